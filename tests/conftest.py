@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def test_data():
+    """The folder of outside images named by TL1_TEST_DATA."""
+    folder = os.environ.get("TL1_TEST_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("TL1_TEST_DATA does not name a folder")
+    return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def sample_images():
+    return Path(__file__).parent.parent / "sample_images"

@@ -1,0 +1,48 @@
+"""Image denoising with Transformed-l1 (TL1) gradient regularisation.
+
+The names in `__all__` are the public API. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tl1cli.api import denoise, estimate_noise, solve
+    from tl1cli.errors import ConvergenceWarning
+    from tl1cli.metrics import psnr, ssim
+    from tl1cli.noise import add_noise
+    from tl1cli.solution import Solution
+
+__version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "Solution",
+    "add_noise",
+    "denoise",
+    "estimate_noise",
+    "psnr",
+    "solve",
+    "ssim",
+]
+
+# Imported on first use, so that `tl1 --help` does not wait for NumPy.
+_HOMES = {
+    "ConvergenceWarning": "errors",
+    "Solution": "solution",
+    "add_noise": "noise",
+    "denoise": "api",
+    "estimate_noise": "api",
+    "psnr": "metrics",
+    "solve": "api",
+    "ssim": "metrics",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,133 @@
+"""Everything that decides how an image is denoised, as one frozen and validated value."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Literal, get_args
+
+from tl1cli.errors import UsageError
+
+Method = Literal["tl1", "tv", "l1-l2", "mcp", "log-tv", "tl1-patch", "auto"]
+Boundary = Literal["reflect", "periodic"]
+Backend = Literal["auto", "native", "numpy"]
+NoiseKind = Literal["auto", "white", "camera"]
+
+# The settings that define each method's model. Those left at None are chosen per image.
+MODEL_PARAMETERS: dict[Method, tuple[str, ...]] = {
+    "tl1": ("a", "mu"),
+    "tv": ("mu",),
+    "l1-l2": ("alpha", "mu"),
+    "mcp": ("gamma", "mu"),
+    "log-tv": ("a", "curvature", "mu"),
+    "tl1-patch": ("a", "mu"),
+    "auto": (),
+}
+_ADMM_SETTINGS = ("eta", "beta", "tol_outer", "tol_inner", "max_outer", "max_inner", "boundary")
+
+_CHOICES = {"method": Method, "boundary": Boundary, "backend": Backend, "noise": NoiseKind}
+# Each number's name, with a sensible value to suggest when the given one is impossible.
+_POSITIVE = {"a": 1, "mu": 25, "gamma": 0.5, "beta": 50, "data_range": 4095}
+_NON_NEGATIVE = {
+    "alpha": 0.5,
+    "curvature": 0.3,
+    "eta": 5,
+    "tol_outer": 0.001,
+    "tol_inner": 0.001,
+    "sigma": 0.1,
+    "strength": 1,
+}
+_COUNTS = {"max_outer": 200, "max_inner": 10}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """How to denoise. None means "choose for me". `tl1cli.solve` describes each field."""
+
+    method: Method = "tl1"
+    a: float | None = None
+    mu: float | None = None
+    alpha: float | None = None
+    gamma: float | None = None
+    curvature: float | None = None
+
+    eta: float | None = None
+    beta: float | None = None
+    tol_outer: float | None = None
+    tol_inner: float | None = None
+    max_outer: int | None = None
+    max_inner: int | None = None
+    boundary: Boundary | None = None
+    backend: Backend = "auto"
+    paper: bool = False
+
+    sigma: float | None = None
+    noise: NoiseKind = "auto"
+    strength: float = 1.0
+    data_range: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check_choices()
+        self._check_numbers()
+        self._check_method()
+        self._check_backend()
+
+    def _given(self, *names: str) -> list[str]:
+        return [name for name in names if getattr(self, name) is not None]
+
+    def _check_choices(self) -> None:
+        for name in self._given(*_CHOICES):
+            value, choices = getattr(self, name), get_args(_CHOICES[name])
+            if value not in choices:
+                raise UsageError(f"{flag(name)} must be one of {', '.join(choices)}, not {value!r}")
+        if not isinstance(self.paper, bool):
+            raise UsageError(f"--paper must be true or false, not {self.paper!r}")
+
+    def _check_numbers(self) -> None:
+        for examples, kind, least, wanted in (
+            (_POSITIVE, Real, math.ulp(0), "a number above 0"),
+            (_NON_NEGATIVE, Real, 0, "a number, 0 or more"),
+            (_COUNTS, Integral, 1, "a whole number, 1 or more"),
+        ):
+            for name in self._given(*examples):
+                value = getattr(self, name)
+                is_number = isinstance(value, kind) and not isinstance(value, bool)
+                if not (is_number and least <= float(value) < math.inf):
+                    raise UsageError(
+                        f"{flag(name)} must be {wanted}, not {value!r}; "
+                        f"try {flag(name)} {examples[name]}, or leave it out"
+                    )
+                # A NumPy float64 scalar would silently promote float32 images.
+                object.__setattr__(self, name, int(value) if kind is Integral else float(value))
+        if self.alpha is not None and self.alpha > 1:
+            raise UsageError(f"--alpha must be from 0 to 1, not {self.alpha:g}; try --alpha 0.5")
+
+    def _check_method(self) -> None:
+        for name in self._given("a", "mu", "alpha", "gamma", "curvature"):
+            if name not in MODEL_PARAMETERS[self.method]:
+                owners = [method for method, names in MODEL_PARAMETERS.items() if name in names]
+                raise UsageError(
+                    f"--method {self.method} takes no {flag(name)}; "
+                    f"leave it out, or use --method {' or '.join(owners)}"
+                )
+        if self.method == "tl1-patch" and (unused := self._given(*_ADMM_SETTINGS)):
+            raise UsageError(f"--method tl1-patch does not iterate; leave out {flag(unused[0])}")
+        if self.paper and self.method in ("tl1-patch", "auto"):
+            raise UsageError(f"the paper has no --method {self.method}; leave out --paper")
+        if self.paper and self.boundary == "reflect":
+            raise UsageError("--paper uses periodic boundaries; leave out --boundary reflect")
+
+    def _check_backend(self) -> None:
+        if self.backend != "native":
+            return
+        for uncovered, option in (
+            (self.paper, "--paper"),
+            (self.boundary == "periodic", "--boundary periodic"),
+            (self.method == "log-tv", "--method log-tv"),
+        ):
+            if uncovered:
+                raise UsageError(f"the native backend does not cover {option}; use --backend auto")
+
+
+def flag(name: str) -> str:
+    """The command-line spelling of a setting's name."""
+    return "--" + name.replace("_", "-")

@@ -72,3 +72,15 @@ def check_sigma(sigma: float, pixels: NDArray[Any], data_range: float | None = N
         f"--sigma is on the [0, 1] scale, so {sigma:g} is more than the whole range; "
         f"for {sigma:g} grey levels out of {levels:.0f}, type --sigma {sigma:g}/{levels:.0f}"
     )
+
+
+def channels_last(image: NDArray[Any], channel_axis: int | None) -> NDArray[Any]:
+    """An (H, W, C) view of a grey or multichannel image."""
+    if image.ndim != (2 if channel_axis is None else 3):
+        raise ImageError(
+            "expected a 2-D array, or a 3-D one with channel_axis (such as channel_axis=-1); "
+            f"got shape {image.shape} with channel_axis={channel_axis}"
+        )
+    if not image.size:
+        raise ImageError(f"the image is empty: its shape is {image.shape}")
+    return image[..., None] if channel_axis is None else np.moveaxis(image, channel_axis, -1)

@@ -1,0 +1,64 @@
+"""What the benchmark scripts share: data, noise, timing and tables."""
+
+import os
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+from rich import box
+from rich.console import Console
+from rich.markup import escape
+from rich.table import Table
+
+SAMPLES = Path(__file__).parent.parent / "sample_images"
+
+
+def read(path: Path) -> np.ndarray:
+    """An 8- or 16-bit image as float64 on the [0, 1] scale."""
+    pixels = np.asarray(Image.open(path))
+    return pixels / np.iinfo(pixels.dtype).max
+
+
+def data_set(name: str) -> dict[str, np.ndarray]:
+    """The images of a folder under TL1_TEST_DATA, by name. Empty, with a note, if it is missing."""
+    root = os.environ.get("TL1_TEST_DATA")
+    paths = sorted((Path(root) / name).glob("*")) if root else []
+    if not paths:
+        print(f"Skipping {name}: not found under TL1_TEST_DATA.")
+    return {path.stem: read(path) for path in paths if path.suffix.lower() in (".png", ".jpg")}
+
+
+def noisy(clean: np.ndarray, sigma: float, seed: int = 0) -> np.ndarray:
+    """Unclipped Gaussian noise, in float32."""
+    noise = sigma * np.random.default_rng(seed).standard_normal(clean.shape)
+    return (clean + noise).astype(np.float32)
+
+
+def median_seconds(*calls: Callable[[], object], repeats: int) -> list[float]:
+    """Times the calls in turn, after a warm-up, so that a busy spell hits them all alike."""
+    seconds = np.empty((repeats + 1, len(calls)))
+    for repeat, index in np.ndindex(seconds.shape):
+        start = time.perf_counter()
+        calls[index]()
+        seconds[repeat, index] = time.perf_counter() - start
+    return np.median(seconds[1:], axis=0).tolist()
+
+
+def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Prints Markdown, ready for the docs."""
+    table = Table(*header, box=box.MARKDOWN)
+    for row in rows:
+        table.add_row(*(escape(str(cell)) for cell in row))
+    Console(width=200).print(table)
+
+
+def at_least(value: float, target: float, unit: str = "") -> tuple[str, str, str]:
+    """The cells (measured, target, verdict)."""
+    return f"{value:.2f}{unit}", f">= {target:g}{unit}", "met" if value >= target else "MISSED"
+
+
+def at_most(value: float, target: float, unit: str = "") -> tuple[str, str, str]:
+    """The cells (measured, target, verdict)."""
+    return f"{value:.2f}{unit}", f"<= {target:g}{unit}", "met" if value <= target else "MISSED"

@@ -1,0 +1,42 @@
+"""Bytes to pixels with their metadata, and back.
+
+`detect` recognises a file, `files` hands it to the module of its format, and `convert` fits a
+`Page` to what an output format can hold. Every fault of a file is an `ImageError`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from tl1cli.formats.detect import default_format, looks_like_image
+from tl1cli.formats.names import (
+    DEFAULT_MAX_PIXELS,
+    FORMATS,
+    format_named,
+    format_of_suffix,
+    suffix_for,
+)
+
+if TYPE_CHECKING:
+    from tl1cli.formats.files import ImageFile, open_image, write_image
+    from tl1cli.formats.page import Page
+
+__all__ = [
+    "DEFAULT_MAX_PIXELS",
+    "FORMATS",
+    "ImageFile",
+    "Page",
+    "default_format",
+    "format_named",
+    "format_of_suffix",
+    "looks_like_image",
+    "open_image",
+    "suffix_for",
+    "write_image",
+]
+
+
+def __getattr__(name: str) -> object:
+    # These names need NumPy, which parsing options and planning a batch should not wait for.
+    if name in __all__:
+        return getattr(import_module(f"{__name__}.files"), name)
+    raise AttributeError(name)

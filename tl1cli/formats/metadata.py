@@ -1,0 +1,67 @@
+"""What a file says about its pixels, in a form that other formats can take over."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from tl1cli.formats.ifd import Directory
+
+X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
+
+Unit = Literal["inch", "cm"] | None
+UNITS: tuple[Unit, ...] = (None, "inch", "cm")  # in the order of their TIFF and JFIF codes
+
+
+class Resolution(NamedTuple):
+    """Pixels per unit. Without a unit, only the shape of a pixel is known."""
+
+    x: float
+    y: float
+    unit: Unit
+
+    @classmethod
+    def per_metre(cls, x: int, y: int) -> "Resolution | None":
+        if x <= 0 or y <= 0:
+            return None
+        # 300 dpi is stored as 11811 per metre; give it back as 300, not 299.9994.
+        dpi = cls(round(x * 0.0254), round(y * 0.0254), "inch")
+        return dpi if dpi.in_metres() == (x, y) else cls(x / 100, y / 100, "cm")
+
+    @classmethod
+    def from_tags(cls, directory: Directory) -> "Resolution | None":
+        x, y = directory.numbers(X_RESOLUTION), directory.numbers(Y_RESOLUTION)
+        if len(x) != 2 or len(y) != 2 or not all(value > 0 for value in x + y):
+            return None
+        unit = dict(enumerate(UNITS, 1)).get(directory.number(RESOLUTION_UNIT, 2))
+        resolution = cls(x[0] / x[1], y[0] / y[1], unit)
+        return None if resolution == (1, 1, None) else resolution
+
+    def in_metres(self) -> tuple[int, int]:
+        factor = {"inch": 1 / 0.0254, "cm": 100, None: 1}[self.unit]
+        return round(self.x * factor), round(self.y * factor)
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """The fields in `PORTABLE` can cross formats. `native` serves the source's format alone."""
+
+    icc: bytes = b""
+    exif: bytes = b""
+    xmp: bytes = b""
+    photoshop: bytes = b""  # image resource blocks, where IPTC captions live
+    comment: bytes = b""
+    resolution: Resolution | None = None
+    # The source's own chunks, segments or tags, which its writer copies instead of the above.
+    native: Any = None
+    # Names for what only `native` holds, and for what no output will hold.
+    native_only: tuple[str, ...] = ()
+    left_behind: tuple[str, ...] = ()
+
+
+PORTABLE = {
+    "icc": "the ICC profile",
+    "exif": "EXIF data",
+    "xmp": "XMP data",
+    "photoshop": "IPTC and Photoshop data",
+    "comment": "the comment",
+    "resolution": "the resolution",
+}

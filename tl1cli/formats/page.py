@@ -1,0 +1,141 @@
+"""One 2-D image of a file, with all that is needed to write it back."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tl1cli.formats import exif
+from tl1cli.formats.metadata import Metadata
+from tl1cli.scale import Scale
+
+Colour = Literal["grey", "rgb", "cmyk", "bands"]
+_STRIP_BYTES = 1 << 18
+
+
+@dataclass(frozen=True)
+class Page:
+    """`pixels` is (H, W) or (H, W, C) as stored, without alpha; `alpha` has its type and scale."""
+
+    pixels: NDArray[Any]
+    alpha: NDArray[Any] | None = None
+    colour: Colour = "grey"
+    full_scale: float | None = None  # 4095 for 12 bits; None if it is the type's own
+    metadata: Metadata = field(default_factory=Metadata)
+    min_is_white: bool = False
+    premultiplied: bool = False
+    nodata: float | None = None  # a sample value that means "not measured"
+    mask: NDArray[np.bool_] | None = None  # False where a separate mask hides a pixel
+
+    @classmethod
+    def of_samples(cls, samples: NDArray[Any], **details: Any) -> "Page":
+        """From grey, grey and alpha, RGB or RGBA samples, without copying them."""
+        samples = np.atleast_3d(samples)
+        count = samples.shape[2]
+        alpha = samples[..., -1] if count in (2, 4) else None
+        if count < 3:
+            return cls(samples[..., 0], alpha, "grey", **details)
+        return cls(samples[..., :3], alpha, "rgb", **details)
+
+    @property
+    def channels(self) -> int:
+        return 1 if self.pixels.ndim == 2 else int(self.pixels.shape[2])
+
+    @property
+    def scale(self) -> Scale:
+        return Scale.of(self.pixels, self.full_scale)
+
+    @property
+    def visible(self) -> NDArray[np.bool_] | None:
+        """False where a pixel is hidden; None if none is."""
+        masks = [] if self.mask is None else [self.mask]
+        if self.alpha is not None:
+            masks.append(self.alpha != self.scale.black)
+        if self.nodata is not None:
+            measured = np.atleast_3d(self.pixels != self.nodata)
+            # Pure red is a colour even where 0 means no data; a missing band is a gap.
+            masks.append(measured.any(axis=2) if self.colour == "rgb" else measured.all(axis=2))
+        if all(mask.all() for mask in masks):
+            return None
+        return masks[0] if len(masks) == 1 else np.logical_and.reduce(masks)
+
+    def with_pixels(self, pixels: NDArray[Any]) -> "Page":
+        """This page with new pixels of the same shape: of its type, or floats on [0, 1]."""
+        if pixels.shape != self.pixels.shape:
+            raise ValueError(f"expected pixels of shape {self.pixels.shape}, not {pixels.shape}")
+        if pixels.dtype != self.pixels.dtype:
+            return self._with_unit_pixels(pixels)
+        if self.nodata is not None:
+            # A measurement must not turn into a gap, nor a gap into a measurement.
+            swapped = (pixels == self.nodata) != (self.pixels == self.nodata)
+            pixels = np.where(swapped, self.pixels, pixels)
+        if self.premultiplied and self.alpha is not None and pixels.dtype.kind == "u":
+            pixels = np.minimum(pixels, np.maximum(self.pixels, self._per_channel(self.alpha)))
+        return replace(self, pixels=pixels)
+
+    def _with_unit_pixels(self, pixels: NDArray[Any]) -> "Page":
+        alpha = None if self.alpha is None else self.scale.to_unit(self.alpha, pixels.dtype)
+        page = replace(self, pixels=pixels, alpha=alpha, full_scale=None)
+        if self.nodata is None:
+            return page
+        gaps = self.pixels == self.nodata
+        return replace(page, pixels=np.where(gaps, np.nan, pixels), nodata=np.nan)
+
+    def displayed(self) -> "Page":
+        """The page as a viewer shows it, to be compared rather than written."""
+        return replace(self.plain().upright(), metadata=Metadata())
+
+    def plain(self) -> "Page":
+        """With zero as black, and colours that are not multiplied by alpha."""
+        pixels = self.pixels
+        if self.premultiplied and self.alpha is not None:
+            pixels, scale = np.empty_like(pixels), self.scale
+            for rows in self.strips():
+                opacity = self._per_channel(scale.to_unit(self.alpha[rows]))
+                unit = scale.to_unit(self.pixels[rows]) / np.where(opacity > 0, opacity, 1)
+                pixels[rows] = scale.from_unit(unit)
+        if self.min_is_white and self.full_scale is None and pixels.dtype.kind != "f":
+            pixels = ~pixels
+        elif self.min_is_white:
+            pixels = pixels.dtype.type(self.full_scale or 1) - pixels
+        return replace(self, pixels=pixels, min_is_white=False, premultiplied=False)
+
+    def upright(self) -> "Page":
+        """Turned and mirrored as its EXIF orientation asks, and so without the EXIF block."""
+        orientation = exif.orientation_of(self.metadata.exif)
+        metadata = replace(self.metadata, exif=b"")
+        if orientation >= 5 and (old := metadata.resolution):
+            metadata = replace(metadata, resolution=old._replace(x=old.y, y=old.x))
+
+        def turn(array: NDArray[Any]) -> NDArray[Any]:
+            array = array.swapaxes(0, 1) if orientation >= 5 else array
+            array = array[::-1] if orientation in (3, 4, 7, 8) else array
+            return array[:, ::-1] if orientation in (2, 3, 6, 7) else array
+
+        return replace(
+            self,
+            pixels=turn(self.pixels),
+            alpha=None if self.alpha is None else turn(self.alpha),
+            mask=None if self.mask is None else turn(self.mask),
+            metadata=metadata,
+        )
+
+    def strips(self) -> Iterator[slice]:
+        """Ranges of rows small enough to be worked on in the cache."""
+        height = len(self.pixels)
+        step = max(1, _STRIP_BYTES // self.pixels[0].nbytes)
+        return (slice(top, min(top + step, height)) for top in range(0, height, step))
+
+    def samples(self, rows: slice = slice(None)) -> NDArray[Any]:
+        """Rows as (H, W, C), with alpha as the last channel."""
+        pixels = np.atleast_3d(self.pixels[rows])
+        return pixels if self.alpha is None else np.dstack((pixels, self.alpha[rows]))
+
+    def _per_channel(self, plane: NDArray[Any]) -> NDArray[Any]:
+        return plane if self.pixels.ndim == 2 else plane[..., None]
+
+
+# A reader checks the headers at once, and returns one of these for each page.
+PageLoader = Callable[[], Page]

@@ -1,0 +1,38 @@
+"""Array helpers that several formats share."""
+
+import math
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from tl1cli.formats.checks import size_of, truncated
+
+
+def read_array(
+    stream: BinaryIO, offset: int, shape: tuple[int, ...], dtype: DTypeLike
+) -> NDArray[Any]:
+    """Uncompressed samples, in native byte order and without a second copy."""
+    stored = np.dtype(dtype)
+    if offset + math.prod(shape) * stored.itemsize > size_of(stream):
+        raise truncated()
+    array = np.empty(shape, stored.newbyteorder("="))
+    stream.seek(offset)
+    if stream.readinto(array.reshape(-1).view(np.uint8)) < array.nbytes:  # type: ignore[attr-defined]
+        raise truncated()
+    return array if stored.isnative else array.byteswap(inplace=True)
+
+
+def pack_bits(rows: NDArray[Any], bits: int) -> NDArray[np.uint8]:
+    """Packs unsigned (H, N) samples of `bits` bits each, high bit first, each row to whole bytes."""
+    big_endian = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">"))
+    digits = np.unpackbits(big_endian[..., None].view(np.uint8), axis=2)
+    return np.packbits(digits[..., -bits:].reshape(len(rows), -1), axis=1)
+
+
+def grey_if_neutral(samples: NDArray[Any]) -> NDArray[Any]:
+    """RGB or RGBA samples as grey, or grey and alpha, if none of them has a colour."""
+    red, green, blue = (samples[..., channel] for channel in range(3))
+    if np.array_equal(red, green) and np.array_equal(red, blue):
+        return np.ascontiguousarray(samples[..., 2:])
+    return samples

@@ -1,0 +1,43 @@
+"""What an output format can hold, and the record of what one output did not."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from tl1cli.formats.names import title_of
+
+
+@dataclass(frozen=True)
+class Capacity:
+    """Each format's module declares one as `CAPACITY`; its writer only gets pages that fit."""
+
+    bits: int | None  # the widest unsigned sample; None for every integer and float type
+    metadata: tuple[str, ...] = ()  # names from `metadata.PORTABLE`
+    colours: tuple[str, ...] = ("grey", "rgb")
+    alpha: bool = True
+    pages: bool = False
+    max_side: int = 2**31 - 1
+    # Full scales other than the sample type's own: for any page, and for opaque grey ones.
+    full_scales: range | tuple[int, ...] = ()
+    grey_full_scales: tuple[int, ...] = ()
+
+
+@dataclass
+class Target:
+    """One output file in the making."""
+
+    format: str
+    page_count: int
+    quality: int | None
+    losses: list[str] = field(default_factory=list)
+
+    @property
+    def title(self) -> str:
+        return title_of(self.format)
+
+    def report(self, loss: str) -> None:
+        if loss not in self.losses:
+            self.losses.append(loss)
+
+    def report_dropped(self, names: Iterable[str]) -> None:
+        if listed := ", ".join(dict.fromkeys(names)):
+            self.report(f"not kept in the {self.title} output: {listed}")

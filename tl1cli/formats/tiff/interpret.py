@@ -1,0 +1,162 @@
+"""What the samples of a TIFF plane mean: colours, alpha, palettes, and gaps in the data."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import tifffile
+from numpy.typing import NDArray
+
+from tl1cli.errors import ImageError
+from tl1cli.formats.checks import damaged
+from tl1cli.formats.ifd import Directory
+from tl1cli.formats.page import Colour, Page
+from tl1cli.formats.samples import grey_if_neutral
+from tl1cli.formats.tiff import description, tags
+from tl1cli.formats.tiff.tags import PREMULTIPLIED_ALPHA, STRAIGHT_ALPHA, Native, Photometric, Tag
+
+_COLOURS: dict[tuple[int, int], Colour] = {
+    (Photometric.RGB, 3): "rgb",
+    (Photometric.SEPARATED, 4): "cmyk",
+}
+_COLOUR_SAMPLES = {Photometric.RGB: 3, Photometric.SEPARATED: 4, Photometric.CIELAB: 3, 9: 3, 10: 3}
+_INK_SET, _CMYK_INKS = 332, 1
+
+
+def to_page(
+    planes: NDArray[Any],
+    page: tifffile.TiffPage,
+    stored: Directory,
+    dialect: str | None,
+    masks: list[tuple[Directory, NDArray[Any]]],
+) -> Page:
+    """`planes` is (separate samples, H, W, interleaved samples), of which one count is 1."""
+    planar = len(planes) > 1
+    samples = np.moveaxis(planes[..., 0], 0, 2) if planar else planes[0]
+    directory = tags.descriptive(stored)
+    photometric = _photometric(stored, samples.shape[2])
+    full_scale, new_type, became_rgb = _full_scale(page, samples), None, False
+    if photometric == Photometric.PALETTE and not _is_lookup_table(stored, dialect):
+        samples = _expand_palette(samples, stored)
+        became_rgb = samples.shape[2] >= 3
+        photometric = Photometric.RGB if became_rgb else Photometric.MIN_IS_BLACK
+        directory = directory.without([Tag.COLOUR_MAP, *tags.SAMPLE_RANGE])
+        full_scale, new_type = None, samples.dtype
+    elif samples.dtype == bool:
+        samples = samples * np.uint8(255)
+        directory = directory.without(tags.SAMPLE_RANGE)
+        new_type = samples.dtype
+    elif photometric == Photometric.CIELAB:
+        flip_chroma_sign(samples)
+    if text := directory.text(Tag.DESCRIPTION):
+        updated = description.updated(text, new_type=new_type, palette_became_rgb=became_rgb)
+        if updated != text:
+            directory.set_text(Tag.DESCRIPTION, updated)
+
+    extra = _extra_samples(stored, photometric, samples.shape[2])
+    native = Native(directory, photometric, samples.dtype, extra, planar=planar, masks=masks)
+    result = _split(samples, native)
+    return replace(
+        result,
+        full_scale=full_scale,
+        metadata=tags.to_metadata(stored, native),
+        min_is_white=photometric == Photometric.MIN_IS_WHITE,
+        nodata=_nodata(stored, samples.dtype),
+        mask=next((mask != 0 for _, mask in masks if mask.shape == samples.shape[:2]), None),
+    )
+
+
+def flip_chroma_sign(samples: NDArray[Any]) -> None:
+    """CIELAB's a* and b* are signed in an unsigned type; this joins their halves, or undoes that."""
+    if samples.dtype.kind == "u":
+        samples[..., 1:3] ^= 1 << (8 * samples.itemsize - 1)
+
+
+def _photometric(stored: Directory, count: int) -> int:
+    default = Photometric.RGB if count in (3, 4) else Photometric.MIN_IS_BLACK
+    photometric = stored.number(Tag.PHOTOMETRIC, default)
+    if photometric == Photometric.YCBCR:
+        if count > 3:
+            raise ImageError("YCbCr TIFF with extra samples is not supported")
+        photometric = Photometric.RGB
+    if photometric == Photometric.RGB and count < 3:  # as in two-channel microscope files
+        return Photometric.MIN_IS_BLACK
+    return photometric
+
+
+def _full_scale(page: tifffile.TiffPage, samples: NDArray[Any]) -> int | None:
+    bits = page.bitspersample
+    if not isinstance(bits, int) or samples.dtype.kind in "bf" or bits == 8 * samples.itemsize:
+        return None
+    if samples.dtype.kind == "i":
+        raise ImageError(f"TIFF files with signed {bits}-bit samples are not supported")
+    return int(2**bits - 1)
+
+
+def _is_lookup_table(stored: Directory, dialect: str | None) -> bool:
+    """Microscopy software stores measurements as indices, and tints them with a smooth ramp."""
+    if dialect == description.OME:
+        return True
+    ramps = np.array(stored.numbers(Tag.COLOUR_MAP)).reshape(3, -1)
+    is_smooth = np.abs(np.diff(ramps)).mean() < ramps.max() / 32
+    is_whole = np.count_nonzero(ramps.any(axis=0)) > 0.9 * ramps.shape[1]  # not padded with black
+    return dialect == description.IMAGEJ and bool(is_smooth and is_whole)
+
+
+def _expand_palette(samples: NDArray[Any], stored: Directory) -> NDArray[Any]:
+    palette = np.array(stored.numbers(Tag.COLOUR_MAP), np.uint16).reshape(3, -1).T
+    indices = samples[..., 0].view(np.uint8) if samples.dtype == bool else samples[..., 0]
+    if indices.max() >= len(palette):
+        raise damaged("its palette is missing or too short")
+    # Entries have 16 bits, but nearly always hold 8: as they are, or times 256 or 257.
+    high, low = palette >> 8, palette & 255
+    if not high.any():
+        palette = low.astype(np.uint8)
+    elif np.all((low == 0) | (low == high)):
+        palette = high.astype(np.uint8)
+    if Tag.ICC not in stored.fields:
+        palette = grey_if_neutral(palette)
+    colours: NDArray[Any] = palette[indices]
+    if samples.shape[2] == 1:
+        return colours
+    gain = np.iinfo(palette.dtype).max / (2 ** stored.number(Tag.BITS, 1) - 1)
+    return np.dstack((colours, np.rint(samples[..., 1:] * gain).astype(palette.dtype)))
+
+
+def _extra_samples(stored: Directory, photometric: int, count: int) -> tuple[int, ...]:
+    declared = stored.numbers(Tag.EXTRA_SAMPLES)
+    if photometric == Photometric.SEPARATED and stored.number(_INK_SET, _CMYK_INKS) != _CMYK_INKS:
+        return declared
+    if photometric == Photometric.RGB and count == 4 and not declared:
+        return (STRAIGHT_ALPHA,)
+    extra = max(0, count - _COLOUR_SAMPLES.get(photometric, 1))
+    return (*declared, *[0] * extra)[:extra]
+
+
+def _split(samples: NDArray[Any], native: Native) -> Page:
+    """Takes the alpha channel out, and notes in `native` where it was."""
+    count, alpha, premultiplied = samples.shape[2], None, False
+    for index, meaning in enumerate(native.extra_samples, count - len(native.extra_samples)):
+        if index > 0 and meaning in (PREMULTIPLIED_ALPHA, STRAIGHT_ALPHA):
+            native.alpha_index, premultiplied = index, meaning == PREMULTIPLIED_ALPHA
+            alpha = samples[..., index]
+            samples = samples[..., :-1] if index == count - 1 else np.delete(samples, index, axis=2)
+            break
+    if samples.shape[2] == 1:
+        return Page(samples[..., 0], alpha, "grey", premultiplied=premultiplied)
+    colour = _COLOURS.get((native.photometric, samples.shape[2]), "bands")
+    return Page(samples, alpha, colour, premultiplied=premultiplied)
+
+
+def _nodata(stored: Directory, dtype: np.dtype[Any]) -> float | None:
+    try:
+        value = float(stored.text(Tag.GDAL_NODATA).replace(b",", b"."))
+    except ValueError:
+        return None
+    if dtype.kind != "f":
+        return int(value) if value.is_integer() else None
+    # The lowest float32 is often written with too few digits, and then lies just out of range.
+    largest = float(np.finfo(dtype).max)
+    if 0.99999 * largest < abs(value) < np.inf:
+        return largest if value > 0 else -largest
+    return value

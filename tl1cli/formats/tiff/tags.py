@@ -1,0 +1,161 @@
+"""Which TIFF tags describe the image and are kept, and how they map to other formats."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tl1cli.formats import exif, metadata
+from tl1cli.formats.ifd import Directory, Field, Kind
+from tl1cli.formats.metadata import Metadata, Resolution
+from tl1cli.formats.target import Target
+from tl1cli.formats.tiff import description
+
+
+class Tag(IntEnum):
+    SUBFILE_TYPE = 254
+    WIDTH = 256
+    HEIGHT = 257
+    BITS = 258
+    COMPRESSION = 259
+    PHOTOMETRIC = 262
+    DESCRIPTION = 270
+    STRIP_OFFSETS = 273
+    SAMPLES = 277
+    ROWS_PER_STRIP = 278
+    STRIP_BYTE_COUNTS = 279
+    PLANAR = 284
+    PREDICTOR = 317
+    COLOUR_MAP = 320
+    SUB_IFDS = 330
+    EXTRA_SAMPLES = 338
+    SAMPLE_FORMAT = 339
+    XMP = 700
+    DEPTH = 32997
+    STK_PLANES = 33629
+    PHOTOSHOP = 34377
+    ICC = 34675
+    GDAL_NODATA = 42113
+    DNG_VERSION = 50706
+
+
+class Photometric(IntEnum):
+    MIN_IS_WHITE = 0
+    MIN_IS_BLACK = 1
+    RGB = 2
+    PALETTE = 3
+    MASK = 4
+    SEPARATED = 5
+    YCBCR = 6
+    CIELAB = 8
+
+
+PREMULTIPLIED_ALPHA, STRAIGHT_ALPHA = 1, 2
+SAMPLE_RANGE = (280, 281, 340, 341)
+GEOTIFF = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113, 50844)
+IMAGEJ = (50838, 50839)
+
+# How the samples were stored: size, strips, tiles, and the options of each codec.
+_STORAGE = {256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 317, 338}
+_STORAGE |= {*range(322, 329), 339, 347, 400, *range(512, 522), *range(529, 533), 50674}
+_STORAGE |= set(range(32995, 32999))
+# These hold file offsets, or other copies of the noisy image.
+_NOT_COPIED = {
+    Tag.SUB_IFDS: "sub-images (pyramid levels or previews)",
+    37724: "Photoshop layers",
+    34412: "Zeiss LSM metadata",
+    33560: "Olympus SIS metadata",
+    **dict.fromkeys(range(33628, 33632), "MetaMorph STK metadata"),
+    **dict.fromkeys((65420, 65426, 65432), "Hamamatsu NDPI indexes"),
+}
+# The tags that an EXIF block shares with TIFF: document name, description, make, model...
+_EXIF = (269, 270, 271, 272, 274, 285, 305, 306, 315, 316, 318, 319, 33432, 50341)
+_RESOLUTION = (metadata.X_RESOLUTION, metadata.Y_RESOLUTION, metadata.RESOLUTION_UNIT)
+_BLOBS = {"icc": Tag.ICC, "xmp": Tag.XMP, "photoshop": Tag.PHOTOSHOP}
+# Subfile type, page number and the like: nobody misses them in another format.
+_BOOKKEEPING = (254, 255, 297, 332, *SAMPLE_RANGE)
+_ACCOUNTED_FOR = {*_EXIF, *_RESOLUTION, *_BLOBS.values(), *_BOOKKEEPING}
+_NAMES = {
+    **dict.fromkeys(GEOTIFF, "GeoTIFF tags"),
+    **dict.fromkeys(IMAGEJ, "ImageJ metadata"),
+    Tag.COLOUR_MAP: "the lookup table",
+    33723: "IPTC data",
+}
+
+
+@dataclass
+class Native:
+    """A page's tags, and how its samples are arranged."""
+
+    directory: Directory
+    photometric: int
+    dtype: np.dtype[Any]
+    extra_samples: tuple[int, ...] = ()
+    alpha_index: int | None = None
+    planar: bool = False
+    # Transparency masks that follow the page in the file. They are copied, not denoised.
+    masks: list[tuple[Directory, NDArray[Any]]] = field(default_factory=list)
+
+
+def descriptive(directory: Directory) -> Directory:
+    """The tags that still hold once the pixels are stored in another way."""
+    pointers = [
+        tag for tag, entry in directory.fields.items() if entry.kind in (Kind.IFD, Kind.IFD8)
+    ]
+    return directory.without([*_STORAGE, *_NOT_COPIED, *pointers])
+
+
+def to_metadata(stored: Directory, native: Native) -> Metadata:
+    kept = native.directory
+    left_behind = [name for tag, name in _NOT_COPIED.items() if tag in stored.fields]
+    if stored.has_broken_child:
+        left_behind.append("a damaged EXIF or GPS directory")
+    native_only = [
+        _NAMES.get(tag, "other TIFF tags") for tag in kept.fields.keys() - _ACCOUNTED_FOR
+    ]
+    if native.masks:
+        native_only.append("the transparency mask")
+    shared = kept.only(_EXIF)
+    if dialect := description.dialect_of(kept.text(Tag.DESCRIPTION)):
+        shared = shared.without([Tag.DESCRIPTION])
+        if dialect != description.SHAPED:
+            native_only.append(f"{dialect} metadata")
+    return Metadata(
+        icc=kept.data(Tag.ICC),
+        exif=exif.pack(shared) if shared.fields or shared.children else b"",
+        xmp=kept.data(Tag.XMP),
+        photoshop=kept.data(Tag.PHOTOSHOP),
+        resolution=Resolution.from_tags(kept),
+        native=native,
+        native_only=tuple(sorted(native_only)),
+        left_behind=tuple(left_behind),
+    )
+
+
+def from_metadata(source: Metadata, target: Target) -> Directory:
+    """The tags for a page that comes from another format."""
+    parsed = exif.parse(source.exif)
+    directory = descriptive(parsed).without([Tag.SUBFILE_TYPE]) if parsed else Directory("<")
+    if source.exif and (parsed is None or parsed.has_broken_child):
+        target.report_dropped(["damaged EXIF data"])
+        directory.set_numbers(exif.ORIENTATION, Kind.SHORT, [exif.orientation_of(source.exif)])
+    for name, tag in _BLOBS.items():
+        if data := getattr(source, name):
+            directory.fields[tag] = Field(Kind.UNDEFINED if tag == Tag.ICC else Kind.BYTE, data)
+    if source.comment and directory.text(Tag.DESCRIPTION).strip():
+        target.report_dropped([metadata.PORTABLE["comment"]])
+    elif source.comment:
+        directory.set_text(Tag.DESCRIPTION, source.comment)
+    x, y, unit = source.resolution or Resolution(1, 1, None)  # baseline TIFF requires one
+    directory.set_numbers(metadata.X_RESOLUTION, Kind.RATIONAL, _rational(x))
+    directory.set_numbers(metadata.Y_RESOLUTION, Kind.RATIONAL, _rational(y))
+    directory.set_numbers(metadata.RESOLUTION_UNIT, Kind.SHORT, [metadata.UNITS.index(unit) + 1])
+    return directory
+
+
+def _rational(value: float) -> tuple[int, int]:
+    largest_denominator = max(1, int(2**31 / max(value, 1)))
+    return Fraction(value).limit_denominator(largest_denominator).as_integer_ratio()

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.metadata import PORTABLE, Metadata
+from tl1cli.formats.metadata import PORTABLE
 from tl1cli.formats.page import Page
 from tl1cli.formats.target import Capacity, Target
 
@@ -27,7 +27,10 @@ def fit(page: Page, source_format: str, capacity: Capacity, target: Target) -> P
         )
     target.report_dropped(page.metadata.left_behind)
     if source_format != target.format:
-        page = _fit_metadata(page.plain(), capacity, target)
+        page = page.plain()
+        target.report_dropped(page.metadata.native_only)
+        page = replace(page, metadata=replace(page.metadata, native=None))
+    page = _fit_metadata(page, capacity, target)
     page = _fit_samples(page, capacity, target)
     if page.colour not in capacity.colours:
         page = _as_rgb(page, target)
@@ -37,13 +40,9 @@ def fit(page: Page, source_format: str, capacity: Capacity, target: Target) -> P
 
 
 def _fit_metadata(page: Page, capacity: Capacity, target: Target) -> Page:
-    present = [name for name in PORTABLE if getattr(page.metadata, name)]
-    lost = [PORTABLE[name] for name in present if name not in capacity.metadata]
-    target.report_dropped([*lost, *page.metadata.native_only])
-    if "exif" not in capacity.metadata:
-        page = page.upright()  # or the picture would lie on its side
-    kept = {name: getattr(page.metadata, name) for name in capacity.metadata}
-    return replace(page, metadata=Metadata(**kept))
+    lost = [n for n in PORTABLE if getattr(page.metadata, n) and n not in capacity.metadata]
+    target.report_dropped(PORTABLE[name] for name in lost)
+    return page.upright() if "exif" in lost else page  # or the picture would lie on its side
 
 
 def _fit_samples(page: Page, capacity: Capacity, target: Target) -> Page:

@@ -47,3 +47,10 @@ def orientation_of(block: bytes) -> int:
     except (ImageError, struct.error, OverflowError):
         pass
     return 1
+
+
+def only_orientation(block: bytes) -> bytes:
+    """A block that keeps the picture upright, for when the rest of it cannot be kept."""
+    directory = Directory("<")
+    directory.set_numbers(ORIENTATION, Kind.SHORT, [orientation_of(block)])
+    return pack(directory)

@@ -28,16 +28,20 @@ class Target:
     format: str
     page_count: int
     quality: int | None
-    losses: list[str] = field(default_factory=list)
+    _changes: dict[str, None] = field(default_factory=dict)  # as ordered sets
+    _dropped: dict[str, None] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
         return title_of(self.format)
 
-    def report(self, loss: str) -> None:
-        if loss not in self.losses:
-            self.losses.append(loss)
+    @property
+    def losses(self) -> list[str]:
+        dropped = f"not kept in the {self.title} output: {', '.join(self._dropped)}"
+        return [*self._changes, dropped] if self._dropped else list(self._changes)
+
+    def report(self, sentence: str) -> None:
+        self._changes[sentence] = None
 
     def report_dropped(self, names: Iterable[str]) -> None:
-        if listed := ", ".join(dict.fromkeys(names)):
-            self.report(f"not kept in the {self.title} output: {listed}")
+        self._dropped.update(dict.fromkeys(names))

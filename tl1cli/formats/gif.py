@@ -1,0 +1,107 @@
+"""Still GIF. A denoised image outgrows 256 colours, so GIF is written only when asked for."""
+
+import struct
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from tl1cli.formats import pillow
+from tl1cli.formats.checks import animated, check_size, damaged, read_exactly
+from tl1cli.formats.metadata import Metadata
+from tl1cli.formats.page import Page, PageLoader
+from tl1cli.formats.samples import grey_if_neutral
+from tl1cli.formats.target import Capacity, Target
+
+CAPACITY = Capacity(bits=8, metadata=("comment",), max_side=65535)
+
+_IMAGE, _EXTENSION, _TRAILER = b",", b"!", b";"
+_GRAPHIC_CONTROL, _COMMENT, _APPLICATION = 0xF9, 0xFE, 0xFF
+_ICC_NAME, _XMP_NAME = b"ICCRGBG1012", b"XMP DataXMP"
+_XMP_RAMP_BYTES = 257  # follows XMP text, to lead a reader of sub-blocks to their end
+
+
+def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
+    width, height, flags = struct.unpack("<6xHHB2x", read_exactly(stream, 13))
+    _skip_palette(stream, flags)
+    frames, has_alpha = 0, False
+    found: dict[str, Any] = {}
+    while (introducer := read_exactly(stream, 1)) != _TRAILER:
+        if introducer == _IMAGE:
+            frames += 1
+            if frames > 1:
+                raise animated("GIF")
+            left, top, across, down, flags = struct.unpack("<4HB", read_exactly(stream, 9))
+            check_size(max(width, left + across), max(height, top + down), max_pixels)
+            _skip_palette(stream, flags)
+            read_exactly(stream, 1)  # the LZW code size
+            _read_blocks(stream)
+        elif introducer == _EXTENSION:
+            label, blocks = read_exactly(stream, 1)[0], _read_blocks(stream)
+            if label == _GRAPHIC_CONTROL and blocks and not frames:
+                has_alpha = bool(blocks[0][0] & 1)
+            found |= _metadata_fields(label, blocks)
+        elif introducer != b"\0":
+            raise damaged("it has a GIF block of no known kind")
+    if not frames:
+        raise damaged("it has no GIF image block")
+
+    def load() -> Page:
+        stream.seek(0)
+        samples = pillow.decode(stream.read(), alpha=has_alpha)
+        samples = samples if "icc" in found else grey_if_neutral(samples)
+        return Page.of_samples(samples, metadata=Metadata(**found))
+
+    return [load]
+
+
+def _skip_palette(stream: BinaryIO, flags: int) -> None:
+    if flags & 0x80:
+        read_exactly(stream, 3 << (flags & 7) + 1)
+
+
+def _read_blocks(stream: BinaryIO) -> list[bytes]:
+    blocks = []
+    while size := read_exactly(stream, 1)[0]:
+        blocks.append(read_exactly(stream, size))
+    return blocks
+
+
+def _metadata_fields(label: int, blocks: list[bytes]) -> dict[str, bytes]:
+    if label == _COMMENT:
+        return {"comment": b"".join(blocks)}
+    if label == _APPLICATION and blocks[:1] == [_ICC_NAME]:
+        return {"icc": b"".join(blocks[1:])}
+    if label == _APPLICATION and blocks[:1] == [_XMP_NAME]:  # its size bytes are part of the text
+        text = b"".join(bytes([len(block)]) + block for block in blocks[1:])
+        return {"xmp": text[:-_XMP_RAMP_BYTES]}
+    return {}
+
+
+def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
+    page = next(pages)
+    rgb = np.ascontiguousarray(
+        np.broadcast_to(np.atleast_3d(page.pixels), (*page.pixels.shape[:2], 3))
+    )
+    count = 256 if page.alpha is None else 255
+    indices, palette = _quantise(rgb, count)
+    if not np.array_equal(palette[indices], rgb):
+        target.report(f"the image was reduced to {count} colours for GIF")
+    options: dict[str, Any] = {"comment": page.metadata.comment, "optimize": False}
+    if page.alpha is not None:
+        if np.any((page.alpha > 0) & (page.alpha < 255)):
+            target.report("GIF has no partial transparency, so pixels became opaque or hidden")
+        options["transparency"] = len(palette)
+        indices = np.where(page.alpha < 128, np.uint8(len(palette)), indices)
+        palette = np.vstack((palette, palette[:1]))
+    image = Image.fromarray(indices)
+    image.putpalette(palette.tobytes())
+    image.save(stream, "GIF", **options)
+
+
+def _quantise(rgb: NDArray[Any], count: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Indices into at most `count` colours. Median cut is exact if there are no more than that."""
+    image = Image.fromarray(rgb).quantize(count, Image.Quantize.MEDIANCUT)
+    return np.asarray(image), np.array(image.getpalette(), np.uint8).reshape(-1, 3)[:count]

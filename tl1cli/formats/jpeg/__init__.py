@@ -1,0 +1,83 @@
+"""JPEG. Pillow codes the pixels, which stay unrotated; the segments around them are copied."""
+
+import io
+from collections.abc import Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image, JpegImagePlugin
+
+from tl1cli.formats import jpeg_segments
+from tl1cli.formats.checks import check_size, damaged, truncated
+from tl1cli.formats.detect import unsupported
+from tl1cli.formats.jpeg import application, scans
+from tl1cli.formats.jpeg_segments import START_OF_IMAGE, Frame, Segment
+from tl1cli.formats.metadata import PORTABLE
+from tl1cli.formats.page import Colour, Page, PageLoader
+from tl1cli.formats.target import Capacity, Target
+
+CAPACITY = Capacity(
+    bits=8, metadata=tuple(PORTABLE), colours=("grey", "rgb", "cmyk"), alpha=False, max_side=65500
+)
+DEFAULT_QUALITY = 95
+_COLOURS: dict[int, Colour] = {1: "grey", 3: "rgb", 4: "cmyk"}
+_MODES = {"grey": "L", "rgb": "RGB", "cmyk": "CMYK"}
+_LOSSLESS_FRAMES = (0xC3, 0xC7, 0xCB, 0xCF, 0xF7)
+_STRIP_ROWS = 64
+
+
+def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
+    segments = jpeg_segments.read_header(stream)
+    frame = jpeg_segments.frame_of(segments)
+    if frame.marker in _LOSSLESS_FRAMES:
+        raise unsupported("lossless JPEG")
+    if frame.bits != 8:
+        raise unsupported(f"{frame.bits}-bit JPEG")
+    if frame.channels not in _COLOURS:
+        raise unsupported(f"{frame.channels}-channel JPEG")
+    check_size(frame.width, frame.height, max_pixels)
+    start = stream.tell()
+
+    def load() -> Page:
+        stream.seek(start)
+        pixels = _decode(segments, frame, stream.read())
+        metadata = application.to_metadata(segments)
+        return Page(pixels, colour=_COLOURS[frame.channels], metadata=metadata)
+
+    return [load]
+
+
+def _decode(segments: list[Segment], frame: Frame, rest: bytes) -> NDArray[Any]:
+    # Without the metadata, Pillow has nothing to warn about. Without Image.open, it has no limit.
+    header = [segment.packed() for segment in segments if application.is_for_decoder(segment)]
+    data = b"".join([START_OF_IMAGE, *header, *scans.checked(frame, segments[-1], rest)])
+    with JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:
+        image.decodermaxblock = len(data)  # arithmetic decoding cannot pause for more
+        try:
+            image.load()
+        except OSError as error:
+            raise truncated() if "truncated" in str(error) else damaged(str(error)) from error
+        # Converting the whole image at once would hold it three times over.
+        width, height = image.size
+        pixels = np.empty((height, width, frame.channels), np.uint8)
+        for top in range(0, height, _STRIP_ROWS):
+            strip = image.crop((0, top, width, min(top + _STRIP_ROWS, height)))
+            pixels[top : top + _STRIP_ROWS] = np.atleast_3d(np.asarray(strip))
+    return pixels[..., 0] if frame.channels == 1 else pixels
+
+
+def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
+    page = next(pages)
+    quality = DEFAULT_QUALITY if target.quality is None else target.quality
+    target.report(f"JPEG is lossy: written at quality {quality}")
+    height, width = page.pixels.shape[:2]
+    mode, samples = _MODES[page.colour], np.ascontiguousarray(page.pixels)
+    coded = io.BytesIO()
+    with Image.frombuffer(mode, (width, height), samples, "raw", mode, 0, 1) as image:
+        image.save(coded, "JPEG", quality=quality, subsampling="4:4:4")
+    coding = [s for s in jpeg_segments.read_header(coded) if s.marker != application.JFIF.marker]
+    stream.write(START_OF_IMAGE)
+    for segment in application.from_page(page, target) + coding:
+        stream.write(segment.packed())
+    stream.write(coded.getbuffer()[coded.tell() :])

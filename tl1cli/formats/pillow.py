@@ -1,0 +1,22 @@
+"""Pixels through imageio's Pillow plugin, for the formats that it gets right."""
+
+from typing import Any
+
+import imageio.v3 as iio
+from numpy.typing import NDArray
+from PIL import Image
+
+# --max-pixels has been checked by then, and Pillow's lower limit must not overrule it.
+Image.MAX_IMAGE_PIXELS = None
+
+
+def decode(data: bytes, *, alpha: bool) -> NDArray[Any]:
+    """The first frame as RGB or RGBA. Given a name instead of bytes, imageio might open a URL."""
+    return iio.imread(data, plugin="pillow", index=0, mode="RGBA" if alpha else "RGB")
+
+
+def encode(samples: NDArray[Any], suffix: str, **options: Any) -> bytes:
+    data: bytes = iio.imwrite(
+        "<bytes>", samples, plugin="pillow", extension=suffix, is_batch=False, **options
+    )
+    return data

@@ -1,0 +1,51 @@
+import multiprocessing
+import os
+import signal
+import time
+
+import pytest
+
+from tl1cli.batch.pool import Failure, run_tasks
+from tl1cli.errors import ImageError
+
+
+def misbehave(task, share):
+    if task == "kill":
+        os.kill(os.getpid(), signal.SIGKILL)
+    if task == "exit":
+        os._exit(3)
+    if task == "refuse":
+        raise ImageError("damaged")
+    if task == "slow":
+        time.sleep(0.15)
+        share.progress(0.5)
+    if task == "hang":
+        time.sleep(600)
+    return 1 / 0 if task == "bug" else share.threads
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_every_kind_of_failure_costs_only_its_task(cores):
+    results = dict(run_tasks(misbehave, ["kill", 1, "exit", "refuse", "bug", 2], cores=cores))
+    assert results[1] == results[2] == 1
+    assert results["refuse"] == Failure("damaged")
+    assert "died" in results["kill"].reason
+    assert "exit status 3" in results["exit"].reason
+    assert "ZeroDivisionError" in results["bug"].reason
+
+
+def test_spare_cores_become_threads():
+    assert dict(run_tasks(misbehave, [1, 2], cores=8)) == {1: 4, 2: 4}
+
+
+def test_progress_includes_the_task_under_way():
+    seen = []
+    list(run_tasks(misbehave, [1, "slow"], cores=1, progress=seen.append))
+    assert seen == [1, 1.5, 2]
+
+
+def test_closing_ends_busy_workers():
+    results = run_tasks(misbehave, ["hang", 1], cores=2)
+    assert next(results) == (1, 1)
+    results.close()
+    assert multiprocessing.active_children() == []

@@ -1,0 +1,60 @@
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+
+from tl1cli.batch.inputs import parse_list
+from tl1cli.batch.table import csv_cell, read_csv, write_csv
+from tl1cli.errors import UsageError
+
+COLUMNS = {"file": str, "mu": float, "steps": int, "converged": bool}
+ROW = {"file": "é.png", "mu": 2.5, "steps": 7, "converged": True}
+
+
+@given(
+    name=st.text(st.sampled_from("a=+-@'\",;\t\r\n é")).map(lambda text: text + ".png"),
+    mu=st.none() | st.floats(allow_nan=False),
+)
+@example(name="'=a\r.png", mu=-1.0)
+def test_rows_survive_a_round_trip_and_never_start_a_formula(tmp_path_factory, name, mu):
+    path = tmp_path_factory.getbasetemp() / "round-trip.csv"
+    rows = [{**ROW, "file": name, "mu": mu}]
+    write_csv(path, COLUMNS, rows)
+    assert read_csv(path, COLUMNS) == rows
+    assert not csv_cell(name).lstrip().startswith(("=", "+", "-", "@"))
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [
+        ("file;mu;steps;converged\r\né.png;2,5;7;TRUE\r\n;;;\r\n", "utf-8-sig"),
+        ("file\tmu\tsteps\tconverged\r\né.png\t2.5\t7\ttrue\r\n", "utf-16"),
+        ("My results,,,,\n\nMu,File,Steps,Converged,\n2.50E+00,é.png,7.0,1,\n", "utf-8"),
+    ],
+)
+def test_a_spreadsheet_s_copy_reads_the_same(tmp_path, text, encoding):
+    path = tmp_path / "m.csv"
+    path.write_bytes(text.encode(encoding))
+    assert read_csv(path, COLUMNS) == [ROW]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("file,mu,steps,converged\na,lots,7,true", "line 2: 'lots' is not a valid mu"),
+        ("file,mu,steps,converged,note\na,1,7,true,keep", "unknown column 'note'"),
+        ('file,mu,steps,converged\n"a,1,7,true', "line 2"),
+        ("name,size\na,1", "no line has the columns"),
+    ],
+)
+def test_what_would_be_lost_is_refused(tmp_path, text, cause):
+    path = tmp_path / "m.csv"
+    path.write_text(text)
+    with pytest.raises(UsageError, match=cause):
+        read_csv(path, COLUMNS)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("separator", ["\n", "\r\n", "\0"])
+def test_a_list_of_files_reads_the_same_in_every_form(encoding, separator):
+    names = ["a b.png", "dir/é.tif"]
+    assert parse_list((separator.join(names) + separator).encode(encoding), "list") == names

@@ -1,0 +1,4 @@
+from tl1cli.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+"""`tl1 add-noise`."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from tl1cli.cli import options
+from tl1cli.cli.options import NOISE, option
+from tl1cli.errors import UsageError
+from tl1cli.formats.names import DEFAULT_MAX_PIXELS
+from tl1cli.settings import Settings
+
+_JSON_KEYS = ("file", "output", "status", "error")
+
+
+def add_noise(
+    *,
+    inputs: options.Inputs = None,
+    sigma: Annotated[
+        str, option(NOISE, "Standard deviation, as 0.1 or 25/255.", "--sigma", metavar="S")
+    ],
+    seed: Annotated[
+        int, option(NOISE, "With the relative path, decides the noise.", metavar="N", min=0)
+    ] = 0,
+    as_float: Annotated[
+        bool, option(NOISE, "Write unclipped float32 TIFF on the 0 to 1 scale.", "--float")
+    ] = False,
+    out: options.Out = None,
+    format: options.Format = None,
+    quality: options.Quality = None,
+    data_range: options.DataRange = None,
+    max_pixels: options.MaxPixels = DEFAULT_MAX_PIXELS,
+    jobs: options.Jobs = None,
+    skip_existing: options.SkipExisting = False,
+    dry_run: options.DryRun = False,
+    files_from: options.FilesFrom = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Add reproducible Gaussian noise, different for each file.
+
+    Examples:
+      tl1 add-noise photo.jpg --sigma 25/255         writes photo.noisy.png
+      tl1 add-noise clean/ -o noisy/ --sigma 0.1 --seed 7 --float
+    """
+    from tl1cli.batch.add_noise import NoiseRun
+    from tl1cli.batch.pages import check_sigma_on_files
+    from tl1cli.batch.params import parse_sigma
+    from tl1cli.batch.plan import Layout
+    from tl1cli.batch.run import exists_already
+    from tl1cli.cli.report import Report, show_plan
+    from tl1cli.cli.request import check_request, gather_inputs, plan_jobs
+
+    level = parse_sigma(sigma)
+    Settings(sigma=level, data_range=data_range)  # refuses impossible values
+    found = gather_inputs(inputs, files_from, exclude=[out])
+    layout = Layout(out, "noisy", format, "tiff" if as_float else None, lossless=True)
+    planned = [
+        replace(job, skip=skip_existing and exists_already(job))
+        for job in plan_jobs(layout, found, quality)
+    ]
+    if as_float and planned[0].format not in ("tiff", "npy"):
+        raise UsageError(f"{planned[0].format} cannot hold --float pixels; write a .tif or .npy")
+    check_request(inputs=found.images, option_files=[files_from], jobs=planned, as_json=as_json)
+    check_sigma_on_files(level, found.images, data_range=data_range, max_pixels=max_pixels)
+    if dry_run:
+        show_plan(planned, [], as_json=as_json, quiet=quiet)
+        return
+
+    batch = NoiseRun(
+        sigma=level,
+        seed=seed,
+        as_float=as_float,
+        quality=quality,
+        data_range=data_range,
+        max_pixels=max_pixels,
+    )
+    report = Report(quiet=quiet, json_keys=_JSON_KEYS if as_json else None)
+    with report.watching(sum(not job.skip for job in planned)):
+        batch.run(planned, report, cores=jobs)
+    report.conclude("Added noise to", found.passed_over, report.outputs(planned))

@@ -1,0 +1,77 @@
+"""Options that several commands share, each declared once."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+MODEL, SOLVER, NOISE, FILES, BATCH, SCORES = "Model", "Solver", "Noise", "Files", "Batch", "Scores"
+
+
+def option(panel: str, help: str, *names: str, metavar: str = " ", **more: Any) -> Any:
+    """A `typer.Option` that help lists under `panel`. A switch needs no `metavar`."""
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel, **more)
+
+
+# Paths stay strings where pathlib would drop a meaning: "./-" is a file, "out.png/" a folder.
+Inputs = Annotated[
+    list[str] | None,
+    typer.Argument(
+        metavar="INPUT", help="Files, folders (searched recursively), or - for standard input."
+    ),
+]
+Out = Annotated[
+    str | None,
+    option(
+        FILES,
+        "A folder, an image file for one input file, or - for standard output.",
+        "-o",
+        "--output",
+        metavar="OUT",
+    ),
+]
+Format = Annotated[
+    str | None,
+    option(
+        FILES, "Convert to png, tiff, jpeg, webp, bmp, pgm, ppm or npy.", "--format", metavar="NAME"
+    ),
+]
+Quality = Annotated[
+    int | None,
+    option(FILES, "Quality of JPEG output; also makes WebP lossy.", metavar="N", min=1, max=100),
+]
+DataRange = Annotated[
+    float | None,
+    option(FILES, "The pixel value of full scale, such as 4095 for 12-bit data.", metavar="X"),
+]
+MaxPixels = Annotated[
+    int, option(FILES, "Refuse a page with more pixels than this.", metavar="N", min=1)
+]
+Ssim = Annotated[
+    Literal["gaussian", "flat8"],
+    option(
+        SCORES,
+        "gaussian: the standard 11x11 window. flat8: the variant that matches the paper's table.",
+        metavar="WINDOW",
+    ),
+]
+Jobs = Annotated[
+    int | None,
+    option(BATCH, "Cores to use; all by default.", "-j", "--jobs", metavar="N", min=1),
+]
+SkipExisting = Annotated[
+    bool, option(BATCH, "Keep outputs that exist: finishes an interrupted run.", "--skip-existing")
+]
+DryRun = Annotated[bool, option(BATCH, "Print the plan and write nothing.", "--dry-run")]
+FilesFrom = Annotated[
+    Path | None,
+    option(
+        BATCH,
+        "Read inputs from a list, one per line or NUL-separated; - for standard input.",
+        metavar="FILE",
+    ),
+]
+Json = Annotated[bool, option(BATCH, "Print one line of JSON per file.", "--json")]
+Quiet = Annotated[
+    bool, option(BATCH, "No progress or summary; warnings and errors stay.", "-q", "--quiet")
+]

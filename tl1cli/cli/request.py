@@ -1,0 +1,72 @@
+"""Turns the options that several commands share into inputs and checked jobs."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from tl1cli.batch.inputs import STDIO, Found, Input, find_images, parse_list
+from tl1cli.batch.plan import STDOUT, Job, Layout, check_writes
+from tl1cli.batch.text import read_bytes
+from tl1cli.cli import terminal
+from tl1cli.errors import UsageError
+
+
+def gather_inputs(
+    arguments: Sequence[str] | None,
+    files_from: Path | None = None,
+    *,
+    exclude: Iterable[str | Path | None] = (),
+) -> Found:
+    """The images that INPUT... and --files-from name. Folders in `exclude` are not entered."""
+    arguments = arguments or []
+    listed = []
+    if files_from is None:
+        if not arguments:
+            raise UsageError("no input; name files or folders, or use --files-from")
+    elif str(files_from) != STDIO:
+        listed = parse_list(read_bytes(files_from), files_from)
+    elif STDIO in arguments:
+        raise UsageError("standard input cannot hold both an image and the --files-from list")
+    else:
+        listed = parse_list(sys.stdin.buffer.read(), "standard input")
+    return find_images(
+        arguments,
+        listed=listed,
+        stdin=_piped_image() if STDIO in arguments else b"",
+        exclude=[Path(folder) for folder in exclude if folder],
+    )
+
+
+def _piped_image() -> bytes:
+    if sys.stdin is None or sys.stdin.isatty():
+        raise UsageError("- reads an image from a pipe, but nothing is piped in")
+    return sys.stdin.buffer.read()
+
+
+def plan_jobs(layout: Layout, found: Found, quality: int | None) -> list[Job]:
+    single_file = len(found.images) == 1 and found.images[0].folder is None
+    jobs = layout.jobs(found.images, single_file=single_file)
+    if sys.stdout.isatty() and any(job.output == STDOUT for job in jobs):
+        raise UsageError("an image is not for the terminal; redirect it, or name a file with -o")
+    if quality is not None and not any(job.format in ("jpeg", "webp") for job in jobs):
+        terminal.warning("--quality has no effect: no output is JPEG or WebP")
+    return jobs
+
+
+def check_request(
+    *,
+    inputs: Sequence[Input],
+    references: Sequence[Input] = (),
+    option_files: Sequence[Path | None] = (),
+    jobs: Sequence[Job] = (),
+    tables: Iterable[tuple[Path, str]] = (),
+    as_json: bool = False,
+) -> None:
+    """Exits with status 2 unless everything that the run writes has a safe place of its own."""
+    writes = [(job.output, f"the output of {job.image.path}") for job in jobs]
+    reads = [(image.path, f"the input {image.path}") for image in inputs if image.label != STDIO]
+    if any(image.label == STDIO for image in inputs):
+        reads.append((Path("/dev/stdin"), "standard input"))
+    reads += [(image.path, f"the reference {image.path}") for image in references]
+    reads += [(path, f"{path}, which this run reads") for path in option_files if path]
+    check_writes([*writes, *tables, *([(STDOUT, "--json")] if as_json else [])], reads)

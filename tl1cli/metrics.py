@@ -118,7 +118,9 @@ class _Pair:
         channel_axis: int | None,
         luma: bool,
     ) -> None:
-        self._images = [channels_last(np.asarray(each), channel_axis) for each in (image, reference)]
+        self._images = [
+            channels_last(np.asarray(each), channel_axis) for each in (image, reference)
+        ]
         first, second = ("{1}x{0} with {2} channel(s)".format(*each.shape) for each in self._images)
         if first != second:
             raise ImageError(f"the image is {first}, but the reference is {second}")

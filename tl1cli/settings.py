@@ -41,7 +41,7 @@ _COUNTS = {"max_outer": 200, "max_inner": 10}
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """How to denoise. None means "choose for me". `tl1cli.solve` describes each field."""
+    """How to denoise. None means "choose for me". `tl1cli.denoise` describes each field."""
 
     method: Method = "tl1"
     a: float | None = None
@@ -69,7 +69,23 @@ class Settings:
         self._check_choices()
         self._check_numbers()
         self._check_method()
-        self._check_backend()
+        if self.backend == "native" and (option := self.beyond_native):
+            raise UsageError(f"the native backend does not cover {option}; use --backend auto")
+
+    @property
+    def beyond_native(self) -> str | None:
+        """An option that only the NumPy backend covers, if any is set."""
+        if self.paper:
+            return "--paper"
+        if self.boundary == "periodic":
+            return "--boundary periodic"
+        return "--method log-tv" if self.method == "log-tv" else None
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the whole model is given, so that nothing depends on the noise."""
+        names = MODEL_PARAMETERS[self.method]
+        return bool(names) and len(self._given(*names)) == len(names)
 
     def _given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]
@@ -115,17 +131,6 @@ class Settings:
             raise UsageError(f"the paper has no --method {self.method}; leave out --paper")
         if self.paper and self.boundary == "reflect":
             raise UsageError("--paper uses periodic boundaries; leave out --boundary reflect")
-
-    def _check_backend(self) -> None:
-        if self.backend != "native":
-            return
-        for uncovered, option in (
-            (self.paper, "--paper"),
-            (self.boundary == "periodic", "--boundary periodic"),
-            (self.method == "log-tv", "--method log-tv"),
-        ):
-            if uncovered:
-                raise UsageError(f"the native backend does not cover {option}; use --backend auto")
 
 
 def flag(name: str) -> str:

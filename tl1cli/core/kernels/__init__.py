@@ -3,6 +3,9 @@
 from functools import cache
 from importlib import import_module
 
+from tl1cli.errors import UsageError
+from tl1cli.settings import Settings
+
 _MODULES = ("_admm",)
 
 
@@ -10,11 +13,24 @@ _MODULES = ("_admm",)
 def available() -> bool:
     """Whether the native backend was built."""
     try:
-        for name in _MODULES:
-            import_module(f"{__name__}.{name}")
+        for module in _MODULES:
+            import_module(f"{__name__}.{module}")
     except ImportError:
         return False
     return True
+
+
+def serve(settings: Settings) -> bool:
+    """Whether the kernels are built, wanted and cover these settings."""
+    if settings.backend == "native" and not available():
+        raise UsageError(
+            "the native backend was not built; reinstall with a C compiler, or use --backend auto"
+        )
+    return settings.backend != "numpy" and not settings.beyond_native and available()
+
+
+def name(native: bool) -> str:
+    return "native" if native else "numpy"
 
 
 def describe() -> str:

@@ -1,0 +1,1 @@
+"""The noise level and the parameters, chosen from the image."""

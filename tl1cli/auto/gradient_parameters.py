@@ -1,0 +1,120 @@
+"""Chooses the parameters of a gradient method that the user left open.
+
+Good parameters scale with the noise, so the search runs over two numbers in units of sigma:
+
+- the knee, where the penalty flattens (a, or gamma). Photographs want it far out, where the
+  penalty is nearly TV. Piecewise-constant images want it close to the noise.
+- the smoothing, the penalty's slope at a noise-sized difference, divided by mu. Measured there,
+  its best value hardly moves with the knee, so the two can be searched in turn.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+from tl1cli.auto.mosaic import Mosaic, mosaic
+from tl1cli.auto.noise_level import Noise
+from tl1cli.auto.risk import RiskEstimate
+from tl1cli.auto.sample import Sample
+from tl1cli.core.solver import Solver
+from tl1cli.settings import MODEL_PARAMETERS, Settings
+
+_KNEES = (100, 20, 8, 4, 2.5)
+_FIRST_KNEE = 1
+_FIRST_SMOOTHING, _SMOOTHING_STEP, _SMOOTHING_RUNGS = 0.55, 1.4, range(-5, 5)
+_NOISE_SIZED = 1.8  # a difference of two noisy pixels that smoothing must still remove
+_CAMERA_KNEE, _CAMERA_SMOOTHING = 100, (1.4, 2.0, 2.0)  # per plane
+_FEWEST_PIXELS = 1000  # with fewer, the risk estimate is worse than a guess
+
+
+def choose_parameters(sample: Sample, noise: Noise, given: list[Settings]) -> list[Settings | None]:
+    """Completes each plane's settings; None for a plane with no noise to remove."""
+    trial = cache(lambda: mosaic(sample, side=40, pieces=32))
+
+    def choose(plane: int, sigma: float) -> Settings | None:
+        if not sigma:
+            mu = given[plane].mu  # asks for smoothing all the same, and sets its own scale
+            return complete(given[plane], 1 / mu, _KNEES[_FIRST_KNEE], 1) if mu else None
+        if noise.kind == "camera":  # the risk estimate holds for white noise only
+            return complete(given[plane], sigma, _CAMERA_KNEE, _CAMERA_SMOOTHING[plane])
+        return _search(trial(), plane, sigma, given[plane])
+
+    return [choose(plane, sigma) for plane, sigma in enumerate(noise.levels)]
+
+
+def complete(given: Settings, sigma: float, knee: float, smoothing: float) -> Settings:
+    """Fills in the open parameters from a knee and a smoothing in units of sigma."""
+    a = given.a or knee * sigma
+    size = _NOISE_SIZED * sigma
+    chosen: dict[str, float] = {}
+    match given.method:
+        case "tl1":
+            chosen, slope = {"a": a}, a / (a + size) * (a + 1) / (a + size)
+        case "mcp":  # gamma = 2 a bends over the same range as TL1
+            gamma = given.gamma or 2 * a
+            chosen, slope = {"gamma": gamma}, (gamma / (gamma + size)) ** 2
+        case "log-tv":
+            chosen = {"a": a, "curvature": 0.15}
+            slope = a / (a + size) + 0.5
+        case "l1-l2":
+            chosen = {"alpha": 0.5}
+            slope = 1 - 0.8 * (0.5 if given.alpha is None else given.alpha)
+        case _:
+            slope = 1
+    chosen["mu"] = slope / (smoothing * sigma)
+    open_values = {name: value for name, value in chosen.items() if getattr(given, name) is None}
+    return replace(given, **open_values)  # type: ignore[arg-type]
+
+
+def _search(trial: Mosaic, plane: int, sigma: float, given: Settings) -> Settings:
+    def candidate(knee: int, rung: float) -> Settings:
+        return complete(given, sigma, _KNEES[knee], _FIRST_SMOOTHING * _SMOOTHING_STEP**rung)
+
+    if trial.counted.sum() < _FEWEST_PIXELS:
+        return candidate(_FIRST_KNEE, 0)
+    estimate = RiskEstimate(trial, plane, sigma)
+
+    @cache  # what the user fixed makes candidates coincide, and the search skips that direction
+    def risk_of(settings: Settings) -> float:
+        solver = Solver.of(_for_trial(settings))
+        outcome = solver(estimate.noisy)
+        nudged = solver.for_exactly(outcome.record.outer_iterations)(estimate.nudged)
+        return estimate(outcome.image, nudged.image)
+
+    def risk(knee: int, rung: int) -> float:
+        return risk_of(candidate(knee, rung))
+
+    def best_rung(knee: int, start: int) -> int:
+        return _descend(lambda rung: risk(knee, rung), start, _SMOOTHING_RUNGS)
+
+    rung = best_rung(_FIRST_KNEE, 0)
+    knee = _descend(lambda knee: risk(knee, rung), _FIRST_KNEE, range(len(_KNEES)))
+    if knee > _FIRST_KNEE:
+        rung = best_rung(knee, rung)
+        knee = _descend(lambda knee: risk(knee, rung), knee, range(len(_KNEES)))
+    around = knee if knee > _FIRST_KNEE else _FIRST_KNEE
+    return candidate(knee, rung + _vertex(*(risk(around, rung + side) for side in (-1, 0, 1))))
+
+
+def _for_trial(settings: Settings) -> Settings:
+    """The model alone: solver options must not sway the choice of what is solved."""
+    model = {name: getattr(settings, name) for name in MODEL_PARAMETERS[settings.method]}
+    backend = "numpy" if settings.backend == "numpy" else "auto"
+    return Settings(method=settings.method, backend=backend, max_outer=96, **model)  # type: ignore[arg-type]
+
+
+def _descend(cost: Callable[[int], float], start: int, allowed: range) -> int:
+    """The nearest local minimum, trying upwards first."""
+    for direction in (1, -1):
+        best = start
+        while best + direction in allowed and cost(best + direction) < cost(best):
+            best += direction
+        if best != start:
+            return best
+    return start
+
+
+def _vertex(left: float, middle: float, right: float) -> float:
+    """Where the parabola through three evenly spaced values is lowest, within half a step."""
+    curvature = left - 2 * middle + right
+    return max(-0.5, min(0.5, (left - right) / (2 * curvature))) if curvature > 0 else 0.0

@@ -1,0 +1,34 @@
+"""A denoiser's error, estimated without the clean image.
+
+Stein's unbiased risk estimate for u = denoise(f) under white Gaussian noise is
+
+    |u - f|^2 + 2 sigma^2 div u - n sigma^2.
+
+The divergence comes from a second run on a randomly nudged f (Ramani, Blu and Unser 2008).
+"""
+
+import numpy as np
+
+from tl1cli.auto.mosaic import Mosaic
+from tl1cli.core.penalties import Floats
+
+# In noise levels. A nonconvex penalty makes pixels jump, which a tiny nudge would never see.
+_NUDGE = 0.3
+
+
+class RiskEstimate:
+    def __init__(self, mosaic: Mosaic, plane: int, sigma: float) -> None:
+        self.noisy: Floats = mosaic.planes[plane]
+        self._sigma = sigma
+        self._weights = mosaic.counted / max(mosaic.counted.sum(), 1)
+        signs = np.random.default_rng(0).integers(0, 2, self.noisy.shape) * 2 - 1
+        probe = signs.astype(np.float32) * np.sqrt(mosaic.noise_share)
+        self.nudged: Floats = self.noisy + _NUDGE * sigma * probe
+        self._probe = probe * (2 / _NUDGE)
+
+    def __call__(self, from_noisy: Floats, from_nudged: Floats) -> float:
+        """The mean squared error in units of sigma^2, plus a constant."""
+        removed = (from_noisy - self.noisy) / self._sigma
+        response = (from_nudged - from_noisy) / self._sigma
+        terms = removed * removed + self._probe * response
+        return float(np.sum(terms * self._weights, dtype=np.float64))

@@ -1,0 +1,100 @@
+"""A part of the image, of bounded size, on which every automatic choice is made."""
+
+import math
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tl1cli.core.penalties import Floats
+from tl1cli.planes import Planes, Region, to_luma_chroma
+
+_WINDOW_SIDE = 128
+_WINDOW_COUNT = 25
+
+
+class Sample:
+    """The whole of a small image, or windows spread over a large one. Hidden pixels are NaN."""
+
+    def __init__(self, planes: Planes) -> None:
+        windows = [planes.read_channels(region) for region in _regions(planes)]
+        self.channels: Floats = np.stack(windows, axis=1).astype(np.float32, copy=False)
+        """(C, N, h, w), as stored."""
+
+    @cached_property
+    def planes(self) -> Floats:
+        """(C, N, h, w), with RGB as luma and chroma."""
+        return to_luma_chroma(self.channels)
+
+    @cached_property
+    def extremes(self) -> tuple[float, float]:
+        return (
+            float(np.fmin.reduce(self.channels, axis=None)),
+            float(np.fmax.reduce(self.channels, axis=None)),
+        )
+
+    @property
+    def spread(self) -> float:
+        """From the lowest value to the highest; 0 if nothing is visible."""
+        low, high = self.extremes
+        return high - low if high > low else 0.0
+
+    @cached_property
+    def clipped(self) -> Floats:
+        """(N, h, w): the share of each pixel's channels that sit at an extreme.
+
+        Going by the data's extremes, not the type's, also finds 12-bit white in a 16-bit file.
+        """
+        low, high = self.extremes
+        at_extreme = (self.channels == low) | (self.channels == high)
+        share: Floats = at_extreme.mean(axis=0, dtype=np.float32)
+        return share
+
+
+def variance_left(clipped_share: Floats) -> Floats:
+    """The part of Gaussian noise's variance that survives clipping this share of the pixels."""
+    left: Floats = np.interp(clipped_share, _SHARES, _VARIANCES).astype(np.float32)
+    return left
+
+
+def _clipped_variance(share: float) -> float:
+    """The variance of max(z, c), for standard normal z with P(z < c) = share."""
+    cut = NormalDist().inv_cdf(share)
+    density = NormalDist().pdf(cut)
+    mean = cut * share + density
+    return cut * cut * share + (1 - share) + cut * density - mean * mean
+
+
+_SHARES = np.linspace(0, 1, 65)
+_VARIANCES = [1, *map(_clipped_variance, _SHARES[1:-1].tolist()), 0]
+
+
+def spread_out(usable: NDArray[np.bool_], count: int) -> list[tuple[int, ...]]:
+    """The indices of up to `count` usable cells (any, if none is), evenly spread.
+
+    Steps of the golden ratio keep the picks from lining up in a few columns of the grid.
+    """
+    cells = np.argwhere(usable if usable.any() else ~usable)
+    if len(cells) > count:
+        picks = np.arange(count)
+        runs = np.linspace(0, len(cells), count + 1).astype(int)
+        cells = cells[runs[:-1] + (picks * 0.618034 % 1 * np.diff(runs)).astype(int)]
+    return [tuple(cell) for cell in cells.tolist()]
+
+
+def _regions(planes: Planes) -> list[Region]:
+    if planes.height * planes.width <= _WINDOW_COUNT * _WINDOW_SIDE**2:
+        return [np.s_[:, :]]
+    height, width = min(_WINDOW_SIDE, planes.height), min(_WINDOW_SIDE, planes.width)
+    rows, columns = planes.height // height, planes.width // width
+    # A glance at 16 pixels of each window passes over those that are blank or hidden.
+    down, across = math.gcd(height, 4), math.gcd(width, 4)
+    glance = planes.read_channels(
+        np.s_[: rows * height : height // down, : columns * width : width // across]
+    ).reshape(-1, rows, down, columns, across)
+    varies = np.fmax.reduce(glance, axis=(2, 4)) > np.fmin.reduce(glance, axis=(2, 4))
+    return [
+        np.s_[row * height : (row + 1) * height, column * width : (column + 1) * width]
+        for row, column in spread_out(varies.any(axis=0), _WINDOW_COUNT)
+    ]

@@ -1,0 +1,118 @@
+"""The proximal ADMM loop (Algorithms 1 and 2 of the paper), for either backend."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tl1cli.core.penalties import Floats
+from tl1cli.core.problem import Iterate, Model, Norms, Scheme, norm
+from tl1cli.core.record import OuterStep
+
+# With one inner step, the stop test runs once per this many outer steps. The native kernel
+# takes them in one pass over the image.
+STEPS_PER_TEST = 8
+
+
+class Convergence(NamedTuple):
+    outer_iterations: int
+    inner_iterations: int
+    converged: bool
+    norms: Norms  # of the last outer step
+    rounding: float
+    history: tuple[OuterStep, ...] = ()
+
+
+class Outcome(NamedTuple):
+    image: Floats
+    record: Convergence
+
+
+@dataclass(frozen=True)
+class StopTest:
+    """By default, the change and the residual are both measured against |u - f|, the noise
+    removed so far, which ignores the image's scale and offset. The paper measures the change
+    alone, against max(1, |u|).
+    """
+
+    rounding: float
+    """A step this small is rounding error, and no tolerance can ask for less."""
+    paper: bool = False
+
+    def relative(self, norms: Norms) -> tuple[float, float]:
+        """(change, residual)"""
+        yardstick = self._yardstick(norms) or 1
+        return norms.change / yardstick, norms.residual / yardstick
+
+    def passes(self, norms: Norms, tolerance: float) -> bool:
+        if not tolerance:
+            return False
+        error = norms.change if self.paper else max(norms.change, norms.residual)
+        return error <= max(tolerance * self._yardstick(norms), self.rounding)
+
+    def _yardstick(self, norms: Norms) -> float:
+        return max(1, norms.previous) if self.paper else norms.removed
+
+
+def minimise(
+    f: Floats, model: Model, scheme: Scheme, *, native: bool, history: bool = False
+) -> Outcome:
+    """Takes outer steps from u = f until the stop test passes or `max_outer` is reached."""
+    iterate = _start(f, model, scheme, native)
+    stop = StopTest(8 * float(np.finfo(f.dtype).eps) * norm(f), scheme.paper)
+    if scheme.max_inner == 1 and not scheme.paper:
+        steps = _single_steps(iterate, scheme, 1 if history else STEPS_PER_TEST)
+        test_every = STEPS_PER_TEST
+    else:
+        steps = _nested_steps(iterate, scheme, stop)
+        test_every = 1
+
+    entries = []
+    for outer, inner, norms in steps:
+        if history:
+            objective = model.objective(iterate.image(), f)
+            entries.append(OuterStep(outer, inner, objective, *stop.relative(norms)))
+        is_due = outer % test_every == 0 or outer == scheme.max_outer
+        # The very first image update returns f, which would pass any test of the change.
+        converged = is_due and inner > 1 and stop.passes(norms, scheme.tol_outer)
+        if converged:
+            break
+    record = Convergence(outer, inner, converged, norms, stop.rounding, tuple(entries))
+    return Outcome(iterate.image(), record)
+
+
+def _start(f: Floats, model: Model, scheme: Scheme, native: bool) -> Iterate:
+    # Imported here: the first may not be built, and the second needs SciPy, which loads slowly.
+    if native:
+        from tl1cli.core.native_iterate import NativeIterate
+
+        return NativeIterate(f, model, scheme)
+    from tl1cli.core.numpy_iterate import NumpyIterate
+
+    return NumpyIterate(f, model, scheme)
+
+
+_Steps = Iterator[tuple[int, int, Norms]]  # outer and inner steps so far, and the latest norms
+
+
+def _single_steps(iterate: Iterate, scheme: Scheme, stride: int) -> _Steps:
+    """Outer steps of one ADMM step each, `stride` at a time."""
+    for done in range(0, scheme.max_outer, stride):
+        steps = min(stride, scheme.max_outer - done)
+        yield done + steps, done + steps, iterate.advance(steps)
+
+
+def _nested_steps(iterate: Iterate, scheme: Scheme, stop: StopTest) -> _Steps:
+    """Outer steps that each solve their proximal subproblem by ADMM."""
+    inner_total = 0
+    u = iterate.image()
+    for outer in range(1, scheme.max_outer + 1):
+        iterate.begin_outer_step()
+        for inner in range(scheme.max_inner):
+            norms = iterate.advance(1)
+            inner_total += 1
+            if inner > 0 and stop.passes(norms, scheme.tol_inner):
+                break
+        previous, u = u, iterate.image()
+        yield outer, inner_total, norms._replace(change=norm(u - previous), previous=norm(previous))

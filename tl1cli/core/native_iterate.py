@@ -1,0 +1,71 @@
+"""The ADMM step in C. kernels/admm.c describes the state's layout."""
+
+import math
+from enum import IntEnum
+
+import numpy as np
+
+from tl1cli.core.kernels import _admm
+from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, Penalty
+from tl1cli.core.problem import Model, Norms, Scheme
+
+_PAD = 16
+_TARGET, _DUAL, _ANCHOR = slice(2, 4), slice(4, 6), slice(6, 8)
+# (largest tau rho, Newton steps that bring the TL1 prox within 2e-4 thresholds of the exact one)
+_NEWTON_STEPS = ((0.1, 1), (0.5, 2), (0.75, 3), (0.9, 5), (1.0, 12))
+
+
+class _Prox(IntEnum):
+    SOFT, FIRM, L1_MINUS_L2, TL1_ONE, TL1_TWO, TL1_MANY = range(6)
+
+
+class NativeIterate:
+    """Works in float32 and in units of the prox's threshold, so the image's scale is no matter."""
+
+    def __init__(self, f: Floats, model: Model, scheme: Scheme) -> None:
+        tau = 1 / (scheme.beta + scheme.eta)
+        self._unit, prox = _describe_prox(model.penalty, tau)
+        self._step = (scheme.beta / model.mu, scheme.beta * tau, scheme.relaxation, 1.0, *prox)
+        self._shape = f.shape
+        self._state = _empty_state(f.shape, fields=8 if scheme.max_inner > 1 else 6)
+        _admm.start(self._state, np.ascontiguousarray(f, np.float32), 1 / self._unit)
+
+    def begin_outer_step(self) -> None:
+        state = self._state
+        np.add(state[:, _TARGET], state[:, _DUAL], out=state[:, _ANCHOR])
+
+    def advance(self, steps: int) -> Norms:
+        squares = _admm.advance(self._state, self._shape[1], steps, self._step)
+        return Norms(*(self._unit * math.sqrt(square) for square in squares))
+
+    def image(self) -> Floats:
+        u = np.empty(self._shape, np.float32)
+        _admm.read_image(self._state, u, self._unit)
+        return u
+
+
+def _describe_prox(penalty: Penalty, tau: float) -> tuple[float, tuple[float, float, int, int]]:
+    """The threshold, and the kernel's (shape, tau rho, prox, Newton steps) in that unit."""
+    match penalty:
+        case TL1(a):
+            threshold, tau_rho = penalty.threshold(tau), tau * penalty.modulus
+            steps = next(steps for most, steps in _NEWTON_STEPS if tau_rho <= most)
+            prox = {1: _Prox.TL1_ONE, 2: _Prox.TL1_TWO}.get(steps, _Prox.TL1_MANY)
+            return threshold, (threshold / a, tau_rho, prox, steps)
+        case MCP(gamma):
+            return tau, (1 / (1 - tau / gamma), 0, _Prox.FIRM, 0)
+        case L1MinusL2(alpha):
+            return tau, (alpha, 0, _Prox.L1_MINUS_L2, 0)
+        case L1():
+            return tau, (0, 0, _Prox.SOFT, 0)
+    raise TypeError(f"no kernel for {penalty}")
+
+
+def _empty_state(image_shape: tuple[int, ...], fields: int) -> Floats:
+    """Uninitialised, with every half row starting on a cache line."""
+    height, width = image_shape
+    shape = (height + 2, fields, 2, _PAD * (math.ceil(width / 2 / _PAD) + 1))
+    size = math.prod(shape)
+    memory = np.empty(size + _PAD, np.float32)
+    start = -memory.ctypes.data // memory.itemsize % _PAD
+    return memory[start : start + size].reshape(shape)

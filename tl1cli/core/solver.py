@@ -1,0 +1,82 @@
+"""Turns settings into a gradient model, a scheme to solve it, and a backend."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from tl1cli.core import kernels
+from tl1cli.core.admm import Outcome, minimise
+from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, LogTV, Penalty
+from tl1cli.core.problem import Model, Scheme
+from tl1cli.errors import UsageError
+from tl1cli.settings import MODEL_PARAMETERS, Settings
+
+_Number = TypeVar("_Number", int, float)
+
+_PENALTIES = {"tl1": TL1, "tv": L1, "l1-l2": L1MinusL2, "mcp": MCP, "log-tv": LogTV}
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A complete recipe for denoising one plane."""
+
+    model: Model
+    scheme: Scheme
+    native: bool
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Solver":
+        """`settings` must hold every parameter of its method's model."""
+        *shape, mu = (getattr(settings, name) for name in MODEL_PARAMETERS[settings.method])
+        penalty: Penalty = _PENALTIES[settings.method](*shape)
+        boundary = settings.boundary or ("periodic" if settings.paper else "reflect")
+        model = Model(penalty, mu, boundary)
+        scheme = _scheme(model, settings)
+        # The kernel has only the continuous branch of the TL1 and MCP proxes.
+        jumps = isinstance(penalty, TL1 | MCP) and scheme.beta + scheme.eta <= penalty.modulus
+        native = kernels.serve(settings) and not jumps
+        if settings.backend == "native" and not native:
+            raise UsageError(
+                f"the native backend needs --beta plus --eta above {penalty.modulus:.4g}; "
+                "raise them, or use --backend auto"
+            )
+        return cls(model, scheme, native)
+
+    def __call__(self, f: Floats, *, history: bool = False) -> Outcome:
+        if self.native:
+            f = f.astype(np.float32, copy=False)
+        return minimise(f, self.model, self.scheme, native=self.native, history=history)
+
+    def for_exactly(self, outer_steps: int) -> "Solver":
+        """The same without the outer stop test, for solves that must stay in step."""
+        return replace(self, scheme=replace(self.scheme, max_outer=outer_steps, tol_outer=0))
+
+
+def _scheme(model: Model, settings: Settings) -> Scheme:
+    rho, mu = model.penalty.modulus, model.mu
+    # l1-l2 has no modulus to exceed, but some damping keeps its ADMM from cycling.
+    eta = _given(settings.eta, 1.1 * rho if rho < math.inf else 0.5 * mu)
+    if settings.paper:
+        beta = _given(settings.beta, 2 * mu)
+        tolerance, max_outer, max_inner = 1e-4, 200, 10
+    else:
+        # One inner step per outer step settles only if beta grows with the nonconvexity.
+        beta = _given(settings.beta, 0.8 * mu + 2 * eta)
+        # Larger beta and eta make shorter steps, so that a small change proves less.
+        tolerance, max_outer, max_inner = 0.009 * mu / max(beta + 4 * eta, mu), 1000, 1
+    return Scheme(
+        eta=eta,
+        beta=beta,
+        tol_outer=_given(settings.tol_outer, tolerance),
+        tol_inner=_given(settings.tol_inner, tolerance),
+        max_outer=_given(settings.max_outer, max_outer),
+        max_inner=_given(settings.max_inner, max_inner),
+        relaxation=1.0 if settings.paper else 1.7,
+        paper=settings.paper,
+    )
+
+
+def _given(value: _Number | None, default: _Number) -> _Number:
+    return default if value is None else value

@@ -28,6 +28,7 @@ def test_rows_survive_a_round_trip_and_never_start_a_formula(tmp_path_factory, n
     [
         ("file;mu;steps;converged\r\né.png;2,5;7;TRUE\r\n;;;\r\n", "utf-8-sig"),
         ("file\tmu\tsteps\tconverged\r\né.png\t2.5\t7\ttrue\r\n", "utf-16"),
+        ("file, mu, steps, converged\né.png, 2.5, 7, true", "utf-8"),
         ("My results,,,,\n\nMu,File,Steps,Converged,\n2.50E+00,é.png,7.0,1,\n", "utf-8"),
     ],
 )
@@ -43,6 +44,7 @@ def test_a_spreadsheet_s_copy_reads_the_same(tmp_path, text, encoding):
         ("file,mu,steps,converged\na,lots,7,true", "line 2: 'lots' is not a valid mu"),
         ("file,mu,steps,converged,note\na,1,7,true,keep", "unknown column 'note'"),
         ('file,mu,steps,converged\n"a,1,7,true', "line 2"),
+        ('file,mu,steps,converged\na,2.5,7,true\nb,"1,250",7,true', "'1,250' is not a valid mu"),
         ("name,size\na,1", "no line has the columns"),
     ],
 )

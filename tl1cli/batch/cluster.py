@@ -34,7 +34,7 @@ def run_on_cluster(
         # A Dask worker runs one task on each of its threads, so a task gets no more.
         job = partial(attempt, work, share=Share(threads=1))
         pending = dict(zip(client.map(job, tasks, key="tl1", pure=False), tasks, strict=True))
-        for done, future in enumerate(as_completed(pending), start=1):
+        for done, future in enumerate(as_completed(pending, loop=client.loop), start=1):
             try:
                 result = future.result()
             except KilledWorker:
@@ -54,7 +54,8 @@ def _connect(address: str) -> "Client":
     require_extra("cluster", "--scheduler")
     from distributed import Client
 
-    logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)  # it logs tracebacks
+    for name in ("distributed", "distributed.client"):  # they log what we report, with tracebacks
+        logging.getLogger(name).setLevel(logging.CRITICAL + 1)
     try:
         return Client(address, timeout=_CONNECT_TIMEOUT, set_as_default=False)
     except Exception as error:

@@ -28,15 +28,15 @@ class Ledger:
         is_stream = path == STDOUT or is_device(path)
         self._journal = None if is_stream else path.with_name(f"{hidden_stem(path)}.journal")
         self._rows: dict[str, Row] = {}
-        self._earlier = {_place(row): row for row in self._read_earlier()}
-        self._earlier_by_file = {utf8(str(row["file"])): row for row in self._earlier.values()}
+        self._earlier_by_file = {utf8(str(row["file"])): row for row in self._read_earlier()}
+        self._earlier = {_place(row): row for row in self._earlier_by_file.values()}
 
     def _read_earlier(self) -> list[Row]:
         if self._journal is None:
             return []
         rows = []
         try:
-            rows = read_csv(self.path, self._columns) if os.path.exists(self.path) else []
+            rows = self._read_csv() if os.path.exists(self.path) else []
         except UsageError as error:
             if self._resume:
                 raise UsageError(
@@ -47,6 +47,16 @@ class Ledger:
             for line in self._journal.read_bytes().splitlines():
                 with suppress(ValueError):  # cut short by a kill or a full disk
                     rows.append(json.loads(line))
+        return rows
+
+    def _read_csv(self) -> list[Row]:
+        rows = read_csv(self.path, self._columns)
+        for row in rows:
+            row["status"] = str(row["status"]).strip().lower()
+            if not row["file"] or row["status"] not in ("ok", "skipped", "failed"):
+                raise UsageError(
+                    f"{self.path}: the row of {row['file'] or row['output']} is not a file with a status"
+                )
         return rows
 
     def earlier(self, job: Job) -> Row | None:

@@ -66,14 +66,15 @@ def json_line(record: Mapping[str, object]) -> bytes:
 
 def read_csv(path: Path, columns: Columns) -> list[Row]:
     """The rows of a CSV that we wrote. Anything that would be lost or guessed is an error."""
-    records = _records(decode(read_bytes(path), path), path, columns)
+    content = decode(read_bytes(path), path)
+    # Beside decimal points, "1,250" has a thousands separator, not a decimal comma.
+    decimal_mark = "." if re.search(r"\d\.\d+(?![^,;\t\r\n\"])", content) else ","
+    records = _records(content, path, columns)
     _, header = next(records, (0, []))
     names = [name.strip().lower() for name in header]
     rows = []
     for line, cells in records:
         row: Row = dict.fromkeys(columns)
-        if len(cells) < len(names) - names[::-1].index(next(iter(columns))):
-            raise UsageError(f"{path}: line {line} is cut short")
         for index, text in enumerate(cells):
             name = names[index] if index < len(names) else ""
             if not text.strip():
@@ -81,7 +82,7 @@ def read_csv(path: Path, columns: Columns) -> list[Row]:
             if name not in columns or names.index(name) != index:
                 raise UsageError(f"{path}: line {line} has {text!r} in an unknown column {name!r}")
             try:
-                row[name] = _parse(text, columns[name])
+                row[name] = _parse(text, columns[name], decimal_mark)
             except ValueError:
                 raise UsageError(f"{path}: line {line}: {text!r} is not a valid {name}") from None
         rows.append(row)
@@ -93,7 +94,11 @@ def _records(text: str, path: Path, columns: Columns) -> Iterator[tuple[int, lis
     lines = list(io.StringIO(text, newline=""))
     for start, line in enumerate(lines):
         if set(re.findall(r"\w+", line.lower())) >= set(columns):
-            reader = csv.reader(lines[start:], delimiter=max(",;\t|", key=line.count), strict=True)
+            delimiter = max(",;\t|", key=line.count)
+            padded = f"{delimiter} " in line
+            reader = csv.reader(
+                lines[start:], delimiter=delimiter, skipinitialspace=padded, strict=True
+            )
             try:
                 for cells in reader:
                     if "".join(cells).strip():
@@ -105,12 +110,12 @@ def _records(text: str, path: Path, columns: Columns) -> Iterator[tuple[int, lis
         raise UsageError(f"{path}: no line has the columns {', '.join(columns)}")
 
 
-def _parse(text: str, kind: type) -> Cell:
+def _parse(text: str, kind: type, decimal_mark: str) -> Cell:
     if kind is str:
         return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
     if kind is bool:
         return bool(("false", "true", "0", "1").index(text.strip().lower()) % 2)
-    number = float(text.replace(",", "."))  # we write no thousands separator
+    number = float(text.replace(decimal_mark, "."))
     if kind is int and not number.is_integer():
         raise ValueError(text)
     return int(number) if kind is int else number

@@ -1,0 +1,160 @@
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from skimage.metrics import peak_signal_noise_ratio
+
+import tl1cli
+from tests.cli.helpers import MODEL, images_in, load, picture, read_rows, save, save_many, without
+
+HEADER = (
+    "file,output,status,method,sigma,a,mu,eta,beta,outer_iterations,inner_iterations,"
+    "converged,seconds,psnr_input,ssim_input,psnr,ssim,error"
+)
+
+
+def test_a_file_gets_the_result_of_the_array_api_and_a_csv_of_its_own(tl1):
+    save("photo.png")
+    done = tl1("denoise photo.png", MODEL)
+    assert np.array_equal(load("photo.denoised.png"), tl1cli.denoise(picture(), a=1, mu=25))
+    table = Path("photo.denoised.png.metrics.csv")
+    assert table.read_text().splitlines()[0] == HEADER
+    [row] = read_rows(table)
+    assert (row["status"], row["a"], row["mu"], row["psnr"]) == ("ok", "1.0", "25.0", "")
+    assert done.out == ""
+    assert "photo.denoised.png" in done.err
+
+
+def test_the_recorded_parameters_reproduce_an_automatic_run(tl1):
+    np.save("a.npy", (picture(shape=(64, 64)) / 255).astype(np.float32))
+    tl1("denoise a.npy -o first.npy")
+    [row] = read_rows("first.npy.metrics.csv")
+    tl1("denoise a.npy -o again.npy", *(f"--{name} {row[name]}" for name in ("sigma", "a", "mu")))
+    assert np.array_equal(np.load("first.npy"), np.load("again.npy"))
+
+
+@pytest.mark.parametrize("output", ["out.png", "out.jpg"])
+def test_scores_describe_the_file_as_written(tl1, output):
+    clean = picture(sigma=0)
+    save("clean.png", clean)
+    save("noisy.png")
+    tl1("denoise noisy.png --reference clean.png -o", output, MODEL)
+    [row] = read_rows(f"{output}.metrics.csv")
+    [scored] = tl1("score --reference clean.png", output).rows
+    assert (row["psnr"], row["ssim"]) == (scored["psnr"], scored["ssim"])
+    assert float(row["psnr"]) == pytest.approx(peak_signal_noise_ratio(clean, load(output)))
+    assert float(row["psnr_input"]) == pytest.approx(peak_signal_noise_ratio(clean, picture()))
+
+
+def test_a_missing_reference_does_not_cost_the_image(tl1):
+    save_many("in", 2)
+    save("clean/000.png")
+    done = tl1("denoise in -o out --reference clean -q", MODEL)
+    scored, unscored = read_rows("out/metrics.csv")
+    assert scored["psnr"]
+    assert "no reference" in unscored["error"]
+    assert "in/001.png: not scored" in done.err
+    assert Path("out/001.png").exists()
+
+
+def test_a_bad_file_fails_alone(tl1):
+    save_many("in", 3)
+    Path("in/001.png").write_bytes(Path("in/001.png").read_bytes()[:200])
+    done = tl1("denoise in -o out -q", MODEL, status=1)
+    assert [row["status"] for row in read_rows("out/metrics.csv")] == ["ok", "failed", "ok"]
+    assert list(images_in("out")) == ["000.png", "002.png"]
+    [line] = done.err.splitlines()
+    assert line.startswith("error: in/001.png: ")
+
+
+def test_results_do_not_depend_on_the_number_of_jobs(tl1):
+    save_many("in", 3)
+    tl1("denoise in -o one -j 1")
+    tl1("denoise in -o many -j 7")
+    assert images_in("one") == images_in("many")
+    one, many = (read_rows(f"{out}/metrics.csv") for out in ("one", "many"))
+    assert without(one, "output", "seconds") == without(many, "output", "seconds")
+
+
+@pytest.mark.parametrize("jobs", ["1", "3"])
+def test_a_stack_keeps_its_page_order_and_gets_one_row(tl1, jobs):
+    pages = np.stack([picture(seed) for seed in range(9)])
+    tifffile.imwrite("stack.tif", pages, photometric="minisblack")
+    [record] = tl1("denoise stack.tif -o out.tif --json --history h.csv -j", jobs, MODEL).records
+    alone = [tl1cli.solve(page, a=1, mu=25) for page in pages]
+    assert np.array_equal(tifffile.imread("out.tif"), [page.image for page in alone])
+    assert record["pages"] == 9
+    assert record["outer_iterations"] == max(page.outer_iterations for page in alone)
+    steps = [int(step["page"]) for step in read_rows("h.csv")]
+    assert steps == [i for i, page in enumerate(alone) for _ in range(page.outer_iterations)]
+
+
+def test_pipes_carry_the_image_and_leave_no_file(tl1):
+    data = save("a.png").read_bytes()
+    done = tl1("denoise - -o -", MODEL, stdin=data)
+    assert np.array_equal(load(io.BytesIO(done.data)), tl1cli.denoise(picture(), a=1, mu=25))
+    assert list(Path().iterdir()) == [Path("a.png")]
+
+
+def test_json_is_strict_even_for_identical_images(tl1):
+    save("a.png")
+    [record] = tl1("denoise a.png --strength 0 --reference a.png --json").records
+    assert (record["psnr"], record["ssim"], record["converged"]) == ("inf", 1, True)
+
+
+def test_a_reached_cap_is_reported_even_when_quiet_but_does_not_flood(tl1):
+    save_many("in", 10)
+    done = tl1("denoise in -o out -q --max-outer 1 --tol-outer 1e-9", MODEL)
+    assert {row["converged"] for row in read_rows("out/metrics.csv")} == {"false"}
+    assert len(done.err.splitlines()) == 4
+    assert "7 more files" in done.err
+
+
+def test_a_conversion_says_what_it_loses(tl1):
+    save("deep.png", picture().astype(np.uint16) * 257)
+    assert "bit" in tl1("denoise deep.png --format JPG -q", MODEL).err
+    assert Path("deep.denoised.jpg").read_bytes().startswith(b"\xff\xd8")
+
+
+@pytest.mark.parametrize(
+    ("options", "advice"),
+    [
+        ("--sigma 25", "--sigma 25/255"),
+        ("--sigma 1/0", "--sigma 0.1"),
+        ("--a 0", "--a 1"),
+        ("--mu nan", "--mu 25"),
+        ("--method tv --a 1", "--method tl1"),
+        ("--format doc", "png"),
+        ("-o b.png --format jpeg", "contradicts"),
+        ("-o - --json", "standard output"),
+        ("--reference nowhere", "nowhere: no such file"),
+        ("missing.png", "missing.png: no such file"),
+    ],
+)
+def test_wrong_usage_says_what_to_type_and_writes_nothing(tl1, options, advice):
+    save("a.png")
+    assert advice in tl1("denoise a.png", options, status=2).err
+    assert list(Path().iterdir()) == [Path("a.png")]
+
+
+def test_floats_that_spread_widely_may_have_a_large_sigma(tl1):
+    np.save("counts.npy", picture() * 10.0)
+    assert tl1("denoise counts.npy --sigma 125 --json").records[0]["sigma"] == 125
+
+
+def test_asking_for_a_backend_that_was_not_built_is_wrong_usage(tl1, monkeypatch):
+    monkeypatch.setattr("tl1cli.core.kernels.available", lambda: False)
+    save("a.png")
+    assert "--backend auto" in tl1("denoise a.png --backend native", status=2).err
+    assert "numpy" in tl1("--version").out
+
+
+def test_flags_override_the_parameter_file_even_with_their_defaults(tl1):
+    save("a.png")
+    Path("p.toml").write_text('version = 1\nmethod = "mcp"\ngamma = 0.4\nmu = 9\nstrength = 0\n')
+    done = tl1("denoise a.png --params p.toml --method tl1 --strength 1 --json")
+    [record] = done.records
+    assert (record["method"], record["mu"], record["gamma"]) == ("tl1", 9, None)
+    assert "does not use gamma" in done.err

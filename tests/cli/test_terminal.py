@@ -1,0 +1,74 @@
+import os
+import pty
+import re
+import subprocess
+import sys
+import termios
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from tests.cli.helpers import COMMAND, MODEL, save
+
+HOSTILE = "[red]\x1b]0;title\x07.png"
+
+
+@pytest.fixture
+def on_terminal(spawn):
+    def run(*arguments, **variables):
+        ours, theirs = pty.openpty()
+        termios.tcsetwinsize(theirs, (24, 100))
+        environment = {"PYTHONPATH": os.environ["PYTHONPATH"], "TERM": "xterm", **variables}
+        spawn([*COMMAND, *arguments], stdout=theirs, stderr=theirs, env=environment)
+        os.close(theirs)
+        shown = b""
+        with suppress(OSError):  # how Linux ends a terminal's output
+            while chunk := os.read(ours, 4096):
+                shown += chunk
+        os.close(ours)
+        return shown.decode()
+
+    return run
+
+
+def test_progress_shows_only_on_a_terminal(on_terminal, tl1):
+    save("a.png")
+    assert "left" in on_terminal("denoise", "a.png", *MODEL)
+    assert on_terminal("denoise", "a.png", "-q", *MODEL) == ""
+    assert "\r" not in tl1("denoise a.png", MODEL).err
+
+
+def test_names_stay_text_in_tables_and_errors(on_terminal):
+    save("clean.png")
+    Path(HOSTILE).write_bytes(b"")
+    shown = on_terminal("score", HOSTILE, "--reference", "clean.png")
+    assert "PSNR (dB)" in shown
+    assert shown.count("[red]\\x1b]0;title\\x07.png") == 2
+    assert "\x1b]" not in shown
+
+
+def test_no_color_is_respected(on_terminal):
+    red = re.compile(r"\x1b\[[\d;]*31m")
+    assert red.search(on_terminal("denoise", "missing.png"))
+    assert not red.search(on_terminal("denoise", "missing.png", NO_COLOR="1"))
+
+
+def test_an_image_is_not_dumped_on_the_terminal(on_terminal):
+    save("a.png")
+    assert "not for the terminal" in on_terminal("denoise", "a.png", "-o", "-")
+
+
+@pytest.mark.parametrize("command", [[], ["denoise"]])
+def test_help_opens_with_examples_and_needs_no_numpy(command):
+    traced = [sys.executable, "-X", "importtime", *COMMAND[1:], *command, "--help"]
+    done = subprocess.run(traced, capture_output=True, text=True, check=True)
+    assert done.stdout.index("Examples") < done.stdout.index("Options")
+    assert "typer" in done.stderr
+    assert "numpy" not in done.stderr
+
+
+def test_the_shell_completes_options():
+    asked = {"_TL1_COMPLETE": "complete_bash", "COMP_WORDS": "tl1 denoise --sk", "COMP_CWORD": "2"}
+    done = subprocess.run(COMMAND, env={**os.environ, **asked}, capture_output=True, text=True)
+    assert done.stdout.split() == ["--skip-existing"]

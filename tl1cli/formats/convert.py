@@ -12,6 +12,7 @@ from tl1cli.errors import ImageError
 from tl1cli.formats.metadata import PORTABLE
 from tl1cli.formats.page import Page
 from tl1cli.formats.target import Capacity, Target
+from tl1cli.scale import Scale
 
 
 def fit(page: Page, source_format: str, capacity: Capacity, target: Target) -> Page:
@@ -62,7 +63,7 @@ def _fit_samples(page: Page, capacity: Capacity, target: Target) -> Page:
         unit = scale.to_unit(samples)
         if not (unit.min() >= 0 and unit.max() <= 1):
             target.report(f"values outside 0-{scale.span:g} were clipped, and any NaN set to 0")
-        return np.rint(np.nan_to_num(unit.clip(0, 1)) * top).astype(fitted)
+        return Scale(fitted, 0, top, top).from_unit(np.nan_to_num(unit.clip(0, 1)))
 
     pixels = _by_strips(page, lambda rows: rescale(page.pixels[rows]))
     alpha = page.alpha
@@ -79,12 +80,10 @@ def _holds_full_scale(page: Page, capacity: Capacity) -> bool:
 
 
 def _as_rgb(page: Page, target: Target) -> Page:
-    target.report(
-        f"{target.title} has no {page.colour.replace('cmyk', 'CMYK')}, so RGB was written"
-    )
     if page.colour == "grey":
         pixels = np.repeat(page.pixels[..., None], 3, axis=2)
     else:
+        target.report(f"{target.title} has no CMYK, so the colours were converted to RGB")
         pixels = _cmyk_by_profile(page)
     if page.metadata.icc:  # it describes the old channels
         target.report_dropped([PORTABLE["icc"]])

@@ -21,7 +21,7 @@ _SIGNATURES = {
     "jpeg": rb"\xff\xd8\xff",
     "webp": rb"RIFF.{4}WEBP",
     "bmp": rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0",
-    "pnm": rb"P[1-6](\s+\d+\s+\d|\s*#)",
+    "pnm": rb"P[1-6](\s+\d+\s+\d|[\s\d]*#)",
     "gif": rb"GIF8[79]a",
     "npy": rb"\x93NUMPY",
     "AVIF": rb".{4}ftyp(avi[fs]|mif1.{4,16}avif)",

@@ -25,6 +25,7 @@ _XMP_RAMP_BYTES = 257  # follows XMP text, to lead a reader of sub-blocks to the
 
 def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
     width, height, flags = struct.unpack("<6xHHB2x", read_exactly(stream, 13))
+    check_size(max(width, 1), max(height, 1), max_pixels)  # a frame may be larger still
     _skip_palette(stream, flags)
     frames, has_alpha = 0, False
     found: dict[str, Any] = {}

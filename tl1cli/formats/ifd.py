@@ -40,6 +40,10 @@ class Field:
     data: bytes
     offset: int = 0  # where the value was read from, unless it fitted in the table
 
+    @property
+    def number_bytes(self) -> int:
+        return _SIZES[self.kind] // len(_CODES[self.kind])
+
 
 @dataclass
 class Directory:

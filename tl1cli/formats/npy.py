@@ -1,7 +1,8 @@
 """NumPy arrays. Only the header is parsed, so nothing in a file is ever unpickled.
 
-An array does not say what its axes mean. A last axis of 1 to 4 after two others holds channels:
-grey, two bands, RGB or RGBA. The two axes before it are the image, and any others count pages.
+An array does not say what its axes mean. After two others, a last axis holds channels if it is at
+most 4 long (grey, two bands, RGB, RGBA) or under half as long as both of those (bands). The two
+axes before the channels are the image, and any before those count pages.
 """
 
 import math
@@ -23,7 +24,6 @@ from tl1cli.formats.samples import read_array
 from tl1cli.formats.target import Capacity, Target
 
 CAPACITY = Capacity(bits=None, colours=("grey", "rgb", "cmyk", "bands"), pages=True)
-_MAX_CHANNELS = 4
 
 
 def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
@@ -50,7 +50,8 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
         else:
             samples = read_array(stream, start + index * page_bytes, page_shape, dtype)
         samples = samples * np.uint8(255) if dtype.kind == "b" else samples
-        page = Page(samples, colour="bands") if page_shape[2:] == (2,) else Page.of_samples(samples)
+        has_bands = samples.ndim == 3 and samples.shape[2] not in (1, 3, 4)
+        page = Page(samples, colour="bands") if has_bands else Page.of_samples(samples)
         return replace(page, metadata=Metadata(native=shape))
 
     return [partial(load, index) for index in range(count)]
@@ -64,7 +65,8 @@ def _read_header(stream: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]
 
 
 def _page_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
-    return shape[-3:] if len(shape) > 2 and shape[-1] <= _MAX_CHANNELS else shape[-2:]
+    has_channels = len(shape) > 2 and (shape[-1] <= 4 or 2 * shape[-1] < min(shape[-3:-1]))
+    return shape[-3:] if has_channels else shape[-2:]
 
 
 def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
@@ -84,9 +86,12 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
 
 
 def _shape_for(page: Page, samples: tuple[int, ...], target: Target) -> tuple[int, ...]:
-    is_plain_grey = samples[2] == 1 and (target.page_count == 1 or samples[1] > _MAX_CHANNELS)
-    is_rgb_or_two_bands = page.colour == "rgb" or (page.channels == 2 and page.alpha is None)
-    if samples[2] > 1 and not is_rgb_or_two_bands:
-        target.report(".npy does not say what its channels are, and would be read back otherwise")
-    shape = samples[:2] if is_plain_grey else samples
-    return (target.page_count, *shape) if target.page_count > 1 else shape
+    """The array's shape for pages of (H, W, C) samples, so that they are read back as such."""
+    pages = (target.page_count,) if target.page_count > 1 else ()
+    if samples[2] == 1 and _page_shape(pages + samples[:2]) == samples[:2]:
+        return pages + samples[:2]
+    is_bands = page.colour == "bands" and page.alpha is None and samples[2] not in (3, 4)
+    is_plain = samples[2] == 1 or page.colour == "rgb" or is_bands
+    if not is_plain or _page_shape(pages + samples) != samples:
+        target.report(".npy does not record what the channels are; they will be read differently")
+    return pages + samples

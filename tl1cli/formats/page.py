@@ -50,13 +50,14 @@ class Page:
     @property
     def visible(self) -> NDArray[np.bool_] | None:
         """False where a pixel is hidden; None if none is."""
-        masks = [] if self.mask is None else [self.mask]
+        masks: list[NDArray[np.bool_]] = [] if self.mask is None else [self.mask]
         if self.alpha is not None:
             masks.append(self.alpha != self.scale.black)
         if self.nodata is not None:
             measured = np.atleast_3d(self.pixels != self.nodata)
             # Pure red is a colour even where 0 means no data; a missing band is a gap.
-            masks.append(measured.any(axis=2) if self.colour == "rgb" else measured.all(axis=2))
+            combine = np.logical_or if self.colour == "rgb" else np.logical_and
+            masks.append(combine.reduce(measured, axis=2))
         if all(mask.all() for mask in masks):
             return None
         return masks[0] if len(masks) == 1 else np.logical_and.reduce(masks)

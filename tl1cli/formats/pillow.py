@@ -6,12 +6,10 @@ import imageio.v3 as iio
 from numpy.typing import NDArray
 from PIL import Image
 
-# --max-pixels has been checked by then, and Pillow's lower limit must not overrule it.
-Image.MAX_IMAGE_PIXELS = None
-
 
 def decode(data: bytes, *, alpha: bool) -> NDArray[Any]:
     """The first frame as RGB or RGBA. Given a name instead of bytes, imageio might open a URL."""
+    Image.MAX_IMAGE_PIXELS = None  # --max-pixels was checked, and must not be overruled
     return iio.imread(data, plugin="pillow", index=0, mode="RGBA" if alpha else "RGB")
 
 

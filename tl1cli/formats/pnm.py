@@ -68,7 +68,8 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
 
 
 def _read_header(stream: BinaryIO, magic: bytes) -> _Header:
-    numbers, comments, digits = [], [], b""
+    numbers: list[int] = []
+    comments, digits = [], b""
     while len(numbers) < (2 if magic in _BILEVEL else 3):
         byte = read_exactly(stream, 1)
         if byte == b"#":

@@ -24,7 +24,7 @@ def read_array(
 
 
 def pack_bits(rows: NDArray[Any], bits: int) -> NDArray[np.uint8]:
-    """Packs unsigned (H, N) samples of `bits` bits each, high bit first, each row to whole bytes."""
+    """Packs (H, N) samples of `bits` bits each, high bit first, padding rows to whole bytes."""
     big_endian = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">"))
     digits = np.unpackbits(big_endian[..., None].view(np.uint8), axis=2)
     return np.packbits(digits[..., -bits:].reshape(len(rows), -1), axis=1)

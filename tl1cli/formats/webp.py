@@ -10,6 +10,7 @@ from tl1cli.formats import exif, pillow
 from tl1cli.formats.checks import animated, check_size, damaged, read_exactly, size_of, truncated
 from tl1cli.formats.metadata import Metadata
 from tl1cli.formats.page import Page, PageLoader
+from tl1cli.formats.samples import grey_if_neutral
 from tl1cli.formats.target import Capacity, Target
 
 CAPACITY = Capacity(bits=8, metadata=("icc", "exif", "xmp"), colours=("rgb",), max_side=16383)
@@ -32,7 +33,10 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
 
     def load() -> Page:
         stream.seek(0)
-        return Page.of_samples(imagecodecs.webp_decode(stream.read()), metadata=metadata)
+        samples = imagecodecs.webp_decode(stream.read())
+        # WebP can store a grey image only as RGB.
+        samples = samples if metadata.icc else grey_if_neutral(samples)
+        return Page.of_samples(samples, metadata=metadata)
 
     return [load]
 

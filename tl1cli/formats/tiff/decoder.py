@@ -20,8 +20,8 @@ _LUMA_WEIGHTS, _REFERENCE_BLACK_WHITE = 529, 532
 def decode(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:
     """Samples as (separate samples, depth, H, W, interleaved samples); YCbCr becomes RGB."""
     if page.dtype is None or page.dtype.kind not in "buif":
-        kind = "complex" if page.sampleformat in (5, 6) else f"{page.bitspersample}-bit"
-        raise ImageError(f"TIFF files with {kind} samples of this type are not supported")
+        kind = "complex" if page.sampleformat in (5, 6) else f"such {page.bitspersample}-bit"
+        raise ImageError(f"TIFF files with {kind} samples are not supported")
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
         name = getattr(page.compression, "name", page.compression)
         raise ImageError(f"the TIFF compression {name} is not supported")

@@ -19,20 +19,13 @@ def dialect_of(text: bytes) -> str | None:
     return SHAPED if _shaped(text) else None
 
 
-def promised_planes(text: bytes, plane_samples: int) -> int:
-    """The number of planes in the stack that starts here, or 1 if the text does not say."""
-    if dialect_of(text) == IMAGEJ and (match := re.search(rb"^images=(\d+)", text, re.M)):
+def headless_planes(text: bytes, plane_samples: int, *, alone: bool) -> int:
+    """How many planes lie back to back under this directory, which may be `alone` in its file."""
+    if alone and dialect_of(text) == IMAGEJ and (match := re.search(rb"\nimages=(\d+)", text)):
         return max(1, int(match[1]))
-    if shaped := _shaped(text):
-        return max(1, math.prod(shaped["shape"]) // plane_samples)
+    if (shaped := _shaped(text)).get("truncated"):
+        return max(1, int(math.prod(shaped["shape"])) // plane_samples)
     return 1
-
-
-def is_headless_stack(text: bytes, *, only_directory: bool) -> bool:
-    """Whether the other planes follow the first one's pixels, without directories of their own."""
-    if dialect_of(text) == IMAGEJ:
-        return only_directory
-    return bool(_shaped(text).get("truncated"))
 
 
 def updated(text: bytes, *, new_type: np.dtype[Any] | None, palette_became_rgb: bool) -> bytes:

@@ -67,7 +67,7 @@ def to_page(
 
 
 def flip_chroma_sign(samples: NDArray[Any]) -> None:
-    """CIELAB's a* and b* are signed in an unsigned type; this joins their halves, or undoes that."""
+    """Moves CIELAB's signed a* and b* to the middle of their unsigned type, or back again."""
     if samples.dtype.kind == "u":
         samples[..., 1:3] ^= 1 << (8 * samples.itemsize - 1)
 

@@ -1,4 +1,4 @@
-"""Finds the planes of a TIFF file, and checks that they are all there before any is decoded."""
+"""Finds the planes of a TIFF file, and refuses what must not be decoded."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -52,50 +52,52 @@ class _Reader:
     def _find_planes(self, offset: int) -> list[_Plane]:
         planes: list[_Plane] = []
         seen: set[int] = set()
-        promised = 0
         while offset:
             if offset in seen:
                 raise damaged("its pages form a loop")
             plane = _Plane(len(seen), offset)
             seen.add(offset)
             directory, offset = self._layout.read(self._stream, offset)
-            plane_samples = self._check(directory)
-            if planes and directory.number(Tag.PHOTOMETRIC) == Photometric.MASK:
+            self._check(directory)
+            if not planes:
+                self._dialect = description.dialect_of(directory.text(Tag.DESCRIPTION))
+            elif directory.number(Tag.PHOTOMETRIC) == Photometric.MASK:
                 planes[-1].masks.append(plane)
                 continue
-            text = directory.text(Tag.DESCRIPTION)
-            stack = description.promised_planes(text, plane_samples)
-            if not planes:
-                self._dialect = description.dialect_of(text)
-                promised = stack if self._dialect == description.IMAGEJ else 1
-            count = self._count_planes(directory, stack, alone=not planes and not offset)
-            if count > size_of(self._stream):
-                raise truncated()
+            count = self._count_planes(directory, plane.offset, alone=not planes and not offset)
             planes += [replace(plane, number=number, masks=[]) for number in range(count)]
         if not planes:
             raise ImageError("the TIFF file holds no image")
-        if 1 < len(planes) < promised:
-            raise damaged(f"only {len(planes)} of its {promised} ImageJ planes are there")
         return planes
 
-    def _count_planes(self, directory: Directory, stack: int, *, alone: bool) -> int:
-        """Most directories describe one plane; those of very large stacks stand for all."""
+    def _count_planes(self, directory: Directory, offset: int, *, alone: bool) -> int:
+        """Most directories describe one plane; that of a very large stack may stand for all."""
+        file_size = size_of(self._stream)
+        if (depth := directory.number(Tag.DEPTH)) > 1:
+            if depth > file_size:
+                raise truncated()
+            return depth
         if alone and Tag.STK_PLANES in directory.fields:
-            return len(directory.numbers(Tag.STK_PLANES)) // 2
-        text = directory.text(Tag.DESCRIPTION)
-        is_uncompressed = directory.number(Tag.COMPRESSION, 1) == 1
-        if is_uncompressed and description.is_headless_stack(text, only_directory=alone):
-            return stack
-        return max(1, directory.number(Tag.DEPTH, 1))
+            return max(1, len(directory.numbers(Tag.STK_PLANES)) // 2)
+        size = directory.number(Tag.WIDTH) * directory.number(Tag.HEIGHT)
+        size *= max(1, directory.number(Tag.SAMPLES))
+        count = description.headless_planes(directory.text(Tag.DESCRIPTION), size, alone=alone)
+        if count == 1 or directory.number(Tag.COMPRESSION, 1) != 1:
+            return 1
+        start = directory.number(Tag.STRIP_OFFSETS)
+        plane_bytes = max(1, size * directory.number(Tag.BITS, 1) // 8)
+        if start + plane_bytes == file_size or start < offset <= start + plane_bytes + 1:
+            return 1  # a plane cut out by a program that copied the stack's description
+        if start + count * plane_bytes > file_size:
+            raise truncated()
+        return count
 
-    def _check(self, directory: Directory) -> int:
-        """Refuses what must not be decoded. Returns the number of samples in a plane."""
+    def _check(self, directory: Directory) -> None:
         width, height = directory.number(Tag.WIDTH), directory.number(Tag.HEIGHT)
         self._refuse_raw(directory, width)
         if directory.number(Tag.PHOTOMETRIC) in _LOG_PHOTOMETRICS:
             raise unsupported("LogLuv TIFF")
-        check_size(width, height * max(1, directory.number(Tag.DEPTH, 1)), self._max_pixels)
-        return width * height * max(1, directory.number(Tag.SAMPLES, 1))
+        check_size(width, height * max(1, directory.number(Tag.DEPTH)), self._max_pixels)
 
     def _refuse_raw(self, directory: Directory, width: int) -> None:
         family = [directory]
@@ -136,7 +138,7 @@ class _Reader:
         if plane.number == 0:
             return decode(page, self._stream)[:, 0]
         if not page.is_final or page.dtype is None:
-            raise unsupported("Compressed single-directory TIFF stack")
+            raise unsupported("compressed single-directory TIFF stack")
         offset = page.dataoffsets[0] + plane.number * page.nbytes
         dtype = page.dtype.newbyteorder(self._file.byteorder)
         return read_array(self._stream, offset, page.shaped, dtype)[:, 0]

@@ -15,14 +15,14 @@ from tl1cli.formats.ifd import Directory, Field, Kind, Layout
 from tl1cli.formats.page import Page
 from tl1cli.formats.samples import pack_bits
 from tl1cli.formats.target import Target
-from tl1cli.formats.tiff import description, tags
+from tl1cli.formats.tiff import byte_order, description, tags
 from tl1cli.formats.tiff.interpret import flip_chroma_sign
 from tl1cli.formats.tiff.tags import Native, Photometric, Tag
 
 CLASSIC_LIMIT = 2**32 - 1
 _HEADER_BYTES = 16  # room for either kind of header
 _MAX_NOTE_OFFSET = 1 << 20
-_DEFLATE, _DEFLATE_LEVEL = 8, 2
+_DEFLATE, _DEFLATE_LEVEL = 8, 1
 _HORIZONTAL_DIFFERENCES = 2
 _SAMPLE_FORMATS = {"u": 1, "i": 2, "f": 3}
 _PHOTOMETRICS = {"rgb": Photometric.RGB, "cmyk": Photometric.SEPARATED}
@@ -43,9 +43,12 @@ class _Written:
 def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
     stream.write(bytes(_HEADER_BYTES))
     written: list[_Written] = []
-    note = None
+    note, keep_order = None, True
     for page in pages:
         native = _native_for(page, target)
+        if not written:
+            keep_order = byte_order.is_safe_as_big_endian(page.pixels.dtype)
+        native = native if keep_order else byte_order.little_endian(native)
         if not written:
             note = _place_maker_note(stream, native.directory)
         written.append(_write_page(stream, page, native))
@@ -65,18 +68,25 @@ def _native_for(page: Page, target: Target) -> Native:
         extra += [] if page.alpha is None else [tags.STRAIGHT_ALPHA]
         photometric = _PHOTOMETRICS.get(page.colour, Photometric.MIN_IS_BLACK)
         return Native(tags.from_metadata(page.metadata, target), photometric, dtype, tuple(extra))
-    if native.dtype == dtype:
-        return native
-    # The samples have become floats on [0, 1].
+    return native if native.dtype == dtype else _for_unit_floats(native, page)
+
+
+def _for_unit_floats(native: Native, page: Page) -> Native:
+    """Brings the tags in line with samples that have become floats on [0, 1]."""
     directory = native.directory.without([*tags.SAMPLE_RANGE, Tag.COLOUR_MAP])
     if text := directory.text(Tag.DESCRIPTION):
-        text = description.updated(text, new_type=dtype, palette_became_rgb=False)
+        text = description.updated(text, new_type=page.pixels.dtype, palette_became_rgb=False)
         directory.set_text(Tag.DESCRIPTION, text)
     if page.nodata is not None:
         directory.set_text(Tag.GDAL_NODATA, b"nan")
-    is_indexed = native.photometric == Photometric.PALETTE
-    photometric = Photometric.MIN_IS_BLACK if is_indexed else Photometric(native.photometric)
-    return replace(native, directory=directory, photometric=photometric)
+    if native.photometric in (Photometric.PALETTE, Photometric.CIELAB):  # defined for integers only
+        extra = () if native.photometric == Photometric.PALETTE else (0, 0)
+        native = replace(
+            native,
+            photometric=Photometric.MIN_IS_BLACK,
+            extra_samples=extra + native.extra_samples,
+        )
+    return replace(native, directory=directory)
 
 
 def _place_maker_note(stream: BinaryIO, directory: Directory) -> Field | None:
@@ -146,7 +156,7 @@ def _compress(samples: NDArray[Any], bits: int, order: str, *, predict: bool) ->
     if bits < samples.itemsize * 8:
         stored = pack_bits(samples.reshape(len(samples), -1), bits)
     else:
-        stored = samples.astype(samples.dtype.newbyteorder(order), copy=False)
+        stored = samples.astype(order + samples.dtype.char, copy=False)
     return imagecodecs.deflate_encode(stored.tobytes(), _DEFLATE_LEVEL)
 
 

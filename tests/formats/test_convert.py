@@ -1,0 +1,130 @@
+import io
+import itertools
+
+import numpy as np
+import pytest
+from PIL import Image, ImageOps
+
+from tests.formats.helpers import (
+    EXIF_IFD,
+    EXPOSURE,
+    GPS_IFD,
+    ICC,
+    MAKE,
+    MAKER_NOTE,
+    ORIENTATION,
+    XMP,
+    as_float,
+    by_numpy,
+    by_pillow,
+    by_tifffile,
+    camera_exif,
+    noise,
+    page_of,
+    rewrite,
+    with_pillow,
+    with_tifffile,
+)
+from tl1cli.errors import ImageError
+from tl1cli.formats import FORMATS
+
+RGB = noise((6, 9, 3))
+CAMERA_FILE = by_pillow(RGB, "JPEG", exif=camera_exif(), icc_profile=ICC, xmp=XMP, dpi=(300, 150))
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("shape", [(1, 1), (1, 7), (7, 1), (2, 2), (1, 1, 3), (3, 3, 3), (1, 4, 3)])
+def test_tiny_images_in_every_format(format, shape):
+    pixels = noise(shape)
+    output, _ = rewrite(by_pillow(pixels, "PNG"), format)
+    tolerance = 20 if format == "jpeg" else 0
+    np.testing.assert_allclose(page_of(output).pixels, pixels.astype(int), atol=tolerance)
+    assert page_of(output).pixels.shape == shape
+
+
+@pytest.mark.parametrize("route", itertools.product(["png", "tiff", "jpeg", "webp"], repeat=2))
+def test_metadata_crosses_formats(route):
+    output, losses = rewrite(rewrite(CAMERA_FILE, route[0])[0], route[1])
+    image = with_pillow(output)
+    assert (image.info["icc_profile"], image.info["xmp"]) == (ICC, XMP)
+    exif = image.getexif()
+    assert (exif[ORIENTATION], exif[MAKE]) == (6, "Camera maker")
+    assert exif.get_ifd(EXIF_IFD) == {EXPOSURE: 0.125, MAKER_NOTE: b"a maker's own note"}
+    assert exif.get_ifd(GPS_IFD)[2] == (51, 30, 0)
+    if "webp" not in route:
+        assert list(map(float, image.info["dpi"])) == pytest.approx([300, 150], abs=0.02)
+        assert "not kept" not in losses
+
+
+def test_a_maker_note_keeps_its_offset():
+    note = b"a maker's own note"
+    offset = camera_exif().index(note) - len(b"Exif\0\0")
+    tiff, _ = rewrite(rewrite(CAMERA_FILE, "tiff")[0])
+    assert tiff.index(note) == page_of(tiff).metadata.exif.index(note) == offset
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_orientation(orientation):
+    data = by_pillow(RGB, "PNG", exif=camera_exif(orientation))
+    upright = ImageOps.exif_transpose(with_pillow(data))
+    assert np.array_equal(page_of(data).pixels, RGB)
+    assert np.array_equal(page_of(data).displayed().pixels, upright)
+    assert np.array_equal(page_of(rewrite(data, "tiff")[0]).displayed().pixels, upright)
+    assert np.array_equal(with_pillow(rewrite(data, "bmp")[0]), upright)
+
+
+@pytest.mark.parametrize(
+    ("data", "format", "loss"),
+    [
+        (CAMERA_FILE, "pnm", "the ICC profile, EXIF data, XMP data, the resolution"),
+        (CAMERA_FILE, "webp", "the resolution"),
+        (by_pillow(RGB, "WEBP", xmp=XMP * 2000), "jpeg", "XMP data (over 64 kB)"),
+        (by_numpy(noise((4, 4), "u2")), "webp", "reduced to 8 bits"),
+        (by_numpy(noise((4, 4), "f4")), "png", "clipped"),
+        (by_numpy(noise((4, 4, 4))), "jpeg", "no alpha"),
+        (by_numpy(noise((3, 5, 5))), "png", "only the first of 3"),
+        (by_numpy(noise((20, 20, 3))), "gif", "256 colours"),
+        (by_tifffile(RGB, imagej=True), "png", "ImageJ metadata"),
+        (by_tifffile(noise((4, 4, 4)), photometric="separated"), "npy", "what the channels are"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_losses_are_reported(data, format, loss):
+    assert loss in rewrite(data, format)[1]
+
+
+@pytest.mark.parametrize(
+    ("data", "format", "expected"),
+    [
+        (by_numpy(np.array([[0, 25700, 65535]], "u2")), "bmp", [0, 100, 255]),
+        (by_numpy(np.array([[-32768, 0, 32767]], "i2")), "png", [0, 32768, 65535]),
+        (by_numpy(np.array([[-1, 0.2, 2, np.nan]], "f2")), "bmp", [0, 51, 255, 0]),
+        (b"P2 3 1 4095 0 819 4095", "png", [0, 13107, 65535]),
+        (by_pillow(np.array([[[0, 0], [0, 51], [9, 255]]], "u1"), "PNG"), "pnm", [255, 204, 9]),
+        (by_pillow(Image.new("CMYK", (1, 1), (255, 0, 51, 0)), "TIFF"), "png", [[0, 255, 204]]),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_converted_values_look_the_same(data, format, expected):
+    assert np.asarray(with_pillow(rewrite(data, format)[0])).tolist() == [expected]
+
+
+def test_floats_replace_integers_with_alpha_on_the_same_scale():
+    samples = noise((4, 5, 4), "u2")
+    output, _ = rewrite(by_numpy(samples), "tiff", change=as_float)
+    np.testing.assert_allclose(with_tifffile(output).asarray(), samples / 65535, atol=1e-7)
+
+
+def test_a_stack_crosses_formats():
+    stack = noise((3, 5, 6), "u2")
+    data = by_numpy(stack)
+    for format in ("tiff", "pnm", "npy"):
+        data, losses = rewrite(data, format)
+        assert losses == ""
+    assert np.array_equal(np.load(io.BytesIO(data)), stack)
+
+
+@pytest.mark.parametrize(("shape", "format"), [((4, 4, 2), "png"), ((1, 16384), "webp")])
+def test_what_cannot_be_converted_names_a_format_that_would_do(shape, format):
+    with pytest.raises(ImageError, match="--format tiff"):
+        rewrite(by_numpy(noise(shape)), format)

@@ -42,7 +42,9 @@ def test_tiny_images_in_every_format(format, shape):
     assert page_of(output).pixels.shape == shape
 
 
-@pytest.mark.parametrize("route", itertools.product(["png", "tiff", "jpeg", "webp"], repeat=2))
+@pytest.mark.parametrize(
+    "route", list(itertools.product(["png", "tiff", "jpeg", "webp"], repeat=2))
+)
 def test_metadata_crosses_formats(route):
     output, losses = rewrite(rewrite(CAMERA_FILE, route[0])[0], route[1])
     image = with_pillow(output)

@@ -85,5 +85,6 @@ def test_a_huge_header_is_refused_by_default():
 
 @pytest.mark.parametrize("format", ["jpeg", "bmp", "gif"])
 def test_pillows_own_limit_does_not_apply(format, monkeypatch):
-    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 10)
-    assert len(pages_of(FILES[format])) == 1
+    data = by_pillow(noise((1000, 2)), format)
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 200)
+    assert pages_of(data)[0].pixels.shape == (1000, 2)

@@ -267,6 +267,13 @@ def test_what_cannot_be_read_is_named(tag, value, cause):
         pages_of(with_tag(data, tag, value))
 
 
+@pytest.mark.parametrize("compression", ["lzw", "packbits", "zlib", "jpeg"])
+def test_a_short_strip_is_not_padded(compression):
+    data = by_tifffile(noise((64, 64)), compression=compression)
+    with pytest.raises(ImageError):
+        pages_of(with_tag(data, "StripByteCounts", 1500))
+
+
 def test_a_loop_of_pages_ends():
     data = bytearray(by_tifffile(noise((2, 2))))
     (count,) = struct.unpack_from("<H", data, 8)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.checks import damaged, read_exactly, size_of, truncated
+from tl1cli.formats.jpeg_segments import END_OF_IMAGE
 from tl1cli.formats.tiff.tags import GEOTIFF, Photometric
 
 _READ_AHEAD_BYTES = 1 << 23
@@ -26,6 +27,8 @@ def decode(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:
         name = getattr(page.compression, "name", page.compression)
         raise ImageError(f"the TIFF compression {name} is not supported")
     _check_complete(page, size_of(stream))
+    if page.compression == tifffile.COMPRESSION.JPEG and page.jpegheader is None:
+        _check_jpeg_ends(page, stream)
     is_ycbcr = page.photometric == Photometric.YCBCR and page.samplesperpixel == 3
     if is_ycbcr and page.compression not in _JPEG_COMPRESSIONS:
         return _ycbcr_to_rgb(_read_ycbcr(page, stream), page)[None, None]
@@ -47,6 +50,13 @@ def _check_complete(page: tifffile.TiffPage, file_size: int) -> None:
         segments = [(segments[0][0], page.nbytes)]  # old writers overstate the last strip
     if any(offset + count > file_size for offset, count in segments):
         raise truncated()
+
+
+def _check_jpeg_ends(page: tifffile.TiffPage, stream: BinaryIO) -> None:
+    for offset, count in zip(page.dataoffsets, page.databytecounts, strict=False):
+        stream.seek(offset)
+        if offset and count and END_OF_IMAGE not in stream.read(count):
+            raise damaged("one of its JPEG strips or tiles is cut short")
 
 
 def _read_ycbcr(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:

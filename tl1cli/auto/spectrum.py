@@ -10,8 +10,8 @@ from tl1cli.core.patch.blocks import BLOCK
 from tl1cli.core.penalties import Floats
 
 _MOST_BLOCKS = 12_000
-_FLATTEST_SHARE = 0.05
-_FEWEST_BLOCKS = 32  # that a level is averaged over, if the image has as many
+_FLATTEST_SHARE = 0.02
+_FEWEST_BLOCKS = 64  # that a level is averaged over, if the image has as many
 _NO_NOISE = 1e-6  # of the image's spread: the result must be positive
 _ORDER = np.indices((BLOCK, BLOCK)).sum(axis=0).ravel()  # 0 is a block's mean, 1 its slopes
 
@@ -70,13 +70,10 @@ def _with_margin(levels: Floats) -> Floats:
     """Raises measured levels, the more the further the noise is from white.
 
     The filter takes a group's blocks to have independent noise, which fails for correlated noise.
-    A camera's noise is also stronger, and finer, outside the flattest blocks, where compression
-    has spared it. The exponents were chosen by PSNR on photographs (docs/patch.md).
+    A camera's noise is also stronger outside the flattest blocks, where compression has spared it.
     """
-    lowest = levels[:, :1]
-    correlation = max(float(lowest[0, 0] / np.sqrt(np.mean(levels[0] ** 2))), 1)
-    margin = correlation**0.6
-    raised = margin * np.maximum(levels, lowest**0.7 * levels**0.3)
-    raised[:, 0] *= margin
-    floored: Floats = np.maximum(raised, raised[0])  # compression hides most of chroma's noise
-    return floored
+    margin = max(float(levels[0, 0] / np.sqrt(np.mean(levels[0] ** 2))), 1)
+    raised = margin * levels
+    raised[:, 0] *= margin  # blotches wider than a block all land here
+    raised[1:] = margin * np.maximum(raised[1:], raised[0])  # compression hides chroma's noise
+    return raised

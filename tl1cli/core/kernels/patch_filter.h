@@ -1,5 +1,13 @@
 /* Shrinkage and aggregation of groups. Compiled once per instruction set: see dispatch.h. */
 
+INLINE int VARIANT(any)(mask condition)
+{
+    uint64_t words[LANES / 2], bits = 0;
+    memcpy(words, &condition, sizeof words);
+    for (int i = 0; i < LANES / 2; i++) bits |= words[i];
+    return bits != 0;
+}
+
 /* prox(x) / x for the TL1 penalty, where x >= 0.
  *
  * With s = a + x and p = tau a (a + 1) / s^2, the closed form above the threshold is
@@ -10,6 +18,7 @@
 INLINE vec VARIANT(tl1_gain)(vec x, float a, float tau, float threshold)
 {
     mask kept = x > threshold;
+    if (!VARIANT(any)(kept)) return splat(0);
     x = maximum(x, splat(threshold));
     vec inverse = 1 / (a + x);
     vec p = tau * (a * inverse) * ((a + 1) * inverse);

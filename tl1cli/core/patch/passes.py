@@ -15,8 +15,9 @@ from tl1cli.core.patch.filtering import Prox
 from tl1cli.core.penalties import TL1
 
 ALIGNMENT = STEP
-HALO = 64
+HALO = 72  # beyond this, a tile's edge moves no pixel by a tenth of an 8-bit level
 
+_CHROMA_NOISE = 1.1  # chroma is sparser than luma, so it gains from harder shrinkage
 _WIENER_NOISE = 0.85  # the pilot is shrunk, so it is weighed against a little less noise
 _NOISY_SHARE = 0.15  # of the second guide: it puts back faint detail that the pilot lost
 
@@ -39,6 +40,7 @@ def denoise_planes(planes: Floats, noise: Floats, *, a: float, mu: float, native
     a, mu = np.clip([a, mu], 1 / _LIMIT, _LIMIT).tolist()
     unit = float(noise[0].mean(dtype=np.float64))
     levels = np.clip(noise / np.float64(unit), 1 / _SPREAD, _SPREAD).astype(np.float32)
+    levels[1:] *= _CHROMA_NOISE
     largest = min(_LIMIT * unit, float(np.finfo(np.float32).max))
     _, height, width = planes.shape
     estimate = np.empty(planes.shape, np.float32)

@@ -81,8 +81,8 @@ def ssim(
 
     def local_mean(values: NDArray[Any]) -> NDArray[Any]:
         height, width = values.shape[-2:]
-        means: NDArray[Any] = band[: height - size + 1, :height] @ values
-        return means @ band[: width - size + 1, :width].T
+        down, across = band[: height - size + 1, :height], band[: width - size + 1, :width]
+        return np.asarray(down @ values @ across.T)
 
     total, count = 0.0, 0
     for x, y, known in pair.blocks(side, size - 1):
@@ -104,7 +104,7 @@ def ssim(
 
 def to_luma(rgb: NDArray[Any]) -> NDArray[Any]:
     """The BT.601 luma of an (H, W, 3) float image."""
-    return rgb @ np.array(_LUMA_WEIGHTS, rgb.dtype)
+    return np.asarray(rgb @ np.array(_LUMA_WEIGHTS, rgb.dtype))
 
 
 class _Pair:

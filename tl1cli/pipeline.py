@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from tl1cli.core import kernels
 from tl1cli.cores import usable_cores
 from tl1cli.errors import ImageError, UsageError
-from tl1cli.methods import gradient
+from tl1cli.methods import automatic, gradient, patch
 from tl1cli.methods.job import Job
 from tl1cli.planes import Planes
 from tl1cli.scale import Scale, channels_last, check_sigma
@@ -88,7 +88,8 @@ def channel_groups(
 def _denoise(job: Job) -> Solution:
     if not job.settings.strength:
         return job.leave_unchanged()
-    return gradient.denoise(job)
+    family = {"tl1-patch": patch.denoise, "auto": automatic.denoise}
+    return family.get(job.settings.method, gradient.denoise)(job)
 
 
 def _merge(parts: dict[int, Solution], image: NDArray[Any]) -> Solution:

@@ -39,7 +39,7 @@ class NoiseBands(NamedTuple):
         # The more it would remove, the plainer the plateau must be.
         return any(
             growth < most_growth and self.middle < most_level
-            for most_growth, most_level in ((1.8, 0.05), (1.35, 0.12), (1.2, 0.25))
+            for most_growth, most_level in ((1.6, 0.03), (1.35, 0.1), (1.2, 0.25))
         )
 
 

@@ -14,17 +14,17 @@ from functools import cache
 
 from tl1cli.auto.mosaic import Mosaic, mosaic
 from tl1cli.auto.noise_level import Noise
-from tl1cli.auto.risk import RiskEstimate
+from tl1cli.auto.risk import FEWEST_PIXELS, RiskEstimate
 from tl1cli.auto.sample import Sample
 from tl1cli.core.solver import Solver
-from tl1cli.settings import MODEL_PARAMETERS, Settings
+from tl1cli.settings import MODEL_PARAMETERS, Backend, Settings
 
 _KNEES = (100, 20, 8, 4, 2.5)
 _FIRST_KNEE = 1
+_CURVATURES = (0.02, 0.12, 0.4)
 _FIRST_SMOOTHING, _SMOOTHING_STEP, _SMOOTHING_RUNGS = 0.55, 1.4, range(-5, 5)
 _NOISE_SIZED = 1.8  # a difference of two noisy pixels that smoothing must still remove
 _CAMERA_KNEE, _CAMERA_SMOOTHING = 100, (1.4, 2.0, 2.0)  # per plane
-_FEWEST_PIXELS = 1000  # with fewer, the risk estimate is worse than a guess
 
 
 def choose_parameters(sample: Sample, noise: Noise, given: list[Settings]) -> list[Settings | None]:
@@ -54,8 +54,8 @@ def complete(given: Settings, sigma: float, knee: float, smoothing: float) -> Se
             gamma = given.gamma or 2 * a
             chosen, slope = {"gamma": gamma}, (gamma / (gamma + size)) ** 2
         case "log-tv":
-            chosen = {"a": a, "curvature": 0.15}
-            slope = a / (a + size) + 0.5
+            curvature = _CURVATURES[1] if given.curvature is None else given.curvature
+            chosen, slope = {"a": a, "curvature": curvature}, a / (a + size) + 3.3 * curvature
         case "l1-l2":
             chosen = {"alpha": 0.5}
             slope = 1 - 0.8 * (0.5 if given.alpha is None else given.alpha)
@@ -67,19 +67,20 @@ def complete(given: Settings, sigma: float, knee: float, smoothing: float) -> Se
 
 
 def _search(trial: Mosaic, plane: int, sigma: float, given: Settings) -> Settings:
+    if trial.counted.sum() < FEWEST_PIXELS:
+        return complete(given, sigma, _KNEES[_FIRST_KNEE], _FIRST_SMOOTHING)
+    estimate = RiskEstimate(trial, plane, sigma)
+    # What the user fixed makes candidates coincide, and the search then skips that direction.
+    risk_of = cache(lambda settings: gradient_risk(settings, estimate))
+    if given.method == "log-tv" and given.curvature is None:
+        starts = [replace(given, curvature=curvature) for curvature in _CURVATURES]
+        return min((_least_risk(risk_of, sigma, start) for start in starts), key=risk_of)
+    return _least_risk(risk_of, sigma, given)
+
+
+def _least_risk(risk_of: Callable[[Settings], float], sigma: float, given: Settings) -> Settings:
     def candidate(knee: int, rung: float) -> Settings:
         return complete(given, sigma, _KNEES[knee], _FIRST_SMOOTHING * _SMOOTHING_STEP**rung)
-
-    if trial.counted.sum() < _FEWEST_PIXELS:
-        return candidate(_FIRST_KNEE, 0)
-    estimate = RiskEstimate(trial, plane, sigma)
-
-    @cache  # what the user fixed makes candidates coincide, and the search skips that direction
-    def risk_of(settings: Settings) -> float:
-        solver = Solver.of(_for_trial(settings))
-        outcome = solver(estimate.noisy)
-        nudged = solver.for_exactly(outcome.record.outer_iterations)(estimate.nudged)
-        return estimate(outcome.image, nudged.image)
 
     def risk(knee: int, rung: int) -> float:
         return risk_of(candidate(knee, rung))
@@ -96,11 +97,13 @@ def _search(trial: Mosaic, plane: int, sigma: float, given: Settings) -> Setting
     return candidate(knee, rung + _vertex(*(risk(around, rung + side) for side in (-1, 0, 1))))
 
 
-def _for_trial(settings: Settings) -> Settings:
-    """The model alone: solver options must not sway the choice of what is solved."""
+def gradient_risk(settings: Settings, estimate: RiskEstimate) -> float:
+    """Of the model alone: solver options must not sway the choice of what is solved."""
     model = {name: getattr(settings, name) for name in MODEL_PARAMETERS[settings.method]}
-    backend = "numpy" if settings.backend == "numpy" else "auto"
-    return Settings(method=settings.method, backend=backend, max_outer=96, **model)  # type: ignore[arg-type]
+    backend: Backend = "numpy" if settings.backend == "numpy" else "auto"
+    solver = Solver.of(Settings(method=settings.method, backend=backend, max_outer=96, **model))
+    image, record = solver(estimate.noisy)
+    return estimate(image, solver.for_exactly(record.outer_iterations)(estimate.nudged).image)
 
 
 def _descend(cost: Callable[[int], float], start: int, allowed: range) -> int:

@@ -19,7 +19,7 @@ class Mosaic(NamedTuple):
     counted: Floats
     """(h, w): 1 where a pixel speaks for the image, 0 at seams and gaps."""
     noise_share: Floats
-    """(h, w): the part of the noise's variance that each pixel has, after clipping."""
+    """(h, w): the part of the noise's variance that acts on each pixel; 1 without clipping."""
 
 
 def mosaic(sample: Sample, *, side: int, pieces: int) -> Mosaic:
@@ -31,7 +31,11 @@ def mosaic(sample: Sample, *, side: int, pieces: int) -> Mosaic:
         joined, counted = _join(_pick(layers, side, pieces))
     planes, clipped = joined[:-1], joined[-1]
     counted[np.isnan(planes[0])] = 0
-    return Mosaic(fill_gaps(planes), counted, variance_left(_cell_means(clipped)))
+    # Stein's identity for clipped noise: a clipped pixel does not respond to the noise at all,
+    # and the others count for a little less, the more of their neighbours are clipped.
+    around = np.minimum(_cell_means(clipped), 0.9)
+    noise_share = (1 - clipped) * np.sqrt(variance_left(around) / (1 - around))
+    return Mosaic(fill_gaps(planes), counted, noise_share.astype(np.float32))
 
 
 def _pick(layers: Floats, side: int, pieces: int) -> Floats:
@@ -42,7 +46,9 @@ def _pick(layers: Floats, side: int, pieces: int) -> Floats:
     grid = grid.reshape(len(layers), -1, rows, height, columns, width).swapaxes(3, 4)
     glance = grid[0, ..., ::3, ::3]
     varies = np.fmax.reduce(glance, axis=(3, 4)) > np.fmin.reduce(glance, axis=(3, 4))
-    return np.stack([grid[:, *cell] for cell in spread_out(varies, pieces)], axis=1)
+    window, row, column = np.transpose(spread_out(varies, pieces))
+    picked: Floats = grid[:, window, row, column]
+    return picked
 
 
 def _join(pieces: Floats) -> tuple[Floats, Floats]:

@@ -38,8 +38,9 @@ def survey(sample: Sample) -> Survey:
 
     # Take each such block with a margin of one cell, where it fades into the picture.
     cells = np.pad(still, ((0, 0), (2, 3), (2, 3)))
-    for axis in (1, 2):
-        cells = np.lib.stride_tricks.sliding_window_view(cells, 4, axis).any(axis=-1)
+    for reach in (1, 2):
+        cells = cells[:, reach:] | cells[:, :-reach]
+        cells = cells[..., reach:] | cells[..., :-reach]
     pixels = cells.repeat(_CELL, axis=1).repeat(_CELL, axis=2)
     return Survey(pixels[:, : across.shape[1], : across.shape[2]], quantum)
 

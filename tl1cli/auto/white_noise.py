@@ -33,7 +33,7 @@ def white_levels(planes: Floats, clipped: Floats) -> list[float]:
 
 def _level(power: Floats, left: Floats) -> float:
     structure = power @ (_LOW / _LOW.sum()).astype(np.float32) / left
-    usable = np.count_nonzero(~np.isnan(structure))
+    usable = int(np.count_nonzero(~np.isnan(structure)))
     if usable < max(0.01 * len(structure), 1):
         return 0.0
     count = min(max(round(_FLATTEST_SHARE * usable), _FEWEST_BLOCKS), usable)

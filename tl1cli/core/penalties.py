@@ -55,6 +55,12 @@ class TL1:
             return tau * self.slope
         return math.sqrt(2 * tau * (self.a + 1)) - self.a / 2
 
+    def tau_for(self, threshold: float) -> float:
+        """The inverse of `threshold`."""
+        if threshold <= self.a / 2:
+            return threshold / self.slope
+        return (threshold + self.a / 2) ** 2 / (2 * (self.a + 1))
+
     def prox(self, x: Floats, tau: float) -> Floats:
         """The largest root of the cubic (v - |x|) (a + v)^2 + tau a (a + 1) = 0.
 

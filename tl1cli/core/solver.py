@@ -1,6 +1,5 @@
 """Turns settings into a gradient model, a scheme to solve it, and a backend."""
 
-import math
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -35,8 +34,8 @@ class Solver:
         model = Model(penalty, mu, boundary)
         scheme = _scheme(model, settings)
         # The kernel has only the continuous branch of the TL1 and MCP proxes.
-        jumps = isinstance(penalty, TL1 | MCP) and scheme.beta + scheme.eta <= penalty.modulus
-        native = kernels.serve(settings) and not jumps
+        uncovered = isinstance(penalty, TL1 | MCP) and scheme.beta + scheme.eta <= penalty.modulus
+        native = kernels.serve(settings) and not uncovered
         if settings.backend == "native" and not native:
             raise UsageError(
                 f"the native backend needs --beta plus --eta above {penalty.modulus:.4g}; "
@@ -55,17 +54,20 @@ class Solver:
 
 
 def _scheme(model: Model, settings: Settings) -> Scheme:
-    rho, mu = model.penalty.modulus, model.mu
-    # l1-l2 has no modulus to exceed, but some damping keeps its ADMM from cycling.
-    eta = _given(settings.eta, 1.1 * rho if rho < math.inf else 0.5 * mu)
+    penalty, mu = model.penalty, model.mu
+    # l1-l2 has no modulus to exceed. Its prox jumps, so its ADMM never quite comes to rest: it
+    # is damped, and stops when the residual is down to the size of those jumps.
+    jumps = penalty.alpha if isinstance(penalty, L1MinusL2) else 0
+    eta = _given(settings.eta, 2 * mu if jumps else 1.1 * penalty.modulus)
     if settings.paper:
         beta = _given(settings.beta, 2 * mu)
         tolerance, max_outer, max_inner = 1e-4, 200, 10
     else:
         # One inner step per outer step settles only if beta grows with the nonconvexity.
-        beta = _given(settings.beta, 0.8 * mu + 2 * eta)
+        beta = _given(settings.beta, 0.7 * mu + 3 * eta)
         # Larger beta and eta make shorter steps, so that a small change proves less.
-        tolerance, max_outer, max_inner = 0.009 * mu / max(beta + 4 * eta, mu), 1000, 1
+        tolerance = max(0.009 * mu / max(beta + 6 * eta, mu), 0.16 * jumps * mu / beta)
+        max_outer, max_inner = 1000, 1
     return Scheme(
         eta=eta,
         beta=beta,
@@ -73,7 +75,8 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
         tol_inner=_given(settings.tol_inner, tolerance),
         max_outer=_given(settings.max_outer, max_outer),
         max_inner=_given(settings.max_inner, max_inner),
-        relaxation=1.0 if settings.paper else 1.7,
+        # Above 1.5, the native kernel's inexact image update goes unstable at large beta.
+        relaxation=1.0 if settings.paper else 1.5,
         paper=settings.paper,
     )
 

@@ -1,7 +1,6 @@
 """Puts the commands together, and turns errors into messages and exit statuses."""
 
 import os
-import signal
 import sys
 from collections.abc import Callable
 from functools import wraps
@@ -12,8 +11,10 @@ import typer
 import tl1cli
 from tl1cli.cli import terminal
 from tl1cli.cli.add_noise import add_noise
+from tl1cli.cli.compare import CompareCommand, compare
 from tl1cli.cli.denoise import denoise
 from tl1cli.cli.score import score
+from tl1cli.cli.tune import tune
 from tl1cli.core import kernels
 from tl1cli.errors import Tl1Error, UsageError
 
@@ -61,7 +62,7 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
             # Python flushes at exit, and would complain about the pipe again.
             for stream in (sys.stdout, sys.stderr):
                 os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-            sys.exit(128 + signal.SIGPIPE)
+            sys.exit(141)  # as if by SIGPIPE
         except Tl1Error as error:
             terminal.error(str(error))
             sys.exit(2 if isinstance(error, UsageError) else 1)
@@ -73,8 +74,9 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-for _command in (denoise, add_noise, score):
+for _command in (denoise, add_noise, score, tune):
     app.command(no_args_is_help=True)(_explained(_command))
+app.command(no_args_is_help=True, cls=CompareCommand)(_explained(compare))
 
 
 def run() -> None:

@@ -1,0 +1,1 @@
+"""Experiments against clean images: tuning a method, and comparing several."""

@@ -1,0 +1,151 @@
+"""The work of `tl1 compare`: tune every method on every image and noise level, then draw."""
+
+import hashlib
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from tl1cli import __version__
+from tl1cli.batch.inputs import Input
+from tl1cli.batch.pool import Failure, Progress, Share, run_tasks
+from tl1cli.batch.table import Row
+from tl1cli.core import kernels
+from tl1cli.settings import Method, Settings
+from tl1cli.study.cases import Case, CaseReader
+from tl1cli.study.figures import Figures, draw
+from tl1cli.study.marks import Marks
+from tl1cli.study.store import Store
+from tl1cli.study.tuner import Tuner
+
+_SETTINGS = ("a", "mu", "alpha", "gamma", "curvature", "tol_outer")
+COLUMNS = (
+    *("image", "sigma", "method", "psnr", "ssim", *_SETTINGS),
+    *("outer_iterations", "converged", "seconds", "psnr_input", "ssim_input"),
+    *("metric", "ssim_window", "status", "error"),
+)
+_DIGITS = 6
+
+
+class Scene(NamedTuple):
+    """One image at one noise level."""
+
+    image: Input
+    sigma: float
+
+
+@dataclass
+class Results:
+    rows: dict[Scene, list[Row]]
+    """One row per method, in the order that was asked for."""
+    reused: int = 0
+    figures: dict[Scene, Figures] = field(default_factory=dict)
+    failures: dict[tuple[Path, str], None] = field(default_factory=dict)
+    """Each image and cause, once and in order."""
+
+    @property
+    def table(self) -> list[Row]:
+        return [row for rows in self.rows.values() for row in rows]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Comparison:
+    methods: Sequence[Method]
+    tuner: Tuner
+    reader: CaseReader
+    marks: Marks
+    store: Store
+
+    def measure(self, scenes: Sequence[Scene], *, cores: int | None, progress: Progress) -> Results:
+        tasks = [(scene, method) for scene in scenes for method in self.methods]
+        with closing(run_tasks(self._measure, tasks, cores=cores, progress=progress)) as finished:
+            outcomes = dict(finished)
+        results = Results(defaultdict(list))
+        for scene, method in tasks:
+            row: Row = dict.fromkeys(COLUMNS)
+            row |= {"image": scene.image.label, "sigma": scene.sigma, "method": method}
+            row |= {"metric": self.tuner.metric, "ssim_window": self.tuner.window}
+            if isinstance(outcome := outcomes[scene, method], Failure):
+                row |= {"status": "failed", "error": outcome.reason}
+                results.failures[scene.image.path, outcome.reason] = None
+            else:
+                measured, reused = outcome
+                row |= {"status": "ok", **measured}
+                results.reused += reused
+            results.rows[scene].append(row)
+        return results
+
+    def illustrate(self, results: Results, *, cores: int | None, progress: Progress) -> None:
+        """Adds the figures of every scene on which some method worked."""
+        tasks = list(_tuned_settings(results))
+        with closing(run_tasks(self._draw, tasks, cores=cores, progress=progress)) as finished:
+            for (scene, _), outcome in finished:
+                if isinstance(outcome, Failure):
+                    results.failures[scene.image.path, f"no figures: {outcome.reason}"] = None
+                else:
+                    results.figures[scene] = outcome
+
+    def _measure(self, task: tuple[Scene, Method], share: Share) -> tuple[Row, bool]:
+        scene, method = task
+        slot = (scene.image.label, scene.sigma, method)
+        recipe = (self._recipe(scene), self.tuner)
+        return self.store.remember(slot, recipe, lambda: self._tune(scene, method, share))
+
+    def _tune(self, scene: Scene, method: Method, share: Share) -> Row:
+        case = self._case(scene)
+        excerpt = case.excerpt()
+        self.tuner.check(excerpt)
+        settings = self.tuner(method, [excerpt], share)
+        start = time.perf_counter()
+        solution = case.denoise(settings, threads=share.threads)
+        row: Row = {
+            **{name: getattr(settings, name) for name in _SETTINGS},
+            "seconds": round(time.perf_counter() - start, 4),
+            "outer_iterations": solution.outer_iterations,
+            "converged": bool(solution.converged),
+        }
+        for suffix, image in (("", solution.image), ("_input", case.noisy)):
+            psnr, ssim = case.scores(image, self.tuner.window)
+            row[f"psnr{suffix}"] = round(psnr, _DIGITS)
+            row[f"ssim{suffix}"] = ssim and round(ssim, _DIGITS)
+        return row
+
+    def _draw(self, task: tuple[Scene, Sequence[Settings]], share: Share) -> Figures:
+        scene, tuned = task
+
+        def compute() -> Figures:
+            figures = draw(self._case(scene), tuned, self.marks, share.threads)
+            if (pages := self.reader.page_count(scene.image)) > 1:
+                figures["notes"].append(f"only the first of its {pages} pages is used")
+            return figures
+
+        slot, recipe = (scene.image.label, scene.sigma), (self._recipe(scene), tuned, self.marks)
+        return self.store.remember(slot, recipe, compute)[0]
+
+    def _case(self, scene: Scene) -> Case:
+        return next(self.reader.with_noise(*scene))
+
+    def _recipe(self, scene: Scene) -> object:
+        """All that decides the noisy image, and the program that works on it."""
+        source = scene.image.readable()
+        if isinstance(source, bytes):
+            content = hashlib.sha256(source)
+        else:
+            with source.open("rb") as stream:
+                content = hashlib.file_digest(stream, "sha256")
+        noise = (scene.image.name, scene.sigma, self.reader)
+        return content.hexdigest(), noise, __version__, kernels.describe()
+
+
+def _tuned_settings(results: Results) -> Iterator[tuple[Scene, list[Settings]]]:
+    for scene, rows in results.rows.items():
+        tuned = [
+            Settings(**{name: row[name] for name in ("method", *_SETTINGS)})  # type: ignore[arg-type]
+            for row in rows
+            if row["status"] == "ok"
+        ]
+        if tuned:
+            yield scene, tuned

@@ -1,0 +1,91 @@
+"""Line profiles and convergence curves, as SVG. No text of the user's goes into them."""
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from tl1cli.core.record import OuterStep
+from tl1cli.study.pictures import data_url
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+_COLOURS = {
+    "tv": "#0072b2",
+    "l1-l2": "#56b4e9",
+    "mcp": "#009e73",
+    "log-tv": "#e69f00",
+    "tl1": "#d55e00",
+    "tl1-patch": "#cc79a7",
+}
+_LOOKS: dict[str, dict[str, Any]] = {
+    "clean": {"color": "black", "linewidth": 2.5},
+    "noisy": {"color": "0.65", "linestyle": "", "marker": "."},
+    **{method: {"color": colour, "linewidth": 1.2} for method, colour in _COLOURS.items()},
+}
+# Over the defaults, so that the user's matplotlibrc has no say. The salt fixes the SVG's ids.
+_STYLE: Any = [
+    "default",
+    {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "tl1",
+        "font.size": 9,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+    },
+]
+
+
+def profile(curves: Mapping[str, NDArray[Any]]) -> str:
+    """The values along one line, for "clean", "noisy" and each method."""
+    with matplotlib.style.context(_STYLE):
+        figure = _figure()
+        axes = figure.add_subplot(xlabel="pixels along the line", ylabel="value")
+        for name, values in curves.items():
+            axes.plot(values, label=name, **_LOOKS[name])
+        return _svg(figure)
+
+
+def objective(histories: Mapping[str, Sequence[OuterStep]]) -> str:
+    """The models differ, so each objective is shown as the share of its fall that is left."""
+    curves = {}
+    for method, steps in histories.items():
+        excess = np.array([step.objective for step in steps])
+        excess -= excess.min()
+        curves[method] = excess / (excess.max() or 1)
+    return _decay(curves, "objective above its lowest, relative")
+
+
+def change(histories: Mapping[str, Sequence[OuterStep]]) -> str:
+    curves = {method: np.array([s.change for s in steps]) for method, steps in histories.items()}
+    return _decay(curves, "change per step / noise removed")
+
+
+def _decay(curves: Mapping[str, NDArray[Any]], label: str) -> str:
+    with matplotlib.style.context(_STYLE):
+        figure = _figure()
+        axes = figure.add_subplot(xlabel="outer step", ylabel=label)
+        # Logarithms on plain axes: typesetting the ticks of a log axis takes ten times as long.
+        for method, values in curves.items():
+            shown = np.log10(np.where(values > 1e-7, values, np.nan))
+            axes.plot(np.log10(np.arange(len(values)) + 1), shown, label=method, **_LOOKS[method])
+        for axis, style in ((axes.xaxis, "{:g}"), (axes.yaxis, "{:.0e}")):
+            axis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
+            axis.set_major_formatter(lambda power, _, style=style: style.format(10**power))
+        return _svg(figure)
+
+
+def _figure() -> Figure:
+    figure = Figure(figsize=(5.6, 2.8))
+    figure.subplots_adjust(left=0.13, right=0.8, bottom=0.16, top=0.94)
+    return figure
+
+
+def _svg(figure: Figure) -> str:
+    figure.legend(loc="center right", frameon=False)
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type")))
+    return data_url(buffer.getvalue(), "svg+xml")

@@ -6,16 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from tl1cli.auto import white_noise
 from tl1cli.auto.camera_noise import noise_bands
 from tl1cli.auto.noiseless import survey
 from tl1cli.auto.sample import Sample
+from tl1cli.auto.white_noise import SIDE, white_noise
 from tl1cli.settings import NoiseKind
 
 # Rounding alone leaves 0.29 grey levels, which cannot be removed from a rounded image.
 _ROUNDING = 0.35
 # Differences below this share of the image's spread are float32's own.
 _PRECISION = 1e-6
+# Correlated noise leaves next to no block that looks white.
+_PLAINLY_WHITE = 0.02
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Noise:
 
 
 def is_measurable(height: int, width: int) -> bool:
-    return min(height, width) >= white_noise.SIDE
+    return min(height, width) >= SIDE
 
 
 def measure_noise(sample: Sample, kind: NoiseKind, sigma: float | None = None) -> Noise:
@@ -48,12 +50,16 @@ def measure_noise(sample: Sample, kind: NoiseKind, sigma: float | None = None) -
     noiseless, quantum = survey(sample)
     planes = sample.planes / sample.spread
     planes[:, noiseless] = np.nan
-    bands = None if kind == "white" else noise_bands(planes[0])
+    floor = max(_ROUNDING * quantum / sample.spread, _PRECISION)
+    white = white_noise(planes, sample.clipped)
+    is_white = white[0].level > floor and white[0].support > _PLAINLY_WHITE
+    bands = (
+        noise_bands(planes[0]) if kind == "camera" or (kind == "auto" and not is_white) else None
+    )
     if bands and (kind == "camera" or bands.look_like_camera_noise()):
         # Cameras smooth chroma so hard that its blotches cannot be measured; luma stands in.
         return Noise("camera", (bands.sigma * sample.spread if sigma is None else sigma,) * count)
     if sigma is not None:
         return as_given
-    floor = max(_ROUNDING * quantum, _PRECISION * sample.spread)
-    levels = [level * sample.spread for level in white_noise.white_levels(planes, sample.clipped)]
-    return Noise(as_given.kind, tuple(level if level > floor else 0.0 for level in levels))
+    levels = tuple(level * sample.spread if level > floor else 0.0 for level, _ in white)
+    return Noise(as_given.kind, levels)

@@ -4,7 +4,8 @@ Left in, these would be the flattest blocks, and the noise estimate would be zer
 equal neighbours. Faint noise, once rounded, also has many, but there the other steps are tiny.
 """
 
-from typing import NamedTuple
+from functools import reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,9 @@ from numpy.typing import NDArray
 from tl1cli.auto.sample import Sample
 from tl1cli.core.penalties import Floats
 
+_INFINITY_BITS = 0x7F800000
 _CELL = 4
+_STEPS_PER_BLOCK = 2 * (2 * _CELL) ** 2
 
 
 class Survey(NamedTuple):
@@ -24,17 +27,15 @@ class Survey(NamedTuple):
 
 def survey(sample: Sample) -> Survey:
     """The sample's windows must be at least 8 pixels each way."""
-    channels = sample.channels
-    across = np.abs(np.diff(channels, axis=3, append=channels[..., -2:-1])).max(axis=0)
-    down = np.abs(np.diff(channels, axis=2, append=channels[..., -2:-1, :])).max(axis=0)
-    quantum = min(float(np.where(steps > 0, steps, np.inf).min()) for steps in (across, down))
+    across, down = _steps(sample.channels, axis=3), _steps(sample.channels, axis=2)
+    quantum = min(_least_positive(across), _least_positive(down))
     if sample.spread < 3.5 * quantum:  # a few inks: a checkerboard, a halftone, a barcode
         return Survey(np.ones(across.shape, bool), quantum)
 
-    moving = _block_means((across > 0).astype(np.float32) + (down > 0)) / 2
-    mean_step = _block_means(across + down) / 2
-    is_faint = (mean_step < 2 * quantum * moving) & (sample.spread > 16 * quantum)
-    still = (moving < 0.5) & ~is_faint
+    moving = _block_sums(np.add(across > 0, down > 0, dtype=np.uint8))
+    travel = _block_sums(across + down)
+    is_faint = (travel < 2 * quantum * moving) & (sample.spread > 16 * quantum)
+    still = (moving < _STEPS_PER_BLOCK / 2) & ~is_faint
 
     # Take each such block with a margin of one cell, where it fades into the picture.
     cells = np.pad(still, ((0, 0), (2, 3), (2, 3)))
@@ -45,11 +46,26 @@ def survey(sample: Sample) -> Survey:
     return Survey(pixels[:, : across.shape[1], : across.shape[2]], quantum)
 
 
-def _block_means(values: Floats) -> Floats:
-    """The mean of every block of 2x2 cells."""
+def _steps(channels: Floats, axis: int) -> Floats:
+    """(N, h, w): how far each pixel is from the next, in the channel where it is farthest."""
+    steps = np.empty_like(channels)
+    values, out = channels.swapaxes(0, axis), steps.swapaxes(0, axis)
+    np.subtract(values[1:], values[:-1], out=out[:-1])
+    out[-1] = out[-2]
+    return reduce(np.maximum, np.abs(steps, out=steps))
+
+
+def _least_positive(sizes: Floats) -> float:
+    """Infinite if there is none."""
+    # As integers, float32 sizes keep their order, NaN comes last, and 0 - 1 wraps around.
+    least = int((sizes.view(np.uint32) - np.uint32(1)).min()) + 1
+    return float(np.uint32(min(least, _INFINITY_BITS)).view(np.float32))
+
+
+def _block_sums(values: NDArray[Any]) -> NDArray[Any]:
+    """The sum over every block of 2x2 cells."""
     rows, columns = (length // _CELL * _CELL for length in values.shape[1:])
-    strips = sum(values[:, i:rows:_CELL] for i in range(_CELL))
-    cells = np.sum([np.asarray(strips)[..., i:columns:_CELL] for i in range(_CELL)], axis=0)
+    strips = reduce(np.add, (values[:, i:rows:_CELL] for i in range(_CELL)))
+    cells = reduce(np.add, (strips[..., i:columns:_CELL] for i in range(_CELL)))
     pairs = cells[:, 1:] + cells[:, :-1]
-    means: Floats = (pairs[..., 1:] + pairs[..., :-1]) / (2 * _CELL) ** 2
-    return means
+    return np.asarray(pairs[..., 1:] + pairs[..., :-1])

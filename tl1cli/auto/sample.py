@@ -1,7 +1,7 @@
 """A part of the image, of bounded size, on which every automatic choice is made."""
 
 import math
-from functools import cached_property
+from functools import cached_property, reduce
 from statistics import NormalDist
 
 import numpy as np
@@ -48,7 +48,7 @@ class Sample:
         """
         low, high = self.extremes
         at_extreme = (self.channels == low) | (self.channels == high)
-        share: Floats = at_extreme.mean(axis=0, dtype=np.float32)
+        share: Floats = reduce(np.add, at_extreme.view(np.uint8)) * np.float32(1 / len(at_extreme))
         return share
 
 

@@ -5,6 +5,7 @@ can pick out the blocks with no structure, without biasing the high ones that gi
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,26 +17,31 @@ from tl1cli.core.penalties import Floats
 SIDE = 8
 _FREQUENCY = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()
 _LOW, _HIGH = (_FREQUENCY > 0) & (_FREQUENCY < SIDE), _FREQUENCY >= SIDE
+_BLOCKS = 10_000
 _FLATTEST_SHARE = 0.004
 _FEWEST_BLOCKS = 32
 
 
-def white_levels(planes: Floats, clipped: Floats) -> list[float]:
-    """The standard deviation before clipping, per plane; 0 if too little is left to tell.
+class WhiteNoise(NamedTuple):
+    level: float
+    """The standard deviation before clipping; 0 if too little of the image is usable."""
+    support: float
+    """The share of the blocks that hold this noise and nothing else."""
 
-    `planes` is (C, N, h, w) with NaN where unusable, and `clipped` is `Sample.clipped`.
-    """
-    stride = min(max(round(math.sqrt(clipped.size / 8000)), 1), 4)
+
+def white_noise(planes: Floats, clipped: Floats) -> list[WhiteNoise]:
+    """Per plane of (C, N, h, w), which is NaN where unusable. `clipped` is `Sample.clipped`."""
+    stride = max(round(math.sqrt(clipped.size / _BLOCKS)), 1)
     left = variance_left(blocks(clipped, SIDE, stride).reshape(-1, SIDE**2).mean(axis=1))
     left[left < 0.15] = np.nan  # mostly saturated
-    return [_level(power_spectra(blocks(plane, SIDE, stride)), left) for plane in planes]
+    return [_measure(power_spectra(blocks(plane, SIDE, stride)), left) for plane in planes]
 
 
-def _level(power: Floats, left: Floats) -> float:
+def _measure(power: Floats, left: Floats) -> WhiteNoise:
     structure = power @ (_LOW / _LOW.sum()).astype(np.float32) / left
     usable = int(np.count_nonzero(~np.isnan(structure)))
     if usable < max(0.01 * len(structure), 1):
-        return 0.0
+        return WhiteNoise(0, 0)
     count = min(max(round(_FLATTEST_SHARE * usable), _FEWEST_BLOCKS), usable)
     flattest = structure <= np.partition(structure, count - 1)[count - 1]  # NaN sorts last
 
@@ -49,5 +55,6 @@ def _level(power: Floats, left: Floats) -> float:
     allowance = 0.85 + 2 * (1 - left)
     variance = high_frequency_variance(flattest)
     for _ in range(2):
-        variance = high_frequency_variance(flattest | (structure < allowance * variance))
-    return math.sqrt(variance)
+        noise_like = structure < allowance * variance
+        variance = high_frequency_variance(flattest | noise_like)
+    return WhiteNoise(math.sqrt(variance), int(noise_like.sum()) / usable)

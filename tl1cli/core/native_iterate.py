@@ -11,12 +11,12 @@ from tl1cli.core.problem import Model, Norms, Scheme
 
 _PAD = 16
 _TARGET, _DUAL, _ANCHOR = slice(2, 4), slice(4, 6), slice(6, 8)
-# (largest tau rho, Newton steps that bring the TL1 prox within 2e-4 thresholds of the exact one)
-_NEWTON_STEPS = ((0.1, 1), (0.5, 2), (0.75, 3), (0.9, 5), (1.0, 12))
+# (largest tau rho, Newton steps that bring the TL1 prox within 3e-4 thresholds of the exact one)
+_NEWTON_STEPS = ((0.25, 1), (0.5, 2), (0.9, 4), (1.0, 9))
 
 
 class _Prox(IntEnum):
-    SOFT, FIRM, L1_MINUS_L2, TL1_ONE, TL1_TWO, TL1_MANY = range(6)
+    SOFT, FIRM, L1_MINUS_L2, TL1_MILD, TL1_STRONG = range(5)
 
 
 class NativeIterate:
@@ -25,7 +25,7 @@ class NativeIterate:
     def __init__(self, f: Floats, model: Model, scheme: Scheme) -> None:
         tau = 1 / (scheme.beta + scheme.eta)
         self._unit, prox = _describe_prox(model.penalty, tau)
-        self._step = (scheme.beta / model.mu, scheme.beta * tau, scheme.relaxation, 1.0, *prox)
+        self._step = (scheme.beta / model.mu, scheme.beta * tau, scheme.relaxation, *prox)
         self._shape = f.shape
         self._state = _empty_state(f.shape, fields=8 if scheme.max_inner > 1 else 6)
         _admm.start(self._state, np.ascontiguousarray(f, np.float32), 1 / self._unit)
@@ -50,7 +50,7 @@ def _describe_prox(penalty: Penalty, tau: float) -> tuple[float, tuple[float, fl
         case TL1(a):
             threshold, tau_rho = penalty.threshold(tau), tau * penalty.modulus
             steps = next(steps for most, steps in _NEWTON_STEPS if tau_rho <= most)
-            prox = {1: _Prox.TL1_ONE, 2: _Prox.TL1_TWO}.get(steps, _Prox.TL1_MANY)
+            prox = _Prox.TL1_MILD if steps == 1 else _Prox.TL1_STRONG
             return threshold, (threshold / a, tau_rho, prox, steps)
         case MCP(gamma):
             return tau, (1 / (1 - tau / gamma), 0, _Prox.FIRM, 0)

@@ -66,7 +66,8 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
         # One inner step per outer step settles only if beta grows with the nonconvexity.
         beta = _given(settings.beta, 0.7 * mu + 3 * eta)
         # Larger beta and eta make shorter steps, so that a small change proves less.
-        tolerance = max(0.009 * mu / max(beta + 6 * eta, mu), 0.16 * jumps * mu / beta)
+        shortness = max(beta / mu, 1) * (1 + 5 * eta / mu * eta / mu)
+        tolerance = max(0.009 / shortness, 0.16 * jumps * mu / beta, 3e-4)
         max_outer, max_inner = 1000, 1
     return Scheme(
         eta=eta,

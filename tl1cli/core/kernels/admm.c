@@ -11,7 +11,7 @@
 
 enum { PAD = 16 }; /* the widest vector, and one cache line */
 enum Field { NOISY, IMAGE, TARGET_X, TARGET_Y, DUAL_X, DUAL_Y, ANCHOR_X, ANCHOR_Y, FIELDS };
-enum Prox { SOFT, FIRM, L1_MINUS_L2, TL1_ONE, TL1_TWO, TL1_MANY };
+enum Prox { SOFT, FIRM, L1_MINUS_L2, TL1_MILD, TL1_STRONG };
 
 typedef struct {
     float *state;
@@ -26,8 +26,7 @@ typedef struct {
     float coupling;   /* beta / mu */
     float blend;      /* beta / (beta + eta) */
     float relaxation;
-    float threshold;
-    float shape;   /* TL1: 1 / a.  FIRM: the ramp's slope.  L1_MINUS_L2: alpha. */
+    float shape;   /* TL1: threshold / a.  FIRM: the ramp's slope.  L1_MINUS_L2: alpha. */
     float tau_rho; /* TL1 */
     int prox, newton_steps;
 } Step;
@@ -100,8 +99,8 @@ static PyObject *advance(PyObject *module, PyObject *args)
     int width, steps;
     Grid grid;
     Step step;
-    if (!PyArg_ParseTuple(args, "O&ii(ffffffii)", float_array, &state, &width, &steps,
-                          &step.coupling, &step.blend, &step.relaxation, &step.threshold,
+    if (!PyArg_ParseTuple(args, "O&ii(fffffii)", float_array, &state, &width, &steps,
+                          &step.coupling, &step.blend, &step.relaxation,
                           &step.shape, &step.tau_rho, &step.prox, &step.newton_steps))
         return NULL;
     PyObject *result = NULL;

@@ -36,50 +36,51 @@ INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int y, int
     }
 }
 
-/* The TL1 prox for tau rho < 1. With s = 1 + v/a and t the threshold, it solves
- * v - |x| + t / s^2 = 0 by Newton's method, starting from soft thresholding. Unlike the closed
- * form this needs no trigonometry. Below the threshold the first step is exactly zero. */
-INLINE vec VARIANT(tl1_prox)(vec x, const Step *step, int newton_steps)
+/* The TL1 prox for q = tau rho < 1, without the closed form's trigonometry.
+ *
+ * It shrinks |x| > 1 by h = 1 / s^2, where s = 1 + (|x| - h) / a. A Newton step on that equation
+ * is h <- (s - q h) / (s^3 - q). The first, from soft thresholding's h = 1, falls short by nearly
+ * 3/4 q^2 / (1 - q) (h - h^2)^2; for small q, adding that saves a second division. */
+INLINE vec VARIANT(tl1_prox)(vec x, const Step *step, enum Prox prox)
 {
-    const vec t = splat(step->threshold);
-    const vec size = maximum(magnitude(x), t);
-    vec v = size - t;
-    for (int i = 0; i < newton_steps; i++) {
-        vec s = 1 + v * step->shape;
-        s = minimum(s, splat(1e6f)); /* past this v = |x| anyway, and s^3 could overflow */
-        vec cube = s * s * s;
-        v -= ((v - size) * cube + t * s) / (cube - step->tau_rho);
-        if (newton_steps > 2) v = minimum(v, size); /* near tau rho = 1 a step overshoots */
+    const vec size = maximum(magnitude(x), splat(1));
+    const float q = step->tau_rho;
+    vec h = splat(1);
+    for (int i = 0; i < (prox == TL1_MILD ? 1 : step->newton_steps); i++) {
+        vec s = 1 + (size - h) * step->shape;
+        h = (s - q * h) / (s * s * s - q);
     }
-    return with_sign(magnitude(v), x);
+    if (prox == TL1_MILD) {
+        vec bump = h - h * h;
+        h += 0.75f * q * q / (1 - q) * bump * bump;
+    }
+    return with_sign(size - h, x);
 }
 
+/* All values are in units of the prox's threshold. */
 INLINE void VARIANT(prox)(vec x[2], const Step *step, enum Prox prox)
 {
-    const vec t = splat(step->threshold), zero = {0};
+    const vec one = splat(1), zero = {0};
     if (prox == L1_MINUS_L2) {
         vec size[2] = {magnitude(x[0]), magnitude(x[1])};
-        vec shrunk[2] = {maximum(size[0] - t, zero), maximum(size[1] - t, zero)};
+        vec shrunk[2] = {maximum(size[0] - 1, zero), maximum(size[1] - 1, zero)};
         vec length = root(shrunk[0] * shrunk[0] + shrunk[1] * shrunk[1]);
         mask survives = length > zero, larger[2] = {size[0] >= size[1], size[0] < size[1]};
-        vec stretch = 1 + step->shape * t / choose(survives, length, t);
+        vec stretch = 1 + step->shape / choose(survives, length, one);
         FOR_BOTH_AXES {
-            vec on_axis = maximum(size[axis] - (1 - step->shape) * t, zero);
-            on_axis = choose(larger[axis], on_axis, zero);
+            vec on_axis = choose(larger[axis], maximum(size[axis] - (1 - step->shape), zero), zero);
             x[axis] = with_sign(choose(survives, shrunk[axis] * stretch, on_axis), x[axis]);
         }
         return;
     }
     FOR_BOTH_AXES {
         if (prox == SOFT) {
-            x[axis] -= minimum(maximum(x[axis], -t), t);
+            x[axis] -= minimum(maximum(x[axis], -one), one);
         } else if (prox == FIRM) {
             vec size = magnitude(x[axis]);
-            vec ramp = maximum(size - t, zero) * step->shape;
-            x[axis] = with_sign(minimum(ramp, size), x[axis]);
+            x[axis] = with_sign(minimum(maximum(size - 1, zero) * step->shape, size), x[axis]);
         } else {
-            int newton_steps = prox == TL1_ONE ? 1 : prox == TL1_TWO ? 2 : step->newton_steps;
-            x[axis] = VARIANT(tl1_prox)(x[axis], step, newton_steps);
+            x[axis] = VARIANT(tl1_prox)(x[axis], step, prox);
         }
     }
 }
@@ -103,9 +104,10 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int y, i
         vec gradient[2] = {(load(right + x) - here) * load(has_right + x), load(below + x) - here};
         FOR_BOTH_AXES {
             vec b = load(dual[axis] + x), old = load(target[axis] + x) + b;
-            vec centre = anchored ? load(anchor[axis] + x) : old;
-            shifted[axis] = b + old + step.relaxation * (gradient[axis] - old);
-            d[axis] = centre + step.blend * (shifted[axis] - centre);
+            vec push = b + step.relaxation * (gradient[axis] - old);
+            shifted[axis] = old + push;
+            d[axis] = old + step.blend * push;
+            if (anchored) d[axis] += (1 - step.blend) * (load(anchor[axis] + x) - old);
         }
         VARIANT(prox)(d, &step, prox);
         FOR_BOTH_AXES {
@@ -154,9 +156,8 @@ static Norms VARIANT(sweep)(const Grid *grid, const Step *step, int steps)
     case SOFT: VARIANT(sweep_with)(grid, step, steps, SOFT, &norms); break;
     case FIRM: VARIANT(sweep_with)(grid, step, steps, FIRM, &norms); break;
     case L1_MINUS_L2: VARIANT(sweep_with)(grid, step, steps, L1_MINUS_L2, &norms); break;
-    case TL1_ONE: VARIANT(sweep_with)(grid, step, steps, TL1_ONE, &norms); break;
-    case TL1_TWO: VARIANT(sweep_with)(grid, step, steps, TL1_TWO, &norms); break;
-    case TL1_MANY: VARIANT(sweep_with)(grid, step, steps, TL1_MANY, &norms); break;
+    case TL1_MILD: VARIANT(sweep_with)(grid, step, steps, TL1_MILD, &norms); break;
+    case TL1_STRONG: VARIANT(sweep_with)(grid, step, steps, TL1_STRONG, &norms); break;
     }
     return norms;
 }

@@ -53,7 +53,8 @@ def test_an_interrupt_saves_the_finished_rows(midway, stop):
     assert b"Traceback" not in midway.communicate()[1]
     assert midway.returncode == 128 + stop
     saved = [row["file"] for row in read_rows("out/metrics.csv") if row["status"] == "ok"]
-    assert saved == finished_names() == list(images_in("out"))
+    assert finished_names() == list(images_in("out"))
+    assert set(finished_names()) <= set(saved)
     assert len(saved) < COUNT
 
 

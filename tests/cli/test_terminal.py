@@ -72,3 +72,11 @@ def test_the_shell_completes_options():
     asked = {"_TL1_COMPLETE": "complete_bash", "COMP_WORDS": "tl1 denoise --sk", "COMP_CWORD": "2"}
     done = subprocess.run(COMMAND, env={**os.environ, **asked}, capture_output=True, text=True)
     assert done.stdout.split() == ["--skip-existing"]
+
+
+def test_a_log_named_as_dev_stdout_is_appended_to_and_a_closed_stream_is_harmless():
+    save("a.png")
+    Path("log").write_text("earlier\n")
+    script = '"$@" score a.png --reference a.png --csv /dev/stdout >> log 2>&-'
+    subprocess.run(["sh", "-c", script, "sh", *COMMAND], check=True)
+    assert Path("log").read_text().startswith("earlier\nfile,reference,")

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from stat import S_ISDIR, S_ISREG
 from typing import BinaryIO
 
 _DRAFT = ".draft"
@@ -31,16 +32,20 @@ def drafting(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
 
 def is_device(path: Path) -> bool:
     """Whether `path` is a stream such as /dev/null or a pipe, which a rename would destroy."""
-    if path.parent in (Path("/dev"), Path("/dev/fd")):
-        return True
-    return os.path.exists(path) and not (path.is_file() or path.is_dir())  # noqa: PTH110
+    try:
+        mode = path.stat().st_mode
+    except OSError:
+        return False
+    # /dev/stdout looks like a plain file when it is redirected to one.
+    return path.parent in (Path("/dev"), Path("/dev/fd")) if S_ISREG(mode) else not S_ISDIR(mode)
 
 
 def write_atomically(target: Path, content: bytes) -> None:
     """Replaces `target` in one step, creating its folder if need be."""
     try:
         if is_device(target):
-            target.write_bytes(content)
+            with target.open("ab") as device:  # /dev/stderr may be a log that must not be cut
+                device.write(content)
             return
         with drafting(target) as (draft, stream):
             stream.write(content)

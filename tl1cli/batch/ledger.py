@@ -54,9 +54,8 @@ class Ledger:
         for row in rows:
             row["status"] = str(row["status"]).strip().lower()
             if not row["file"] or row["status"] not in ("ok", "skipped", "failed"):
-                raise UsageError(
-                    f"{self.path}: the row of {row['file'] or row['output']} is not a file with a status"
-                )
+                name = row["file"] or row["output"]
+                raise UsageError(f"{self.path}: the row of {name} lacks a file or a valid status")
         return rows
 
     def earlier(self, job: Job) -> Row | None:

@@ -94,7 +94,7 @@ def run_tasks(
         for _ in range(size):
             hand_out()
         while busy:
-            for pipe in wait(list(busy)):
+            for pipe in wait(list(busy), timeout=1):  # a progress bar's clock should keep going
                 worker = busy[pipe]  # type: ignore[index]
                 task = worker.task
                 finished, result = worker.receive()
@@ -108,7 +108,7 @@ def run_tasks(
                         if waiting:
                             hand_out()
                     yield task, result
-                progress(done + sum(worker.fraction for worker in busy.values()))
+            progress(done + sum(worker.fraction for worker in busy.values()))
     finally:
         for worker in busy.values():
             worker.stop()

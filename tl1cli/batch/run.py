@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
-from tl1cli.batch.atomic import drafting, remove_drafts
+from tl1cli.batch.atomic import drafting, remove_drafts, write_atomically
 from tl1cli.batch.cluster import run_on_cluster
 from tl1cli.batch.plan import STDOUT, Job
 from tl1cli.batch.pool import Failure, Share, explain, run_tasks
@@ -102,7 +102,7 @@ def publish(
         elif outcome.draft is not None and job.output == STDOUT:
             observer.emit(outcome.draft)
         elif outcome.draft is not None:
-            job.output.write_bytes(outcome.draft)
+            write_atomically(job.output, outcome.draft)
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -74,8 +74,13 @@ class Report:
     def conclude(self, verb: str, passed_over: int, *sentences: str) -> None:
         """Prints the closing summary, and exits with status 1 if a file failed."""
         statuses = Counter(row["status"] for row in self.rows)
+        # A file that misses a --min-* has failed, but was scored all the same.
+        done = sum(
+            row["status"] == "ok" or (row["status"] == "failed" and row.get("psnr") is not None)
+            for row in self.rows
+        )
         counts = [
-            f"{verb} {counted(statuses['ok'], 'image')} in {time.monotonic() - self._start:.1f} s",
+            f"{verb} {counted(done, 'image')} in {time.monotonic() - self._start:.1f} s",
             statuses["skipped"] and f"{statuses['skipped']} skipped",
             statuses["failed"] and f"{statuses['failed']} failed",
             passed_over and f"{counted(passed_over, 'hidden or non-image file')} passed over",

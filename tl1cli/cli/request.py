@@ -38,7 +38,7 @@ def gather_inputs(
 
 
 def _piped_image() -> bytes:
-    if sys.stdin is None or sys.stdin.isatty():
+    if sys.stdin.isatty():
         raise UsageError("- reads an image from a pipe, but nothing is piped in")
     return sys.stdin.buffer.read()
 

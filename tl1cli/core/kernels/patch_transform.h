@@ -71,7 +71,7 @@ INLINE void VARIANT(haar)(float blocks[GROUP][AREA], int inverse)
 #pragma GCC unroll 16
         for (int block = 0; block < GROUP; block++) v[block] = load(blocks[block] + i);
 #pragma GCC unroll 4
-        for (int level = 0; 1 << level < GROUP; level++) {
+        for (int level = 0; level < HAAR_LEVELS; level++) {
             int gap = inverse ? GROUP / 2 >> level : 1 << level;
 #pragma GCC unroll 8
             for (int block = 0; block < GROUP; block += 2 * gap) {

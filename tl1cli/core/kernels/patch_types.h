@@ -11,7 +11,8 @@ enum {
     REACH = 16,       /* candidates lie at offsets -REACH to REACH - 1 on each axis */
     SEARCH = 2 * REACH,
     CANDIDATES = SEARCH * SEARCH,
-    GROUP = 16,
+    HAAR_LEVELS = 4,
+    GROUP = 1 << HAAR_LEVELS,
 };
 
 /* The top left corners of similar blocks, as indices into the flattened plane. */

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from tl1cli.core.patch.blocks import GROUP, REACH, SEARCH, STEP, Floats, Groups
 
 _CANDIDATES = SEARCH * SEARCH
-_PATCH = 24 * STEP  # pixels' worth of references, on each axis, that are matched at a time
+_SQUARE = 24 * STEP  # the side of the square whose references are matched together
 
 
 def find_groups(guide: Floats, handicap: Floats) -> Groups:
@@ -17,9 +17,9 @@ def find_groups(guide: Floats, handicap: Floats) -> Groups:
     height, width = guide.shape
     bordered = np.pad(guide, REACH, constant_values=np.inf)  # no block outside is ever near
     groups = np.empty((height // STEP - 1, width // STEP - 1, GROUP), np.int32)
-    span = _PATCH + STEP + 2 * REACH
-    for top in range(0, height - STEP, _PATCH):
-        for left in range(0, width - STEP, _PATCH):
+    span = _SQUARE + STEP + 2 * REACH
+    for top in range(0, height - STEP, _SQUARE):
+        for left in range(0, width - STEP, _SQUARE):
             distances = _distances(bordered[top : top + span, left : left + span])
             down, across = np.divmod(_nearest(distances + handicap.ravel()), SEARCH)
             y, x = np.indices((*down.shape[:2], 1))[:2]

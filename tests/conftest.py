@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tl1cli.core import kernels
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
@@ -20,3 +22,10 @@ def test_data():
 @pytest.fixture(scope="session")
 def sample_images():
     return Path(__file__).parent.parent / "sample_images"
+
+
+@pytest.fixture(params=["numpy", "native"])
+def backend(request):
+    if request.param == "native" and not kernels.available():
+        pytest.skip("the native backend is not built")
+    return request.param

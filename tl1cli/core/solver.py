@@ -58,16 +58,16 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
     # l1-l2 has no modulus to exceed. Its prox jumps, so its ADMM never quite comes to rest: it
     # is damped, and stops when the residual is down to the size of those jumps.
     jumps = penalty.alpha if isinstance(penalty, L1MinusL2) else 0
-    eta = _given(settings.eta, 2 * mu if jumps else 1.1 * penalty.modulus)
+    eta = _given(settings.eta, 1.2 * mu if jumps else 1.1 * penalty.modulus)
     if settings.paper:
         beta = _given(settings.beta, 2 * mu)
         tolerance, max_outer, max_inner = 1e-4, 200, 10
     else:
         # One inner step per outer step settles only if beta grows with the nonconvexity.
-        beta = _given(settings.beta, 0.7 * mu + 3 * eta)
+        beta = _given(settings.beta, max(0.8 * mu, 0.4 * mu + 5 * eta))
         # Larger beta and eta make shorter steps, so that a small change proves less.
-        shortness = max(beta / mu, 1) * (1 + 5 * eta / mu * eta / mu)
-        tolerance = max(0.009 / shortness, 0.16 * jumps * mu / beta, 3e-4)
+        shortness = max(beta / (2 * mu), 1) * (1 + 40 * min(eta / mu, 10) ** 3)
+        tolerance = max(0.0068 / shortness, 0.16 * jumps * mu / beta, 4e-4)
         max_outer, max_inner = 1000, 1
     return Scheme(
         eta=eta,

@@ -1,0 +1,63 @@
+"""The C kernel against the NumPy backend, for every instruction set."""
+
+import numpy as np
+import pytest
+
+import tl1cli
+from tests.pictures import noisy, photo
+from tl1cli.core import kernels
+from tl1cli.core.admm import minimise
+from tl1cli.core.penalties import L1, MCP, TL1, L1MinusL2
+from tl1cli.core.problem import Model, Scheme
+
+pytestmark = [
+    pytest.mark.skipif(not kernels.available(), reason="the native backend is not built"),
+    pytest.mark.filterwarnings("ignore::tl1cli.ConvergenceWarning"),
+]
+
+
+@pytest.fixture(params=["baseline", "avx2", "best"])
+def _each_instruction_set(request, monkeypatch):
+    monkeypatch.setenv("TL1_SIMD", request.param)
+
+
+@pytest.mark.usefixtures("_each_instruction_set")
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (9, 1), (2, 2), (3, 32), (5, 33), (11, 67)])
+@pytest.mark.parametrize("max_inner", [1, 4])
+def test_backends_reach_the_same_image(shape, max_inner):
+    f = noisy(photo()[: shape[0], : shape[1]], 0.1)
+    options = {"a": 2, "mu": 20, "tol_outer": 1e-6, "max_inner": max_inner}
+    native, reference = (tl1cli.denoise(f, backend=name, **options) for name in ("native", "numpy"))
+    np.testing.assert_allclose(native, reference, atol=1e-4)
+
+
+@pytest.mark.usefixtures("_each_instruction_set")
+@pytest.mark.parametrize(
+    "penalty", [L1(), MCP(0.3), L1MinusL2(0.5), *map(TL1, [1e6, 2, 1.55, 1, 0.67, 0.62])], ids=str
+)
+def test_kernel_prox_matches_the_closed_form(penalty):
+    """With mu far above beta, u stays at f, so the first residual is |D f - prox(D f)|."""
+    scheme = Scheme(eta=0, beta=8.5, tol_outer=0, tol_inner=0, max_outer=1, max_inner=1)
+    for x in np.random.default_rng(0).uniform(-0.6, 0.6, (40, 2)):
+        f = np.array([[0, x[0]], [x[1], x.sum()]], np.float32)
+        native, reference = (
+            minimise(f, Model(penalty, 1e6), scheme, native=native).record.norms.residual
+            for native in (True, False)
+        )
+        assert native == pytest.approx(reference, rel=5e-4)
+
+
+@pytest.mark.parametrize(
+    "options", [{"paper": True}, {"boundary": "periodic"}, {"eta": 0.5, "beta": 1}]
+)
+def test_what_the_kernel_does_not_cover_falls_to_numpy_unless_forced(options):
+    f = noisy(photo(16), 0.1)
+    assert tl1cli.solve(f, a=1, mu=25).backend == "native"
+    assert tl1cli.solve(f, a=1, mu=25, **options).backend == "numpy"
+    with pytest.raises(ValueError, match="--backend auto"):
+        tl1cli.solve(f, a=1, mu=25, backend="native", **options)
+
+
+def test_leaves_denormals_working_for_the_rest_of_the_process():
+    tl1cli.denoise(noisy(photo(16), 0.1), a=1, mu=25, backend="native")
+    assert (np.float32([1e-30]) * np.float32(1e-10)).view(np.uint32)[0] > 0

@@ -1,0 +1,52 @@
+"""Imports point one way: down this list."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import tl1cli
+
+LAYERS = [
+    {"__init__", "__main__"},
+    {"cli"},
+    {"study"},
+    {"batch"},
+    {"formats"},
+    {"api", "metrics", "noise"},
+    {"pipeline"},
+    {"methods"},
+    {"auto"},
+    {"planes", "solution"},
+    {"core", "scale"},
+    {"settings", "cores"},
+    {"errors"},
+]
+DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
+NEVER = {"formats": {"api", "pipeline", "methods", "auto", "core"}, "cli": {"methods", "auto"}}
+PACKAGE = Path(tl1cli.__file__).parent
+
+
+def imported_parts(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names:
+                top, part, *_ = f"{prefix}{alias.name}.".split(".")
+                if top == "tl1cli" and part in DEPTH:
+                    yield part
+
+
+@pytest.mark.parametrize("part", DEPTH)
+def test_imports_point_down(part):
+    files = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
+    used = {other for path in files for other in imported_parts(path)}
+    assert files
+    assert not {other for other in used if DEPTH[other] < DEPTH[part]}
+    assert not used & NEVER.get(part, set())
+
+
+def test_every_part_has_a_layer():
+    assert {
+        path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")
+    } == set(DEPTH)

@@ -1,0 +1,57 @@
+# Each target sets up its own environment under .venv/, and writes under out/.
+
+PYTHON ?= python3
+SOURCES := pyproject.toml setup.py $(wildcard tl1cli/core/kernels/*.[ch])
+CODE := $(shell find tl1cli -name "*.py")
+TL1 := .venv/run/bin/tl1
+
+.PHONY: demo test lint smoke bench paper pictures clean
+.DELETE_ON_ERROR:
+
+demo: .venv/run/installed  ## Add noise to the sample images, remove it, and score the result
+	$(TL1) add-noise sample_images -o out/demo/noisy --sigma 0.1
+	$(TL1) denoise out/demo/noisy -o out/demo/denoised --reference sample_images
+	$(TL1) score out/demo/denoised --reference sample_images
+
+test: .venv/test/installed  ## The tests; those that need outside images read TL1_TEST_DATA
+	.venv/test/bin/pytest
+
+lint: .venv/test/installed
+	.venv/test/bin/ruff check
+	.venv/test/bin/ruff format --check
+	.venv/test/bin/mypy
+
+# One process per file, safe under `make -j`: each writes only $@ and $@.metrics.csv, atomically.
+out/smoke/noisy/%.png: sample_images/%.png .venv/run/installed
+	$(TL1) add-noise $< -o $@ --sigma 0.1 -q
+
+out/smoke/denoised/%.png: out/smoke/noisy/%.png $(CODE)
+	$(TL1) denoise $< -o $@ -q
+
+SMOKE := $(patsubst sample_images/%,out/smoke/denoised/%,$(wildcard sample_images/*.png))
+.SECONDARY:
+
+smoke: $(SMOKE)  ## Fail unless every sample goes from about 20 dB to at least 27 dB
+	$(TL1) score $^ --reference sample_images --min-psnr 27
+
+BENCHMARKS ?= speed quality patch
+
+bench: .venv/bench/installed  ## Speed, memory and quality beside their targets
+	for name in $(BENCHMARKS); do .venv/bench/bin/python -m benchmarks.$$name || exit; done
+
+paper: .venv/bench/installed  ## The paper's experiments, on DATA=folder or on the sample images
+	.venv/bench/bin/python -m benchmarks.paper $(if $(DATA),"$(DATA)") -o out/paper
+
+pictures: .venv/bench/installed  ## Redraw the pictures in docs/
+	.venv/bench/bin/python -m benchmarks.pictures
+
+clean:
+	rm -rf .venv build out *.egg-info tl1cli/core/kernels/*.so
+
+EXTRAS_test := [test,lint]
+EXTRAS_bench := [bench,tune]
+
+.venv/%/installed: $(SOURCES)
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --editable ".$(EXTRAS_$*)"
+	touch $@

@@ -1,0 +1,207 @@
+"""Time and memory beside their targets: python -m benchmarks.speed [PART...]
+
+Every time is a ratio of medians, taken in turn in this run. Use an otherwise idle machine.
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # "one thread" includes the BLAS
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import tifffile
+from PIL import Image
+from skimage import data
+from skimage.restoration import denoise_tv_chambolle
+
+import tl1cli
+from benchmarks import plain_admm, roofline
+from benchmarks.common import at_least, at_most, data_set, median_seconds, noisy, print_table
+from tl1cli.core import kernels
+
+GIVEN = {"a": 1, "mu": 25}
+GIVEN_FLAGS = ("--a", "1", "--mu", "25")
+TL1 = (sys.executable, "-m", "tl1cli")
+
+
+def photograph(height, width, dtype=np.float32, source=data.camera):
+    """A mirrored tiling of a photograph, with noise of sigma 0.1."""
+    tile = source()
+    margins = [(0, max(height - len(tile), 0)), (0, max(width - tile.shape[1], 0)), (0, 0)]
+    clean = np.pad(tile, margins[: tile.ndim], "symmetric")[:height, :width]
+    full = 1 if dtype == np.float32 else np.iinfo(dtype).max
+    return tl1cli.add_noise((clean * np.float32(full / 255)).astype(dtype), 0.1, seed=0)
+
+
+def command(*words):
+    return lambda: subprocess.run(list(map(str, words)), check=True, stdout=subprocess.DEVNULL)
+
+
+def denoiser(image, **options):
+    return lambda: tl1cli.denoise(image, **options)
+
+
+def ratio(case, first, second, judge, target):
+    return case, *judge(first / second, target, "x"), f"{1e3 * first:.4g} / {1e3 * second:.4g} ms"
+
+
+def arrays(_):
+    image = noisy(data.camera() / 255, 0.1)
+    peer, given, blind = median_seconds(
+        lambda: denoise_tv_chambolle(image, weight=0.1),
+        denoiser(image, threads=1, **GIVEN),
+        denoiser(image, threads=1),
+        repeats=41,
+    )
+    yield ratio("512x512, a and mu given / scikit-image TV", given, peer, at_most, 0.5)
+    yield ratio("512x512, nothing given / scikit-image TV", blind, peer, at_most, 4)
+    plain, given, blind = median_seconds(
+        lambda: plain_admm.denoise(image),
+        denoiser(image, backend="numpy", **GIVEN),
+        denoiser(image, backend="numpy"),
+        repeats=3,
+    )
+    yield ratio("plain Algorithms 1-2 / NumPy backend, a and mu given", plain, given, at_least, 5)
+    yield ratio("plain Algorithms 1-2 / NumPy backend, nothing given", plain, blind, at_least, 5)
+
+
+def accuracy(_):
+    """The speed above is at this distance from the converged result."""
+    photographs = [*data_set("set12").values(), data.camera() / 255]
+    for backend in ("native", "numpy"):
+        gaps = []
+        for clean in photographs:
+            image = noisy(clean, 0.1)
+            converged = tl1cli.denoise(image, tol_outer=2e-5, max_outer=5000, **GIVEN)
+            found = tl1cli.denoise(image, backend=backend, **GIVEN)
+            gaps.append(abs(tl1cli.psnr(found, clean) - tl1cli.psnr(converged, clean)))
+        yield f"{backend}: worst gap to the converged PSNR", *at_most(max(gaps), 0.05, " dB"), ""
+
+
+def sizes(_):
+    image = photograph(3000, 4000)
+    given, blind = median_seconds(denoiser(image, **GIVEN), denoiser(image), repeats=11)
+    yield ratio("12 MP, nothing given / a and mu given", blind, given, at_most, 1.5)
+
+    images = [photograph(*size) for size in ((1265, 1897), (4000, 6000), (4001, 6007))]
+    *seconds, two = median_seconds(
+        *(denoiser(image, threads=1, **GIVEN) for image in images),
+        denoiser(images[1], threads=2, **GIVEN),
+        repeats=9,
+    )
+    each = [1e6 * taken / image.size for taken, image in zip(seconds, images, strict=True)]
+    for case, pair in (("2.4 MP against 24 MP", each[:2]), ("prime sides at 24 MP", each[1:])):
+        yield ratio(f"time per MP, {case}", max(pair), min(pair), at_most, 1.3)
+    yield ratio("24 MP solve, one thread / two", seconds[1], two, at_least, 1.7)
+
+
+def fill(folder, count, height, width):
+    folder.mkdir()
+    source = photograph(1024, 1024, np.uint8)
+    for index, (top, left) in enumerate(np.random.default_rng(0).integers(0, 512, (count, 2))):
+        Image.fromarray(source[top : top + height, left : left + width]).save(
+            folder / f"{index}.png"
+        )
+    return folder
+
+
+def processes(work):
+    def denoise(source, *flags):
+        return command(*TL1, "denoise", source, "-o", work / "out", "-q", *flags)
+
+    folder = fill(work / "68", 68, 321, 481)
+    script = command(sys.executable, Path(__file__).with_name("plain_tv.py"), folder, work / "tv")
+    peer, given, blind = median_seconds(
+        script, denoise(folder, *GIVEN_FLAGS), denoise(folder), repeats=7
+    )
+    yield ratio("68 PNGs, a and mu given / TV script", given, peer, at_most, 0.5)
+    yield ratio("68 PNGs, nothing given / TV script", blind, peer, at_most, 1)
+    for count, source in ((68, folder), (680, fill(work / "680", 680, 321, 481))):
+        serial, parallel = median_seconds(*(denoise(source, "-j", n) for n in (1, 2)), repeats=3)
+        yield ratio(f"{count} PNGs, -j 1 / -j 2", serial, parallel, at_least, 1.7)
+
+    imports, one_file, usage = median_seconds(
+        command(sys.executable, "-c", "import numpy, typer"),
+        denoise(fill(work / "1", 1, 512, 512) / "0.png"),
+        command(*TL1, "--help"),
+        repeats=15,
+    )
+    yield ratio("one 512x512 file / import numpy, typer", one_file, imports, at_most, 3.5)
+    yield ratio("tl1 --help / import numpy, typer", usage, imports, at_most, 2)
+
+
+def many_files(work):
+    few, many = median_seconds(
+        *(
+            command(*TL1, "denoise", fill(work / str(count), count, 32, 32), "-q")
+            for count in (1000, 10000)
+        ),
+        repeats=1,
+    )
+    each = few / 1000, many / 10000
+    yield ratio("time per file, 10,000 / 1,000 files", each[1], each[0], at_most, 1.2)
+
+
+def peak_megabytes(source):
+    """The peak resident memory of `tl1 denoise`, its workers included."""
+    process, peak = psutil.Popen([*TL1, "denoise", source, "-q"]), 0
+    while process.poll() is None:
+        try:
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(high_water_mark(member.pid) for member in family))
+        except (psutil.Error, OSError):  # one of them has just ended
+            pass
+        time.sleep(0.005)
+    if process.returncode:
+        raise RuntimeError(f"tl1 denoise failed on {source}")
+    return peak / 1e6
+
+
+def high_water_mark(pid):
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return 1024 * int(found[1]) if found else 0
+
+
+def memory(work):
+    if sys.platform != "linux":
+        print("Skipping memory: it is read from /proc.")
+        return
+    colour, grey, stack = work / "colour.png", work / "grey.tif", work / "stack.tif"
+    Image.fromarray(photograph(4000, 6000, np.uint8, data.coffee)).save(colour, compress_level=1)
+    tifffile.imwrite(grey, photograph(10000, 10000, np.uint16))
+    page = photograph(1024, 1024, np.uint16)
+    tifffile.imwrite(
+        stack, (page for _ in range(1024)), shape=(1024, *page.shape), dtype=page.dtype
+    )
+    for case, source, target in (
+        ("24 MP 8-bit RGB", colour, 500),
+        ("100 MP 16-bit grey", grey, 1000),
+        ("2 GB TIFF stack", stack, 500),
+    ):
+        yield f"peak memory, {case}", *at_most(peak_megabytes(source), target, " MB"), ""
+
+
+def main():
+    parts = {
+        part.__name__: part for part in (arrays, accuracy, sizes, processes, many_files, memory)
+    }
+    wanted = sys.argv[1:] or [*parts, "kernel"]
+    print(f"Backend: {kernels.describe()}")
+    rows = []
+    for name in filter(parts.get, wanted):
+        with tempfile.TemporaryDirectory() as work:
+            rows += parts[name](Path(work))
+    print_table(["Case", "Measured", "Target", "", "Times"], rows)
+    if "kernel" in wanted:
+        roofline.main()
+
+
+if __name__ == "__main__":
+    main()

@@ -5,15 +5,14 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from tl1cli import __version__
 from tl1cli.batch.inputs import Input
 from tl1cli.batch.pool import Failure, Progress, Share, run_tasks
 from tl1cli.batch.table import Row
-from tl1cli.core import kernels
+from tl1cli.core.solver import Solver
 from tl1cli.settings import Method, Settings
 from tl1cli.study.cases import Case, CaseReader
 from tl1cli.study.figures import Figures, draw
@@ -28,6 +27,7 @@ COLUMNS = (
     *("metric", "ssim_window", "status", "error"),
 )
 _DIGITS = 6
+_TIGHTENING = 5
 
 
 class Scene(NamedTuple):
@@ -98,7 +98,7 @@ class Comparison:
         case = self._case(scene)
         excerpt = case.excerpt()
         self.tuner.check(excerpt)
-        settings = self.tuner(method, [excerpt], share)
+        settings = _tightened(self.tuner(method, [excerpt], share))
         start = time.perf_counter()
         solution = case.denoise(settings, threads=share.threads)
         row: Row = {
@@ -129,15 +129,22 @@ class Comparison:
         return next(self.reader.with_noise(*scene))
 
     def _recipe(self, scene: Scene) -> object:
-        """All that decides the noisy image, and the program that works on it."""
+        """All that decides the noisy image."""
         source = scene.image.readable()
         if isinstance(source, bytes):
             content = hashlib.sha256(source)
         else:
             with source.open("rb") as stream:
                 content = hashlib.file_digest(stream, "sha256")
-        noise = (scene.image.name, scene.sigma, self.reader)
-        return content.hexdigest(), noise, __version__, kernels.describe()
+        return content.hexdigest(), scene.image.name, scene.sigma, self.reader
+
+
+def _tightened(settings: Settings) -> Settings:
+    """The solver's own tolerance leaves TV some tenths of a dB short on drawings."""
+    if settings.method == "tl1-patch":
+        return settings
+    tolerance = Solver.of(settings).scheme.tol_outer / _TIGHTENING
+    return replace(settings, tol_outer=float(f"{tolerance:.2g}"))
 
 
 def _tuned_settings(results: Results) -> Iterator[tuple[Scene, list[Settings]]]:

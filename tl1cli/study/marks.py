@@ -92,4 +92,4 @@ def _across_an_edge(grey: NDArray[Any]) -> tuple[int, int, int]:
 
 
 def _peak(values: NDArray[Any]) -> tuple[int, int]:
-    return divmod(int(values.argmax()), values.shape[1])
+    return divmod(int(values.argmax()), int(values.shape[1]))

@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from tl1cli.core.record import OuterStep
@@ -72,15 +73,15 @@ def _decay(curves: Mapping[str, NDArray[Any]], label: str) -> str:
         for method, values in curves.items():
             shown = np.log10(np.where(values > 1e-7, values, np.nan))
             axes.plot(np.log10(np.arange(len(values)) + 1), shown, label=method, **_LOOKS[method])
-        for axis, style in ((axes.xaxis, "{:g}"), (axes.yaxis, "{:.0e}")):
-            axis.get_major_locator().set_params(integer=True, min_n_ticks=1)  # type: ignore[call-arg]
-            axis.set_major_formatter(lambda power, _, style=style: style.format(10**power))
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+            axis.set_major_formatter(lambda power, _: f"{10**power:g}")
         return _svg(figure)
 
 
 def _figure() -> Figure:
     figure = Figure(figsize=(5.6, 2.8))
-    figure.subplots_adjust(left=0.13, right=0.8, bottom=0.16, top=0.94)
+    figure.subplots_adjust(left=0.14, right=0.8, bottom=0.16, top=0.94)
     return figure
 
 

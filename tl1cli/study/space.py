@@ -45,7 +45,7 @@ class Space:
             "a": knee,
             "gamma": knee,
             "alpha": _Axis(0, 1, logarithmic=False),
-            "curvature": _Axis(0.003, 10),
+            "curvature": _Axis(0.001, 10),
             "mu": _Axis(1 / 6, 6),
         }
         self._axes = {name: axes[name] for name in MODEL_PARAMETERS[start.method]}

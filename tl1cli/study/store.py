@@ -4,18 +4,19 @@ import hashlib
 import json
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+import tl1cli
 from tl1cli.batch.atomic import write_atomically
 
 Value = TypeVar("Value")
 
 
-@dataclass(frozen=True)
 class Store:
-    folder: Path
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._program = _program()
 
     def remember(
         self, slot: object, recipe: object, compute: Callable[[], Value]
@@ -24,14 +25,22 @@ class Store:
 
         Slot and recipe count by their `repr`. The value must survive JSON.
         """
-        path = self.folder / f"{_digest(slot)}.json"
+        path = self._folder / f"{_digest(slot)}.json"
+        stamp = _digest((recipe, self._program))
         with suppress(OSError, ValueError, KeyError, TypeError):  # missing or damaged
             entry = json.loads(path.read_bytes())
-            if entry["recipe"] == _digest(recipe):
+            if entry["recipe"] == stamp:
                 return entry["value"], True
         value = compute()
-        write_atomically(path, json.dumps({"recipe": _digest(recipe), "value": value}).encode())
+        write_atomically(path, json.dumps({"recipe": stamp, "value": value}).encode())
         return value, False
+
+
+def _program() -> list[str]:
+    """The code that is running. In a checkout it changes while the version stays."""
+    files = sorted(Path(tl1cli.__file__).parent.rglob("*"))
+    code = (path for path in files if path.suffix in (".py", ".so", ".pyd"))
+    return [tl1cli.__version__, *(hashlib.sha256(path.read_bytes()).hexdigest() for path in code)]
 
 
 def _digest(value: object) -> str:

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from statistics import fmean, median
 
 from tl1cli.batch.pool import Share
-from tl1cli.core.solver import Solver
 from tl1cli.errors import ImageError
 from tl1cli.settings import MODEL_PARAMETERS, Method, Settings
 from tl1cli.study.cases import Case, Metric, Window
@@ -23,8 +22,6 @@ class Tuner:
     window: Window = "gaussian"
     trials: int
     seed: int = 0
-    tightening: float = 1
-    """How many times smaller than the solver's own the stopping tolerance is."""
 
     def check(self, case: Case) -> None:
         """Raises ImageError for a case that cannot be tuned on."""
@@ -44,22 +41,16 @@ class Tuner:
             space = Space(typical, median(case.sigma for case in cases))
 
             def mean_score(point: Point) -> float:
-                settings = self._tightened(space.settings(point))
+                settings = space.settings(point)
                 mean = fmean(pool.map(lambda case: self._score(settings, case), cases))
                 share.progress(next(done) / self.trials)
                 return mean
 
             best = maximise(mean_score, space.start, trials=self.trials, seed=self.seed)
-        return self._tightened(space.settings(best))
+        return space.settings(best)
 
     def _score(self, settings: Settings, case: Case) -> float:
         return min(case.score(case.denoise(settings).image, self.metric, self.window), _EXACT)
-
-    def _tightened(self, settings: Settings) -> Settings:
-        if self.tightening == 1 or settings.method == "tl1-patch":
-            return settings
-        tolerance = Solver.of(settings).scheme.tol_outer / self.tightening
-        return replace(settings, tol_outer=float(f"{tolerance:.2g}"))
 
 
 def _automatic(method: Method, case: Case) -> Settings:

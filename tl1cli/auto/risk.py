@@ -13,7 +13,7 @@ from tl1cli.auto.mosaic import Mosaic
 from tl1cli.core.penalties import Floats
 
 # In noise levels. A nonconvex penalty makes pixels jump, which a tiny nudge would never see.
-_NUDGE = 0.3
+_NUDGE = 0.15
 # With fewer, the estimate is worse than a guess.
 FEWEST_PIXELS = 1000
 

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
@@ -126,7 +127,7 @@ def estimate_noise(
     For several channels it is the root mean square of theirs. The options are those of `denoise`.
     """
     settings = Settings(noise=noise, data_range=data_range)
-    groups = pipeline.channel_groups(np.asarray(image), settings, channel_axis, rgb, mask)
+    groups = pipeline.channel_groups(image, settings, channel_axis, rgb, mask)
     if not is_measurable(groups[0].height, groups[0].width):
         raise ImageError("an image needs at least 8x8 pixels for its noise to be measured")
     levels = [measure_noise(Sample(planes), noise).sigma for planes in groups.values()]
@@ -135,6 +136,8 @@ def estimate_noise(
 
 def _solve(image: ArrayLike, settings: Settings, **how: Any) -> Solution:
     solution = pipeline.run(image, settings, **how)
+    if hasattr(image, "mask"):  # a NumPy masked array
+        solution = replace(solution, image=np.ma.array(solution.image, mask=image.mask, copy=True))
     for message in solution.warnings:
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     return solution

@@ -33,7 +33,7 @@ def run(
     if threads is not None and threads < 1:
         raise UsageError(f"threads must be 1 or more, not {threads}")
     pixels = np.asarray(image)
-    groups = channel_groups(pixels, settings, channel_axis, rgb, mask)
+    groups = channel_groups(image, settings, channel_axis, rgb, mask)
     check_sigma(settings.sigma or 0, pixels, settings.data_range)
     result = np.empty_like(pixels, order="C")
     target = channels_last(result, channel_axis)
@@ -53,18 +53,22 @@ def run(
 
 
 def channel_groups(
-    pixels: NDArray[Any],
+    image: ArrayLike,
     settings: Settings,
     channel_axis: int | None,
     rgb: bool | None,
     mask: ArrayLike | None,
 ) -> dict[int, Planes]:
     """The channels that are denoised together, by the index of their first."""
+    pixels = np.asarray(image)
     channels = channels_last(pixels, channel_axis)
     height, width, count = channels.shape
     visible = None if mask is None else np.asarray(mask, bool)
     if visible is not None and visible.shape != (height, width):
         raise ImageError(f"the mask's shape is {visible.shape}, not {(height, width)}")
+    if hasattr(image, "mask"):  # a NumPy masked array
+        unmasked = ~channels_last(np.broadcast_to(image.mask, pixels.shape), channel_axis)
+        visible = np.asarray(unmasked.all(axis=2) & (True if visible is None else visible))
     if rgb and count != 3:
         raise ImageError(f"an RGB image has 3 channels, not {count}")
     together = 3 if count == 3 and rgb is not False and not settings.paper else 1

@@ -59,10 +59,11 @@ def test_other_channel_sets_get_a_noise_level_each():
     np.testing.assert_array_equal(together, [tl1cli.denoise(band) for band in bands])
 
 
-def test_grey_stored_as_rgb_stays_grey_and_is_denoised_as_well():
+@pytest.mark.parametrize("sigma", [None, 0.05])
+def test_grey_stored_as_rgb_stays_grey_and_is_denoised_as_well(sigma):
     grey = to_bytes(noisy(photo(96), 0.05))
-    result = tl1cli.denoise(np.dstack([grey] * 3), channel_axis=-1).astype(int)
-    assert np.abs(result - tl1cli.denoise(grey)[..., None]).mean() < 0.5
+    result = tl1cli.denoise(np.dstack([grey] * 3), sigma=sigma, channel_axis=-1).astype(int)
+    assert np.abs(result - tl1cli.denoise(grey, sigma=sigma)[..., None]).mean() < 0.5
     assert np.ptp(result, axis=2).max() == 0
 
 
@@ -79,6 +80,13 @@ def test_hidden_and_missing_pixels_stay_and_do_not_bleed(method):
         results.append(result[visible])
     assert np.ptp(results, axis=0).max() == 0
     assert decibels(results[0], clean[visible]) > 30
+
+
+def test_masked_arrays_keep_their_mask():
+    image, hidden = noisy(photo(48), 0.05), photo(48) > 0.8
+    result = tl1cli.denoise(np.ma.array(image, mask=hidden))
+    np.testing.assert_array_equal(result.mask, hidden)
+    np.testing.assert_array_equal(result.data, tl1cli.denoise(image, mask=~hidden))
 
 
 def test_all_nan_image():

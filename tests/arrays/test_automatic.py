@@ -1,7 +1,10 @@
 """The noise estimate and the choice of parameters."""
 
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage
 from skimage import data
 
@@ -112,3 +115,24 @@ def test_twelve_bits_in_sixteen():
     image = np.rint(4095 * noisy(photo(96), 0.05).clip(0, 1)).astype(np.uint16)
     dim, bright = tl1cli.denoise(image), tl1cli.denoise(16 * image)
     assert np.abs(bright / 16 - dim).max() <= 1
+
+
+def test_a_quiet_strip_or_a_stray_extreme_does_not_set_the_level():
+    wedge, lid, stray = (noisy(photo(320), 0.06) for _ in range(3))
+    wedge[:24] = np.linspace(0, 1, 320)
+    lid[-32:] = noisy(np.full((32, 320), 0.5), 0.004)
+    stray[0, 0] = -99999
+    for each in (wedge, lid, stray):
+        assert tl1cli.estimate_noise(each) == pytest.approx(0.06, rel=0.05)
+
+
+def test_noise_is_measured_between_dense_gaps():
+    image = noisy(photo(), 0.1)
+    image[::6] = np.nan
+    assert tl1cli.estimate_noise(image) == pytest.approx(0.1, rel=0.1)
+
+
+def test_noise_is_found_through_jpeg_compression():
+    stream = io.BytesIO()
+    Image.fromarray(tl1cli.add_noise(data.camera(), 0.04, seed=0)).save(stream, "jpeg", quality=75)
+    assert tl1cli.estimate_noise(np.asarray(Image.open(stream))) == pytest.approx(0.04, rel=0.15)

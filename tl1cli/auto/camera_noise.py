@@ -28,7 +28,11 @@ class NoiseBands(NamedTuple):
     @property
     def sigma(self) -> float:
         """The standard deviation per pixel, for a camera's usual spectrum."""
-        return max(0.55 * self.middle, self.fine)
+        return 0.55 * self.middle
+
+    def look_like_compressed_noise(self) -> bool:
+        """White noise of level `middle`, whose highest frequencies a JPEG has thinned out."""
+        return self.coarse < 1.15 * self.middle and self.middle < 0.15
 
     def look_like_camera_noise(self) -> bool:
         if not self.middle > 2.6 * self.fine > 0:

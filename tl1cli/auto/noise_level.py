@@ -9,13 +9,14 @@ import numpy as np
 from tl1cli.auto.camera_noise import noise_bands
 from tl1cli.auto.noiseless import survey
 from tl1cli.auto.sample import Sample
-from tl1cli.auto.white_noise import SIDE, white_noise
+from tl1cli.auto.white_noise import SIDE, level_between_gaps, white_noise
+from tl1cli.core.penalties import Floats
 from tl1cli.settings import NoiseKind
 
 # Rounding alone leaves 0.29 grey levels, which cannot be removed from a rounded image.
 _ROUNDING = 0.35
-# Differences below this share of the image's spread are float32's own.
-_PRECISION = 1e-6
+# Differences below this share of the values are float32's own.
+_PRECISION = 4e-6
 # Correlated noise leaves next to no block that looks white.
 _PLAINLY_WHITE = 0.02
 
@@ -25,14 +26,8 @@ class Noise:
     kind: Literal["white", "camera"]
     levels: tuple[float, ...]
     """The standard deviation in each plane; 0 where there is nothing to remove."""
-
-    @property
-    def sigma(self) -> float:
-        """One level for the image: the root mean square over its channels."""
-        first = self.levels[0]
-        if all(level == first for level in self.levels):
-            return first
-        return math.hypot(*self.levels) / math.sqrt(len(self.levels))
+    sigma: float
+    """One level for the image: the root mean square of those."""
 
 
 def is_measurable(height: int, width: int) -> bool:
@@ -42,24 +37,41 @@ def is_measurable(height: int, width: int) -> bool:
 def measure_noise(sample: Sample, kind: NoiseKind, sigma: float | None = None) -> Noise:
     """Estimates whichever of the kind and the level is not given."""
     count = len(sample.channels)
-    as_given = Noise("camera" if kind == "camera" else "white", (sigma or 0.0,) * count)
-    is_settled = sigma is not None and kind != "auto"
-    if is_settled or not sample.spread or not is_measurable(*sample.channels.shape[2:]):
-        return as_given
+    assumed: Literal["white", "camera"] = "camera" if kind == "camera" else "white"
+    if not sample.spread or not is_measurable(*sample.channels.shape[2:]):
+        return Noise(assumed, (sigma or 0.0,) * count, sigma or 0.0)
 
     noiseless, quantum = survey(sample)
     planes = sample.planes / sample.spread
     planes[:, noiseless] = np.nan
-    floor = max(_ROUNDING * quantum / sample.spread, _PRECISION)
     white = white_noise(planes, sample.clipped)
-    is_white = white[0].level > floor and white[0].support > _PLAINLY_WHITE
-    bands = (
-        noise_bands(planes[0]) if kind == "camera" or (kind == "auto" and not is_white) else None
-    )
-    if bands and (kind == "camera" or bands.look_like_camera_noise()):
-        # Cameras smooth chroma so hard that its blotches cannot be measured; luma stands in.
-        return Noise("camera", (bands.sigma * sample.spread if sigma is None else sigma,) * count)
-    if sigma is not None:
-        return as_given
-    levels = tuple(level * sample.spread if level > floor else 0.0 for level, _ in white)
-    return Noise(as_given.kind, levels)
+    levels = [each.level for each in white]
+    if not any(levels) and np.isnan(sample.channels[0]).any() and noiseless.mean() < 0.5:
+        levels = [level_between_gaps(plane) for plane in planes]
+    floor = max(_ROUNDING * quantum / sample.spread, _PRECISION * _typical_size(planes))
+    levels = [level * sample.spread if level > floor else 0.0 for level in levels]
+
+    is_white = levels[0] > 0 and white[0].support > _PLAINLY_WHITE
+    may_be_correlated = kind == "camera" or (kind == "auto" and not is_white)
+    if may_be_correlated and (bands := noise_bands(planes[0])):
+        # Cameras and JPEG smooth chroma so hard that it cannot be measured; luma stands in.
+        if kind == "camera" or bands.look_like_camera_noise():
+            sigma = bands.sigma * sample.spread if sigma is None else sigma
+            return Noise("camera", (sigma,) * count, sigma)
+        if bands.look_like_compressed_noise() and bands.middle > 2 * floor:
+            levels = [bands.middle * sample.spread] * count
+
+    measured = math.hypot(*levels) / math.sqrt(count)
+    if sigma is None:
+        return Noise(assumed, tuple(levels), measured)
+    # Channels that share their noise, as in a grey picture stored as RGB, put it all into luma.
+    is_shared = is_white and min(levels) < 0.5 * levels[0]
+    shares = [level / measured if is_shared else 1 for level in levels]
+    return Noise(assumed, tuple(sigma * share for share in shares), sigma)
+
+
+def _typical_size(planes: Floats) -> float:
+    """The upper quartile of |value|, which a stray extreme does not move."""
+    sizes = np.abs(planes[0, :, ::7, ::7])
+    known = np.sort(sizes[~np.isnan(sizes)])
+    return float(known[3 * len(known) // 4]) if len(known) else 0.0

@@ -52,7 +52,7 @@ def _steps(channels: Floats, axis: int) -> Floats:
     values, out = channels.swapaxes(0, axis), steps.swapaxes(0, axis)
     np.subtract(values[1:], values[:-1], out=out[:-1])
     out[-1] = out[-2]
-    return reduce(np.maximum, np.abs(steps, out=steps))
+    return np.asarray(reduce(np.maximum, np.abs(steps, out=steps)))
 
 
 def _least_positive(sizes: Floats) -> float:

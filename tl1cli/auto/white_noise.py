@@ -17,6 +17,8 @@ from tl1cli.core.penalties import Floats
 SIDE = 8
 _FREQUENCY = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()
 _LOW, _HIGH = (_FREQUENCY > 0) & (_FREQUENCY < SIDE), _FREQUENCY >= SIDE
+_BAND_MEANS = np.array([_LOW / _LOW.sum(), _HIGH / _HIGH.sum()], np.float32).T
+_PREVAILING_SHARE = 0.1
 _BLOCKS = 10_000
 _FLATTEST_SHARE = 0.004
 _FEWEST_BLOCKS = 32
@@ -38,12 +40,17 @@ def white_noise(planes: Floats, clipped: Floats) -> list[WhiteNoise]:
 
 
 def _measure(power: Floats, left: Floats) -> WhiteNoise:
-    structure = power @ (_LOW / _LOW.sum()).astype(np.float32) / left
+    structure, grain = (power @ _BAND_MEANS).T / left
     usable = int(np.count_nonzero(~np.isnan(structure)))
     if usable < max(0.01 * len(structure), 1):
         return WhiteNoise(0, 0)
-    count = min(max(round(_FLATTEST_SHARE * usable), _FEWEST_BLOCKS), usable)
-    flattest = structure <= np.partition(structure, count - 1)[count - 1]  # NaN sorts last
+
+    # Where much of the image is plain noise, a quieter part (a colour bar, a scanner's lid, the
+    # dark of a photon count) must not set the level for the rest.
+    energy = (structure + grain) / 2
+    plain = np.sort(energy[structure < grain])
+    prevailing = float(plain[len(plain) // 2]) if len(plain) > _PREVAILING_SHARE * usable else 0
+    structure[energy < 0.45 * prevailing] = np.nan
 
     def high_frequency_variance(chosen: NDArray[np.bool_]) -> float:
         per_frequency = np.sort(power[chosen].sum(axis=0)[_HIGH]) / left[chosen].sum()
@@ -52,9 +59,19 @@ def _measure(power: Floats, left: Floats) -> WhiteNoise:
 
     # The flattest few give a first level. Then every block that looks like such noise has a say.
     # Clipped noise is not Gaussian, and a strict choice among its blocks would favour quiet ones.
+    count = max(round(_FLATTEST_SHARE * usable), _FEWEST_BLOCKS)
+    flattest = structure <= np.fmax.reduce(np.sort(structure)[:count])  # NaN sorts last
     allowance = 0.85 + 2 * (1 - left)
-    variance = high_frequency_variance(flattest)
+    variance = max(high_frequency_variance(flattest), 0.8 * prevailing)
     for _ in range(2):
         noise_like = structure < allowance * variance
         variance = high_frequency_variance(flattest | noise_like)
     return WhiteNoise(math.sqrt(variance), int(noise_like.sum()) / usable)
+
+
+def level_between_gaps(plane: Floats) -> float:
+    """A rougher level, from 2x2 blocks, for an (N, h, w) plane too riddled with NaN for 8x8."""
+    twist = np.abs(np.diff(np.diff(plane, axis=1), axis=2)) / 2
+    known = twist[~np.isnan(twist)]
+    enough = len(known) > 0.2 * np.count_nonzero(~np.isnan(plane)) + 64
+    return float(np.median(known)) / 0.6745 if enough else 0.0  # the median of |N(0, 1)|

@@ -100,6 +100,11 @@ def test_reaching_the_cap_is_reported(backend):
     assert (result.converged, result.outer_iterations) == (False, 3)
 
 
+def test_a_huge_beta_is_not_mistaken_for_convergence(backend):
+    with pytest.warns(ConvergenceWarning, match="cap of 50"):
+        tl1cli.denoise(noisy(photo(32), 0.1), a=1, mu=25, beta=1e9, max_outer=50, backend=backend)
+
+
 def test_eta_defaults_to_just_above_rho_and_warns_below():
     f = noisy(photo(32), 0.1)
     assert tl1cli.solve(f, a=1, mu=25).eta == pytest.approx(4.4)

@@ -60,7 +60,9 @@ def minimise(
 ) -> Outcome:
     """Takes outer steps from u = f until the stop test passes or `max_outer` is reached."""
     iterate = _start(f, model, scheme, native)
-    stop = StopTest(8 * float(np.finfo(f.dtype).eps) * norm(f), scheme.paper)
+    # Under a huge beta, steps are that small because u can hardly move, not because it arrived.
+    mobility = min(1, 30 * model.mu / scheme.beta)
+    stop = StopTest(8 * float(np.finfo(f.dtype).eps) * norm(f) * mobility, scheme.paper)
     if scheme.max_inner == 1 and not scheme.paper:
         steps = _single_steps(iterate, scheme, 1 if history else STEPS_PER_TEST)
         test_every = STEPS_PER_TEST

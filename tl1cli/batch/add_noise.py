@@ -3,10 +3,11 @@
 import hashlib
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tl1cli.batch.nested import mark_nested_outputs
 from tl1cli.batch.plan import Job
 from tl1cli.batch.pool import Share
 from tl1cli.batch.run import Observer, Outcome, publish, row_of, running, write_draft
@@ -29,6 +30,7 @@ class NoiseRun:
             if job.skip:
                 observer.finished(job.image.path, Outcome(row_of(job, "skipped")))
         waiting = [job for job in jobs if not job.skip]
+        mark_nested_outputs(waiting)
         with running(self._add_to_file, waiting, observer, cores=cores) as finished:
             for job, outcome in finished:
                 observer.finished(job.image.path, publish(job, outcome, observer))
@@ -51,7 +53,7 @@ class NoiseRun:
         noisy = add_noise(clean, self.sigma, seed=seed, data_range=full_scale)
         if (visible := page.visible) is not None:  # "no data" must stay "no data"
             noisy[~visible] = clean[~visible]
-        return page.with_pixels(noisy)
+        return replace(page, data_range=self.data_range).with_pixels(noisy)
 
 
 def seed_for(seed: int, name: str, page: int = 0) -> list[int]:

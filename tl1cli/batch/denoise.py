@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tl1cli.batch.denoiser import Denoiser
 from tl1cli.batch.ledger import Ledger
+from tl1cli.batch.nested import mark_nested_outputs
 from tl1cli.batch.plan import STDOUT, Job
 from tl1cli.batch.run import Observer, Outcome, exists_already, publish, row_of, running
 from tl1cli.batch.table import Columns, Row, csv_bytes, write_csv
@@ -56,6 +57,8 @@ class DenoiseRun:
         self, denoiser: Denoiser, observer: Observer, *, cores: int | None, scheduler: str | None
     ) -> None:
         """Saves the finished rows however the run ends."""
+        if self._csv:  # otherwise metrics.csv is the mark
+            mark_nested_outputs(self.waiting())
         complete = False
         try:
             for job in self.jobs:

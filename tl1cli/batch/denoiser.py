@@ -72,6 +72,7 @@ class Denoiser:
             history=self.history,
             progress=share.progress,
         )
+        page = replace(page, data_range=self.settings.data_range)
         return page.with_pixels(solution.image), replace(solution, image=np.empty(0))
 
     def _scored(self, job: Job, outcome: Outcome, written: Path | bytes) -> Outcome:

@@ -12,7 +12,7 @@ from pathlib import Path, PurePosixPath
 from tl1cli.batch.atomic import is_device
 from tl1cli.batch.inputs import STDIO, Input, identity
 from tl1cli.errors import ImageError, UsageError
-from tl1cli.formats import default_format, format_named, format_of_suffix, suffix_for
+from tl1cli.formats import default_format, format_named, format_of_suffix, refused_kind, suffix_for
 
 STDOUT = Path(STDIO)
 
@@ -65,7 +65,10 @@ class Layout:
                 raise UsageError(f"-o {out} takes one image, not {len(images)}; name a folder")
             return [Job(images[0], out, None, self._format_for(images[0]), out)]
         named = format_of_suffix(out.suffix)
-        if single_file and named and not self.out.endswith(os.sep) and not os.path.isdir(out):
+        may_be_file = single_file and not self.out.endswith(os.sep) and not os.path.isdir(out)
+        if may_be_file and (kind := refused_kind(out.suffix)):
+            raise UsageError(f"cannot write {kind} files; try -o {out.with_suffix('.tif')}")
+        if may_be_file and named:
             if self.format and format_named(self.format) != named:
                 raise UsageError(f"--format {self.format} contradicts -o {out}; leave one out")
             return [Job(images[0], out, out.absolute(), named, out)]

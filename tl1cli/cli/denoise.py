@@ -106,10 +106,8 @@ def denoise(
     settings = _settings(context.params, params)
     if scheduler is not None and not scheduler.strip():
         raise UsageError("--scheduler is empty; type --scheduler tcp://HOST:PORT")
-    if settings.backend == "native" and not scheduler and not kernels.available():
-        raise UsageError(
-            "the native backend was not built; use --backend auto, or reinstall with a C compiler"
-        )
+    if not scheduler:
+        kernels.serve(settings)  # refuses --backend native where it was not built
 
     from tl1cli.batch.denoise import JSON_KEYS, DenoiseRun
     from tl1cli.batch.denoiser import Denoiser
@@ -149,7 +147,7 @@ def denoise(
     with report.watching(len(batch.waiting())):
         batch.run(denoiser, report, cores=jobs, scheduler=scheduler)
     where = (report.outputs(batch.jobs), places("CSV", tables))
-    report.conclude("Denoised", found.passed_over, _gain(report), *where)
+    report.conclude("Denoised", found.passed_over, _unchanged(report), _gain(report), *where)
 
 
 def _settings(given: Mapping[str, Any], params: Path | None) -> Settings:
@@ -165,6 +163,12 @@ def _settings(given: Mapping[str, Any], params: Path | None) -> Settings:
     if dropped:
         terminal.warning(f"{params}: --method {settings.method} does not use {', '.join(dropped)}")
     return settings
+
+
+def _unchanged(report: "Report") -> str:
+    count = sum(row.get("sigma") == 0 and row.get("mu") is None for row in report.rows)
+    images = terminal.counted(count, "image")
+    return f"No noise found in {images}, left unchanged; --sigma overrides that" if count else ""
 
 
 def _gain(report: "Report") -> str:

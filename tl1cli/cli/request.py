@@ -5,10 +5,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from tl1cli.batch.inputs import STDIO, Found, Input, find_images, parse_list
+from tl1cli.batch.nested import check_nested_outputs
 from tl1cli.batch.plan import STDOUT, Job, Layout, check_writes
 from tl1cli.batch.text import read_bytes
 from tl1cli.cli import terminal
 from tl1cli.errors import UsageError
+from tl1cli.formats.names import format_of_suffix
 
 
 def gather_inputs(
@@ -63,6 +65,7 @@ def check_request(
     as_json: bool = False,
 ) -> None:
     """Exits with status 2 unless everything that the run writes has a safe place of its own."""
+    tables = list(tables)
     writes = [(job.output, f"the output of {job.image.path}") for job in jobs]
     reads = [(image.path, f"the input {image.path}") for image in inputs if image.label != STDIO]
     if any(image.label == STDIO for image in inputs):
@@ -70,3 +73,7 @@ def check_request(
     reads += [(image.path, f"the reference {image.path}") for image in references]
     reads += [(path, f"{path}, which this run reads") for path in option_files if path]
     check_writes([*writes, *tables, *([(STDOUT, "--json")] if as_json else [])], reads)
+    for path, role in tables:  # such as `--csv *.png`, with the CSV's name forgotten
+        if format_of_suffix(path.suffix):
+            raise UsageError(f"{path} is an image's name; choose another for {role}")
+    check_nested_outputs(jobs)

@@ -7,7 +7,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from tl1cli.formats.detect import default_format, looks_like_image
+from tl1cli.formats.detect import default_format, looks_like_image, refused_kind
 from tl1cli.formats.names import (
     DEFAULT_MAX_PIXELS,
     FORMATS,
@@ -30,6 +30,7 @@ __all__ = [
     "format_of_suffix",
     "looks_like_image",
     "open_image",
+    "refused_kind",
     "suffix_for",
     "write_image",
 ]

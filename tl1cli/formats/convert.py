@@ -54,21 +54,29 @@ def _fit_samples(page: Page, capacity: Capacity, target: Target) -> Page:
         fitted = dtype
     else:
         fitted = np.dtype(f"u{min(dtype.itemsize, capacity.bits // 8)}")
-    top, scale = np.iinfo(fitted).max, page.scale
+    scale, data_range = page.scale, page.data_range if fitted != dtype else None
+    if data_range == 255:
+        fitted = np.dtype(np.uint8)
+    top = np.iinfo(fitted).max
+    if data_range:  # grey levels that fit stay as they are, so the same range still applies
+        scale = Scale.of(page.pixels, top if 255 <= data_range <= top else data_range)
     old = f"0-{page.full_scale:.0f}" if page.full_scale and dtype.kind == "u" else dtype.name
     verb = "reduced" if dtype.kind == "f" or scale.span > top else "rescaled"
-    target.report(f"{old} samples were {verb} to {fitted.itemsize * 8} bits for {target.title}")
+    advice = "" if data_range or page.full_scale else "; --data-range sets their full scale"
+    target.report(
+        f"{old} samples were {verb} to {fitted.itemsize * 8} bits for {target.title}{advice}"
+    )
 
-    def rescale(samples: NDArray[Any]) -> NDArray[Any]:
+    def rescale(samples: NDArray[Any], scale: Scale) -> NDArray[Any]:
         unit = scale.to_unit(samples)
         if not (unit.min() >= 0 and unit.max() <= 1):
             target.report(f"values outside 0-{scale.span:g} were clipped, and any NaN set to 0")
         return Scale(fitted, 0, top, top).from_unit(np.nan_to_num(unit.clip(0, 1)))
 
-    pixels = _by_strips(page, lambda rows: rescale(page.pixels[rows]))
+    pixels = _by_strips(page, lambda rows: rescale(page.pixels[rows], scale))
     alpha = page.alpha
     if (old_alpha := alpha) is not None:
-        alpha = _by_strips(page, lambda rows: rescale(old_alpha[rows]))
+        alpha = _by_strips(page, lambda rows: rescale(old_alpha[rows], page.scale))
     return replace(page, pixels=pixels, alpha=alpha, full_scale=None)
 
 

@@ -82,9 +82,14 @@ def identify(stream: BinaryIO, source: Path | bytes) -> str:
     raise ImageError(f"not an image in a known format ({', '.join(map(title_of, FORMATS))})")
 
 
+def refused_kind(suffix: str) -> str | None:
+    """What to call a format that we know by this extension, but neither read nor write."""
+    return _REFUSED_SUFFIXES.get(suffix.lower())
+
+
 def looks_like_image(path: Path) -> bool:
     """Whether a file in a folder was meant as an image, even one that will be refused."""
-    if format_of_suffix(path.suffix) or path.suffix.lower() in _REFUSED_SUFFIXES:
+    if format_of_suffix(path.suffix) or refused_kind(path.suffix):
         return True
     try:
         if not path.is_file():  # opening a named pipe would block

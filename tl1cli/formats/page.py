@@ -23,6 +23,7 @@ class Page:
     alpha: NDArray[Any] | None = None
     colour: Colour = "grey"
     full_scale: float | None = None  # 4095 for 12 bits; None if it is the type's own
+    data_range: float | None = None  # the user's full scale, for a change of sample type
     metadata: Metadata = field(default_factory=Metadata)
     min_is_white: bool = False
     premultiplied: bool = False
@@ -78,7 +79,7 @@ class Page:
 
     def _with_unit_pixels(self, pixels: NDArray[Any]) -> "Page":
         alpha = None if self.alpha is None else self.scale.to_unit(self.alpha, pixels.dtype)
-        page = replace(self, pixels=pixels, alpha=alpha, full_scale=None)
+        page = replace(self, pixels=pixels, alpha=alpha, full_scale=None, data_range=None)
         if self.nodata is None:
             return page
         gaps = self.pixels == self.nodata

@@ -1,0 +1,47 @@
+"""Requests that would quietly cost the user an image."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from tests.cli.helpers import load, picture, save
+
+
+@pytest.mark.parametrize("command", ["denoise --csv log.csv", "add-noise --sigma 0.1"])
+def test_a_nested_output_folder_replaces_earlier_output_but_not_originals(tl1, command):
+    save("d/a.png")
+    save("d/own/a.png", picture(seed=1))
+    assert "no earlier run wrote it" in tl1(command, "d -o d/own", status=2).err
+    np.testing.assert_array_equal(load("d/own/a.png"), picture(seed=1))
+    tl1(command, "d -o d/out")
+    tl1(command, "d -o d/out")
+
+
+def test_the_csv_never_takes_the_name_of_an_image(tl1):
+    save("a.png")
+    save("b.png")
+    assert "an image's name" in tl1("denoise --csv a.png b.png", status=2).err
+    np.testing.assert_array_equal(load("a.png"), picture())
+
+
+def test_an_output_format_that_cannot_be_written_is_not_taken_for_a_folder(tl1):
+    save("a.png")
+    assert "cannot write AVIF" in tl1("denoise a.png -o b.avif", status=2).err
+    assert not Path("b.avif").exists()
+
+
+@pytest.mark.parametrize(
+    ("dtype", "full", "output", "levels"),
+    [("f4", 255, "b.png", 255), ("i4", 4080, "b.png", 4080), ("u2", 4080, "b.bmp", 255)],
+)
+def test_a_conversion_follows_the_data_range(tl1, dtype, full, output, levels):
+    tifffile.imwrite("a.tif", picture().astype(dtype) * (full // 255))
+    tl1(f"denoise a.tif -o {output} --strength 0 --data-range {full}")
+    np.testing.assert_array_equal(load(output), picture().astype(int) * (levels // 255))
+
+
+def test_the_summary_counts_images_without_noise(tl1):
+    save("a.png", np.full((32, 32), 90, np.uint8))
+    assert "No noise found in 1 image" in tl1("denoise a.png").err

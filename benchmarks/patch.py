@@ -2,7 +2,7 @@
 
     TL1_TEST_DATA=DIR python -m benchmarks.patch [quality] [camera] [shrinkage] [samples] [time]
 
-All parts run by default. BM3D makes `quality` take about a quarter of an hour.
+All parts run by default. BM3D makes `quality` take about 40 minutes.
 """
 
 import argparse

@@ -47,7 +47,7 @@ def _measure(windows: Floats) -> Floats:
     luma[:, 0] = 0
     count = max(int(_FLATTEST_SHARE * len(usable)), _FEWEST_BLOCKS)
     for parity in (0, 1):
-        half = (_ORDER % 2 == parity) & (_ORDER > 1)
+        half = (parity == _ORDER % 2) & (_ORDER > 1)
         flattest = usable[np.argsort(luma[:, ~half].sum(axis=1))[:count]]
         for channel, pixels in enumerate(channels):
             power[channel, half] = power_spectra(pixels[flattest]).mean(axis=0)[half]

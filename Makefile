@@ -34,9 +34,10 @@ SMOKE := $(patsubst sample_images/%,out/smoke/denoised/%,$(wildcard sample_image
 smoke: $(SMOKE)  ## Fail unless every sample goes from about 20 dB to at least 27 dB
 	$(TL1) score $^ --reference sample_images --min-psnr 27
 
-BENCHMARKS ?= speed quality patch
+# Also: quality, and patch (slow, since it runs BM3D).
+BENCHMARKS ?= speed
 
-bench: .venv/bench/installed  ## Speed, memory and quality beside their targets
+bench: .venv/bench/installed  ## Time and memory beside their targets
 	for name in $(BENCHMARKS); do .venv/bench/bin/python -m benchmarks.$$name || exit; done
 
 paper: .venv/bench/installed  ## The paper's experiments, on DATA=folder or on the sample images

@@ -49,19 +49,43 @@ def denoiser(image, **options):
 
 
 def ratio(case, first, second, judge, target):
-    return case, *judge(first / second, target, "x"), f"{1e3 * first:.4g} / {1e3 * second:.4g} ms"
+    return case, *judge(first / second, target, "x"), f"{1e3 * first:.1f} / {1e3 * second:.1f} ms"
+
+
+def against_tv(case, photographs, **peer_options):
+    images = [noisy(clean, 0.1) for clean in photographs]
+    peer, given, blind = median_seconds(
+        lambda: [denoise_tv_chambolle(image, weight=0.1, **peer_options) for image in images],
+        lambda: [tl1cli.denoise(image, threads=1, **GIVEN) for image in images],
+        lambda: [tl1cli.denoise(image, threads=1) for image in images],
+        repeats=21,
+    )
+    peer, given, blind = (seconds / len(images) for seconds in (peer, given, blind))
+    yield ratio(f"{case}: a and mu given / scikit-image TV", given, peer, at_most, 0.5)
+    yield ratio(f"{case}: nothing given / scikit-image TV", blind, peer, at_most, 4)
+
+
+def tv_steps_for_equal_accuracy(clean):
+    """The steps that bring scikit-image's TV within 0.05 dB of its own converged result."""
+
+    def score(steps):
+        result = denoise_tv_chambolle(noisy(clean, 0.1), weight=0.1, eps=0, max_num_iter=steps)
+        return tl1cli.psnr(result, clean)
+
+    limit = score(500)
+    return next(steps for steps in range(1, 500) if abs(score(steps) - limit) <= 0.05)
 
 
 def arrays(_):
-    image = noisy(data.camera() / 255, 0.1)
-    peer, given, blind = median_seconds(
-        lambda: denoise_tv_chambolle(image, weight=0.1),
-        denoiser(image, threads=1, **GIVEN),
-        denoiser(image, threads=1),
-        repeats=41,
-    )
-    yield ratio("512x512, a and mu given / scikit-image TV", given, peer, at_most, 0.5)
-    yield ratio("512x512, nothing given / scikit-image TV", blind, peer, at_most, 4)
+    if large := [clean for clean in data_set("set12").values() if clean.shape == (512, 512)]:
+        yield from against_tv("Set12, 512x512", large)
+    # On this image the peer's own stop test fires after a few steps.
+    camera = data.camera() / 255
+    yield from against_tv("camera", [camera])
+    steps = tv_steps_for_equal_accuracy(camera)
+    yield from against_tv("camera, TV at equal accuracy", [camera], eps=0, max_num_iter=steps)
+
+    image = noisy(camera, 0.1)
     plain, given, blind = median_seconds(
         lambda: plain_admm.denoise(image),
         denoiser(image, backend="numpy", **GIVEN),
@@ -146,7 +170,7 @@ def many_files(work):
         repeats=1,
     )
     each = few / 1000, many / 10000
-    yield ratio("time per file, 10,000 / 1,000 files", each[1], each[0], at_most, 1.2)
+    yield ratio("time per file, 1,000 against 10,000 files", max(each), min(each), at_most, 1.2)
 
 
 def peak_megabytes(source):

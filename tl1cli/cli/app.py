@@ -44,8 +44,9 @@ def _root(
     """Denoise images with Transformed-l1 gradient regularisation.
 
     Examples:
-      tl1 denoise photo.png                 writes photo.denoised.png
-      tl1 denoise scans/ -o clean/          a whole tree, with clean/metrics.csv
+      tl1 denoise scan.png                  writes scan.denoised.png
+      tl1 denoise scans/ -o out/            a whole tree, with out/metrics.csv
+      tl1 denoise photos/ --method auto     the better method for each image
       tl1 add-noise clean/ --sigma 25/255   writes clean.noisy/
       tl1 score out/ --reference clean/     PSNR and SSIM
     """

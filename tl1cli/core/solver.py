@@ -64,10 +64,10 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
         tolerance, max_outer, max_inner = 1e-4, 200, 10
     else:
         # One inner step per outer step settles only if beta grows with the nonconvexity.
-        beta = _given(settings.beta, max(0.8 * mu, 0.4 * mu + 5 * eta))
+        beta = _given(settings.beta, max(0.8 * mu, 5.5 * eta))
         # Larger beta and eta make shorter steps, so that a small change proves less.
         shortness = max(beta / (2 * mu), 1) * (1 + 200 * min(eta / mu, 10) ** 4)
-        tolerance = max(0.0068 / shortness, 0.16 * jumps * mu / beta, 4e-4)
+        tolerance = max(0.0085 / shortness, 0.16 * jumps * mu / beta, 4e-4)
         max_outer, max_inner = 1000, 1
     return Scheme(
         eta=eta,
@@ -76,8 +76,8 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
         tol_inner=_given(settings.tol_inner, tolerance),
         max_outer=_given(settings.max_outer, max_outer),
         max_inner=_given(settings.max_inner, max_inner),
-        # Above 1.5, the native kernel's inexact image update goes unstable at large beta.
-        relaxation=1.0 if settings.paper else 1.5,
+        # With the native kernel's inexact image update, 1.7 goes unstable from beta = 3 mu.
+        relaxation=1.0 if settings.paper else 1.7 if beta < 1.5 * mu else 1.5,
         paper=settings.paper,
     )
 

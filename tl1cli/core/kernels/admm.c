@@ -42,6 +42,16 @@ static inline float *at(const Grid *grid, int y, enum Field field, int odd)
 
 static inline int has_row(const Grid *grid, int y) { return 0 <= y && y < grid->height; }
 
+/* Asks for one of `parts` pieces of a row, so that fetching it overlaps with the arithmetic. */
+static inline void prefetch_part(const Grid *grid, int y, int part, int parts)
+{
+    if (!has_row(grid, y)) return;
+    const float *row = at(grid, y, NOISY, 0);
+    const ptrdiff_t lines = grid->row_size / PAD;
+    for (ptrdiff_t line = lines * part / parts; line < lines * (part + 1) / parts; line++)
+        __builtin_prefetch(row + line * PAD, 0, 2);
+}
+
 /* Unrolled early, or the compiler keeps the pairs of vectors in memory. */
 #define FOR_BOTH_AXES _Pragma("GCC unroll 2") for (int axis = 0; axis < 2; axis++)
 
@@ -150,6 +160,9 @@ static void copy_image(const Grid *grid, float *restrict u, int width, float sca
 {
     for (int y = 0; y < grid->height; y++, u += width) {
         const float *even = at(grid, y, IMAGE, 0), *odd = at(grid, y, IMAGE, 1);
+        if (has_row(grid, y + 2))
+            for (ptrdiff_t i = 0; i < 2 * grid->half_size; i += PAD)
+                __builtin_prefetch(at(grid, y + 2, IMAGE, 0) + i);
         for (ptrdiff_t i = 0; i < width / 2; i++) {
             u[2 * i] = scale * even[i];
             u[2 * i + 1] = scale * odd[i];

@@ -47,7 +47,7 @@ INLINE vec VARIANT(tl1_prox)(vec x, const Step *step, enum Prox prox)
     const float q = step->tau_rho;
     vec h = splat(1);
     for (int i = 0; i < (prox == TL1_MILD ? 1 : step->newton_steps); i++) {
-        vec s = 1 + (size - h) * step->shape;
+        vec s = size * step->shape + (1 - h * step->shape);
         h = (s - q * h) / (s * s * s - q);
     }
     if (prox == TL1_MILD) {
@@ -140,6 +140,7 @@ INLINE void VARIANT(sweep_with)(const Grid *grid, const Step *step, int steps, e
     for (int front = 0; front < grid->height + 2 * steps; front++)
         for (int i = 0; i < steps; i++) {
             int y = front - 2 * i;
+            prefetch_part(grid, front + 2, i, steps);
             if (grid->anchored)
                 VARIANT(update_front)(grid, step, y, prox, 1, i == steps - 1 ? norms : NULL);
             else if (i == steps - 1)

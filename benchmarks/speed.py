@@ -109,6 +109,20 @@ def accuracy(_):
         yield f"{backend}: worst gap to the converged PSNR", *at_most(max(gaps), 0.05, " dB"), ""
 
 
+def seams(_):
+    """Asking for the history solves a large image in one piece."""
+    worst = 0
+    for source, axis in ((data.camera, None), (data.coffee, -1), (data.astronaut, -1)):
+        image = photograph(1200, 1300, np.uint8, source)
+        for options in ({}, GIVEN):
+            tiled, whole = (
+                tl1cli.solve(image, channel_axis=axis, history=history, **options).image
+                for history in (False, True)
+            )
+            worst = max(worst, np.abs(tiled.astype(int) - whole).max())
+    yield "tiled against untiled, largest difference", *at_most(worst, 1, " levels"), ""
+
+
 def sizes(_):
     image = photograph(3000, 4000)
     given, blind = median_seconds(denoiser(image, **GIVEN), denoiser(image), repeats=11)
@@ -214,7 +228,8 @@ def memory(work):
 
 def main():
     parts = {
-        part.__name__: part for part in (arrays, accuracy, sizes, processes, many_files, memory)
+        part.__name__: part
+        for part in (arrays, accuracy, seams, sizes, processes, many_files, memory)
     }
     wanted = sys.argv[1:] or [*parts, "kernel"]
     print(f"Backend: {kernels.describe()}")

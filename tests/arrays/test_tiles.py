@@ -30,6 +30,14 @@ def test_tiles_leave_no_seam_and_threads_change_nothing(options, monkeypatch):
     assert np.abs(one.image.astype(int) - untiled).max() <= 1
 
 
+def test_the_history_of_a_large_image_is_that_of_its_tiled_result(monkeypatch):
+    monkeypatch.setattr(tiles, "TILE_SIDE", 100)
+    image = noisy(data.camera()[:200, :200] / 255, 0.1)
+    tiled, recorded = (tl1cli.solve(image, history=history) for history in (False, True))
+    assert len(recorded.history) == tiled.outer_iterations
+    np.testing.assert_allclose(recorded.image, tiled.image, atol=1e-3)
+
+
 def test_a_tiled_run_reports_its_cap(monkeypatch):
     monkeypatch.setattr(tiles, "TILE_SIDE", 100)
     with pytest.warns(tl1cli.ConvergenceWarning, match="cap of 4"):

@@ -78,10 +78,11 @@ def solve_with(job: Job, chosen: list[Settings | None]) -> Solution:
 def _solve(job: Job, solvers: dict[int, Solver]) -> dict[int, Convergence]:
     size = job.planes.height, job.planes.width
     layout = tiles.split(*size, halo=_HALO, alignment=2)  # 2 keeps the red-black pattern
-    # Wrap-around and the objective belong to the image as a whole.
-    needs_whole = job.history or any(s.model.boundary == "periodic" for s in solvers.values())
-    if needs_whole or len(layout) == 1:
+    wraps_around = any(solver.model.boundary == "periodic" for solver in solvers.values())
+    if wraps_around or len(layout) == 1:
         return _run(job, tiles.whole(*size), solvers)[0]
+    if job.history:  # the objective belongs to the image as a whole
+        layout = tiles.whole(*size)
 
     # Tiles that stopped at different steps would show seams, so a pilot sets the count for all.
     pilot = mosaic(job.sample, side=64, pieces=25).planes
@@ -128,7 +129,9 @@ def _pooled(records: list[Convergence], solver: Solver) -> Convergence:
     rounding = math.hypot(*(record.rounding for record in records))
     inner = max(record.inner_iterations for record in records)
     passes = StopTest(rounding).passes(norms, _PILOT_SLACK * solver.scheme.tol_outer)
-    return Convergence(records[0].outer_iterations, inner, passes and inner > 1, norms, rounding)
+    return records[0]._replace(
+        inner_iterations=inner, converged=passes and inner > 1, norms=norms, rounding=rounding
+    )
 
 
 def _warnings(solver: Solver, record: Convergence) -> list[str]:

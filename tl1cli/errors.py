@@ -17,4 +17,4 @@ class ImageError(Tl1Error, ValueError):
 
 
 class ConvergenceWarning(UserWarning):
-    """The solver stopped at its iteration cap, or ran without its convergence guarantee."""
+    """The solver reached its cap or lost its guarantee, or the noise could not be measured."""

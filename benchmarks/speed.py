@@ -7,6 +7,7 @@ import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # "one thread" includes the BLAS
 
+import compileall
 import re
 import subprocess
 import sys
@@ -162,7 +163,7 @@ def processes(work):
     yield ratio("68 PNGs, a and mu given / TV script", given, peer, at_most, 0.5)
     yield ratio("68 PNGs, nothing given / TV script", blind, peer, at_most, 1)
     for count, source in ((68, folder), (680, fill(work / "680", 680, 321, 481))):
-        serial, parallel = median_seconds(*(denoise(source, "-j", n) for n in (1, 2)), repeats=3)
+        serial, parallel = median_seconds(*(denoise(source, "-j", n) for n in (1, 2)), repeats=5)
         yield ratio(f"{count} PNGs, -j 1 / -j 2", serial, parallel, at_least, 1.7)
 
     imports, one_file, usage = median_seconds(
@@ -232,6 +233,8 @@ def main():
         for part in (arrays, accuracy, seams, sizes, processes, many_files, memory)
     }
     wanted = sys.argv[1:] or [*parts, "kernel"]
+    # As pip does for an install, and did for the peers; a checkout may have no bytecode.
+    compileall.compile_dir(Path(tl1cli.__file__).parent, quiet=1)
     print(f"Backend: {kernels.describe()}")
     rows = []
     for name in filter(parts.get, wanted):

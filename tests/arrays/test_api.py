@@ -112,7 +112,7 @@ def test_strength(method):
         ({"method": "bm3d"}, "one of tl1, tv"),
         ({"method": "tv", "a": 1}, "takes no --a"),
         ({"method": "tl1-patch", "eta": 1}, "leave out --eta"),
-        ({"a": 1, "mu": 1e300}, "too extreme"),
+        ({"a": 1, "mu": 1e-300}, "too extreme"),
         ({"channel_axis": -1}, "3-D one with channel_axis"),
     ],
 )

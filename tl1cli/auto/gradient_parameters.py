@@ -19,7 +19,7 @@ from tl1cli.auto.sample import Sample
 from tl1cli.core.solver import Solver
 from tl1cli.settings import MODEL_PARAMETERS, Backend, Settings
 
-_KNEES = (100, 20, 8, 4, 2.5)
+_KNEES = (100, 20, 8, 4.5, 3)
 _FIRST_KNEE = 1
 _CURVATURES = (0.02, 0.12, 0.4)
 _FIRST_SMOOTHING, _SMOOTHING_STEP, _SMOOTHING_RUNGS = 0.55, 1.4, range(-5, 5)

@@ -66,7 +66,7 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
         # One inner step per outer step settles only if beta grows with the nonconvexity.
         beta = _given(settings.beta, max(0.8 * mu, 5.5 * eta))
         # Larger beta and eta make shorter steps, so that a small change proves less.
-        shortness = max(beta / (2 * mu), 1) * (1 + 200 * min(eta / mu, 10) ** 4)
+        shortness = max(beta / (2 * mu), 1) * (1 + 300 * min(eta / mu, 10) ** 4)
         tolerance = max(0.0085 / shortness, 0.16 * jumps * mu / beta, 4e-4)
         max_outer, max_inner = 1000, 1
     return Scheme(

@@ -11,6 +11,9 @@ Good parameters scale with the noise, so the search runs over two numbers in uni
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from itertools import product
+
+import numpy as np
 
 from tl1cli.auto.mosaic import Mosaic, mosaic
 from tl1cli.auto.noise_level import Noise
@@ -23,6 +26,7 @@ _KNEES = (100, 20, 8, 4.5, 3)
 _FIRST_KNEE = 1
 _CURVATURES = (0.02, 0.12, 0.4)
 _FIRST_SMOOTHING, _SMOOTHING_STEP, _SMOOTHING_RUNGS = 0.55, 1.4, range(-5, 5)
+_RISK_ERROR = 1e-3  # in sigma^2
 _NOISE_SIZED = 1.8  # a difference of two noisy pixels that smoothing must still remove
 _CAMERA_KNEE, _CAMERA_SMOOTHING = 100, (1.4, 2.0, 2.0)  # per plane
 
@@ -79,8 +83,9 @@ def _search(trial: Mosaic, plane: int, sigma: float, given: Settings) -> Setting
 
 
 def _least_risk(risk_of: Callable[[Settings], float], sigma: float, given: Settings) -> Settings:
-    def candidate(knee: int, rung: float) -> Settings:
-        return complete(given, sigma, _KNEES[knee], _FIRST_SMOOTHING * _SMOOTHING_STEP**rung)
+    def candidate(knee: float, rung: float) -> Settings:
+        between = float(np.interp(knee, range(len(_KNEES)), _KNEES))
+        return complete(given, sigma, between, _FIRST_SMOOTHING * _SMOOTHING_STEP**rung)
 
     def risk(knee: int, rung: int) -> float:
         return risk_of(candidate(knee, rung))
@@ -90,11 +95,17 @@ def _least_risk(risk_of: Callable[[Settings], float], sigma: float, given: Setti
 
     rung = best_rung(_FIRST_KNEE, 0)
     knee = _descend(lambda knee: risk(knee, rung), _FIRST_KNEE, range(len(_KNEES)))
-    if knee > _FIRST_KNEE:
-        rung = best_rung(knee, rung)
-        knee = _descend(lambda knee: risk(knee, rung), knee, range(len(_KNEES)))
-    around = knee if knee > _FIRST_KNEE else _FIRST_KNEE
-    return candidate(knee, rung + _vertex(*(risk(around, rung + side) for side in (-1, 0, 1))))
+    if knee <= _FIRST_KNEE:
+        vertex = _vertex(*(risk(_FIRST_KNEE, rung + side) for side in (-1, 0, 1)))
+        return candidate(knee, rung + vertex)
+
+    # With a close knee the risks lie within their own error of each other, and the lowest is
+    # partly luck. A mean of the good candidates is steadier, and better on average.
+    rung = best_rung(knee, rung)
+    near = np.array(list(product(range(knee - 1, len(_KNEES)), range(rung - 1, rung + 2))))
+    risks = np.array([risk(*each) for each in near.tolist()])
+    weights = np.exp((risks.min() - risks) / _RISK_ERROR)
+    return candidate(*np.average(near, axis=0, weights=weights).tolist())
 
 
 def gradient_risk(settings: Settings, estimate: RiskEstimate) -> float:

@@ -1,10 +1,9 @@
 """Small square blocks of a stack of windows, and their spectra."""
 
-from functools import cache
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from tl1cli.core.dct import dct_basis
 from tl1cli.core.penalties import Floats
 
 
@@ -19,18 +18,10 @@ def blocks(windows: Floats, side: int, stride: int) -> Floats:
 def power_spectra(blocks: Floats) -> Floats:
     """(count, side^2) squared coefficients of the orthonormal 2-D DCT."""
     side = blocks.shape[-1]
-    basis = _dct_basis(side)
+    basis = dct_basis(side)
     if side <= 8:  # one large product beats many tiny ones
         coefficients = blocks.reshape(-1, side * side) @ np.kron(basis, basis).T
     else:
         coefficients = (basis @ blocks @ basis.T).reshape(-1, side * side)
     power: Floats = np.square(coefficients, out=coefficients)
     return power
-
-
-@cache
-def _dct_basis(side: int) -> Floats:
-    frequency, position = np.ogrid[:side, :side]
-    basis = np.cos(np.pi * frequency * (position + 0.5) / side)
-    unit: Floats = (basis / np.linalg.norm(basis, axis=1, keepdims=True)).astype(np.float32)
-    return unit

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.dct import dct_basis
+
 Floats = NDArray[np.float32]
 Groups = NDArray[np.int32]
 """(references, GROUP): the blocks' top left corners, as indices into the flattened plane."""
@@ -14,12 +16,6 @@ SEARCH = 2 * REACH
 GROUP = 16
 
 
-def _dct_basis() -> Floats:
-    frequency, position = np.indices((BLOCK, BLOCK))
-    basis = np.cos(np.pi * frequency * (position + 0.5) / BLOCK)
-    return np.asarray(basis / np.linalg.norm(basis, axis=1, keepdims=True), np.float32)
-
-
 def _haar_basis() -> Floats:
     basis = np.ones((1, 1))
     while len(basis) < GROUP:
@@ -28,7 +24,7 @@ def _haar_basis() -> Floats:
 
 
 # Orthonormal, with one basis function in each row and the constant first.
-DCT = _dct_basis()
+DCT = dct_basis(BLOCK)
 BLOCK_DCT = np.kron(DCT, DCT)  # of a flattened block
 HAAR = _haar_basis()
 

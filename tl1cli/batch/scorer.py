@@ -67,13 +67,13 @@ class Scorer:
     def _score_page(self, page: Page, truth: Page, reference: Input) -> Scores:
         pair = (page, truth)
         arrays = [each.pixels for each in pair]
-        ranges = [self._full_scale(each) for each in pair]
+        ranges = [each.full_scale_beside_another(self.data_range) for each in pair]
         if {page.colour, truth.colour} == {"grey", "rgb"}:  # grey is displayed as R = G = B
             arrays = [np.broadcast_to(np.atleast_3d(x), (*x.shape[:2], 3)) for x in arrays]
         if arrays[0].shape != arrays[1].shape:
             raise ImageError(f"it is {_shape(page)}, but {reference.path} is {_shape(truth)}")
-        if page.visible is not None and truth.visible is not None:
-            hidden = ~(page.visible | truth.visible)
+        if (ours := page.visible) is not None and (theirs := truth.visible) is not None:
+            hidden = ~(ours | theirs)
             if not hidden.all():
                 arrays = [_without(hidden, *each) for each in zip(arrays, ranges, strict=True)]
                 ranges = [None, None]
@@ -87,13 +87,6 @@ class Scorer:
             return Scores(psnr, metrics.ssim(*arrays, window=self.window, **options))
         except ImageError as error:
             return Scores(psnr, None, f"no SSIM: {error}")
-
-    def _full_scale(self, page: Page) -> float | None:
-        """--data-range 4095 is not about an 8-bit partner, which cannot hold it."""
-        dtype = page.pixels.dtype
-        if self.data_range and (dtype.kind == "f" or self.data_range <= np.iinfo(dtype).max):
-            return self.data_range
-        return page.full_scale
 
 
 def _without(hidden: NDArray[np.bool_], pixels: NDArray[Any], span: float | None) -> NDArray[Any]:

@@ -48,6 +48,13 @@ class Page:
     def scale(self) -> Scale:
         return Scale.of(self.pixels, self.full_scale)
 
+    def full_scale_beside_another(self, data_range: float | None) -> float | None:
+        """For one of a pair: --data-range 4095 is not about an 8-bit page, which cannot hold it."""
+        dtype = self.pixels.dtype
+        if data_range and (dtype.kind == "f" or data_range <= np.iinfo(dtype).max):
+            return data_range
+        return self.full_scale
+
     @property
     def visible(self) -> NDArray[np.bool_] | None:
         """False where a pixel is hidden; None if none is."""

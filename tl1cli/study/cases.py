@@ -131,12 +131,8 @@ class CaseReader:
         with open_image(image.readable(), max_pixels=self.max_pixels) as file:
             step = -(-file.page_count // _PAGES_PER_STACK)
             for index, page in islice(enumerate(file.pages()), 0, None, step):
-                yield index, replace(page, full_scale=self._full_scale(page))
-
-    def _full_scale(self, page: Page) -> float | None:
-        dtype = page.pixels.dtype
-        applies = self.data_range and (dtype.kind == "f" or self.data_range <= np.iinfo(dtype).max)
-        return self.data_range if applies else page.full_scale
+                full_scale = page.full_scale_beside_another(self.data_range)
+                yield index, replace(page, full_scale=full_scale)
 
 
 def _bands(length: int) -> NDArray[np.intp]:

@@ -82,7 +82,8 @@ def denoise(
         ValueError: If a setting is impossible, or the array is not an image.
 
     Warns:
-        ConvergenceWarning: If the iteration cap was reached, or `eta` is too small.
+        ConvergenceWarning: If the iteration cap was reached, `eta` is too small, or the image is
+            too small for its noise to be measured.
     """
     settings = Settings(a=a, mu=mu, sigma=sigma, method=method, backend=backend, **options)
     where = {"channel_axis": channel_axis, "rgb": rgb, "mask": mask, "threads": threads}

@@ -1,6 +1,6 @@
 /* The native ADMM step: float32, reflecting boundaries, one red-black sweep per image update.
  *
- * The state is a float32 array of shape (height + 2, fields, 2, half_size), made by native.py.
+ * The state is a float32 array of shape (height + 2, fields, 2, half_size): see native_iterate.py.
  * Each row stores its even and its odd columns apart, so that the pixels of one colour are
  * contiguous. A zero row above and below, and at least PAD zeros after each half row, stand in
  * for missing neighbours. In place of d it holds target = d - b, which the image update reads.

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from tl1cli.errors import UsageError
 
@@ -82,10 +82,15 @@ class Settings:
         return "--method log-tv" if self.method == "log-tv" else None
 
     @property
+    def model(self) -> dict[str, Any]:
+        """The values of this method's `MODEL_PARAMETERS`, by name and in their order."""
+        return {name: getattr(self, name) for name in MODEL_PARAMETERS[self.method]}
+
+    @property
     def is_complete(self) -> bool:
         """Whether the whole model is given, so that nothing depends on the noise."""
-        names = MODEL_PARAMETERS[self.method]
-        return bool(names) and len(self._given(*names)) == len(names)
+        values = self.model.values()
+        return bool(values) and None not in values
 
     def _given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]

@@ -20,7 +20,7 @@ from tl1cli.auto.noise_level import Noise
 from tl1cli.auto.risk import FEWEST_PIXELS, RiskEstimate
 from tl1cli.auto.sample import Sample
 from tl1cli.core.solver import Solver
-from tl1cli.settings import MODEL_PARAMETERS, Backend, Settings
+from tl1cli.settings import Backend, Settings
 
 _KNEES = (100, 20, 8, 4.5, 3)
 _FIRST_KNEE = 1
@@ -110,9 +110,10 @@ def _least_risk(risk_of: Callable[[Settings], float], sigma: float, given: Setti
 
 def gradient_risk(settings: Settings, estimate: RiskEstimate) -> float:
     """Of the model alone: solver options must not sway the choice of what is solved."""
-    model = {name: getattr(settings, name) for name in MODEL_PARAMETERS[settings.method]}
     backend: Backend = "numpy" if settings.backend == "numpy" else "auto"
-    solver = Solver.of(Settings(method=settings.method, backend=backend, max_outer=96, **model))
+    solver = Solver.of(
+        Settings(method=settings.method, backend=backend, max_outer=96, **settings.model)
+    )
     image, record = solver(estimate.noisy)
     return estimate(image, solver.for_exactly(record.outer_iterations)(estimate.nudged).image)
 

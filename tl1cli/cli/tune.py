@@ -137,7 +137,7 @@ def _warn(tuned: "Tuned", metric: str) -> None:
 
 def _summarise(tuned: "Tuned", out: Path) -> None:
     settings = tuned.settings
-    values = (f"{name} = {getattr(settings, name):g}" for name in MODEL_PARAMETERS[settings.method])
+    values = (f"{name} = {value:g}" for name, value in settings.model.items())
     images = terminal.counted(tuned.images, "image")
     terminal.note(f"Tuned {settings.method} on {images}: {', '.join(values)}")
     for name, (psnr, ssim) in tuned.scores.items():

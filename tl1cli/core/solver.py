@@ -10,7 +10,7 @@ from tl1cli.core.admm import Outcome, minimise
 from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, LogTV, Penalty
 from tl1cli.core.problem import Model, Scheme
 from tl1cli.errors import UsageError
-from tl1cli.settings import MODEL_PARAMETERS, Settings
+from tl1cli.settings import Settings
 
 _Number = TypeVar("_Number", int, float)
 
@@ -28,7 +28,7 @@ class Solver:
     @classmethod
     def of(cls, settings: Settings) -> "Solver":
         """`settings` must hold every parameter of its method's model."""
-        *shape, mu = (getattr(settings, name) for name in MODEL_PARAMETERS[settings.method])
+        *shape, mu = settings.model.values()
         penalty: Penalty = _PENALTIES[settings.method](*shape)
         boundary = settings.boundary or ("periodic" if settings.paper else "reflect")
         model = Model(penalty, mu, boundary)

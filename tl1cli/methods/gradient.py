@@ -15,7 +15,7 @@ from tl1cli.core.solver import Solver
 from tl1cli.errors import ImageError
 from tl1cli.methods import tiles
 from tl1cli.methods.job import Job
-from tl1cli.settings import MODEL_PARAMETERS, Settings
+from tl1cli.settings import Settings
 from tl1cli.solution import Solution
 
 _HALO = 24
@@ -58,7 +58,7 @@ def solve_with(job: Job, chosen: list[Settings | None]) -> Solution:
         backend=kernels.name(solver.native),
         noise=noise.kind if noise else None,
         sigma=noise.sigma if noise else settings.sigma,
-        **{name: getattr(settings, name) for name in MODEL_PARAMETERS[settings.method]},
+        **settings.model,
         eta=solver.scheme.eta,
         beta=solver.scheme.beta,
         outer_iterations=max(record.outer_iterations for record in records.values()),

@@ -24,8 +24,8 @@ from benchmarks.common import (
     print_table,
     read,
 )
-from tl1cli.auto.patch_parameters import A
 from tl1cli.core.penalties import TL1
+from tl1cli.methods.patch_parameters import A
 
 SIGMA = 25 / 255
 

@@ -11,19 +11,18 @@ LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
     {"study"},
-    {"batch"},
+    {"tasks", "batch"},
     {"formats"},
-    {"api", "metrics", "noise"},
-    {"pipeline"},
+    {"api", "metrics"},
     {"methods"},
-    {"auto"},
-    {"planes", "solution"},
-    {"core", "scale"},
-    {"settings", "cores"},
+    {"noise"},
+    {"pixels"},
+    {"core"},
+    {"settings"},
     {"errors"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
-NEVER = {"formats": {"api", "pipeline", "methods", "auto", "core"}, "cli": {"methods", "auto"}}
+NEVER = {"formats": {"api", "methods", "noise", "core"}, "cli": {"methods", "noise"}}
 PACKAGE = Path(tl1cli.__file__).parent
 
 

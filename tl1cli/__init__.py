@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from tl1cli.api import denoise, estimate_noise, solve
     from tl1cli.errors import ConvergenceWarning
+    from tl1cli.methods.solution import Solution
     from tl1cli.metrics import psnr, ssim
-    from tl1cli.noise import add_noise
-    from tl1cli.solution import Solution
+    from tl1cli.noise.simulate import add_noise
 
 __version__ = "0.1.0"
 __all__ = [
@@ -28,8 +28,8 @@ __all__ = [
 # Imported on first use, so that `tl1 --help` does not wait for NumPy.
 _HOMES = {
     "ConvergenceWarning": "errors",
-    "Solution": "solution",
-    "add_noise": "noise",
+    "Solution": "methods.solution",
+    "add_noise": "noise.simulate",
     "denoise": "api",
     "estimate_noise": "api",
     "psnr": "metrics",

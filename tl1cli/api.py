@@ -8,12 +8,12 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tl1cli import pipeline
-from tl1cli.auto.noise_level import is_measurable, measure_noise
-from tl1cli.auto.sample import Sample
 from tl1cli.errors import ConvergenceWarning, ImageError
+from tl1cli.methods import pipeline
+from tl1cli.methods.solution import Solution
+from tl1cli.noise.noise_level import is_measurable, measure_noise
+from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Backend, Boundary, Method, NoiseKind, Settings
-from tl1cli.solution import Solution
 
 
 class Options(TypedDict, total=False):
@@ -129,7 +129,7 @@ def estimate_noise(
     """
     settings = Settings(noise=noise, data_range=data_range)
     groups = pipeline.channel_groups(image, settings, channel_axis, rgb, mask)
-    if not is_measurable(groups[0].height, groups[0].width):
+    if not is_measurable(groups[0].shape):
         raise ImageError("an image needs at least 8x8 pixels for its noise to be measured")
     levels = [measure_noise(Sample(planes), noise).sigma for planes in groups.values()]
     return math.hypot(*levels) / math.sqrt(len(levels))

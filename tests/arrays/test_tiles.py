@@ -12,7 +12,7 @@ from tl1cli.methods import tiles
 @given(st.integers(1, 5000), st.integers(1, 5000), st.sampled_from([2, 3, 8]))
 def test_cores_cover_the_image_once(height, width, alignment):
     covered = np.zeros((height, width), np.uint8)
-    for tile in tiles.split(height, width, halo=20, alignment=alignment):
+    for tile in tiles.split((height, width), halo=20, alignment=alignment):
         covered[tile.padded][tile.core_in_padded] += 1
         assert covered[tile.core].all()
         assert not any(span.start % alignment for span in tile.padded)

@@ -6,9 +6,9 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 from skimage.restoration import denoise_nl_means
 
-from tl1cli.auto.patch_parameters import MU, A
 from tl1cli.core import kernels
 from tl1cli.core.patch import ALIGNMENT, HALO, denoise_planes
+from tl1cli.methods.patch_parameters import MU, A
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -4,7 +4,7 @@ from scipy.fft import dctn
 from scipy.ndimage import gaussian_filter
 from skimage import data
 
-from tl1cli.auto.spectrum import camera_spectrum
+from tl1cli.noise.spectrum import camera_spectrum
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,7 +10,7 @@ from tl1cli.batch.inputs import Input
 from tl1cli.batch.pool import Share
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page, open_image
-from tl1cli.scale import check_sigma
+from tl1cli.pixels.scale import check_sigma
 
 Result = TypeVar("Result")
 

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
 from typing import Any, Generic, TypeVar
 
-from tl1cli.cores import usable_cores
+from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import Tl1Error
 
 Task = TypeVar("Task")
@@ -78,7 +78,7 @@ def run_tasks(
     `work`, tasks and results must pickle. With fewer tasks than `cores`, the spare cores become
     threads. `progress` gets the number of tasks done, with fractions for those under way.
     """
-    cores = cores or usable_cores()
+    cores = cores or usable_cpus()
     size = min(cores, len(tasks))
     threads = math.ceil(cores / max(size, 1))
     waiting = deque(tasks)

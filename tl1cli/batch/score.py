@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from tl1cli.batch.inputs import Input
 from tl1cli.batch.pool import Failure, Share, run_tasks
 from tl1cli.batch.run import Observer, Outcome
-from tl1cli.batch.scorer import Scorer, Scores
 from tl1cli.batch.table import Row
+from tl1cli.tasks.score import Scorer, Scores
 
 COLUMNS = ("file", "reference", "status", "psnr", "ssim", "error")
 

@@ -42,13 +42,13 @@ def add_noise(
       tl1 add-noise photo.jpg --sigma 25/255         writes photo.noisy.png
       tl1 add-noise clean/ -o noisy/ --sigma 0.1 --seed 7 --float
     """
-    from tl1cli.batch.add_noise import NoiseRun
     from tl1cli.batch.pages import check_sigma_on_files
     from tl1cli.batch.params import parse_sigma
     from tl1cli.batch.plan import Layout
     from tl1cli.batch.run import exists_already
     from tl1cli.cli.report import Report, show_plan
     from tl1cli.cli.request import check_request, gather_inputs, plan_jobs
+    from tl1cli.tasks.add_noise import NoiseRun
 
     level = parse_sigma(sigma)
     Settings(sigma=level, data_range=data_range)  # refuses impossible values

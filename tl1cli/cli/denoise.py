@@ -109,13 +109,13 @@ def denoise(
     if not scheduler:
         kernels.serve(settings)  # refuses --backend native where it was not built
 
-    from tl1cli.batch.denoise import JSON_KEYS, DenoiseRun
-    from tl1cli.batch.denoiser import Denoiser
     from tl1cli.batch.pages import check_sigma_on_files
     from tl1cli.batch.pairing import References
     from tl1cli.batch.plan import Layout
+    from tl1cli.batch.recorded import JSON_KEYS, DenoiseRun
     from tl1cli.cli.report import Report, places, show_plan
     from tl1cli.cli.request import check_request, gather_inputs, plan_jobs
+    from tl1cli.tasks.denoise import Denoiser
 
     found = gather_inputs(inputs, files_from, exclude=[out, reference])
     planned = plan_jobs(Layout(out, "denoised", format), found, quality)

@@ -49,10 +49,10 @@ def score(
     from tl1cli.batch.pairing import References
     from tl1cli.batch.plan import STDOUT
     from tl1cli.batch.score import COLUMNS, ScoreRun
-    from tl1cli.batch.scorer import Scorer
     from tl1cli.batch.table import csv_bytes, write_csv
     from tl1cli.cli.report import Report, places
     from tl1cli.cli.request import check_request, gather_inputs
+    from tl1cli.tasks.score import Scorer
 
     _check_limits(min_psnr, min_ssim)
     Settings(data_range=data_range)  # refuses impossible values

@@ -74,7 +74,7 @@ def tune(
     from tl1cli.batch.params import write_params
     from tl1cli.batch.pool import Share
     from tl1cli.cli.request import check_request, gather_inputs
-    from tl1cli.cores import usable_cores
+    from tl1cli.core.cpus import usable_cpus
     from tl1cli.study.cases import CaseReader
     from tl1cli.study.tune import TuneRun
     from tl1cli.study.tuner import Tuner
@@ -95,7 +95,7 @@ def tune(
         noise=partners or level or 0,
     )
     with terminal.ProgressBar(trials, "trial", quiet=quiet) as bar:
-        share = Share(jobs or usable_cores(), lambda fraction: bar.update(fraction * trials))
+        share = Share(jobs or usable_cpus(), lambda fraction: bar.update(fraction * trials))
         tuned = run.run(images, share, lambda path, cause: terminal.error(f"{path}: {cause}"))
     record: Row = {"metric": metric, "ssim_window": ssim, "trials": trials, "seed": seed}
     record |= {"sigma": level, "images": tuned.images}

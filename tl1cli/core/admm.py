@@ -24,7 +24,7 @@ class Convergence(NamedTuple):
     history: tuple[OuterStep, ...] = ()
 
 
-class Outcome(NamedTuple):
+class Solved(NamedTuple):
     image: Floats
     record: Convergence
 
@@ -57,7 +57,7 @@ class StopTest:
 
 def minimise(
     f: Floats, model: Model, scheme: Scheme, *, native: bool, history: bool = False
-) -> Outcome:
+) -> Solved:
     """Takes outer steps from u = f until the stop test passes or `max_outer` is reached."""
     iterate = _start(f, model, scheme, native)
     # Under a huge beta, steps are that small because u can hardly move, not because it arrived.
@@ -81,7 +81,7 @@ def minimise(
         if converged:
             break
     record = Convergence(outer, inner, converged, norms, stop.rounding, tuple(entries))
-    return Outcome(iterate.image(), record)
+    return Solved(iterate.image(), record)
 
 
 def _start(f: Floats, model: Model, scheme: Scheme, native: bool) -> Iterate:

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from tl1cli.core import kernels
-from tl1cli.core.admm import Outcome, minimise
+from tl1cli.core.admm import Solved, minimise
 from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, LogTV, Penalty
 from tl1cli.core.problem import Model, Scheme
 from tl1cli.errors import UsageError
@@ -43,7 +43,7 @@ class Solver:
             )
         return cls(model, scheme, native)
 
-    def __call__(self, f: Floats, *, history: bool = False) -> Outcome:
+    def __call__(self, f: Floats, *, history: bool = False) -> Solved:
         if self.native:
             f = f.astype(np.float32, copy=False)
         return minimise(f, self.model, self.scheme, native=self.native, history=history)

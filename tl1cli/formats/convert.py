@@ -12,7 +12,7 @@ from tl1cli.errors import ImageError
 from tl1cli.formats.metadata import PORTABLE
 from tl1cli.formats.page import Page
 from tl1cli.formats.target import Capacity, Target
-from tl1cli.scale import Scale
+from tl1cli.pixels.scale import Scale
 
 
 def fit(page: Page, source_format: str, capacity: Capacity, target: Target) -> Page:

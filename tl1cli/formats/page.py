@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tl1cli.formats import exif
 from tl1cli.formats.metadata import Metadata
-from tl1cli.scale import Scale
+from tl1cli.pixels.scale import Scale
 
 Colour = Literal["grey", "rgb", "cmyk", "bands"]
 _STRIP_BYTES = 1 << 18

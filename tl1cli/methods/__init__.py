@@ -1,1 +1,1 @@
-"""Each family of methods, applied to a whole image: choose its parameters, then run in tiles."""
+"""One array through a method: its parameters, their risk, tiles, and the `Solution`."""

@@ -4,37 +4,37 @@ from dataclasses import replace
 
 import numpy as np
 
-from tl1cli.auto.gradient_parameters import gradient_risk
-from tl1cli.auto.mosaic import mosaic
-from tl1cli.auto.risk import FEWEST_PIXELS, RiskEstimate
 from tl1cli.methods import gradient, patch
-from tl1cli.methods.job import Job
+from tl1cli.methods.assignment import Assignment
+from tl1cli.methods.gradient_parameters import gradient_risk
+from tl1cli.methods.mosaic import mosaic
+from tl1cli.methods.risk import FEWEST_PIXELS, RiskEstimate
+from tl1cli.methods.solution import Solution
 from tl1cli.settings import Settings
-from tl1cli.solution import Solution
 
 
-def denoise(job: Job) -> Solution:
-    job = replace(job, settings=replace(job.settings, method="tl1"))
-    if job.noise.kind == "camera":  # a photograph, then
-        return patch.denoise(job)
-    chosen = gradient.plan(job)
-    return patch.denoise(job) if _patch_wins(job, chosen) else gradient.solve_with(job, chosen)
+def denoise(work: Assignment) -> Solution:
+    work = replace(work, settings=replace(work.settings, method="tl1"))
+    if work.noise.kind == "camera":  # a photograph, then
+        return patch.denoise(work)
+    chosen = gradient.plan(work)
+    return patch.denoise(work) if _patch_wins(work, chosen) else gradient.solve_with(work, chosen)
 
 
-def _patch_wins(job: Job, chosen: list[Settings | None]) -> bool:
+def _patch_wins(work: Assignment, chosen: list[Settings | None]) -> bool:
     # Larger pieces than the parameter search takes, since blocks are matched over a distance.
-    trial = mosaic(job.sample, side=64, pieces=18)
-    if not job.noise.sigma or trial.counted.sum() < FEWEST_PIXELS:
+    trial = mosaic(work.sample, side=64, pieces=18)
+    if not work.noise.sigma or trial.counted.sum() < FEWEST_PIXELS:
         return False
-    levels = [level or job.noise.sigma for level in job.noise.levels]
+    levels = [level or work.noise.sigma for level in work.noise.levels]
     estimates = [RiskEstimate(trial, plane, level) for plane, level in enumerate(levels)]
-    shrink = patch.PatchFilter(job, strength=1)
+    shrink = patch.PatchFilter(work, strength=1)
     from_noisy = shrink(trial.planes)
     from_nudged = shrink(np.stack([estimate.nudged for estimate in estimates]))
     lead = 0.0
     for plane, (settings, estimate) in enumerate(zip(chosen, estimates, strict=True)):
         if settings:
             patch_risk = estimate(from_noisy[plane], from_nudged[plane])
-            weight = (levels[plane] / job.noise.sigma) ** 2
+            weight = (levels[plane] / work.noise.sigma) ** 2
             lead += weight * (gradient_risk(settings, estimate) - patch_risk)
     return lead > 0

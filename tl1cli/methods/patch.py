@@ -2,24 +2,23 @@
 
 import numpy as np
 
-from tl1cli.auto import patch_parameters
-from tl1cli.auto.noise_level import measure_noise
-from tl1cli.auto.spectrum import camera_spectrum
 from tl1cli.core import kernels, patch
 from tl1cli.core.penalties import TL1, Floats
-from tl1cli.methods import tiles
-from tl1cli.methods.job import Job
-from tl1cli.solution import Solution
+from tl1cli.methods import patch_parameters, tiles
+from tl1cli.methods.assignment import Assignment
+from tl1cli.methods.solution import Solution
+from tl1cli.noise.noise_level import measure_noise
+from tl1cli.noise.spectrum import camera_spectrum
 
 
 class PatchFilter:
-    """The filter for one job, which must have some noise. Strength scales the noise it assumes."""
+    """The filter for one work, which must have some noise. Strength scales the noise it assumes."""
 
-    def __init__(self, job: Job, strength: float) -> None:
-        self.native = kernels.serve(job.settings)
-        self._levels = strength * _noise_levels(job)
-        self._a, self._mu = _in_noise_units(job.settings.a, job.settings.mu, job.noise.sigma)
-        sigma = strength * job.noise.sigma
+    def __init__(self, work: Assignment, strength: float) -> None:
+        self.native = kernels.serve(work.settings)
+        self._levels = strength * _noise_levels(work)
+        self._a, self._mu = _in_noise_units(work.settings.a, work.settings.mu, work.noise.sigma)
+        sigma = strength * work.noise.sigma
         self.a = self._a * sigma
         self.mu = self._mu * (self.a + 1) / (self._a + 1) / sigma / sigma
 
@@ -30,31 +29,29 @@ class PatchFilter:
         )
 
 
-def denoise(job: Job) -> Solution:
-    if not job.noise.sigma:
-        return job.leave_unchanged()
-    shrink = PatchFilter(job, job.settings.strength)
-    size = job.planes.height, job.planes.width
-    layout = tiles.split(*size, halo=patch.HALO, alignment=patch.ALIGNMENT)
-    job.process(layout, lambda planes: (shrink(planes), None))
+def denoise(work: Assignment) -> Solution:
+    if not work.noise.sigma:
+        return work.leave_unchanged()
+    shrink = PatchFilter(work, work.settings.strength)
+    layout = tiles.split(work.planes.shape, halo=patch.HALO, alignment=patch.ALIGNMENT)
+    work.process(layout, lambda planes: (shrink(planes), None))
     return Solution(
-        image=job.target,
+        image=work.target,
         method="tl1-patch",
         backend=kernels.name(shrink.native),
-        noise=job.noise.kind,
-        sigma=job.noise.sigma,
+        noise=work.noise.kind,
+        sigma=work.noise.sigma,
         a=shrink.a,
         mu=shrink.mu,
     )
 
 
-def _noise_levels(job: Job) -> Floats:
+def _noise_levels(work: Assignment) -> Floats:
     """(C, 8, 8): per plane and frequency."""
-    noise = job.noise
+    noise = work.noise
     if noise.kind == "camera":
-        spectrum = camera_spectrum(job.sample.planes.swapaxes(0, 1))
-        measured = measure_noise(job.sample, "camera").sigma if job.settings.sigma else noise.sigma
-        if measured:
+        spectrum = camera_spectrum(work.sample.planes.swapaxes(0, 1))
+        if measured := measure_noise(work.sample, "camera").sigma:
             return spectrum * np.float32(noise.sigma / measured)
     # A plane without noise, such as the chroma of a grey picture, still needs a positive level.
     levels = np.maximum(noise.levels, 1e-3 * noise.sigma).astype(np.float32)

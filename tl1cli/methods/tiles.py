@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import TypeVar
 
-from tl1cli.planes import Region
+from tl1cli.pixels.planes import Region
 
 _Result = TypeVar("_Result")
 
@@ -25,22 +25,21 @@ class Tile:
 
     @property
     def core_in_padded(self) -> Region:
-        rows, columns = (
+        return tuple(
             slice(core.start - padded.start, core.stop - padded.start)
             for core, padded in zip(self.core, self.padded, strict=True)
         )
-        return rows, columns
 
 
-def whole(height: int, width: int) -> list[Tile]:
-    everything = (slice(0, height), slice(0, width))
+def whole(shape: tuple[int, ...]) -> list[Tile]:
+    everything = tuple(slice(0, length) for length in shape)
     return [Tile(everything, everything)]
 
 
-def split(height: int, width: int, *, halo: int, alignment: int) -> list[Tile]:
+def split(shape: tuple[int, ...], *, halo: int, alignment: int) -> list[Tile]:
     """Tiles of nearly equal size, whose padded regions start at multiples of `alignment`."""
-    if height * width <= TILE_SIDE**2:
-        return whole(height, width)
+    if math.prod(shape) <= TILE_SIDE**2:
+        return whole(shape)
     halo = math.ceil(halo / alignment) * alignment
 
     def spans(length: int) -> list[tuple[slice, slice]]:
@@ -51,10 +50,7 @@ def split(height: int, width: int, *, halo: int, alignment: int) -> list[Tile]:
             for start, stop in pairwise(cuts)
         ]
 
-    return [
-        Tile(core=(rows, columns), padded=(padded_rows, padded_columns))
-        for (rows, padded_rows), (columns, padded_columns) in product(spans(height), spans(width))
-    ]
+    return [Tile(*zip(*per_axis, strict=True)) for per_axis in product(*map(spans, shape))]
 
 
 def run_tiles(

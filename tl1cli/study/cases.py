@@ -8,15 +8,16 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli import metrics, pipeline
-from tl1cli.batch.add_noise import seed_for
+from tl1cli import metrics
 from tl1cli.batch.inputs import Input
 from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, Page, open_image
-from tl1cli.noise import add_noise
-from tl1cli.scale import Scale
+from tl1cli.methods import pipeline
+from tl1cli.methods.solution import Solution
+from tl1cli.noise.simulate import add_noise
+from tl1cli.pixels.scale import Scale
 from tl1cli.settings import Settings
-from tl1cli.solution import Solution
+from tl1cli.tasks.add_noise import seed_for
 
 Metric = Literal["ssim", "psnr"]
 Window = Literal["gaussian", "flat8"]

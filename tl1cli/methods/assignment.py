@@ -7,20 +7,20 @@ from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
-from tl1cli.auto.noise_level import Noise, is_measurable, measure_noise
-from tl1cli.auto.sample import Sample
 from tl1cli.core import kernels
 from tl1cli.core.penalties import Floats
+from tl1cli.methods.solution import Solution
 from tl1cli.methods.tiles import Tile, run_tiles
-from tl1cli.planes import Planes, fill_gaps
+from tl1cli.noise.noise_level import Noise, is_measurable, measure_noise
+from tl1cli.pixels.planes import Planes, fill_gaps
+from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
-from tl1cli.solution import Solution
 
 _Report = TypeVar("_Report")
 
 
 @dataclass(frozen=True)
-class Job:
+class Assignment:
     """Denoise `planes` into `target`."""
 
     planes: Planes
@@ -43,13 +43,13 @@ class Job:
     ) -> list[_Report]:
         """Fills the target tile by tile. `solve` gives new planes and a report on them."""
 
-        def work(tile: Tile) -> _Report:
+        def solve_tile(tile: Tile) -> _Report:
             solved, report = solve(fill_gaps(self.planes.read(tile.padded)))
             self.planes.write(self.target, tile.core, solved[:, *tile.core_in_padded])
             return report
 
         reports = []
-        for report in run_tiles(work, tiles, self.threads):
+        for report in run_tiles(solve_tile, tiles, self.threads):
             reports.append(report)
             self.progress(len(reports) / len(tiles))
         return reports
@@ -59,7 +59,7 @@ class Job:
         self.planes.copy_to(self.target)
         sigma, warnings = self.settings.sigma, []
         if sigma is None and self.settings.strength:
-            if is_measurable(self.planes.height, self.planes.width):
+            if is_measurable(self.planes.shape):
                 sigma = 0.0
             else:
                 warnings = ["too small to measure its noise, so left unchanged; give --sigma"]

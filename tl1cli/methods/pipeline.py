@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.core import kernels
-from tl1cli.cores import usable_cores
+from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.methods import automatic, gradient, patch
-from tl1cli.methods.job import Job
-from tl1cli.planes import Planes
-from tl1cli.scale import Scale, channels_last, check_sigma
+from tl1cli.methods.assignment import Assignment
+from tl1cli.methods.solution import Solution
+from tl1cli.pixels.planes import Planes
+from tl1cli.pixels.scale import Scale, channels_last, check_sigma
 from tl1cli.settings import Settings
-from tl1cli.solution import Solution
 
 
 def run(
@@ -47,7 +47,7 @@ def run(
 
         channels = target[..., first : first + planes.count]
         parts[first] = _denoise(
-            Job(planes, channels, settings, threads or usable_cores(), history, advance)
+            Assignment(planes, channels, settings, threads or usable_cpus(), history, advance)
         )
     return _merge(parts, result)
 
@@ -89,11 +89,11 @@ def channel_groups(
     }
 
 
-def _denoise(job: Job) -> Solution:
-    if not job.settings.strength:
-        return job.leave_unchanged()
+def _denoise(work: Assignment) -> Solution:
+    if not work.settings.strength:
+        return work.leave_unchanged()
     family = {"tl1-patch": patch.denoise, "auto": automatic.denoise}
-    return family.get(job.settings.method, gradient.denoise)(job)
+    return family.get(work.settings.method, gradient.denoise)(work)
 
 
 def _merge(parts: dict[int, Solution], image: NDArray[Any]) -> Solution:

@@ -7,17 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from tl1cli import pipeline
 from tl1cli.batch.pages import channel_axis, map_pages
 from tl1cli.batch.plan import Job
 from tl1cli.batch.pool import Share, explain
 from tl1cli.batch.run import Outcome, row_of, write_draft
-from tl1cli.batch.scorer import Scorer
 from tl1cli.batch.table import Row
 from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page, open_image
+from tl1cli.methods import pipeline
+from tl1cli.methods.solution import Solution
 from tl1cli.settings import Settings
-from tl1cli.solution import Solution
+from tl1cli.tasks.score import Scorer
 
 _PARAMETERS = ("sigma", "a", "mu", "alpha", "gamma", "curvature", "eta", "beta")
 

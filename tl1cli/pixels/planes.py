@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from tl1cli.core.penalties import Floats
-from tl1cli.scale import Scale
+from tl1cli.pixels.scale import Scale
 
-Region = tuple[slice, slice]
+Region = tuple[slice, ...]
 
 # Rows: luma and two chroma axes. Orthonormal, so white noise keeps its level.
 LUMA_CHROMA = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
@@ -33,13 +33,13 @@ class Planes:
         centred: bool = True,
     ) -> None:
         self._pixels, self._scale, self._visible = pixels, scale, visible
-        self.height, self.width, self.count = pixels.shape
+        self.shape, self.count = pixels.shape[:-1], pixels.shape[-1]
         self.dtype = np.dtype(dtype)
         self._exact = np.result_type(pixels.dtype, dtype)  # holds every stored value
         self._level = self._typical_level() if centred else scale.black
 
     def read_channels(self, region: Region) -> Floats:
-        """(C, h, w), with the channels as they are stored."""
+        """(C, ...), with the channels as they are stored."""
         values = self._stored(region)
         values -= self._level
         if self._scale.span != 1:
@@ -47,7 +47,7 @@ class Planes:
         return values.astype(self.dtype, copy=False)
 
     def read(self, region: Region) -> Floats:
-        """(C, h, w), with RGB as luma and chroma."""
+        """(C, ...), with RGB as luma and chroma."""
         return to_luma_chroma(self.read_channels(region))
 
     def write(self, target: NDArray[Any], region: Region, planes: Floats) -> None:
@@ -65,7 +65,7 @@ class Planes:
         target[...] = self._pixels
 
     def _stored(self, region: Region) -> Floats:
-        values: Floats = self._pixels[region].transpose(2, 0, 1).astype(self._exact, order="C")
+        values: Floats = np.moveaxis(self._pixels[region], -1, 0).astype(self._exact, order="C")
         if (hidden := self._hidden(region)) is not None:
             values[:, hidden] = np.nan
         return values
@@ -76,12 +76,12 @@ class Planes:
         if pixels.dtype.kind == "f":
             limit = np.float64(_LARGEST_VALUE)
             if not (-limit < pixels.min() and pixels.max() < limit):
-                missing = ~(np.abs(pixels) < limit).all(axis=2)
+                missing = ~(np.abs(pixels) < limit).all(axis=-1)
                 hidden = missing if hidden is None else hidden | missing
         return hidden
 
     def _typical_level(self) -> float:
-        sparse = self._stored(np.s_[:: self.height // 32 + 1, :: self.width // 32 + 1])
+        sparse = self._stored(tuple(np.s_[:: length // 32 + 1] for length in self.shape))
         known = np.sort(sparse[~np.isnan(sparse)])
         return float(known[known.size // 2]) if known.size else 0.0
 
@@ -99,7 +99,7 @@ def _mix(matrix: Floats, planes: Floats) -> Floats:
 
 
 def fill_gaps(planes: Floats) -> Floats:
-    """Replaces the NaN pixels of (C, h, w) planes with the mean around the nearest known pixel.
+    """Replaces the NaN pixels of (C, ...) planes with the mean around the nearest known pixel.
 
     The solver then sees a smooth continuation, which owes nothing to what was hidden.
     """

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from tl1cli.auto.camera_noise import noise_bands
-from tl1cli.auto.noiseless import survey
-from tl1cli.auto.sample import Sample
-from tl1cli.auto.white_noise import SIDE, level_between_gaps, white_noise
 from tl1cli.core.penalties import Floats
+from tl1cli.noise.camera_noise import noise_bands
+from tl1cli.noise.noiseless import survey
+from tl1cli.noise.white_noise import SIDE, level_between_gaps, white_noise
+from tl1cli.pixels.sample import Sample
 from tl1cli.settings import NoiseKind
 
 # Rounding alone leaves 0.29 grey levels, which cannot be removed from a rounded image.
@@ -30,15 +30,15 @@ class Noise:
     """One level for the image: the root mean square of those."""
 
 
-def is_measurable(height: int, width: int) -> bool:
-    return min(height, width) >= SIDE
+def is_measurable(shape: tuple[int, ...]) -> bool:
+    return min(shape[-2:]) >= SIDE
 
 
 def measure_noise(sample: Sample, kind: NoiseKind, sigma: float | None = None) -> Noise:
     """Estimates whichever of the kind and the level is not given."""
     count = len(sample.channels)
     assumed: Literal["white", "camera"] = "camera" if kind == "camera" else "white"
-    if not sample.spread or not is_measurable(*sample.channels.shape[2:]):
+    if not sample.spread or not is_measurable(sample.channels.shape):
         return Noise(assumed, (sigma or 0.0,) * count, sigma or 0.0)
 
     noiseless, quantum = survey(sample)

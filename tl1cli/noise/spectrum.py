@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.auto.blocks import blocks, power_spectra
 from tl1cli.core.patch.blocks import BLOCK
 from tl1cli.core.penalties import Floats
+from tl1cli.noise.blocks import blocks, power_spectra
 
 _MOST_BLOCKS = 12_000
 _FLATTEST_SHARE = 0.02

@@ -12,8 +12,8 @@ from tl1cli.batch.plan import Job
 from tl1cli.batch.pool import Share
 from tl1cli.batch.run import Observer, Outcome, publish, row_of, running, write_draft
 from tl1cli.formats import Page, open_image
-from tl1cli.noise import add_noise
-from tl1cli.scale import Scale
+from tl1cli.noise.simulate import add_noise
+from tl1cli.pixels.scale import Scale
 
 
 @dataclass(frozen=True, kw_only=True)

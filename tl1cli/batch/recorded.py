@@ -6,12 +6,12 @@ from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
 
-from tl1cli.batch.denoiser import Denoiser
 from tl1cli.batch.ledger import Ledger
 from tl1cli.batch.nested import mark_nested_outputs
 from tl1cli.batch.plan import STDOUT, Job
 from tl1cli.batch.run import Observer, Outcome, exists_already, publish, row_of, running
 from tl1cli.batch.table import Columns, Row, csv_bytes, write_csv
+from tl1cli.tasks.denoise import Denoiser
 
 COLUMNS: Columns = {
     **dict.fromkeys(("file", "output", "status", "method"), str),

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl1cli.auto.sample import Sample, spread_out, variance_left
 from tl1cli.core.penalties import Floats
-from tl1cli.planes import fill_gaps
+from tl1cli.pixels.planes import fill_gaps
+from tl1cli.pixels.sample import Sample, spread_out, variance_left
 
 _SEAM = 2  # pixels at a piece's border that are too close to its unrelated neighbour
 _CELL = 8

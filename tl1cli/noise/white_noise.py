@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.auto.blocks import blocks, power_spectra
-from tl1cli.auto.sample import variance_left
 from tl1cli.core.penalties import Floats
+from tl1cli.noise.blocks import blocks, power_spectra
+from tl1cli.pixels.sample import variance_left
 
 SIDE = 8
 _FREQUENCY = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()

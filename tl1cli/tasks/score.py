@@ -13,7 +13,7 @@ from tl1cli.batch.inputs import Input
 from tl1cli.batch.pages import channel_axis
 from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page, open_image
-from tl1cli.scale import Scale
+from tl1cli.pixels.scale import Scale
 
 _DIGITS = 6
 

@@ -9,8 +9,8 @@ The divergence comes from a second run on a randomly nudged f (Ramani, Blu and U
 
 import numpy as np
 
-from tl1cli.auto.mosaic import Mosaic
 from tl1cli.core.penalties import Floats
+from tl1cli.methods.mosaic import Mosaic
 
 # In noise levels. A nonconvex penalty makes pixels jump, which a tiny nudge would never see.
 _NUDGE = 0.15

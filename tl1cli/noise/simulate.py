@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.errors import UsageError
-from tl1cli.scale import Scale, check_sigma
+from tl1cli.pixels.scale import Scale, check_sigma
 
 _CHUNK = 1 << 20  # samples drawn at a time, to bound memory
 

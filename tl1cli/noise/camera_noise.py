@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl1cli.auto.blocks import blocks, power_spectra
 from tl1cli.core.penalties import Floats
+from tl1cli.noise.blocks import blocks, power_spectra
 
 _SIDE = 32
 _RADIUS = np.hypot(*np.indices((_SIDE, _SIDE))).ravel()

@@ -15,11 +15,8 @@ from itertools import product
 
 import numpy as np
 
-from tl1cli.auto.mosaic import Mosaic, mosaic
-from tl1cli.auto.noise_level import Noise
-from tl1cli.auto.risk import FEWEST_PIXELS, RiskEstimate
-from tl1cli.auto.sample import Sample
 from tl1cli.core.solver import Solver
+from tl1cli.methods.risk import RiskEstimate
 from tl1cli.settings import Backend, Settings
 
 _KNEES = (100, 20, 8, 4.5, 3)
@@ -28,22 +25,6 @@ _CURVATURES = (0.02, 0.12, 0.4)
 _FIRST_SMOOTHING, _SMOOTHING_STEP, _SMOOTHING_RUNGS = 0.55, 1.4, range(-5, 5)
 _RISK_ERROR = 1e-3  # in sigma^2
 _NOISE_SIZED = 1.8  # a difference of two noisy pixels that smoothing must still remove
-_CAMERA_KNEE, _CAMERA_SMOOTHING = 100, (1.4, 2.0, 2.0)  # per plane
-
-
-def choose_parameters(sample: Sample, noise: Noise, given: list[Settings]) -> list[Settings | None]:
-    """Completes each plane's settings; None for a plane with no noise to remove."""
-    trial = cache(lambda: mosaic(sample, side=40, pieces=32))
-
-    def choose(plane: int, sigma: float) -> Settings | None:
-        if not sigma:
-            mu = given[plane].mu  # asks for smoothing all the same, and sets its own scale
-            return complete(given[plane], 1 / mu, _KNEES[_FIRST_KNEE], 1) if mu else None
-        if noise.kind == "camera":  # the risk estimate holds for white noise only
-            return complete(given[plane], sigma, _CAMERA_KNEE, _CAMERA_SMOOTHING[plane])
-        return _search(trial(), plane, sigma, given[plane])
-
-    return [choose(plane, sigma) for plane, sigma in enumerate(noise.levels)]
 
 
 def complete(given: Settings, sigma: float, knee: float, smoothing: float) -> Settings:
@@ -70,10 +51,13 @@ def complete(given: Settings, sigma: float, knee: float, smoothing: float) -> Se
     return replace(given, **open_values)  # type: ignore[arg-type]
 
 
-def _search(trial: Mosaic, plane: int, sigma: float, given: Settings) -> Settings:
-    if trial.counted.sum() < FEWEST_PIXELS:
-        return complete(given, sigma, _KNEES[_FIRST_KNEE], _FIRST_SMOOTHING)
-    estimate = RiskEstimate(trial, plane, sigma)
+def guess(given: Settings, sigma: float, smoothing: float = _FIRST_SMOOTHING) -> Settings:
+    """For when no risk can be estimated."""
+    return complete(given, sigma, _KNEES[_FIRST_KNEE], smoothing)
+
+
+def search(estimate: RiskEstimate, sigma: float, given: Settings) -> Settings:
+    """The completion of `given` with the least estimated error."""
     # What the user fixed makes candidates coincide, and the search then skips that direction.
     risk_of = cache(lambda settings: gradient_risk(settings, estimate))
     if given.method == "log-tv" and given.curvature is None:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.auto.sample import Sample
 from tl1cli.core.penalties import Floats
+from tl1cli.pixels.sample import Sample
 
 _INFINITY_BITS = 0x7F800000
 _CELL = 4

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
-from tl1cli.planes import Planes, Region, to_luma_chroma
+from tl1cli.pixels.planes import Planes, Region, to_luma_chroma
 
 _WINDOW_SIDE = 128
 _WINDOW_COUNT = 25
@@ -84,10 +84,10 @@ def spread_out(usable: NDArray[np.bool_], count: int) -> list[tuple[int, ...]]:
 
 
 def _regions(planes: Planes) -> list[Region]:
-    if planes.height * planes.width <= _WINDOW_COUNT * _WINDOW_SIDE**2:
+    if math.prod(planes.shape) <= _WINDOW_COUNT * _WINDOW_SIDE**2:
         return [np.s_[:, :]]
-    height, width = min(_WINDOW_SIDE, planes.height), min(_WINDOW_SIDE, planes.width)
-    rows, columns = planes.height // height, planes.width // width
+    height, width = (min(_WINDOW_SIDE, length) for length in planes.shape)
+    rows, columns = planes.shape[0] // height, planes.shape[1] // width
     # A glance at 16 pixels of each window passes over those that are blank or hidden.
     down, across = math.gcd(height, 4), math.gcd(width, 4)
     glance = planes.read_channels(

@@ -1,1 +1,0 @@
-"""The noise level and the parameters, chosen from the image."""

@@ -1,0 +1,1 @@
+"""The noise model: measuring it, stabilising it and simulating it."""

@@ -1,0 +1,1 @@
+"""Stored pixels as float planes on one scale, with any number of axes."""

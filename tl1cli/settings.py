@@ -10,7 +10,8 @@ from tl1cli.errors import UsageError
 Method = Literal["tl1", "tv", "l1-l2", "mcp", "log-tv", "tl1-patch", "auto"]
 Boundary = Literal["reflect", "periodic"]
 Backend = Literal["auto", "native", "numpy"]
-NoiseKind = Literal["auto", "white", "camera"]
+NoiseKind = Literal["auto", "white", "camera", "poisson", "rician"]
+Effort = Literal["fast", "normal", "best"]
 
 # The settings that define each method's model. Those left at None are chosen per image.
 MODEL_PARAMETERS: dict[Method, tuple[str, ...]] = {
@@ -24,7 +25,13 @@ MODEL_PARAMETERS: dict[Method, tuple[str, ...]] = {
 }
 _ADMM_SETTINGS = ("eta", "beta", "tol_outer", "tol_inner", "max_outer", "max_inner", "boundary")
 
-_CHOICES = {"method": Method, "boundary": Boundary, "backend": Backend, "noise": NoiseKind}
+_CHOICES = {
+    "method": Method,
+    "boundary": Boundary,
+    "backend": Backend,
+    "noise": NoiseKind,
+    "effort": Effort,
+}
 # Each number's name, with a sensible value to suggest when the given one is impossible.
 _POSITIVE = {"a": 1, "mu": 25, "gamma": 0.5, "beta": 50, "data_range": 4095}
 _NON_NEGATIVE = {
@@ -64,10 +71,15 @@ class Settings:
     noise: NoiseKind = "auto"
     strength: float = 1.0
     data_range: float | None = None
+    despeckle: bool = False
+    effort: Effort = "normal"
+    volume: bool | None = None
+    spacing: tuple[float, float, float] | None = None
 
     def __post_init__(self) -> None:
         self._check_choices()
         self._check_numbers()
+        self._check_spacing()
         self._check_method()
         if self.backend == "native" and (option := self.beyond_native):
             raise UsageError(f"the native backend does not cover {option}; use --backend auto")
@@ -100,8 +112,9 @@ class Settings:
             value, choices = getattr(self, name), get_args(_CHOICES[name])
             if value not in choices:
                 raise UsageError(f"{flag(name)} must be one of {', '.join(choices)}, not {value!r}")
-        if not isinstance(self.paper, bool):
-            raise UsageError(f"--paper must be true or false, not {self.paper!r}")
+        for name in self._given("paper", "despeckle", "volume"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise UsageError(f"{flag(name)} must be true or false, not {value!r}")
 
     def _check_numbers(self) -> None:
         for examples, kind, least, wanted in (
@@ -121,6 +134,20 @@ class Settings:
                 object.__setattr__(self, name, int(value) if kind is Integral else float(value))
         if self.alpha is not None and self.alpha > 1:
             raise UsageError(f"--alpha must be from 0 to 1, not {self.alpha:g}; try --alpha 0.5")
+
+    def _check_spacing(self) -> None:
+        if self.spacing is None:
+            return
+        try:
+            z, y, x = map(float, [] if isinstance(self.spacing, str) else self.spacing)
+        except (TypeError, ValueError):
+            z = y = x = math.nan
+        if not all(0 < size < math.inf for size in (z, y, x)):
+            raise UsageError(
+                f"--spacing must be three numbers above 0, as Z,Y,X, not {self.spacing!r}; "
+                "try --spacing 2,0.5,0.5"
+            )
+        object.__setattr__(self, "spacing", (z, y, x))
 
     def _check_method(self) -> None:
         for name in self._given("a", "mu", "alpha", "gamma", "curvature"):

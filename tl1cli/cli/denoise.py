@@ -154,7 +154,7 @@ def _settings(given: Mapping[str, Any], params: Path | None) -> Settings:
     """The options that are named after a field of `Settings`, laid over the parameter file."""
     from tl1cli.batch.params import parse_sigma, read_params
 
-    flags = {f.name: given[f.name] for f in fields(Settings) if given[f.name] is not None}
+    flags = {f.name: given[f.name] for f in fields(Settings) if given.get(f.name) is not None}
     if "sigma" in flags:
         flags["sigma"] = parse_sigma(flags["sigma"])
     if params is None:

@@ -1,3 +1,6 @@
+from functools import reduce
+from itertools import combinations
+
 import numpy as np
 import pytest
 
@@ -7,8 +10,14 @@ from tl1cli.core.image_update import ImageUpdate
 pytestmark = [
     pytest.mark.parametrize("boundary", ["reflect", "periodic"]),
     pytest.mark.parametrize("order", [1, 2]),
-    pytest.mark.parametrize("shape", [(1, 1), (1, 6), (5, 1), (2, 2), (7, 4), (6, 9)]),
+    pytest.mark.parametrize(
+        "shape", [(1, 1), (1, 6), (5, 1), (2, 2), (7, 4), (1, 3, 2), (4, 3, 5)]
+    ),
 ]
+
+
+def weights_for(shape):
+    return (0.4, 1.0, 1.5) if len(shape) == 3 else (1.0, 1.0)
 
 
 def dense(shape, boundary, order):
@@ -20,21 +29,23 @@ def dense(shape, boundary, order):
             matrix[-1] = 0
         return matrix
 
-    dx, dy = (
-        np.kron(np.eye(shape[0]), forward(shape[1])),
-        np.kron(forward(shape[0]), np.eye(shape[1])),
-    )
-    return np.vstack([dx, dy] if order == 1 else [dx, dy, -dx.T @ dx, -dy.T @ dy, dy @ dx])
+    first = [
+        weight
+        * reduce(np.kron, [(forward if i == axis else np.eye)(n) for i, n in enumerate(shape)])
+        for axis, weight in enumerate(weights_for(shape))
+    ][::-1]
+    second = [-d.T @ d for d in first] + [b @ a for a, b in combinations(first, 2)]
+    return np.vstack(first if order == 1 else first + second)
 
 
 def test_differences_match_their_matrix(shape, boundary, order):
     u = np.random.default_rng(0).standard_normal(shape)
-    found = Differences(boundary, order).apply(u)
+    found = Differences(boundary, order, weights_for(shape)).apply(u)
     np.testing.assert_allclose(found.ravel(), dense(shape, boundary, order) @ u.ravel(), atol=1e-12)
 
 
 def test_adjoint_by_inner_products(shape, boundary, order):
-    rng, differences = np.random.default_rng(1), Differences(boundary, order)
+    rng, differences = np.random.default_rng(1), Differences(boundary, order, weights_for(shape))
     u = rng.standard_normal(shape)
     d = rng.standard_normal(differences.apply(u).shape)
     assert np.vdot(differences.apply(u), d) == pytest.approx(np.vdot(u, differences.adjoint(d)))
@@ -46,5 +57,7 @@ def test_image_update_matches_a_dense_solve(shape, boundary, order):
     expected = np.linalg.solve(
         mu * np.eye(f.size) + beta * matrix.T @ matrix, mu * f.ravel() + beta * matrix.T @ target
     )
-    found = ImageUpdate(f, Differences(boundary, order), mu, beta)(target.reshape(-1, *shape))
+    found = ImageUpdate(f, Differences(boundary, order, weights_for(shape)), mu, beta)(
+        target.reshape(-1, *shape)
+    )
     np.testing.assert_allclose(found.ravel(), expected, atol=1e-12)

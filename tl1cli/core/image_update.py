@@ -23,8 +23,8 @@ class ImageUpdate:
         right_side = self._f + self._coupling * self._differences.adjoint(target)
         u: Floats
         if self._differences.boundary == "periodic":
-            half = fft.rfft2(right_side)
-            u = fft.irfft2(half * self._gain[:, : half.shape[1]], s=right_side.shape)
+            half = fft.rfftn(right_side)
+            u = fft.irfftn(half * self._gain[..., : half.shape[-1]], s=right_side.shape)
         else:
             u = fft.idctn(fft.dctn(right_side, overwrite_x=True) * self._gain, overwrite_x=True)
         return u

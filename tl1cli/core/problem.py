@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from tl1cli.core.differences import Differences
+from tl1cli.core.differences import PLANE, Differences, Weights
 from tl1cli.core.penalties import Floats, Penalty
 from tl1cli.settings import Boundary
 
@@ -17,10 +17,12 @@ class Model:
     penalty: Penalty
     mu: float
     boundary: Boundary = "reflect"
+    weights: Weights = PLANE
+    """One for each axis of the image, so their number says whether it is a volume."""
 
     @property
     def differences(self) -> Differences:
-        return Differences(self.boundary, self.penalty.order)
+        return Differences(self.boundary, self.penalty.order, self.weights)
 
     def objective(self, u: Floats, f: Floats) -> float:
         u = u.astype(np.float64)

@@ -7,6 +7,7 @@ import numpy as np
 
 from tl1cli.core import kernels
 from tl1cli.core.admm import Solved, minimise
+from tl1cli.core.differences import PLANE, Weights
 from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, LogTV, Penalty
 from tl1cli.core.problem import Model, Scheme
 from tl1cli.errors import UsageError
@@ -15,32 +16,35 @@ from tl1cli.settings import Settings
 _Number = TypeVar("_Number", int, float)
 
 _PENALTIES = {"tl1": TL1, "tv": L1, "l1-l2": L1MinusL2, "mcp": MCP, "log-tv": LogTV}
+_PLANAR_METHODS = ("l1-l2", "log-tv")
 
 
 @dataclass(frozen=True)
 class Solver:
-    """A complete recipe for denoising one plane."""
+    """A complete recipe for denoising one plane or volume."""
 
     model: Model
     scheme: Scheme
     native: bool
 
     @classmethod
-    def of(cls, settings: Settings) -> "Solver":
+    def of(cls, settings: Settings, weights: Weights = PLANE) -> "Solver":
         """`settings` must hold every parameter of its method's model."""
+        is_volume = len(weights) > 2
+        if is_volume and settings.method in _PLANAR_METHODS:
+            raise UsageError(
+                f"--method {settings.method} has no 3-D form; "
+                "use --method tl1, or --no-volume to go page by page"
+            )
         *shape, mu = settings.model.values()
         penalty: Penalty = _PENALTIES[settings.method](*shape)
         boundary = settings.boundary or ("periodic" if settings.paper else "reflect")
-        model = Model(penalty, mu, boundary)
+        model = Model(penalty, mu, boundary, tuple(map(float, weights)))
         scheme = _scheme(model, settings)
-        # The kernel has only the continuous branch of the TL1 and MCP proxes.
-        uncovered = isinstance(penalty, TL1 | MCP) and scheme.beta + scheme.eta <= penalty.modulus
-        native = kernels.serve(settings) and not uncovered
+        gap = _native_gap(model, scheme)
+        native = kernels.serve(settings) and not gap
         if settings.backend == "native" and not native:
-            raise UsageError(
-                f"the native backend needs --beta plus --eta above {penalty.modulus:.4g}; "
-                "raise them, or use --backend auto"
-            )
+            raise UsageError(f"the native backend {gap} use --backend auto")
         return cls(model, scheme, native)
 
     def __call__(self, f: Floats, *, history: bool = False) -> Solved:
@@ -51,6 +55,17 @@ class Solver:
     def for_exactly(self, outer_steps: int) -> "Solver":
         """The same without the outer stop test, for solves that must stay in step."""
         return replace(self, scheme=replace(self.scheme, max_outer=outer_steps, tol_outer=0))
+
+
+def _native_gap(model: Model, scheme: Scheme) -> str | None:
+    """Why the kernels cannot run this, as the middle of a message; None if they can."""
+    penalty = model.penalty
+    if model.weights != PLANE:
+        return "does not cover this method on volumes;"
+    # They have only the continuous branch of the TL1 and MCP proxes.
+    if isinstance(penalty, TL1 | MCP) and scheme.beta + scheme.eta <= penalty.modulus:
+        return f"needs --beta plus --eta above {penalty.modulus:.4g}; raise them, or"
+    return None
 
 
 def _scheme(model: Model, settings: Settings) -> Scheme:

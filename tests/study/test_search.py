@@ -8,8 +8,8 @@ from tests.study.helpers import drawing, noisy_case
 from tl1cli.batch.pool import Share
 from tl1cli.settings import MODEL_PARAMETERS, Settings
 from tl1cli.study.optimiser import maximise
+from tl1cli.study.search import Search
 from tl1cli.study.space import Space
-from tl1cli.study.tuner import Tuner
 
 STARTS = [
     Settings(method="tl1", a=0.4, mu=20),
@@ -60,7 +60,7 @@ def test_tuning_matches_a_grid_search(sample_images, metric):
     def score(settings):
         return case.score(case.denoise(settings).image, metric, "gaussian")
 
-    tuned = Tuner(metric=metric, trials=40)("tl1", [case], Share())
+    tuned = Search(metric=metric, trials=40)("tl1", [case], Share())
     grid = [
         Settings(a=a, mu=mu * (a + 1) / a)
         for a in np.geomspace(0.1, 30, 7)

@@ -17,8 +17,8 @@ from tl1cli.formats.names import DEFAULT_MAX_PIXELS
 from tl1cli.settings import Settings
 
 if TYPE_CHECKING:
+    from tl1cli.report.compare.marks import Marks
     from tl1cli.study.compare import Results
-    from tl1cli.study.marks import Marks
 
 FIGURES = "Figures"
 _PAPER_METHODS = "tv,l1-l2,mcp,log-tv,tl1"
@@ -99,13 +99,12 @@ def compare(
     from tl1cli.cli.request import check_request, gather_inputs
     from tl1cli.study.cases import CaseReader
     from tl1cli.study.compare import COLUMNS, Comparison, Scene
-    from tl1cli.study.report import render
+    from tl1cli.study.search import Search
     from tl1cli.study.store import Store
-    from tl1cli.study.tuner import Tuner
 
     comparison = Comparison(
         methods=methods,
-        tuner=Tuner(metric=metric, window=ssim, trials=trials, seed=seed),
+        search=Search(metric=metric, window=ssim, trials=trials, seed=seed),
         reader=CaseReader(seed=seed, data_range=data_range, max_pixels=max_pixels),
         marks=_marks(region, profile or []),
         store=Store(out / ".tl1-compare"),
@@ -125,7 +124,7 @@ def compare(
     except KeyboardInterrupt:
         terminal.note("Interrupted. Repeat the command to go on from here.")
         raise
-    write_atomically(report, render(comparison, results))
+    write_atomically(report, comparison.page(results))
 
     _tell_problems(results)
     if not quiet:
@@ -140,7 +139,7 @@ def _split(values: Sequence[str]) -> list[str]:
 
 
 def _marks(region: str | None, profiles: Sequence[str]) -> "Marks":
-    from tl1cli.study.marks import Line, Marks, Region
+    from tl1cli.report.compare.marks import Line, Marks, Region
 
     def numbers(text: str, flag: str, example: str) -> list[int]:
         if len(parts := _split([text])) != 4 or not all(part.isdecimal() for part in parts):

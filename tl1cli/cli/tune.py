@@ -76,8 +76,8 @@ def tune(
     from tl1cli.cli.request import check_request, gather_inputs
     from tl1cli.core.cpus import usable_cpus
     from tl1cli.study.cases import CaseReader
+    from tl1cli.study.search import Search
     from tl1cli.study.tune import TuneRun
-    from tl1cli.study.tuner import Tuner
 
     images = gather_inputs(clean, exclude=[noisy]).images
     folders = {image.folder for image in images if image.folder}
@@ -90,7 +90,7 @@ def tune(
 
     run = TuneRun(
         method=chosen,
-        tuner=Tuner(metric=metric, window=ssim, trials=trials, seed=seed),
+        search=Search(metric=metric, window=ssim, trials=trials, seed=seed),
         reader=CaseReader(seed=seed, data_range=data_range, max_pixels=max_pixels),
         noise=partners or level or 0,
     )

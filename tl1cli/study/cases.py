@@ -16,13 +16,12 @@ from tl1cli.methods import pipeline
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.simulate import add_noise
 from tl1cli.pixels.scale import Scale
+from tl1cli.report.pictures import Unit
 from tl1cli.settings import Settings
 from tl1cli.tasks.add_noise import seed_for
 
 Metric = Literal["ssim", "psnr"]
 Window = Literal["gaussian", "flat8"]
-Unit = NDArray[np.float32]
-"""(H, W, C) on the [0, 1] scale, with NaN where a pixel does not count."""
 
 _EXCERPT_SIDE, _EXCERPT_BANDS = 768, 4
 _PAGES_PER_STACK = 8

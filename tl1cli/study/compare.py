@@ -5,7 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +13,14 @@ from tl1cli.batch.inputs import Input
 from tl1cli.batch.pool import Failure, Progress, Share, run_tasks
 from tl1cli.batch.table import Row
 from tl1cli.core.solver import Solver
+from tl1cli.report.compare.figures import Figures
+from tl1cli.report.compare.marks import Marks
+from tl1cli.report.compare.page import Section, render
 from tl1cli.settings import Method, Settings
 from tl1cli.study.cases import Case, CaseReader
-from tl1cli.study.figures import Figures, draw
-from tl1cli.study.marks import Marks
+from tl1cli.study.illustration import figures_of
+from tl1cli.study.search import Search
 from tl1cli.study.store import Store
-from tl1cli.study.tuner import Tuner
 
 _SETTINGS = ("a", "mu", "alpha", "gamma", "curvature", "tol_outer")
 COLUMNS = (
@@ -54,7 +56,7 @@ class Results:
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
     methods: Sequence[Method]
-    tuner: Tuner
+    search: Search
     reader: CaseReader
     marks: Marks
     store: Store
@@ -67,7 +69,7 @@ class Comparison:
         for scene, method in tasks:
             row: Row = dict.fromkeys(COLUMNS)
             row |= {"image": scene.image.label, "sigma": scene.sigma, "method": method}
-            row |= {"metric": self.tuner.metric, "ssim_window": self.tuner.window}
+            row |= {"metric": self.search.metric, "ssim_window": self.search.window}
             if isinstance(outcome := outcomes[scene, method], Failure):
                 row |= {"status": "failed", "error": outcome.reason}
                 results.failures[scene.image.path, outcome.reason] = None
@@ -88,17 +90,24 @@ class Comparison:
                 else:
                     results.figures[scene] = outcome
 
+    def page(self, results: Results) -> bytes:
+        sections = [
+            Section(scene.image.label, scene.sigma, rows, results.figures.get(scene))
+            for scene, rows in results.rows.items()
+        ]
+        return render(sections, list(results.failures), asdict(self.search))
+
     def _measure(self, task: tuple[Scene, Method], share: Share) -> tuple[Row, bool]:
         scene, method = task
         slot = (scene.image.label, scene.sigma, method)
-        recipe = (self._recipe(scene), self.tuner)
+        recipe = (self._recipe(scene), self.search)
         return self.store.remember(slot, recipe, lambda: self._tune(scene, method, share))
 
     def _tune(self, scene: Scene, method: Method, share: Share) -> Row:
         case = self._case(scene)
         excerpt = case.excerpt()
-        self.tuner.check(excerpt)
-        settings = _tightened(self.tuner(method, [excerpt], share))
+        self.search.check(excerpt)
+        settings = _tightened(self.search(method, [excerpt], share))
         start = time.perf_counter()
         solution = case.denoise(settings, threads=share.threads)
         row: Row = {
@@ -108,7 +117,7 @@ class Comparison:
             "converged": bool(solution.converged),
         }
         for suffix, image in (("", solution.image), ("_input", case.noisy)):
-            psnr, ssim = case.scores(image, self.tuner.window)
+            psnr, ssim = case.scores(image, self.search.window)
             row[f"psnr{suffix}"] = round(psnr, _DIGITS)
             row[f"ssim{suffix}"] = ssim and round(ssim, _DIGITS)
         return row
@@ -117,7 +126,7 @@ class Comparison:
         scene, tuned = task
 
         def compute() -> Figures:
-            figures = draw(self._case(scene), tuned, self.marks, share.threads)
+            figures = figures_of(self._case(scene), tuned, self.marks, share.threads)
             if (pages := self.reader.page_count(scene.image)) > 1:
                 figures["notes"].append(f"only the first of its {pages} pages is used")
             return figures

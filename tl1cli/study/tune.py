@@ -13,7 +13,7 @@ from tl1cli.batch.pool import Share, explain
 from tl1cli.errors import ImageError
 from tl1cli.settings import Method, Settings
 from tl1cli.study.cases import Case, CaseReader
-from tl1cli.study.tuner import Tuner
+from tl1cli.study.search import Search
 
 Means = tuple[float, float | None]
 """PSNR and SSIM."""
@@ -33,7 +33,7 @@ class Tuned:
 @dataclass(frozen=True, kw_only=True)
 class TuneRun:
     method: Method
-    tuner: Tuner
+    search: Search
     reader: CaseReader
     noise: float | References
     """The level of the noise to add, or else the noisy images."""
@@ -47,7 +47,7 @@ class TuneRun:
             try:
                 pages = [case.excerpt() for case in self._cases(image)]
                 for case in pages:
-                    self.tuner.check(case)
+                    self.search.check(case)
             except (ImageError, OSError, MemoryError) as error:
                 on_failure(image.path, explain(error))
             else:
@@ -55,7 +55,7 @@ class TuneRun:
                 excerpts += pages
         if not usable:
             raise ImageError("no image to tune on, so nothing was written")
-        return self._judged(self.tuner(self.method, excerpts, share), usable, share.threads)
+        return self._judged(self.search(self.method, excerpts, share), usable, share.threads)
 
     def _cases(self, image: Input) -> Iterator[Case]:
         if isinstance(self.noise, References):
@@ -72,7 +72,7 @@ class TuneRun:
                 warnings += tuned.warnings
                 results = (case.noisy, automatic.image, tuned.image)
                 for pages, result in zip(scores.values(), results, strict=True):
-                    pages.append(case.scores(result, self.tuner.window))
+                    pages.append(case.scores(result, self.search.window))
         return Tuned(
             settings=replace(settings, data_range=self.reader.data_range),
             images=len(images),

@@ -1,47 +1,59 @@
 """A comparison as one self-contained HTML page."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from itertools import groupby
+from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 import numpy as np
 
 from tl1cli import __version__
 from tl1cli.batch.table import Row, utf8
+from tl1cli.report.compare.figures import Figures
+from tl1cli.report.compare.plots import heat_map
 from tl1cli.settings import MODEL_PARAMETERS
-from tl1cli.study.compare import Comparison, Results
-from tl1cli.study.pictures import heat_map
 
 _DECIMALS = {"ssim": 4, "psnr": 2}
 
 
-def render(comparison: Comparison, results: Results) -> bytes:
+class Section(NamedTuple):
+    """One image at one noise level, with a row for each method."""
+
+    image: str
+    sigma: float
+    rows: Sequence[Row]
+    figures: Figures | None
+
+
+def render(
+    sections: Sequence[Section], failures: Sequence[tuple[Path, str]], search: Mapping[str, object]
+) -> bytes:
+    """`search` has the metric, window, trials and seed that the page names."""
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters["score"] = score_text
-    template = environment.from_string(
-        files(__package__).joinpath("report.html").read_text("utf-8")
-    )
+    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     scenes = [
         {
             "number": number,
-            "image": scene.image.label,
-            "sigma": f"{scene.sigma:.4g}",
+            "image": image,
+            "sigma": f"{sigma:.4g}",
             "rows": rows,
             "best": {metric: best_methods(rows, metric) for metric in _DECIMALS},
-            "figures": results.figures.get(scene),
+            "figures": figures,
         }
-        for number, (scene, rows) in enumerate(results.rows.items(), 1)
+        for number, (image, sigma, rows, figures) in enumerate(sections, 1)
     ]
     page = template.render(
         version=__version__,
-        methods=comparison.methods,
+        methods=[row["method"] for row in sections[0].rows],
         parameters=MODEL_PARAMETERS,
-        tuner=comparison.tuner,
+        search=search,
         images=[list(group) for _, group in groupby(scenes, lambda scene: scene["image"])],
-        failures=list(results.failures),
+        failures=failures,
         colour_bar=heat_map(np.linspace(0, 1, 256)[None]),
     )
     return utf8(page).encode()

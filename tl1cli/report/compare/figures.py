@@ -1,16 +1,14 @@
-"""The paper's figures for one case: pictures, profiles and convergence curves."""
+"""The paper's figures for one scene: pictures, profiles and convergence curves."""
 
-from collections.abc import Sequence
-from typing import Any, TypedDict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.settings import Settings
-from tl1cli.study import plots
-from tl1cli.study.cases import Case, Unit
-from tl1cli.study.marks import Marks
-from tl1cli.study.pictures import Display, heat_map
+from tl1cli.report.compare import plots
+from tl1cli.report.compare.marks import Marks
+from tl1cli.report.pictures import Display, Unit
 
 _ERROR_PERCENTILE = 99.5  # tops the common scale, so that a few outliers do not darken every map
 
@@ -30,9 +28,24 @@ class Figures(TypedDict):
     notes: list[str]
 
 
-def draw(case: Case, tuned: Sequence[Settings], marks: Marks, threads: int) -> Figures:
-    display = Display.of(case)
-    region, lines, notes = marks.place(case.clean.mean(axis=2))
+class Convergence(NamedTuple):
+    """Each iterating method's values, one per outer step."""
+
+    objective: Mapping[str, NDArray[Any]]
+    change: Mapping[str, NDArray[Any]]
+
+
+def draw(
+    clean: Unit,
+    others: Iterable[tuple[str, Unit]],
+    convergence: Convergence,
+    *,
+    marks: Marks,
+    rgb: bool,
+) -> Figures:
+    """`others` gives the "noisy" image and then each method's, one at a time."""
+    display = Display.of(clean, rgb)
+    region, lines, notes = marks.place(clean.mean(axis=2))
     overviews, zooms = {}, {}
     along: list[dict[str, NDArray[Any]]] = [{} for _ in lines]
 
@@ -43,35 +56,26 @@ def draw(case: Case, tuned: Sequence[Settings], marks: Marks, threads: int) -> F
         for line, curves in zip(lines, along, strict=True):
             curves[name] = image[line.pixels].mean(axis=1)
 
-    look_at("clean", case.clean)
-    look_at("noisy", case.unit(case.noisy))
-    for settings in tuned:
-        look_at(settings.method, case.unit(case.denoise(settings, threads=threads).image))
+    look_at("clean", clean)
+    for name, image in others:
+        look_at(name, image)
 
     errors = {
         name: np.nan_to_num(np.sqrt(np.square(zoom - zooms["clean"]).mean(axis=2)))
         for name, zoom in zooms.items()
         if name != "clean"
     }
-    top = max(np.percentile(errors[settings.method], _ERROR_PERCENTILE) for settings in tuned)
+    top = max(np.percentile(errors[name], _ERROR_PERCENTILE) for name in errors if name != "noisy")
+    objective, change = convergence
     scale = float(f"{top:.2g}") or 1.0
     return Figures(
-        size=case.clean.shape[1::-1],
+        size=clean.shape[1::-1],
         region=region,
         overviews=overviews,
         zooms={name: display.exact(zoom) for name, zoom in zooms.items()},
-        errors={name: heat_map(error / scale) for name, error in errors.items()},
+        errors={name: plots.heat_map(error / scale) for name, error in errors.items()},
         error_scale=scale,
         profiles=[(line, plots.profile(each)) for line, each in zip(lines, along, strict=True)],
-        convergence=_convergence(case.excerpt(), tuned),
+        convergence=[plots.objective(objective), plots.change(change)] if change else [],
         notes=notes,
     )
-
-
-def _convergence(case: Case, tuned: Sequence[Settings]) -> list[str]:
-    histories = {}
-    for settings in tuned:
-        steps = case.denoise(settings, history=True).history
-        if steps:  # tl1-patch does not iterate
-            histories[str(settings.method)] = [s for s in steps if s.channel == steps[0].channel]
-    return [plots.objective(histories), plots.change(histories)] if histories else []

@@ -10,9 +10,9 @@ from PIL import Image
 
 from tests.cli.helpers import read_rows, save
 from tests.study.helpers import drawing, noisy_case
+from tl1cli.report.compare.marks import Line, Marks, Region
 from tl1cli.settings import Settings
-from tl1cli.study.figures import draw
-from tl1cli.study.marks import Line, Marks, Region
+from tl1cli.study.illustration import figures_of
 
 
 class Page(HTMLParser):
@@ -89,7 +89,7 @@ def test_automatic_marks_find_the_detail_and_cross_edges():
 def test_zooms_are_exact_and_differences_share_one_scale():
     case = noisy_case(drawing(), 0.1)
     tuned = [Settings(method="tv", mu=12), Settings(a=0.4, mu=20)]
-    figures = draw(case, tuned, Marks(Region(20, 5, 16, 12), (Line(0, 0, 9, 9),)), 1)
+    figures = figures_of(case, tuned, Marks(Region(20, 5, 16, 12), (Line(0, 0, 9, 9),)), 1)
     np.testing.assert_array_equal(decoded(figures["zooms"]["clean"]), drawing()[5:17, 20:36])
     for settings in tuned:
         error = abs(case.denoise(settings).image - case.clean)[5:17, 20:36, 0]

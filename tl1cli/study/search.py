@@ -17,7 +17,7 @@ _EXACT = 150.0  # dB; one exactly restored image must not make every mean infini
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tuner:
+class Search:
     metric: Metric = "ssim"
     window: Window = "gaussian"
     trials: int

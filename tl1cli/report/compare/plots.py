@@ -1,7 +1,7 @@
-"""Line profiles and convergence curves, as SVG. No text of the user's goes into them."""
+"""Heat maps, line profiles and convergence curves. No text of the user's goes into them."""
 
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib.style
@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
+from PIL import Image
 
-from tl1cli.core.record import OuterStep
-from tl1cli.study.pictures import data_url
+from tl1cli.report.pictures import data_url, encoded, to_bytes
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = {
@@ -40,6 +40,13 @@ _STYLE: Any = [
 ]
 
 
+def heat_map(values: NDArray[Any]) -> str:
+    """Values from 0 to 1, from black to yellow."""
+    picture = Image.fromarray(to_bytes(values))
+    picture.putpalette(matplotlib.colormaps["inferno"](np.arange(256), bytes=True)[:, :3].tobytes())
+    return encoded(picture, "png")
+
+
 def profile(curves: Mapping[str, NDArray[Any]]) -> str:
     """The values along one line, for "clean", "noisy" and each method."""
     with matplotlib.style.context(_STYLE):
@@ -50,19 +57,17 @@ def profile(curves: Mapping[str, NDArray[Any]]) -> str:
         return _svg(figure)
 
 
-def objective(histories: Mapping[str, Sequence[OuterStep]]) -> str:
+def objective(values: Mapping[str, NDArray[Any]]) -> str:
     """The models differ, so each objective is shown as the share of its fall that is left."""
     curves = {}
-    for method, steps in histories.items():
-        excess = np.array([step.objective for step in steps])
-        excess -= excess.min()
+    for method, steps in values.items():
+        excess = steps - steps.min()
         curves[method] = excess / (excess.max() or 1)
     return _decay(curves, "objective above its lowest, relative")
 
 
-def change(histories: Mapping[str, Sequence[OuterStep]]) -> str:
-    curves = {method: np.array([s.change for s in steps]) for method, steps in histories.items()}
-    return _decay(curves, "change per step / noise removed")
+def change(values: Mapping[str, NDArray[Any]]) -> str:
+    return _decay(values, "change per step / noise removed")
 
 
 def _decay(curves: Mapping[str, NDArray[Any]], label: str) -> str:

@@ -1,0 +1,1 @@
+"""The page of `tl1 compare`. It needs the extra `tune`."""

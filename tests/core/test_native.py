@@ -9,6 +9,8 @@ from tl1cli.core import kernels
 from tl1cli.core.admm import minimise
 from tl1cli.core.penalties import L1, MCP, TL1, L1MinusL2
 from tl1cli.core.problem import Model, Scheme
+from tl1cli.core.solver import Solver
+from tl1cli.settings import Settings
 
 pytestmark = [
     pytest.mark.skipif(not kernels.available(), reason="the native backend is not built"),
@@ -29,6 +31,41 @@ def test_backends_reach_the_same_image(shape, max_inner):
     options = {"a": 2, "mu": 20, "tol_outer": 1e-6, "max_inner": max_inner}
     native, reference = (tl1cli.denoise(f, backend=name, **options) for name in ("native", "numpy"))
     np.testing.assert_allclose(native, reference, atol=1e-4)
+
+
+@pytest.mark.usefixtures("_each_instruction_set")
+@pytest.mark.parametrize(
+    ("shape", "coupling", "options"),
+    [
+        ((1, 1, 1), 1, {"a": 2}),
+        ((1, 5, 9), 1, {"a": 2}),
+        ((7, 1, 1), 1, {"a": 2}),
+        ((2, 3, 32), 0, {"a": 2}),
+        ((5, 11, 35), 0.4, {"a": 2}),
+        ((4, 9, 6), 4, {"a": 20}),
+        ((3, 4, 5), 1.5, {"a": 2, "max_inner": 4}),
+        ((6, 5, 7), 1, {"method": "tv"}),
+        ((6, 5, 7), 0.7, {"method": "mcp", "gamma": 2}),
+    ],
+    ids=str,
+)
+def test_backends_reach_the_same_volume(shape, coupling, options):
+    f = np.random.default_rng(0).normal(0, 0.1, shape).astype(np.float32)
+    f[len(f) // 2 :, :, 3:] += 0.5
+    native, reference = (
+        Solver.of(Settings(mu=25, tol_outer=1e-6, backend=name, **options), (coupling, 1, 1))(f)
+        for name in ("native", "numpy")
+    )
+    np.testing.assert_allclose(native.image, reference.image, atol=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(23, 40), (21, 27, 10)], ids=str)
+def test_steps_fused_into_one_pass_equal_single_steps(shape):
+    f = np.random.default_rng(0).normal(0, 0.1, shape)
+    solver = Solver.of(Settings(a=1, mu=25), (1,) * len(shape)).for_exactly(8)
+    fused, single = solver(f), solver(f, history=True)
+    np.testing.assert_allclose(fused.image, single.image, atol=1e-6)
+    assert fused.record.norms == pytest.approx(single.record.norms, rel=1e-4)
 
 
 @pytest.mark.usefixtures("_each_instruction_set")

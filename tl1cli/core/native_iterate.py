@@ -10,7 +10,7 @@ from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, Penalty
 from tl1cli.core.problem import Model, Norms, Scheme
 
 _PAD = 16
-_TARGET, _DUAL, _ANCHOR = slice(2, 4), slice(4, 6), slice(6, 8)
+_PIXEL_FIELDS = 2  # f and u; the target, the dual and the anchor follow, with a field per axis
 # (largest tau rho, Newton steps that bring the TL1 prox within 3e-4 thresholds of the exact one)
 _NEWTON_STEPS = ((0.25, 1), (0.5, 2), (0.9, 4), (1.0, 9))
 
@@ -27,20 +27,21 @@ class NativeIterate:
         self._unit, prox = _describe_prox(model.penalty, tau)
         self._step = (scheme.beta / model.mu, scheme.beta * tau, scheme.relaxation, *prox)
         self._shape = f.shape
-        self._state = _empty_state(f.shape, fields=8 if scheme.max_inner > 1 else 6)
-        _admm.start(self._state, np.ascontiguousarray(f, np.float32), 1 / self._unit)
+        self._state = _empty_state(f.shape, edge_fields=3 if scheme.max_inner > 1 else 2)
+        self._grid = (self._state, f.ndim, f.shape[-1], model.weights[0])
+        _admm.start(self._grid, np.ascontiguousarray(f, np.float32), 1 / self._unit)
 
     def begin_outer_step(self) -> None:
-        state = self._state
-        np.add(state[:, _TARGET], state[:, _DUAL], out=state[:, _ANCHOR])
+        target, dual, anchor = np.split(self._state[:, :, _PIXEL_FIELDS:], 3, axis=2)
+        np.add(target, dual, out=anchor)
 
     def advance(self, steps: int) -> Norms:
-        squares = _admm.advance(self._state, self._shape[1], steps, self._step)
+        squares = _admm.advance(self._grid, steps, self._step)
         return Norms(*(self._unit * math.sqrt(square) for square in squares))
 
     def image(self) -> Floats:
         u = np.empty(self._shape, np.float32)
-        _admm.read_image(self._state, u, self._unit)
+        _admm.read_image(self._grid, u, self._unit)
         return u
 
 
@@ -61,10 +62,11 @@ def _describe_prox(penalty: Penalty, tau: float) -> tuple[float, tuple[float, fl
     raise TypeError(f"no kernel for {penalty}")
 
 
-def _empty_state(image_shape: tuple[int, ...], fields: int) -> Floats:
+def _empty_state(image_shape: tuple[int, ...], edge_fields: int) -> Floats:
     """Uninitialised, with every half row starting on a cache line."""
-    height, width = image_shape
-    shape = (height + 2, fields, 2, _PAD * (math.ceil(width / 2 / _PAD) + 1))
+    depth, height, width = (1, *image_shape)[-3:]
+    fields = _PIXEL_FIELDS + edge_fields * len(image_shape)
+    shape = (depth, height + 2, fields, 2, _PAD * (math.ceil(width / 2 / _PAD) + 1))
     size = math.prod(shape)
     memory = np.empty(size + _PAD, np.float32)
     start = -memory.ctypes.data // memory.itemsize % _PAD

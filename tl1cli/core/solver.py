@@ -60,8 +60,8 @@ class Solver:
 def _native_gap(model: Model, scheme: Scheme) -> str | None:
     """Why the kernels cannot run this, as the middle of a message; None if they can."""
     penalty = model.penalty
-    if model.weights != PLANE:
-        return "does not cover this method on volumes;"
+    if model.weights[-2:] != PLANE:
+        return "needs square pixels;"
     # They have only the continuous branch of the TL1 and MCP proxes.
     if isinstance(penalty, TL1 | MCP) and scheme.beta + scheme.eta <= penalty.modulus:
         return f"needs --beta plus --eta above {penalty.modulus:.4g}; raise them, or"
@@ -84,6 +84,7 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
         shortness = max(beta / (2 * mu), 1) * (1 + 300 * min(eta / mu, 10) ** 4)
         tolerance = max(0.0085 / shortness, 0.16 * jumps * mu / beta, 4e-4)
         max_outer, max_inner = 1000, 1
+    stiffness = max(model.weights) ** 2
     return Scheme(
         eta=eta,
         beta=beta,
@@ -92,7 +93,7 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
         max_outer=_given(settings.max_outer, max_outer),
         max_inner=_given(settings.max_inner, max_inner),
         # With the native kernel's inexact image update, 1.7 goes unstable from beta = 3 mu.
-        relaxation=1.0 if settings.paper else 1.7 if beta < 1.5 * mu else 1.5,
+        relaxation=1.0 if settings.paper else 1.7 if beta * stiffness < 1.5 * mu else 1.5,
         paper=settings.paper,
     )
 

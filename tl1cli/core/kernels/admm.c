@@ -1,24 +1,30 @@
 /* The native ADMM step: float32, reflecting boundaries, one red-black sweep per image update.
  *
- * The state is a float32 array of shape (height + 2, fields, 2, half_size): see native_iterate.py.
- * Each row stores its even and its odd columns apart, so that the pixels of one colour are
- * contiguous. A zero row above and below, and at least PAD zeros after each half row, stand in
- * for missing neighbours. In place of d it holds target = d - b, which the image update reads.
+ * The state is a float32 array of shape (depth, height + 2, fields, 2, half_size), where an image
+ * has depth 1: see native_iterate.py. Each row stores its even and its odd columns apart, so that
+ * the pixels of one colour are contiguous. A zero row above and below each page, and at least PAD
+ * zeros after each half row, stand in for missing neighbours. In place of d it holds
+ * target = d - b, which the image update reads.
  */
 #include "binding.h"
 
 #include <stddef.h>
 
 enum { PAD = 16 }; /* the widest vector, and one cache line */
-enum Field { NOISY, IMAGE, TARGET_X, TARGET_Y, DUAL_X, DUAL_Y, ANCHOR_X, ANCHOR_Y, FIELDS };
+enum { BAND_ROWS = 8 };
+enum Axis { X, Y, Z };
+enum Field { NOISY, IMAGE, EDGE_FIELDS };
+enum EdgeField { TARGET, DUAL, ANCHOR }; /* each has one field per axis */
 enum Prox { SOFT, FIRM, L1_MINUS_L2, TL1_MILD, TL1_STRONG };
 
 typedef struct {
     float *state;
-    int height, half_width;
-    int anchored; /* whether d^k is stored; with one inner step it is d itself */
-    ptrdiff_t half_size, row_size;
-    float *gain;      /* (3, 2, half_size): 1 / diagonal, by vertical neighbours; 0 in padding */
+    int axes, depth, height, width;
+    int anchored;   /* whether d^k is stored; with one inner step it is d itself */
+    float z_weight; /* of the differences between pages */
+    ptrdiff_t half_size, row_size, page_size;
+    /* (3, 3, 2, half_size): 1 / diagonal, by neighbours along z and y; 0 in padding */
+    float *gain;
     float *has_right; /* (2, half_size): 1 where a pixel has a right neighbour */
 } Grid;
 
@@ -35,57 +41,86 @@ typedef struct {
     double change, residual, removed; /* squared norms of u - previous u, D u - d and u - f */
 } Norms;
 
-static inline float *at(const Grid *grid, int y, enum Field field, int odd)
+static inline float *row_at(const Grid *grid, int z, int y)
 {
-    return grid->state + (y + 1) * grid->row_size + (2 * field + odd) * grid->half_size;
+    return grid->state + z * grid->page_size + (y + 1) * grid->row_size;
 }
 
-static inline int has_row(const Grid *grid, int y) { return 0 <= y && y < grid->height; }
+/* Where a field's even or odd columns start within a row. */
+static inline ptrdiff_t field(const Grid *grid, int index, int odd)
+{
+    return (2 * index + odd) * grid->half_size;
+}
+
+static inline ptrdiff_t edge_field(const Grid *grid, enum EdgeField kind, int axis, int odd)
+{
+    return field(grid, EDGE_FIELDS + kind * grid->axes + axis, odd);
+}
+
+static inline int within(int index, int length) { return 0 <= index && index < length; }
+
+static inline int neighbours_along(int index, int length)
+{
+    return (index > 0) + (index < length - 1);
+}
 
 /* Asks for one of `parts` pieces of a row, so that fetching it overlaps with the arithmetic. */
 static inline void prefetch_part(const Grid *grid, int y, int part, int parts)
 {
-    if (!has_row(grid, y)) return;
-    const float *row = at(grid, y, NOISY, 0);
+    if (!within(y, grid->height)) return;
+    const float *row = row_at(grid, 0, y);
     const ptrdiff_t lines = grid->row_size / PAD;
     for (ptrdiff_t line = lines * part / parts; line < lines * (part + 1) / parts; line++)
         __builtin_prefetch(row + line * PAD, 0, 2);
 }
 
-/* Unrolled early, or the compiler keeps the pairs of vectors in memory. */
-#define FOR_BOTH_AXES _Pragma("GCC unroll 2") for (int axis = 0; axis < 2; axis++)
+/* Unrolled early, or the compiler keeps the arrays of vectors in memory. */
+#define FOR_EACH_AXIS _Pragma("GCC unroll 3") for (int axis = 0; axis < axes; axis++)
 
 #define KERNEL_BODY "admm_sweep.h"
 #include "dispatch.h"
 
-/* Describes `state` as the grid of an image `width` wide, or sets an exception and returns 0. */
-static int view_grid(Grid *grid, const Py_buffer *state, Py_ssize_t width)
+/* A converter for "O&", from (state, axes, width, z weight). The caller holds on to the state. */
+static int view_grid(PyObject *description, void *address)
 {
-    const Py_ssize_t *shape = state->shape;
-    if (state->ndim != 4 || state->readonly || shape[0] < 3 || shape[0] > INT_MAX / 2 ||
-        (shape[1] != ANCHOR_X && shape[1] != FIELDS) || shape[2] != 2 || shape[3] % PAD ||
-        width < 1 || width > INT_MAX / 2 || shape[3] < (width + 1) / 2 + PAD) {
-        PyErr_SetString(PyExc_ValueError, "the state array does not fit the image");
+    Grid *grid = address;
+    Py_buffer state;
+    if (!PyArg_Parse(description, "(O&iif)", float_array, &state, &grid->axes, &grid->width,
+                     &grid->z_weight))
         return 0;
+    const Py_ssize_t *shape = state.shape;
+    const int axes = grid->axes;
+    int fits = state.ndim == 5 && !state.readonly && (axes == 3 || (axes == 2 && shape[0] == 1)) &&
+               within(grid->width - 1, INT_MAX / 2) && 0 < shape[0] && shape[0] < INT_MAX / 2 &&
+               2 < shape[1] && shape[1] < INT_MAX / 2 &&
+               (shape[2] == EDGE_FIELDS + 2 * axes || shape[2] == EDGE_FIELDS + 3 * axes) &&
+               shape[3] == 2 && shape[4] % PAD == 0 && shape[4] >= (grid->width + 1) / 2 + PAD;
+    if (fits) {
+        grid->state = state.buf;
+        grid->depth = (int)shape[0];
+        grid->height = (int)shape[1] - 2;
+        grid->anchored = shape[2] == EDGE_FIELDS + 3 * axes;
+        grid->half_size = shape[4];
+        grid->row_size = shape[2] * 2 * shape[4];
+        grid->page_size = shape[1] * grid->row_size;
+    } else {
+        PyErr_SetString(PyExc_ValueError, "the state array does not fit the image");
     }
-    *grid = (Grid){.state = state->buf,
-                   .height = (int)shape[0] - 2,
-                   .half_width = (int)(width + 1) / 2,
-                   .anchored = shape[1] == FIELDS,
-                   .half_size = shape[3],
-                   .row_size = shape[1] * 2 * shape[3]};
-    return 1;
+    PyBuffer_Release(&state);
+    return fits;
 }
 
-static void fill_tables(const Grid *grid, int width, float coupling)
+static void fill_tables(const Grid *grid, float coupling)
 {
-    for (int x = 0; x < width; x++) {
-        ptrdiff_t column = (x & 1) * grid->half_size + x / 2;
-        int beside = (x > 0) + (x < width - 1);
-        grid->has_right[column] = x < width - 1;
-        for (int vertical = 0; vertical < 3; vertical++)
-            grid->gain[2 * vertical * grid->half_size + column] =
-                1 / (1 + coupling * (beside + vertical));
+    const float z_share = grid->z_weight * grid->z_weight;
+    for (int x = 0; x < grid->width; x++) {
+        ptrdiff_t column = field(grid, 0, x & 1) + x / 2;
+        int beside = neighbours_along(x, grid->width);
+        grid->has_right[column] = x < grid->width - 1;
+        for (int along_z = 0; along_z < (grid->depth > 1 ? 3 : 1); along_z++)
+            for (int along_y = 0; along_y < 3; along_y++)
+                grid->gain[field(grid, 3 * along_z + along_y, 0) + column] =
+                    1 / (1 + coupling * (beside + along_y + z_share * along_z));
     }
 }
 
@@ -105,64 +140,70 @@ static Norms run(const Grid *grid, const Step *step, int steps)
 
 static PyObject *advance(PyObject *module, PyObject *args)
 {
-    Py_buffer state;
-    int width, steps;
+    int steps;
     Grid grid;
     Step step;
-    if (!PyArg_ParseTuple(args, "O&ii(fffffii)", float_array, &state, &width, &steps,
-                          &step.coupling, &step.blend, &step.relaxation,
-                          &step.shape, &step.tau_rho, &step.prox, &step.newton_steps))
+    if (!PyArg_ParseTuple(args, "O&i(fffffii)", view_grid, &grid, &steps, &step.coupling,
+                          &step.blend, &step.relaxation, &step.shape, &step.tau_rho, &step.prox,
+                          &step.newton_steps))
         return NULL;
-    PyObject *result = NULL;
-    if (view_grid(&grid, &state, width)) {
-        float *tables = calloc(8 * grid.half_size + PAD, sizeof(float));
-        if (tables) {
-            Norms norms;
-            grid.gain = tables + (-(uintptr_t)tables / sizeof(float)) % PAD;
-            grid.has_right = grid.gain + 6 * grid.half_size;
-            Py_BEGIN_ALLOW_THREADS
-            fill_tables(&grid, width, step.coupling);
-            norms = run(&grid, &step, steps);
-            Py_END_ALLOW_THREADS
-            free(tables);
-            result = Py_BuildValue("ddd", norms.change, norms.residual, norms.removed);
-        } else {
-            PyErr_NoMemory();
-        }
-    }
-    PyBuffer_Release(&state);
-    return result;
+    float *tables = calloc(field(&grid, 3 * 3 + 1, 0) + PAD, sizeof(float));
+    if (!tables) return PyErr_NoMemory();
+    Norms norms;
+    grid.has_right = tables + (-(uintptr_t)tables / sizeof(float)) % PAD;
+    grid.gain = grid.has_right + field(&grid, 1, 0);
+    Py_BEGIN_ALLOW_THREADS
+    fill_tables(&grid, step.coupling);
+    norms = run(&grid, &step, steps);
+    Py_END_ALLOW_THREADS
+    free(tables);
+    return Py_BuildValue("ddd", norms.change, norms.residual, norms.removed);
 }
 
-/* Writes all of the state: u = f, d = D f, b = 0, and the zeros around them. */
-static void fill_state(const Grid *grid, const float *f, int width, float scale)
+/* Every other one of `count` values: scale (to - from). */
+static void fill_differences(float *restrict d, const float *to, const float *from, int count,
+                             float scale)
 {
-    memset(grid->state, 0, grid->row_size * sizeof(float));
+    for (ptrdiff_t i = 0; i < (count + 1) / 2; i++) d[i] = scale * (to[2 * i] - from[2 * i]);
+}
+
+/* Writes all of a page's state: u = f, d = D f, b = 0, and the zeros around them. */
+static void fill_page(const Grid *grid, int z, const float *f, float scale)
+{
+    const int width = grid->width;
+    memset(row_at(grid, z, -1), 0, grid->row_size * sizeof(float));
     for (int y = 0; y < grid->height; y++, f += width) {
-        const float *below = y < grid->height - 1 ? f + width : f;
-        memset(at(grid, y, NOISY, 0), 0, grid->row_size * sizeof(float));
+        float *row = row_at(grid, z, y);
+        memset(row, 0, grid->row_size * sizeof(float));
         for (int odd = 0; odd < 2; odd++) {
-            float *restrict noisy = at(grid, y, NOISY, odd), *restrict u = at(grid, y, IMAGE, odd);
-            float *restrict dx = at(grid, y, TARGET_X, odd);
-            float *restrict dy = at(grid, y, TARGET_Y, odd);
-            for (ptrdiff_t i = 0; i < (width + 1 - odd) / 2; i++) {
-                noisy[i] = u[i] = scale * f[2 * i + odd];
-                dy[i] = scale * (below[2 * i + odd] - f[2 * i + odd]);
-            }
-            for (ptrdiff_t i = 0; i < (width - odd) / 2; i++)
-                dx[i] = scale * (f[2 * i + odd + 1] - f[2 * i + odd]);
+            const float *here = f + odd;
+            const int count = width - odd;
+            float *restrict noisy = row + field(grid, NOISY, odd);
+            float *restrict u = row + field(grid, IMAGE, odd);
+            for (ptrdiff_t i = 0; i < (count + 1) / 2; i++) noisy[i] = u[i] = scale * here[2 * i];
+            fill_differences(row + edge_field(grid, TARGET, X, odd), here + 1, here, count - 1,
+                             scale);
+            if (y < grid->height - 1)
+                fill_differences(row + edge_field(grid, TARGET, Y, odd), here + width, here, count,
+                                 scale);
+            if (z < grid->depth - 1)
+                fill_differences(row + edge_field(grid, TARGET, Z, odd),
+                                 here + (ptrdiff_t)grid->height * width, here, count,
+                                 scale * grid->z_weight);
         }
     }
-    memset(at(grid, grid->height, NOISY, 0), 0, grid->row_size * sizeof(float));
+    memset(row_at(grid, z, grid->height), 0, grid->row_size * sizeof(float));
 }
 
-static void copy_image(const Grid *grid, float *restrict u, int width, float scale)
+static void copy_page(const Grid *grid, int z, float *restrict u, float scale)
 {
+    const int width = grid->width;
     for (int y = 0; y < grid->height; y++, u += width) {
-        const float *even = at(grid, y, IMAGE, 0), *odd = at(grid, y, IMAGE, 1);
-        if (has_row(grid, y + 2))
+        const float *even = row_at(grid, z, y) + field(grid, IMAGE, 0);
+        const float *odd = even + grid->half_size;
+        if (y + 2 < grid->height)
             for (ptrdiff_t i = 0; i < 2 * grid->half_size; i += PAD)
-                __builtin_prefetch(at(grid, y + 2, IMAGE, 0) + i);
+                __builtin_prefetch(even + 2 * grid->row_size + i);
         for (ptrdiff_t i = 0; i < width / 2; i++) {
             u[2 * i] = scale * even[i];
             u[2 * i + 1] = scale * odd[i];
@@ -171,25 +212,26 @@ static void copy_image(const Grid *grid, float *restrict u, int width, float sca
     }
 }
 
-/* Parses (state, image, scale), and copies the image into the state or out of it. */
+/* Parses (grid, image, scale), and copies the image into the state or out of it. */
 static PyObject *transfer(PyObject *args, int inwards)
 {
-    Py_buffer state, image;
+    Py_buffer image;
     float scale;
     Grid grid;
-    if (!PyArg_ParseTuple(args, "O&O&f", float_array, &state, float_array, &image, &scale))
+    if (!PyArg_ParseTuple(args, "O&O&f", view_grid, &grid, float_array, &image, &scale))
         return NULL;
-    int fits = image.ndim == 2 && state.ndim == 4 && image.shape[0] == state.shape[0] - 2 &&
-               (inwards || !image.readonly);
-    if ((fits = view_grid(&grid, &state, fits ? image.shape[1] : 0))) {
+    const ptrdiff_t pixels = (ptrdiff_t)grid.height * grid.width;
+    int fits = image.len == grid.depth * pixels * image.itemsize && (inwards || !image.readonly);
+    if (fits) {
         Py_BEGIN_ALLOW_THREADS
-        if (inwards)
-            fill_state(&grid, image.buf, (int)image.shape[1], scale);
-        else
-            copy_image(&grid, image.buf, (int)image.shape[1], scale);
+        for (int z = 0; z < grid.depth; z++) {
+            float *page = (float *)image.buf + z * pixels;
+            inwards ? fill_page(&grid, z, page, scale) : copy_page(&grid, z, page, scale);
+        }
         Py_END_ALLOW_THREADS
+    } else {
+        PyErr_SetString(PyExc_ValueError, "the image does not fit the state array");
     }
-    PyBuffer_Release(&state);
     PyBuffer_Release(&image);
     return fits ? Py_BuildValue("") : NULL;
 }

@@ -1,27 +1,36 @@
-/* Proximal ADMM steps, fused into one pass over the image. See admm.c for the layout. */
+/* Proximal ADMM steps, fused into one pass over an image or a volume. See admm.c for the layout.
+ * `axes`, `prox` and `anchored` are constants at each call, so each case gets a branch-free loop.
+ */
 
-/* One Gauss-Seidel update of a row's even or odd columns, whose four neighbours all have the
- * other colour:  u = (f + beta/mu (sum of neighbours + D^T target)) / (1 + beta/mu degree). */
-INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int y, int odd,
-                                  Norms *norms)
+/* One Gauss-Seidel update of a row's even or odd columns, whose neighbours all have the other
+ * colour:  u = (f + beta/mu (sum of neighbours + D^T target)) / (1 + beta/mu degree). */
+INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int y, int odd,
+                                  int axes, Norms *norms)
 {
     const ptrdiff_t down = grid->row_size;
-    const int vertical_neighbours = (y > 0) + (y < grid->height - 1);
-    const float *gain = grid->gain + (2 * vertical_neighbours + odd) * grid->half_size;
-    const float *f = at(grid, y, NOISY, odd);
-    const float *left = at(grid, y, IMAGE, !odd) + odd - 1;
-    const float *target_left = at(grid, y, TARGET_X, !odd) + odd - 1;
-    const float *target_right = at(grid, y, TARGET_X, odd);
-    const float *target_below = at(grid, y, TARGET_Y, odd);
-    float *u = at(grid, y, IMAGE, odd);
-    const vec coupling = splat(step->coupling);
+    float *row = row_at(grid, z, y);
+    const float *before = z > 0 ? row - grid->page_size : row_at(grid, 0, -1);
+    const float *after = z < grid->depth - 1 ? row + grid->page_size : row_at(grid, 0, -1);
+    const int degrees = 3 * neighbours_along(z, grid->depth) + neighbours_along(y, grid->height);
+    const float *gain = grid->gain + field(grid, degrees, odd);
+    const float *f = row + field(grid, NOISY, odd);
+    const float *left = row + field(grid, IMAGE, !odd) + odd - 1;
+    const float *target_left = row + edge_field(grid, TARGET, X, !odd) + odd - 1;
+    const float *target_right = row + edge_field(grid, TARGET, X, odd);
+    const float *target_below = row + edge_field(grid, TARGET, Y, odd);
+    const ptrdiff_t image = field(grid, IMAGE, odd), target_z = edge_field(grid, TARGET, Z, odd);
+    float *u = row + image;
+    const vec coupling = splat(step->coupling), z_weight = splat(grid->z_weight);
     vec change = {0}, removed = {0};
 
-    for (ptrdiff_t x = 0, end = grid->half_width; x < end; x += LANES) {
+    for (ptrdiff_t x = 0, end = (grid->width + 1) / 2; x < end; x += LANES) {
         vec neighbours = (load(left + x) + load(left + x + 1)) +
                          (load(u + x - down) + load(u + x + down));
         vec pull = (load(target_left + x) - load(target_right + x)) +
                    (load(target_below + x - down) - load(target_below + x));
+        if (axes == 3)
+            pull += z_weight * (z_weight * (load(before + image + x) + load(after + image + x)) +
+                                (load(before + target_z + x) - load(row + target_z + x)));
         vec updated = (load(f + x) + coupling * (neighbours + pull)) * load(gain + x);
         if (norms) {
             vec moved = updated - load(u + x), noise = updated - load(f + x);
@@ -58,7 +67,7 @@ INLINE vec VARIANT(tl1_prox)(vec x, const Step *step, enum Prox prox)
 }
 
 /* All values are in units of the prox's threshold. */
-INLINE void VARIANT(prox)(vec x[2], const Step *step, enum Prox prox)
+INLINE void VARIANT(prox)(vec x[], const Step *step, int axes, enum Prox prox)
 {
     const vec one = splat(1), zero = {0};
     if (prox == L1_MINUS_L2) {
@@ -67,13 +76,13 @@ INLINE void VARIANT(prox)(vec x[2], const Step *step, enum Prox prox)
         vec length = root(shrunk[0] * shrunk[0] + shrunk[1] * shrunk[1]);
         mask survives = length > zero, larger[2] = {size[0] >= size[1], size[0] < size[1]};
         vec stretch = 1 + step->shape / choose(survives, length, one);
-        FOR_BOTH_AXES {
+        FOR_EACH_AXIS {
             vec on_axis = choose(larger[axis], maximum(size[axis] - (1 - step->shape), zero), zero);
             x[axis] = with_sign(choose(survives, shrunk[axis] * stretch, on_axis), x[axis]);
         }
         return;
     }
-    FOR_BOTH_AXES {
+    FOR_EACH_AXIS {
         if (prox == SOFT) {
             x[axis] -= minimum(maximum(x[axis], -one), one);
         } else if (prox == FIRM) {
@@ -85,32 +94,39 @@ INLINE void VARIANT(prox)(vec x[2], const Step *step, enum Prox prox)
     }
 }
 
-/* The updates of d and b on the edges to the right of and below a row's even or odd pixels. */
-INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int y, int odd,
-                                  enum Prox prox, int anchored, Norms *norms)
+/* The updates of d and b on the edges that lead on from a row's even or odd pixels. */
+INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, int y, int odd,
+                                  int axes, enum Prox prox, int anchored, Norms *norms)
 {
     const Step step = *shared; /* a local copy cannot alias the stores, so it stays in registers */
-    const float *u = at(grid, y, IMAGE, odd);
-    const float *right = at(grid, y, IMAGE, !odd) + odd;
-    const float *below = y < grid->height - 1 ? u + grid->row_size : u;
-    const float *has_right = grid->has_right + odd * grid->half_size;
-    float *target[2] = {at(grid, y, TARGET_X, odd), at(grid, y, TARGET_Y, odd)};
-    float *dual[2] = {at(grid, y, DUAL_X, odd), at(grid, y, DUAL_Y, odd)};
-    const float *anchor[2] = {at(grid, y, ANCHOR_X, odd), at(grid, y, ANCHOR_Y, odd)};
+    const float z_weight = grid->z_weight;
+    float *row = row_at(grid, z, y), *target[3], *dual[3], *anchor[3];
+    const float *u = row + field(grid, IMAGE, odd);
+    const float *next[3] = {row + field(grid, IMAGE, !odd) + odd,
+                            y < grid->height - 1 ? u + grid->row_size : u,
+                            z < grid->depth - 1 ? u + grid->page_size : u};
+    const float *has_right = grid->has_right + field(grid, 0, odd);
+    FOR_EACH_AXIS {
+        target[axis] = row + edge_field(grid, TARGET, axis, odd);
+        dual[axis] = row + edge_field(grid, DUAL, axis, odd);
+        anchor[axis] = row + edge_field(grid, ANCHOR, axis, odd);
+    }
     vec residual = {0};
 
-    for (ptrdiff_t x = 0, end = grid->half_width; x < end; x += LANES) {
-        vec here = load(u + x), shifted[2], d[2];
-        vec gradient[2] = {(load(right + x) - here) * load(has_right + x), load(below + x) - here};
-        FOR_BOTH_AXES {
+    for (ptrdiff_t x = 0, end = (grid->width + 1) / 2; x < end; x += LANES) {
+        vec here = load(u + x), gradient[3], shifted[3], d[3];
+        FOR_EACH_AXIS {
+            gradient[axis] = load(next[axis] + x) - here;
+            if (axis == X) gradient[axis] *= load(has_right + x);
+            if (axis == Z) gradient[axis] *= z_weight;
             vec b = load(dual[axis] + x), old = load(target[axis] + x) + b;
             vec push = b + step.relaxation * (gradient[axis] - old);
             shifted[axis] = old + push;
             d[axis] = old + step.blend * push;
             if (anchored) d[axis] += (1 - step.blend) * (load(anchor[axis] + x) - old);
         }
-        VARIANT(prox)(d, &step, prox);
-        FOR_BOTH_AXES {
+        VARIANT(prox)(d, &step, axes, prox);
+        FOR_EACH_AXIS {
             vec b = shifted[axis] - d[axis], gap = gradient[axis] - d[axis];
             store(dual[axis] + x, b);
             store(target[axis] + x, d[axis] - b);
@@ -120,45 +136,62 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int y, i
     if (norms) norms->residual += total(residual);
 }
 
-/* One step's work at the wavefront: red pixels of row y, black pixels of row y - 1, and the
- * edges of row y - 2, which by then has its final neighbours. */
-INLINE void VARIANT(update_front)(const Grid *grid, const Step *step, int y, enum Prox prox,
-                                  int anchored, Norms *norms)
+/* One step's work at a point of the wavefront: the red pixels there, the black ones a row and a
+ * page behind, and the edges two behind, which by then have their final neighbours. */
+INLINE void VARIANT(update_front)(const Grid *grid, const Step *step, int front_z, int front_y,
+                                  int axes, enum Prox prox, int anchored, Norms *norms)
 {
-    for (int black = 0; black < 2; black++)
-        if (has_row(grid, y - black)) VARIANT(update_image)(grid, step, y - black, y & 1, norms);
-    if (has_row(grid, y - 2))
-        for (int odd = 0; odd < 2; odd++)
-            VARIANT(update_edges)(grid, step, y - 2, odd, prox, anchored, norms);
+    _Pragma("GCC unroll 1") for (int behind = 0; behind < 3; behind++) {
+        const int z = axes == 3 ? front_z - behind : 0, y = front_y - behind;
+        if (!within(z, grid->depth) || !within(y, grid->height)) continue;
+        if (behind < 2)
+            VARIANT(update_image)(grid, step, z, y, (z + y + behind) & 1, axes, norms);
+        else
+            _Pragma("GCC unroll 1") for (int odd = 0; odd < 2; odd++)
+                VARIANT(update_edges)(grid, step, z, y, odd, axes, prox, anchored, norms);
+    }
 }
 
-/* Each step follows two rows behind the one before, so a row goes through all of them while it
- * is in cache. The result is that of running the steps one after the other. */
-INLINE void VARIANT(sweep_with)(const Grid *grid, const Step *step, int steps, enum Prox prox,
-                                Norms *norms)
+/* Each step follows two rows and two pages behind the one before, so a row goes through several
+ * while it is in cache. A volume is crossed in bands of rows, since whole pages would not fit.
+ * The result is that of running the steps one after the other. */
+INLINE void VARIANT(sweep_with)(const Grid *grid, const Step *step, int steps, int axes,
+                                enum Prox prox, Norms *norms)
 {
-    for (int front = 0; front < grid->height + 2 * steps; front++)
-        for (int i = 0; i < steps; i++) {
-            int y = front - 2 * i;
-            prefetch_part(grid, front + 2, i, steps);
-            if (grid->anchored)
-                VARIANT(update_front)(grid, step, y, prox, 1, i == steps - 1 ? norms : NULL);
-            else if (i == steps - 1)
-                VARIANT(update_front)(grid, step, y, prox, 0, norms);
-            else
-                VARIANT(update_front)(grid, step, y, prox, 0, NULL);
-        }
+    const int band = axes == 3 ? BAND_ROWS : 1, pages = axes == 3 ? grid->depth + 2 * steps : 1;
+    for (int top = 0; top < grid->height + 2 * steps; top += band)
+        for (int front = 0; front < pages; front++)
+            for (int i = 0; i < steps; i++)
+                for (int row = top; row < top + band; row++) {
+                    const int z = front - 2 * i, y = row - 2 * i;
+                    if (axes == 2) prefetch_part(grid, row + 2, i, steps);
+                    if (grid->anchored)
+                        VARIANT(update_front)(grid, step, z, y, axes, prox, 1,
+                                              i == steps - 1 ? norms : NULL);
+                    else if (i == steps - 1)
+                        VARIANT(update_front)(grid, step, z, y, axes, prox, 0, norms);
+                    else
+                        VARIANT(update_front)(grid, step, z, y, axes, prox, 0, NULL);
+                }
+}
+
+INLINE Norms VARIANT(sweep_along)(const Grid *grid, const Step *step, int steps, int axes)
+{
+    Norms norms = {0};
+    switch (step->prox) {
+    case SOFT: VARIANT(sweep_with)(grid, step, steps, axes, SOFT, &norms); break;
+    case FIRM: VARIANT(sweep_with)(grid, step, steps, axes, FIRM, &norms); break;
+    case L1_MINUS_L2: /* has no 3-D form */
+        if (axes == 2) VARIANT(sweep_with)(grid, step, steps, axes, L1_MINUS_L2, &norms);
+        break;
+    case TL1_MILD: VARIANT(sweep_with)(grid, step, steps, axes, TL1_MILD, &norms); break;
+    case TL1_STRONG: VARIANT(sweep_with)(grid, step, steps, axes, TL1_STRONG, &norms); break;
+    }
+    return norms;
 }
 
 static Norms VARIANT(sweep)(const Grid *grid, const Step *step, int steps)
 {
-    Norms norms = {0};
-    switch (step->prox) { /* constants, so that each prox gets its own branch-free loop */
-    case SOFT: VARIANT(sweep_with)(grid, step, steps, SOFT, &norms); break;
-    case FIRM: VARIANT(sweep_with)(grid, step, steps, FIRM, &norms); break;
-    case L1_MINUS_L2: VARIANT(sweep_with)(grid, step, steps, L1_MINUS_L2, &norms); break;
-    case TL1_MILD: VARIANT(sweep_with)(grid, step, steps, TL1_MILD, &norms); break;
-    case TL1_STRONG: VARIANT(sweep_with)(grid, step, steps, TL1_STRONG, &norms); break;
-    }
-    return norms;
+    return grid->axes == 3 ? VARIANT(sweep_along)(grid, step, steps, 3)
+                           : VARIANT(sweep_along)(grid, step, steps, 2);
 }

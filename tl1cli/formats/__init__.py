@@ -15,6 +15,7 @@ from tl1cli.formats.names import (
     format_of_suffix,
     suffix_for,
 )
+from tl1cli.formats.series import Series, VoxelSize
 
 if TYPE_CHECKING:
     from tl1cli.formats.files import ImageFile, open_image, write_image
@@ -25,6 +26,8 @@ __all__ = [
     "FORMATS",
     "ImageFile",
     "Page",
+    "Series",
+    "VoxelSize",
     "default_format",
     "format_named",
     "format_of_suffix",

@@ -1,7 +1,8 @@
 """The one reader and the one writer.
 
 The module of each format is imported when a file of that format is met, and provides
-`read(stream, max_pixels) -> list[PageLoader]`, `write(stream, pages, target)` and `CAPACITY`.
+`read(stream, max_pixels)`, `write(stream, pages, target)` and `CAPACITY`. `read` returns
+`Contents`, or just the list of its loaders.
 """
 
 import logging
@@ -10,14 +11,17 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from importlib import import_module
 from pathlib import Path
+from threading import Lock
 from types import ModuleType
-from typing import BinaryIO, Self
+from typing import Any, BinaryIO, Self
 
 from tl1cli.errors import ImageError
+from tl1cli.formats.contents import Contents
 from tl1cli.formats.convert import fit
 from tl1cli.formats.detect import identify, open_source
 from tl1cli.formats.names import DEFAULT_MAX_PIXELS, title_of
-from tl1cli.formats.page import Page, PageLoader
+from tl1cli.formats.page import Page
+from tl1cli.formats.series import Series
 from tl1cli.formats.target import Target
 
 # The codecs log remarks on harmless oddities. The readers check for the faults that matter.
@@ -28,19 +32,27 @@ for _library in ("imagecodecs", "tifffile", "PIL"):
 class ImageFile:
     """An open file whose headers are checked and whose pixels are not yet decoded."""
 
-    def __init__(self, stream: BinaryIO, format: str, loaders: list[PageLoader]) -> None:
+    def __init__(self, stream: BinaryIO, format: str, contents: Contents) -> None:
         self.format = format
-        self.page_count = len(loaders)
+        self.page_count = len(contents.loaders)
+        self.series = tuple(contents.series) or (Series.plain(self.page_count),)
         self._stream = stream
-        self._loaders = loaders
+        self._contents = contents
+        self._turn = Lock()  # the loaders share one position in the stream
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is amiss in the headers, and in the pages that were decoded so far."""
+        return list(dict.fromkeys(self._contents.warnings))
+
+    def page(self, index: int) -> Page:
+        """Decodes one page, and does not keep it. Any thread may call this."""
+        loader = self._contents.loaders[index]
+        with self._turn, _decoding(self.format):
+            return loader()
 
     def pages(self) -> Iterator[Page]:
-        """Decodes one page at a time, and keeps none."""
-        return map(self._load, self._loaders)
-
-    def _load(self, loader: PageLoader) -> Page:
-        with _decoding(self.format):
-            return loader()
+        return map(self.page, range(self.page_count))
 
     def __enter__(self) -> Self:
         return self
@@ -55,9 +67,9 @@ def open_image(source: Path | bytes, *, max_pixels: int = DEFAULT_MAX_PIXELS) ->
         format = identify(stream, source)
         module = _module_for(format)
         with _decoding(format):
-            loaders = module.read(stream, max_pixels)
+            found = module.read(stream, max_pixels)
         on_failure.pop_all()
-    return ImageFile(stream, format, loaders)
+    return ImageFile(stream, format, found if isinstance(found, Contents) else Contents(found))
 
 
 def write_image(
@@ -67,13 +79,15 @@ def write_image(
     source: ImageFile,
     format: str,
     quality: int | None = None,
+    **details: Any,
 ) -> list[str]:
     """Writes pages that came from `source`, and returns a sentence for each thing that was lost.
 
     `stream` is empty and seekable. A format that holds one page takes only the first.
+    `details` are further fields of `Target`.
     """
     module = _module_for(format)
-    target = Target(format, source.page_count, quality)
+    target = Target(format, source.page_count, quality, **details)
     if source.page_count > 1 and not module.CAPACITY.pages:
         target.report(
             f"{target.title} holds one page: only the first of {source.page_count} is kept"

@@ -1,0 +1,97 @@
+"""How the pages of a file form arrays of more than two dimensions."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Literal, NamedTuple
+
+TIME, DEPTH, CHANNEL, UNKNOWN = "T", "Z", "C", "Q"  # the letters that tifffile uses
+
+LengthUnit = Literal["m", "cm", "mm", "um", "nm", "angstrom"]
+METRES: dict[LengthUnit, float] = {
+    "m": 1.0,
+    "cm": 1e-2,
+    "mm": 1e-3,
+    "um": 1e-6,
+    "nm": 1e-9,
+    "angstrom": 1e-10,
+}
+
+
+class VoxelSize(NamedTuple):
+    """The steps between slices, rows and columns. Without a unit, only their ratios are known."""
+
+    z: float | None
+    y: float
+    x: float
+    unit: LengthUnit | None = None
+
+    @classmethod
+    def checked(
+        cls, z: float | None, y: float | None, x: float | None, unit: LengthUnit | None = None
+    ) -> "VoxelSize | None":
+        """From a header's numbers, where zero, NaN and the like stand for "not known"."""
+        z, y, x = (float(s) if s is not None and 0 < s < math.inf else None for s in (z, y, x))
+        return cls(z, y, x, unit) if y and x else None
+
+    def in_unit(self, unit: LengthUnit) -> "VoxelSize":
+        """Converted to `unit`, if its own is known."""
+        if self.unit is None:
+            return self
+        factor = METRES[self.unit] / METRES[unit]
+        return VoxelSize(self.z and self.z * factor, self.y * factor, self.x * factor, unit)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Pages that form one array. `axes` and `shape` leave out the axes of a page itself.
+
+    Every page of a file is in exactly one series. Only the pages of a series without any known
+    axis may differ in size or type.
+    """
+
+    pages: Sequence[int]  # their indices in the file, with the last axis running fastest
+    axes: str  # a letter for each axis, as in "TZC"; only UNKNOWN may repeat
+    shape: tuple[int, ...]
+    voxel_size: VoxelSize | None = None
+    interval: float | None = None  # seconds between time points
+    is_volume: bool = False  # whether it is denoised in three dimensions without being asked
+
+    def __post_init__(self) -> None:
+        if len(self.axes) != len(self.shape) or math.prod(self.shape) != len(self.pages):
+            raise ValueError(f"{len(self.pages)} pages do not fill {self.axes} {self.shape}")
+
+    @classmethod
+    def plain(cls, page_count: int) -> "Series":
+        """All the pages of a file that says nothing about them."""
+        return cls(range(page_count), UNKNOWN, (page_count,))
+
+    def length(self, axis: str) -> int:
+        return math.prod(n for name, n in zip(self.axes, self.shape, strict=True) if name == axis)
+
+    @property
+    def stack_axis(self) -> str | None:
+        """The axis along which neighbouring pages show nearly the same, if there is one."""
+        return next((axis for axis in (DEPTH, TIME, UNKNOWN) if self.length(axis) > 1), None)
+
+    def stacks(self) -> list[list[int]]:
+        """The runs of pages along `stack_axis`: one for each channel, time point and so on."""
+        along = [i for i, n in enumerate(self.shape) if self.axes[i] == self.stack_axis and n > 1]
+        return self._runs(along[-1:])
+
+    def channels(self) -> list[list[int]]:
+        """The pages of each channel."""
+        return self._runs([i for i, name in enumerate(self.axes) if name != CHANNEL])
+
+    def _runs(self, along: list[int]) -> list[list[int]]:
+        """The pages that differ only on the axes `along`, for each place on the other axes."""
+
+        def offsets(axes: list[int]) -> list[int]:
+            strides = [math.prod(self.shape[i + 1 :]) for i in axes]
+            steps = [range(0, self.shape[i] * s, s) for i, s in zip(axes, strides, strict=True)]
+            return [sum(place) for place in product(*steps)]
+
+        within = offsets(along)
+        starts = offsets([i for i in range(len(self.shape)) if i not in along])
+        return [[self.pages[start + offset] for offset in within] for start in starts]

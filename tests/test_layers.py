@@ -11,6 +11,7 @@ LAYERS = [
     {"__init__", "__main__"},
     {"cli"},
     {"study"},
+    {"report"},
     {"tasks", "batch"},
     {"formats"},
     {"api", "metrics"},
@@ -22,7 +23,11 @@ LAYERS = [
     {"errors"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
-NEVER = {"formats": {"api", "methods", "noise", "core"}, "cli": {"methods", "noise"}}
+NEVER = {
+    "report": {"tasks", "api", "methods", "noise", "core"},
+    "formats": {"api", "methods", "noise", "core"},
+    "cli": {"methods", "noise"},
+}
 PACKAGE = Path(tl1cli.__file__).parent
 
 

@@ -7,15 +7,23 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from tl1cli.formats.detect import default_format, looks_like_image, refused_kind
+from tl1cli.formats.detect import (
+    default_format,
+    looks_like_image,
+    reason_to_pass_over,
+    refused_kind,
+)
 from tl1cli.formats.names import (
     DEFAULT_MAX_PIXELS,
     FORMATS,
     format_named,
     format_of_suffix,
+    split_suffix,
+    suffix_asked,
     suffix_for,
 )
 from tl1cli.formats.series import Series, VoxelSize
+from tl1cli.formats.stores import is_store, store_files
 
 if TYPE_CHECKING:
     from tl1cli.formats.files import ImageFile, open_image, write_image
@@ -31,9 +39,14 @@ __all__ = [
     "default_format",
     "format_named",
     "format_of_suffix",
+    "is_store",
     "looks_like_image",
     "open_image",
+    "reason_to_pass_over",
     "refused_kind",
+    "split_suffix",
+    "store_files",
+    "suffix_asked",
     "suffix_for",
     "write_image",
 ]

@@ -2,6 +2,7 @@
 
 import io
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -34,6 +35,10 @@ _SIGNATURES = {
     "FITS": rb"SIMPLE  = ",
     "PAM": rb"P7\n(#|WIDTH|HEIGHT)",
     "PFM": rb"P[Ff]\s+\d+\s+\d",
+    "ND2": rb"\xda\xce\xbe\x0a.{12}ND2 FILE",
+    "CZI": rb"ZISRAWFILE",
+    "LIF": rb"p\0\0\0.{4}\*.{4}<\0L\0M\0S\0",
+    "HDF5": rb"\x89HDF\r\n\x1a\n",
 }
 
 # These RAW formats are TIFF files inside, often with nothing but a preview in plain sight.
@@ -47,11 +52,21 @@ _REFUSED_SUFFIXES = {
     ".dcm": "DICOM",
     ".psd": "Photoshop (PSD)",
     ".tga": "TGA",
+    ".nd2": "ND2",
+    ".czi": "CZI",
+    ".lif": "LIF",
+    **dict.fromkeys((".h5", ".hdf5"), "HDF5"),
+}
+# Instruments' own files lie beside their exports. In a folder they get a warning, and do not fail.
+_WAYS_TO_CONVERT = {
+    **dict.fromkeys(("ND2", "CZI", "LIF"), "with Bio-Formats: bfconvert FILE out.ome.tif"),
+    "HDF5": "by saving the image's dataset as .npy, with h5py and numpy.save",
 }
 
 
 def unsupported(kind: str) -> ImageError:
-    return ImageError(f"{kind} files are not supported; convert this one to TIFF or PNG first")
+    way = _WAYS_TO_CONVERT.get(kind, "to TIFF or PNG first")
+    return ImageError(f"{kind} files are not supported; convert this one {way}")
 
 
 def open_source(source: Path | bytes) -> BinaryIO:
@@ -91,13 +106,21 @@ def looks_like_image(path: Path) -> bool:
     """Whether a file in a folder was meant as an image, even one that will be refused."""
     if format_of_suffix(path.suffix) or refused_kind(path.suffix):
         return True
-    try:
-        if not path.is_file():  # opening a named pipe would block
-            return False
-        with path.open("rb") as stream:
-            return _kind_of(stream.read(_HEAD_BYTES)) is not None
-    except OSError:
-        return False
+    return _kind_of(_head_of(path)) is not None
+
+
+def reason_to_pass_over(path: Path) -> str | None:
+    """Why a file in a folder, which looks like an image, gets a warning in place of a job."""
+    kind = _kind_of(_head_of(path)) or refused_kind(path.suffix)
+    return str(unsupported(kind)) if kind in _WAYS_TO_CONVERT else None
+
+
+def _head_of(path: Path) -> bytes:
+    with suppress(OSError):
+        if path.is_file():  # opening a named pipe would block
+            with path.open("rb") as stream:
+                return stream.read(_HEAD_BYTES)
+    return b""
 
 
 def default_format(source: Path | bytes, *, lossless: bool = False) -> str:

@@ -1,41 +1,15 @@
-import base64
-import io
 import os
-from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
-from PIL import Image
 
 from tests.cli.helpers import read_rows, save
+from tests.report.helpers import Page, decoded
 from tests.study.helpers import drawing, noisy_case
 from tl1cli.report.compare.marks import Line, Marks, Region
 from tl1cli.settings import Settings
 from tl1cli.study.illustration import figures_of
-
-
-class Page(HTMLParser):
-    """Each element's attributes, and the text that directly follows its start."""
-
-    def __init__(self, path):
-        super().__init__()
-        self.elements = []
-        self.feed(Path(path).read_text("utf-8"))
-
-    def handle_starttag(self, tag, attrs):
-        self.elements.append({"tag": tag, **dict(attrs)})
-
-    def handle_data(self, data):
-        if self.elements:
-            self.elements[-1].setdefault("text", data)
-
-    def every(self, tag, key):
-        return [element[key] for element in self.elements if element["tag"] == tag]
-
-
-def decoded(url):
-    return Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])))
 
 
 def test_the_page_is_self_contained_with_the_best_scores_in_bold(tl1):

@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +14,7 @@ Unit = NDArray[np.float32]
 """(H, W, C) on the [0, 1] scale, with NaN where a pixel does not count."""
 
 _OVERVIEW_SIDE = 320
+_CLIPPED_PERCENT = 0.1  # at each end, so that a few hot pixels do not darken the rest
 
 
 @dataclass(frozen=True)
@@ -30,14 +32,32 @@ class Display:
         stretched = low < high and (low < -0.1 or high > 1.1 or high - low < 0.25)
         return cls(low, high, rgb) if stretched else cls(0, 1, rgb)
 
-    def overview(self, image: Unit) -> str:
+    @classmethod
+    def stretched(cls, images: Sequence[Unit]) -> "Display":
+        """Likewise for noisy images, whose extremes say little."""
+        rgb = images[0].shape[2] == 3
+        values = np.stack(images)
+        values = values[~np.isnan(values)]
+        if not values.size:
+            return cls(0, 1, rgb)
+        low, high = np.percentile(values, (_CLIPPED_PERCENT, 100 - _CLIPPED_PERCENT)).tolist()
+        if low == high:  # a few spots on a flat ground
+            low, high = float(values.min()), float(values.max())
+        fits = low >= -0.5 and high <= 1.5 and min(high, 1) - max(low, 0) >= 0.6
+        return cls(0, 1, rgb) if fits or low == high else cls(low, high, rgb)
+
+    def overview(self, image: Unit, side: int = _OVERVIEW_SIDE) -> str:
         """Small and lossy, since a report holds hundreds."""
         picture = self._picture(image)
-        picture.thumbnail((_OVERVIEW_SIDE, _OVERVIEW_SIDE))
+        picture.thumbnail((side, side))
         return encoded(picture, "jpeg", quality=85)
 
     def exact(self, image: Unit) -> str:
         return encoded(self._picture(image), "png")
+
+    def lossy(self, image: Unit) -> str:
+        """Fine enough that noise, coloured noise too, still looks as it is."""
+        return encoded(self._picture(image), "jpeg", quality=90, subsampling=0, optimize=True)
 
     def _picture(self, image: Unit) -> Image.Image:
         values = image if self.rgb else image.mean(axis=2)

@@ -1,0 +1,59 @@
+"""Which rows deserve a look, in words."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from tl1cli.batch.table import Row
+
+AUTO = "--method auto"
+# By the word in the column `doubts`: the title, and what the user will see.
+_SEEN_IN_PIXELS = {
+    "structure": ("structure removed", "what was removed holds detail as well as noise"),
+    "noise-left": ("much noise left", "flat areas are still grainy"),
+}
+
+
+class Doubt(NamedTuple):
+    title: str
+    reason: str
+    flag: str = ""
+    """What to try."""
+
+
+def doubts_of(row: Row) -> list[Doubt]:
+    """The gravest first."""
+    if row.get("status") == "failed":
+        return [Doubt("failed", str(row.get("error") or "the cause was not recorded"))]
+    doubts = [
+        Doubt(*_SEEN_IN_PIXELS[word], str(row.get("suggestion") or ""))
+        for word in str(row.get("doubts") or "").split()
+        if word in _SEEN_IN_PIXELS
+    ]
+    if reason := row.get("unchanged"):
+        doubts.append(Doubt("unchanged", str(reason), "--sigma 0.02"))
+    if row.get("converged") is False:
+        reason = "the solver stopped at its cap on steps"
+        doubts.append(Doubt("not converged", reason, "--max-outer 5000"))
+    return doubts
+
+
+def tally(rows: Sequence[Row]) -> str:
+    """Such as "3 structure removed, 1 unchanged"."""
+    titles = Counter(doubt.title for row in rows for doubt in doubts_of(row))
+    return ", ".join(f"{count} {title}" for title, count in titles.most_common())
+
+
+def summarise(rows: Sequence[Row], has_report: bool) -> list[str]:
+    """The closing sentences about the files that did not fail."""
+    written = [row for row in rows if row.get("status") != "failed"]
+    sentences = []
+    if doubtful := [row for row in written if doubts_of(row)]:
+        flags = {doubt.flag for row in doubtful for doubt in doubts_of(row)}
+        advice = [f"try {flag}" for flag in flags if flag and len(flags) == 1]
+        advice += [] if has_report else ["--report FILE.html shows them"]
+        sentences.append("; ".join([f"Doubtful: {tally(doubtful)}", *advice]))
+    if count := sum(row.get("suggestion") == AUTO for row in written):
+        share = "this image" if len(rows) == 1 else f"{count} of the {len(rows)} images"
+        sentences.append(f"{AUTO} would probably do better on {share}")
+    return sentences

@@ -1,0 +1,116 @@
+"""Cuts the small parts that are shown out of an input and its output."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tl1cli.formats import ImageFile, Page, open_image
+from tl1cli.formats.series import DEPTH, TIME, Series
+from tl1cli.pixels.scale import Scale
+from tl1cli.report.run.crops import Pair, around, cut, find_focus
+from tl1cli.report.run.entry import Entry
+
+CROP_SIDE = 384
+_WHOLE_SIDE = 768
+_SECTION_PAGES = range(4, 129)
+
+
+class Section(NamedTuple):
+    """One row of successive pages."""
+
+    pair: Pair
+    title: str
+    aspect: float
+    """The step between pages, in pixels."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class View:
+    size: tuple[int, int]
+    """The output's height and width."""
+    whole: Pair
+    """Every so many pixels of a large image."""
+    crop: Pair
+    corner: tuple[int, int]
+    focus: tuple[int, int]
+    """The row and column that any smaller crop should hold."""
+    section: Section | None
+    scale: Scale
+    """Of the input."""
+    place: str
+    """Which page and band this is, if there are several."""
+    restored: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Viewer:
+    """Holds two pages at a time, and converts only what is shown."""
+
+    restored: bool
+    """Whether the command did more than remove noise."""
+    data_range: float | None
+    max_pixels: int
+
+    def __call__(self, entry: Entry) -> View:
+        assert entry.before is not None
+        assert entry.after is not None
+        with (
+            open_image(entry.before, max_pixels=self.max_pixels) as source,
+            open_image(entry.after, max_pixels=self.max_pixels) as result,
+        ):
+            return self._view(source, result)
+
+    def _view(self, source: ImageFile, result: ImageFile) -> View:
+        # A format that holds one page has kept the first.
+        series = source.series[0] if source.page_count == result.page_count else Series.plain(1)
+        stack = series.stacks()[0]
+        middle = stack[len(stack) // 2]
+        before, after = self._page(source, middle), self._page(result, middle)
+        height, width = after.pixels.shape[:2]
+        step = -(-max(height, width) // _WHOLE_SIDE)
+        whole = cut(before, after, np.arange(0, height, step), np.arange(0, width, step))
+        y, x = (step * at for at in find_focus(whole, self.restored, CROP_SIDE // 3 // step))
+        rows, columns = around(y, CROP_SIDE, height), around(x, CROP_SIDE, width)
+        places = [f"page {middle + 1} of {source.page_count}"] if source.page_count > 1 else []
+        places += [f"band 1 of {after.channels}"] if after.colour == "bands" else []
+        view = View(
+            size=(height, width),
+            whole=whole,
+            crop=cut(before, after, np.array(rows), np.array(columns)),
+            corner=(rows[0], columns[0]),
+            focus=(y, x),
+            section=None,
+            scale=before.scale,
+            place=", ".join(places),
+            restored=self.restored,
+        )
+        del before, after
+        return replace(view, section=self._section(source, result, series, view))
+
+    def _section(
+        self, source: ImageFile, result: ImageFile, series: Series, view: View
+    ) -> Section | None:
+        stack = series.stacks()[0]
+        if len(stack) < _SECTION_PAGES[0]:
+            return None
+        row = np.array(view.focus[:1])
+        columns = view.corner[1] + np.arange(view.crop.after.shape[1])
+        lines = []
+        for place in around(len(stack) // 2, _SECTION_PAGES[-1], len(stack)):
+            before, after = self._page(source, stack[place]), self._page(result, stack[place])
+            if after.pixels.shape[:2] != view.size:  # a document, not a volume
+                return None
+            lines.append(cut(before, after, row, columns))
+        if any(line.after.shape[2] != view.crop.after.shape[2] for line in lines):
+            return None
+        voxel = series.voxel_size if series.stack_axis == DEPTH else None
+        return Section(
+            Pair(*map(np.concatenate, zip(*lines, strict=True))),
+            "Over time" if series.stack_axis == TIME else "Cross-section",
+            voxel.z / voxel.x if voxel and voxel.z else 1,
+        )
+
+    def _page(self, file: ImageFile, index: int) -> Page:
+        page = file.page(index)
+        return replace(page, full_scale=page.full_scale_beside_another(self.data_range)).displayed()

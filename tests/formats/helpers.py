@@ -75,6 +75,13 @@ def pages_of(source, **options):
         return list(image.pages())
 
 
+def warnings_of(source):
+    """What reading the whole file has to say, as one text."""
+    with open_image(source) as image:
+        list(image.pages())
+        return "; ".join(image.warnings)
+
+
 def page_of(source):
     (page,) = pages_of(source)
     return page

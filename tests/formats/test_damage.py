@@ -4,6 +4,7 @@ import contextlib
 import struct
 import zlib
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -18,6 +19,7 @@ from tests.formats.helpers import (
     noise,
     pages_of,
     rewrite,
+    warnings_of,
 )
 from tl1cli.errors import ImageError
 from tl1cli.formats import FORMATS, open_image
@@ -41,16 +43,17 @@ FILES = {
 
 
 @pytest.mark.parametrize("name", FILES)
-def test_truncated_files_fail(name):
+def test_truncated_files_fail_unless_their_pixels_are_whole(name):
     data = FILES[name]
     for length in [*range(0, len(data), 7), len(data) - 1]:
         try:
             _, losses = rewrite(data[:length])
         except ImageError:
             continue
-        # A TIFF's EXIF directory may lie past all the pixels, and is not needed to read them.
-        assert "damaged EXIF" in losses
-        assert pages_of(data[:length])[0].pixels.tolist() == pages_of(data)[0].pixels.tolist()
+        # What lies past all the pixels is not needed to read them.
+        assert "damaged EXIF" in losses or warnings_of(data[:length])
+        for page, whole in zip(pages_of(data[:length]), pages_of(data), strict=True):
+            assert np.array_equal(page.pixels, whole.pixels)
 
 
 @pytest.mark.parametrize("name", FILES)

@@ -1,3 +1,4 @@
+import contextlib
 import io
 
 import numpy as np
@@ -16,6 +17,7 @@ from tests.formats.helpers import (
     noise,
     page_of,
     rewrite,
+    warnings_of,
     with_pillow,
     with_pypng,
 )
@@ -94,5 +96,7 @@ def test_a_chunk_that_depends_on_the_pixels_is_dropped_and_named():
 def test_every_damaged_byte_is_noticed():
     data = by_pillow(noise((3, 3)), "PNG", dpi=(72, 72))
     for position in range(len(data) - 12):
-        with pytest.raises(ImageError):
-            page_of(data[:position] + bytes([data[position] ^ 16]) + data[position + 1 :])
+        damaged = data[:position] + bytes([data[position] ^ 16]) + data[position + 1 :]
+        with contextlib.suppress(ImageError):
+            assert "fails its checksum, and is left out" in warnings_of(damaged)
+            assert np.array_equal(page_of(damaged).pixels, noise((3, 3)))

@@ -29,8 +29,8 @@ def test_round_trip(maximum, shape, gap, plain):
 
 
 @pytest.mark.parametrize("data", [b"P1\n3 2\n101\n0 1 0", b"P4\n3 2\n\xa0\x40"])
-def test_bilevel_becomes_grey(data):
-    assert np.array_equal(with_pillow(rewrite(data)[0]), with_pillow(data).convert("L"))
+def test_bilevel_stays_bilevel(data):
+    assert np.array_equal(with_pillow(rewrite(data)[0]), with_pillow(data))
 
 
 def test_several_images_are_pages():

@@ -177,7 +177,7 @@ def test_min_is_white_is_inverted_only_for_display():
     data = by_tifffile(np.array([[True, False]]), photometric="miniswhite")
     assert page_of(data).displayed().pixels.tolist() == [[0, 255]]
     for format in ("tiff", "png"):
-        assert np.asarray(with_pillow(rewrite(data, format)[0])).tolist() == [[0, 255]]
+        assert np.asarray(with_pillow(rewrite(data, format)[0])).tolist() == [[False, True]]
 
 
 @pytest.mark.parametrize("factor", [1, 256, 257])

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
@@ -27,7 +28,7 @@ _UNCOMPRESSED, _BIT_FIELDS = 0, 3
 _BGRA_MASKS = struct.pack("<4I", 0xFF0000, 0xFF00, 0xFF, 0xFF000000)
 _SRGB, _EMBEDDED, _LINKED = b"BGRs", b"DEBM", b"KNIL"
 _PERCEPTUAL = struct.pack("<I", 4)
-_GREY_PALETTE = b"".join(bytes([level] * 3 + [0]) for level in range(256))
+_GREY_LEVELS = {1: range(0, 256, 255), 8: range(256)}
 
 
 def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
@@ -55,7 +56,8 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
         samples = pillow.decode(stream.read(), alpha=has_alpha)
         if bits <= 8 and metadata.icc[16:20] != b"RGB ":
             samples = grey_if_neutral(samples)
-        return Page.of_samples(samples, metadata=metadata)
+        page = Page.of_samples(samples, metadata=metadata)
+        return replace(page, bilevel=bits == 1 and page.is_two_valued)
 
     return [load]
 
@@ -85,9 +87,10 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
         order = [0, 0, 0, 1] if page.colour == "grey" else [2, 1, 0, 3]
         if page.colour == "grey":
             target.report("BMP has no grey with alpha, so RGB was written")
-    stream.write(_headers(page, 8 * len(order), target))
+    stream.write(_headers(page, 1 if page.bilevel else 8 * len(order), target))
     for rows in reversed(list(page.strips())):
         samples = page.samples(rows)[::-1, :, order].reshape(-1, width * len(order))
+        samples = np.packbits(samples, axis=1) if page.bilevel else samples
         stream.write(np.pad(samples, ((0, 0), (0, -samples.shape[1] % 4))).tobytes())
     stream.write(page.metadata.icc)
 
@@ -96,7 +99,7 @@ def _headers(page: Page, bits: int, target: Target) -> bytes:
     (height, width), metadata = page.pixels.shape[:2], page.metadata
     is_v5 = page.alpha is not None or metadata.icc or metadata.native
     info_bytes = _V5_BYTES if is_v5 else _INFO.size
-    palette = _GREY_PALETTE if bits == 8 else b""
+    palette = b"".join(bytes([level] * 3 + [0]) for level in _GREY_LEVELS.get(bits, ()))
     start, size = _FILE_HEADER.size + info_bytes + len(palette), _row_bytes(width, bits) * height
     if start + size + len(metadata.icc) >= 2**32:
         raise ImageError("BMP cannot hold more than 4 GB; use --format tiff")

@@ -16,6 +16,8 @@ from tl1cli.pixels.scale import Scale
 
 
 def fit(page: Page, source_format: str, capacity: Capacity, target: Target) -> Page:
+    if source_format == target.format:
+        page = page.with_alpha_in_place()
     if page.colour == "bands" and "bands" not in capacity.colours:
         raise ImageError(
             f"{target.title} cannot hold {page.channels} channels that are not RGB; "
@@ -26,7 +28,9 @@ def fit(page: Page, source_format: str, capacity: Capacity, target: Target) -> P
             f"{target.title} cannot hold more than {capacity.max_side} pixels a side; "
             "use --format png or --format tiff"
         )
+    target.enlarge(page.enlargement)
     target.report_dropped(page.metadata.left_behind)
+    page = replace(page, metadata=page.metadata.revised(page.revision(target.report_dropped)))
     if source_format != target.format:
         page = page.plain()
         target.report_dropped(page.metadata.native_only)
@@ -37,7 +41,7 @@ def fit(page: Page, source_format: str, capacity: Capacity, target: Target) -> P
         page = _as_rgb(page, target)
     if page.alpha is not None and not capacity.alpha:
         page = _on_white(page, target)
-    return page
+    return replace(page, bilevel=page.bilevel and page.is_two_valued)
 
 
 def _fit_metadata(page: Page, capacity: Capacity, target: Target) -> Page:

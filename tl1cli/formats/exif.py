@@ -4,10 +4,12 @@ import io
 import struct
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.ifd import Directory, Kind, Layout
+from tl1cli.formats.ifd import Directory, Kind, Layout, rational
 
 PREFIX = b"Exif\0\0"
 ORIENTATION = 274
+# Width, height and resolution; the same of the valid image and of the sensor; the subject's place.
+_IN_PIXELS = (256, 257, 282, 283, 40962, 40963, 41486, 41487, 37396, 41492)
 _HEADER_BYTES = 8
 _MAX_NOTE_OFFSET = 1 << 15  # leaves room in a JPEG segment
 
@@ -22,6 +24,15 @@ def parse(block: bytes) -> Directory | None:
         return None
 
 
+def has_thumbnail(block: bytes) -> bool:
+    stream = io.BytesIO(block)
+    try:
+        layout, first = Layout.read_header(stream)
+        return 0 < layout.read(stream, first)[1] < len(block)
+    except ImageError:
+        return False
+
+
 def pack(directory: Directory) -> bytes:
     layout = Layout(directory.order)
     note, body = directory.maker_note, b""
@@ -31,6 +42,33 @@ def pack(directory: Directory) -> bytes:
     first = _HEADER_BYTES + len(body)
     tables = layout.pack(directory, first, placed=note if body else None)
     return layout.pack_header(first) + body + tables
+
+
+def enlarged_tags(directory: Directory, factor: int) -> Directory:
+    """A copy in which whatever counts pixels is multiplied."""
+    result = directory.without(())
+    result.children = {tag: enlarged_tags(c, factor) for tag, c in directory.children.items()}
+    for tag in directory.fields.keys() & _IN_PIXELS:
+        kind, values = directory.fields[tag].kind, directory.numbers(tag)
+        if kind == Kind.RATIONAL and len(values) == 2 and values[1]:
+            result.set_numbers(tag, kind, rational(values[0] * factor / values[1]))
+        elif kind in (Kind.SHORT, Kind.LONG):
+            kind = Kind.LONG if max(values, default=0) * factor > 0xFFFF else kind
+            result.set_numbers(tag, kind, [min(value * factor, 2**32 - 1) for value in values])
+    return result
+
+
+def enlarged(block: bytes, factor: int) -> bytes:
+    """Changed in place where the values fit, so that the thumbnail and the maker's note stay."""
+    if (old := parse(block)) is None:
+        return block
+    new, patched = enlarged_tags(old, factor), bytearray(block)
+    for before, after in (old, new), *((old.children[t], new.children[t]) for t in old.children):
+        for tag, entry in before.fields.items():
+            if after.fields[tag].kind != entry.kind:
+                return pack(new)
+            patched[entry.offset : entry.offset + len(entry.data)] = after.data(tag)
+    return bytes(patched)
 
 
 def orientation_of(block: bytes) -> int:

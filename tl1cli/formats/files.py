@@ -87,7 +87,7 @@ def write_image(
     `details` are further fields of `Target`.
     """
     module = _module_for(format)
-    target = Target(format, source.page_count, quality, **details)
+    target = Target(format, source.page_count, quality, source.series, **details)
     if source.page_count > 1 and not module.CAPACITY.pages:
         target.report(
             f"{target.title} holds one page: only the first of {source.page_count} is kept"

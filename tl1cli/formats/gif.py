@@ -9,9 +9,18 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from tl1cli.formats import pillow
-from tl1cli.formats.checks import animated, check_size, damaged, read_exactly
-from tl1cli.formats.metadata import Metadata
-from tl1cli.formats.page import Page, PageLoader
+from tl1cli.formats.checks import (
+    NO_END_MARK,
+    animated,
+    check_size,
+    damaged,
+    read_exactly,
+    trailer_after,
+    truncated,
+)
+from tl1cli.formats.contents import Contents
+from tl1cli.formats.metadata import Metadata, Resolution
+from tl1cli.formats.page import Page
 from tl1cli.formats.samples import grey_if_neutral
 from tl1cli.formats.target import Capacity, Target
 
@@ -20,16 +29,18 @@ CAPACITY = Capacity(bits=8, metadata=("comment",), max_side=65535)
 _IMAGE, _EXTENSION, _TRAILER = b",", b"!", b";"
 _GRAPHIC_CONTROL, _COMMENT, _APPLICATION = 0xF9, 0xFE, 0xFF
 _ICC_NAME, _XMP_NAME = b"ICCRGBG1012", b"XMP DataXMP"
+_LOOP_NAME = b"NETSCAPE2.0"  # means nothing to a still image
+_SQUARE = (0, 49)
 _XMP_RAMP_BYTES = 257  # follows XMP text, to lead a reader of sub-blocks to their end
 
 
-def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
-    width, height, flags = struct.unpack("<6xHHB2x", read_exactly(stream, 13))
+def read(stream: BinaryIO, max_pixels: int) -> Contents:
+    width, height, flags, aspect = struct.unpack("<6xHHBxB", read_exactly(stream, 13))
     check_size(max(width, 1), max(height, 1), max_pixels)  # a frame may be larger still
     _skip_palette(stream, flags)
     frames, has_alpha = 0, False
-    found: dict[str, Any] = {}
-    while (introducer := read_exactly(stream, 1)) != _TRAILER:
+    extensions = []
+    while (introducer := stream.read(1)) not in (_TRAILER, b""):
         if introducer == _IMAGE:
             frames += 1
             if frames > 1:
@@ -43,19 +54,20 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
             label, blocks = read_exactly(stream, 1)[0], _read_blocks(stream)
             if label == _GRAPHIC_CONTROL and blocks and not frames:
                 has_alpha = bool(blocks[0][0] & 1)
-            found |= _metadata_fields(label, blocks)
+            extensions.append((label, blocks))
         elif introducer != b"\0":
             raise damaged("it has a GIF block of no known kind")
     if not frames:
-        raise damaged("it has no GIF image block")
+        raise damaged("it has no GIF image block") if introducer else truncated()
+    metadata = _metadata(extensions, aspect, trailer_after(stream, stream.tell()))
 
     def load() -> Page:
         stream.seek(0)
         samples = pillow.decode(stream.read(), alpha=has_alpha)
-        samples = samples if "icc" in found else grey_if_neutral(samples)
-        return Page.of_samples(samples, metadata=Metadata(**found))
+        samples = samples if metadata.icc else grey_if_neutral(samples)
+        return Page.of_samples(samples, metadata=metadata)
 
-    return [load]
+    return Contents([load], warnings=[] if introducer else [NO_END_MARK])
 
 
 def _skip_palette(stream: BinaryIO, flags: int) -> None:
@@ -65,20 +77,29 @@ def _skip_palette(stream: BinaryIO, flags: int) -> None:
 
 def _read_blocks(stream: BinaryIO) -> list[bytes]:
     blocks = []
-    while size := read_exactly(stream, 1)[0]:
+    while size := int.from_bytes(stream.read(1)):  # if the file ends here, the decoder will tell
         blocks.append(read_exactly(stream, size))
     return blocks
 
 
-def _metadata_fields(label: int, blocks: list[bytes]) -> dict[str, bytes]:
-    if label == _COMMENT:
-        return {"comment": b"".join(blocks)}
-    if label == _APPLICATION and blocks[:1] == [_ICC_NAME]:
-        return {"icc": b"".join(blocks[1:])}
-    if label == _APPLICATION and blocks[:1] == [_XMP_NAME]:  # its size bytes are part of the text
-        text = b"".join(bytes([len(block)]) + block for block in blocks[1:])
-        return {"xmp": text[:-_XMP_RAMP_BYTES]}
-    return {}
+def _metadata(
+    extensions: list[tuple[int, list[bytes]]], aspect: int, left_behind: tuple[str, ...]
+) -> Metadata:
+    comments, icc, xmp = [], b"", b""
+    for label, blocks in extensions:
+        name = blocks[0] if label == _APPLICATION and blocks else None
+        if label == _COMMENT:
+            comments.append(b"".join(blocks))
+        elif name == _ICC_NAME:
+            icc = b"".join(blocks[1:])
+        elif name == _XMP_NAME:  # its size bytes are part of the text
+            xmp = b"".join(bytes([len(block)]) + block for block in blocks[1:])[:-_XMP_RAMP_BYTES]
+        elif label != _GRAPHIC_CONTROL and name != _LOOP_NAME:
+            left_behind = ("other GIF extensions", *left_behind)
+    shape = None if aspect in _SQUARE else Resolution(64, aspect + 15, None)
+    return Metadata(
+        icc, xmp=xmp, comment=b"\n".join(comments), resolution=shape, left_behind=left_behind
+    )
 
 
 def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:

@@ -7,11 +7,13 @@ import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from fractions import Fraction
 from typing import BinaryIO
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.checks import damaged, read_exactly, size_of, truncated
+from tl1cli.formats.checks import damaged, read_exactly, size_of
 
+DESCRIPTION = 270
 EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD, MAKER_NOTE = 34665, 34853, 40965, 37500
 
 
@@ -22,6 +24,7 @@ class Kind(IntEnum):
     LONG = 4
     RATIONAL = 5
     UNDEFINED = 7
+    DOUBLE = 12
     IFD = 13
     LONG8 = 16
     IFD8 = 18
@@ -38,7 +41,7 @@ _CHILDREN = {None: (EXIF_IFD, GPS_IFD), EXIF_IFD: (INTEROPERABILITY_IFD,)}
 class Field:
     kind: int
     data: bytes
-    offset: int = 0  # where the value was read from, unless it fitted in the table
+    offset: int = 0  # where the value was read from
 
     @property
     def number_bytes(self) -> int:
@@ -50,6 +53,9 @@ class Directory:
     order: str  # "<" or ">"
     fields: dict[int, Field] = field(default_factory=dict)
     children: dict[int, "Directory"] = field(default_factory=dict)
+    # The standard allows a tag once, but tifffile and Micro-Manager write two descriptions.
+    repeats: dict[int, tuple[Field, ...]] = field(default_factory=dict)
+    unreadable: tuple[int, ...] = ()  # tags of no known type, or that lead past the end
     has_broken_child: bool = False
 
     def data(self, tag: int) -> bytes:
@@ -57,6 +63,12 @@ class Directory:
 
     def text(self, tag: int) -> bytes:
         return self.data(tag).rstrip(b"\0")
+
+    def entries(self, tag: int) -> tuple[Field, ...]:
+        return (self.fields[tag], *self.repeats.get(tag, ())) if tag in self.fields else ()
+
+    def texts(self, tag: int) -> list[bytes]:
+        return [entry.data.rstrip(b"\0") for entry in self.entries(tag)]
 
     def numbers(self, tag: int) -> tuple[int, ...]:
         """A tag's values; a rational counts as two."""
@@ -70,17 +82,22 @@ class Directory:
     def number(self, tag: int, default: int = 0) -> int:
         return next(iter(self.numbers(tag)), default)
 
-    def set_numbers(self, tag: int, kind: Kind, values: Sequence[int]) -> None:
+    def set_numbers(self, tag: int, kind: int, values: Sequence[float]) -> None:
         data = struct.pack(f"{self.order}{len(values)}{_CODES[kind][0]}", *values)
         self.fields[tag] = Field(kind, data)
 
-    def set_text(self, tag: int, text: bytes) -> None:
-        self.fields[tag] = Field(Kind.ASCII, text + b"\0")
+    def set_text(self, tag: int, *texts: bytes) -> None:
+        """With no text, the tag is removed."""
+        entries = [Field(Kind.ASCII, text + b"\0") for text in texts]
+        self.fields.pop(tag, None)
+        self.repeats[tag] = tuple(entries[1:])
+        if entries:
+            self.fields[tag] = entries[0]
 
     def only(self, tags: Iterable[int]) -> "Directory":
         """A copy with all the children but only these fields."""
         fields = {tag: self.fields[tag] for tag in tags if tag in self.fields}
-        return Directory(self.order, fields, dict(self.children))
+        return Directory(self.order, fields, dict(self.children), dict(self.repeats))
 
     def without(self, tags: Iterable[int]) -> "Directory":
         return self.only(self.fields.keys() - set(tags))
@@ -88,7 +105,8 @@ class Directory:
     @property
     def maker_note(self) -> Field | None:
         """Many makers' notes point into themselves by file offset, and break if they move."""
-        return self.children[EXIF_IFD].fields.get(MAKER_NOTE) if EXIF_IFD in self.children else None
+        note = self.children[EXIF_IFD].fields.get(MAKER_NOTE) if EXIF_IFD in self.children else None
+        return note if note and len(note.data) > 8 else None  # a shorter one is in the table
 
 
 class Layout:
@@ -126,21 +144,23 @@ class Layout:
         table = read_exactly(stream, _read_number(stream, self._count) * self._entry.size)
         following = _read_number(stream, self._offset)
         directory = Directory(self.order)
-        for tag, kind, count, value in self._entry.iter_unpack(table):
-            if kind not in _SIZES or tag in directory.fields:
+        for index, (tag, kind, count, value) in enumerate(self._entry.iter_unpack(table), 1):
+            size = count * _SIZES.get(kind, 0)
+            position = offset + self._count.size + index * self._entry.size - len(value)
+            if size > len(value):
+                (position,) = self._offset.unpack(value)
+            if kind not in _SIZES or position + size > end:
+                directory.unreadable += (tag,)
                 continue
-            size = count * _SIZES[kind]
-            if size <= len(value):
-                directory.fields[tag] = Field(kind, value[:size])
-                continue
-            (position,) = self._offset.unpack(value)
-            if position + size > end:
-                raise truncated()
-            unread -= size
-            if unread < -end:  # or a small file could fill the memory
-                raise damaged("its tags overlap")
-            stream.seek(position)
-            directory.fields[tag] = Field(kind, stream.read(size), position)
+            if size > len(value):
+                unread -= size
+                if unread < -end:  # or a small file could fill the memory
+                    raise damaged("its tags overlap")
+                stream.seek(position)
+                value = stream.read(size)
+            entry = Field(kind, value[:size], position)
+            if directory.fields.setdefault(tag, entry) is not entry and tag == DESCRIPTION:
+                directory.repeats[tag] = (*directory.repeats.get(tag, ()), entry)
         for tag in _CHILDREN.get(role, ()):
             self._read_child(stream, directory, tag)
         return directory, following
@@ -153,35 +173,51 @@ class Layout:
         # Editors often leave a stale pointer behind; the image itself is none the worse.
         try:
             directory.children[tag], _ = self.read(stream, offset, tag)
+            directory.has_broken_child |= bool(directory.children[tag].unreadable)
         except (ImageError, TypeError, ValueError):
             directory.has_broken_child = True
 
+    def table_bytes(self, directory: Directory) -> int:
+        count = len(directory.children) + sum(len(directory.entries(t)) for t in directory.fields)
+        return self._count.size + count * self._entry.size + self._offset.size
+
     def pack(
-        self, directory: Directory, position: int, *, last: bool = True, placed: Field | None = None
+        self,
+        directory: Directory,
+        position: int,
+        *,
+        last: bool = True,
+        placed: Field | None = None,
+        inset: bytes = b"",
     ) -> bytes:
-        """A directory and its values, to be written at the even offset `position`.
+        """A directory's table, `inset` and the values, to be written at the even offset `position`.
 
         Unless it is the `last`, the next directory must follow at once. The value of the field
         `placed` is left out: the caller writes it at its own offset.
         """
-        tags = sorted({*directory.fields, *directory.children})
-        start = position + self._count.size + len(tags) * self._entry.size + self._offset.size
-        table, values = bytearray(self._count.pack(len(tags))), bytearray()
-        for tag in tags:
-            here = start + len(values)
+        start = position + self.table_bytes(directory)
+        table, values = [], bytearray(inset + bytes(len(inset) % 2))
+        for tag in sorted({*directory.fields, *directory.children}):
             if tag in directory.children:
+                here = start + len(values)
                 values += self.pack(directory.children[tag], here, placed=placed)
-                table += self._entry.pack(tag, self.offset_kind, 1, self._offset.pack(here))
-                continue
-            entry = directory.fields[tag]
-            value = entry.data
-            if entry is placed:
-                value = self._offset.pack(entry.offset)
-            elif len(value) > self._offset.size:
-                values += value + bytes(len(value) % 2)
-                value = self._offset.pack(here)
-            table += self._entry.pack(tag, entry.kind, len(entry.data) // _SIZES[entry.kind], value)
-        return bytes(table + self._offset.pack(0 if last else start + len(values)) + values)
+                table.append(self._entry.pack(tag, self.offset_kind, 1, self._offset.pack(here)))
+            for entry in directory.entries(tag):
+                value, count = entry.data, len(entry.data) // _SIZES[entry.kind]
+                if entry is placed:
+                    value = self._offset.pack(entry.offset)
+                elif len(value) > self._offset.size:
+                    value = self._offset.pack(start + len(values))
+                    values += entry.data + bytes(len(entry.data) % 2)
+                table.append(self._entry.pack(tag, entry.kind, count, value))
+        following = self._offset.pack(0 if last else start + len(values))
+        return b"".join([self._count.pack(len(table)), *table, following, values])
+
+
+def rational(value: float) -> tuple[int, int]:
+    value = min(value, 2**31)
+    largest_denominator = max(1, int(2**31 / max(value, 1)))
+    return Fraction(value).limit_denominator(largest_denominator).as_integer_ratio()
 
 
 def _read_number(stream: BinaryIO, code: struct.Struct) -> int:

@@ -1,11 +1,16 @@
 """What a file says about its pixels, in a form that other formats can take over."""
 
-from dataclasses import dataclass
+import re
+import struct
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
+from tl1cli.formats import exif, xmp
 from tl1cli.formats.ifd import Directory
+from tl1cli.formats.revision import Revision
 
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
+_PHOTOSHOP_RESOLUTION = re.compile(rb"(?s)(?<=8BIM\x03\xed\0\0\0\0\0\x10).{16}")
 
 Unit = Literal["inch", "cm"] | None
 UNITS: tuple[Unit, ...] = (None, "inch", "cm")  # in the order of their TIFF and JFIF codes
@@ -35,6 +40,9 @@ class Resolution(NamedTuple):
         resolution = cls(x[0] / x[1], y[0] / y[1], unit)
         return None if resolution == (1, 1, None) else resolution
 
+    def enlarged(self, factor: int) -> "Resolution":
+        return self._replace(x=self.x * factor, y=self.y * factor) if self.unit else self
+
     def in_metres(self) -> tuple[int, int]:
         factor = {"inch": 1 / 0.0254, "cm": 100, None: 1}[self.unit]
         return round(self.x * factor), round(self.y * factor)
@@ -55,6 +63,24 @@ class Metadata:
     # Names for what only `native` holds, and for what no output will hold.
     native_only: tuple[str, ...] = ()
     left_behind: tuple[str, ...] = ()
+
+    def revised(self, revision: Revision) -> "Metadata":
+        """With portable fields that are true of the output. Each writer sees to `native`."""
+        revised = replace(self, xmp=xmp.revised(self.xmp, revision))
+        if (factor := revision.enlargement) == 1:
+            return revised
+
+        def enlarged(block: re.Match[bytes]) -> bytes:
+            values = struct.unpack(">4I", block[0])  # across, its units, down, its units
+            factors = zip(values, (factor, 1, factor, 1), strict=True)
+            return struct.pack(">4I", *(min(value * by, 2**32 - 1) for value, by in factors))
+
+        return replace(
+            revised,
+            exif=exif.enlarged(self.exif, factor),
+            photoshop=_PHOTOSHOP_RESOLUTION.sub(enlarged, self.photoshop),
+            resolution=self.resolution and self.resolution.enlarged(factor),
+        )
 
 
 PORTABLE = {

@@ -17,27 +17,32 @@ from numpy.lib import format as npy_format
 from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.checks import check_size, size_of, truncated
+from tl1cli.formats.checks import check_page_count, check_size, size_of, trailer_after, truncated
+from tl1cli.formats.contents import Contents
 from tl1cli.formats.metadata import Metadata
-from tl1cli.formats.page import Page, PageLoader
+from tl1cli.formats.page import Page
 from tl1cli.formats.samples import read_array
+from tl1cli.formats.series import UNKNOWN, Series
 from tl1cli.formats.target import Capacity, Target
 
 CAPACITY = Capacity(bits=None, colours=("grey", "rgb", "cmyk", "bands"), pages=True)
 
 
-def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
+def read(stream: BinaryIO, max_pixels: int) -> Contents:
     shape, is_fortran, dtype = _read_header(stream)
     if dtype.kind not in "buif" or dtype.itemsize > 8:
         raise ImageError(f"an array of type {dtype} is not an image")
     if len(shape) < 2 or min(shape) < 1:
         raise ImageError(f"an array of shape {shape} is not an image")
     page_shape = _page_shape(shape)
-    check_size(page_shape[1], page_shape[0], max_pixels)
+    check_size(page_shape[1], page_shape[0], max_pixels, *page_shape[2:])
     start, page_bytes = stream.tell(), math.prod(page_shape) * dtype.itemsize
     count = math.prod(shape) // math.prod(page_shape)
+    check_page_count(count)
     if start + count * page_bytes > size_of(stream):
         raise truncated()
+    # `np.save` can be called on one file again and again.
+    metadata = Metadata(native=shape, left_behind=trailer_after(stream, start + count * page_bytes))
 
     @cache
     def whole() -> NDArray[Any]:
@@ -52,9 +57,11 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
         samples = samples * np.uint8(255) if dtype.kind == "b" else samples
         has_bands = samples.ndim == 3 and samples.shape[2] not in (1, 3, 4)
         page = Page(samples, colour="bands") if has_bands else Page.of_samples(samples)
-        return replace(page, metadata=Metadata(native=shape))
+        return replace(page, metadata=metadata, bilevel=dtype.kind == "b" and page.is_two_valued)
 
-    return [partial(load, index) for index in range(count)]
+    outer = shape[: -len(page_shape)] or (1,)
+    series = Series(range(count), UNKNOWN * len(outer), outer)
+    return Contents([partial(load, index) for index in range(count)], [series])
 
 
 def _read_header(stream: BinaryIO) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
@@ -75,7 +82,7 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
         this = (len(page.pixels), *page.samples(slice(1)).shape[1:]), page.pixels.dtype
         if layout is None:
             layout = this
-            shape = page.metadata.native or _shape_for(page, this[0], target)
+            shape = _own_shape(page) if page.metadata.native else _shape_for(page, this[0], target)
             header = {"descr": page.pixels.dtype.str, "fortran_order": False, "shape": shape}
             npy_format.write_array_header_1_0(stream, header)
         elif this != layout:
@@ -83,6 +90,13 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
                 ".npy cannot hold pages of different sizes or types; use --format tiff"
             )
         stream.writelines(page.samples(rows).tobytes() for rows in page.strips())
+
+
+def _own_shape(page: Page) -> tuple[int, ...]:
+    """The source's shape, with the height and width that the page has now."""
+    shape: tuple[int, ...] = page.metadata.native
+    inner = _page_shape(shape)
+    return shape[: -len(inner)] + page.pixels.shape[:2] + inner[2:]
 
 
 def _shape_for(page: Page, samples: tuple[int, ...], target: Target) -> tuple[int, ...]:

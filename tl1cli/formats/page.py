@@ -9,10 +9,14 @@ from numpy.typing import NDArray
 
 from tl1cli.formats import exif
 from tl1cli.formats.metadata import Metadata
+from tl1cli.formats.revision import Revision
+from tl1cli.formats.samples import interpolated, turned
 from tl1cli.pixels.scale import Scale
 
 Colour = Literal["grey", "rgb", "cmyk", "bands"]
 _STRIP_BYTES = 1 << 18
+# The share of pixels above or below all four neighbours. White noise has 0.4; a matte has few.
+_NOISY_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,13 @@ class Page:
     premultiplied: bool = False
     nodata: float | None = None  # a sample value that means "not measured"
     mask: NDArray[np.bool_] | None = None  # False where a separate mask hides a pixel
+    bilevel: bool = False  # stored as one bit; `pixels` holds 0 and 255 in uint8
+    # A value is slope * sample + intercept. Python ints promise whole numbers in all the file.
+    rescale: tuple[float, float] | None = None
+    # What has been done to the page, for its writer.
+    enlargement: int = 1
+    retyped: bool = False
+    colour_under_alpha: Colour | None = None  # while alpha is the last of the `pixels`
 
     @classmethod
     def of_samples(cls, samples: NDArray[Any], **details: Any) -> "Page":
@@ -47,6 +58,12 @@ class Page:
     @property
     def scale(self) -> Scale:
         return Scale.of(self.pixels, self.full_scale)
+
+    @property
+    def is_two_valued(self) -> bool:
+        """Whether one bit for each pixel would hold the page."""
+        is_plain = self.pixels.ndim == 2 and self.alpha is None and self.pixels.dtype == np.uint8
+        return is_plain and bool((self.pixels + np.uint8(1)).max() <= 1)
 
     def full_scale_beside_another(self, data_range: float | None) -> float | None:
         """For one of a pair: --data-range 4095 is not about an 8-bit page, which cannot hold it."""
@@ -86,18 +103,85 @@ class Page:
 
     def _with_unit_pixels(self, pixels: NDArray[Any]) -> "Page":
         alpha = None if self.alpha is None else self.scale.to_unit(self.alpha, pixels.dtype)
-        page = replace(self, pixels=pixels, alpha=alpha, full_scale=None, data_range=None)
+        page = replace(self, pixels=pixels, alpha=alpha, retyped=True)
+        page = replace(page, full_scale=None, data_range=None, rescale=None)
         if self.nodata is None:
             return page
         gaps = self.pixels == self.nodata
         return replace(page, pixels=np.where(gaps, np.nan, pixels), nodata=np.nan)
+
+    def with_filled_pixels(
+        self, pixels: NDArray[Any], filled: NDArray[np.bool_] | None = None
+    ) -> "Page":
+        """`with_pixels`, but gaps in the (H, W) `filled`, or all gaps, become measurements."""
+        filled = np.ones(pixels.shape[:2], bool) if filled is None else filled
+        page = replace(self, mask=None if self.mask is None else self.mask | filled)
+        if self.nodata is not None:
+            # What stands in for a gap must not be the value that marks one.
+            gaps = self._per_channel(filled) & (self.pixels == self.nodata)
+            measured = np.where(pixels == self.nodata, self._beside(self.nodata), pixels)
+            page = replace(page, pixels=np.where(gaps, measured, self.pixels))
+        return page.with_pixels(pixels)
+
+    def _beside(self, value: float) -> Any:
+        stored = self.pixels.dtype.type(value)
+        if self.pixels.dtype.kind == "f":
+            return np.nextafter(stored, type(stored)(0 if value > 0 else 1))
+        return stored - 1 if value > 0 else stored + 1
+
+    def with_enlarged_pixels(self, pixels: NDArray[Any]) -> "Page":
+        """This page with pixels of its type and a whole number of times its height and width."""
+        factor = len(pixels) // len(self.pixels)
+
+        def repeated(plane: NDArray[Any]) -> NDArray[Any]:
+            return plane.repeat(factor, axis=0).repeat(factor, axis=1)
+
+        needs_old = self.nodata is not None or self.premultiplied
+        if pixels.shape[:2] != tuple(factor * side for side in self.pixels.shape[:2]):
+            raise ValueError(f"{pixels.shape} is not a multiple of {self.pixels.shape}")
+        return replace(
+            self,
+            pixels=repeated(self.pixels) if needs_old else pixels,
+            alpha=None if self.alpha is None else interpolated(self.alpha, factor),
+            mask=None if self.mask is None else repeated(self.mask),
+            enlargement=self.enlargement * factor,
+        ).with_pixels(pixels)
+
+    def revision(self, report_dropped: Callable[[list[str]], None]) -> Revision:
+        new_type = self.pixels.dtype.name if self.retyped else None
+        return Revision(report_dropped, new_type, self.enlargement)
+
+    @property
+    def has_noisy_alpha(self) -> bool:
+        """Whether alpha looks like a measurement, as the fourth band of a satellite image does."""
+        if self.alpha is None or min(self.alpha.shape) < 3:
+            return False
+        rows = np.arange(1, len(self.alpha) - 1, len(self.alpha) // 64 + 1)
+        line, above, below = (self.alpha[rows + step] for step in (0, -1, 1))
+        around = np.array([line[:, :-2], line[:, 2:], above[:, 1:-1], below[:, 1:-1]])
+        stands_out = (line[:, 1:-1] > around.max(axis=0)) | (line[:, 1:-1] < around.min(axis=0))
+        return bool(stands_out.mean() > _NOISY_SHARE)
+
+    def with_alpha_as_data(self) -> "Page":
+        """With alpha as one more band, which hides nothing. Its own format gets it back."""
+        if self.alpha is None:
+            return self
+        page = replace(self, pixels=self.samples(), alpha=None)
+        return replace(page, colour="bands", colour_under_alpha=self.colour)
+
+    def with_alpha_in_place(self) -> "Page":
+        if (colour := self.colour_under_alpha) is None:
+            return self
+        pixels = self.pixels[..., 0] if colour == "grey" else self.pixels[..., :-1]
+        page = replace(self, pixels=pixels, alpha=self.pixels[..., -1])
+        return replace(page, colour=colour, colour_under_alpha=None)
 
     def displayed(self) -> "Page":
         """The page as a viewer shows it, to be compared rather than written."""
         return replace(self.plain().upright(), metadata=Metadata())
 
     def plain(self) -> "Page":
-        """With zero as black, and colours that are not multiplied by alpha."""
+        """With real values, zero as black, and colours that are not multiplied by alpha."""
         pixels = self.pixels
         if self.premultiplied and self.alpha is not None:
             pixels, scale = np.empty_like(pixels), self.scale
@@ -109,7 +193,23 @@ class Page:
             pixels = ~pixels
         elif self.min_is_white:
             pixels = pixels.dtype.type(self.full_scale or 1) - pixels
-        return replace(self, pixels=pixels, min_is_white=False, premultiplied=False)
+        return replace(self, pixels=pixels, min_is_white=False, premultiplied=False)._rescaled()
+
+    def _rescaled(self) -> "Page":
+        if self.rescale is None or self.rescale == (1, 0):
+            return replace(self, rescale=None)
+        (slope, intercept), stored = self.rescale, self.pixels.dtype
+        dtype = np.promote_types(stored, np.float32)
+        if stored.kind in "iu" and isinstance(slope, int) and isinstance(intercept, int):
+            ends = (np.iinfo(stored).min, int(self.full_scale or np.iinfo(stored).max))
+            reach = max(abs(slope * end + intercept) for end in ends)
+            dtype = np.dtype("i2" if reach < 2**15 else "i4" if reach < 2**31 else "f8")
+
+        def real(samples: Any) -> Any:
+            return (np.asarray(samples, np.float64) * slope + intercept).astype(dtype)
+
+        nodata = None if self.nodata is None else real(self.nodata).item()
+        return replace(self, pixels=real(self.pixels), nodata=nodata, full_scale=None, rescale=None)
 
     def upright(self) -> "Page":
         """Turned and mirrored as its EXIF orientation asks, and so without the EXIF block."""
@@ -117,17 +217,11 @@ class Page:
         metadata = replace(self.metadata, exif=b"")
         if orientation >= 5 and (old := metadata.resolution):
             metadata = replace(metadata, resolution=old._replace(x=old.y, y=old.x))
-
-        def turn(array: NDArray[Any]) -> NDArray[Any]:
-            array = array.swapaxes(0, 1) if orientation >= 5 else array
-            array = array[::-1] if orientation in (3, 4, 7, 8) else array
-            return array[:, ::-1] if orientation in (2, 3, 6, 7) else array
-
         return replace(
             self,
-            pixels=turn(self.pixels),
-            alpha=None if self.alpha is None else turn(self.alpha),
-            mask=None if self.mask is None else turn(self.mask),
+            pixels=turned(self.pixels, orientation),
+            alpha=None if self.alpha is None else turned(self.alpha, orientation),
+            mask=None if self.mask is None else turned(self.mask, orientation),
             metadata=metadata,
         )
 

@@ -11,17 +11,27 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.formats.checks import check_size, damaged, read_exactly, size_of, truncated
+from tl1cli.errors import ImageError
+from tl1cli.formats.checks import (
+    check_page_count,
+    check_size,
+    damaged,
+    read_exactly,
+    size_of,
+    truncated,
+)
 from tl1cli.formats.metadata import Metadata
 from tl1cli.formats.page import Page, PageLoader
 from tl1cli.formats.samples import read_array
 from tl1cli.formats.target import Capacity, Target
+from tl1cli.metrics import to_luma
 
 CAPACITY = Capacity(
     bits=16, metadata=("comment",), alpha=False, pages=True, full_scales=range(1, 65536)
 )
 _PLAIN, _BILEVEL, _COLOUR = (b"P1", b"P2", b"P3"), (b"P1", b"P4"), (b"P3", b"P6")
 _RAW = (b"P4", b"P5", b"P6")
+_BY_SUFFIX = dict(zip((".pbm", ".pgm", ".ppm"), _RAW, strict=True))
 _MAX_DIGITS = 18
 
 
@@ -52,6 +62,7 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
         header = _read_header(stream, magic)
         check_size(header.width, header.height, max_pixels)
         loaders.append(partial(_load, stream, header))
+        check_page_count(len(loaders))
         if magic in _PLAIN:
             return loaders
         end = header.start + math.prod(header.stored_shape) * header.dtype.itemsize
@@ -111,7 +122,7 @@ def _load(stream: BinaryIO, header: _Header) -> Page:
     samples = samples.astype(header.dtype.newbyteorder("="), copy=False)
     metadata = Metadata(comment=header.comment)
     if header.magic in _BILEVEL:  # where 1 is black
-        return Page.of_samples((1 - samples) * 255, metadata=metadata)
+        return Page.of_samples((1 - samples) * 255, metadata=metadata, bilevel=True)
     full_scale = None if header.maximum in (255, 65535) else header.maximum
     return Page.of_samples(samples, full_scale=full_scale, metadata=metadata)
 
@@ -137,8 +148,28 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
     for page in pages:
         height, width = page.pixels.shape[:2]
         maximum = int(page.full_scale or np.iinfo(page.pixels.dtype).max)
-        stream.write(b"P5\n" if page.colour == "grey" else b"P6\n")
+        magic = _magic_for(page, target)
+        stream.write(magic + b"\n")
         stream.writelines(b"# " + line + b"\n" for line in page.metadata.comment.splitlines())
-        stream.write(b"%d %d\n%d\n" % (width, height, maximum))
+        stream.write(b"%d %d\n" % (width, height) + (b"" if magic == b"P4" else b"%d\n" % maximum))
         for rows in page.strips():
-            stream.write(page.pixels[rows].astype(">u2" if maximum > 255 else "u1").tobytes())
+            samples = _stored(page.pixels[rows], magic)
+            stream.write(samples.astype(">u2" if maximum > 255 else "u1").tobytes())
+
+
+def _magic_for(page: Page, target: Target) -> bytes:
+    """The kind that the user asked for by its extension, or else the one that fits the page."""
+    magic = _BY_SUFFIX.get(target.suffix.lower())
+    if magic == b"P4" and not (page.is_two_valued and page.full_scale is None):
+        raise ImageError("PBM holds only black and white, and the result has more; use .pnm")
+    if magic == b"P5" and page.colour == "rgb":
+        target.report("PGM has no colour, so the luma was written; .ppm keeps the colours")
+    return magic or (b"P4" if page.bilevel else b"P5" if page.colour == "grey" else b"P6")
+
+
+def _stored(pixels: NDArray[Any], magic: bytes) -> NDArray[Any]:
+    if magic == b"P4":
+        return np.packbits(pixels == 0, axis=1)
+    if magic == b"P5":
+        return np.rint(to_luma(pixels.astype(float))) if pixels.ndim == 3 else pixels
+    return np.broadcast_to(np.atleast_3d(pixels), (*pixels.shape[:2], 3))

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from tl1cli.formats.checks import size_of, truncated
+from tl1cli.pixels.scale import Scale
 
 
 def read_array(
@@ -28,6 +29,25 @@ def pack_bits(rows: NDArray[Any], bits: int) -> NDArray[np.uint8]:
     big_endian = np.ascontiguousarray(rows, rows.dtype.newbyteorder(">"))
     digits = np.unpackbits(big_endian[..., None].view(np.uint8), axis=2)
     return np.packbits(digits[..., -bits:].reshape(len(rows), -1), axis=1)
+
+
+def turned(array: NDArray[Any], orientation: int) -> NDArray[Any]:
+    """As an EXIF orientation asks."""
+    array = array.swapaxes(0, 1) if orientation >= 5 else array
+    array = array[::-1] if orientation in (3, 4, 7, 8) else array
+    return array[:, ::-1] if orientation in (2, 3, 6, 7) else array
+
+
+def interpolated(plane: NDArray[Any], factor: int) -> NDArray[Any]:
+    """An (H, W) plane at `factor` times the size, bilinearly."""
+    values = plane.astype(np.promote_types(plane.dtype, np.float32))
+    for _ in range(2):
+        last = len(values) - 1
+        position = ((np.arange(factor * len(values)) + 0.5) / factor - 0.5).clip(0, last)
+        above = position.astype(int)
+        weight = (position - above).astype(values.dtype)[:, None]
+        values = (values[above] + weight * (values[(above + 1).clip(0, last)] - values[above])).T
+    return Scale.of(plane).quantise(np.ascontiguousarray(values))
 
 
 def grey_if_neutral(samples: NDArray[Any]) -> NDArray[Any]:

@@ -1,9 +1,10 @@
 """What an output format can hold, and the record of what one output did not."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 from tl1cli.formats.names import title_of
+from tl1cli.formats.series import Series
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,11 @@ class Target:
     format: str
     page_count: int
     quality: int | None
+    series: Sequence[Series] = ()  # the source's, with the voxel size of the output
+    suffix: str = ""  # the extension, if the user chose it
+    links: Mapping[str, str] = field(default_factory=dict)  # see `Related`
+    history: str = ""  # one line on what was done, for the formats that keep a record
+    _enlargement: int = 1
     _changes: dict[str, None] = field(default_factory=dict)  # as ordered sets
     _dropped: dict[str, None] = field(default_factory=dict)
 
@@ -40,8 +46,19 @@ class Target:
         dropped = f"not kept in the {self.title} output: {', '.join(self._dropped)}"
         return [*self._changes, dropped] if self._dropped else list(self._changes)
 
+    def enlarge(self, factor: int) -> None:
+        """Notes that the pages come at `factor` times their size."""
+        if factor != self._enlargement:
+            step, self._enlargement = factor / self._enlargement, factor
+            self.series = [_with_finer_pixels(series, step) for series in self.series]
+
     def report(self, sentence: str) -> None:
         self._changes[sentence] = None
 
     def report_dropped(self, names: Iterable[str]) -> None:
         self._dropped.update(dict.fromkeys(names))
+
+
+def _with_finer_pixels(series: Series, factor: float) -> Series:
+    size = series.voxel_size
+    return replace(series, voxel_size=size and size._replace(y=size.y / factor, x=size.x / factor))

@@ -7,7 +7,15 @@ from typing import BinaryIO
 import imagecodecs
 
 from tl1cli.formats import exif, pillow
-from tl1cli.formats.checks import animated, check_size, damaged, read_exactly, size_of, truncated
+from tl1cli.formats.checks import (
+    animated,
+    check_size,
+    damaged,
+    read_exactly,
+    size_of,
+    trailer_after,
+    truncated,
+)
 from tl1cli.formats.metadata import Metadata
 from tl1cli.formats.page import Page, PageLoader
 from tl1cli.formats.samples import grey_if_neutral
@@ -15,6 +23,7 @@ from tl1cli.formats.target import Capacity, Target
 
 CAPACITY = Capacity(bits=8, metadata=("icc", "exif", "xmp"), colours=("rgb",), max_side=16383)
 _METADATA_CHUNKS = (b"ICCP", b"EXIF", b"XMP ")
+_KNOWN_CHUNKS = (*_METADATA_CHUNKS, b"VP8X", b"VP8 ", b"VP8L", b"ALPH")
 _SIZE_BYTES = 10
 # In lossless mode these two set the effort. The defaults take several times as long.
 _LOSSLESS = {"lossless": True, "method": 1, "quality": 25}
@@ -29,6 +38,14 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
         icc=chunks.get(b"ICCP", b""),
         exif=chunks.get(b"EXIF", b"").removeprefix(exif.PREFIX),
         xmp=chunks.get(b"XMP ", b""),
+        left_behind=(
+            *(
+                f"the {name.decode('latin-1')!a} chunk"
+                for name in chunks
+                if name not in _KNOWN_CHUNKS
+            ),
+            *trailer_after(stream, stream.tell()),
+        ),
     )
 
     def load() -> Page:

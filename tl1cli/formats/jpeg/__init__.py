@@ -41,17 +41,18 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
 
     def load() -> Page:
         stream.seek(start)
-        pixels = _decode(segments, frame, stream.read())
-        metadata = application.to_metadata(segments)
+        body = scans.Body.parse(segments[-1], stream.read())
+        pixels = _decode(segments, frame, body)
+        metadata = application.to_metadata(segments + body.segments, body.trailer)
         return Page(pixels, colour=_COLOURS[frame.channels], metadata=metadata)
 
     return [load]
 
 
-def _decode(segments: list[Segment], frame: Frame, rest: bytes) -> NDArray[Any]:
+def _decode(segments: list[Segment], frame: Frame, body: scans.Body) -> NDArray[Any]:
     # Without the metadata, Pillow has nothing to warn about. Without Image.open, it has no limit.
     header = [segment.packed() for segment in segments if application.is_for_decoder(segment)]
-    data = b"".join([START_OF_IMAGE, *header, *scans.checked(frame, segments[-1], rest)])
+    data = body.checked(frame, b"".join([START_OF_IMAGE, *header]))
     with JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:
         image.decodermaxblock = len(data)  # arithmetic decoding cannot pause for more
         try:

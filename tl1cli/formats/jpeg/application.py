@@ -4,6 +4,7 @@ import struct
 from typing import NamedTuple
 
 from tl1cli.formats import exif
+from tl1cli.formats.checks import TRAILER, is_padding
 from tl1cli.formats.jpeg_segments import MAX_SEGMENT_BYTES, Segment
 from tl1cli.formats.metadata import PORTABLE, UNITS, Metadata, Resolution
 from tl1cli.formats.page import Page
@@ -32,8 +33,9 @@ _PLAIN = {
     "photoshop": Label(0xED, b"Photoshop 3.0\0"),
     "comment": Label(0xFE, b""),
 }
+_PICTURES = Label(0xE2, b"MPF\0")
 _NOT_COPIED = {
-    Label(0xE2, b"MPF\0"): "the further pictures of an MPO file (preview, depth or HDR gain map)",
+    _PICTURES: "the further pictures of an MPO file (preview, depth or HDR gain map)",
     Label(0xE2, b"urn:iso:std:iso:ts:21496"): "the HDR gain map",
     Label(0xEB, b"JP"): "content credentials, which sign the old pixels",
 }
@@ -49,12 +51,14 @@ def _is_metadata(segment: Segment) -> bool:
     return is_application or _PLAIN["comment"].marks(segment)
 
 
-def to_metadata(segments: list[Segment]) -> Metadata:
+def to_metadata(segments: list[Segment], trailer: memoryview) -> Metadata:
     left_behind = [name for label, name in _NOT_COPIED.items() if label.contents(segments)]
     kept = [s for s in segments if _is_metadata(s) and not any(x.marks(s) for x in _NOT_COPIED)]
     found = {name: label.contents(kept) or [b""] for name, label in _PLAIN.items()}
     if b"MotionPhoto" in found["xmp"][0] or b"MicroVideo" in found["xmp"][0]:
         left_behind.append("the video of a motion photo")
+    if not _PICTURES.contents(segments) and not is_padding(trailer):
+        left_behind.append(TRAILER)
     portable = (JFIF, _ICC, *_PLAIN.values())
     others = [s for s in kept if not any(label.marks(s) for label in portable)]
     return Metadata(
@@ -83,7 +87,7 @@ def _resolution(jfif: list[bytes], exif_block: bytes) -> Resolution | None:
 def from_page(page: Page, target: Target) -> list[Segment]:
     metadata = page.metadata
     if metadata.native is not None:
-        return list(metadata.native)
+        return _revised(metadata.native, page, target)
     made = []
     if page.colour != "cmyk":  # which JFIF does not allow
         made.append(_jfif(metadata.resolution, target))
@@ -104,6 +108,21 @@ def from_page(page: Page, target: Target) -> list[Segment]:
         part = metadata.icc[start : start + _ICC_PART_BYTES]
         made.append(Segment(_ICC.marker, _ICC.prefix + bytes([number, len(starts)]) + part))
     return made
+
+
+def _revised(native: list[Segment], page: Page, target: Target) -> list[Segment]:
+    """The source's own segments, with whatever `Metadata.revised` has changed in them."""
+    segments = list(native)
+    for name in ("exif", "xmp", "photoshop"):
+        label, data = _PLAIN[name], getattr(page.metadata, name)
+        places = [index for index, segment in enumerate(segments) if label.marks(segment)]
+        is_split = name == "photoshop" and len(places) > 1
+        if places and not is_split and len(label.prefix) + len(data) <= MAX_SEGMENT_BYTES:
+            segments[places[0]] = Segment(label.marker, label.prefix + data)
+    if page.enlargement > 1:
+        jfif = _jfif(page.metadata.resolution, target)
+        segments = [jfif if JFIF.marks(segment) else segment for segment in segments]
+    return segments
 
 
 def _jfif(resolution: Resolution | None, target: Target) -> Segment:

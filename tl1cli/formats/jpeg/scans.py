@@ -1,30 +1,84 @@
 """Finds out whether a JPEG's compressed data is all there; libjpeg would fill the rest in grey."""
 
+import io
 import re
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from tl1cli.formats.checks import truncated
+from PIL import JpegImagePlugin
+
+from tl1cli.formats.checks import damaged, truncated
 from tl1cli.formats.jpeg_segments import END_OF_IMAGE, START_OF_SCAN, Frame, Segment
 
 # Within a scan, 0xFF is followed only by a stuffed zero or a restart number.
 _MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
-_HUFFMAN_SEQUENTIAL, _PROGRESSIVE = (0xC0, 0xC1), (0xC2, 0xCA)
+_RESTART = re.compile(rb"\xff[\xd0-\xd7]")
+_HUFFMAN_SEQUENTIAL, _HUFFMAN, _PROGRESSIVE = (0xC0, 0xC1), (0xC0, 0xC1, 0xC2), (0xC2, 0xCA)
 _READ_AHEAD = bytes(8)  # libjpeg fills a 64-bit register before it needs the bits
+_BAIT = bytes(range(1, 255))
 
 
-def checked(frame: Frame, first_scan: Segment, rest: bytes) -> list[bytes | memoryview]:
-    """What to give the decoder of `rest`, the bytes after the first scan's header."""
-    scans, position = [first_scan.data], 0
-    while (match := _MARKER.search(rest, position)) and match[0] != END_OF_IMAGE:
-        position = match.end() + int.from_bytes(rest[match.end() : match.end() + 2])
-        if match[0][1] == START_OF_SCAN:
-            scans.append(rest[match.end() + 2 : position])
-    if match is None or not _cover_the_image(frame, scans):
+class _Scan(NamedTuple):
+    header: bytes
+    start: int
+    end: int
+
+
+@dataclass
+class Body:
+    """All that follows the first scan's header."""
+
+    data: memoryview  # up to and including the end mark
+    scans: list[_Scan]
+    segments: list[Segment]  # between the scans
+    trailer: memoryview
+
+    @classmethod
+    def parse(cls, first_scan: Segment, rest: bytes) -> "Body":
+        segments: list[Segment] = []
+        scans, previous, position = [], first_scan, 0
+        while match := _MARKER.search(rest, position):
+            if previous.marker == START_OF_SCAN:
+                scans.append(_Scan(previous.data, position, match.start()))
+            if match[0] == END_OF_IMAGE:
+                view = memoryview(rest)
+                return cls(view[: match.end()], scans, segments, view[match.end() :])
+            position = match.end() + int.from_bytes(rest[match.end() : match.end() + 2])
+            previous = Segment(match[0][1], rest[match.end() + 2 : position])
+            segments.append(previous)
         raise truncated()
-    if frame.marker in _HUFFMAN_SEQUENTIAL and len(scans) == 1:
-        # The decoder pads only once it has met a marker. Shown none, it reports a shortage.
-        end = _MARKER.search(rest) or match
-        return [memoryview(rest)[: end.start()], _READ_AHEAD]
-    return [memoryview(rest)[: match.end()]]
+
+    def checked(self, frame: Frame, header: bytes) -> bytes:
+        """What to give the decoder. `header` is the file up to here, without its metadata."""
+        if not _cover_the_image(frame, [scan.header for scan in self.scans]):
+            raise truncated()
+        first = self.data[: self.scans[0].end]
+        if frame.marker in _HUFFMAN_SEQUENTIAL and len(self.scans) == 1:
+            # The decoder pads only once it has met a marker. Shown none, it reports a shortage.
+            return b"".join([header, first, _READ_AHEAD])
+        if frame.marker in _HUFFMAN and (self._is_too_small(frame) or _runs_dry(header, first)):
+            raise damaged(
+                f"its scans hold less than the {frame.width}x{frame.height} pixels stated"
+            )
+        return header + self.data
+
+    def _is_too_small(self, frame: Frame) -> bool:
+        """Known without decoding: the mean of each 8x8 block takes at least one bit."""
+        means = (s for s in self.scans if frame.marker not in _PROGRESSIVE or s.header[-3] == 0)
+        return 8 * sum(scan.end - scan.start for scan in means) < frame.width * frame.height // 64
+
+
+def _runs_dry(header: bytes, scan: memoryview) -> bool:
+    """Whether the first scan ends before the image does: only then can more data change it."""
+    restart = bytes([0xFF, 0xD0 + len(_RESTART.findall(scan)) % 8])
+
+    def preview(extra: bytes) -> bytes:
+        data = b"".join([header, scan, extra, END_OF_IMAGE])
+        with JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:
+            image.draft(None, (1, 1))
+            return image.tobytes()
+
+    return preview(b"") != preview(_BAIT + restart + _BAIT)
 
 
 def _cover_the_image(frame: Frame, scans: list[bytes]) -> bool:

@@ -1,17 +1,19 @@
 """PNG's optional chunks as metadata, and the reverse."""
 
+import re
 import struct
 import zlib
 from typing import Any
 
 from tl1cli.formats import exif
 from tl1cli.formats.metadata import PORTABLE, Metadata, Resolution
+from tl1cli.formats.page import Page
+from tl1cli.formats.png import text
 from tl1cli.formats.png.chunks import HAS_ALPHA, PALETTE, RGB, Chunk, Header
 from tl1cli.formats.target import Target
 
 _XMP_KEYWORD, _COMMENT_KEYWORD = b"XML:com.adobe.xmp", b"Comment"
-_MAX_INFLATED_BYTES = 1 << 26
-_TEXT = (b"tEXt", b"zTXt", b"iTXt")
+_MAX_PORTABLE_BYTES = 1 << 26  # a longer chunk is copied into a PNG, but never held inflated
 _COLOUR = (b"gAMA", b"cHRM", b"cICP", b"mDCV", b"cLLI")
 # A capital last letter marks a chunk that may depend on the pixels. These ones still hold.
 _STILL_TRUE = (*_COLOUR, *b"iCCP sRGB sBIT bKGD tIME sPLT PLTE pCAL sCAL sTER".split())
@@ -22,36 +24,41 @@ _STORAGE = (b"tRNS", b"hIST", b"iDOT", b"acTL", b"fcTL")
 def to_metadata(found: list[Chunk], stored: Header, expanded: Header) -> Metadata:
     """The metadata of a file with the header `stored`, to be written with the header `expanded`."""
     palette = dict(found).get(b"PLTE", b"")
-    kept, portable, native_only, left_behind = [], {}, [], []
-    for name, data in found:
+    portable: dict[str, Any] = {}
+    kept, native_only, left_behind = [], [], []
+    for (name, data), size in zip(found, text.content_sizes(found), strict=True):
         if name in _STORAGE or (name == b"PLTE" and stored.colour_type == PALETTE):
             continue
         if name not in _STILL_TRUE and not name[3:].islower():
             left_behind.append(f"the {name.decode()} chunk")
             continue
         try:
+            if size is None:
+                raise ValueError("it cannot be inflated")
             if name == b"bKGD" and stored != expanded:
                 data = _background(data, palette, stored, expanded)
             elif name == b"sBIT" and stored != expanded:
                 data = _significant_bits(data, expanded)
-            fields = _portable_fields(name, data)
+            fields = _portable_fields(Chunk(name, data)) if size <= _MAX_PORTABLE_BYTES else {}
         except (ValueError, IndexError, struct.error, zlib.error):
             left_behind.append(f"a damaged {name.decode()} chunk")
             continue
         kept.append(Chunk(name, data))
-        portable.update(fields)
+        is_portable = bool(fields) and not fields.keys() & portable.keys()
+        portable = fields | portable
         if name in _COLOUR:
             native_only.append("PNG gamma and colour chunks")
-        elif not fields and name != b"sRGB":  # which is what an unmarked file is taken for
-            native_only.append("PNG text" if name in _TEXT else f"the {name.decode()} chunk")
+        elif not is_portable and name != b"sRGB":  # which is what an unmarked file is taken for
+            native_only.append("PNG text" if name in text.TEXT else f"the {name.decode()} chunk")
     return Metadata(
         **portable, native=kept, native_only=tuple(native_only), left_behind=tuple(left_behind)
     )
 
 
-def from_metadata(metadata: Metadata, target: Target) -> list[Chunk]:
+def from_page(page: Page, target: Target) -> list[Chunk]:
+    metadata = page.metadata
     if metadata.native is not None:
-        return list(metadata.native)
+        return [_revised(chunk, page) for chunk in metadata.native]
     made = []
     if metadata.icc:
         made.append(Chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
@@ -63,47 +70,47 @@ def from_metadata(metadata: Metadata, target: Target) -> list[Chunk]:
             target.report_dropped([PORTABLE["resolution"]])
     if metadata.exif:
         made.append(Chunk(b"eXIf", metadata.exif))
-    for keyword, text in (_XMP_KEYWORD, metadata.xmp), (_COMMENT_KEYWORD, metadata.comment):
-        if text:
-            made.append(Chunk(b"iTXt", keyword + bytes(5) + _as_utf8(text.rstrip(b"\0"))))
+    for keyword, value in (_XMP_KEYWORD, metadata.xmp), (_COMMENT_KEYWORD, metadata.comment):
+        if value:
+            made.append(text.chunk_of(keyword, value))
     return made
 
 
-def _portable_fields(name: bytes, data: bytes) -> dict[str, Any]:
+def _revised(chunk: Chunk, page: Page) -> Chunk:
+    """One of the source's own chunks, made true of the output."""
+    (name, data), factor, metadata = chunk, page.enlargement, page.metadata
+    if page.bilevel and name in (b"bKGD", b"sBIT"):
+        return Chunk(name, b"\1" if name == b"sBIT" else bytes([0, int.from_bytes(data) > 127]))
+    if _keyword(chunk) == _XMP_KEYWORD and metadata.xmp and metadata.xmp != text.content(chunk):
+        return text.chunk_of(_XMP_KEYWORD, metadata.xmp)
+    if factor == 1:
+        return chunk
     if name == b"eXIf":
-        return {"exif": data.removeprefix(exif.PREFIX)}
-    if name == b"pHYs":
-        x, y, in_metres = struct.unpack(">II?", data)
+        return Chunk(name, metadata.exif)
+    if (name, len(data), data[8:]) in ((b"pHYs", 9, b"\1"), (b"oFFs", 9, b"\0")):  # in pixels
+        values = (max(-(2**31), min(n * factor, 2**31 - 1)) for n in struct.unpack(">iix", data))
+        return Chunk(name, struct.pack(">ii", *values) + data[8:])
+    if name == b"sCAL":  # a unit, then a pixel's width and height as text
+        number = rb"(?i)\d*\.?\d+(e[-+]?\d+)?"
+        return Chunk(name, re.sub(number, lambda size: b"%r" % (float(size[0]) / factor), data))
+    return chunk
+
+
+def _keyword(chunk: Chunk) -> bytes | None:
+    return chunk.data[:80].partition(b"\0")[0] if chunk.name in text.TEXT else None
+
+
+def _portable_fields(chunk: Chunk) -> dict[str, Any]:
+    if chunk.name == b"eXIf":
+        return {"exif": chunk.data.removeprefix(exif.PREFIX)}
+    if chunk.name == b"pHYs":
+        x, y, in_metres = struct.unpack(">II?", chunk.data)
         aspect = Resolution(x, y, None) if 0 != x != y != 0 else None
         return {"resolution": Resolution.per_metre(x, y) if in_metres else aspect}
-    keyword, _, rest = data.partition(b"\0")
-    if name == b"iCCP":
-        return {"icc": _inflate(rest[1:])}
-    if name in _TEXT and keyword in (_XMP_KEYWORD, _COMMENT_KEYWORD):
-        return {"xmp" if keyword == _XMP_KEYWORD else "comment": _text(name, rest)}
-    return {}
-
-
-def _text(name: bytes, rest: bytes) -> bytes:
-    if name != b"iTXt":
-        return _as_utf8(rest if name == b"tEXt" else _inflate(rest[1:]))
-    _language, _translated_keyword, text = rest[2:].split(b"\0", 2)
-    return _inflate(text) if rest[0] else text
-
-
-def _as_utf8(text: bytes) -> bytes:
-    try:
-        return text.decode().encode()
-    except UnicodeDecodeError:
-        return text.decode("latin-1").encode()
-
-
-def _inflate(data: bytes) -> bytes:
-    inflater = zlib.decompressobj()
-    result = inflater.decompress(data, _MAX_INFLATED_BYTES)
-    if not inflater.eof:
-        raise ValueError("incomplete or oversized zlib stream")
-    return result
+    if chunk.name == b"iCCP":
+        return {"icc": text.content(chunk)}
+    name = {_XMP_KEYWORD: "xmp", _COMMENT_KEYWORD: "comment"}.get(_keyword(chunk) or b"")
+    return {name: text.content(chunk)} if name else {}
 
 
 def _background(data: bytes, palette: bytes, stored: Header, expanded: Header) -> bytes:

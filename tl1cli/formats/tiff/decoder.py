@@ -6,15 +6,18 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
+from PIL import Image, TiffImagePlugin
 
 from tl1cli.errors import ImageError
+from tl1cli.formats import exif
 from tl1cli.formats.checks import damaged, read_exactly, size_of, truncated
 from tl1cli.formats.jpeg_segments import END_OF_IMAGE
+from tl1cli.formats.samples import turned
 from tl1cli.formats.tiff.tags import GEOTIFF, Photometric
 
 _READ_AHEAD_BYTES = 1 << 23
 # The JPEG and JPEG 2000 codecs turn YCbCr into RGB themselves.
-_JPEG_COMPRESSIONS = (6, 7, 33003, 33004, 33005, 33007, 34712, 34892)
+_JPEG_COMPRESSIONS = (7, 33003, 33004, 33005, 33007, 34712, 34892)
 _LUMA_WEIGHTS, _REFERENCE_BLACK_WHITE = 529, 532
 
 
@@ -29,6 +32,8 @@ def decode(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:
     _check_complete(page, size_of(stream))
     if page.compression == tifffile.COMPRESSION.JPEG and page.jpegheader is None:
         _check_jpeg_ends(page, stream)
+    if page.compression == tifffile.COMPRESSION.OJPEG:
+        return _old_jpeg(page, stream)
     is_ycbcr = page.photometric == Photometric.YCBCR and page.samplesperpixel == 3
     if is_ycbcr and page.compression not in _JPEG_COMPRESSIONS:
         return _ycbcr_to_rgb(_read_ycbcr(page, stream), page)[None, None]
@@ -57,6 +62,21 @@ def _check_jpeg_ends(page: tifffile.TiffPage, stream: BinaryIO) -> None:
         stream.seek(offset)
         if offset and count and END_OF_IMAGE not in stream.read(count):
             raise damaged("one of its JPEG strips or tiles is cut short")
+
+
+def _old_jpeg(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:
+    """Writers read TIFF 6.0's section 22 in many ways. libtiff, within Pillow, knows most."""
+    try:
+        return page.asarray(squeeze=False, maxworkers=1)
+    except (ValueError, RuntimeError):  # its strips are not JPEG files of their own
+        stream.seek(0)
+    Image.MAX_IMAGE_PIXELS = None  # --max-pixels was checked
+    with TiffImagePlugin.TiffImageFile(stream) as image:
+        image.seek(page.treeindex[0])
+        orientation = int(image.tag_v2.get(exif.ORIENTATION, 1))
+        shown = np.atleast_3d(np.array(image.convert("RGB" if page.samplesperpixel == 3 else "L")))
+    # Pillow has turned it upright. Only a quarter turn is not its own inverse.
+    return turned(shown, {6: 8, 8: 6}.get(orientation, orientation))[None, None]
 
 
 def _read_ycbcr(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:

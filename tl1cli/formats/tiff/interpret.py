@@ -1,5 +1,6 @@
 """What the samples of a TIFF plane mean: colours, alpha, palettes, and gaps in the data."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +12,15 @@ from tl1cli.errors import ImageError
 from tl1cli.formats.checks import damaged
 from tl1cli.formats.ifd import Directory
 from tl1cli.formats.page import Colour, Page
-from tl1cli.formats.samples import grey_if_neutral
 from tl1cli.formats.tiff import description, tags
-from tl1cli.formats.tiff.tags import PREMULTIPLIED_ALPHA, STRAIGHT_ALPHA, Native, Photometric, Tag
+from tl1cli.formats.tiff.tags import (
+    PREMULTIPLIED_ALPHA,
+    STRAIGHT_ALPHA,
+    Native,
+    Photometric,
+    Tag,
+    WholeFile,
+)
 
 _COLOURS: dict[tuple[int, int], Colour] = {
     (Photometric.RGB, 3): "rgb",
@@ -27,34 +34,42 @@ def to_page(
     planes: NDArray[Any],
     page: tifffile.TiffPage,
     stored: Directory,
-    dialect: str | None,
+    whole_file: WholeFile,
     masks: list[tuple[Directory, NDArray[Any]]],
+    uses_colour: Callable[[], bool],
 ) -> Page:
-    """`planes` is (separate samples, H, W, interleaved samples), of which one count is 1."""
+    """`planes` is (separate samples, H, W, interleaved samples), of which one count is 1.
+
+    `uses_colour` tells whether any pixel of the file's palette pages has a colour.
+    """
     planar = len(planes) > 1
     samples = np.moveaxis(planes[..., 0], 0, 2) if planar else planes[0]
     directory = tags.descriptive(stored)
     photometric = _photometric(stored, samples.shape[2])
-    full_scale, new_type, became_rgb = _full_scale(page, samples), None, False
-    if photometric == Photometric.PALETTE and not _is_lookup_table(stored, dialect):
-        samples = _expand_palette(samples, stored)
-        became_rgb = samples.shape[2] >= 3
-        photometric = Photometric.RGB if became_rgb else Photometric.MIN_IS_BLACK
-        directory = directory.without([Tag.COLOUR_MAP, *tags.SAMPLE_RANGE])
-        full_scale, new_type = None, samples.dtype
-    elif samples.dtype == bool:
+    full_scale, dtype = _full_scale(page, samples), samples.dtype
+    was_palette = photometric == Photometric.PALETTE and not _is_lookup_table(stored, whole_file)
+    if was_palette:
+        samples = _expand_palette(
+            samples, stored, in_colour=Tag.ICC in stored.fields or uses_colour()
+        )
+        photometric = Photometric.RGB if samples.shape[2] >= 3 else Photometric.MIN_IS_BLACK
+        full_scale = None
+    elif dtype.kind == "b":
         samples = samples * np.uint8(255)
-        directory = directory.without(tags.SAMPLE_RANGE)
-        new_type = samples.dtype
     elif photometric == Photometric.CIELAB:
         flip_chroma_sign(samples)
-    if text := directory.text(Tag.DESCRIPTION):
-        updated = description.updated(text, new_type=new_type, palette_became_rgb=became_rgb)
-        if updated != text:
-            directory.set_text(Tag.DESCRIPTION, updated)
 
-    extra = _extra_samples(stored, photometric, samples.shape[2])
-    native = Native(directory, photometric, samples.dtype, extra, planar=planar, masks=masks)
+    native = Native(
+        directory,
+        photometric,
+        dtype,
+        _extra_samples(stored, photometric, samples.shape[2]),
+        planar=planar,
+        was_palette=was_palette,
+        compression=page.compression,
+        whole_file=whole_file,
+        masks=masks,
+    )
     result = _split(samples, native)
     return replace(
         result,
@@ -62,8 +77,16 @@ def to_page(
         metadata=tags.to_metadata(stored, native),
         min_is_white=photometric == Photometric.MIN_IS_WHITE,
         nodata=_nodata(stored, samples.dtype),
-        mask=next((mask != 0 for _, mask in masks if mask.shape == samples.shape[:2]), None),
+        mask=next((mask for _, mask in masks if mask.shape == samples.shape[:2]), None),
+        bilevel=dtype.kind == "b" and result.is_two_valued,
     )
+
+
+def has_colour(stored: Directory, indices: Callable[[], NDArray[Any]]) -> bool:
+    """Whether a pixel has a coloured entry of the palette. Marker colours often go unused."""
+    red, green, blue = _palette(stored).T
+    coloured = (red != green) | (red != blue)
+    return bool(coloured.any() and coloured[_checked(indices(), len(coloured))].any())
 
 
 def flip_chroma_sign(samples: NDArray[Any]) -> None:
@@ -93,30 +116,34 @@ def _full_scale(page: tifffile.TiffPage, samples: NDArray[Any]) -> int | None:
     return int(2**bits - 1)
 
 
-def _is_lookup_table(stored: Directory, dialect: str | None) -> bool:
+def _is_lookup_table(stored: Directory, whole_file: WholeFile) -> bool:
     """Microscopy software stores measurements as indices, and tints them with a smooth ramp."""
-    if dialect == description.OME:
+    if description.OME in whole_file.dialects:
         return True
     ramps = np.array(stored.numbers(Tag.COLOUR_MAP)).reshape(3, -1)
     is_smooth = np.abs(np.diff(ramps)).mean() < ramps.max() / 32
     is_whole = np.count_nonzero(ramps.any(axis=0)) > 0.9 * ramps.shape[1]  # not padded with black
-    return dialect == description.IMAGEJ and bool(is_smooth and is_whole)
+    return description.IMAGEJ in whole_file.dialects and bool(is_smooth and is_whole)
 
 
-def _expand_palette(samples: NDArray[Any], stored: Directory) -> NDArray[Any]:
+def _palette(stored: Directory) -> NDArray[Any]:
+    """Entries have 16 bits, but nearly always hold 8: as they are, or times 256 or 257."""
     palette = np.array(stored.numbers(Tag.COLOUR_MAP), np.uint16).reshape(3, -1).T
-    indices = samples[..., 0].view(np.uint8) if samples.dtype == bool else samples[..., 0]
-    if indices.max() >= len(palette):
-        raise damaged("its palette is missing or too short")
-    # Entries have 16 bits, but nearly always hold 8: as they are, or times 256 or 257.
     high, low = palette >> 8, palette & 255
     if not high.any():
-        palette = low.astype(np.uint8)
-    elif np.all((low == 0) | (low == high)):
-        palette = high.astype(np.uint8)
-    if Tag.ICC not in stored.fields:
-        palette = grey_if_neutral(palette)
-    colours: NDArray[Any] = palette[indices]
+        return low.astype(np.uint8)
+    return high.astype(np.uint8) if np.all((low == 0) | (low == high)) else palette
+
+
+def _checked(indices: NDArray[Any], entries: int) -> NDArray[Any]:
+    if indices.max() >= entries:
+        raise damaged("its palette is missing or too short")
+    return indices.astype(np.uint8) if indices.dtype == bool else indices
+
+
+def _expand_palette(samples: NDArray[Any], stored: Directory, *, in_colour: bool) -> NDArray[Any]:
+    palette = _palette(stored)[:, : 3 if in_colour else 1]
+    colours: NDArray[Any] = palette[_checked(samples[..., 0], len(palette))]
     if samples.shape[2] == 1:
         return colours
     gain = np.iinfo(palette.dtype).max / (2 ** stored.number(Tag.BITS, 1) - 1)

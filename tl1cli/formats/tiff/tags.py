@@ -2,17 +2,16 @@
 
 from dataclasses import dataclass, field
 from enum import IntEnum
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.formats import exif, metadata
-from tl1cli.formats.ifd import Directory, Field, Kind
+from tl1cli.formats.ifd import Directory, Field, Kind, rational
 from tl1cli.formats.metadata import Metadata, Resolution
 from tl1cli.formats.target import Target
-from tl1cli.formats.tiff import description
+from tl1cli.formats.tiff import description, imagej_blocks, micro_manager
 
 
 class Tag(IntEnum):
@@ -28,6 +27,7 @@ class Tag(IntEnum):
     ROWS_PER_STRIP = 278
     STRIP_BYTE_COUNTS = 279
     PLANAR = 284
+    PAGE_NUMBER = 297
     PREDICTOR = 317
     COLOUR_MAP = 320
     SUB_IFDS = 330
@@ -38,8 +38,10 @@ class Tag(IntEnum):
     STK_PLANES = 33629
     PHOTOSHOP = 34377
     ICC = 34675
+    GDAL_METADATA = 42112
     GDAL_NODATA = 42113
     DNG_VERSION = 50706
+    MICRO_MANAGER = 51123
 
 
 class Photometric(IntEnum):
@@ -56,12 +58,13 @@ class Photometric(IntEnum):
 PREMULTIPLIED_ALPHA, STRAIGHT_ALPHA = 1, 2
 SAMPLE_RANGE = (280, 281, 340, 341)
 GEOTIFF = (33550, 33922, 34264, 34735, 34736, 34737, 42112, 42113, 50844)
-IMAGEJ = (50838, 50839)
+IMAGEJ = (imagej_blocks.SIZES, imagej_blocks.DATA)
 
 # How the samples were stored: size, strips, tiles, and the options of each codec.
 _STORAGE = {256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293, 317, 338}
 _STORAGE |= {*range(322, 329), 339, 347, 400, *range(512, 522), *range(529, 533), 50674}
 _STORAGE |= set(range(32995, 32999))
+NEEDED_FOR_PIXELS = {*_STORAGE, Tag.COLOUR_MAP}
 # These hold file offsets, or other copies of the noisy image.
 _NOT_COPIED = {
     Tag.SUB_IFDS: "sub-images (pyramid levels or previews)",
@@ -74,16 +77,27 @@ _NOT_COPIED = {
 # The tags that an EXIF block shares with TIFF: document name, description, make, model...
 _EXIF = (269, 270, 271, 272, 274, 285, 305, 306, 315, 316, 318, 319, 33432, 50341)
 _RESOLUTION = (metadata.X_RESOLUTION, metadata.Y_RESOLUTION, metadata.RESOLUTION_UNIT)
-_BLOBS = {"icc": Tag.ICC, "xmp": Tag.XMP, "photoshop": Tag.PHOTOSHOP}
+BLOBS = {"icc": Tag.ICC, "xmp": Tag.XMP, "photoshop": Tag.PHOTOSHOP}
 # Subfile type, page number and the like: nobody misses them in another format.
 _BOOKKEEPING = (254, 255, 297, 332, *SAMPLE_RANGE)
-_ACCOUNTED_FOR = {*_EXIF, *_RESOLUTION, *_BLOBS.values(), *_BOOKKEEPING}
-_NAMES = {
+_ACCOUNTED_FOR = {*_EXIF, *_RESOLUTION, *BLOBS.values(), *_BOOKKEEPING}
+NAMES = {
     **dict.fromkeys(GEOTIFF, "GeoTIFF tags"),
     **dict.fromkeys(IMAGEJ, "ImageJ metadata"),
     Tag.COLOUR_MAP: "the lookup table",
     33723: "IPTC data",
+    Tag.MICRO_MANAGER: "Micro-Manager's settings for each plane",
 }
+
+
+@dataclass(frozen=True)
+class WholeFile:
+    """What the pages of a file share."""
+
+    dialects: tuple[str, ...] = ()  # of the first directory's descriptions
+    keeps_byte_order: bool = True
+    micro_manager_blocks: micro_manager.Blocks | None = None
+    left_behind: tuple[str, ...] = ()
 
 
 @dataclass
@@ -92,11 +106,14 @@ class Native:
 
     directory: Directory
     photometric: int
-    dtype: np.dtype[Any]
+    dtype: np.dtype[Any]  # as stored; bool for one bit
     extra_samples: tuple[int, ...] = ()
     alpha_index: int | None = None
     planar: bool = False
-    # Transparency masks that follow the page in the file. They are copied, not denoised.
+    was_palette: bool = False
+    compression: int = 0
+    whole_file: WholeFile = field(default_factory=WholeFile)
+    # Transparency masks that follow the page in the file. They are not denoised.
     masks: list[tuple[Directory, NDArray[Any]]] = field(default_factory=list)
 
 
@@ -111,18 +128,27 @@ def descriptive(directory: Directory) -> Directory:
 def to_metadata(stored: Directory, native: Native) -> Metadata:
     kept = native.directory
     left_behind = [name for tag, name in _NOT_COPIED.items() if tag in stored.fields]
+    left_behind += native.whole_file.left_behind
+    pointers = stored.fields.keys() - kept.fields.keys() - _STORAGE - _NOT_COPIED.keys()
+    left_behind += [f"the private directory in tag {tag}" for tag in sorted(pointers)]
     if stored.has_broken_child:
         left_behind.append("a damaged EXIF or GPS directory")
     native_only = [
-        _NAMES.get(tag, "other TIFF tags") for tag in kept.fields.keys() - _ACCOUNTED_FOR
+        NAMES.get(tag, "other TIFF tags")
+        for tag in kept.fields.keys() - _ACCOUNTED_FOR
+        if tag != Tag.COLOUR_MAP or not native.was_palette
     ]
     if native.masks:
         native_only.append("the transparency mask")
     shared = kept.only(_EXIF)
-    if dialect := description.dialect_of(kept.text(Tag.DESCRIPTION)):
-        shared = shared.without([Tag.DESCRIPTION])
-        if dialect != description.SHAPED:
-            native_only.append(f"{dialect} metadata")
+    texts = kept.texts(Tag.DESCRIPTION)
+    notes = [text for text in texts if not description.dialect_of(text)]
+    if texts != notes[:1]:
+        shared.set_text(Tag.DESCRIPTION, *([b"\n".join(notes)] if notes else []))
+    dialects = description.by_dialect(texts).keys() - {description.SHAPED}
+    native_only += [f"{dialect} metadata" for dialect in dialects]
+    if native.whole_file.micro_manager_blocks:
+        native_only.append(micro_manager.NAME)
     return Metadata(
         icc=kept.data(Tag.ICC),
         exif=exif.pack(shared) if shared.fields or shared.children else b"",
@@ -139,23 +165,28 @@ def from_metadata(source: Metadata, target: Target) -> Directory:
     """The tags for a page that comes from another format."""
     parsed = exif.parse(source.exif)
     directory = descriptive(parsed).without([Tag.SUBFILE_TYPE]) if parsed else Directory("<")
-    if source.exif and (parsed is None or parsed.has_broken_child):
+    if source.exif and (parsed is None or parsed.has_broken_child or parsed.unreadable):
         target.report_dropped(["damaged EXIF data"])
         directory.set_numbers(exif.ORIENTATION, Kind.SHORT, [exif.orientation_of(source.exif)])
-    for name, tag in _BLOBS.items():
+    if exif.has_thumbnail(source.exif):
+        target.report_dropped(["the EXIF thumbnail"])
+    for name, tag in BLOBS.items():
         if data := getattr(source, name):
-            directory.fields[tag] = Field(Kind.UNDEFINED if tag == Tag.ICC else Kind.BYTE, data)
+            directory.fields[tag] = Field(blob_kind(tag), data)
     if source.comment and directory.text(Tag.DESCRIPTION).strip():
         target.report_dropped([metadata.PORTABLE["comment"]])
     elif source.comment:
         directory.set_text(Tag.DESCRIPTION, source.comment)
-    x, y, unit = source.resolution or Resolution(1, 1, None)  # baseline TIFF requires one
-    directory.set_numbers(metadata.X_RESOLUTION, Kind.RATIONAL, _rational(x))
-    directory.set_numbers(metadata.Y_RESOLUTION, Kind.RATIONAL, _rational(y))
-    directory.set_numbers(metadata.RESOLUTION_UNIT, Kind.SHORT, [metadata.UNITS.index(unit) + 1])
+    set_resolution(directory, source.resolution or Resolution(1, 1, None))  # TIFF requires one
     return directory
 
 
-def _rational(value: float) -> tuple[int, int]:
-    largest_denominator = max(1, int(2**31 / max(value, 1)))
-    return Fraction(value).limit_denominator(largest_denominator).as_integer_ratio()
+def set_resolution(directory: Directory, resolution: Resolution) -> None:
+    x, y, unit = resolution
+    directory.set_numbers(metadata.X_RESOLUTION, Kind.RATIONAL, rational(x))
+    directory.set_numbers(metadata.Y_RESOLUTION, Kind.RATIONAL, rational(y))
+    directory.set_numbers(metadata.RESOLUTION_UNIT, Kind.SHORT, [metadata.UNITS.index(unit) + 1])
+
+
+def blob_kind(tag: int) -> Kind:
+    return Kind.UNDEFINED if tag == Tag.ICC else Kind.BYTE

@@ -1,0 +1,172 @@
+"""Gives pages from another format their axes and voxel size, in the first dialect that fits.
+
+ImageJ's is the most widely read. OME holds more types and orders, and tifffile's any array.
+"""
+
+import json
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tl1cli.formats import ome
+from tl1cli.formats.ifd import Directory
+from tl1cli.formats.metadata import Resolution
+from tl1cli.formats.page import Colour, Page
+from tl1cli.formats.series import UNKNOWN, Series
+from tl1cli.formats.target import Target
+from tl1cli.formats.tiff import tags, units
+from tl1cli.formats.tiff.find_series import IMAGEJ_AXES
+from tl1cli.formats.tiff.tags import Tag
+
+_IMAGEJ_TYPES = {("grey", "uint8"), ("grey", "uint16"), ("grey", "float32"), ("rgb", "uint8")}
+_OME_TYPES = ("int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64")
+_OME_ROOT = '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">'
+
+
+class Outline(NamedTuple):
+    """A page that has been written."""
+
+    directory: Directory
+    shape: tuple[int, ...]  # (H, W) or (H, W, samples)
+    type: str
+    colour: Colour
+
+    @classmethod
+    def of(cls, page: Page, directory: Directory) -> "Outline":
+        count = page.channels + (page.alpha is not None)
+        shape = page.pixels.shape[:2] + ((count,) if count > 1 else ())
+        type = "bool" if page.bilevel else page.pixels.dtype.name
+        return cls(directory, shape, type, page.colour)
+
+
+def describe(pages: Sequence[Outline], target: Target) -> None:
+    if not any(
+        series.voxel_size or series.axes.strip(UNKNOWN) or series.axes[1:]
+        for series in target.series
+    ):
+        return
+    every = target.series
+    firsts = [pages[series.pages[0]] for series in every]
+    if len(every) == 1 and _fits_imagej(every[0], pages):
+        _add(pages[0], _imagej(every[0], pages[0]))
+        for page in pages:
+            _set_resolution(page, every[0], in_own_unit=True)
+        return
+    if all(_fits_ome(series, pages) for series in every):
+        images = "".join(map(_ome_image, range(len(every)), every, firsts))
+        _add(pages[0], f'<?xml version="1.0" encoding="UTF-8"?>{_OME_ROOT}{images}</OME>')
+    elif all(_is_run(series) and _are_alike(series, pages) for series in every):
+        for series, first in zip(every, firsts, strict=True):
+            _add(first, _shaped(series, first))
+    else:
+        target.report_dropped(["the axes of the stack"])
+    for series in every:
+        for index in series.pages:
+            _set_resolution(pages[index], series, in_own_unit=False)
+
+
+def _add(page: Outline, text: str) -> None:
+    page.directory.set_text(Tag.DESCRIPTION, text.encode(), *page.directory.texts(Tag.DESCRIPTION))
+
+
+def _set_resolution(page: Outline, series: Series, *, in_own_unit: bool) -> None:
+    if size := series.voxel_size:
+        in_cm = size.unit is not None and not in_own_unit and size.in_unit("cm").x > 1e-9
+        size = size.in_unit("cm") if in_cm else size
+        tags.set_resolution(
+            page.directory, Resolution(1 / size.x, 1 / size.y, "cm" if in_cm else None)
+        )
+
+
+def _long_axes(series: Series) -> dict[str, int]:
+    return {axis: series.length(axis) for axis in series.axes if series.length(axis) > 1}
+
+
+def _is_run(series: Series) -> bool:
+    return list(series.pages) == list(range(series.pages[0], series.pages[-1] + 1))
+
+
+def _are_alike(series: Series, pages: Sequence[Outline]) -> bool:
+    return len({pages[index][1:] for index in series.pages}) == 1
+
+
+def _fits_imagej(series: Series, pages: Sequence[Outline]) -> bool:
+    first, axes = pages[0], "".join(_long_axes(series))
+    in_order = axes == "".join(axis for axis in IMAGEJ_AXES if axis in axes)
+    is_plain = first.shape[2:] == ((3,) if first.colour == "rgb" else ())
+    is_held = is_plain and (first.colour, first.type) in _IMAGEJ_TYPES
+    return (
+        is_held
+        and (in_order or series.axes == UNKNOWN)
+        and _is_run(series)
+        and _are_alike(series, pages)
+    )
+
+
+def _fits_ome(series: Series, pages: Sequence[Outline]) -> bool:
+    is_held = pages[series.pages[0]].type in _OME_TYPES and _are_alike(series, pages)
+    return is_held and UNKNOWN not in _long_axes(series)
+
+
+def _calibration(series: Series) -> dict[str, Any]:
+    size = series.voxel_size
+    entries = {"unit": size and size.unit, "spacing": size and size.z, "finterval": series.interval}
+    return {key: value for key, value in entries.items() if value}
+
+
+def _imagej(series: Series, first: Outline) -> str:
+    lengths = {IMAGEJ_AXES[a]: n for a, n in reversed(_long_axes(series).items()) if a != UNKNOWN}
+    entries = {"ImageJ": "1.11a", "images": len(series.pages), **lengths}
+    if len(lengths) > 1 or "channels" in lengths:
+        entries |= {"hyperstack": "true"} | (
+            {"mode": "grayscale"} if first.colour == "grey" else {}
+        )
+    return "".join(f"{key}={value}\n" for key, value in (entries | _calibration(series)).items())
+
+
+def _shaped(series: Series, first: Outline) -> str:
+    axes = series.axes + "YXS"[: len(first.shape)]
+    return json.dumps(
+        {"shape": [*series.shape, *first.shape], "axes": axes, **_calibration(series)}
+    )
+
+
+def _ome_image(number: int, series: Series, first: Outline) -> str:
+    height, width, samples = (*first.shape, 1)[:3]
+    lengths = {axis: 1 for axis in IMAGEJ_AXES if axis not in _long_axes(series)} | _long_axes(
+        series
+    )
+    stated: dict[str, Any] = {
+        "ID": f"Pixels:{number}",
+        "DimensionOrder": "XY" + "".join(reversed(lengths)),
+        "Type": ome.type_name(first.type),
+        "BigEndian": str(first.directory.order == ">").lower(),
+        "SizeX": width,
+        "SizeY": height,
+        **{f"Size{axis}": n * (samples if axis == "C" else 1) for axis, n in lengths.items()},
+        **({"Interleaved": "true"} if samples > 1 else {}),
+        **({"TimeIncrement": series.interval} if series.interval else {}),
+    }
+    if size := series.voxel_size:
+        unit = units.OME_NAMES.get(size.unit, size.unit)
+        for axis, step in zip("ZYX", size[:3], strict=True):
+            stated |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": unit} if step else {}
+    parts = [
+        _element("Channel", {"ID": f"Channel:{number}:{channel}", "SamplesPerPixel": samples})
+        for channel in range(lengths["C"])
+    ]
+    if _is_run(series):
+        parts.append(
+            _element("TiffData", {"IFD": series.pages[0], "PlaneCount": len(series.pages)})
+        )
+    else:
+        for page, place in zip(series.pages, np.ndindex(*lengths.values()), strict=True):
+            firsts = {f"First{axis}": index for axis, index in zip(lengths, place, strict=True)}
+            parts.append(_element("TiffData", {**firsts, "IFD": page, "PlaneCount": 1}))
+    return _element("Image", {"ID": f"Image:{number}"}, _element("Pixels", stated, "".join(parts)))
+
+
+def _element(name: str, stated: dict[str, Any], content: str = "") -> str:
+    attributes = "".join(f' {key}="{value}"' for key, value in stated.items())
+    return f"<{name}{attributes}>{content}</{name}>"

@@ -1,0 +1,180 @@
+"""How the pages of a TIFF file form stacks, by what ImageJ, OME or tifffile wrote about them."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tl1cli.formats import ome
+from tl1cli.formats.metadata import Resolution
+from tl1cli.formats.series import CHANNEL, DEPTH, TIME, UNKNOWN, Series, VoxelSize
+from tl1cli.formats.tiff import description, units
+
+IMAGEJ_AXES = {TIME: "frames", DEPTH: "slices", CHANNEL: "channels"}
+
+
+class Start(NamedTuple):
+    """A page whose directory describes a stack."""
+
+    descriptions: Mapping[str, bytes]  # by dialect
+    depth: int  # of a directory that holds a volume
+
+
+class Form(NamedTuple):
+    """What the pages of a series have in common."""
+
+    width: int
+    height: int
+    samples: int
+    bits: int
+    sample_format: int
+
+    @property
+    def size(self) -> int:
+        return self.width * self.height * self.samples
+
+
+def find_series(
+    forms: Sequence[Form],
+    starts: Mapping[int, Start],
+    resolutions: Mapping[Form, Resolution | None],
+) -> list[Series]:
+    """Descriptions that do not fit the pages are passed over: editors copy them blindly."""
+    found, free = [], set(range(len(forms)))
+    for first, start in starts.items():
+        with suppress(ValueError, KeyError, OverflowError, RecursionError):
+            for series in _described(first, start, forms, resolutions[forms[first]]):
+                pages = set(series.pages)
+                is_own = len(pages) == len(series.pages) and pages <= free
+                if is_own and len({forms[page] for page in pages}) == 1:
+                    found.append(series)
+                    free -= pages
+    alike = defaultdict(list)
+    for page in sorted(free):
+        alike[forms[page]].append(page)
+    for form, members in alike.items():
+        found.append(
+            Series(members, UNKNOWN, (len(members),), _calibration({}, resolutions[form])[0])
+        )
+    return sorted(found, key=lambda series: series.pages[0])
+
+
+def _described(
+    first: int, start: Start, forms: Sequence[Form], resolution: Resolution | None
+) -> Iterator[Series]:
+    """The candidates, best first."""
+    texts = start.descriptions
+    if first == 0 and description.OME in texts:
+        yield from _ome(texts[description.OME], len(forms))
+    if description.SHAPED in texts:
+        entries = description.shaped(texts[description.SHAPED])
+        shape, axes = entries["shape"], str(entries.get("axes", ""))
+        outer = [n for n in range(len(shape)) if math.prod(shape[n:]) == forms[first].size]
+        if outer and 0 < (count := math.prod(shape[: outer[-1]])) <= len(forms):
+            axes = axes.upper() if len(axes) == len(shape) else UNKNOWN * len(shape)
+            pages, inner = range(first, first + count), outer[-1]
+            yield _series(pages, axes[:inner], shape[:inner], *_calibration(entries, resolution))
+    if first == 0 and description.IMAGEJ in texts:
+        entries = description.imagej(texts[description.IMAGEJ])
+        axes, shape = "".join(IMAGEJ_AXES), [int(entries.get(k, 1)) for k in IMAGEJ_AXES.values()]
+        if math.prod(shape) != len(forms):
+            axes, shape = UNKNOWN, [len(forms)]
+        yield _series(range(len(forms)), axes, shape, *_calibration(entries, resolution))
+    if start.depth > 1:
+        pages = range(first, first + start.depth)
+        yield _series(pages, DEPTH, [start.depth], *_calibration({}, resolution))
+
+
+def _series(
+    pages: Sequence[int],
+    axes: str,
+    shape: Sequence[int],
+    voxel_size: VoxelSize | None,
+    interval: float | None,
+) -> Series:
+    """Without the axes of length one, and with only the letters that a `Series` knows."""
+    kept = [
+        (axis if axis in IMAGEJ_AXES and axes.count(axis) == 1 else UNKNOWN, length)
+        for axis, length in zip(axes, shape, strict=True)
+        if length != 1
+    ]
+    if any(length < 1 for length in shape):
+        raise ValueError("an axis is empty")
+    names, lengths = zip(*kept or [(UNKNOWN, 1)], strict=True)
+    return Series(pages, "".join(names), lengths, voxel_size, interval)
+
+
+def _calibration(
+    entries: Mapping[str, Any], resolution: Resolution | None
+) -> tuple[VoxelSize | None, float | None]:
+    """ImageJ keeps the size of a pixel in the resolution tags, and names their unit itself."""
+    text = {key: str(value) for key, value in entries.items()}
+    interval = units.seconds(ome.number(text.get("finterval")), text.get("tunit", "s"))
+    if resolution is None and not text.keys() & {"unit", "spacing"}:
+        return None, interval
+    x, y, tag_unit = resolution or Resolution(1, 1, None)
+    unit = text.get("unit", "")
+    sizes = [
+        (ome.number(text.get("spacing")), text.get("zunit", unit or tag_unit or "")),
+        (1 / y, tag_unit or text.get("yunit", unit)),
+        (1 / x, tag_unit or unit),
+    ]
+    return units.voxel_size(sizes), interval
+
+
+def _ome(xml: bytes, page_count: int) -> Iterator[Series]:
+    own = ome.own_uuid(xml)
+    for pixels in ome.PIXELS.finditer(xml):
+        stated, content = ome.attributes(pixels), pixels[2] or b""
+        axes = stated["DimensionOrder"][:1:-1]
+        samples = int(ome.attributes(ome.CHANNEL.search(content)).get("SamplesPerPixel", 1))
+        shape = [
+            max(1, int(stated[f"Size{a}"]) // (max(1, samples) if a == CHANNEL else 1))
+            for a in axes
+        ]
+        sizes = [
+            (ome.number(stated.get(f"PhysicalSize{a}")), stated.get(f"PhysicalSize{a}Unit", "um"))
+            for a in "ZYX"
+        ]
+        step = ome.number(stated.get("TimeIncrement"))
+        calibration = (
+            units.voxel_size(sizes),
+            units.seconds(step, stated.get("TimeIncrementUnit", "s")),
+        )
+        planes = _ome_planes(content, axes, shape, own, page_count)
+        for pages, lengths in _grids(planes, shape):
+            yield _series(pages, axes, lengths, *calibration)
+
+
+def _ome_planes(
+    content: bytes, axes: str, shape: list[int], own: str | None, page_count: int
+) -> dict[int, int]:
+    """For each of an image's planes that is in this file, its page."""
+    planes: dict[int, int] = {}
+    for element in ome.TIFF_DATA.finditer(content):
+        if (link := ome.link_in(element[0])) and link.uuid != own:
+            continue
+        stated = ome.attributes(element)
+        page = int(stated.get("IFD", 0))
+        count = int(stated.get("PlaneCount", stated.get("NumPlanes", int("IFD" in stated))))
+        plane = int(np.ravel_multi_index([int(stated.get(f"First{a}", 0)) for a in axes], shape))
+        pages = range(page, page_count)[: count or None]
+        planes.update(zip(range(plane, math.prod(shape)), pages, strict=False))
+    return planes
+
+
+def _grids(planes: dict[int, int], shape: list[int]) -> Iterator[tuple[list[int], list[int]]]:
+    """Pages that fill an array, and its shape. A recording that was stopped early gives several."""
+    order = sorted(planes)
+    places = np.array(np.unravel_index(np.array(order, int), shape))
+    lengths = [len(np.unique(along)) for along in places]
+    if math.prod(lengths) == len(order):
+        yield [planes[plane] for plane in order], lengths
+    elif order:
+        outer = places[next(axis for axis, length in enumerate(lengths) if length > 1)]
+        last = int(np.argmax(outer == outer[-1]))
+        for run in order[:last], order[last:]:
+            yield from _grids({plane: planes[plane] for plane in run}, shape)

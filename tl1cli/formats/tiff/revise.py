@@ -1,0 +1,96 @@
+"""Brings a page's tags in line with the output: whatever would be false is corrected or removed."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tl1cli.formats import exif, gdal
+from tl1cli.formats.ifd import Directory, Field
+from tl1cli.formats.page import Page
+from tl1cli.formats.revision import Revision
+from tl1cli.formats.target import Target
+from tl1cli.formats.tiff import description, geotiff, imagej_blocks, tags
+from tl1cli.formats.tiff.tags import Native, Photometric, Tag
+
+
+def revised(native: Native, page: Page, target: Target) -> Native:
+    dtype = np.dtype(bool) if page.bilevel else page.pixels.dtype
+    is_retyped = native.was_palette or dtype != native.dtype
+    revision = Revision(
+        target.report_dropped, dtype.name if is_retyped else None, page.enlargement, target.links
+    )
+    directory = native.directory.without(tags.SAMPLE_RANGE if is_retyped else ())
+    if native.was_palette or page.retyped:
+        directory = directory.without([Tag.COLOUR_MAP])
+    native = replace(native, directory=directory)
+    _revise_descriptions(native, page, revision)
+    _remove_statistics(directory, page, revision)
+    for name, tag in tags.BLOBS.items():
+        if (data := getattr(page.metadata, name)) != directory.data(tag):
+            directory.fields[tag] = Field(tags.blob_kind(tag), data)
+    native = replace(native, masks=[(own, _mask_for(page, old)) for own, old in native.masks])
+    if page.retyped:
+        native = _for_unit_floats(native, page)
+    if page.enlargement > 1:
+        native = replace(native, directory=_enlarged(native.directory, revision))
+    return native
+
+
+def _mask_for(page: Page, old: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The page's own mask may have been filled in. Those of overviews only follow its size."""
+    mask = old.repeat(page.enlargement, axis=0).repeat(page.enlargement, axis=1)
+    return page.mask if page.mask is not None and page.mask.shape == mask.shape else mask
+
+
+def _revise_descriptions(native: Native, page: Page, revision: Revision) -> None:
+    size = page.pixels.shape[:2]
+    if not native.planar and (count := page.channels + (page.alpha is not None)) > 1:
+        size += (count,)
+    became_rgb = native.was_palette and page.colour == "rgb"
+    old = native.directory.texts(Tag.DESCRIPTION)
+    new = [description.revised(text, revision, size, became_rgb=became_rgb) for text in old]
+    if new != old:
+        native.directory.set_text(Tag.DESCRIPTION, *filter(None, new))
+
+
+def _remove_statistics(directory: Directory, page: Page, revision: Revision) -> None:
+    if old := directory.text(Tag.GDAL_METADATA):
+        try:
+            if (new := gdal.revised_xml(old, revision)) != old:
+                directory.set_text(Tag.GDAL_METADATA, new)
+        except ValueError:
+            directory.set_text(Tag.GDAL_METADATA)
+            revision.report_dropped(["damaged GDAL metadata"])
+    for lowest, highest in tags.SAMPLE_RANGE[:2], tags.SAMPLE_RANGE[2:]:
+        for tag, widest, is_outside in (lowest, min, np.less), (highest, max, np.greater):
+            bounds = () if page.bilevel else directory.numbers(tag)
+            if bounds and is_outside(page.pixels, widest(bounds)).any():
+                del directory.fields[tag]
+                revision.report_dropped(["the stated range of the samples"])
+
+
+def _for_unit_floats(native: Native, page: Page) -> Native:
+    """For samples that have become floats on [0, 1]."""
+    if page.nodata is not None:
+        native.directory.set_text(Tag.GDAL_NODATA, b"nan")
+    if native.photometric in (Photometric.PALETTE, Photometric.CIELAB):  # defined for integers only
+        extra = () if native.photometric == Photometric.PALETTE else (0, 0)
+        native = replace(
+            native,
+            photometric=Photometric.MIN_IS_BLACK,
+            extra_samples=extra + native.extra_samples,
+        )
+    return native
+
+
+def _enlarged(old: Directory, revision: Revision) -> Directory:
+    directory = exif.enlarged_tags(old, revision.enlargement)
+    geotiff.enlarge(directory, revision)
+    blocks = imagej_blocks.read(directory)
+    if (kept := [block for block in blocks if block.kind not in imagej_blocks.REGIONS]) != blocks:
+        imagej_blocks.store(directory, kept)
+        revision.report_dropped(["regions of interest"])
+    if directory.fields.pop(Tag.MICRO_MANAGER, None):
+        revision.report_dropped([tags.NAMES[Tag.MICRO_MANAGER]])
+    return directory

@@ -1,4 +1,5 @@
 import io
+import zlib
 
 import numpy as np
 import png
@@ -99,3 +100,26 @@ def rewrite(source, format=None, *, change=lambda page: page, **options):
 
 def as_float(page):
     return page.with_pixels(page.scale.to_unit(page.pixels, np.float32))
+
+
+def png_chunk(name, data):
+    return len(data).to_bytes(4) + name + data + zlib.crc32(name + data).to_bytes(4)
+
+
+def with_png_chunks(data, *chunks):
+    return data[:33] + b"".join(chunks) + data[33:]
+
+
+def with_jpeg_segment(data, marker, content):
+    return data[:2] + bytes([0xFF, marker]) + (len(content) + 2).to_bytes(2) + content + data[2:]
+
+
+def with_tag(data, name, value):
+    stream = io.BytesIO(data)
+    with tifffile.TiffFile(stream) as tiff:
+        tiff.pages[0].tags[name].overwrite(value)
+    return stream.getvalue()
+
+
+def doubled(page):
+    return page.with_enlarged_pixels(page.pixels.repeat(2, axis=0).repeat(2, axis=1))

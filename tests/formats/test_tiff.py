@@ -18,6 +18,7 @@ from tests.formats.helpers import (
     pages_of,
     rewrite,
     with_pillow,
+    with_tag,
     with_tifffile,
 )
 from tl1cli.errors import ImageError
@@ -34,13 +35,6 @@ LAYOUTS = [
     ("rgb", 4, (0,)),
     ("separated", 4, ()),
 ]
-
-
-def with_tag(data, name, value):
-    stream = io.BytesIO(data)
-    with tifffile.TiffFile(stream) as tiff:
-        tiff.pages[0].tags[name].overwrite(value)
-    return stream.getvalue()
 
 
 @given(

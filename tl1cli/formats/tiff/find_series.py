@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tl1cli.formats import ome
+from tl1cli.formats.checks import MAX_PAGES
 from tl1cli.formats.metadata import Resolution
 from tl1cli.formats.series import CHANNEL, DEPTH, TIME, UNKNOWN, Series, VoxelSize
 from tl1cli.formats.tiff import description, units
 
 IMAGEJ_AXES = {TIME: "frames", DEPTH: "slices", CHANNEL: "channels"}
+_MALFORMED = (ValueError, KeyError, OverflowError)
 
 
 class Start(NamedTuple):
@@ -45,7 +47,7 @@ def find_series(
     """Descriptions that do not fit the pages are passed over: editors copy them blindly."""
     found, free = [], set(range(len(forms)))
     for first, start in starts.items():
-        with suppress(ValueError, KeyError, OverflowError, RecursionError):
+        with suppress(*_MALFORMED):
             for series in _described(first, start, forms, resolutions[forms[first]]):
                 pages = set(series.pages)
                 is_own = len(pages) == len(series.pages) and pages <= free
@@ -60,6 +62,13 @@ def find_series(
             Series(members, UNKNOWN, (len(members),), _calibration({}, resolutions[form])[0])
         )
     return sorted(found, key=lambda series: series.pages[0])
+
+
+def ome_page_count(xml: bytes) -> int:
+    """How many pages a file with this description should have."""
+    with suppress(*_MALFORMED):
+        return max(max(series.pages) for series in _ome(xml, MAX_PAGES)) + 1
+    return 0
 
 
 def _described(

@@ -11,7 +11,7 @@ from tl1cli.formats.detect import RAW, unsupported
 from tl1cli.formats.ifd import Directory, Layout
 from tl1cli.formats.metadata import Resolution
 from tl1cli.formats.tiff import byte_order, description, micro_manager, tags
-from tl1cli.formats.tiff.find_series import Form, Start, find_series
+from tl1cli.formats.tiff.find_series import Form, Start, find_series, ome_page_count
 from tl1cli.formats.tiff.tags import Photometric, Tag, WholeFile
 
 _RAW_PHOTOMETRICS = (32803, 34892)  # colour filter array, linear raw
@@ -62,15 +62,20 @@ class Survey:
                 self.planes[-1].masks.append(plane)
             else:
                 self._add(plane, directory, alone=not self.planes and not offset)
-            if is_cut and len(self.planes) < self._stated_pages:
-                raise truncated()
             if is_cut:
-                self.warnings.append(
-                    f"the link after page {len(self.planes)} leads past the end of the file; "
-                    "if there were more pages, they are lost"
-                )
+                self._check_none_missing()
         if not self.planes:
             raise ImageError("the TIFF file holds no image")
+
+    def _check_none_missing(self) -> None:
+        """After a link that leads past the end, which some writers leave after their last page."""
+        xml = self._starts[0].descriptions.get(description.OME, b"") if 0 in self._starts else b""
+        if len(self.planes) < max(self._stated_pages, ome_page_count(xml)):
+            raise truncated()
+        self.warnings.append(
+            f"the link after page {len(self.planes)} leads past the end of the file; "
+            "if there were more pages, they are lost"
+        )
 
     def _add(self, plane: Plane, directory: Directory, *, alone: bool) -> None:
         sizes = (Tag.WIDTH, Tag.HEIGHT, Tag.SAMPLES, Tag.BITS, Tag.SAMPLE_FORMAT)

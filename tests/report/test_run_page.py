@@ -67,10 +67,11 @@ def test_a_volume_has_a_cross_section():
     volume = np.stack([np.roll(CLEAN, 2 * z, axis=1) for z in range(9)])
     tiff = {"imagej": True, "resolution": (1, 1), "metadata": {"axes": "ZYX", "spacing": 1}}
     page = report(entry("a", 255 - volume, volume, tiff))
-    row = int(re.search(r"row (\d+) of the middle 9 pages", text())[1])
+    row = int(re.search(r"row (\d+) of 9 pages", text())[1])
     (middle, section), (_, before) = page.pictures("after"), page.pictures("before")
     np.testing.assert_array_equal(middle, volume[4])
     np.testing.assert_array_equal(section, volume[:, row])
+    assert np.ptp(section) > 0
     np.testing.assert_array_equal(before, 255 - section)
 
 

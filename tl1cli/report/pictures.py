@@ -14,6 +14,7 @@ Unit = NDArray[np.float32]
 """(H, W, C) on the [0, 1] scale, with NaN where a pixel does not count."""
 
 _OVERVIEW_SIDE = 320
+_STRETCH_SIDE = 256
 _CLIPPED_PERCENT = 0.1  # at each end, so that a few hot pixels do not darken the rest
 
 
@@ -36,13 +37,14 @@ class Display:
     def stretched(cls, images: Sequence[Unit]) -> "Display":
         """Likewise for noisy images, whose extremes say little."""
         rgb = images[0].shape[2] == 3
-        values = np.stack(images)
+        step = max(images[0].shape) // _STRETCH_SIDE + 1
+        values = np.stack([image[::step, ::step] for image in images])
         values = values[~np.isnan(values)]
         if not values.size:
             return cls(0, 1, rgb)
         low, high = np.percentile(values, (_CLIPPED_PERCENT, 100 - _CLIPPED_PERCENT)).tolist()
         if low == high:  # a few spots on a flat ground
-            low, high = float(values.min()), float(values.max())
+            low, high = float(np.nanmin(images)), float(np.nanmax(images))
         fits = low >= -0.5 and high <= 1.5 and min(high, 1) - max(low, 0) >= 0.6
         return cls(0, 1, rgb) if fits or low == high else cls(low, high, rgb)
 

@@ -30,12 +30,15 @@ def cut(before: Page, after: Page, rows: NDArray[np.intp], columns: NDArray[np.i
 
 
 def _unit(page: Page, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Unit:
-    at = np.ix_(rows, columns)
+    def taken(array: NDArray[Any]) -> NDArray[Any]:
+        return array[rows].take(columns, axis=1)
+
     # Doubles, which keep the noise of data on a large offset.
-    unit: NDArray[Any] = page.scale.to_unit(np.atleast_3d(page.pixels[at]))
-    unit[~(np.abs(unit) < _LARGEST_VALUE)] = np.nan
+    unit: NDArray[Any] = page.scale.to_unit(np.atleast_3d(taken(page.pixels)))
+    if page.pixels.dtype.kind == "f":
+        unit[~(np.abs(unit) < _LARGEST_VALUE)] = np.nan
     if (visible := page.visible) is not None:
-        unit[~visible[at]] = np.nan
+        unit[~taken(visible)] = np.nan
     if page.colour == "cmyk":
         unit = (1 - unit[..., :3]) * (1 - unit[..., 3:4])
     return unit[..., : 3 if page.colour in ("rgb", "cmyk") else 1]
@@ -70,5 +73,5 @@ def find_focus(whole: Pair, restored: bool, side: int) -> tuple[int, int]:
 def _block_means(image: NDArray[Any]) -> NDArray[Any]:
     rows, columns = image.shape[0] // _BLOCK, image.shape[1] // _BLOCK
     blocks = image[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, -1)
-    means: NDArray[Any] = blocks.mean(axis=(1, 3))
+    means: NDArray[Any] = blocks.mean(axis=1).mean(axis=2)
     return means

@@ -2,7 +2,9 @@
 addEventListener("input", ({ target }) => {
   if (target.type === "range") {
     target.parentNode.style.setProperty("--split", `${target.value}%`);
-  } else if (target.id === "filter") {
+  } else if (target.type === "checkbox") {
+    document.body.classList.toggle(target.id, target.checked);
+  } else {
     const wanted = target.value.toLowerCase();
     for (const file of document.querySelectorAll("tbody")) {
       file.hidden = !file.querySelector("bdi").textContent.toLowerCase().includes(wanted);

@@ -72,8 +72,8 @@ def _file(entry: Entry, headings: Sequence[str], panel: str) -> str:
     lines = [f'<tr><th scope="row"><bdi>{_text(row["file"])}</bdi></th>{cells}</tr>']
     if notes or panel:
         lines.append(f'<tr><td colspan="{len(headings) + 1}">{"".join(notes)}{panel}</td></tr>')
-    kind = ' class="doubtful"' if doubts else ""
-    return f"<tbody{kind}>{''.join(lines)}</tbody>"
+    kinds = ["doubtful"] * bool(doubts) + ["pictured"] * bool(panel)
+    return f'<tbody class="{" ".join(kinds)}">{"".join(lines)}</tbody>'
 
 
 def _cell(row: Row, heading: str) -> str:

@@ -10,14 +10,24 @@ from tl1cli.report.run.crops import Pair, around
 from tl1cli.report.run.views import CROP_SIDE, Section, View
 
 # The side of the crop and whether it is lossless, from the best to the smallest.
-_GRADES = ((CROP_SIDE, True), (256, True), (256, False), (192, False), (128, False), (96, False))
+_GRADES = ((CROP_SIDE, True), (256, True), *((side, False) for side in (256, 192, 128, 96, 64)))
+# Bytes that a noisy panel needs at least, per pixel and channel plus one. Saves encoding in vain.
+_LEAST_BYTES = {True: 1.2, False: 0.7}
+_OVERVIEW_SIDE = 256
 _DEVIATIONS = 3  # of the difference, from mid-grey to white
 
 
 def panel(view: View, allowance: int) -> str:
     """At the best grade that fits in `allowance` bytes, or else the smallest."""
     display = Display.stretched(view.whole)
-    for side, exact in _GRADES:
+    height, width, channels = view.crop.after.shape
+    room = allowance / (1 + channels)
+    hopeful = [
+        (side, exact)
+        for side, exact in _GRADES
+        if min(side, height) * min(side, width) * _LEAST_BYTES[exact] <= room
+    ]
+    for side, exact in hopeful or _GRADES[-1:]:
         html = _panel(view, display, side, exact)
         if len(html) <= allowance:
             break
@@ -34,7 +44,7 @@ def _panel(view: View, display: Display, side: int, exact: bool) -> str:
     columns = around(x - left, side, view.crop.after.shape[1])
     crop = Pair(*(image[np.ix_(rows, columns)] for image in view.crop))
     top, left = top + rows[0], left + columns[0]
-    zoom = CROP_SIDE // max(len(rows), len(columns))
+    zoom = min(2 * side, CROP_SIDE) // max(len(rows), len(columns))
     size = f'width="{zoom * len(columns)}" height="{zoom * len(rows)}"'
     remarks = [
         f"{len(columns)}&times;{len(rows)} at x = {left}, y = {top}",
@@ -47,7 +57,7 @@ def _panel(view: View, display: Display, side: int, exact: bool) -> str:
         _overview(view, display, side, (left, top, len(columns), len(rows))),
     ]
     if view.section:
-        figures.append(_section(view.section, y, columns, display, exact, zoom))
+        figures.append(_section(view.section, columns, display, exact, zoom))
     return f'<div class="panel">{"".join(figures)}</div>'
 
 
@@ -74,10 +84,12 @@ def _difference(crop: Pair, restored: bool, display: Display, exact: bool, size:
 
 def _overview(view: View, display: Display, side: int, box: tuple[int, int, int, int]) -> str:
     height, width = view.size
-    shrink = 2 * CROP_SIDE / 3 / max(view.size)
+    shrink = min(side, _OVERVIEW_SIDE) / max(view.size)
     size = f'width="{max(round(width * shrink), 1)}" height="{max(round(height * shrink), 1)}"'
-    picture = display.overview(view.whole.after, max(2 * side // 3, 96))
+    picture = display.overview(view.whole.after, min(side, _OVERVIEW_SIDE))
     outline = '<rect x="{}" y="{}" width="{}" height="{}"/>'.format(*box)
+    if view.section:
+        outline += f'<path d="M{box[0]} {view.section.row}.5 h{box[2]}"/>'
     remarks = [f"{width}&times;{height}", view.place]
     if (display.black, display.white) != (0, 1):
         scale = view.scale
@@ -92,14 +104,12 @@ def _overview(view: View, display: Display, side: int, box: tuple[int, int, int,
     )
 
 
-def _section(
-    section: Section, row: int, columns: range, display: Display, exact: bool, zoom: int
-) -> str:
+def _section(section: Section, columns: range, display: Display, exact: bool, zoom: int) -> str:
     pair = Pair(*(image[:, columns] for image in section.pair))
     pages = len(pair.after)
     height = round(min(max(zoom * pages * section.aspect, CROP_SIDE / 6), CROP_SIDE))
     slider = _slider(pair, display, exact, f'width="{zoom * len(columns)}" height="{height}"')
-    return _figure(slider, section.title, f"row {row} of the middle {pages} pages, downwards")
+    return _figure(slider, section.title, f"row {section.row} of {pages} pages, the first on top")
 
 
 def _image(image: Unit, display: Display, exact: bool) -> str:

@@ -12,7 +12,7 @@ from tl1cli.report.run.crops import Pair, around, cut, find_focus
 from tl1cli.report.run.entry import Entry
 
 CROP_SIDE = 384
-_WHOLE_SIDE = 768
+_WHOLE_SIDE = 512
 _SECTION_PAGES = range(4, 129)
 
 
@@ -20,6 +20,7 @@ class Section(NamedTuple):
     """One row of successive pages."""
 
     pair: Pair
+    row: int
     title: str
     aspect: float
     """The step between pages, in pixels."""
@@ -94,19 +95,21 @@ class Viewer:
         stack = series.stacks()[0]
         if len(stack) < _SECTION_PAGES[0]:
             return None
-        row = np.array(view.focus[:1])
+        steps = np.nan_to_num(np.abs(np.diff(view.crop.after, axis=1)))
+        row = view.corner[0] + int(steps.sum(axis=(1, 2)).argmax())  # the one that crosses most
         columns = view.corner[1] + np.arange(view.crop.after.shape[1])
         lines = []
         for place in around(len(stack) // 2, _SECTION_PAGES[-1], len(stack)):
             before, after = self._page(source, stack[place]), self._page(result, stack[place])
             if after.pixels.shape[:2] != view.size:  # a document, not a volume
                 return None
-            lines.append(cut(before, after, row, columns))
+            lines.append(cut(before, after, np.array([row]), columns))
         if any(line.after.shape[2] != view.crop.after.shape[2] for line in lines):
             return None
         voxel = series.voxel_size if series.stack_axis == DEPTH else None
         return Section(
             Pair(*map(np.concatenate, zip(*lines, strict=True))),
+            row,
             "Over time" if series.stack_axis == TIME else "Cross-section",
             voxel.z / voxel.x if voxel and voxel.z else 1,
         )

@@ -5,7 +5,6 @@ import zlib
 
 import numpy as np
 import pytest
-from skimage import data as pictures
 
 from tests.formats.helpers import (
     by_pillow,
@@ -93,11 +92,11 @@ def test_an_oversized_chunk_is_kept_and_not_called_damaged():
     )
 
 
-@pytest.mark.parametrize("size", [(96, 112), (112, 96), (2000, 2000), (30_000, 30_000)])
+@pytest.mark.parametrize("size", [(96, 112), (112, 96), (400, 400), (30_000, 30_000)])
 @pytest.mark.parametrize("restarts", [0, 1])
 @pytest.mark.parametrize("mode", ["L", "RGB"])
 def test_a_progressive_jpeg_must_hold_the_pixels_that_it_claims(size, restarts, mode):
-    photo = with_pillow(by_pillow(pictures.astronaut()[:96, :96], "BMP")).convert(mode)
+    photo = with_pillow(by_pillow(noise((96, 96, 3)), "BMP")).convert(mode)
     data = by_pillow(photo, "JPEG", progressive=True, restart_marker_rows=restarts)
     assert np.array_equal(page_of(data).pixels, with_pillow(data))
     start = data.index(b"\xff\xc2") + 5

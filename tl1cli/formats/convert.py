@@ -32,7 +32,8 @@ def fit(page: Page, source_format: str, capacity: Capacity, target: Target) -> P
     target.report_dropped(page.metadata.left_behind)
     page = replace(page, metadata=page.metadata.revised(page.revision(target.report_dropped)))
     if source_format != target.format:
-        page = page.plain()
+        # Samples that have a rescale are measurements, whose numbers must not be stretched.
+        page = page.plain() if page.rescale is None else replace(page.plain(), full_scale=None)
         target.report_dropped(page.metadata.native_only)
         page = replace(page, metadata=replace(page.metadata, native=None))
     page = _fit_metadata(page, capacity, target)

@@ -196,7 +196,7 @@ class Page:
         return replace(self, pixels=pixels, min_is_white=False, premultiplied=False)._rescaled()
 
     def _rescaled(self) -> "Page":
-        if self.rescale is None or self.rescale == (1, 0):
+        if self.rescale is None or (self.rescale == (1, 0) and isinstance(self.rescale[0], int)):
             return replace(self, rescale=None)
         (slope, intercept), stored = self.rescale, self.pixels.dtype
         dtype = np.promote_types(stored, np.float32)

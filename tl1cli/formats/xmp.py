@@ -23,9 +23,9 @@ _SIZES = re.compile(
 
 def revised(packet: bytes, revision: Revision) -> bytes:
     for namespace, names in _APPENDED.items():
-        declaration = rb"""\s+xmlns:(\w+)\s*=\s*["']%b["']""" % re.escape(namespace)
         if namespace not in packet:
             continue
+        declaration = rb"""\s+xmlns:(\w+)\s*=\s*["']%b["']""" % re.escape(namespace)
         for prefix in set(re.findall(declaration, packet)):
             name = prefix + b":" + names + rb"\w*"
             packet = re.sub(rb"(?s)<(%b)\b[^>]*?(?:/>|>.*?</\1\s*>)" % name, b"", packet)

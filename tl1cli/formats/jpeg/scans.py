@@ -15,7 +15,6 @@ _MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
 _RESTART = re.compile(rb"\xff[\xd0-\xd7]")
 _HUFFMAN_SEQUENTIAL, _HUFFMAN, _PROGRESSIVE = (0xC0, 0xC1), (0xC0, 0xC1, 0xC2), (0xC2, 0xCA)
 _READ_AHEAD = bytes(8)  # libjpeg fills a 64-bit register before it needs the bits
-_BAIT = bytes(range(1, 255))
 
 
 class _Scan(NamedTuple):
@@ -70,7 +69,10 @@ class Body:
 
 def _runs_dry(header: bytes, scan: memoryview) -> bool:
     """Whether the first scan ends before the image does: only then can more data change it."""
-    restart = bytes([0xFF, 0xD0 + len(_RESTART.findall(scan)) % 8])
+    restarts = len(_RESTART.findall(scan))
+    bait = b"".join(
+        bytes(range(1 + 15 * n, 255)) + bytes([0xFF, 0xD0 + (restarts + n) % 8]) for n in range(16)
+    )
 
     def preview(extra: bytes) -> bytes:
         data = b"".join([header, scan, extra, END_OF_IMAGE])
@@ -78,7 +80,7 @@ def _runs_dry(header: bytes, scan: memoryview) -> bool:
             image.draft(None, (1, 1))
             return image.tobytes()
 
-    return preview(b"") != preview(_BAIT + restart + _BAIT)
+    return preview(b"") != preview(bait)
 
 
 def _cover_the_image(frame: Frame, scans: list[bytes]) -> bool:

@@ -39,7 +39,8 @@ def psnr(
 
     Each array is mapped to [0, 1] by its own type, so bit depths may differ. `data_range`
     overrides the full scale of both, or of each as a pair. Pixels that are NaN or infinite in
-    both are left out. `luma` compares RGB images by their BT.601 luma.
+    both are left out. `luma` compares RGB images by their full-range BT.601 luma, unrounded.
+    On the 16-235 Y of published tables, the PSNR is higher by 20 log10(255/219) = 1.32 dB.
     """
     if channel_axis is None and np.ndim(image) == 3:
         channel_axis = -1  # the mean error is the same whichever axis holds the channels

@@ -113,6 +113,7 @@ def test_a_converted_stack_keeps_its_axes_and_voxel_size(dtype, axes, kind, unit
     (theirs,), (ours,) = with_tifffile(data).series, series_of(data)
     assert (theirs.kind, theirs.axes, ours.axes, ours.interval) == (kind, f"{axes}YX", axes, 1.5)
     assert np.array_equal(theirs.asarray(), stack)
+    assert "&#" not in theirs.keyframe.description  # or Bio-Formats passes over the XML
     assert ours.voxel_size.in_unit("mm") == pytest.approx(size.in_unit("mm"))
 
 

@@ -44,7 +44,7 @@ def revised_xml(content: bytes, revision: Revision) -> bytes:
 
 def _is_stale(element: ElementTree.Element) -> bool:
     key = element.get("key") or element.get("name") or ""
-    return element.tag == "Histograms" or key.startswith("STATISTICS_")
+    return element.tag == "Histograms" or key.startswith("STATISTICS_") or key == "COMPRESSION"
 
 
 def _enlarge(element: ElementTree.Element, revision: Revision) -> None:

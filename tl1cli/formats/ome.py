@@ -154,7 +154,9 @@ def _with(element: re.Match[bytes], changes: Mapping[str, str | None]) -> bytes:
             return attribute[0]
         if (value := changes[key]) is None:
             return b""
-        return f' {key}="{html.escape(value)}"'.encode("ascii", "xmlcharrefreplace")
+        # Bio-Formats does not read numeric character references.
+        value = html.escape(value, quote=False).replace('"', "&quot;")
+        return f' {key}="{value}"'.encode(errors="surrogateescape")
 
     start, end = (position - element.start() for position in element.span(1))
     return element[0][:start] + _ATTRIBUTE.sub(changed, element[1]) + element[0][end:]

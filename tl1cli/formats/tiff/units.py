@@ -20,7 +20,7 @@ _LENGTHS: dict[str, tuple[LengthUnit, float]] = {
 }
 _SECONDS = {"ns": 1e-9, "us": 1e-6, "\u00b5s": 1e-6, "ms": 1e-3, "msec": 1e-3, "s": 1, "sec": 1}
 _SECONDS |= {"second": 1, "seconds": 1, "min": 60, "h": 3600, "hr": 3600, "hour": 3600, "d": 86400}
-OME_NAMES = {"um": "&#181;m", "angstrom": "&#197;", None: "reference frame"}
+OME_NAMES = {"um": "\u00b5m", "angstrom": "\u00c5", None: "reference frame"}
 
 
 def voxel_size(steps: Sequence[tuple[float | None, str]]) -> VoxelSize | None:

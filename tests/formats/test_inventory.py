@@ -23,6 +23,7 @@ from tests.formats.helpers import (
 )
 from tests.formats.inventory import TRAILER, inventory
 from tl1cli.formats import format_of_suffix
+from tl1cli.formats.tiff import writer
 
 TIFF_STORAGE = """BitsPerSample Compression PhotometricInterpretation FillOrder SamplesPerPixel
     PlanarConfiguration Predictor SampleFormat RowsPerStrip StripOffsets StripByteCounts TileWidth
@@ -111,6 +112,16 @@ def test_a_second_description_keeps_the_shape_of_a_stack():
     assert (output.series[0].axes, output.pages[0].description) == ("TZYX", "note")
     assert np.array_equal(output.asarray(), stack)
     assert with_pillow(rewrite(data, "png")[0]).getexif()[270] == "note"
+
+
+def test_vendor_blocks_outside_the_directories_are_reported():
+    assert "TVIPS" in rewrite(by_tifffile(RGB, extratags=[(37706, "I", 1, 8)]))[1]
+    data = rewrite(by_tifffile(RGB))[0]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(writer, "CLASSIC_LIMIT", 0)
+        patch.setattr(writer, "_HEADER_BYTES", 32)
+        data = rewrite(data)[0]
+    assert "ScanImage" in rewrite(data[:16] + (117637889).to_bytes(4, "little") + data[20:])[1]
 
 
 def test_a_second_array_in_a_npy_file_is_reported():

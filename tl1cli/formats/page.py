@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 from tl1cli.formats import exif
 from tl1cli.formats.metadata import Metadata
 from tl1cli.formats.revision import Revision
-from tl1cli.formats.samples import interpolated, turned
+from tl1cli.formats.samples import interpolated, next_to, real_type, share_of_extremes, turned
 from tl1cli.pixels.scale import Scale
 
 Colour = Literal["grey", "rgb", "cmyk", "bands"]
 _STRIP_BYTES = 1 << 18
-# The share of pixels above or below all four neighbours. White noise has 0.4; a matte has few.
-_NOISY_SHARE = 0.05
+_NOISY_SHARE = 0.05  # of extremes: white noise has 0.4, and a matte next to none
 
 
 @dataclass(frozen=True)
@@ -119,15 +118,9 @@ class Page:
         if self.nodata is not None:
             # What stands in for a gap must not be the value that marks one.
             gaps = self._per_channel(filled) & (self.pixels == self.nodata)
-            measured = np.where(pixels == self.nodata, self._beside(self.nodata), pixels)
+            measured = np.where(pixels == self.nodata, next_to(self.nodata, pixels.dtype), pixels)
             page = replace(page, pixels=np.where(gaps, measured, self.pixels))
         return page.with_pixels(pixels)
-
-    def _beside(self, value: float) -> Any:
-        stored = self.pixels.dtype.type(value)
-        if self.pixels.dtype.kind == "f":
-            return np.nextafter(stored, type(stored)(0 if value > 0 else 1))
-        return stored - 1 if value > 0 else stored + 1
 
     def with_enlarged_pixels(self, pixels: NDArray[Any]) -> "Page":
         """This page with pixels of its type and a whole number of times its height and width."""
@@ -154,13 +147,7 @@ class Page:
     @property
     def has_noisy_alpha(self) -> bool:
         """Whether alpha looks like a measurement, as the fourth band of a satellite image does."""
-        if self.alpha is None or min(self.alpha.shape) < 3:
-            return False
-        rows = np.arange(1, len(self.alpha) - 1, len(self.alpha) // 64 + 1)
-        line, above, below = (self.alpha[rows + step] for step in (0, -1, 1))
-        around = np.array([line[:, :-2], line[:, 2:], above[:, 1:-1], below[:, 1:-1]])
-        stands_out = (line[:, 1:-1] > around.max(axis=0)) | (line[:, 1:-1] < around.min(axis=0))
-        return bool(stands_out.mean() > _NOISY_SHARE)
+        return self.alpha is not None and share_of_extremes(self.alpha) > _NOISY_SHARE
 
     def with_alpha_as_data(self) -> "Page":
         """With alpha as one more band, which hides nothing. Its own format gets it back."""
@@ -198,12 +185,8 @@ class Page:
     def _rescaled(self) -> "Page":
         if self.rescale is None or (self.rescale == (1, 0) and isinstance(self.rescale[0], int)):
             return replace(self, rescale=None)
-        (slope, intercept), stored = self.rescale, self.pixels.dtype
-        dtype = np.promote_types(stored, np.float32)
-        if stored.kind in "iu" and isinstance(slope, int) and isinstance(intercept, int):
-            ends = (np.iinfo(stored).min, int(self.full_scale or np.iinfo(stored).max))
-            reach = max(abs(slope * end + intercept) for end in ends)
-            dtype = np.dtype("i2" if reach < 2**15 else "i4" if reach < 2**31 else "f8")
+        slope, intercept = self.rescale
+        dtype = real_type(self.pixels.dtype, self.full_scale, slope, intercept)
 
         def real(samples: Any) -> Any:
             return (np.asarray(samples, np.float64) * slope + intercept).astype(dtype)

@@ -50,6 +50,38 @@ def interpolated(plane: NDArray[Any], factor: int) -> NDArray[Any]:
     return Scale.of(plane).quantise(np.ascontiguousarray(values))
 
 
+def share_of_extremes(plane: NDArray[Any]) -> float:
+    """The share of pixels above, or below, all four neighbours; from some 64 rows."""
+    if min(plane.shape) < 3:
+        return 0
+    rows = np.arange(1, len(plane) - 1, len(plane) // 64 + 1)
+    line, above, below = (plane[rows + step] for step in (0, -1, 1))
+    around, centre = (
+        np.array([line[:, :-2], line[:, 2:], above[:, 1:-1], below[:, 1:-1]]),
+        line[:, 1:-1],
+    )
+    return float(np.mean((centre > around.max(axis=0)) | (centre < around.min(axis=0))))
+
+
+def next_to(value: float, dtype: np.dtype[Any]) -> Any:
+    """The nearest other value of a type, on the side where there is room."""
+    stored = dtype.type(value)
+    if dtype.kind == "f":
+        return np.nextafter(stored, dtype.type(0 if value > 0 else 1))
+    return stored - 1 if value > 0 else stored + 1
+
+
+def real_type(
+    stored: np.dtype[Any], full_scale: float | None, slope: float, intercept: float
+) -> np.dtype[Any]:
+    """A type that holds slope * sample + intercept, whatever the samples of one page are."""
+    if stored.kind == "f" or not (isinstance(slope, int) and isinstance(intercept, int)):
+        return np.promote_types(stored, np.float32)
+    ends = (np.iinfo(stored).min, int(full_scale or np.iinfo(stored).max))
+    reach = max(abs(slope * end + intercept) for end in ends)
+    return np.dtype("i2" if reach < 2**15 else "i4" if reach < 2**31 else "f8")
+
+
 def grey_if_neutral(samples: NDArray[Any]) -> NDArray[Any]:
     """RGB or RGBA samples as grey, or grey and alpha, if none of them has a colour."""
     red, green, blue = (samples[..., channel] for channel in range(3))

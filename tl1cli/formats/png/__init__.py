@@ -9,7 +9,7 @@ import imagecodecs
 from tl1cli.formats.checks import check_size, read_exactly, trailer_after, truncated
 from tl1cli.formats.contents import Contents
 from tl1cli.formats.page import Page
-from tl1cli.formats.png import ancillary, chunks
+from tl1cli.formats.png import ancillary, chunks, text
 from tl1cli.formats.png.chunks import Header, Structure
 from tl1cli.formats.png.encoder import compress
 from tl1cli.formats.samples import grey_if_neutral
@@ -32,6 +32,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
 
 def _load(stream: BinaryIO, header: Header, structure: Structure) -> Page:
     found = structure.chunks
+    sizes = text.content_sizes(found)
     try:
         # libpng expands palettes to RGB, colour keys to alpha, and 1, 2 or 4 bits to 8.
         samples = imagecodecs.png_decode(structure.for_decoder(stream))
@@ -46,7 +47,7 @@ def _load(stream: BinaryIO, header: Header, structure: Structure) -> Page:
         full_scale = 2**header.bits - 1
         samples //= 255 // full_scale
     page = Page.of_samples(samples, full_scale=full_scale)
-    metadata = ancillary.to_metadata(found, header, Header.of(page))
+    metadata = ancillary.to_metadata(found, sizes, header, Header.of(page))
     if structure.end is not None:
         trailer = trailer_after(stream, structure.end)
         metadata = replace(metadata, left_behind=metadata.left_behind + trailer)

@@ -21,12 +21,14 @@ _STILL_TRUE = (*_COLOUR, *b"iCCP sRGB sBIT bKGD tIME sPLT PLTE pCAL sCAL sTER".s
 _STORAGE = (b"tRNS", b"hIST", b"iDOT", b"acTL", b"fcTL")
 
 
-def to_metadata(found: list[Chunk], stored: Header, expanded: Header) -> Metadata:
+def to_metadata(
+    found: list[Chunk], sizes: list[int | None], stored: Header, expanded: Header
+) -> Metadata:
     """The metadata of a file with the header `stored`, to be written with the header `expanded`."""
     palette = dict(found).get(b"PLTE", b"")
     portable: dict[str, Any] = {}
     kept, native_only, left_behind = [], [], []
-    for (name, data), size in zip(found, text.content_sizes(found), strict=True):
+    for (name, data), size in zip(found, sizes, strict=True):
         if name in _STORAGE or (name == b"PLTE" and stored.colour_type == PALETTE):
             continue
         if name not in _STILL_TRUE and not name[3:].islower():

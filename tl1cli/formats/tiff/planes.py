@@ -16,6 +16,7 @@ from tl1cli.formats.tiff.tags import Photometric, Tag, WholeFile
 
 _RAW_PHOTOMETRICS = (32803, 34892)  # colour filter array, linear raw
 _LOG_PHOTOMETRICS = (32844, 32845)
+_SCANIMAGE_MARK = b"\x01\x03\x03\x07"
 _REDUCED = 1  # a bit of the subfile type
 
 
@@ -155,10 +156,14 @@ class Survey:
         is_marked = micro_manager.is_marked(self._stream)
         offsets = [plane.offset for plane in self.planes]
         blocks = micro_manager.read(self._stream, offsets) if is_marked else None
+        left_behind = [micro_manager.NAME] if is_marked and not blocks else []
+        self._stream.seek(16)
+        if self.layout.big and self._stream.read(4) == _SCANIMAGE_MARK:
+            left_behind.append("ScanImage's header block")
         return WholeFile(
             dialects,
             # OME states the byte order, for all the files of a set at once.
             keeps_byte_order=self._is_safe_as_big_endian and description.OME not in dialects,
             micro_manager_blocks=blocks,
-            left_behind=(micro_manager.NAME,) if is_marked and not blocks else (),
+            left_behind=tuple(left_behind),
         )

@@ -70,7 +70,8 @@ _NOT_COPIED = {
     Tag.SUB_IFDS: "sub-images (pyramid levels or previews)",
     37724: "Photoshop layers",
     34412: "Zeiss LSM metadata",
-    33560: "Olympus SIS metadata",
+    37706: "TVIPS metadata",
+    **dict.fromkeys((33471, 33560), "Olympus SIS metadata"),
     **dict.fromkeys(range(33628, 33632), "MetaMorph STK metadata"),
     **dict.fromkeys((65420, 65426, 65432), "Hamamatsu NDPI indexes"),
 }

@@ -61,7 +61,9 @@ def test_default_format_can_hold_the_result():
         ("a.jpg", b"\0\0\0\x18ftypheic\0\0\0\0mif1heic", "HEIC"),
         ("a", b"\0\0\0\x1cftypavif\0\0\0\0", "AVIF"),
         ("a.jxl", b"\xff\x0a....", "JPEG XL"),
-        ("a", bytes(128) + b"DICM", "DICOM"),
+        ("a", b"ZISRAWFILE\0", "CZI .* bfconvert"),
+        ("a.nd2", b"?", "ND2 .* bfconvert"),
+        ("a.ims", b"\x89HDF\r\n\x1a\n", "HDF5 .* h5py"),
         ("a", b"8BPS\0\x01", "PSD"),
         ("a.tif", b"II*\0\x10\0\0\0CR\x02\0", "camera RAW"),
         ("a.ARW", by_tifffile(RGB), "camera RAW"),
@@ -100,6 +102,7 @@ def test_only_what_a_file_needs_is_imported(tmp_path):
         with formats.open_image(path) as image:
             formats.write_image(io.BytesIO(), image.pages(), source=image, format="png")
         assert not {"PIL", "imageio", "tifffile", "scipy"} & set(sys.modules)
+        assert "tl1cli.formats.science" not in sys.modules
     """
     result = subprocess.run([sys.executable, "-c", script, tmp_path / "a.png"], capture_output=True)
     assert (result.returncode, result.stderr) == (0, b"")

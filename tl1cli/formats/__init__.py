@@ -11,8 +11,8 @@ from tl1cli.formats.detect import (
     default_format,
     looks_like_image,
     reason_to_pass_over,
-    refused_kind,
 )
+from tl1cli.formats.kinds import refused_kind
 from tl1cli.formats.names import (
     DEFAULT_MAX_PIXELS,
     FORMATS,

@@ -1,118 +1,133 @@
-"""Recognises files by their first bytes, and names the kinds of image that are not read."""
+"""Decides which format a file is in, and which files in a folder are images."""
 
 import io
-import re
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
+from types import ModuleType
 from typing import BinaryIO
 
 from tl1cli.errors import ImageError
 from tl1cli.formats import jpeg_segments
-from tl1cli.formats.names import FORMATS, format_of_suffix, title_of
+from tl1cli.formats.gzipped import MAGIC, unzipped, unzipped_head
+from tl1cli.formats.kinds import RAW as RAW
+from tl1cli.formats.kinds import WAYS_TO_CONVERT, NoReader, kind_of, refused_kind
+from tl1cli.formats.kinds import unsupported as unsupported
+from tl1cli.formats.names import FORMATS, SCIENCE_FORMATS, format_of_suffix, split_suffix, title_of
+from tl1cli.formats.stores import is_store
 
-_HEAD_BYTES = 512
-RAW = "camera RAW"
-
-# The first match counts: a CR2 file is also a TIFF, and an AVIF file also a HEIF.
-_SIGNATURES = {
-    RAW: rb"II\*\0.{4}CR\x02|IIR[OS]\x08\0|MMOR\0\0|IIU\0|FUJIFILMCCD-RAW|.{4}ftypcrx |FOVb|\0MRM"
-    rb"|II.{4}HEAPCCDR",
-    "png": rb"\x89PNG\r\n\x1a\n",
-    "tiff": rb"II[*+]\0|MM\0[*+]",
-    "jpeg": rb"\xff\xd8\xff",
-    "webp": rb"RIFF.{4}WEBP",
-    "bmp": rb"BM.{12}[\x0c\x10\x28\x34\x38\x40\x6c\x7c]\0\0\0",
-    "pnm": rb"P[1-6](\s+\d+\s+\d|[\s\d]*#)",
-    "gif": rb"GIF8[79]a",
-    "npy": rb"\x93NUMPY",
-    "AVIF": rb".{4}ftyp(avi[fs]|mif1.{4,16}avif)",
-    "HEIC": rb".{4}ftyp(he[iv][cxms]|m[is]f1)",
-    "JPEG XL": rb"\0\0\0\x0cJXL ",
-    "JPEG 2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
-    "DICOM": rb".{128}DICM",
-    "Photoshop (PSD)": rb"8BPS\0[\x01\x02]",
-    "OpenEXR": rb"v/1\x01",
-    "FITS": rb"SIMPLE  = ",
-    "PAM": rb"P7\n(#|WIDTH|HEIGHT)",
-    "PFM": rb"P[Ff]\s+\d+\s+\d",
-    "ND2": rb"\xda\xce\xbe\x0a.{12}ND2 FILE",
-    "CZI": rb"ZISRAWFILE",
-    "LIF": rb"p\0\0\0.{4}\*.{4}<\0L\0M\0S\0",
-    "HDF5": rb"\x89HDF\r\n\x1a\n",
-}
-
-# These RAW formats are TIFF files inside, often with nothing but a preview in plain sight.
-_RAW_SUFFIXES = ".3fr .arw .cr2 .dcr .dng .erf .iiq .kdc .mos .nef .nrw .pef .sr2 .srf .srw"
-_REFUSED_SUFFIXES = {
-    **dict.fromkeys(f"{_RAW_SUFFIXES} .cr3 .crw .orf .raf .rw2 .x3f".split(), RAW),
-    **dict.fromkeys((".heic", ".heif"), "HEIC"),
-    ".avif": "AVIF",
-    ".jxl": "JPEG XL",
-    ".jp2": "JPEG 2000",
-    ".dcm": "DICOM",
-    ".psd": "Photoshop (PSD)",
-    ".tga": "TGA",
-    ".nd2": "ND2",
-    ".czi": "CZI",
-    ".lif": "LIF",
-    **dict.fromkeys((".h5", ".hdf5"), "HDF5"),
-}
-# Instruments' own files lie beside their exports. In a folder they get a warning, and do not fail.
-_WAYS_TO_CONVERT = {
-    **dict.fromkeys(("ND2", "CZI", "LIF"), "with Bio-Formats: bfconvert FILE out.ome.tif"),
-    "HDF5": "by saving the image's dataset as .npy, with h5py and numpy.save",
-}
+_HEAD_BYTES = 4096
+# Source maps, fitness logs and the like have these too, so only the content counts.
+_COMMON_SUFFIXES = (".map", ".map.gz", ".rec", ".st", ".ali", ".fit", ".fit.gz", ".ima", ".fz")
 
 
-def unsupported(kind: str) -> ImageError:
-    way = _WAYS_TO_CONVERT.get(kind, "to TIFF or PNG first")
-    return ImageError(f"{kind} files are not supported; convert this one {way}")
-
-
-def open_source(source: Path | bytes) -> BinaryIO:
-    if isinstance(source, bytes):
-        return io.BytesIO(source)
+def module_for(format: str) -> ModuleType:
+    if format not in SCIENCE_FORMATS:
+        return import_module(f"{__package__}.{format}")
     try:
-        return source.open("rb")
+        return import_module(f"{__package__}.science.{format}")
+    except ImportError as error:
+        raise NoReader(
+            f"{title_of(format)} needs the extra tl1cli[science] ({error}); "
+            'in the checkout of tl1, run: pip install ".[science]"'
+        ) from error
+
+
+def open_source(source: Path | bytes) -> tuple[BinaryIO, str]:
+    """The content of `source`, unzipped if need be, and its format. A store's is empty."""
+    if isinstance(source, Path) and is_store(source):
+        return io.BytesIO(), "zarr"
+    try:
+        stream = io.BytesIO(source) if isinstance(source, bytes) else source.open("rb")
     except OSError as error:
         raise ImageError(f"cannot be read: {error.strerror}") from error
+    try:
+        format = _identify(stream.read(_HEAD_BYTES), _suffix_of(source))
+        stream.seek(0)
+        return unzipped(stream), format
+    except BaseException:
+        stream.close()
+        raise
 
 
-def identify(stream: BinaryIO, source: Path | bytes) -> str:
-    """The format of `source`, which is open as `stream`. Its suffix only explains a refusal."""
-    suffix = "" if isinstance(source, bytes) else source.suffix.lower()
-    head = stream.read(_HEAD_BYTES)
-    stream.seek(0)
+def looks_like_image(path: Path) -> bool:
+    """Whether an entry in a folder was meant as an image, even one that will be refused."""
+    suffix = _suffix_of(path)
+    if (format_of_suffix(suffix) and suffix not in _COMMON_SUFFIXES) or refused_kind(suffix):
+        return True
+    return is_store(path) or _kind_of(_head_of(path), suffix) is not None
+
+
+def reason_to_pass_over(path: Path) -> str | None:
+    """Why an entry in a folder, which looks like an image, gets a warning in place of a job."""
+    head, suffix = _head_of(path), _suffix_of(path)
+    kind = "zarr" if is_store(path) else _kind_of(head, suffix) or _kind_claimed_by(suffix)
+    if kind in WAYS_TO_CONVERT:
+        return str(unsupported(kind))
+    if kind not in SCIENCE_FORMATS:
+        return None
+    try:
+        module = module_for(kind)
+    except NoReader as error:
+        # Plain DICOM and FITS files fail without the extra. Jobs rely on the others not to.
+        is_plain = suffix == ".dcm" or head[128:132] == b"DICM" or kind_of(head) == "fits"
+        return None if is_plain else str(error)
+    try:
+        with open_source(path)[0] as stream:
+            module.probe(path if kind == "zarr" else stream)
+    except NoReader as error:
+        return str(error)
+    except Exception:  # its job meets the same fault, and reports it
+        pass
+    return None
+
+
+def default_format(source: Path | bytes, *, lossless: bool = False) -> str:
+    """The input's own format, unless that cannot hold the result or must not be lossy."""
+    stream, format = open_source(source)
+    with stream:
+        if format == "jpeg" and lossless:
+            is_cmyk = jpeg_segments.frame_of(jpeg_segments.read_header(stream)).channels == 4
+            return "tiff" if is_cmyk else "png"
+    return "png" if format == "gif" else format
+
+
+def _identify(head: bytes, suffix: str) -> str:
     if not head:
         raise ImageError("the file is empty")
-    kind = _kind_of(head) or _REFUSED_SUFFIXES.get(suffix)
-    if kind == "tiff" and _REFUSED_SUFFIXES.get(suffix) == RAW:
-        kind = RAW
-    if kind in FORMATS:
+    kind = _kind_of(head, suffix) or _kind_claimed_by(suffix)
+    if kind == "zarr":
+        raise NoReader("an OME-Zarr store is a folder, but this is a file; unpack it first")
+    if kind in (*FORMATS, *SCIENCE_FORMATS):
         return kind
     if kind:
         raise unsupported(kind)
     if claimed := format_of_suffix(suffix):
         raise ImageError(f"not a {title_of(claimed)} file, nor any other known kind of image")
-    raise ImageError(f"not an image in a known format ({', '.join(map(title_of, FORMATS))})")
+    titles = ", ".join(map(title_of, (*FORMATS, *SCIENCE_FORMATS)))
+    raise ImageError(f"not an image in a known format ({titles})")
 
 
-def refused_kind(suffix: str) -> str | None:
-    """What to call a format that we know by this extension, but neither read nor write."""
-    return _REFUSED_SUFFIXES.get(suffix.lower())
+def _kind_of(head: bytes, suffix: str) -> str | None:
+    if head.startswith(MAGIC):
+        kind = kind_of(unzipped_head(head, _HEAD_BYTES))
+        return kind if kind in SCIENCE_FORMATS else None
+    kind = kind_of(head)
+    if kind == "tiff" and refused_kind(suffix) == RAW:
+        return RAW
+    # A DICOM file may begin as a TIFF, to be both at once.
+    is_dicom = kind == "tiff" and head[128:132] == b"DICM" and format_of_suffix(suffix) != "tiff"
+    return "dicom" if is_dicom else kind
 
 
-def looks_like_image(path: Path) -> bool:
-    """Whether a file in a folder was meant as an image, even one that will be refused."""
-    if format_of_suffix(path.suffix) or refused_kind(path.suffix):
-        return True
-    return _kind_of(_head_of(path)) is not None
+def _kind_claimed_by(suffix: str) -> str | None:
+    """For a file without a signature. Old scientific files have none; their readers can tell."""
+    format = format_of_suffix(suffix)
+    return format if format in SCIENCE_FORMATS else refused_kind(suffix)
 
 
-def reason_to_pass_over(path: Path) -> str | None:
-    """Why a file in a folder, which looks like an image, gets a warning in place of a job."""
-    kind = _kind_of(_head_of(path)) or refused_kind(path.suffix)
-    return str(unsupported(kind)) if kind in _WAYS_TO_CONVERT else None
+def _suffix_of(source: Path | bytes) -> str:
+    return "" if isinstance(source, bytes) else split_suffix(source.name)[1].lower()
 
 
 def _head_of(path: Path) -> bytes:
@@ -121,17 +136,3 @@ def _head_of(path: Path) -> bytes:
             with path.open("rb") as stream:
                 return stream.read(_HEAD_BYTES)
     return b""
-
-
-def default_format(source: Path | bytes, *, lossless: bool = False) -> str:
-    """The input's own format, unless that cannot hold the result or must not be lossy."""
-    with open_source(source) as stream:
-        format = identify(stream, source)
-        if format == "jpeg" and lossless:
-            is_cmyk = jpeg_segments.frame_of(jpeg_segments.read_header(stream)).channels == 4
-            return "tiff" if is_cmyk else "png"
-    return "png" if format == "gif" else format
-
-
-def _kind_of(head: bytes) -> str | None:
-    return next((kind for kind, magic in _SIGNATURES.items() if re.match(magic, head, re.S)), None)

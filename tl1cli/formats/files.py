@@ -9,16 +9,15 @@ import logging
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from threading import Lock
-from types import ModuleType
 from typing import Any, BinaryIO, Self
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.contents import Contents
 from tl1cli.formats.convert import fit
-from tl1cli.formats.detect import identify, open_source
+from tl1cli.formats.detect import module_for, open_source
+from tl1cli.formats.gzipped import zipping
 from tl1cli.formats.names import DEFAULT_MAX_PIXELS, title_of
 from tl1cli.formats.page import Page
 from tl1cli.formats.series import Series
@@ -62,18 +61,18 @@ class ImageFile:
 
 
 def open_image(source: Path | bytes, *, max_pixels: int = DEFAULT_MAX_PIXELS) -> ImageFile:
+    stream, format = open_source(source)
     with ExitStack() as on_failure:
-        stream = on_failure.enter_context(open_source(source))
-        format = identify(stream, source)
-        module = _module_for(format)
+        on_failure.enter_context(stream)
+        module = module_for(format)
         with _decoding(format):
-            found = module.read(stream, max_pixels)
+            found = module.read(source if format == "zarr" else stream, max_pixels)
         on_failure.pop_all()
     return ImageFile(stream, format, found if isinstance(found, Contents) else Contents(found))
 
 
 def write_image(
-    stream: BinaryIO,
+    stream: BinaryIO | Path,
     pages: Iterable[Page],
     *,
     source: ImageFile,
@@ -83,22 +82,21 @@ def write_image(
 ) -> list[str]:
     """Writes pages that came from `source`, and returns a sentence for each thing that was lost.
 
-    `stream` is empty and seekable. A format that holds one page takes only the first.
-    `details` are further fields of `Target`.
+    `stream` is empty and seekable, or an empty folder for a store. A format that holds one page
+    takes only the first. `details` are further fields of `Target`.
     """
-    module = _module_for(format)
+    module = module_for(format)
     target = Target(format, source.page_count, quality, source.series, **details)
     if source.page_count > 1 and not module.CAPACITY.pages:
         target.report(
             f"{target.title} holds one page: only the first of {source.page_count} is kept"
         )
     fitted = partial(fit, source_format=source.format, capacity=module.CAPACITY, target=target)
-    module.write(stream, map(fitted, pages), target)
+    with ExitStack() as stack:
+        if target.suffix.endswith(".gz") and not isinstance(stream, Path):
+            stream = stack.enter_context(zipping(stream))
+        module.write(stream, map(fitted, pages), target)
     return target.losses
-
-
-def _module_for(format: str) -> ModuleType:
-    return import_module(f"{__package__}.{format}")
 
 
 @contextmanager

@@ -9,40 +9,44 @@ DEFAULT_MAX_PIXELS = 1_000_000_000
 # The first suffix is the one that outputs get.
 _SUFFIXES = {
     "png": (".png",),
-    "tiff": (".tif", ".tiff", ".btf", ".tf8"),
+    "tiff": (".tif", ".tiff", ".btf", ".tf8", ".ome.tif", ".ome.tiff", ".ome.btf", ".ome.tf8"),
     "jpeg": (".jpg", ".jpeg", ".jpe", ".jfif"),
     "webp": (".webp",),
     "bmp": (".bmp",),
     "pnm": (".pnm", ".pgm", ".ppm", ".pbm"),
     "gif": (".gif",),
     "npy": (".npy",),
+    "nifti": (".nii.gz", ".nii"),
+    "dicom": (".dcm", ".dicom", ".ima"),
+    "mrc": (".mrc", ".mrcs", ".map", ".ccp4", ".rec", ".st", ".ali", ".mrc.gz", ".map.gz"),
+    "fits": (".fits", ".fit", ".fts", ".fz", ".fits.fz", ".fits.gz", ".fit.gz"),
+    "zarr": (".ome.zarr", ".zarr"),
 }
-FORMATS = tuple(_SUFFIXES)
-# Other programs go by the whole of these, so a tag must be put before them.
-_DOUBLE_SUFFIXES = (".ome.tif", ".ome.tiff", ".ome.btf", ".ome.tf8")
+SCIENCE_FORMATS = ("nifti", "dicom", "mrc", "fits", "zarr")  # these need tl1cli[science]
+FORMATS = tuple(name for name in _SUFFIXES if name not in SCIENCE_FORMATS)
 # These say more than their format's name does, so --format can ask for them.
-_TELLING_SUFFIXES = (".pgm", ".ppm")
+_TELLING_SUFFIXES = (".pgm", ".ppm", ".nii", ".nii.gz", ".mrcs", ".map", ".fits.gz")
+_TITLES = {"webp": "WebP", "npy": ".npy", "nifti": "NIfTI", "zarr": "OME-Zarr"}
 
 
 def split_suffix(name: str) -> tuple[str, str]:
-    """Like `os.path.splitext`, but "a.ome.tif" gives "a" and ".ome.tif"."""
+    """Like `os.path.splitext`, but "a.nii.gz" gives "a" and ".nii.gz"."""
     stem, last = os.path.splitext(name)  # noqa: PTH122
     shorter, before = os.path.splitext(stem)  # noqa: PTH122
-    return (shorter, before + last) if (before + last).lower() in _DOUBLE_SUFFIXES else (stem, last)
+    return (shorter, before + last) if last and format_of_suffix(before + last) else (stem, last)
 
 
 def format_of_suffix(suffix: str) -> str | None:
     """The format that a suffix such as ".JPG" stands for, if any."""
-    suffix = suffix.lower()
-    suffix = suffix.removeprefix(".ome") if suffix in _DOUBLE_SUFFIXES else suffix
-    return next((name for name, known in _SUFFIXES.items() if suffix in known), None)
+    return next((name for name, known in _SUFFIXES.items() if suffix.lower() in known), None)
 
 
 def format_named(text: str) -> str:
-    """The format that a user means by "JPG", "tif", ".pgm" and the like."""
-    format = format_of_suffix("." + text.removeprefix("."))
+    """The format that a user means by "JPG", "tif", ".pgm", "OME-Zarr" and the like."""
+    name = text.lower().removeprefix(".").replace("-", ".")
+    format = name if name in _SUFFIXES else format_of_suffix(f".{name}")
     if format is None:
-        raise UsageError(f"--format must be one of {', '.join(FORMATS)}, not {text!r}")
+        raise UsageError(f"--format must be one of {', '.join(_SUFFIXES)}, not {text!r}")
     return format
 
 
@@ -58,4 +62,4 @@ def suffix_for(format: str) -> str:
 
 def title_of(format: str) -> str:
     """The format's name in a message."""
-    return {"webp": "WebP", "npy": ".npy"}.get(format, format.upper())
+    return _TITLES.get(format, format.upper())

@@ -1,0 +1,162 @@
+import imagecodecs
+import numpy as np
+import pydicom
+import pytest
+import SimpleITK
+from pydicom import uid
+from pydicom.encaps import encapsulate
+
+from tests.formats.helpers import noise, page_of, pages_of
+from tests.science.helpers import (
+    convert,
+    dicom_dataset,
+    dicom_file,
+    doubled_in_size,
+    halved,
+    series_of,
+)
+from tl1cli.errors import ImageError
+from tl1cli.formats.science.dicom import series_of_files
+
+SIGNED = noise((40, 48), "i2") >> 4
+UNSIGNED = noise((40, 48), "u2") >> 4
+ENCODERS = {
+    uid.JPEGLosslessSV1: lambda data: imagecodecs.jpeg8_encode(
+        data, lossless=True, bitspersample=12
+    ),
+    uid.JPEGLSLossless: imagecodecs.jpegls_encode,
+    uid.JPEG2000Lossless: lambda data: imagecodecs.jpeg2k_encode(data, level=0, codecformat="j2k"),
+}
+
+
+def compressed(path, data, syntax, frame):
+    dataset = dicom_dataset(data, bits=12, PixelData=encapsulate([frame]))
+    dataset.file_meta.TransferSyntaxUID = syntax
+    dataset.save_as(path, enforce_file_format=True)
+    return path
+
+
+def test_the_output_is_a_derived_image(tmp_path):
+    attributes = {"RescaleSlope": 2, "RescaleIntercept": -1024, "PatientName": "Doe^Jane"}
+    dataset = dicom_dataset(SIGNED, bits=12, **attributes)
+    dataset.add_new("LargestImagePixelValue", "SS", 2047)
+    dataset.private_block(0x11, "A maker", create=True).add_new(1, "LO", "private")
+    dataset.save_as(source := tmp_path / "IM0001", enforce_file_format=True)
+    convert(source, output := tmp_path / "b.dcm", halved)
+    new = pydicom.dcmread(output)
+    assert np.array_equal(new.pixel_array, SIGNED // 2)
+    assert {old.keyword for old in dataset if new[old.tag].value != old.value} == {
+        *("ImageType", "SOPInstanceUID", "SeriesInstanceUID", "LargestImagePixelValue", "PixelData")
+    }
+    assert new.ImageType == ["DERIVED", "SECONDARY", "AXIAL"]
+    assert new.LargestImagePixelValue == SIGNED.max() // 2
+    assert new.SourceImageSequence[0].ReferencedSOPInstanceUID == dataset.SOPInstanceUID
+    assert new.file_meta.MediaStorageSOPInstanceUID == new.SOPInstanceUID
+    assert np.array_equal(
+        SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(output))[0], SIGNED // 2 * 2 - 1024
+    )
+
+
+def test_uids_follow_the_source_and_the_settings(tmp_path):
+    def uids(source, history):
+        convert(source, tmp_path / "out.dcm", history=history)
+        new = pydicom.dcmread(tmp_path / "out.dcm")
+        assert new.SeriesInstanceUID.is_valid
+        return new.SeriesInstanceUID, new.SOPInstanceUID
+
+    one, two = (dicom_file(tmp_path / name, SIGNED) for name in "12")
+    first, sibling, stronger = uids(one, "weak"), uids(two, "weak"), uids(one, "strong")
+    assert first == uids(one, "weak")
+    assert first[0] == sibling[0] != stronger[0]
+    assert len({first[1], sibling[1], stronger[1]}) == 3
+
+
+@pytest.mark.parametrize("data", [SIGNED, UNSIGNED], ids=["signed", "unsigned"])
+@pytest.mark.parametrize("syntax", ENCODERS, ids=lambda syntax: syntax.keyword)
+def test_compressed_pixels(tmp_path, syntax, data):
+    stored = data.view("u2") & 4095 if syntax == uid.JPEGLosslessSV1 else data
+    frame = ENCODERS[syntax](stored.view("u2") if syntax == uid.JPEGLSLossless else stored)
+    convert(compressed(tmp_path / "a.dcm", data, syntax, frame), tmp_path / "b.dcm")
+    assert np.array_equal(pydicom.dcmread(tmp_path / "b.dcm").pixel_array, data)
+    with pytest.raises(ImageError, match="truncated"):
+        pages_of((tmp_path / "a.dcm").read_bytes()[:-500])
+    with pytest.raises(ImageError, match="truncated"):
+        pages_of(compressed(tmp_path / "a.dcm", data, syntax, frame[:-500]))
+
+
+def test_values_stay_within_the_bits_stored(tmp_path):
+    source = dicom_file(tmp_path / "a.dcm", SIGNED, bits=12)
+    convert(source, tmp_path / "b.dcm", lambda page: page.with_pixels(page.pixels * 2))
+    expected = (SIGNED * 2).clip(-2048, 2047)
+    assert np.array_equal(pydicom.dcmread(tmp_path / "b.dcm").pixel_array, expected)
+
+
+@pytest.mark.parametrize("limit", [None, -1500])
+def test_padding_is_hidden(tmp_path, limit):
+    dataset = dicom_dataset(SIGNED)
+    dataset.add_new("PixelPaddingValue", "SS", padding := int(SIGNED.min()))
+    if limit:
+        dataset.add_new("PixelPaddingRangeLimit", "SS", limit)
+    dataset.save_as(tmp_path / "a.dcm", enforce_file_format=True)
+    assert np.array_equal(page_of(tmp_path / "a.dcm").visible, (limit or padding) < SIGNED)
+
+
+def test_monochrome1_is_kept_and_shown_inverted(tmp_path):
+    source = dicom_file(tmp_path / "a.dcm", UNSIGNED, bits=12, colour="MONOCHROME1")
+    convert(source, tmp_path / "b.dcm")
+    new = pydicom.dcmread(tmp_path / "b.dcm")
+    assert new.PhotometricInterpretation == "MONOCHROME1"
+    assert np.array_equal(new.pixel_array, UNSIGNED)
+    assert np.array_equal(page_of(source).displayed().pixels, 4095 - UNSIGNED)
+
+
+def test_files_are_grouped_by_series_and_sorted_along_their_normal(tmp_path):
+    sagittal = {"ImageOrientationPatient": [0, 1, 0, 0, 0, 1]}
+    slices = [
+        ("1.1", 5, 1),
+        ("1.2", 2, 1),
+        ("1.1", 0, 1),
+        ("1.1", 2.5, 1),
+        ("1.2", 0, 1),
+        ("1.1", 7.5, 2),
+    ]
+    paths = [
+        dicom_file(
+            tmp_path / str(index),
+            SIGNED,
+            SeriesInstanceUID=series,
+            ImagePositionPatient=[x, 0, -x],
+            RescaleSlope=slope,
+            **sagittal,
+        )
+        for index, (series, x, slope) in enumerate(slices)
+    ]
+    found = series_of_files([*paths, tmp_path / "missing"])
+    assert [series.stacks() for series in found] == [[[2, 3, 0]], [[5]], [[4, 1]], [[6]]]
+    assert found[0].voxel_size == (2.5, 2, 1.5, "mm")
+
+
+def test_frames_of_an_enhanced_file_are_sorted_by_position_and_time(tmp_path):
+    groups = []
+    for z, time in [(4, 2), (0, 2), (4, 1), (0, 1)]:
+        group, content = pydicom.Dataset(), pydicom.Dataset()
+        content.ImagePositionPatient, content.TemporalPositionIndex = [0, 0, z], time
+        group.PlanePositionSequence = [content]
+        groups.append(group)
+    data = np.stack([SIGNED] * 4)
+    (series,) = series_of(dicom_file(tmp_path / "a", data, PerFrameFunctionalGroupsSequence=groups))
+    assert (series.stacks(), series.voxel_size.z) == ([[3, 2], [1, 0]], 4)
+
+
+def test_enlarged_pixels_cover_the_same_area(tmp_path):
+    convert(dicom_file(tmp_path / "a.dcm", SIGNED), tmp_path / "b.dcm", doubled_in_size)
+    image = SimpleITK.ReadImage(tmp_path / "b.dcm")
+    assert (image.GetSize(), image.GetSpacing()[:2]) == ((96, 80, 1), (0.75, 1))
+    assert image.TransformContinuousIndexToPhysicalPoint((-0.5, -0.5, 0)) == (-0.75, -1, 0)
+
+
+def test_floats_become_16_bits_with_a_slope(tmp_path):
+    np.save(tmp_path / "a.npy", data := noise((6, 8), "f4"))
+    assert "rounded to 16 bits" in convert(tmp_path / "a.npy", tmp_path / "b.dcm")
+    values = SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(tmp_path / "b.dcm"))
+    assert np.abs(values - data).max() < np.ptp(data) / 65535

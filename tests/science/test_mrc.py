@@ -1,0 +1,64 @@
+import io
+
+import mrcfile
+import numpy as np
+import pytest
+
+from tests.formats.helpers import noise, pages_of
+from tests.science.helpers import convert, doubled_in_size, halved, mrc_file, series_of
+
+DATA = noise((4, 6, 8), "i2")
+
+
+@pytest.mark.parametrize("dtype", ["i1", "<i2", ">i2", "u2", "f4"])
+def test_header_is_kept_and_statistics_are_updated(tmp_path, dtype):
+    data = (DATA // 300 + 110).astype(dtype)
+    with mrcfile.new(source := tmp_path / "a.map", data) as file:
+        file.voxel_size, file.header.origin = (1.5, 2, 3), (7, 8, 9)
+        file.header.mapc, file.header.mapr, file.header.maps = 3, 1, 2
+        file.set_extended_header(np.frombuffer(b"x" * 80, "V1"))
+        file.header.exttyp = b"CCP4"
+    convert(source, output := tmp_path / "b.map", halved, history="denoise")
+    assert mrcfile.validate(output, io.StringIO())
+    with mrcfile.open(source) as old, mrcfile.open(output) as new:
+        assert np.array_equal(new.data, data // 2)
+        assert new.extended_header.tobytes() == b"x" * 80
+        assert new.get_labels()[1:] == ["tl1 denoise"]
+        changed = {
+            name for name in old.header.dtype.names if np.any(old.header[name] != new.header[name])
+        }
+        assert changed <= {"dmin", "dmax", "dmean", "rms", "nlabl", "label"}
+    assert series_of(source)[0].voxel_size == (2, 1.5, 3, "angstrom")
+
+
+def test_the_header_says_what_is_a_volume(tmp_path):
+    assert series_of(mrc_file(tmp_path / "a.mrc", DATA))[0].is_volume
+    (two,) = series_of(mrc_file(tmp_path / "two.mrc", DATA.reshape(2, 2, 6, 8)))
+    assert (two.is_volume, two.stacks()) == (True, [[0, 1], [2, 3]])
+    convert(tmp_path / "a.mrc", tmp_path / "a.npy")
+    convert(tmp_path / "a.npy", tmp_path / "a.mrcs")
+    with mrcfile.open(tmp_path / "a.mrcs") as file:
+        assert file.is_image_stack()
+    assert not series_of(tmp_path / "a.mrcs")[0].is_volume
+
+
+def test_imod_bytes_are_unsigned(tmp_path):
+    content = bytearray(mrc_file(tmp_path / "a.mrc", np.full((2, 2), -56, "i1")).read_bytes())
+    content[152:156] = b"IMOD"
+    assert pages_of(bytes(content))[0].pixels.max() == 200
+
+
+def test_an_old_file_without_a_mark(tmp_path):
+    content = bytearray(mrc_file(tmp_path / "a.mrc", DATA).read_bytes())
+    content[208:216] = bytes(8)
+    (tmp_path / "a.mrc").write_bytes(content)
+    convert(tmp_path / "a.mrc", tmp_path / "b.mrc")
+    assert np.array_equal(mrcfile.read(tmp_path / "b.mrc"), DATA)
+
+
+def test_enlarging_keeps_the_cell(tmp_path):
+    convert(mrc_file(tmp_path / "a.mrc", DATA), tmp_path / "b.mrc", doubled_in_size)
+    with mrcfile.open(tmp_path / "b.mrc") as file:
+        assert file.data.shape == (4, 12, 16)
+        assert file.voxel_size.item() == (0.75, 1, 3)
+        assert file.header.origin.item() == (-0.375, -0.5, 0)

@@ -1,0 +1,60 @@
+import gzip
+
+import nibabel
+import numpy as np
+import pytest
+import SimpleITK
+
+from tests.formats.helpers import noise, pages_of
+from tests.science.helpers import AFFINE, convert, doubled_in_size, halved, nifti_file, series_of
+from tl1cli.errors import ImageError
+
+DATA = noise((2, 3, 6, 8), "i2")
+
+
+@pytest.mark.parametrize("order", "<>")
+@pytest.mark.parametrize("kind", [nibabel.Nifti1Image, nibabel.Nifti2Image], ids=["1", "2"])
+def test_only_the_voxels_change(tmp_path, kind, order):
+    image = kind(DATA.T, AFFINE, kind.header_class(endianness=order), dtype="i2")
+    image.header.set_slope_inter(0.5, -7)
+    image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", b"a note"))
+    image.to_filename(source := tmp_path / "a.nii")
+    assert convert(source, tmp_path / "b.nii.gz", halved) == ""
+    written = gzip.decompress((tmp_path / "b.nii.gz").read_bytes())
+    assert written[: -DATA.nbytes] == source.read_bytes()[: -DATA.nbytes]
+    assert np.array_equal(nibabel.load(tmp_path / "b.nii.gz").get_fdata().T, DATA // 2 * 0.5 - 7)
+    assert np.array_equal(pages_of(source)[4].displayed().pixels, DATA[1, 1] * 0.5 - 7)
+
+
+def test_each_time_point_is_a_volume(tmp_path):
+    (series,) = series_of(nifti_file(tmp_path / "a.nii.gz", DATA))
+    assert series.is_volume
+    assert series.stacks() == [[0, 1, 2], [3, 4, 5]]
+    assert (series.voxel_size, series.interval) == ((3, 2, 1.5, "mm"), 0.001)
+    assert not series_of(nifti_file(tmp_path / "flat.nii", DATA[0, 0]))[0].is_volume
+
+
+def test_enlarged_voxels_cover_the_same_space(tmp_path):
+    source = nifti_file(tmp_path / "a.nii", DATA[0])
+    convert(source, tmp_path / "b.nii", doubled_in_size)
+    header = nibabel.load(tmp_path / "b.nii").header
+    assert np.allclose(header.get_qform(), header.get_sform(), atol=1e-6)
+    old, new = (SimpleITK.ReadImage(tmp_path / name) for name in ("a.nii", "b.nii"))
+    for corner, same in [((-0.5, -0.5, 0),) * 2, ((7.5, 5.5, 2), (15.5, 11.5, 2))]:
+        place = old.TransformContinuousIndexToPhysicalPoint(corner)
+        assert new.TransformContinuousIndexToPhysicalPoint(same) == pytest.approx(place, abs=1e-5)
+
+
+def test_colours(tmp_path):
+    np.save(tmp_path / "a.npy", rgb := noise((6, 8, 3)))
+    convert(tmp_path / "a.npy", tmp_path / "b.nii")
+    convert(tmp_path / "b.nii", tmp_path / "c.nii")
+    assert np.array_equal(SimpleITK.GetArrayFromImage(SimpleITK.ReadImage(tmp_path / "c.nii")), rgb)
+
+
+def test_a_flipped_bit_in_a_zipped_file_is_noticed(tmp_path):
+    plain = nifti_file(tmp_path / "a.nii", noise((9, 100, 100))).read_bytes()
+    zipped = bytearray(gzip.compress(plain, compresslevel=0))
+    zipped[-100] ^= 1
+    with pytest.raises(ImageError, match="gzip stream is broken"):
+        pages_of(bytes(zipped))

@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+import zarr
+from skimage.measure import block_reduce
+
+from tests.formats.helpers import noise
+from tests.science.helpers import convert, doubled_in_size, halved, level, series_of, zarr_store
+from tl1cli.formats import store_files
+
+DATA = noise((2, 2, 3, 9, 12), "u2")
+
+
+def reduced(data):
+    return np.rint(block_reduce(data * 1.0, (*[1] * (data.ndim - 2), 2, 2), np.nanmean, np.nan))
+
+
+@pytest.mark.parametrize(
+    ("version", "options"),
+    [
+        ("0.4", {"chunks": (1, 1, 2, 4, 4)}),
+        ("0.5", {"chunks": (1, 1, 1, 4, 4), "shards": (1, 2, 2, 8, 8)}),
+    ],
+    ids=["0.4", "0.5"],
+)
+def test_levels_are_rebuilt_and_all_else_is_kept(tmp_path, version, options):
+    source = zarr_store(tmp_path / "a.zarr", DATA[:1], version, levels=3, **options)
+    zarr.open_group(source).create_group("labels")
+    zarr_store(source / "labels" / "cells", DATA[0, 0], version)
+    assert convert(source, output := tmp_path / "b.zarr", halved) == ""
+    assert np.array_equal(level(output), DATA[:1] // 2)
+    assert np.array_equal(level(output, "1"), reduced(DATA[:1] // 2))
+    assert np.array_equal(level(output, "2"), reduced(level(output, "1")))
+    for path in store_files(source):
+        name = path.relative_to(source)
+        if name.parts[0] == "labels" or name.name.startswith((".z", "zarr.json")):
+            assert (output / name).read_bytes() == path.read_bytes()
+
+
+def test_axes_and_scales(tmp_path):
+    (series,) = series_of(zarr_store(tmp_path / "a.zarr", DATA))
+    assert (series.axes, series.shape) == ("TCZ", (2, 2, 3))
+    assert series.voxel_size == (3, 2, 1.5, "um")
+
+
+def test_every_field_of_a_plate(tmp_path):
+    plate = zarr.open_group(source := tmp_path / "plate.zarr", mode="w")
+    for well in range(2):
+        plate.create_group(f"A/{well}")
+        zarr_store(source / f"A/{well}/0", DATA[0, 0, well])
+    convert(source, tmp_path / "b.zarr", halved)
+    assert np.array_equal([level(tmp_path / f"b.zarr/A/{n}/0") for n in "01"], DATA[0, 0, :2] // 2)
+
+
+def test_enlarged_pixels_cover_the_same_space(tmp_path):
+    zarr.consolidate_metadata(source := zarr_store(tmp_path / "a.zarr", DATA[0, 0]))
+    convert(source, tmp_path / "b.zarr", doubled_in_size)
+    group = zarr.open_group(tmp_path / "b.zarr", mode="r")
+    assert np.array_equal(group["1"], DATA[0, 0])
+    scale, shift = group.attrs["ome"]["multiscales"][0]["datasets"][0]["coordinateTransformations"]
+    assert (scale["scale"], shift["translation"]) == ([3, 1, 0.75], [0, -0.5, -0.375])
+
+
+def test_a_new_store_gets_smaller_levels(tmp_path):
+    np.save(tmp_path / "a.npy", data := noise((6, 2100)))
+    convert(tmp_path / "a.npy", tmp_path / "b.zarr")
+    assert np.array_equal(level(tmp_path / "b.zarr", "1"), reduced(data))
+    assert level(tmp_path / "b.zarr", "2").shape == (2, 525)

@@ -1,0 +1,189 @@
+"""MRC and CCP4 maps and image stacks. A page is one section, in the file's own axis order."""
+
+import io
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, BinaryIO
+
+import numpy as np
+from mrcfile import utils
+from mrcfile.constants import MAP_ID
+from mrcfile.dtypes import HEADER_DTYPE
+from mrcfile.mrcinterpreter import MrcInterpreter
+from numpy.typing import NDArray
+
+from tl1cli.formats.checks import (
+    check_page_count,
+    check_size,
+    damaged,
+    read_exactly,
+    size_of,
+    truncated,
+)
+from tl1cli.formats.contents import Contents
+from tl1cli.formats.kinds import NoReader
+from tl1cli.formats.metadata import Metadata
+from tl1cli.formats.page import Page
+from tl1cli.formats.samples import read_array
+from tl1cli.formats.science import hyperstack
+from tl1cli.formats.science.hyperstack import Hyperstack, peek
+from tl1cli.formats.series import DEPTH, UNKNOWN, Series, VoxelSize
+from tl1cli.formats.target import Target
+
+CAPACITY = hyperstack.CAPACITY
+
+_IMAGE_STACK, _VOLUME, _VOLUME_STACK = 0, 1, 401  # space groups
+_MODES = (0, 1, 2, 6, 12)  # those with one real number for each voxel
+_IMOD_STAMP = 1146047817
+
+
+@dataclass(frozen=True)
+class _Source:
+    header: Any
+    extended_header: bytes
+
+
+def probe(stream: BinaryIO) -> Any:
+    start = stream.read(HEADER_DTYPE.itemsize)
+    is_marked = start[208:211] == MAP_ID[:3]
+    if len(start) < HEADER_DTYPE.itemsize and (is_marked or b"\0" in start[:4]):
+        raise truncated()
+    # mrcfile would set memory aside for any extended header that a damaged file claims.
+    without_extension = start[:92] + bytes(4) + start[96:]
+    padded = io.BytesIO(without_extension.ljust(HEADER_DTYPE.itemsize, b"\xff"))
+    with MrcInterpreter(padded, permissive=True, header_only=True) as file:
+        header = file.header.copy()
+    header.nsymbt = np.frombuffer(start[92:96].ljust(4), header.mode.dtype)[0]
+    # Files from before 2000 have no mark.
+    if not is_marked and (header.mode not in _MODES or sorted(_axis_order(header)) != [1, 2, 3]):
+        raise NoReader("not an MRC file, nor any other known kind of image")
+    if header.mode not in _MODES:
+        raise NoReader(f"MRC mode {header.mode} (complex, colour or 4-bit data) is not supported")
+    return header
+
+
+def read(stream: BinaryIO, max_pixels: int) -> Contents:
+    header = probe(stream)
+    width, height, count = int(header.nx), int(header.ny), int(header.nz)
+    check_size(width, height, max_pixels)
+    if count < 1 or header.nsymbt < 0:
+        raise damaged(f"it claims {count} sections and {header.nsymbt} bytes of extended header")
+    check_page_count(count)
+    dtype = _sample_type(header)
+    start, page_bytes = HEADER_DTYPE.itemsize + int(header.nsymbt), width * height * dtype.itemsize
+    if start + count * page_bytes > size_of(stream):
+        raise truncated()
+    source = _Source(header, read_exactly(stream, int(header.nsymbt)))
+    metadata = Metadata(native=source, native_only=("the MRC header with its origin",))
+
+    def load(index: int) -> Page:
+        pixels = read_array(stream, start + index * page_bytes, (height, width), dtype)
+        return Page(pixels, metadata=metadata)
+
+    return Contents([partial(load, index) for index in range(count)], [_series(header)])
+
+
+def _sample_type(header: Any) -> np.dtype[Any]:
+    """Bytes are signed, except where IMOD's stamp comes without its flag for that."""
+    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, count=2, offset=152)
+    is_unsigned = header.mode == 0 and stamp == _IMOD_STAMP and not flags & 1
+    return np.dtype(np.uint8 if is_unsigned else utils.data_dtype_from_header(header))
+
+
+def _axis_order(header: Any) -> list[int]:
+    """Which of x, y and z, counted from 1, runs along the rows, down them and across pages."""
+    return [int(header.mapc), int(header.mapr), int(header.maps)]
+
+
+def _cell_axes(header: Any) -> list[str]:
+    order = _axis_order(header)
+    return ["xyz"[axis - 1] for axis in (order if sorted(order) == [1, 2, 3] else (1, 2, 3))]
+
+
+def _series(header: Any) -> Series:
+    x, y, z = (
+        float(str(header.cella[axis] / np.float32(header[f"m{axis}"] or math.inf)))
+        for axis in _cell_axes(header)
+    )
+    count, depth = int(header.nz), int(header.mz)
+    if header.ispg == _IMAGE_STACK:
+        return Series(range(count), UNKNOWN, (count,), VoxelSize.checked(z, y, x, "angstrom"))
+    if not utils.spacegroup_is_volume_stack(header.ispg) or depth < 1 or count % depth:
+        depth = count
+    size = VoxelSize.checked(z, y, x, "angstrom")
+    return Series(range(count), UNKNOWN + DEPTH, (count // depth, depth), size, is_volume=depth > 1)
+
+
+def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
+    first, pages = peek(pages)
+    planes: Iterable[tuple[int, NDArray[Any]]]
+    if source := first.metadata.native:
+        header, extended = source.header.copy(), source.extended_header
+        planes = enumerate(page.pixels for page in pages)
+        if first.enlargement > 1:
+            _enlarge(header, first.enlargement)
+    else:
+        stack = Hyperstack.of(pages, target)
+        header, extended = _new_header(stack, target), b""
+        planes = ((stack.index(place), plane) for place, plane in stack.planes)
+    if first.pixels.dtype != _sample_type(header).newbyteorder("="):
+        header.mode = _mode_for(first.pixels.dtype)
+    header.map = MAP_ID
+    header.machst = utils.machine_stamp_from_byte_order(header.mode.dtype.byteorder)
+    statistics = []
+    for index, plane in planes:
+        stored = plane.astype(_sample_type(header))
+        if stored.itemsize <= plane.itemsize and not np.array_equal(stored, plane, equal_nan=True):
+            target.report(f"{plane.dtype} samples were rounded to float32 for MRC")
+        stream.seek(HEADER_DTYPE.itemsize + len(extended) + index * stored.nbytes)
+        stream.write(stored.tobytes())
+        moments = stored.mean(dtype=float), stored.var(dtype=float)
+        statistics.append((stored.min(), stored.max(), *moments))
+    low, high, means, variances = np.array(statistics, float).T
+    header.dmin, header.dmax, header.dmean = low.min(), high.max(), means.mean()
+    header.rms = math.sqrt(variances.mean() + means.var())
+    if 0 <= header.nlabl < len(header.label) and not header.label[header.nlabl].strip():
+        header.label[header.nlabl] = f"tl1 {target.history}".encode("ascii", "replace")
+        header.nlabl += 1
+    stream.seek(0)
+    stream.write(header.tobytes() + extended)
+
+
+def _mode_for(dtype: np.dtype[Any]) -> int:
+    try:
+        return int(utils.mode_from_dtype(dtype))
+    except ValueError:
+        return int(utils.mode_from_dtype(np.dtype(np.float32)))
+
+
+def _enlarge(header: Any, factor: int) -> None:
+    """More samples in the same cell. The first one's centre moves towards its corner."""
+    header.nx, header.ny = header.nx * factor, header.ny * factor
+    for start, axis in zip(("nxstart", "nystart"), _cell_axes(header), strict=False):
+        header[start] *= factor
+        header[f"m{axis}"] *= factor
+        step = header.cella[axis] / (header[f"m{axis}"] or math.inf)
+        # Viewers ignore the start indices once there is an origin.
+        if any(header.origin.item()) or not (header.nxstart or header.nystart or header.nzstart):
+            header.origin[axis] -= step * (factor - 1) / 2
+
+
+def _new_header(stack: Hyperstack, target: Target) -> Any:
+    times, channels, depth, height, width = stack.shape
+    count = times * channels * depth
+    header: Any = np.zeros((), HEADER_DTYPE).view(np.recarray)
+    header.nversion, header.cellb = 20141, (90, 90, 90)
+    header.mapc, header.mapr, header.maps = 1, 2, 3
+    header.ispg = _VOLUME if count == depth else _VOLUME_STACK
+    if stack.series.length(DEPTH) == 1 or target.suffix == ".mrcs":
+        header.ispg, depth = _IMAGE_STACK, 1
+    if count > depth and (times, channels) != (1, 1):
+        target.report_dropped(["which sections are channels or time points"])
+    header.nx, header.ny, header.nz = width, height, count
+    header.mx, header.my, header.mz = width, height, depth
+    if size := stack.series.voxel_size:
+        size = size.in_unit("angstrom")
+        header.cella = size.x * width, size.y * height, (size.z or size.x) * depth
+    return header

@@ -1,0 +1,156 @@
+"""Finds the images in a store, and reads and writes boxes of their levels."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+from numpy.typing import NDArray
+
+from tl1cli.errors import ImageError
+from tl1cli.formats.checks import check_page_count, check_size, damaged
+from tl1cli.formats.kinds import NoReader
+from tl1cli.formats.series import CHANNEL, DEPTH, TIME, UNKNOWN, LengthUnit, Series, VoxelSize
+
+Box = tuple[slice, ...]
+
+LENGTH_UNITS: dict[str, LengthUnit] = {
+    "meter": "m",
+    "centimeter": "cm",
+    "millimeter": "mm",
+    "micrometer": "um",
+    "nanometer": "nm",
+    "angstrom": "angstrom",
+}
+_SECONDS = {"microsecond": 1e-6, "millisecond": 1e-3, "second": 1, "minute": 60, "hour": 3600}
+_AXES = {"time": TIME, "channel": CHANNEL, "space": DEPTH}
+_TYPES_BY_NAME = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
+_VERSIONS = ("0.4", "0.5")
+
+
+@dataclass(frozen=True)
+class Level:
+    """One array of a store. It holds no open file, so it can be sent to any worker."""
+
+    store: Path
+    path: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    chunks: tuple[int, ...]  # what is decoded at once
+    files: tuple[int, ...]  # what is written at once: a shard, or else a chunk
+    scale: tuple[float, ...]
+
+    def __getitem__(self, box: Box) -> NDArray[Any]:
+        try:
+            return np.asarray(zarr.open_array(self.store / self.path, mode="r")[box], self.dtype)
+        except (OSError, MemoryError):
+            raise
+        except Exception as error:
+            raise ImageError(
+                f"the store is truncated or damaged: a chunk of {self.path} cannot be decoded "
+                f"({error})"
+            ) from error
+
+    def __setitem__(self, box: Box, values: NDArray[Any]) -> None:
+        zarr.open_array(self.store / self.path, mode="r+")[box] = values
+
+
+@dataclass(frozen=True)
+class Multiscale:
+    """One image at full resolution, and the smaller copies of it."""
+
+    group: str
+    full: Level
+    reductions: tuple[tuple[Level, Level], ...]  # each smaller level, after its source
+    series: Series
+
+    def check_size(self, max_pixels: int) -> None:
+        check_size(self.full.shape[-1], self.full.shape[-2], max_pixels)
+        check_page_count(self.series.pages[-1] + 1)
+        if math.prod(self.full.chunks) > max(max_pixels, 2**31):
+            raise damaged(f"it claims chunks of {self.full.chunks}")
+
+
+def ome_attributes(group: Any) -> Any:
+    attributes = group.attrs.asdict()
+    return attributes.get("ome", attributes)
+
+
+def images_in(store: Path) -> list[Multiscale]:
+    """Every image but the labels. Their series count pages through the whole store."""
+    images: dict[str, Multiscale] = {}
+    pages = 0
+    try:
+        for group in _groups(zarr.open(store, mode="r", use_consolidated=False)):
+            for entry in ome_attributes(group).get("multiscales", []):
+                image = _multiscale(store, group, entry, pages)
+                if same := images.get(image.full.path):  # another pyramid over the same array
+                    image = replace(same, reductions=same.reductions + image.reductions)
+                else:
+                    pages += len(image.series.pages)
+                images[image.full.path] = image
+    except json.JSONDecodeError as error:
+        raise ImageError(f"the store's metadata is truncated or damaged: {error}") from error
+    if not images:
+        raise NoReader("this Zarr store holds no OME-Zarr image, or only labels")
+    return list(images.values())
+
+
+def _groups(node: Any) -> Iterator[Any]:
+    if isinstance(node, zarr.Group) and "image-label" not in ome_attributes(node):
+        yield node
+        for name, child in sorted(node.groups()):
+            if name != "labels":
+                yield from _groups(child)
+
+
+def _multiscale(store: Path, group: Any, entry: Any, first_page: int) -> Multiscale:
+    version = ome_attributes(group).get("version") or entry.get("version") or "0.4"
+    if str(version)[:3] not in _VERSIONS:
+        raise NoReader(f"OME-Zarr {version} is not supported, only {' and '.join(_VERSIONS)}")
+    levels = [_level(store, group, dataset) for dataset in entry["datasets"]]
+    full, axes = levels[0], entry["axes"]
+    if any(len(level.shape) != len(axes) or len(level.scale) != len(axes) for level in levels):
+        raise damaged(f"the arrays or scales of {full.path} do not have {len(axes)} axes")
+    types = [axis.get("type") or _TYPES_BY_NAME.get(axis["name"].lower()) for axis in axes]
+    if types[-2:] != ["space", "space"] or full.dtype.kind not in "iuf":
+        raise NoReader(f"{full.dtype} data on the axes {types} is not supported")
+    if not all(full.shape):
+        raise ImageError(f"the image has no pixels: its shape is {full.shape}")
+    letters = "".join(_AXES.get(str(kind), UNKNOWN) for kind in types[:-2])
+    steps = np.multiply(full.scale, _scale(entry) or 1).tolist()
+    unit = LENGTH_UNITS.get(axes[-1].get("unit"))
+
+    def length(index: int) -> float:
+        own = VoxelSize(None, 1, steps[index], LENGTH_UNITS.get(axes[index].get("unit")))
+        return own.in_unit(unit).x if unit else own.x
+
+    z = length(letters.index(DEPTH)) if DEPTH in letters else None
+    t = letters.find(TIME)
+    series = Series(
+        range(first_page, first_page + math.prod(full.shape[:-2])),
+        letters,
+        full.shape[:-2],
+        VoxelSize.checked(z, length(-2), length(-1), unit),
+        steps[t] * _SECONDS.get(axes[t].get("unit"), 0) or None if t >= 0 else None,
+    )
+    return Multiscale(group.path, full, tuple(pairwise(levels)), series)
+
+
+def _level(store: Path, group: Any, dataset: Any) -> Level:
+    array = group.get(dataset["path"])
+    if not isinstance(array, zarr.Array):
+        raise ImageError(f"the store is truncated or damaged: it has no array {dataset['path']}")
+    dtype, chunks = array.dtype.newbyteorder("="), array.chunks
+    scale = _scale(dataset) or (1.0,) * array.ndim
+    return Level(store, array.path, array.shape, dtype, chunks, array.shards or chunks, scale)
+
+
+def _scale(holder: Any) -> tuple[float, ...]:
+    steps = holder.get("coordinateTransformations") or []
+    return next((tuple(map(float, step["scale"])) for step in steps if "scale" in step), ())

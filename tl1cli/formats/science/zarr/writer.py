@@ -1,0 +1,141 @@
+"""Writes a store: a copy of the source with new pixels, or a new one in version 0.5."""
+
+import math
+import shutil
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from tl1cli.formats.page import Page
+from tl1cli.formats.science.hyperstack import Hyperstack, peek
+from tl1cli.formats.science.zarr.multiscale import (
+    LENGTH_UNITS,
+    Level,
+    Multiscale,
+    images_in,
+    ome_attributes,
+)
+from tl1cli.formats.science.zarr.pyramid import boxes_of, shrink
+from tl1cli.formats.science.zarr.reader import slab_around
+from tl1cli.formats.target import Target
+
+_ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
+_SIDE = 1024  # of the chunks of a new store, and at most that of its smallest level
+
+
+def write(folder: Path, pages: Iterator[Page], target: Target) -> None:
+    first, pages = peek(pages)
+    sources = first.metadata.native
+    if sources and not first.retyped:
+        copy_all_but_pixels(sources, folder)
+        if first.enlargement > 1:
+            _enlarge(folder, first.enlargement, target)
+        for image in images_in(folder):
+            _fill(image.full, pages, len(image.series.pages))
+    else:
+        target.report_dropped(first.metadata.native_only)
+        _write_new(folder, Hyperstack.of(pages, target))
+    for image in images_in(folder):
+        for source, smaller in image.reductions:
+            for box in boxes_of(smaller):
+                shrink(source, smaller, box)
+
+
+def copy_all_but_pixels(images: Sequence[Multiscale], folder: Path) -> None:
+    """Copies the store of `images` file by file, leaving out the chunks of their levels."""
+    levels = [image.full for image in images]
+    levels += [smaller for image in images for _, smaller in image.reductions]
+    emptied = {level.store / level.path for level in levels}
+
+    def copy(source: Path, destination: Path) -> None:
+        destination.mkdir(exist_ok=True)
+        for entry in source.iterdir():
+            if source not in emptied or entry.name in _ARRAY_METADATA:
+                (copy if entry.is_dir() else shutil.copyfile)(entry, destination / entry.name)
+
+    copy(images[0].full.store, folder)
+
+
+def _fill(level: Level, pages: Iterator[Page], count: int) -> None:
+    done = 0
+    while done < count:
+        box, _ = slab_around(level, done)
+        depth = box[-1].stop - box[-1].start if box else 1
+        slab = np.stack([page.pixels for page in islice(pages, depth)])
+        level[box] = slab.reshape(*(span.stop - span.start for span in box), *level.shape[-2:])
+        done += depth
+
+
+def _enlarge(folder: Path, factor: int, target: Target) -> None:
+    """Finer pixels over the same space, so the labels still lie where they did."""
+    images = images_in(folder)
+    for image in images:
+        full = image.full
+        for level in (full, *(smaller for _, smaller in image.reductions)):
+            sides = np.multiply(full.shape, full.scale)[-2:] * factor / level.scale[-2:]
+            array = zarr.open_array(folder / level.path, mode="r+")
+            array.resize((*level.shape[:-2], *map(math.ceil, sides.round(6))))
+    for path in {image.group for image in images}:
+        group: Any = zarr.open_group(folder / path, mode="r+", use_consolidated=False)
+        attributes = ome_attributes(group)
+        datasets = [each for entry in attributes["multiscales"] for each in entry["datasets"]]
+        for dataset in datasets:
+            steps = {
+                step["type"]: step[step["type"]] for step in dataset["coordinateTransformations"]
+            }
+            scale = np.array(steps["scale"], float)
+            finer = scale / [*[1] * (len(scale) - 2), factor, factor]
+            shift = steps.get("translation", 0) - (scale - finer) / 2
+            dataset["coordinateTransformations"] = _transformations(finer, shift)
+        group.attrs.update({"ome": attributes} if "ome" in group.attrs else attributes)
+    if (xml := folder / "OME" / "METADATA.ome.xml").exists():
+        xml.unlink()
+        target.report_dropped(["the OME-XML, which gives the old size"])
+    if zarr.open_group(folder, mode="r").metadata.consolidated_metadata:
+        zarr.consolidate_metadata(folder)
+
+
+def _write_new(folder: Path, stack: Hyperstack) -> None:
+    size, interval = stack.series.voxel_size, stack.series.interval
+    unit = next((name for name, known in LENGTH_UNITS.items() if size and known == size.unit), None)
+    axes = [
+        ("t", "time", interval and "second", interval),
+        ("c", "channel", None, None),
+        *((name, "space", unit, size and getattr(size, name)) for name in "zyx"),
+    ]
+    kept = [i for i, length in enumerate(stack.shape) if length > 1 or i > 2]
+    names, types, units, steps = zip(*(axes[i] for i in kept), strict=True)
+    shape, full_scale = np.array(stack.shape)[kept], np.array([step or 1.0 for step in steps])
+    halving = np.array([*[1] * (len(kept) - 2), 2, 2])
+    group = zarr.open_group(folder, mode="w", zarr_format=3)
+    datasets: list[Any] = []
+    while not datasets or max(shape[-2:] / 2 ** (len(datasets) - 1)) > _SIDE:
+        factors = halving ** len(datasets)
+        lengths = (-(-shape // factors)).tolist()
+        chunks = (*[1] * (len(kept) - 2), *(min(length, _SIDE) for length in lengths[-2:]))
+        path = str(len(datasets))
+        group.create_array(
+            path, shape=lengths, dtype=stack.dtype, chunks=chunks, dimension_names=names
+        )
+        placed = _transformations(full_scale * factors, full_scale * (factors - 1) / 2)
+        datasets.append({"path": path, "coordinateTransformations": placed})
+    described: list[Any] = [
+        {"name": name, "type": kind} | ({"unit": unit} if unit else {})
+        for name, kind, unit in zip(names, types, units, strict=True)
+    ]
+    entry = {"name": "image", "type": "mean", "axes": described, "datasets": datasets}
+    group.attrs["ome"] = {"version": "0.5", "multiscales": [entry]}
+    full: Any = group["0"]
+    for place, plane in stack.planes:
+        full[tuple(place[i] for i in kept[:-2])] = plane
+
+
+def _transformations(scale: Any, translation: Any) -> list[Any]:
+    return [
+        {"type": "scale", "scale": scale.tolist()},
+        {"type": "translation", "translation": translation.tolist()},
+    ]

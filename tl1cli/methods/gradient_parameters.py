@@ -8,23 +8,23 @@ Good parameters scale with the noise, so the search runs over two numbers in uni
   its best value hardly moves with the knee, so the two can be searched in turn.
 """
 
-from collections.abc import Callable
+import math
 from dataclasses import replace
 from functools import cache
-from itertools import product
 
 import numpy as np
 
+from tl1cli.core.differences import PLANE, Weights
+from tl1cli.core.penalties import Floats
 from tl1cli.core.solver import Solver
+from tl1cli.methods import knee_search
 from tl1cli.methods.risk import RiskEstimate
 from tl1cli.settings import Backend, Settings
 
-_KNEES = (100, 20, 8, 4.5, 3)
-_FIRST_KNEE = 1
+_SAFE_KNEE, _USUAL_SMOOTHING = 20, 0.55
 _CURVATURES = (0.02, 0.12, 0.4)
-_FIRST_SMOOTHING, _SMOOTHING_STEP, _SMOOTHING_RUNGS = 0.55, 1.4, range(-5, 5)
-_RISK_ERROR = 1e-3  # in sigma^2
 _NOISE_SIZED = 1.8  # a difference of two noisy pixels that smoothing must still remove
+_MOST_STEPS = 96
 
 
 def complete(given: Settings, sigma: float, knee: float, smoothing: float) -> Settings:
@@ -51,69 +51,58 @@ def complete(given: Settings, sigma: float, knee: float, smoothing: float) -> Se
     return replace(given, **open_values)  # type: ignore[arg-type]
 
 
-def guess(given: Settings, sigma: float, smoothing: float = _FIRST_SMOOTHING) -> Settings:
+def guess(given: Settings, sigma: float, smoothing: float = _USUAL_SMOOTHING) -> Settings:
     """For when no risk can be estimated."""
-    return complete(given, sigma, _KNEES[_FIRST_KNEE], smoothing)
+    return complete(given, sigma, _SAFE_KNEE, smoothing)
 
 
-def search(estimate: RiskEstimate, sigma: float, given: Settings) -> Settings:
+def search(
+    estimate: RiskEstimate, sigma: float, given: Settings, weights: Weights = PLANE
+) -> Settings:
     """The completion of `given` with the least estimated error."""
     # What the user fixed makes candidates coincide, and the search then skips that direction.
-    risk_of = cache(lambda settings: gradient_risk(settings, estimate))
+    risk_of = cache(lambda settings, steps: gradient_risk(settings, estimate, weights, steps))
+    start = _first_smoothing(estimate.noisy, sigma) * math.hypot(*PLANE) / math.hypot(*weights)
+
+    def least_risk(given: Settings) -> Settings:
+        @cache
+        def risk(knee: float, smoothing: float, steps: int | None = None) -> float:
+            return risk_of(complete(given, sigma, knee, smoothing), steps)
+
+        if complete(given, sigma, 1, 1) == complete(given, sigma, 2, 1):  # no knee to choose
+            found = knee_search.thorough(risk, start, knees=[_SAFE_KNEE])
+        elif given.method == "tl1" and not given.mu and weights == PLANE:
+            found = knee_search.quick(risk, start)
+        else:
+            found = knee_search.thorough(risk, start)
+        return complete(given, sigma, *found)
+
     if given.method == "log-tv" and given.curvature is None:
-        starts = [replace(given, curvature=curvature) for curvature in _CURVATURES]
-        return min((_least_risk(risk_of, sigma, start) for start in starts), key=risk_of)
-    return _least_risk(risk_of, sigma, given)
+        found = [least_risk(replace(given, curvature=curvature)) for curvature in _CURVATURES]
+        return min(found, key=lambda settings: risk_of(settings, None))
+    return least_risk(given)
 
 
-def _least_risk(risk_of: Callable[[Settings], float], sigma: float, given: Settings) -> Settings:
-    def candidate(knee: float, rung: float) -> Settings:
-        between = float(np.interp(knee, range(len(_KNEES)), _KNEES))
-        return complete(given, sigma, between, _FIRST_SMOOTHING * _SMOOTHING_STEP**rung)
-
-    def risk(knee: int, rung: int) -> float:
-        return risk_of(candidate(knee, rung))
-
-    def best_rung(knee: int, start: int) -> int:
-        return _descend(lambda rung: risk(knee, rung), start, _SMOOTHING_RUNGS)
-
-    rung = best_rung(_FIRST_KNEE, 0)
-    knee = _descend(lambda knee: risk(knee, rung), _FIRST_KNEE, range(len(_KNEES)))
-    if knee <= _FIRST_KNEE:
-        vertex = _vertex(*(risk(_FIRST_KNEE, rung + side) for side in (-1, 0, 1)))
-        return candidate(knee, rung + vertex)
-
-    # With a close knee the risks lie within their own error of each other, and the lowest is
-    # partly luck. A mean of the good candidates is steadier, and better on average.
-    rung = best_rung(knee, rung)
-    near = np.array(list(product(range(knee - 1, len(_KNEES)), range(rung - 1, rung + 2))))
-    risks = np.array([risk(*each) for each in near.tolist()])
-    weights = np.exp((risks.min() - risks) / _RISK_ERROR)
-    return candidate(*np.average(near, axis=0, weights=weights).tolist())
-
-
-def gradient_risk(settings: Settings, estimate: RiskEstimate) -> float:
-    """Of the model alone: solver options must not sway the choice of what is solved."""
-    backend: Backend = "numpy" if settings.backend == "numpy" else "auto"
-    solver = Solver.of(
-        Settings(method=settings.method, backend=backend, max_outer=96, **settings.model)
-    )
-    image, record = solver(estimate.noisy)
+def gradient_risk(
+    settings: Settings, estimate: RiskEstimate, weights: Weights = PLANE, steps: int | None = None
+) -> float:
+    """The estimated error of the solved model, or of the image after that many steps."""
+    solver = _model_solver(settings, weights)
+    image, record = (solver.for_exactly(steps) if steps else solver)(estimate.noisy)
     return estimate(image, solver.for_exactly(record.outer_iterations)(estimate.nudged).image)
 
 
-def _descend(cost: Callable[[int], float], start: int, allowed: range) -> int:
-    """The nearest local minimum, trying upwards first."""
-    for direction in (1, -1):
-        best = start
-        while best + direction in allowed and cost(best + direction) < cost(best):
-            best += direction
-        if best != start:
-            return best
-    return start
+def _model_solver(settings: Settings, weights: Weights) -> Solver:
+    """Of the model alone: solver options must not sway the choice of what is solved."""
+    backend: Backend = "numpy" if settings.backend == "numpy" else "auto"
+    plain = Settings(
+        method=settings.method, backend=backend, max_outer=_MOST_STEPS, **settings.model
+    )
+    return Solver.of(plain, weights)
 
 
-def _vertex(left: float, middle: float, right: float) -> float:
-    """Where the parabola through three evenly spaced values is lowest, within half a step."""
-    curvature = left - 2 * middle + right
-    return max(-0.5, min(0.5, (left - right) / (2 * curvature))) if curvature > 0 else 0.0
+def _first_smoothing(noisy: Floats, sigma: float) -> float:
+    """A fit on photographs to the share of differences that the noise does not explain."""
+    differences = np.diff(noisy[..., ::2, :]) / sigma
+    explained = float(np.mean(np.exp(-differences * differences / 16))) * math.sqrt(1.25)
+    return 0.91 * math.exp(-2.6 * math.sqrt(max(1 - explained, 0)))

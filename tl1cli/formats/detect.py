@@ -10,9 +10,7 @@ from typing import BinaryIO
 from tl1cli.errors import ImageError
 from tl1cli.formats import jpeg_segments
 from tl1cli.formats.gzipped import MAGIC, unzipped, unzipped_head
-from tl1cli.formats.kinds import RAW as RAW
-from tl1cli.formats.kinds import WAYS_TO_CONVERT, NoReader, kind_of, refused_kind
-from tl1cli.formats.kinds import unsupported as unsupported
+from tl1cli.formats.kinds import RAW, WAYS_TO_CONVERT, NoReader, kind_of, refused_kind, unsupported
 from tl1cli.formats.names import FORMATS, SCIENCE_FORMATS, format_of_suffix, split_suffix, title_of
 from tl1cli.formats.stores import is_store
 

@@ -17,7 +17,12 @@ class Written(NamedTuple):
 
 
 def write_output(
-    stream: BinaryIO, pages: Iterable[Page], related: Related, *, source: ImageFile, **options: Any
+    stream: BinaryIO | Path,
+    pages: Iterable[Page],
+    related: Related,
+    *,
+    source: ImageFile,
+    **options: Any,
 ) -> Written:
     """`write_image`, with links that lead to outputs, and sidecars that are true of the result."""
     if related.fault:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tl1cli.formats import gdal, xmp
+from tl1cli.formats.names import split_suffix
 from tl1cli.formats.revision import Revision
 
 # Gives the content for an output, or raises ValueError if that cannot be made true.
@@ -89,6 +90,6 @@ def _is_file(entry: os.DirEntry[str]) -> bool:
 
 
 def _parts(name: str) -> dict[str, str]:
-    stem, suffix = os.path.splitext(name.removesuffix(".gz"))  # noqa: PTH122
+    stem, suffix = split_suffix(name)
     type = suffix[1:].lower()
     return {"name": name, "stem": stem, "type": type, "short": type[:1] + type[-1:]}

@@ -10,9 +10,9 @@ from PIL import Image, JpegImagePlugin
 
 from tl1cli.formats import jpeg_segments
 from tl1cli.formats.checks import check_size, damaged, truncated
-from tl1cli.formats.detect import unsupported
 from tl1cli.formats.jpeg import application, scans
 from tl1cli.formats.jpeg_segments import START_OF_IMAGE, Frame, Segment
+from tl1cli.formats.kinds import unsupported
 from tl1cli.formats.metadata import PORTABLE
 from tl1cli.formats.page import Colour, Page, PageLoader
 from tl1cli.formats.target import Capacity, Target

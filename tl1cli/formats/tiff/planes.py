@@ -7,8 +7,8 @@ import tifffile
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.checks import check_page_count, check_size, damaged, size_of, truncated
-from tl1cli.formats.detect import RAW, unsupported
 from tl1cli.formats.ifd import Directory, Layout
+from tl1cli.formats.kinds import RAW, unsupported
 from tl1cli.formats.metadata import Resolution
 from tl1cli.formats.tiff import byte_order, description, micro_manager, tags
 from tl1cli.formats.tiff.find_series import Form, Start, find_series, ome_page_count

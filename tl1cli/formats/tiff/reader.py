@@ -7,7 +7,7 @@ import tifffile
 from numpy.typing import NDArray
 
 from tl1cli.formats.contents import Contents
-from tl1cli.formats.detect import unsupported
+from tl1cli.formats.kinds import unsupported
 from tl1cli.formats.page import Page
 from tl1cli.formats.samples import read_array
 from tl1cli.formats.tiff import tags

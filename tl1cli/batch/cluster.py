@@ -1,8 +1,10 @@
 """Runs tasks on an existing Dask cluster whose workers share our file system."""
 
 import logging
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
+from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING
 
 import tl1cli
@@ -11,9 +13,10 @@ from tl1cli.batch.pool import Failure, Progress, Result, Share, Task, attempt, e
 from tl1cli.errors import Tl1Error, UsageError
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 _CONNECT_TIMEOUT = 5  # seconds
+_WATCH_INTERVAL = 1
 
 
 def run_on_cluster(
@@ -26,15 +29,13 @@ def run_on_cluster(
 ) -> Generator[tuple[Task, Result | Failure], None, None]:
     """Like `pool.run_tasks`. Dask places the tasks, and reruns those of a worker that dies."""
     with _connect(address) as client:
-        from distributed import KilledWorker, as_completed
+        from distributed import KilledWorker
 
         _check_version(client, address)
-        if not client.nthreads():
-            notify(f"the cluster at {address} has no workers yet; waiting for them")
         # A Dask worker runs one task on each of its threads, so a task gets no more.
         job = partial(attempt, work, share=Share(threads=1))
         pending = dict(zip(client.map(job, tasks, key="tl1", pure=False), tasks, strict=True))
-        for done, future in enumerate(as_completed(pending, loop=client.loop), start=1):
+        for done, future in enumerate(_finishing(list(pending), client, address, notify), start=1):
             try:
                 result = future.result()
             except KilledWorker:
@@ -48,6 +49,32 @@ def run_on_cluster(
             future.release()  # or Dask would run it again if its worker died
             yield pending.pop(future), result
             progress(done)
+
+
+def _finishing(
+    futures: Sequence["Future[Result]"],
+    client: "Client",
+    address: str,
+    notify: Callable[[str], None],
+) -> Iterator["Future[Result]"]:
+    """The futures as they finish, with a word whenever there is nobody left to finish them."""
+    finished: SimpleQueue[Future[Result]] = SimpleQueue()
+    for future in futures:
+        future.add_done_callback(finished.put)
+    if not (has_workers := bool(client.nthreads())):
+        notify(f"the cluster at {address} has no workers yet; waiting for them")
+    for _ in futures:
+        while True:
+            with suppress(Empty):
+                future = finished.get(timeout=_WATCH_INTERVAL)
+                break
+            with suppress(Exception):  # the loss of the scheduler shows in the futures
+                had_workers, has_workers = has_workers, bool(client.nthreads())
+                if had_workers and not has_workers:
+                    notify(
+                        f"the cluster at {address} has lost all its workers; waiting for new ones"
+                    )
+        yield future
 
 
 def _connect(address: str) -> "Client":

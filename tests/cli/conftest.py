@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pytest
 
-from tl1cli.cli.app import app
+from tl1cli.cli import app
 
 ROOT = Path(__file__).parents[2]
 
@@ -44,7 +44,7 @@ def tl1(capfdbinary, monkeypatch):
         words = [word for part in parts for word in (part.split() if type(part) is str else part)]
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
         with pytest.raises(SystemExit) as stop:
-            app(words, prog_name="tl1")
+            app.run(words)
         out, err = capfdbinary.readouterr()
         assert stop.value.code == status, err.decode()
         return Finished(out, err.decode())

@@ -19,23 +19,23 @@ _SAMPLES_IN_FLIGHT = 1 << 23  # bounds the memory of small pages, whatever the n
 
 
 def map_pages(
-    work: Callable[[Page, Share], Result], image: ImageFile, share: Share
+    work: Callable[[int, Page, Share], Result], image: ImageFile, share: Share
 ) -> Iterator[Result]:
-    """`work` on each page, in order. Small pages run side by side, large ones one at a time."""
+    """`work` on each index and page, in order. Small pages run side by side."""
     count = image.page_count
     pending: deque[Future[Result]] = deque()
     with ThreadPoolExecutor(share.threads) as pool:
         for index, page in enumerate(image.pages()):
             share.progress((index - len(pending)) / count)
             if 1 < share.threads <= count and page.pixels.size <= _SMALL_PAGE:
-                pending.append(pool.submit(work, page, Share()))
+                pending.append(pool.submit(work, index, page, Share()))
                 window = min(2 * share.threads, _SAMPLES_IN_FLIGHT // max(page.pixels.size, 1))
                 while len(pending) >= window:
                     yield pending.popleft().result()
             else:
                 while pending:
                     yield pending.popleft().result()
-                yield work(page, _share_of_page(share, index, count))
+                yield work(index, page, _share_of_page(share, index, count))
         while pending:
             yield pending.popleft().result()
 

@@ -1,4 +1,4 @@
-"""Pairs images with their references."""
+"""Pairs images with their references or masks."""
 
 import posixpath
 import re
@@ -13,12 +13,15 @@ _OUR_TAGS = re.compile(r"(\.noisy|\.denoised)+$")
 
 
 class References:
-    """A reference file, which serves every image, or a folder with one for each."""
+    """A file that serves every image, or a folder with one for each. `role` is their name."""
 
-    def __init__(self, location: Path, *, exclude: Iterable[Path] = ()) -> None:
+    def __init__(
+        self, location: Path, *, exclude: Iterable[Path] = (), role: str = "reference"
+    ) -> None:
         if str(location) == STDIO:
-            raise UsageError("a reference cannot come from standard input; name a file or folder")
+            raise UsageError(f"a {role} cannot come from standard input; name a file or folder")
         self.location = location
+        self.role = role
         self.images = find_images([str(location)], exclude=exclude).images
         self._by_name = {image.name: image for image in self.images}
         self._by_stem = defaultdict(list)
@@ -40,8 +43,9 @@ class References:
                 case [only]:
                     return only
                 case [first, second, *_]:
-                    raise ImageError(f"both {first.path} and {second.path} could be its reference")
-        raise ImageError(f"no reference named {stem}.* in {self.location}")
+                    both = f"both {first.path} and {second.path}"
+                    raise ImageError(f"{both} could be its {self.role}")
+        raise ImageError(f"no {self.role} named {stem}.* in {self.location}")
 
     def partner_or_fault(self, image: Input) -> Input:
         """Like `partner`, but the error waits until the reference is read."""

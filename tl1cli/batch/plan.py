@@ -30,6 +30,8 @@ class Job:
     home: Path
     """What to call the place of the output: the top of its tree, or else the file itself."""
     reference: Input | None = None
+    mask: Input | None = None
+    """A second image that decides the output, as the pixels to fill do."""
     skip: bool = False
 
     @property

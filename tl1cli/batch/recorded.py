@@ -1,45 +1,49 @@
-"""The work of `tl1 denoise`: which jobs to run, and the tables that record them."""
+"""A run that keeps a CSV: which jobs it must do, and the tables that record them."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
+from typing import Protocol
 
 from tl1cli.batch.ledger import Ledger
 from tl1cli.batch.nested import mark_nested_outputs
 from tl1cli.batch.plan import STDOUT, Job
+from tl1cli.batch.pool import Share
 from tl1cli.batch.run import Observer, Outcome, exists_already, publish, row_of, running
 from tl1cli.batch.table import Columns, Row, csv_bytes, write_csv
-from tl1cli.tasks.denoise import Denoiser
-
-COLUMNS: Columns = {
-    **dict.fromkeys(("file", "output", "status", "method"), str),
-    **dict.fromkeys(("sigma", "a", "mu", "eta", "beta"), float),
-    **dict.fromkeys(("outer_iterations", "inner_iterations"), int),
-    "converged": bool,
-    **dict.fromkeys(("seconds", "psnr_input", "ssim_input", "psnr", "ssim"), float),
-    "error": str,
-}
-JSON_KEYS = (*COLUMNS, "backend", "noise", "alpha", "gamma", "curvature", "pages")
-HISTORY_COLUMNS = (
-    *("file", "page", "channel", "iteration", "inner_iterations"),
-    *("objective", "change", "residual"),
-)
 
 
-class DenoiseRun:
+class Task(Protocol):
+    """What a command does to one input. Of a skipped job it only makes the scores."""
+
+    @property
+    def columns(self) -> Columns: ...
+    @property
+    def history_columns(self) -> Sequence[str]: ...
+    def __call__(self, job: Job, share: Share) -> Outcome: ...
+
+
+class RecordedRun:
     """Reads what earlier runs left, and writes nothing until `run`."""
 
     def __init__(
-        self, jobs: Sequence[Job], *, csv: Path | None, history: Path | None, skip_existing: bool
+        self,
+        task: Task,
+        jobs: Sequence[Job],
+        *,
+        csv: Path | None,
+        history: Path | None,
+        skip_existing: bool,
     ) -> None:
+        self._task = task
         self._csv = csv
         self._history_path = history
         self._history: list[Row] = []
         tables = dict.fromkeys(csv or job.metrics for job in jobs)
         self.ledgers = {
-            path: Ledger(path, COLUMNS, resume=skip_existing) for path in tables if path
+            path: Ledger(path, task.columns, resume=skip_existing) for path in tables if path
         }
         self.jobs = [replace(job, skip=skip_existing and self._is_done(job)) for job in jobs]
 
@@ -53,9 +57,7 @@ class DenoiseRun:
         """The jobs that need a worker. A skipped one does if its scores are missing."""
         return [job for job in self.jobs if self._needs_worker(job)]
 
-    def run(
-        self, denoiser: Denoiser, observer: Observer, *, cores: int | None, scheduler: str | None
-    ) -> None:
+    def run(self, observer: Observer, *, cores: int | None, scheduler: str | None) -> None:
         """Saves the finished rows however the run ends."""
         if self._csv:  # otherwise metrics.csv is the mark
             mark_nested_outputs(self.waiting())
@@ -65,7 +67,7 @@ class DenoiseRun:
                 if not self._needs_worker(job):
                     self._record(job, Outcome(row_of(job, "skipped")), observer)
             jobs = self.waiting()
-            with running(denoiser, jobs, observer, cores=cores, scheduler=scheduler) as finished:
+            with running(self._task, jobs, observer, cores=cores, scheduler=scheduler) as finished:
                 for job, outcome in finished:
                     self._record(job, outcome, observer)
             complete = True
@@ -109,13 +111,15 @@ class DenoiseRun:
                 each.callback(self._save_history, self._history_path, observer)
             for path, ledger in self.ledgers.items():
                 if path == STDOUT:
-                    each.callback(observer.emit, csv_bytes(COLUMNS, ledger.rows(complete=complete)))
+                    each.callback(
+                        observer.emit, csv_bytes(self._task.columns, ledger.rows(complete=complete))
+                    )
                 else:
                     each.callback(ledger.save, complete=complete)
 
     def _save_history(self, path: Path, observer: Observer) -> None:
         steps = sorted(self._history, key=itemgetter("file"))
         if path == STDOUT:
-            observer.emit(csv_bytes(HISTORY_COLUMNS, steps))
+            observer.emit(csv_bytes(self._task.history_columns, steps))
         elif steps or not all(job.skip for job in self.jobs):
-            write_csv(path, HISTORY_COLUMNS, steps)
+            write_csv(path, self._task.history_columns, steps)

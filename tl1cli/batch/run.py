@@ -9,6 +9,8 @@ from typing import Protocol
 
 from tl1cli.batch.atomic import drafting, remove_drafts, write_atomically
 from tl1cli.batch.cluster import run_on_cluster
+from tl1cli.batch.inputs import Input
+from tl1cli.batch.nested import mark_nested_outputs
 from tl1cli.batch.plan import STDOUT, Job
 from tl1cli.batch.pool import Failure, Share, explain, run_tasks
 from tl1cli.batch.table import Row
@@ -62,6 +64,39 @@ def write_draft(
         return buffer.getvalue(), losses
     with drafting(job.target) as (draft, stream):
         return draft, write_image(stream, pages, source=source, format=job.format, quality=quality)
+
+
+def survey(
+    work: Callable[[Input, Share], Outcome],
+    images: Sequence[Input],
+    observer: Observer,
+    *,
+    cores: int | None,
+) -> None:
+    """The run of a command that only reads."""
+    with closing(run_tasks(work, images, cores=cores, progress=observer.progress)) as results:
+        for image, result in results:
+            if isinstance(result, Failure):
+                result = Outcome({"file": image.label, "status": "failed", "error": result.reason})
+            observer.finished(image.path, result)
+
+
+def write_all(
+    work: Callable[[Job, Share], Outcome],
+    jobs: Sequence[Job],
+    observer: Observer,
+    *,
+    cores: int | None,
+) -> None:
+    """The run of a command that writes images, and keeps no CSV."""
+    for job in jobs:
+        if job.skip:
+            observer.finished(job.image.path, Outcome(row_of(job, "skipped")))
+    waiting = [job for job in jobs if not job.skip]
+    mark_nested_outputs(waiting)
+    with running(work, waiting, observer, cores=cores) as finished:
+        for job, outcome in finished:
+            observer.finished(job.image.path, publish(job, outcome, observer))
 
 
 @contextmanager

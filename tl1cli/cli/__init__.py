@@ -22,7 +22,7 @@ def main() -> None:
     try:
         from tl1cli.cli.app import run
 
-        run()
+        run(sys.argv[1:])
     except KeyboardInterrupt:
         sys.exit(130)
     finally:

@@ -45,10 +45,10 @@ def add_noise(
     from tl1cli.batch.pages import check_sigma_on_files
     from tl1cli.batch.params import parse_sigma
     from tl1cli.batch.plan import Layout
-    from tl1cli.batch.run import exists_already
-    from tl1cli.cli.report import Report, show_plan
+    from tl1cli.batch.run import exists_already, write_all
+    from tl1cli.cli.narrator import Narrator, show_plan
     from tl1cli.cli.request import check_request, gather_inputs, plan_jobs
-    from tl1cli.tasks.add_noise import NoiseRun
+    from tl1cli.tasks.add_noise import AddNoiseTask
 
     level = parse_sigma(sigma)
     Settings(sigma=level, data_range=data_range)  # refuses impossible values
@@ -66,7 +66,7 @@ def add_noise(
         show_plan(planned, [], as_json=as_json, quiet=quiet)
         return
 
-    batch = NoiseRun(
+    task = AddNoiseTask(
         sigma=level,
         seed=seed,
         as_float=as_float,
@@ -74,7 +74,7 @@ def add_noise(
         data_range=data_range,
         max_pixels=max_pixels,
     )
-    report = Report(quiet=quiet, json_keys=_JSON_KEYS if as_json else None)
-    with report.watching(sum(not job.skip for job in planned)):
-        batch.run(planned, report, cores=jobs)
-    report.conclude("Added noise to", found.passed_over, report.outputs(planned))
+    narrator = Narrator(quiet=quiet, json_keys=_JSON_KEYS if as_json else None)
+    with narrator.watching(sum(not job.skip for job in planned)):
+        write_all(task, planned, narrator, cores=jobs)
+    narrator.conclude("Added noise to", found.passed_over, narrator.outputs(planned))

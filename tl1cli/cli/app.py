@@ -2,28 +2,26 @@
 
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 import tl1cli
 from tl1cli.cli import terminal
-from tl1cli.cli.add_noise import add_noise
-from tl1cli.cli.compare import CompareCommand, compare
-from tl1cli.cli.denoise import denoise
-from tl1cli.cli.score import score
-from tl1cli.cli.tune import tune
+from tl1cli.cli.help import PlainCommand, PlainGroup
 from tl1cli.core import kernels
 from tl1cli.errors import Tl1Error, UsageError
 
-app = typer.Typer(
-    no_args_is_help=True,
-    rich_markup_mode="rich",
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
+# By their panels in the help. Each is the function of its name in the module of its name,
+# which may also hold a parser of its own, such as CompareCommand.
+_COMMANDS = {
+    "Improve images": ("denoise",),
+    "Look and measure": ("score",),
+    "Experiment": ("add-noise", "tune", "compare"),
+}
 
 
 def _show_version(wanted: bool) -> None:
@@ -32,7 +30,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool,
@@ -75,10 +72,21 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-for _command in (denoise, add_noise, score, tune):
-    app.command(no_args_is_help=True)(_explained(_command))
-app.command(no_args_is_help=True, cls=CompareCommand)(_explained(compare))
-
-
-def run() -> None:
-    app(prog_name="tl1")
+def run(words: Sequence[str]) -> None:
+    """Loads only the command that `words` name, or all if they name none."""
+    app = typer.Typer(
+        cls=PlainGroup,
+        callback=_root,
+        no_args_is_help=True,
+        rich_markup_mode="rich",
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    panels = {name: panel for panel, names in _COMMANDS.items() for name in names}
+    for name in [word for word in words[:1] if word in panels] or panels:
+        identifier = name.replace("-", "_")
+        module = import_module(f"{__package__}.{identifier}")
+        parser = getattr(module, f"{identifier.title()}Command", PlainCommand)
+        register = app.command(no_args_is_help=True, cls=parser, rich_help_panel=panels[name])
+        register(_explained(getattr(module, identifier)))
+    app(words, prog_name="tl1")

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
 from tl1cli.cli import options, terminal, tune
+from tl1cli.cli.help import PlainCommand
 from tl1cli.cli.options import FILES, MODEL, NOISE, option
 from tl1cli.errors import UsageError
 from tl1cli.formats.names import DEFAULT_MAX_PIXELS
@@ -24,7 +24,7 @@ FIGURES = "Figures"
 _PAPER_METHODS = "tv,l1-l2,mcp,log-tv,tl1"
 
 
-class CompareCommand(TyperCommand):
+class CompareCommand(PlainCommand):
     """Lets one --sigma take several values, which the parser itself cannot do."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+EVERYDAY = "Options"  # the help's first panel
 MODEL, SOLVER, NOISE, FILES, BATCH, SCORES = "Model", "Solver", "Noise", "Files", "Batch", "Scores"
 
 
@@ -23,7 +24,7 @@ Inputs = Annotated[
 Out = Annotated[
     str | None,
     option(
-        FILES,
+        EVERYDAY,
         "A folder, an image file for one input file, or - for standard output.",
         "-o",
         "--output",

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tl1cli.batch.inputs import STDIO, Found, Input, find_images, parse_list
 from tl1cli.batch.nested import check_nested_outputs
+from tl1cli.batch.pairing import References
 from tl1cli.batch.plan import STDOUT, Job, Layout, check_writes
 from tl1cli.batch.text import read_bytes
 from tl1cli.cli import terminal
@@ -58,7 +59,7 @@ def plan_jobs(layout: Layout, found: Found, quality: int | None) -> list[Job]:
 def check_request(
     *,
     inputs: Sequence[Input],
-    references: Sequence[Input] = (),
+    partners: Sequence[References] = (),
     option_files: Sequence[Path | None] = (),
     jobs: Sequence[Job] = (),
     tables: Iterable[tuple[Path, str]] = (),
@@ -70,7 +71,8 @@ def check_request(
     reads = [(image.path, f"the input {image.path}") for image in inputs if image.label != STDIO]
     if any(image.label == STDIO for image in inputs):
         reads.append((Path("/dev/stdin"), "standard input"))
-    reads += [(image.path, f"the reference {image.path}") for image in references]
+    for each in partners:
+        reads += [(image.path, f"the {each.role} {image.path}") for image in each.images]
     reads += [(path, f"{path}, which this run reads") for path in option_files if path]
     check_writes([*writes, *tables, *([(STDOUT, "--json")] if as_json else [])], reads)
     for path, role in tables:  # such as `--csv *.png`, with the CSV's name forgotten

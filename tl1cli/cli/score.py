@@ -48,37 +48,38 @@ def score(
     """
     from tl1cli.batch.pairing import References
     from tl1cli.batch.plan import STDOUT
-    from tl1cli.batch.score import COLUMNS, ScoreRun
+    from tl1cli.batch.run import survey
     from tl1cli.batch.table import csv_bytes, write_csv
-    from tl1cli.cli.report import Report, places
+    from tl1cli.cli.narrator import Narrator, places
     from tl1cli.cli.request import check_request, gather_inputs
-    from tl1cli.tasks.score import Scorer
+    from tl1cli.tasks.fidelity import Scorer
+    from tl1cli.tasks.score import COLUMNS, ScoreTask
 
     _check_limits(min_psnr, min_ssim)
     Settings(data_range=data_range)  # refuses impossible values
     found = gather_inputs(inputs, files_from, exclude=[reference])
     folders = {image.folder for image in found.images if image.folder}
     references = References(reference, exclude=folders)
-    pairs = [(image, references.partner_or_fault(image)) for image in found.images]
     check_request(
         inputs=found.images,
-        references=references.images,
+        partners=[references],
         option_files=[files_from],
         tables=[(csv, "the CSV")] if csv else [],
         as_json=as_json,
     )
-    used = {partner.path for _, partner in pairs}
+    used = {references.partner_or_fault(image).path for image in found.images}
     if folders and (unused := [image for image in references.images if image.path not in used]):
         count = terminal.counted(len(unused), "reference")
         terminal.warning(f"no image to score for {count}, such as {unused[0].path}")
 
     scorer = Scorer(window=ssim, luma=luma, data_range=data_range, max_pixels=max_pixels)
-    report = Report(quiet=quiet, json_keys=COLUMNS if as_json else None)
+    task = ScoreTask(scorer, references, min_psnr, min_ssim)
+    narrator = Narrator(quiet=quiet, json_keys=COLUMNS if as_json else None)
     try:
-        with report.watching(len(pairs)):
-            ScoreRun(scorer, min_psnr, min_ssim).run(pairs, report, cores=jobs)
+        with narrator.watching(len(found.images)):
+            survey(task, found.images, narrator, cores=jobs)
     finally:
-        rows = sorted(report.rows, key=itemgetter("file"))
+        rows = sorted(narrator.rows, key=itemgetter("file"))
         if rows and csv not in (None, STDOUT):
             write_csv(csv, COLUMNS, rows)
         if rows and not as_json:
@@ -86,11 +87,11 @@ def score(
                 _show(rows)
             elif csv in (None, STDOUT):
                 terminal.emit(csv_bytes(COLUMNS, rows))
-    psnr, similarity = report.mean("psnr"), report.mean("ssim")
+    psnr, similarity = narrator.mean("psnr"), narrator.mean("ssim")
     means = (
         f"Mean PSNR {_text(psnr, 2)} dB, SSIM {_text(similarity, 4)}" if psnr is not None else ""
     )
-    report.conclude("Scored", found.passed_over, means, places("CSV", [csv] if csv else []))
+    narrator.conclude("Scored", found.passed_over, means, places("CSV", [csv] if csv else []))
 
 
 def _check_limits(min_psnr: float | None, min_ssim: float | None) -> None:
@@ -104,7 +105,12 @@ def _show(rows: Sequence["Row"]) -> None:
     terminal.show_table(
         ("File", "PSNR (dB)", "SSIM", "Status"),
         (
-            (str(row["file"]), _text(row["psnr"], 2), _text(row["ssim"], 4), str(row["status"]))
+            (
+                str(row["file"]),
+                _text(row.get("psnr"), 2),
+                _text(row.get("ssim"), 4),
+                str(row["status"]),
+            )
             for row in rows
         ),
         numeric={"PSNR (dB)", "SSIM"},

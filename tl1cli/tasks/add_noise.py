@@ -1,4 +1,4 @@
-"""The work of `tl1 add-noise`."""
+"""What `tl1 add-noise` does to one file."""
 
 import hashlib
 import os
@@ -7,17 +7,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tl1cli.batch.nested import mark_nested_outputs
 from tl1cli.batch.plan import Job
 from tl1cli.batch.pool import Share
-from tl1cli.batch.run import Observer, Outcome, publish, row_of, running, write_draft
+from tl1cli.batch.run import Outcome, row_of, write_draft
 from tl1cli.formats import Page, open_image
 from tl1cli.noise.simulate import add_noise
 from tl1cli.pixels.scale import Scale
 
 
 @dataclass(frozen=True, kw_only=True)
-class NoiseRun:
+class AddNoiseTask:
     sigma: float
     seed: int
     as_float: bool
@@ -25,17 +24,7 @@ class NoiseRun:
     data_range: float | None
     max_pixels: int
 
-    def run(self, jobs: Sequence[Job], observer: Observer, *, cores: int | None) -> None:
-        for job in jobs:
-            if job.skip:
-                observer.finished(job.image.path, Outcome(row_of(job, "skipped")))
-        waiting = [job for job in jobs if not job.skip]
-        mark_nested_outputs(waiting)
-        with running(self._add_to_file, waiting, observer, cores=cores) as finished:
-            for job, outcome in finished:
-                observer.finished(job.image.path, publish(job, outcome, observer))
-
-    def _add_to_file(self, job: Job, share: Share) -> Outcome:
+    def __call__(self, job: Job, share: Share) -> Outcome:
         with open_image(job.image.readable(), max_pixels=self.max_pixels) as file:
 
             def noisy(index: int, page: Page) -> Page:

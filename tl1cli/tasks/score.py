@@ -1,105 +1,46 @@
-"""PSNR and SSIM of one file against another, as they are displayed."""
+"""What `tl1 score` does to one file."""
 
-import math
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Literal
 
-import numpy as np
-from numpy.typing import NDArray
-
-from tl1cli import metrics
 from tl1cli.batch.inputs import Input
-from tl1cli.batch.pages import channel_axis
-from tl1cli.errors import ImageError
-from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page, open_image
-from tl1cli.pixels.scale import Scale
+from tl1cli.batch.pairing import References
+from tl1cli.batch.pool import Failure, Share, attempt
+from tl1cli.batch.run import Outcome
+from tl1cli.batch.table import Row
+from tl1cli.tasks.fidelity import Scorer, Scores
 
-_DIGITS = 6
+COLUMNS = ("file", "reference", "status", "psnr", "ssim", "error")
 
 
 @dataclass(frozen=True)
-class Scores:
-    psnr: float
-    ssim: float | None
-    why_no_ssim: str | None = None
+class ScoreTask:
+    scorer: Scorer
+    references: References
+    min_psnr: float | None = None
+    min_ssim: float | None = None
 
+    def __call__(self, image: Input, share: Share) -> Outcome:
+        reference = self.references.partner_or_fault(image)
+        result = attempt(lambda image, _: self.scorer(image.readable(), reference), image, share)
+        row: Row = dict.fromkeys(COLUMNS)
+        row |= {"file": image.label, "reference": reference.label or None, "status": "failed"}
+        if isinstance(result, Failure):
+            return Outcome(row | {"error": result.reason})
+        row |= {"psnr": result.psnr, "ssim": result.ssim}
+        if misses := self._misses(result):
+            return Outcome(row | {"error": "; ".join(misses)})
+        return Outcome(row | {"status": "ok"}, [result.why_no_ssim] if result.why_no_ssim else [])
 
-@dataclass(frozen=True, kw_only=True)
-class Scorer:
-    """How to score."""
-
-    window: Literal["gaussian", "flat8"] = "gaussian"
-    luma: bool = False
-    data_range: float | None = None
-    max_pixels: int = DEFAULT_MAX_PIXELS
-
-    def __call__(self, source: Path | bytes, reference: Input) -> Scores:
-        """Pages count by their size: PSNR is that of the pooled squared error, SSIM the mean."""
-        with open_image(source, max_pixels=self.max_pixels) as ours, self._open(reference) as other:
-            if ours.page_count != other.page_count:
-                raise ImageError(
-                    f"it has {ours.page_count} page(s), but {reference.path} has {other.page_count}"
-                )
-            sizes, scores = [], []
-            truths = other.pages()
-            for page in ours.pages():
-                try:
-                    truth = next(truths)
-                except ImageError as error:
-                    raise _about(reference, error) from None
-                sizes.append(page.pixels.size)
-                scores.append(self._score_page(page.displayed(), truth.displayed(), reference))
-        squared_error = np.average([10 ** (-page.psnr / 10) for page in scores], weights=sizes)
-        psnr = round(-10 * math.log10(squared_error), _DIGITS) if squared_error else math.inf
-        if reasons := [page.why_no_ssim for page in scores if page.ssim is None]:
-            return Scores(psnr, None, reasons[0])
-        ssim = np.average([page.ssim or 0.0 for page in scores], weights=sizes)
-        return Scores(psnr, round(float(ssim), _DIGITS))
-
-    def _open(self, reference: Input) -> ImageFile:
-        source = reference.readable()
-        try:
-            return open_image(source, max_pixels=self.max_pixels)
-        except ImageError as error:
-            raise _about(reference, error) from None
-
-    def _score_page(self, page: Page, truth: Page, reference: Input) -> Scores:
-        pair = (page, truth)
-        arrays = [each.pixels for each in pair]
-        ranges = [each.full_scale_beside_another(self.data_range) for each in pair]
-        if {page.colour, truth.colour} == {"grey", "rgb"}:  # grey is displayed as R = G = B
-            arrays = [np.broadcast_to(np.atleast_3d(x), (*x.shape[:2], 3)) for x in arrays]
-        if arrays[0].shape != arrays[1].shape:
-            raise ImageError(f"it is {_shape(page)}, but {reference.path} is {_shape(truth)}")
-        if (ours := page.visible) is not None and (theirs := truth.visible) is not None:
-            hidden = ~(ours | theirs)
-            if not hidden.all():
-                arrays = [_without(hidden, *each) for each in zip(arrays, ranges, strict=True)]
-                ranges = [None, None]
-        options: dict[str, Any] = {
-            "data_range": tuple(ranges),
-            "channel_axis": channel_axis(page) or channel_axis(truth),
-            "luma": self.luma and arrays[0].ndim == 3,
-        }
-        psnr = metrics.psnr(*arrays, **options)
-        try:
-            return Scores(psnr, metrics.ssim(*arrays, window=self.window, **options))
-        except ImageError as error:
-            return Scores(psnr, None, f"no SSIM: {error}")
-
-
-def _without(hidden: NDArray[np.bool_], pixels: NDArray[Any], span: float | None) -> NDArray[Any]:
-    """On the [0, 1] scale, with NaN, which the metrics leave out, for the hidden pixels."""
-    unit = Scale.of(pixels, span).to_unit(pixels, np.result_type(pixels, np.float32))
-    unit[hidden] = np.nan
-    return unit
-
-
-def _shape(page: Page) -> str:
-    height, width, *channels = page.pixels.shape
-    return f"{width}x{height} " + (f"with {channels[0]} channels" if channels else "grey")
-
-
-def _about(reference: Input, error: ImageError) -> ImageError:
-    return ImageError(f"its reference {reference.path}: {error}")
+    def _misses(self, scores: Scores) -> list[str]:
+        misses = []
+        for name, value, least in (
+            ("psnr", scores.psnr, self.min_psnr),
+            ("ssim", scores.ssim, self.min_ssim),
+        ):
+            if least is None:
+                continue
+            if value is None:
+                misses.append(f"--min-{name} cannot be checked; {scores.why_no_ssim}")
+            elif not value >= least:
+                misses.append(f"{name.upper()} {value} is below --min-{name} {least:g}")
+        return misses

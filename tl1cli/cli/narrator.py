@@ -19,7 +19,7 @@ from tl1cli.cli.terminal import ProgressBar, counted
 _REPEATS = 3  # files named for each kind of warning; the rest are counted
 
 
-class Report:
+class Narrator:
     """The `Observer` of a batch. With `json_keys`, each file also gets a line of JSON."""
 
     def __init__(self, *, quiet: bool, json_keys: Sequence[str] | None = None) -> None:

@@ -1,0 +1,147 @@
+"""The options that `denoise` and the restoration commands share."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import fields
+from functools import cached_property, wraps
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Annotated, Any
+
+from tl1cli.cli import options, terminal
+from tl1cli.cli.options import BATCH, EVERYDAY, FILES, MODEL, NOISE, SOLVER, option
+from tl1cli.formats.names import DEFAULT_MAX_PIXELS
+from tl1cli.settings import Backend, Boundary, Method, NoiseKind, Settings
+
+Command = Callable[..., None]
+
+
+def _number(panel: str, help: str, *names: str) -> Any:
+    return option(panel, help, *names, metavar="X")
+
+
+# Every setting defaults to None, so that a flag which was given can override --params.
+class SolveOptions(SimpleNamespace):
+    """In the order of the help. Those named after a field of `Settings` become `settings`."""
+
+    inputs: options.Inputs = None
+    out: options.Out = None
+    strength: Annotated[
+        float | None, _number(EVERYDAY, "1 is automatic, more is smoother, 0 returns the input.")
+    ] = None
+    method: Annotated[
+        Method | None,
+        option(
+            EVERYDAY, "tl1 (default), tl1-patch, auto, tv, l1-l2, mcp or log-tv.", metavar="NAME"
+        ),
+    ] = None
+
+    sigma: Annotated[
+        str | None,
+        _number(NOISE, "Noise level, as 0.1 or 25/255; estimated if not given.", "--sigma"),
+    ] = None
+    noise: Annotated[
+        NoiseKind | None, option(NOISE, "auto (default), white or camera.", metavar="KIND")
+    ] = None
+
+    reference: Annotated[
+        Path | None, option(FILES, "Clean file or folder, for PSNR and SSIM.", metavar="REF")
+    ] = None
+    csv: Annotated[
+        Path | None, option(FILES, "Write the CSV here, not with the outputs.", metavar="PATH")
+    ] = None
+    format: options.Format = None
+    quality: options.Quality = None
+    data_range: options.DataRange = None
+    max_pixels: options.MaxPixels = DEFAULT_MAX_PIXELS
+
+    jobs: options.Jobs = None
+    skip_existing: options.SkipExisting = False
+    dry_run: options.DryRun = False
+    files_from: options.FilesFrom = None
+    scheduler: Annotated[
+        str | None, option(BATCH, "Run on the Dask cluster at tcp://HOST:PORT.", metavar="ADDRESS")
+    ] = None
+    as_json: options.Json = False
+    quiet: options.Quiet = False
+
+    a: Annotated[
+        float | None,
+        _number(MODEL, "TL1's shape: small keeps edges sharp, large is TV. Also log-tv's scale."),
+    ] = None
+    mu: Annotated[float | None, _number(MODEL, "Weight of the data; less is smoother.")] = None
+    alpha: Annotated[float | None, _number(MODEL, "l1-l2: weight of the l2 term, 0 to 1.")] = None
+    gamma: Annotated[float | None, _number(MODEL, "mcp: where the penalty turns flat.")] = None
+    curvature: Annotated[
+        float | None, _number(MODEL, "log-tv: weight of the second differences.")
+    ] = None
+    params: Annotated[
+        Path | None, option(MODEL, "Settings from a TOML file; flags override it.", metavar="FILE")
+    ] = None
+
+    eta: Annotated[float | None, _number(SOLVER, "Weight of the proximal term.")] = None
+    beta: Annotated[float | None, _number(SOLVER, "ADMM's penalty parameter.")] = None
+    tol_outer: Annotated[float | None, _number(SOLVER, "Tolerance of the outer loop.")] = None
+    tol_inner: Annotated[float | None, _number(SOLVER, "Tolerance of the inner ADMM.")] = None
+    max_outer: Annotated[int | None, option(SOLVER, "Cap on outer steps.", metavar="N")] = None
+    max_inner: Annotated[
+        int | None, option(SOLVER, "Cap on ADMM steps per outer step.", metavar="N")
+    ] = None
+    boundary: Annotated[
+        Boundary | None, option(SOLVER, "reflect (default) or periodic.", metavar="KIND")
+    ] = None
+    backend: Annotated[
+        Backend | None, option(SOLVER, "auto (default), native or numpy.", metavar="NAME")
+    ] = None
+    paper: Annotated[
+        bool | None, option(SOLVER, "Run the algorithm as it was published.", "--paper")
+    ] = None
+    history: Annotated[
+        Path | None,
+        option(SOLVER, "Write objective, change and residual per step as CSV.", metavar="FILE"),
+    ] = None
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The flags, laid over the parameter file."""
+        from tl1cli.batch.params import parse_sigma, read_params
+
+        names = (field.name for field in fields(Settings))
+        flags = {name: value for name in names if (value := getattr(self, name, None)) is not None}
+        if "sigma" in flags:
+            flags["sigma"] = parse_sigma(flags["sigma"])
+        if self.params is None:
+            return Settings(**flags)
+        settings, dropped = read_params(self.params, flags)
+        if dropped:
+            unused = ", ".join(dropped)
+            terminal.warning(f"{self.params}: --method {settings.method} does not use {unused}")
+        return settings
+
+
+def with_solve_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:
+    """Gives a command the shared options, as its first argument. Its own follow by keyword.
+
+    An option of its own under a shared name takes that one's place, as for another help text.
+    """
+
+    def decorate(command: Command) -> Command:
+        _, *own = inspect.signature(command).parameters.values()
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters = {each.name: each.replace(kind=keyword) for each in own}
+        shared = [name for name in SolveOptions.__annotations__ if name not in without]
+        for name in shared:
+            kind, default = SolveOptions.__annotations__[name], getattr(SolveOptions, name)
+            declared = inspect.Parameter(name, keyword, default=default, annotation=kind)
+            parameters[name] = parameters.pop(name, declared)
+
+        @wraps(command)
+        def wrapper(**values: Any) -> None:
+            given = SolveOptions(**{name: values[name] for name in shared})
+            command(given, **{each.name: values[each.name] for each in own})
+
+        wrapper.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {name: each.annotation for name, each in parameters.items()}
+        return wrapper
+
+    return decorate

@@ -6,14 +6,14 @@ from matplotlib import colormaps
 
 from tests.cli.helpers import read_rows, save
 from tests.report.helpers import Page, decoded
-from tests.study.helpers import drawing, noisy_case
+from tests.study.helpers import drawing, noisy_case, sketch
 from tl1cli.report.compare.marks import Line, Marks, Region
 from tl1cli.settings import Settings
 from tl1cli.study.illustration import figures_of
 
 
 def test_the_page_is_self_contained_with_the_best_scores_in_bold(tl1):
-    save("a.png", drawing())
+    save("a.png", sketch())
     tl1("compare a.png --sigma 0.1 --method tv,tl1 --trials 3 -o out")
     page, rows = Page("out/report.html"), read_rows("out/results.csv")
     links = [e[key] for e in page.elements for key in ("src", "href") if key in e]
@@ -29,7 +29,7 @@ def test_the_page_is_self_contained_with_the_best_scores_in_bold(tl1):
 def test_names_stay_text(tl1):
     names = ['a<b>&"c".png', "$x_{$ 咖啡 {{7*7}}.png"]
     for name in [*names, os.fsdecode(b"\xff.png")]:
-        save(f"clean/{name}", drawing())
+        save(f"clean/{name}", sketch())
     Path("clean/<script>.png").write_bytes(b"junk")
     tl1("compare clean --sigma 0.1 --method tv --trials 1 -o out", status=1)
     page = Page("out/report.html")

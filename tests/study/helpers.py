@@ -14,6 +14,11 @@ def drawing(shape=(48, 64)):
     return pixels
 
 
+def sketch():
+    """The drawing, too small for the automatic search with which tuning would start."""
+    return drawing()[::2, ::2]
+
+
 def noisy_case(pixels, sigma):
     clean = np.atleast_3d(pixels / 255).astype(np.float32)
     noise = sigma * np.random.default_rng(0).standard_normal(clean.shape, np.float32)

@@ -8,9 +8,20 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import tl1cli
 from tests.cli.helpers import COMMAND, read_rows, save, tree, wait_until, without
-from tests.study.helpers import drawing
+from tests.study.helpers import sketch
+from tl1cli.report.compare import plots
 
 QUICK = "--method tv --trials 2"
+
+
+@pytest.fixture
+def _no_plots(monkeypatch):
+    """Drawing them takes most of the time of a small comparison."""
+    for name in ("profile", "objective", "change"):
+        monkeypatch.setattr(plots, name, lambda curves: "")
+
+
+without_plots = pytest.mark.usefixtures("_no_plots")
 
 
 def results(folder="out"):
@@ -18,10 +29,10 @@ def results(folder="out"):
 
 
 def test_each_row_can_be_recomputed(tl1):
-    save("clean/a.png", drawing())
+    save("clean/a.png", sketch())
     tl1("compare clean --sigma 0.1 --trials 2 -o out")
     tl1("add-noise clean --sigma 0.1 --float -o noisy")
-    noisy, clean = tifffile.imread(next(Path("noisy").iterdir())), drawing() / 255
+    noisy, clean = tifffile.imread(next(Path("noisy").iterdir())), sketch() / 255
     rows = results()
     assert list(rows[0])[:5] == ["image", "sigma", "method", "psnr", "ssim"]
     assert [row["method"] for row in rows] == ["tv", "l1-l2", "mcp", "log-tv", "tl1"]
@@ -49,23 +60,26 @@ def test_each_row_can_be_recomputed(tl1):
         "--sigma 0.05,0.1 --sigma 0.1 2024",
     ],
 )
+@without_plots
 def test_ways_to_give_several_levels(tl1, words):
-    save("2024/a.png", drawing())
+    save("2024/a.png", sketch())
     tl1(f"compare {words} --method tl1-patch --trials 1 -o out")
     assert [row["sigma"] for row in results()] == ["0.05", "0.1"]
 
 
+@without_plots
 def test_results_do_not_depend_on_jobs_or_on_other_images(tl1):
-    save("clean/a.png", drawing())
-    save("clean/b.png", np.dstack([drawing(), drawing()[::-1], drawing()]))
+    save("clean/a.png", sketch())
+    save("clean/b.png", np.dstack([sketch(), sketch()[::-1], sketch()]))
     for name, words in (("one", "clean -j 1"), ("many", "clean -j 5"), ("alone", "clean/b.png")):
         tl1(f"compare {words} --sigma 0.1 --method tv,tl1 --trials 5 -o {name}")
     assert results("one") == results("many")
     assert without(results("one")[2:], "image") == without(results("alone"), "image")
 
 
+@without_plots
 def test_a_bad_image_fails_alone(tl1):
-    save("clean/=good.png", drawing())
+    save("clean/=good.png", sketch())
     Path("clean/bad.png").write_bytes(b"junk")
     run = tl1(f"compare clean --sigma 0.05 0.1 {QUICK} -o out", status=1)
     assert run.err.count("bad.png") == 1
@@ -75,17 +89,18 @@ def test_a_bad_image_fails_alone(tl1):
 
 
 def test_tiny_flat_and_stacked_images(tl1):
-    save("clean/dot.png", drawing()[:1, :1])
+    save("clean/dot.png", sketch()[:1, :1])
     save("clean/flat.png", np.zeros((20, 20), np.uint8))
-    save("clean/line.png", drawing()[20:21])
-    tifffile.imwrite("clean/stack.tif", np.stack([drawing()] * 2), photometric="minisblack")
+    save("clean/line.png", sketch()[10:11])
+    tifffile.imwrite("clean/stack.tif", np.stack([sketch()] * 2), photometric="minisblack")
     run = tl1(f"compare clean --sigma 0.1 {QUICK} --metric psnr -o out")
     assert [bool(row["ssim"]) for row in results()] == [False, True, False, True]
     assert "stack.tif: only the first of its 2 pages" in run.err
 
 
+@without_plots
 def test_finished_work_is_reused_when_more_is_asked_for(tl1):
-    save("a.png", drawing())
+    save("a.png", sketch())
     tl1(f"compare a.png --sigma 0.1 {QUICK} -o out")
     first = read_rows("out/results.csv")
     run = tl1(f"compare a.png --sigma 0.1 {QUICK} --method tl1 --region 0,0,9,9 -o out")
@@ -106,12 +121,13 @@ def test_finished_work_is_reused_when_more_is_asked_for(tl1):
         "store",
     ],
 )
+@without_plots
 def test_nothing_stale_is_reused(tl1, change):
-    save("a.png", drawing())
+    save("a.png", sketch())
     command = f"compare a.png --sigma 0.1 {QUICK}"
     tl1(command, "-o out")
     if change == "image":
-        save("a.png", 255 - drawing())
+        save("a.png", 255 - sketch())
     elif change == "store":
         for path in Path("out/.tl1-compare").iterdir():
             path.write_bytes(path.read_bytes()[:40])
@@ -123,9 +139,10 @@ def test_nothing_stale_is_reused(tl1, change):
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@without_plots
 def test_an_interrupted_run_goes_on(tl1, spawn, number, status):
-    save("a.png", drawing())
-    command = "compare a.png --sigma 0.1 --method tv,tl1,mcp --trials 20 -j 1"
+    save("a.png", sketch())
+    command = "compare a.png --sigma 0.1 --method tv,tl1,mcp --trials 8 -j 1"
     process = spawn([*COMMAND, *command.split(), "-o", "out"])
     wait_until(lambda: any(Path("out").glob(".tl1-compare/*.json")))
     process.send_signal(number)
@@ -149,7 +166,7 @@ def test_an_interrupted_run_goes_on(tl1, spawn, number, status):
     ],
 )
 def test_wrong_usage_changes_nothing(tl1, options, hint):
-    save("a.png", drawing())
+    save("a.png", sketch())
     before = tree()
     assert hint in tl1(f"compare a.png {options}", status=2).err
     assert tree() == before

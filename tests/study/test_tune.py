@@ -7,11 +7,11 @@ import pytest
 import tifffile
 
 from tests.cli.helpers import read_rows, save, tree
-from tests.study.helpers import drawing, read_toml
+from tests.study.helpers import drawing, read_toml, sketch
 from tl1cli.cli.tune import TUNABLE
 from tl1cli.settings import MODEL_PARAMETERS
 
-GREY = drawing()
+GREY = sketch()
 RGB = np.dstack([GREY, GREY[::-1], GREY[:, ::-1]])
 KINDS = {
     "grey": GREY,
@@ -82,13 +82,13 @@ def test_unusable_images_are_named_and_left_out(tl1):
     lines = tl1("tune clean --noisy noisy --trials 2 -o p.toml -q", status=1).err.splitlines()
     assert "lonely.png: noisy must hold" in lines[0]
     assert "resized.png" in lines[1]
-    assert "64x47" in lines[1]
+    assert "32x23" in lines[1]
     assert "same.png: the noisy image is the same" in lines[2]
     assert read_toml("p.toml")["tuning"]["images"] == 1
 
 
 def test_an_image_too_small_for_ssim_needs_psnr(tl1):
-    save("a.png", GREY[8:14, 20:28])
+    save("a.png", drawing()[8:14, 20:28])
     assert "--metric psnr" in tl1("tune a.png --sigma 0.1 -o p.toml", status=1).err
     assert not Path("p.toml").exists()
     tl1("tune a.png --sigma 0.1 --metric psnr --trials 3 -o p.toml")

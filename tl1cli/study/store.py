@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
@@ -36,6 +37,7 @@ class Store:
         return value, False
 
 
+@cache
 def _program() -> list[str]:
     """The code that is running. In a checkout it changes while the version stays."""
     files = sorted(Path(tl1cli.__file__).parent.rglob("*"))

@@ -1,6 +1,7 @@
 """A comparison as one self-contained HTML page."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib.resources import files
 from itertools import groupby
 from pathlib import Path
@@ -31,11 +32,6 @@ def render(
     sections: Sequence[Section], failures: Sequence[tuple[Path, str]], search: Mapping[str, object]
 ) -> bytes:
     """`search` has the metric, window, trials and seed that the page names."""
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters["score"] = score_text
-    template = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
     scenes = [
         {
             "number": number,
@@ -47,7 +43,7 @@ def render(
         }
         for number, (image, sigma, rows, figures) in enumerate(sections, 1)
     ]
-    page = template.render(
+    page = _template().render(
         version=__version__,
         methods=[row["method"] for row in sections[0].rows],
         parameters=MODEL_PARAMETERS,
@@ -57,6 +53,15 @@ def render(
         colour_bar=heat_map(np.linspace(0, 1, 256)[None]),
     )
     return utf8(page).encode()
+
+
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters["score"] = score_text
+    return environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
 
 
 def score_text(row: Row, metric: str, suffix: str = "") -> str:

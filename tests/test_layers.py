@@ -12,7 +12,8 @@ LAYERS = [
     {"cli"},
     {"study"},
     {"report"},
-    {"tasks", "batch"},
+    {"tasks"},
+    {"batch"},
     {"formats"},
     {"api", "metrics"},
     {"methods"},
@@ -24,6 +25,7 @@ LAYERS = [
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 NEVER = {
+    "batch": {"api", "metrics", "methods", "noise"},
     "report": {"tasks", "api", "methods", "noise", "core"},
     "formats": {"api", "methods", "noise", "core"},
     "cli": {"methods", "noise"},

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.errors import ConvergenceWarning, ImageError
 from tl1cli.methods import pipeline
+from tl1cli.methods.picture import Picture
 from tl1cli.methods.solution import Solution
-from tl1cli.noise.noise_level import is_measurable, measure_noise
+from tl1cli.noise.measure import is_measurable, measure_noise
 from tl1cli.pixels.sample import Sample
-from tl1cli.settings import Backend, Boundary, Method, NoiseKind, Settings
+from tl1cli.settings import Backend, Boundary, Effort, Method, NoiseKind, Settings
 
 
 class Options(TypedDict, total=False):
@@ -32,6 +33,8 @@ class Options(TypedDict, total=False):
     paper: bool
     noise: NoiseKind
     strength: float
+    despeckle: bool
+    effort: Effort
     data_range: float | None
 
 
@@ -71,7 +74,10 @@ def denoise(
         mask: (H, W), False at pixels to leave unchanged and out of account.
         threads: For a large image; all usable cores by default. The result is the same.
         strength: 1 is automatic, more is smoother, and 0 returns the input.
-        noise: "white", "camera" (spatially correlated), or "auto" to detect it.
+        noise: "white", "camera" (spatially correlated), "poisson" (grows with brightness), or
+            "auto" to tell those apart. "rician" also removes the noise floor of magnitude MRI.
+        despeckle: First fill hot pixels, salt and pepper, and the specks of a bilevel scan.
+        effort: For "tl1-patch": "fast", "normal" or "best".
         data_range: The full scale, such as 4095 for 12 bits in a uint16 array.
         eta, beta: The weights of the proximal term and of the ADMM constraint.
         tol_outer, tol_inner, max_outer, max_inner: When each of the two loops stops.
@@ -83,7 +89,7 @@ def denoise(
 
     Warns:
         ConvergenceWarning: If the iteration cap was reached, `eta` is too small, or the image is
-            too small for its noise to be measured.
+            too small for its noise to be measured, or plainly needs `despeckle`.
     """
     settings = Settings(a=a, mu=mu, sigma=sigma, method=method, backend=backend, **options)
     where = {"channel_axis": channel_axis, "rgb": rgb, "mask": mask, "threads": threads}
@@ -125,13 +131,13 @@ def estimate_noise(
 ) -> float:
     """The noise's standard deviation on the [0, 1] scale, before any clipping; 0 if it has none.
 
-    For several channels it is the root mean square of theirs. The options are those of `denoise`.
+    It is the root mean square over all pixels and channels. The options are those of `denoise`.
     """
     settings = Settings(noise=noise, data_range=data_range)
-    groups = pipeline.channel_groups(image, settings, channel_axis, rgb, mask)
+    groups = pipeline.acquired_groups(Picture.of(image, channel_axis, rgb, mask), settings)
     if not is_measurable(groups[0].shape):
         raise ImageError("an image needs at least 8x8 pixels for its noise to be measured")
-    levels = [measure_noise(Sample(planes), noise).sigma for planes in groups.values()]
+    levels = [measure_noise(Sample.of(planes), noise).sigma for planes in groups.values()]
     return math.hypot(*levels) / math.sqrt(len(levels))
 
 

@@ -1,51 +1,52 @@
 """What every method is given."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
 from tl1cli.core import kernels
 from tl1cli.core.penalties import Floats
+from tl1cli.methods.recipe import Recipe
 from tl1cli.methods.solution import Solution
 from tl1cli.methods.tiles import Tile, run_tiles
-from tl1cli.noise.noise_level import Noise, is_measurable, measure_noise
+from tl1cli.noise.measure import TOO_SMALL
+from tl1cli.noise.model import NoiseModel
+from tl1cli.pixels.blur import gaussian
 from tl1cli.pixels.planes import Planes, fill_gaps
 from tl1cli.pixels.sample import Sample
-from tl1cli.settings import Settings
 
 _Report = TypeVar("_Report")
+_UNMEASURED = NoiseModel("white", 0, ())
 
 
 @dataclass(frozen=True)
 class Assignment:
-    """Denoise `planes` into `target`."""
+    """Denoise `planes` into `target`, by `recipe`."""
 
     planes: Planes
     target: NDArray[Any]
-    settings: Settings
+    recipe: Recipe
+    sample: Callable[[], Sample]
     threads: int
     history: bool
     progress: Callable[[float], None]
-
-    @cached_property
-    def sample(self) -> Sample:
-        return Sample(self.planes)
-
-    @cached_property
-    def noise(self) -> Noise:
-        return measure_noise(self.sample, self.settings.noise, self.settings.sigma)
 
     def process(
         self, tiles: list[Tile], solve: Callable[[Floats], tuple[Floats, _Report]]
     ) -> list[_Report]:
         """Fills the target tile by tile. `solve` gives new planes and a report on them."""
+        noise, offset = self.recipe.noise or _UNMEASURED, self.planes.offset
+        blur = self.recipe.blur * math.sqrt(self.recipe.settings.strength)
 
         def solve_tile(tile: Tile) -> _Report:
-            solved, report = solve(fill_gaps(self.planes.read(tile.padded)))
-            self.planes.write(self.target, tile.core, solved[:, *tile.core_in_padded])
+            channels = fill_gaps(self.planes.read_channels(tile.padded))
+            solved, report = solve(noise.stabilise(channels, offset))
+            result = gaussian(noise.restore(solved, channels, offset), blur)
+            core = result[:, *tile.core_in_padded]
+            self.planes.write(self.target, tile.core, core, dither=noise.kind == "poisson")
             return report
 
         reports = []
@@ -54,19 +55,27 @@ class Assignment:
             self.progress(len(reports) / len(tiles))
         return reports
 
+    def solution(self, *, native: bool, **record: Any) -> Solution:
+        settings, noise = self.recipe.settings, self.recipe.noise
+        return Solution(
+            image=self.target,
+            method=settings.method,
+            backend=kernels.name(native),
+            noise=noise.kind if noise else None,
+            sigma=noise.sigma if noise else settings.sigma,
+            **record,
+        )
+
     def leave_unchanged(self) -> Solution:
         """For an image with no noise to remove, or a strength of 0."""
         self.planes.copy_to(self.target)
-        sigma, warnings = self.settings.sigma, []
-        if sigma is None and self.settings.strength:
-            if is_measurable(self.planes.shape):
-                sigma = 0.0
-            else:
-                warnings = ["too small to measure its noise, so left unchanged; give --sigma"]
+        settings, noise = self.recipe.settings, self.recipe.noise
+        why = (noise.why_none or "--sigma is 0") if noise else "--strength is 0"
         return Solution(
             image=self.target,
-            method="tl1" if self.settings.method == "auto" else self.settings.method,
-            backend=kernels.name(kernels.serve(self.settings)),
-            sigma=sigma,
-            warnings=tuple(warnings),
+            method=settings.method,
+            backend=kernels.name(kernels.serve(settings)),
+            sigma=0.0 if noise and why != TOO_SMALL else settings.sigma,
+            warnings=(f"{why}, so left unchanged; give --sigma",) if why == TOO_SMALL else (),
+            unchanged=why,
         )

@@ -1,12 +1,12 @@
 """TL1 and its rivals, applied to a whole image."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
-from tl1cli.core import kernels
 from tl1cli.core.admm import Convergence, StopTest
 from tl1cli.core.penalties import Floats
 from tl1cli.core.problem import Norms
@@ -17,84 +17,95 @@ from tl1cli.methods.assignment import Assignment
 from tl1cli.methods.gradient_parameters import complete, guess, search
 from tl1cli.methods.mosaic import mosaic
 from tl1cli.methods.risk import FEWEST_PIXELS, RiskEstimate
-from tl1cli.methods.solution import Solution
-from tl1cli.noise.noise_level import Noise
+from tl1cli.methods.solution import Solution, from_channel, merged
+from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
-from tl1cli.settings import Settings
+from tl1cli.settings import Backend, Settings
 
 _HALO = 24
 # Chroma has less detail than luma, so a given mu smooths it this much harder.
 _CHROMA_SMOOTHING = 1.85
 # The pilot's pieces are not the whole image, so the whole may miss the tolerance by this factor.
 _PILOT_SLACK = 1.5
+_CAMERA_SIZE = 0.55  # a pixel's noise, as a share of the level at middle frequencies
 _CAMERA_KNEE, _CAMERA_SMOOTHING = 100, (1.4, 2.0, 2.0)  # per plane
 
 
-def denoise(work: Assignment) -> Solution:
-    return solve_with(work, plan(work))
+PerPlane = tuple[Settings | None, ...]
 
 
-def plan(work: Assignment) -> list[Settings | None]:
-    """Each plane's complete settings, before --strength; None where there is nothing to do."""
-    settings = work.settings
+def as_given(settings: Settings, count: int) -> tuple[Settings, ...]:
     chroma = replace(settings, mu=settings.mu and settings.mu / _CHROMA_SMOOTHING)
-    given = [settings, chroma, chroma][: work.planes.count]
-    return list(given) if settings.is_complete else _choose(work.sample, work.noise, given)
+    return (settings, chroma, chroma)[:count]
 
 
-def _choose(sample: Sample, noise: Noise, given: list[Settings]) -> list[Settings | None]:
+def plan(sample: Sample, noise: NoiseModel, settings: Settings) -> PerPlane:
     """Completes each plane's settings; None for a plane with no noise to remove."""
-    trial = cache(lambda: mosaic(sample, side=40, pieces=32))
+    trial = cache(lambda: mosaic(sample, side=32, pieces=32, noise=noise))
 
-    def choose(plane: int, sigma: float) -> Settings | None:
-        if not sigma:
-            mu = given[plane].mu  # asks for smoothing all the same, and sets its own scale
-            return guess(given[plane], 1 / mu, 1) if mu else None
-        if noise.kind == "camera":  # the risk estimate holds for white noise only
-            return complete(given[plane], sigma, _CAMERA_KNEE, _CAMERA_SMOOTHING[plane])
+    def choose(plane: int, given: Settings, sigma: float) -> Settings | None:
+        if given.is_complete:
+            return given
+        if not sigma:  # a given mu asks for smoothing all the same, and sets its own scale
+            return guess(given, 1 / given.mu, 1) if given.mu else None
+        if noise.spectrum is not None:  # the risk estimate holds for white noise only
+            return complete(given, _CAMERA_SIZE * sigma, _CAMERA_KNEE, _CAMERA_SMOOTHING[plane])
         if trial().counted.sum() < FEWEST_PIXELS:
-            return guess(given[plane], sigma)
-        return search(RiskEstimate(trial(), plane, sigma), sigma, given[plane])
+            return guess(given, sigma)
+        return search(RiskEstimate(trial(), plane, sigma), sigma, given)
 
-    return [choose(plane, sigma) for plane, sigma in enumerate(noise.levels)]
+    each = zip(as_given(settings, len(noise.levels)), noise.levels, strict=True)
+    return tuple(choose(plane, *pair) for plane, pair in enumerate(each))
 
 
-def solve_with(work: Assignment, chosen: list[Settings | None]) -> Solution:
-    strength = work.settings.strength
-    used = {
-        plane: replace(settings, mu=settings.mu / strength)
-        for plane, settings in enumerate(chosen)
-        if settings and settings.mu
-    }
+def strengthened(planes: PerPlane, strength: float) -> PerPlane:
+    return tuple(replace(s, mu=s.mu / strength) if s and s.mu else None for s in planes)
+
+
+def in_step(planes: PerPlane) -> Callable[[Floats], Floats]:
+    """A denoiser for trials, which repeats the step counts of its first call so as to be smooth."""
+    solvers = {plane: trial_solver(settings) for plane, settings in enumerate(planes) if settings}
+
+    def denoise_planes(noisy: Floats) -> Floats:
+        result = noisy.copy()
+        for plane, solver in solvers.items():
+            result[plane], record = solver(noisy[plane])
+            solvers[plane] = solver.for_exactly(record.outer_iterations)
+        return result
+
+    return denoise_planes
+
+
+def trial_solver(settings: Settings) -> Solver:
+    backend: Backend = "numpy" if settings.backend == "numpy" else "auto"
+    return Solver.of(
+        Settings(method=settings.method, backend=backend, max_outer=96, **settings.model)
+    )
+
+
+def denoise(work: Assignment) -> Solution:
+    chosen = strengthened(work.recipe.planes, work.recipe.settings.strength)
+    used = {plane: settings for plane, settings in enumerate(chosen) if settings}
     if not used:
         return work.leave_unchanged()
     solvers = {plane: Solver.of(settings) for plane, settings in used.items()}
     records = _solve(work, solvers)
 
-    first = min(used)
-    settings, solver = used[first], solvers[first]
-    noise = None if work.settings.is_complete else work.noise
-    return Solution(
-        image=work.target,
-        method=settings.method,
-        backend=kernels.name(solver.native),
-        noise=noise.kind if noise else None,
-        sigma=noise.sigma if noise else settings.sigma,
-        **settings.model,
-        eta=solver.scheme.eta,
-        beta=solver.scheme.beta,
-        outer_iterations=max(record.outer_iterations for record in records.values()),
-        inner_iterations=max(record.inner_iterations for record in records.values()),
-        converged=all(record.converged for record in records.values()),
-        history=tuple(
-            replace(step, channel=plane)
-            for plane, record in records.items()
-            for step in record.history
-        ),
-        warnings=tuple(
-            warning for plane in solvers for warning in _warnings(solvers[plane], records[plane])
-        ),
-    )
+    def solution(plane: int) -> Solution:
+        solver, record = solvers[plane], records[plane]
+        return work.solution(
+            native=solver.native,
+            **used[plane].model,
+            eta=solver.scheme.eta,
+            beta=solver.scheme.beta,
+            outer_iterations=record.outer_iterations,
+            inner_iterations=record.inner_iterations,
+            converged=record.converged,
+            history=from_channel(plane, record.history),
+            warnings=tuple(_warnings(solver, record)),
+        )
+
+    return merged([solution(plane) for plane in used])
 
 
 def _solve(work: Assignment, solvers: dict[int, Solver]) -> dict[int, Convergence]:
@@ -107,7 +118,7 @@ def _solve(work: Assignment, solvers: dict[int, Solver]) -> dict[int, Convergenc
         layout = tiles.whole(shape)
 
     # Tiles that stopped at different steps would show seams, so a pilot sets the count for all.
-    pilot = mosaic(work.sample, side=64, pieces=25).planes
+    pilot = mosaic(work.sample(), side=64, pieces=25, noise=work.recipe.noise).planes
     steps = {
         plane: solver(pilot[plane].astype(work.planes.dtype)).record.outer_iterations
         for plane, solver in solvers.items()

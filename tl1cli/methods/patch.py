@@ -7,18 +7,18 @@ from tl1cli.core.penalties import TL1, Floats
 from tl1cli.methods import patch_parameters, tiles
 from tl1cli.methods.assignment import Assignment
 from tl1cli.methods.solution import Solution
-from tl1cli.noise.noise_level import measure_noise
-from tl1cli.noise.spectrum import camera_spectrum
+from tl1cli.noise.model import NoiseModel
+from tl1cli.settings import Settings
 
 
 class PatchFilter:
-    """The filter for one work, which must have some noise. Strength scales the noise it assumes."""
+    """The filter for one noise, which must not be 0. Strength scales the noise it assumes."""
 
-    def __init__(self, work: Assignment, strength: float) -> None:
-        self.native = kernels.serve(work.settings)
-        self._levels = strength * _noise_levels(work)
-        self._a, self._mu = _in_noise_units(work.settings.a, work.settings.mu, work.noise.sigma)
-        sigma = strength * work.noise.sigma
+    def __init__(self, settings: Settings, noise: NoiseModel) -> None:
+        self.native = kernels.serve(settings)
+        self._levels = settings.strength * noise.by_frequency()
+        self._a, self._mu = _in_noise_units(settings.a, settings.mu, noise.sigma)
+        sigma = settings.strength * noise.sigma
         self.a = self._a * sigma
         self.mu = self._mu * (self.a + 1) / (self._a + 1) / sigma / sigma
 
@@ -30,32 +30,13 @@ class PatchFilter:
 
 
 def denoise(work: Assignment) -> Solution:
-    if not work.noise.sigma:
+    settings, noise = work.recipe.settings, work.recipe.noise
+    if not (noise and noise.sigma):
         return work.leave_unchanged()
-    shrink = PatchFilter(work, work.settings.strength)
+    shrink = PatchFilter(settings, noise)
     layout = tiles.split(work.planes.shape, halo=patch.HALO, alignment=patch.ALIGNMENT)
     work.process(layout, lambda planes: (shrink(planes), None))
-    return Solution(
-        image=work.target,
-        method="tl1-patch",
-        backend=kernels.name(shrink.native),
-        noise=work.noise.kind,
-        sigma=work.noise.sigma,
-        a=shrink.a,
-        mu=shrink.mu,
-    )
-
-
-def _noise_levels(work: Assignment) -> Floats:
-    """(C, 8, 8): per plane and frequency."""
-    noise = work.noise
-    if noise.kind == "camera":
-        spectrum = camera_spectrum(work.sample.planes.swapaxes(0, 1))
-        if measured := measure_noise(work.sample, "camera").sigma:
-            return spectrum * np.float32(noise.sigma / measured)
-    # A plane without noise, such as the chroma of a grey picture, still needs a positive level.
-    levels = np.maximum(noise.levels, 1e-3 * noise.sigma).astype(np.float32)
-    return levels[:, None, None] * np.ones((8, 8), np.float32)
+    return work.solution(native=shrink.native, a=shrink.a, mu=shrink.mu)
 
 
 def _in_noise_units(a: float | None, mu: float | None, sigma: float) -> tuple[float, float]:

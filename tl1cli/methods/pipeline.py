@@ -1,21 +1,28 @@
-"""One image's way through the numerics: split its channels, run a method on each, report."""
+"""One image's way through the numerics: split its channels, make a recipe for each, solve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tl1cli.core import kernels
 from tl1cli.core.cpus import usable_cpus
-from tl1cli.errors import ImageError, UsageError
-from tl1cli.methods import automatic, gradient, patch
+from tl1cli.errors import UsageError
+from tl1cli.methods import choice, despeckle, gradient, patch
 from tl1cli.methods.assignment import Assignment
-from tl1cli.methods.solution import Solution
+from tl1cli.methods.picture import Picture
+from tl1cli.methods.recipe import Recipe
+from tl1cli.methods.solution import Solution, from_channel, merged
 from tl1cli.pixels.planes import Planes
-from tl1cli.pixels.scale import Scale, channels_last, check_sigma
+from tl1cli.pixels.repeats import Repeats, find_repeats
+from tl1cli.pixels.sample import Sample
+from tl1cli.pixels.scale import check_sigma
 from tl1cli.settings import Settings
+
+Recipes = Mapping[int, Recipe]
+"""By the first channel of each group."""
 
 
 def run(
@@ -28,86 +35,89 @@ def run(
     threads: int | None = None,
     history: bool = False,
     progress: Callable[[float], None] | None = None,
+    shared: Recipes | None = None,
 ) -> Solution:
-    """`tl1cli.solve`, with its settings as one value, and warnings only in the result."""
+    """`tl1cli.solve`, with its settings as one value, and warnings only in the result.
+
+    For a page of a stack, `shared` is from `prepare`. It is used unless the page plainly differs.
+    """
     if threads is not None and threads < 1:
         raise UsageError(f"threads must be 1 or more, not {threads}")
-    pixels = np.asarray(image)
-    groups = channel_groups(image, settings, channel_axis, rgb, mask)
-    check_sigma(settings.sigma or 0, pixels, settings.data_range)
-    result = np.empty_like(pixels, order="C")
-    target = channels_last(result, channel_axis)
+    threads = threads or usable_cpus()
+    picture = Picture.of(image, channel_axis, rgb, mask)
+    check_sigma(settings.sigma or 0, picture.pixels, settings.data_range)
+    picture, repeats, impulses = _as_acquired(picture, settings, threads)
+    result = np.empty_like(picture.pixels, order="C")
+    groups = picture.groups(settings)
 
-    parts = {}
+    parts = []
     for done, (first, planes) in enumerate(groups.items()):
 
         def advance(share: float, done: int = done) -> None:
             if progress:
                 progress((done + share) / len(groups))
 
-        channels = target[..., first : first + planes.count]
-        parts[first] = _denoise(
-            Assignment(planes, channels, settings, threads or usable_cpus(), history, advance)
-        )
-    return _merge(parts, result)
+        sample = cache(partial(Sample.of, planes))
+        recipe = choice.choose(sample, planes.count, settings, (shared or {}).get(first))
+        target = result[..., first : first + planes.count]
+        part = solve(Assignment(planes, target, recipe, sample, threads, history, advance))
+        warnings = (*part.warnings, *despeckle.hints(sample, recipe))
+        parts.append(replace(part, history=from_channel(first, part.history), warnings=warnings))
+
+    whole = merged(parts)
+    return replace(
+        whole,
+        image=_as_given(repeats.enlarge(result) if repeats else result, channel_axis),
+        impulses=impulses,
+        unchanged=None if impulses else whole.unchanged,
+    )
 
 
-def channel_groups(
-    image: ArrayLike,
-    settings: Settings,
-    channel_axis: int | None,
-    rgb: bool | None,
-    mask: ArrayLike | None,
-) -> dict[int, Planes]:
-    """The channels that are denoised together, by the index of their first."""
-    pixels = np.asarray(image)
-    channels = channels_last(pixels, channel_axis)
-    height, width, count = channels.shape
-    visible = None if mask is None else np.asarray(mask, bool)
-    if visible is not None and visible.shape != (height, width):
-        raise ImageError(f"the mask's shape is {visible.shape}, not {(height, width)}")
-    if hasattr(image, "mask"):  # a NumPy masked array
-        unmasked = ~channels_last(np.broadcast_to(image.mask, pixels.shape), channel_axis)
-        visible = np.asarray(unmasked.all(axis=2) & (True if visible is None else visible))
-    if rgb and count != 3:
-        raise ImageError(f"an RGB image has 3 channels, not {count}")
-    together = 3 if count == 3 and rgb is not False and not settings.paper else 1
-
-    scale = Scale.of(pixels, settings.data_range)
-    keeps_double = pixels.dtype.kind == "f" and pixels.itemsize > 4 and not kernels.serve(settings)
-    dtype = np.float64 if settings.paper or keeps_double else np.float32
+def prepare(pages: Sequence[Picture], settings: Settings) -> Recipes:
+    """The recipes for a stack, from a few of its pages, which have one size and type."""
+    if not choice.needs_noise(settings):
+        return {}
+    groups = [_as_acquired(page, settings, threads=1)[0].groups(settings) for page in pages]
+    alike = [each for each in groups if each[0].shape == groups[0][0].shape]
+    pooled = {first: partial(Sample.of, *(each[first] for each in alike)) for first in alike[0]}
     return {
-        # The paper's stop test depends on the offset, so there it stays.
-        first: Planes(
-            channels[..., first : first + together],
-            scale,
-            visible,
-            dtype=dtype,
-            centred=not settings.paper,
-        )
-        for first in range(0, count, together)
+        first: choice.choose(cache(sample), alike[0][first].count, settings)
+        for first, sample in pooled.items()
     }
 
 
-def _denoise(work: Assignment) -> Solution:
-    if not work.settings.strength:
+def solve(work: Assignment) -> Solution:
+    settings = work.recipe.settings
+    if not settings.strength:
         return work.leave_unchanged()
-    family = {"tl1-patch": patch.denoise, "auto": automatic.denoise}
-    return family.get(work.settings.method, gradient.denoise)(work)
+    return patch.denoise(work) if settings.method == "tl1-patch" else gradient.denoise(work)
 
 
-def _merge(parts: dict[int, Solution], image: NDArray[Any]) -> Solution:
-    every = list(parts.values())
-    return replace(
-        next((part for part in every if part.mu), every[0]),
-        image=image,
-        outer_iterations=max(part.outer_iterations for part in every),
-        inner_iterations=max(part.inner_iterations for part in every),
-        converged=all(part.converged for part in every),
-        history=tuple(
-            replace(step, channel=first + step.channel)
-            for first, part in parts.items()
-            for step in part.history
-        ),
-        warnings=tuple(dict.fromkeys(warning for part in every for warning in part.warnings)),
-    )
+def acquired_groups(picture: Picture, settings: Settings) -> dict[int, Planes]:
+    """The channel groups whose noise `run` would measure."""
+    return _as_acquired(picture, settings, threads=1)[0].groups(settings)
+
+
+def _as_acquired(
+    picture: Picture, settings: Settings, threads: int
+) -> tuple[Picture, Repeats | None, int]:
+    """Without repeated pixels and, if asked, impulses; with what it takes to report and undo it."""
+    repeats, impulses = None, 0
+    if choice.needs_noise(settings) and not settings.paper:
+        repeats = find_repeats(picture.pixels, picture.visible)
+    if repeats:
+        visible = None if picture.visible is None else repeats.reduce(picture.visible)
+        picture = picture._replace(pixels=repeats.reduce(picture.pixels), visible=visible)
+    if settings.despeckle:
+        filled = picture.pixels.copy()
+        for first, planes in picture.groups(settings).items():
+            impulses += despeckle.despeckle(
+                planes, filled[..., first:][..., : planes.count], threads
+            )
+        picture = picture._replace(pixels=filled)
+    return picture, repeats, impulses
+
+
+def _as_given(result: NDArray[Any], channel_axis: int | None) -> NDArray[Any]:
+    laid_out = result[..., 0] if channel_axis is None else np.moveaxis(result, -1, channel_axis)
+    return np.ascontiguousarray(laid_out)

@@ -13,9 +13,14 @@ from tl1cli.core.penalties import Floats
 from tl1cli.methods.mosaic import Mosaic
 
 # In noise levels. A nonconvex penalty makes pixels jump, which a tiny nudge would never see.
-_NUDGE = 0.15
+NUDGE = 0.15
 # With fewer, the estimate is worse than a guess.
 FEWEST_PIXELS = 1000
+
+
+def random_signs(shape: tuple[int, ...]) -> Floats:
+    """The same ones at each call."""
+    return (np.random.default_rng(0).integers(0, 2, shape) * 2 - 1).astype(np.float32)
 
 
 class RiskEstimate:
@@ -23,10 +28,9 @@ class RiskEstimate:
         self.noisy: Floats = mosaic.planes[plane]
         self._sigma = sigma
         self._weights = mosaic.counted / max(mosaic.counted.sum(), 1)
-        signs = np.random.default_rng(0).integers(0, 2, self.noisy.shape) * 2 - 1
-        probe = signs.astype(np.float32) * np.sqrt(mosaic.noise_share)
-        self.nudged: Floats = self.noisy + _NUDGE * sigma * probe
-        self._probe = probe * (2 / _NUDGE)
+        probe = random_signs(self.noisy.shape) * np.sqrt(mosaic.noise_share)
+        self.nudged: Floats = self.noisy + NUDGE * sigma * probe
+        self._probe = probe * (2 / NUDGE)
 
     def __call__(self, from_noisy: Floats, from_nudged: Floats) -> float:
         """The mean squared error in units of sigma^2, plus a constant."""

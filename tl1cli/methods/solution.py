@@ -1,6 +1,7 @@
 """What `tl1cli.solve` returns."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from numpy.typing import NDArray
@@ -21,7 +22,7 @@ class Solution:
     method: str
     backend: str
     noise: str | None = None
-    """The kind of noise assumed: "white" or "camera"."""
+    """The kind of noise assumed: "white", "camera", "poisson" or "rician"."""
     sigma: float | None = None
     a: float | None = None
     mu: float | None = None
@@ -37,3 +38,31 @@ class Solution:
     history: tuple[OuterStep, ...] = field(default=(), repr=False)
     """One entry per channel and outer step, when asked for."""
     warnings: tuple[str, ...] = ()
+    unchanged: str | None = None
+    """Why the image came back as it was, if it did."""
+    impulses: int = 0
+    """How many pixels `despeckle` filled."""
+    coupling: float | None = None
+    """In a volume, the weight of differences between pages; 0 if they were taken as unrelated."""
+
+
+def merged(parts: Sequence[Solution]) -> Solution:
+    """One record for the planes, channels or pages of a whole, by the rule in `Solution`.
+
+    Its image is that of the part whose parameters it shows.
+    """
+    return replace(
+        next((part for part in parts if part.mu is not None), parts[0]),
+        outer_iterations=max(part.outer_iterations for part in parts),
+        inner_iterations=max(part.inner_iterations for part in parts),
+        converged=all(part.converged for part in parts),
+        history=tuple(step for part in parts for step in part.history),
+        warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
+        unchanged=parts[0].unchanged if all(part.unchanged for part in parts) else None,
+        impulses=sum(part.impulses for part in parts),
+    )
+
+
+def from_channel(first: int, steps: Sequence[OuterStep]) -> tuple[OuterStep, ...]:
+    """The steps with their channels counted from `first`."""
+    return tuple(replace(step, channel=first + step.channel) for step in steps)

@@ -13,6 +13,8 @@ from tl1cli.pixels.planes import Region
 
 _Result = TypeVar("_Result")
 
+PerAxis = int | tuple[int, ...]
+
 TILE_SIDE = 1024
 
 
@@ -36,21 +38,27 @@ def whole(shape: tuple[int, ...]) -> list[Tile]:
     return [Tile(everything, everything)]
 
 
-def split(shape: tuple[int, ...], *, halo: int, alignment: int) -> list[Tile]:
+def split(
+    shape: tuple[int, ...], *, halo: PerAxis, alignment: PerAxis, side: PerAxis = TILE_SIDE
+) -> list[Tile]:
     """Tiles of nearly equal size, whose padded regions start at multiples of `alignment`."""
-    if math.prod(shape) <= TILE_SIDE**2:
+    sides, halos, alignments = (
+        (each,) * len(shape) if isinstance(each, int) else each for each in (side, halo, alignment)
+    )
+    if math.prod(shape) <= math.prod(sides):
         return whole(shape)
-    halo = math.ceil(halo / alignment) * alignment
 
-    def spans(length: int) -> list[tuple[slice, slice]]:
-        count = math.ceil(length / TILE_SIDE)
+    def spans(length: int, side: int, halo: int, alignment: int) -> list[tuple[slice, slice]]:
+        halo = math.ceil(halo / alignment) * alignment
+        count = math.ceil(length / side)
         cuts = [i * length // count // alignment * alignment for i in range(count)] + [length]
         return [
             (slice(start, stop), slice(max(start - halo, 0), min(stop + halo, length)))
             for start, stop in pairwise(cuts)
         ]
 
-    return [Tile(*zip(*per_axis, strict=True)) for per_axis in product(*map(spans, shape))]
+    by_axis = map(spans, shape, sides, halos, alignments)
+    return [Tile(*zip(*cuts, strict=True)) for cuts in product(*by_axis)]
 
 
 def run_tiles(

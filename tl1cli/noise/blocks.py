@@ -1,10 +1,24 @@
 """Small square blocks of a stack of windows, and their spectra."""
 
+import math
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from tl1cli.core.dct import dct_basis
 from tl1cli.core.penalties import Floats
+
+SIDE = 8
+ORDER = np.indices((SIDE, SIDE)).sum(axis=0).ravel()
+"""Of each frequency of a block: 0 is its mean, 1 its slopes, 14 a checkerboard."""
+LOW, HIGH = (ORDER > 0) & (ORDER < SIDE), ORDER >= SIDE
+"""A picture lies mostly in the low band. White noise is as strong in the high one."""
+
+
+def stride_for(windows: Floats, count: int) -> int:
+    """The stride that gives about `count` blocks."""
+    return max(round(math.sqrt(windows.size / count)), 1)
 
 
 def blocks(windows: Floats, side: int, stride: int) -> Floats:
@@ -15,13 +29,34 @@ def blocks(windows: Floats, side: int, stride: int) -> Floats:
     return view[:, ::stride, ::stride].reshape(-1, side, side)
 
 
-def power_spectra(blocks: Floats) -> Floats:
-    """(count, side^2) squared coefficients of the orthonormal 2-D DCT."""
+def block_means(windows: Floats, stride: int) -> Floats:
+    means: Floats = blocks(windows, SIDE, stride).reshape(-1, SIDE**2) @ np.full(
+        SIDE**2, SIDE**-2, np.float32
+    )
+    return means
+
+
+def transform(blocks: Floats) -> Floats:
+    """(count, side^2) coefficients of the orthonormal 2-D DCT."""
     side = blocks.shape[-1]
+    if side == SIDE:  # one large product beats many tiny ones
+        return blocks.reshape(-1, side * side) @ _flat_basis()
     basis = dct_basis(side)
-    if side <= 8:  # one large product beats many tiny ones
-        coefficients = blocks.reshape(-1, side * side) @ np.kron(basis, basis).T
-    else:
-        coefficients = (basis @ blocks @ basis.T).reshape(-1, side * side)
+    return (basis @ blocks @ basis.T).reshape(-1, side * side)
+
+
+def power_spectra(blocks: Floats) -> Floats:
+    coefficients = transform(blocks)
     power: Floats = np.square(coefficients, out=coefficients)
     return power
+
+
+def band_means(power: Floats, *bands: np.ndarray) -> Floats:
+    """(bands, count): each block's mean power in each band, which is a mask of frequencies."""
+    means: Floats = (power @ np.array([band / band.sum() for band in bands], np.float32).T).T
+    return means
+
+
+@cache
+def _flat_basis() -> Floats:
+    return np.kron(dct_basis(SIDE), dct_basis(SIDE)).T

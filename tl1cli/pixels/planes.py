@@ -13,7 +13,7 @@ Region = tuple[slice, ...]
 # Rows: luma and two chroma axes. Orthonormal, so white noise keeps its level.
 LUMA_CHROMA = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 # Beyond this a float is a "no data" marker such as -3.4e38, and would overflow the solver.
-_LARGEST_VALUE = 1e30
+LARGEST_VALUE = 1e30
 
 
 class Planes:
@@ -38,6 +38,16 @@ class Planes:
         self._exact = np.result_type(pixels.dtype, dtype)  # holds every stored value
         self._level = self._typical_level() if centred else scale.black
 
+    @property
+    def offset(self) -> float:
+        """What to add to a value for its distance from a stored zero."""
+        return self._level / self._scale.span
+
+    @property
+    def quantum(self) -> float:
+        """One stored level; 0 for floats."""
+        return 0 if self._pixels.dtype.kind == "f" else 1 / self._scale.span
+
     def read_channels(self, region: Region) -> Floats:
         """(C, ...), with the channels as they are stored."""
         values = self._stored(region)
@@ -46,20 +56,34 @@ class Planes:
             values *= 1 / self._scale.span
         return values.astype(self.dtype, copy=False)
 
-    def read(self, region: Region) -> Floats:
-        """(C, ...), with RGB as luma and chroma."""
-        return to_luma_chroma(self.read_channels(region))
+    def write(
+        self, target: NDArray[Any], region: Region, channels: Floats, *, dither: bool = False
+    ) -> None:
+        """The inverse of `read_channels`, into an array like the image. May overwrite them.
 
-    def write(self, target: NDArray[Any], region: Region, planes: Floats) -> None:
-        """The inverse of `read`, into an array like the image. May overwrite `planes`."""
-        values = _mix(LUMA_CHROMA.T, planes).astype(self._exact, copy=False)
-        if self._scale.span != 1:
-            values *= self._scale.span
-        values += self._level
+        With `dither`, integers are rounded so that an area keeps a mean between two levels.
+        """
+        values = self._unscaled(channels)
+        if dither and self.quantum:
+            values += _thresholds(region[-2:])
         for channel, plane in enumerate(values):
             target[region][..., channel] = self._scale.quantise(plane)
         if (hidden := self._hidden(region)) is not None:
             target[region][hidden] = self._pixels[region][hidden]
+
+    def write_at(
+        self, target: NDArray[Any], region: Region, channels: Floats, where: NDArray[np.bool_]
+    ) -> None:
+        """Like `write`, for the samples that `where` marks alone."""
+        stored = self._scale.quantise(self._unscaled(channels[where]))
+        np.moveaxis(target[region], -1, 0)[where] = stored
+
+    def _unscaled(self, channels: Floats) -> Floats:
+        values = channels.astype(self._exact, copy=False)
+        if self._scale.span != 1:
+            values *= self._scale.span
+        values += self._level
+        return values
 
     def copy_to(self, target: NDArray[Any]) -> None:
         target[...] = self._pixels
@@ -74,7 +98,7 @@ class Planes:
         pixels = self._pixels[region]
         hidden = None if self._visible is None else ~self._visible[region]
         if pixels.dtype.kind == "f":
-            limit = np.float64(_LARGEST_VALUE)
+            limit = np.float64(LARGEST_VALUE)
             if not (-limit < pixels.min() and pixels.max() < limit):
                 missing = ~(np.abs(pixels) < limit).all(axis=-1)
                 hidden = missing if hidden is None else hidden | missing
@@ -86,9 +110,21 @@ class Planes:
         return float(known[known.size // 2]) if known.size else 0.0
 
 
+def _thresholds(region: Region) -> Floats:
+    """Offsets within half a level, evenly spread in any area: Roberts's R2 sequence."""
+    rows, columns = (np.arange(span.start, span.stop) for span in region)
+    offsets: Floats = np.add.outer(rows * 0.5698402910, columns * 0.7548776662) % 1 - 0.5
+    return 0.99 * offsets
+
+
 def to_luma_chroma(channels: Floats) -> Floats:
     """Turns (3, ...) RGB into luma and chroma; leaves a single channel as it is."""
     return _mix(LUMA_CHROMA, channels)
+
+
+def to_channels(planes: Floats) -> Floats:
+    """The inverse of `to_luma_chroma`."""
+    return _mix(LUMA_CHROMA.T, planes)
 
 
 def _mix(matrix: Floats, planes: Floats) -> Floats:

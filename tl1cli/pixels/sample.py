@@ -1,8 +1,9 @@
-"""A part of the image, of bounded size, on which every automatic choice is made."""
+"""A part of an image or a stack, of bounded size, on which every automatic choice is made."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, reduce
-from statistics import NormalDist
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,13 +15,25 @@ _WINDOW_SIDE = 128
 _WINDOW_COUNT = 25
 
 
+@dataclass(frozen=True)
 class Sample:
     """The whole of a small image, or windows spread over a large one. Hidden pixels are NaN."""
 
-    def __init__(self, planes: Planes) -> None:
-        windows = [planes.read_channels(region) for region in _regions(planes)]
-        self.channels: Floats = np.stack(windows, axis=1).astype(np.float32, copy=False)
-        """(C, N, h, w), as stored."""
+    channels: Floats
+    """(C, N, h, w), as stored."""
+    offset: float = 0.0
+    """What to add to a value for its distance from a stored zero."""
+
+    @classmethod
+    def of(cls, *pages: Planes) -> "Sample":
+        """From one or more 2-D pages of the same size."""
+        offset = pages[0].offset
+        windows = [
+            page.read_channels(region) + (page.offset - offset)
+            for page in pages
+            for region in _regions(page, math.ceil(_WINDOW_COUNT / len(pages)))
+        ]
+        return cls(np.stack(windows, axis=1).astype(np.float32, copy=False), offset)
 
     @cached_property
     def planes(self) -> Floats:
@@ -52,25 +65,7 @@ class Sample:
         return share
 
 
-def variance_left(clipped_share: Floats) -> Floats:
-    """The part of Gaussian noise's variance that survives clipping this share of the pixels."""
-    left: Floats = np.interp(clipped_share, _SHARES, _VARIANCES).astype(np.float32)
-    return left
-
-
-def _clipped_variance(share: float) -> float:
-    """The variance of max(z, c), for standard normal z with P(z < c) = share."""
-    cut = NormalDist().inv_cdf(share)
-    density = NormalDist().pdf(cut)
-    mean = cut * share + density
-    return cut * cut * share + (1 - share) + cut * density - mean * mean
-
-
-_SHARES = np.linspace(0, 1, 65)
-_VARIANCES = [1, *map(_clipped_variance, _SHARES[1:-1].tolist()), 0]
-
-
-def spread_out(usable: NDArray[np.bool_], count: int) -> list[tuple[int, ...]]:
+def spread_out(usable: NDArray[np.bool_], count: int) -> Sequence[tuple[int, ...]]:
     """The indices of up to `count` usable cells (any, if none is), evenly spread.
 
     Steps of the golden ratio keep the picks from lining up in a few columns of the grid.
@@ -83,8 +78,8 @@ def spread_out(usable: NDArray[np.bool_], count: int) -> list[tuple[int, ...]]:
     return [tuple(cell) for cell in cells.tolist()]
 
 
-def _regions(planes: Planes) -> list[Region]:
-    if math.prod(planes.shape) <= _WINDOW_COUNT * _WINDOW_SIDE**2:
+def _regions(planes: Planes, count: int) -> list[Region]:
+    if math.prod(planes.shape) <= count * _WINDOW_SIDE**2:
         return [np.s_[:, :]]
     height, width = (min(_WINDOW_SIDE, length) for length in planes.shape)
     rows, columns = planes.shape[0] // height, planes.shape[1] // width
@@ -96,5 +91,5 @@ def _regions(planes: Planes) -> list[Region]:
     varies = np.fmax.reduce(glance, axis=(2, 4)) > np.fmin.reduce(glance, axis=(2, 4))
     return [
         np.s_[row * height : (row + 1) * height, column * width : (column + 1) * width]
-        for row, column in spread_out(varies.any(axis=0), _WINDOW_COUNT)
+        for row, column in spread_out(varies.any(axis=0), count)
     ]

@@ -74,11 +74,12 @@ def check_sigma(sigma: float, pixels: NDArray[Any], data_range: float | None = N
     )
 
 
-def channels_last(image: NDArray[Any], channel_axis: int | None) -> NDArray[Any]:
-    """An (H, W, C) view of a grey or multichannel image."""
-    if image.ndim != (2 if channel_axis is None else 3):
+def channels_last(image: NDArray[Any], channel_axis: int | None, axes: int = 2) -> NDArray[Any]:
+    """A (..., C) view of a grey or multichannel image, or of a volume with its 3 `axes`."""
+    if image.ndim != axes + (channel_axis is not None):
         raise ImageError(
-            "expected a 2-D array, or a 3-D one with channel_axis (such as channel_axis=-1); "
+            f"expected a {axes}-D array, or a {axes + 1}-D one with channel_axis "
+            "(such as channel_axis=-1); "
             f"got shape {image.shape} with channel_axis={channel_axis}"
         )
     if not image.size:

@@ -1,4 +1,4 @@
-"""The level of white noise, after Ponomarenko et al. (2007).
+"""The level of even noise at the highest frequencies, after Ponomarenko et al. (2007).
 
 In an 8x8 DCT block of white noise, low and high frequencies are independent. So the low ones
 can pick out the blocks with no structure, without biasing the high ones that give the level.
@@ -11,49 +11,56 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
-from tl1cli.noise.blocks import blocks, power_spectra
-from tl1cli.pixels.sample import variance_left
+from tl1cli.noise.blocks import (
+    HIGH,
+    LOW,
+    SIDE,
+    band_means,
+    block_means,
+    blocks,
+    power_spectra,
+    stride_for,
+)
+from tl1cli.noise.clipping import variance_left
 
-SIDE = 8
-_FREQUENCY = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()
-_LOW, _HIGH = (_FREQUENCY > 0) & (_FREQUENCY < SIDE), _FREQUENCY >= SIDE
-_BAND_MEANS = np.array([_LOW / _LOW.sum(), _HIGH / _HIGH.sum()], np.float32).T
 _PREVAILING_SHARE = 0.1
 _BLOCKS = 10_000
 _FLATTEST_SHARE = 0.004
 _FEWEST_BLOCKS = 32
 
 
-class WhiteNoise(NamedTuple):
-    level: float
+class Level(NamedTuple):
+    sigma: float
     """The standard deviation before clipping; 0 if too little of the image is usable."""
     support: float
     """The share of the blocks that hold this noise and nothing else."""
 
 
-def white_noise(planes: Floats, clipped: Floats) -> list[WhiteNoise]:
+def measure_levels(planes: Floats, clipped: Floats) -> list[Level]:
     """Per plane of (C, N, h, w), which is NaN where unusable. `clipped` is `Sample.clipped`."""
-    stride = max(round(math.sqrt(clipped.size / _BLOCKS)), 1)
-    left = variance_left(blocks(clipped, SIDE, stride).reshape(-1, SIDE**2).mean(axis=1))
+    stride = stride_for(clipped, _BLOCKS)
+    left = variance_left(block_means(clipped, stride))
     left[left < 0.15] = np.nan  # mostly saturated
     return [_measure(power_spectra(blocks(plane, SIDE, stride)), left) for plane in planes]
 
 
-def _measure(power: Floats, left: Floats) -> WhiteNoise:
-    structure, grain = (power @ _BAND_MEANS).T / left
+def _measure(power: Floats, left: Floats) -> Level:
+    structure, grain = band_means(power, LOW, HIGH) / left
     usable = int(np.count_nonzero(~np.isnan(structure)))
-    if usable < max(0.01 * len(structure), 1):
-        return WhiteNoise(0, 0)
-
-    # Where much of the image is plain noise, a quieter part (a colour bar, a scanner's lid, the
-    # dark of a photon count) must not set the level for the rest.
     energy = (structure + grain) / 2
     plain = np.sort(energy[structure < grain])
-    prevailing = float(plain[len(plain) // 2]) if len(plain) > _PREVAILING_SHARE * usable else 0
+    is_prevailing = len(plain) > _PREVAILING_SHARE * usable
+    # A few blocks may be the corners of a drawing, unless they plainly look like noise.
+    if usable < max(0.01 * len(structure), 1) and not (is_prevailing and len(plain) > 4):
+        return Level(0, 0)
+
+    # Where much of the image is plain noise, a quieter part (a colour bar, a scanner's lid)
+    # must not set the level for the rest.
+    prevailing = float(plain[len(plain) // 2]) if is_prevailing else 0
     structure[energy < 0.45 * prevailing] = np.nan
 
     def high_frequency_variance(chosen: NDArray[np.bool_]) -> float:
-        per_frequency = np.sort(power[chosen].sum(axis=0)[_HIGH]) / left[chosen].sum()
+        per_frequency = np.sort(power[chosen].sum(axis=0)[HIGH]) / left[chosen].sum()
         middle = len(per_frequency) // 2
         return float(per_frequency[middle - 1 : middle + 1].mean())
 
@@ -66,7 +73,7 @@ def _measure(power: Floats, left: Floats) -> WhiteNoise:
     for _ in range(2):
         noise_like = structure < allowance * variance
         variance = high_frequency_variance(flattest | noise_like)
-    return WhiteNoise(math.sqrt(variance), int(noise_like.sum()) / usable)
+    return Level(math.sqrt(variance), int(noise_like.sum()) / usable)
 
 
 def level_between_gaps(plane: Floats) -> float:

@@ -1,0 +1,55 @@
+"""The level that white noise had before JPEG compression, from the decoded pixels.
+
+JPEG rounds each frequency of its 8x8 grid to a multiple of a step. Where the step is well above
+the noise, most coefficients become 0 and the rest one step, and the share of those gives the
+level: it is the chance that Gaussian noise exceeds half a step.
+"""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from tl1cli.core.penalties import Floats
+from tl1cli.noise.blocks import ORDER, SIDE, blocks, transform
+
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+_ZERO = 2.5  # grey levels: the most that the decoder's rounding leaves of a zero
+_TELLING = np.flatnonzero((ORDER >= 4) & (ORDER <= 11))
+_TEXTURE_LEFT = 0.6  # in the upper half of those frequencies, as a share of the fall between halves
+_FLATTEST_SHARE = 0.08
+_FEWEST_BLOCKS = 64
+_FEWEST_FREQUENCIES = 6
+
+
+def level_before_compression(channels: Floats, quantum: float) -> float:
+    """For (C, N, h, w) windows that start on the grid; 0 if they show no such rounding."""
+    luma = np.tensordot(_LUMA, channels, 1) if len(channels) == 3 else channels[0]
+    sizes = np.abs(transform(blocks(luma, SIDE, SIDE))) / quantum
+    sizes = sizes[~np.isnan(sizes[:, 0])]
+    if len(sizes) < _FEWEST_BLOCKS:
+        return 0.0
+    structure = np.square(sizes[:, (ORDER > 0) & (ORDER < 4)]).sum(axis=1)
+    count = max(int(_FLATTEST_SHARE * len(sizes)), _FEWEST_BLOCKS)
+    flattest = sizes[np.argsort(structure)[:count]]
+    by_order = flattest.T[_TELLING[np.argsort(ORDER[_TELLING], kind="stable")]]
+    levels = [level for each in by_order if (level := _level(each))]
+    if len(levels) < _FEWEST_FREQUENCIES:
+        return 0.0
+    # Noise is as strong at every frequency. Texture falls off, and so can be discounted.
+    low, high = (float(np.median(half)) ** 2 for half in np.array_split(levels, 2))
+    variance = max(high - _TEXTURE_LEFT * max(low - high, 0), 0)
+    # In RGB, luma's plane holds the mean of the channels times the root of three.
+    return quantum * math.sqrt(variance * len(channels))
+
+
+def _level(sizes: Floats) -> float:
+    """From one frequency's |coefficients|; 0 unless they are zeros and whole steps."""
+    survivors = sizes[sizes > _ZERO]
+    share = len(survivors) / len(sizes)
+    if len(survivors) < 3 or share > 0.7:
+        return 0.0
+    step = float(np.median(survivors))
+    if step < 3 * _ZERO or np.mean(np.abs(survivors - step) < _ZERO) < 0.6:
+        return 0.0
+    return step / 2 / NormalDist().inv_cdf(1 - share / 2)

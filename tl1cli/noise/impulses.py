@@ -1,0 +1,150 @@
+"""Impulses: single pixels that owe nothing to the picture, as hot pixels and salt and pepper do.
+
+A hot pixel is told by how far it stands above its neighbours. Salt and pepper always have the
+same two values, which gives them away even in texture.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tl1cli.core.penalties import Floats
+
+HALO = 12
+_RING = np.array([(0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1)])
+_SQUARE = np.indices((7, 7)).reshape(2, -1).T - 3
+_OUTLYING, _PLAINLY_OUTLYING = 4.0, 8.0  # in local noise levels
+_FEWEST = 8
+
+Places = tuple[NDArray[np.intp], ...]
+
+
+class Salt(NamedTuple):
+    """A value that impulses keep taking."""
+
+    value: float
+    share: float
+
+
+def find_salts(windows: Floats) -> list[Salt]:
+    """The bright one and the dark one, if (N, h, w) windows have them."""
+    image = windows.reshape(-1, windows.shape[-1])
+    return _salts(image, _roughness(image))
+
+
+def has_impulses(windows: Floats, sigma: float) -> bool:
+    """Whether they are plain enough for a hint, beside noise of level `sigma`."""
+    image = windows.reshape(-1, windows.shape[-1])
+    roughness = _roughness(image)
+    if any(salt.share > 1e-3 for salt in _salts(image, roughness)):
+        return True
+    return sigma > 0 and len(_outliers(image, roughness, _PLAINLY_OUTLYING, sigma)[0]) >= _FEWEST
+
+
+def fill_impulses(image: Floats, salts: list[Salt], quantum: float) -> NDArray[np.bool_]:
+    """Replaces them in a 2-D image with NaN where it is hidden, and returns where they were."""
+    found = np.zeros(image.shape, bool)
+    for salt in salts:
+        found |= _small_clusters(image == salt.value, 4 + 150 * salt.share)
+    original = image.copy()
+    _fill(image, np.nonzero(found))
+    for _ in range(2):  # dense impulses hide each other
+        roughness = _roughness(image)
+        found[_outliers(image, roughness, _OUTLYING, max(_typical(roughness), quantum))] = True
+        _fill(image, np.nonzero(found))
+    # In a saturated or black area, the value of salt is just the picture's own.
+    found &= np.abs(image - original) > 2 * _typical(roughness)
+    np.copyto(image, original, where=~found)
+    return found
+
+
+def _roughness(image: Floats) -> Floats:
+    """Each pixel less the mean of its four neighbours; 0 on the border."""
+    roughness = np.zeros_like(image)
+    inner = roughness[1:-1, 1:-1]
+    np.add(image[:-2, 1:-1], image[2:, 1:-1], out=inner)
+    inner += image[1:-1, :-2]
+    inner += image[1:-1, 2:]
+    inner *= -0.25
+    inner += image[1:-1, 1:-1]
+    if min(image.shape) > 2:
+        for edges, pixels in ((roughness, image), (roughness.T, image.T)):
+            edges[[0, -1]] = pixels[[0, -1]] - pixels[[1, -2]]
+    return roughness
+
+
+def _typical(roughness: Floats) -> float:
+    """The level of Gaussian noise that is as rough, by the median."""
+    sizes = np.sort(np.abs(roughness[::5, ::5]), axis=None)
+    known = np.count_nonzero(~np.isnan(sizes))
+    return float(sizes[known // 2]) / 0.75 if known else 0.0
+
+
+def _around(image: Floats, places: Places, offsets: NDArray[np.intp]) -> Floats:
+    """(places, offsets) values, mirrored at the border."""
+    rows, columns = (
+        np.abs(last - np.abs(last - np.abs(place[:, None] + offset))) % (last + 1)
+        for place, offset, last in zip(places, offsets.T, np.subtract(image.shape, 1), strict=True)
+    )
+    return np.asarray(image[rows, columns])
+
+
+def _outliers(image: Floats, roughness: Floats, levels: float, least: float) -> Places:
+    """The pixels this many noise levels beyond all their neighbours but one."""
+    rows, columns = np.divmod(np.flatnonzero(np.abs(roughness) > levels * least), image.shape[1])
+    ring, value = np.sort(_around(image, (rows, columns), _RING)), image[rows, columns]
+    excess = np.maximum(value - ring[:, -2], ring[:, 1] - value)
+    far = excess > levels * least
+    places = rows[far], columns[far]
+    # Texture, and the photon noise of a bright area, raise the level locally.
+    local = np.sort(np.abs(_around(roughness, places, _SQUARE)))[:, 2 * len(_SQUARE) // 3]
+    stands_out = excess[far] > levels * local
+    return places[0][stands_out], places[1][stands_out]
+
+
+def _salts(image: Floats, roughness: Floats) -> list[Salt]:
+    salts = []
+    for extreme in (np.fmax, np.fmin):
+        # Among the roughest pixels, only salt repeats a value and still stands alone.
+        roughest = np.flatnonzero(
+            roughness * 2 / (extreme.reduce(roughness, axis=None) or np.inf) > 1
+        )
+        places = np.divmod(roughest[:: len(roughest) // 500 + 1], image.shape[1])
+        values, counts = np.unique(image[places], return_counts=True)
+        if counts.max(initial=0) >= max(_FEWEST, counts.sum() / 2):
+            value = values[counts.argmax()]
+            alike = (_around(image, places, _RING) == value).sum(axis=1)
+            if np.mean(alike[image[places] == value] == 0) > 0.3:
+                salts.append(Salt(float(value), _lone_share(image == value)))
+    return salts
+
+
+def _lone_share(marked: NDArray[np.bool_]) -> float:
+    """The share of marked pixels among those between two unmarked ones."""
+    between = ~(marked[:, :-2] | marked[:, 2:])
+    return float(marked[:, 1:-1][between].mean()) if between.any() else 0.0
+
+
+def _small_clusters(marked: NDArray[np.bool_], largest: float) -> NDArray[np.bool_]:
+    from scipy import ndimage  # slow to import
+
+    labels, _ = ndimage.label(marked, np.ones((3, 3)))
+    return np.asarray(marked & (np.bincount(labels.ravel()) <= largest)[labels])
+
+
+def _fill(image: Floats, places: Places) -> None:
+    """Starts from the neighbours' median, then averages along the directions that vary least."""
+    fallback = image[places]
+    image[places] = np.nan
+    while (gaps := np.isnan(image[places])).any():
+        inside = places[0][gaps], places[1][gaps]
+        ring = np.sort(_around(image, inside, _RING))
+        known = np.count_nonzero(~np.isnan(ring), axis=1)
+        image[inside] = ring[np.arange(len(ring)), known // 2] if known.any() else fallback[gaps]
+    for _ in range(2):
+        ring = _around(image, places, _RING)
+        ring = np.where(np.isnan(ring), image[places][:, None], ring).astype(np.float64)
+        change = np.square(ring[:, :4] - ring[:, 4:])
+        weights = np.array([4, 1, 4, 1]) / (change + 0.3 * change.mean(axis=1)[:, None] + 1e-60)
+        image[places] = np.average((ring[:, :4] + ring[:, 4:]) / 2, axis=1, weights=weights)

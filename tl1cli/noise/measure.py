@@ -1,0 +1,154 @@
+"""The one estimator of the noise: first how it depends on brightness, then its spectrum."""
+
+import math
+from dataclasses import replace
+from operator import attrgetter
+
+import numpy as np
+
+from tl1cli.noise import spectrum
+from tl1cli.noise.blocks import SIDE
+from tl1cli.noise.brightness import Profile, fit_law, measure_profile
+from tl1cli.noise.compression import level_before_compression
+from tl1cli.noise.level import level_between_gaps, measure_levels
+from tl1cli.noise.model import Kind, NoiseModel
+from tl1cli.noise.photons import PhotonStabiliser
+from tl1cli.noise.plateau import find_plateau
+from tl1cli.noise.rician import RicianStabiliser, rician_sigma
+from tl1cli.noise.scene import Scene
+from tl1cli.pixels.sample import Sample
+from tl1cli.settings import NoiseKind
+
+NO_NOISE = "no noise found"
+TOO_SMALL = "too small to measure its noise"
+FEW_LEVELS = "too few grey levels to tell noise from drawing"
+
+# Correlated noise leaves next to no block that looks white.
+_PLAINLY_WHITE = 0.02
+_FLAT_SHARE = 0.1
+_LEAST_EVIDENCE, _CERTAIN_EVIDENCE = 6, 130
+_COMPRESSION_SLACK = 1.4
+_MOST_TILT = 2.0
+
+
+def is_measurable(shape: tuple[int, ...]) -> bool:
+    return min(shape[-2:]) >= SIDE
+
+
+def measure_noise(
+    sample: Sample, kind: NoiseKind, sigma: float | None = None, *, even: bool = False
+) -> NoiseModel:
+    """Estimates whichever of the kind and the level is not given.
+
+    With a `sigma`, or with `even`, "auto" assumes one level for all brightnesses.
+    """
+    count = len(sample.channels)
+    assumed: Kind = "camera" if kind == "camera" else "white"
+    if not sample.spread or not is_measurable(sample.channels.shape):
+        why = None if sigma else NO_NOISE if is_measurable(sample.channels.shape) else TOO_SMALL
+        return NoiseModel(assumed, sigma or 0.0, (sigma or 0.0,) * count, why_none=why)
+
+    scene = Scene.of(sample)
+    if kind == "rician":
+        return _rician(scene, sigma)
+    model = _even(scene)
+    if kind == "camera" or (kind != "white" and not _is_plainly_white(model)):
+        model = _correlated(scene, forced=kind == "camera") or model
+    compressed = None
+    if kind in ("auto", "white") and not _is_plainly_white(model):
+        compressed = _compressed(scene, model)
+    if compressed:
+        model = compressed
+    elif kind == "poisson" or (kind == "auto" and sigma is None and not even):
+        model = _growing(scene, model, forced=kind == "poisson" or scene.is_speckled) or model
+
+    if sigma is None:
+        return model
+    # Channels that share their noise, as in a grey picture stored as RGB, put it all into luma.
+    is_shared = _is_plainly_white(model) and min(model.levels) < 0.5 * model.levels[0]
+    if model.sigma and (model.kind != "white" or is_shared):
+        return model.scaled_to(sigma)
+    return NoiseModel(assumed, sigma, (sigma,) * count, support=model.support)
+
+
+def _even(scene: Scene) -> NoiseModel:
+    """One level for all brightnesses, from the highest frequencies."""
+    sample, planes = scene.sample, scene.planes
+    found = measure_levels(planes, sample.clipped)
+    levels = [each.sigma for each in found]
+    if not any(levels) and np.isnan(sample.channels[0]).any() and scene.noiseless.mean() < 0.5:
+        levels = [level_between_gaps(plane) for plane in planes]
+    levels = [level * sample.spread if level > scene.resolution else 0.0 for level in levels]
+    sigma = math.hypot(*levels) / math.sqrt(len(levels))
+    why = None if sigma else FEW_LEVELS if scene.has_few_levels else NO_NOISE
+    return NoiseModel("white", sigma, tuple(levels), support=found[0].support, why_none=why)
+
+
+def _is_plainly_white(model: NoiseModel) -> bool:
+    return model.levels[0] > 0 and model.support > _PLAINLY_WHITE
+
+
+def _correlated(scene: Scene, *, forced: bool) -> NoiseModel | None:
+    """Luma's level stands in for chroma's, which cameras smooth too hard to be measured."""
+    plateau = find_plateau(scene.planes[0])
+    if not plateau or not (forced or (plateau.is_noise and plateau.sigma > scene.resolution)):
+        return None
+    spread = scene.sample.spread
+    shape = spectrum.with_margin(spectrum.measure_spectrum(scene.planes)) * np.float32(spread)
+    middle = (plateau.middle * spread,) * len(shape)
+    why = None if plateau.sigma else NO_NOISE
+    return NoiseModel("camera", plateau.sigma * spread, middle, spectrum=shape, why_none=why)
+
+
+def _compressed(scene: Scene, otherwise: NoiseModel) -> NoiseModel | None:
+    """White noise under JPEG's rounding, unless `otherwise` explains that level or more."""
+    level = level_before_compression(scene.sample.channels, scene.quantum)
+    slack = 1 if otherwise.spectrum is None else _COMPRESSION_SLACK
+    if slack * level <= otherwise.levels[0]:
+        return None
+    return NoiseModel("white", level, (level,) * len(otherwise.levels))
+
+
+def _growing(scene: Scene, even: NoiseModel, *, forced: bool) -> NoiseModel | None:
+    """The model whose variance grows with brightness, if that is plainly better, or is forced."""
+    profiles = _profiles(scene, 1 if even.spectrum is None else spectrum.tilt(even.spectrum))
+    laws = [profile and fit_law(profile, scene.counts) for profile in profiles]
+    plainest = max(filter(None, laws), key=attrgetter("evidence"), default=None)
+    evidence = math.inf if forced else plainest.evidence if plainest else 0
+    if not plainest or evidence < _LEAST_EVIDENCE:
+        return None
+
+    stabiliser = PhotonStabiliser.of([law or plainest for law in laws], scene.sample)
+    model = NoiseModel("poisson", stabiliser.level, (), stabiliser)
+    stable = replace(scene, sample=model.stabilised(scene.sample), quantum=0)
+    if even.spectrum is not None and (correlated := _correlated(stable, forced=True)):
+        model, tilt = replace(correlated, kind="poisson", stabiliser=stabiliser), 1.0
+    else:
+        # The law gives the level, since the flattest blocks of skewed noise are too quiet.
+        shape = _even(stable)
+        tilt = max(spectrum.tilt(spectrum.measure_spectrum(stable.planes, share=_FLAT_SHARE)), 1)
+        level = model.sigma * math.sqrt(min(tilt, _MOST_TILT))
+        levels = tuple(level * (each / shape.sigma if shape.sigma else 1) for each in shape.levels)
+        model = replace(model, levels=levels, support=shape.support)
+    # Texture passes for noise the more easily, the fainter and the less white that noise is.
+    needed = min(tilt * scene.sample.spread / model.sigma, _CERTAIN_EVIDENCE * max(tilt / 3, 1))
+    return (
+        model
+        if evidence > needed and model.sigma > scene.resolution * scene.sample.spread
+        else None
+    )
+
+
+def _rician(scene: Scene, sigma: float | None) -> NoiseModel:
+    if sigma is None:
+        profiles = filter(None, _profiles(scene, tilt=1))
+        found = [rician_sigma(profile, scene.sample.offset) for profile in profiles]
+        sigma = math.hypot(*found) / math.sqrt(len(found)) if found else 0.0
+    levels = (sigma,) * len(scene.sample.channels)
+    why = None if sigma else NO_NOISE
+    return NoiseModel("rician", sigma, levels, RicianStabiliser(), why_none=why)
+
+
+def _profiles(scene: Scene, tilt: float) -> list[Profile | None]:
+    low, high = scene.sample.extremes
+    return [measure_profile(each, low, high, tilt) for each in scene.without_noiseless()]

@@ -1,0 +1,120 @@
+"""Stabilises noise that grows with brightness, by the integral of 1 / sigma.
+
+For photon noise that is the generalised Anscombe transform. Its plain inverse would darken dim
+regions, and a denoiser lowers peaks, so the inverse here gives both losses back. It measures them
+on the image, and so keeps intensities even where the law is only roughly right.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tl1cli.core.penalties import Floats
+from tl1cli.noise.brightness import Law
+from tl1cli.pixels.blur import local_mean
+from tl1cli.pixels.sample import Sample
+
+_ANSCOMBE_SHIFT = 3 / 8  # photons
+_REACH, _WIDE_REACH = 5, 14  # of the local means that the losses are measured in
+_CHANCE = 2.0  # standard errors
+
+
+@dataclass(frozen=True)
+class _Curve:
+    """One channel's noise. Its deviation is `least` up to a brightness of one toe, and grows as a
+    power beyond. Below the toe the law is unmeasured, or would stretch single photons too far.
+    """
+
+    origin: float
+    toe: float
+    exponent: float
+    least: float
+    black: float
+    """In toes, like `photon`."""
+    photon: float
+    """The signal that equals its own noise."""
+
+    @classmethod
+    def of(cls, law: Law, offset: float) -> "_Curve":
+        signal = law.darkest - law.black
+        variance = law.factor * signal**law.power
+        photon = variance / signal
+        toe = signal + _ANSCOMBE_SHIFT * photon
+        least = math.sqrt(variance * (toe / signal) ** law.power)
+        origin = law.darkest + offset - toe
+        return cls(origin, toe, law.power / 2, least, 1 - signal / toe, photon / toe)
+
+    def toes(self, channel: Floats, offset: float) -> Floats:
+        return (channel + (offset - self.origin)) / self.toe
+
+    def variance(self, toes: Floats) -> Floats:
+        return np.asarray(self.least**2 * np.maximum(toes - self.black, 0) ** (2 * self.exponent))
+
+    def stabilise(self, toes: Floats) -> Floats:
+        """To a noise level of `least / toe`."""
+        rise = 1 - self.exponent
+        return np.minimum(toes, 1) + (np.maximum(toes, 1) ** rise - 1) / rise
+
+    def restore(self, stable: Floats) -> Floats:
+        rise = 1 - self.exponent
+        return np.minimum(stable - 1, 0) + (np.maximum(stable - 1, 0) * rise + 1) ** (1 / rise)
+
+    def change(self, denoised: Floats, noisy: Floats, level: float) -> Floats:
+        """The result less the input, in toes, from a stable estimate and its noise level."""
+        plain = self.restore(denoised)
+        slope = np.maximum(plain, 1) ** self.exponent
+        # What was removed is noise and lost contrast, plus what the map's bend took.
+        removed = (self.stabilise(noisy) - denoised) * slope
+        bend = noisy - plain - removed
+        lit = np.clip((plain - self.black) / self.photon, 0.02, 1)
+        result = plain + _shared_out(bend, lit, _REACH)
+
+        # Bright pixels lose the most. A loss that stands out from chance goes back where it
+        # was, and the rest over an area so wide that its noise averages out.
+        weight = slope * slope
+        usual, lost = local_mean(weight, _REACH), local_mean(removed, _REACH)
+        chance = usual * (_CHANCE * level / (1.5 * (2 * _REACH + 1))) ** 2
+        belief = 1 - np.square(chance / np.maximum(lost * lost, chance))
+        result += belief * lost * weight / usual
+        return result + _shared_out(noisy - result, weight, _WIDE_REACH) - noisy
+
+
+def _shared_out(amounts: Floats, weights: Floats, reach: int) -> Floats:
+    """Each pixel's amount, spread over its neighbours by their weights. The total is kept."""
+    return weights * local_mean(amounts / local_mean(weights, reach), reach)
+
+
+@dataclass(frozen=True)
+class PhotonStabiliser:
+    curves: tuple[_Curve, ...]
+    level: float
+    """The root mean square of the curves over the sample."""
+
+    @classmethod
+    def of(cls, laws: Sequence[Law], sample: Sample) -> "PhotonStabiliser":
+        curves = tuple(_Curve.of(law, sample.offset) for law in laws)
+        variances = cls(curves, 1).variance(sample.channels, sample.offset, 1)
+        return cls(curves, math.sqrt(np.nanmean(variances, dtype=np.float64)))
+
+    def forward(self, channels: Floats, offset: float) -> Floats:
+        stable = np.empty_like(channels)
+        for index, curve in enumerate(self.curves):
+            stable[index] = curve.stabilise(curve.toes(channels[index], offset)) * self._unit(curve)
+        return stable
+
+    def inverse(self, denoised: Floats, channels: Floats, offset: float, sigma: float) -> Floats:
+        restored = channels.copy()
+        for index, curve in enumerate(self.curves):
+            unit, noisy = self._unit(curve), curve.toes(channels[index], offset)
+            restored[index] += curve.toe * curve.change(denoised[index] / unit, noisy, sigma / unit)
+        return restored
+
+    def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
+        each = zip(self.curves, channels, strict=True)
+        variances = [curve.variance(curve.toes(channel, offset)) for curve, channel in each]
+        return np.stack(variances) / self.level**2
+
+    def _unit(self, curve: _Curve) -> float:
+        return self.level * curve.toe / curve.least

@@ -1,0 +1,62 @@
+"""Rician noise: the magnitude of a complex signal with Gaussian noise, as in MRI.
+
+It has the level sigma in bright tissue and 0.66 sigma in air, which it lifts to 1.25 sigma.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tl1cli.core.penalties import Floats
+from tl1cli.noise.brightness import Profile
+
+# The mean hardly moves below this signal, in sigmas, so its inverse would magnify leftover noise.
+_FAINTEST = 1.0
+
+
+class _Moments(NamedTuple):
+    """For sigma = 1."""
+
+    signal: Floats
+    mean: Floats
+    variance: Floats
+
+
+@cache
+def _moments() -> _Moments:
+    from scipy.special import i0e, i1e
+
+    signal = np.concatenate([np.linspace(0, 5, 101), np.geomspace(5.2, 1000, 60)])
+    quarter = signal**2 / 4
+    mean = np.sqrt(np.pi / 2) * ((1 + 2 * quarter) * i0e(quarter) + 2 * quarter * i1e(quarter))
+    return _Moments(signal, mean, 2 + signal**2 - mean**2)
+
+
+def rician_sigma(profile: Profile, offset: float) -> float:
+    """The sigma whose variance at each brightness fits the profile best."""
+    table = _moments()
+    deviations = np.sqrt(profile.variance)
+    sigmas = np.geomspace(deviations.min(), 1.6 * deviations.max(), 400)[:, None]
+    predicted = sigmas**2 * np.interp((profile.brightness + offset) / sigmas, *table[1:])
+    return float(sigmas[profile.cost(np.log(profile.variance / predicted)).argmin(), 0])
+
+
+class RicianStabiliser:
+    """Leaves the pixels as they are, since smoothing air too hard costs nothing, and maps the
+    denoised mean back to the signal.
+    """
+
+    def forward(self, channels: Floats, offset: float) -> Floats:
+        return channels.copy()
+
+    def inverse(self, denoised: Floats, channels: Floats, offset: float, sigma: float) -> Floats:
+        signal, mean, _ = _moments()
+        floor = mean - signal * np.minimum(signal / _FAINTEST, 1) ** 2
+        magnitude = np.maximum(denoised + offset, mean[0] * sigma)
+        lift = sigma * np.interp(magnitude / sigma, mean, floor)
+        return np.asarray(np.maximum(magnitude - lift, 0) - offset, denoised.dtype)
+
+    def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
+        variance = np.interp((channels + offset) / sigma, *_moments()[1:])
+        return np.asarray(variance, channels.dtype)

@@ -63,6 +63,7 @@ class Assignment:
             backend=kernels.name(native),
             noise=noise.kind if noise else None,
             sigma=noise.sigma if noise else settings.sigma,
+            coupling=link.coupling if (link := self.recipe.link) else None,
             **record,
         )
 

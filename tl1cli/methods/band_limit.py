@@ -15,7 +15,7 @@ from tl1cli.core.penalties import Floats
 from tl1cli.methods import gradient
 from tl1cli.methods.mosaic import Pieces
 from tl1cli.methods.patch import PatchFilter
-from tl1cli.methods.recipe import Recipe
+from tl1cli.methods.recipe import Recipe, weights_of
 from tl1cli.methods.risk import FEWEST_PIXELS, NUDGE, random_signs
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.blur import gaussian
@@ -70,8 +70,8 @@ def _variants(recipe: Recipe) -> Iterator[Recipe]:
 
 def _denoiser(recipe: Recipe, noise: NoiseModel) -> Callable[[Floats], Floats]:
     if recipe.planes:
-        return gradient.in_step(recipe.planes)
-    return PatchFilter(replace(recipe.settings, strength=1, effort="normal"), noise)
+        return gradient.in_step(recipe.planes, weights_of(recipe.link))
+    return PatchFilter(replace(recipe.settings, strength=1, effort="normal"), noise, recipe.link)
 
 
 def _first_minimum(scored: Iterator[tuple[float, _Item]]) -> tuple[float, _Item]:

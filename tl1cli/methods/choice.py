@@ -9,7 +9,7 @@ from tl1cli.methods import band_limit, gradient
 from tl1cli.methods.gradient_parameters import gradient_risk
 from tl1cli.methods.mosaic import mosaic
 from tl1cli.methods.patch import PatchFilter
-from tl1cli.methods.recipe import Recipe
+from tl1cli.methods.recipe import Link, Recipe, weights_of
 from tl1cli.methods.risk import FEWEST_PIXELS, RiskEstimate
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
@@ -44,15 +44,19 @@ def choose(
     return choose_for(sample(), noise, settings)
 
 
-def choose_for(sample: Sample, noise: NoiseModel, settings: Settings) -> Recipe:
+def choose_for(
+    sample: Sample, noise: NoiseModel, settings: Settings, link: Link | None = None
+) -> Recipe:
     candidates = []
     methods = ["tl1", "tl1-patch"] if settings.method == "auto" else [settings.method]
     if len(methods) > 1 and noise.spectrum is not None:  # a photograph, then
         methods = ["tl1-patch"]
     for method in methods:
         own = replace(settings, method=method)  # type: ignore[arg-type]
-        planes = () if method == "tl1-patch" else gradient.plan(sample, noise, own)
-        candidates.append(Recipe(own, noise, planes))
+        planes = (
+            () if method == "tl1-patch" else gradient.plan(sample, noise, own, weights_of(link))
+        )
+        candidates.append(Recipe(own, noise, planes, link=link))
     if band_limit.applies(noise, settings):
         if len(candidates) > 1 and not _has_hard_edges(candidates[0], noise):
             del candidates[0]
@@ -73,7 +77,9 @@ def _patch_wins(sample: Sample, noise: NoiseModel, gradients: Recipe, patches: R
         return False
     levels = [level or noise.sigma for level in noise.levels]
     estimates = [RiskEstimate(trial, plane, level) for plane, level in enumerate(levels)]
-    shrink = PatchFilter(replace(patches.settings, strength=1, effort="normal"), noise)
+    shrink = PatchFilter(
+        replace(patches.settings, strength=1, effort="normal"), noise, patches.link
+    )
     from_noisy = shrink(trial.planes)
     from_nudged = shrink(np.stack([estimate.nudged for estimate in estimates]))
     lead = 0.0
@@ -81,5 +87,6 @@ def _patch_wins(sample: Sample, noise: NoiseModel, gradients: Recipe, patches: R
         if settings:
             patch_risk = estimate(from_noisy[plane], from_nudged[plane])
             weight = (levels[plane] / noise.sigma) ** 2
-            lead += weight * (gradient_risk(settings, estimate) - patch_risk)
+            risk = gradient_risk(settings, estimate, weights_of(gradients.link))
+            lead += weight * (risk - patch_risk)
     return lead > 0

@@ -6,21 +6,24 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from tl1cli.core.admm import Convergence, StopTest
+from tl1cli.core.differences import PLANE, Weights
 from tl1cli.core.penalties import Floats
 from tl1cli.core.problem import Norms
 from tl1cli.core.solver import Solver
 from tl1cli.errors import ImageError
 from tl1cli.methods import tiles
 from tl1cli.methods.assignment import Assignment
-from tl1cli.methods.gradient_parameters import complete, guess, search
+from tl1cli.methods.gradient_parameters import complete, guess, search, trial_solver
 from tl1cli.methods.mosaic import mosaic
+from tl1cli.methods.recipe import Recipe, weights_of
 from tl1cli.methods.risk import FEWEST_PIXELS, RiskEstimate
 from tl1cli.methods.solution import Solution, from_channel, merged
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
-from tl1cli.settings import Backend, Settings
+from tl1cli.settings import Settings
 
 _HALO = 24
 # Chroma has less detail than luma, so a given mu smooths it this much harder.
@@ -39,7 +42,9 @@ def as_given(settings: Settings, count: int) -> tuple[Settings, ...]:
     return (settings, chroma, chroma)[:count]
 
 
-def plan(sample: Sample, noise: NoiseModel, settings: Settings) -> PerPlane:
+def plan(
+    sample: Sample, noise: NoiseModel, settings: Settings, weights: Weights = PLANE
+) -> PerPlane:
     """Completes each plane's settings; None for a plane with no noise to remove."""
     trial = cache(lambda: mosaic(sample, side=32, pieces=32, noise=noise))
 
@@ -52,7 +57,7 @@ def plan(sample: Sample, noise: NoiseModel, settings: Settings) -> PerPlane:
             return complete(given, _CAMERA_SIZE * sigma, _CAMERA_KNEE, _CAMERA_SMOOTHING[plane])
         if trial().counted.sum() < FEWEST_PIXELS:
             return guess(given, sigma)
-        return search(RiskEstimate(trial(), plane, sigma), sigma, given)
+        return search(RiskEstimate(trial(), plane, sigma), sigma, given, weights)
 
     each = zip(as_given(settings, len(noise.levels)), noise.levels, strict=True)
     return tuple(choose(plane, *pair) for plane, pair in enumerate(each))
@@ -62,9 +67,11 @@ def strengthened(planes: PerPlane, strength: float) -> PerPlane:
     return tuple(replace(s, mu=s.mu / strength) if s and s.mu else None for s in planes)
 
 
-def in_step(planes: PerPlane) -> Callable[[Floats], Floats]:
+def in_step(planes: PerPlane, weights: Weights = PLANE) -> Callable[[Floats], Floats]:
     """A denoiser for trials, which repeats the step counts of its first call so as to be smooth."""
-    solvers = {plane: trial_solver(settings) for plane, settings in enumerate(planes) if settings}
+    solvers = {
+        plane: trial_solver(settings, weights) for plane, settings in enumerate(planes) if settings
+    }
 
     def denoise_planes(noisy: Floats) -> Floats:
         result = noisy.copy()
@@ -76,19 +83,12 @@ def in_step(planes: PerPlane) -> Callable[[Floats], Floats]:
     return denoise_planes
 
 
-def trial_solver(settings: Settings) -> Solver:
-    backend: Backend = "numpy" if settings.backend == "numpy" else "auto"
-    return Solver.of(
-        Settings(method=settings.method, backend=backend, max_outer=96, **settings.model)
-    )
-
-
 def denoise(work: Assignment) -> Solution:
     chosen = strengthened(work.recipe.planes, work.recipe.settings.strength)
     used = {plane: settings for plane, settings in enumerate(chosen) if settings}
     if not used:
         return work.leave_unchanged()
-    solvers = {plane: Solver.of(settings) for plane, settings in used.items()}
+    solvers = _solvers(work.recipe)
     records = _solve(work, solvers)
 
     def solution(plane: int) -> Solution:
@@ -108,21 +108,32 @@ def denoise(work: Assignment) -> Solution:
     return merged([solution(plane) for plane in used])
 
 
+def pilot_steps(sample: Sample, recipe: Recipe, dtype: DTypeLike = np.float32) -> tuple[int, ...]:
+    """Tiles that stopped at different steps would show seams, so a pilot sets the count for all."""
+    pilot = mosaic(sample, side=64, pieces=25, noise=recipe.noise).planes.astype(dtype)
+    solvers = _solvers(recipe)
+    return tuple(
+        solvers[plane](noisy).record.outer_iterations if plane in solvers else 0
+        for plane, noisy in enumerate(pilot)
+    )
+
+
+def _solvers(recipe: Recipe) -> dict[int, Solver]:
+    chosen = strengthened(recipe.planes, recipe.settings.strength)
+    weights = weights_of(recipe.link)
+    return {plane: Solver.of(each, weights) for plane, each in enumerate(chosen) if each}
+
+
 def _solve(work: Assignment, solvers: dict[int, Solver]) -> dict[int, Convergence]:
     shape = work.planes.shape
     layout = tiles.split(shape, halo=_HALO, alignment=2)  # 2 keeps the red-black pattern
     wraps_around = any(solver.model.boundary == "periodic" for solver in solvers.values())
-    if wraps_around or len(layout) == 1:
+    if not work.recipe.steps and (wraps_around or len(layout) == 1):
         return _run(work, tiles.whole(shape), solvers)[0]
     if work.history:  # the objective belongs to the image as a whole
         layout = tiles.whole(shape)
 
-    # Tiles that stopped at different steps would show seams, so a pilot sets the count for all.
-    pilot = mosaic(work.sample(), side=64, pieces=25, noise=work.recipe.noise).planes
-    steps = {
-        plane: solver(pilot[plane].astype(work.planes.dtype)).record.outer_iterations
-        for plane, solver in solvers.items()
-    }
+    steps = list(work.recipe.steps or pilot_steps(work.sample(), work.recipe, work.planes.dtype))
     while True:
         fixed = {plane: solver.for_exactly(steps[plane]) for plane, solver in solvers.items()}
         by_tile = _run(work, layout, fixed)
@@ -137,7 +148,7 @@ def _solve(work: Assignment, solvers: dict[int, Solver]) -> dict[int, Convergenc
         }
         if not more_steps:
             return records
-        steps |= more_steps
+        steps = [more_steps.get(plane, count) for plane, count in enumerate(steps)]
 
 
 def _run(

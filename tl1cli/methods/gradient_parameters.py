@@ -87,12 +87,12 @@ def gradient_risk(
     settings: Settings, estimate: RiskEstimate, weights: Weights = PLANE, steps: int | None = None
 ) -> float:
     """The estimated error of the solved model, or of the image after that many steps."""
-    solver = _model_solver(settings, weights)
+    solver = trial_solver(settings, weights)
     image, record = (solver.for_exactly(steps) if steps else solver)(estimate.noisy)
     return estimate(image, solver.for_exactly(record.outer_iterations)(estimate.nudged).image)
 
 
-def _model_solver(settings: Settings, weights: Weights) -> Solver:
+def trial_solver(settings: Settings, weights: Weights = PLANE) -> Solver:
     """Of the model alone: solver options must not sway the choice of what is solved."""
     backend: Backend = "numpy" if settings.backend == "numpy" else "auto"
     plain = Settings(

@@ -13,6 +13,7 @@ from tl1cli.pixels.planes import fill_gaps, to_luma_chroma
 from tl1cli.pixels.sample import Sample, spread_out
 
 _CELL = 8
+_VOLUME_TRIAL = 4  # times the pixels of an image's
 
 
 class Pieces(NamedTuple):
@@ -30,10 +31,18 @@ class Pieces(NamedTuple):
         Within `seam` pixels of a piece's border, its unrelated neighbour is too close.
         """
         layers = np.concatenate([sample.channels, sample.clipped[None]])
-        if layers.shape[1] == 1 and layers[0].size <= count * side**2:
-            joined, counted = layers[:, 0], np.ones(layers.shape[2:], np.float32)
+        *leading, windows, height, width = layers.shape
+        if len(leading) > 1:  # a volume, whose pieces go through all the sample's pages
+            count = min(count, math.ceil(_VOLUME_TRIAL * count / leading[1]))
+        if windows == 1 and height * width <= count * side**2:
+            joined, inside = layers[..., 0, :, :], np.ones((height, width), np.float32)
         else:
-            joined, counted = _join(_pick(layers, side, count), seam)
+            flat = layers.reshape(-1, windows, height, width)
+            joined, inside = _join(_pick(flat, side, count), seam)
+            joined = joined.reshape(*leading, *inside.shape)
+        counted = np.broadcast_to(inside, joined.shape[1:]).copy()
+        if counted.ndim > 2 and len(counted) > 8:  # the outer pages lack their neighbours
+            counted[[0, -1]] = 0
         counted[np.isnan(joined[0])] = 0
         return cls(fill_gaps(joined[:-1]), counted, joined[-1], sample.offset)
 

@@ -6,6 +6,7 @@ from tl1cli.core import kernels, patch
 from tl1cli.core.penalties import TL1, Floats
 from tl1cli.methods import patch_parameters, tiles
 from tl1cli.methods.assignment import Assignment
+from tl1cli.methods.recipe import Link
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.model import NoiseModel
 from tl1cli.settings import Settings
@@ -14,7 +15,8 @@ from tl1cli.settings import Settings
 class PatchFilter:
     """The filter for one noise, which must not be 0. Strength scales the noise it assumes."""
 
-    def __init__(self, settings: Settings, noise: NoiseModel) -> None:
+    def __init__(self, settings: Settings, noise: NoiseModel, link: Link | None = None) -> None:
+        self._link = link
         self.native = kernels.serve(settings)
         self._levels = settings.strength * noise.by_frequency()
         self._a, self._mu = _in_noise_units(settings.a, settings.mu, noise.sigma)
@@ -24,8 +26,13 @@ class PatchFilter:
 
     def __call__(self, planes: Floats) -> Floats:
         single = planes.astype(np.float32, copy=False)
+        if self._link:
+            return np.stack([self._flat(page) for page in single.swapaxes(0, 1)], axis=1)
+        return self._flat(single)
+
+    def _flat(self, planes: Floats) -> Floats:
         return patch.denoise_planes(
-            single, self._levels, a=self._a, mu=self._mu, native=self.native
+            planes, self._levels, a=self._a, mu=self._mu, native=self.native
         )
 
 
@@ -33,7 +40,7 @@ def denoise(work: Assignment) -> Solution:
     settings, noise = work.recipe.settings, work.recipe.noise
     if not (noise and noise.sigma):
         return work.leave_unchanged()
-    shrink = PatchFilter(settings, noise)
+    shrink = PatchFilter(settings, noise, work.recipe.link)
     layout = tiles.split(work.planes.shape, halo=patch.HALO, alignment=patch.ALIGNMENT)
     work.process(layout, lambda planes: (shrink(planes), None))
     return work.solution(native=shrink.native, a=shrink.a, mu=shrink.mu)

@@ -42,6 +42,11 @@ class Picture(NamedTuple):
             raise ImageError(f"an RGB image has 3 channels, not {count}")
         return cls(pixels, visible, count == 3 and rgb is not False)
 
+    def at(self, index: Any) -> "Picture":
+        """A page or a box of a volume."""
+        visible = None if self.visible is None else self.visible[index]
+        return Picture(self.pixels[index], visible, self.is_rgb)
+
     def groups(self, settings: Settings) -> dict[int, Planes]:
         """The channels that are denoised together, by the index of their first."""
         pixels = self.pixels
@@ -60,3 +65,9 @@ class Picture(NamedTuple):
             )
             for first in range(0, pixels.shape[-1], together)
         }
+
+
+def laid_out(result: NDArray[Any], channel_axis: int | None) -> NDArray[Any]:
+    """From channels last back to the layout that `Picture.of` was given."""
+    moved = result[..., 0] if channel_axis is None else np.moveaxis(result, -1, channel_axis)
+    return np.ascontiguousarray(moved)

@@ -3,18 +3,16 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from tl1cli.core.cpus import usable_cpus
-from tl1cli.errors import UsageError
 from tl1cli.methods import choice, despeckle, gradient, patch
 from tl1cli.methods.assignment import Assignment
-from tl1cli.methods.picture import Picture
+from tl1cli.methods.picture import Picture, laid_out
 from tl1cli.methods.recipe import Recipe
 from tl1cli.methods.solution import Solution, from_channel, merged
+from tl1cli.methods.tiles import thread_count
 from tl1cli.pixels.planes import Planes
 from tl1cli.pixels.repeats import Repeats, find_repeats
 from tl1cli.pixels.sample import Sample
@@ -41,9 +39,7 @@ def run(
 
     For a page of a stack, `shared` is from `prepare`. It is used unless the page plainly differs.
     """
-    if threads is not None and threads < 1:
-        raise UsageError(f"threads must be 1 or more, not {threads}")
-    threads = threads or usable_cpus()
+    threads = thread_count(threads)
     picture = Picture.of(image, channel_axis, rgb, mask)
     check_sigma(settings.sigma or 0, picture.pixels, settings.data_range)
     picture, repeats, impulses = _as_acquired(picture, settings, threads)
@@ -67,7 +63,7 @@ def run(
     whole = merged(parts)
     return replace(
         whole,
-        image=_as_given(repeats.enlarge(result) if repeats else result, channel_axis),
+        image=laid_out(repeats.enlarge(result) if repeats else result, channel_axis),
         impulses=impulses,
         unchanged=None if impulses else whole.unchanged,
     )
@@ -102,22 +98,23 @@ def _as_acquired(
     picture: Picture, settings: Settings, threads: int
 ) -> tuple[Picture, Repeats | None, int]:
     """Without repeated pixels and, if asked, impulses; with what it takes to report and undo it."""
-    repeats, impulses = None, 0
+    repeats = None
     if choice.needs_noise(settings) and not settings.paper:
         repeats = find_repeats(picture.pixels, picture.visible)
     if repeats:
         visible = None if picture.visible is None else repeats.reduce(picture.visible)
         picture = picture._replace(pixels=repeats.reduce(picture.pixels), visible=visible)
-    if settings.despeckle:
-        filled = picture.pixels.copy()
-        for first, planes in picture.groups(settings).items():
-            impulses += despeckle.despeckle(
-                planes, filled[..., first:][..., : planes.count], threads
-            )
-        picture = picture._replace(pixels=filled)
+    picture, impulses = despeckled(picture, settings, threads)
     return picture, repeats, impulses
 
 
-def _as_given(result: NDArray[Any], channel_axis: int | None) -> NDArray[Any]:
-    laid_out = result[..., 0] if channel_axis is None else np.moveaxis(result, -1, channel_axis)
-    return np.ascontiguousarray(laid_out)
+def despeckled(picture: Picture, settings: Settings, threads: int) -> tuple[Picture, int]:
+    """A page with its impulses filled, if that is asked for, and their number."""
+    if not settings.despeckle:
+        return picture, 0
+    filled = picture.pixels.copy()
+    impulses = sum(
+        despeckle.despeckle(planes, filled[..., first:][..., : planes.count], threads)
+        for first, planes in picture.groups(settings).items()
+    )
+    return picture._replace(pixels=filled), impulses

@@ -24,11 +24,15 @@ def random_signs(shape: tuple[int, ...]) -> Floats:
 
 
 class RiskEstimate:
-    def __init__(self, mosaic: Mosaic, plane: int, sigma: float) -> None:
+    def __init__(
+        self, mosaic: Mosaic, plane: int, sigma: float, probe: Floats | None = None
+    ) -> None:
+        """For correlated noise, `probe` is random with that correlation, in units of sigma."""
         self.noisy: Floats = mosaic.planes[plane]
         self._sigma = sigma
         self._weights = mosaic.counted / max(mosaic.counted.sum(), 1)
-        probe = random_signs(self.noisy.shape) * np.sqrt(mosaic.noise_share)
+        probe = random_signs(self.noisy.shape) if probe is None else probe
+        probe = probe * np.sqrt(mosaic.noise_share)
         self.nudged: Floats = self.noisy + NUDGE * sigma * probe
         self._probe = probe * (2 / NUDGE)
 

@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import TypeVar
 
+from tl1cli.core.cpus import usable_cpus
+from tl1cli.errors import UsageError
 from tl1cli.pixels.planes import Region
 
 _Result = TypeVar("_Result")
@@ -59,6 +61,12 @@ def split(
 
     by_axis = map(spans, shape, sides, halos, alignments)
     return [Tile(*zip(*cuts, strict=True)) for cuts in product(*by_axis)]
+
+
+def thread_count(asked: int | None) -> int:
+    if asked is not None and asked < 1:
+        raise UsageError(f"threads must be 1 or more, not {asked}")
+    return asked or usable_cpus()
 
 
 def run_tiles(

@@ -20,7 +20,7 @@ class Sample:
     """The whole of a small image, or windows spread over a large one. Hidden pixels are NaN."""
 
     channels: Floats
-    """(C, N, h, w), as stored."""
+    """(C, N, h, w), as stored. Of a volume, (C, pages, N, h, w): boxes in place of windows."""
     offset: float = 0.0
     """What to add to a value for its distance from a stored zero."""
 

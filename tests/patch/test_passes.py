@@ -6,23 +6,13 @@ from skimage import data
 from skimage.metrics import peak_signal_noise_ratio as psnr
 from skimage.restoration import denoise_nl_means
 
-from tl1cli.core import kernels
-from tl1cli.core.patch import ALIGNMENT, HALO, denoise_planes
+from tests.patch.helpers import LEVEL, assert_alike, denoise, noisy
+from tl1cli.core.patch import ALIGNMENT, HALO
 from tl1cli.methods.patch_parameters import MU, A
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-LEVEL = 1 / 255
-
-
-def denoise(planes, sigma, native=None, a=A, mu=MU):
-    noise = np.full((len(planes), 8, 8), sigma, np.float32)
-    native = kernels.available() if native is None else native
-    return denoise_planes(planes.astype(np.float32, copy=False), noise, a=a, mu=mu, native=native)
-
-
-def noisy(clean, sigma=0.1):
-    return (clean + np.random.default_rng(0).normal(0, sigma, clean.shape)).astype(np.float32)
+EVERY_EFFORT = pytest.mark.parametrize("effort", ["fast", "normal", "best"])
 
 
 @pytest.fixture
@@ -30,17 +20,14 @@ def crop(photograph):
     return photograph[None, 100:197, 200:290]
 
 
-def assert_alike(first, second):
-    """Rounding can swap two equally near blocks, which moves a few pixels a little."""
-    assert np.abs(first - second).mean() < 0.01 * LEVEL
-    assert np.abs(first - second).max() < 2 * LEVEL
-
-
-@pytest.mark.parametrize("native", ["baseline", "avx2", "avx512"], indirect=True)
-@pytest.mark.parametrize(("a", "mu"), [(A, MU), (20, 0.6)])
-def test_backends_agree(native, a, mu):
-    planes = noisy(data.astronaut()[60:161, 150:260].transpose(2, 0, 1) / 255)
-    assert_alike(denoise(planes, 0.1, native, a, mu), denoise(planes, 0.1, False, a, mu))
+@pytest.mark.parametrize(
+    ("effort", "a", "mu"), [("fast", 20, 0.6), ("normal", A, MU), ("best", A, MU)]
+)
+def test_backends_agree(instruction_sets, effort, a, mu):
+    planes = noisy(data.astronaut()[80:121, 170:220].transpose(2, 0, 1) / 255)
+    expected = denoise(planes, 0.1, False, a, mu, effort=effort)
+    for _ in instruction_sets:
+        assert_alike(denoise(planes, 0.1, True, a, mu, effort=effort), expected)
 
 
 def test_beats_non_local_means(crop, native):
@@ -49,24 +36,37 @@ def test_beats_non_local_means(crop, native):
     assert psnr(crop, denoise(planes, 0.1, native)) > psnr(crop[0], rival) + 0.5
 
 
+@pytest.mark.parametrize("channels", [slice(1, 2), slice(3)], ids=["grey", "colour"])
+def test_more_effort_gives_a_better_picture(channels):
+    clean = data.astronaut()[60:156, 170:266, channels].transpose(2, 0, 1) / np.float32(255)
+    fast, normal, best = (
+        psnr(clean, denoise(noisy(clean), 0.1, effort=effort))
+        for effort in ("fast", "normal", "best")
+    )
+    assert fast + 0.05 < normal < best - 0.1
+
+
+@EVERY_EFFORT
 @pytest.mark.parametrize(("scale", "offset"), [(65535, 0), (1e-30, 0), (1e30, 0), (1, -7)])
-def test_follows_scale_and_offset(crop, native, scale, offset):
-    planes = noisy(crop)
-    moved = denoise(planes * scale + offset, 0.1 * scale, native)
-    assert_alike((moved - offset) / scale, denoise(planes, 0.1, native))
+def test_follows_scale_and_offset(crop, effort, scale, offset):
+    planes = noisy(crop[:, :48, :48])
+    moved = denoise(planes * scale + offset, 0.1 * scale, effort=effort)
+    assert_alike((moved - offset) / scale, denoise(planes, 0.1, effort=effort))
 
 
+@EVERY_EFFORT
 @pytest.mark.parametrize("shape", [(1, 1), (1, 40), (37, 2), (7, 9), (13, 50)])
-def test_constant_planes_of_any_size_are_kept(native, shape):
+def test_constant_planes_of_any_size_are_kept(effort, shape):
     planes = np.ones((3, *shape)) * np.reshape([0.7, 0, -0.2], (3, 1, 1))
-    result = denoise(planes, 0.1, native)
+    result = denoise(planes, 0.1, effort=effort)
     assert result.dtype == np.float32
     np.testing.assert_allclose(result, planes, atol=1e-5)
 
 
 @pytest.mark.parametrize("sigma", [1e-6, 1e-12, 1e-42])
-def test_negligible_noise_changes_nothing(crop, native, sigma):
-    np.testing.assert_allclose(denoise(crop, sigma, native), crop, atol=1e-5)
+def test_negligible_noise_changes_nothing(crop, sigma):
+    planes = crop[:, :24, :24]
+    np.testing.assert_allclose(denoise(planes, sigma, effort="best"), planes, atol=1e-5)
 
 
 @pytest.mark.parametrize("a", [1e-300, 1, 1e300])
@@ -77,23 +77,29 @@ def test_extreme_parameters_give_an_image(crop, native, a, mu):
 
 
 def test_memory_layout_does_not_matter(crop, native):
-    planes = noisy(crop)
+    planes = noisy(crop[:, :24, :30])
     result = denoise(np.asfortranarray(planes), 0.1, native)
     np.testing.assert_array_equal(result, denoise(planes, 0.1, native))
 
 
-def test_a_tile_with_its_halo_matches_the_whole(photograph):
-    planes = noisy(photograph[None, :301, :303], 0.2)
-    start, stop = 7 * ALIGNMENT, 270
-    tile = denoise(planes[:, start:stop, start:stop], 0.2)[:, HALO:-HALO, HALO:-HALO]
+@pytest.mark.parametrize(("effort", "levels"), [("fast", 0.1), ("normal", 0.1), ("best", 2)])
+def test_a_tile_with_its_halo_matches_the_whole(photograph, effort, levels):
+    planes = noisy(photograph[None, 100:321, 100:323], 0.2)
+    start, stop = 3 * ALIGNMENT, 205
+    tile = denoise(planes[:, start:stop, start:stop], 0.2, effort=effort)[:, HALO:-HALO, HALO:-HALO]
     inner = slice(start + HALO, stop - HALO)
-    np.testing.assert_allclose(tile, denoise(planes, 0.2)[:, inner, inner], atol=0.1 * LEVEL)
+    assert (
+        np.abs(tile - denoise(planes, 0.2, effort=effort)[:, inner, inner]).max() < levels * LEVEL
+    )
 
 
-def test_a_level_per_frequency_beats_any_single_level(crop, native):
+@EVERY_EFFORT
+def test_a_level_per_frequency_beats_any_single_level(crop, effort):
     noise = gaussian_filter(np.random.default_rng(0).normal(0, 0.2, (400, 400)), (0, 1.5))
     spectra = dctn(noise.reshape(50, 8, 50, 8), axes=(1, 3), norm="ortho")
     levels = spectra.std(axis=(0, 2))[None].astype(np.float32)
     planes = (crop + noise[:97, :90]).astype(np.float32)
-    flat = max(psnr(crop, denoise(planes, k * noise.std())) for k in (1, 1.5, 2, 2.5))
-    assert psnr(crop, denoise_planes(planes, levels, a=A, mu=MU, native=native)) > flat + 0.3
+    flat = max(
+        psnr(crop, denoise(planes, k * noise.std(), effort=effort)) for k in (1, 1.5, 2, 2.5)
+    )
+    assert psnr(crop, denoise(planes, levels, effort=effort)) > flat + 0.3

@@ -2,47 +2,79 @@
 
 import numpy as np
 import pytest
-from scipy.fft import dctn, idctn
+from scipy.fft import dct, dctn, idctn
+from scipy.ndimage import gaussian_filter
 
-from tl1cli.core.patch import filtering, matching
-from tl1cli.core.patch.blocks import BLOCK, GROUP, REACH, SEARCH, STEP, WINDOW
+from tl1cli.core.patch import filtering, matching, plans
+from tl1cli.core.patch.blocks import Grouping, block_noise
 from tl1cli.core.patch.filtering import Prox
 from tl1cli.core.penalties import TL1
 
-
-@pytest.fixture
-def stages(native):
-    if native:
-        from tl1cli.core.patch.native import filter_groups, find_groups
-
-        return find_groups, filter_groups
-    return matching.find_groups, filtering.filter_groups
+SHAPES = [((1, 8, 8), 16), ((1, 6, 6), 48), ((4, 4, 4), 64), ((5, 5, 5), 32)]
 
 
-def block(plane, y, x):
-    return plane[y : y + BLOCK, x : x + BLOCK]
+def twin(native, function):
+    if not native:
+        return function
+    from tl1cli.core.patch import native as twins
+
+    return getattr(twins, function.__name__)
 
 
-@pytest.mark.parametrize("shape", [(12, 12), (44, 16), (12, 108)])
-def test_groups_are_the_nearest_blocks_in_order(stages, shape):
-    generator = np.random.default_rng(0)
+def block(stack, corner, shape):
+    return stack[tuple(map(slice, corner, np.add(corner, shape)))]
+
+
+@pytest.mark.parametrize(
+    ("shape", "grouping"),
+    [
+        ((1, 12, 12), Grouping((1, 8, 8), 4, 16, radius=18, overlap=0.25)),
+        ((1, 16, 76), Grouping((1, 8, 8), 4, 48, radius=7, overlap=0.25)),
+        ((2, 16, 144), Grouping((1, 8, 8), 8, 16, radius=6)),
+        ((1, 14, 22), Grouping((1, 6, 6), 4, 64, radius=9)),
+        ((7, 7, 10), Grouping((4, 4, 4), 3, 16, radius=3, pages=2, overlap=0.5)),
+        ((8, 8, 8), Grouping((5, 5, 5), 3, 32, radius=2, pages=1)),
+    ],
+)
+def test_groups_are_the_nearest_blocks_in_order(native, shape, grouping):
     # Small whole numbers make the distances exact, and often equal.
-    guide = generator.integers(0, 4, shape).astype(np.float32)
-    handicap = generator.integers(0, 9, (SEARCH, SEARCH)).astype(np.float32)
-    corners = list(np.ndindex(shape[0] - BLOCK + 1, shape[1] - BLOCK + 1))
+    guide = np.random.default_rng(0).integers(0, 4, shape).astype(np.float32)
+    last = np.subtract(shape, grouping.block)
     expected = []
-    for top, left in [(y, x) for y, x in corners if y % STEP == x % STEP == 0]:
+    for index in np.ndindex(grouping.references(shape)):
+        corner = np.multiply(index, grouping.steps)
+        own = block(guide, corner, grouping.block)
         ranked = sorted(
-            (
-                np.sum((block(guide, y, x) - block(guide, top, left)) ** 2)
-                + handicap[y - top + REACH, x - left + REACH],
-                y * shape[1] + x,
-            )
-            for y, x in corners
-            if -REACH <= y - top < REACH and -REACH <= x - left < REACH
+            (np.sum((block(guide, other, grouping.block) - own) ** 2) + grouping.handicap[n], n)
+            for n, other in enumerate(corner + grouping.offsets)
+            if (other >= 0).all() and (other <= last).all()
         )
-        expected.append([corner for _, corner in ranked[:GROUP]])
-    assert stages[0](guide, handicap).tolist() == expected
+        nearest = [corner + grouping.offsets[n] for _, n in ranked] + [corner] * grouping.size
+        expected.append([np.ravel_multi_index(at, shape) for at in nearest[: grouping.size]])
+    assert twin(native, matching.find_groups)(guide, grouping).tolist() == expected
+
+
+@pytest.mark.parametrize("table", [plans.PICTURE, plans.VOLUME])
+def test_every_plan_searches_a_disc_around_the_reference(table):
+    for plan in table.values():
+        for grouping in (plan.first, plan.second, *dict(plan.low_rank)):
+            offsets = set(map(tuple, grouping.offsets.tolist()))
+            assert len(offsets) == len(grouping.offsets) > grouping.size
+            assert not grouping.offsets[grouping.handicap.argmin()].any()
+            area = len(offsets) / (2 * grouping.pages + 1)
+            assert area == pytest.approx(np.pi * grouping.radius**2, rel=0.2)
+
+
+@pytest.mark.parametrize("side", [4, 5, 6, 8])
+def test_noise_levels_of_other_blocks_match_measured_ones(side):
+    noise = gaussian_filter(np.random.default_rng(0).normal(size=(480, 480)), (0.4, 0.7))
+
+    def measured(side):
+        blocks = noise.reshape(-1, side, 480 // side, side)
+        return dctn(blocks, axes=(1, 3), norm="ortho").std(axis=(0, 2))
+
+    levels = block_noise(measured(8)[None].astype(np.float32), (2, side, side))
+    np.testing.assert_allclose(levels[0], [measured(side)] * 2, rtol=0.2)
 
 
 def haar(values):
@@ -52,56 +84,99 @@ def haar(values):
     return np.concatenate([haar(even + odd), even - odd])
 
 
-def filter_directly(noisy, groups, noise, gain_of, guide):
-    sums, weights = np.zeros((2, *noisy.shape))
-    inverse_haar = np.linalg.inv(haar(np.eye(GROUP)))
-    for group in groups:
-        corners = [divmod(corner, noisy.shape[1]) for corner in group]
-        stacks = np.array([[block(p, *at) for at in corners] for p in (noisy, guide)], float)
-        spectra, guiding = (haar(dctn(stack, axes=(1, 2), norm="ortho")) for stack in stacks)
-        gain = gain_of(np.abs(guiding) / noise)
-        gain[0, 0, 0] = 1
-        weight = 1 / np.sum((gain * noise) ** 2)
-        blocks = idctn(np.tensordot(inverse_haar, gain * spectra, 1), axes=(1, 2), norm="ortho")
-        for at, estimate in zip(corners, blocks, strict=True):
-            block(sums, *at)[:] += weight * WINDOW * estimate
-            weights[at] += weight
-    return sums, weights
+def gain_by_search(size, a, tau):
+    def best(gains):
+        v = gains * size[..., None]
+        cost = tau * (a + 1) * v / (a + v) + (v - size[..., None]) ** 2 / 2
+        return np.take_along_axis(gains, cost.argmin(axis=-1)[..., None], -1)
+
+    gains = best(np.linspace(0, 1, 201) * np.ones((*size.shape, 1)))
+    for width in (5e-3, 2e-4):
+        gains = best(np.clip(gains + np.linspace(-width, width, 51), 0, 1))
+    return gains[..., 0]
 
 
-@pytest.fixture
-def problem():
-    generator = np.random.default_rng(1)
-    noisy, pilot = generator.normal(1, 3, (2, 20, 28)).astype(np.float32)
-    groups = 28 * generator.integers(0, 13, (3, GROUP)) + generator.integers(0, 21, (3, GROUP))
-    noise = generator.uniform(0.5, 2, (BLOCK, BLOCK)).astype(np.float32)
-    return noisy, groups.astype(np.int32), noise, pilot
+class Problem:
+    def __init__(self, shape, size, count=3):
+        generator = np.random.default_rng(1)
+        self.noisy, self.pilot = generator.normal(1, 3, (2, 7, 20, 28)).astype(np.float32)
+        corners = generator.integers(0, np.subtract(self.noisy.shape, shape) + 1, (count, size, 3))
+        self.groups = (corners @ [20 * 28, 28, 1]).astype(np.int32)
+        self.noise = generator.uniform(0.5, 2, shape).astype(np.float32)
+        self.window = Grouping(shape, 4, size, 5).window
 
+    def check(self, function, rule, shrink, tolerance=3e-5):
+        """`shrink` maps a group's spectra and its pilot's to new spectra and their variance."""
+        sums, weights = np.zeros((2, *self.noisy.shape))
+        variances = []
+        for group in self.groups:
+            places = [(np.unravel_index(at, sums.shape), self.noise.shape) for at in group]
+            stacks = [[block(p, *at) for at in places] for p in (self.noisy, self.pilot)]
+            spectra, variance = shrink(*dctn(np.float64(stacks), axes=(2, 3, 4), norm="ortho"))
+            variances.append(variance)
+            for at, spectrum in zip(places, spectra, strict=True):
+                block(sums, *at)[:] += self.window * idctn(spectrum, norm="ortho") / variance
+                block(weights, *at)[:] += self.window / variance
+        results = function(self.noisy, self.groups, self.noise, self.window, rule)
+        for result, wanted in zip(results, (sums, weights, variances), strict=True):
+            np.testing.assert_allclose(result, wanted, atol=tolerance * np.abs(wanted).max())
 
-def assert_same(results, expected):
-    for result, wanted in zip(results, expected, strict=True):
-        np.testing.assert_allclose(result, wanted, atol=3e-5 * np.abs(wanted).max())
+    def by_coefficient(self, gain_of):
+        size = self.groups.shape[1]
+        runs = dct(np.eye(size).reshape(16, -1, size), axis=1, norm="ortho")
+        across = haar(runs).reshape(size, size)
+
+        def shrink(*spectra):
+            own, pilot = (np.tensordot(across, values, 1) for values in spectra)
+            gain = gain_of(np.abs(own) / self.noise, pilot / self.noise)
+            gain.flat[0] = 1
+            return np.tensordot(across.T, gain * own, 1), np.sum((gain * self.noise) ** 2)
+
+        return shrink
+
+    def by_singular_value(self, a, tau):
+        def shrink(spectra, _):
+            mean = spectra.mean(axis=0)
+            rows = ((spectra - mean) / self.noise).reshape(len(spectra), -1)
+            squares, vectors = np.linalg.eigh(rows @ rows.T)
+            gain = gain_by_search(np.sqrt(np.abs(squares)), a, tau)
+            rows = vectors * gain @ vectors.T @ rows
+            return mean + self.noise * rows.reshape(spectra.shape), 1 + np.sum(gain**2)
+
+        return shrink
 
 
 @pytest.mark.parametrize(
     ("a", "tau"), [(2, 2.1), (1e-6, 3), (0.3, 0.5), (2, 2 / 3), (8, 1.5), (1e6, 1.5), (1, 1e-3)]
 )
-def test_first_pass_minimises_the_tl1_objective(stages, problem, a, tau):
-    def gain_by_search(size):
-        def best(gains):
-            v = gains * size[..., None]
-            cost = tau * (a + 1) * v / (a + v) + (v - size[..., None]) ** 2 / 2
-            return np.take_along_axis(gains, cost.argmin(axis=-1)[..., None], -1)
-
-        coarse = best(np.linspace(0, 1, 501) * np.ones((*size.shape, 1)))
-        return best(np.clip(coarse + np.linspace(-0.002, 0.002, 501), 0, 1))[..., 0]
-
-    noisy, groups, noise, _ = problem
-    expected = filter_directly(noisy, groups, noise, gain_by_search, noisy)
-    assert_same(stages[1](noisy, groups, noise, Prox(TL1(a), tau)), expected)
+def test_first_pass_minimises_the_tl1_objective(native, a, tau):
+    problem = Problem((1, 8, 8), 16)
+    shrink = problem.by_coefficient(lambda size, _: gain_by_search(size, a, tau))
+    problem.check(twin(native, filtering.shrink_coefficients), Prox(TL1(a), tau), shrink)
 
 
-def test_second_pass_is_the_pilots_wiener_filter(stages, problem):
-    noisy, groups, noise, pilot = problem
-    expected = filter_directly(noisy, groups, noise, lambda p: p**2 / (p**2 + 1), pilot)
-    assert_same(stages[1](noisy, groups, noise, pilot), expected)
+@pytest.mark.parametrize(("shape", "size"), SHAPES)
+def test_second_pass_is_the_pilots_wiener_filter(native, shape, size):
+    problem = Problem(shape, size)
+    shrink = problem.by_coefficient(lambda _, pilot: pilot**2 / (pilot**2 + 1))
+    problem.check(twin(native, filtering.shrink_coefficients), problem.pilot, shrink)
+
+
+@pytest.mark.parametrize(("shape", "size"), SHAPES)
+@pytest.mark.parametrize("threshold", [3, 30, 300], ids=["most kept", "some kept", "none kept"])
+def test_low_rank_pass_is_the_prox_of_the_singular_values(native, shape, size, threshold):
+    problem = Problem(shape, size, count=5)
+    a = 2.5 * threshold  # a prox without a jump, at which rounding would decide
+    tau = TL1(a).tau_for(threshold)
+    function = twin(native, filtering.shrink_singular_values)
+    problem.check(function, Prox(TL1(a), tau), problem.by_singular_value(a, tau), 2e-3)
+
+
+def test_equal_singular_values_are_all_found(native):
+    problem = Problem((1, 8, 8), 16, count=1)
+    problem.noisy[:] = 0
+    problem.noisy[0, 10, 10] = 50  # each block holds it in another place
+    problem.groups[0] = (28 * np.arange(4, 8)[:, None] + np.arange(4, 8)).ravel()
+    problem.noise[:] = 1
+    function = twin(native, filtering.shrink_singular_values)
+    problem.check(function, Prox(TL1(20), 30), problem.by_singular_value(20, 30), 2e-3)

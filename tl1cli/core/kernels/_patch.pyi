@@ -3,7 +3,13 @@ from numpy.typing import NDArray
 
 def match(
     guide: NDArray[np.float32],
+    reach: int,
+    shape: tuple[int, ...],
+    block: tuple[int, int, int],
+    step: tuple[int, int, int],
+    offsets: NDArray[np.int32],
     handicap: NDArray[np.float32],
+    size: int,
     groups: NDArray[np.int32],
     /,
 ) -> None: ...
@@ -11,11 +17,13 @@ def filter(
     noisy: NDArray[np.float32],
     pilot: NDArray[np.float32],
     groups: NDArray[np.int32],
+    size: int,
     noise: NDArray[np.float32],
-    basis: NDArray[np.float32],
     window: NDArray[np.float32],
     prox: tuple[float, float, float],
+    low_rank: bool,
     sums: NDArray[np.float32],
     weights: NDArray[np.float32],
+    variances: NDArray[np.float32],
     /,
 ) -> None: ...

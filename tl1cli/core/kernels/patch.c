@@ -5,56 +5,87 @@
 #define KERNEL_BODY "patch_body.h"
 #include "dispatch.h"
 
+#define RELEASE(...)                                                                         \
+    do {                                                                                     \
+        Py_buffer *views[] = {__VA_ARGS__};                                                  \
+        for (size_t i = 0; i < sizeof views / sizeof *views; i++) PyBuffer_Release(views[i]); \
+    } while (0)
+
+enum { VECTOR = MAX_LANES * sizeof(float) };
+
+/* Zeroed memory with room to be aligned for any vector. */
+static void *new_scratch(size_t bytes) { return calloc(bytes + VECTOR, 1); }
+static void *aligned(void *scratch) { return (char *)scratch + -(uintptr_t)scratch % VECTOR; }
+
+static Triple last_axes(const Py_buffer *array)
+{
+    const Py_ssize_t *end = array->shape + array->ndim;
+    return (Triple){end[-3], end[-2], end[-1]};
+}
+
 static PyObject *match(PyObject *module, PyObject *arguments)
 {
-    Py_buffer guide, handicap, groups;
-    Search search;
-    if (!PyArg_ParseTuple(arguments, "O&O&w*", float_array, &guide, float_array, &handicap,
-                          &groups))
+    Py_buffer guide, offsets, handicap, groups;
+    Search s = {0};
+    if (!PyArg_ParseTuple(arguments, "O&n(nnn)(nnn)(nnn)y*O&iw*", float_array, &guide,
+                          &s.reach, &s.shape.z, &s.shape.y, &s.shape.x, &s.block.z,
+                          &s.block.y, &s.block.x, &s.step.z, &s.step.y, &s.step.x, &offsets,
+                          float_array, &handicap, &s.size, &groups))
         return NULL;
-    search.guide = guide.buf;
-    search.height = guide.shape[0] - 2 * REACH;
-    search.width = guide.shape[1] - 2 * REACH;
-    search.handicap = handicap.buf;
+    s.guide = guide.buf;
+    s.bordered = last_axes(&guide);
+    s.candidates = handicap.shape[0];
+    s.offsets = offsets.buf;
+    s.handicap = handicap.buf;
+    s.groups = groups.buf;
 
-    float *scratch = calloc(search.width / STEP + 1, CANDIDATES * sizeof(float));
+    void *scratch = new_scratch(s.candidates * (VECTOR + sizeof(int32_t)));
     PyObject *result = scratch ? Py_NewRef(Py_None) : PyErr_NoMemory();
     if (scratch) {
         Py_BEGIN_ALLOW_THREADS
-        PICK(match_blocks)(&search, groups.buf, scratch);
+        PICK(match_blocks)(&s, aligned(scratch));
         Py_END_ALLOW_THREADS
     }
     free(scratch);
-    PyBuffer_Release(&guide);
-    PyBuffer_Release(&handicap);
-    PyBuffer_Release(&groups);
+    RELEASE(&guide, &offsets, &handicap, &groups);
     return result;
 }
 
 static PyObject *filter(PyObject *module, PyObject *arguments)
 {
-    Py_buffer noisy, pilot, groups, noise, basis, window, sums, weights;
+    Py_buffer noisy, pilot, groups, noise, window, sums, weights, variances;
     Filter job;
-    if (!PyArg_ParseTuple(arguments, "O&O&y*O&O&O&(fff)w*w*", float_array, &noisy, float_array,
-                          &pilot, &groups, float_array, &noise, float_array, &basis,
-                          float_array, &window, &job.a, &job.tau, &job.threshold, &sums, &weights))
+    int low_rank;
+    if (!PyArg_ParseTuple(arguments, "O&O&y*nO&O&(fff)pw*w*w*", float_array, &noisy, float_array,
+                          &pilot, &groups, &job.size, float_array, &noise, float_array, &window,
+                          &job.prox.a, &job.prox.tau, &job.prox.threshold, &low_rank, &sums,
+                          &weights, &variances))
         return NULL;
     job.noisy = noisy.buf;
     job.pilot = pilot.len ? pilot.buf : NULL;
-    job.width = noisy.shape[1];
+    job.shape = last_axes(&noisy);
+    job.block = last_axes(&window);
+    job.area = volume_of(job.block);
+    job.groups = groups.buf;
+    job.count = groups.len / sizeof(int32_t) / job.size;
     job.noise = noise.buf;
-    job.basis = basis.buf;
     job.window = window.buf;
+    job.variances = variances.buf;
     job.sums = sums.buf;
     job.weights = weights.buf;
 
-    Py_BEGIN_ALLOW_THREADS
-    PICK(filter_groups)(&job, groups.buf, groups.len / sizeof(Group));
-    Py_END_ALLOW_THREADS
-
-    Py_buffer *views[] = {&noisy, &pilot, &groups, &noise, &basis, &window, &sums, &weights};
-    for (size_t i = 0; i < sizeof views / sizeof *views; i++) PyBuffer_Release(views[i]);
-    Py_RETURN_NONE;
+    void *scratch = new_scratch(low_rank ? PICK(batch_bytes) : 0);
+    PyObject *result = scratch ? Py_NewRef(Py_None) : PyErr_NoMemory();
+    if (scratch) {
+        Py_BEGIN_ALLOW_THREADS
+        if (low_rank) PICK(shrink_singular_values)(&job, aligned(scratch));
+        else PICK(filter_groups)(&job);
+        PICK(spread_weights)(&job);
+        Py_END_ALLOW_THREADS
+    }
+    free(scratch);
+    RELEASE(&noisy, &pilot, &groups, &noise, &window, &sums, &weights, &variances);
+    return result;
 }
 
 static PyMethodDef methods[] = {

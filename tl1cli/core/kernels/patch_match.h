@@ -1,86 +1,141 @@
 /* Block matching. Compiled once per instruction set: see dispatch.h.
  *
- * A reference block is 2 x 2 cells of STEP x STEP pixels, and shares each cell with three other
- * references, so squared differences are summed once per cell. Lanes run across candidates.
+ * Each lane is one of a row of neighbouring references, so nothing is ever summed or sorted across
+ * lanes. A block of 8 x 8 at a step of 4 is 2 x 2 cells, which it shares with its neighbours, and
+ * squared differences are summed once per cell. Any other block is a single cell. Candidates come
+ * in runs of RUN, one below the other, which share most of their pixels.
  */
 
-/* Distances from the cell at `cell` to the LANES cells that start at `others`. */
-INLINE vec VARIANT(cell_distances)(const float *cell, const float *others, ptrdiff_t stride)
-{
-    vec sum = {0};
-    for (int y = 0; y < STEP; y++) {
-        vec row = {0};
-        for (int x = 0; x < STEP; x++) {
-            vec difference = load(others + y * stride + x) - cell[y * stride + x];
-            row += difference * difference;
-        }
-        sum += row;
-    }
-    return sum;
-}
+#define FAR 1e38f /* the distance to a block that is outside the stack, or holds a NaN */
 
-/* Writes the keys of the block whose lower right cell is `cell`. A key is a distance with the
- * candidate's number in its lowest bits: positive floats sort like their bits, and none tie.
- * `left` holds the previous cell's distances and `above` those of the two cells over these. */
-INLINE void VARIANT(score_candidates)(const Search *search, const float *restrict cell,
-                                      float *restrict left, float *restrict above,
-                                      uint32_t *restrict keys)
+/* Adds one page's squared distances between the cells `own` and a run of those at `others`. */
+INLINE void VARIANT(add_distances)(ptrdiff_t side, const vec *own, const float *others,
+                                   ptrdiff_t stride, const ptrdiff_t *columns, vec *sums)
 {
-    ptrdiff_t stride = search->width + 2 * REACH;
-    mask number;
-    for (int lane = 0; lane < LANES; lane++) number[lane] = lane;
-    for (int i = 0; i < CANDIDATES; i += LANES, number += LANES) {
-        const float *others = cell + (i / SEARCH - REACH) * stride + i % SEARCH - REACH;
-        vec right = VARIANT(cell_distances)(cell, others, stride);
-        vec below = load(left + i) + right;
-        vec distance = load(above + i) + below + load(search->handicap + i);
-        store(left + i, right);
-        store(above + i, below);
-        mask key = ((mask)distance & -CANDIDATES) | number;
-        memcpy(keys + i, &key, sizeof key);
-    }
-}
-
-/* The least of SEARCH keys that is `floor` or more. Smaller ones wrap around, out of the way. */
-INLINE uint32_t VARIANT(least_from)(const uint32_t *keys, uint32_t floor)
-{
-    uint32_t least = UINT32_MAX - floor;
-#pragma GCC unroll 1 /* unrolled, it would not be vectorised */
-    for (int i = 0; i < SEARCH; i++) least = keys[i] - floor < least ? keys[i] - floor : least;
-    return least + floor;
-}
-
-/* Fills a group with the nearest candidates, in order, by a tournament between rows of keys. */
-INLINE void VARIANT(pick_nearest)(const uint32_t *keys, ptrdiff_t reference, ptrdiff_t width,
-                                  Group group)
-{
-    const uint32_t infinity = 0x7f800000;
-    uint32_t leaders[SEARCH];
-    for (int row = 0; row < SEARCH; row++)
-        leaders[row] = VARIANT(least_from)(keys + row * SEARCH, 0);
-    for (int block = 0; block < GROUP; block++) {
-        uint32_t key = VARIANT(least_from)(leaders, 0);
-        int row = key % CANDIDATES / SEARCH, column = key % SEARCH;
-        /* Even NaN pixels must not lead to a block outside the plane. */
-        group[block] = reference + (key < infinity ? (row - REACH) * width + column - REACH : 0);
-        uint32_t next = VARIANT(least_from)(keys + row * SEARCH, key + 1);
-        /* Not leaders[row] = next: a vector load stalls behind a scalar store. */
 #pragma GCC unroll 1
-        for (int i = 0; i < SEARCH; i++) leaders[i] = leaders[i] == key ? next : leaders[i];
+    for (ptrdiff_t x = 0; x < side; x++, own += side) {
+        const float *column = others + columns[x];
+#pragma GCC unroll 16
+        for (ptrdiff_t y = 0; y < side + RUN - 1; y++, column += stride) {
+            vec pixel = load(column);
+#pragma GCC unroll 4
+            for (ptrdiff_t n = 0; n < RUN; n++)
+                if (n <= y && y - n < side) sums[n] += (pixel - own[y - n]) * (pixel - own[y - n]);
+        }
     }
 }
 
-/* `scratch` holds (width / STEP + 1) * CANDIDATES floats. */
-static void VARIANT(match_blocks)(const Search *search, Group *groups, float *scratch)
+INLINE void VARIANT(order)(vec *low, vec *high)
 {
-    ptrdiff_t width = search->width, stride = width + 2 * REACH;
-    uint32_t keys[CANDIDATES] __attribute__((aligned(64)));
-    for (ptrdiff_t y = 0; y < search->height; y += STEP)
-        for (ptrdiff_t x = 0; x < width; x += STEP) {
-            const float *cell = search->guide + (y + REACH) * stride + x + REACH;
-            float *above = scratch + (x / STEP + 1) * CANDIDATES;
-            VARIANT(score_candidates)(search, cell, scratch, above, keys);
-            if (y && x)
-                VARIANT(pick_nearest)(keys, (y - STEP) * width + x - STEP, width, *groups++);
+    vec least = minimum(*low, *high);
+    *high = maximum(*low, *high);
+    *low = least;
+}
+
+/* Sorts `size` keys that rise and then fall, or would if they were rotated (Batcher 1968). */
+INLINE void VARIANT(sort_bitonic)(vec *keys, ptrdiff_t size)
+{
+    for (ptrdiff_t gap = size / 2; gap >= HAAR; gap /= 2)
+        for (ptrdiff_t i = 0; i < size; i++)
+            if (!(i & gap)) VARIANT(order)(keys + i, keys + i + gap);
+    for (vec *part = keys; part < keys + size; part += HAAR)
+#pragma GCC unroll 4
+        for (int gap = HAAR / 2; gap; gap /= 2)
+#pragma GCC unroll 16
+            for (int i = 0; i < HAAR; i++)
+                if (!(i & gap)) VARIANT(order)(part + i, part + i + gap);
+}
+
+/* Merges a run's keys into the `size` least so far, which are in order. */
+INLINE void VARIANT(keep_least)(vec *least, ptrdiff_t size, vec *keys)
+{
+    static const int network[][2] = {{0, 1}, {2, 3}, {0, 2}, {1, 3}, {1, 2}};
+#pragma GCC unroll 5
+    for (int i = 0; i < 5; i++) VARIANT(order)(keys + network[i][0], keys + network[i][1]);
+    if (!VARIANT(any)(keys[0] < least[size - 1])) return;
+#pragma GCC unroll 4
+    for (ptrdiff_t n = 0; n < RUN; n++) least[size - 1 - n] = minimum(least[size - 1 - n], keys[n]);
+    VARIANT(sort_bitonic)(least, size);
+}
+
+/* Ranks the candidates of the references whose last row of cells starts at `at`. A key is a
+ * distance with the candidate's number in its lowest bits, so none tie. `above` holds each
+ * candidate's distances for the row of cells before. */
+INLINE void VARIANT(rank_candidates)(const Search *search, ptrdiff_t side, Triple at,
+                                     const ptrdiff_t *columns, vec *restrict above,
+                                     vec *restrict least)
+{
+    ptrdiff_t row = search->bordered.x, page = row * search->bordered.y, depth = search->block.z;
+    ptrdiff_t size = power_of_two(search->size), numbers = power_of_two(search->candidates);
+    const float *cells = search->guide + at.z * page + (at.y + search->reach) * row + at.x;
+    vec own[MAX_AREA], *next = own;
+    for (ptrdiff_t z = 0; z < depth; z++)
+        for (ptrdiff_t x = 0; x < side; x++)
+            for (ptrdiff_t y = 0; y < side; y++)
+                *next++ = load(cells + z * page + y * row + columns[x]);
+    for (ptrdiff_t i = 0; i < size; i++) least[i] = splat(FAR);
+
+    for (ptrdiff_t first = 0; first < search->candidates; first += RUN) {
+        const int32_t *offset = search->offsets[first];
+        if (at.z + offset[0] < 0 || at.z + offset[0] + depth > search->shape.z) continue;
+        const float *others = cells + offset[0] * page + offset[1] * row;
+        vec keys[RUN] = {{0}};
+        for (ptrdiff_t z = 0; z < depth; z++)
+            VARIANT(add_distances)(side, own + z * side * side, others + z * page, row,
+                                   columns + offset[2], keys);
+#pragma GCC unroll 4
+        for (ptrdiff_t i = 0; i < RUN; i++) {
+            ptrdiff_t n = first + i;
+            vec distance = keys[i];
+            if (side < search->block.x) {
+                vec pair = distance + VARIANT(next_lane)(distance);
+                distance = above[n] + pair;
+                above[n] = pair;
+            }
+            distance = minimum(distance + search->handicap[n], splat(2 * FAR));
+            keys[i] = (vec)(((mask)distance & (int32_t)-numbers) | (int32_t)n);
         }
+        VARIANT(keep_least)(least, size, keys);
+    }
+}
+
+/* `scratch` holds a vector and an index per candidate. */
+static void VARIANT(match_blocks)(const Search *search, void *scratch)
+{
+    Triple shape = search->shape, block = search->block, step = search->step;
+    ptrdiff_t shared = block.x == 8 && step.x == 4, side = shared ? step.x : block.x;
+    ptrdiff_t down = (shape.y - block.y) / step.y + 1, across = (shape.x - block.x) / step.x + 1;
+    int32_t number = power_of_two(search->candidates) - 1;
+
+    vec *above = scratch, least[MAX_GROUP];
+    int32_t *moves = (int32_t *)(above + search->candidates);
+    for (ptrdiff_t n = 0; n < search->candidates; n++) {
+        const int32_t *offset = search->offsets[n];
+        moves[n] = (offset[0] * shape.y + offset[1]) * shape.x + offset[2];
+    }
+    ptrdiff_t columns[2 * search->reach + side]; /* where each x is in a row of the guide */
+    for (ptrdiff_t x = 0; x < 2 * search->reach + side; x++)
+        columns[x] = x % step.x * (search->bordered.x / step.x) + x / step.x;
+
+    for (ptrdiff_t z = 0; z + block.z <= shape.z; z += step.z)
+        for (ptrdiff_t first = 0; first < across; first += LANES - shared)
+            for (ptrdiff_t i = -shared; i < down; i++) {
+                Triple at = {z, (i + shared) * step.y, first};
+#define RANK(side)                                                                         \
+    case side:                                                                             \
+        VARIANT(rank_candidates)(search, side, at, columns + search->reach, above, least); \
+        break
+                switch (side) { RANK(4); RANK(5); RANK(6); RANK(8); }
+#undef RANK
+                if (i < 0) continue;
+                for (ptrdiff_t j = first; j < first + LANES - shared && j < across; j++) {
+                    int32_t corner = (z * shape.y + i * step.y) * shape.x + j * step.x;
+                    ptrdiff_t reference = (z / step.z * down + i) * across + j;
+                    int32_t *group = search->groups + reference * search->size;
+                    for (ptrdiff_t k = 0; k < search->size; k++) {
+                        int32_t n = ((mask)least[k])[j - first] & number;
+                        group[k] = corner + (least[k][j - first] < FAR ? moves[n] : 0);
+                    }
+                }
+            }
 }

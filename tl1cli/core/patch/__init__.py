@@ -1,5 +1,26 @@
-"""The tl1-patch method: TL1 shrinkage of groups of similar blocks."""
+"""The tl1-patch method: TL1 shrinkage of groups of similar blocks.
 
-from tl1cli.core.patch.passes import ALIGNMENT, HALO, denoise_planes
+Each form comes with the halo that a tile needs, and the alignment at which it must start.
+"""
 
-__all__ = ["ALIGNMENT", "HALO", "denoise_planes"]
+from tl1cli.core.patch.forms import denoise_frames, denoise_planes, denoise_volume
+from tl1cli.core.patch.plans import (
+    ALIGNMENT,
+    FRAMES_ALIGNMENT,
+    FRAMES_HALO,
+    HALO,
+    VOLUME_ALIGNMENT,
+    VOLUME_HALO,
+)
+
+__all__ = [
+    "ALIGNMENT",
+    "FRAMES_ALIGNMENT",
+    "FRAMES_HALO",
+    "HALO",
+    "VOLUME_ALIGNMENT",
+    "VOLUME_HALO",
+    "denoise_frames",
+    "denoise_planes",
+    "denoise_volume",
+]

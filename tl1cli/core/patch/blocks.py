@@ -1,4 +1,11 @@
-"""The geometry and transforms that both backends share. kernels/patch_types.h mirrors the sizes."""
+"""The geometry and transforms that both backends share. kernels/patch_types.h mirrors the limits.
+
+Everything works on a stack of pages, (Z, H, W). A picture is a stack of one.
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property, reduce
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,27 +14,107 @@ from tl1cli.core.dct import dct_basis
 
 Floats = NDArray[np.float32]
 Groups = NDArray[np.int32]
-"""(references, GROUP): the blocks' top left corners, as indices into the flattened plane."""
+"""(references, size): the blocks' first corners, as indices into the flattened stack."""
+Triple = tuple[int, int, int]
 
-BLOCK = 8
-STEP = BLOCK // 2  # between reference blocks
-REACH = 16  # candidates lie at offsets -REACH to REACH - 1 on each axis
-SEARCH = 2 * REACH
-GROUP = 16
-
-
-def _haar_basis() -> Floats:
-    basis = np.ones((1, 1))
-    while len(basis) < GROUP:
-        basis = np.vstack([np.kron(basis, [1, 1]), np.kron(np.eye(len(basis)), [1, -1])]) / 2**0.5
-    return basis.astype(np.float32)
+HAAR = 16  # a group's size is a multiple of this
+RUN = 4
+_MEASURED = 8  # the side of the DCT for which noise levels are given
 
 
-# Orthonormal, with one basis function in each row and the constant first.
-DCT = dct_basis(BLOCK)
-BLOCK_DCT = np.kron(DCT, DCT)  # of a flattened block
-HAAR = _haar_basis()
+@dataclass(frozen=True)
+class Grouping:
+    """Which blocks a pass puts together."""
 
-# A block's estimate is least reliable at its rim.
-TAPER = np.kaiser(BLOCK, 1.5).astype(np.float32)
-WINDOW = np.outer(TAPER, TAPER)
+    block: Triple
+    """Square in the page, with a side of 4, 5, 6 or 8, and at most 128 pixels."""
+    step: int
+    """Between reference blocks, on each axis along which they extend."""
+    size: int
+    """Blocks in a group: 16, 32, 48 or 64."""
+    radius: float
+    """Of the disc in which candidates lie."""
+    pages: int = 0
+    """That disc is also searched in this many pages on each side."""
+    overlap: float = 0.0
+    """What a candidate pays for each pixel that it shares with the reference."""
+    margin: int = 0
+    """How far before the first pixel the grid of references starts."""
+
+    @property
+    def steps(self) -> Triple:
+        return min(self.step, self.block[0]), self.step, self.step
+
+    @cached_property
+    def offsets(self) -> NDArray[np.int32]:
+        """(candidates, 3): from the reference.
+
+        The disc is cut into runs of RUN candidates, one below the other, for the C kernel's sake.
+        The nearest runs come first, so that most of the later ones need no sorting.
+        """
+        runs: list[tuple[int, ...]] = []
+        for x in range(-int(self.radius), int(self.radius) + 1):
+            count = round((2 * (self.radius**2 - x**2) ** 0.5 + 1) / RUN)
+            top = x % 2 - count * RUN // 2
+            runs += product(
+                range(-self.pages, self.pages + 1), range(top, top + count * RUN, RUN), [x]
+            )
+        offsets = np.array(runs)[:, None] + np.outer(range(RUN), [0, 1, 0])
+        order = np.square(offsets).sum(axis=(1, 2)).argsort(kind="stable")
+        return np.asarray(offsets[order].reshape(-1, 3), np.int32)
+
+    @cached_property
+    def reach(self) -> int:
+        """The greatest offset within a page."""
+        return int(np.abs(self.offsets[:, 1:]).max())
+
+    @cached_property
+    def handicap(self) -> Floats:
+        """What is added to each candidate's squared distance, in units of the noise variance.
+
+        Blocks that overlap the reference share its noise, so they pay for the shared area. All pay
+        more than the reference, which must lead its group, or pixels could be left uncovered.
+        """
+        shared = np.maximum(self.block - np.abs(self.offsets), 0).prod(axis=1)
+        handicap = np.asarray(1 + self.overlap * shared, np.float32)
+        handicap[~self.offsets.any(axis=1)] = 0.5
+        return handicap
+
+    @cached_property
+    def window(self) -> Floats:
+        """A block's estimate is least reliable at its rim."""
+        tapers = (np.kaiser(side, 1.5) for side in self.block)
+        return np.asarray(reduce(np.multiply.outer, tapers), np.float32)
+
+    def references(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """How many fit along each axis of a stack."""
+        return tuple((np.subtract(shape, self.block) // self.steps + 1).tolist())
+
+
+@cache
+def block_basis(block: tuple[int, ...]) -> Floats:
+    """The orthonormal DCT of a flattened block, with the constant in the first row."""
+    return np.asarray(reduce(np.kron, map(dct_basis, block)), np.float32)
+
+
+@cache
+def group_basis(size: int) -> Floats:
+    """The same across a group: a Haar transform of HAAR runs of blocks, and a DCT along each."""
+    haar = np.ones((1, 1))
+    while len(haar) < HAAR:
+        haar = np.vstack([np.kron(haar, [1, 1]), np.kron(np.eye(len(haar)), [1, -1])]) / 2**0.5
+    return np.kron(haar, dct_basis(size // HAAR)).astype(np.float32)
+
+
+def block_noise(noise: Floats, block: Triple) -> Floats:
+    """(C, *block): the levels in a block's DCT, from the (C, 8, 8) levels of independent pages."""
+    share = _variance_shares(block[-1])
+    levels = np.sqrt(share @ np.square(noise) @ share.T)
+    return np.repeat(levels[:, None], block[0], axis=1)
+
+
+@cache
+def _variance_shares(side: int) -> Floats:
+    """(side, 8): how much of each measured frequency a shorter DCT's frequencies pick up."""
+    parts = np.lib.stride_tricks.sliding_window_view(dct_basis(_MEASURED), side, axis=1)
+    return np.asarray(np.square(parts @ dct_basis(side).T).mean(axis=1).T, np.float32)

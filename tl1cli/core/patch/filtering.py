@@ -1,11 +1,15 @@
-"""Shrinkage and aggregation of groups, in NumPy."""
+"""Shrinkage and aggregation of groups, in NumPy.
 
+A group's spectra are a matrix, with a row for each block and a column for each DCT frequency.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tl1cli.core.patch.blocks import BLOCK, BLOCK_DCT, GROUP, HAAR, WINDOW, Floats, Groups
+from tl1cli.core.patch.blocks import Floats, Groups, block_basis, group_basis
 from tl1cli.core.penalties import TL1
 
 _BATCH = 128  # groups at a time: their coefficients stay in the cache
@@ -21,46 +25,80 @@ class Prox(NamedTuple):
     def threshold(self) -> float:
         return self.penalty.threshold(self.tau)
 
+    def gain(self, size: Floats) -> Floats:
+        """prox(size) / size, worked out only for the few values above the threshold."""
+        gain = np.zeros_like(size)
+        kept = size > self.threshold
+        survivors = size[kept]
+        gain[kept] = self.penalty.prox(survivors, self.tau) / survivors
+        return gain
 
-def filter_groups(
-    noisy: Floats, groups: Groups, noise: Floats, rule: Prox | Floats
-) -> tuple[Floats, Floats]:
-    """Shrinks every group by a prox, or by the Wiener filter of a pilot plane.
 
-    Returns the sum of the weighted, windowed blocks, and the sum of their weights at their
-    corners. A group's weight is the inverse of the noise variance left in it.
-    """
-    sums, weights = np.zeros((2, noisy.size), np.float32)
-    level = noise.ravel()
-    offsets = np.add.outer(np.arange(BLOCK) * noisy.shape[1], np.arange(BLOCK)).ravel()
-    for start in range(0, len(groups), _BATCH):
-        batch = groups[start : start + _BATCH]
-        spectra = _transform(noisy, batch)
+class Filtered(NamedTuple):
+    sums: Floats
+    """The blocks' estimates, times the window and their group's weight, added up in place."""
+    weights: Floats
+    """The same sum without the estimates."""
+    variances: Floats
+    """The noise that is left in each group. Its inverse is the group's weight."""
+
+
+def shrink_coefficients(
+    noisy: Floats, groups: Groups, noise: Floats, window: Floats, rule: Prox | Floats
+) -> Filtered:
+    """Transforms across each group, and shrinks by a prox, or by the Wiener filter of a pilot."""
+    level, across = noise.ravel(), group_basis(groups.shape[1])
+
+    def shrink(batch: Groups) -> tuple[Floats, Floats]:
+        coefficients = across @ _spectra(noisy, batch, window.shape)
         if isinstance(rule, Prox):
-            gain = _prox_gain(np.divide(np.abs(spectra), level), rule)
+            gain = rule.gain(np.divide(np.abs(coefficients), level))
         else:
-            gain = 1 - 1 / (1 + np.square(_transform(rule, batch) / level))
+            gain = 1 - 1 / (1 + np.square(across @ _spectra(rule, batch, window.shape) / level))
         gain[:, 0, 0] = 1  # keeping the mean makes the result follow any offset
-        weight = 1 / np.square(gain * level).sum(axis=(1, 2))
-        blocks = (HAAR.T @ (gain * spectra)).reshape(-1, BLOCK**2) @ BLOCK_DCT
-        block_weight = np.repeat(weight, GROUP)
-        blocks *= np.outer(block_weight, WINDOW)
-        np.add.at(sums, np.add.outer(batch, offsets).ravel(), blocks.ravel())
-        np.add.at(weights, batch.ravel(), block_weight)
-    return sums.reshape(noisy.shape), weights.reshape(noisy.shape)
+        return across.T @ (gain * coefficients), np.square(gain * level).sum(axis=(1, 2))
+
+    return _aggregate(shrink, noisy.shape, groups, window)
 
 
-def _transform(plane: Floats, groups: Groups) -> Floats:
-    """(groups, GROUP, BLOCK^2): a 2-D DCT of each block, then a Haar transform across them."""
-    blocks = sliding_window_view(plane, (BLOCK, BLOCK))[np.divmod(groups, plane.shape[1])]
-    spectra = blocks.reshape(-1, BLOCK**2) @ BLOCK_DCT.T
-    return HAAR @ spectra.reshape(len(groups), GROUP, -1)
+def shrink_singular_values(
+    noisy: Floats, groups: Groups, noise: Floats, window: Floats, rule: Prox
+) -> Filtered:
+    """Applies a prox to the singular values of each group, less its mean, in units of the noise."""
+    level = noise.ravel()
+
+    def shrink(batch: Groups) -> tuple[Floats, Floats]:
+        spectra = _spectra(noisy, batch, window.shape)
+        mean = spectra.mean(axis=1, keepdims=True)
+        left, values, right = np.linalg.svd((spectra - mean) / level, full_matrices=False)
+        gain = rule.gain(values)
+        low_rank = left * (gain * values)[:, None] @ right
+        return mean + level * low_rank, 1 + np.square(gain).sum(axis=1)
+
+    return _aggregate(shrink, noisy.shape, groups, window)
 
 
-def _prox_gain(size: Floats, prox: Prox) -> Floats:
-    """prox(size) / size, worked out only for the few coefficients above the threshold."""
-    gain = np.zeros_like(size)
-    kept = size > prox.threshold
-    survivors = size[kept]
-    gain[kept] = prox.penalty.prox(survivors, prox.tau) / survivors
-    return gain
+def _spectra(stack: Floats, groups: Groups, block: tuple[int, ...]) -> Floats:
+    blocks = sliding_window_view(stack, block)[np.unravel_index(groups, stack.shape)]
+    spectra = blocks.reshape(groups.size, -1) @ block_basis(block).T
+    return spectra.reshape(*groups.shape, -1)
+
+
+def _aggregate(
+    shrink: Callable[[Groups], tuple[Floats, Floats]],
+    shape: tuple[int, ...],
+    groups: Groups,
+    window: Floats,
+) -> Filtered:
+    sums, weights = np.zeros((2, np.prod(shape)), np.float32)
+    variances = np.empty(len(groups), np.float32)
+    offsets = np.ravel_multi_index(tuple(np.indices(window.shape)), shape).ravel()
+    for start in range(0, len(groups), _BATCH):
+        batch = slice(start, start + _BATCH)
+        spectra, variances[batch] = shrink(groups[batch])
+        blocks = spectra.reshape(-1, window.size) @ block_basis(window.shape)
+        weighted = np.outer(np.repeat(1 / variances[batch], groups.shape[1]), window)
+        pixels = np.add.outer(groups[batch], offsets).ravel()
+        np.add.at(sums, pixels, (weighted * blocks).ravel())
+        np.add.at(weights, pixels, weighted.ravel())
+    return Filtered(sums.reshape(shape), weights.reshape(shape), variances)

@@ -1,56 +1,42 @@
-"""Block matching in NumPy: for each reference block, the GROUP nearest blocks around it."""
+"""Block matching in NumPy: for each reference block, the nearest blocks around it."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from tl1cli.core.patch.blocks import GROUP, REACH, SEARCH, STEP, Floats, Groups
+from tl1cli.core.patch.blocks import Floats, Grouping, Groups
 
-_CANDIDATES = SEARCH * SEARCH
-_SQUARE = 24 * STEP  # the side of the square whose references are matched together
+_BATCH = 128  # candidates that are ranked at a time
 
 
-def find_groups(guide: Floats, handicap: Floats) -> Groups:
-    """Ranks candidates by squared distance plus `handicap`, which is (SEARCH, SEARCH).
+def find_groups(guide: Floats, grouping: Grouping) -> Groups:
+    """Ranks candidates by squared distance plus their handicap. References are in reading order.
 
-    The guide's sides are multiples of STEP. References are STEP apart, in reading order.
+    Positive floats sort like their bits. Putting a candidate's number in the lowest bits breaks
+    ties the same way in both backends, and hides most differences in rounding.
     """
-    height, width = guide.shape
-    bordered = np.pad(guide, REACH, constant_values=np.inf)  # no block outside is ever near
-    groups = np.empty((height // STEP - 1, width // STEP - 1, GROUP), np.int32)
-    span = _SQUARE + STEP + 2 * REACH
-    for top in range(0, height - STEP, _SQUARE):
-        for left in range(0, width - STEP, _SQUARE):
-            distances = _distances(bordered[top : top + span, left : left + span])
-            down, across = np.divmod(_nearest(distances + handicap.ravel()), SEARCH)
-            y, x = np.indices((*down.shape[:2], 1))[:2]
-            corners = (top + STEP * y + down - REACH) * width + left + STEP * x + across - REACH
-            groups[top // STEP + y[..., 0], left // STEP + x[..., 0]] = corners
-    return groups.reshape(-1, GROUP)
+    offsets, size = grouping.offsets, grouping.size
+    border = np.array([grouping.pages, grouping.reach, grouping.reach])
+    bordered = np.pad(guide, border[:, None], constant_values=np.inf)  # nothing outside is near
+    numbers = 1 << (len(offsets) - 1).bit_length()
+    keys = []
+    for number, start in enumerate(offsets + border):
+        moved = bordered[tuple(map(slice, start, start + guide.shape))]
+        distances = _block_sums(np.square(moved - guide), grouping) + grouping.handicap[number]
+        keys.append(distances.ravel().view(np.int32) & -numbers | number)
+        if len(keys) == size + _BATCH:
+            keys = list(np.partition(np.transpose(keys), size)[:, :size].T)
+    nearest = np.sort(np.transpose(keys))[:, :size]
+
+    moves = offsets @ [guide[0].size, guide.shape[2], 1]
+    references = np.indices(grouping.references(guide.shape)).reshape(3, -1).T * grouping.steps
+    corners = np.ravel_multi_index(tuple(references.T), guide.shape)
+    inside = np.isfinite(nearest.view(np.float32))  # a tiny stack may not have enough blocks
+    return np.asarray(corners[:, None] + inside * moves[nearest % numbers], np.int32)
 
 
-def _distances(bordered: Floats) -> Floats:
-    """(rows, columns, candidates), for the references inside a border of REACH pixels.
-
-    A block is 2 x 2 cells of STEP x STEP pixels, and neighbouring references share cells.
-    """
-    around = sliding_window_view(bordered[:-1, :-1], (SEARCH, SEARCH))
-    rows, columns = around.shape[0] // STEP, around.shape[1] // STEP
-    cells = np.zeros((rows, columns, SEARCH, SEARCH), np.float32)
-    for y, x in np.ndindex(STEP, STEP):
-        difference = around[y::STEP, x::STEP].copy()
-        difference -= around[y::STEP, x::STEP, REACH, REACH, None, None]
-        cells += np.square(difference, out=difference)
-    pairs = cells[:, :-1] + cells[:, 1:]
-    blocks: Floats = pairs[:-1] + pairs[1:]
-    return blocks.reshape(rows - 1, columns - 1, _CANDIDATES)
-
-
-def _nearest(distances: Floats) -> Groups:
-    """The numbers of the GROUP nearest candidates, nearest first.
-
-    Positive floats sort like their bits. Putting the number in the lowest bits breaks ties the
-    same way in both backends, and hides most differences in rounding.
-    """
-    keys = (distances.view(np.int32) & -_CANDIDATES) | np.arange(_CANDIDATES, dtype=np.int32)
-    keys.partition(GROUP)
-    return np.sort(keys[..., :GROUP]) % _CANDIDATES
+def _block_sums(values: Floats, grouping: Grouping) -> Floats:
+    """Over each reference block."""
+    for side, step in zip(grouping.block, grouping.steps, strict=True):
+        starts = len(values) - side + 1
+        parts = (values[shift : shift + starts : step] for shift in range(side))
+        values = np.moveaxis(sum(parts, start=next(parts)), 0, -1)
+    return values

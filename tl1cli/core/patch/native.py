@@ -1,28 +1,71 @@
-"""The C twins of `matching.find_groups` and `filtering.filter_groups`."""
+"""The C twins of the functions in matching.py and filtering.py."""
+
+import math
 
 import numpy as np
 
 from tl1cli.core.kernels import _patch
-from tl1cli.core.patch.blocks import DCT, GROUP, REACH, STEP, WINDOW, Floats, Groups
-from tl1cli.core.patch.filtering import Prox
+from tl1cli.core.patch.blocks import Floats, Grouping, Groups
+from tl1cli.core.patch.filtering import Filtered, Prox
+
+_LANES = 16  # the most references that the kernel matches at once
 
 
-def find_groups(guide: Floats, handicap: Floats) -> Groups:
-    height, width = guide.shape
-    groups = np.empty(((height // STEP - 1) * (width // STEP - 1), GROUP), np.int32)
-    bordered = np.pad(guide, REACH, constant_values=np.inf)
-    _patch.match(np.ascontiguousarray(bordered), handicap, groups)
+def find_groups(guide: Floats, grouping: Grouping) -> Groups:
+    depth, height, width = guide.shape
+    reach, step = grouping.reach, grouping.step
+    # Each row is sorted by x % step, which puts the same pixel of neighbouring references together.
+    columns = math.ceil((width + 2 * reach) / step) + _LANES
+    bordered = np.full((depth, height + 2 * reach, step, columns), np.inf, np.float32)
+    for x in range(min(step, width)):
+        start, phase = divmod(x + reach, step)
+        part = guide[..., x::step]
+        bordered[:, reach : reach + height, phase, start : start + part.shape[-1]] = part
+    groups = np.empty((math.prod(grouping.references(guide.shape)), grouping.size), np.int32)
+    _patch.match(
+        bordered.reshape(depth, -1, step * columns),
+        reach,
+        guide.shape,
+        grouping.block,
+        grouping.steps,
+        grouping.offsets,
+        grouping.handicap,
+        grouping.size,
+        groups,
+    )
     return groups
 
 
-def filter_groups(
-    noisy: Floats, groups: Groups, noise: Floats, rule: Prox | Floats
-) -> tuple[Floats, Floats]:
+def shrink_coefficients(
+    noisy: Floats, groups: Groups, noise: Floats, window: Floats, rule: Prox | Floats
+) -> Filtered:
+    return _filter(noisy, groups, noise, window, rule, low_rank=False)
+
+
+def shrink_singular_values(
+    noisy: Floats, groups: Groups, noise: Floats, window: Floats, rule: Prox
+) -> Filtered:
+    return _filter(noisy, groups, noise, window, rule, low_rank=True)
+
+
+def _filter(
+    noisy: Floats,
+    groups: Groups,
+    noise: Floats,
+    window: Floats,
+    rule: Prox | Floats,
+    *,
+    low_rank: bool,
+) -> Filtered:
     if isinstance(rule, Prox):
         pilot, prox = np.empty(0, np.float32), (rule.penalty.a, rule.tau, rule.threshold)
     else:
         pilot, prox = rule, (0.0, 0.0, 0.0)
     noisy, pilot, noise = map(np.ascontiguousarray, (noisy, pilot, noise))
+    count, size = groups.shape
     sums, weights = np.zeros((2, *noisy.shape), np.float32)
-    _patch.filter(noisy, pilot, groups, noise, DCT, WINDOW, prox, sums, weights)
-    return sums, weights
+    variances = np.empty(count, np.float32)
+    _patch.filter(
+        noisy, pilot, groups, size, noise, window, prox, low_rank, sums, weights, variances
+    )
+    return Filtered(sums, weights, variances)

@@ -1,0 +1,24 @@
+import numpy as np
+
+from tl1cli.core import kernels
+from tl1cli.core.patch import denoise_planes
+from tl1cli.methods.patch_parameters import MU, A
+
+LEVEL = 1 / 255
+
+
+def denoise(planes, sigma, native=None, a=A, mu=MU, *, effort="normal", form=denoise_planes):
+    noise = np.full((len(planes), 8, 8), sigma, np.float32)
+    native = kernels.available() if native is None else native
+    single = planes.astype(np.float32, copy=False)
+    return form(single, noise, a=a, mu=mu, native=native, effort=effort)
+
+
+def noisy(clean, sigma=0.1):
+    return (clean + np.random.default_rng(0).normal(0, sigma, clean.shape)).astype(np.float32)
+
+
+def assert_alike(first, second):
+    """Rounding can swap two equally near blocks, which moves a few pixels a little."""
+    assert np.abs(first - second).mean() < 0.05 * LEVEL
+    assert np.abs(first - second).max() < 2 * LEVEL

@@ -1,0 +1,72 @@
+"""tl1-patch for a picture, a volume and a time-lapse.
+
+In each, `noise` is (C, 8, 8): the standard deviation per channel and DCT frequency of a page. The
+first pass applies the prox of TL1(a) / mu to each coefficient in units of its own noise level.
+Groups are found on the first channel.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tl1cli.core.patch import plans, time_lapse
+from tl1cli.core.patch.blocks import Floats
+from tl1cli.core.patch.filtering import Prox
+from tl1cli.core.patch.passes import Passes
+from tl1cli.core.penalties import TL1
+from tl1cli.settings import Effort
+
+_CHROMA_NOISE = 1.1  # chroma is sparser than luma, so it gains from harder shrinkage
+
+# Bounds that keep every square and product within float32.
+_LIMIT = 1e9  # on a, mu, their inverses, and pixels in units of the noise
+_SPREAD = 1e6  # on the ratio of one noise level to the mean
+
+
+def denoise_planes(
+    planes: Floats, noise: Floats, *, a: float, mu: float, native: bool, effort: Effort = "normal"
+) -> Floats:
+    """Denoises (C, H, W) planes."""
+    plan = plans.PICTURE[effort]
+    return _run(Passes.denoise, plan, planes[:, None], noise, a, mu, native)[:, 0]
+
+
+def denoise_volume(
+    planes: Floats, noise: Floats, *, a: float, mu: float, native: bool, effort: Effort = "normal"
+) -> Floats:
+    """Denoises (C, Z, H, W) planes in groups of cubes. With too few pages for one, as frames."""
+    plan = plans.VOLUME[effort]
+    if planes.shape[1] < plan.second.block[0]:
+        return denoise_frames(planes, noise, a=a, mu=mu, native=native, effort=effort)
+    return _run(Passes.denoise, plan, planes, noise, a, mu, native)
+
+
+def denoise_frames(
+    planes: Floats, noise: Floats, *, a: float, mu: float, native: bool, effort: Effort = "normal"
+) -> Floats:
+    """Denoises (C, T, H, W) planes, each page with its neighbours wherever they show the same."""
+    return _run(time_lapse.denoise, plans.PICTURE[effort], planes, noise, a, mu, native)
+
+
+def _run(
+    form: Callable[[Passes, Floats], Floats],
+    plan: plans.Plan,
+    planes: Floats,
+    noise: Floats,
+    a: float,
+    mu: float,
+    native: bool,
+) -> Floats:
+    """Applies a form in units of the noise. Pixels that are too large for that are kept."""
+    a, mu = np.clip([a, mu], 1 / _LIMIT, _LIMIT).tolist()
+    unit = float(noise[0].mean(dtype=np.float64))
+    levels = np.clip(noise / np.float64(unit), 1 / _SPREAD, _SPREAD).astype(np.float32)
+    levels[1:] *= _CHROMA_NOISE
+    largest = min(_LIMIT * unit, float(np.finfo(np.float32).max))
+    noisy = planes.clip(-largest, largest)
+    beyond = noisy != planes
+    noisy /= unit
+    estimate = form(Passes(levels, plan, Prox(TL1(a), 1 / mu), native=native), noisy)
+    estimate *= unit
+    np.copyto(estimate, planes, where=beyond)
+    return estimate

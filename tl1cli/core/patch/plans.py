@@ -1,0 +1,56 @@
+"""The passes that each effort makes, on pictures and on volumes."""
+
+from typing import NamedTuple
+
+from tl1cli.core.patch.blocks import Grouping
+from tl1cli.settings import Effort
+
+
+class Plan(NamedTuple):
+    first: Grouping
+    second: Grouping
+    low_rank: tuple[tuple[Grouping, float], ...] = ()
+    """Each round's groups, and the share of what was removed that it puts back first."""
+    caution: float = 1.0
+    """Multiplies the first pass's noise. Fewer of a cube's coefficients hold signal."""
+
+
+# The margins differ so that the passes' grids of references are staggered.
+_SQUARES = Plan(
+    Grouping((1, 8, 8), step=4, size=16, radius=18, overlap=0.2, margin=4),
+    Grouping((1, 8, 8), step=4, size=16, radius=14, overlap=0.05, margin=2),
+)
+PICTURE: dict[Effort, Plan] = {
+    "fast": Plan(
+        Grouping((1, 8, 8), step=8, size=16, radius=8, overlap=0.3),
+        Grouping((1, 8, 8), step=8, size=16, radius=6, overlap=0.3, margin=4),
+    ),
+    "normal": _SQUARES,
+    "best": _SQUARES._replace(
+        low_rank=(
+            (Grouping((1, 6, 6), step=4, size=48, radius=20, overlap=0.05, margin=1), 0.7),
+            (Grouping((1, 8, 8), step=4, size=48, radius=20, overlap=0.03, margin=3), 0.35),
+        )
+    ),
+}
+
+_CUBES = Plan(
+    Grouping((4, 4, 4), step=3, size=16, radius=5, pages=4, overlap=0.2),
+    Grouping((5, 5, 5), step=3, size=32, radius=5, pages=4, overlap=0.05),
+    caution=1.13,
+)
+VOLUME: dict[Effort, Plan] = {
+    "fast": _CUBES._replace(
+        first=Grouping((4, 4, 4), step=4, size=16, radius=3, pages=2, overlap=0.2),
+        second=Grouping((4, 4, 4), step=4, size=16, radius=3, pages=2, overlap=0.2, margin=2),
+    ),
+    "normal": _CUBES,
+    "best": _CUBES._replace(
+        low_rank=((Grouping((4, 4, 4), step=3, size=48, radius=5, pages=4, margin=1), 0.45),)
+    ),
+}
+
+# An alignment is a multiple of every step. Beyond a halo, a tile's edge makes no visible change.
+ALIGNMENT, HALO = 8, 72
+VOLUME_ALIGNMENT, VOLUME_HALO = (12, 12, 12), (12, 12, 12)
+FRAMES_ALIGNMENT, FRAMES_HALO = (1, 16, 16), (2, 80, 80)

@@ -8,8 +8,8 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tl1cli.errors import ConvergenceWarning, ImageError
-from tl1cli.methods import pipeline
+from tl1cli.errors import ConvergenceWarning, ImageError, UsageError
+from tl1cli.methods import pipeline, volume
 from tl1cli.methods.picture import Picture
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.measure import is_measurable, measure_noise
@@ -35,6 +35,8 @@ class Options(TypedDict, total=False):
     strength: float
     despeckle: bool
     effort: Effort
+    volume: bool
+    spacing: tuple[float, float, float] | None
     data_range: float | None
 
 
@@ -62,7 +64,8 @@ def denoise(
     `a`, `mu` and `sigma` are on that scale. Whatever is left out is chosen from the image.
 
     Args:
-        image: A 2-D array, or a 3-D one with `channel_axis`. NaN pixels stay NaN.
+        image: A 2-D array, or a 3-D one with `channel_axis`; with `volume`, one axis more.
+            NaN pixels stay NaN.
         a: Where the penalty flattens. Small keeps sharp edges; large is total variation.
         mu: The weight of fidelity to the input. Smaller is smoother.
         sigma: The noise's standard deviation.
@@ -71,13 +74,15 @@ def denoise(
         backend: "native" (C), "numpy", or "auto" for native wherever it applies.
         channel_axis: The axis that holds the channels.
         rgb: False denoises three channels one by one, instead of as luma and chroma.
-        mask: (H, W), False at pixels to leave unchanged and out of account.
+        mask: (H, W) or (Z, H, W), False at pixels to leave unchanged and out of account.
         threads: For a large image; all usable cores by default. The result is the same.
         strength: 1 is automatic, more is smoother, and 0 returns the input.
         noise: "white", "camera" (spatially correlated), "poisson" (grows with brightness), or
             "auto" to tell those apart. "rician" also removes the noise floor of magnitude MRI.
         despeckle: First fill hot pixels, salt and pepper, and the specks of a bilevel scan.
         effort: For "tl1-patch": "fast", "normal" or "best".
+        volume: Denoise a (Z, H, W) stack or a time-lapse along its first axis as well.
+        spacing: The voxel size, as (z, y, x) in any one unit.
         data_range: The full scale, such as 4095 for 12 bits in a uint16 array.
         eta, beta: The weights of the proximal term and of the ADMM constraint.
         tol_outer, tol_inner, max_outer, max_inner: When each of the two loops stops.
@@ -142,7 +147,10 @@ def estimate_noise(
 
 
 def _solve(image: ArrayLike, settings: Settings, **how: Any) -> Solution:
-    solution = pipeline.run(image, settings, **how)
+    if settings.spacing and not settings.volume:
+        raise UsageError("spacing is the voxel size of a volume; give volume=True too")
+    run = volume.run if settings.volume else pipeline.run
+    solution = run(image, settings, **how)
     if hasattr(image, "mask"):  # a NumPy masked array
         solution = replace(solution, image=np.ma.array(solution.image, mask=image.mask, copy=True))
     for message in solution.warnings:

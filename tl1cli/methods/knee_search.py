@@ -64,14 +64,20 @@ def quick(risk: Callable[[float, float, int], float], smoothing: float) -> tuple
 
 
 def best_smoothing(cost: Callable[[float], float], start: float) -> tuple[float, float]:
-    """(smoothing, cost) at the nearest local minimum. `cost` is asked again, so it should cache."""
+    return nearest_minimum(cost, start, _SMOOTHING_STEP, _SMOOTHING_RANGE)
+
+
+def nearest_minimum(
+    cost: Callable[[float], float], start: float, step: float, within: tuple[float, float]
+) -> tuple[float, float]:
+    """(place, cost), going by factors of `step`. `cost` is asked again, so it should cache."""
 
     def at(rung: float) -> float:
-        return float(start * _SMOOTHING_STEP**rung)
+        return float(start * step**rung)
 
     rung = 0
     for direction in (1, -1):
-        while _SMOOTHING_RANGE[0] < at(rung + direction) < _SMOOTHING_RANGE[1]:
+        while within[0] <= at(rung + direction) <= within[1]:
             if cost(at(rung + direction)) >= cost(at(rung)):
                 break
             rung += direction

@@ -1,0 +1,72 @@
+"""How much the pages of a volume can learn from each other, by the estimated error."""
+
+import math
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+from tl1cli.methods import knee_search
+from tl1cli.methods.gradient_parameters import gradient_risk, guess
+from tl1cli.methods.patch import PatchFilter
+from tl1cli.methods.recipe import Blocks, Link
+from tl1cli.methods.risk import RiskEstimate
+from tl1cli.noise.model import NoiseModel
+from tl1cli.settings import Settings
+
+_WEAKEST, _STRONGEST = 0.1, 4.0
+# In sigma^2. Pages that gain less from each other gain more from parameters of their own.
+_LEAST_GAIN = 0.004
+
+
+class Coupling(NamedTuple):
+    weight: float
+    relief: float = 1.0
+    """The best smoothing with this weight, over the best for a page alone."""
+
+
+def from_spacing(settings: Settings) -> float:
+    """The weight that turns a difference between pages into one over a pixel's length."""
+    z, y, x = settings.spacing or (1, 1, 1)
+    return min(math.sqrt(y * x) / z, _STRONGEST)
+
+
+def find_coupling(estimate: RiskEstimate, sigma: float, given: Settings) -> Coupling:
+    """Starts at the voxel size, which also bounds it, loosely: optics blur more along z."""
+    start = max(from_spacing(given), _WEAKEST)
+    most = min(2 * math.sqrt(start), _STRONGEST) if given.spacing else _STRONGEST
+
+    # With a knee, a heavier weight would also win for bringing that closer.
+    plain = Settings(method="tv", backend=given.backend)
+
+    @cache
+    def risk(weight: float, smoothing: float) -> float:
+        steps = round(8 + 4 * weight)
+        return gradient_risk(guess(plain, sigma, smoothing), estimate, (weight, 1, 1), steps)
+
+    @cache
+    def best(weight: float) -> tuple[float, float]:
+        usual = (best(0)[0] if weight else 0.55) * (1 + weight * weight / 2) ** -0.25
+        return knee_search.best_smoothing(lambda smoothing: risk(weight, smoothing), usual)
+
+    weight, least = knee_search.nearest_minimum(
+        lambda weight: best(weight)[1], start, 2, (_WEAKEST, most)
+    )
+    weight = min(weight, most)
+    if least > best(0)[1] - _LEAST_GAIN:
+        return Coupling(0)
+    return Coupling(weight, best(weight)[0] / best(0)[0])
+
+
+def find_blocks(estimate: RiskEstimate, noise: NoiseModel, given: Settings) -> Blocks:
+    """The form of tl1-patch that does best on luma."""
+    settings = replace(given, method="tl1-patch", strength=1, effort="normal")
+    luma = replace(noise, spectrum=noise.by_frequency()[:1])
+
+    @cache
+    def risk(blocks: Blocks) -> float:
+        shrink = PatchFilter(settings, luma, Link(1, blocks))
+        return estimate(shrink(estimate.noisy[None])[0], shrink(estimate.nudged[None])[0])
+
+    if risk("cubes") < risk("moving"):
+        return "cubes"
+    return "moving" if risk("moving") < risk("flat") - _LEAST_GAIN else "flat"

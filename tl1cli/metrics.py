@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -34,6 +35,7 @@ def psnr(
     data_range: DataRange = None,
     channel_axis: int | None = None,
     luma: bool = False,
+    volume: bool = False,
 ) -> float:
     """Peak signal-to-noise ratio in dB, -10 log10(mean squared error); infinite if identical.
 
@@ -41,11 +43,20 @@ def psnr(
     overrides the full scale of both, or of each as a pair. Pixels that are NaN or infinite in
     both are left out. `luma` compares RGB images by their full-range BT.601 luma, unrounded.
     On the 16-235 Y of published tables, the PSNR is higher by 20 log10(255/219) = 1.32 dB.
+    `volume` says that the first axis, other than the channels, counts pages.
     """
-    if channel_axis is None and np.ndim(image) == 3:
-        channel_axis = -1  # the mean error is the same whichever axis holds the channels
+    # The mean error is the same whatever the axes mean, so they need not be named.
+    shape = np.shape(image)
+    if (
+        channel_axis is None
+        and len(shape) > 2 + volume
+        and (luma or len(shape) > 3 or shape[-1] <= 4)
+    ):
+        channel_axis = -1
+    volume = volume or len(shape) - (channel_axis is not None) == 3
     squared_error, count = 0.0, 0
-    for x, y, known in _Pair(image, reference, data_range, channel_axis, luma).blocks(256, 0):
+    pair = _Pair(image, reference, data_range, channel_axis, luma, volume)
+    for x, y, known in pair.blocks(256, 0):
         squared_error += float(np.square(x - y).sum())
         count += int(known.sum())
     if not count:
@@ -61,17 +72,24 @@ def ssim(
     channel_axis: int | None = None,
     luma: bool = False,
     window: Literal["gaussian", "flat8"] = "gaussian",
+    volume: bool = False,
 ) -> float:
     """Structural similarity (Wang et al. 2004), averaged over whole windows and over channels.
 
     "gaussian" is the standard 11x11 window with sigma 1.5, K1 = 0.01 and K2 = 0.03. "flat8" is
-    a flat 8x8 window with K1 = K2 = 0.05. The other options are those of `psnr`.
+    a flat 8x8 window with K1 = K2 = 0.05. The windows of a `volume` lie within its pages. The
+    other options are those of `psnr`.
     """
     if window not in _WINDOWS:
         raise UsageError(f"the SSIM window must be {' or '.join(_WINDOWS)}, not {window!r}")
     weights, k1, k2 = _WINDOWS[window]
     size, side = len(weights), 64
-    pair = _Pair(image, reference, data_range, channel_axis, luma)
+    if np.ndim(image) == 3 and channel_axis is None and not volume:
+        raise ImageError(
+            f"an array of shape {np.shape(image)} needs channel_axis (such as channel_axis=-1) "
+            "or volume=True"
+        )
+    pair = _Pair(image, reference, data_range, channel_axis, luma, volume)
     if min(pair.shape) < size:
         raise ImageError(
             f"the image ({pair.shape[1]}x{pair.shape[0]}) is smaller than "
@@ -109,7 +127,7 @@ def to_luma(rgb: NDArray[Any]) -> NDArray[Any]:
 
 
 class _Pair:
-    """Two images of one shape, read on the [0, 1] scale."""
+    """Two images or volumes of one shape, read on the [0, 1] scale."""
 
     def __init__(
         self,
@@ -118,14 +136,17 @@ class _Pair:
         data_range: DataRange,
         channel_axis: int | None,
         luma: bool,
+        volume: bool,
     ) -> None:
-        self._images = [
-            channels_last(np.asarray(each), channel_axis) for each in (image, reference)
+        images = [
+            channels_last(np.asarray(a), channel_axis, 2 + volume) for a in (image, reference)
         ]
-        first, second = ("{1}x{0} with {2} channel(s)".format(*each.shape) for each in self._images)
+        self._images = images if volume else [each[None] for each in images]
+        words = "{2}x{1}" + ("x{0}" if volume else "") + " with {3} channel(s)"
+        first, second = (words.format(*each.shape) for each in self._images)
         if first != second:
             raise ImageError(f"the image is {first}, but the reference is {second}")
-        *self.shape, channels = self._images[0].shape
+        self._pages, *self.shape, channels = self._images[0].shape
         if luma and channels not in (1, 3):
             raise ImageError(f"luma needs a grey or RGB image, not one with {channels} channels")
         self._luma = luma and channels == 3
@@ -134,17 +155,17 @@ class _Pair:
 
     def blocks(self, side: int, overlap: int) -> Iterator[tuple[NDArray[Any], ...]]:
         """(x, y, known) for each block, channels first, with x and y zero where not known."""
-        for top in range(0, self.shape[0] - overlap, side):
-            for left in range(0, self.shape[1] - overlap, side):
-                region = np.s_[top : top + side + overlap, left : left + side + overlap]
-                x, y = (self._read(which, region) for which in (0, 1))
-                known = np.isfinite(x)
-                if (known != np.isfinite(y)).any():
-                    raise ImageError("the image and its reference have NaN in different places")
-                if not known.all():
-                    x[~known] = y[~known] = 0
-                yield x, y, known
+        tops, lefts = (range(0, length - overlap, side) for length in self.shape)
+        for page, top, left in product(range(self._pages), tops, lefts):
+            region = np.s_[page, top : top + side + overlap, left : left + side + overlap]
+            x, y = (self._read(which, region) for which in (0, 1))
+            known = np.isfinite(x)
+            if (known != np.isfinite(y)).any():
+                raise ImageError("the image and its reference have NaN in different places")
+            if not known.all():
+                x[~known] = y[~known] = 0
+            yield x, y, known
 
-    def _read(self, which: int, region: tuple[slice, slice]) -> NDArray[Any]:
+    def _read(self, which: int, region: tuple[int, slice, slice]) -> NDArray[Any]:
         unit = self._scales[which].to_unit(self._images[which][region])
         return to_luma(unit)[None] if self._luma else np.ascontiguousarray(np.moveaxis(unit, 2, 0))

@@ -1,7 +1,52 @@
-from tl1cli.batch.atomic import drafting, remove_drafts
+import os
+import subprocess
+import sys
+
+import pytest
+
+from tl1cli.batch.atomic import drafting, hidden_stem, put_in_place, remove_drafts
+from tl1cli.batch.owner import this_process
+
+
+def draft_of(target, owner=None):
+    with drafting(target, owner) as draft:
+        draft.touch()
+    return draft
 
 
 def test_only_the_drafts_of_the_given_targets_are_removed(tmp_path):
-    with drafting(tmp_path / "ours.png"), drafting(tmp_path / "theirs.png") as (theirs, _):
-        remove_drafts([tmp_path / "ours.png"])
+    draft_of(tmp_path / "ours.png")
+    theirs = draft_of(tmp_path / "theirs.png")
+    remove_drafts([tmp_path / "ours.png"])
     assert list(tmp_path.iterdir()) == [theirs]
+
+
+def test_a_draft_stays_as_long_as_its_run_lives(tmp_path):
+    with subprocess.Popen([sys.executable, "-Sc", "input()"], stdin=subprocess.PIPE) as other:
+        owner = this_process().replace(f"-{os.getpid()}", f"-{other.pid}")
+        draft = draft_of(tmp_path / "a.png", owner)
+        remove_drafts([tmp_path / "a.png"])
+        assert draft.exists()
+        other.kill()
+    remove_drafts([tmp_path / "a.png"])
+    assert not draft.exists()
+
+
+def test_another_machine_s_draft_stays_for_a_day_and_an_ownerless_one_goes(tmp_path):
+    target = tmp_path / "a.png"
+    fresh, old = draft_of(target, "elsewhere-1"), draft_of(target, "elsewhere-2")
+    os.utime(old, (0, 0))
+    (tmp_path / f"{hidden_stem(target)}.0123456789ab.draft").touch()
+    remove_drafts([target])
+    assert list(tmp_path.iterdir()) == [fresh]
+
+
+@pytest.mark.parametrize("exists", [False, True])
+def test_a_folder_takes_the_place_of_another_whole(tmp_path, exists):
+    target = tmp_path / "a.zarr"
+    if exists:
+        (target / "old").mkdir(parents=True)
+    with drafting(target) as draft:
+        (draft / "new").mkdir(parents=True)
+    put_in_place(draft, target)
+    assert sorted(tmp_path.rglob("*")) == [target, target / "new"]

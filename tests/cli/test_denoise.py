@@ -20,7 +20,7 @@ def test_a_file_gets_the_result_of_the_array_api_and_a_csv_of_its_own(tl1):
     done = tl1("denoise photo.png", MODEL)
     assert np.array_equal(load("photo.denoised.png"), tl1cli.denoise(picture(), a=1, mu=25))
     table = Path("photo.denoised.png.metrics.csv")
-    assert table.read_text().splitlines()[0] == HEADER
+    assert table.read_text().splitlines()[0].startswith(f"{HEADER},noise,unchanged,")
     [row] = read_rows(table)
     assert (row["status"], row["a"], row["mu"], row["psnr"]) == ("ok", "1.0", "25.0", "")
     assert done.out == ""

@@ -116,11 +116,11 @@ def test_resuming_keeps_rows_however_the_paths_are_spelled(tl1):
     assert {row["mu"] for row in rows} == {"25.0"}
 
 
-def test_a_run_that_starts_anew_lists_only_its_own_files(tl1):
+def test_a_csv_that_serves_another_folder_starts_anew(tl1):
     save_many("in", 2)
-    tl1("denoise in -o out", MODEL)
-    tl1("denoise in/000.png -o out", MODEL)
-    assert len(read_rows("out/metrics.csv")) == 1
+    tl1("denoise in -o one --csv m.csv", MODEL)
+    tl1("denoise in/000.png -o two --csv m.csv", MODEL)
+    assert [row["output"] for row in read_rows("m.csv")] == ["two/000.png"]
 
 
 def test_skipped_files_get_the_scores_that_they_lack(tl1):

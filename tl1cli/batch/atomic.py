@@ -2,14 +2,14 @@
 
 import hashlib
 import os
+import shutil
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from stat import S_ISDIR, S_ISREG
-from typing import BinaryIO
 
-_DRAFT = ".draft"
+from tl1cli.batch.owner import is_abandoned, this_process
 
 
 def hidden_stem(target: Path) -> str:
@@ -18,16 +18,29 @@ def hidden_stem(target: Path) -> str:
 
 
 @contextmanager
-def drafting(target: Path) -> Iterator[tuple[Path, BinaryIO]]:
-    """Opens a new hidden file beside `target`, and removes it if the block fails."""
+def drafting(target: Path, owner: str | None = None) -> Iterator[Path]:
+    """A new name beside `target`, for a file or a folder, which is removed if the block fails.
+
+    `owner` is the process that will put it in place, if that is another.
+    """
     target.parent.mkdir(parents=True, exist_ok=True)
-    draft = target.with_name(f"{hidden_stem(target)}.{os.urandom(6).hex()}{_DRAFT}")
+    name = f"{hidden_stem(target)}.{owner or this_process()}.{os.urandom(6).hex()}.draft"
+    draft = target.with_name(name)
     try:
-        with draft.open("w+b") as stream:  # unlike tempfile's, its permissions follow the umask
-            yield draft, stream
+        yield draft
     except BaseException:
-        draft.unlink(missing_ok=True)
+        _remove(draft)
         raise
+
+
+def put_in_place(draft: Path, target: Path) -> None:
+    if not (draft.is_dir() and os.path.lexists(target)):
+        draft.replace(target)
+        return
+    with drafting(target) as old:  # one folder cannot replace another in one step
+        target.rename(old)
+        draft.rename(target)
+    _remove(old)
 
 
 def is_device(path: Path) -> bool:
@@ -47,23 +60,32 @@ def write_atomically(target: Path, content: bytes) -> None:
             with target.open("ab") as device:  # /dev/stderr may be a log that must not be cut
                 device.write(content)
             return
-        with drafting(target) as (draft, stream):
-            stream.write(content)
-            stream.close()  # a full disk may only show here
+        with drafting(target) as draft:
+            draft.write_bytes(content)  # unlike tempfile's, its permissions follow the umask
             draft.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(target)) from error
 
 
 def remove_drafts(targets: Iterable[Path]) -> None:
-    """Removes what killed processes left of `targets`. Drafts of other files are not touched."""
+    """Removes the drafts of `targets` that are this process's, or that a killed one left."""
     by_folder = defaultdict(list)
     for target in targets:
         by_folder[target.parent].append(target)
     for folder, members in by_folder.items():
-        with suppress(OSError):
-            if drafts := list(folder.glob(f".tl1-*{_DRAFT}")):
-                stems = {hidden_stem(target) for target in members}
-                for draft in drafts:
-                    if draft.name.rsplit(".", 2)[0] in stems:
-                        draft.unlink(missing_ok=True)
+        if drafts := list(folder.glob(".tl1-*.*.draft") if os.path.isdir(folder) else ()):  # noqa: PTH112
+            stems = {hidden_stem(target) for target in members}
+            for draft in drafts:
+                _, stem, owner, *_ = draft.name.split(".")
+                with suppress(OSError):
+                    is_spent = owner == this_process() or is_abandoned(draft, owner)
+                    if is_spent and f".{stem}" in stems:
+                        _remove(draft)
+
+
+def _remove(draft: Path) -> None:
+    with suppress(OSError):
+        if draft.is_dir() and not draft.is_symlink():
+            shutil.rmtree(draft)
+        else:
+            draft.unlink()

@@ -9,9 +9,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from tl1cli.batch.table import utf8
 from tl1cli.batch.text import decode, encoding_of
 from tl1cli.errors import ImageError, UsageError
-from tl1cli.formats import looks_like_image
+from tl1cli.formats import is_store, looks_like_image, reason_to_pass_over
 
 STDIO = "-"
 # Clutter that operating systems and NAS boxes leave under names without a leading dot.
@@ -37,6 +38,10 @@ class Input:
     fault: str | None = None
     """Why it cannot be read, if the search already showed that."""
 
+    @property
+    def file(self) -> Path | None:
+        return self.source if isinstance(self.source, Path) and not self.fault else None
+
     def readable(self) -> Path | bytes:
         if self.fault:
             raise ImageError(self.fault)
@@ -46,8 +51,14 @@ class Input:
 @dataclass
 class Found:
     images: list[Input] = field(default_factory=list)
-    passed_over: int = 0
+    others: set[Path] = field(default_factory=set)
     """Hidden entries and files that are not images."""
+    warnings: list[str] = field(default_factory=list)
+    """One for each image in a folder that nothing here reads."""
+
+    @property
+    def passed_over(self) -> int:
+        return len(self.others)
 
 
 def identity(path: Path) -> Identity | None:
@@ -79,15 +90,16 @@ def find_images(
             found.images.append(Input(path, "stdin", STDIO, stdin))
         elif not argument or not os.path.lexists(path):
             raise UsageError(f"{argument or repr('')}: no such file or folder")
-        elif os.path.isdir(path):
+        elif _is_tree(path):
             _walk(path, found, excluded)
         else:
-            found.images.append(_named_file(path, path.name))
+            found.images.append(_named_file(path, Path(os.path.abspath(path)).name))
     _add_listed(listed, found, excluded)
     if not found.images:
         where = ", ".join(arguments) or "the list of files"
-        others = f" ({found.passed_over} hidden or other files passed over)"
-        raise UsageError(f"no images found in {where}{others if found.passed_over else ''}")
+        others = f" ({len(found.others)} hidden or other files passed over)"
+        why = f"; {found.warnings[0]}" if found.warnings else ""
+        raise UsageError(f"no images found in {where}{others if found.others else ''}{why}")
     images = list({(image.source, image.name): image for image in found.images}.values())
     if len(arguments) == 1 and not listed:  # within one folder, the relative path says it all
         images = [replace(image, label=image.name) if image.folder else image for image in images]
@@ -102,6 +114,16 @@ def parse_list(data: bytes, origin: Path | str) -> list[str]:
     if "\0" in text:
         return [entry for entry in text.split("\0") if entry.strip("\r\n")]
     return [_unpadded(line) for line in re.split(r"[\r\n]", text) if line.strip()]
+
+
+def _is_tree(path: Path) -> bool:
+    return os.path.isdir(path) and not is_store(path)
+
+
+def _why_missing(entry: Path) -> str:
+    if utf8(str(entry)) == str(entry):
+        return "no such file"
+    return "no such file; if the list has a legacy encoding, such as Windows-1252, save it as UTF-8"
 
 
 def _unpadded(line: str) -> str:
@@ -122,7 +144,7 @@ def _named_file(path: Path, name: str) -> Input:
 def _add_listed(listed: Sequence[str], found: Found, excluded: set[Identity | None]) -> None:
     files = []
     for entry in listed:
-        if os.path.isdir(entry):
+        if _is_tree(Path(entry)):
             _walk(Path(entry), found, excluded)
         else:
             files.append(Path(entry))
@@ -133,7 +155,7 @@ def _add_listed(listed: Sequence[str], found: Found, excluded: set[Identity | No
         if path in present:
             found.images.append(_named_file(path, Path(os.path.relpath(path, shared)).as_posix()))
         else:
-            found.images.append(Input(path, path.name, str(path), path, fault="no such file"))
+            found.images.append(Input(path, path.name, str(path), path, fault=_why_missing(path)))
 
 
 def _walk(root: Path, found: Found, excluded: set[Identity | None]) -> None:
@@ -155,10 +177,14 @@ def _walk(root: Path, found: Found, excluded: set[Identity | None]) -> None:
             continue
         for entry in entries:
             name, kind = prefix + entry.name, _kind(entry)
-            if kind == "image":
+            if kind == "store" and identity(root / name) in excluded:
+                continue
+            if kind in ("image", "store") and (reason := reason_to_pass_over(root / name)):
+                found.warnings.append(f"{root / name}: passed over: {reason}")
+            elif kind in ("image", "store"):
                 add(name)
             elif kind == "other":
-                found.passed_over += 1
+                found.others.add(absolute / name)
             elif (folder := identity(root / name)) not in above and folder not in excluded:
                 pending.append((name + "/", above | {folder}))
 
@@ -169,7 +195,7 @@ def _kind(entry: os.DirEntry[str]) -> str:
     path = Path(entry.path)
     try:
         if entry.is_dir():
-            return "folder"
+            return "store" if is_store(path) else "folder"
         if not entry.is_file() and path.exists():  # opening a pipe or a device could block
             return "other"
     except OSError:  # a link to itself

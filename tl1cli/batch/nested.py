@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from tl1cli.batch.plan import Job
+from tl1cli.batch.job import Job
 from tl1cli.errors import UsageError
 
 _MARK = ".tl1-output"
@@ -34,7 +34,7 @@ def mark_nested_outputs(jobs: Sequence[Job]) -> None:
 
 
 def _nested_homes(jobs: Sequence[Job]) -> set[Path]:
-    pairs = {(job.image.folder, job.home) for job in jobs if job.home != job.output}
+    pairs = {(job.image.folder, job.home) for job in jobs if not job.has_own_home}
     return {home for folder, home in pairs if folder and folder.resolve() in home.resolve().parents}
 
 

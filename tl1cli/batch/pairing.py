@@ -1,6 +1,5 @@
 """Pairs images with their references or masks."""
 
-import posixpath
 import re
 from collections import defaultdict
 from collections.abc import Iterable
@@ -8,8 +7,9 @@ from pathlib import Path
 
 from tl1cli.batch.inputs import STDIO, Input, find_images
 from tl1cli.errors import ImageError, UsageError
+from tl1cli.formats import split_suffix
 
-_OUR_TAGS = re.compile(r"(\.noisy|\.denoised)+$")
+_OUR_TAGS = re.compile(r"(\.(noisy|denoised|deblurred|inpainted|upscaled))+$")
 
 
 class References:
@@ -56,4 +56,4 @@ class References:
 
 
 def _stem(name: str) -> str:
-    return posixpath.splitext(name)[0]
+    return split_suffix(name)[0]

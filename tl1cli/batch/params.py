@@ -3,7 +3,7 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from difflib import get_close_matches
 from pathlib import Path
@@ -32,24 +32,45 @@ def parse_sigma(text: str) -> float:
         ) from None
 
 
-def write_params(path: Path, settings: Settings, tuning: Mapping[str, Cell] | None = None) -> None:
-    """Writes the method and each setting that is not a default. `tuning` is only a record."""
-    chosen = {
+def parse_spacing(text: str) -> tuple[float, ...] | str:
+    """Voxel sizes typed as Z,Y,X. Other text is left for `Settings` to refuse."""
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        return text
+
+
+def from_text(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings as `Settings` takes them, from flags or keys that may be typed as text."""
+    parsers: dict[str, Callable[[str], Any]] = {"sigma": parse_sigma, "spacing": parse_spacing}
+    return {
+        name: parsers[name](value) if name in parsers and isinstance(value, str) else value
+        for name, value in values.items()
+    }
+
+
+def chosen_settings(settings: Settings) -> dict[str, Any]:
+    """The method, and each setting that is not a default."""
+    return {
         name: getattr(settings, name)
         for name, default in _DEFAULTS.items()
         if name == "method" or getattr(settings, name) != default
     }
-    text = _toml_lines({"version": VERSION, **chosen})
+
+
+def write_params(path: Path, settings: Settings, tuning: Mapping[str, Cell] | None = None) -> None:
+    """`tuning` is only a record."""
+    text = _toml_lines({"version": VERSION, **chosen_settings(settings)})
     if tuning:
         text += "\n[tuning]\n" + _toml_lines(tuning)
     write_atomically(path, text.encode())
 
 
-def _toml_lines(values: Mapping[str, Cell]) -> str:
-    def literal(value: Cell) -> str:
+def _toml_lines(values: Mapping[str, Any]) -> str:
+    def literal(value: object) -> str:
         if isinstance(value, str):  # TOML's escapes are JSON's, and DEL needs one too
             return json.dumps(utf8(value), ensure_ascii=False).replace("\x7f", "\\u007f")
-        return str(value).lower()
+        return str(list(value) if isinstance(value, tuple) else value).lower()
 
     return "".join(f"{k} = {literal(value)}\n" for k, value in values.items() if value is not None)
 
@@ -62,8 +83,7 @@ def read_params(path: Path, flags: Mapping[str, Any] | None = None) -> tuple[Set
     flags = flags or {}
     stored = _read_keys(path)
     try:
-        if isinstance(stored.get("sigma"), str):
-            stored["sigma"] = parse_sigma(stored["sigma"])
+        stored = from_text(stored)
         own_method = Settings(**{"method": flags.get("method", "tl1"), **stored}).method
     except UsageError as error:
         raise UsageError(f"{path}: {_as_keys(str(error))}") from None
@@ -107,5 +127,6 @@ def _read_keys(path: Path) -> dict[str, Any]:
 
 def _as_keys(message: str) -> str:
     """Respells a message about flags, such as "try --max-outer 200", for the file."""
+    message = re.sub(r"(--spacing) ([\d.,]+)$", r"\1 = [\2]", message)
     message = re.sub(r"(--[a-z-]+) (?=[\d.]+(,|$))", r"\1 = ", message)
     return re.sub(r"--([a-z-]+)", lambda flag: flag[1].replace("-", "_"), message)

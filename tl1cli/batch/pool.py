@@ -25,6 +25,7 @@ Result = TypeVar("Result")
 Progress = Callable[[float], None]
 
 _PROGRESS_INTERVAL = 0.1  # seconds
+_MOST_WORKERS_ON_WINDOWS = 61  # it waits on 63 handles at most; further cores become threads
 
 
 def no_progress(done: float) -> None:
@@ -80,6 +81,8 @@ def run_tasks(
     """
     cores = cores or usable_cpus()
     size = min(cores, len(tasks))
+    if sys.platform == "win32":
+        size = min(size, _MOST_WORKERS_ON_WINDOWS)
     threads = math.ceil(cores / max(size, 1))
     waiting = deque(tasks)
     busy: dict[Connection, _Worker[Task]] = {}
@@ -151,7 +154,7 @@ class _Worker(Generic[Task]):
 
 
 def _obituary(exit_code: int) -> str:
-    if exit_code >= 0:
+    if exit_code >= 0 or sys.platform == "win32":
         return f"the worker process died with exit status {exit_code}"
     hint = "; if memory ran out, lower -j" if -exit_code == signal.SIGKILL else ""
     return f"the worker process died ({signal.strsignal(-exit_code)}){hint}"

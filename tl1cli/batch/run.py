@@ -1,31 +1,21 @@
-"""Carries out planned jobs, and gives each finished draft its final name."""
+"""Carries out planned jobs, here or on a cluster."""
 
-import io
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
-from tl1cli.batch.atomic import drafting, remove_drafts, write_atomically
-from tl1cli.batch.cluster import run_on_cluster
+from tl1cli.batch.atomic import remove_drafts
 from tl1cli.batch.inputs import Input
+from tl1cli.batch.job import Job, Lot, Outcome, failed
 from tl1cli.batch.nested import mark_nested_outputs
-from tl1cli.batch.plan import STDOUT, Job
-from tl1cli.batch.pool import Failure, Share, explain, run_tasks
-from tl1cli.batch.table import Row
-from tl1cli.formats import ImageFile, Page, write_image
+from tl1cli.batch.outputs import publish
+from tl1cli.batch.pool import Failure, Progress, Share, explain, run_tasks
+from tl1cli.errors import ImageError
 
-
-@dataclass(frozen=True)
-class Outcome:
-    """What became of one input."""
-
-    row: Row
-    warnings: Sequence[str] = ()
-    draft: Path | bytes | None = None
-    """The finished image: a hidden file that awaits its name, or the bytes for a stream."""
-    history: Sequence[Row] = field(default=(), repr=False)
+Runner = Callable[..., Generator[tuple[Any, Any], None, None]]
+"""`run_tasks` or its like, called as run(work, tasks, progress=...)."""
 
 
 class Observer(Protocol):
@@ -38,32 +28,12 @@ class Observer(Protocol):
         """Writes to standard output."""
 
 
-def row_of(job: Job, status: str) -> Row:
-    return {"file": job.image.label, "output": str(job.output), "status": status}
+def runner(observer: Observer, *, cores: int | None, scheduler: str | None = None) -> Runner:
+    if scheduler is None:
+        return partial(run_tasks, cores=cores)
+    from tl1cli.batch.cluster import run_on_cluster
 
-
-def failed(job: Job, reason: str) -> Outcome:
-    return Outcome({**row_of(job, "failed"), "output": None, "error": reason})
-
-
-def exists_already(job: Job) -> bool:
-    """Whether --skip-existing may pass over the job. An empty file is nobody's result."""
-    try:
-        return job.target is not None and job.target.stat().st_size > 0
-    except OSError:
-        return False
-
-
-def write_draft(
-    job: Job, pages: Iterable[Page], source: ImageFile, quality: int | None
-) -> tuple[Path | bytes, list[str]]:
-    """The draft of a job's output, and a sentence for each thing that its format loses."""
-    if job.target is None:
-        buffer = io.BytesIO()
-        losses = write_image(buffer, pages, source=source, format=job.format, quality=quality)
-        return buffer.getvalue(), losses
-    with drafting(job.target) as (draft, stream):
-        return draft, write_image(stream, pages, source=source, format=job.format, quality=quality)
+    return partial(run_on_cluster, address=scheduler, notify=observer.warn)
 
 
 def survey(
@@ -91,55 +61,52 @@ def write_all(
     """The run of a command that writes images, and keeps no CSV."""
     for job in jobs:
         if job.skip:
-            observer.finished(job.image.path, Outcome(row_of(job, "skipped")))
+            observer.finished(job.image.path, Outcome(job.row("skipped")))
     waiting = [job for job in jobs if not job.skip]
     mark_nested_outputs(waiting)
-    with running(work, waiting, observer, cores=cores) as finished:
-        for job, outcome in finished:
-            observer.finished(job.image.path, publish(job, outcome, observer))
+    lots, run = [Lot([job]) for job in waiting], runner(observer, cores=cores)
+    outcomes = carry_out(partial(_one_by_one, work), lots, run, observer.progress)
+    with leaving_no_drafts(jobs), closing(outcomes):
+        for job, outcome in outcomes:
+            observer.finished(
+                job.image.path, or_failed(job, partial(publish, job, outcome, observer.emit))
+            )
+
+
+def _one_by_one(work: Callable[[Job, Share], Outcome], lot: Lot, share: Share) -> list[Outcome]:
+    return [work(job, share) for job in lot.due]
+
+
+def carry_out(
+    work: Callable[[Lot, Share], Sequence[Outcome]],
+    lots: Sequence[Lot],
+    run: Runner,
+    progress: Progress,
+) -> Generator[tuple[Job, Outcome], None, None]:
+    """Yields the jobs as they finish, and counts them for `progress`. Closing ends the workers."""
+    if not lots:
+        return
+    jobs_per_lot = sum(len(lot.due) for lot in lots) / len(lots)
+    with closing(run(work, lots, progress=lambda done: progress(done * jobs_per_lot))) as results:
+        for lot, result in results:
+            if isinstance(result, Failure):
+                result = [failed(job, result.reason) for job in lot.due]
+            yield from zip(lot.due, result, strict=True)
 
 
 @contextmanager
-def running(
-    work: Callable[[Job, Share], Outcome],
-    jobs: Sequence[Job],
-    observer: Observer,
-    *,
-    cores: int | None,
-    scheduler: str | None = None,
-) -> Iterator[Iterator[tuple[Job, Outcome]]]:
-    """Gives the jobs as they finish. However the block ends, no worker or draft outlives it."""
-    if scheduler is None or not jobs:
-        results = run_tasks(work, jobs, cores=cores, progress=observer.progress)
-    else:
-        results = run_on_cluster(
-            work, jobs, address=scheduler, progress=observer.progress, notify=observer.warn
-        )
+def leaving_no_drafts(jobs: Sequence[Job]) -> Iterator[None]:
     try:
-        with closing(results):
-            yield (
-                (job, failed(job, result.reason) if isinstance(result, Failure) else result)
-                for job, result in results
-            )
+        yield
     finally:
         remove_drafts(job.target for job in jobs if job.target is not None)
 
 
-def publish(
-    job: Job, outcome: Outcome, observer: Observer, first: Callable[[Row], None] | None = None
-) -> Outcome:
-    """Calls `first` with the row, then puts the draft in its place. Either may fail the job."""
+def or_failed(job: Job, step: Callable[[], Outcome]) -> Outcome:
+    """For a step in the parent, where a fault of one file must not end the run."""
     try:
-        if first is not None:
-            first(outcome.row)
-        if isinstance(outcome.draft, Path):
-            outcome.draft.replace(job.output)
-        elif outcome.draft is not None and job.output == STDOUT:
-            observer.emit(outcome.draft)
-        elif outcome.draft is not None:
-            write_atomically(job.output, outcome.draft)
+        return step()
     except BrokenPipeError:
         raise
-    except OSError as error:
+    except (ImageError, OSError, MemoryError) as error:
         return failed(job, explain(error))
-    return replace(outcome, draft=None)

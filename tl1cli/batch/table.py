@@ -64,14 +64,21 @@ def json_line(record: Mapping[str, object]) -> bytes:
     return json.dumps(strict, allow_nan=False).encode() + b"\n"
 
 
-def read_csv(path: Path, columns: Columns) -> list[Row]:
-    """The rows of a CSV that we wrote. Anything that would be lost or guessed is an error."""
+def read_csv(path: Path, columns: Columns, *, required: Iterable[str] | None = None) -> list[Row]:
+    """The rows of a CSV that we wrote. Anything that would be lost or guessed is an error.
+
+    The header has the `required` columns, by default all. Those that it lacks are empty.
+    """
     content = decode(read_bytes(path), path)
-    # Beside decimal points, "1,250" has a thousands separator, not a decimal comma.
-    decimal_mark = "." if re.search(r"\d\.\d+(?![^,;\t\r\n\"])", content) else ","
-    records = _records(content, path, columns)
-    _, header = next(records, (0, []))
+    (_, header), *records = list(_records(content, path, list(required or columns))) or [(0, [])]
     names = [name.strip().lower() for name in header]
+    # Beside decimal points, "1,250" has a thousands separator, not a decimal comma.
+    has_point = any(
+        "." in text and columns.get(name) in (int, float)
+        for _, cells in records
+        for name, text in zip(names, cells, strict=False)
+    )
+    decimal_mark = "." if has_point else ","
     rows = []
     for line, cells in records:
         row: Row = dict.fromkeys(columns)
@@ -89,7 +96,7 @@ def read_csv(path: Path, columns: Columns) -> list[Row]:
     return rows
 
 
-def _records(text: str, path: Path, columns: Columns) -> Iterator[tuple[int, list[str]]]:
+def _records(text: str, path: Path, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
     """The header and the rows that are not blank, each with its line number."""
     lines = list(io.StringIO(text, newline=""))
     for start, line in enumerate(lines):

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Annotated
 
 from tl1cli.cli import options
-from tl1cli.cli.options import NOISE, option
+from tl1cli.cli.options import EVERYDAY, NOISE, option
 from tl1cli.errors import UsageError
 from tl1cli.formats.names import DEFAULT_MAX_PIXELS
 from tl1cli.settings import Settings
@@ -16,8 +16,21 @@ def add_noise(
     *,
     inputs: options.Inputs = None,
     sigma: Annotated[
-        str, option(NOISE, "Standard deviation, as 0.1 or 25/255.", "--sigma", metavar="S")
-    ],
+        str | None,
+        option(
+            EVERYDAY, "Gaussian noise of this deviation: 0.1 or 25/255.", "--sigma", metavar="S"
+        ),
+    ] = None,
+    photons: Annotated[
+        float | None, option(NOISE, "Photon noise, with N photons at full scale.", metavar="N")
+    ] = None,
+    rician: Annotated[
+        bool, option(NOISE, "Make --sigma the noise of a magnitude MRI image.", "--rician")
+    ] = False,
+    impulses: Annotated[
+        float | None,
+        option(NOISE, "Turn this share of the samples black or white.", metavar="SHARE"),
+    ] = None,
     seed: Annotated[
         int, option(NOISE, "With the relative path, decides the noise.", metavar="N", min=0)
     ] = 0,
@@ -28,6 +41,7 @@ def add_noise(
     format: options.Format = None,
     quality: options.Quality = None,
     data_range: options.DataRange = None,
+    alpha_is_data: options.AlphaIsData = False,
     max_pixels: options.MaxPixels = DEFAULT_MAX_PIXELS,
     jobs: options.Jobs = None,
     skip_existing: options.SkipExisting = False,
@@ -36,29 +50,45 @@ def add_noise(
     as_json: options.Json = False,
     quiet: options.Quiet = False,
 ) -> None:
-    """Add reproducible Gaussian noise, different for each file.
+    """Add reproducible noise, different for each file.
 
     Examples:
       tl1 add-noise photo.jpg --sigma 25/255         writes photo.noisy.png
       tl1 add-noise clean/ -o noisy/ --sigma 0.1 --seed 7 --float
+      tl1 add-noise cells.tif --photons 30           as a dim micrograph has it
     """
+    from tl1cli.batch.outputs import exists_already
     from tl1cli.batch.pages import check_sigma_on_files
     from tl1cli.batch.params import parse_sigma
     from tl1cli.batch.plan import Layout
-    from tl1cli.batch.run import exists_already, write_all
+    from tl1cli.batch.run import write_all
     from tl1cli.cli.narrator import Narrator, show_plan
     from tl1cli.cli.request import check_request, gather_inputs, plan_jobs
     from tl1cli.tasks.add_noise import AddNoiseTask
 
-    level = parse_sigma(sigma)
+    if sigma is None and photons is None and impulses is None:
+        raise UsageError("name the noise: --sigma 0.1, --photons 30 or --impulses 0.05")
+    level = 0.0 if sigma is None else parse_sigma(sigma)
     Settings(sigma=level, data_range=data_range)  # refuses impossible values
+    task = AddNoiseTask(
+        sigma=level,
+        photons=photons,
+        rician=rician,
+        impulses=impulses or 0.0,
+        seed=seed,
+        as_float=as_float,
+        quality=quality,
+        data_range=data_range,
+        max_pixels=max_pixels,
+        alpha_is_data=alpha_is_data,
+    )
     found = gather_inputs(inputs, files_from, exclude=[out])
     layout = Layout(out, "noisy", format, "tiff" if as_float else None, lossless=True)
     planned = [
         replace(job, skip=skip_existing and exists_already(job))
         for job in plan_jobs(layout, found, quality)
     ]
-    if as_float and planned[0].format not in ("tiff", "npy"):
+    if as_float and planned[0].format not in ("tiff", "npy", "nifti", "mrc", "fits", "zarr"):
         raise UsageError(f"{planned[0].format} cannot hold --float pixels; write a .tif or .npy")
     check_request(inputs=found.images, option_files=[files_from], jobs=planned, as_json=as_json)
     check_sigma_on_files(level, found.images, data_range=data_range, max_pixels=max_pixels)
@@ -66,14 +96,6 @@ def add_noise(
         show_plan(planned, [], as_json=as_json, quiet=quiet)
         return
 
-    task = AddNoiseTask(
-        sigma=level,
-        seed=seed,
-        as_float=as_float,
-        quality=quality,
-        data_range=data_range,
-        max_pixels=max_pixels,
-    )
     narrator = Narrator(quiet=quiet, json_keys=_JSON_KEYS if as_json else None)
     with narrator.watching(sum(not job.skip for job in planned)):
         write_all(task, planned, narrator, cores=jobs)

@@ -5,17 +5,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from tl1cli.batch.job import STDOUT, Job, Lot
 from tl1cli.batch.pages import check_sigma_on_files
 from tl1cli.batch.pairing import References
 from tl1cli.batch.plan import Layout
 from tl1cli.batch.recorded import RecordedRun
+from tl1cli.batch.run import runner
 from tl1cli.cli import terminal
+from tl1cli.cli.findings import findings
 from tl1cli.cli.narrator import Narrator, places, show_plan
 from tl1cli.cli.request import check_request, gather_inputs, plan_jobs
 from tl1cli.cli.solve_options import SolveOptions
 from tl1cli.core import kernels
+from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import UsageError
-from tl1cli.tasks.rows import JSON_KEYS
+from tl1cli.tasks.rows import ONLY_IN_JSON
 from tl1cli.tasks.solve import SolveTask
 
 
@@ -31,68 +35,107 @@ def launch(
 
     `masks`, a file or a folder paired by name, gives each job its `mask`.
     """
-    settings = given.settings
-    if given.scheduler is not None and not given.scheduler.strip():
-        raise UsageError("--scheduler is empty; type --scheduler tcp://HOST:PORT")
-    if not given.scheduler:
-        kernels.serve(settings)  # refuses --backend native where it was not built
+    _check_options(given)
     task = kind(
-        settings=settings,
+        settings=given.settings,
         quality=given.quality,
         max_pixels=given.max_pixels,
+        alpha_is_data=given.alpha_is_data,
         history=given.history is not None,
         **own,
     )
-
     exclude = [given.out, given.reference, masks]
     found = gather_inputs(given.inputs, given.files_from, exclude=exclude)
     jobs = plan_jobs(Layout(given.out, task.tag, given.format), found, given.quality)
-    homes = {job.home for job in jobs}
-    partners = []
-    if given.reference is not None:
-        partners.append(References(given.reference, exclude=homes))
-        jobs = [replace(job, reference=partners[-1].partner_or_fault(job.image)) for job in jobs]
-    if masks is not None:
-        partners.append(References(masks, exclude=homes, role="mask"))
-        jobs = [replace(job, mask=partners[-1].partner_or_fault(job.image)) for job in jobs]
+    jobs, partners = _paired(jobs, reference=given.reference, mask=masks)
     batch = RecordedRun(
-        task, jobs, csv=given.csv, history=given.history, skip_existing=given.skip_existing
+        task,
+        _lots(jobs, task, given.jobs),
+        csv=given.csv,
+        history=given.history,
+        existing="update" if given.update else "skip" if given.skip_existing else "replace",
+        cores=given.jobs,
     )
     check_request(
         inputs=found.images,
         partners=partners,
         option_files=[given.params, given.files_from, *reads],
         jobs=batch.jobs,
-        tables=batch.tables(),
+        tables=[*batch.tables(), *([(given.report, "the report")] if given.report else [])],
         as_json=given.as_json,
     )
-    check_sigma_on_files(
-        settings.sigma, found.images, data_range=settings.data_range, max_pixels=given.max_pixels
-    )
+    sigma, data_range = task.settings.sigma, task.settings.data_range
+    check_sigma_on_files(sigma, found.images, data_range=data_range, max_pixels=task.max_pixels)
     tables = [path for path, _ in batch.tables()]
     if given.dry_run:
         show_plan(batch.jobs, tables, as_json=given.as_json, quiet=given.quiet)
         return
 
-    narrator = Narrator(quiet=given.quiet, json_keys=JSON_KEYS if given.as_json else None)
+    json_keys = [*batch.columns, *ONLY_IN_JSON, "stale"] if given.as_json else None
+    narrator = Narrator(quiet=given.quiet, json_keys=json_keys)
     with narrator.watching(len(batch.waiting())):
-        batch.run(narrator, cores=given.jobs, scheduler=given.scheduler)
-    where = (narrator.outputs(batch.jobs), places("CSV", tables))
-    verb = task.tag.capitalize()
-    narrator.conclude(verb, found.passed_over, _unchanged(narrator), _gain(narrator), *where)
+        batch.run(narrator, runner(narrator, cores=given.jobs, scheduler=given.scheduler))
+    if given.report:
+        _write_report(given.report, batch, task, given)
+    narrator.conclude(
+        task.tag.capitalize(),
+        found.passed_over,
+        *findings(narrator, task, has_report=given.report is not None),
+        narrator.outputs(batch.jobs),
+        places("CSV", tables),
+        places("Report", [given.report] if given.report else []),
+    )
 
 
-def _unchanged(narrator: Narrator) -> str:
-    count = sum(row.get("sigma") == 0 and row.get("mu") is None for row in narrator.rows)
-    images = terminal.counted(count, "image")
-    return f"No noise found in {images}, left unchanged; --sigma overrides that" if count else ""
+def _check_options(given: SolveOptions) -> None:
+    settings = given.settings
+    if given.update and given.skip_existing:
+        raise UsageError("--update replaces outputs and --skip-existing never does; leave one out")
+    if given.report == STDOUT:
+        raise UsageError("the report is a file; try --report report.html")
+    if given.scheduler is not None and not given.scheduler.strip():
+        raise UsageError("--scheduler is empty; type --scheduler tcp://HOST:PORT")
+    if not given.scheduler:
+        kernels.serve(settings)  # refuses --backend native where it was not built
 
 
-def _gain(narrator: Narrator) -> str:
-    means = [
-        f"{name.upper()} {before:{style}} -> {after:{style}}{unit}"
-        for name, style, unit in (("psnr", ".2f", " dB"), ("ssim", ".4f", ""))
-        if (before := narrator.mean(f"{name}_input")) is not None
-        and (after := narrator.mean(name)) is not None
+def _paired(jobs: list[Job], **locations: Path | None) -> tuple[list[Job], list[References]]:
+    """The jobs with their partners, each in the field that is named after its role."""
+    homes = {job.home for job in jobs}
+    partners = [References(at, exclude=homes, role=role) for role, at in locations.items() if at]
+    for each in partners:
+        found: list[Any] = [each.partner_or_fault(job.image) for job in jobs]
+        jobs = [replace(job, **{each.role: one}) for job, one in zip(jobs, found, strict=True)]
+    return jobs, partners
+
+
+def _lots(jobs: Sequence[Job], task: SolveTask, cores: int | None) -> list[Lot]:
+    if not (task.takes_volumes and task.settings.volume):
+        return [Lot([job]) for job in jobs]
+    from tl1cli.batch.volumes import gather_volumes
+
+    return gather_volumes(jobs, max_pixels=task.max_pixels, threads=cores or usable_cpus())
+
+
+def _write_report(path: Path, batch: RecordedRun, task: SolveTask, given: SolveOptions) -> None:
+    from tl1cli.report.run import Entry, write_report
+
+    entries = [
+        Entry(
+            outcome.row,
+            job.image.source,
+            None if outcome.row["status"] == "failed" else job.target or outcome.draft,
+            outcome.warnings,
+        )
+        for job, outcome in batch.finished
     ]
-    return f"Mean {', '.join(means)}" if means else ""
+    with terminal.ProgressBar(1, "report", quiet=given.quiet) as bar:
+        write_report(
+            path,
+            entries,
+            command=task.command,
+            data_range=task.settings.data_range,
+            max_pixels=task.max_pixels,
+            cores=given.jobs,
+            progress=bar.update,
+        )

@@ -10,13 +10,10 @@ from statistics import fmean
 
 import typer
 
-from tl1cli.batch.plan import STDOUT, Job
-from tl1cli.batch.run import Outcome
+from tl1cli.batch.job import STDOUT, Job, Outcome
 from tl1cli.batch.table import Row, json_line
 from tl1cli.cli import terminal
-from tl1cli.cli.terminal import ProgressBar, counted
-
-_REPEATS = 3  # files named for each kind of warning; the rest are counted
+from tl1cli.cli.terminal import REPEATS, ProgressBar, counted
 
 
 class Narrator:
@@ -40,9 +37,9 @@ class Narrator:
             terminal.note(f"Interrupted after {counted(len(self.rows), 'file')}.")
             raise
         for kind, count in self._warned.items():
-            if count > _REPEATS:
+            if count > REPEATS:
                 self.warn(
-                    f"likewise {counted(count - _REPEATS, 'more file')}: {self._example[kind]}"
+                    f"likewise {counted(count - REPEATS, 'more file')}: {self._example[kind]}"
                 )
 
     def progress(self, done: float) -> None:
@@ -63,7 +60,7 @@ class Narrator:
         for kind, message in {_kind(message): message for message in outcome.warnings}.items():
             self._warned[kind] += 1
             self._example[kind] = message
-            if self._warned[kind] <= _REPEATS:
+            if self._warned[kind] <= REPEATS:
                 self.warn(f"{name}: {message}")
         if self._json_keys:
             record = {key: row.get(key) for key in self._json_keys}
@@ -114,13 +111,16 @@ def show_plan(jobs: Sequence[Job], tables: Sequence[Path], *, as_json: bool, qui
     if as_json:
         terminal.emit(b"".join(json_line(_planned(job)) for job in jobs))
     else:
-        terminal.emit_lines(
-            f"{job.image.path} -> {job.output}{' (exists, skipped)' if job.skip else ''}"
-            for job in jobs
-        )
+        terminal.emit_lines(f"{job.image.path} -> {job.output}{_remark(job)}" for job in jobs)
     if not quiet:
         images = counted(sum(not job.skip for job in jobs), "image")
         terminal.note(f"Dry run: {images} would be written. {places('CSV', tables)}".strip())
+
+
+def _remark(job: Job) -> str:
+    remarks = ["exists, skipped"] if job.skip else []
+    remarks += [f"out of date: {job.stale}"] if job.stale else []
+    return f" ({'; '.join(remarks)})" if remarks else ""
 
 
 def _planned(job: Job) -> Row:
@@ -129,6 +129,7 @@ def _planned(job: Job) -> Row:
         "output": str(job.output),
         "status": "skipped" if job.skip else "planned",
         "input": str(job.image.path),
+        "stale": job.stale,
     }
 
 

@@ -34,7 +34,10 @@ Out = Annotated[
 Format = Annotated[
     str | None,
     option(
-        FILES, "Convert to png, tiff, jpeg, webp, bmp, pgm, ppm or npy.", "--format", metavar="NAME"
+        FILES,
+        "Convert to png, tiff, jpeg, webp, bmp, pgm, ppm, npy, nifti, mrc, fits or zarr.",
+        "--format",
+        metavar="NAME",
     ),
 ]
 Quality = Annotated[
@@ -44,6 +47,10 @@ Quality = Annotated[
 DataRange = Annotated[
     float | None,
     option(FILES, "The pixel value of full scale, such as 4095 for 12-bit data.", metavar="X"),
+]
+AlphaIsData = Annotated[
+    bool,
+    option(FILES, "Treat alpha as one more band, such as near infrared.", "--alpha-is-data"),
 ]
 MaxPixels = Annotated[
     int, option(FILES, "Refuse a page with more pixels than this.", metavar="N", min=1)

@@ -4,12 +4,15 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from tl1cli.batch.inputs import STDIO, Found, Input, find_images, parse_list
+from tl1cli.batch.hazards import check_writes
+from tl1cli.batch.inputs import STDIO, Found, Input, find_images, identity, parse_list
+from tl1cli.batch.job import STDOUT, Job
 from tl1cli.batch.nested import check_nested_outputs
 from tl1cli.batch.pairing import References
-from tl1cli.batch.plan import STDOUT, Job, Layout, check_writes
+from tl1cli.batch.plan import Layout
 from tl1cli.batch.text import read_bytes
 from tl1cli.cli import terminal
+from tl1cli.cli.terminal import REPEATS
 from tl1cli.errors import UsageError
 from tl1cli.formats.names import format_of_suffix
 
@@ -32,12 +35,17 @@ def gather_inputs(
         raise UsageError("standard input cannot hold both an image and the --files-from list")
     else:
         listed = parse_list(sys.stdin.buffer.read(), "standard input")
-    return find_images(
+    found = find_images(
         arguments,
         listed=listed,
         stdin=_piped_image() if STDIO in arguments else b"",
         exclude=[Path(folder) for folder in exclude if folder],
     )
+    for warning in found.warnings[:REPEATS]:
+        terminal.warning(warning)
+    if more := found.warnings[REPEATS:]:
+        terminal.warning(f"likewise {terminal.counted(len(more), 'more file')}: {more[-1]}")
+    return found
 
 
 def _piped_image() -> bytes:
@@ -49,6 +57,7 @@ def _piped_image() -> bytes:
 def plan_jobs(layout: Layout, found: Found, quality: int | None) -> list[Job]:
     single_file = len(found.images) == 1 and found.images[0].folder is None
     jobs = layout.jobs(found.images, single_file=single_file)
+    found.others -= {sidecar.source for job in jobs for sidecar in job.related.sidecars}
     if sys.stdout.isatty() and any(job.output == STDOUT for job in jobs):
         raise UsageError("an image is not for the terminal; redirect it, or name a file with -o")
     if quality is not None and not any(job.format in ("jpeg", "webp") for job in jobs):
@@ -74,6 +83,10 @@ def check_request(
     for each in partners:
         reads += [(image.path, f"the {each.role} {image.path}") for image in each.images]
     reads += [(path, f"{path}, which this run reads") for path in option_files if path]
+    for source, target in {(s.source, s.target): 0 for job in jobs for s in job.related.sidecars}:
+        reads.append((source, f"the sidecar {source}"))
+        if target and identity(target) != identity(source):
+            writes.append((target, f"the copy of {source}"))
     check_writes([*writes, *tables, *([(STDOUT, "--json")] if as_json else [])], reads)
     for path, role in tables:  # such as `--csv *.png`, with the CSV's name forgotten
         if format_of_suffix(path.suffix):

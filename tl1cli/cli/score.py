@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from tl1cli.cli import options, terminal
-from tl1cli.cli.options import FILES, SCORES, option
+from tl1cli.cli.options import EVERYDAY, FILES, SCORES, option
 from tl1cli.errors import UsageError
 from tl1cli.formats.names import DEFAULT_MAX_PIXELS
 from tl1cli.settings import Settings
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def score(
     *,
     inputs: options.Inputs = None,
-    reference: Annotated[Path, option(SCORES, "The clean file or folder.", metavar="REF")],
+    reference: Annotated[Path, option(EVERYDAY, "The clean file or folder.", metavar="REF")],
     min_psnr: Annotated[
         float | None, option(SCORES, "Exit with status 1 if a PSNR is lower.", metavar="DB")
     ] = None,
@@ -33,6 +33,7 @@ def score(
         Path | None, option(FILES, "Write the CSV to a file, not to a pipe.", metavar="PATH")
     ] = None,
     data_range: options.DataRange = None,
+    alpha_is_data: options.AlphaIsData = False,
     max_pixels: options.MaxPixels = DEFAULT_MAX_PIXELS,
     jobs: options.Jobs = None,
     files_from: options.FilesFrom = None,
@@ -46,8 +47,8 @@ def score(
       tl1 score out/ --reference clean/ > scores.csv
       tl1 score out/ --reference clean/ --min-psnr 30    a check for CI
     """
+    from tl1cli.batch.job import STDOUT
     from tl1cli.batch.pairing import References
-    from tl1cli.batch.plan import STDOUT
     from tl1cli.batch.run import survey
     from tl1cli.batch.table import csv_bytes, write_csv
     from tl1cli.cli.narrator import Narrator, places
@@ -72,7 +73,13 @@ def score(
         count = terminal.counted(len(unused), "reference")
         terminal.warning(f"no image to score for {count}, such as {unused[0].path}")
 
-    scorer = Scorer(window=ssim, luma=luma, data_range=data_range, max_pixels=max_pixels)
+    scorer = Scorer(
+        window=ssim,
+        luma=luma,
+        data_range=data_range,
+        max_pixels=max_pixels,
+        alpha_is_data=alpha_is_data,
+    )
     task = ScoreTask(scorer, references, min_psnr, min_ssim)
     narrator = Narrator(quiet=quiet, json_keys=COLUMNS if as_json else None)
     try:

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from tl1cli.cli import options, terminal
 from tl1cli.cli.options import BATCH, EVERYDAY, FILES, MODEL, NOISE, SOLVER, option
 from tl1cli.formats.names import DEFAULT_MAX_PIXELS
-from tl1cli.settings import Backend, Boundary, Method, NoiseKind, Settings
+from tl1cli.settings import Backend, Boundary, Effort, Method, NoiseKind, Settings
 
 Command = Callable[..., None]
 
@@ -35,13 +35,38 @@ class SolveOptions(SimpleNamespace):
             EVERYDAY, "tl1 (default), tl1-patch, auto, tv, l1-l2, mcp or log-tv.", metavar="NAME"
         ),
     ] = None
+    effort: Annotated[
+        Effort | None,
+        option(EVERYDAY, "tl1-patch: fast, normal (default) or best.", metavar="LEVEL"),
+    ] = None
+    volume: Annotated[
+        bool | None,
+        option(
+            EVERYDAY,
+            "Work along z or time too: in a stack, or across a folder's slices.",
+            "--volume/--no-volume",
+        ),
+    ] = None
+    report: Annotated[
+        Path | None, option(EVERYDAY, "Write a page that shows the results.", metavar="FILE.html")
+    ] = None
+    update: Annotated[
+        bool, option(EVERYDAY, "Make only the outputs that are missing or out of date.", "--update")
+    ] = False
 
     sigma: Annotated[
         str | None,
         _number(NOISE, "Noise level, as 0.1 or 25/255; estimated if not given.", "--sigma"),
     ] = None
     noise: Annotated[
-        NoiseKind | None, option(NOISE, "auto (default), white or camera.", metavar="KIND")
+        NoiseKind | None,
+        option(NOISE, "auto (default), white, camera, poisson or rician.", metavar="KIND"),
+    ] = None
+    despeckle: Annotated[
+        bool | None,
+        option(
+            NOISE, "First fill hot pixels and salt and pepper; stars look alike.", "--despeckle"
+        ),
     ] = None
 
     reference: Annotated[
@@ -53,6 +78,10 @@ class SolveOptions(SimpleNamespace):
     format: options.Format = None
     quality: options.Quality = None
     data_range: options.DataRange = None
+    spacing: Annotated[
+        str | None, option(FILES, "A volume's voxel size, if not the file's.", metavar="Z,Y,X")
+    ] = None
+    alpha_is_data: options.AlphaIsData = False
     max_pixels: options.MaxPixels = DEFAULT_MAX_PIXELS
 
     jobs: options.Jobs = None
@@ -104,12 +133,11 @@ class SolveOptions(SimpleNamespace):
     @cached_property
     def settings(self) -> Settings:
         """The flags, laid over the parameter file."""
-        from tl1cli.batch.params import parse_sigma, read_params
+        from tl1cli.batch.params import from_text, read_params
 
         names = (field.name for field in fields(Settings))
         flags = {name: value for name in names if (value := getattr(self, name, None)) is not None}
-        if "sigma" in flags:
-            flags["sigma"] = parse_sigma(flags["sigma"])
+        flags = from_text(flags)
         if self.params is None:
             return Settings(**flags)
         settings, dropped = read_params(self.params, flags)

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 # Control characters, line separators, direction overrides, and undecodable bytes of file names.
 _UNSAFE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
+REPEATS = 3  # files named for each kind of warning; the rest are counted
+
 _bar: "tqdm[Any] | None" = None
 
 

@@ -4,25 +4,38 @@ import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from tl1cli.batch.plan import Job
+from tl1cli.batch.job import Job, Outcome
+from tl1cli.batch.outputs import write_draft
 from tl1cli.batch.pool import Share
-from tl1cli.batch.run import Outcome, row_of, write_draft
+from tl1cli.batch.provenance import describe
 from tl1cli.formats import Page, open_image
-from tl1cli.noise.simulate import add_noise
+from tl1cli.noise.simulate import add_noise, check_noise
 from tl1cli.pixels.scale import Scale
 
 
 @dataclass(frozen=True, kw_only=True)
 class AddNoiseTask:
     sigma: float
+    photons: float | None
+    rician: bool
+    impulses: float
     seed: int
     as_float: bool
     quality: int | None
     data_range: float | None
     max_pixels: int
+    alpha_is_data: bool
+
+    def __post_init__(self) -> None:
+        check_noise(self.sigma, **self._kinds)
+
+    @property
+    def _kinds(self) -> dict[str, Any]:
+        return {"photons": self.photons, "rician": self.rician, "impulses": self.impulses}
 
     def __call__(self, job: Job, share: Share) -> Outcome:
         with open_image(job.image.readable(), max_pixels=self.max_pixels) as file:
@@ -32,14 +45,16 @@ class AddNoiseTask:
                 return self._add_to_page(page, seed_for(self.seed, job.image.name, index))
 
             pages = (noisy(index, page) for index, page in enumerate(file.pages()))
-            draft, losses = write_draft(job, pages, file, self.quality)
-        return Outcome(row_of(job, "ok"), losses, draft)
+            chosen = {"sigma": self.sigma, "seed": self.seed, **self._kinds}
+            history = describe("add-noise", {name: value or None for name, value in chosen.items()})
+            return write_draft(job, pages, file, quality=self.quality, history=history)
 
     def _add_to_page(self, page: Page, seed: Sequence[int]) -> Page:
+        page = page.with_alpha_as_data() if self.alpha_is_data else page
         clean, full_scale = page.pixels, self.data_range or page.full_scale
         if self.as_float:
             clean, full_scale = Scale.of(clean, full_scale).to_unit(clean, np.float32), None
-        noisy = add_noise(clean, self.sigma, seed=seed, data_range=full_scale)
+        noisy = add_noise(clean, self.sigma, seed=seed, data_range=full_scale, **self._kinds)
         if (visible := page.visible) is not None:  # "no data" must stay "no data"
             noisy[~visible] = clean[~visible]
         return replace(page, data_range=self.data_range).with_pixels(noisy)

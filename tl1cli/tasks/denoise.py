@@ -1,17 +1,40 @@
 """What `tl1 denoise` does to one file."""
 
-from tl1cli.batch.pages import channel_axis
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+
+from tl1cli.batch.job import Job
+from tl1cli.batch.pages import channel_axis, map_pages
 from tl1cli.batch.pool import Share
-from tl1cli.formats import Page
-from tl1cli.methods import pipeline
+from tl1cli.formats import ImageFile, Page
+from tl1cli.methods import choice, pipeline
+from tl1cli.methods.picture import Picture
+from tl1cli.methods.pipeline import Recipes
 from tl1cli.tasks.solve import Solved, SolveTask
+
+# A stack's recipe comes from this many of its pages, or from fewer if they hold this many samples.
+_MEASURED_PAGES, _MEASURED_SAMPLES = 8, 1 << 25
 
 
 class DenoiseTask(SolveTask):
     command = "denoise"
     tag = "denoised"
 
-    def solve_page(self, page: Page, share: Share) -> Solved:
+    def solve_pages(self, file: ImageFile, job: Job, share: Share) -> Iterable[Solved]:
+        """The pages of one channel share their noise model and parameters, lest they flicker."""
+        recipes: dict[int, dict[Hashable, Recipes]] = {}
+        for pages in (pages for series in file.series for pages in series.channels()):
+            if len(pages) > 1 and choice.needs_noise(self.settings):
+                recipes |= dict.fromkeys(pages, self._recipes_by_kind(file, pages))
+
+        def solve(index: int, page: Page, share: Share) -> Solved:
+            return self.solve_page(page, share, recipes.get(index, {}).get(_kind(page)))
+
+        return map_pages(solve, file, share)
+
+    def solve_page(self, page: Page, share: Share, shared: Recipes | None = None) -> Solved:
         solution = pipeline.run(
             page.pixels,
             self.settings_for(page),
@@ -21,5 +44,26 @@ class DenoiseTask(SolveTask):
             threads=share.threads,
             history=self.history,
             progress=share.progress,
+            shared=shared,
         )
         return page.with_pixels(solution.image), solution
+
+    def _recipes_by_kind(self, file: ImageFile, indices: Sequence[int]) -> dict[Hashable, Recipes]:
+        size = file.page(indices[0]).pixels.size
+        count = min(len(indices), _MEASURED_PAGES, _MEASURED_SAMPLES // size + 1)
+        alike = defaultdict(list)
+        for place in (np.arange(count) + 0.5) * len(indices) / count:
+            page = file.page(indices[int(place)])
+            alike[_kind(page)].append(page)
+        return {
+            kind: pipeline.prepare(list(map(_picture, pages)), self.settings_for(pages[0]))
+            for kind, pages in alike.items()
+        }
+
+
+def _kind(page: Page) -> Hashable:
+    return page.pixels.shape, page.pixels.dtype, page.colour, page.full_scale
+
+
+def _picture(page: Page) -> Picture:
+    return Picture.of(page.pixels, channel_axis(page), page.colour == "rgb", page.visible)

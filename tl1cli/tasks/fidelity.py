@@ -1,6 +1,7 @@
 """PSNR and SSIM of one file against another, as they are displayed."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -16,6 +17,7 @@ from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page, open_image
 from tl1cli.pixels.scale import Scale
 
 _DIGITS = 6
+_BEYOND_UNIT = 5  # further than unclipped noise takes a float of the 0 to 1 scale
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,12 @@ class Scores:
     psnr: float
     ssim: float | None
     why_no_ssim: str | None = None
+    doubts: Sequence[str] = ()
+    """What is amiss in the files, or with their scale."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.doubts, *filter(None, [self.why_no_ssim])]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +41,7 @@ class Scorer:
     luma: bool = False
     data_range: float | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS
+    alpha_is_data: bool = False
 
     def __call__(self, source: Path | bytes, reference: Input) -> Scores:
         """Pages count by their size: PSNR is that of the pooled squared error, SSIM the mean."""
@@ -41,7 +50,7 @@ class Scorer:
                 raise ImageError(
                     f"it has {ours.page_count} page(s), but {reference.path} has {other.page_count}"
                 )
-            sizes, scores = [], []
+            sizes, scores, misfit = [], [], None
             truths = other.pages()
             for page in ours.pages():
                 try:
@@ -49,13 +58,24 @@ class Scorer:
                 except ImageError as error:
                     raise _about(reference, error) from None
                 sizes.append(page.pixels.size)
-                scores.append(self._score_page(page.displayed(), truth.displayed(), reference))
+                page, truth = self._compared(page), self._compared(truth)
+                scores.append(self._score_page(page, truth, reference))
+                if self.data_range is None:
+                    misfit = misfit or _misfit(truth) or _misfit(page)
+            doubts = [
+                *ours.warnings,
+                *(f"its reference {reference.path}: {warning}" for warning in other.warnings),
+                *filter(None, [misfit]),
+            ]
         squared_error = np.average([10 ** (-page.psnr / 10) for page in scores], weights=sizes)
         psnr = round(-10 * math.log10(squared_error), _DIGITS) if squared_error else math.inf
         if reasons := [page.why_no_ssim for page in scores if page.ssim is None]:
-            return Scores(psnr, None, reasons[0])
+            return Scores(psnr, None, reasons[0], doubts)
         ssim = np.average([page.ssim or 0.0 for page in scores], weights=sizes)
-        return Scores(psnr, round(float(ssim), _DIGITS))
+        return Scores(psnr, round(float(ssim), _DIGITS), None, doubts)
+
+    def _compared(self, page: Page) -> Page:
+        return page.displayed().with_alpha_as_data() if self.alpha_is_data else page.displayed()
 
     def _open(self, reference: Input) -> ImageFile:
         source = reference.readable()
@@ -87,6 +107,22 @@ class Scorer:
             return Scores(psnr, metrics.ssim(*arrays, window=self.window, **options))
         except ImageError as error:
             return Scores(psnr, None, f"no SSIM: {error}")
+
+
+def _misfit(page: Page) -> str | None:
+    """A warning if the full scale that the sample type implies is plainly not the data's."""
+    dtype = page.pixels.dtype
+    if page.full_scale or (dtype.kind != "f" and dtype.itemsize <= 2):
+        return None
+    values = page.pixels if page.visible is None else page.pixels[page.visible]
+    peak = float(values.max(initial=0, where=np.isfinite(values)))
+    span = page.scale.span
+    if peak > _BEYOND_UNIT if dtype.kind == "f" else 0 < peak < span / 2**12:
+        return (
+            f"the scores take full scale as {span:g}, but the values reach {peak:g}; "
+            "give the true full scale with --data-range"
+        )
+    return None
 
 
 def _without(hidden: NDArray[np.bool_], pixels: NDArray[Any], span: float | None) -> NDArray[Any]:

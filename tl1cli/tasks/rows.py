@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 
 from tl1cli.batch.table import Columns, Row
-from tl1cli.methods.solution import Solution
+from tl1cli.methods.solution import Solution, merged
+from tl1cli.noise.measure import NO_NOISE
 
 COLUMNS: Columns = {
     **dict.fromkeys(("file", "output", "status", "method"), str),
@@ -12,14 +13,23 @@ COLUMNS: Columns = {
     **dict.fromkeys(("outer_iterations", "inner_iterations"), int),
     "converged": bool,
     **dict.fromkeys(("seconds", "psnr_input", "ssim_input", "psnr", "ssim"), float),
-    "error": str,
+    **dict.fromkeys(("error", "noise", "unchanged", "doubts", "suggestion"), str),
+    "impulses": int,
+    "coupling": float,
 }
-JSON_KEYS = (*COLUMNS, "backend", "noise", "alpha", "gamma", "curvature", "pages")
+ONLY_IN_JSON: Columns = {
+    "backend": str,
+    **dict.fromkeys(("alpha", "gamma", "curvature"), float),
+    "pages": int,
+}
 HISTORY_COLUMNS = (
     *("file", "page", "channel", "iteration", "inner_iterations"),
     *("objective", "change", "residual"),
 )
-_PARAMETERS = ("sigma", "a", "mu", "alpha", "gamma", "curvature", "eta", "beta")
+
+
+def found_no_noise(row: Row) -> bool:
+    return row.get("unchanged") == NO_NOISE
 
 
 def history(label: str, pages: Sequence[Solution]) -> list[Row]:
@@ -31,16 +41,13 @@ def history(label: str, pages: Sequence[Solution]) -> list[Row]:
 
 
 def summary(pages: Sequence[Solution]) -> Row:
-    """One row for all pages, by the rule that `Solution` has for channels."""
-    first = next((page for page in pages if page.mu is not None), pages[0])
-    values = {name: getattr(first, name) for name in _PARAMETERS}
+    """One row for all pages. Its types are Python's own, as JSON needs them."""
+    whole = merged(pages)
     return {
-        **{name: None if value is None else float(value) for name, value in values.items()},
-        "method": first.method,
-        "backend": first.backend,
-        "noise": first.noise,
+        **{
+            name: None if (value := getattr(whole, name)) is None else kind(value)
+            for name, kind in {**COLUMNS, **ONLY_IN_JSON}.items()
+            if hasattr(whole, name)
+        },
         "pages": len(pages),
-        "outer_iterations": int(max(page.outer_iterations for page in pages)),
-        "inner_iterations": int(max(page.inner_iterations for page in pages)),
-        "converged": all(page.converged for page in pages),
     }

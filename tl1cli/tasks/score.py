@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from tl1cli.batch.inputs import Input
+from tl1cli.batch.job import Outcome
 from tl1cli.batch.pairing import References
 from tl1cli.batch.pool import Failure, Share, attempt
-from tl1cli.batch.run import Outcome
 from tl1cli.batch.table import Row
 from tl1cli.tasks.fidelity import Scorer, Scores
 
@@ -28,8 +28,8 @@ class ScoreTask:
             return Outcome(row | {"error": result.reason})
         row |= {"psnr": result.psnr, "ssim": result.ssim}
         if misses := self._misses(result):
-            return Outcome(row | {"error": "; ".join(misses)})
-        return Outcome(row | {"status": "ok"}, [result.why_no_ssim] if result.why_no_ssim else [])
+            return Outcome(row | {"error": "; ".join(misses)}, result.doubts)
+        return Outcome(row | {"status": "ok"}, result.warnings)
 
     def _misses(self, scores: Scores) -> list[str]:
         misses = []

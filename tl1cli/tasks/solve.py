@@ -2,24 +2,29 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
 import numpy as np
 
+from tl1cli.batch.job import Job, Lot, Outcome
+from tl1cli.batch.outputs import write_draft
 from tl1cli.batch.pages import map_pages
-from tl1cli.batch.plan import Job
-from tl1cli.batch.pool import Share, explain
-from tl1cli.batch.run import Outcome, row_of, write_draft
+from tl1cli.batch.params import chosen_settings
+from tl1cli.batch.pool import Progress, Share, explain
+from tl1cli.batch.provenance import describe
+from tl1cli.batch.run import Runner, or_failed
 from tl1cli.batch.table import Columns
 from tl1cli.errors import ImageError
-from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page, open_image
+from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page
 from tl1cli.methods.solution import Solution
 from tl1cli.settings import Settings
 from tl1cli.tasks import rows
 from tl1cli.tasks.fidelity import Scorer
+from tl1cli.tasks.reading import Reader
 
 Solved = tuple[Page, Solution]
 
@@ -32,12 +37,15 @@ class SolveTask(ABC):
     tag: ClassVar[str]
     """As in photo.denoised.png, and "Denoised 3 images"."""
     scores_input: ClassVar[bool] = True
+    takes_volumes: ClassVar[bool] = False
+    """Whether --volume makes one stack, for `solve_pages`, of a folder's single-page files."""
     columns: ClassVar[Columns] = rows.COLUMNS
     history_columns: ClassVar[tuple[str, ...]] = rows.HISTORY_COLUMNS
 
     settings: Settings
     quality: int | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS
+    alpha_is_data: bool = False
     history: bool = False
 
     @abstractmethod
@@ -51,38 +59,78 @@ class SolveTask(ABC):
         """What else decides the output, by the names of its options, and free of paths."""
         return {}
 
+    def splits(self, job: Job) -> bool:
+        return False
+
+    def in_parts(
+        self, job: Job, run: Runner, progress: Progress, warn: Callable[[str], None]
+    ) -> Outcome:
+        raise NotImplementedError
+
+    @property
+    def description(self) -> str:
+        output = {"quality": self.quality, "alpha_is_data": self.alpha_is_data or None}
+        return describe(self.command, chosen_settings(self.settings) | output | self.own_settings())
+
     def settings_for(self, page: Page) -> Settings:
         return replace(self.settings, data_range=self.settings.data_range or page.full_scale)
 
-    def __call__(self, job: Job, share: Share) -> Outcome:
-        if job.skip and job.target is not None:  # only its scores are missing
-            return self._scored(job, Outcome(row_of(job, "skipped")), job.target)
+    def __call__(self, lot: Lot, share: Share) -> list[Outcome]:
+        job = lot.jobs[0]
+        if lot.series is None and job.skip and job.target is not None:
+            return [self.scored(job, Outcome(job.row("skipped")), job.target)]
         start = time.perf_counter()
+        reader = Reader(self.max_pixels, self.alpha_is_data)
+        if lot.series is None:
+            with reader.open(job.image) as file:
+                solved = self.solve_pages(reader.to_solve(file), job, share)
+                outcomes = [self._written(job, solved, file, reader)]
+        else:
+            volume = reader.volume([job.image for job in lot.jobs], lot.series)
+            outcomes = list(self._slices(lot, self.solve_pages(volume, job, share), reader))
+        seconds = round((time.perf_counter() - start) / len(outcomes), 4)
+        return [
+            self.scored(
+                job, replace(outcome, row=outcome.row | {"seconds": seconds}), outcome.draft
+            )
+            for job, outcome in zip(lot.due, outcomes, strict=True)
+        ]
+
+    def _slices(self, lot: Lot, solved: Iterable[Solved], reader: Reader) -> Iterator[Outcome]:
+        for job, result in zip(lot.jobs, solved, strict=True):
+            if not job.skip:
+                with reader.open(job.image) as file:
+                    yield or_failed(job, partial(self._written, job, [result], file, reader))
+
+    def _written(
+        self, job: Job, solved: Iterable[Solved], file: ImageFile, reader: Reader
+    ) -> Outcome:
         solutions: list[Solution] = []
-        with open_image(job.image.readable(), max_pixels=self.max_pixels) as file:
-            pages = self._pages_of(self.solve_pages(file, job, share), solutions)
-            draft, losses = write_draft(job, pages, file, self.quality)
-        seconds = round(time.perf_counter() - start, 4)
+
+        def pages() -> Iterator[Page]:
+            for page, solution in solved:
+                solutions.append(replace(solution, image=np.empty(0)))
+                yield page if page.retyped else replace(page, data_range=self.settings.data_range)
+
+        outcome = write_draft(job, pages(), file, quality=self.quality, history=self.description)
         warnings = dict.fromkeys(warning for page in solutions for warning in page.warnings)
-        outcome = Outcome(
-            row={**row_of(job, "ok"), **rows.summary(solutions), "seconds": seconds},
-            warnings=[*warnings, *losses],
-            draft=draft,
+        is_stack = any(series.stack_axis for series in file.series)
+        return replace(
+            outcome,
+            row=outcome.row | rows.summary(solutions) | {"is_stack": is_stack},
+            warnings=[*warnings, *reader.warnings, *outcome.warnings],
             history=rows.history(job.image.label, solutions),
         )
-        return self._scored(job, outcome, draft)
 
-    def _pages_of(self, solved: Iterable[Solved], solutions: list[Solution]) -> Iterator[Page]:
-        """Yields the pages, and adds their records, without the pixels, to `solutions`."""
-        for page, solution in solved:
-            solutions.append(replace(solution, image=np.empty(0)))
-            yield page if page.retyped else replace(page, data_range=self.settings.data_range)
-
-    def _scored(self, job: Job, outcome: Outcome, written: Path | bytes) -> Outcome:
+    def scored(self, job: Job, outcome: Outcome, written: Path | bytes | None) -> Outcome:
         """Adds the scores of the file as written. A bad reference does not cost the image."""
-        if job.reference is None:
+        if job.reference is None or written is None:
             return outcome
-        scorer = Scorer(data_range=self.settings.data_range, max_pixels=self.max_pixels)
+        scorer = Scorer(
+            data_range=self.settings.data_range,
+            max_pixels=self.max_pixels,
+            alpha_is_data=self.alpha_is_data,
+        )
         row = dict(outcome.row)
         try:
             after = scorer(written, job.reference)
@@ -90,7 +138,10 @@ class SolveTask(ABC):
             if self.scores_input:
                 before = scorer(job.image.readable(), job.reference)
                 row |= {"psnr_input": before.psnr, "ssim_input": before.ssim}
-            problem = after.why_no_ssim
+            problems = after.warnings
         except (ImageError, OSError, MemoryError) as error:
-            row["error"] = problem = f"not scored: {explain(error)}"
-        return replace(outcome, row=row, warnings=[*outcome.warnings, *filter(None, [problem])])
+            problems = [f"not scored: {explain(error)}"]
+            row["error"] = problems[0]
+        return replace(
+            outcome, row=row, warnings=list(dict.fromkeys([*outcome.warnings, *problems]))
+        )

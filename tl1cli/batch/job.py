@@ -1,0 +1,86 @@
+"""One input and what is to become of it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from tl1cli.batch.inputs import STDIO, Input
+from tl1cli.batch.owner import this_process
+from tl1cli.batch.table import Row
+from tl1cli.formats import Series
+from tl1cli.formats.related import Related
+
+STDOUT = Path(STDIO)
+
+
+@dataclass(frozen=True)
+class Job:
+    image: Input
+    output: Path
+    """As the user would type it, or STDOUT."""
+    target: Path | None
+    """The output's absolute path. None for a stream, which only the parent process can write."""
+    format: str
+    home: Path
+    """What to call the place of the output: the top of its tree, or else the file itself."""
+    suffix: str = ""
+    """The extension that the content must suit."""
+    related: Related = field(default_factory=Related)
+    reference: Input | None = None
+    mask: Input | None = None
+    """A second image that decides the output, as the pixels to fill do."""
+    skip: bool = False
+    stale: str | None = None
+    """Why the output that exists is not what this job would write."""
+    rescore: bool = False
+    """Whether it is skipped, but needs a worker for its scores."""
+    owner: str = field(default_factory=this_process)
+
+    @property
+    def is_store(self) -> bool:
+        return self.format == "zarr"
+
+    @property
+    def has_own_home(self) -> bool:
+        return self.home == self.output
+
+    @property
+    def metrics(self) -> Path | None:
+        """The CSV that gets this job's row unless --csv names another."""
+        if self.target is None:
+            return None
+        if self.has_own_home:
+            return self.output.with_name(f"{self.output.name}.metrics.csv")
+        return self.home / "metrics.csv"
+
+    def row(self, status: str) -> Row:
+        return {"file": self.image.label, "output": str(self.output), "status": status}
+
+
+class Lot(NamedTuple):
+    """What a worker is handed: one job, or those whose files are the pages of `series`."""
+
+    jobs: Sequence[Job]
+    series: Series | None = None
+
+    @property
+    def due(self) -> Sequence[Job]:
+        """The jobs that get an outcome. A volume reads the files that it skips, and no more."""
+        return [job for job in self.jobs if not job.skip] if self.series else self.jobs
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one input."""
+
+    row: Row
+    warnings: Sequence[str] = ()
+    draft: Path | bytes | None = None
+    """The finished image: a hidden file that awaits its name, or the bytes for a stream."""
+    sidecars: Mapping[Path, bytes] = field(default_factory=dict, repr=False)
+    history: Sequence[Row] = field(default=(), repr=False)
+
+
+def failed(job: Job, reason: str) -> Outcome:
+    return Outcome({**job.row("failed"), "output": None, "error": reason})

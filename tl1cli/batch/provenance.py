@@ -1,0 +1,75 @@
+"""What made each output, so that a later run can tell whether it is still the one asked for.
+
+Files count by their content: a copy or a fresh checkout changes their times, and nothing else.
+"""
+
+import hashlib
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+
+from tl1cli.batch.inputs import Input
+from tl1cli.batch.job import Job, Lot
+from tl1cli.batch.table import Cell, Columns, Row
+from tl1cli.errors import ImageError
+from tl1cli.formats import store_files
+
+COLUMNS: Columns = dict.fromkeys(
+    ("settings", "input_hash", "reference_hash", "output_hash"), str
+)
+SETTINGS, INPUT, OUTPUT = "other settings", "input changed", "output changed"
+
+
+def describe(command: str, options: Mapping[str, object]) -> str:
+    """One line, such as "denoise method=tl1 strength=3.0". Users' CSVs hold it: keep it stable."""
+
+    def text(value: object) -> str:
+        return ",".join(map(str, value)) if isinstance(value, tuple) else str(value).lower()
+
+    given = sorted((name, value) for name, value in options.items() if value is not None)
+    return " ".join([command, *(f"{name}={text(value)}" for name, value in given)])
+
+
+def content_hash(*sources: Input | Path | bytes) -> str | None:
+    """None if one of them cannot be read. The prefix stops a spreadsheet from seeing a number."""
+    try:
+        parts = [part for source in sources for part in _digests(source)]
+    except (ImageError, OSError):
+        return None
+    whole = parts[0] if len(parts) == 1 else hashlib.sha256(b"".join(parts)).digest()
+    return f"sha256:{whole.hex()[:16]}"
+
+
+def _digests(source: Input | Path | bytes) -> Iterable[bytes]:
+    if isinstance(source, Input):
+        source = source.readable()
+    if isinstance(source, bytes):
+        yield hashlib.sha256(source).digest()
+    elif source.is_dir():
+        for member in store_files(source):
+            yield os.fsencode(member.relative_to(source).as_posix())
+            yield from _digests(member)
+    elif source.is_file():
+        with source.open("rb") as stream:
+            yield hashlib.file_digest(stream, "sha256").digest()
+    else:  # a device may never end
+        raise FileNotFoundError(source)
+
+
+def input_hash(lot: Lot) -> str | None:
+    """Of all that the lot's outputs are made from. Each slice depends on the whole volume."""
+    sources: list[Input | Path] = []
+    for job in lot.jobs:
+        sources += [job.image, *([job.mask] if job.mask else [])]
+        sources += [sidecar.source for sidecar in job.related.sidecars]
+    return content_hash(*sources)
+
+
+def staleness(job: Job, earlier: Row, settings: str, inputs: Cell) -> str | None:
+    """How the output of `job` differs from its record, `earlier`, and from what is asked now."""
+    differs = {
+        SETTINGS: earlier["settings"] != settings,
+        INPUT: earlier["input_hash"] != inputs,
+        OUTPUT: earlier["output_hash"] != content_hash(job.output),
+    }
+    return ", ".join(reason for reason, holds in differs.items() if holds) or None

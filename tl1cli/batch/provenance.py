@@ -14,9 +14,7 @@ from tl1cli.batch.table import Cell, Columns, Row
 from tl1cli.errors import ImageError
 from tl1cli.formats import store_files
 
-COLUMNS: Columns = dict.fromkeys(
-    ("settings", "input_hash", "reference_hash", "output_hash"), str
-)
+COLUMNS: Columns = dict.fromkeys(("settings", "input_hash", "reference_hash", "output_hash"), str)
 SETTINGS, INPUT, OUTPUT = "other settings", "input changed", "output changed"
 
 

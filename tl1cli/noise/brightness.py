@@ -25,7 +25,8 @@ _BLOCKS = 4000
 _BINS = 12  # by rank, and as many by value
 _MIDDLE = (ORDER >= 3) & ~HIGH  # a picture's detail, without its shading
 _HALF_BANDS = [band & (parity == ORDER % 2) for band in (_MIDDLE, HIGH) for parity in (0, 1)]
-_LEAK = 1.3  # times the excess of structure over grain: how far texture may have raised the grain
+_LEAK = 1.5  # times the excess of structure over grain: how far texture may have raised the grain
+_CHANCE = 0.2  # the relative variance of half a band's power, with room for skewed noise
 _MODEL_ERROR = 0.05
 _POWERS = np.array([1, 0.5, 1.4, 1.8])
 _OTHER_POWER_COST = 4  # photon noise has the power 1
@@ -72,6 +73,8 @@ class Law(NamedTuple):
     darkest: float
     evidence: float
     """How much better it fits than one level does, in units of chi-square."""
+    is_count: bool = False
+    """Whether the values are plain photon counts, so that the law holds all the way to zero."""
 
 
 def measure_profile(channel: Floats, low: float, high: float, tilt: float) -> Profile | None:
@@ -105,12 +108,12 @@ def measure_profile(channel: Floats, low: float, high: float, tilt: float) -> Pr
     variance = average(np.minimum(grain, 6 * typical[bins]))  # hot pixels are white too
     overlap = max(SIDE / stride, 1) ** 1.5
     count = np.maximum(total(weights) ** 2 / total(weights**2) / overlap, 1)
-    excess = np.exp(average(np.log(ratio))) - 1
+    excess = np.exp(average(np.log(ratio))) - 1 - np.sqrt(_CHANCE / count)
     return Profile(
         average(brightness),
         variance,
         np.maximum(average(variance_left(black)), 0.02),
-        np.sqrt(_MODEL_ERROR**2 + 0.2 / count),
+        np.sqrt(_MODEL_ERROR**2 + _CHANCE / count),
         _LEAK * np.maximum(excess, 0),
     )
 
@@ -139,7 +142,7 @@ def fit_law(profile: Profile, counts: tuple[float, float]) -> Law:
     if darkest > zero:
         cost = profile.cost(np.log(profile.variance / step / (profile.brightness - zero)))
         if cost < costs.min() + _FIT_COST:
-            return Law(step, zero, 1, darkest, float(even.min() - cost) + 2 * _FIT_COST)
+            return Law(step, zero, 1, zero + step / 20, float(even.min() - cost) + 2 * _FIT_COST, True)
     return Law(
         float(factors[power, depth]),
         darkest - span * float(_DEPTHS[depth]),

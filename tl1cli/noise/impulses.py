@@ -14,7 +14,7 @@ from tl1cli.core.penalties import Floats
 HALO = 12
 _RING = np.array([(0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1)])
 _SQUARE = np.indices((7, 7)).reshape(2, -1).T - 3
-_OUTLYING, _PLAINLY_OUTLYING = 4.0, 8.0  # in local noise levels
+_SALTY, _OUTLYING, _PLAINLY_OUTLYING = 3.0, 4.5, 9.0  # in local noise levels
 _FEWEST = 8
 
 Places = tuple[NDArray[np.intp], ...]
@@ -49,9 +49,10 @@ def fill_impulses(image: Floats, salts: list[Salt], quantum: float) -> NDArray[n
         found |= _small_clusters(image == salt.value, 4 + 150 * salt.share)
     original = image.copy()
     _fill(image, np.nonzero(found))
+    levels = _PLAINLY_OUTLYING if salts else _OUTLYING
     for _ in range(2):  # dense impulses hide each other
         roughness = _roughness(image)
-        found[_outliers(image, roughness, _OUTLYING, max(_typical(roughness), quantum))] = True
+        found[_outliers(image, roughness, levels, max(_typical(roughness), quantum))] = True
         _fill(image, np.nonzero(found))
     # In a saturated or black area, the value of salt is just the picture's own.
     found &= np.abs(image - original) > 2 * _typical(roughness)
@@ -97,10 +98,13 @@ def _outliers(image: Floats, roughness: Floats, levels: float, least: float) -> 
     excess = np.maximum(value - ring[:, -2], ring[:, 1] - value)
     far = excess > levels * least
     places = rows[far], columns[far]
-    # Texture, and the photon noise of a bright area, raise the level locally.
-    local = np.sort(np.abs(_around(roughness, places, _SQUARE)))[:, 2 * len(_SQUARE) // 3]
-    stands_out = excess[far] > levels * local
+    stands_out = excess[far] > levels * _local_level(roughness, places)
     return places[0][stands_out], places[1][stands_out]
+
+
+def _local_level(roughness: Floats, places: Places) -> Floats:
+    """Texture, and the photon noise of a bright area, raise the level locally."""
+    return np.sort(np.abs(_around(roughness, places, _SQUARE)))[:, 2 * len(_SQUARE) // 3]
 
 
 def _salts(image: Floats, roughness: Floats) -> list[Salt]:
@@ -114,8 +118,10 @@ def _salts(image: Floats, roughness: Floats) -> list[Salt]:
         values, counts = np.unique(image[places], return_counts=True)
         if counts.max(initial=0) >= max(_FEWEST, counts.sum() / 2):
             value = values[counts.argmax()]
-            alike = (_around(image, places, _RING) == value).sum(axis=1)
-            if np.mean(alike[image[places] == value] == 0) > 0.3:
+            grains = tuple(place[image[places] == value] for place in places)
+            is_alone = (_around(image, grains, _RING) != value).all(axis=1)
+            stands_out = np.abs(roughness[grains]) > _SALTY * _local_level(roughness, grains)
+            if np.mean(is_alone & stands_out) > 0.2:
                 salts.append(Salt(float(value), _lone_share(image == value)))
     return salts
 

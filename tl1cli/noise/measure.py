@@ -25,8 +25,9 @@ FEW_LEVELS = "too few grey levels to tell noise from drawing"
 
 # Correlated noise leaves next to no block that looks white.
 _PLAINLY_WHITE = 0.02
+_ALL_FLAT = 0.25  # the support of pure noise
 _FLAT_SHARE = 0.1
-_LEAST_EVIDENCE, _CERTAIN_EVIDENCE = 6, 130
+_LEAST_EVIDENCE, _CERTAIN_EVIDENCE = 5, 130
 _COMPRESSION_SLACK = 1.4
 _MOST_TILT = 2.0
 
@@ -130,13 +131,14 @@ def _growing(scene: Scene, even: NoiseModel, *, forced: bool) -> NoiseModel | No
         level = model.sigma * math.sqrt(min(tilt, _MOST_TILT))
         levels = tuple(level * (each / shape.sigma if shape.sigma else 1) for each in shape.levels)
         model = replace(model, levels=levels, support=shape.support)
-    # Texture passes for noise the more easily, the fainter and the less white that noise is.
-    needed = min(tilt * scene.sample.spread / model.sigma, _CERTAIN_EVIDENCE * max(tilt / 3, 1))
-    return (
-        model
-        if evidence > needed and model.sigma > scene.resolution * scene.sample.spread
-        else None
-    )
+    if model.sigma <= scene.resolution * scene.sample.spread:
+        return None
+    # Texture passes for noise the more easily, the fainter and the less white that noise is, and
+    # the less of the image is flat. A correlated noise's highest frequencies say little about it.
+    faintness = 1 if plainest.is_count else scene.sample.spread / model.sigma
+    doubt = math.inf if even.spectrum is not None else faintness * (1 - model.support / _ALL_FLAT)
+    needed = min(tilt * max(doubt, _LEAST_EVIDENCE), _CERTAIN_EVIDENCE * max(tilt / 3, 1))
+    return model if evidence > needed else None
 
 
 def _rician(scene: Scene, sigma: float | None) -> NoiseModel:

@@ -18,7 +18,7 @@ from tl1cli.pixels.sample import Sample
 
 _ANSCOMBE_SHIFT = 3 / 8  # photons
 _REACH, _WIDE_REACH = 5, 14  # of the local means that the losses are measured in
-_CHANCE = 2.0  # standard errors
+_CHANCE = 2.5  # standard errors
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class _Curve:
 
         # Bright pixels lose the most. A loss that stands out from chance goes back where it
         # was, and the rest over an area so wide that its noise averages out.
-        weight = slope * slope
+        weight = self.variance(plain) / self.least**2 + 0.02 * self.photon
         usual, lost = local_mean(weight, _REACH), local_mean(removed, _REACH)
         chance = usual * (_CHANCE * level / (1.5 * (2 * _REACH + 1))) ** 2
         belief = 1 - np.square(chance / np.maximum(lost * lost, chance))

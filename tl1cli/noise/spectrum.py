@@ -12,6 +12,7 @@ _MOST_BLOCKS = 12_000
 _FLATTEST_SHARE = 0.02
 _FEWEST_BLOCKS = 64  # that a level is averaged over, if the image has as many
 _NO_NOISE = 1e-6  # of the image's spread: the result must be positive
+_MARGIN_POWER = 1.5
 _MIDDLE = (ORDER >= 3) & (ORDER <= 6)
 
 
@@ -52,7 +53,7 @@ def with_margin(spectrum: Floats) -> NDArray[np.float32]:
     A camera's noise is also stronger outside the flattest blocks, where compression has spared it.
     """
     margin = max(float(spectrum[0, 0] / np.sqrt(np.mean(spectrum[0] ** 2))), 1)
-    raised = margin * spectrum
-    raised[:, 0] *= margin  # blotches wider than a block all land here
+    raised = margin**_MARGIN_POWER * spectrum
+    raised[:, 0] *= math.sqrt(margin)  # blotches wider than a block all land here
     raised[1:] = margin * np.maximum(raised[1:], raised[0])  # compression hides chroma's noise
     return raised.astype(np.float32).reshape(-1, SIDE, SIDE)

@@ -1,6 +1,7 @@
 """What the benchmark scripts share: data, noise, timing and tables."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -21,12 +22,17 @@ def read(path: Path) -> np.ndarray:
     return pixels / np.iinfo(pixels.dtype).max
 
 
-def data_set(name: str) -> dict[str, np.ndarray]:
-    """The images of a folder under TL1_TEST_DATA, by name. Empty, with a note, if it is missing."""
-    root = os.environ.get("TL1_TEST_DATA")
-    paths = sorted((Path(root) / name).glob("*")) if root else []
-    if not paths:
+def data_folder(name: str) -> Path:
+    """A folder under TL1_TEST_DATA. If it is missing, a note says so and it lists no files."""
+    folder = Path(os.environ.get("TL1_TEST_DATA") or os.devnull) / name
+    if not folder.is_dir():
         print(f"Skipping {name}: not found under TL1_TEST_DATA.")
+    return folder
+
+
+def data_set(name: str) -> dict[str, np.ndarray]:
+    """The images of a folder under TL1_TEST_DATA, by name."""
+    paths = sorted(data_folder(name).glob("*"))
     return {path.stem: read(path) for path in paths if path.suffix.lower() in (".png", ".jpg")}
 
 
@@ -52,6 +58,16 @@ def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None
     for row in rows:
         table.add_row(*(escape(str(cell)) for cell in row))
     Console(width=200).print(table)
+
+
+def run_parts(*parts: Callable[[], Iterable[Iterable[object]]]) -> None:
+    """Runs the parts that the command line names, or all. Each yields rows that end in a verdict."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"No part {', '.join(sorted(unknown))}; choose from {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        if rows := list(by_name[name]()):
+            print_table([name, "Measured", "Target", ""], rows)
 
 
 def at_least(value: float, target: float, unit: str = "") -> tuple[str, str, str]:

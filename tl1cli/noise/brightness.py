@@ -42,10 +42,15 @@ class Profile(NamedTuple):
     """Corrected for saturation, but not for clipping at black: zero counts only look like that."""
     left_by_black: Floats
     """The share of its variance that Gaussian noise would keep, if black did clip it."""
-    error: Floats
-    """Relative, from chance."""
+    blocks: Floats
+    """How many independent ones it rests on."""
     leak: Floats
     """Relative: by this much, texture may have raised the variance."""
+
+    @property
+    def error(self) -> Floats:
+        """Relative, from chance."""
+        return np.sqrt(_MODEL_ERROR**2 + _CHANCE / self.blocks)
 
     def misfit(self, shapes: Floats) -> tuple[Floats, Floats]:
         """For each row of variances: its best factor, and a robust cost at that factor."""
@@ -113,7 +118,7 @@ def measure_profile(channel: Floats, low: float, high: float, tilt: float) -> Pr
         average(brightness),
         variance,
         np.maximum(average(variance_left(black)), 0.02),
-        np.sqrt(_MODEL_ERROR**2 + _CHANCE / count),
+        count,
         _LEAK * np.maximum(excess, 0),
     )
 
@@ -142,7 +147,9 @@ def fit_law(profile: Profile, counts: tuple[float, float]) -> Law:
     if darkest > zero:
         cost = profile.cost(np.log(profile.variance / step / (profile.brightness - zero)))
         if cost < costs.min() + _FIT_COST:
-            return Law(step, zero, 1, zero + step / 20, float(even.min() - cost) + 2 * _FIT_COST, True)
+            return Law(
+                step, zero, 1, zero + step / 20, float(even.min() - cost) + 2 * _FIT_COST, True
+            )
     return Law(
         float(factors[power, depth]),
         darkest - span * float(_DEPTHS[depth]),

@@ -15,8 +15,9 @@ from tl1cli.noise.blocks import ORDER, SIDE, blocks, transform
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _ZERO = 2.5  # grey levels: the most that the decoder's rounding leaves of a zero
-_TELLING = np.flatnonzero((ORDER >= 4) & (ORDER <= 11))
-_TEXTURE_LEFT = 0.6  # in the upper half of those frequencies, as a share of the fall between halves
+_TELLING = range(4, 12)  # orders above most of a picture, and below the widest steps
+_LOW_ORDERS = (3, 4)
+_TEXTURE_LEFT = 0.16  # the share of its power at those that is left at the upper telling ones
 _FLATTEST_SHARE = 0.08
 _FEWEST_BLOCKS = 64
 _FEWEST_FREQUENCIES = 6
@@ -29,15 +30,19 @@ def level_before_compression(channels: Floats, quantum: float) -> float:
     sizes = sizes[~np.isnan(sizes[:, 0])]
     if len(sizes) < _FEWEST_BLOCKS:
         return 0.0
-    structure = np.square(sizes[:, (ORDER > 0) & (ORDER < 4)]).sum(axis=1)
+    # Blocks are ranked by the other half of the frequencies, which share texture but not noise.
     count = max(int(_FLATTEST_SHARE * len(sizes)), _FEWEST_BLOCKS)
-    flattest = sizes[np.argsort(structure)[:count]]
-    by_order = flattest.T[_TELLING[np.argsort(ORDER[_TELLING], kind="stable")]]
+    flattest = [
+        sizes[np.argsort(np.square(sizes) @ (ORDER * (parity != ORDER % 2)))[:count]]
+        for parity in (0, 1)
+    ]
+    by_order = (each for order in _TELLING for each in flattest[order % 2].T[order == ORDER])
     levels = [level for each in by_order if (level := _level(each))]
     if len(levels) < _FEWEST_FREQUENCIES:
         return 0.0
-    # Noise is as strong at every frequency. Texture falls off, and so can be discounted.
-    low, high = (float(np.median(half)) ** 2 for half in np.array_split(levels, 2))
+    # Noise is as strong at low frequencies. Texture is stronger there, and so can be discounted.
+    high = float(np.median(levels[len(levels) // 2 :])) ** 2
+    low = float(np.mean([np.square(flattest[n % 2][:, n == ORDER]).mean() for n in _LOW_ORDERS]))
     variance = max(high - _TEXTURE_LEFT * max(low - high, 0), 0)
     # In RGB, luma's plane holds the mean of the channels times the root of three.
     return quantum * math.sqrt(variance * len(channels))

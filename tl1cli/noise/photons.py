@@ -13,12 +13,13 @@ import numpy as np
 
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.brightness import Law
-from tl1cli.pixels.blur import local_mean
+from tl1cli.pixels.blur import gaussian, local_mean
 from tl1cli.pixels.sample import Sample
 
 _ANSCOMBE_SHIFT = 3 / 8  # photons
-_REACH, _WIDE_REACH = 5, 14  # of the local means that the losses are measured in
-_CHANCE = 2.5  # standard errors
+_REACH, _CONTRAST_REACH, _WIDE_REACH = 5, 10, 14  # of the local means that measure the losses
+_RELIEF_BLUR = 1.2  # keeps leftover noise out of the relief
+_FAINT_RELIEF = 0.4  # a mean square, in noise levels: weaker relief gets less than half back
 
 
 @dataclass(frozen=True)
@@ -71,13 +72,15 @@ class _Curve:
         lit = np.clip((plain - self.black) / self.photon, 0.02, 1)
         result = plain + _shared_out(bend, lit, _REACH)
 
-        # Bright pixels lose the most. A loss that stands out from chance goes back where it
-        # was, and the rest over an area so wide that its noise averages out.
+        # Lost contrast is the part of what was removed that looks like the result's own relief.
+        relief = gaussian(plain, _RELIEF_BLUR) - local_mean(plain, _REACH)
+        sureness = relief / np.square(slope * level)
+        result += relief * (
+            local_mean(sureness * removed, _CONTRAST_REACH)
+            / (local_mean(sureness * relief, _CONTRAST_REACH) + _FAINT_RELIEF)
+        )
+        # The rest goes back over an area so wide that its noise averages out.
         weight = self.variance(plain) / self.least**2 + 0.02 * self.photon
-        usual, lost = local_mean(weight, _REACH), local_mean(removed, _REACH)
-        chance = usual * (_CHANCE * level / (1.5 * (2 * _REACH + 1))) ** 2
-        belief = 1 - np.square(chance / np.maximum(lost * lost, chance))
-        result += belief * lost * weight / usual
         return result + _shared_out(noisy - result, weight, _WIDE_REACH) - noisy
 
 

@@ -13,6 +13,7 @@ from tl1cli.noise.brightness import Profile
 
 # The mean hardly moves below this signal, in sigmas, so its inverse would magnify leftover noise.
 _FAINTEST = 1.0
+_LEAST_AIR = 0.05
 
 
 class _Moments(NamedTuple):
@@ -39,7 +40,14 @@ def rician_sigma(profile: Profile, offset: float) -> float:
     deviations = np.sqrt(profile.variance)
     sigmas = np.geomspace(deviations.min(), 1.6 * deviations.max(), 400)[:, None]
     predicted = sigmas**2 * np.interp((profile.brightness + offset) / sigmas, *table[1:])
-    return float(sigmas[profile.cost(np.log(profile.variance / predicted)).argmin(), 0])
+    sigma = float(sigmas[profile.cost(np.log(profile.variance / predicted)).argmin(), 0])
+    # The mean of air gives it more exactly, and removing the floor needs that.
+    mean = profile.brightness + offset
+    air = profile.blocks * (np.abs(mean / table.mean[0] / sigma - 1) < 0.3)
+    if air.sum() > _LEAST_AIR * profile.blocks.sum():
+        from_air = float(np.average(mean, weights=air) / table.mean[0])
+        return from_air if abs(from_air / sigma - 1) < 0.12 else sigma
+    return sigma
 
 
 class RicianStabiliser:

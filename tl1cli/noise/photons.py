@@ -19,7 +19,7 @@ from tl1cli.pixels.sample import Sample
 _ANSCOMBE_SHIFT = 3 / 8  # photons
 _REACH, _CONTRAST_REACH, _WIDE_REACH = 5, 10, 14  # of the local means that measure the losses
 _RELIEF_BLUR = 1.2  # keeps leftover noise out of the relief
-_FAINT_RELIEF = 0.4  # a mean square, in noise levels: weaker relief gets less than half back
+_FAINT_RELIEF = 0.2  # a mean square, in noise levels: weaker relief gets less than half back
 
 
 @dataclass(frozen=True)

@@ -77,10 +77,12 @@ def check_sigma(sigma: float, pixels: NDArray[Any], data_range: float | None = N
 def channels_last(image: NDArray[Any], channel_axis: int | None, axes: int = 2) -> NDArray[Any]:
     """A (..., C) view of a grey or multichannel image, or of a volume with its 3 `axes`."""
     if image.ndim != axes + (channel_axis is not None):
+        is_stack = axes == 2 and image.ndim == 3 + (channel_axis is not None)
         raise ImageError(
             f"expected a {axes}-D array, or a {axes + 1}-D one with channel_axis "
             "(such as channel_axis=-1); "
             f"got shape {image.shape} with channel_axis={channel_axis}"
+            + ("; for a stack, give volume=True" if is_stack else "")
         )
     if not image.size:
         raise ImageError(f"the image is empty: its shape is {image.shape}")

@@ -79,6 +79,15 @@ def test_a_part_of_a_set_is_refused(tl1, kind):
     assert not list(Path().rglob("*.denoised.ome.tif"))
 
 
+def test_no_file_links_to_a_master_that_is_refused(tl1, test_data):
+    tl1(
+        "denoise -o out --jobs 1",
+        [*map(str, (test_data / "reported/ome-master").glob("*Z[12]*"))],
+        status=1,
+    )
+    assert not list(Path("out").glob("*.tiff"))
+
+
 def test_a_resumed_set_links_to_the_outputs_that_are_skipped(tl1):
     inputs = write_set("all")
     tl1("denoise --jobs 1", inputs, MODEL)

@@ -63,6 +63,10 @@ class _OmeSets:
         # The files of a set all ask the same questions.
         self._links = cache(self._find_links)
         self._companion = cache(self._find_companion)
+        # A master that is refused would leave the others with a link to nothing.
+        self._check_master = cache(
+            lambda master: self._of_planes(_ome_description(master), master, self._outputs[master])
+        )
 
     def related(self, source: Path, target: Path | None) -> Related:
         if not (xml := _ome_description(source)):
@@ -75,7 +79,14 @@ class _OmeSets:
                 return Related(
                     (companion,), {name: companion.target.name if companion.target else ""}
                 )
-            return Related(links=self._links((name,), *folders))
+            links = self._links((name,), *folders)
+            if links:
+                self._check_master(self._place(source.parent / name))
+            return Related(links=links)
+        return self._of_planes(xml, source, target)
+
+    def _of_planes(self, xml: bytes, source: Path, target: Path | None) -> Related:
+        folders = source.parent, target and target.parent
         links, uuid = ome.plane_links(xml), ome.own_uuid(xml)
         if len(links) < 2:
             return Related()

@@ -17,11 +17,11 @@ from tl1cli.formats.tiff.tags import GEOTIFF, Photometric
 
 _READ_AHEAD_BYTES = 1 << 23
 # The JPEG and JPEG 2000 codecs turn YCbCr into RGB themselves.
-_JPEG_COMPRESSIONS = (7, 33003, 33004, 33005, 33007, 34712, 34892)
+_JPEG_COMPRESSIONS = (6, 7, 33003, 33004, 33005, 33007, 34712, 34892)
 _LUMA_WEIGHTS, _REFERENCE_BLACK_WHITE = 529, 532
 
 
-def decode(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:
+def decode(page: tifffile.TiffPage, stream: BinaryIO, warnings: list[str]) -> NDArray[Any]:
     """Samples as (separate samples, depth, H, W, interleaved samples); YCbCr becomes RGB."""
     if page.dtype is None or page.dtype.kind not in "buif":
         kind = "complex" if page.sampleformat in (5, 6) else f"such {page.bitspersample}-bit"
@@ -32,12 +32,16 @@ def decode(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:
     _check_complete(page, size_of(stream))
     if page.compression == tifffile.COMPRESSION.JPEG and page.jpegheader is None:
         _check_jpeg_ends(page, stream)
-    if page.compression == tifffile.COMPRESSION.OJPEG:
-        return _old_jpeg(page, stream)
     is_ycbcr = page.photometric == Photometric.YCBCR and page.samplesperpixel == 3
     if is_ycbcr and page.compression not in _JPEG_COMPRESSIONS:
         return _ycbcr_to_rgb(_read_ycbcr(page, stream), page)[None, None]
-    samples = page.asarray(squeeze=False, maxworkers=1, buffersize=_READ_AHEAD_BYTES)
+    try:
+        samples = page.asarray(squeeze=False, maxworkers=1, buffersize=_READ_AHEAD_BYTES)
+    except (ValueError, RuntimeError):
+        if page.compression != tifffile.COMPRESSION.OJPEG:
+            raise
+        warnings.append("programs disagree on how to read such old-style JPEG; check the result")
+        return _old_jpeg(page, stream)
     if is_ycbcr and len(samples) == 3:  # each plane was a grey JPEG
         return _ycbcr_to_rgb(np.moveaxis(samples[:, 0, :, :, 0], 0, 2), page)[None, None]
     return samples
@@ -65,11 +69,8 @@ def _check_jpeg_ends(page: tifffile.TiffPage, stream: BinaryIO) -> None:
 
 
 def _old_jpeg(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:
-    """Writers read TIFF 6.0's section 22 in many ways. libtiff, within Pillow, knows most."""
-    try:
-        return page.asarray(squeeze=False, maxworkers=1)
-    except (ValueError, RuntimeError):  # its strips are not JPEG files of their own
-        stream.seek(0)
+    """Strips that are not JPEG files of their own (TIFF 6.0, section 22), by Pillow's libtiff."""
+    stream.seek(0)
     Image.MAX_IMAGE_PIXELS = None  # --max-pixels was checked
     with TiffImagePlugin.TiffImageFile(stream) as image:
         image.seek(page.treeindex[0])

@@ -128,10 +128,6 @@ class Survey:
             self.warnings.append(
                 f"its {name} tag is damaged or past the end of the file, and is left out"
             )
-        if directory.number(Tag.COMPRESSION) == tifffile.COMPRESSION.OJPEG:
-            self.warnings.append(
-                "programs disagree on how to read old-style JPEG in TIFF; check the result"
-            )
         width, height = directory.number(Tag.WIDTH), directory.number(Tag.HEIGHT)
         self._refuse_raw(directory, width)
         if directory.number(Tag.PHOTOMETRIC) in _LOG_PHOTOMETRICS:

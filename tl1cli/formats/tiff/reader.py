@@ -78,10 +78,10 @@ class _Reader:
         """One plane, as (separate samples, H, W, interleaved samples)."""
         if page.imagedepth > 1:  # its tiles span planes, so a volume is decoded once and whole
             if self._volume is None or self._volume[0] != plane.index:
-                self._volume = plane.index, decode(page, self._stream)
+                self._volume = plane.index, decode(page, self._stream, self._survey.warnings)
             return self._volume[1][:, plane.number]
         if plane.number == 0:
-            return decode(page, self._stream)[:, 0]
+            return decode(page, self._stream, self._survey.warnings)[:, 0]
         if not page.is_final or page.dtype is None:
             raise unsupported("compressed single-directory TIFF stack")
         offset = page.dataoffsets[0] + plane.number * page.nbytes

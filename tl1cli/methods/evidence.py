@@ -4,14 +4,15 @@ Both are stabilised and cut into 8x8 blocks, and their luma is compared at low f
 method has to tell noise from picture. Powers are multiples of the noise's own there.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
-from tl1cli.noise.blocks import HIGH, ORDER, SIDE, blocks, transform
+from tl1cli.noise.blocks import HIGH, ORDER, SIDE, band_means, blocks, transform
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.planes import to_luma_chroma
 from tl1cli.pixels.sample import Sample
 
 _COARSE, _DETAIL = (ORDER > 0) & (ORDER <= 3), (ORDER > 0) & (ORDER < SIDE)
@@ -40,36 +41,37 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
     """From the same windows of both images. None if they show too little noise to go by."""
     if not (level := noise.levels[0]):
         return None
-    # Linear in what was removed, since a curved map would give skewed noise a mean.
-    variance = noise.variance(after.channels, after.offset) / noise.sigma**2
-    change = (before.channels - after.channels) / np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
-    result = noise.stabilise(after.channels, after.offset)[0] / level
-    lumas = result + to_luma_chroma(change)[0] / level, result
-    given, kept = (transform(blocks(luma, SIDE, SIDE)) for luma in lumas)
-    noisy = _power(given, ORDER > 0) > _QUIET / 10  # which hidden blocks are not
-    white = _power(given, HIGH) > _QUIET
+    change = before.channels - after.channels
+    stable = noise.stabilised(after).channels
+    if noise.stabiliser:  # linear in the change, since the curved map would give it a mean
+        variance = noise.variance(after.channels, after.offset) / noise.sigma**2
+        change /= np.sqrt(np.maximum(variance, _LEAST_VARIANCE))
+    to_luma = 1 / (level * math.sqrt(len(change)))
+    result = stable.sum(axis=0) * to_luma
+    kept, removed = (transform(blocks(x, SIDE, SIDE)) for x in (result, change.sum(axis=0) * to_luma))
+    given, kept, removed = map(np.square, (kept + removed, kept, removed))
+    noisy = _mean(given, ORDER > 0) > _QUIET / 10  # which hidden blocks are not
+    white = _mean(given, HIGH) > _QUIET
     is_white = noise.spectrum is None and white.sum() > noisy.sum() / 2
-    given, kept = (each[white if is_white else noisy] for each in (given, kept))
+    given, kept, removed = (power[white if is_white else noisy] for power in (given, kept, removed))
     if len(given) < _FEWEST_BLOCKS:
         return None
 
     flat_given, flat_kept = _in_flattest(given, kept)
     unit = 1 if is_white else flat_given
-    removed = given - kept
-    busiest = np.argsort(_power(kept, _DETAIL))[-int(_BUSY_SHARE * len(kept)) :]
+    busiest = np.argsort(_mean(kept, _DETAIL))[-int(_BUSY_SHARE * len(kept)) :]
     return Evidence(
         calming=(flat_given - flat_kept) / min(unit, flat_given),
         specks=_speck_share(result),
-        detail_removed=float(_power(removed[busiest], _COARSE).mean()) / unit,
-        shading_removed=float(_power(removed, ORDER == 0).mean()) / unit,
+        detail_removed=float(_mean(removed[busiest], _COARSE).mean()) / unit,
+        shading_removed=float(_mean(removed, ORDER == 0).mean()) / unit,
         block_count=len(given),
         is_white=bool(is_white),
     )
 
 
-def _power(coefficients: Floats, band: np.ndarray) -> Floats:
-    power: Floats = np.square(coefficients[:, band]).mean(axis=1)
-    return power
+def _mean(power: Floats, band: NDArray[np.bool_]) -> Floats:
+    return band_means(power, band).ravel()
 
 
 def _in_flattest(given: Floats, kept: Floats) -> tuple[float, float]:
@@ -78,8 +80,8 @@ def _in_flattest(given: Floats, kept: Floats) -> tuple[float, float]:
     """
     powers = []
     for half in (ORDER % 2 == 0, ORDER % 2 == 1):
-        flattest = np.argsort(_power(given, _DETAIL & ~half))[: int(_FLAT_SHARE * len(given))]
-        powers.append([_power(each[flattest], _COARSE & half).mean() for each in (given, kept)])
+        flattest = np.argsort(_mean(given, _DETAIL & ~half))[: int(_FLAT_SHARE * len(given))]
+        powers.append([_mean(each[flattest], _COARSE & half).mean() for each in (given, kept)])
     before, after = np.mean(powers, axis=0).tolist()
     return before, after
 

@@ -13,6 +13,7 @@ from tl1cli.methods.picture import Picture, laid_out
 from tl1cli.methods.recipe import Recipe
 from tl1cli.methods.solution import Solution, from_channel, merged
 from tl1cli.methods.tiles import thread_count
+from tl1cli.methods.verdict import judge
 from tl1cli.pixels.planes import Planes
 from tl1cli.pixels.repeats import Repeats, find_repeats
 from tl1cli.pixels.sample import Sample
@@ -34,10 +35,12 @@ def run(
     history: bool = False,
     progress: Callable[[float], None] | None = None,
     shared: Recipes | None = None,
+    judged: bool = False,
 ) -> Solution:
     """`tl1cli.solve`, with its settings as one value, and warnings only in the result.
 
     For a page of a stack, `shared` is from `prepare`. It is used unless the page plainly differs.
+    If `judged`, the solution has any doubts about its first group of channels.
     """
     threads = thread_count(threads)
     picture = Picture.of(image, channel_axis, rgb, mask)
@@ -57,6 +60,8 @@ def run(
         recipe = choice.choose(sample, planes.count, settings, (shared or {}).get(first))
         target = result[..., first : first + planes.count]
         part = solve(Assignment(planes, target, recipe, sample, threads, history, advance))
+        if judged and not (first or part.unchanged):
+            part = replace(part, **judge(picture, result, settings, recipe)._asdict())
         warnings = (*part.warnings, *despeckle.hints(sample, recipe))
         parts.append(replace(part, history=from_channel(first, part.history), warnings=warnings))
 

@@ -44,6 +44,9 @@ class Solution:
     """How many pixels `despeckle` filled."""
     coupling: float | None = None
     """In a volume, the weight of differences between pages; 0 if they were taken as unrelated."""
+    doubts: str | None = None
+    suggestion: str | None = None
+    """These two are the columns of the CSV, and only the command line fills them."""
 
 
 def merged(parts: Sequence[Solution]) -> Solution:
@@ -51,6 +54,7 @@ def merged(parts: Sequence[Solution]) -> Solution:
 
     Its image is that of the part whose parameters it shows.
     """
+    judged = max(parts, key=lambda part: (bool(part.doubts), bool(part.suggestion)))
     return replace(
         next((part for part in parts if part.mu is not None), parts[0]),
         outer_iterations=max(part.outer_iterations for part in parts),
@@ -60,6 +64,8 @@ def merged(parts: Sequence[Solution]) -> Solution:
         warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         unchanged=parts[0].unchanged if all(part.unchanged for part in parts) else None,
         impulses=sum(part.impulses for part in parts),
+        doubts=judged.doubts,
+        suggestion=judged.suggestion,
     )
 
 

@@ -1,16 +1,18 @@
 """Whether a result is doubtful, and which flag to try. benchmarks/doubts.py checks the limits."""
 
 import math
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.methods.evidence import Evidence, gather
+from tl1cli.methods.evidence import gather
 from tl1cli.methods.picture import Picture
 from tl1cli.methods.recipe import Recipe
 from tl1cli.noise.blocks import SIDE
 from tl1cli.noise.measure import measure_noise
+from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 
@@ -37,14 +39,14 @@ def judge(
     if min(result.shape[:2]) < SIDE:
         return Verdict()
     before, after = _same_windows(picture, result, settings)
-    noise = recipe.noise if recipe and settings.sigma is None else None
-    noise = noise or measure_noise(before, settings.noise)
-    if (evidence := gather(before, after, noise)) is None:
-        return Verdict()
-    if _has_lost_structure(evidence, noise.kind):
-        return Verdict(STRUCTURE, f"--strength {_towards_one(settings.strength, 1 / 2):g}")
-    if evidence.calming < _LEAST_CALMING[evidence.is_white] or evidence.specks > _MOST_SPECKS:
-        return Verdict(NOISE_LEFT, f"--strength {_towards_one(settings.strength, 2):g}")
+    if recipe and recipe.noise and settings.sigma is None:
+        doubt = _doubt(before, after, recipe.noise)
+    else:  # one level is quick to measure; only a doubt needs the whole model, to confirm it
+        doubt = _doubt(before, after, measure_noise(before, settings.noise, even=True))
+        doubt = doubt and _doubt(before, after, measure_noise(before, settings.noise))
+    if doubt:
+        strength = _next_strength(settings.strength, 2 if doubt == NOISE_LEFT else 1 / 2)
+        return Verdict(doubt, f"--strength {strength:g}")
     return Verdict(None, AUTO if recipe and auto_would_help(recipe, settings) else None)
 
 
@@ -57,40 +59,43 @@ def auto_would_help(recipe: Recipe, settings: Settings) -> bool:
     return noise.spectrum is None and noise.support > 0 and luma.a > _FAR_KNEE * noise.levels[0]
 
 
-def _has_lost_structure(evidence: Evidence, kind: str) -> bool:
-    error = 1 / math.sqrt(evidence.block_count)
+def _doubt(before: Sample, after: Sample, noise: NoiseModel) -> str | None:
+    if (found := gather(before, after, noise)) is None:
+        return None
+    error = 1 / math.sqrt(found.block_count)
+    if found.detail_removed > 1 + _DETAIL_MARGIN * error:
+        return STRUCTURE
     # Removing the floor of Rician noise is meant to change the shading.
-    shading = 0 if kind == "rician" else evidence.shading_removed
-    return (
-        evidence.detail_removed > 1 + _DETAIL_MARGIN * error
-        or shading > 1 + _SHADING_MARGIN * error
-    )
+    if found.shading_removed > 1 + _SHADING_MARGIN * error and noise.kind != "rician":
+        return STRUCTURE
+    if found.calming < _LEAST_CALMING[found.is_white] or found.specks > _MOST_SPECKS:
+        return NOISE_LEFT
+    return None
 
 
-def _towards_one(strength: float, factor: float) -> float:
-    """The next strength to try: the automatic one, if that lies in this direction."""
+def _next_strength(strength: float, factor: float) -> float:
+    """The automatic one, if that lies in this direction."""
     return 1 if (1 - strength) * (factor - 1) > 0 else strength * factor
 
 
 def _same_windows(
     picture: Picture, result: NDArray[Any], settings: Settings
 ) -> tuple[Sample, Sample]:
-    rows, columns = map(_bands, result.shape[:2])
-    at = rows[:, None, :, None], columns[None, :, None, :]
-    shape = (2, len(rows) * len(columns), rows.shape[1], columns.shape[1])
+    windows = list(product(*map(_bands, result.shape[:2])))
+
+    def cut(*images: NDArray[Any]) -> NDArray[Any]:
+        return np.array([[image[window] for window in windows] for image in images])
+
     # As one picture, so that both are read on the same scale and offset.
-    pixels = np.stack([picture.pixels[at], result[at]]).reshape(*shape, -1)
-    visible = (
-        None if picture.visible is None else np.stack([picture.visible[at]] * 2).reshape(shape)
-    )
-    planes = Picture(pixels, visible, picture.is_rgb).groups(settings)[0]
+    visible = None if picture.visible is None else cut(picture.visible, picture.visible)
+    planes = Picture(cut(picture.pixels, result), visible, picture.is_rgb).groups(settings)[0]
     channels = planes.read_channels(np.s_[:, :, :, :]).astype(np.float32, copy=False)
     return Sample(channels[:, 0], planes.offset), Sample(channels[:, 1], planes.offset)
 
 
-def _bands(length: int) -> NDArray[np.intp]:
-    """(count, side) indices of evenly spread bands, each a whole number of blocks wide."""
+def _bands(length: int) -> list[slice]:
+    """Evenly spread, and each a whole number of blocks wide."""
     count = min(max(length // _WINDOW_SIDE, 1), _WINDOWS)
     side = min(length, _WINDOWS * _WINDOW_SIDE) // count // SIDE * SIDE
-    starts = (2 * np.arange(count) + 1) * length // (2 * count) - side // 2
-    return np.add.outer(starts, np.arange(side))
+    centres = ((2 * band + 1) * length // (2 * count) for band in range(count))
+    return [slice(centre - side // 2, centre + side // 2) for centre in centres]

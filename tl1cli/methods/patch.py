@@ -1,12 +1,16 @@
 """tl1-patch, applied to a whole image."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from tl1cli.core import kernels, patch
 from tl1cli.core.penalties import TL1, Floats
 from tl1cli.methods import patch_parameters, tiles
 from tl1cli.methods.assignment import Assignment
-from tl1cli.methods.recipe import Link
+from tl1cli.methods.recipe import Blocks, Link
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.model import NoiseModel
 from tl1cli.settings import Settings
@@ -16,7 +20,7 @@ class PatchFilter:
     """The filter for one noise, which must not be 0. Strength scales the noise it assumes."""
 
     def __init__(self, settings: Settings, noise: NoiseModel, link: Link | None = None) -> None:
-        self._link = link
+        self._link, self._effort = link, settings.effort
         self.native = kernels.serve(settings)
         self._levels = settings.strength * noise.by_frequency()
         self._a, self._mu = _in_noise_units(settings.a, settings.mu, noise.sigma)
@@ -26,14 +30,26 @@ class PatchFilter:
 
     def __call__(self, planes: Floats) -> Floats:
         single = planes.astype(np.float32, copy=False)
-        if self._link:
-            return np.stack([self._flat(page) for page in single.swapaxes(0, 1)], axis=1)
-        return self._flat(single)
-
-    def _flat(self, planes: Floats) -> Floats:
-        return patch.denoise_planes(
-            planes, self._levels, a=self._a, mu=self._mu, native=self.native
+        form = partial(
+            _FORMS[self._link.blocks] if self._link else patch.denoise_planes,
+            a=self._a,
+            mu=self._mu,
+            native=self.native,
+            effort=self._effort,
         )
+        return form(single, self._levels)
+
+
+def _page_by_page(planes: Floats, noise: Floats, **how: Any) -> Floats:
+    pages = planes.swapaxes(0, 1)
+    return np.stack([patch.denoise_planes(page, noise, **how) for page in pages], axis=1)
+
+
+_FORMS: dict[Blocks, Callable[..., Floats]] = {
+    "flat": _page_by_page,
+    "moving": patch.denoise_frames,
+    "cubes": patch.denoise_volume,
+}
 
 
 def denoise(work: Assignment) -> Solution:

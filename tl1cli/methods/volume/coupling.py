@@ -6,14 +6,18 @@ from functools import cache
 from typing import NamedTuple
 
 from tl1cli.methods import knee_search
-from tl1cli.methods.gradient_parameters import gradient_risk, guess
+from tl1cli.methods.gradient_parameters import gradient_risk, guess, trial_solver
 from tl1cli.methods.patch import PatchFilter
 from tl1cli.methods.recipe import Blocks, Link
 from tl1cli.methods.risk import RiskEstimate
+from tl1cli.methods.volume.levels import LevelKeeper, with_levels
 from tl1cli.noise.model import NoiseModel
 from tl1cli.settings import Settings
 
-_WEAKEST, _STRONGEST = 0.1, 4.0
+_WEAKEST, _STRONGEST = 0.1, 8.0
+STRONG = 1.5
+"""From this weight on, pages are given back their own brightness."""
+_DOUBTFUL = 0.7
 # In sigma^2. Pages that gain less from each other gain more from parameters of their own.
 _LEAST_GAIN = 0.004
 
@@ -30,8 +34,9 @@ def from_spacing(settings: Settings) -> float:
     return min(math.sqrt(y * x) / z, _STRONGEST)
 
 
-def find_coupling(estimate: RiskEstimate, sigma: float, given: Settings) -> Coupling:
+def find_coupling(estimate: RiskEstimate, noise: NoiseModel, given: Settings) -> Coupling:
     """Starts at the voxel size, which also bounds it, loosely: optics blur more along z."""
+    sigma, level = noise.levels[0], LevelKeeper.of(noise).level
     start = max(from_spacing(given), _WEAKEST)
     most = min(2 * math.sqrt(start), _STRONGEST) if given.spacing else _STRONGEST
 
@@ -40,8 +45,13 @@ def find_coupling(estimate: RiskEstimate, sigma: float, given: Settings) -> Coup
 
     @cache
     def risk(weight: float, smoothing: float) -> float:
-        steps = round(8 + 4 * weight)
-        return gradient_risk(guess(plain, sigma, smoothing), estimate, (weight, 1, 1), steps)
+        solver = trial_solver(guess(plain, sigma, smoothing), (weight, 1, 1))
+        solver = solver.for_exactly(round(8 + 5 * weight))
+        results = []
+        for each in (estimate.noisy, estimate.nudged):
+            image = solver(each).image
+            results.append(with_levels(image, each, level) if weight >= STRONG else image)
+        return estimate(*results)
 
     @cache
     def best(weight: float) -> tuple[float, float]:
@@ -55,6 +65,15 @@ def find_coupling(estimate: RiskEstimate, sigma: float, given: Settings) -> Coup
     if least > best(0)[1] - _LEAST_GAIN:
         return Coupling(0)
     return Coupling(weight, best(weight)[0] / best(0)[0])
+
+
+def holds(found: Coupling, estimate: RiskEstimate, chosen: Settings) -> bool:
+    """A weak coupling helps total variation, but may only harm a drawing's close knee."""
+    if found.weight >= _DOUBTFUL or not chosen.mu:
+        return True
+    alone = replace(chosen, mu=chosen.mu * found.relief)
+    linked = gradient_risk(chosen, estimate, (found.weight, 1, 1))
+    return linked < gradient_risk(alone, estimate, (0, 1, 1)) - _LEAST_GAIN
 
 
 def find_blocks(estimate: RiskEstimate, noise: NoiseModel, given: Settings) -> Blocks:

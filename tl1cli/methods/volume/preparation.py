@@ -16,8 +16,10 @@ from tl1cli.methods.recipe import Link, Recipe
 from tl1cli.methods.risk import FEWEST_PIXELS, RiskEstimate
 from tl1cli.methods.volume import coupling
 from tl1cli.methods.volume.boxes import Voxels, read_boxes
+from tl1cli.methods.volume.levels import LevelKeeper
 from tl1cli.methods.volume.page_noise import PageNoise
 from tl1cli.methods.volume.recipe import APART, VolumeRecipe
+from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.planes import Planes
 from tl1cli.pixels.repeats import find_repeats
 from tl1cli.pixels.sample import Sample
@@ -69,19 +71,37 @@ def _choose(sample: Sample, settings: Settings, is_apart: bool) -> Recipe:
         return choice.choose_for(sample, noise, settings, link)
 
     between = PageNoise.of(trial, noise)
+    if not between.is_steady:
+        return _page_by_page(pages, noise, settings)
     estimate = RiskEstimate(trial, 0, sigma, between.probe(trial.counted.shape, noise))
     found, blocks = coupling.Coupling(0), APART.blocks
-    if between.is_steady and settings.method != "tl1-patch":
-        found = coupling.find_coupling(estimate, sigma, settings)
-    if between.is_steady and settings.method in ("tl1-patch", "auto"):
+    if settings.method != "tl1-patch":
+        found = coupling.find_coupling(estimate, noise, settings)
+    if settings.method in ("tl1-patch", "auto"):
         blocks = coupling.find_blocks(estimate, noise, settings)
-    link = Link(float(blocks != "flat") if settings.method == "tl1-patch" else found.weight, blocks)
-    if link != APART and not between.correlation and noise.spectrum is None:
-        return choice.choose_for(sample, noise, settings, link)
-    # The search for parameters assumes independent noise, so start from those of a page.
-    recipe = choice.choose_for(pages, noise, settings)
-    relief = 1 if settings.mu else found.relief
-    return replace(recipe, planes=gradient.strengthened(recipe.planes, relief), link=link)
+    link = Link(found.weight, blocks)
+    if link == APART:
+        return _page_by_page(pages, noise, settings)
+
+    if between.correlation or noise.spectrum is not None:
+        # The search for parameters assumes independent noise, so start from those of a page.
+        recipe = choice.choose_for(pages, noise, settings)
+        relief = 1 if settings.mu else found.relief
+        recipe = replace(recipe, planes=gradient.strengthened(recipe.planes, relief))
+    else:
+        recipe = choice.choose_for(sample, noise, settings, link)
+    if recipe.settings.method == "tl1-patch":
+        return replace(recipe, link=Link(float(blocks != "flat"), blocks))
+    luma = recipe.planes[0]
+    if not (found.weight and luma and coupling.holds(found, estimate, luma)):
+        return _page_by_page(pages, noise, settings)
+    if found.weight >= coupling.STRONG and noise.stabiliser is None:
+        noise = replace(noise, stabiliser=LevelKeeper.of(noise))
+    return replace(recipe, noise=noise, link=Link(found.weight))
+
+
+def _page_by_page(pages: Sample, noise: NoiseModel, settings: Settings) -> Recipe:
+    return replace(choice.choose_for(pages, noise, settings), link=APART)
 
 
 def _sample(planes: Planes) -> Sample:

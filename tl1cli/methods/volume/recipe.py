@@ -6,10 +6,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tl1cli.core import patch
 from tl1cli.methods.recipe import Link, Recipe
 from tl1cli.settings import Settings
 
 APART = Link(0)
+_GRADIENT_HALO, _STABILISER_HALO = 8, 24
+_PATCH_MARGINS = {
+    "flat": ((0, patch.HALO, patch.HALO), (1, patch.ALIGNMENT, patch.ALIGNMENT)),
+    "moving": (patch.FRAMES_HALO, patch.FRAMES_ALIGNMENT),
+    "cubes": (patch.VOLUME_HALO, patch.VOLUME_ALIGNMENT),
+}
 
 
 @dataclass(frozen=True)
@@ -29,20 +36,20 @@ class VolumeRecipe:
     @property
     def halo(self) -> tuple[int, ...]:
         """(z, y, x): the voxels around a chunk that keep its edges from showing."""
-        most = np.max([_halo(recipe) for recipe in self.groups.values()], axis=0)
+        most = np.max([_margins(recipe)[0] for recipe in self.groups.values()], axis=0)
         return tuple((-(-most // self.alignment) * self.alignment).tolist())
 
     @property
     def alignment(self) -> tuple[int, ...]:
         """(z, y, x): a chunk, with its halo, must start at a multiple of this."""
-        return tuple(np.lcm.reduce([_alignment(each) for each in self.groups.values()]).tolist())
+        return tuple(np.lcm.reduce([_margins(each)[1] for each in self.groups.values()]).tolist())
 
 
-def _halo(recipe: Recipe) -> tuple[int, ...]:
+def _margins(recipe: Recipe) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """(halo, alignment)"""
     assert recipe.link
-    across = 24 if recipe.noise and recipe.noise.stabiliser else 12
-    return (math.ceil(8 * recipe.link.coupling), across, across)
-
-
-def _alignment(recipe: Recipe) -> tuple[int, ...]:
-    return (2, 2, 2)  # keeps the red-black pattern
+    if recipe.settings.method == "tl1-patch":
+        return _PATCH_MARGINS[recipe.link.blocks]
+    across = _STABILISER_HALO if recipe.noise and recipe.noise.stabiliser else _GRADIENT_HALO
+    along = math.ceil(_GRADIENT_HALO * recipe.link.coupling**0.75)
+    return (along, across, across), (2, 2, 2)  # 2 keeps the red-black pattern

@@ -90,9 +90,13 @@ def _layout(shape: tuple[int, ...], recipe: VolumeRecipe, history: bool) -> list
     # The objective belongs to the volume as a whole, and so does a boundary that wraps around.
     if history or recipe.settings.boundary == "periodic":
         return tiles.whole(shape)
-    depth = min(shape[0], _TILE_DEPTH)
-    height = min(shape[1], math.isqrt(_TILE_VOXELS // depth // 2))  # the solvers like long rows
-    sides = (_TILE_DEPTH, height, _TILE_VOXELS // depth // height)
+    # Sides in proportion to the halos waste the least.
+    along, across, _ = recipe.halo
+    depth = min(
+        shape[0], _TILE_DEPTH, round((_TILE_VOXELS * (max(along, 1) / across) ** 2) ** (1 / 3))
+    )
+    height = min(shape[1], math.isqrt(_TILE_VOXELS // depth))
+    sides = (depth, height, _TILE_VOXELS // depth // height)
     return tiles.split(shape, halo=recipe.halo, alignment=recipe.alignment, side=sides)
 
 

@@ -19,7 +19,9 @@ def test_every_editor_s_file_reads_the_same(tmp_path, encoding, newline):
 
 def test_what_is_written_reads_back_exactly(tmp_path):
     path = tmp_path / "p.toml"
-    settings = Settings(method="mcp", gamma=1 / 3, mu=1e-7, max_outer=4, paper=True)
+    settings = Settings(
+        method="mcp", gamma=1 / 3, mu=1e-7, max_outer=4, paper=True, spacing=(2, 1e-7, 1)
+    )
     tuning = {"images": 'a "b"\\\n\x7f🙂', "score": float("inf"), "trials": 3}
     write_params(path, settings, tuning)
     assert read_params(path) == (settings, [])
@@ -35,6 +37,7 @@ def test_what_is_written_reads_back_exactly(tmp_path):
         ("[model]\na = 1", "unknown key 'model'"),
         ("max-outer = 1.5", "max_outer must be a whole number.*try max_outer = 200"),
         ('a = "one"', "a must be a number above 0, not 'one'"),
+        ("spacing = [1, 2]", r"try spacing = \[2,0.5,0.5\]"),
         ("a = nan", "a must be a number above 0"),
         ('method = ["tv"]', "method must be one of"),
         ("tol-outer = 1\ntol_outer = 2", "tol_outer is given twice"),

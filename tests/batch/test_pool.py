@@ -2,9 +2,11 @@ import multiprocessing
 import os
 import signal
 import time
+from unittest.mock import MagicMock, Mock
 
 import pytest
 
+from tl1cli.batch import pool
 from tl1cli.batch.pool import Failure, run_tasks
 from tl1cli.errors import ImageError
 
@@ -49,3 +51,24 @@ def test_closing_ends_busy_workers():
     assert next(results) == (1, 1)
     results.close()
     assert multiprocessing.active_children() == []
+
+
+def test_windows_gets_no_more_workers_than_it_can_wait_for(monkeypatch):
+    worker = MagicMock(side_effect=lambda work, threads: Mock())
+
+    def refuse(pipes, timeout):
+        raise InterruptedError
+
+    monkeypatch.setattr(pool, "sys", Mock(platform="win32"))
+    monkeypatch.setattr(pool, "_Worker", worker)
+    monkeypatch.setattr(pool, "wait", refuse)
+    with pytest.raises(InterruptedError):
+        list(run_tasks(misbehave, range(500), cores=128))
+    assert worker.call_count <= 63
+    assert worker.call_count * worker.call_args.args[1] >= 128
+
+
+def test_windows_has_no_signal_to_name_for_a_dead_worker(monkeypatch):
+    monkeypatch.setattr(pool, "sys", Mock(platform="win32"))
+    monkeypatch.delattr(signal, "SIGKILL")
+    assert "died" in pool._obituary(-15)

@@ -38,6 +38,12 @@ def test_a_spreadsheet_s_copy_reads_the_same(tmp_path, text, encoding):
     assert read_csv(path, COLUMNS) == [ROW]
 
 
+def test_a_number_within_text_does_not_decide_the_decimal_mark(tmp_path):
+    path = tmp_path / "m.csv"
+    path.write_text("file;mu;steps;converged\nstrength=1.5;2,5;7;true")
+    assert read_csv(path, COLUMNS)[0]["mu"] == 2.5
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

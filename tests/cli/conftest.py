@@ -1,6 +1,9 @@
 import csv
 import io
 import json
+import multiprocessing
+import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -8,7 +11,7 @@ from typing import NamedTuple
 
 import pytest
 
-from tl1cli.cli import app
+from tl1cli.cli import app, main
 
 ROOT = Path(__file__).parents[2]
 
@@ -30,6 +33,10 @@ class Finished(NamedTuple):
         return [json.loads(line, parse_constant=pytest.fail) for line in self.out.splitlines()]
 
 
+def split(parts):
+    return [word for part in parts for word in (part.split() if type(part) is str else part)]
+
+
 @pytest.fixture(autouse=True)
 def _in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -41,10 +48,9 @@ def tl1(capfdbinary, monkeypatch):
     """Runs the command in this process. Strings are split at spaces, lists are not."""
 
     def run(*parts, stdin=b"", status=0):
-        words = [word for part in parts for word in (part.split() if type(part) is str else part)]
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin)))
         with pytest.raises(SystemExit) as stop:
-            app.run(words)
+            app.run(split(parts))
         out, err = capfdbinary.readouterr()
         assert stop.value.code == status, err.decode()
         return Finished(out, err.decode())
@@ -66,3 +72,52 @@ def spawn():
         process.kill()
         with process:
             pass
+
+
+class Forked:
+    """The command in a process group of its own. A fork, to spare it the imports."""
+
+    def __init__(self, words, log, prepare):
+        self._log = log
+        self._process = multiprocessing.get_context("fork").Process(
+            target=self._main, args=(words, prepare)
+        )
+        self._process.start()
+        self.pid = self._process.pid
+
+    def _main(self, words, prepare):
+        os.setpgid(0, 0)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        sys.stdout = sys.stderr = self._log.open("w")
+        sys.argv = ["tl1", *words]
+        prepare()
+        main()
+
+    def wait(self):
+        self._process.join(60)
+        return self._process.exitcode
+
+    def kill(self):
+        self._process.kill()
+
+    @property
+    def err(self):
+        self.wait()
+        return self._log.read_text()
+
+
+@pytest.fixture
+def start(tmp_path_factory):
+    """Like `tl1`, for a run that goes on beside the test. It calls `prepare` first."""
+    started = []
+
+    def run(*parts, prepare=lambda: None):
+        log = tmp_path_factory.mktemp("log") / "stderr"
+        started.append(Forked(split(parts), log, prepare))
+        return started[-1]
+
+    yield run
+    for process in started:
+        if process._process.is_alive():
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from tl1cli.tasks.denoise import DenoiseTask
+
 COMMAND = [sys.executable, "-m", "tl1cli"]
 MODEL = ["--a", "1", "--mu", "25"]
 
@@ -61,3 +63,14 @@ def wait_until(condition):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.005)
+
+
+def pausing_at(first):
+    """For `start`: files from the name `first` on stop midway, until a file named go appears."""
+    solve_pages = DenoiseTask.solve_pages
+
+    def paused(task, file, job, share):
+        wait_until(lambda: job.image.name < first or Path("go").exists())
+        yield from solve_pages(task, file, job, share)
+
+    return lambda: setattr(DenoiseTask, "solve_pages", paused)

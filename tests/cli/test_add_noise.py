@@ -64,8 +64,22 @@ def test_skip_existing_keeps_what_is_there(tl1):
     assert Path("out/a.png").read_bytes() == kept
 
 
-@pytest.mark.parametrize("options", ["--sigma 25", "--sigma nan", "--sigma 0.1 --float -o b.png"])
+@pytest.mark.parametrize(
+    "options",
+    ["--sigma 25", "--sigma nan", "--sigma 0.1 --float -o b.png", "", "--photons 0", "--rician"],
+)
 def test_impossible_requests_write_nothing(tl1, options):
     save("a.png")
     tl1("add-noise a.png", options, status=2)
     assert list(tree()) == ["a.png"]
+
+
+def test_the_other_kinds_of_noise_have_their_statistics(tl1):
+    def noisy(level, options):
+        np.save("a.npy", np.full((100, 100), level))
+        tl1("add-noise a.npy", options)
+        return np.load("a.noisy.npy")
+
+    assert noisy(0.5, "--photons 40").var() == pytest.approx(0.5 / 40, rel=0.05)
+    assert noisy(0.0, "--sigma 0.1 --rician").mean() == pytest.approx(0.1253, rel=0.02)
+    assert (noisy(0.5, "--impulses 0.1") != 0.5).mean() == pytest.approx(0.1, abs=0.01)

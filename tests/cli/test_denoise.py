@@ -123,6 +123,10 @@ def test_a_conversion_says_what_it_loses(tl1):
     [
         ("--sigma 25", "--sigma 25/255"),
         ("--sigma 1/0", "--sigma 0.1"),
+        ("--spacing 1,2", "--spacing 2,0.5,0.5"),
+        ("--update --skip-existing", "leave one out"),
+        ("--report -", "report.html"),
+        ("--report a.png", "would overwrite the input"),
         ("--a 0", "--a 1"),
         ("--mu nan", "--mu 25"),
         ("--method tv --a 1", "--method tl1"),
@@ -158,3 +162,28 @@ def test_flags_override_the_parameter_file_even_with_their_defaults(tl1):
     [record] = done.records
     assert (record["method"], record["mu"], record["gamma"]) == ("tl1", 9, None)
     assert "does not use gamma" in done.err
+
+
+def test_the_newer_settings_are_the_same_as_flags_and_as_keys(tl1):
+    save("a.png")
+    flags = "--despeckle --effort fast --no-volume --spacing 2,1,1 --noise poisson"
+    keys = (
+        'despeckle = true\neffort = "fast"\nvolume = false\nspacing = [2, 1, 1]\nnoise = "poisson"'
+    )
+    Path("p.toml").write_text(keys)
+    for options in (flags, "--params p.toml"):
+        assert tl1("denoise a.png --json", options).records[0]["settings"] == (
+            "denoise despeckle=true effort=fast method=tl1 noise=poisson "
+            "spacing=2.0,1.0,1.0 volume=false"
+        )
+
+
+def test_the_report_shows_fresh_skipped_and_failed_files(tl1):
+    save("in/first.png")
+    tl1("denoise in -o out", MODEL)
+    save("in/second.png")
+    Path("in/third.png").write_bytes(b"")
+    done = tl1("denoise in -o out --update --report r.html", MODEL, status=1)
+    page = Path("r.html").read_text()
+    assert all(f"{name}.png" in page for name in ("first", "second", "third"))
+    assert "Report: r.html" in done.err

@@ -137,3 +137,32 @@ def test_a_named_pipe_is_written_through_not_replaced(tl1):
     assert os.read(reader, 4096).startswith(b"file,output,")
     os.close(reader)
     assert stat.S_ISFIFO(Path("pipe").stat().st_mode)
+
+
+@pytest.mark.parametrize("names", [("A.png", "a.png"), ("\u00e9.png", "e\u0301.png")])
+def test_names_that_the_file_system_takes_for_one_collide(tl1, monkeypatch, names):
+    for folder, name in zip("xy", names, strict=True):
+        save(f"{folder}/{name}")
+    if not Path("X").exists():
+        tl1("denoise x y -o out --dry-run")
+        real = os.path.lexists  # and now as on macOS
+        monkeypatch.setattr(
+            os.path,
+            "lexists",
+            lambda path: real(path) or real(str(path)[:-1] + str(path)[-1].lower()),
+        )
+    assert "does not tell their names apart" in tl1("denoise x y -o out", status=2).err
+
+
+def test_a_list_in_a_legacy_encoding_gets_a_hint(tl1):
+    save("café.png")
+    done = tl1("denoise --files-from -", stdin="café.png\n".encode("cp1252"), status=1)
+    assert "save it as UTF-8" in done.err
+
+
+def test_a_file_without_a_reader_is_named_but_does_not_fail_its_folder(tl1):
+    Path("in").mkdir()
+    Path("in/cells.czi").write_bytes(b"ZISRAWFILE")
+    assert "bfconvert" in tl1("denoise in", status=2).err
+    save("in/a.png")
+    assert "in/cells.czi: passed over" in tl1("denoise in", MODEL).err

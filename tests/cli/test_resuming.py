@@ -14,6 +14,7 @@ from tests.cli.helpers import (
     MODEL,
     images_in,
     load,
+    pausing_at,
     picture,
     read_rows,
     save,
@@ -23,16 +24,16 @@ from tests.cli.helpers import (
     without,
 )
 
-COUNT = 12
-SLOW = [*MODEL, "--backend", "numpy", "--tol-outer", "0", "--max-outer", "60"]
+COUNT = 6
 
 
 @pytest.fixture
-def midway(spawn):
+def midway(start):
     """A run in its own process group that has finished some of its files."""
-    save_many("in", COUNT, shape=(128, 128))
-    process = spawn([*COMMAND, "denoise", "in", "-o", "out", "-j2", *SLOW], process_group=0)
-    wait_until(lambda: len(list(Path("out").glob("0*.png"))) >= 2)
+    save_many("in", COUNT)
+    process = start("denoise in -o out -j2", MODEL, prepare=pausing_at("002.png"))
+    wait_until(lambda: len(list(Path("out").glob("0*.png"))) == 2)
+    wait_until(lambda: len(list(Path("out").glob(".*.draft"))) == 2)
     return process
 
 
@@ -50,8 +51,8 @@ def is_gone(process):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_an_interrupt_saves_the_finished_rows(midway, stop):
     os.killpg(midway.pid, stop)
-    assert b"Traceback" not in midway.communicate()[1]
-    assert midway.returncode == 128 + stop
+    assert "Traceback" not in midway.err
+    assert midway.wait() == 128 + stop
     saved = [row["file"] for row in read_rows("out/metrics.csv") if row["status"] == "ok"]
     assert finished_names() == list(images_in("out"))
     assert set(finished_names()) <= set(saved)
@@ -65,7 +66,7 @@ def test_after_a_kill_no_worker_is_left_and_a_second_run_completes_the_csv(midwa
     earlier = finished_names()
     assert len(workers) >= 2
     assert len(earlier) < COUNT
-    assert all(load(f"out/{name}").shape == (128, 128) for name in earlier)
+    assert all(load(f"out/{name}").shape == picture().shape for name in earlier)
 
     tl1("denoise in -o out --skip-existing --a 1 --mu 7")
     rows = read_rows("out/metrics.csv")
@@ -78,24 +79,24 @@ def test_after_a_kill_no_worker_is_left_and_a_second_run_completes_the_csv(midwa
 def test_a_killed_worker_fails_only_its_file(midway):
     children = psutil.Process(midway.pid).children()
     next(child for child in children if "resource_tracker" not in str(child.cmdline())).kill()
-    assert midway.communicate()[1].count(b"the worker process died") == 1
-    assert midway.returncode == 1
+    Path("go").touch()
+    assert midway.err.count("the worker process died") == 1
+    assert midway.wait() == 1
     statuses = sorted(row["status"] for row in read_rows("out/metrics.csv"))
     assert statuses == ["failed"] + ["ok"] * (COUNT - 1)
     assert len(images_in("out")) == COUNT - 1
 
 
-def test_a_full_disk_leaves_the_old_output_and_no_partial_one(tl1):
+def test_a_full_disk_leaves_the_old_output_and_no_partial_one(tl1, start):
     save("in/large.png", picture(shape=(200, 200)))
     save("in/small.png")
     old = save("out/large.png").read_bytes()
-    full = subprocess.run(
-        [*COMMAND, "denoise", "in", "-o", "out", "--strength", "0"],
-        capture_output=True,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)),
+    full = start(
+        "denoise in -o out --strength 0",
+        prepare=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)),
     )
-    assert full.returncode == 1
-    assert b"error: in/large.png: File too large" in full.stderr
+    assert full.wait() == 1
+    assert "error: in/large.png: File too large" in full.err
     assert list(tree("out")) == ["large.png", "metrics.csv", "small.png"]
     assert Path("out/large.png").read_bytes() == old
 
@@ -140,9 +141,9 @@ def test_a_csv_that_cannot_be_kept_stops_the_resumed_run(tl1):
     assert Path("notes.csv").read_text() == "my,own\nnotes,here\n"
 
 
-def test_parallel_runs_into_one_folder_do_not_race(spawn):
+def test_parallel_runs_into_one_folder_do_not_race(start):
     names = ["a.png", "a.tif", "b.png"]
-    runs = [spawn([*COMMAND, "denoise", save(name), "-o", f"out/{name}", *MODEL]) for name in names]
+    runs = [start(f"denoise {save(name)} -o out/{name}", MODEL) for name in names]
     assert [run.wait() for run in runs] == [0, 0, 0]
     assert list(images_in("out")) == names
     assert [read_rows(f"out/{name}.metrics.csv")[0]["file"] for name in names] == names

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.cli.helpers import load, picture, save
+from tests.cli.helpers import load, picture, read_rows, save
 
 
 @pytest.mark.parametrize("command", ["denoise --csv log.csv", "add-noise --sigma 0.1"])
@@ -45,3 +45,12 @@ def test_a_conversion_follows_the_data_range(tl1, dtype, full, output, levels):
 def test_the_summary_counts_images_without_noise(tl1):
     save("a.png", np.full((32, 32), 90, np.uint8))
     assert "No noise found in 1 image" in tl1("denoise a.png").err
+    assert read_rows("a.denoised.png.metrics.csv")[0]["unchanged"] == "no noise found"
+
+
+@pytest.mark.parametrize(("shape", "options"), [((2, 2), ""), ((24, 32), "--strength 0")])
+def test_an_image_left_unchanged_for_another_reason_says_which(tl1, shape, options):
+    save("a.png", picture(shape=shape))
+    done = tl1("denoise a.png --json", options)
+    assert "No noise found" not in done.err
+    assert done.records[0]["unchanged"] not in (None, "no noise found")

@@ -108,3 +108,20 @@ def test_limits_set_the_exit_status(tl1, limit, status):
     save("clean.png", CLEAN)
     done = tl1("score a.png --reference clean.png", limit, status=status)
     assert (limit.split()[0] in done.err) == (status != 0)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "i4"])
+def test_a_scale_that_does_not_fit_the_values_gets_a_warning(tl1, dtype):
+    np.save("a.npy", picture().astype(dtype))
+    np.save("b.npy", CLEAN.astype(dtype))
+    assert "--data-range" in tl1("score a.npy --reference b.npy").err
+    assert "--data-range" in tl1("denoise a.npy --reference b.npy --strength 0").err
+    done = tl1("score a.npy --reference b.npy --data-range 255")
+    assert "warning" not in done.err
+    assert float(done.rows[0]["psnr"]) == pytest.approx(peak_signal_noise_ratio(CLEAN, picture()))
+
+
+def test_unclipped_noise_is_no_reason_for_that_warning(tl1):
+    save("clean.png", CLEAN)
+    tl1("add-noise clean.png --sigma 0.5 --float")
+    assert "warning" not in tl1("score clean.noisy.tif --reference clean.png").err

@@ -15,12 +15,18 @@ HOSTILE = "[red]\x1b]0;title\x07.png"
 
 
 @pytest.fixture
-def on_terminal(spawn):
+def on_terminal(start):
     def run(*arguments, **variables):
         ours, theirs = pty.openpty()
         termios.tcsetwinsize(theirs, (24, 100))
-        environment = {"PYTHONPATH": os.environ["PYTHONPATH"], "TERM": "xterm", **variables}
-        spawn([*COMMAND, *arguments], stdout=theirs, stderr=theirs, env=environment)
+
+        def attach():
+            os.environ.clear()
+            os.environ.update(TERM="xterm", **variables)
+            os.dup2(theirs, 1)  # where libraries ask for the size
+            sys.stdout = sys.stderr = os.fdopen(theirs, "w")
+
+        start(arguments, prepare=attach)
         os.close(theirs)
         shown = b""
         with suppress(OSError):  # how Linux ends a terminal's output
@@ -80,3 +86,26 @@ def test_a_log_named_as_dev_stdout_is_appended_to_and_a_closed_stream_is_harmles
     script = '"$@" score a.png --reference a.png --csv /dev/stdout >> log 2>&-'
     subprocess.run(["sh", "-c", script, "sh", *COMMAND], check=True)
     assert Path("log").read_text().startswith("earlier\nfile,reference,")
+
+
+@pytest.mark.parametrize("command", ["", "denoise", "add-noise", "score", "tune", "compare"])
+def test_help_shows_no_python_types(tl1, command):
+    assert not re.search(r"<(bool|str|int|float|list|path)", tl1(command, "--help").out, re.I)
+
+
+def test_help_groups_the_commands_and_begins_with_everyday_options(tl1):
+    commands = tl1("--help").out.partition("Options")[2]
+    assert re.search("Improve.*denoise.*measure.*score.*Experiment.*tune", commands, re.S)
+    first = re.split("Options|Noise ─", tl1("denoise --help").out)[1]
+    assert {"--strength", "--method", "--report"} <= set(first.split())
+    assert "--mu" not in first
+
+
+def test_a_png_loads_no_library_that_it_does_not_use():
+    save("a.png")
+    traced = [sys.executable, "-X", "importtime", *COMMAND[1:], "denoise", "a.png"]
+    log = subprocess.run(traced, capture_output=True, text=True, check=True).stderr
+    loaded = set(re.findall(r"\| +(\w+)", log))
+    assert "numpy" in loaded
+    assert not loaded & {"scipy", "tifffile", "PIL", "rich", "tqdm", "filelock", "distributed"}
+    assert not loaded & {"nibabel", "pydicom", "mrcfile", "astropy", "zarr", "jinja2"}

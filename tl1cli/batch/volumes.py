@@ -39,7 +39,8 @@ def _kind_of_slice(max_pixels: int, job: Job) -> tuple[Hashable, ...] | None:
             page = file.page(0)
     except (ImageError, OSError):  # its job fails with the same cause, and reports it
         return None
-    scale = page.full_scale, page.min_is_white
+    # DICOM's own arrangement cuts a series where its rescale changes.
+    scale = page.full_scale, page.min_is_white, file.format == "dicom" or page.rescale
     return file.format, source.parent, page.pixels.shape, page.pixels.dtype, page.colour, scale
 
 

@@ -24,6 +24,7 @@ class Whereabouts:
     def __init__(self, table: Path, jobs: Sequence[Job]) -> None:
         self._real_folder = cache(os.path.realpath)
         self._folder = self._real_folder(str(table.parent))
+        self._is_at_top = table == jobs[0].metrics
         self._places = {self.place(job) for job in jobs}
         self._by_folded = {folded(utf8(place)): place for place in self._places}
         self._by_label = {folded(utf8(job.image.label)): job for job in jobs}
@@ -81,9 +82,11 @@ class Whereabouts:
         if location := row.get("output_location"):
             yield self._absolute(str(location))
         elif row["output"]:
-            yield from map(self._real, self._guesses(PurePath(str(row["output"]))))
+            yield from map(
+                self._real, self._guesses(PurePath(str(row["output"])), str(row["file"]))
+            )
 
-    def _guesses(self, output: PurePath) -> Iterator[PurePath]:
+    def _guesses(self, output: PurePath, label: str) -> Iterator[PurePath]:
         """For a CSV without locations, by where it lies: as a rule, at the top of its outputs."""
         folder = PurePath(self._folder)
         if PurePath(self._real(output)).is_relative_to(folder):
@@ -94,6 +97,8 @@ class Whereabouts:
         if not tops:
             yield output
             yield from (above.joinpath(*parts) for above in (folder, *folder.parents))
+            if self._is_at_top:  # of a folder that has been renamed
+                yield folder / (label if output.as_posix().endswith(f"/{label}") else output.name)
 
     def _real(self, path: PurePath) -> str:
         return os.path.join(self._real_folder(str(path.parent)), path.name)

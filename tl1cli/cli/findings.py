@@ -1,10 +1,12 @@
 """What the closing summary says about the results of `denoise` or a restoration command."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from tl1cli.batch.table import Row
 from tl1cli.cli.narrator import Narrator
 from tl1cli.cli.terminal import counted
 from tl1cli.report.doubts import summarise
+from tl1cli.settings import Settings
 from tl1cli.tasks.rows import found_no_noise
 from tl1cli.tasks.solve import SolveTask
 
@@ -18,17 +20,29 @@ def findings(narrator: Narrator, task: SolveTask, *, has_report: bool) -> Iterat
     if settings.strength:  # otherwise the user asked for the input back
         yield from summarise([row for row in rows if not found_no_noise(row)], has_report)
     if task.takes_volumes and settings.strength:
-        flat = [row for row in rows if row["status"] == "ok" and row.get("coupling") is None]
-        flat = [row for row in flat if not row.get("unchanged")]
-        if settings.volume is None and (count := sum(bool(row.get("is_stack")) for row in flat)):
-            yield f"{counted(count, 'stack')} went page by page; --volume also uses z or time"
-        if settings.volume and flat:
-            yield f"Not part of any volume, and done in 2-D: {counted(len(flat), 'image')}"
-    means = [
-        f"{name.upper()} {'' if before is None else f'{before:{style}} -> '}{after:{style}}{unit}"
-        for name, style, unit in (("psnr", ".2f", " dB"), ("ssim", ".4f", ""))
-        for before, after in [(narrator.mean(f"{name}_input"), narrator.mean(name))]
-        if after is not None
-    ]
+        yield from _about_volumes(rows, settings)
+    yield from _mean_scores(narrator)
+
+
+def _about_volumes(rows: Sequence[Row], settings: Settings) -> Iterator[str]:
+    solved = [row for row in rows if row["status"] == "ok" and not row.get("unchanged")]
+    flat = [row for row in solved if row.get("coupling") is None]
+    stacks = sum(bool(row.get("is_stack")) for row in flat)
+    if settings.volume is None and stacks:
+        yield f"{counted(stacks, 'stack')} went page by page; --volume also uses z or time"
+    if settings.volume and flat:
+        yield f"Not part of any volume, and done in 2-D: {counted(len(flat), 'image')}"
+    elif settings.spacing and flat and flat == solved:
+        yield "--spacing had no effect: it is for --volume"
+    if count := sum(row.get("coupling") == 0 for row in solved):
+        yield f"Pages found unrelated, and done one by one: {counted(count, 'file')}"
+
+
+def _mean_scores(narrator: Narrator) -> Iterator[str]:
+    means = []
+    for name, style, unit in (("psnr", ".2f", " dB"), ("ssim", ".4f", "")):
+        steps = (narrator.mean(f"{name}_input"), narrator.mean(name))
+        if text := " -> ".join(format(mean, style) for mean in steps if mean is not None):
+            means.append(f"{name.upper()} {text}{unit}")
     if means:
         yield f"Mean {', '.join(means)}"

@@ -44,6 +44,7 @@ def launch(
         history=given.history is not None,
         **own,
     )
+    task.check()
     exclude = [given.out, given.reference, masks]
     found = gather_inputs(given.inputs, given.files_from, exclude=exclude)
     jobs = plan_jobs(Layout(given.out, task.tag, given.format), found, given.quality)

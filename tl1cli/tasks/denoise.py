@@ -2,17 +2,19 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from tl1cli.batch.job import Job
 from tl1cli.batch.pages import channel_axis, map_pages
 from tl1cli.batch.pool import Share
+from tl1cli.errors import UsageError
 from tl1cli.formats import ImageFile, Page
 from tl1cli.methods import choice, pipeline
-from tl1cli.methods.picture import Picture
 from tl1cli.methods.pipeline import Recipes
 from tl1cli.tasks.solve import Solved, SolveTask
+from tl1cli.tasks.stack import picture_of
 
 # A stack's recipe comes from this many of its pages, or from fewer if they hold this many samples.
 _MEASURED_PAGES, _MEASURED_SAMPLES = 8, 1 << 25
@@ -21,8 +23,25 @@ _MEASURED_PAGES, _MEASURED_SAMPLES = 8, 1 << 25
 class DenoiseTask(SolveTask):
     command = "denoise"
     tag = "denoised"
+    takes_volumes = True
+
+    def check(self) -> None:
+        if self.settings.volume:
+            from tl1cli.tasks import volume
+
+            volume.check(self.settings)
 
     def solve_pages(self, file: ImageFile, job: Job, share: Share) -> Iterable[Solved]:
+        asked = self.settings.volume
+        if asked or (asked is None and any(series.is_volume for series in file.series)):
+            from tl1cli.tasks import volume
+
+            with suppress(UsageError):  # a method without a 3-D form, which nobody asked for
+                volume.check(self.settings)
+                return volume.denoise_pages(file, self.settings, share, history=self.history)
+        return self._page_by_page(file, share)
+
+    def _page_by_page(self, file: ImageFile, share: Share) -> Iterable[Solved]:
         """The pages of one channel share their noise model and parameters, lest they flicker."""
         recipes: dict[int, dict[Hashable, Recipes]] = {}
         for pages in (pages for series in file.series for pages in series.channels()):
@@ -56,14 +75,10 @@ class DenoiseTask(SolveTask):
             page = file.page(indices[int(place)])
             alike[_kind(page)].append(page)
         return {
-            kind: pipeline.prepare(list(map(_picture, pages)), self.settings_for(pages[0]))
+            kind: pipeline.prepare(list(map(picture_of, pages)), self.settings_for(pages[0]))
             for kind, pages in alike.items()
         }
 
 
 def _kind(page: Page) -> Hashable:
     return page.pixels.shape, page.pixels.dtype, page.colour, page.full_scale
-
-
-def _picture(page: Page) -> Picture:
-    return Picture.of(page.pixels, channel_axis(page), page.colour == "rgb", page.visible)

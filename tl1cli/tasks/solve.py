@@ -55,6 +55,9 @@ class SolveTask(ABC):
         """Every page, lazily and in order. For a task that needs more than one page at a time."""
         return map_pages(lambda _, page, share: self.solve_page(page, share), file, share)
 
+    def check(self) -> None:  # noqa: B027
+        """Raises UsageError for settings that the command cannot honour."""
+
     def own_settings(self) -> dict[str, object]:
         """What else decides the output, by the names of its options, and free of paths."""
         return {}

@@ -1,0 +1,76 @@
+"""What users hold from version 0.1.0, which wrote the files in released/."""
+
+import shutil
+import unicodedata
+from pathlib import Path
+
+import pytest
+
+from tests.cli.helpers import images_in, picture, read_rows, save, without
+
+RELEASED = Path(__file__).with_name("released")
+ROWS = [row for row in read_rows(RELEASED / "metrics.csv") if row["status"] == "ok"]
+
+
+@pytest.fixture(autouse=True)
+def _earlier_run(_in_empty_folder):
+    for seed, name in enumerate(["a.png", "sub/a.png", "é.png", "=1.png"]):
+        save(f"in/{name}", picture(seed))
+        save(f"out/{name}", picture(sigma=0))
+    shutil.copy(RELEASED / "metrics.csv", "out")
+
+
+def values(rows):
+    """The released columns that do not depend on how a run was typed."""
+    kept = without(
+        [{name: row[name] for name in ROWS[0]} for row in rows], "file", "output", "status"
+    )
+    return sorted(kept, key=str)
+
+
+@pytest.mark.parametrize("flag", ["--skip-existing", "--update"])
+def test_its_outputs_are_skipped_and_keep_their_rows(tl1, flag):
+    before = images_in("out")
+    done = tl1("denoise in -o out --strength 3", flag)
+    rows = read_rows("out/metrics.csv")
+    assert images_in("out") == before
+    assert {row["status"] for row in rows} == {"skipped"}
+    assert values(rows) == values(ROWS)
+    assert list(rows[0])[: len(ROWS[0])] == list(ROWS[0])
+    assert ("nothing records" in done.err) == (flag == "--update")
+
+
+@pytest.mark.parametrize("folder", ["out", "renamed"])
+def test_its_rows_are_found_from_another_folder(tl1, monkeypatch, folder):
+    Path("out").rename(folder)
+    monkeypatch.chdir("in")
+    for name in ("a.png", "=1.png"):
+        tl1(f"denoise {name} -o ../{folder} --skip-existing")
+        assert values(read_rows(f"../{folder}/metrics.csv")) == values(ROWS)
+
+
+def test_the_row_of_a_deleted_output_does_not_pass_to_its_namesake(tl1):
+    Path("out/sub/a.png").unlink()
+    tl1("denoise in/a.png -o out --skip-existing")
+    kept = [row for row in ROWS if row["file"] != "sub/a.png"]
+    assert values(read_rows("out/metrics.csv")) == values(kept)
+
+
+@pytest.mark.parametrize("inputs", ["in", "in/a.png"])
+def test_decomposed_accents_lose_no_row(tl1, inputs):
+    table = Path("out/metrics.csv")
+    table.write_bytes(unicodedata.normalize("NFD", table.read_bytes().decode()).encode())
+    tl1("denoise -o out --skip-existing", inputs)
+    assert values(read_rows(table)) == values(ROWS)
+
+
+def test_its_failed_file_is_tried_again(tl1):
+    save("in/cut.png")
+    save("out/cut.png")
+    records = tl1("denoise in -o out --skip-existing --json").records
+    assert [record["file"] for record in records if record["status"] == "ok"] == ["cut.png"]
+
+
+def test_its_parameter_file_loads(tl1):
+    [record] = tl1("denoise in/a.png --json --params", [str(RELEASED / "params.toml")]).records
+    assert (record["method"], record["a"], record["mu"]) == ("tl1", 7.001, 7.776)

@@ -104,7 +104,7 @@ def _as_acquired(
 ) -> tuple[Picture, Repeats | None, int]:
     """Without repeated pixels and, if asked, impulses; with what it takes to report and undo it."""
     repeats = None
-    if choice.needs_noise(settings) and not settings.paper:
+    if choice.needs_noise(settings) and not (settings.paper or settings.is_complete):
         repeats = find_repeats(picture.pixels, picture.visible)
     if repeats:
         visible = None if picture.visible is None else repeats.reduce(picture.visible)

@@ -32,7 +32,9 @@ def find_flips(bits: Bits) -> Bits:
         counts = _tally(contexts, bits, len(neighbours))
         is_flip = counts < ratio * counts[:, ::-1]
         cleaned = bits ^ np.where(bits, is_flip[:, 1][contexts], is_flip[:, 0][contexts])
-    return cleaned ^ bits
+    contexts = _contexts(cleaned, _RING)
+    is_alone = contexts == np.where(cleaned, np.uint8(0), np.uint8(255))
+    return np.asarray(cleaned ^ is_alone ^ bits)
 
 
 def _contexts(bits: Bits, neighbours: list[tuple[int, int]]) -> NDArray[np.uint16]:

@@ -2,9 +2,11 @@
 
 import math
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from tl1cli.core.dct import dct_basis
 from tl1cli.core.penalties import Floats
@@ -29,11 +31,9 @@ def blocks(windows: Floats, side: int, stride: int) -> Floats:
     return view[:, ::stride, ::stride].reshape(-1, side, side)
 
 
-def block_means(windows: Floats, stride: int) -> Floats:
-    means: Floats = blocks(windows, SIDE, stride).reshape(-1, SIDE**2) @ np.full(
-        SIDE**2, SIDE**-2, np.float32
-    )
-    return means
+def means(blocks: NDArray[Any]) -> Floats:
+    """Of each 8x8 block. A product is several times faster than `mean`."""
+    return np.asarray(blocks.reshape(-1, SIDE**2) @ np.full(SIDE**2, SIDE**-2, np.float32))
 
 
 def transform(blocks: Floats) -> Floats:
@@ -51,10 +51,9 @@ def power_spectra(blocks: Floats) -> Floats:
     return power
 
 
-def band_means(power: Floats, *bands: np.ndarray) -> Floats:
+def band_means(power: Floats, *bands: NDArray[np.bool_]) -> Floats:
     """(bands, count): each block's mean power in each band, which is a mask of frequencies."""
-    means: Floats = (power @ np.array([band / band.sum() for band in bands], np.float32).T).T
-    return means
+    return (power @ np.array([band / band.sum() for band in bands], np.float32).T).T
 
 
 @cache

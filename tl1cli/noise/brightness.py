@@ -8,6 +8,7 @@ favour quiet blocks, which matters for skewed noise; and texture is rarely white
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.blocks import (
@@ -16,6 +17,7 @@ from tl1cli.noise.blocks import (
     SIDE,
     band_means,
     blocks,
+    means,
     power_spectra,
     stride_for,
 )
@@ -88,14 +90,13 @@ def measure_profile(channel: Floats, low: float, high: float, tilt: float) -> Pr
     `tilt` is the ratio of middle to high power in the noise itself: 1 if it is white.
     """
     stride = stride_for(channel, _BLOCKS)
-    pixels = blocks(channel, SIDE, stride).reshape(-1, SIDE**2)
-    halves = band_means(power_spectra(pixels.reshape(-1, SIDE, SIDE)), *_HALF_BANDS)
-    mean = np.full(SIDE**2, SIDE**-2, np.float32)
-    saturated, black = (pixels == high) @ mean, (pixels == low) @ mean
+    pixels = blocks(channel, SIDE, stride)
+    halves = band_means(power_spectra(pixels), *_HALF_BANDS)
+    saturated, black = means(pixels == high), means(pixels == low)
     usable = (halves.min(axis=0) > 1e-12 * (high - low) ** 2) & (saturated < 0.7)
     if np.count_nonzero(usable) < 8:
         return None
-    brightness, black = (pixels @ mean)[usable], black[usable]
+    brightness, black = means(pixels)[usable], black[usable]
     structure, grain = halves[:, usable].astype(np.float64).reshape(2, 2, -1)
     ratio = structure / grain / tilt
     # Each half of the frequencies is weighed by the other, or chance would bias what is measured.
@@ -104,7 +105,7 @@ def measure_profile(channel: Floats, low: float, high: float, tilt: float) -> Pr
     bins = _bins(brightness)
 
     def total(values: Floats) -> Floats:
-        return np.asarray(np.bincount(bins, values.sum(axis=0)), np.float64)
+        return np.asarray(np.bincount(bins, values[0] + values[1]), np.float64)
 
     def average(values: Floats) -> Floats:
         return total(weights * values) / total(weights)
@@ -123,7 +124,7 @@ def measure_profile(channel: Floats, low: float, high: float, tilt: float) -> Pr
     )
 
 
-def _bins(brightness: Floats) -> np.ndarray:
+def _bins(brightness: Floats) -> NDArray[np.intp]:
     """Each block's bin. The few bright blocks of a dark field get bins of their own."""
     ranked = np.sort(brightness)
     by_value = ranked[0] + (ranked[-1] - ranked[0]) * (np.arange(1, _BINS) / _BINS) ** 2

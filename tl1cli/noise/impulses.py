@@ -16,6 +16,7 @@ _RING = np.array([(0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (
 _SQUARE = np.indices((7, 7)).reshape(2, -1).T - 3
 _SALTY, _OUTLYING, _PLAINLY_OUTLYING = 3.0, 4.5, 9.0  # in local noise levels
 _FEWEST = 8
+_FAINTEST_HINTED = 0.03  # a noise level, as a share of the sharpest peak: below it lie glints
 
 Places = tuple[NDArray[np.intp], ...]
 
@@ -39,7 +40,8 @@ def has_impulses(windows: Floats, sigma: float) -> bool:
     roughness = _roughness(image)
     if any(salt.share > 1e-3 for salt in _salts(image, roughness)):
         return True
-    return sigma > 0 and len(_outliers(image, roughness, _PLAINLY_OUTLYING, sigma)[0]) >= _FEWEST
+    least = max(sigma, _FAINTEST_HINTED * float(np.fmax.reduce(roughness, axis=None)))
+    return sigma > 0 and len(_outliers(image, roughness, _PLAINLY_OUTLYING, least)[0]) >= _FEWEST
 
 
 def fill_impulses(image: Floats, salts: list[Salt], quantum: float) -> NDArray[np.bool_]:
@@ -92,18 +94,21 @@ def _around(image: Floats, places: Places, offsets: NDArray[np.intp]) -> Floats:
 
 
 def _outliers(image: Floats, roughness: Floats, levels: float, least: float) -> Places:
-    """The pixels this many noise levels beyond all their neighbours but one."""
-    rows, columns = np.divmod(np.flatnonzero(np.abs(roughness) > levels * least), image.shape[1])
-    ring, value = np.sort(_around(image, (rows, columns), _RING)), image[rows, columns]
-    excess = np.maximum(value - ring[:, -2], ring[:, 1] - value)
-    far = excess > levels * least
-    places = rows[far], columns[far]
-    stands_out = excess[far] > levels * _local_level(roughness, places)
-    return places[0][stands_out], places[1][stands_out]
+    """The pixels this many noise levels beyond their neighbours, alone or in pairs."""
+    rough = np.divmod(np.flatnonzero(np.abs(roughness) > levels * least), image.shape[1])
+    ring, value = np.sort(_around(image, rough, _RING)), image[rough]
+    beyond_all, beyond_most = (np.maximum(value - ring[:, ~n], ring[:, n] - value) for n in (0, 1))
+    far = beyond_most > levels * least
+    places = tuple(place[far] for place in rough)
+    # Texture, and the photon noise of a bright area, raise the level locally.
+    limit = levels * np.maximum(_local_level(roughness, places), least)
+    marked = np.zeros(image.shape, np.float32)
+    marked[places] = beyond_most[far] > limit
+    is_paired = marked[places] * _around(marked, places, _RING).any(axis=1) > 0
+    return tuple(place[(beyond_all[far] > limit) | is_paired] for place in places)
 
 
 def _local_level(roughness: Floats, places: Places) -> Floats:
-    """Texture, and the photon noise of a bright area, raise the level locally."""
     return np.sort(np.abs(_around(roughness, places, _SQUARE)))[:, 2 * len(_SQUARE) // 3]
 
 
@@ -115,14 +120,17 @@ def _salts(image: Floats, roughness: Floats) -> list[Salt]:
             roughness * 2 / (extreme.reduce(roughness, axis=None) or np.inf) > 1
         )
         places = np.divmod(roughest[:: len(roughest) // 500 + 1], image.shape[1])
-        values, counts = np.unique(image[places], return_counts=True)
-        if counts.max(initial=0) >= max(_FEWEST, counts.sum() / 2):
-            value = values[counts.argmax()]
-            grains = tuple(place[image[places] == value] for place in places)
-            is_alone = (_around(image, grains, _RING) != value).all(axis=1)
-            stands_out = np.abs(roughness[grains]) > _SALTY * _local_level(roughness, grains)
-            if np.mean(is_alone & stands_out) > 0.2:
-                salts.append(Salt(float(value), _lone_share(image == value)))
+        values = image[places]
+        if len(values) < _FEWEST:
+            continue
+        value = np.sort(values)[len(values) // 2]
+        grains = tuple(place[values == value] for place in places)
+        is_alone = (_around(image, grains, _RING) != value).all(axis=1)
+        stands_out = np.abs(roughness[grains]) > _SALTY * _local_level(roughness, grains)
+        # A photon count has rarer ones beyond it.
+        is_extreme = np.mean((values - value) / roughness[places] > 0.25) < 0.01
+        if is_extreme and np.count_nonzero(is_alone & stands_out) > max(len(values) / 6, _FEWEST):
+            salts.append(Salt(float(value), _lone_share(image == value)))
     return salts
 
 

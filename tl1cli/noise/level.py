@@ -16,8 +16,8 @@ from tl1cli.noise.blocks import (
     LOW,
     SIDE,
     band_means,
-    block_means,
     blocks,
+    means,
     power_spectra,
     stride_for,
 )
@@ -39,7 +39,7 @@ class Level(NamedTuple):
 def measure_levels(planes: Floats, clipped: Floats) -> list[Level]:
     """Per plane of (C, N, h, w), which is NaN where unusable. `clipped` is `Sample.clipped`."""
     stride = stride_for(clipped, _BLOCKS)
-    left = variance_left(block_means(clipped, stride))
+    left = variance_left(means(blocks(clipped, SIDE, stride)))
     left[left < 0.15] = np.nan  # mostly saturated
     return [_measure(power_spectra(blocks(plane, SIDE, stride)), left) for plane in planes]
 

@@ -1,4 +1,8 @@
-"""The one estimator of the noise: first how it depends on brightness, then its spectrum."""
+"""The one estimator of the noise.
+
+It starts from the simplest model, white noise of one level, and widens that only where the sample
+plainly shows more: a spectrum that is not flat, JPEG's rounding, or growth with brightness.
+"""
 
 import math
 from dataclasses import replace
@@ -26,10 +30,10 @@ FEW_LEVELS = "too few grey levels to tell noise from drawing"
 # Correlated noise leaves next to no block that looks white.
 _PLAINLY_WHITE = 0.02
 _ALL_FLAT = 0.25  # the support of pure noise
-_FLAT_SHARE = 0.1
-_LEAST_EVIDENCE, _CERTAIN_EVIDENCE = 5, 130
-_COMPRESSION_SLACK = 1.4
-_MOST_TILT = 2.0
+_COMPRESSION_SLACK = 1.4  # a plateau within this factor of JPEG's level is that same noise
+_LEAST_EVIDENCE, _CERTAIN_EVIDENCE = 5, 130  # see `Law.evidence`
+_FLAT_SHARE = 0.1  # of the blocks, on which stabilised noise shows its tilt
+_MOST_TILT = 2.0  # beyond this, a tilt is the picture's
 
 
 def is_measurable(shape: tuple[int, ...]) -> bool:
@@ -55,10 +59,7 @@ def measure_noise(
     model = _even(scene)
     if kind == "camera" or (kind != "white" and not _is_plainly_white(model)):
         model = _correlated(scene, forced=kind == "camera") or model
-    compressed = None
-    if kind in ("auto", "white") and not _is_plainly_white(model):
-        compressed = _compressed(scene, model)
-    if compressed:
+    if kind in ("auto", "white") and (compressed := _compressed(scene, model)):
         model = compressed
     elif kind == "poisson" or (kind == "auto" and sigma is None and not even):
         model = _growing(scene, model, forced=kind == "poisson" or scene.is_speckled) or model
@@ -67,7 +68,7 @@ def measure_noise(
         return model
     # Channels that share their noise, as in a grey picture stored as RGB, put it all into luma.
     is_shared = _is_plainly_white(model) and min(model.levels) < 0.5 * model.levels[0]
-    if model.sigma and (model.kind != "white" or is_shared):
+    if sigma and model.sigma and (model.kind != "white" or is_shared):
         return model.scaled_to(sigma)
     return NoiseModel(assumed, sigma, (sigma,) * count, support=model.support)
 
@@ -92,7 +93,10 @@ def _is_plainly_white(model: NoiseModel) -> bool:
 def _correlated(scene: Scene, *, forced: bool) -> NoiseModel | None:
     """Luma's level stands in for chroma's, which cameras smooth too hard to be measured."""
     plateau = find_plateau(scene.planes[0])
-    if not plateau or not (forced or (plateau.is_noise and plateau.sigma > scene.resolution)):
+    if not plateau:
+        return None
+    is_plain = plateau.is_noise and plateau.sigma > scene.resolution and not scene.has_clean_areas
+    if not (forced or is_plain):
         return None
     spread = scene.sample.spread
     shape = spectrum.with_margin(spectrum.measure_spectrum(scene.planes)) * np.float32(spread)
@@ -103,6 +107,8 @@ def _correlated(scene: Scene, *, forced: bool) -> NoiseModel | None:
 
 def _compressed(scene: Scene, otherwise: NoiseModel) -> NoiseModel | None:
     """White noise under JPEG's rounding, unless `otherwise` explains that level or more."""
+    if _is_plainly_white(otherwise):
+        return None
     level = level_before_compression(scene.sample.channels, scene.quantum)
     slack = 1 if otherwise.spectrum is None else _COMPRESSION_SLACK
     if slack * level <= otherwise.levels[0]:
@@ -115,8 +121,7 @@ def _growing(scene: Scene, even: NoiseModel, *, forced: bool) -> NoiseModel | No
     profiles = _profiles(scene, 1 if even.spectrum is None else spectrum.tilt(even.spectrum))
     laws = [profile and fit_law(profile, scene.counts) for profile in profiles]
     plainest = max(filter(None, laws), key=attrgetter("evidence"), default=None)
-    evidence = math.inf if forced else plainest.evidence if plainest else 0
-    if not plainest or evidence < _LEAST_EVIDENCE:
+    if not plainest or not (forced or plainest.evidence > _LEAST_EVIDENCE):
         return None
 
     stabiliser = PhotonStabiliser.of([law or plainest for law in laws], scene.sample)
@@ -137,8 +142,9 @@ def _growing(scene: Scene, even: NoiseModel, *, forced: bool) -> NoiseModel | No
     # the less of the image is flat. A correlated noise's highest frequencies say little about it.
     faintness = 1 if plainest.is_count else scene.sample.spread / model.sigma
     doubt = math.inf if even.spectrum is not None else faintness * (1 - model.support / _ALL_FLAT)
-    needed = min(tilt * max(doubt, _LEAST_EVIDENCE), _CERTAIN_EVIDENCE * max(tilt / 3, 1))
-    return model if evidence > needed else None
+    needed = min(tilt * max(doubt, _LEAST_EVIDENCE), _CERTAIN_EVIDENCE * max(tilt / _MOST_TILT, 1))
+    is_plain = plainest.evidence > needed and not scene.has_clean_areas
+    return model if forced or is_plain else None
 
 
 def _rician(scene: Scene, sigma: float | None) -> NoiseModel:
@@ -147,8 +153,9 @@ def _rician(scene: Scene, sigma: float | None) -> NoiseModel:
         found = [rician_sigma(profile, scene.sample.offset) for profile in profiles]
         sigma = math.hypot(*found) / math.sqrt(len(found)) if found else 0.0
     levels = (sigma,) * len(scene.sample.channels)
-    why = None if sigma else NO_NOISE
-    return NoiseModel("rician", sigma, levels, RicianStabiliser(), why_none=why)
+    if not sigma:
+        return NoiseModel("rician", 0.0, levels, why_none=NO_NOISE)
+    return NoiseModel("rician", sigma, levels, RicianStabiliser())
 
 
 def _profiles(scene: Scene, tilt: float) -> list[Profile | None]:

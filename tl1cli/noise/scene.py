@@ -20,9 +20,12 @@ _ROUNDING = 0.35
 # Differences below this share of the values are float32's own.
 _PRECISION = 4e-6
 _FEW_LEVELS = 3.5
+_CLEAN_SHARE = 0.1
 _CELL = 4
 _STEPS_PER_BLOCK = 2 * (2 * _CELL) ** 2
-_LIVELY = 0.72  # the share of unequal neighbours in a count of 2 photons is 0.79
+# Of a count of 2 photons, 0.79 of the neighbours are unequal and 0.14 of the pixels are zero.
+# Small print is as lively, but shows more of its paper.
+_LIVELY, _MOST_CLIPPED = 0.72, 0.17
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,13 @@ class Scene:
     def counts(self) -> tuple[float, float]:
         """The (step, zero) that the values would have as photon counts."""
         return self.quantum, -self.sample.offset
+
+    @cached_property
+    def has_clean_areas(self) -> bool:
+        """Whether noise is absent from the picture itself, and not just from a frame or a mask."""
+        values = np.sort(self.sample.channels[0, :, ::4, ::4][self.noiseless[:, ::4, ::4]])
+        is_large = len(values) > _CLEAN_SHARE * self.noiseless.size / 16
+        return is_large and np.mean(values == values[len(values) // 2]) < 0.25
 
     @cached_property
     def planes(self) -> Floats:
@@ -86,7 +96,10 @@ def _survey(sample: Sample) -> tuple[NDArray[np.bool_], float, bool]:
     still = (moving < _STEPS_PER_BLOCK / 2) & ~is_faint
 
     # A still block gets a margin, where it fades into the picture, unless noise is plain there.
-    cells = _cells(still, margin=1) & ~_cells(moving > _LIVELY * _STEPS_PER_BLOCK, margin=0)
+    cells = _cells(still, margin=1)
+    if still.any():
+        has_paper = _block_sums(sample.clipped) > _MOST_CLIPPED * (2 * _CELL) ** 2
+        cells &= ~_cells((moving > _LIVELY * _STEPS_PER_BLOCK) & ~has_paper, margin=0)
     pixels = cells.repeat(_CELL, axis=1).repeat(_CELL, axis=2)
     return pixels[:, : across.shape[1], : across.shape[2]], quantum, is_speckled
 

@@ -114,7 +114,7 @@ def _thresholds(region: Region) -> Floats:
     """Offsets within half a level, evenly spread in any area: Roberts's R2 sequence."""
     rows, columns = (np.arange(span.start, span.stop) for span in region)
     offsets: Floats = np.add.outer(rows * 0.5698402910, columns * 0.7548776662) % 1 - 0.5
-    return 0.99 * offsets
+    return 0.9999 * offsets  # an exact level stays
 
 
 def to_luma_chroma(channels: Floats) -> Floats:

@@ -1,0 +1,107 @@
+"""Noise that enlarging or compression hides, and texture that only looks like noise."""
+
+import io
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from scipy import fft, ndimage
+from skimage import data
+
+import tl1cli
+from tests.pictures import decibels, noisy, photo, to_bytes
+from tl1cli.noise.spectrum import measure_spectrum
+
+
+@pytest.mark.parametrize(("down", "across"), [(2, 2), (3, 3), (2, 1), (1.5, 2.5)])
+def test_an_enlarged_picture_gives_the_enlarged_result(down, across):
+    def enlarged(image):
+        size = round(across * image.shape[1]), round(down * len(image))
+        return np.asarray(Image.fromarray(image).resize(size, Image.Resampling.NEAREST))
+
+    image = to_bytes(noisy(photo(128), 15 / 255))
+    np.testing.assert_array_equal(tl1cli.denoise(enlarged(image)), enlarged(tl1cli.denoise(image)))
+    assert tl1cli.estimate_noise(enlarged(image)) == pytest.approx(15 / 255, rel=0.08)
+
+
+def test_a_mosaic_of_large_random_squares_is_a_drawing(rng):
+    image = rng.integers(0, 256, (32, 32), np.uint8).repeat(8, 0).repeat(8, 1)
+    np.testing.assert_array_equal(tl1cli.denoise(image), image)
+
+
+@pytest.mark.parametrize("quality", [50, 75, 90])
+def test_jpeg_hides_no_noise_and_makes_none(quality):
+    def level(image):
+        stream = io.BytesIO()
+        Image.fromarray(image).save(stream, "jpeg", quality=quality)
+        return tl1cli.estimate_noise(np.asarray(Image.open(stream)))
+
+    assert level(tl1cli.add_noise(data.camera(), 0.04, seed=0)) == pytest.approx(0.04, rel=0.15)
+    assert level(data.camera()) < 0.005
+
+
+def test_hatching_is_not_noise():
+    y, x = np.indices((256, 256))
+    phase = 0.9 * y + 12 * np.sin(x / 40)
+    image = to_bytes(noisy(0.5 + 0.15 * np.sin(phase) + 0.1 * np.sin(0.8 * x + y / 4), 0.004))
+    assert tl1cli.psnr(tl1cli.denoise(image), image) > 40
+
+
+@pytest.mark.parametrize("method", ["tl1", "auto"])
+def test_an_engraving_keeps_its_hatching(test_data, method):
+    image = tifffile.imread(test_data / "reported/engraving.tif")
+    assert tl1cli.psnr(tl1cli.denoise(image, method=method), image) > 35
+
+
+@pytest.mark.parametrize(
+    ("image", "options", "reason"),
+    [
+        (np.zeros((20, 20)), {}, "no noise found"),
+        (np.indices((20, 20)).sum(axis=0) % 2.0, {}, "too few grey levels"),
+        (noisy(photo(20), 0.1), {"strength": 0}, "--strength is 0"),
+        (noisy(photo(20), 0.1), {"sigma": 0}, "--sigma is 0"),
+        (noisy(photo(5), 0.1), {}, "too small"),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::tl1cli.ConvergenceWarning")
+def test_an_unchanged_image_says_why(image, options, reason):
+    result = tl1cli.solve(image, **options)
+    assert result.unchanged.startswith(reason)
+    np.testing.assert_array_equal(result.image, image)
+
+
+@pytest.mark.parametrize("blank", [np.nan, 0.1, None])
+def test_the_spectrum_of_white_noise_is_its_level_beside_blank_areas(blank, rng):
+    planes = rng.normal(0.5, 0.02, (3, 2, 300, 300)).astype(np.float32)
+    if blank:
+        planes[..., 150:] = np.where(np.arange(150) < 8, np.nan, blank)
+    np.testing.assert_allclose(np.median(measure_spectrum(planes), axis=1), 0.02, rtol=0.15)
+
+
+def test_the_spectrum_follows_correlated_noise_on_a_photograph(rng):
+    noise = ndimage.gaussian_filter(rng.normal(0, 0.06, (512, 512)), (0.5, 0.9))
+    truth = fft.dctn(noise.reshape(64, 8, 64, 8), axes=(1, 3), norm="ortho").std(axis=(0, 2))
+    image = (data.camera() / 255 + noise).astype(np.float32)
+    ratio = measure_spectrum(image[None, None]).reshape(8, 8) / truth
+    assert truth.max() > 10 * truth.min()
+    assert np.median(ratio) == pytest.approx(1, abs=0.1)
+    assert ratio[np.add(*np.indices((8, 8))) > 1].std() < 0.2
+
+
+@pytest.mark.parametrize(("gain", "offset"), [(65535, 0), (1e-20, 0), (1e20, 0), (1, 5)])
+def test_correlated_noise_is_removed_alike_on_any_scale(gain, offset, rng):
+    image = photo(128) + ndimage.gaussian_filter(rng.normal(0, 0.06, (128, 128)), 0.8)
+    options = {"method": "tl1-patch", "noise": "camera"}
+    moved = (tl1cli.denoise(gain * image + offset, **options) - offset) / gain
+    assert decibels(moved, tl1cli.denoise(image, **options) + 1e-9) > 60
+
+
+@pytest.mark.parametrize("kind", ["camera", "poisson", "rician"])
+@pytest.mark.parametrize("shape", [(1, 1), (7, 300), (8, 8), (9, 20), (40, 40)])
+@pytest.mark.parametrize("factor", [1, 0, np.nan])
+@pytest.mark.filterwarnings("error", "ignore::tl1cli.ConvergenceWarning")
+def test_a_forced_kind_copes_with_nothing_to_measure(kind, shape, factor, rng):
+    image = factor * rng.normal(0.5, 0.02, (*shape, 3))
+    result = tl1cli.denoise(image, channel_axis=-1, method="auto", noise=kind)
+    np.testing.assert_allclose(result, image, atol=0.15)

@@ -107,5 +107,5 @@ def test_a_png_loads_no_library_that_it_does_not_use():
     log = subprocess.run(traced, capture_output=True, text=True, check=True).stderr
     loaded = set(re.findall(r"\| +(\w+)", log))
     assert "numpy" in loaded
-    assert not loaded & {"scipy", "tifffile", "PIL", "rich", "tqdm", "filelock", "distributed"}
-    assert not loaded & {"nibabel", "pydicom", "mrcfile", "astropy", "zarr", "jinja2"}
+    assert not loaded & {"scipy", "tifffile", "PIL", "rich", "tqdm", "filelock", "typer"}
+    assert not loaded & {"nibabel", "pydicom", "mrcfile", "astropy", "zarr", "distributed"}

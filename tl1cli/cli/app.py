@@ -5,14 +5,10 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import wraps
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-import tl1cli
 from tl1cli.cli import terminal
-from tl1cli.cli.help import PlainCommand, PlainGroup
-from tl1cli.core import kernels
+from tl1cli.cli.shortcut import read_plainly
 from tl1cli.errors import Tl1Error, UsageError
 
 # By their panels in the help. Each is the function of its name in the module of its name,
@@ -22,31 +18,6 @@ _COMMANDS = {
     "Look and measure": ("score",),
     "Experiment": ("add-noise", "tune", "compare"),
 }
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        typer.echo(f"tl1 {tl1cli.__version__} (backend: {kernels.describe()})")
-        raise typer.Exit
-
-
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_show_version, is_eager=True, help="Show version and backend."
-        ),
-    ] = False,
-) -> None:
-    """Denoise images with Transformed-l1 gradient regularisation.
-
-    Examples:
-      tl1 denoise scan.png                  writes scan.denoised.png
-      tl1 denoise scans/ -o out/            a whole tree, with out/metrics.csv
-      tl1 denoise photos/ --method auto     the better method for each image
-      tl1 add-noise clean/ --sigma 25/255   writes clean.noisy/
-      tl1 score out/ --reference clean/     PSNR and SSIM
-    """
 
 
 def _explained(command: Callable[..., None]) -> Callable[..., None]:
@@ -74,19 +45,18 @@ def _explained(command: Callable[..., None]) -> Callable[..., None]:
 
 def run(words: Sequence[str]) -> None:
     """Loads only the command that `words` name, or all if they name none."""
-    app = typer.Typer(
-        cls=PlainGroup,
-        callback=_root,
-        no_args_is_help=True,
-        rich_markup_mode="rich",
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["-h", "--help"]},
-    )
     panels = {name: panel for panel, names in _COMMANDS.items() for name in names}
-    for name in [word for word in words[:1] if word in panels] or panels:
+    named = [word for word in words[:1] if word in panels]
+    commands = []
+    for name in named or panels:
         identifier = name.replace("-", "_")
         module = import_module(f"{__package__}.{identifier}")
-        parser = getattr(module, f"{identifier.title()}Command", PlainCommand)
-        register = app.command(no_args_is_help=True, cls=parser, rich_help_panel=panels[name])
-        register(_explained(getattr(module, identifier)))
-    app(words, prog_name="tl1")
+        command = _explained(getattr(module, identifier))
+        if named and (values := read_plainly(command, words[1:])):
+            command(**values)
+            sys.exit(0)
+        commands.append((panels[name], command, getattr(module, f"{name.title()}Command", None)))
+
+    from tl1cli.cli.parser import parse_and_run
+
+    parse_and_run(words, commands)

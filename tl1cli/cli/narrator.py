@@ -1,14 +1,13 @@
 """Tells the user how a batch is going, and how it went."""
 
 import re
+import sys
 import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from statistics import fmean
-
-import typer
 
 from tl1cli.batch.job import STDOUT, Job, Outcome
 from tl1cli.batch.table import Row, json_line
@@ -87,7 +86,7 @@ class Narrator:
                 if sentence:
                     terminal.note(sentence)
         if statuses["failed"]:
-            raise typer.Exit(1)
+            sys.exit(1)
 
     def mean(self, column: str) -> float | None:
         values = [value for row in self.rows if isinstance(value := row.get(column), float)]

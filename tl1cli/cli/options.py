@@ -1,24 +1,43 @@
 """Options that several commands share, each declared once."""
 
+import inspect
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import typer
+Command = Callable[..., None]
 
 EVERYDAY = "Options"  # the help's first panel
 MODEL, SOLVER, NOISE, FILES, BATCH, SCORES = "Model", "Solver", "Noise", "Files", "Batch", "Scores"
 
 
-def option(panel: str, help: str, *names: str, metavar: str = " ", **more: Any) -> Any:
-    """A `typer.Option` that help lists under `panel`. A switch needs no `metavar`."""
-    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=panel, **more)
+class Option:
+    """What `parser` tells Typer about a parameter, and what `shortcut` reads it by."""
+
+    def __init__(
+        self, panel: str | None, help: str, *names: str, metavar: str = " ", **details: Any
+    ) -> None:
+        """Help lists it under `panel`; an argument has none. A switch needs no `metavar`."""
+        self.panel, self.help, self.names, self.metavar = panel, help, names, metavar
+        self.is_argument = panel is None
+        self.details = details
+
+
+def declare(command: Command, parameters: Sequence[inspect.Parameter]) -> None:
+    """Gives a function that takes `**values` the parameters that parsers see."""
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {each.name: each.annotation for each in parameters}
+
+
+def option(panel: str, help: str, *names: str, **details: Any) -> Any:
+    return Option(panel, help, *names, **details)
 
 
 # Paths stay strings where pathlib would drop a meaning: "./-" is a file, "out.png/" a folder.
 Inputs = Annotated[
     list[str] | None,
-    typer.Argument(
-        metavar="INPUT", help="Files, folders (searched recursively), or - for standard input."
+    Option(
+        None, "Files, folders (searched recursively), or - for standard input.", metavar="INPUT"
     ),
 ]
 Out = Annotated[

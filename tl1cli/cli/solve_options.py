@@ -9,11 +9,19 @@ from types import SimpleNamespace
 from typing import Annotated, Any
 
 from tl1cli.cli import options, terminal
-from tl1cli.cli.options import BATCH, EVERYDAY, FILES, MODEL, NOISE, SOLVER, option
+from tl1cli.cli.options import (
+    BATCH,
+    EVERYDAY,
+    FILES,
+    MODEL,
+    NOISE,
+    SOLVER,
+    Command,
+    declare,
+    option,
+)
 from tl1cli.formats.names import DEFAULT_MAX_PIXELS
 from tl1cli.settings import Backend, Boundary, Effort, Method, NoiseKind, Settings
-
-Command = Callable[..., None]
 
 
 def _number(panel: str, help: str, *names: str) -> Any:
@@ -168,8 +176,7 @@ def with_solve_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], 
             given = SolveOptions(**{name: values[name] for name in shared})
             command(given, **{each.name: values[each.name] for each in own})
 
-        wrapper.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
-        wrapper.__annotations__ = {name: each.annotation for name, each in parameters.items()}
+        declare(wrapper, list(parameters.values()))
         return wrapper
 
     return decorate

@@ -61,7 +61,7 @@ def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None
 
 
 def run_parts(*parts: Callable[[], Iterable[Iterable[object]]]) -> None:
-    """Runs the parts that the command line names, or all. Each yields rows that end in a verdict."""
+    """Runs the parts that the command line names, or all. Each yields rows with a verdict."""
     by_name = {part.__name__: part for part in parts}
     if unknown := set(sys.argv[1:]) - set(by_name):
         sys.exit(f"No part {', '.join(sorted(unknown))}; choose from {', '.join(by_name)}.")

@@ -43,7 +43,7 @@ def imported_parts(path):
                     yield part
 
 
-@pytest.mark.parametrize("part", DEPTH)
+@pytest.mark.parametrize("part", sorted(DEPTH))
 def test_imports_point_down(part):
     files = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
     used = {other for path in files for other in imported_parts(path)}

@@ -56,4 +56,4 @@ def with_margin(spectrum: Floats) -> NDArray[np.float32]:
     raised = margin**_MARGIN_POWER * spectrum
     raised[:, 0] *= math.sqrt(margin)  # blotches wider than a block all land here
     raised[1:] = margin * np.maximum(raised[1:], raised[0])  # compression hides chroma's noise
-    return raised.astype(np.float32).reshape(-1, SIDE, SIDE)
+    return np.asarray(raised, np.float32).reshape(-1, SIDE, SIDE)

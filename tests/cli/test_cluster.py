@@ -1,9 +1,11 @@
 """A real Dask scheduler and workers, all on loopback."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -15,15 +17,20 @@ from tests.cli.helpers import (
     read_rows,
     save,
     save_many,
+    tree,
     wait_until,
     without,
 )
+from tests.cli.test_store import noisy_store, use_small_chunks
+from tl1cli.batch.cluster import run_on_cluster
 
 SLOW = [*MODEL, "--backend", "numpy", "--tol-outer", "0", "--max-outer", "40", "-q"]
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
-def test_a_cluster_that_loses_a_worker_matches_a_local_run(tl1, spawn, tmp_path):
+@pytest.fixture
+def cluster(spawn, tmp_path):
+    """The scheduler's address, and its two workers."""
     from distributed import Client
 
     def dask(*arguments):  # in another folder, as on another machine
@@ -39,7 +46,11 @@ def test_a_cluster_that_loses_a_worker_matches_a_local_run(tl1, spawn, tmp_path)
     address = json.loads(info.read_text())["address"]
     with Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, timeout=60)
+    return address, workers
 
+
+def test_a_cluster_that_loses_a_worker_matches_a_local_run(tl1, spawn, cluster):
+    address, workers = cluster
     save_many("in", 16, shape=(128, 128))
     Path("in/damaged.png").write_bytes(b"\x89PNG")
     run = spawn([*COMMAND, "denoise", "in", "-o", "far", "--scheduler", address, *SLOW])
@@ -53,6 +64,31 @@ def test_a_cluster_that_loses_a_worker_matches_a_local_run(tl1, spawn, tmp_path)
     assert images_in("far") == images_in("near")
     far, near = (read_rows(f"{out}/metrics.csv") for out in ("far", "near"))
     assert without(far, "output", "seconds") == without(near, "output", "seconds")
+
+
+def test_a_store_outlives_a_worker_and_the_loss_of_the_last_is_told(tl1, cluster, monkeypatch):
+    address, workers = cluster
+    noisy_store("a.zarr")
+    use_small_chunks(monkeypatch)
+
+    def kill_midway():
+        wait_until(lambda: any(Path().glob(".tl1-*.partial/*/0/c/*/*/*/*")))
+        workers[0].kill()
+        return Path("far.zarr").exists()
+
+    with ThreadPoolExecutor() as pool:
+        was_finished = pool.submit(kill_midway)
+        tl1("denoise a.zarr -o far.zarr --scheduler", address)
+    assert not was_finished.result()
+    tl1("denoise a.zarr -o near.zarr")
+    assert tree("far.zarr") == tree("near.zarr")
+
+    def die(task, share):
+        os._exit(1)
+
+    results = run_on_cluster(die, [1], address=address, progress=print, notify=sys.exit)
+    with pytest.raises(SystemExit, match="lost all its workers"):
+        next(results)
 
 
 @pytest.fixture

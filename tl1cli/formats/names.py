@@ -25,7 +25,7 @@ _SUFFIXES = {
 SCIENCE_FORMATS = ("nifti", "dicom", "mrc", "fits", "zarr")  # these need tl1cli[science]
 FORMATS = tuple(name for name in _SUFFIXES if name not in SCIENCE_FORMATS)
 # These say more than their format's name does, so --format can ask for them.
-_TELLING_SUFFIXES = (".pgm", ".ppm", ".nii", ".nii.gz", ".mrcs", ".map", ".fits.gz")
+_TELLING_SUFFIXES = (".pgm", ".ppm", ".pbm", ".nii", ".nii.gz", ".mrcs", ".map", ".fits.gz")
 _TITLES = {"webp": "WebP", "npy": ".npy", "nifti": "NIfTI", "zarr": "OME-Zarr"}
 
 

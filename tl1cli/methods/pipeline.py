@@ -36,11 +36,13 @@ def run(
     progress: Callable[[float], None] | None = None,
     shared: Recipes | None = None,
     judged: bool = False,
+    insist: bool = False,
 ) -> Solution:
     """`tl1cli.solve`, with its settings as one value, and warnings only in the result.
 
     For a page of a stack, `shared` is from `prepare`. It is used unless the page plainly differs.
     If `judged`, the solution has any doubts about its first group of channels.
+    The pieces of a store `insist` on it, or their seams would show.
     """
     threads = thread_count(threads)
     picture = Picture.of(image, channel_axis, rgb, mask)
@@ -57,7 +59,9 @@ def run(
                 progress((done + share) / len(groups))
 
         sample = cache(partial(Sample.of, planes))
-        recipe = choice.choose(sample, planes.count, settings, (shared or {}).get(first))
+        recipe = (shared or {}).get(first)
+        if not (insist and recipe):
+            recipe = choice.choose(sample, planes.count, settings, recipe)
         target = result[..., first : first + planes.count]
         part = solve(Assignment(planes, target, recipe, sample, threads, history, advance))
         if judged and not (first or part.unchanged):

@@ -1,16 +1,19 @@
 """What `tl1 denoise` does to one file."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
-from tl1cli.batch.job import Job
+from tl1cli.batch.job import Job, Outcome
 from tl1cli.batch.pages import channel_axis, map_pages
-from tl1cli.batch.pool import Share
+from tl1cli.batch.pool import Progress, Share
+from tl1cli.batch.run import Runner
 from tl1cli.errors import UsageError
-from tl1cli.formats import ImageFile, Page
+from tl1cli.formats import ImageFile, Page, is_store
+from tl1cli.formats.detect import module_for
 from tl1cli.methods import choice, pipeline
 from tl1cli.methods.pipeline import Recipes
 from tl1cli.tasks.solve import Solved, SolveTask
@@ -30,6 +33,19 @@ class DenoiseTask(SolveTask):
             from tl1cli.tasks import volume
 
             volume.check(self.settings)
+
+    def splits(self, job: Job) -> bool:
+        source = job.image.source
+        is_between_stores = job.is_store and isinstance(source, Path) and is_store(source)
+        return is_between_stores and not job.skip and not self.history
+
+    def in_parts(
+        self, job: Job, run: Runner, progress: Progress, warn: Callable[[str], None]
+    ) -> Outcome:
+        module_for(job.format)  # for the install command, if the extra is missing
+        from tl1cli.tasks.store import denoise_store
+
+        return denoise_store(self, job, run, progress, warn)
 
     def solve_pages(self, file: ImageFile, job: Job, share: Share) -> Iterable[Solved]:
         asked = self.settings.volume

@@ -31,6 +31,7 @@ _OUTDATED = {
     **dict.fromkeys(("SmallestPixelValueInSeries", "LargestPixelValueInSeries"), ""),
     **dict.fromkeys(("EncapsulatedPixelDataValueTotalLength", *PIXEL_KEYWORDS), ""),
 }
+_NOT_DATA = slice(0, 0x00030000)  # network commands and file information
 _PALETTE = slice(0x00281101, 0x00281225)
 _OVERLAYS = slice(0x60000000, 0x60200000)
 
@@ -56,6 +57,7 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
 
 def _derived(source: Any, first: Page, target: Target) -> Any:
     dataset: Any = copy.deepcopy(source)
+    del dataset[_NOT_DATA]
     dataset.preamble = None  # it may describe the old pixels as a TIFF
     syntax = source.file_meta.TransferSyntaxUID
     dataset.file_meta = FileMetaDataset()

@@ -21,11 +21,20 @@ def cut(box: Box, steps: Sequence[int]) -> list[Box]:
     return list(product(*spans))
 
 
+def within(outer: Box, inner: Box) -> Box:
+    """`inner`, counted from the corner of `outer`."""
+    return tuple(
+        slice(i.start - o.start, i.stop - o.start) for o, i in zip(outer, inner, strict=True)
+    )
+
+
 def whole(level: Level) -> Box:
     return tuple(slice(0, length) for length in level.shape)
 
 
-def grown(unit: Sequence[int], shape: Sequence[int], axes: range, samples: int) -> list[int]:
+def grown(
+    unit: Sequence[int], shape: Sequence[int], axes: Sequence[int], samples: int
+) -> list[int]:
     """A multiple of `unit` with up to `samples` on `axes`, which grows where it is shortest."""
     steps = [min(step, length) for step, length in zip(unit, shape, strict=True)]
     while 2 * math.prod(steps) <= samples and (short := [i for i in axes if steps[i] < shape[i]]):
@@ -43,10 +52,7 @@ def shrink(source: Level, smaller: Level, box: Box) -> None:
     """Fills `box` of `smaller` with the means of the voxels of `source` that each covers."""
     values = np.empty([span.stop - span.start for span in box], smaller.dtype)
     for piece in cut(box, grown([1] * len(box), values.shape, range(len(box)), _BOX_SAMPLES)):
-        inside = (
-            slice(p.start - b.start, p.stop - b.start) for p, b in zip(piece, box, strict=True)
-        )
-        values[tuple(inside)] = _means(source, smaller, piece)
+        values[within(box, piece)] = _means(source, smaller, piece)
     smaller[box] = values
 
 

@@ -1,0 +1,106 @@
+"""The chunked run of an OME-Zarr store."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from filelock import FileLock
+
+from tests.cli.helpers import MODEL, read_rows, tree
+from tests.science.helpers import level, zarr_store
+from tl1cli.batch.atomic import hidden_stem
+from tl1cli.tasks import store_chunks
+
+
+def noisy_store(path, shape=(2, 2, 128, 192), **options):
+    """A ball, whose noise is five times as strong in the last channel."""
+    z, y, x = np.indices(shape[-3:]) / np.reshape(shape[-3:], (3, 1, 1, 1)) - 0.5
+    clean = np.where(0.1 * z**2 + y**2 + x**2 < 0.12, 40000, 20000)
+    sigmas = np.linspace(500, 2500, shape[0]).reshape(-1, 1, 1, 1)
+    noisy = clean + sigmas * np.random.default_rng(0).standard_normal(shape)
+    zarr_store(Path(path), noisy.astype("u2"), **{"chunks": (1, 1, 64, 96), **options})
+    return clean
+
+
+def use_small_chunks(monkeypatch):
+    for name in ("_FLAT_SAMPLES", "_SOLID_SAMPLES", "_LEAST_DEPTH"):
+        monkeypatch.setattr(store_chunks, name, 1)
+
+
+def rms(difference):
+    return np.sqrt(np.mean(np.square(difference, dtype=float)))
+
+
+@pytest.mark.parametrize(
+    ("flag", "options"),
+    [
+        ("", {"chunks": (2, 1, 64, 96)}),
+        ("--volume", {"shape": (2, 24, 64, 32), "chunks": (1, 12, 32, 32)}),
+    ],
+    ids=["planes", "volume"],
+)
+def test_chunks_leave_no_seams(tl1, monkeypatch, flag, options):
+    clean = noisy_store("a.zarr", **options)
+    tl1("denoise a.zarr -o whole.zarr -j 1", flag)
+    use_small_chunks(monkeypatch)
+    tl1("denoise a.zarr -o cut.zarr -j 2", flag)
+    whole, cut = level("whole.zarr").astype(int), level("cut.zarr")
+    for channel, sigma in enumerate((500, 2500)):
+        assert rms(cut[channel] - clean) < sigma / 3
+        assert np.abs(cut - whole)[channel].max() < sigma / 4
+    halved = cut.reshape(*cut.shape[:2], -1, 2, cut.shape[-1] // 2, 2).mean((3, 5))
+    assert np.array_equal(level("cut.zarr", "1"), halved.round())
+    assert bool(read_rows("cut.zarr.metrics.csv")[0]["coupling"]) == bool(flag)
+
+
+@pytest.fixture
+def interrupted(tl1, monkeypatch):
+    """A run whose worker failed at the ninth of sixteen chunks."""
+    noisy_store("a.zarr")
+    use_small_chunks(monkeypatch)
+    with_halo = store_chunks._with_halo
+
+    def failing(chunk):
+        if chunk.box[0].start == 1:
+            raise OSError(28, "No space left on device")
+        return with_halo(chunk)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(store_chunks, "_with_halo", failing)
+        assert "No space left" in tl1("denoise a.zarr -o b.zarr -j 1", MODEL, status=1).err
+    assert not Path("b.zarr").exists()
+
+
+@pytest.mark.usefixtures("interrupted")
+def test_a_store_resumes_chunk_by_chunk(tl1):
+    [first] = Path().glob(".tl1-*.partial/*/0/c/0/0/0/0")
+    before = first.stat()
+    assert "8 of 16 chunks done" in tl1("denoise a.zarr -o b.zarr", MODEL).err
+    assert Path("b.zarr/0/c/0/0/0/0").stat().st_mtime_ns == before.st_mtime_ns
+    tl1("denoise a.zarr -o c.zarr", MODEL)
+    assert tree("b.zarr") == tree("c.zarr")
+    assert not list(Path().glob(".tl1-*.partial"))
+
+
+@pytest.mark.usefixtures("interrupted")
+@pytest.mark.parametrize("change", ["settings", "input"])
+def test_chunks_of_another_run_are_not_used(tl1, change):
+    options = ["--strength", "0"] if change == "settings" else []
+    if change == "input":
+        Path("a.zarr/0/c/0/0/0/0").unlink()
+    assert "resuming" not in tl1("denoise a.zarr -o b.zarr", MODEL, options).err
+    tl1("denoise a.zarr -o c.zarr", MODEL, options)
+    assert tree("b.zarr") == tree("c.zarr")
+
+
+def test_a_damaged_chunk_leaves_nothing(tl1):
+    noisy_store("a.zarr")
+    Path("a.zarr/0/c/1/1/1/1").write_bytes(b"short")
+    assert "truncated or damaged" in tl1("denoise a.zarr -o out", MODEL, status=1).err
+    assert not [path for path in Path("out").iterdir() if path.is_dir()]
+
+
+def test_two_runs_do_not_share_one_output(tl1):
+    noisy_store("a.zarr")
+    with FileLock(f"{hidden_stem(Path('b.zarr'))}.partial/lock"):
+        assert "another run is writing" in tl1("denoise a.zarr -o b.zarr", MODEL, status=1).err

@@ -1,0 +1,156 @@
+"""What a worker does for a store: choose a channel's recipe, or denoise one chunk by it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tl1cli.batch.pool import Share
+from tl1cli.core import patch
+from tl1cli.formats.science.zarr.multiscale import Box, Level, Multiscale
+from tl1cli.formats.science.zarr.pyramid import cut, grown, whole, within
+from tl1cli.formats.series import CHANNEL, DEPTH
+from tl1cli.methods import pipeline, volume
+from tl1cli.methods.pipeline import Recipes
+from tl1cli.methods.solution import Solution, merged
+from tl1cli.methods.tiles import TILE_SIDE
+from tl1cli.methods.volume import VolumeRecipe
+from tl1cli.methods.volume.boxes import read_boxes
+from tl1cli.settings import Settings
+
+_FLAT_SAMPLES, _SOLID_SAMPLES = 1 << 22, 1 << 24  # the least and the most to aim for in a chunk
+# A thinner slab would be mostly halo; but one of large planes must still fit in memory.
+_LEAST_DEPTH, _MOST_SAMPLES = 32, 1 << 26
+_GRADIENT_HALO = 32
+_MEASURED = 64  # planes or volumes from which a recipe's boxes are picked
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How one image falls into planes or volumes, and into chunks. The workers play no part."""
+
+    image: Multiscale
+    settings: Settings
+
+    @property
+    def stack_axis(self) -> int | None:
+        series = self.image.series
+        if not self.settings.volume or series.stack_axis is None:
+            return None
+        return series.axes.rindex(series.stack_axis)
+
+    @property
+    def solved_axes(self) -> list[int]:
+        last = len(self.image.full.shape) - 1
+        return [axis for axis in (self.stack_axis, last - 1, last) if axis is not None]
+
+    def chunks(self) -> list[Box]:
+        """Whole files of the store, so that no two workers write to one."""
+        level, along = self.image.full, self.stack_axis
+        unit = list(level.files)
+        planes = math.prod(np.minimum(unit, level.shape)[:-2].tolist())
+        samples = min(max(planes * TILE_SIDE**2, _FLAT_SAMPLES), _SOLID_SAMPLES)
+        if along is not None:
+            samples = _SOLID_SAMPLES
+            unit[along] *= max(
+                1, min(_LEAST_DEPTH // unit[along], _MOST_SAMPLES // math.prod(unit))
+            )
+        unit = grown(unit, level.shape, self.solved_axes, samples)
+        return cut(whole(level), grown(unit, level.shape, range(len(unit)), _FLAT_SAMPLES))
+
+    def parts(self, box: Box) -> list[Box]:
+        """The planes or volumes within `box`."""
+        solved = self.solved_axes
+        return cut(box, [span.stop if axis in solved else 1 for axis, span in enumerate(box)])
+
+    def channel_of(self, part: Box) -> int:
+        axis = self.image.series.axes.find(CHANNEL)
+        return part[axis].start if axis >= 0 else 0
+
+
+@dataclass(frozen=True)
+class _Voxels:
+    """One plane or volume as (Z, Y, X), read on demand."""
+
+    layout: Layout
+    part: Box
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (1, *(self.part[axis].stop for axis in self.layout.solved_axes))[-3:]
+
+    def __getitem__(self, region: Box) -> NDArray[Any]:
+        spans = dict(zip(self.layout.solved_axes[::-1], region[::-1], strict=False))
+        pixels = self.layout.image.full[tuple(spans.get(i, s) for i, s in enumerate(self.part))]
+        return pixels.reshape(-1, *pixels.shape[-2:])
+
+
+def choose_recipe(task: tuple[Layout, int], share: Share) -> Recipes | VolumeRecipe:
+    layout, channel = task
+    settings, series = layout.settings, layout.image.series
+    parts = [p for p in layout.parts(whole(layout.image.full)) if layout.channel_of(p) == channel]
+    measured = [_Voxels(layout, part) for part in parts[:: math.ceil(len(parts) / _MEASURED)]]
+    if layout.stack_axis is None:
+        boxes = read_boxes(measured, rgb=False)
+        return pipeline.prepare([boxes.at((0, i)) for i in range(boxes.pixels.shape[1])], settings)
+    size = series.voxel_size
+    if not settings.spacing and size and size.z and series.stack_axis == DEPTH:
+        settings = replace(settings, spacing=(size.z, size.y, size.x))
+    return volume.prepare(measured[0], settings, *measured[1:])
+
+
+@dataclass(frozen=True)
+class Chunk:
+    layout: Layout
+    box: Box
+    recipes: Mapping[int, Recipes | VolumeRecipe]  # by channel
+    output: Level
+
+
+def denoise_chunk(chunk: Chunk, share: Share) -> dict[str, Any]:
+    """Writes the chunk, and returns the fields of its `Solution` that JSON can hold."""
+    layout = chunk.layout
+    padded = _with_halo(chunk)
+    pixels = layout.image.full[padded]
+    records = []
+    for part in layout.parts(padded):
+        own = pixels[within(padded, part)]
+        recipe = chunk.recipes[layout.channel_of(part)]
+        if isinstance(recipe, VolumeRecipe):
+            voxels = own.reshape(-1, *own.shape[-2:])
+            solution = volume.denoise_chunk(voxels, recipe, threads=share.threads)
+        else:
+            plane = own.reshape(own.shape[-2:])
+            solution = pipeline.run(
+                plane, layout.settings, threads=share.threads, shared=recipe, insist=True
+            )
+        own[...] = solution.image.reshape(own.shape)
+        records.append(solution := replace(solution, image=np.empty(0)))
+    chunk.output[chunk.box] = pixels[within(padded, chunk.box)]
+    return {key: value for key, value in vars(merged(records)).items() if key != "image"}
+
+
+def solution_of(fields: Mapping[str, Any]) -> Solution:
+    return Solution(image=np.empty(0), **fields)
+
+
+def _margins(recipe: Recipes | VolumeRecipe) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """For each axis that is solved: the halo, and the step at which a padded chunk may start."""
+    if isinstance(recipe, VolumeRecipe):
+        return recipe.halo, recipe.alignment
+    is_gradient = recipe and recipe[0].settings.method != "tl1-patch"
+    return (_GRADIENT_HALO if is_gradient else patch.HALO,) * 2, (patch.ALIGNMENT,) * 2
+
+
+def _with_halo(chunk: Chunk) -> Box:
+    margins = [_margins(recipe) for recipe in chunk.recipes.values()]
+    padded, shape = list(chunk.box), chunk.output.shape
+    for axis, halo, step in zip(
+        chunk.layout.solved_axes, *np.max(margins, 0).tolist(), strict=True
+    ):
+        start = max(padded[axis].start - halo, 0) // step * step
+        padded[axis] = slice(start, min(padded[axis].stop + halo, shape[axis]))
+    return tuple(padded)

@@ -2,10 +2,8 @@
 
 import json
 import re
-import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import fields
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -97,6 +95,9 @@ def read_params(path: Path, flags: Mapping[str, Any] | None = None) -> tuple[Set
 
 
 def _read_keys(path: Path) -> dict[str, Any]:
+    import tomllib
+    from difflib import get_close_matches
+
     text = re.sub(r"\r\n?", "\n", decode(read_bytes(path), path))
     try:
         document = tomllib.loads(text)

@@ -15,7 +15,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import Tl1Error
@@ -32,8 +32,7 @@ def no_progress(done: float) -> None:
     """The `Progress` of a run that nobody watches."""
 
 
-@dataclass(frozen=True)
-class Share:
+class Share(NamedTuple):
     """What a task is given: its number of threads, and where to report the fraction done."""
 
     threads: int = 1

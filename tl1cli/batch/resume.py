@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 from tl1cli.batch import provenance
 from tl1cli.batch.job import Job, Lot, Outcome
@@ -18,8 +19,7 @@ _REASONS = {
 }
 
 
-@dataclass(frozen=True)
-class Resumption:
+class Resumption(NamedTuple):
     earlier: Callable[[Job], Row]
     settings: str
     replace_stale: bool

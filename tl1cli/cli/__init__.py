@@ -18,7 +18,7 @@ def main() -> None:
     # Unwinding saves the finished rows, as it does after Ctrl-C.
     signal.signal(signal.SIGTERM, lambda number, frame: sys.exit(128 + number))
     # Start-up creates many objects and no garbage, and nothing needs collecting at exit.
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)
     try:
         from tl1cli.cli.app import run
 

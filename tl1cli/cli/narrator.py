@@ -7,7 +7,6 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from statistics import fmean
 
 from tl1cli.batch.job import STDOUT, Job, Outcome
 from tl1cli.batch.table import Row, json_line
@@ -90,7 +89,7 @@ class Narrator:
 
     def mean(self, column: str) -> float | None:
         values = [value for row in self.rows if isinstance(value := row.get(column), float)]
-        return fmean(values) if values else None
+        return sum(values) / len(values) if values else None
 
     def outputs(self, jobs: Sequence[Job]) -> str:
         """The sentence on where the images are."""

@@ -23,7 +23,6 @@ from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page
 from tl1cli.methods.solution import Solution
 from tl1cli.settings import Settings
 from tl1cli.tasks import rows
-from tl1cli.tasks.fidelity import Scorer
 from tl1cli.tasks.reading import Reader
 
 Solved = tuple[Page, Solution]
@@ -129,6 +128,8 @@ class SolveTask(ABC):
         """Adds the scores of the file as written. A bad reference does not cost the image."""
         if job.reference is None or written is None:
             return outcome
+        from tl1cli.tasks.fidelity import Scorer
+
         scorer = Scorer(
             data_range=self.settings.data_range,
             max_pixels=self.max_pixels,

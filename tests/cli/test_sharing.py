@@ -1,6 +1,8 @@
 """Several runs into one folder, in turn or at once."""
 
+import errno
 from pathlib import Path
+from unittest.mock import Mock
 
 from tests.cli.helpers import (
     MODEL,
@@ -74,3 +76,10 @@ def test_the_row_is_that_of_the_run_which_wrote_the_file_last(start, tl1):
         "in/000.png": "7.0",
         "001.png": "25.0",
     }
+
+
+def test_a_file_system_without_locks_still_takes_a_run(tl1, monkeypatch):
+    monkeypatch.setattr("fcntl.flock", Mock(side_effect=OSError(errno.ENOLCK, "No locks")))
+    save("in/a.png")
+    tl1("denoise in -o out", MODEL)
+    assert outputs() == list(images_in("out")) == ["a.png"]

@@ -8,7 +8,7 @@ Both steps hold a lock.
 import json
 import os
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -51,7 +51,7 @@ class Ledger:
 
     def add(self, job: Job, row: Row) -> Row:
         """Returns the row as it is kept."""
-        kept = self._own[self._where.place(job)] = row | self._where.locations(job)
+        kept = self._own[self._where.place(job)] = row | self._where.locations(job, row)
         return kept
 
     @contextmanager
@@ -129,10 +129,10 @@ class Ledger:
     def _locked(self) -> Iterator[None]:
         if not self._is_stream:
             self.path.parent.mkdir(parents=True, exist_ok=True)
-        if not self._is_shared:
-            yield
-            return
-        with self._lock.acquire(poll_interval=0.005):
+        with ExitStack() as held:
+            if self._is_shared:
+                with suppress(OSError):  # a file system without locks still serves one run
+                    held.enter_context(self._lock.acquire(poll_interval=0.005))
             yield
 
     @cached_property

@@ -15,7 +15,7 @@ from tl1cli.batch.spelling import folded, spellings
 from tl1cli.batch.table import Columns, Row, utf8
 
 # `file` and `output` are as typed, from a folder that nobody recorded. These start at the CSV.
-COLUMNS: Columns = {"input_location": str, "output_location": str}
+COLUMNS: Columns = {"output_location": str, "failed_input": str}
 
 
 class Whereabouts:
@@ -36,10 +36,10 @@ class Whereabouts:
     def place(self, job: Job) -> str:
         return self._real(job.target) if job.target else f"\0{job.image.label}"
 
-    def locations(self, job: Job) -> Row:
-        source = job.image.file
+    def locations(self, job: Job, row: Row) -> Row:
+        source = job.image.file if row["status"] == "failed" else None
         return {
-            "input_location": self._from_table(source) if source else None,
+            "failed_input": self._from_table(source) if source else None,
             "output_location": self._from_table(job.target) if job.target else None,
         }
 
@@ -61,7 +61,7 @@ class Whereabouts:
         """Whether the row's output still exists, or after a failure its input."""
         if row["status"] != "failed":
             return os.path.exists(place)
-        name = row.get("input_location")
+        name = row.get("failed_input")
         return bool(name) and any(map(os.path.exists, spellings(self._absolute(str(name)))))
 
     def is_at_home(self, place: str) -> bool:

@@ -139,6 +139,7 @@ def test_a_csv_that_cannot_be_kept_stops_the_resumed_run(tl1):
     Path("notes.csv").write_text("my,own\nnotes,here\n")
     assert "notes.csv" in tl1("denoise in --csv notes.csv --skip-existing", status=2).err
     assert Path("notes.csv").read_text() == "my,own\nnotes,here\n"
+    assert "its rows are not kept" in tl1("denoise in --csv notes.csv", MODEL).err
 
 
 def test_parallel_runs_into_one_folder_do_not_race(start):

@@ -16,6 +16,7 @@ from typing import Any
 from tl1cli.batch.atomic import hidden_stem, is_device
 from tl1cli.batch.job import STDOUT, Job
 from tl1cli.batch.table import Columns, Row, read_csv, utf8, write_csv
+from tl1cli.batch.text import read_bytes
 from tl1cli.batch.whereabouts import Whereabouts
 from tl1cli.errors import UsageError
 
@@ -34,6 +35,9 @@ class Ledger:
         is_private = jobs[0].has_own_home and path == jobs[0].metrics
         self._is_shared = not (self._is_stream or is_private)
         self._where = Whereabouts(STDOUT if self._is_stream else path, jobs)
+        self.refusal: str | None = None
+        """Why the file that is there cannot be merged, and will be replaced."""
+        self._parsed: tuple[bytes, dict[str, Row]] = (b"", {})
         self._own: dict[str, Row] = {}
         try:
             self._at_start = self._read()
@@ -43,7 +47,7 @@ class Ledger:
                     f"{error}. A resumed run keeps that file's rows: "
                     "correct it, move it away, or name another with --csv"
                 ) from None
-            self._at_start = {}
+            self._at_start, self.refusal = {}, str(error)
 
     def earlier(self, job: Job) -> Row:
         """The row that another run left for this job's output; empty if none did."""
@@ -100,7 +104,11 @@ class Ledger:
             return {}
         # In this order, nothing is missed if another run merges the two in between.
         journal = self._read_journal()
-        return self._where.by_place([*self._read_csv(), *journal])
+        # os.path answers False where pathlib raises, as in a locked folder.
+        content = read_bytes(self.path) if os.path.isfile(self.path) else b""  # noqa: PTH113
+        if content != self._parsed[0]:  # thousands of rows are not parsed again under the lock
+            self._parsed = content, self._where.by_place(self._read_csv())
+        return self._parsed[1] | self._where.by_place(journal)
 
     def _read_journal(self) -> list[Row]:
         rows = []
@@ -111,8 +119,6 @@ class Ledger:
         return rows
 
     def _read_csv(self) -> list[Row]:
-        if not os.path.exists(self.path):  # noqa: PTH110 (pathlib raises in a locked folder)
-            return []
         names = list(self._columns)
         rows = read_csv(self.path, self._columns, required=names[: names.index(_LAST_REQUIRED) + 1])
         for row in rows:

@@ -24,6 +24,8 @@ def ignores_case(folder: Path) -> bool:
 
 def spellings(name: str) -> list[str]:
     """What a name in a CSV may be on the disk. An editor may have composed or split its accents."""
+    if name.isascii() and "\\x" not in name:
+        return [name]
     with_bytes = re.sub(r"\\x([89a-f][0-9a-f])", lambda byte: chr(0xDC00 + int(byte[1], 16)), name)
     forms = (unicodedata.normalize(form, with_bytes) for form in ("NFC", "NFD"))
     return list(dict.fromkeys([name, with_bytes, *forms]))

@@ -7,6 +7,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from types import SimpleNamespace
 
 from tl1cli.batch.atomic import write_atomically
 from tl1cli.batch.text import decode, read_bytes
@@ -23,6 +24,8 @@ _FORMULA = re.compile(r"'*(\s*[=+\-@]|[\t\r])")
 
 def utf8(text: str) -> str:
     """`text` with the undecodable bytes of a file name spelled out as \\xNN."""
+    if text.isascii():
+        return text
     return re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) - 0xDC00:02x}", text)
 
 
@@ -41,14 +44,10 @@ def csv_bytes(columns: Iterable[str], rows: Iterable[Mapping[str, Cell]]) -> byt
     """A header and the rows, in UTF-8. Keys that are not columns are left out."""
     names = list(columns)
     lines = [names, *([csv_cell(row.get(name)) for name in names] for row in rows)]
-    return "".join(map(_csv_line, lines)).encode()
-
-
-def _csv_line(cells: Sequence[str]) -> str:
     # The csv module only quotes a carriage return if it is part of the line ending.
-    line = io.StringIO()
-    csv.writer(line, lineterminator="\r\n").writerow(cells)
-    return line.getvalue().removesuffix("\r\n") + "\n"
+    written: list[str] = []
+    csv.writer(SimpleNamespace(write=written.append), lineterminator="\r\n").writerows(lines)
+    return "".join(line.removesuffix("\r\n") + "\n" for line in written).encode()
 
 
 def write_csv(path: Path, columns: Iterable[str], rows: Iterable[Mapping[str, Cell]]) -> None:
@@ -86,7 +85,7 @@ def read_csv(path: Path, columns: Columns, *, required: Iterable[str] | None = N
             name = names[index] if index < len(names) else ""
             if not text.strip():
                 continue
-            if name not in columns or names.index(name) != index:
+            if name not in columns or row[name] is not None:
                 raise UsageError(f"{path}: line {line} has {text!r} in an unknown column {name!r}")
             try:
                 row[name] = _parse(text, columns[name], decimal_mark)

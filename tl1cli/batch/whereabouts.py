@@ -28,10 +28,8 @@ class Whereabouts:
         self._places = {self.place(job) for job in jobs}
         self._by_folded = {folded(utf8(place)): place for place in self._places}
         self._by_label = {folded(utf8(job.image.label)): job for job in jobs}
-        self._homes = {
-            self._real_folder(str(job.home.parent if job.has_own_home else job.home))
-            for job in jobs
-        }
+        homes = {job.home.parent if job.has_own_home else job.home for job in jobs}
+        self._homes = tuple(os.path.join(self._real_folder(str(home)), "") for home in homes)
 
     def place(self, job: Job) -> str:
         return self._real(job.target) if job.target else f"\0{job.image.label}"
@@ -48,10 +46,11 @@ class Whereabouts:
         placed, lost = {}, {}
         for row in rows:
             place = next(filter(None, map(self._known, self._candidates(row))), None)
-            job = self._by_label.get(folded(utf8(str(row["file"]))))
             if place:
                 placed[place] = row
-            elif job and PurePath(str(row["output"] or job.output)).name == job.output.name:
+                continue
+            job = self._by_label.get(folded(utf8(str(row["file"]))))
+            if job and PurePath(str(row["output"] or job.output)).name == job.output.name:
                 lost[self.place(job)] = row  # its folder was renamed, or it never had an output
             else:
                 lost[next(self._candidates(row), f"\0{row['file']}")] = row
@@ -66,7 +65,7 @@ class Whereabouts:
 
     def is_at_home(self, place: str) -> bool:
         """Whether it is in a folder that this run writes to."""
-        return any(str(folder) in self._homes for folder in PurePath(place).parents)
+        return place.startswith(self._homes)
 
     def _known(self, path: str) -> str | None:
         """The place of the job or the existing file that `path` names."""
@@ -74,8 +73,9 @@ class Whereabouts:
         for spelling in spellings(path):
             if spelling in self._places:
                 return spelling
-            if file := identity(Path(spelling)):
-                return ours if ours and identity(Path(ours)) == file else spelling
+            if os.path.exists(spelling):
+                is_ours = ours and identity(Path(ours)) == identity(Path(spelling))
+                return ours if is_ours else spelling
         return ours
 
     def _candidates(self, row: Row) -> Iterator[str]:

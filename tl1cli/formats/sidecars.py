@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from tl1cli.formats import gdal, xmp
+from tl1cli.formats import xmp
 from tl1cli.formats.names import split_suffix
 from tl1cli.formats.revision import Revision
 
@@ -22,13 +22,25 @@ class Kind(NamedTuple):
     only_beside: tuple[str, ...] = ("",)  # how the image's name must end
 
 
+def _world_file(content: bytes, revision: Revision) -> bytes:
+    from tl1cli.formats import gdal  # late, with its XML parser: most images have no sidecar
+
+    return gdal.revised_world_file(content, revision)
+
+
+def _gdal_xml(content: bytes, revision: Revision) -> bytes:
+    from tl1cli.formats import gdal
+
+    return gdal.revised_xml(content, revision)
+
+
 _NIFTI = (".nii", ".nii.gz")
 KINDS = (
-    Kind("{stem}.{short}w", gdal.revised_world_file),
-    Kind("{stem}.{type}w", gdal.revised_world_file),
-    Kind("{stem}.wld", gdal.revised_world_file),
+    Kind("{stem}.{short}w", _world_file),
+    Kind("{stem}.{type}w", _world_file),
+    Kind("{stem}.wld", _world_file),
     Kind("{stem}.prj"),
-    Kind("{name}.aux.xml", gdal.revised_xml),
+    Kind("{name}.aux.xml", _gdal_xml),
     Kind("{stem}.xmp", xmp.revised),
     Kind("{name}.xmp", xmp.revised),
     # BIDS

@@ -87,7 +87,7 @@ Jobs = Annotated[
     option(BATCH, "Cores to use; all by default.", "-j", "--jobs", metavar="N", min=1),
 ]
 SkipExisting = Annotated[
-    bool, option(BATCH, "Keep outputs that exist: finishes an interrupted run.", "--skip-existing")
+    bool, option(BATCH, "Keep every output that exists, even if out of date.", "--skip-existing")
 ]
 DryRun = Annotated[bool, option(BATCH, "Print the plan and write nothing.", "--dry-run")]
 FilesFrom = Annotated[

@@ -50,10 +50,10 @@ def main() -> None:
 
     print("Tuned for SSIM, as in the paper. SSIM (flat8) / PSNR; the best of each row in bold.")
     print_table(("Image", "sigma", "Source", *METHODS), side_by_side(sources, by_ssim, published))
-    print("TL1's lead over TV in dB, and both PSNRs when tuned for PSNR.")
+    print("For docs/paper.md: the PSNRs, and TL1's lead over TV when both are tuned for PSNR.")
     print_table(
-        ("Image", "sigma", "Published", "Tuned for SSIM", "Tuned for PSNR", "tv", "tl1"),
-        leads(sources, by_ssim, by_psnr, published),
+        ("Image", "sigma", "Paper's TV", "Paper's TL1", *METHODS, "Lead"),
+        digest(sources, by_ssim, by_psnr, published),
     )
     print_table(
         ("Check", "Tuned for", "Measured", "Target", ""),
@@ -115,27 +115,29 @@ def side_by_side(names, ours: Table, published: Table):
 
 
 def cells(table: Table, name: str, sigma: str) -> list[str]:
-    def column(metric: str, digits: int) -> list[str]:
-        texts = [f"{table[name, sigma, method][metric]:.{digits}f}" for method in METHODS]
-        return [f"**{text}**" if text == max(texts, key=float) else text for text in texts]
+    columns = (column(table, name, sigma, *each) for each in (("ssim", 4), ("psnr", 2)))
+    return [" / ".join(pair) for pair in zip(*columns, strict=True)]
 
-    return [" / ".join(pair) for pair in zip(column("ssim", 4), column("psnr", 2), strict=True)]
+
+def column(table: Table, name: str, sigma: str, metric: str, digits: int) -> list[str]:
+    texts = [f"{table[name, sigma, method][metric]:.{digits}f}" for method in METHODS]
+    return [f"**{text}**" if text == max(texts, key=float) else text for text in texts]
 
 
 def lead(table: Table, name: str, sigma: str) -> float:
     return table[name, sigma, "tl1"]["psnr"] - table[name, sigma, "tv"]["psnr"]
 
 
-def leads(names, by_ssim: Table, by_psnr: Table, published: Table):
+def digest(names, by_ssim: Table, by_psnr: Table, published: Table):
     for name in names:
         for sigma in SIGMAS:
-            theirs = PAPER_NAMES.get(name)
+            theirs = [published.get((PAPER_NAMES.get(name), sigma, m)) for m in ("tv", "tl1")]
             yield (
                 name,
                 sigma,
-                f"{lead(published, theirs, sigma):+.2f}" if theirs else "",
-                *(f"{lead(table, name, sigma):+.2f}" for table in (by_ssim, by_psnr)),
-                *(f"{by_psnr[name, sigma, method]['psnr']:.2f}" for method in ("tv", "tl1")),
+                *(f"{scores['psnr']:.2f}" if scores else "" for scores in theirs),
+                *column(by_ssim, name, sigma, "psnr", 2),
+                f"{lead(by_psnr, name, sigma):+.2f}",
             )
 
 

@@ -135,6 +135,7 @@ def _write_report(path: Path, batch: RecordedRun, task: SolveTask, given: SolveO
             path,
             entries,
             command=task.command,
+            alpha_is_data=task.alpha_is_data,
             data_range=task.settings.data_range,
             max_pixels=task.max_pixels,
             cores=given.jobs,

@@ -20,8 +20,9 @@ STRUCTURE, NOISE_LEFT = "structure", "noise-left"
 AUTO = "--method auto"
 
 _WINDOWS, _WINDOW_SIDE = 4, 64  # along each axis; this bounds the cost
-_LEAST_CALMING = {True: 0.65, False: 0.3}  # by whether the noise is white
-_MOST_SPECKS = 5e-4
+# The best result for a textured photograph keeps much of its white noise, so that limit is low.
+_LEAST_CALMING = {"white": 0.5, "rician": 0.5, "poisson": 0.7, "camera": 0.8}
+_MOST_SPECKS = 6e-4
 # Above 1, in units of 1 / sqrt(blocks): three standard errors, and room for a wrong noise level.
 _DETAIL_MARGIN, _SHADING_MARGIN = 3, 4
 _FAR_KNEE = 8  # in noise levels; beyond it TL1 has found no piecewise-constant image
@@ -65,10 +66,11 @@ def _doubt(before: Sample, after: Sample, noise: NoiseModel) -> str | None:
     error = 1 / math.sqrt(found.block_count)
     if found.detail_removed > 1 + _DETAIL_MARGIN * error:
         return STRUCTURE
-    # Removing the floor of Rician noise is meant to change the shading.
+    # The floor of Rician noise is put back too roughly for the shading to count.
     if found.shading_removed > 1 + _SHADING_MARGIN * error and noise.kind != "rician":
         return STRUCTURE
-    if found.calming < _LEAST_CALMING[found.is_white] or found.specks > _MOST_SPECKS:
+    least_calming = _LEAST_CALMING["camera" if found.is_correlated else noise.kind]
+    if found.calming < least_calming or found.specks > _MOST_SPECKS:
         return NOISE_LEFT
     return None
 

@@ -1,8 +1,9 @@
 """What `tl1 denoise` does to one file."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from tl1cli.formats import ImageFile, Page, is_store
 from tl1cli.formats.detect import module_for
 from tl1cli.methods import choice, pipeline
 from tl1cli.methods.pipeline import Recipes
+from tl1cli.methods.verdict import judge
 from tl1cli.tasks.solve import Solved, SolveTask
 from tl1cli.tasks.stack import picture_of
 
@@ -54,22 +56,39 @@ class DenoiseTask(SolveTask):
 
             with suppress(UsageError):  # a method without a 3-D form, which nobody asked for
                 volume.check(self.settings)
-                return volume.denoise_pages(file, self.settings, share, history=self.history)
+                solved = volume.denoise_pages(file, self.settings, share, history=self.history)
+                return self._judged(file, solved)
         return self._page_by_page(file, share)
+
+    def _judged(self, file: ImageFile, solved: Iterable[Solved]) -> Iterator[Solved]:
+        """For the pages of volumes, which come without a verdict."""
+        judged = _typical_pages(file)
+        for index, (page, solution) in enumerate(solved):
+            if index in judged and not solution.unchanged:
+                source = file.page(index)
+                settings = self.settings_for(source)
+                picture, _ = pipeline.despeckled(picture_of(source), settings, threads=1)
+                verdict = judge(picture, np.atleast_3d(page.pixels), settings)
+                solution = replace(solution, **verdict._asdict())
+            yield page, solution
 
     def _page_by_page(self, file: ImageFile, share: Share) -> Iterable[Solved]:
         """The pages of one channel share their noise model and parameters, lest they flicker."""
         recipes: dict[int, dict[Hashable, Recipes]] = {}
         for pages in (pages for series in file.series for pages in series.channels()):
             if len(pages) > 1 and choice.needs_noise(self.settings):
-                recipes |= dict.fromkeys(pages, self._recipes_by_kind(file, pages))
+                recipes |= dict.fromkeys(pages, self.recipes_by_kind(file, pages))
+        judged = _typical_pages(file)
 
         def solve(index: int, page: Page, share: Share) -> Solved:
-            return self.solve_page(page, share, recipes.get(index, {}).get(_kind(page)))
+            shared = recipes.get(index, {}).get(_kind(page))
+            return self.solve_page(page, share, shared, judged=index in judged)
 
         return map_pages(solve, file, share)
 
-    def solve_page(self, page: Page, share: Share, shared: Recipes | None = None) -> Solved:
+    def solve_page(
+        self, page: Page, share: Share, shared: Recipes | None = None, *, judged: bool = False
+    ) -> Solved:
         solution = pipeline.run(
             page.pixels,
             self.settings_for(page),
@@ -80,10 +99,11 @@ class DenoiseTask(SolveTask):
             history=self.history,
             progress=share.progress,
             shared=shared,
+            judged=judged,
         )
         return page.with_pixels(solution.image), solution
 
-    def _recipes_by_kind(self, file: ImageFile, indices: Sequence[int]) -> dict[Hashable, Recipes]:
+    def recipes_by_kind(self, file: ImageFile, indices: Sequence[int]) -> dict[Hashable, Recipes]:
         size = file.page(indices[0]).pixels.size
         count = min(len(indices), _MEASURED_PAGES, _MEASURED_SAMPLES // size + 1)
         alike = defaultdict(list)
@@ -94,6 +114,16 @@ class DenoiseTask(SolveTask):
             kind: pipeline.prepare(list(map(picture_of, pages)), self.settings_for(pages[0]))
             for kind, pages in alike.items()
         }
+
+
+def _typical_pages(file: ImageFile) -> set[int]:
+    """The middle page of each channel's first stack."""
+    typical = set()
+    for series in file.series:
+        stacks = {stack[0]: stack for stack in series.stacks()}
+        firsts = (stacks[channel[0]] for channel in series.channels())
+        typical |= {stack[len(stack) // 2] for stack in firsts}
+    return typical
 
 
 def _kind(page: Page) -> Hashable:

@@ -21,12 +21,18 @@ def write_report(
     command: str,
     data_range: float | None = None,
     max_pixels: int = DEFAULT_MAX_PIXELS,
+    alpha_is_data: bool = False,
     cores: int | None = None,
     progress: Progress = no_progress,
 ) -> None:
     """Reads the files that get pictures, so it serves skipped files as it does fresh ones."""
     entries = sorted(entries, key=lambda entry: str(entry.row["file"]))
-    viewer = Viewer(restored=command != "denoise", data_range=data_range, max_pixels=max_pixels)
+    viewer = Viewer(
+        restored=command != "denoise",
+        data_range=data_range,
+        max_pixels=max_pixels,
+        alpha_is_data=alpha_is_data,
+    )
     room = PAGE_BYTES - len(render(command, entries, {}))
     panels = draw_within(room, entries, viewer, cores=cores, progress=progress)
     write_atomically(path, render(command, entries, panels))

@@ -52,6 +52,7 @@ class Viewer:
     """Whether the command did more than remove noise."""
     data_range: float | None
     max_pixels: int
+    alpha_is_data: bool
 
     def __call__(self, entry: Entry) -> View:
         assert entry.before is not None
@@ -116,4 +117,6 @@ class Viewer:
 
     def _page(self, file: ImageFile, index: int) -> Page:
         page = file.page(index)
+        if self.alpha_is_data:  # so it hides nothing
+            page = replace(page, alpha=None)
         return replace(page, full_scale=page.full_scale_beside_another(self.data_range)).displayed()

@@ -1,0 +1,93 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from benchmarks import drawings
+from tests.cli.helpers import read_rows, save
+from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
+from tests.report.helpers import AWKWARD_NAME, Page
+from tl1cli.methods import pipeline
+from tl1cli.settings import Settings
+
+PHOTO = 0.2 + 0.6 * photo(128)
+SCENES = {
+    "photo": (PHOTO, noisy(PHOTO, 0.06)),
+    "colour": (colour_photo(128), noisy(colour_photo(128), 0.06)),
+    "photons": (PHOTO, np.random.default_rng(0).poisson(60 * PHOTO) / 60),
+    "labels": (drawings.label_map(0, size=128), noisy(drawings.label_map(0, size=128), 0.1)),
+}
+
+
+def judged(image, mask=None, **settings):
+    axis = -1 if image.ndim == 3 else None
+    settings = Settings(**settings)
+    return pipeline.run(image, settings, channel_axis=axis, mask=mask, threads=1, judged=True)
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_runs_that_are_really_worse_are_doubted_for_the_right_reason(scene):
+    clean, image = SCENES[scene]
+    weak, right, strong = (judged(image, strength=strength) for strength in (0.25, 1, 4))
+    assert (weak.doubts, right.doubts, strong.doubts) == ("noise-left", None, "structure")
+    assert weak.suggestion == strong.suggestion == "--strength 1"
+    assert all(decibels(x.image, clean) < decibels(right.image, clean) - 1 for x in (weak, strong))
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"sigma": 0.015}, ("noise-left", "--strength 2")),
+        ({"method": "tl1-patch", "sigma": 0.24}, ("structure", "--strength 0.5")),
+        ({"method": "tv", "mu": 5}, ("structure", "--strength 0.5")),
+        ({"method": "tv", "mu": 25}, (None, None)),
+    ],
+)
+def test_given_parameters_are_held_against_the_measured_noise(settings, expected):
+    solution = judged(SCENES["photo"][1], **settings)
+    assert (solution.doubts, solution.suggestion) == expected
+
+
+@pytest.mark.parametrize("scene", ["photo", "labels"])
+def test_auto_is_suggested_where_it_gains(scene):
+    clean, image = SCENES[scene]
+    default, auto = judged(image), judged(image, method="auto")
+    gain = decibels(auto.image, clean) - decibels(default.image, clean)
+    assert (default.suggestion == "--method auto") == (gain > 0.3) == (scene == "photo")
+    assert auto.suggestion is None
+
+
+def test_hidden_pixels_and_tiny_images_raise_no_doubt():
+    image = SCENES["photo"][1].copy()
+    image[:, :40] = 1e3
+    assert judged(image, mask=image < 100).doubts is None
+    assert judged(image, mask=image < 100, strength=4).doubts == "structure"
+    for side in (1, 8, 30):
+        assert judged(image[-side:, -side:], a=1, mu=1).doubts is None
+
+
+def test_doubts_reach_the_summary_the_csv_and_the_page_of_a_resumed_run(tl1):
+    save(f"in/{AWKWARD_NAME}", to_bytes(SCENES["photo"][1]))
+    assert "1 structure removed; try --strength 1" in tl1("denoise in -o out --strength 4").err
+    assert read_rows("out/metrics.csv")[0]["doubts"] == "structure"
+    Path("in/bad.png").write_bytes(b"junk")
+    tl1("denoise in -o out --strength 4 --skip-existing --report r.html", status=1)
+    page = Page("r.html")
+    assert page.every("bdi", "text") == ["bad.png", AWKWARD_NAME]
+    assert page.every("code", "text") == ["--strength 1"]
+    assert len(page.pictures("what was removed")) == 1
+
+
+@pytest.mark.parametrize("flag", ["--volume", "--no-volume"])
+def test_stacks_are_judged_too(tl1, flag):
+    stack = noisy(np.stack([np.roll(PHOTO[:64, :96], 3 * z, axis=1) for z in range(5)]), 0.06)
+    tifffile.imwrite("a.tif", to_bytes(stack), photometric="minisblack")
+    runs = (tl1(f"denoise a.tif {flag} --json --strength {s}").records[0] for s in (0.25, 1, 4))
+    assert [run["doubts"] for run in runs] == ["noise-left", None, "structure"]
+
+
+def test_an_image_in_a_pipe_has_pictures(tl1):
+    save("a.png", to_bytes(SCENES["photo"][1]))
+    tl1("denoise - -o - --report r.html", stdin=Path("a.png").read_bytes())
+    assert len(Page("r.html").pictures("after")) == 1

@@ -1,3 +1,4 @@
+import os
 import signal
 from pathlib import Path
 
@@ -7,9 +8,10 @@ import tifffile
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import tl1cli
-from tests.cli.helpers import COMMAND, read_rows, save, tree, wait_until, without
+from tests.cli.helpers import read_rows, save, tree, wait_until, without
 from tests.study.helpers import sketch
 from tl1cli.report.compare import plots
+from tl1cli.study.compare import Comparison
 
 QUICK = "--method tv --trials 2"
 
@@ -140,12 +142,17 @@ def test_nothing_stale_is_reused(tl1, change):
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 @without_plots
-def test_an_interrupted_run_goes_on(tl1, spawn, number, status):
+def test_an_interrupted_run_goes_on(tl1, start, number, status):
     save("a.png", sketch())
-    command = "compare a.png --sigma 0.1 --method tv,tl1,mcp --trials 8 -j 1"
-    process = spawn([*COMMAND, *command.split(), "-o", "out"])
+    command = "compare a.png --sigma 0.1 --method tv,tl1 --trials 3 -j 1"
+
+    def stall_at_the_second_result():
+        tune = Comparison._tune
+        Comparison._tune = lambda *given: signal.pause() if "tl1" in given else tune(*given)
+
+    process = start(command, "-o out", prepare=stall_at_the_second_result)
     wait_until(lambda: any(Path("out").glob(".tl1-compare/*.json")))
-    process.send_signal(number)
+    os.kill(process.pid, number)
     assert process.wait() == status
     assert "reused" in tl1(command, "-o out").err
     tl1(command, "-o fresh")

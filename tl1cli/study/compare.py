@@ -1,6 +1,5 @@
 """The work of `tl1 compare`: tune every method on every image and noise level, then draw."""
 
-import hashlib
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -11,6 +10,7 @@ from typing import NamedTuple
 
 from tl1cli.batch.inputs import Input
 from tl1cli.batch.pool import Failure, Progress, Share, run_tasks
+from tl1cli.batch.provenance import content_hash
 from tl1cli.batch.table import Row
 from tl1cli.core.solver import Solver
 from tl1cli.report.compare.figures import Figures
@@ -139,13 +139,7 @@ class Comparison:
 
     def _recipe(self, scene: Scene) -> object:
         """All that decides the noisy image."""
-        source = scene.image.readable()
-        if isinstance(source, bytes):
-            content = hashlib.sha256(source)
-        else:
-            with source.open("rb") as stream:
-                content = hashlib.file_digest(stream, "sha256")
-        return content.hexdigest(), scene.image.name, scene.sigma, self.reader
+        return content_hash(scene.image), scene.image.name, scene.sigma, self.reader
 
 
 def _tightened(settings: Settings) -> Settings:

@@ -15,7 +15,7 @@ from tl1cli.errors import Tl1Error, UsageError
 # which may also hold a parser of its own, such as CompareCommand.
 _COMMANDS = {
     "Improve images": ("denoise",),
-    "Look and measure": ("score",),
+    "Look and measure": ("inspect", "score"),
     "Experiment": ("add-noise", "tune", "compare"),
 }
 

@@ -1,0 +1,81 @@
+"""`tl1 inspect`."""
+
+import sys
+from collections.abc import Sequence
+from operator import itemgetter
+from typing import TYPE_CHECKING
+
+from tl1cli.cli import options, terminal
+from tl1cli.formats.names import DEFAULT_MAX_PIXELS
+from tl1cli.settings import Settings
+
+if TYPE_CHECKING:
+    from tl1cli.batch.table import Row
+
+
+def inspect(
+    *,
+    inputs: options.Inputs = None,
+    data_range: options.DataRange = None,
+    max_pixels: options.MaxPixels = DEFAULT_MAX_PIXELS,
+    jobs: options.Jobs = None,
+    files_from: options.FilesFrom = None,
+    as_json: options.Json = False,
+    quiet: options.Quiet = False,
+) -> None:
+    """Describe images and their noise, and recommend a command. Writes nothing.
+
+    Examples:
+      tl1 inspect scans/                a table
+      tl1 inspect scans/ > scans.csv    in a pipe, CSV
+    """
+    from tl1cli.batch.run import survey
+    from tl1cli.batch.table import csv_bytes
+    from tl1cli.cli.narrator import Narrator
+    from tl1cli.cli.request import gather_inputs
+    from tl1cli.tasks.inspect import COLUMNS, InspectTask
+
+    Settings(data_range=data_range)  # refuses impossible values
+    found = gather_inputs(inputs, files_from)
+    task = InspectTask(data_range=data_range, max_pixels=max_pixels)
+    narrator = Narrator(quiet=quiet, json_keys=COLUMNS if as_json else None)
+    try:
+        with narrator.watching(len(found.images)):
+            survey(task, found.images, narrator, cores=jobs)
+    finally:
+        rows = sorted(narrator.rows, key=itemgetter("file"))
+        if rows and not as_json:
+            if sys.stdout.isatty():
+                _show(rows)
+                _recommend(rows, [] if files_from else inputs or [])
+            else:
+                terminal.emit(csv_bytes(COLUMNS, rows))
+    narrator.conclude("Inspected", found.passed_over)
+
+
+def _show(rows: Sequence["Row"]) -> None:
+    header = ("File", "Format", "Size", "Axes", "Type", "Range", "Noise")
+    terminal.show_table(header, map(_cells, rows), numeric=set())
+
+
+def _cells(row: "Row") -> list[str]:
+    if row["status"] == "failed":
+        return [str(row["file"]), "failed"]
+    style = "d" if isinstance(row["min"], int) else ".4g"
+    return [
+        *(str(row[name]) for name in ("file", "format", "shape", "axes", "type")),
+        "-" if row["min"] is None else f"{row['min']:{style}} to {row['max']:{style}}",
+        f"{row['noise']} {row['sigma']:.2g}" if row["sigma"] else str(row["unchanged"]),
+    ]
+
+
+def _recommend(rows: Sequence["Row"], inputs: Sequence[str]) -> None:
+    """Under the table, where a command is not folded. One serves all if their options agree."""
+    from tl1cli.tasks.inspect import as_file, command
+
+    noisy = [row for row in rows if row.get("command")]
+    lines = [str(row["command"]) for row in noisy]
+    if len(noisy) > 1 and inputs and len({row["options"] for row in noisy}) == 1:
+        lines = [command(map(as_file, inputs), str(noisy[0]["options"]).split())]
+    if lines:
+        terminal.emit_lines(["", "Recommended:", *(f"  {line}" for line in lines)])

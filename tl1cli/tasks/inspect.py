@@ -1,0 +1,122 @@
+"""What `tl1 inspect` finds out about one file."""
+
+import os
+import shlex
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from tl1cli.batch.inputs import STDIO, Input
+from tl1cli.batch.job import Outcome
+from tl1cli.batch.pool import Share
+from tl1cli.batch.table import Row
+from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page, Series, open_image
+from tl1cli.methods import despeckle, verdict
+from tl1cli.pixels.planes import LARGEST_VALUE
+from tl1cli.pixels.sample import Sample
+from tl1cli.settings import Settings
+from tl1cli.tasks.denoise import DenoiseTask
+from tl1cli.tasks.stack import picture_of
+
+COLUMNS = (
+    *("file", "status", "format", "width", "height", "pages", "axes", "shape", "colour", "type"),
+    *("min", "max", "noise", "sigma", "unchanged", "command", "error"),
+)
+_FEWEST_SLICES = 4  # for which --volume is worth its time
+
+
+@dataclass(frozen=True, kw_only=True)
+class InspectTask:
+    data_range: float | None = None
+    max_pixels: int = DEFAULT_MAX_PIXELS
+
+    def __call__(self, image: Input, share: Share) -> Outcome:
+        with open_image(image.readable(), max_pixels=self.max_pixels) as file:
+            series = file.series[0]
+            extremes, shapes = [], set()
+            for index, page in enumerate(file.pages()):
+                extremes += _extremes(page)
+                shapes.add((page.pixels.shape, page.pixels.dtype))
+                share.progress(index / file.page_count)
+            stack = series.stacks()[0]
+            page = file.page(stack[len(stack) // 2])
+            noise, options, hints = self._noise(file, page)
+            is_stack = len(stack) >= _FEWEST_SLICES and len(shapes) == 1
+            if noise["sigma"] and is_stack and not series.is_volume:
+                options.append("--volume")
+            row: Row = {"file": image.label, "status": "ok", "format": file.format}
+            row |= {"pages": file.page_count, **_layout(series, page), **noise}
+            row |= {"min": min(extremes, default=None), "max": max(extremes, default=None)}
+            if noise["sigma"] or options:
+                options += self._given_options()
+                name = STDIO if isinstance(image.source, bytes) else as_file(str(image.path))
+                row |= {"options": " ".join(options), "command": command([name], options)}
+            return Outcome(row, [*file.warnings, *hints])
+
+    def _noise(self, file: ImageFile, page: Page) -> tuple[Row, list[str], list[str]]:
+        """As `tl1 denoise` finds it in the first channel; with the options and hints it gives."""
+        task = DenoiseTask(settings=Settings(data_range=self.data_range))
+        recipes = task.recipes_by_kind(file, file.series[0].channels()[0])
+        recipe = next(iter(recipes.values()))[0]
+        assert recipe.noise
+        planes = picture_of(page).groups(task.settings_for(page))[0]
+        hints = despeckle.hints(partial(Sample.of, planes), recipe)
+        options = verdict.AUTO.split() if verdict.auto_would_help(recipe, task.settings) else []
+        if hints and file.format != "fits":  # where they are likely to be stars
+            options.append("--despeckle")
+        sigma = float(recipe.noise.sigma)
+        kind, reason = (recipe.noise.kind, None) if sigma else (None, recipe.noise.why_none)
+        return {"noise": kind, "sigma": sigma, "unchanged": reason}, options, hints
+
+    def _given_options(self) -> list[str]:
+        words = ["--data-range", f"{self.data_range:.15g}"] if self.data_range else []
+        if self.max_pixels != DEFAULT_MAX_PIXELS:
+            words += ["--max-pixels", str(self.max_pixels)]
+        return words
+
+
+def command(inputs: Iterable[str], options: Sequence[str]) -> str:
+    """One line for a POSIX shell."""
+    return " ".join(["tl1", "denoise", *map(_quoted, inputs), *options])
+
+
+def as_file(path: str) -> str:
+    """Spelled so that it is taken neither for an option nor for standard input."""
+    return f"./{path}" if path.startswith("-") else path
+
+
+def _quoted(word: str) -> str:
+    if word.isprintable():
+        return shlex.quote(word)
+    # Control characters and undecodable bytes would not survive a terminal or a CSV.
+    plain = {*range(32, 127)} - {*b"'\\!"}
+    spelled = (chr(byte) if byte in plain else f"\\{byte:03o}" for byte in os.fsencode(word))
+    return f"$'{''.join(spelled)}'"
+
+
+def _layout(series: Series, page: Page) -> Row:
+    height, width = page.pixels.shape[:2]
+    samples = page.channels + (page.alpha is not None)
+    stacked = [pair for pair in zip(series.axes, series.shape, strict=True) if pair[1] > 1]
+    axes = [*stacked, ("Y", height), ("X", width), *([("S", samples)] if samples > 1 else [])]
+    return {
+        "width": width,
+        "height": height,
+        "axes": "".join(name for name, _ in axes),
+        "shape": "x".join(str(length) for _, length in axes),
+        "colour": page.colour + ("" if page.alpha is None else "+alpha"),
+        "type": page.pixels.dtype.name,
+    }
+
+
+def _extremes(page: Page) -> list[float]:
+    """The lowest and highest stored value, without hidden pixels and gaps."""
+    visible, found = page.visible, []
+    for rows in page.strips():
+        values = page.pixels[rows] if visible is None else page.pixels[rows][visible[rows]]
+        if values.dtype.kind == "f":
+            values = values[np.abs(values) < np.float64(LARGEST_VALUE)]
+        found += [values.min().item(), values.max().item()] if values.size else []
+    return [min(found), max(found)] if found else []

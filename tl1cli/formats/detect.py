@@ -1,6 +1,7 @@
 """Decides which format a file is in, and which files in a folder are images."""
 
 import io
+import zlib
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
@@ -9,12 +10,12 @@ from typing import BinaryIO
 
 from tl1cli.errors import ImageError
 from tl1cli.formats import jpeg_segments
-from tl1cli.formats.gzipped import MAGIC, unzipped, unzipped_head
 from tl1cli.formats.kinds import RAW, WAYS_TO_CONVERT, NoReader, kind_of, refused_kind, unsupported
 from tl1cli.formats.names import FORMATS, SCIENCE_FORMATS, format_of_suffix, split_suffix, title_of
 from tl1cli.formats.stores import is_store
 
 _HEAD_BYTES = 4096
+_GZIP = b"\x1f\x8b"
 # Source maps, fitness logs and the like have these too, so only the content counts.
 _COMMON_SUFFIXES = (".map", ".map.gz", ".rec", ".st", ".ali", ".fit", ".fit.gz", ".ima", ".fz")
 
@@ -40,12 +41,16 @@ def open_source(source: Path | bytes) -> tuple[BinaryIO, str]:
     except OSError as error:
         raise ImageError(f"cannot be read: {error.strerror}") from error
     try:
-        format = _identify(stream.read(_HEAD_BYTES), _suffix_of(source))
+        format = _identify(head := stream.read(_HEAD_BYTES), _suffix_of(source))
         stream.seek(0)
-        return unzipped(stream), format
     except BaseException:
         stream.close()
         raise
+    if not head.startswith(_GZIP):
+        return stream, format
+    from tl1cli.formats.gzipped import unzipped
+
+    return unzipped(stream), format
 
 
 def looks_like_image(path: Path) -> bool:
@@ -107,8 +112,11 @@ def _identify(head: bytes, suffix: str) -> str:
 
 
 def _kind_of(head: bytes, suffix: str) -> str | None:
-    if head.startswith(MAGIC):
-        kind = kind_of(unzipped_head(head, _HEAD_BYTES))
+    if head.startswith(_GZIP):
+        try:
+            kind = kind_of(zlib.decompressobj(wbits=31).decompress(head, _HEAD_BYTES))
+        except zlib.error:
+            return None
         return kind if kind in SCIENCE_FORMATS else None
     kind = kind_of(head)
     if kind == "tiff" and refused_kind(suffix) == RAW:

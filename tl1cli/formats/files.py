@@ -17,7 +17,6 @@ from tl1cli.errors import ImageError
 from tl1cli.formats.contents import Contents
 from tl1cli.formats.convert import fit
 from tl1cli.formats.detect import module_for, open_source
-from tl1cli.formats.gzipped import zipping
 from tl1cli.formats.names import DEFAULT_MAX_PIXELS, title_of
 from tl1cli.formats.page import Page
 from tl1cli.formats.series import Series
@@ -94,6 +93,8 @@ def write_image(
     fitted = partial(fit, source_format=source.format, capacity=module.CAPACITY, target=target)
     with ExitStack() as stack:
         if target.suffix.endswith(".gz") and not isinstance(stream, Path):
+            from tl1cli.formats.gzipped import zipping
+
             stream = stack.enter_context(zipping(stream))
         module.write(stream, map(fitted, pages), target)
     return target.losses

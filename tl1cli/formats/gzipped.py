@@ -11,24 +11,13 @@ from typing import Any, BinaryIO, cast
 
 from tl1cli.formats.checks import damaged, truncated
 
-MAGIC = b"\x1f\x8b"
 _IN_MEMORY = 1 << 26  # bytes; more than this goes to a temporary file
 _STEP = 1 << 16
 
 
-def unzipped_head(start: bytes, count: int) -> bytes:
-    """Up to `count` bytes of what a gzip file holds, from the start of the file."""
-    try:
-        return zlib.decompressobj(wbits=31).decompress(start, count)
-    except zlib.error:
-        return b""
-
-
 def unzipped(stream: BinaryIO) -> BinaryIO:
-    """`stream` itself, or what it holds if it is gzipped. Closing the result closes `stream`."""
-    magic = stream.read(len(MAGIC))
-    stream.seek(0)
-    return cast(BinaryIO, _Unzipped(stream)) if magic == MAGIC else stream
+    """What `stream` holds. Closing the result closes `stream`."""
+    return cast(BinaryIO, _Unzipped(stream))
 
 
 @contextmanager

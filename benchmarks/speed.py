@@ -23,7 +23,7 @@ from skimage import data
 from skimage.restoration import denoise_tv_chambolle
 
 import tl1cli
-from benchmarks import plain_admm, roofline
+from benchmarks import drawings, plain_admm, roofline
 from benchmarks.common import at_least, at_most, data_set, median_seconds, noisy, print_table
 from tl1cli.core import kernels
 
@@ -55,15 +55,13 @@ def ratio(case, first, second, judge, target):
 
 def against_tv(case, photographs, **peer_options):
     images = [noisy(clean, 0.1) for clean in photographs]
-    peer, given, blind = median_seconds(
+    peer, given = median_seconds(
         lambda: [denoise_tv_chambolle(image, weight=0.1, **peer_options) for image in images],
         lambda: [tl1cli.denoise(image, threads=1, **GIVEN) for image in images],
-        lambda: [tl1cli.denoise(image, threads=1) for image in images],
         repeats=21,
     )
-    peer, given, blind = (seconds / len(images) for seconds in (peer, given, blind))
+    peer, given = (seconds / len(images) for seconds in (peer, given))
     yield ratio(f"{case}: a and mu given / scikit-image TV", given, peer, at_most, 0.5)
-    yield ratio(f"{case}: nothing given / scikit-image TV", blind, peer, at_most, 4)
 
 
 def tv_steps_for_equal_accuracy(clean):
@@ -95,6 +93,28 @@ def arrays(_):
     )
     yield ratio("plain Algorithms 1-2 / NumPy backend, a and mu given", plain, given, at_least, 5)
     yield ratio("plain Algorithms 1-2 / NumPy backend, nothing given", plain, blind, at_least, 5)
+
+
+def automatic(_):
+    """Each image by itself, since the automatic choice and the peer both depend on the content."""
+    photographs = [clean for clean in data_set("set12").values() if clean.shape == (512, 512)]
+    for kind, images, target in (
+        ("photographs", [*photographs, data.camera() / 255], 1.5),
+        ("drawings", [drawings.shapes(512), drawings.phantom(512)], 8),
+    ):
+        pairs = [
+            median_seconds(
+                denoiser(image, threads=1),
+                lambda image=image: denoise_tv_chambolle(image, weight=0.1),
+                repeats=11,
+            )
+            for image in (noisy(clean, 0.1) for clean in images)
+        ]
+        pairs.sort(key=lambda pair: pair[0] / pair[1])
+        for end, pair in (("best", pairs[0]), ("worst", pairs[-1])):
+            yield ratio(
+                f"{kind}, at {end}: nothing given / scikit-image TV", *pair, at_most, target
+            )
 
 
 def accuracy(_):
@@ -166,14 +186,22 @@ def processes(work):
         serial, parallel = median_seconds(*(denoise(source, "-j", n) for n in (1, 2)), repeats=5)
         yield ratio(f"{count} PNGs, -j 1 / -j 2", serial, parallel, at_least, 1.7)
 
-    imports, one_file, usage = median_seconds(
+
+def start_up(work):
+    one = fill(work / "1", 1, 512, 512) / "0.png"
+    imports, to_file, to_folder, usage = median_seconds(
         command(sys.executable, "-c", "import numpy, typer"),
-        denoise(fill(work / "1", 1, 512, 512) / "0.png"),
+        command(*TL1, "denoise", one, "-o", work / "out.png", "-q"),
+        command(*TL1, "denoise", one, "-o", work / "out", "-q"),
         command(*TL1, "--help"),
         repeats=15,
     )
-    yield ratio("one 512x512 file / import numpy, typer", one_file, imports, at_most, 3.5)
-    yield ratio("tl1 --help / import numpy, typer", usage, imports, at_most, 2)
+    for case, seconds in (
+        ("one 512x512 file", to_file),
+        ("the same into a folder, with its lock", to_folder),
+        ("tl1 --help", usage),
+    ):
+        yield ratio(f"{case} / import numpy, typer", seconds, imports, at_most, 2)
 
 
 def many_files(work):
@@ -230,7 +258,17 @@ def memory(work):
 def main():
     parts = {
         part.__name__: part
-        for part in (arrays, accuracy, seams, sizes, processes, many_files, memory)
+        for part in (
+            arrays,
+            automatic,
+            accuracy,
+            seams,
+            sizes,
+            start_up,
+            processes,
+            many_files,
+            memory,
+        )
     }
     wanted = sys.argv[1:] or [*parts, "kernel"]
     # As pip does for an install, and did for the peers; a checkout may have no bytecode.

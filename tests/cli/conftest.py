@@ -6,12 +6,18 @@ import os
 import signal
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from tl1cli.cli import app, main
+
+# Loaded once here, and not again in each forked worker.
+for _name in ("formats.png", "formats.tiff", "tasks.fidelity", "tasks.volume"):
+    import_module(f"tl1cli.{_name}")
+import_module("imagecodecs").png_decode  # noqa: B018 (its codecs load on first use)
 
 ROOT = Path(__file__).parents[2]
 

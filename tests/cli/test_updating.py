@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from tests.cli.helpers import MODEL, images_in, picture, read_rows, save, save_many
+from tl1cli.tasks.denoise import DenoiseTask
 
 RUN = "denoise in -o out --json"
 
@@ -65,6 +66,19 @@ def test_an_output_that_is_missing_or_was_replaced_is_made_again(tl1):
     shutil.copy("in/001.png", "out/001.png")
     assert made(tl1(RUN, MODEL, "--update")) == ["000.png", "001.png"]
     assert images_in("out") == before
+
+
+def test_an_input_that_changes_during_its_run_is_out_of_date(tl1, monkeypatch):
+    solve_page = DenoiseTask.solve_page
+
+    def meanwhile(*arguments, **options):
+        save("in/000.png", picture(seed=9))
+        return solve_page(*arguments, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(DenoiseTask, "solve_page", meanwhile)
+        tl1("denoise in/000.png -o out", MODEL)
+    assert made(tl1(RUN, MODEL, "--update")) == ["000.png"]
 
 
 def test_a_new_sidecar_makes_an_output_out_of_date(tl1):

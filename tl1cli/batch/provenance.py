@@ -5,11 +5,14 @@ Files count by their content: a copy or a fresh checkout changes their times, an
 
 import hashlib
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 from tl1cli.batch.inputs import Input
-from tl1cli.batch.job import Job, Lot
+from tl1cli.batch.job import Job, Lot, Outcome
 from tl1cli.batch.table import Cell, Columns, Row
 from tl1cli.errors import ImageError
 from tl1cli.formats import store_files
@@ -56,11 +59,39 @@ def _digests(source: Input | Path | bytes) -> Iterable[bytes]:
 
 def input_hash(lot: Lot) -> str | None:
     """Of all that the lot's outputs are made from. Each slice depends on the whole volume."""
-    sources: list[Input | Path] = []
+    return content_hash(*_sources(lot))
+
+
+def watch_inputs(lot: Lot) -> Callable[[], str | None]:
+    """`input_hash` for after the work, which may refuse a huge file at once.
+
+    It is None, and so never up to date, if a file was written to in the meantime.
+    """
+    files = [each.file if isinstance(each, Input) else each for each in _sources(lot)]
+
+    def states() -> list[object]:
+        with suppress(OSError):
+            return [(s.st_size, s.st_mtime_ns) for s in map(os.stat, filter(None, files))]
+        return []
+
+    before = states()
+    return cache(lambda: digest if (digest := input_hash(lot)) and states() == before else None)
+
+
+def _sources(lot: Lot) -> Iterator[Input | Path]:
     for job in lot.jobs:
-        sources += [job.image, *([job.mask] if job.mask else [])]
-        sources += [sidecar.source for sidecar in job.related.sidecars]
-    return content_hash(*sources)
+        yield from filter(None, (job.image, job.mask))
+        yield from (sidecar.source for sidecar in job.related.sidecars)
+
+
+def stamped(job: Job, outcome: Outcome, settings: str, inputs: Callable[[], Cell]) -> Outcome:
+    row = dict(outcome.row)
+    if job.reference is not None and row.get("psnr") is not None:
+        row["reference_hash"] = content_hash(job.reference)
+    if outcome.draft is not None:
+        output = content_hash(outcome.draft)
+        row |= {"settings": settings, "input_hash": inputs(), "output_hash": output}
+    return replace(outcome, row=row)
 
 
 def staleness(job: Job, earlier: Row, settings: str, inputs: Cell) -> str | None:

@@ -117,9 +117,9 @@ class RecordedRun:
             def progress(fraction: float, done: int = done) -> None:
                 observer.progress(done + fraction)
 
-            [job], inputs = lot.jobs, provenance.input_hash(lot)
+            [job], inputs = lot.jobs, provenance.watch_inputs(lot)
             outcome = or_failed(job, partial(task.in_parts, job, run, progress, observer.warn))
-            yield job, _stamped(job, outcome, task.description, inputs)
+            yield job, provenance.stamped(job, outcome, task.description, inputs)
 
     def _ledger(self, job: Job) -> Ledger | None:
         path = self._csv or job.metrics
@@ -164,17 +164,6 @@ class RecordedRun:
 
 
 def _with_provenance(task: Task, lot: Lot, share: Share) -> list[Outcome]:
-    # First, so that an input which changes meanwhile is seen to have changed.
-    inputs = provenance.input_hash(lot)
+    inputs = provenance.watch_inputs(lot)
     pairs = zip(lot.due, task(lot, share), strict=True)
-    return [_stamped(job, outcome, task.description, inputs) for job, outcome in pairs]
-
-
-def _stamped(job: Job, outcome: Outcome, settings: str, inputs: str | None) -> Outcome:
-    row = dict(outcome.row)
-    if job.reference is not None and row.get("psnr") is not None:
-        row["reference_hash"] = provenance.content_hash(job.reference)
-    if outcome.draft is not None:
-        output = provenance.content_hash(outcome.draft)
-        row |= {"settings": settings, "input_hash": inputs, "output_hash": output}
-    return replace(outcome, row=row)
+    return [provenance.stamped(job, outcome, task.description, inputs) for job, outcome in pairs]

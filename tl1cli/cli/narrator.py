@@ -37,7 +37,7 @@ class Narrator:
         for kind, count in self._warned.items():
             if count > REPEATS:
                 self.warn(
-                    f"likewise {counted(count - REPEATS, 'more file')}: {self._example[kind]}"
+                    f"likewise {counted(count - REPEATS, 'more file')}, such as {self._example[kind]}"
                 )
 
     def progress(self, done: float) -> None:
@@ -57,7 +57,7 @@ class Narrator:
             terminal.error(f"{name}: {row['error']}")
         for kind, message in {_kind(message): message for message in outcome.warnings}.items():
             self._warned[kind] += 1
-            self._example[kind] = message
+            self._example[kind] = f"{name}: {message}"
             if self._warned[kind] <= REPEATS:
                 self.warn(f"{name}: {message}")
         if self._json_keys:

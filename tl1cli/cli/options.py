@@ -54,7 +54,7 @@ Format = Annotated[
     str | None,
     option(
         FILES,
-        "Convert to png, tiff, jpeg, webp, bmp, pgm, ppm, npy, nifti, mrc, fits or zarr.",
+        "Convert to png, tiff, jpeg, webp, bmp, pgm, ppm, npy, nifti, dicom, mrc, fits or zarr.",
         "--format",
         metavar="NAME",
     ),

@@ -4,8 +4,9 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from tl1cli.batch.file_list import parse_list
 from tl1cli.batch.hazards import check_writes
-from tl1cli.batch.inputs import STDIO, Found, Input, find_images, identity, parse_list
+from tl1cli.batch.inputs import STDIO, Found, Input, find_images, identity
 from tl1cli.batch.job import STDOUT, Job
 from tl1cli.batch.nested import check_nested_outputs
 from tl1cli.batch.pairing import References
@@ -44,7 +45,7 @@ def gather_inputs(
     for warning in found.warnings[:REPEATS]:
         terminal.warning(warning)
     if more := found.warnings[REPEATS:]:
-        terminal.warning(f"likewise {terminal.counted(len(more), 'more file')}: {more[-1]}")
+        terminal.warning(f"likewise {terminal.counted(len(more), 'more file')}, such as {more[-1]}")
     return found
 
 

@@ -18,8 +18,8 @@ from tl1cli.formats.detect import module_for
 from tl1cli.methods import choice, pipeline
 from tl1cli.methods.pipeline import Recipes
 from tl1cli.methods.verdict import judge
+from tl1cli.tasks.reading import picture_of
 from tl1cli.tasks.solve import Solved, SolveTask
-from tl1cli.tasks.stack import picture_of
 
 # A stack's recipe comes from this many of its pages, or from fewer if they hold this many samples.
 _MEASURED_PAGES, _MEASURED_SAMPLES = 8, 1 << 25

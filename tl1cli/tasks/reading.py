@@ -5,15 +5,22 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
+
 from tl1cli.batch.inputs import Input
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page, Series, open_image
 from tl1cli.formats.contents import Contents
+from tl1cli.methods.picture import Picture
 
 _NOISY_ALPHA = (
     "the alpha channel looks noisy, and is passed through; "
     "if it is a measurement, use --alpha-is-data"
 )
+
+
+def picture_of(page: Page) -> Picture:
+    return Picture(np.atleast_3d(page.pixels), page.visible, page.colour == "rgb")
 
 
 @dataclass

@@ -67,7 +67,7 @@ def test_a_volume_has_a_cross_section():
     volume = np.stack([np.roll(CLEAN, 2 * z, axis=1) for z in range(9)])
     tiff = {"imagej": True, "resolution": (1, 1), "metadata": {"axes": "ZYX", "spacing": 1}}
     page = report(entry("a", 255 - volume, volume, tiff))
-    row = int(re.search(r"row (\d+) of 9 pages", text())[1])
+    row = int(re.search(r"y = (\d+) through 9 pages", text())[1])
     (middle, section), (_, before) = page.pictures("after"), page.pictures("before")
     np.testing.assert_array_equal(middle, volume[4])
     np.testing.assert_array_equal(section, volume[:, row])
@@ -109,7 +109,7 @@ def test_doubtful_files_come_first_with_the_reason_and_a_flag():
     failed = Entry({"file": "e", "status": "failed", "error": "it is cut short"}, None, None)
     page = report(good, failed, *others)
     assert page.every("bdi", "text") == ["e", "b", "c", "d", "a"]
-    assert page.every("code", "text") == ["--strength 0.5", "--max-outer 5000", "--sigma 0.02"]
+    assert page.every("code", "text") == ["--strength 0.5", "--max-outer 5000", "--sigma LEVEL"]
     assert "it is cut short" in text()
     assert len(page.pictures("after")) == 4
 
@@ -119,7 +119,7 @@ def test_the_summary_counts_doubts_and_gives_a_flag_that_all_share():
     plain, failed = {"status": "ok", "suggestion": "--method auto"}, {"status": "failed"}
     assert summarise([weak, weak, plain, failed], has_report=True) == [
         "Doubtful: 2 much noise left; try --strength 2",
-        "--method auto would probably do better on 1 of the 4 images",
+        "--method auto would probably do better on 1 image",
     ]
     assert summarise([weak, {"converged": False}], has_report=False) == [
         "Doubtful: 1 much noise left, 1 not converged; --report FILE.html shows them"

@@ -65,7 +65,7 @@ def _cells(row: "Row") -> list[str]:
     return [
         *(str(row[name]) for name in ("file", "format", "shape", "axes", "type")),
         "-" if row["min"] is None else f"{row['min']:{style}} to {row['max']:{style}}",
-        f"{row['noise']} {row['sigma']:.2g}" if row["sigma"] else str(row["unchanged"]),
+        f"{row['noise']} {row['sigma']:.2g}" if row["sigma"] else "none found",
     ]
 
 

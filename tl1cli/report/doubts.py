@@ -10,7 +10,7 @@ AUTO = "--method auto"
 # By the word in the column `doubts`: the title, and what the user will see.
 _SEEN_IN_PIXELS = {
     "structure": ("structure removed", "what was removed holds detail as well as noise"),
-    "noise-left": ("much noise left", "flat areas are still grainy"),
+    "noise-left": ("much noise left", "flat areas lost little of their noise, or keep specks"),
 }
 
 
@@ -31,7 +31,8 @@ def doubts_of(row: Row) -> list[Doubt]:
         if word in _SEEN_IN_PIXELS
     ]
     if reason := row.get("unchanged"):
-        doubts.append(Doubt("unchanged", str(reason), "--sigma 0.02"))
+        was_asked_for = str(reason).startswith("--")
+        doubts.append(Doubt("unchanged", str(reason), "" if was_asked_for else "--sigma LEVEL"))
     if row.get("converged") is False:
         reason = "the solver stopped at its cap on steps"
         doubts.append(Doubt("not converged", reason, "--max-outer 5000"))
@@ -54,6 +55,6 @@ def summarise(rows: Sequence[Row], has_report: bool) -> list[str]:
         advice += [] if has_report else ["--report FILE.html shows them"]
         sentences.append("; ".join([f"Doubtful: {tally(doubtful)}", *advice]))
     if count := sum(row.get("suggestion") == AUTO for row in written):
-        share = "this image" if len(rows) == 1 else f"{count} of the {len(rows)} images"
-        sentences.append(f"{AUTO} would probably do better on {share}")
+        images = f"{count} image{'' if count == 1 else 's'}"
+        sentences.append(f"{AUTO} would probably do better on {images}")
     return sentences

@@ -109,7 +109,9 @@ def _section(section: Section, columns: range, display: Display, exact: bool, zo
     pages = len(pair.after)
     height = round(min(max(zoom * pages * section.aspect, CROP_SIDE / 6), CROP_SIDE))
     slider = _slider(pair, display, exact, f'width="{zoom * len(columns)}" height="{height}"')
-    return _figure(slider, section.title, f"row {section.row} of {pages} pages, the first on top")
+    return _figure(
+        slider, section.title, f"y = {section.row} through {pages} pages, the first on top"
+    )
 
 
 def _image(image: Unit, display: Display, exact: bool) -> str:

@@ -36,9 +36,8 @@ class Narrator:
             raise
         for kind, count in self._warned.items():
             if count > REPEATS:
-                self.warn(
-                    f"likewise {counted(count - REPEATS, 'more file')}, such as {self._example[kind]}"
-                )
+                more = counted(count - REPEATS, "more file")
+                self.warn(f"likewise {more}, such as {self._example[kind]}")
 
     def progress(self, done: float) -> None:
         self._bar.update(done)

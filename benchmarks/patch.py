@@ -1,33 +1,41 @@
-"""tl1-patch against BM3D and non-local means: quality, camera noise, shrinkage rules and time.
+"""tl1-patch's efforts beside two versions of BM3D, and non-local means.
 
-    TL1_TEST_DATA=DIR python -m benchmarks.patch [quality] [camera] [shrinkage] [samples] [time]
+    TL1_TEST_DATA=DIR python -m benchmarks.patch [PART...] [--images N] [--no-bm3d]
 
-All parts run by default. BM3D makes `quality` take about 40 minutes.
+All parts run by default. The bm3d package takes 10 to 60 s an image, so its scores are kept in
+out/bm3d.json, and a run that was stopped goes on from there.
 """
 
-import argparse
 import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # "one thread" includes the BLAS
+
+import argparse
+import hashlib
+import json
+import subprocess
+import sys
+import tempfile
 from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter, process_time
 
 import bm3d
 import numpy as np
+from PIL import Image
+from skimage import data
 from skimage.restoration import denoise_nl_means
 
 import tl1cli
-from benchmarks.common import (
-    SAMPLES,
-    at_least,
-    at_most,
-    data_set,
-    median_seconds,
-    noisy,
-    print_table,
-    read,
-)
+from benchmarks import bm3dcpu
+from benchmarks.common import SAMPLES, at_least, at_most, data_set, noisy, print_table, read
 from tl1cli.core.penalties import TL1
 from tl1cli.methods.patch_parameters import A
 
 SIGMA = 25 / 255
+EFFORTS = ("fast", "normal", "best")
+KEPT_SCORES = Path(__file__).parent.parent / "out" / "bm3d.json"
 
 
 def channel_axis(image):
@@ -40,7 +48,7 @@ def ours(image, **options):
     )
 
 
-def peer(image, sigma):
+def reference_bm3d(image, sigma):
     profile = bm3d.BM3DProfile()
     profile.num_threads = 1
     return (bm3d.bm3d_rgb if image.ndim == 3 else bm3d.bm3d)(image, sigma, profile)
@@ -60,35 +68,82 @@ def mean_psnr(method, images, sigma):
     return np.mean([psnr(method(noisy(clean, sigma, seed)), clean) for seed, clean in pairs])
 
 
-def scores(images, sigma):
-    """Of tl1-patch, which is told nothing, and of BM3D and non-local means, told the noise."""
-    methods = ours, partial(peer, sigma=sigma), partial(non_local_means, sigma=sigma)
-    return [mean_psnr(method, images, sigma) for method in methods]
+def cpu_seconds(call, *arguments, **options):
+    start = process_time()
+    call(*arguments, **options)
+    return process_time() - start
 
 
-def quality():
+def bm3d_score(image, clean, sigma):
+    kept = json.loads(KEPT_SCORES.read_text()) if KEPT_SCORES.exists() else {}
+    key = f"{version('bm3d')} {hashlib.sha256(image.tobytes()).hexdigest()[:16]}"
+    if key not in kept:
+        kept[key] = psnr(reference_bm3d(image, sigma), clean)
+        KEPT_SCORES.parent.mkdir(exist_ok=True)
+        unfinished = KEPT_SCORES.with_suffix(".part")
+        unfinished.write_text(json.dumps(kept, indent=0))
+        unfinished.replace(KEPT_SCORES)
+    return kept[key]
+
+
+def scores(clean, sigma, seed, options):
+    """Of each effort, told nothing, and of BM3D and non-local means, told the noise."""
+    image = noisy(clean, sigma, seed)
+    return [
+        *(psnr(ours(image, effort=effort), clean) for effort in EFFORTS),
+        np.nan if options.no_bm3d else bm3d_score(image, clean, sigma),
+        psnr(non_local_means(image, sigma), clean),
+    ]
+
+
+def cells(values):
+    return ["" if np.isnan(value) else f"{value:.2f}" for value in values]
+
+
+def spread(items, count):
+    """`count` of them, evenly spaced, or all."""
+    items = list(items)
+    count = min(count or len(items), len(items))
+    return [items[index * len(items) // count] for index in range(count)]
+
+
+def quality(options):
     rows = []
     for name, levels in (("set12", [25]), ("bsd68", [15, 25, 50]), ("kodak", [15, 25, 50])):
-        images = data_set(name).values()
-        for level in levels if images else []:
-            patch, rival, means = scores(images, level / 255)
-            target = 29.8 if name == "set12" else rival - 0.25
-            measured, _, verdict = at_least(patch, target)
-            cells = [f"{value:.2f}" for value in (rival, means, target)]
-            rows.append([name, len(images), level, measured, *cells, verdict])
-    print_table(["Set", "Images", "Sigma", "tl1-patch", "BM3D", "NL means", "Target", ""], rows)
+        chosen = spread(enumerate(data_set(name).values()), options.images)
+        for level in levels if chosen else []:
+            means = np.mean(
+                [scores(clean, level / 255, seed, options) for seed, clean in chosen], 0
+            )
+            whole_set12 = name == "set12" and len(chosen) == 12
+            target = 30.2 if whole_set12 else round(means[3] + 0.1, 2)
+            verdict = () if np.isnan(target) else at_least(means[2], target)[1:]
+            rows.append([name, len(chosen), level, *cells(means), *verdict])
+    print_table(["Set", "Images", "Sigma", *EFFORTS, "BM3D", "NL means", "Target", ""], rows)
 
 
-def samples():
+def samples(options):
     """Images that ship with the project, so this part needs no data."""
-    rows = [
-        [path.name, *(f"{score:.2f}" for score in scores([read(path)], SIGMA))]
-        for path in sorted(SAMPLES.glob("*.png"))
-    ]
-    print_table(["Image, sigma 25", "tl1-patch", "BM3D", "NL means"], rows)
+    paths = spread(sorted(SAMPLES.glob("*.png")), options.images)
+    rows = [[path.name, *cells(scores(read(path), SIGMA, 0, options))] for path in paths]
+    print_table(["Image, sigma 25", *EFFORTS, "BM3D", "NL means"], rows)
 
 
-def camera():
+def microscopy(options):
+    """FMD's single frames against the mean of 50."""
+    frames, references = data_set("microscopy/fmd/noisy"), data_set("microscopy/fmd/clean")
+    rows = []
+    for name in spread(frames, options.images):
+        frame = np.round(255 * frames[name]).astype(np.uint8)
+        results = [frame, *(ours(frame, effort=effort) for effort in EFFORTS)]
+        rows.append([psnr(result / 255, references[name]) for result in results])
+    if rows:
+        means = np.mean(rows, axis=0)
+        row = [len(rows), *cells(means), *at_least(means[-1], 34.9)[1:]]
+        print_table(["FMD frames", "Input", *EFFORTS, "Target", ""], [row])
+
+
+def camera(_):
     shots, references = data_set("camera-noise/noisy"), data_set("camera-noise/clean")
     if not shots:
         return
@@ -105,7 +160,7 @@ def camera():
     print_table(["Camera noise", "Images", "Input", "tl1-patch", "Target", ""], rows)
 
 
-def shrinkage():
+def shrinkage(_):
     """Hard and soft thresholding are the limits of the TL1 prox for small and large a."""
     tuning, held_out = data_set("set12").values(), data_set("bsd68").values()
     if not (tuning and held_out):
@@ -124,34 +179,102 @@ def shrinkage():
     print_table(["First pass", "Best threshold on set12", "set12", "bsd68"], rows)
 
 
-def time():
-    if hasattr(os, "sched_setaffinity"):  # one core, whatever threads a library starts
-        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    image = noisy(read(SAMPLES / "camera.png"), SIGMA)
-    calls = {
-        "tl1-patch": partial(ours, image),
-        "tl1-patch, NumPy backend": partial(ours, image, backend="numpy"),
-        "NL means": partial(non_local_means, image, SIGMA),
-        "BM3D": partial(peer, image, SIGMA),
-    }
-    seconds = dict(zip(calls, median_seconds(*calls.values(), repeats=5), strict=True))
-    print_table(["512x512", "ms"], [[name, f"{1000 * s:.0f}"] for name, s in seconds.items()])
-    rows = [
-        ["BM3D / tl1-patch", *at_least(seconds["BM3D"] / seconds["tl1-patch"], 20)],
-        ["tl1-patch / NL means", *at_most(seconds["tl1-patch"] / seconds["NL means"], 1)],
-    ]
-    print_table(["Time", "Measured", "Target", ""], rows)
+def plugin(_):
+    """Whole calls on Set12's five large images, in turn with the plugin's."""
+    clean = [(seed, c) for seed, c in enumerate(data_set("set12").values()) if len(c) == 512]
+    if not (clean and bm3dcpu.install()):
+        return
+    images = [noisy(each, SIGMA, seed) for seed, each in clean]
+
+    def score(results):
+        return np.mean([psnr(r, each) for r, (_, each) in zip(results, clean, strict=True)])
+
+    rows, verdicts = [], []
+    for effort, step, time_target, gain_target in (
+        ("fast", bm3dcpu.DEFAULT_STEP, 1, 0.3),
+        ("normal", 4, 0.7, 0.2),
+    ):
+        rival = partial(bm3dcpu.denoise, images, step=step)
+        sigma = bm3dcpu.best_sigma(lambda sigma, rival=rival: score(rival(sigma)[0]), start=36)
+        own, other = score([ours(image, effort=effort) for image in images]), score(rival(sigma)[0])
+        rounds = [
+            (np.median([cpu_seconds(ours, i, effort=effort) for i in images]), rival(sigma)[1])
+            for _ in range(7)
+        ]
+        own_ms, other_ms = 1000 * np.median(rounds, axis=0)
+        rows.append([f"tl1-patch, {effort}", f"{own:.2f}", f"{own_ms:.0f}"])
+        rows.append([f"bm3dcpu, step {step}, sigma {sigma}", f"{other:.2f}", f"{other_ms:.0f}"])
+        verdicts.append([f"{effort}: time", *at_most(own_ms / other_ms, time_target, "x")])
+        verdicts.append([f"{effort}: gain", *at_least(own - other, gain_target, " dB")])
+    print_table(["512x512", "PSNR", "CPU ms"], rows)
+    print_table(["Against the plugin", "Measured", "Target", ""], verdicts)
+
+
+def time(options):
+    """CPU seconds of whole calls. The slow ones run once."""
+    rows, verdicts = [], []
+    for name, clean in (("grey", data.camera()), ("colour", data.astronaut())):
+        image = noisy(clean / 255, SIGMA)
+        calls = {effort: (partial(ours, effort=effort), 5) for effort in EFFORTS}
+        calls["normal, NumPy"] = partial(ours, backend="numpy"), 1
+        calls["NL means"] = partial(non_local_means, sigma=SIGMA), 3
+        if not options.no_bm3d:
+            calls["BM3D"] = partial(reference_bm3d, sigma=SIGMA), 1
+        seconds = {
+            key: np.median([cpu_seconds(call, image) for _ in range(repeats)])
+            for key, (call, repeats) in calls.items()
+        }
+        rows.append([name, *(f"{each:.3g}" for each in seconds.values())])
+        if "BM3D" in seconds:
+            verdicts.append([name, *at_least(seconds["BM3D"] / seconds["best"], 3, "x")])
+    print_table(["512x512, CPU seconds", *calls], rows)
+    if verdicts:
+        print_table(["BM3D / best", "Measured", "Target", ""], verdicts)
+
+
+def photograph(_):
+    """The whole process on a 24 MP colour JPEG, with every core."""
+    if sys.platform != "linux":
+        print("Skipping photograph: its memory is read as Linux reports it.")
+        return
+    # A small parent, since a child's peak memory starts at its parent's.
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); "
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        source = Path(folder, "photograph.jpg")
+        tiled = np.pad(data.coffee(), [(0, 3600), (0, 5400), (0, 0)], "symmetric")
+        Image.fromarray(tl1cli.add_noise(tiled, 0.04, seed=0)).save(source, quality=95)
+        for effort in EFFORTS[:2]:
+            flags = ["--method", "tl1-patch", "--effort", effort, "-o", Path(folder, effort), "-q"]
+            command = [sys.executable, "-m", "tl1cli", "denoise", source, *flags]
+            start = perf_counter()
+            megabytes = (
+                int(subprocess.check_output([sys.executable, "-c", measure, *command])) / 976.6
+            )
+            verdict = at_most(megabytes, 400, " MB")[1:] if effort == "fast" else ()
+            rows.append([effort, f"{perf_counter() - start:.1f}", f"{megabytes:.0f}", *verdict])
+    print_table(["24 MP JPEG", "Seconds", "MB", "Target", ""], rows)
 
 
 def main():
-    parts = {part.__name__: part for part in (quality, camera, shrinkage, samples, time)}
+    parts = {
+        part.__name__: part
+        for part in (plugin, time, photograph, quality, samples, microscopy, camera, shrinkage)
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
-    names = parser.parse_args().parts or parts
-    if unknown := set(names) - set(parts):
+    parser.add_argument(
+        "--images", type=int, metavar="N", help="of each set, in quality, samples and microscopy"
+    )
+    parser.add_argument("--no-bm3d", action="store_true", help="leave out the bm3d package")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(parts):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
-    for name in names:
-        parts[name]()
+    for name in options.parts or parts:
+        parts[name](options)
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ INLINE float VARIANT(shrink_by_pilot)(vec *group, ptrdiff_t count, const float *
 {
     vec variance = {0};
     for (ptrdiff_t i = 0; i < count; i++) {
-        vec signal = pilot[i] * scale[i], gain = 1 - 1 / (1 + signal * signal);
+        vec signal = pilot[i] * scale[i], gain = 1 - VARIANT(reciprocal)(1 + signal * signal);
         group[i] *= gain;
         variance += (gain * noise[i]) * (gain * noise[i]);
     }

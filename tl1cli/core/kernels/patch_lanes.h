@@ -1,4 +1,4 @@
-/* What the patch kernels do across lanes. Compiled once per instruction set: see dispatch.h. */
+/* What the patch kernels need beyond vector.h. Compiled once per instruction set. */
 
 #undef EACH_LANE
 #if LANES == 16
@@ -33,6 +33,17 @@ INLINE int VARIANT(any)(mask condition)
     uint64_t halves[2];
     memcpy(halves, &condition, sizeof halves);
     return (halves[0] | halves[1]) != 0;
+#endif
+}
+
+/* 1 / v, where v is finite and at least 1. A refined estimate beats the widest division. */
+INLINE vec VARIANT(reciprocal)(vec v)
+{
+#if LANES == 16
+    vec estimate = _mm512_rcp14_ps(v);
+    return estimate + estimate * (1 - v * estimate);
+#else
+    return 1 / v;
 #endif
 }
 

@@ -18,12 +18,12 @@ class Plan(NamedTuple):
 # The margins differ so that the passes' grids of references are staggered.
 _SQUARES = Plan(
     Grouping((1, 8, 8), step=4, size=16, radius=18, overlap=0.2, margin=4),
-    Grouping((1, 8, 8), step=4, size=16, radius=14, overlap=0.05, margin=2),
+    Grouping((1, 8, 8), step=4, size=16, radius=12, overlap=0.05, margin=2),
 )
 PICTURE: dict[Effort, Plan] = {
     "fast": Plan(
-        Grouping((1, 8, 8), step=8, size=16, radius=8, overlap=0.3),
-        Grouping((1, 8, 8), step=8, size=16, radius=6, overlap=0.3, margin=4),
+        Grouping((1, 8, 8), step=8, size=16, radius=7, overlap=0.3),
+        Grouping((1, 8, 8), step=8, size=16, radius=5, overlap=0.3, margin=4),
     ),
     "normal": _SQUARES,
     "best": _SQUARES._replace(

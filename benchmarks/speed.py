@@ -216,9 +216,9 @@ def many_files(work):
     yield ratio("time per file, 1,000 against 10,000 files", max(each), min(each), at_most, 1.2)
 
 
-def peak_megabytes(source):
+def peak_megabytes(source, *flags):
     """The peak resident memory of `tl1 denoise`, its workers included."""
-    process, peak = psutil.Popen([*TL1, "denoise", source, "-q"]), 0
+    process, peak = psutil.Popen([*TL1, "denoise", source, "-q", *flags]), 0
     while process.poll() is None:
         try:
             family = [process, *process.children(recursive=True)]

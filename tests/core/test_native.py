@@ -59,6 +59,26 @@ def test_backends_reach_the_same_volume(shape, coupling, options):
     np.testing.assert_allclose(native.image, reference.image, atol=1e-4)
 
 
+@pytest.mark.parametrize("coupling", [0.3, 1, 1.5, 3, 8])
+@pytest.mark.parametrize("beta", [None, 60])
+def test_steps_stay_stable_where_flat_pages_differ(coupling, beta):
+    """The hardest case for the inexact image update."""
+    f = np.random.default_rng(0).normal(0, 0.01, (6, 12, 12))
+    f[::2] += 1
+    settings = Settings(method="tv", mu=20, beta=beta, tol_outer=1e-4, max_outer=2000)
+    assert Solver.of(settings, (coupling, 1, 1))(f).record.converged
+
+
+def test_the_weight_multiplies_the_penalty_between_pages():
+    f = np.float32([0, 1]).reshape(2, 1, 1)
+    solver = Solver.of(Settings(a=1, mu=25, tol_outer=1e-6), (3, 1, 1))
+    (low, high), record = solver(f, history=True)
+    gap = (high - low).item()
+    assert 25 * low.item() == pytest.approx(3 * 2 / (1 + gap) ** 2, rel=1e-3)
+    objective = 25 * low.item() ** 2 + 3 * 2 * gap / (1 + gap)
+    assert record.history[-1].objective == pytest.approx(objective, rel=1e-4)
+
+
 @pytest.mark.parametrize("shape", [(23, 40), (21, 27, 10)], ids=str)
 def test_steps_fused_into_one_pass_equal_single_steps(shape):
     f = np.random.default_rng(0).normal(0, 0.1, shape)

@@ -33,7 +33,7 @@ class NumpyIterate:
             # Without over-relaxation this is the paper's D u + b.
             shifted = scheme.relaxation * (gradient - d) + d + b
             xi = scheme.beta * tau * shifted + scheme.eta * tau * centre
-            d = model.penalty.prox(xi, tau)
+            d = model.prox(xi, tau)
             b = shifted - d
         self._u, self._d, self._b = u, d, b
         return Norms(norm(u - previous), norm(gradient - d), norm(u - self._f), norm(previous))

@@ -1,6 +1,7 @@
 """What is minimised, how, and what a backend must offer to do it."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -18,16 +19,35 @@ class Model:
     mu: float
     boundary: Boundary = "reflect"
     weights: Weights = PLANE
-    """One for each axis of the image, so their number says whether it is a volume."""
+    """Of the penalty along each axis of the image, so their number says whether it is a volume."""
 
     @property
     def differences(self) -> Differences:
-        return Differences(self.boundary, self.penalty.order, self.weights)
+        """With the weights' roots, which gives each axis a beta in proportion to its weight."""
+        factors = tuple(map(math.sqrt, self.weights)) if self._is_weighted else self.weights
+        return Differences(self.boundary, self.penalty.order, factors)
+
+    def prox(self, x: Floats, tau: float) -> Floats:
+        """Of G, for a stack like D u."""
+        if not self._is_weighted:
+            return self.penalty.prox(x, tau)
+        roots = np.array(self.differences.weights[::-1], x.dtype).reshape(-1, *[1] * (x.ndim - 1))
+        return roots * self.penalty.prox(x / np.where(roots > 0, roots, 1), tau)
 
     def objective(self, u: Floats, f: Floats) -> float:
         u = u.astype(np.float64)
         misfit = float(np.sum((u - f) ** 2))
-        return self.mu / 2 * misfit + self.penalty.value(self.differences.apply(u))
+        return self.mu / 2 * misfit + self._penalty_of(u)
+
+    def _penalty_of(self, u: Floats) -> float:
+        if not self._is_weighted:
+            return self.penalty.value(self.differences.apply(u))
+        plain = replace(self.differences, weights=(1,) * u.ndim).apply(u)
+        return float(np.dot(self.weights[::-1], [*map(self.penalty.value, plain)]))
+
+    @property
+    def _is_weighted(self) -> bool:
+        return any(weight != 1 for weight in self.weights)
 
 
 @dataclass(frozen=True, kw_only=True)

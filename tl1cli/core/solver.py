@@ -84,7 +84,6 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
         shortness = max(beta / (2 * mu), 1) * (1 + 300 * min(eta / mu, 10) ** 4)
         tolerance = max(0.0085 / shortness, 0.16 * jumps * mu / beta, 4e-4)
         max_outer, max_inner = 1000, 1
-    stiffness = max(model.weights) ** 2
     return Scheme(
         eta=eta,
         beta=beta,
@@ -92,10 +91,16 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
         tol_inner=_given(settings.tol_inner, tolerance),
         max_outer=_given(settings.max_outer, max_outer),
         max_inner=_given(settings.max_inner, max_inner),
-        # With the native kernel's inexact image update, 1.7 goes unstable from beta = 3 mu.
-        relaxation=1.0 if settings.paper else 1.7 if beta * stiffness < 1.5 * mu else 1.5,
+        relaxation=1.0 if settings.paper else _relaxation(model, beta),
         paper=settings.paper,
     )
+
+
+def _relaxation(model: Model, beta: float) -> float:
+    """Within what the native kernel's inexact image update was found to bear."""
+    if model.weights != PLANE:
+        return 1.5 if max(model.weights) <= 1.5 else 1.2
+    return 1.7 if beta < 1.5 * model.mu else 1.5  # 1.7 goes unstable from beta = 3 mu
 
 
 def _given(value: _Number | None, default: _Number) -> _Number:

@@ -21,7 +21,7 @@ typedef struct {
     float *state;
     int axes, depth, height, width;
     int anchored;   /* whether d^k is stored; with one inner step it is d itself */
-    float z_weight; /* of the differences between pages */
+    float z_weight; /* of the penalty, and so of beta, between pages */
     ptrdiff_t half_size, row_size, page_size;
     /* (3, 3, 2, half_size): 1 / diagonal, by neighbours along z and y; 0 in padding */
     float *gain;
@@ -112,7 +112,6 @@ static int view_grid(PyObject *description, void *address)
 
 static void fill_tables(const Grid *grid, float coupling)
 {
-    const float z_share = grid->z_weight * grid->z_weight;
     for (int x = 0; x < grid->width; x++) {
         ptrdiff_t column = field(grid, 0, x & 1) + x / 2;
         int beside = neighbours_along(x, grid->width);
@@ -120,7 +119,7 @@ static void fill_tables(const Grid *grid, float coupling)
         for (int along_z = 0; along_z < (grid->depth > 1 ? 3 : 1); along_z++)
             for (int along_y = 0; along_y < 3; along_y++)
                 grid->gain[field(grid, 3 * along_z + along_y, 0) + column] =
-                    1 / (1 + coupling * (beside + along_y + z_share * along_z));
+                    1 / (1 + coupling * (beside + along_y + grid->z_weight * along_z));
     }
 }
 
@@ -188,8 +187,7 @@ static void fill_page(const Grid *grid, int z, const float *f, float scale)
                                  scale);
             if (z < grid->depth - 1)
                 fill_differences(row + edge_field(grid, TARGET, Z, odd),
-                                 here + (ptrdiff_t)grid->height * width, here, count,
-                                 scale * grid->z_weight);
+                                 here + (ptrdiff_t)grid->height * width, here, count, scale);
         }
     }
     memset(row_at(grid, z, grid->height), 0, grid->row_size * sizeof(float));

@@ -29,7 +29,7 @@ INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int
         vec pull = (load(target_left + x) - load(target_right + x)) +
                    (load(target_below + x - down) - load(target_below + x));
         if (axes == 3)
-            pull += z_weight * (z_weight * (load(before + image + x) + load(after + image + x)) +
+            pull += z_weight * ((load(before + image + x) + load(after + image + x)) +
                                 (load(before + target_z + x) - load(row + target_z + x)));
         vec updated = (load(f + x) + coupling * (neighbours + pull)) * load(gain + x);
         if (norms) {
@@ -118,7 +118,6 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
         FOR_EACH_AXIS {
             gradient[axis] = load(next[axis] + x) - here;
             if (axis == X) gradient[axis] *= load(has_right + x);
-            if (axis == Z) gradient[axis] *= z_weight;
             vec b = load(dual[axis] + x), old = load(target[axis] + x) + b;
             vec push = b + step.relaxation * (gradient[axis] - old);
             shifted[axis] = old + push;
@@ -130,7 +129,7 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
             vec b = shifted[axis] - d[axis], gap = gradient[axis] - d[axis];
             store(dual[axis] + x, b);
             store(target[axis] + x, d[axis] - b);
-            if (norms) residual += gap * gap;
+            if (norms) residual += axis == Z ? z_weight * gap * gap : gap * gap;
         }
     }
     if (norms) norms->residual += total(residual);

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.errors import ConvergenceWarning, ImageError, UsageError
-from tl1cli.methods import pipeline, volume
+from tl1cli.methods import pipeline
+from tl1cli.methods import volume as volumes
 from tl1cli.methods.picture import Picture
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.measure import is_measurable, measure_noise
@@ -133,23 +134,28 @@ def estimate_noise(
     mask: ArrayLike | None = None,
     noise: NoiseKind = "auto",
     data_range: float | None = None,
+    volume: bool = False,
 ) -> float:
     """The noise's standard deviation on the [0, 1] scale, before any clipping; 0 if it has none.
 
     It is the root mean square over all pixels and channels. The options are those of `denoise`.
     """
     settings = Settings(noise=noise, data_range=data_range)
-    groups = pipeline.acquired_groups(Picture.of(image, channel_axis, rgb, mask), settings)
-    if not is_measurable(groups[0].shape):
+    picture = Picture.of(image, channel_axis, rgb, mask, axes=3 if volume else 2)
+    if not is_measurable(picture.pixels.shape[:-1]):
         raise ImageError("an image needs at least 8x8 pixels for its noise to be measured")
-    levels = [measure_noise(Sample.of(planes), noise).sigma for planes in groups.values()]
+    if volume:
+        samples = volumes.noise_samples(picture, settings)
+    else:
+        samples = [*map(Sample.of, pipeline.acquired_groups(picture, settings).values())]
+    levels = [measure_noise(sample, noise).sigma for sample in samples]
     return math.hypot(*levels) / math.sqrt(len(levels))
 
 
 def _solve(image: ArrayLike, settings: Settings, **how: Any) -> Solution:
     if settings.spacing and not settings.volume:
         raise UsageError("spacing is the voxel size of a volume; give volume=True too")
-    run = volume.run if settings.volume else pipeline.run
+    run = volumes.run if settings.volume else pipeline.run
     solution = run(image, settings, **how)
     if hasattr(image, "mask"):  # a NumPy masked array
         solution = replace(solution, image=np.ma.array(solution.image, mask=image.mask, copy=True))

@@ -18,7 +18,7 @@ from tl1cli.pixels.planes import LARGEST_VALUE
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.tasks.denoise import DenoiseTask
-from tl1cli.tasks.stack import picture_of
+from tl1cli.tasks.reading import picture_of
 
 COLUMNS = (
     *("file", "status", "format", "width", "height", "pages", "axes", "shape", "colour", "type"),

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page
 from tl1cli.formats.contents import Contents
-from tl1cli.methods.picture import Picture
 from tl1cli.methods.volume import masked
+from tl1cli.tasks.reading import picture_of
 
 
 class Stack:
@@ -48,10 +48,6 @@ class Stack:
     @cached_property
     def _kind(self) -> str:
         return _kind_of(self._file.page(self.indices[0]))
-
-
-def picture_of(page: Page) -> Picture:
-    return Picture(np.atleast_3d(page.pixels), page.visible, page.colour == "rgb")
 
 
 def _kind_of(page: Page) -> str:

@@ -11,7 +11,8 @@ from tl1cli.formats.series import DEPTH, TIME, UNKNOWN
 from tl1cli.methods import volume
 from tl1cli.methods.solution import Solution
 from tl1cli.settings import Settings
-from tl1cli.tasks.stack import Stack, picture_of
+from tl1cli.tasks.reading import picture_of
+from tl1cli.tasks.stack import Stack
 
 check = volume.check
 

@@ -2,7 +2,7 @@
 
 from tl1cli.methods.volume.arrays import alone, denoise_chunk, run
 from tl1cli.methods.volume.boxes import masked
-from tl1cli.methods.volume.preparation import check, prepare
+from tl1cli.methods.volume.preparation import check, noise_samples, prepare
 from tl1cli.methods.volume.recipe import VolumeRecipe
 from tl1cli.methods.volume.slabs import MEMORY, stream
 
@@ -13,6 +13,7 @@ __all__ = [
     "check",
     "denoise_chunk",
     "masked",
+    "noise_samples",
     "prepare",
     "run",
     "stream",

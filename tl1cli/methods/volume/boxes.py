@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from tl1cli.methods.picture import Picture
 from tl1cli.pixels.planes import Region
-from tl1cli.pixels.sample import spread_out
+from tl1cli.pixels.sample import Sample, spread_out
 
 _BOX = (12, 256, 256)
 _COUNT = 8
+_NOISE_PIXELS = 400_000
 _ATTEMPTS = 4  # for each box, to pass over blank ones
 
 
@@ -54,6 +55,14 @@ def read_boxes(volumes: Sequence[Voxels], rgb: bool | None) -> Picture:
         everywhere = np.ones(boxes[0].pixels.shape[:-1], bool)
         visible = np.stack([everywhere if b.visible is None else b.visible for b in boxes], axis=1)
     return Picture(np.stack([box.pixels for box in boxes], axis=1), visible, boxes[0].is_rgb)
+
+
+def some_pages(boxes: Sample) -> Sample:
+    """Enough of the boxes' pages to measure the noise on."""
+    count, depth, *_, height, width = boxes.channels.shape
+    stride = min(math.ceil(boxes.channels[0].size / _NOISE_PIXELS), depth)
+    pages = boxes.channels[:, stride // 2 :: stride]
+    return Sample(pages.reshape(count, -1, height, width), boxes.offset)
 
 
 def _regions(shape: tuple[int, ...]) -> Iterator[Region]:

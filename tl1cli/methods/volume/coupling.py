@@ -38,15 +38,13 @@ def find_coupling(estimate: RiskEstimate, noise: NoiseModel, given: Settings) ->
     """Starts at the voxel size, which also bounds it, loosely: optics blur more along z."""
     sigma, level = noise.levels[0], LevelKeeper.of(noise).level
     start = max(from_spacing(given), _WEAKEST)
-    most = min(2 * math.sqrt(start), _STRONGEST) if given.spacing else _STRONGEST
-
-    # With a knee, a heavier weight would also win for bringing that closer.
-    plain = Settings(method="tv", backend=given.backend)
+    most = min(2 * math.sqrt(from_spacing(given)), _STRONGEST) if given.spacing else _STRONGEST
+    plain = Settings(method="tv", backend=given.backend)  # has no knee, and settles soonest
 
     @cache
     def risk(weight: float, smoothing: float) -> float:
         solver = trial_solver(guess(plain, sigma, smoothing), (weight, 1, 1))
-        solver = solver.for_exactly(round(8 + 5 * weight))
+        solver = solver.for_exactly(round(10 + 2 * weight))
         results = []
         for each in (estimate.noisy, estimate.nudged):
             image = solver(each).image
@@ -86,6 +84,6 @@ def find_blocks(estimate: RiskEstimate, noise: NoiseModel, given: Settings) -> B
         shrink = PatchFilter(settings, luma, Link(1, blocks))
         return estimate(shrink(estimate.noisy[None])[0], shrink(estimate.nudged[None])[0])
 
-    if risk("cubes") < risk("moving"):
+    if risk("cubes") < risk("moving") - 2 * _LEAST_GAIN:  # they have no guard against motion
         return "cubes"
     return "moving" if risk("moving") < risk("flat") - _LEAST_GAIN else "flat"

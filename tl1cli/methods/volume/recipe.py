@@ -51,5 +51,5 @@ def _margins(recipe: Recipe) -> tuple[tuple[int, ...], tuple[int, ...]]:
     if recipe.settings.method == "tl1-patch":
         return _PATCH_MARGINS[recipe.link.blocks]
     across = _STABILISER_HALO if recipe.noise and recipe.noise.stabiliser else _GRADIENT_HALO
-    along = math.ceil(_GRADIENT_HALO * recipe.link.coupling**0.75)
+    along = math.ceil(_GRADIENT_HALO * math.sqrt(recipe.link.coupling))
     return (along, across, across), (2, 2, 2)  # 2 keeps the red-black pattern

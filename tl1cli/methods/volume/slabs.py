@@ -1,28 +1,26 @@
-"""Streams a volume through overlapping tiles, holding only the pages that they need.
+"""Streams a volume through overlapping tiles, holding only the pages that they need."""
 
-The tiles depend on the volume's size and recipe alone, so the result owes nothing to the threads.
-"""
-
-import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from itertools import chain, groupby, islice
+from functools import partial
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.methods import pipeline, tiles
+from tl1cli.methods.assignment import Assignment
 from tl1cli.methods.picture import Picture
-from tl1cli.methods.solution import Solution, merged
-from tl1cli.methods.volume.chunks import solve_box
+from tl1cli.methods.solution import Solution, from_channel, merged
+from tl1cli.methods.volume import tiling
 from tl1cli.methods.volume.recipe import VolumeRecipe
 from tl1cli.methods.volume.ring import Ring
+from tl1cli.pixels.sample import Sample
 
 MEMORY = 320 << 20
 """Bytes for the pages in hand. If they need more, they go to temporary files."""
-_TILE_DEPTH, _TILE_VOXELS = 64, 1 << 21
 
 
 def stream(
@@ -36,8 +34,8 @@ def stream(
     memory: int = MEMORY,
 ) -> Iterator[Solution]:
     """A solution for each page, with its channels last. `shape` is the volume's (Z, Y, X)."""
-    layout = _layout(shape, recipe, history)
-    slabs = _slabs(layout, threads)
+    layout = tiling.layout(shape, recipe, history)
+    slabs = tiling.slabs(layout, threads)
     capacity = max(slab[-1].padded[0].stop - slab[0].padded[0].start for slab in slabs)
     pages = iter(pages)
     first = next(pages)
@@ -56,7 +54,7 @@ def stream(
         def solve(tile: tiles.Tile) -> Solution:
             mask = visible[tile.padded] if visible else None
             box = Picture(noisy[tile.padded], mask, recipe.is_rgb)
-            solution = solve_box(box, recipe, history=history)
+            solution = _solve(box, recipe, history=history)
             clean[tile.core] = solution.image[tile.core_in_padded]
             return replace(solution, image=np.empty(0))
 
@@ -86,25 +84,17 @@ def stream(
                 )
 
 
-def _layout(shape: tuple[int, ...], recipe: VolumeRecipe, history: bool) -> list[tiles.Tile]:
-    # The objective belongs to the volume as a whole, and so does a boundary that wraps around.
-    if history or recipe.settings.boundary == "periodic":
-        return tiles.whole(shape)
-    # Sides in proportion to the halos waste the least.
-    along, across, _ = recipe.halo
-    depth = min(
-        shape[0], _TILE_DEPTH, round((_TILE_VOXELS * (max(along, 1) / across) ** 2) ** (1 / 3))
-    )
-    height = min(shape[1], math.isqrt(_TILE_VOXELS // depth))
-    sides = (depth, height, _TILE_VOXELS // depth // height)
-    return tiles.split(shape, halo=recipe.halo, alignment=recipe.alignment, side=sides)
-
-
-def _slabs(layout: list[tiles.Tile], threads: int) -> list[list[tiles.Tile]]:
-    """Runs of whole layers of tiles, with enough in each to keep the threads busy."""
-    layers = [list(layer) for _, layer in groupby(layout, lambda tile: tile.core[0])]
-    size = 1 if threads == 1 else math.ceil(2 * threads / len(layers[0]))
-    return [list(chain(*layers[start : start + size])) for start in range(0, len(layers), size)]
+def _solve(box: Picture, recipe: VolumeRecipe, *, history: bool) -> Solution:
+    """In one piece. The image has its channels last."""
+    result = np.empty_like(box.pixels, order="C")
+    parts = []
+    for first, planes in box.groups(recipe.settings).items():
+        target, own = result[..., first : first + planes.count], recipe.groups[first]
+        sample = partial(Sample.of, planes)
+        part = pipeline.solve(Assignment(planes, target, own, sample, 1, history, lambda _: None))
+        parts.append(replace(part, history=from_channel(first, part.history)))
+    whole = merged(parts)
+    return replace(whole, image=result, warnings=(*whole.warnings, *recipe.warnings))
 
 
 def _page_region(z: int) -> tuple[slice, ...]:

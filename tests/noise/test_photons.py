@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 
 import tl1cli
@@ -89,6 +90,14 @@ def test_speckle_grows_faster_than_photon_noise(rng):
     assert decibels(tl1cli.denoise(image), clean) > decibels(as_white, clean) + 3
 
 
+def test_photon_noise_that_interpolation_has_correlated(rng):
+    clean = 3 + 300 * ndimage.gaussian_filter(1.0 * discs(24), 3)
+    image = ndimage.gaussian_filter(rng.poisson(clean).astype(float), 0.7)
+    result = tl1cli.solve(image)
+    assert result.noise == "poisson"
+    assert result.image[discs(14)].std() < 0.4 * image[discs(14)].std()
+
+
 def test_each_colour_has_its_own_gain(rng):
     clean, peaks = colour_photo(), np.array([15, 60, 30])
     image = rng.poisson(clean * peaks) / peaks
@@ -102,6 +111,17 @@ def test_each_colour_has_its_own_gain(rng):
 @pytest.mark.parametrize("sigma", [0.01, 0.05, 0.2])
 def test_white_noise_stays_white_even_when_clipped(sigma):
     assert tl1cli.solve(to_bytes(noisy(photo(256) ** 2, sigma))).noise == "white"
+
+
+@pytest.mark.parametrize("sigma", [0.02, 0.05, 0.1])
+def test_fine_stripes_on_the_bright_parts_are_not_photon_noise(test_data, sigma):
+    clean = read(test_data / "set12/09.png")[250:442, 280:472]
+    assert tl1cli.solve(noisy(clean, sigma)).noise == "white"
+
+
+def test_bright_nuclei_full_of_detail_show_their_photon_noise(test_data):
+    pages = tifffile.imread(test_data / "stacks/cancer_cell_migration_crop.tif")[::6]
+    assert pipeline.prepare(list(map(Picture.of, pages)), Settings())[0].noise.kind == "poisson"
 
 
 def test_a_given_model_or_level_applies_to_the_stored_pixels_unless_a_kind_is_named(rng):

@@ -28,7 +28,7 @@ def needs_noise(settings: Settings) -> bool:
 
 def noise_of(sample: Sample, settings: Settings) -> NoiseModel:
     is_fixed = settings.noise == "auto" and (settings.paper or settings.is_complete)
-    return measure_noise(sample, settings.noise, settings.sigma, even=is_fixed)
+    return measure_noise(sample, settings.noise, settings.sigma, one_level=is_fixed)
 
 
 def choose(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tl1cli.core import kernels, patch
+from tl1cli.core import kernels
 from tl1cli.core.penalties import TL1, Floats
 from tl1cli.methods import patch_parameters, tiles
 from tl1cli.methods.assignment import Assignment
@@ -31,7 +31,7 @@ class PatchFilter:
     def __call__(self, planes: Floats) -> Floats:
         single = planes.astype(np.float32, copy=False)
         form = partial(
-            _FORMS[self._link.blocks] if self._link else patch.denoise_planes,
+            _form(self._link),
             a=self._a,
             mu=self._mu,
             native=self.native,
@@ -40,24 +40,29 @@ class PatchFilter:
         return form(single, self._levels)
 
 
-def _page_by_page(planes: Floats, noise: Floats, **how: Any) -> Floats:
-    pages = planes.swapaxes(0, 1)
-    return np.stack([patch.denoise_planes(page, noise, **how) for page in pages], axis=1)
+def _form(link: Link | None) -> Callable[..., Floats]:
+    from tl1cli.core import patch  # the default method starts sooner without it
 
+    def page_by_page(planes: Floats, noise: Floats, **how: Any) -> Floats:
+        pages = planes.swapaxes(0, 1)
+        return np.stack([patch.denoise_planes(page, noise, **how) for page in pages], axis=1)
 
-_FORMS: dict[Blocks, Callable[..., Floats]] = {
-    "flat": _page_by_page,
-    "moving": patch.denoise_frames,
-    "cubes": patch.denoise_volume,
-}
+    forms: dict[Blocks, Callable[..., Floats]] = {
+        "flat": page_by_page,
+        "moving": patch.denoise_frames,
+        "cubes": patch.denoise_volume,
+    }
+    return forms[link.blocks] if link else patch.denoise_planes
 
 
 def denoise(work: Assignment) -> Solution:
+    from tl1cli.core.patch import ALIGNMENT, HALO
+
     settings, noise = work.recipe.settings, work.recipe.noise
     if not (noise and noise.sigma):
         return work.leave_unchanged()
     shrink = PatchFilter(settings, noise, work.recipe.link)
-    layout = tiles.split(work.planes.shape, halo=patch.HALO, alignment=patch.ALIGNMENT)
+    layout = tiles.split(work.planes.shape, halo=HALO, alignment=ALIGNMENT)
     work.process(layout, lambda planes: (shrink(planes), None))
     return work.solution(native=shrink.native, a=shrink.a, mu=shrink.mu)
 

@@ -7,6 +7,9 @@ Stein's unbiased risk estimate for u = denoise(f) under white Gaussian noise is
 The divergence comes from a second run on a randomly nudged f (Ramani, Blu and Unser 2008).
 """
 
+import hashlib
+import math
+
 import numpy as np
 
 from tl1cli.core.penalties import Floats
@@ -19,8 +22,10 @@ FEWEST_PIXELS = 1000
 
 
 def random_signs(shape: tuple[int, ...]) -> Floats:
-    """The same ones at each call."""
-    return (np.random.default_rng(0).integers(0, 2, shape) * 2 - 1).astype(np.float32)
+    """The same ones at each call. From a hash, since NumPy's generators load slowly."""
+    count = math.prod(shape)
+    stream = np.frombuffer(hashlib.shake_128().digest(count // 8 + 1), np.uint8)
+    return np.asarray(np.unpackbits(stream, count=count).reshape(shape) * np.float32(2) - 1)
 
 
 class RiskEstimate:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.core.dct import dct_basis
 from tl1cli.core.penalties import Floats
@@ -59,3 +59,10 @@ def band_means(power: Floats, *bands: NDArray[np.bool_]) -> Floats:
 @cache
 def _flat_basis() -> Floats:
     return np.kron(dct_basis(SIDE), dct_basis(SIDE)).T
+
+
+def median(values: ArrayLike) -> Floats:
+    """Along the last axis. NumPy's own loads its masked arrays, which slows every start."""
+    ranked = np.sort(values)
+    count = ranked.shape[-1]
+    return np.asarray((ranked[..., (count - 1) // 2] + ranked[..., count // 2]) / 2)

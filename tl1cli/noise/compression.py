@@ -11,7 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from tl1cli.core.penalties import Floats
-from tl1cli.noise.blocks import ORDER, SIDE, blocks, transform
+from tl1cli.noise.blocks import ORDER, SIDE, blocks, median, transform
 
 _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _ZERO = 2.5  # grey levels: the most that the decoder's rounding leaves of a zero
@@ -41,7 +41,7 @@ def level_before_compression(channels: Floats, quantum: float) -> float:
     if len(levels) < _FEWEST_FREQUENCIES:
         return 0.0
     # Noise is as strong at low frequencies. Texture is stronger there, and so can be discounted.
-    high = float(np.median(levels[len(levels) // 2 :])) ** 2
+    high = float(median(levels[len(levels) // 2 :])) ** 2
     low = float(np.mean([np.square(flattest[n % 2][:, n == ORDER]).mean() for n in _LOW_ORDERS]))
     variance = max(high - _TEXTURE_LEFT * max(low - high, 0), 0)
     # In RGB, luma's plane holds the mean of the channels times the root of three.
@@ -54,7 +54,7 @@ def _level(sizes: Floats) -> float:
     share = len(survivors) / len(sizes)
     if len(survivors) < 3 or share > 0.7:
         return 0.0
-    step = float(np.median(survivors))
+    step = float(median(survivors))
     if step < 3 * _ZERO or np.mean(np.abs(survivors - step) < _ZERO) < 0.6:
         return 0.0
     return step / 2 / NormalDist().inv_cdf(1 - share / 2)

@@ -41,7 +41,12 @@ def has_impulses(windows: Floats, sigma: float) -> bool:
     if any(salt.share > 1e-3 for salt in _salts(image, roughness)):
         return True
     least = max(sigma, _FAINTEST_HINTED * float(np.fmax.reduce(roughness, axis=None)))
-    return sigma > 0 and len(_outliers(image, roughness, _PLAINLY_OUTLYING, least)[0]) >= _FEWEST
+    values = image[_outliers(image, roughness, _PLAINLY_OUTLYING, least)] if sigma else []
+    if len(values) < _FEWEST:
+        return False
+    # The dot of an i has the ink of the other letters.
+    usual = np.nanquantile(image[::3, ::3], [0.005, 0.995])
+    return np.count_nonzero(np.abs(values - np.clip(values, *usual)) > 3 * sigma) >= _FEWEST
 
 
 def fill_impulses(image: Floats, salts: list[Salt], quantum: float) -> NDArray[np.bool_]:

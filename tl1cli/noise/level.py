@@ -18,6 +18,7 @@ from tl1cli.noise.blocks import (
     band_means,
     blocks,
     means,
+    median,
     power_spectra,
     stride_for,
 )
@@ -60,9 +61,8 @@ def _measure(power: Floats, left: Floats) -> Level:
     structure[energy < 0.45 * prevailing] = np.nan
 
     def high_frequency_variance(chosen: NDArray[np.bool_]) -> float:
-        per_frequency = np.sort(power[chosen].sum(axis=0)[HIGH]) / left[chosen].sum()
-        middle = len(per_frequency) // 2
-        return float(per_frequency[middle - 1 : middle + 1].mean())
+        per_frequency = power[chosen].sum(axis=0)[HIGH] / left[chosen].sum()
+        return float(median(per_frequency))
 
     # The flattest few give a first level. Then every block that looks like such noise has a say.
     # Clipped noise is not Gaussian, and a strict choice among its blocks would favour quiet ones.
@@ -81,4 +81,4 @@ def level_between_gaps(plane: Floats) -> float:
     twist = np.abs(np.diff(np.diff(plane, axis=1), axis=2)) / 2
     known = twist[~np.isnan(twist)]
     enough = len(known) > 0.2 * np.count_nonzero(~np.isnan(plane)) + 64
-    return float(np.median(known)) / 0.6745 if enough else 0.0  # the median of |N(0, 1)|
+    return float(median(known)) / 0.6745 if enough else 0.0  # the median of |N(0, 1)|

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core.penalties import Floats
-from tl1cli.noise.blocks import band_means, blocks, power_spectra
+from tl1cli.noise.blocks import band_means, blocks, median, power_spectra
 
 _SIDE = 32
 _RADIUS = np.hypot(*np.indices((_SIDE, _SIDE))).ravel()
@@ -59,7 +59,7 @@ def find_plateau(plane: Floats) -> Plateau | None:
     bands = band_means(power, _FINE, _MIDDLE, _COARSE)
     count = max(len(power) // 10, 5)
     flattest = np.argsort(bands[1] + bands[2])[:count]
-    typical = np.median(power[flattest][:, _MIDDLE], axis=1) / _MEDIAN_POWER
-    peakedness = np.median(bands[1, flattest] / np.maximum(typical, 1e-30))
+    typical = median(power[flattest][:, _MIDDLE]) / _MEDIAN_POWER
+    peakedness = median(bands[1, flattest] / np.maximum(typical, 1e-30))
     fine, middle, coarse = np.sqrt(np.sort(bands[:, flattest])[:, count // 2]).tolist()
     return Plateau(fine, middle, coarse, float(peakedness))

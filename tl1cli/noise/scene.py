@@ -57,6 +57,7 @@ class Scene:
     def has_clean_areas(self) -> bool:
         """Whether noise is absent from the picture itself, and not just from a frame or a mask."""
         values = np.sort(self.sample.channels[0, :, ::4, ::4][self.noiseless[:, ::4, ::4]])
+        values = values[~np.isnan(values)]
         is_large = len(values) > _CLEAN_SHARE * self.noiseless.size / 16
         return is_large and np.mean(values == values[len(values) // 2]) < 0.25
 
@@ -76,8 +77,11 @@ class Scene:
         rounding = 0 if self.is_speckled else _ROUNDING * self.quantum / self.sample.spread
         return max(rounding, _PRECISION * typical)
 
-    def without_noiseless(self) -> Floats:
+    @cached_property
+    def noisy_channels(self) -> Floats:
         """The channels as stored, and NaN where noiseless."""
+        if not self.noiseless.any():
+            return self.sample.channels
         return np.where(self.noiseless, np.float32(np.nan), self.sample.channels)
 
 

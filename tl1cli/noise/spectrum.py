@@ -40,7 +40,7 @@ def measure_spectrum(planes: Floats, share: float = _FLATTEST_SHARE) -> Floats:
     return np.maximum(np.sqrt(power), _NO_NOISE)
 
 
-def tilt(spectrum: Floats) -> float:
+def tilt_of(spectrum: Floats) -> float:
     """The first plane's power at middle frequencies, over that at high ones."""
     power = np.square(spectrum[0].ravel(), dtype=np.float64)
     return float(power[_MIDDLE].mean() / power[HIGH].mean())

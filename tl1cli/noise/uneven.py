@@ -1,0 +1,88 @@
+"""Models whose level depends on brightness: photon noise and its kin, and Rician noise."""
+
+import math
+from dataclasses import replace
+
+from tl1cli.noise import even
+from tl1cli.noise.brightness import BLOCKS, Law, Profile, fit_law, measure_profile
+from tl1cli.noise.model import NoiseModel
+from tl1cli.noise.photons import PhotonStabiliser
+from tl1cli.noise.rician import RicianStabiliser, rician_sigma
+from tl1cli.noise.scene import Scene
+from tl1cli.noise.spectrum import measure_spectrum, tilt_of
+
+# Amounts of `Law.evidence`.
+_WORTH_A_LOOK, _LEAST_EVIDENCE, _CERTAIN_EVIDENCE = -3, 5, 220
+_ALL_FLAT = 0.25  # the support of pure noise
+_FLAT_SHARE = 0.1  # of the blocks, on which stabilised noise shows its tilt
+_MOST_TILT = 2.0  # beyond this, a tilt is the picture's
+
+
+def growing(scene: Scene, rival: NoiseModel, *, forced: bool) -> NoiseModel | None:
+    """Noise that grows with brightness, if that is forced or beats the even `rival` plainly."""
+    may_glance = not forced and even.is_plainly_white(rival)
+    if may_glance and _evidence(_laws(scene, rival, BLOCKS // 4)) < _WORTH_A_LOOK:
+        return None
+    laws = _laws(scene, rival, BLOCKS)
+    if not laws or not (forced or _evidence(laws) > _LEAST_EVIDENCE):
+        return None
+    model, tilt = _stabilised(scene, laws, is_correlated=rival.spectrum is not None)
+    if model.sigma <= scene.resolution * scene.sample.spread:
+        return None
+    is_plain = _evidence(laws) > _doubt(scene, model, laws, tilt) and not scene.has_clean_areas
+    return model if forced or is_plain else None
+
+
+def rician(scene: Scene, sigma: float | None) -> NoiseModel:
+    if sigma is None:
+        profiles = filter(None, _profiles(scene, None, BLOCKS))
+        found = [rician_sigma(profile, scene.sample.offset) for profile in profiles]
+        sigma = math.hypot(*found) / math.sqrt(len(found)) if found else 0.0
+    levels = (sigma,) * len(scene.sample.channels)
+    return NoiseModel("rician", sigma, levels, RicianStabiliser() if sigma else None)
+
+
+def _profiles(scene: Scene, rival: NoiseModel | None, count: int) -> list[Profile | None]:
+    spectrum = None if rival is None or rival.spectrum is None else rival.spectrum[0]
+    low, high = scene.sample.extremes
+    return [measure_profile(each, low, high, spectrum, count) for each in scene.noisy_channels]
+
+
+def _laws(scene: Scene, rival: NoiseModel, count: int) -> list[Law]:
+    """One per channel, or none. A blank channel borrows another's."""
+    laws = [each and fit_law(each, scene.counts) for each in _profiles(scene, rival, count)]
+    stand_in = next(filter(None, laws), None)
+    return [law or stand_in for law in laws] if stand_in else []
+
+
+def _evidence(laws: list[Law]) -> float:
+    return max((law.evidence for law in laws), default=0)
+
+
+def _stabilised(scene: Scene, laws: list[Law], *, is_correlated: bool) -> tuple[NoiseModel, float]:
+    """The model, with the spectrum that is left once the laws are undone, and that one's tilt."""
+    stabiliser = PhotonStabiliser.of(laws, scene.sample)
+    model = NoiseModel("poisson", stabiliser.level, (), stabiliser)
+    stable = replace(scene, sample=model.stabilised(scene.sample), quantum=0)
+    if is_correlated and (correlated := even.correlated(stable, forced=True)):
+        return replace(correlated, kind="poisson", stabiliser=stabiliser), 1
+    tilt = max(tilt_of(measure_spectrum(stable.planes, _FLAT_SHARE)), 1)
+    # The laws give the level, since the flattest blocks of skewed noise are too quiet. Those
+    # give only its shares in luma and chroma.
+    level = model.sigma * math.sqrt(min(tilt, _MOST_TILT))
+    white = even.white(stable)
+    shares = [each / white.sigma if white.sigma else 1 for each in white.levels]
+    return replace(model, levels=tuple(level * s for s in shares), support=white.support), tilt
+
+
+def _doubt(scene: Scene, model: NoiseModel, laws: list[Law], tilt: float) -> float:
+    """The evidence that texture alone could give.
+
+    Texture passes for noise the more easily, the fainter and the less white that noise is, and the
+    less of the image is flat. The highest frequencies say little about correlated noise.
+    """
+    most = _CERTAIN_EVIDENCE * max(tilt / _MOST_TILT, 1)
+    if model.spectrum is not None:
+        return most
+    faintness = 1 if all(law.is_count for law in laws) else scene.sample.spread / model.sigma
+    return min(tilt**2 * max(faintness * (1 - model.support / _ALL_FLAT), _LEAST_EVIDENCE), most)

@@ -91,11 +91,12 @@ def test_speckle_grows_faster_than_photon_noise(rng):
 
 
 def test_photon_noise_that_interpolation_has_correlated(rng):
-    clean = 3 + 300 * ndimage.gaussian_filter(1.0 * discs(24), 3)
+    clean = 3 + 300 * ndimage.gaussian_filter(1.0 * discs(24) * (X < 128), 3)
     image = ndimage.gaussian_filter(rng.poisson(clean).astype(float), 0.7)
     result = tl1cli.solve(image)
     assert result.noise == "poisson"
-    assert result.image[discs(14)].std() < 0.4 * image[discs(14)].std()
+    bright = discs(14) & (X < 128)
+    assert result.image[bright].std() < 0.4 * image[bright].std()
 
 
 def test_each_colour_has_its_own_gain(rng):

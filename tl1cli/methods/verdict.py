@@ -43,7 +43,7 @@ def judge(
     if recipe and recipe.noise and settings.sigma is None:
         doubt = _doubt(before, after, recipe.noise)
     else:  # one level is quick to measure; only a doubt needs the whole model, to confirm it
-        doubt = _doubt(before, after, measure_noise(before, settings.noise, even=True))
+        doubt = _doubt(before, after, measure_noise(before, settings.noise, one_level=True))
         doubt = doubt and _doubt(before, after, measure_noise(before, settings.noise))
     if doubt:
         strength = _next_strength(settings.strength, 2 if doubt == NOISE_LEFT else 1 / 2)

@@ -41,12 +41,14 @@ def has_impulses(windows: Floats, sigma: float) -> bool:
     if any(salt.share > 1e-3 for salt in _salts(image, roughness)):
         return True
     least = max(sigma, _FAINTEST_HINTED * float(np.fmax.reduce(roughness, axis=None)))
-    values = image[_outliers(image, roughness, _PLAINLY_OUTLYING, least)] if sigma else []
+    if not sigma:
+        return False
+    values = image[_outliers(image, roughness, _PLAINLY_OUTLYING, least)]
     if len(values) < _FEWEST:
         return False
     # The dot of an i has the ink of the other letters.
     usual = np.nanquantile(image[::3, ::3], [0.005, 0.995])
-    return np.count_nonzero(np.abs(values - np.clip(values, *usual)) > 3 * sigma) >= _FEWEST
+    return int(np.sum(np.abs(values - np.clip(values, *usual)) > 3 * sigma)) >= _FEWEST
 
 
 def fill_impulses(image: Floats, salts: list[Salt], quantum: float) -> NDArray[np.bool_]:

@@ -30,7 +30,9 @@ def measure_noise(
     With a `sigma`, or with `one_level`, "auto" assumes the same level at every brightness.
     """
     assumed = NoiseModel(
-        "camera" if kind == "camera" else "white", sigma or 0.0, (sigma or 0.0,) * len(sample.channels)
+        "camera" if kind == "camera" else "white",
+        sigma or 0.0,
+        (sigma or 0.0,) * len(sample.channels),
     )
     if not is_measurable(sample.channels.shape) or not sample.spread:
         why = NO_NOISE if is_measurable(sample.channels.shape) else TOO_SMALL

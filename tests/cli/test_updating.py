@@ -104,6 +104,6 @@ def test_neither_a_move_nor_another_way_to_say_the_same_is_a_change(tl1):
     assert (made(done), "warning" in done.err) == ([], False)
 
 
-def test_the_hash_of_a_file_is_the_start_of_its_sha256():
-    digest = hashlib.sha256(Path("in/000.png").read_bytes()).hexdigest()
-    assert read_rows("out/metrics.csv")[0]["input_hash"] == f"sha256:{digest[:16]}"
+def test_the_hash_of_a_file_is_the_start_of_its_blake2b():
+    digest = hashlib.blake2b(Path("in/000.png").read_bytes()).hexdigest()
+    assert read_rows("out/metrics.csv")[0]["input_hash"] == f"blake2b:{digest[:16]}"

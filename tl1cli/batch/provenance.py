@@ -6,6 +6,7 @@ Files count by their content: a copy or a fresh checkout changes their times, an
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -14,6 +15,7 @@ from pathlib import Path
 from tl1cli.batch.inputs import Input
 from tl1cli.batch.job import Job, Lot, Outcome
 from tl1cli.batch.table import Cell, Columns, Row
+from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import ImageError
 from tl1cli.formats import store_files
 
@@ -37,22 +39,24 @@ def content_hash(*sources: Input | Path | bytes) -> str | None:
         parts = [part for source in sources for part in _digests(source)]
     except (ImageError, OSError):
         return None
-    whole = parts[0] if len(parts) == 1 else hashlib.sha256(b"".join(parts)).digest()
-    return f"sha256:{whole.hex()[:16]}"
+    whole = parts[0] if len(parts) == 1 else hashlib.blake2b(b"".join(parts)).digest()
+    return f"blake2b:{whole.hex()[:16]}"
 
 
 def _digests(source: Input | Path | bytes) -> Iterable[bytes]:
     if isinstance(source, Input):
         source = source.readable()
     if isinstance(source, bytes):
-        yield hashlib.sha256(source).digest()
+        yield hashlib.blake2b(source).digest()
     elif source.is_dir():
-        for member in store_files(source):
-            yield os.fsencode(member.relative_to(source).as_posix())
-            yield from _digests(member)
+        members = list(store_files(source))
+        with ThreadPoolExecutor(usable_cpus()) as pool:  # hashing lets other threads run
+            contents = list(pool.map(lambda member: list(_digests(member)), members))
+        for member, digests in zip(members, contents, strict=True):
+            yield from (os.fsencode(member.relative_to(source).as_posix()), *digests)
     elif source.is_file():
         with source.open("rb") as stream:
-            yield hashlib.file_digest(stream, "sha256").digest()
+            yield hashlib.file_digest(stream, "blake2b").digest()
     else:  # a device may never end
         raise FileNotFoundError(source)
 

@@ -31,7 +31,7 @@ WORKERS = {"one": 1, "two": 2, "killed": 2}
 
 
 def make_store(path: Path, gigabytes: float) -> None:
-    """Three materials under noise, in 16 bits, with two smaller levels."""
+    """A smooth specimen under noise, in 16 bits, with two smaller levels."""
     depth = max(1, round(gigabytes * 1e9 / (2 * SIDE**2 * CHUNK[0]))) * CHUNK[0]
     group = zarr.open_group(path, mode="w")
     datasets = []
@@ -44,8 +44,7 @@ def make_store(path: Path, gigabytes: float) -> None:
     group.attrs["ome"] = {"version": "0.5", "multiscales": [{"axes": axes, "datasets": datasets}]}
     rng = np.random.default_rng(0)
     field = gaussian_filter(rng.standard_normal(CHUNK), 6, mode="wrap")
-    clean = np.tile(16000 * (1 + np.digitize(field / field.std(), [-0.5, 0.5])), (1, 8, 8))
-    clean = clean.astype("u2")
+    clean = np.tile((32000 + 7000 * field / field.std()).astype("u2"), (1, 8, 8))
     for top in range(0, depth, CHUNK[0]):
         noisy = clean + 3000 * rng.standard_normal(clean.shape, np.float32)
         group["0"][top : top + CHUNK[0]] = noisy.clip(0, 65535).astype("u2")

@@ -9,7 +9,7 @@ from filelock import FileLock
 from tests.cli.helpers import MODEL, read_rows, tree
 from tests.science.helpers import level, zarr_store
 from tl1cli.batch.atomic import hidden_stem
-from tl1cli.tasks import store_chunks
+from tl1cli.tasks import store_chunks, store_layout
 
 
 def noisy_store(path, shape=(2, 2, 128, 192), **options):
@@ -24,7 +24,7 @@ def noisy_store(path, shape=(2, 2, 128, 192), **options):
 
 def use_small_chunks(monkeypatch):
     for name in ("_FLAT_SAMPLES", "_SOLID_SAMPLES", "_LEAST_DEPTH"):
-        monkeypatch.setattr(store_chunks, name, 1)
+        monkeypatch.setattr(store_layout, name, 1)
 
 
 def rms(difference):
@@ -98,6 +98,14 @@ def test_a_damaged_chunk_leaves_nothing(tl1):
     Path("a.zarr/0/c/1/1/1/1").write_bytes(b"short")
     assert "truncated or damaged" in tl1("denoise a.zarr -o out", MODEL, status=1).err
     assert not [path for path in Path("out").iterdir() if path.is_dir()]
+
+
+def test_a_doubtful_result_is_flagged(tl1):
+    noisy_store("a.zarr")
+    tl1("denoise a.zarr -o weak.zarr --strength 0.05")
+    tl1("denoise a.zarr -o usual.zarr")
+    assert read_rows("weak.zarr.metrics.csv")[0]["doubts"]
+    assert not read_rows("usual.zarr.metrics.csv")[0]["doubts"]
 
 
 def test_two_runs_do_not_share_one_output(tl1):

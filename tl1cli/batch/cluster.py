@@ -43,7 +43,7 @@ def run_on_cluster(
             except Exception as error:
                 if future.cancelled() or client.status != "running":
                     raise Tl1Error(
-                        f"lost the Dask scheduler at {address}; --skip-existing finishes the job"
+                        f"lost the Dask scheduler at {address}; --update finishes the job"
                     ) from error
                 result = Failure(explain(error))
             future.release()  # or Dask would run it again if its worker died

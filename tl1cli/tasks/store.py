@@ -21,7 +21,8 @@ from tl1cli.formats.science.zarr.writer import copy_all_but_pixels
 from tl1cli.formats.series import CHANNEL
 from tl1cli.tasks import rows
 from tl1cli.tasks.solve import SolveTask
-from tl1cli.tasks.store_chunks import Chunk, Layout, choose_recipe, denoise_chunk, solution_of
+from tl1cli.tasks.store_chunks import Chunk, choose_recipe, denoise_chunk, solution_of
+from tl1cli.tasks.store_layout import Layout
 
 _DENOISING = 0.95  # of the progress bar; the smaller levels get the rest
 

@@ -10,65 +10,21 @@ from numpy.typing import NDArray
 
 from tl1cli.batch.pool import Share
 from tl1cli.core import patch
-from tl1cli.formats.science.zarr.multiscale import Box, Level, Multiscale
-from tl1cli.formats.science.zarr.pyramid import cut, grown, whole, within
-from tl1cli.formats.series import CHANNEL, DEPTH
+from tl1cli.formats.science.zarr.multiscale import Box, Level
+from tl1cli.formats.science.zarr.pyramid import whole, within
+from tl1cli.formats.series import DEPTH
 from tl1cli.methods import pipeline, volume
+from tl1cli.methods.picture import Picture
 from tl1cli.methods.pipeline import Recipes
 from tl1cli.methods.solution import Solution, merged
-from tl1cli.methods.tiles import TILE_SIDE
+from tl1cli.methods.verdict import judge
 from tl1cli.methods.volume import VolumeRecipe
 from tl1cli.methods.volume.boxes import read_boxes
 from tl1cli.settings import Settings
+from tl1cli.tasks.store_layout import Layout
 
-_FLAT_SAMPLES, _SOLID_SAMPLES = 1 << 22, 1 << 24  # the least and the most to aim for in a chunk
-# A thinner slab would be mostly halo; but one of large planes must still fit in memory.
-_LEAST_DEPTH, _MOST_SAMPLES = 32, 1 << 26
 _GRADIENT_HALO = 32
 _MEASURED = 64  # planes or volumes from which a recipe's boxes are picked
-
-
-@dataclass(frozen=True)
-class Layout:
-    """How one image falls into planes or volumes, and into chunks. The workers play no part."""
-
-    image: Multiscale
-    settings: Settings
-
-    @property
-    def stack_axis(self) -> int | None:
-        series = self.image.series
-        if not self.settings.volume or series.stack_axis is None:
-            return None
-        return series.axes.rindex(series.stack_axis)
-
-    @property
-    def solved_axes(self) -> list[int]:
-        last = len(self.image.full.shape) - 1
-        return [axis for axis in (self.stack_axis, last - 1, last) if axis is not None]
-
-    def chunks(self) -> list[Box]:
-        """Whole files of the store, so that no two workers write to one."""
-        level, along = self.image.full, self.stack_axis
-        unit = list(level.files)
-        planes = math.prod(np.minimum(unit, level.shape)[:-2].tolist())
-        samples = min(max(planes * TILE_SIDE**2, _FLAT_SAMPLES), _SOLID_SAMPLES)
-        if along is not None:
-            samples = _SOLID_SAMPLES
-            unit[along] *= max(
-                1, min(_LEAST_DEPTH // unit[along], _MOST_SAMPLES // math.prod(unit))
-            )
-        unit = grown(unit, level.shape, self.solved_axes, samples)
-        return cut(whole(level), grown(unit, level.shape, range(len(unit)), _FLAT_SAMPLES))
-
-    def parts(self, box: Box) -> list[Box]:
-        """The planes or volumes within `box`."""
-        solved = self.solved_axes
-        return cut(box, [span.stop if axis in solved else 1 for axis, span in enumerate(box)])
-
-    def channel_of(self, part: Box) -> int:
-        axis = self.image.series.axes.find(CHANNEL)
-        return part[axis].start if axis >= 0 else 0
 
 
 @dataclass(frozen=True)
@@ -118,19 +74,27 @@ def denoise_chunk(chunk: Chunk, share: Share) -> dict[str, Any]:
     records = []
     for part in layout.parts(padded):
         own = pixels[within(padded, part)]
+        planes = own.reshape(-1, *own.shape[-2:])
         recipe = chunk.recipes[layout.channel_of(part)]
         if isinstance(recipe, VolumeRecipe):
-            voxels = own.reshape(-1, *own.shape[-2:])
-            solution = volume.denoise_chunk(voxels, recipe, threads=share.threads)
+            solution = volume.denoise_chunk(planes, recipe, threads=share.threads)
         else:
-            plane = own.reshape(own.shape[-2:])
             solution = pipeline.run(
-                plane, layout.settings, threads=share.threads, shared=recipe, insist=True
+                planes[0], layout.settings, threads=share.threads, shared=recipe, insist=True
             )
+        if layout.holds_middle(chunk.box) and layout.holds_middle(part) and not solution.unchanged:
+            solution = _judged(planes, solution, layout.settings)
         own[...] = solution.image.reshape(own.shape)
         records.append(solution := replace(solution, image=np.empty(0)))
     chunk.output[chunk.box] = pixels[within(padded, chunk.box)]
     return {key: value for key, value in vars(merged(records)).items() if key != "image"}
+
+
+def _judged(planes: NDArray[Any], solution: Solution, settings: Settings) -> Solution:
+    middle = len(planes) // 2
+    picture, _ = pipeline.despeckled(Picture.of(planes[middle]), settings, threads=1)
+    result = solution.image.reshape(planes.shape)[middle, ..., None]
+    return replace(solution, **judge(picture, result, settings)._asdict())
 
 
 def solution_of(fields: Mapping[str, Any]) -> Solution:

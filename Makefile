@@ -8,13 +8,14 @@ TL1 := .venv/run/bin/tl1
 .PHONY: demo test lint smoke bench paper pictures clean
 .DELETE_ON_ERROR:
 
-demo: .venv/run/installed  ## Add noise to the sample images, remove it, and score the result
+demo: .venv/run/installed  ## Add noise (photon noise to the micrograph), remove it, and score it
 	$(TL1) add-noise sample_images -o out/demo/noisy --sigma 0.1
+	$(TL1) add-noise sample_images/cell.png -o out/demo/noisy/cell.png --photons 20
 	$(TL1) denoise out/demo/noisy -o out/demo/denoised --reference sample_images
 	$(TL1) score out/demo/denoised --reference sample_images
 
 test: .venv/test/installed  ## The tests; those that need outside images read TL1_TEST_DATA
-	.venv/test/bin/pytest
+	.venv/test/bin/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/test/installed
 	.venv/test/bin/ruff check

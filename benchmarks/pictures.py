@@ -12,10 +12,10 @@ FOLDER = Path(__file__).parent.parent / "docs" / "pictures"
 CROP, ZOOM, GAP, CAPTION = 112, 2, 8, 26
 
 
-def row(name, sigma, corner, variants):
+def row(name, sigma, corner, variants, photons=None):
     """Enlarged crops, captioned with the whole image's PSNR: the input, then each variant."""
     clean = read(SAMPLES / name)
-    image = noisy(clean, sigma)
+    image = noisy(tl1cli.add_noise(clean, photons=photons, seed=1), sigma)
     axis = -1 if clean.ndim == 3 else None
     results = {"noisy": image} | {
         caption: tl1cli.denoise(image, channel_axis=axis, **options)
@@ -49,8 +49,11 @@ def main():
         ("camera.png", 0.06, (100, 196)),
         ("coffee.png", 0.1, (226, 310)),
     )
+    cell = ("cell.png", 0.01, (300, 350))
     methods = {name: {"method": name} for name in ("tv", "tl1", "tl1-patch")}
-    save("methods.png", row(*shapes, methods), row(*coffee, methods))
+    save(
+        "methods.png", row(*shapes, methods), row(*coffee, methods), row(*cell, methods, photons=20)
+    )
     save("strength.png", row(*camera, {f"strength {s}": {"strength": s} for s in (0.5, 1, 2)}))
     knees = {f"a = {a}": {"a": a} for a in (0.25, 1, 10)}
     save("knee.png", row(*shapes, knees), row("camera.png", 0.1, camera[2], knees))

@@ -20,7 +20,7 @@ from benchmarks.quality import to_bytes
 from tl1cli.methods import choice, pipeline
 from tl1cli.methods.assignment import Assignment
 from tl1cli.methods.picture import Picture
-from tl1cli.noise.brightness import Law
+from tl1cli.noise.law import Law
 from tl1cli.noise.model import NoiseModel
 from tl1cli.noise.photons import PhotonStabiliser
 from tl1cli.pixels.sample import Sample

@@ -1,8 +1,8 @@
-"""The noise's variance at each brightness, and the law that explains it best.
+"""The noise's variance at each brightness.
 
-The statistic is the high-frequency power of 8x8 blocks, averaged over the blocks of one brightness
-with weights for how white their spectrum is. Whiteness is a ratio, so unlike flatness it does not
-favour quiet blocks, which matters for skewed noise; and texture is rarely white.
+The statistic is the power of 8x8 blocks at their highest frequencies, averaged over the blocks of
+one brightness with weights for how much they look like noise there. That is judged by ratios, so
+unlike flatness it does not favour quiet blocks, which matters for skewed noise.
 """
 
 from typing import NamedTuple
@@ -31,11 +31,6 @@ _LEAK = 1.5  # times the excess of structure over grain: how far texture may hav
 _CHANCE = 0.25  # the relative variance of half a band's power, with room for skewed noise
 _ORDINARY_BIN = 40  # blocks
 _MODEL_ERROR = 0.05
-_POWERS = np.array([1, 0.5, 1.4, 1.8])
-_OTHER_POWER_COST = 4  # photon noise has the power 1
-_FIT_COST = 10  # what two free numbers gain by chance
-_COUNT_BONUS = 20  # a variance that equals the mean is no coincidence
-_DEPTHS = np.geomspace(2e-4, 4, 48)  # of black below the darkest bin, in spans of brightness
 
 
 class Profile(NamedTuple):
@@ -76,19 +71,6 @@ class Profile(NamedTuple):
 
     def _tolerance(self, gaps: Floats) -> Floats:
         return np.asarray(self.error**2 + (gaps > 0) * self.leak**2)
-
-
-class Law(NamedTuple):
-    """variance = factor * (brightness - black) ** power, measured down to `darkest`."""
-
-    factor: float
-    black: float
-    power: float
-    darkest: float
-    evidence: float
-    """How much better it fits than one level does, in units of chi-square."""
-    is_count: bool = False
-    """Whether the values are plain photon counts, so that the law holds all the way to zero."""
 
 
 def measure_profile(
@@ -164,31 +146,3 @@ def _bins(brightness: Floats) -> NDArray[np.intp]:
     edges = np.sort([*by_value, *ranked[len(ranked) * np.arange(1, _BINS) // _BINS]])
     bins = np.searchsorted(edges, brightness)
     return np.asarray(np.cumsum(np.bincount(bins) > 0)[bins] - 1)  # without the empty ones
-
-
-def fit_law(profile: Profile, counts: tuple[float, float]) -> Law:
-    """The best power law, by a search over its power and its black.
-
-    `counts` is the (step, zero) of the values. Plain counts need no fit, so they win a tie.
-    """
-    darkest = float(profile.brightness[0])
-    span = max(float(profile.brightness[-1]) - darkest, float(np.sqrt(profile.variance.max())))
-    above_black = profile.brightness - darkest + span * _DEPTHS[:, None]
-    factors, costs = profile.misfit(above_black ** _POWERS[:, None, None])
-    costs[1:] += _OTHER_POWER_COST
-    power, depth = np.unravel_index(costs.argmin(), costs.shape)
-    even = profile.misfit(np.stack([profile.left_by_black, np.ones_like(profile.variance)]))[1]
-    step, zero = counts
-    if darkest > zero:
-        cost = profile.cost(np.log(profile.variance / step / (profile.brightness - zero)))
-        if cost < costs.min() + _FIT_COST:
-            return Law(
-                step, zero, 1, zero + step / 20, float(even.min() - cost) + _COUNT_BONUS, True
-            )
-    return Law(
-        float(factors[power, depth]),
-        darkest - span * float(_DEPTHS[depth]),
-        float(_POWERS[power]),
-        darkest,
-        float(even.min() - costs.min()),
-    )

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tl1cli.core.penalties import Floats
-from tl1cli.noise.brightness import Law
+from tl1cli.noise.law import Law
 from tl1cli.pixels.blur import gaussian, local_mean
 from tl1cli.pixels.sample import Sample
 

@@ -4,7 +4,8 @@ import math
 from dataclasses import replace
 
 from tl1cli.noise import even
-from tl1cli.noise.brightness import BLOCKS, Law, Profile, fit_law, measure_profile
+from tl1cli.noise.brightness import BLOCKS, Profile, measure_profile
+from tl1cli.noise.law import Law, fit_law
 from tl1cli.noise.model import NoiseModel
 from tl1cli.noise.photons import PhotonStabiliser
 from tl1cli.noise.rician import RicianStabiliser, rician_sigma

@@ -1,10 +1,12 @@
+import numcodecs
 import numpy as np
 import pytest
 import zarr
 from skimage.measure import block_reduce
 
-from tests.formats.helpers import noise
+from tests.formats.helpers import noise, pages_of
 from tests.science.helpers import convert, doubled_in_size, halved, level, series_of, zarr_store
+from tl1cli.errors import ImageError
 from tl1cli.formats import store_files
 
 DATA = noise((2, 2, 3, 9, 12), "u2")
@@ -34,6 +36,19 @@ def test_levels_are_rebuilt_and_all_else_is_kept(tmp_path, version, options):
         name = path.relative_to(source)
         if name.parts[0] == "labels" or name.name.startswith((".z", "zarr.json")):
             assert (output / name).read_bytes() == path.read_bytes()
+
+
+@pytest.mark.parametrize("kind", ["0.4", "0.5", "shards"])
+def test_a_short_blosc_chunk_is_not_read_past_its_end(tmp_path, kind):
+    options = {"version": "0.5", "compressors": zarr.codecs.BloscCodec(), "chunks": (50, 50)}
+    options |= {"version": "0.4", "compressors": numcodecs.Blosc()} if kind == "0.4" else {}
+    options |= {"shards": (100, 100)} if kind == "shards" else {}
+    source = zarr_store(tmp_path / "a.zarr", data := noise((100, 100)), **options)
+    assert np.array_equal(pages_of(source)[0].pixels, data)
+    chunk = max(store_files(source / "0"), key=lambda path: path.stat().st_size)
+    chunk.write_bytes(chunk.read_bytes()[:-100])
+    with pytest.raises(ImageError, match="truncated"):
+        pages_of(source)
 
 
 def test_axes_and_scales(tmp_path):

@@ -15,7 +15,8 @@ from tl1cli.batch.journal import Interrupted, Journal, resuming
 from tl1cli.batch.pool import Failure, Progress, Share, no_progress
 from tl1cli.batch.run import Runner
 from tl1cli.formats import open_image, store_files
-from tl1cli.formats.science.zarr.multiscale import Box, Level, Multiscale, images_in
+from tl1cli.formats.science.zarr.level import Box, Level
+from tl1cli.formats.science.zarr.multiscale import Multiscale, images_in
 from tl1cli.formats.science.zarr.pyramid import boxes_of, shrink
 from tl1cli.formats.science.zarr.writer import copy_all_but_pixels
 from tl1cli.formats.series import CHANNEL

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from tl1cli.batch.pool import Share
 from tl1cli.core import patch
-from tl1cli.formats.science.zarr.multiscale import Box, Level
+from tl1cli.formats.science.zarr.level import Box, Level
 from tl1cli.formats.science.zarr.pyramid import whole, within
 from tl1cli.formats.series import DEPTH
 from tl1cli.methods import pipeline, volume

@@ -1,4 +1,4 @@
-"""Finds the images in a store, and reads and writes boxes of their levels."""
+"""Finds the images in a store, with their axes and levels."""
 
 import json
 import math
@@ -10,14 +10,12 @@ from typing import Any
 
 import numpy as np
 import zarr
-from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.checks import check_page_count, check_size, damaged
 from tl1cli.formats.kinds import NoReader
+from tl1cli.formats.science.zarr.level import Level
 from tl1cli.formats.series import CHANNEL, DEPTH, TIME, UNKNOWN, LengthUnit, Series, VoxelSize
-
-Box = tuple[slice, ...]
 
 LENGTH_UNITS: dict[str, LengthUnit] = {
     "meter": "m",
@@ -31,33 +29,6 @@ _SECONDS = {"microsecond": 1e-6, "millisecond": 1e-3, "second": 1, "minute": 60,
 _AXES = {"time": TIME, "channel": CHANNEL, "space": DEPTH}
 _TYPES_BY_NAME = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
 _VERSIONS = ("0.4", "0.5")
-
-
-@dataclass(frozen=True)
-class Level:
-    """One array of a store. It holds no open file, so it can be sent to any worker."""
-
-    store: Path
-    path: str
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-    chunks: tuple[int, ...]  # what is decoded at once
-    files: tuple[int, ...]  # what is written at once: a shard, or else a chunk
-    scale: tuple[float, ...]
-
-    def __getitem__(self, box: Box) -> NDArray[Any]:
-        try:
-            return np.asarray(zarr.open_array(self.store / self.path, mode="r")[box], self.dtype)
-        except (OSError, MemoryError):
-            raise
-        except Exception as error:
-            raise ImageError(
-                f"the store is truncated or damaged: a chunk of {self.path} cannot be decoded "
-                f"({error})"
-            ) from error
-
-    def __setitem__(self, box: Box, values: NDArray[Any]) -> None:
-        zarr.open_array(self.store / self.path, mode="r+")[box] = values
 
 
 @dataclass(frozen=True)

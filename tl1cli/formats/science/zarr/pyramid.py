@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.formats.science.zarr.multiscale import Box, Level
+from tl1cli.formats.science.zarr.level import Box, Level
 
 _BOX_SAMPLES = 1 << 21  # of a smaller level; its source has four or eight times as many
 

@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 from tl1cli.formats.contents import Contents
 from tl1cli.formats.metadata import Metadata
 from tl1cli.formats.page import Page, PageLoader
-from tl1cli.formats.science.zarr.multiscale import Box, Level, images_in
+from tl1cli.formats.science.zarr.level import Box, Level
+from tl1cli.formats.science.zarr.multiscale import images_in
 
 _SLAB_BYTES = 1 << 27
 

@@ -12,9 +12,9 @@ import zarr
 
 from tl1cli.formats.page import Page
 from tl1cli.formats.science.hyperstack import Hyperstack, peek
+from tl1cli.formats.science.zarr.level import Level
 from tl1cli.formats.science.zarr.multiscale import (
     LENGTH_UNITS,
-    Level,
     Multiscale,
     images_in,
     ome_attributes,

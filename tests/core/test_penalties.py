@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tl1cli.core.penalties import L1, MCP, TL1, L1MinusL2, LogTV
+from tl1cli.core.penalties import L1, MCP, TL1, L1MinusL2, log_tv
 
 GRID = np.linspace(-4, 4, 16001)
 INPUTS = np.linspace(-3, 3, 121)
@@ -41,7 +41,7 @@ def test_scalar_proxes_for_any_parameters(shape, tau):
 
 @pytest.mark.parametrize(("a", "tau"), [(1, 0.3), (0.1, 0.05), (0.1, 0.5), (0.02, 2)])
 def test_log_tv_prox_on_each_kind_of_difference(a, tau):
-    found = LogTV(a, curvature=0.3).prox(np.tile(INPUTS, (5, 1)), tau)
+    found = log_tv(a, curvature=0.3).prox(np.tile(INPUTS, (5, 1)), tau)
     first, pure, mixed = (
         lambda t: a * np.log(1 + abs(t) / a),
         lambda t: 0.3 * abs(t),
@@ -69,7 +69,7 @@ def test_values_by_hand():
     assert L1().value(d) == 7
     assert MCP(3.5).value(d) == pytest.approx(3 - 9 / 7 + 1.75)
     assert L1MinusL2(0.5).value(d) == 4.5
-    assert LogTV(1, 0.1).value(np.r_[d, [[1], [2], [3]]]) == pytest.approx(np.log(20) + 0.9)
+    assert log_tv(1, 0.1).value(np.r_[d, [[1], [2], [3]]]) == pytest.approx(np.log(20) + 0.9)
 
 
 @pytest.mark.parametrize("a", [0.1, 1, 10])

@@ -56,10 +56,19 @@ class StopTest:
 
 
 def minimise(
-    f: Floats, model: Model, scheme: Scheme, *, native: bool, history: bool = False
+    f: Floats,
+    model: Model,
+    scheme: Scheme,
+    *,
+    native: bool,
+    history: bool = False,
+    start: Floats | None = None,
 ) -> Solved:
-    """Takes outer steps from u = f until the stop test passes or `max_outer` is reached."""
-    iterate = _start(f, model, scheme, native)
+    """Takes outer steps until the stop test passes or `max_outer` is reached.
+
+    They begin at u = f. A model with an operator can begin at another `start`.
+    """
+    iterate = _iterate(f, model, scheme, native, f if start is None else start)
     # Under a huge beta, steps are that small because u can hardly move, not because it arrived.
     mobility = min(1, 30 * model.mu / scheme.beta)
     stop = StopTest(8 * float(np.finfo(f.dtype).eps) * norm(f) * mobility, scheme.paper)
@@ -84,15 +93,19 @@ def minimise(
     return Solved(iterate.image(), record)
 
 
-def _start(f: Floats, model: Model, scheme: Scheme, native: bool) -> Iterate:
-    # Imported here: the first may not be built, and the second needs SciPy, which loads slowly.
+def _iterate(f: Floats, model: Model, scheme: Scheme, native: bool, start: Floats) -> Iterate:
+    # Imported here: the kernels may not be built, and SciPy loads slowly.
+    if native and model.operator:
+        from tl1cli.core.stencil_iterate import StencilIterate
+
+        return StencilIterate(f, model, scheme, start)
     if native:
         from tl1cli.core.native_iterate import NativeIterate
 
         return NativeIterate(f, model, scheme)
     from tl1cli.core.numpy_iterate import NumpyIterate
 
-    return NumpyIterate(f, model, scheme)
+    return NumpyIterate(f, model, scheme, start)
 
 
 _Steps = Iterator[tuple[int, int, Norms]]  # outer and inner steps so far, and the latest norms

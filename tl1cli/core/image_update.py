@@ -4,6 +4,7 @@ from scipy import fft
 
 from tl1cli.core.differences import Differences
 from tl1cli.core.penalties import Floats
+from tl1cli.settings import Boundary
 
 
 class ImageUpdate:
@@ -21,10 +22,15 @@ class ImageUpdate:
 
     def __call__(self, target: Floats) -> Floats:
         right_side = self._f + self._coupling * self._differences.adjoint(target)
-        u: Floats
-        if self._differences.boundary == "periodic":
-            half = fft.rfftn(right_side)
-            u = fft.irfftn(half * self._gain[..., : half.shape[-1]], s=right_side.shape)
-        else:
-            u = fft.idctn(fft.dctn(right_side, overwrite_x=True) * self._gain, overwrite_x=True)
-        return u
+        return filtered(right_side, self._gain, self._differences.boundary)
+
+
+def filtered(image: Floats, gain: Floats, boundary: Boundary) -> Floats:
+    """Scales each frequency, in the basis of `Differences.spectrum`. Overwrites `image`."""
+    u: Floats
+    if boundary == "periodic":
+        half = fft.rfftn(image)
+        u = fft.irfftn(half * gain[..., : half.shape[-1]], s=image.shape)
+    else:
+        u = fft.idctn(fft.dctn(image, overwrite_x=True) * gain, overwrite_x=True)
+    return u

@@ -5,16 +5,21 @@ import numpy as np
 from tl1cli.core.image_update import ImageUpdate
 from tl1cli.core.penalties import Floats
 from tl1cli.core.problem import Model, Norms, Scheme, norm
+from tl1cli.core.split_update import SplitUpdate
 
 
 class NumpyIterate:
-    """Works in the precision of f, for any penalty and boundary."""
+    """Works in the precision of f, for any penalty, operator and boundary."""
 
-    def __init__(self, f: Floats, model: Model, scheme: Scheme) -> None:
+    def __init__(self, f: Floats, model: Model, scheme: Scheme, start: Floats) -> None:
         self._f, self._model, self._scheme = f, model, scheme
-        self._update_image = ImageUpdate(f, model.differences, model.mu, scheme.beta)
-        self._u = f
-        self._d = self._centre = model.differences.apply(f)
+        self._update_image = (
+            SplitUpdate(f, start, model, scheme)
+            if model.operator
+            else ImageUpdate(f, model.differences, model.mu, scheme.beta)
+        )
+        self._u = start
+        self._d = self._centre = model.differences.apply(start)
         self._b = np.zeros_like(self._d)
 
     def begin_outer_step(self) -> None:

@@ -152,28 +152,20 @@ class L1MinusL2:
 
 
 @dataclass(frozen=True)
-class LogTV:
-    """a log(1 + |t| / a) on dx and dy, plus curvature (|dxx| + |dyy| + 2 |dxy|)."""
+class Log:
+    """a log(1 + |t| / a)."""
 
     a: float
-    curvature: float
-    order: ClassVar[int] = 2
+    order: ClassVar[int] = 1
 
     @property
     def modulus(self) -> float:
         return 1 / self.a
 
     def value(self, d: Floats) -> float:
-        size = np.abs(d)
-        second = _total(size[2:4]) + 2 * _total(size[4])
-        return self.a * _total(np.log1p(size[:2] / self.a)) + self.curvature * second
+        return self.a * _total(np.log1p(np.abs(d) / self.a))
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        soft, weight = L1().prox, tau * self.curvature
-        parts = [self._log_prox(x[:2], tau), soft(x[2:4], weight), soft(x[4:], 2 * weight)]
-        return np.concatenate(parts)
-
-    def _log_prox(self, x: Floats, tau: float) -> Floats:
         """The larger root of (v - |x|) (a + v) + tau a = 0, where it costs less than v = 0."""
         size = np.abs(x)
         reach = 1 + size / self.a
@@ -182,6 +174,39 @@ class LogTV:
         if tau > self.a:  # not convex: the root may be only a local minimum, or none
             root *= self.a * np.log1p(root / self.a) < root * (size - root / 2) / tau
         return _signed(root, x)
+
+
+@dataclass(frozen=True)
+class Curved:
+    """Another penalty on the first differences, plus curvature (|dxx| + |dyy| + 2 |dxy|)."""
+
+    first: Penalty
+    curvature: float
+    order: ClassVar[int] = 2
+
+    @property
+    def modulus(self) -> float:
+        return self.first.modulus
+
+    def value(self, d: Floats) -> float:
+        first, pure, mixed = self._parts(d)
+        second = _total(np.abs(pure)) + 2 * _total(np.abs(mixed))
+        return self.first.value(first) + self.curvature * second
+
+    def prox(self, x: Floats, tau: float) -> Floats:
+        first, pure, mixed = self._parts(x)
+        soft, weight = L1().prox, tau * self.curvature
+        parts = [self.first.prox(first, tau), soft(pure, weight), soft(mixed, 2 * weight)]
+        return np.concatenate(parts)
+
+    @staticmethod
+    def _parts(stack: Floats) -> list[Floats]:
+        axes = math.isqrt(2 * len(stack)) - 1  # the stack is axes (axes + 3) / 2 long
+        return np.split(stack, [axes, 2 * axes])
+
+
+def log_tv(a: float, curvature: float) -> Curved:
+    return Curved(Log(a), curvature)
 
 
 def _total(values: Floats) -> float:

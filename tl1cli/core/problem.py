@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,16 +10,24 @@ from tl1cli.core.differences import PLANE, Differences, Weights
 from tl1cli.core.penalties import Floats, Penalty
 from tl1cli.settings import Boundary
 
+if TYPE_CHECKING:  # it needs SciPy, which loads slowly
+    from tl1cli.core.operators import Operator
+
 
 @dataclass(frozen=True)
 class Model:
-    """minimise over u:  mu/2 |u - f|^2 + G(D u)."""
+    """minimise over u:  mu/2 |u - f|^2 + G(D u),  or with an operator  mu/2 |S (K u - f)|^2."""
 
     penalty: Penalty
     mu: float
     boundary: Boundary = "reflect"
     weights: Weights = PLANE
-    """Of the penalty along each axis of the image, so their number says whether it is a volume."""
+    """Of the penalty along each axis of the image, so their number says whether it is a volume.
+    With an operator they scale the differences instead, since mixed ones have no one axis."""
+    operator: "Operator | None" = None
+    """None is the identity, which denoises. One with a blur needs periodic boundaries."""
+    floor: float | None = None
+    """The least value allowed in u. Only a model with an operator can have one."""
 
     @property
     def differences(self) -> Differences:
@@ -36,8 +44,8 @@ class Model:
 
     def objective(self, u: Floats, f: Floats) -> float:
         u = u.astype(np.float64)
-        misfit = float(np.sum((u - f) ** 2))
-        return self.mu / 2 * misfit + self._penalty_of(u)
+        misfit = self.operator.misfit(u, f) if self.operator else u - f
+        return self.mu / 2 * float(np.sum(misfit**2)) + self._penalty_of(u)
 
     def _penalty_of(self, u: Floats) -> float:
         if not self._is_weighted:
@@ -47,7 +55,7 @@ class Model:
 
     @property
     def _is_weighted(self) -> bool:
-        return any(weight != 1 for weight in self.weights)
+        return not self.operator and any(weight != 1 for weight in self.weights)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +66,8 @@ class Scheme:
     """Weight of the outer proximal term eta/2 |d - d^k|^2."""
     beta: float
     """Weight of the constraint D u = d."""
+    beta_data: float = 1.0
+    """Weight of the constraint K u = v, in a model with an operator."""
     tol_outer: float
     tol_inner: float
     max_outer: int
@@ -77,7 +87,7 @@ class Norms(NamedTuple):
 
 
 class Iterate(Protocol):
-    """The variables u, d and b of one solve, which start at f, D f and 0."""
+    """The variables u, d and b of one solve, which start at some u (f, as a rule), D u and 0."""
 
     def begin_outer_step(self) -> None:
         """Centres the proximal term on the current d. With one inner step that is implied."""

@@ -1,5 +1,6 @@
 """Turns settings into a gradient model, a scheme to solve it, and a backend."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -8,14 +9,20 @@ import numpy as np
 from tl1cli.core import kernels
 from tl1cli.core.admm import Solved, minimise
 from tl1cli.core.differences import PLANE, Weights
-from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, LogTV, Penalty
+from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, Penalty, log_tv
 from tl1cli.core.problem import Model, Scheme
 from tl1cli.errors import UsageError
 from tl1cli.settings import Settings
 
 _Number = TypeVar("_Number", int, float)
 
-_PENALTIES = {"tl1": TL1, "tv": L1, "l1-l2": L1MinusL2, "mcp": MCP, "log-tv": LogTV}
+_PENALTIES: dict[str, Callable[..., Penalty]] = {
+    "tl1": TL1,
+    "tv": L1,
+    "l1-l2": L1MinusL2,
+    "mcp": MCP,
+    "log-tv": log_tv,
+}
 _PLANAR_METHODS = ("l1-l2", "log-tv")
 
 
@@ -37,7 +44,7 @@ class Solver:
                 "use --method tl1, or --no-volume to go page by page"
             )
         *shape, mu = settings.model.values()
-        penalty: Penalty = _PENALTIES[settings.method](*shape)
+        penalty = _PENALTIES[settings.method](*shape)
         boundary = settings.boundary or ("periodic" if settings.paper else "reflect")
         model = Model(penalty, mu, boundary, tuple(map(float, weights)))
         scheme = _scheme(model, settings)

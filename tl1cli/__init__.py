@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from tl1cli.api import denoise, estimate_noise, solve
     from tl1cli.errors import ConvergenceWarning
+    from tl1cli.methods.restoration.functions import deblur, inpaint, upscale
     from tl1cli.methods.solution import Solution
     from tl1cli.metrics import psnr, ssim
     from tl1cli.noise.simulate import add_noise
@@ -18,11 +19,14 @@ __all__ = [
     "ConvergenceWarning",
     "Solution",
     "add_noise",
+    "deblur",
     "denoise",
     "estimate_noise",
+    "inpaint",
     "psnr",
     "solve",
     "ssim",
+    "upscale",
 ]
 
 # Imported on first use, so that `tl1 --help` does not wait for NumPy.
@@ -30,11 +34,14 @@ _HOMES = {
     "ConvergenceWarning": "errors",
     "Solution": "methods.solution",
     "add_noise": "noise.simulate",
+    "deblur": "methods.restoration.functions",
     "denoise": "api",
     "estimate_noise": "api",
+    "inpaint": "methods.restoration.functions",
     "psnr": "metrics",
     "solve": "api",
     "ssim": "metrics",
+    "upscale": "methods.restoration.functions",
 }
 
 

@@ -14,7 +14,7 @@ from tl1cli.errors import Tl1Error, UsageError
 # By their panels in the help. Each is the function of its name in the module of its name,
 # which may also hold a parser of its own, such as CompareCommand.
 _COMMANDS = {
-    "Improve images": ("denoise",),
+    "Improve images": ("denoise", "deblur", "inpaint", "upscale"),
     "Look and measure": ("inspect", "score"),
     "Experiment": ("add-noise", "tune", "compare"),
 }

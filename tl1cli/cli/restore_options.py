@@ -1,0 +1,19 @@
+"""The options that `deblur`, `inpaint` and `upscale` share, or do without."""
+
+from typing import Annotated
+
+from tl1cli.cli.options import EVERYDAY, option
+from tl1cli.settings import Method
+
+UNUSED = (
+    *("alpha", "gamma", "curvature", "params", "despeckle"),
+    *("eta", "beta", "tol_inner", "max_inner", "boundary", "paper", "history"),
+)
+UNUSED_WITHOUT_BLUR = (*UNUSED, "volume", "spacing")
+
+AutoMethod = Annotated[
+    Method, option(EVERYDAY, "auto (default), tl1-patch, tl1 or tv.", metavar="NAME")
+]
+Strength = Annotated[
+    float | None, option(EVERYDAY, "1 is automatic, and more is smoother.", metavar="X")
+]

@@ -7,7 +7,7 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 from skimage.restoration import denoise_nl_means
 
 from tests.patch.helpers import LEVEL, assert_alike, denoise, noisy
-from tl1cli.core.patch import ALIGNMENT, HALO
+from tl1cli.core.patch import ALIGNMENT, FAST_HALO, HALO
 from tl1cli.methods.patch_parameters import MU, A
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -82,12 +82,15 @@ def test_memory_layout_does_not_matter(crop, native):
     np.testing.assert_array_equal(result, denoise(planes, 0.1, native))
 
 
-@pytest.mark.parametrize(("effort", "levels"), [("fast", 0.1), ("normal", 0.1), ("best", 2)])
-def test_a_tile_with_its_halo_matches_the_whole(photograph, effort, levels):
+@pytest.mark.parametrize(
+    ("effort", "halo", "levels"),
+    [("fast", FAST_HALO, 0.1), ("normal", HALO, 0.1), ("best", HALO, 2)],
+)
+def test_a_tile_with_its_halo_matches_the_whole(photograph, effort, halo, levels):
     planes = noisy(photograph[None, 100:321, 100:323], 0.2)
     start, stop = 3 * ALIGNMENT, 205
-    tile = denoise(planes[:, start:stop, start:stop], 0.2, effort=effort)[:, HALO:-HALO, HALO:-HALO]
-    inner = slice(start + HALO, stop - HALO)
+    tile = denoise(planes[:, start:stop, start:stop], 0.2, effort=effort)[:, halo:-halo, halo:-halo]
+    inner = slice(start + halo, stop - halo)
     assert (
         np.abs(tile - denoise(planes, 0.2, effort=effort)[:, inner, inner]).max() < levels * LEVEL
     )

@@ -6,6 +6,7 @@ Each form comes with the halo that a tile needs, and the alignment at which it m
 from tl1cli.core.patch.forms import denoise_frames, denoise_planes, denoise_volume
 from tl1cli.core.patch.plans import (
     ALIGNMENT,
+    FAST_HALO,
     FRAMES_ALIGNMENT,
     FRAMES_HALO,
     HALO,
@@ -15,6 +16,7 @@ from tl1cli.core.patch.plans import (
 
 __all__ = [
     "ALIGNMENT",
+    "FAST_HALO",
     "FRAMES_ALIGNMENT",
     "FRAMES_HALO",
     "HALO",

@@ -64,9 +64,9 @@ def _run(
     levels[1:] *= _CHROMA_NOISE
     largest = min(_LIMIT * unit, float(np.finfo(np.float32).max))
     noisy = planes.clip(-largest, largest)
-    beyond = noisy != planes
+    beyond = np.flatnonzero(noisy != planes)
     noisy /= unit
     estimate = form(Passes(levels, plan, Prox(TL1(a), 1 / mu), native=native), noisy)
     estimate *= unit
-    np.copyto(estimate, planes, where=beyond)
+    estimate.flat[beyond] = planes.flat[beyond]
     return estimate

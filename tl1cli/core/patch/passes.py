@@ -58,6 +58,7 @@ class Passes:
             padded = margins.pad(stack)
             filtered = self._shrink_coefficients(padded, groups, level, grouping.window, self._prox)
             _average(filtered, margins, out)
+            del padded, filtered  # before the next channel's are made
 
     def _wiener(self, noisy: Floats, estimate: Floats, variance: Floats | None) -> None:
         grouping = self._plan.second
@@ -72,6 +73,7 @@ class Passes:
                 variance[channel] = margins.per_pixel(
                     filtered.variances / pixels / _WIENER_NOISE**2
                 )
+            del padded, pilot, filtered
 
     def _low_rank(self, noisy: Floats, estimate: Floats, grouping: Grouping, share: float) -> None:
         margins, groups = self._group(_mix(estimate[0], noisy[0], _NOISY_SHARE), grouping)

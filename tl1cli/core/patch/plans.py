@@ -52,5 +52,6 @@ VOLUME: dict[Effort, Plan] = {
 
 # An alignment is a multiple of every step. Beyond a halo, a tile's edge makes no visible change.
 ALIGNMENT, HALO = 8, 72
+FAST_HALO = 40  # enough for a picture at that effort
 VOLUME_ALIGNMENT, VOLUME_HALO = (12, 12, 12), (12, 12, 12)
 FRAMES_ALIGNMENT, FRAMES_HALO = (1, 16, 16), (2, 80, 80)

@@ -31,8 +31,8 @@ def doubts_of(row: Row) -> list[Doubt]:
         if word in _SEEN_IN_PIXELS
     ]
     if reason := row.get("unchanged"):
-        was_asked_for = str(reason).startswith("--")
-        doubts.append(Doubt("unchanged", str(reason), "" if was_asked_for else "--sigma LEVEL"))
+        flag = "--sigma LEVEL" if "noise" in str(reason) else ""
+        doubts.append(Doubt("unchanged", str(reason), flag))
     if row.get("converged") is False:
         reason = "the solver stopped at its cap on steps"
         doubts.append(Doubt("not converged", reason, "--max-outer 5000"))

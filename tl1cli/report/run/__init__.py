@@ -7,11 +7,11 @@ from tl1cli.batch.atomic import write_atomically
 from tl1cli.batch.pool import Progress, no_progress
 from tl1cli.formats import DEFAULT_MAX_PIXELS
 from tl1cli.report.run.budget import PAGE_BYTES, draw_within
-from tl1cli.report.run.entry import Entry
+from tl1cli.report.run.entry import Entry, Slices
 from tl1cli.report.run.page import render
 from tl1cli.report.run.views import Viewer
 
-__all__ = ["Entry", "write_report"]
+__all__ = ["Entry", "Slices", "write_report"]
 
 
 def write_report(

@@ -46,8 +46,9 @@ def _in_turn(entries: Sequence[Entry]) -> list[int]:
     kinds = defaultdict(list)
     for index, entry in enumerate(entries):
         if entry.before is not None and entry.after is not None:
-            kinds[tuple(doubt.title for doubt in doubts_of(entry.row))].append(index)
-    queues = [_spread(group)[: None if doubts else _SAMPLE] for doubts, group in kinds.items()]
+            reasons = [doubt.title for doubt in doubts_of(entry.row)]
+            kinds[(*reasons, "volume") if entry.slices else tuple(reasons)].append(index)
+    queues = [_spread(group)[: None if reasons else _SAMPLE] for reasons, group in kinds.items()]
     return [index for turn in zip_longest(*queues) for index in turn if index is not None]
 
 

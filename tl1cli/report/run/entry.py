@@ -3,8 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from tl1cli.batch.table import Row
+from tl1cli.formats import Series
+
+
+class Slices(NamedTuple):
+    """A volume that has a file for each page."""
+
+    files: Sequence[tuple[Path | bytes, Path]]
+    """Each input and its output, in the volume's order."""
+    series: Series
 
 
 @dataclass(frozen=True)
@@ -14,3 +24,5 @@ class Entry:
     after: Path | bytes | None
     """None where there is no file to read, as after a failure."""
     warnings: Sequence[str] = ()
+    slices: Slices | None = None
+    """For the one file that stands for such a volume, and shows its cross-section."""

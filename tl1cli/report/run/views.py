@@ -1,7 +1,9 @@
 """Cuts the small parts that are shown out of an input and its output."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,7 +15,8 @@ from tl1cli.report.run.entry import Entry
 
 CROP_SIDE = 384
 _WHOLE_SIDE = 512
-_SECTION_PAGES = range(4, 129)
+_FEWEST_PAGES, _MOST_PAGES = 4, 128  # in a section
+_Item = TypeVar("_Item")
 
 
 class Section(NamedTuple):
@@ -57,26 +60,28 @@ class Viewer:
     def __call__(self, entry: Entry) -> View:
         assert entry.before is not None
         assert entry.after is not None
-        with (
-            open_image(entry.before, max_pixels=self.max_pixels) as source,
-            open_image(entry.after, max_pixels=self.max_pixels) as result,
-        ):
-            return self._view(source, result)
+        with self._open(entry.before) as source, self._open(entry.after) as result:
+            # A format that holds one page has kept the first.
+            series = source.series[0] if source.page_count == result.page_count else Series.plain(1)
+            stack = series.stacks()[0]
+            view = self._view(source, result, stack[len(stack) // 2])
+            if entry.slices:
+                series = entry.slices.series
+                pages = (self._first_pages(*pair) for pair in _middle(entry.slices.files))
+            else:
+                pages = ((self._page(source, i), self._page(result, i)) for i in _middle(stack))
+            return replace(view, section=_section(pages, series, view))
 
-    def _view(self, source: ImageFile, result: ImageFile) -> View:
-        # A format that holds one page has kept the first.
-        series = source.series[0] if source.page_count == result.page_count else Series.plain(1)
-        stack = series.stacks()[0]
-        middle = stack[len(stack) // 2]
-        before, after = self._page(source, middle), self._page(result, middle)
+    def _view(self, source: ImageFile, result: ImageFile, index: int) -> View:
+        before, after = self._page(source, index), self._page(result, index)
         height, width = after.pixels.shape[:2]
         step = -(-max(height, width) // _WHOLE_SIDE)
         whole = cut(before, after, np.arange(0, height, step), np.arange(0, width, step))
         y, x = (step * at for at in find_focus(whole, self.restored, CROP_SIDE // 3 // step))
         rows, columns = around(y, CROP_SIDE, height), around(x, CROP_SIDE, width)
-        places = [f"page {middle + 1} of {source.page_count}"] if source.page_count > 1 else []
+        places = [f"page {index + 1} of {source.page_count}"] if source.page_count > 1 else []
         places += [f"band 1 of {after.channels}"] if after.colour == "bands" else []
-        view = View(
+        return View(
             size=(height, width),
             whole=whole,
             crop=cut(before, after, np.array(rows), np.array(columns)),
@@ -87,36 +92,42 @@ class Viewer:
             place=", ".join(places),
             restored=self.restored,
         )
-        del before, after
-        return replace(view, section=self._section(source, result, series, view))
 
-    def _section(
-        self, source: ImageFile, result: ImageFile, series: Series, view: View
-    ) -> Section | None:
-        stack = series.stacks()[0]
-        if len(stack) < _SECTION_PAGES[0]:
-            return None
-        steps = np.nan_to_num(np.abs(np.diff(view.crop.after, axis=1)))
-        row = view.corner[0] + int(steps.sum(axis=(1, 2)).argmax())  # the one that crosses most
-        columns = view.corner[1] + np.arange(view.crop.after.shape[1])
-        lines = []
-        for place in around(len(stack) // 2, _SECTION_PAGES[-1], len(stack)):
-            before, after = self._page(source, stack[place]), self._page(result, stack[place])
-            if after.pixels.shape[:2] != view.size:  # a document, not a volume
-                return None
-            lines.append(cut(before, after, np.array([row]), columns))
-        if any(line.after.shape[2] != view.crop.after.shape[2] for line in lines):
-            return None
-        voxel = series.voxel_size if series.stack_axis == DEPTH else None
-        return Section(
-            Pair(*map(np.concatenate, zip(*lines, strict=True))),
-            row,
-            "Over time" if series.stack_axis == TIME else "Cross-section",
-            voxel.z / voxel.x if voxel and voxel.z else 1,
-        )
+    def _open(self, file: Path | bytes) -> ImageFile:
+        return open_image(file, max_pixels=self.max_pixels)
+
+    def _first_pages(self, before: Path | bytes, after: Path) -> tuple[Page, Page]:
+        with self._open(before) as source, self._open(after) as result:
+            return self._page(source, 0), self._page(result, 0)
 
     def _page(self, file: ImageFile, index: int) -> Page:
         page = file.page(index)
         if self.alpha_is_data:  # so it hides nothing
             page = replace(page, alpha=None)
         return replace(page, full_scale=page.full_scale_beside_another(self.data_range)).displayed()
+
+
+def _middle(stack: Sequence[_Item]) -> list[_Item]:
+    """The part that a section goes through."""
+    places = around(len(stack) // 2, _MOST_PAGES, len(stack))
+    return [stack[place] for place in places] if len(stack) >= _FEWEST_PAGES else []
+
+
+def _section(pages: Iterable[tuple[Page, Page]], series: Series, view: View) -> Section | None:
+    crop = view.crop.after
+    steps = np.nan_to_num(np.abs(np.diff(crop, axis=1)))
+    row = view.corner[0] + int(steps.sum(axis=(1, 2)).argmax())  # the one that crosses most
+    lines = []
+    for before, after in pages:
+        if after.pixels.shape[:2] != view.size:  # a document, not a volume
+            return None
+        lines.append(cut(before, after, np.array([row]), view.corner[1] + np.arange(crop.shape[1])))
+    if {line.after.shape[2] for line in lines} != {crop.shape[2]}:
+        return None
+    voxel = series.voxel_size if series.stack_axis == DEPTH else None
+    return Section(
+        Pair(*map(np.concatenate, zip(*lines, strict=True))),
+        row,
+        "Over time" if series.stack_axis == TIME else "Cross-section",
+        voxel.z / voxel.x if voxel and voxel.z else 1,
+    )

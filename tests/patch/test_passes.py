@@ -7,7 +7,7 @@ from skimage.metrics import peak_signal_noise_ratio as psnr
 from skimage.restoration import denoise_nl_means
 
 from tests.patch.helpers import LEVEL, assert_alike, denoise, noisy
-from tl1cli.core.patch import ALIGNMENT, FAST_HALO, HALO
+from tl1cli.core.patch import ALIGNMENT, FAST_HALO, HALO, plans
 from tl1cli.methods.patch_parameters import MU, A
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -106,3 +106,11 @@ def test_a_level_per_frequency_beats_any_single_level(crop, effort):
         psnr(crop, denoise(planes, k * noise.std(), effort=effort)) for k in (1, 1.5, 2, 2.5)
     )
     assert psnr(crop, denoise(planes, levels, effort=effort)) > flat + 0.3
+
+
+def test_the_halved_picture_removes_noise_that_is_wider_than_a_block(monkeypatch):
+    clean = np.fromfunction(lambda _, y, x: (y + x) / 400, (1, 95, 97), dtype=np.float32)
+    planes = noisy(clean)
+    with_it = psnr(clean, denoise(planes, 0.1, effort="best"))
+    monkeypatch.setitem(plans.PICTURE, "best", plans.PICTURE["best"]._replace(halved=None))
+    assert with_it > psnr(clean, denoise(planes, 0.1, effort="best")) + 1

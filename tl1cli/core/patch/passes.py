@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from tl1cli.core.patch import filtering, matching
+from tl1cli.core.patch import filtering, matching, scales
 from tl1cli.core.patch.blocks import Floats, Grouping, Groups, block_noise
 from tl1cli.core.patch.filtering import Filtered, Prox
 from tl1cli.core.patch.margins import Margins
@@ -20,6 +20,7 @@ from tl1cli.core.patch.plans import Plan
 from tl1cli.core.penalties import TL1
 
 _WIENER_NOISE = 0.85  # the pilot is shrunk, so it is weighed against a little less noise
+_HALVED_NOISE = 0.85  # a halved picture is denser in detail, so it is shrunk less
 _NOISY_SHARE = 0.15  # of a later pass's guide: it puts back faint detail that the estimate lost
 
 # In units of the largest singular value that noise alone would have.
@@ -30,7 +31,7 @@ class Passes:
     """Denoises stacks whose noise has these (C, 8, 8) levels."""
 
     def __init__(self, levels: Floats, plan: Plan, prox: Prox, *, native: bool) -> None:
-        self._levels, self._plan, self._prox = levels, plan, prox
+        self._levels, self._plan, self._prox, self._native = levels, plan, prox, native
         self._find_groups = matching.find_groups
         self._shrink_coefficients = filtering.shrink_coefficients
         self._shrink_singular_values = filtering.shrink_singular_values
@@ -48,6 +49,10 @@ class Passes:
         self._wiener(noisy, estimate, variance)
         for grouping, share in self._plan.low_rank:
             self._low_rank(noisy, estimate, grouping, share)
+        if self._plan.halved:
+            levels = scales.halve_levels(self._levels) * np.float32(_HALVED_NOISE)
+            passes = Passes(levels, self._plan.halved, self._prox, native=self._native)
+            scales.take_low_frequencies(estimate, passes.denoise(scales.halve(noisy)))
         return estimate
 
     def _threshold(self, noisy: Floats, estimate: Floats) -> None:

@@ -13,6 +13,8 @@ class Plan(NamedTuple):
     """Each round's groups, and the share of what was removed that it puts back first."""
     caution: float = 1.0
     """Multiplies the first pass's noise. Fewer of a cube's coefficients hold signal."""
+    halved: "Plan | None" = None
+    """For a copy of half the size, which supplies the lowest frequencies."""
 
 
 # The margins differ so that the passes' grids of references are staggered.
@@ -30,7 +32,8 @@ PICTURE: dict[Effort, Plan] = {
         low_rank=(
             (Grouping((1, 6, 6), step=4, size=48, radius=20, overlap=0.05, margin=1), 0.7),
             (Grouping((1, 8, 8), step=4, size=48, radius=20, overlap=0.03, margin=3), 0.35),
-        )
+        ),
+        halved=_SQUARES,
     ),
 }
 

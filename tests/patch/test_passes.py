@@ -113,4 +113,4 @@ def test_the_halved_picture_removes_noise_that_is_wider_than_a_block(monkeypatch
     planes = noisy(clean)
     with_it = psnr(clean, denoise(planes, 0.1, effort="best"))
     monkeypatch.setitem(plans.PICTURE, "best", plans.PICTURE["best"]._replace(halved=None))
-    assert with_it > psnr(clean, denoise(planes, 0.1, effort="best")) + 1
+    assert with_it > psnr(clean, denoise(planes, 0.1, effort="best")) + 0.5

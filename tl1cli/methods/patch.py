@@ -56,13 +56,14 @@ def _form(link: Link | None) -> Callable[..., Floats]:
 
 
 def denoise(work: Assignment) -> Solution:
-    from tl1cli.core.patch import ALIGNMENT, HALO
+    from tl1cli.core.patch import ALIGNMENT, FAST_HALO, HALO
 
     settings, noise = work.recipe.settings, work.recipe.noise
     if not (noise and noise.sigma):
         return work.leave_unchanged()
     shrink = PatchFilter(settings, noise, work.recipe.link)
-    layout = tiles.split(work.planes.shape, halo=HALO, alignment=ALIGNMENT)
+    halo = FAST_HALO if settings.effort == "fast" else HALO
+    layout = tiles.split(work.planes.shape, halo=halo, alignment=ALIGNMENT)
     work.process(layout, lambda planes: (shrink(planes), None))
     return work.solution(native=shrink.native, a=shrink.a, mu=shrink.mu)
 

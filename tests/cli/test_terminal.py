@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.helpers import COMMAND, MODEL, save
+from tests.cli.helpers import COMMAND, MODEL, picture, save
 
 HOSTILE = "[red]\x1b]0;title\x07.png"
 
@@ -102,10 +102,11 @@ def test_help_groups_the_commands_and_begins_with_everyday_options(tl1):
 
 
 def test_a_png_loads_no_library_that_it_does_not_use():
-    save("a.png")
+    save("a.png", picture(shape=(256, 256)))
     traced = [sys.executable, "-X", "importtime", *COMMAND[1:], "denoise", "a.png"]
     log = subprocess.run(traced, capture_output=True, text=True, check=True).stderr
     loaded = set(re.findall(r"\| +(\w+)", log))
     assert "numpy" in loaded
     assert not loaded & {"scipy", "tifffile", "PIL", "rich", "tqdm", "filelock", "typer"}
     assert not loaded & {"nibabel", "pydicom", "mrcfile", "astropy", "zarr", "distributed"}
+    assert not re.findall(r" (numpy\.(?:ma|random)|tl1cli\.(?:core\.patch|methods\.volume))\b", log)

@@ -12,7 +12,7 @@ _MOST_BLOCKS = 12_000
 _FLATTEST_SHARE = 0.02
 _FEWEST_BLOCKS = 64  # that a level is averaged over, if the image has as many
 _NO_NOISE = 1e-6  # of the image's spread: the result must be positive
-_MARGIN_POWER = 1.5
+_MARGIN_POWER = 1.6
 _MIDDLE = (ORDER >= 3) & (ORDER <= 6)
 
 

@@ -91,3 +91,11 @@ def test_an_image_in_a_pipe_has_pictures(tl1):
     save("a.png", to_bytes(SCENES["photo"][1]))
     tl1("denoise - -o - --report r.html", stdin=Path("a.png").read_bytes())
     assert len(Page("r.html").pictures("after")) == 1
+
+
+def test_a_folder_of_slices_has_one_cross_section(tl1):
+    for z in range(5):
+        save(f"in/{z}.png", to_bytes(noisy(PHOTO[:24, z : z + 32], 0.06, z)))
+    tl1("denoise in --volume --report r.html")
+    heights = [len(picture) for picture in Page("r.html").pictures("after")]
+    assert sorted(heights) == [5, 24, 24, 24, 24, 24]

@@ -49,9 +49,10 @@ def launch(
     found = gather_inputs(given.inputs, given.files_from, exclude=exclude)
     jobs = plan_jobs(Layout(given.out, task.tag, given.format), found, given.quality)
     jobs, partners = _paired(jobs, reference=given.reference, mask=masks)
+    lots = _lots(jobs, task, given.jobs)
     batch = RecordedRun(
         task,
-        _lots(jobs, task, given.jobs),
+        lots,
         csv=given.csv,
         history=given.history,
         existing="update" if given.update else "skip" if given.skip_existing else "replace",
@@ -77,7 +78,7 @@ def launch(
     with narrator.watching(len(batch.waiting())):
         batch.run(narrator, runner(narrator, cores=given.jobs, scheduler=given.scheduler))
     if given.report:
-        _write_report(given.report, batch, task, given)
+        _write_report(given.report, batch, lots, task, given)
     narrator.conclude(
         task.tag.capitalize(),
         found.passed_over,
@@ -118,15 +119,23 @@ def _lots(jobs: Sequence[Job], task: SolveTask, cores: int | None) -> list[Lot]:
     return gather_volumes(jobs, max_pixels=task.max_pixels, threads=cores or usable_cpus())
 
 
-def _write_report(path: Path, batch: RecordedRun, task: SolveTask, given: SolveOptions) -> None:
-    from tl1cli.report.run import Entry, write_report
+def _write_report(
+    path: Path, batch: RecordedRun, lots: Sequence[Lot], task: SolveTask, given: SolveOptions
+) -> None:
+    from tl1cli.report.run import Entry, Slices, write_report
 
+    volumes = {
+        jobs[len(jobs) // 2].output: Slices([(j.image.source, j.output) for j in jobs], series)
+        for jobs, series in lots
+        if series
+    }
     entries = [
         Entry(
             outcome.row,
             job.image.source,
             None if outcome.row["status"] == "failed" else job.target or outcome.draft,
             outcome.warnings,
+            volumes.get(job.output),
         )
         for job, outcome in batch.finished
     ]

@@ -99,6 +99,18 @@ def test_photon_noise_that_interpolation_has_correlated(rng):
     assert result.image[bright].std() < 0.4 * image[bright].std()
 
 
+@pytest.mark.parametrize("method", ["tl1", "tl1-patch"])
+@pytest.mark.parametrize("colour", [(1, 1, 1), (0, 1, 0)], ids=["grey", "green"])
+def test_one_channel_stored_as_rgb_fares_as_it_does_alone(method, colour, rng):
+    clean = photo(128)
+    image = rng.poisson(30 * clean) / 30
+    alone = decibels(tl1cli.denoise(image, method=method), clean)
+    result = tl1cli.denoise(image[..., None] * colour, method=method, channel_axis=-1)
+    assert decibels(result[..., 1], clean) > alone - 0.4
+    np.testing.assert_allclose(result[..., 0], colour[0] * result[..., 1], atol=1e-4)
+    assert result.min() > -1e-6
+
+
 def test_each_colour_has_its_own_gain(rng):
     clean, peaks = colour_photo(), np.array([15, 60, 30])
     image = rng.poisson(clean * peaks) / peaks

@@ -19,6 +19,7 @@ from tl1cli.methods.recipe import Recipe, weights_of
 from tl1cli.methods.risk import FEWEST_PIXELS, NUDGE, random_signs
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.blur import gaussian
+from tl1cli.pixels.planes import to_channels
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 
@@ -39,7 +40,7 @@ def best_of(candidates: Sequence[Recipe], sample: Sample, noise: NoiseModel) -> 
         return candidates[0]
     noisy, offset = pieces.channels, sample.offset
     deviation = np.sqrt(noise.variance(noisy, offset))
-    signs = random_signs(noisy.shape)
+    signs = _like_the_noise(noisy.shape, noise)
     nudged = noisy + NUDGE * deviation * signs
     probe = 2 / NUDGE * deviation * signs
 
@@ -51,9 +52,8 @@ def best_of(candidates: Sequence[Recipe], sample: Sample, noise: NoiseModel) -> 
         )
 
         def risk(width: float) -> float:
-            terms = np.square(gaussian(first, width) - noisy) + probe * gaussian(
-                second - first, width
-            )
+            removed, response = gaussian(first, width) - noisy, gaussian(second - first, width)
+            terms = removed * removed + probe * response
             return float(np.sum(terms * pieces.counted, dtype=np.float64))
 
         least, width = _first_minimum((risk(width), width) for width in _WIDTHS)
@@ -61,6 +61,13 @@ def best_of(candidates: Sequence[Recipe], sample: Sample, noise: NoiseModel) -> 
 
     results = [_first_minimum(map(tried, _variants(recipe))) for recipe in candidates]
     return min(results, key=lambda result: result[0])[1]
+
+
+def _like_the_noise(shape: tuple[int, ...], noise: NoiseModel) -> Floats:
+    """Random values of size 1, which the channels share as far as they share their noise."""
+    shares = np.array(noise.levels, np.float32) / noise.sigma
+    values = to_channels(np.einsum("c,c...->c...", shares, random_signs(shape)))
+    return np.stack([channel / (channel.std() or 1) for channel in values])
 
 
 def _variants(recipe: Recipe) -> Iterator[Recipe]:

@@ -91,33 +91,38 @@ def _shared_out(amounts: Floats, weights: Floats, reach: int) -> Floats:
 
 @dataclass(frozen=True)
 class PhotonStabiliser:
-    curves: tuple[_Curve, ...]
+    curves: dict[int, _Curve]
+    """By channel. One without noise, such as the blank blue of a merge, is passed through."""
+    count: int
     level: float
     """The root mean square of the curves over the sample."""
 
     @classmethod
-    def of(cls, laws: Sequence[Law], sample: Sample) -> "PhotonStabiliser":
-        curves = tuple(_Curve.of(law, sample.offset) for law in laws)
-        variances = cls(curves, 1).variance(sample.channels, sample.offset, 1)
-        return cls(curves, math.sqrt(np.nanmean(variances, dtype=np.float64)))
+    def of(cls, laws: Sequence[Law | None], sample: Sample) -> "PhotonStabiliser":
+        curves = {index: _Curve.of(law, sample.offset) for index, law in enumerate(laws) if law}
+        variances = cls(curves, len(laws), 1).variance(sample.channels, sample.offset, 1)
+        return cls(curves, len(laws), math.sqrt(np.nanmean(variances, dtype=np.float64)))
 
     def forward(self, channels: Floats, offset: float) -> Floats:
-        stable = np.empty_like(channels)
-        for index, curve in enumerate(self.curves):
+        stable = channels * 0
+        for index, curve in self.curves.items():
             stable[index] = curve.stabilise(curve.toes(channels[index], offset)) * self._unit(curve)
         return stable
 
     def inverse(self, denoised: Floats, channels: Floats, offset: float, sigma: float) -> Floats:
         restored = channels.copy()
-        for index, curve in enumerate(self.curves):
-            unit, noisy = self._unit(curve), curve.toes(channels[index], offset)
-            restored[index] += curve.toe * curve.change(denoised[index] / unit, noisy, sigma / unit)
+        for index, curve in self.curves.items():
+            noisy, level = curve.toes(channels[index], offset), curve.least / curve.toe
+            stable = denoised[index] / self._unit(curve)
+            restored[index] += curve.toe * curve.change(stable, noisy, level * sigma / self.level)
+            np.maximum(restored[index], channels[index].min(), out=restored[index])  # no count < 0
         return restored
 
     def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
-        each = zip(self.curves, channels, strict=True)
-        variances = [curve.variance(curve.toes(channel, offset)) for curve, channel in each]
-        return np.stack(variances) / self.level**2
+        variances = channels * 0
+        for index, curve in self.curves.items():
+            variances[index] = curve.variance(curve.toes(channels[index], offset)) / self.level**2
+        return variances
 
     def _unit(self, curve: _Curve) -> float:
-        return self.level * curve.toe / curve.least
+        return self.level * math.sqrt(self.count / len(self.curves)) * curve.toe / curve.least

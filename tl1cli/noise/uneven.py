@@ -18,6 +18,8 @@ _ALL_FLAT = 0.25  # the support of pure noise
 _FLAT_SHARE = 0.1  # of the blocks, on which stabilised noise shows its tilt
 _MOST_TILT = 2.0  # beyond this, a tilt is the picture's
 
+_Laws = list[Law | None]  # per channel
+
 
 def growing(scene: Scene, rival: NoiseModel, *, forced: bool) -> NoiseModel | None:
     """Noise that grows with brightness, if that is forced or beats the even `rival` plainly."""
@@ -25,7 +27,7 @@ def growing(scene: Scene, rival: NoiseModel, *, forced: bool) -> NoiseModel | No
     if may_glance and _evidence(_laws(scene, rival, BLOCKS // 4)) < _WORTH_A_LOOK:
         return None
     laws = _laws(scene, rival, BLOCKS)
-    if not laws or not (forced or _evidence(laws) > _LEAST_EVIDENCE):
+    if not any(laws) or not (forced or _evidence(laws) > _LEAST_EVIDENCE):
         return None
     model, tilt = _stabilised(scene, laws, is_correlated=rival.spectrum is not None)
     if model.sigma <= scene.resolution * scene.sample.spread:
@@ -49,18 +51,15 @@ def _profiles(scene: Scene, rival: NoiseModel | None, count: int) -> list[Profil
     return [measure_profile(each, low, high, spectrum, count) for each in scene.noisy_channels]
 
 
-def _laws(scene: Scene, rival: NoiseModel, count: int) -> list[Law]:
-    """One per channel, or none. A blank channel borrows another's."""
-    laws = [each and fit_law(each, scene.counts) for each in _profiles(scene, rival, count)]
-    stand_in = next(filter(None, laws), None)
-    return [law or stand_in for law in laws] if stand_in else []
+def _laws(scene: Scene, rival: NoiseModel, count: int) -> _Laws:
+    return [each and fit_law(each, scene.counts) for each in _profiles(scene, rival, count)]
 
 
-def _evidence(laws: list[Law]) -> float:
-    return max((law.evidence for law in laws), default=0)
+def _evidence(laws: _Laws) -> float:
+    return max((law.evidence for law in laws if law), default=0)
 
 
-def _stabilised(scene: Scene, laws: list[Law], *, is_correlated: bool) -> tuple[NoiseModel, float]:
+def _stabilised(scene: Scene, laws: _Laws, *, is_correlated: bool) -> tuple[NoiseModel, float]:
     """The model, with the spectrum that is left once the laws are undone, and that one's tilt."""
     stabiliser = PhotonStabiliser.of(laws, scene.sample)
     model = NoiseModel("poisson", stabiliser.level, (), stabiliser)
@@ -76,7 +75,7 @@ def _stabilised(scene: Scene, laws: list[Law], *, is_correlated: bool) -> tuple[
     return replace(model, levels=tuple(level * s for s in shares), support=white.support), tilt
 
 
-def _doubt(scene: Scene, model: NoiseModel, laws: list[Law], tilt: float) -> float:
+def _doubt(scene: Scene, model: NoiseModel, laws: _Laws, tilt: float) -> float:
     """The evidence that texture alone could give.
 
     Texture passes for noise the more easily, the fainter and the less white that noise is, and the
@@ -85,5 +84,5 @@ def _doubt(scene: Scene, model: NoiseModel, laws: list[Law], tilt: float) -> flo
     most = _CERTAIN_EVIDENCE * max(tilt / _MOST_TILT, 1)
     if model.spectrum is not None:
         return most
-    faintness = 1 if all(law.is_count for law in laws) else scene.sample.spread / model.sigma
+    faintness = 1 if all(law.is_count for law in laws if law) else scene.sample.spread / model.sigma
     return min(tilt**2 * max(faintness * (1 - model.support / _ALL_FLAT), _LEAST_EVIDENCE), most)

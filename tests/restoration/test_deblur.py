@@ -1,5 +1,8 @@
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 from scipy import ndimage, signal
 from skimage.restoration import richardson_lucy, wiener
 
@@ -58,6 +61,13 @@ def test_a_drawing_comes_out_far_better_than_by_tv(backend):
     f, clean = shaken(drawing())
     tv = max(decibels(tl1cli.deblur(f, SHAKE, method="tv", mu=mu), clean) for mu in (200, 400, 800))
     assert decibels(tl1cli.deblur(f, SHAKE, backend=backend), clean) > tv + 5
+
+
+def test_jpeg_rounding_is_not_taken_for_detail():
+    clean, stream = photo(128), io.BytesIO()
+    Image.fromarray(to_bytes(ndimage.gaussian_filter(clean, 1.6))).save(stream, "jpeg", quality=80)
+    f = np.asarray(Image.open(stream))
+    assert decibels(tl1cli.deblur(f, "gaussian:1.6") / 255, clean) > decibels(f / 255, clean) + 1.5
 
 
 def test_scale_and_offset_are_no_matter():

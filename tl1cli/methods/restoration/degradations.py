@@ -10,7 +10,7 @@ from scipy import fft
 
 from tl1cli.core.operators import Blur, Operator, Reduction, Selection
 from tl1cli.core.penalties import Floats
-from tl1cli.methods.restoration.detail import Levels, behind_blur, in_plain_sight
+from tl1cli.methods.restoration.detail import Levels, NoiseGuess, behind_blur, in_plain_sight
 from tl1cli.methods.restoration.fill import fill_smoothly
 from tl1cli.pixels.planes import Region
 
@@ -62,7 +62,7 @@ class Degradation(Protocol):
     def extent(self, axes: int) -> tuple[int, ...]:
         """Over how many pixels of the input one point is spread."""
 
-    def measure(self, pieces: list[Piece], noise: float) -> Levels:
+    def measure(self, pieces: list[Piece], noise: NoiseGuess) -> Levels:
         """From pieces of one plane."""
 
     def observe(self, piece: Piece) -> Observation: ...
@@ -93,7 +93,7 @@ class Blurring:
         shares = [np.cumsum(line) / line.sum() for line in light]
         return tuple(1 + int(np.sum((share > _TAIL) & (share < 1 - _TAIL))) for share in shares)
 
-    def measure(self, pieces: list[Piece], noise: float) -> Levels:
+    def measure(self, pieces: list[Piece], noise: NoiseGuess) -> Levels:
         return behind_blur([piece.planes[0] for piece in pieces], self.psf, noise)
 
     def observe(self, piece: Piece) -> Observation:
@@ -117,9 +117,9 @@ class _Sharp:
     def extent(self, axes: int) -> tuple[int, ...]:
         return (1,) * axes
 
-    def measure(self, pieces: list[Piece], noise: float) -> Levels:
+    def measure(self, pieces: list[Piece], noise: NoiseGuess) -> Levels:
         known = [np.where(piece.weights, piece.planes[0], np.nan) for piece in pieces]
-        return in_plain_sight(known, noise)
+        return in_plain_sight(known, noise.level)
 
 
 class Holes(_Sharp):

@@ -1,5 +1,6 @@
 """How much detail the sharp picture has. With the noise, that sets every parameter."""
 
+import math
 from functools import reduce
 from typing import NamedTuple
 
@@ -11,7 +12,10 @@ from tl1cli.core.operators import Blur
 from tl1cli.core.penalties import Floats
 
 _RATIOS = np.geomspace(0.1, 3000, 200)[:, None]  # of the detail to the noise
-_BANDS = 128
+_BANDS, _FEWEST = 64, 60  # and the frequencies that make one worth believing
+_STEEPEST = 0.7  # the most detail that is believed, in units of the blurred picture's spread
+_UNEXPLAINED = 3  # times the power that the picture could have
+_PLAINLY_MORE = 1.5
 _TAPERED = 0.15
 
 
@@ -25,23 +29,65 @@ class Levels(NamedTuple):
     """The share of the frequencies at which the picture stands above the noise."""
 
 
-def behind_blur(windows: list[Floats], psf: Floats, noise: float) -> Levels:
-    """The likeliest detail, were the sharp picture's differences white and Gaussian."""
+class NoiseGuess(NamedTuple):
+    """A measured level, and how far the PSF's evidence may move it."""
+
+    level: float
+    least: float
+    most: float
+
+
+def behind_blur(windows: list[Floats], psf: Floats, guess: NoiseGuess) -> Levels:
+    """The likeliest detail, were the sharp picture's differences white and Gaussian.
+
+    Where the blur lets nothing through there is only noise, which may correct the guess. Texture
+    can pass for noise, while JPEG's rounding and a wrong PSF leave errors but no fine grain.
+    """
+    bands = _bands(windows, psf)
+    noise, is_ample = guess.level, bands.counts > _FEWEST
+    weakest = math.sqrt(np.min(bands.power, initial=noise**2, where=is_ample))
+    if _PLAINLY_MORE * weakest < noise:
+        noise = max(weakest, guess.least)
+    levels = _likeliest(bands, noise)
+    steepest = _STEEPEST * max(float(np.ptp(each)) for each in windows)
+    for _ in range(2):  # the errors pass for detail at first, and so hide part of themselves
+        picture = bands.passed * min(levels.detail, steepest) ** 2
+        is_stray = (bands.power > _UNEXPLAINED * picture) & (bands.power < guess.most**2)
+        stray = np.max(bands.power - picture, initial=0, where=is_stray & is_ample)
+        if stray > (_PLAINLY_MORE * noise) ** 2:
+            levels = _likeliest(bands, math.sqrt(stray))
+    return levels
+
+
+class _Bands(NamedTuple):
+    """Frequencies that pass alike, pooled. Means, but for the counts."""
+
+    counts: Floats
+    power: Floats
+    passed: Floats
+    """The power that a picture with a detail of 1 would have."""
+
+
+def _bands(windows: list[Floats], psf: Floats) -> _Bands:
     shape = windows[0].shape
     taper = reduce(np.multiply, np.ix_(*map(_taper, shape)))
-    power = sum(np.abs(fft.rfftn((each - each.mean()) * taper / noise)) ** 2 for each in windows)
+    spectra = (fft.rfftn((each - each.mean()) * taper) for each in windows)
+    power = sum(np.square(np.abs(each), dtype=np.float64) for each in spectra)
     power = np.ravel(power / (len(windows) * np.sum(taper**2)))[1:]
 
-    blur = Blur(psf, shape)
+    gain = Blur(psf, shape).power
     roughness = Differences("periodic", 1, (1,) * len(shape)).spectrum(shape)
-    passed = blur.power.ravel()[1:] / roughness[..., : blur.power.shape[-1]].ravel()[1:]
-    # Frequencies that pass alike are pooled, which makes the search cheap.
-    edges = np.geomspace(1e-9, 1e4, _BANDS)
-    bands = np.searchsorted(edges, passed)
-    counts = np.bincount(bands)
-    expected = 1 + _RATIOS**2 * np.bincount(bands, passed) / np.maximum(counts, 1)
-    best = np.argmin(np.log(expected) @ counts + (1 / expected) @ np.bincount(bands, power))
-    resolved = (1 + (1 - 1 / expected[best]) @ counts) / (1 + counts.sum())
+    passed = gain.ravel()[1:] / roughness[..., : gain.shape[-1]].ravel()[1:]
+    band = np.searchsorted(np.geomspace(1e-9, 1e4, _BANDS), passed)
+    counts = np.bincount(band)
+    means = (np.bincount(band, x) / np.maximum(counts, 1) for x in (power, passed))
+    return _Bands(counts.astype(np.float64), *means)
+
+
+def _likeliest(bands: _Bands, noise: float) -> Levels:
+    expected = 1 + _RATIOS**2 * bands.passed
+    best = np.argmin((np.log(expected) + bands.power / noise**2 / expected) @ bands.counts)
+    resolved = (1 + (1 - 1 / expected[best]) @ bands.counts) / (1 + bands.counts.sum())
     return Levels(noise, noise * _RATIOS[best].item(), float(resolved))
 
 

@@ -14,7 +14,7 @@ from tl1cli.core.penalties import Floats
 from tl1cli.methods import tiles
 from tl1cli.methods.restoration.choice import Method, choose, windows
 from tl1cli.methods.restoration.degradations import Degradation, Piece
-from tl1cli.methods.restoration.detail import Levels
+from tl1cli.methods.restoration.detail import Levels, NoiseGuess
 from tl1cli.methods.restoration.fill import fill_smoothly
 from tl1cli.methods.restoration.group import Group
 from tl1cli.methods.restoration.noise import DataNoise, data_noise
@@ -66,7 +66,8 @@ class Restoration:
             if self.exact:
                 record["mu"] = None
             else:
-                record |= {"noise": self.noise.kind, "sigma": self.noise.sigma}
+                corrected = levels[0].noise / self.noise.levels[0]
+                record |= {"noise": self.noise.kind, "sigma": corrected * self.noise.sigma}
         return Solution(image=self.group.in_stored_units(to_channels(planes)), **record)
 
     @cached_property
@@ -85,11 +86,12 @@ class Restoration:
         pieces = pieces[:: len(pieces) // _MEASURED_WINDOWS + 1]  # busy and calm alike
         found: list[Levels] = []
         for plane in range(len(self.whole.planes)):
-            noise = 0 if self.exact else self.noise.levels[plane]
-            levels = degradation.measure([piece.plane(plane) for piece in pieces], noise)
+            noise = NoiseGuess(0, 0, 0) if self.exact else self.noise.guess(plane)
+            alone = [piece.plane(plane) for piece in pieces]
+            levels = degradation.measure(alone, noise)
             least = _LEAST_CHROMA * found[0].detail if found else _EXACT * self.group.spread
             detail = max(levels.detail, least)
-            found.append(levels._replace(detail=detail, noise=noise or _EXACT * detail))
+            found.append(levels._replace(detail=detail, noise=levels.noise or _EXACT * detail))
         return found
 
     def _solve(

@@ -13,7 +13,7 @@ from tl1cli.pixels.planes import fill_gaps, to_luma_chroma
 from tl1cli.pixels.sample import Sample, spread_out
 
 _CELL = 8
-_VOLUME_TRIAL = 4  # times the pixels of an image's
+_VOLUME_TRIAL = 8  # times the pixels of an image's
 
 
 class Pieces(NamedTuple):

@@ -3,8 +3,10 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+import tifffile
+from PIL import Image
 
-from tests.cli.helpers import MODEL, images_in, save
+from tests.cli.helpers import MODEL, images_in, load, save
 from tl1cli.formats import gdal
 from tl1cli.formats.revision import Revision
 from tl1cli.formats.sidecars import Finder
@@ -68,6 +70,30 @@ def test_a_damaged_sidecar_does_not_cost_the_image(tl1):
     write(**{"in/map.png.aux.xml": "<cut"})
     assert "map.png.aux.xml" in tl1("denoise in -o out", MODEL).err
     assert "map.png" in images_in("out")
+
+
+def test_no_overview_of_other_pixels_sits_beside_an_output(tl1):
+    save("in/map.tif"), save("in/map.tif.ovr", format="tiff")
+    assert "gdaladdo" in tl1("denoise in -o out", MODEL).err
+    assert list(images_in("out")) == ["map.tif"]
+    save("out/map.tif.ovr", format="tiff")
+    tl1("denoise in -o out --skip-existing", MODEL)
+    assert Path("out/map.tif.ovr").exists()
+    assert "removed" in tl1("denoise in -o out --a 1 --mu 9").err
+    assert list(images_in("out")) == ["map.tif"]
+    assert Path("in/map.tif.ovr").exists()
+
+
+@pytest.mark.parametrize(("command", "factor"), [("denoise", 1), ("upscale --scale 2", 2)])
+def test_a_mask_follows_at_the_size_of_the_output(tl1, command, factor):
+    mask = np.tri(*load(save("in/map.tif")).shape, dtype=np.uint8) * 255
+    flags = '<GDALMetadata><Item name="INTERNAL_MASK_FLAGS_1">2</Item></GDALMetadata>'
+    tifffile.imwrite("in/map.tif.msk", mask, extratags=[(42112, "s", 0, flags, True)])
+    tl1(command, "in -o out --method tv")
+    assert list(images_in("out")) == ["map.tif", "map.tif.msk"]
+    with Image.open("out/map.tif.msk") as written:
+        assert np.array_equal(written, np.kron(mask, np.ones((factor, factor))))
+        assert written.tag_v2[42112] == flags
 
 
 def test_bids_files_follow_only_nifti():

@@ -11,6 +11,7 @@ from tl1cli.batch.atomic import drafting, put_in_place, write_atomically
 from tl1cli.batch.job import STDOUT, Job, Outcome
 from tl1cli.formats import ImageFile, Page, is_store
 from tl1cli.formats.output import Written, write_output
+from tl1cli.formats.overviews import overviews_of
 
 
 def exists_already(job: Job) -> bool:
@@ -43,11 +44,18 @@ def write_draft(
             with nullcontext(path) if job.is_store else path.open("w+b") as stream:
                 losses, sidecars = write(stream)
         draft = path
+    if overviews_of(job.image.path):
+        losses.append("its overviews (.ovr) show the old pixels; build the output's with gdaladdo")
     return Outcome(job.row("ok"), [*source.warnings, *losses], draft, sidecars)
 
 
 def publish(job: Job, outcome: Outcome, emit: Callable[[bytes], None]) -> Outcome:
     """Sidecars go first, so that an output which exists has them. `emit` is standard output."""
+    if outcome.draft is not None and job.target and (stale := overviews_of(job.target)):
+        for path in stale:
+            path.unlink(missing_ok=True)
+        removed = "the overviews (.ovr) of its earlier output were removed; rebuild with gdaladdo"
+        outcome = replace(outcome, warnings=[*outcome.warnings, removed])
     for path, content in outcome.sidecars.items():
         write_atomically(path, content)
     if isinstance(outcome.draft, Path):

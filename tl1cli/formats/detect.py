@@ -18,6 +18,7 @@ _HEAD_BYTES = 4096
 _GZIP = b"\x1f\x8b"
 # Source maps, fitness logs and the like have these too, so only the content counts.
 _COMMON_SUFFIXES = (".map", ".map.gz", ".rec", ".st", ".ali", ".fit", ".fit.gz", ".ima", ".fz")
+_GDAL_SUFFIXES = (".ovr", ".msk")  # TIFF files inside, but part of the raster beside them
 
 
 def module_for(format: str) -> ModuleType:
@@ -56,6 +57,8 @@ def open_source(source: Path | bytes) -> tuple[BinaryIO, str]:
 def looks_like_image(path: Path) -> bool:
     """Whether an entry in a folder was meant as an image, even one that will be refused."""
     suffix = _suffix_of(path)
+    if suffix in _GDAL_SUFFIXES:
+        return False
     if (format_of_suffix(suffix) and suffix not in _COMMON_SUFFIXES) or refused_kind(suffix):
         return True
     return is_store(path) or _kind_of(_head_of(path), suffix) is not None

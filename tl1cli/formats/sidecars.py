@@ -34,6 +34,14 @@ def _gdal_xml(content: bytes, revision: Revision) -> bytes:
     return gdal.revised_xml(content, revision)
 
 
+def _mask(content: bytes, revision: Revision) -> bytes:
+    if revision.enlargement == 1:
+        return content
+    from tl1cli.formats import raster_mask
+
+    return raster_mask.enlarged(content, revision.enlargement)
+
+
 _NIFTI = (".nii", ".nii.gz")
 KINDS = (
     Kind("{stem}.{short}w", _world_file),
@@ -41,6 +49,7 @@ KINDS = (
     Kind("{stem}.wld", _world_file),
     Kind("{stem}.prj"),
     Kind("{name}.aux.xml", _gdal_xml),
+    Kind("{name}.msk", _mask),
     Kind("{stem}.xmp", xmp.revised),
     Kind("{name}.xmp", xmp.revised),
     # BIDS

@@ -5,6 +5,9 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
+import numpy as np
+
+from tl1cli.core.penalties import Floats
 from tl1cli.methods import knee_search
 from tl1cli.methods.gradient_parameters import gradient_risk, guess, trial_solver
 from tl1cli.methods.patch import PatchFilter
@@ -12,12 +15,13 @@ from tl1cli.methods.recipe import Blocks, Link
 from tl1cli.methods.risk import RiskEstimate
 from tl1cli.methods.volume.levels import LevelKeeper, with_levels
 from tl1cli.noise.model import NoiseModel
-from tl1cli.settings import Settings
+from tl1cli.settings import Effort, Settings
 
 _WEAKEST, _STRONGEST = 0.1, 8.0
 STRONG = 1.5
 """From this weight on, pages are given back their own brightness."""
-_DOUBTFUL = 0.7
+_DOUBTFUL = 0.7  # a weight
+_ALIGNED = 1.4  # the differences between pages, over those within them
 # In sigma^2. Pages that gain less from each other gain more from parameters of their own.
 _LEAST_GAIN = 0.004
 
@@ -76,14 +80,25 @@ def holds(found: Coupling, estimate: RiskEstimate, chosen: Settings) -> bool:
 
 def find_blocks(estimate: RiskEstimate, noise: NoiseModel, given: Settings) -> Blocks:
     """The form of tl1-patch that does best on luma."""
-    settings = replace(given, method="tl1-patch", strength=1, effort="normal")
     luma = replace(noise, spectrum=noise.by_frequency()[:1])
 
     @cache
-    def risk(blocks: Blocks) -> float:
+    def results(blocks: Blocks, effort: Effort) -> list[Floats]:
+        settings = replace(given, method="tl1-patch", strength=1, effort=effort)
         shrink = PatchFilter(settings, luma, Link(1, blocks))
-        return estimate(shrink(estimate.noisy[None])[0], shrink(estimate.nudged[None])[0])
+        return [shrink(each[None])[0] for each in (estimate.noisy, estimate.nudged)]
 
-    if risk("cubes") < risk("moving") - 2 * _LEAST_GAIN:  # they have no guard against motion
+    def lead(blocks: Blocks, over: Blocks, effort: Effort = "normal") -> float:
+        return estimate(*results(over, effort)) - estimate(*results(blocks, effort))
+
+    # Following motion is slow to try, and no use where pages are about as alike as rows.
+    rough = results("cubes", "fast")[0]
+    along, *across = (
+        np.abs(np.diff(rough, axis=axis)).mean() if length > 1 else 0
+        for axis, length in enumerate(rough.shape)
+    )
+    if along < _ALIGNED * max(across) and lead("cubes", "flat", "fast") > _LEAST_GAIN:
         return "cubes"
-    return "moving" if risk("moving") < risk("flat") - _LEAST_GAIN else "flat"
+    if lead("cubes", "moving") > 2 * _LEAST_GAIN:  # they have no guard against motion
+        return "cubes"
+    return "moving" if lead("moving", "flat") > _LEAST_GAIN else "flat"

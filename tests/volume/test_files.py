@@ -8,7 +8,7 @@ import tifffile
 
 import tl1cli
 from benchmarks.phantoms import three_phases
-from tests.pictures import noisy, to_bytes
+from tests.pictures import noisy, photo, to_bytes
 from tl1cli.batch.pool import Share
 from tl1cli.errors import ImageError
 from tl1cli.formats import Series, open_image
@@ -57,7 +57,11 @@ def test_a_time_lapse_is_linked_along_time():
 
 def test_time_points_share_their_parameters_and_channels_do_not():
     pixels = np.stack(
-        [to_bytes(noisy(np.full((2, 4, 32, 32), 0.5), sigma)) for sigma in (0.03, 0.08)], axis=2
+        [
+            to_bytes(noisy(np.tile(photo(32) / 4 + 0.4, (2, 4, 1, 1)), sigma))
+            for sigma in (0.03, 0.08)
+        ],
+        axis=2,
     )
     _, records = denoised(tiff(pixels, imagej=True, metadata={"axes": "TZCYX"}), method="tv")
     (quiet,), (loud,) = ({record.sigma for record in records[c::2]} for c in (0, 1))

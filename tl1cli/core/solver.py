@@ -90,6 +90,7 @@ def _scheme(model: Model, settings: Settings) -> Scheme:
         # Larger beta and eta make shorter steps, so that a small change proves less.
         shortness = max(beta / (2 * mu), 1) * (1 + 300 * min(eta / mu, 10) ** 4)
         tolerance = max(0.0085 / shortness, 0.16 * jumps * mu / beta, 4e-4)
+        tolerance *= (len(model.weights) / 2) ** 0.5  # the residual has a term for each axis
         max_outer, max_inner = 1000, 1
     return Scheme(
         eta=eta,

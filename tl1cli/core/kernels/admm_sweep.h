@@ -111,9 +111,16 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
         dual[axis] = row + edge_field(grid, DUAL, axis, odd);
         anchor[axis] = row + edge_field(grid, ANCHOR, axis, odd);
     }
+    /* In a volume, the row that this step will reach next, fetched a little at a time. */
+    const int is_inside = axes == 3 && z + 4 < grid->depth && y + 2 < grid->height;
+    const float *ahead = (is_inside ? row_at(grid, z + 4, y + 2) : row) + field(grid, 0, odd);
+    const ptrdiff_t field_size = field(grid, 1, 0);
     vec residual = {0};
 
     for (ptrdiff_t x = 0, end = (grid->width + 1) / 2; x < end; x += LANES) {
+        if (axes == 3 && x % PAD == 0)
+            for (int index = 0; index < EDGE_FIELDS + 2 * axes; index++)
+                __builtin_prefetch(ahead + index * field_size + x, 0, 2);
         vec here = load(u + x), gradient[3], shifted[3], d[3];
         FOR_EACH_AXIS {
             gradient[axis] = load(next[axis] + x) - here;

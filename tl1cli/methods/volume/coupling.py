@@ -63,8 +63,10 @@ def find_coupling(estimate: RiskEstimate, noise: NoiseModel, given: Settings) ->
     weight, least = knee_search.nearest_minimum(
         lambda weight: best(weight)[1], start, 2, (_WEAKEST, most)
     )
+    if best(start)[1] - least < _LEAST_GAIN / 2:  # within the estimate's own error
+        weight, least = start, best(start)[1]
     weight = min(weight, most)
-    if least > best(0)[1] - _LEAST_GAIN:
+    if least > best(0)[1] - (_LEAST_GAIN if weight < _DOUBTFUL else 0):
         return Coupling(0)
     return Coupling(weight, best(weight)[0] / best(0)[0])
 

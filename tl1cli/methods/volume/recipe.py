@@ -11,7 +11,7 @@ from tl1cli.methods.recipe import Link, Recipe
 from tl1cli.settings import Settings
 
 APART = Link(0)
-_GRADIENT_HALO, _STABILISER_HALO = 8, 24
+_GRADIENT_HALO, _STABILISER_HALO = 6, 24
 _PATCH_MARGINS = {
     "flat": ((0, patch.HALO, patch.HALO), (1, patch.ALIGNMENT, patch.ALIGNMENT)),
     "moving": (patch.FRAMES_HALO, patch.FRAMES_ALIGNMENT),
@@ -51,5 +51,5 @@ def _margins(recipe: Recipe) -> tuple[tuple[int, ...], tuple[int, ...]]:
     if recipe.settings.method == "tl1-patch":
         return _PATCH_MARGINS[recipe.link.blocks]
     across = _STABILISER_HALO if recipe.noise and recipe.noise.stabiliser else _GRADIENT_HALO
-    along = math.ceil(_GRADIENT_HALO * math.sqrt(recipe.link.coupling))
+    along = round(_GRADIENT_HALO * math.sqrt(recipe.link.coupling))
     return (along, across, across), (2, 2, 2)  # 2 keeps the red-black pattern

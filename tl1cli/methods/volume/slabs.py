@@ -19,7 +19,7 @@ from tl1cli.methods.volume.recipe import VolumeRecipe
 from tl1cli.methods.volume.ring import Ring
 from tl1cli.pixels.sample import Sample
 
-MEMORY = 320 << 20
+MEMORY = 128 << 20
 """Bytes for the pages in hand. If they need more, they go to temporary files."""
 
 

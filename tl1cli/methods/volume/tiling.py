@@ -6,8 +6,8 @@ from itertools import chain, groupby
 from tl1cli.methods import tiles
 from tl1cli.methods.volume.recipe import VolumeRecipe
 
-TILE_VOXELS = 1 << 21
-ONE_PIECE = TILE_VOXELS // 2
+TILE_VOXELS = 3 << 20
+ONE_PIECE = 1 << 20
 """A volume of no more voxels is never cut."""
 _TILE_DEPTH = 64
 
@@ -18,10 +18,11 @@ def layout(shape: tuple[int, ...], recipe: VolumeRecipe, history: bool) -> list[
         return tiles.whole(shape)
     # Sides in proportion to the halos waste the least.
     along, across, _ = recipe.halo
-    depth = min(
-        shape[0], _TILE_DEPTH, round((TILE_VOXELS * (max(along, 1) / across) ** 2) ** (1 / 3))
-    )
-    height = min(shape[1], math.isqrt(TILE_VOXELS // depth))
+    fitting = (TILE_VOXELS * (max(along, 1) / across) ** 2) ** (1 / 3)
+    depth = min(shape[0], _TILE_DEPTH, round(fitting))
+    # The kernels like long rows, so a page is cut across its rows first.
+    width = min(shape[2], 2 * math.isqrt(TILE_VOXELS // depth))
+    height = min(shape[1], TILE_VOXELS // depth // width)
     sides = (depth, height, TILE_VOXELS // depth // height)
     return tiles.split(shape, halo=recipe.halo, alignment=recipe.alignment, side=sides)
 

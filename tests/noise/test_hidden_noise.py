@@ -61,6 +61,7 @@ def test_an_engraving_keeps_its_hatching(test_data, method):
         (np.indices((20, 20)).sum(axis=0) % 2.0, {}, "too few grey levels"),
         (noisy(photo(20), 0.1), {"strength": 0}, "--strength is 0"),
         (noisy(photo(20), 0.1), {"sigma": 0}, "--sigma is 0"),
+        (to_bytes(noisy(photo(20), 0.1)), {"strength": 1e-3, "sigma": 0.1}, "smoothed too little"),
         (noisy(photo(5), 0.1), {}, "too small"),
     ],
 )

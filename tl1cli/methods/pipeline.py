@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.methods import choice, despeckle, gradient, patch
 from tl1cli.methods.assignment import Assignment
@@ -22,6 +23,8 @@ from tl1cli.settings import Settings
 
 Recipes = Mapping[int, Recipe]
 """By the first channel of each group."""
+
+_TOO_FAINT = "smoothed too little to change a pixel"
 
 
 def run(
@@ -70,12 +73,18 @@ def run(
         parts.append(replace(part, history=from_channel(first, part.history), warnings=warnings))
 
     whole = merged(parts)
+    if not whole.unchanged and _are_equal(result, picture.pixels):
+        whole = replace(whole, unchanged=_TOO_FAINT)
     return replace(
         whole,
         image=laid_out(repeats.enlarge(result) if repeats else result, channel_axis),
         impulses=impulses,
         unchanged=None if impulses else whole.unchanged,
     )
+
+
+def _are_equal(result: NDArray[Any], pixels: NDArray[Any]) -> bool:
+    return all(np.array_equal(result[::step], pixels[::step]) for step in (61, 1))
 
 
 def prepare(pages: Sequence[Picture], settings: Settings) -> Recipes:

@@ -27,8 +27,9 @@ def blocks(windows: Floats, side: int, stride: int) -> Floats:
     """(count, side, side) overlapping blocks of (N, h, w) windows; none if those are too small."""
     if min(windows.shape[1:]) < side:
         return np.empty((0, side, side), windows.dtype)
-    view = sliding_window_view(windows, (side, side), axis=(1, 2))
-    return view[:, ::stride, ::stride].reshape(-1, side, side)
+    view = sliding_window_view(np.ascontiguousarray(windows), (side, side), axis=(1, 2))
+    rows = view[:, ::stride, ::stride].view(f"V{side * windows.itemsize}")  # copy faster as items
+    return np.asarray(rows.copy().view(windows.dtype).reshape(-1, side, side))
 
 
 def means(blocks: NDArray[Any]) -> Floats:

@@ -10,15 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.pixels.filling import RING, SQUARE, Places, around, fill, refine
 
 HALO = 12
-_RING = np.array([(0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-1, 1)])
-_SQUARE = np.indices((7, 7)).reshape(2, -1).T - 3
-_SALTY, _OUTLYING, _PLAINLY_OUTLYING = 3.0, 4.5, 9.0  # in local noise levels
+_NEAR, _SALTY, _OUTLYING, _PLAINLY_OUTLYING = 1.3, 3.0, 4.5, 9.0  # in local noise levels
 _FEWEST = 8
 _FAINTEST_HINTED = 0.03  # a noise level, as a share of the sharpest peak: below it lie glints
-
-Places = tuple[NDArray[np.intp], ...]
 
 
 class Salt(NamedTuple):
@@ -57,14 +54,19 @@ def fill_impulses(image: Floats, salts: list[Salt], quantum: float) -> NDArray[n
     for salt in salts:
         found |= _small_clusters(image == salt.value, 4 + 150 * salt.share)
     original = image.copy()
-    _fill(image, np.nonzero(found))
+    fill(image, np.nonzero(found))
     levels = _PLAINLY_OUTLYING if salts else _OUTLYING
     for _ in range(2):  # dense impulses hide each other
         roughness = _roughness(image)
         found[_outliers(image, roughness, levels, max(_typical(roughness), quantum))] = True
-        _fill(image, np.nonzero(found))
-    # In a saturated or black area, the value of salt is just the picture's own.
-    found &= np.abs(image - original) > 2 * _typical(roughness)
+        fill(image, np.nonzero(found))
+    if not found.any():
+        return found
+    refine(image, np.nonzero(found), ~found)
+    # Where the picture comes near the value of salt, that value is more likely its own.
+    places = np.nonzero(found)
+    limit = _NEAR * np.maximum(_local_level(roughness, places), _typical(roughness))
+    found[places] = np.abs(image[places] - original[places]) > limit
     np.copyto(image, original, where=~found)
     return found
 
@@ -91,19 +93,10 @@ def _typical(roughness: Floats) -> float:
     return float(sizes[known // 2]) / 0.75 if known else 0.0
 
 
-def _around(image: Floats, places: Places, offsets: NDArray[np.intp]) -> Floats:
-    """(places, offsets) values, mirrored at the border."""
-    rows, columns = (
-        np.abs(last - np.abs(last - np.abs(place[:, None] + offset))) % (last + 1)
-        for place, offset, last in zip(places, offsets.T, np.subtract(image.shape, 1), strict=True)
-    )
-    return np.asarray(image[rows, columns])
-
-
 def _outliers(image: Floats, roughness: Floats, levels: float, least: float) -> Places:
     """The pixels this many noise levels beyond their neighbours, alone or in pairs."""
     rough = np.divmod(np.flatnonzero(np.abs(roughness) > levels * least), image.shape[1])
-    ring, value = np.sort(_around(image, rough, _RING)), image[rough]
+    ring, value = np.sort(around(image, rough, RING)), image[rough]
     beyond_all, beyond_most = (np.maximum(value - ring[:, ~n], ring[:, n] - value) for n in (0, 1))
     far = beyond_most > levels * least
     places = tuple(place[far] for place in rough)
@@ -111,12 +104,12 @@ def _outliers(image: Floats, roughness: Floats, levels: float, least: float) -> 
     limit = levels * np.maximum(_local_level(roughness, places), least)
     marked = np.zeros(image.shape, np.float32)
     marked[places] = beyond_most[far] > limit
-    is_paired = marked[places] * _around(marked, places, _RING).any(axis=1) > 0
+    is_paired = marked[places] * around(marked, places, RING).any(axis=1) > 0
     return tuple(place[(beyond_all[far] > limit) | is_paired] for place in places)
 
 
 def _local_level(roughness: Floats, places: Places) -> Floats:
-    return np.sort(np.abs(_around(roughness, places, _SQUARE)))[:, 2 * len(_SQUARE) // 3]
+    return np.sort(np.abs(around(roughness, places, SQUARE)))[:, 2 * len(SQUARE) // 3]
 
 
 def _salts(image: Floats, roughness: Floats) -> list[Salt]:
@@ -132,7 +125,7 @@ def _salts(image: Floats, roughness: Floats) -> list[Salt]:
             continue
         value = np.sort(values)[len(values) // 2]
         grains = tuple(place[values == value] for place in places)
-        is_alone = (_around(image, grains, _RING) != value).all(axis=1)
+        is_alone = (around(image, grains, RING) != value).all(axis=1)
         stands_out = np.abs(roughness[grains]) > _SALTY * _local_level(roughness, grains)
         # A photon count has rarer ones beyond it.
         is_extreme = np.mean((values - value) / roughness[places] > 0.25) < 0.01
@@ -152,20 +145,3 @@ def _small_clusters(marked: NDArray[np.bool_], largest: float) -> NDArray[np.boo
 
     labels, _ = ndimage.label(marked, np.ones((3, 3)))
     return np.asarray(marked & (np.bincount(labels.ravel()) <= largest)[labels])
-
-
-def _fill(image: Floats, places: Places) -> None:
-    """Starts from the neighbours' median, then averages along the directions that vary least."""
-    fallback = image[places]
-    image[places] = np.nan
-    while (gaps := np.isnan(image[places])).any():
-        inside = places[0][gaps], places[1][gaps]
-        ring = np.sort(_around(image, inside, _RING))
-        known = np.count_nonzero(~np.isnan(ring), axis=1)
-        image[inside] = ring[np.arange(len(ring)), known // 2] if known.any() else fallback[gaps]
-    for _ in range(2):
-        ring = _around(image, places, _RING)
-        ring = np.where(np.isnan(ring), image[places][:, None], ring).astype(np.float64)
-        change = np.square(ring[:, :4] - ring[:, 4:])
-        weights = np.array([4, 1, 4, 1]) / (change + 0.3 * change.mean(axis=1)[:, None] + 1e-60)
-        image[places] = np.average((ring[:, :4] + ring[:, 4:]) / 2, axis=1, weights=weights)

@@ -13,7 +13,7 @@ from tl1cli.noise.scene import Scene
 from tl1cli.noise.spectrum import measure_spectrum, tilt_of
 
 # Amounts of `Law.evidence`.
-_WORTH_A_LOOK, _LEAST_EVIDENCE, _CERTAIN_EVIDENCE = -3, 5, 220
+_WORTH_A_LOOK, _LEAST_EVIDENCE, _CERTAIN_EVIDENCE = 1, 5, 220
 _ALL_FLAT = 0.25  # the support of pure noise
 _FLAT_SHARE = 0.1  # of the blocks, on which stabilised noise shows its tilt
 _MOST_TILT = 2.0  # beyond this, a tilt is the picture's

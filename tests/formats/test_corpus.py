@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from PIL import ImageOps
-from skimage.metrics import peak_signal_noise_ratio
+from PIL import ImageChops, ImageOps, ImageStat
 
 from tests.formats.helpers import page_of, rewrite, with_pillow, with_pypng, with_tifffile
 from tl1cli.formats import default_format, looks_like_image
@@ -60,7 +59,9 @@ def test_jpeg(files):
         assert after.applist == before.applist, name
         upright = np.asarray(ImageOps.exif_transpose(before))
         assert np.array_equal(page_of(data).displayed().pixels, upright), name
-        assert peak_signal_noise_ratio(np.asarray(before), np.asarray(after)) > 38, name
+        assert (after.size, after.mode) == (before.size, before.mode), name
+        errors = ImageStat.Stat(ImageChops.difference(before, after)).rms
+        assert np.mean(np.square(errors)) < 255**2 / 10**3.8, name  # a PSNR above 38 dB
 
 
 def test_the_other_formats(files):

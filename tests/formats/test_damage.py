@@ -3,11 +3,10 @@
 import contextlib
 import struct
 import zlib
+from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
 from PIL import Image
 
 from tests.formats.helpers import (
@@ -57,17 +56,18 @@ def test_truncated_files_fail_unless_their_pixels_are_whole(name):
 
 
 @pytest.mark.parametrize("name", FILES)
-@settings(max_examples=120, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(random=st.randoms(use_true_random=True), format=st.sampled_from(FORMATS))
-def test_damage_raises_only_image_errors(name, random, format, capfd):
-    data = bytearray(FILES[name])
-    for _ in range(random.randint(1, 4)):
-        data[random.randrange(len(data))] = random.choice([0, 1, 2, 5, 255, random.randrange(256)])
-    with contextlib.suppress(ImageError):
-        for page in pages_of(bytes(data), max_pixels=10_000):
-            assert page.displayed().pixels.size == page.pixels.size
-        rewrite(bytes(data), format)
-        rewrite(bytes(data))
+def test_damage_raises_only_image_errors(name, capfd):
+    random = Random(name)
+    for _ in range(120):
+        data, format = bytearray(FILES[name]), random.choice(FORMATS)
+        for _ in range(random.randint(1, 4)):
+            value = random.choice([0, 1, 2, 5, 255, random.randrange(256)])
+            data[random.randrange(len(data))] = value
+        with contextlib.suppress(ImageError):
+            for page in pages_of(bytes(data), max_pixels=10_000):
+                assert page.displayed().pixels.size == page.pixels.size
+            rewrite(bytes(data), format)
+            rewrite(bytes(data))
     assert capfd.readouterr() == ("", "")
 
 

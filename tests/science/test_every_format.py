@@ -41,6 +41,14 @@ def test_conversions_keep_values_and_voxel_size(tmp_path, second):
         assert image.GetSpacing() == pytest.approx((0.0015, 0.002, 0.003))
 
 
+def test_a_resolution_that_becomes_the_voxel_size_is_not_called_lost(tmp_path):
+    metadata = {"axes": "ZYX", "unit": "um"}
+    tifffile.imwrite(tmp_path / "a.tif", DATA, imagej=True, resolution=(5, 5), metadata=metadata)
+    assert "resolution" not in convert(tmp_path / "a.tif", tmp_path / "b.nii")
+    assert nibabel.load(tmp_path / "b.nii").header.get_zooms()[:2] == pytest.approx((0.2, 0.2))
+    assert "resolution" in convert(tmp_path / "a.tif", tmp_path / "b.pgm")
+
+
 @pytest.mark.parametrize("suffix", [".nii.gz", ".fits", ".tif"])
 def test_conversions_keep_time_and_channels(tmp_path, suffix):
     source = zarr_store(tmp_path / "a.zarr", data := noise((2, 3, 4, 6, 8), "u2"), levels=1)

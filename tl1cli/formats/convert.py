@@ -46,7 +46,10 @@ def fit(page: Page, source_format: str, capacity: Capacity, target: Target) -> P
 
 
 def _fit_metadata(page: Page, capacity: Capacity, target: Target) -> Page:
-    lost = [n for n in PORTABLE if getattr(page.metadata, n) and n not in capacity.metadata]
+    kept = capacity.metadata
+    if capacity.voxel_size and any(series.voxel_size for series in target.series):
+        kept += ("resolution",)
+    lost = [name for name in PORTABLE if getattr(page.metadata, name) and name not in kept]
     target.report_dropped(PORTABLE[name] for name in lost)
     return page.upright() if "exif" in lost else page  # or the picture would lie on its side
 

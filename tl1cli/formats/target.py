@@ -16,6 +16,7 @@ class Capacity:
     colours: tuple[str, ...] = ("grey", "rgb")
     alpha: bool = True
     pages: bool = False
+    voxel_size: bool = False  # it takes the place of a resolution
     max_side: int = 2**31 - 1
     # Full scales other than the sample type's own: for any page, and for opaque grey ones.
     full_scales: range | tuple[int, ...] = ()

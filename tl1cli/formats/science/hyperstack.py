@@ -19,6 +19,7 @@ CAPACITY = Capacity(
     bits=None,
     colours=("grey", "rgb", "bands"),
     pages=True,
+    voxel_size=True,
     full_scales=range(1, 2**32),
 )
 

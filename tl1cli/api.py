@@ -61,6 +61,7 @@ def denoise(
 
         mu/2 |u - f|^2 + sum of (a + 1) |t| / (a + |t|) over all differences t of neighbours.
 
+    Noise that grows with brightness is first made even, and the model applies to that image.
     Integers are mapped to [0, 1] by their type's full scale; floats are taken as they are.
     `a`, `mu` and `sigma` are on that scale. Whatever is left out is chosen from the image.
 

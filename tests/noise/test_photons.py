@@ -122,8 +122,9 @@ def test_each_colour_has_its_own_gain(rng):
 
 
 @pytest.mark.parametrize("sigma", [0.01, 0.05, 0.2])
-def test_white_noise_stays_white_even_when_clipped(sigma):
-    assert tl1cli.solve(to_bytes(noisy(photo(256) ** 2, sigma))).noise == "white"
+@pytest.mark.parametrize("side", [32, 256])
+def test_white_noise_stays_white_even_when_clipped(sigma, side):
+    assert tl1cli.solve(to_bytes(noisy(photo(side) ** 2, sigma))).noise == "white"
 
 
 @pytest.mark.parametrize("sigma", [0.02, 0.05, 0.1])

@@ -14,6 +14,7 @@ from tl1cli.noise.spectrum import measure_spectrum, tilt_of
 
 # Amounts of `Law.evidence`.
 _WORTH_A_LOOK, _LEAST_EVIDENCE, _CERTAIN_EVIDENCE = 1, 5, 220
+_FEWEST_PIXELS = 2500  # with fewer, one stretch of texture decides
 _ALL_FLAT = 0.25  # the support of pure noise
 _FLAT_SHARE = 0.1  # of the blocks, on which stabilised noise shows its tilt
 _MOST_TILT = 2.0  # beyond this, a tilt is the picture's
@@ -23,6 +24,8 @@ _Laws = list[Law | None]  # per channel
 
 def growing(scene: Scene, rival: NoiseModel, *, forced: bool) -> NoiseModel | None:
     """Noise that grows with brightness, if that is forced or beats the even `rival` plainly."""
+    if not forced and scene.noiseless.size < _FEWEST_PIXELS:
+        return None
     may_glance = not forced and even.is_plainly_white(rival)
     if may_glance and _evidence(_laws(scene, rival, BLOCKS // 4)) < _WORTH_A_LOOK:
         return None

@@ -129,35 +129,29 @@ def samples(options):
     print_table(["Image, sigma 25", *EFFORTS, "BM3D", "NL means"], rows)
 
 
-def microscopy(options):
-    """FMD's single frames against the mean of 50."""
-    frames, references = data_set("microscopy/fmd/noisy"), data_set("microscopy/fmd/clean")
+def real_noise(folder, options, **settings):
+    """How many 8-bit images, and their mean PSNR before and after each effort."""
+    shots, references = data_set(f"{folder}/noisy"), data_set(f"{folder}/clean")
     rows = []
-    for name in spread(frames, options.images):
-        frame = np.round(255 * frames[name]).astype(np.uint8)
-        results = [frame, *(ours(frame, effort=effort) for effort in EFFORTS)]
+    for name in spread(shots, options.images):
+        shot = np.round(255 * shots[name]).astype(np.uint8)
+        results = [shot, *(ours(shot, effort=effort, **settings) for effort in EFFORTS)]
         rows.append([psnr(result / 255, references[name]) for result in results])
-    if rows:
-        means = np.mean(rows, axis=0)
-        row = [len(rows), *cells(means), *at_least(means[-1], 34.9)[1:]]
-        print_table(["FMD frames", "Input", *EFFORTS, "Target", ""], [row])
+    return len(rows), np.mean(rows, axis=0) if rows else None
 
 
-def camera(_):
-    shots, references = data_set("camera-noise/noisy"), data_set("camera-noise/clean")
-    if not shots:
-        return
-    results = np.empty((len(shots), 2))
-    for row, (name, shot) in zip(results, shots.items(), strict=True):
-        denoised = ours(np.round(255 * shot).astype(np.uint8), noise="camera") / 255
-        row[:] = psnr(shot, references[name]), psnr(denoised, references[name])
-    tuned = np.arange(len(shots)) % 3 == 0
-    rows = [
-        ["all", len(shots), f"{results[:, 0].mean():.2f}", *at_least(results[:, 1].mean(), 38.3)]
-    ]
-    for label, part in (("every third (tuned on)", results[tuned]), ("the rest", results[~tuned])):
-        rows.append([label, len(part), *(f"{mean:.2f}" for mean in part.mean(axis=0))])
-    print_table(["Camera noise", "Images", "Input", "tl1-patch", "Target", ""], rows)
+def microscopy(options):
+    count, means = real_noise("microscopy/fmd", options)
+    if count:
+        row = [count, *cells(means), *at_least(means[3], 34.9)[1:]]
+        print_table(["FMD frames", "Input", *EFFORTS, "Target for best", ""], [row])
+
+
+def camera(options):
+    count, means = real_noise("camera-noise", options, noise="camera")
+    if count:
+        row = [count, *cells(means), *at_least(means[2], 38.3)[1:]]
+        print_table(["PolyU photographs", "Input", *EFFORTS, "Target for normal", ""], [row])
 
 
 def shrinkage(_):
@@ -267,7 +261,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
     parser.add_argument(
-        "--images", type=int, metavar="N", help="of each set, in quality, samples and microscopy"
+        "--images", type=int, metavar="N", help="of each set whose PSNR is measured"
     )
     parser.add_argument("--no-bm3d", action="store_true", help="leave out the bm3d package")
     options = parser.parse_args()

@@ -18,7 +18,7 @@ class Margins:
             self._inside.append(slice(before, before + length))
 
     def pad(self, stack: Floats) -> Floats:
-        return np.pad(stack, self._widths, "symmetric")
+        return np.pad(stack, self._widths, "symmetric") if np.any(self._widths) else stack
 
     def crop(self, padded: Floats) -> Floats:
         return padded[tuple(self._inside)]

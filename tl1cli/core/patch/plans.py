@@ -24,8 +24,8 @@ _SQUARES = Plan(
 )
 PICTURE: dict[Effort, Plan] = {
     "fast": Plan(
-        Grouping((1, 8, 8), step=8, size=16, radius=7, overlap=0.3),
-        Grouping((1, 8, 8), step=8, size=16, radius=5, overlap=0.3, margin=4),
+        Grouping((1, 8, 8), step=8, size=16, radius=5, overlap=0.3),
+        Grouping((1, 8, 8), step=8, size=16, radius=4, overlap=0.3, margin=4),
     ),
     "normal": _SQUARES,
     "best": _SQUARES._replace(

@@ -187,3 +187,9 @@ def test_the_report_shows_fresh_skipped_and_failed_files(tl1):
     page = Path("r.html").read_text()
     assert all(f"{name}.png" in page for name in ("first", "second", "third"))
     assert "Report: r.html" in done.err
+
+
+def test_effort_without_a_method_that_uses_it_gets_a_warning(tl1):
+    save("a.png")
+    assert "--method tl1-patch" in tl1("denoise a.png --effort best --dry-run").err
+    assert "warning" not in tl1("denoise a.png --effort best --method auto --dry-run").err

@@ -97,6 +97,10 @@ def _check_options(given: SolveOptions) -> None:
         raise UsageError("the report is a file; try --report report.html")
     if given.scheduler is not None and not given.scheduler.strip():
         raise UsageError("--scheduler is empty; type --scheduler tcp://HOST:PORT")
+    if settings.effort != "normal" and settings.method not in ("tl1-patch", "auto"):
+        terminal.warning(
+            f"--effort has no effect on --method {settings.method}; use --method tl1-patch or auto"
+        )
     if not given.scheduler:
         kernels.serve(settings)  # refuses --backend native where it was not built
 

@@ -82,7 +82,7 @@ def test_each_channel_of_a_stack_is_a_volume(tl1):
     metadata = {"axes": "ZCYX", "spacing": 2}
     tifffile.imwrite("stack.tif", stack, imagej=True, metadata=metadata, resolution=(1, 1))
     tifffile.imwrite("psf.tif", psf)
-    tl1("deblur stack.tif --psf psf.tif --volume")
+    assert "2-D" not in tl1("deblur stack.tif --psf psf.tif --volume").err
     expected = tl1cli.deblur(stack, psf, volume=True, spacing=(2, 1, 1), channel_axis=1)
     np.testing.assert_array_equal(tifffile.imread("stack.deblurred.tif"), expected)
 

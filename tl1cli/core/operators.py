@@ -5,12 +5,12 @@ Each half is easy to invert by itself: K is diagonal after an FFT, and S has a c
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
+from scipy import fft, sparse
 
 from tl1cli.core.penalties import Floats
 
@@ -86,22 +86,13 @@ class Reduction:
     scale: int
 
     def apply(self, v: Floats) -> Floats:
-        for _ in range(2):
-            count, margin = len(v) // self.scale, (len(self._taps) - self.scale) // 2
-            padded = np.pad(v, [(margin, margin), (0, 0)], "symmetric")
-            rows = (tap * padded[i :: self.scale][:count] for i, tap in enumerate(self._taps))
-            v = np.ascontiguousarray(sum(rows, np.zeros((), v.dtype)).T)
-        return v
+        rows, columns = (_shrinker(length // self.scale, self.scale)[0] for length in v.shape)
+        return np.ascontiguousarray((columns @ (rows @ v).T).T)
 
     def adjoint(self, samples: Floats) -> Floats:
         """Bicubic enlargement, over scale^2."""
-        for _ in range(2):
-            lines = np.empty((len(samples) * self.scale, samples.shape[1]), samples.dtype)
-            for phase in range(self.scale):
-                taps = _cubic(np.arange(-2, 3) - (phase + 0.5) / self.scale + 0.5) / self.scale
-                ndimage.correlate1d(samples, taps, 0, lines[phase :: self.scale], "reflect")
-            samples = np.ascontiguousarray(lines.T)
-        return samples
+        rows, columns = (_shrinker(count, self.scale)[0] for count in samples.shape)
+        return np.asarray(rows.T @ (columns.T @ samples.T).T)
 
     def pull(self, trust: float) -> Callable[[Floats], Floats]:
         return lambda r: self.least_norm(self.apply(r), 1 / trust)
@@ -109,26 +100,22 @@ class Reduction:
     def least_norm(self, samples: Floats, damping: float = 0) -> Floats:
         """S^T (S S^T + damping)^-1: undamped, the smallest plane that shrinks to the samples."""
         spectrum = fft.dctn(samples)
-        spectrum /= np.outer(*map(self._gram_spectrum, spectrum.shape)) + damping
+        spectrum /= np.outer(*(_shrinker(n, self.scale)[1] for n in samples.shape)) + damping
         return self.adjoint(fft.idctn(spectrum))
 
-    @cached_property
-    def _taps(self) -> list[float]:
-        count = 4 * self.scale + self.scale % 2
-        taps: list[float] = (
-            _cubic((np.arange(count) - (count - 1) / 2) / self.scale) / self.scale
-        ).tolist()
-        return taps
 
-    def _gram_spectrum(self, count: int) -> Floats:
-        """The eigenvalues of S S^T along an axis with this many samples."""
-        taps = np.array(self._taps)
-        lags = np.arange(1 - len(taps), len(taps))
-        overlaps = np.correlate(taps, taps, "full") * (lags % self.scale == 0)
-        eigenvalues: Floats = (
-            np.cos(np.outer(np.arange(count), lags / self.scale * np.pi / count)) @ overlaps
-        )
-        return eigenvalues
+@lru_cache(maxsize=16)
+def _shrinker(count: int, scale: int) -> tuple[Any, Floats]:
+    """Along one axis: S as a sparse matrix with `count` rows, and the eigenvalues of S S^T."""
+    length, offsets = count * scale, np.arange(-2 * scale, 3 * scale)
+    taps = (_cubic((offsets + 0.5) / scale - 0.5) / scale).astype(np.float32)
+    rows = np.arange(count).repeat(len(taps))
+    places = (scale * rows + np.tile(offsets, count)) % (2 * length)
+    mirrored = np.minimum(places, 2 * length - 1 - places)
+    matrix = sparse.csr_array((np.tile(taps, count), (rows, mirrored)), (count, length))
+    matrix.eliminate_zeros()
+    every_frequency = fft.idct(np.ones(count))
+    return matrix, fft.dct(matrix @ (matrix.T @ every_frequency))
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,12 @@ def flat(settings: Settings, levels: Levels) -> list[Stage]:
     ]
 
 
+def axis_weights(settings: Settings, axes: int) -> tuple[float, ...]:
+    """Pages that lie far apart say less about each other."""
+    sizes = settings.spacing if axes == 3 and settings.spacing else (1.0,) * axes
+    return tuple(min(sizes) / size for size in sizes)
+
+
 @dataclass(frozen=True)
 class GradientMethod:
     recipe: Callable[[Settings, Levels], list[Stage]]
@@ -120,17 +126,17 @@ class GradientMethod:
             stages = [each._replace(steps=_HASTY_STEPS, tolerance=_ROUGHLY) for each in stages[:2]]
         return [stage._replace(mu=stage.mu / settings.strength) for stage in stages]
 
-    def _weights(self, axes: int) -> tuple[float, ...]:
-        """Pages that lie far apart say less about each other."""
-        sizes = self.settings.spacing if axes == 3 and self.settings.spacing else (1.0,) * axes
-        return tuple(min(sizes) / size for size in sizes)
-
     def _solve(
         self, stage: Stage, levels: Levels, f: Floats, start: Floats, operator: Operator
     ) -> tuple[Floats, Convergence]:
         boundary: Boundary = "periodic" if operator.blur else "reflect"
         model = Model(
-            stage.penalty, stage.mu, boundary, self._weights(f.ndim), operator, self.floor
+            stage.penalty,
+            stage.mu,
+            boundary,
+            axis_weights(self.settings, f.ndim),
+            operator,
+            self.floor,
         )
         rho = stage.penalty.modulus
         beta = max(_STIFFNESS * stage.slope / levels.detail, (3 if operator.blur else 6) * rho)

@@ -16,6 +16,7 @@ from tl1cli.methods.restoration.choice import Method, choose, windows
 from tl1cli.methods.restoration.degradations import Degradation, Piece
 from tl1cli.methods.restoration.detail import Levels, NoiseGuess
 from tl1cli.methods.restoration.fill import fill_smoothly
+from tl1cli.methods.restoration.gradient import axis_weights
 from tl1cli.methods.restoration.group import Group
 from tl1cli.methods.restoration.noise import DataNoise, data_noise
 from tl1cli.methods.solution import Solution
@@ -56,13 +57,15 @@ class Restoration:
         planes = enlarged(self.whole.planes, degradation.scale, first_axis=1)
         name = "tl1" if self.settings.method == "auto" else self.settings.method
         record: dict[str, Any] = {"method": name, "backend": "numpy"}
+        if self.settings.volume:
+            record["coupling"] = axis_weights(self.settings, axes=3)[0]
         if self.group.spread and layout:
             pieces = self._pieces(degradation, _REHEARSED_SIDE)
             levels = self._levels(degradation)
             # With no noise to remove, a strength of 0 has nothing left to turn off.
             settings = replace(self.settings, strength=self.settings.strength or 1)
             method = choose(settings, degradation, pieces, levels, exact=self.exact, floor=floor)
-            record = method.parameters | _summary(self._solve(method, degradation, layout, planes))
+            record |= method.parameters | _summary(self._solve(method, degradation, layout, planes))
             if self.exact:
                 record["mu"] = None
             else:

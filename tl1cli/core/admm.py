@@ -71,7 +71,8 @@ def minimise(
     iterate = _iterate(f, model, scheme, native, f if start is None else start)
     # Under a huge beta, steps are that small because u can hardly move, not because it arrived.
     mobility = min(1, 30 * model.mu / scheme.beta)
-    stop = StopTest(8 * float(np.finfo(f.dtype).eps) * norm(f) * mobility, scheme.paper)
+    rounding = 8 * float(np.finfo(f.dtype).eps) * norm(f) * mobility
+    stop = StopTest(max(rounding, scheme.negligible * f.size**0.5), scheme.paper)
     if scheme.max_inner == 1 and not scheme.paper:
         steps = _single_steps(iterate, scheme, 1 if history else STEPS_PER_TEST)
         test_every = STEPS_PER_TEST
@@ -84,7 +85,9 @@ def minimise(
         if history:
             objective = model.objective(iterate.image(), f)
             entries.append(OuterStep(outer, inner, objective, *stop.relative(norms)))
-        is_due = outer % test_every == 0 or outer == scheme.max_outer
+        is_due = (
+            outer % test_every == 0 and outer >= scheme.min_outer
+        ) or outer == scheme.max_outer
         # The very first image update returns f, which would pass any test of the change.
         converged = is_due and inner > 1 and stop.passes(norms, scheme.tol_outer)
         if converged:

@@ -68,8 +68,11 @@ class Scheme:
     """Weight of the constraint D u = d."""
     beta_data: float = 1.0
     """Weight of the constraint K u = v, in a model with an operator."""
+    negligible: float = 0.0
+    """A step whose root mean square is below this passes any tolerance but 0."""
     tol_outer: float
     tol_inner: float
+    min_outer: int = 0
     max_outer: int
     max_inner: int
     relaxation: float = 1.0

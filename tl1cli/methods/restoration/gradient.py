@@ -26,8 +26,11 @@ _FLAT_TV_FIDELITY = 0.4
 # local minima of a direct solve.
 _FLAT_DESCENT = ((2, 10.0), (0.6, 8.0), (0.25, 6.0))
 _PREPARING_STEPS, _HASTY_STEPS = 96, 24
-_ROUGHLY, _CLOSELY = 0.05, 0.004  # tolerances
-_MAX_OUTER = 400
+# Tolerances. A shaded picture is at its best well before the limit; flat regions keep gaining.
+_SHADED_TOLERANCE, _HASTY_TOLERANCE, _FLAT_TOLERANCE = 0.08, 0.05, 0.004
+_MIN_OUTER, _MAX_OUTER = 16, 1000
+# Steps are measured against |u - f|, or this share of the detail if the first guess was closer.
+_NEGLIGIBLE = 0.1
 _STIFFNESS = 2.0  # beta, in slopes of the penalty per unit of detail
 _DATA_SHARE = 0.06  # of mu: more leaves the margin behind
 
@@ -45,16 +48,16 @@ def shaded(settings: Settings, levels: Levels) -> list[Stage]:
     """For photographs and micrographs. tl1 adds second differences, which keep slopes smooth."""
     mu = _SHADED_FIDELITY * levels.detail / levels.noise**2 / math.sqrt(levels.resolved)
     if settings.method == "tv":
-        return [Stage(L1(), 0.6 * mu, _ROUGHLY)]
+        return [Stage(L1(), 0.6 * mu, _SHADED_TOLERANCE)]
     penalty = TL1(settings.a or _SHADED_KNEE * levels.detail)
     slope = penalty.slope
-    return [Stage(Curved(penalty, _CURVATURE * slope), mu * slope, _ROUGHLY, slope)]
+    return [Stage(Curved(penalty, _CURVATURE * slope), mu * slope, _SHADED_TOLERANCE, slope)]
 
 
 def flat(settings: Settings, levels: Levels) -> list[Stage]:
     """For pictures made of flat regions: TV, and from there the paper's penalty alone."""
     variance = levels.noise**2
-    tv = Stage(L1(), _FLAT_TV_FIDELITY * levels.detail / variance, _CLOSELY)
+    tv = Stage(L1(), _FLAT_TV_FIDELITY * levels.detail / variance, _FLAT_TOLERANCE)
     if settings.method == "tv":
         return [tv]
     descent = [(knee * levels.detail, cost) for knee, cost in _FLAT_DESCENT]
@@ -62,7 +65,8 @@ def flat(settings: Settings, levels: Levels) -> list[Stage]:
         last_cost = max(descent[-1][1], a / tv.mu / variance)  # a far knee is TV again
         descent = [*((knee, cost) for knee, cost in descent if knee > a), (a, last_cost)]
     return [tv] + [
-        Stage(TL1(a), (a + 1) / (cost * variance), _CLOSELY, TL1(a).slope) for a, cost in descent
+        Stage(TL1(a), (a + 1) / (cost * variance), _FLAT_TOLERANCE, TL1(a).slope)
+        for a, cost in descent
     ]
 
 
@@ -123,7 +127,9 @@ class GradientMethod:
         stages = [stage._replace(steps=min(cap, _PREPARING_STEPS)) for stage in first]
         stages.append(last._replace(steps=cap))
         if self.hasty:
-            stages = [each._replace(steps=_HASTY_STEPS, tolerance=_ROUGHLY) for each in stages[:2]]
+            stages = [
+                each._replace(steps=_HASTY_STEPS, tolerance=_HASTY_TOLERANCE) for each in stages[:2]
+            ]
         return [stage._replace(mu=stage.mu / settings.strength) for stage in stages]
 
     def _solve(
@@ -144,8 +150,10 @@ class GradientMethod:
             eta=1.1 * rho,
             beta=beta,
             beta_data=_DATA_SHARE * stage.mu if operator.blur else min(stage.mu, 8 * beta),
+            negligible=_NEGLIGIBLE * stage.tolerance * levels.detail,
             tol_outer=stage.tolerance,
             tol_inner=0,
+            min_outer=0 if self.hasty else _MIN_OUTER,
             max_outer=stage.steps,
             max_inner=1,
             relaxation=1.7,

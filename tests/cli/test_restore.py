@@ -127,6 +127,19 @@ def test_nothing_missing_is_said(tl1):
     np.testing.assert_array_equal(load("a.inpainted.png"), SHARP)
 
 
+def test_a_stack_takes_a_mask_for_each_page(tl1):
+    np.save("a.npy", np.stack([SHARP * ~HOLES, SHARP]))
+    np.save("mask.npy", np.stack([HOLES, HOLES & False]))
+    assert "warning" not in tl1("inpaint a.npy --missing mask.npy").err
+    np.testing.assert_array_equal(np.load("a.inpainted.npy"), [tl1cli.inpaint(SHARP, HOLES), SHARP])
+
+
+def test_a_bilevel_scan_stays_bilevel(tl1):
+    save("a.tif", SHARP > 100, compression="group4"), save("mask.png", HOLES)
+    tl1("inpaint a.tif --missing mask.png")
+    assert load("a.inpainted.tif").dtype == bool
+
+
 def test_masks_and_psfs_apply_to_the_picture_as_displayed(tl1):
     def displayed(path):
         with Image.open(path) as image:

@@ -28,6 +28,16 @@ class InpaintTask(RestoreTask):
         return {"denoise": self.denoise}
 
     def solve_pages(self, file: ImageFile, job: Job, share: Share) -> Iterator[Solved]:
+        """A page without holes is nothing to remark on, but a whole file without any is."""
+        is_copy = True
+        for number, (page, solution) in enumerate(self._filled_pages(file, job, share), 1):
+            is_copy &= solution.unchanged is not None
+            warnings = solution.warnings
+            if is_copy and number == file.page_count:
+                warnings = (f"{solution.unchanged}, so it was copied",)
+            yield page, replace(solution, unchanged=None, warnings=warnings)
+
+    def _filled_pages(self, file: ImageFile, job: Job, share: Share) -> Iterator[Solved]:
         if job.mask is None:
             yield from super().solve_pages(file, job, share)
             return
@@ -64,4 +74,6 @@ class InpaintTask(RestoreTask):
         pixels = solution.image
         if gaps is not None and solution.sigma is None:
             pixels = np.where(gaps, pixels, page.pixels)
+        if page.bilevel:
+            pixels = np.where(pixels > 127, np.uint8(255), np.uint8(0))
         return page.with_filled_pixels(pixels, holes), solution

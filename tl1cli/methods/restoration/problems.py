@@ -94,7 +94,7 @@ class Inpaint:
             wanted = wanted | work.group.known[..., None]
         solution = work.run(Holes(), layout)
         if not layout:
-            solution = replace(solution, warnings=("no pixel is missing, so it was copied",))
+            solution = replace(solution, unchanged="no pixel is missing")
         return replace(
             solution, image=np.where(wanted, work.group.scale.quantise(solution.image), pixels)
         )

@@ -37,7 +37,9 @@ def check_fits(psf: Floats, shape: tuple[int, ...]) -> None:
         fits &= np.convolve(psf.sum(axis=(1, 2)), np.ones(shape[0])).max() >= _LIGHT_IN_DEPTH
     if not fits:
         sizes = [" x ".join(map(str, each[::-1])) for each in (psf.shape, shape)]
-        raise ImageError(f"the PSF ({sizes[0]}) is larger than the image ({sizes[1]}); crop it")
+        raise ImageError(
+            f"the PSF ({sizes[0]}) is larger than the image ({sizes[1]}); give a smaller one"
+        )
 
 
 def _draw(name: str, axes: int) -> Floats:

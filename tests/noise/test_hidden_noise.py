@@ -41,6 +41,12 @@ def test_jpeg_hides_no_noise_and_makes_none(quality):
     assert level(data.camera()) < 0.005
 
 
+def test_clipped_noise_in_a_colour_jpeg_is_not_photon_noise():
+    stream = io.BytesIO()
+    Image.fromarray(tl1cli.add_noise(data.coffee(), 0.04, seed=0)).save(stream, "jpeg", quality=95)
+    assert tl1cli.solve(np.asarray(Image.open(stream)), channel_axis=-1).noise == "white"
+
+
 def test_hatching_is_not_noise():
     y, x = np.indices((256, 256))
     phase = 0.9 * y + 12 * np.sin(x / 40)

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from tl1cli.noise import even
 from tl1cli.noise.brightness import BLOCKS, Profile, measure_profile
 from tl1cli.noise.law import Law, fit_law
@@ -82,10 +84,13 @@ def _doubt(scene: Scene, model: NoiseModel, laws: _Laws, tilt: float) -> float:
     """The evidence that texture alone could give.
 
     Texture passes for noise the more easily, the fainter and the less white that noise is, and the
-    less of the image is flat. The highest frequencies say little about correlated noise.
+    less of the image is flat. The highest frequencies say little about correlated noise, and a
+    channel's brightness little about noise that it shares with channels of another colour.
     """
     most = _CERTAIN_EVIDENCE * max(tilt / _MOST_TILT, 1)
-    if model.spectrum is not None:
+    luma, *chroma = model.levels
+    is_shared = bool(chroma) and max(chroma) < luma / 2
+    if model.spectrum is not None or (is_shared and (np.ptp(scene.sample.channels, 0) > 0).any()):
         return most
     faintness = 1 if all(law.is_count for law in laws if law) else scene.sample.spread / model.sigma
     return min(tilt**2 * max(faintness * (1 - model.support / _ALL_FLAT), _LEAST_EVIDENCE), most)

@@ -65,7 +65,9 @@ def test_a_bilevel_scan_stays_bilevel_and_keeps_its_hairlines(rng):
     )
     assert np.mean(result[290::12] == 0) > 0.97
     with pytest.warns(tl1cli.ConvergenceWarning, match="--despeckle"):
-        assert "too few grey levels" in tl1cli.solve(image).unchanged
+        left = tl1cli.solve(image)
+    assert left.unchanged.startswith("too few grey levels")
+    assert left.suggestion == "--despeckle"
 
 
 @pytest.mark.parametrize(

@@ -69,7 +69,10 @@ def run(
         part = solve(Assignment(planes, target, recipe, sample, threads, history, advance))
         if judged and not (first or part.unchanged):
             part = replace(part, **judge(picture, result, settings, recipe)._asdict())
-        warnings = (*part.warnings, *despeckle.hints(sample, recipe))
+        hints = despeckle.hints(sample, recipe)
+        if hints and part.unchanged:
+            part = replace(part, suggestion="--despeckle")
+        warnings = (*part.warnings, *hints)
         parts.append(replace(part, history=from_channel(first, part.history), warnings=warnings))
 
     whole = merged(parts)

@@ -39,7 +39,7 @@ def correlated(scene: Scene, *, forced: bool) -> NoiseModel | None:
     if not (forced or is_plain):
         return None
     spread = scene.sample.spread
-    spectrum = with_margin(measure_spectrum(scene.planes)) * np.float32(spread)
+    spectrum = with_margin(measure_spectrum(scene.planes), plateau.growth) * np.float32(spread)
     levels = (plateau.middle * spread,) * len(spectrum)
     return NoiseModel("camera", plateau.sigma * spread, levels, spectrum=spectrum)
 

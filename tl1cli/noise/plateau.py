@@ -41,10 +41,15 @@ class Plateau(NamedTuple):
         return math.sqrt(0.29 * self.middle**2 + 0.71 * self.fine**2)
 
     @property
+    def growth(self) -> float:
+        """From the middle band to the coarse one; 1 where the spectrum has levelled off."""
+        return max(self.coarse / self.middle, 1) if self.middle else 1
+
+    @property
     def is_noise(self) -> bool:
         if not (self.fine and self.middle):
             return False
-        growth = max(self.coarse / self.middle, 1)
+        growth = self.growth
         bend = self.middle / self.fine / growth**3  # about 1 for a power law
         doubt = (growth - 1) ** 2 * self.middle  # the more it would remove, the flatter it must be
         return bend > _LEAST_BEND and doubt < _MOST_DOUBT and self.peakedness < _MOST_PEAKEDNESS

@@ -12,6 +12,7 @@ _MOST_BLOCKS = 12_000
 _FLATTEST_SHARE = 0.02
 _FEWEST_BLOCKS = 64  # that a level is averaged over, if the image has as many
 _NO_NOISE = 1e-6  # of the image's spread: the result must be positive
+_BLOTCHINESS = (1.03, 1.23), (0.77, 1.18)  # from a growth to a further factor
 _MARGIN_POWER = 1.6
 _MIDDLE = (ORDER >= 3) & (ORDER <= 6)
 
@@ -46,14 +47,16 @@ def tilt_of(spectrum: Floats) -> float:
     return float(power[_MIDDLE].mean() / power[HIGH].mean())
 
 
-def with_margin(spectrum: Floats) -> NDArray[np.float32]:
+def with_margin(spectrum: Floats, growth: float) -> NDArray[np.float32]:
     """(C, 8, 8) levels for tl1-patch to remove: raised the more, the further from white they are.
 
     The filter takes a group's blocks to have independent noise, which fails for correlated noise.
     A camera's noise is also stronger outside the flattest blocks, where compression has spared it.
+    And it is the harder to remove, the more it still grows beyond a block: see `Plateau.growth`.
     """
     margin = max(float(spectrum[0, 0] / np.sqrt(np.mean(spectrum[0] ** 2))), 1)
-    raised = margin**_MARGIN_POWER * spectrum
+    blotchiness = np.interp(growth, *_BLOTCHINESS) ** min(margin - 1, 1)
+    raised = margin**_MARGIN_POWER * blotchiness * spectrum
     raised[:, 0] *= math.sqrt(margin)  # blotches wider than a block all land here
     raised[1:] = margin * np.maximum(raised[1:], raised[0])  # compression hides chroma's noise
     return np.asarray(raised, np.float32).reshape(-1, SIDE, SIDE)

@@ -31,7 +31,7 @@ def doubts_of(row: Row) -> list[Doubt]:
         if word in _SEEN_IN_PIXELS
     ]
     if reason := row.get("unchanged"):
-        flag = "--sigma LEVEL" if "noise" in str(reason) else ""
+        flag = str(row.get("suggestion") or ("--sigma LEVEL" if "noise" in str(reason) else ""))
         doubts.append(Doubt("unchanged", str(reason), flag))
     if row.get("converged") is False:
         reason = "the solver stopped at its cap on steps"

@@ -35,10 +35,10 @@ SMOKE := $(patsubst sample_images/%,out/smoke/denoised/%,$(wildcard sample_image
 smoke: $(SMOKE)  ## Fail unless every sample goes from about 20 dB to at least 27 dB
 	$(TL1) score $^ --reference sample_images --min-psnr 27
 
-# Also: quality, and patch (slow, since it runs BM3D).
+# docs/development.md lists the others.
 BENCHMARKS ?= speed
 
-bench: .venv/bench/installed  ## Time and memory beside their targets
+bench: .venv/bench/installed  ## Figures beside their targets
 	for name in $(BENCHMARKS); do .venv/bench/bin/python -m benchmarks.$$name || exit; done
 
 paper: .venv/bench/installed  ## The paper's experiments, on DATA=folder or on the sample images
@@ -46,6 +46,8 @@ paper: .venv/bench/installed  ## The paper's experiments, on DATA=folder or on t
 
 pictures: .venv/bench/installed  ## Redraw the pictures in docs/
 	.venv/bench/bin/python -m benchmarks.pictures
+	.venv/bench/bin/python -m benchmarks.restoration_pictures
+	.venv/bench/bin/python -m benchmarks.volumes picture
 
 clean:
 	rm -rf .venv build out *.egg-info tl1cli/core/kernels/*.so

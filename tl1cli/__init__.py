@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tl1cli.metrics import psnr, ssim
     from tl1cli.noise.simulate import add_noise
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ConvergenceWarning",
     "Solution",

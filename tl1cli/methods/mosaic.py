@@ -48,11 +48,7 @@ class Pieces(NamedTuple):
 
     def stabilised(self, noise: NoiseModel | None) -> "Mosaic":
         if noise is None or noise.stabiliser is None:
-            # Stein's identity for clipped noise: a clipped pixel does not respond to the noise,
-            # and the others count for a little less, the more of their neighbours are clipped.
-            around = np.minimum(_cell_means(self.clipped), 0.9)
-            share = (1 - self.clipped) * np.sqrt(variance_left(around) / (1 - around))
-            return Mosaic(to_luma_chroma(self.channels), self.counted, share.astype(np.float32))
+            return Mosaic(to_luma_chroma(self.channels), self.counted, _acting(self.clipped))
         # An error counts as it will after the inverse, which magnifies it in bright places.
         stretch, share = noise.after_stabilising(gaussian(self.channels, 2), self.offset)
         weights = self.counted / np.square(stretch).mean(axis=0)
@@ -71,6 +67,16 @@ class Mosaic(NamedTuple):
 
 def mosaic(sample: Sample, *, side: int, pieces: int, noise: NoiseModel | None = None) -> Mosaic:
     return Pieces.of(sample, side=side, count=pieces).stabilised(noise)
+
+
+def _acting(clipped: Floats) -> Floats:
+    """Stein's identity for clipped noise: a clipped pixel does not respond to the noise, and the
+    others count for a little less, the more of their neighbours are clipped.
+    """
+    if not clipped.any():
+        return np.ones_like(clipped)
+    around = np.minimum(_cell_means(clipped), 0.9)
+    return np.asarray((1 - clipped) * np.sqrt(variance_left(around) / (1 - around)), np.float32)
 
 
 def _pick(layers: Floats, side: int, count: int) -> Floats:

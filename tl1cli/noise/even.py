@@ -17,7 +17,7 @@ _COMPRESSION_SLACK = 1.4  # a plateau within this factor of JPEG's level is that
 
 def white(scene: Scene) -> NoiseModel:
     sample, planes = scene.sample, scene.planes
-    found = measure_levels(planes, sample.clipped)
+    found = measure_levels(planes, sample.clipped if sample.is_clipped else None)
     levels = [each.sigma for each in found]
     if not any(levels) and np.isnan(sample.channels[0]).any() and scene.noiseless.mean() < 0.5:
         levels = [level_between_gaps(plane) for plane in planes]

@@ -15,6 +15,7 @@ from tl1cli.pixels.filling import RING, SQUARE, Places, around, fill, refine
 HALO = 12
 _NEAR, _SALTY, _OUTLYING, _PLAINLY_OUTLYING = 1.3, 3.0, 4.5, 9.0  # in local noise levels
 _FEWEST = 8
+_HINTED_PIXELS = 120_000  # about as many are looked at for a hint
 _FAINTEST_HINTED = 0.03  # a noise level, as a share of the sharpest peak: below it lie glints
 
 
@@ -34,6 +35,8 @@ def find_salts(windows: Floats) -> list[Salt]:
 def has_impulses(windows: Floats, sigma: float) -> bool:
     """Whether they are plain enough for a hint, beside noise of level `sigma`."""
     image = windows.reshape(-1, windows.shape[-1])
+    spare = max(len(image) - _HINTED_PIXELS // image.shape[1] - 8, 0)
+    image = image[spare // 2 : len(image) - spare // 2]
     roughness = _roughness(image)
     if any(salt.share > 1e-3 for salt in _salts(image, roughness)):
         return True

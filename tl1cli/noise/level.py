@@ -37,12 +37,15 @@ class Level(NamedTuple):
     """The share of the blocks that hold this noise and nothing else."""
 
 
-def measure_levels(planes: Floats, clipped: Floats) -> list[Level]:
+def measure_levels(planes: Floats, clipped: Floats | None) -> list[Level]:
     """Per plane of (C, N, h, w), which is NaN where unusable. `clipped` is `Sample.clipped`."""
-    stride = stride_for(clipped, _BLOCKS)
-    left = variance_left(means(blocks(clipped, SIDE, stride)))
-    left[left < 0.15] = np.nan  # mostly saturated
-    return [_measure(power_spectra(blocks(plane, SIDE, stride)), left) for plane in planes]
+    stride = stride_for(planes[0], _BLOCKS)
+    left = np.ones(1, np.float32)
+    if clipped is not None:
+        left = variance_left(means(blocks(clipped, SIDE, stride)))
+        left[left < 0.15] = np.nan  # mostly saturated
+    powers = (power_spectra(blocks(plane, SIDE, stride)) for plane in planes)
+    return [_measure(power, np.broadcast_to(left, len(power))) for power in powers]
 
 
 def _measure(power: Floats, left: Floats) -> Level:

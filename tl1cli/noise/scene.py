@@ -65,7 +65,7 @@ class Scene:
     def planes(self) -> Floats:
         """(C, N, h, w) luma and chroma, as shares of the spread, and NaN where noiseless."""
         planes = self.sample.planes / self.sample.spread
-        planes[:, self.noiseless] = np.nan
+        np.copyto(planes, np.nan, where=self.noiseless)
         return planes
 
     @cached_property
@@ -95,15 +95,16 @@ def _survey(sample: Sample) -> tuple[NDArray[np.bool_], float, bool]:
         return np.ones(across.shape, bool), quantum, False
 
     moving = _block_sums(np.add(across > 0, down > 0, dtype=np.uint8))
+    if moving.min() >= _STEPS_PER_BLOCK / 2:
+        return np.zeros(across.shape, bool), quantum, is_speckled
     travel = _block_sums(across + down)
     is_faint = (travel < 2 * quantum * moving) & (is_speckled or sample.spread > 16 * quantum)
     still = (moving < _STEPS_PER_BLOCK / 2) & ~is_faint
 
     # A still block gets a margin, where it fades into the picture, unless noise is plain there.
-    cells = _cells(still, margin=1)
-    if still.any():
-        has_paper = _block_sums(sample.clipped) > _MOST_CLIPPED * (2 * _CELL) ** 2
-        cells &= ~_cells((moving > _LIVELY * _STEPS_PER_BLOCK) & ~has_paper, margin=0)
+    has_paper = _block_sums(sample.clipped) > _MOST_CLIPPED * (2 * _CELL) ** 2
+    is_lively = (moving > _LIVELY * _STEPS_PER_BLOCK) & ~has_paper
+    cells = _cells(still, margin=1) & ~_cells(is_lively, margin=0)
     pixels = cells.repeat(_CELL, axis=1).repeat(_CELL, axis=2)
     return pixels[:, : across.shape[1], : across.shape[2]], quantum, is_speckled
 

@@ -33,7 +33,7 @@ def _new_lines(arrays: list[NDArray[Any]]) -> NDArray[np.bool_]:
     length, width, _ = arrays[0].shape
     new = np.zeros(length, bool)
     new[0] = True
-    for stride in (width // 32 + 1, 1):  # a glance settles it for most images
+    for stride in (width // 12 + 1, 1):  # a glance settles it for most images
         for array in arrays:
             this, last = array[1:, ::stride], array[:-1, ::stride]
             new[1:] |= ((this != last) & ((this == this) | (last == last))).any(axis=(1, 2))

@@ -13,6 +13,7 @@ from tl1cli.pixels.planes import Planes, Region, to_luma_chroma
 
 _WINDOW_SIDE = 128
 _WINDOW_COUNT = 25
+_STRAYS = 4
 
 
 @dataclass(frozen=True)
@@ -54,11 +55,18 @@ class Sample:
         return high - low if high > low else 0.0
 
     @cached_property
+    def is_clipped(self) -> bool:
+        """Whether more than a stray few values sit at the extremes."""
+        return sum(np.count_nonzero(self.channels == each) for each in self.extremes) > _STRAYS
+
+    @cached_property
     def clipped(self) -> Floats:
         """(N, h, w): the share of each pixel's channels that sit at an extreme.
 
         Going by the data's extremes, not the type's, also finds 12-bit white in a 16-bit file.
         """
+        if not self.is_clipped:
+            return np.zeros(self.channels.shape[1:], np.float32)
         low, high = self.extremes
         at_extreme = (self.channels == low) | (self.channels == high)
         share: Floats = reduce(np.add, at_extreme.view(np.uint8)) * np.float32(1 / len(at_extreme))

@@ -39,7 +39,9 @@ def best_of(candidates: Sequence[Recipe], sample: Sample, noise: NoiseModel) -> 
     if pieces.counted.sum() < FEWEST_PIXELS:
         return candidates[0]
     noisy, offset = pieces.channels, sample.offset
-    deviation = np.sqrt(noise.variance(noisy, offset))
+    # Slightly correlated noise is stronger at the frequencies that a blur has to remove.
+    tilt = float(np.mean(np.square(noise.levels))) / noise.sigma**2
+    deviation = np.sqrt(tilt * noise.variance(noisy, offset))
     signs = _like_the_noise(noisy.shape, noise)
     nudged = noisy + NUDGE * deviation * signs
     probe = 2 / NUDGE * deviation * signs

@@ -57,7 +57,8 @@ class Sample:
     @cached_property
     def is_clipped(self) -> bool:
         """Whether more than a stray few values sit at the extremes."""
-        return sum(np.count_nonzero(self.channels == each) for each in self.extremes) > _STRAYS
+        counts = (int(np.count_nonzero(self.channels == each)) for each in self.extremes)
+        return sum(counts) > _STRAYS
 
     @cached_property
     def clipped(self) -> Floats:

@@ -225,7 +225,7 @@ def peak_megabytes(source, *flags):
             peak = max(peak, sum(high_water_mark(member.pid) for member in family))
         except (psutil.Error, OSError):  # one of them has just ended
             pass
-        time.sleep(0.005)
+        time.sleep(0.05)  # the kernel keeps the peak
     if process.returncode:
         raise RuntimeError(f"tl1 denoise failed on {source}")
     return peak / 1e6

@@ -148,16 +148,32 @@ def write_stack(path, pages, side):
 
 
 def large():
+    """With nothing given, 4 GB take over half an hour on two cores."""
+    yield from stacks_of_two_sizes()
+
+
+def large_given():
+    yield from stacks_of_two_sizes(*(f"--{name}={value}" for name, value in GIVEN.items()))
+
+
+def cpu_seconds_of_children():
+    return sum(os.times()[2:4])
+
+
+def stacks_of_two_sizes(*flags):
     megabytes, side = int(os.environ.get("TL1_STACK_MB", "4000")), 1024
     nanoseconds = []
     for size in (megabytes // 10, megabytes):
         pages = round(size * 1e6 / (2 * side**2))
         with tempfile.TemporaryDirectory() as work:
             write_stack(path := Path(work) / "stack.tif", pages, side)
-            start = time.perf_counter()
-            peak = peak_megabytes(path, "--volume")
-            nanoseconds.append(1e9 * (time.perf_counter() - start) / (pages * side**2))
-        yield f"{size} MB, {nanoseconds[-1]:.0f} ns a voxel: memory", *at_most(peak, 1000, " MB")
+            start = cpu_seconds_of_children()
+            peak = peak_megabytes(path, "--volume", *flags)
+            nanoseconds.append(1e9 * (cpu_seconds_of_children() - start) / (pages * side**2))
+        yield (
+            f"{size} MB, {nanoseconds[-1]:.0f} CPU ns a voxel: memory",
+            *at_most(peak, 1000, " MB"),
+        )
     yield "time per voxel, larger / smaller", *at_most(nanoseconds[1] / nanoseconds[0], 1.3, "x")
 
 
@@ -172,4 +188,6 @@ def picture():
 
 
 if __name__ == "__main__":
-    run_parts(against_tv, against_bm4d, time_lapses, unlike_pages, speed, large, picture)
+    run_parts(
+        against_tv, against_bm4d, time_lapses, unlike_pages, speed, large, large_given, picture
+    )

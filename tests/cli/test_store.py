@@ -47,7 +47,8 @@ def test_chunks_leave_no_seams(tl1, monkeypatch, flag, options):
     whole, cut = level("whole.zarr").astype(int), level("cut.zarr")
     for channel, sigma in enumerate((500, 2500)):
         assert rms(cut[channel] - clean) < sigma / 3
-        assert np.abs(cut - whole)[channel].max() < sigma / 4
+        # A seam is a whole face. With a small a, a lone voxel may settle in another minimum.
+        assert np.quantile(np.abs(cut - whole)[channel], 0.9999) < sigma / 10
     halved = cut.reshape(*cut.shape[:2], -1, 2, cut.shape[-1] // 2, 2).mean((3, 5))
     assert np.array_equal(level("cut.zarr", "1"), halved.round())
     assert bool(read_rows("cut.zarr.metrics.csv")[0]["coupling"]) == bool(flag)

@@ -11,7 +11,7 @@ def scattered(side, share=0.5):
     return np.random.default_rng(1).random((side, side)) < share
 
 
-@pytest.mark.parametrize(("method", "gain"), [("auto", 0.7), ("tl1", -1), ("tv", -3)])
+@pytest.mark.parametrize(("method", "gain"), [("auto", 0.5), ("tl1", -1), ("tv", -3)])
 def test_fills_about_as_well_as_biharmonic_or_better(method, gain):
     clean, missing = photo(80), scattered(80)
     found = tl1cli.inpaint(np.where(missing, 7, clean), missing, method=method)

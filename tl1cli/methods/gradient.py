@@ -84,8 +84,7 @@ def in_step(planes: PerPlane, weights: Weights = PLANE) -> Callable[[Floats], Fl
 
 
 def denoise(work: Assignment) -> Solution:
-    chosen = strengthened(work.recipe.planes, work.recipe.settings.strength)
-    used = {plane: settings for plane, settings in enumerate(chosen) if settings}
+    used = _in_use(work.recipe)
     if not used:
         return work.leave_unchanged()
     solvers = _solvers(work.recipe)
@@ -118,10 +117,15 @@ def pilot_steps(sample: Sample, recipe: Recipe, dtype: DTypeLike = np.float32) -
     )
 
 
-def _solvers(recipe: Recipe) -> dict[int, Solver]:
+def _in_use(recipe: Recipe) -> dict[int, Settings]:
+    """The settings of the planes that have something to remove, with --strength applied."""
     chosen = strengthened(recipe.planes, recipe.settings.strength)
+    return {plane: settings for plane, settings in enumerate(chosen) if settings}
+
+
+def _solvers(recipe: Recipe) -> dict[int, Solver]:
     weights = weights_of(recipe.link)
-    return {plane: Solver.of(each, weights) for plane, each in enumerate(chosen) if each}
+    return {plane: Solver.of(each, weights) for plane, each in _in_use(recipe).items()}
 
 
 def _solve(work: Assignment, solvers: dict[int, Solver]) -> dict[int, Convergence]:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -12,6 +12,7 @@ from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page, Series, open_image
 from tl1cli.formats.contents import Contents
 from tl1cli.methods.picture import Picture
+from tl1cli.settings import Settings
 
 _NOISY_ALPHA = (
     "the alpha channel looks noisy, and is passed through; "
@@ -21,6 +22,11 @@ _NOISY_ALPHA = (
 
 def picture_of(page: Page) -> Picture:
     return Picture(np.atleast_3d(page.pixels), page.visible, page.colour == "rgb")
+
+
+def on_scale_of(settings: Settings, page: Page) -> Settings:
+    """With the page's own full scale, unless --data-range names one."""
+    return replace(settings, data_range=settings.data_range or page.full_scale)
 
 
 @dataclass

@@ -23,7 +23,7 @@ from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page
 from tl1cli.methods.solution import Solution
 from tl1cli.settings import Settings
 from tl1cli.tasks import rows
-from tl1cli.tasks.reading import Reader
+from tl1cli.tasks.reading import Reader, on_scale_of
 
 Solved = tuple[Page, Solution]
 
@@ -75,7 +75,7 @@ class SolveTask(ABC):
         return describe(self.command, chosen_settings(self.settings) | output | self.own_settings())
 
     def settings_for(self, page: Page) -> Settings:
-        return replace(self.settings, data_range=self.settings.data_range or page.full_scale)
+        return on_scale_of(self.settings, page)
 
     def __call__(self, lot: Lot, share: Share) -> list[Outcome]:
         job = lot.jobs[0]

@@ -11,7 +11,7 @@ from tl1cli.formats.series import DEPTH, TIME, UNKNOWN
 from tl1cli.methods import volume
 from tl1cli.methods.solution import Solution
 from tl1cli.settings import Settings
-from tl1cli.tasks.reading import picture_of
+from tl1cli.tasks.reading import on_scale_of, picture_of
 from tl1cli.tasks.stack import Stack
 
 check = volume.check
@@ -66,7 +66,7 @@ def _prepare(stacks: list[Stack], series: Series, settings: Settings) -> volume.
     if not settings.spacing and size and size.z and series.stack_axis != TIME:
         settings = replace(settings, spacing=(size.z, size.y, size.x))
     page = first.page(0)
-    return volume.prepare(first, _for_page(settings, page), *others, rgb=page.colour == "rgb")
+    return volume.prepare(first, on_scale_of(settings, page), *others, rgb=page.colour == "rgb")
 
 
 def _denoise(
@@ -80,7 +80,7 @@ def _denoise(
     recipe = prepared and prepared()
 
     def alone(_: int, page: Page, share: Share) -> _Solved:
-        own = _for_page(settings, page)
+        own = on_scale_of(settings, page)
         solution = volume.alone(picture_of(page), own, share.threads, history)
         return _solved(page, solution if recipe else replace(solution, coupling=None))
 
@@ -99,10 +99,6 @@ def _denoise(
     # Decoding a page again costs less than keeping it, with its alpha, for the length of a slab.
     for z, solution in enumerate(solutions):
         yield _solved(stack.page(z), solution)
-
-
-def _for_page(settings: Settings, page: Page) -> Settings:
-    return replace(settings, data_range=settings.data_range or page.full_scale)
 
 
 def _solved(page: Page, solution: Solution) -> _Solved:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from filelock import FileLock
 
+import tl1cli
 from tests.cli.helpers import MODEL, read_rows, tree
 from tests.science.helpers import level, zarr_store
 from tl1cli.batch.atomic import hidden_stem
@@ -52,6 +53,14 @@ def test_chunks_leave_no_seams(tl1, monkeypatch, flag, options):
     halved = cut.reshape(*cut.shape[:2], -1, 2, cut.shape[-1] // 2, 2).mean((3, 5))
     assert np.array_equal(level("cut.zarr", "1"), halved.round())
     assert bool(read_rows("cut.zarr.metrics.csv")[0]["coupling"]) == bool(flag)
+
+
+def test_a_periodic_boundary_wraps_around_the_plane_and_not_a_chunk(tl1, monkeypatch):
+    noisy_store("a.zarr", shape=(1, 1, 128, 192))
+    use_small_chunks(monkeypatch)
+    tl1("denoise a.zarr -o b.zarr --a 1 --mu 25 --boundary periodic")
+    expected = tl1cli.denoise(level("a.zarr")[0, 0], a=1, mu=25, boundary="periodic")
+    assert np.array_equal(level("b.zarr")[0, 0], expected)
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import tl1cli
 from benchmarks.phantoms import three_phases
 from tests.pictures import noisy
 from tl1cli.methods import volume
@@ -91,3 +92,8 @@ def test_a_recipe_reads_a_bounded_part_and_passes_over_blank_boxes():
     recipe = volume.prepare(source, Settings(method="tv"))
     assert recipe.groups[0].noise.sigma == pytest.approx(0.1, rel=0.03)
     assert source.voxels <= 32 * 12 * 256 * 16
+
+
+@pytest.mark.usefixtures("small_tiles")
+def test_a_strength_of_zero_leaves_a_tiled_volume_unchanged():
+    assert np.array_equal(tl1cli.denoise(STACK, volume=True, a=2, mu=25, strength=0), STACK)

@@ -64,7 +64,9 @@ def plan(
 
 
 def strengthened(planes: PerPlane, strength: float) -> PerPlane:
-    return tuple(replace(s, mu=s.mu / strength) if s and s.mu else None for s in planes)
+    return tuple(
+        replace(s, mu=s.mu / strength) if s and s.mu and strength else None for s in planes
+    )
 
 
 def in_step(planes: PerPlane, weights: Weights = PLANE) -> Callable[[Floats], Floats]:

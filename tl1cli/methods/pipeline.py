@@ -90,17 +90,20 @@ def _are_equal(result: NDArray[Any], pixels: NDArray[Any]) -> bool:
     return all(np.array_equal(result[::step], pixels[::step]) for step in (61, 1))
 
 
-def prepare(pages: Sequence[Picture], settings: Settings) -> Recipes:
-    """The recipes for a stack, from a few of its pages, which have one size and type."""
-    if not choice.needs_noise(settings):
-        return {}
+def prepare(pages: Sequence[Picture], settings: Settings, *, piloted: bool = False) -> Recipes:
+    """The recipes for a stack, from a few of its pages, which have one size and type.
+
+    If `piloted`, they also fix the number of steps, for pages that are solved in pieces.
+    """
     groups = [_as_acquired(page, settings, threads=1)[0].groups(settings) for page in pages]
     alike = [each for each in groups if each[0].shape == groups[0][0].shape]
-    pooled = {first: partial(Sample.of, *(each[first] for each in alike)) for first in alike[0]}
-    return {
-        first: choice.choose(cache(sample), alike[0][first].count, settings)
-        for first, sample in pooled.items()
-    }
+    recipes = {}
+    for first, planes in alike[0].items():
+        sample = cache(partial(Sample.of, *(each[first] for each in alike)))
+        recipe = choice.choose(sample, planes.count, settings)
+        steps = gradient.pilot_steps(sample(), recipe) if piloted else ()
+        recipes[first] = replace(recipe, steps=steps)
+    return recipes
 
 
 def solve(work: Assignment) -> Solution:

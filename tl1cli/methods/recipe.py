@@ -40,4 +40,4 @@ class Recipe:
     link: Link | None = None
     """None for an image."""
     steps: tuple[int, ...] = ()
-    """For the chunks of a volume: each plane's least count of ADMM steps."""
+    """For the chunks of a volume or a store: each plane's least count of ADMM steps."""

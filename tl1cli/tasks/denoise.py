@@ -39,7 +39,8 @@ class DenoiseTask(SolveTask):
     def splits(self, job: Job) -> bool:
         source = job.image.source
         is_between_stores = job.is_store and isinstance(source, Path) and is_store(source)
-        return is_between_stores and not job.skip and not self.history
+        needs_whole = self.history or self.settings.paper or self.settings.boundary == "periodic"
+        return is_between_stores and not (job.skip or needs_whole)
 
     def in_parts(
         self, job: Job, run: Runner, progress: Progress, warn: Callable[[str], None]

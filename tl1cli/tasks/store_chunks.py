@@ -51,7 +51,8 @@ def choose_recipe(task: tuple[Layout, int], share: Share) -> Recipes | VolumeRec
     measured = [_Voxels(layout, part) for part in parts[:: math.ceil(len(parts) / _MEASURED)]]
     if layout.stack_axis is None:
         boxes = read_boxes(measured, rgb=False)
-        return pipeline.prepare([boxes.at((0, i)) for i in range(boxes.pixels.shape[1])], settings)
+        pages = [boxes.at((0, i)) for i in range(boxes.pixels.shape[1])]
+        return pipeline.prepare(pages, settings, piloted=True)
     size = series.voxel_size
     if not settings.spacing and size and size.z and series.stack_axis == DEPTH:
         settings = replace(settings, spacing=(size.z, size.y, size.x))
@@ -105,7 +106,7 @@ def _margins(recipe: Recipes | VolumeRecipe) -> tuple[tuple[int, ...], tuple[int
     """For each axis that is solved: the halo, and the step at which a padded chunk may start."""
     if isinstance(recipe, VolumeRecipe):
         return recipe.halo, recipe.alignment
-    is_gradient = recipe and recipe[0].settings.method != "tl1-patch"
+    is_gradient = recipe[0].settings.method != "tl1-patch"
     return (_GRADIENT_HALO if is_gradient else patch.HALO,) * 2, (patch.ALIGNMENT,) * 2
 
 

@@ -11,7 +11,7 @@
 #include <stddef.h>
 
 enum { PAD = 16 }; /* the widest vector, and one cache line */
-enum { BAND_ROWS = 8 };
+enum { BAND_ROWS = 8, BAND_STEPS = 4 }; /* of a pass over a volume, whose rows then fit in 1 MB */
 enum Axis { X, Y, Z };
 enum Field { NOISY, IMAGE, EDGE_FIELDS };
 enum EdgeField { TARGET, DUAL, ANCHOR }; /* each has one field per axis */

@@ -112,8 +112,8 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
         anchor[axis] = row + edge_field(grid, ANCHOR, axis, odd);
     }
     /* In a volume, the row that this step will reach next, fetched a little at a time. */
-    const int is_inside = axes == 3 && z + 4 < grid->depth && y + 2 < grid->height;
-    const float *ahead = (is_inside ? row_at(grid, z + 4, y + 2) : row) + field(grid, 0, odd);
+    const int is_inside = axes == 3 && z + 4 < grid->depth;
+    const float *ahead = (is_inside ? row_at(grid, z + 4, y) : row) + field(grid, 0, odd);
     const ptrdiff_t field_size = field(grid, 1, 0);
     vec residual = {0};
 
@@ -198,6 +198,9 @@ INLINE Norms VARIANT(sweep_along)(const Grid *grid, const Step *step, int steps,
 
 static Norms VARIANT(sweep)(const Grid *grid, const Step *step, int steps)
 {
-    return grid->axes == 3 ? VARIANT(sweep_along)(grid, step, steps, 3)
-                           : VARIANT(sweep_along)(grid, step, steps, 2);
+    if (grid->axes == 2) return VARIANT(sweep_along)(grid, step, steps, 2);
+    Norms norms = {0};
+    for (; steps > 0; steps -= BAND_STEPS)
+        norms = VARIANT(sweep_along)(grid, step, steps < BAND_STEPS ? steps : BAND_STEPS, 3);
+    return norms;
 }

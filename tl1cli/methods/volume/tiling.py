@@ -9,7 +9,7 @@ from tl1cli.methods.volume.recipe import VolumeRecipe
 TILE_VOXELS = 3 << 20
 ONE_PIECE = 1 << 20
 """A volume of no more voxels is never cut."""
-_TILE_DEPTH = 64
+_TILE_DEPTH = 96
 
 
 def layout(shape: tuple[int, ...], recipe: VolumeRecipe, history: bool) -> list[tiles.Tile]:

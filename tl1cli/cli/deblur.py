@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from tl1cli.cli.options import EVERYDAY, SOLVER, option
-from tl1cli.cli.restore_options import UNUSED
+from tl1cli.cli.restore_options import UNUSED, Noise
 from tl1cli.cli.solve_options import SolveOptions, with_solve_options
 from tl1cli.settings import Boundary, Method
 
@@ -19,6 +19,7 @@ def deblur(
     method: Annotated[
         Method | None, option(EVERYDAY, "tl1 (default), tl1-patch, auto or tv.", metavar="NAME")
     ] = None,
+    noise: Noise = None,
     boundary: Annotated[Boundary | None, option(SOLVER, _BOUNDARY, metavar="KIND")] = None,
 ) -> None:
     """Remove a known blur, and the noise with it.

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated
 
 from tl1cli.cli.options import EVERYDAY, option
-from tl1cli.cli.restore_options import UNUSED_WITHOUT_BLUR, AutoMethod, Strength
+from tl1cli.cli.restore_options import UNUSED_WITHOUT_BLUR, AutoMethod, Noise, Strength
 from tl1cli.cli.solve_options import SolveOptions, with_solve_options
 
 _MISSING = "White where pixels are to be filled: one file, or a folder paired by name."
@@ -19,6 +19,7 @@ def inpaint(
     ] = False,
     method: AutoMethod = "auto",
     strength: Strength = None,
+    noise: Noise = None,
 ) -> None:
     """Fill missing pixels: those in a mask, or else NaN and no-data ones.
 

@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from tl1cli.cli.options import EVERYDAY, option
-from tl1cli.settings import Method
+from tl1cli.cli.options import EVERYDAY, NOISE, option
+from tl1cli.settings import Method, NoiseKind
 
 UNUSED = (
     *("alpha", "gamma", "curvature", "params", "despeckle"),
@@ -13,6 +13,9 @@ UNUSED_WITHOUT_BLUR = (*UNUSED, "volume", "spacing")
 
 AutoMethod = Annotated[
     Method, option(EVERYDAY, "auto (default), tl1-patch, tl1 or tv.", metavar="NAME")
+]
+Noise = Annotated[
+    NoiseKind | None, option(NOISE, "auto (default), white, camera or poisson.", metavar="KIND")
 ]
 Strength = Annotated[
     float | None, option(EVERYDAY, "1 is automatic, and more is smoother.", metavar="X")

@@ -104,7 +104,7 @@ class SolveOptions(SimpleNamespace):
 
     a: Annotated[
         float | None,
-        _number(MODEL, "TL1's shape: small keeps edges sharp, large is TV. Also log-tv's scale."),
+        _number(MODEL, "The penalty's shape: small keeps edges sharp, large is TV."),
     ] = None
     mu: Annotated[float | None, _number(MODEL, "Weight of the data; less is smoother.")] = None
     alpha: Annotated[float | None, _number(MODEL, "l1-l2: weight of the l2 term, 0 to 1.")] = None

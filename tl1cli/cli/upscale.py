@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from tl1cli.cli.options import EVERYDAY, option
-from tl1cli.cli.restore_options import UNUSED_WITHOUT_BLUR, AutoMethod, Strength
+from tl1cli.cli.restore_options import UNUSED_WITHOUT_BLUR, AutoMethod, Noise, Strength
 from tl1cli.cli.solve_options import SolveOptions, with_solve_options
 
 
@@ -18,6 +18,7 @@ def upscale(
     ] = False,
     method: AutoMethod = "auto",
     strength: Strength = None,
+    noise: Noise = None,
 ) -> None:
     """Enlarge images, so that they shrink back to what they were.
 

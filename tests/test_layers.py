@@ -27,7 +27,7 @@ DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 NEVER = {
     "batch": {"api", "metrics", "methods", "noise"},
     "report": {"tasks", "api", "methods", "noise", "core"},
-    "formats": {"api", "methods", "noise", "core"},
+    "formats": {"api", "metrics", "methods", "noise", "core"},
     "cli": {"methods", "noise"},
 }
 PACKAGE = Path(tl1cli.__file__).parent

@@ -9,11 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.errors import ImageError, UsageError
+from tl1cli.pixels.luma import to_luma
 from tl1cli.pixels.scale import Scale, channels_last
 
 DataRange = float | tuple[float | None, float | None] | None
-
-_LUMA_WEIGHTS = (0.299, 0.587, 0.114)  # ITU-R BT.601, full range
 
 
 class _Window(NamedTuple):
@@ -119,11 +118,6 @@ def ssim(
     if not count:
         raise ImageError(f"no {size}x{size} window of SSIM is free of NaN pixels")
     return total / count
-
-
-def to_luma(rgb: NDArray[Any]) -> NDArray[Any]:
-    """The BT.601 luma of an (H, W, 3) float image."""
-    return np.asarray(rgb @ np.array(_LUMA_WEIGHTS, rgb.dtype))
 
 
 class _Pair:

@@ -24,7 +24,7 @@ from tl1cli.formats.metadata import Metadata
 from tl1cli.formats.page import Page, PageLoader
 from tl1cli.formats.samples import read_array
 from tl1cli.formats.target import Capacity, Target
-from tl1cli.metrics import to_luma
+from tl1cli.pixels.luma import to_luma
 
 CAPACITY = Capacity(
     bits=16, metadata=("comment",), alpha=False, pages=True, full_scales=range(1, 65536)

@@ -12,8 +12,8 @@ import numpy as np
 
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.blocks import ORDER, SIDE, blocks, median, transform
+from tl1cli.pixels.luma import to_luma
 
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 _ZERO = 2.5  # grey levels: the most that the decoder's rounding leaves of a zero
 _TELLING = range(4, 12)  # orders above most of a picture, and below the widest steps
 _LOW_ORDERS = (3, 4)
@@ -25,7 +25,7 @@ _FEWEST_FREQUENCIES = 6
 
 def level_before_compression(channels: Floats, quantum: float) -> float:
     """For (C, N, h, w) windows that start on the grid; 0 if they show no such rounding."""
-    luma = np.tensordot(_LUMA, channels, 1) if len(channels) == 3 else channels[0]
+    luma = to_luma(np.moveaxis(channels, 0, -1)) if len(channels) == 3 else channels[0]
     sizes = np.abs(transform(blocks(luma, SIDE, SIDE))) / quantum
     sizes = sizes[~np.isnan(sizes[:, 0])]
     if len(sizes) < _FEWEST_BLOCKS:

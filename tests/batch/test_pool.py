@@ -7,7 +7,8 @@ from unittest.mock import MagicMock, Mock
 import pytest
 
 from tl1cli.batch import pool
-from tl1cli.batch.pool import Failure, run_tasks
+from tl1cli.batch.pool import run_tasks
+from tl1cli.batch.work import Failure
 from tl1cli.errors import ImageError
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import tl1cli
 from tl1cli.batch.extras import require_extra
-from tl1cli.batch.pool import Failure, Progress, Result, Share, Task, attempt, explain
+from tl1cli.batch.work import Failure, Progress, Result, Share, Task, attempt, explain
 from tl1cli.errors import Tl1Error, UsageError
 
 if TYPE_CHECKING:

@@ -6,15 +6,13 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from filelock import FileLock, Timeout
 
 from tl1cli.batch.atomic import hidden_stem
-from tl1cli.batch.pool import Failure, Progress, Share
+from tl1cli.batch.work import Failure, Progress, Share, Task
 from tl1cli.errors import ImageError
-
-Task = TypeVar("Task")
 
 
 class Journal:

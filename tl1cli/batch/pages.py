@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from tl1cli.batch.inputs import Input
-from tl1cli.batch.pool import Share
+from tl1cli.batch.work import Share
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page, open_image
 from tl1cli.pixels.scale import check_sigma

@@ -13,57 +13,14 @@ import time
 from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from multiprocessing.connection import Connection, wait
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic
 
+from tl1cli.batch.work import Failure, Progress, Result, Share, Task, attempt, no_progress
 from tl1cli.core.cpus import usable_cpus
-from tl1cli.errors import Tl1Error
-
-Task = TypeVar("Task")
-Result = TypeVar("Result")
-Progress = Callable[[float], None]
 
 _PROGRESS_INTERVAL = 0.1  # seconds
 _MOST_WORKERS_ON_WINDOWS = 61  # it waits on 63 handles at most; further cores become threads
-
-
-def no_progress(done: float) -> None:
-    """The `Progress` of a run that nobody watches."""
-
-
-class Share(NamedTuple):
-    """What a task is given: its number of threads, and where to report the fraction done."""
-
-    threads: int = 1
-    progress: Progress = no_progress
-
-
-@dataclass(frozen=True)
-class Failure:
-    """Stands in for the result of a task that raised, or whose worker died."""
-
-    reason: str
-
-
-def explain(error: Exception) -> str:
-    """The cause of an error, in one line."""
-    if isinstance(error, Tl1Error):
-        reason = str(error)
-    elif isinstance(error, OSError) and error.strerror:
-        reason = error.strerror
-    elif isinstance(error, MemoryError):
-        reason = "out of memory"
-    else:
-        reason = f"unexpected {type(error).__name__}: {error}"
-    return " ".join(reason.splitlines())
-
-
-def attempt(work: Callable[[Task, Share], Result], task: Task, share: Share) -> Result | Failure:
-    try:
-        return work(task, share)
-    except Exception as error:
-        return Failure(explain(error))
 
 
 def run_tasks(

@@ -14,10 +14,10 @@ from tl1cli.batch.job import STDOUT, Job, Lot, Outcome
 from tl1cli.batch.ledger import Ledger
 from tl1cli.batch.nested import mark_nested_outputs
 from tl1cli.batch.outputs import publish
-from tl1cli.batch.pool import Progress, Share
 from tl1cli.batch.resume import Resumption
 from tl1cli.batch.run import Observer, Runner, carry_out, leaving_no_drafts, or_failed
 from tl1cli.batch.table import Columns, Row, csv_bytes, write_csv
+from tl1cli.batch.work import Progress, Share
 from tl1cli.core.cpus import usable_cpus
 
 Existing = Literal["replace", "skip", "update"]

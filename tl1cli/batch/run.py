@@ -11,7 +11,8 @@ from tl1cli.batch.inputs import Input
 from tl1cli.batch.job import Job, Lot, Outcome, failed
 from tl1cli.batch.nested import mark_nested_outputs
 from tl1cli.batch.outputs import publish
-from tl1cli.batch.pool import Failure, Progress, Share, explain, run_tasks
+from tl1cli.batch.pool import run_tasks
+from tl1cli.batch.work import Failure, Progress, Share, explain
 from tl1cli.errors import ImageError
 
 Runner = Callable[..., Generator[tuple[Any, Any], None, None]]

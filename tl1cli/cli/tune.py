@@ -72,7 +72,7 @@ def tune(
     from tl1cli.batch.pages import check_sigma_on_files
     from tl1cli.batch.pairing import References
     from tl1cli.batch.params import write_params
-    from tl1cli.batch.pool import Share
+    from tl1cli.batch.work import Share
     from tl1cli.cli.request import check_request, gather_inputs
     from tl1cli.core.cpus import usable_cpus
     from tl1cli.study.cases import CaseReader

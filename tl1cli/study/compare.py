@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from tl1cli.batch.inputs import Input
-from tl1cli.batch.pool import Failure, Progress, Share, run_tasks
+from tl1cli.batch.pool import run_tasks
 from tl1cli.batch.provenance import content_hash
 from tl1cli.batch.table import Row
+from tl1cli.batch.work import Failure, Progress, Share
 from tl1cli.core.solver import Solver
 from tl1cli.report.compare.figures import Figures
 from tl1cli.report.compare.marks import Marks

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.batch.inputs import Input
-from tl1cli.batch.pool import explain
+from tl1cli.batch.work import explain
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.formats import Page, exif, open_image
 from tl1cli.formats.samples import turned

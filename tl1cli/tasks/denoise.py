@@ -10,8 +10,8 @@ import numpy as np
 
 from tl1cli.batch.job import Job, Outcome
 from tl1cli.batch.pages import channel_axis, map_pages
-from tl1cli.batch.pool import Progress, Share
 from tl1cli.batch.run import Runner
+from tl1cli.batch.work import Progress, Share
 from tl1cli.errors import UsageError
 from tl1cli.formats import ImageFile, Page, is_store
 from tl1cli.formats.detect import module_for

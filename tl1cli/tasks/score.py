@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from tl1cli.batch.inputs import Input
 from tl1cli.batch.job import Outcome
 from tl1cli.batch.pairing import References
-from tl1cli.batch.pool import Failure, Share, attempt
 from tl1cli.batch.table import Row
+from tl1cli.batch.work import Failure, Share, attempt
 from tl1cli.tasks.fidelity import Scorer, Scores
 
 COLUMNS = ("file", "reference", "status", "psnr", "ssim", "error")

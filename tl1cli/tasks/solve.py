@@ -14,10 +14,10 @@ from tl1cli.batch.job import Job, Lot, Outcome
 from tl1cli.batch.outputs import write_draft
 from tl1cli.batch.pages import map_pages
 from tl1cli.batch.params import chosen_settings
-from tl1cli.batch.pool import Progress, Share, explain
 from tl1cli.batch.provenance import describe
 from tl1cli.batch.run import Runner, or_failed
 from tl1cli.batch.table import Columns
+from tl1cli.batch.work import Progress, Share, explain
 from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page
 from tl1cli.methods.solution import Solution

@@ -12,10 +12,10 @@ import tl1cli
 from tl1cli.batch.atomic import drafting
 from tl1cli.batch.job import Job, Outcome
 from tl1cli.batch.journal import Interrupted, Journal, resuming
-from tl1cli.batch.pool import Failure, Progress, Share, no_progress
 from tl1cli.batch.run import Runner
+from tl1cli.batch.work import Failure, Progress, Share, no_progress
 from tl1cli.formats import open_image, store_files
-from tl1cli.formats.science.zarr.level import Box, Level
+from tl1cli.formats.science.zarr.level import Box, Level, codec_threads
 from tl1cli.formats.science.zarr.multiscale import Multiscale, images_in
 from tl1cli.formats.science.zarr.pyramid import boxes_of, shrink
 from tl1cli.formats.science.zarr.writer import copy_all_but_pixels
@@ -110,7 +110,8 @@ def _rebuild_levels(
 
 
 def _shrink(task: tuple[Level, Level, Box], share: Share) -> None:
-    shrink(*task)
+    with codec_threads(share.threads):
+        shrink(*task)
 
 
 def _name(level: Level, box: Box) -> str:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.batch.pool import Share
+from tl1cli.batch.work import Share
 from tl1cli.core import patch
-from tl1cli.formats.science.zarr.level import Box, Level
+from tl1cli.formats.science.zarr.level import Box, Level, codec_threads
 from tl1cli.formats.science.zarr.pyramid import whole, within
 from tl1cli.formats.series import DEPTH
 from tl1cli.methods import pipeline, volume
@@ -71,7 +71,8 @@ def denoise_chunk(chunk: Chunk, share: Share) -> dict[str, Any]:
     """Writes the chunk, and returns the fields of its `Solution` that JSON can hold."""
     layout = chunk.layout
     padded = _with_halo(chunk)
-    pixels = layout.image.full[padded]
+    with codec_threads(share.threads):
+        pixels = layout.image.full[padded]
     records = []
     for part in layout.parts(padded):
         own = pixels[within(padded, part)]
@@ -87,7 +88,8 @@ def denoise_chunk(chunk: Chunk, share: Share) -> dict[str, Any]:
             solution = _judged(planes, solution, layout.settings)
         own[...] = solution.image.reshape(own.shape)
         records.append(solution := replace(solution, image=np.empty(0)))
-    chunk.output[chunk.box] = pixels[within(padded, chunk.box)]
+    with codec_threads(share.threads):
+        chunk.output[chunk.box] = pixels[within(padded, chunk.box)]
     return {key: value for key, value in vars(merged(records)).items() if key != "image"}
 
 

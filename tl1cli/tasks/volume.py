@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache, partial
 
 from tl1cli.batch.pages import map_pages
-from tl1cli.batch.pool import Share
+from tl1cli.batch.work import Share
 from tl1cli.formats import ImageFile, Page, Series
 from tl1cli.formats.series import DEPTH, TIME, UNKNOWN
 from tl1cli.methods import volume

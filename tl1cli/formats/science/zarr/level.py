@@ -1,6 +1,6 @@
 """Reads and writes boxes of one array."""
 
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -14,6 +14,12 @@ from tl1cli.errors import ImageError
 from tl1cli.formats.checks import size_of
 
 Box = tuple[slice, ...]
+
+
+def codec_threads(count: int) -> AbstractContextManager[object]:
+    """Left alone, zarr codes ten chunks at once, on cores that other workers were given."""
+    limited: AbstractContextManager[object] = zarr.config.set({"async.concurrency": count})
+    return limited
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,8 @@ INLINE void VARIANT(prox)(vec x[], const Step *step, int axes, enum Prox prox)
     }
 }
 
-/* The updates of d and b on the edges that lead on from a row's even or odd pixels. */
+/* The updates of d and b on the edges that lead on from a row's even or odd pixels within their
+ * page, and on those that arrive from the page before. On the first page those stay zero. */
 INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, int y, int odd,
                                   int axes, enum Prox prox, int anchored, Norms *norms)
 {
@@ -102,18 +103,19 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
     const float z_weight = grid->z_weight;
     float *row = row_at(grid, z, y), *target[3], *dual[3], *anchor[3];
     const float *u = row + field(grid, IMAGE, odd);
-    const float *next[3] = {row + field(grid, IMAGE, !odd) + odd,
-                            y < grid->height - 1 ? u + grid->row_size : u,
-                            z < grid->depth - 1 ? u + grid->page_size : u};
+    const float *other[3] = {row + field(grid, IMAGE, !odd) + odd,
+                             y < grid->height - 1 ? u + grid->row_size : u,
+                             z > 0 ? u - grid->page_size : u};
     const float *has_right = grid->has_right + field(grid, 0, odd);
     FOR_EACH_AXIS {
-        target[axis] = row + edge_field(grid, TARGET, axis, odd);
-        dual[axis] = row + edge_field(grid, DUAL, axis, odd);
-        anchor[axis] = row + edge_field(grid, ANCHOR, axis, odd);
+        float *owner = axis != Z ? row : z > 0 ? row - grid->page_size : row_at(grid, 0, -1);
+        target[axis] = owner + edge_field(grid, TARGET, axis, odd);
+        dual[axis] = owner + edge_field(grid, DUAL, axis, odd);
+        anchor[axis] = owner + edge_field(grid, ANCHOR, axis, odd);
     }
     /* In a volume, the row that this step will reach next, fetched a little at a time. */
-    const int is_inside = axes == 3 && z + 4 < grid->depth;
-    const float *ahead = (is_inside ? row_at(grid, z + 4, y) : row) + field(grid, 0, odd);
+    const int is_inside = axes == 3 && z + 3 < grid->depth;
+    const float *ahead = (is_inside ? row_at(grid, z + 3, y) : row) + field(grid, 0, odd);
     const ptrdiff_t field_size = field(grid, 1, 0);
     vec residual = {0};
 
@@ -123,7 +125,7 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
                 __builtin_prefetch(ahead + index * field_size + x, 0, 2);
         vec here = load(u + x), gradient[3], shifted[3], d[3];
         FOR_EACH_AXIS {
-            gradient[axis] = load(next[axis] + x) - here;
+            gradient[axis] = axis == Z ? here - load(other[Z] + x) : load(other[axis] + x) - here;
             if (axis == X) gradient[axis] *= load(has_right + x);
             vec b = load(dual[axis] + x), old = load(target[axis] + x) + b;
             vec push = b + step.relaxation * (gradient[axis] - old);
@@ -143,12 +145,12 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
 }
 
 /* One step's work at a point of the wavefront: the red pixels there, the black ones a row and a
- * page behind, and the edges two behind, which by then have their final neighbours. */
+ * page behind, and the edges a further row behind, which by then have their final neighbours. */
 INLINE void VARIANT(update_front)(const Grid *grid, const Step *step, int front_z, int front_y,
                                   int axes, enum Prox prox, int anchored, Norms *norms)
 {
     _Pragma("GCC unroll 1") for (int behind = 0; behind < 3; behind++) {
-        const int z = axes == 3 ? front_z - behind : 0, y = front_y - behind;
+        const int z = axes == 3 ? front_z - (behind > 0) : 0, y = front_y - behind;
         if (!within(z, grid->depth) || !within(y, grid->height)) continue;
         if (behind < 2)
             VARIANT(update_image)(grid, step, z, y, (z + y + behind) & 1, axes, norms);

@@ -87,6 +87,15 @@ def test_stacks_are_judged_too(tl1, flag):
     assert [run["doubts"] for run in runs] == ["noise-left", None, "structure"]
 
 
+def test_a_faint_sheet_in_the_judged_page_of_a_volume_raises_no_doubt(tl1):
+    clean = np.stack([PHOTO[:96, :96]] * 9)
+    clean[4, :, :48] += 0.012
+    np.save("a.npy", noisy(clean, 0.06).astype(np.float32))
+    [run] = tl1("denoise a.npy --volume --json --a 5 --mu 30").records
+    assert run["doubts"] is None
+    assert decibels(np.load("a.denoised.npy"), clean) > decibels(np.load("a.npy"), clean) + 6
+
+
 def test_an_image_in_a_pipe_has_pictures(tl1):
     save("a.png", to_bytes(SCENES["photo"][1]))
     tl1("denoise - -o - --report r.html", stdin=Path("a.png").read_bytes())

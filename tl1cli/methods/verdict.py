@@ -1,6 +1,7 @@
 """Whether a result is doubtful, and which flag to try. benchmarks/doubts.py checks the limits."""
 
 import math
+from functools import partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -34,17 +35,23 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    picture: Picture, result: NDArray[Any], settings: Settings, recipe: Recipe | None = None
+    picture: Picture,
+    result: NDArray[Any],
+    settings: Settings,
+    recipe: Recipe | None = None,
+    *,
+    is_linked: bool = False,
 ) -> Verdict:
     """Of a page's first group of channels. `recipe` saves measuring the noise again."""
     if min(result.shape[:2]) < SIDE:
         return Verdict()
     before, after = _same_windows(picture, result, settings)
+    against = partial(_doubt, before, after, is_linked=is_linked)
     if recipe and recipe.noise and settings.sigma is None:
-        doubt = _doubt(before, after, recipe.noise)
+        doubt = against(recipe.noise)
     else:  # one level is quick to measure; only a doubt needs the whole model, to confirm it
-        doubt = _doubt(before, after, measure_noise(before, settings.noise, one_level=True))
-        doubt = doubt and _doubt(before, after, measure_noise(before, settings.noise))
+        doubt = against(measure_noise(before, settings.noise, one_level=True))
+        doubt = doubt and against(measure_noise(before, settings.noise))
     if doubt:
         strength = _next_strength(settings.strength, 2 if doubt == NOISE_LEFT else 1 / 2)
         return Verdict(doubt, f"--strength {strength:g}")
@@ -60,14 +67,16 @@ def auto_would_help(recipe: Recipe, settings: Settings) -> bool:
     return noise.spectrum is None and noise.support > 0 and luma.a > _FAR_KNEE * noise.levels[0]
 
 
-def _doubt(before: Sample, after: Sample, noise: NoiseModel) -> str | None:
+def _doubt(before: Sample, after: Sample, noise: NoiseModel, *, is_linked: bool) -> str | None:
     if (found := gather(before, after, noise)) is None:
         return None
     error = 1 / math.sqrt(found.block_count)
     if found.detail_removed > 1 + _DETAIL_MARGIN * error:
         return STRUCTURE
-    # The floor of Rician noise is put back too roughly for the shading to count.
-    if found.shading_removed > 1 + _SHADING_MARGIN * error and noise.kind != "rician":
+    # The floor of Rician noise is put back too roughly for the shading to count. And even the best
+    # result for a volume flattens a thin sheet that happens to lie in the page.
+    shading_counts = noise.kind != "rician" and not is_linked
+    if shading_counts and found.shading_removed > 1 + _SHADING_MARGIN * error:
         return STRUCTURE
     least_calming = _LEAST_CALMING["camera" if found.is_correlated else noise.kind]
     if found.calming < least_calming or found.specks > _MOST_SPECKS:

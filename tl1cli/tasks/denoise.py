@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +16,6 @@ from tl1cli.formats import ImageFile, Page, is_store
 from tl1cli.formats.detect import module_for
 from tl1cli.methods import choice, pipeline
 from tl1cli.methods.pipeline import Recipes
-from tl1cli.methods.verdict import judge
 from tl1cli.tasks.reading import picture_of
 from tl1cli.tasks.solve import Solved, SolveTask
 
@@ -65,12 +63,12 @@ class DenoiseTask(SolveTask):
         """For the pages of volumes, which come without a verdict."""
         judged = _typical_pages(file)
         for index, (page, solution) in enumerate(solved):
-            if index in judged and not solution.unchanged:
+            if index in judged:
                 source = file.page(index)
                 settings = self.settings_for(source)
-                picture, _ = pipeline.despeckled(picture_of(source), settings, threads=1)
-                verdict = judge(picture, np.atleast_3d(page.pixels), settings)
-                solution = replace(solution, **verdict._asdict())
+                solution = pipeline.with_verdict(
+                    solution, picture_of(source), page.pixels, settings
+                )
             yield page, solution
 
     def _page_by_page(self, file: ImageFile, share: Share) -> Iterable[Solved]:

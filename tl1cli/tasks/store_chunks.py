@@ -17,10 +17,8 @@ from tl1cli.methods import pipeline, volume
 from tl1cli.methods.picture import Picture
 from tl1cli.methods.pipeline import Recipes
 from tl1cli.methods.solution import Solution, merged
-from tl1cli.methods.verdict import judge
 from tl1cli.methods.volume import VolumeRecipe
 from tl1cli.methods.volume.boxes import read_boxes
-from tl1cli.settings import Settings
 from tl1cli.tasks.store_layout import Layout
 
 _GRADIENT_HALO = 32
@@ -84,20 +82,16 @@ def denoise_chunk(chunk: Chunk, share: Share) -> dict[str, Any]:
             solution = pipeline.run(
                 planes[0], layout.settings, threads=share.threads, shared=recipe, insist=True
             )
-        if layout.holds_middle(chunk.box) and layout.holds_middle(part) and not solution.unchanged:
-            solution = _judged(planes, solution, layout.settings)
-        own[...] = solution.image.reshape(own.shape)
+        result = solution.image.reshape(planes.shape)
+        if layout.holds_middle(chunk.box) and layout.holds_middle(part):
+            middle = len(planes) // 2
+            page = Picture.of(planes[middle])
+            solution = pipeline.with_verdict(solution, page, result[middle], layout.settings)
+        own[...] = result.reshape(own.shape)
         records.append(solution := replace(solution, image=np.empty(0)))
     with codec_threads(share.threads):
         chunk.output[chunk.box] = pixels[within(padded, chunk.box)]
     return {key: value for key, value in vars(merged(records)).items() if key != "image"}
-
-
-def _judged(planes: NDArray[Any], solution: Solution, settings: Settings) -> Solution:
-    middle = len(planes) // 2
-    picture, _ = pipeline.despeckled(Picture.of(planes[middle]), settings, threads=1)
-    result = solution.image.reshape(planes.shape)[middle, ..., None]
-    return replace(solution, **judge(picture, result, settings)._asdict())
 
 
 def solution_of(fields: Mapping[str, Any]) -> Solution:

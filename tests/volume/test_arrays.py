@@ -6,6 +6,7 @@ from scipy import ndimage
 from skimage import data
 
 import tl1cli
+from benchmarks.drawings import lettering
 from benchmarks.phantoms import panned, three_phases
 from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
 
@@ -68,6 +69,11 @@ def test_unrelated_pages_go_one_by_one_whatever_the_spacing_says(method):
     result = solve(stack, method=method, spacing=(1, 1, 1))
     assert result.coupling == 0
     np.testing.assert_array_equal(result.image, page_by_page(stack, method=method))
+
+
+def test_pages_of_text_are_not_linked_for_having_their_lines_in_common():
+    stack = noisy(np.stack([lettering(seed, size=160) for seed in range(6)]), 0.1)
+    assert solve(stack, method="tl1-patch").coupling == 0
 
 
 @pytest.mark.parametrize(("method", "gain"), [("tl1", -0.1), ("tl1-patch", 0.3)])

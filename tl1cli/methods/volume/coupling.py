@@ -15,7 +15,7 @@ from tl1cli.methods.recipe import Blocks, Link
 from tl1cli.methods.risk import RiskEstimate
 from tl1cli.methods.volume.levels import LevelKeeper, with_levels
 from tl1cli.noise.model import NoiseModel
-from tl1cli.settings import Effort, Settings
+from tl1cli.settings import Settings
 
 _WEAKEST, _STRONGEST = 0.1, 8.0
 STRONG = 1.5
@@ -83,23 +83,24 @@ def holds(found: Coupling, estimate: RiskEstimate, chosen: Settings) -> bool:
 def find_blocks(estimate: RiskEstimate, noise: NoiseModel, given: Settings) -> Blocks:
     """The form of tl1-patch that does best on luma."""
     luma = replace(noise, spectrum=noise.by_frequency()[:1])
+    # Not at the fast effort, which ranks the forms otherwise on text.
+    settings = replace(given, method="tl1-patch", strength=1, effort="normal")
 
     @cache
-    def results(blocks: Blocks, effort: Effort) -> list[Floats]:
-        settings = replace(given, method="tl1-patch", strength=1, effort=effort)
+    def results(blocks: Blocks) -> list[Floats]:
         shrink = PatchFilter(settings, luma, Link(1, blocks))
         return [shrink(each[None])[0] for each in (estimate.noisy, estimate.nudged)]
 
-    def lead(blocks: Blocks, over: Blocks, effort: Effort = "normal") -> float:
-        return estimate(*results(over, effort)) - estimate(*results(blocks, effort))
+    def lead(blocks: Blocks, over: Blocks) -> float:
+        return estimate(*results(over)) - estimate(*results(blocks))
 
     # Following motion is slow to try, and no use where pages are about as alike as rows.
-    rough = results("cubes", "fast")[0]
+    rough = results("cubes")[0]
     along, *across = (
         np.abs(np.diff(rough, axis=axis)).mean() if length > 1 else 0
         for axis, length in enumerate(rough.shape)
     )
-    if along < _ALIGNED * max(across) and lead("cubes", "flat", "fast") > _LEAST_GAIN:
+    if along < _ALIGNED * max(across) and lead("cubes", "flat") > _LEAST_GAIN:
         return "cubes"
     if lead("cubes", "moving") > 2 * _LEAST_GAIN:  # they have no guard against motion
         return "cubes"

@@ -16,7 +16,7 @@ from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 
-_FAR_KNEE = 15
+_HARD_EDGE_KNEE = 15  # in noise levels
 _UNEVEN = ("poisson", "rician")
 
 
@@ -67,7 +67,7 @@ def choose_for(
 def _has_hard_edges(recipe: Recipe, noise: NoiseModel) -> bool:
     """With its knee far out, TL1 is total variation, which does not beat tl1-patch."""
     luma = recipe.planes[0]
-    return bool(luma and luma.a and luma.a < _FAR_KNEE * noise.levels[0])
+    return bool(luma and luma.a and luma.a < _HARD_EDGE_KNEE * noise.levels[0])
 
 
 def _patch_wins(sample: Sample, noise: NoiseModel, gradients: Recipe, patches: Recipe) -> bool:

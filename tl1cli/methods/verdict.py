@@ -26,7 +26,7 @@ _LEAST_CALMING = {"white": 0.5, "rician": 0.5, "poisson": 0.7, "camera": 0.8}
 _MOST_SPECKS = 6e-4
 # Above 1, in units of 1 / sqrt(blocks): three standard errors, and room for a wrong noise level.
 _DETAIL_MARGIN, _SHADING_MARGIN = 3, 4
-_FAR_KNEE = 8  # in noise levels; beyond it TL1 has found no piecewise-constant image
+_NATURAL_KNEE = 8  # in noise levels; beyond it TL1 has found no piecewise-constant image
 
 
 class Verdict(NamedTuple):
@@ -64,7 +64,7 @@ def auto_would_help(recipe: Recipe, settings: Settings) -> bool:
     is_default = settings.method == "tl1" and not (settings.a or settings.mu or settings.paper)
     if not (is_default and noise and luma and luma.a):
         return False
-    return noise.spectrum is None and noise.support > 0 and luma.a > _FAR_KNEE * noise.levels[0]
+    return noise.spectrum is None and noise.support > 0 and luma.a > _NATURAL_KNEE * noise.levels[0]
 
 
 def _doubt(before: Sample, after: Sample, noise: NoiseModel, *, is_linked: bool) -> str | None:

@@ -16,7 +16,7 @@ from tl1cli.methods.picture import Picture
 from tl1cli.methods.solution import Solution, from_channel, merged
 from tl1cli.methods.volume import tiling
 from tl1cli.methods.volume.recipe import VolumeRecipe
-from tl1cli.methods.volume.ring import Ring
+from tl1cli.pixels.ring import Ring
 from tl1cli.pixels.sample import Sample
 
 MEMORY = 128 << 20

@@ -2,32 +2,40 @@
 
     python -m benchmarks.doubts [PART...] [--half even|odd]
 
-The centre of each image is denoised at a quarter, one and four times the automatic strength. The
+The centre of each image is denoised at a quarter, one and four times the right strength, which is
+the one that its clean image shows to be best; and likewise around the automatic strength. The
 limits in methods/verdict.py were chosen on the even-numbered images.
 """
 
 import argparse
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
 import tl1cli
 from benchmarks import drawings
-from benchmarks.common import at_least, data_set, noisy, print_table
-from tl1cli.methods import pipeline
+from benchmarks.common import at_least, data_folder, data_set, noisy, print_table
+from benchmarks.phantoms import three_phases
+from tl1cli.methods import pipeline, volume
+from tl1cli.methods.picture import Picture
 from tl1cli.methods.verdict import AUTO, NOISE_LEFT, STRUCTURE
 from tl1cli.settings import Settings
 
-SIDE = 256
-STRENGTHS = (0.25, 1, 4)
+SIDE, SLAB = 256, 12
+FACTORS = (0.25, 1, 4)
+CANDIDATES = (0.5, 1, 2, 4)  # for the right strength
+METHODS = ("tl1", "tl1-patch")
 SIGMAS = (0.02, 0.05, 0.1)
 Pairs = Iterator[tuple[np.ndarray, np.ndarray]]  # clean and noisy
 
 
-def centre(image: np.ndarray) -> np.ndarray:
-    top, left = ((length - SIDE) // 2 for length in image.shape[:2])
-    return image[top : top + SIDE, left : left + SIDE]
+def centre(image: np.ndarray, side: int = SIDE) -> np.ndarray:
+    top, left = ((length - side) // 2 for length in image.shape[:2])
+    return image[top : top + side, left : left + side]
 
 
 def photographs() -> Pairs:
@@ -64,12 +72,26 @@ def microscopy() -> Pairs:
     yield from real("microscopy/w2s")
 
 
+def volumes() -> Pairs:
+    import nibabel
+
+    slabs = [three_phases((SLAB, 128, 128))]
+    for path in sorted(data_folder("volumes").glob("*.nii.gz")):
+        scan = np.asarray(nibabel.load(path).dataobj)
+        for turned in (scan, scan.T):
+            slab = turned[(len(turned) - SLAB) // 2 :][:SLAB] / scan.max()
+            slabs.append(np.moveaxis(centre(np.moveaxis(slab, 0, -1), 128), -1, 0))
+    for seed, clean in enumerate(slabs):
+        yield clean, noisy(clean, SIGMAS[seed % 3], seed)
+
+
 PARTS = {
     "photographs": photographs,
     "photons": photons,
     "drawings": drawn,
     "microscopy": microscopy,
     "cameras": lambda: real("camera-noise", step=3),
+    "volumes": volumes,
 }
 
 
@@ -80,11 +102,24 @@ class Run(NamedTuple):
 
 
 def run(clean: np.ndarray, image: np.ndarray, **options) -> Run:
-    axis = -1 if image.ndim == 3 else None
-    solution = pipeline.run(
-        image.astype(np.float32), Settings(**options), channel_axis=axis, threads=1, judged=True
-    )
+    image, settings = image.astype(np.float32), Settings(**options)
+    if len(image) == SLAB:
+        solution = volume.run(image, settings, threads=1)
+        page, result = Picture.of(image[SLAB // 2]), solution.image[SLAB // 2]
+        solution = pipeline.with_verdict(solution, page, result, settings)
+    else:
+        axis = -1 if image.ndim == 3 else None
+        solution = pipeline.run(image, settings, channel_axis=axis, threads=1, judged=True)
     return Run(tl1cli.psnr(solution.image, clean), solution.doubts, solution.suggestion)
+
+
+def triples(clean: np.ndarray, image: np.ndarray, method: str) -> dict[str, list[Run]]:
+    """The runs around each strength. An image that is left unchanged has no right one."""
+    at = cache(lambda strength: run(clean, image, method=method, strength=strength))
+    bases = {"automatic": 1}
+    if at(1).psnr != at(4).psnr:
+        bases["right"] = max(CANDIDATES, key=lambda strength: at(strength).psnr)
+    return {name: [at(base * factor) for factor in FACTORS] for name, base in bases.items()}
 
 
 def share(flags: list[bool]) -> str:
@@ -98,26 +133,28 @@ def main() -> None:
     arguments = parser.parse_args()
     half = {"even": np.s_[::2], "odd": np.s_[1::2], None: np.s_[:]}[arguments.half]
 
-    rows, hints, every = [], [], []
+    results, hints = defaultdict(list), []
     for part in arguments.parts or PARTS:
-        if not (pairs := list(PARTS[part]())[half]):
-            continue
-        runs = {
-            method: [[run(*pair, method=method, strength=s) for s in STRENGTHS] for pair in pairs]
-            for method in ("tl1", "tl1-patch")
-        }
-        for method, triples in runs.items():
-            rows.append((part, method, *map(share, outcomes(triples))))
-            every += triples
         gains = {True: [], False: []}
-        for pair, (_, default, _) in zip(pairs, runs["tl1"], strict=True):
-            gains[default.suggestion == AUTO].append(run(*pair, method="auto").psnr - default.psnr)
+        for pair, method in product(list(PARTS[part]())[half], METHODS):
+            for base, triple in triples(*pair, method).items():
+                results[base, part, method].append(triple)
+            if method == "tl1":
+                _, default, _ = results["automatic", part, method][-1]
+                gain = run(*pair, method="auto").psnr - default.psnr
+                gains[default.suggestion == AUTO].append(gain)
         means = (f"{np.mean(each):+.2f}" if each else "-" for each in gains.values())
-        hints.append((part, f"{len(gains[True])}/{len(pairs)}", *means))
+        hints.append((part, len(gains[True]), len(gains[False]), *means))
+    for base in ("right", "automatic"):
+        print_outcomes(base, {key[1:]: each for key, each in results.items() if key[0] == base})
+    print_table(("Images", "auto suggested", "Not", "Its gain there (dB)", "Elsewhere"), hints)
+
+
+def print_outcomes(base: str, results: dict[tuple[str, str], list[list[Run]]]) -> None:
     checks = ("Caught at 1/4", "Quiet at 1", "Caught at 4", "Caught at 4, if 1 dB worse")
-    print_table(("Images", "Method", *checks), rows)
-    print_table(("Images", "auto suggested", "Its gain there (dB)", "Elsewhere"), hints)
-    totals = zip(checks, outcomes(every), strict=True)
+    rows = [(*key, *map(share, outcomes(each))) for key, each in results.items()]
+    print_table((f"Around the {base} strength", "Method", *checks), rows)
+    totals = zip(checks, outcomes(list(chain(*results.values()))), strict=True)
     print_table(
         ("All runs", "Measured", "Target", ""),
         ((name, *at_least(100 * np.mean(flags), 90, "%")) for name, flags in totals),

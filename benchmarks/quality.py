@@ -110,7 +110,7 @@ def method_auto():
 
 
 def main():
-    images = piecewise_constant()
+    images = piecewise_constant() | {"antialiased lettering": drawings.lettering(13, smooth=True)}
     scores = np.array(
         [
             [
@@ -122,7 +122,7 @@ def main():
     )
     leads = [
         (f"piecewise constant, sigma {sigma}: lead over TV", *at_least(ours - tv, 8, " dB"))
-        for sigma, (ours, tv) in zip(SIGMAS, scores.mean(axis=1), strict=True)
+        for sigma, (ours, tv) in zip(SIGMAS, scores[:, :-1].mean(axis=1), strict=True)
     ]
     rows = [*grey_photographs(), *colour_photographs(), *leads, *eight_bit(), *method_auto()]
     print_table(["Case", "Measured", "Target", ""], rows)

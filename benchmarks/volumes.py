@@ -85,9 +85,15 @@ def against_bm4d():
         yield case, *at_least(peer_time / our_time, 30, "x")
 
 
-def gain_over_pages(stack, clean, method):
+def gains_over_pages(stack, method, *references):
     ours, pages = (denoise(stack, method=method) for denoise in (in_3d, page_by_page))
-    return tl1cli.psnr(ours, clean) - tl1cli.psnr(pages, clean)
+    return [tl1cli.psnr(ours, clean) - tl1cli.psnr(pages, clean) for clean in references]
+
+
+def as_bright_as(frames, clean):
+    """The reference at each frame's own gain and offset, by least squares."""
+    fits = (np.polyfit(clean[0].ravel(), frame.ravel() / 255, 1) for frame in frames)
+    return np.stack([np.polyval(fit, clean[0]) for fit in fits])
 
 
 def time_lapses():
@@ -97,9 +103,12 @@ def time_lapses():
         if not scene.startswith("WideField")
     ]
     for method in METHODS if scenes else ():
-        gains = [gain_over_pages(frames, clean, method) for frames, clean in scenes]
+        gains, matched = np.transpose(
+            [gains_over_pages(f, method, clean, as_bright_as(f, clean)) for f, clean in scenes]
+        )
         case = f"FMD, {method}: over frame by frame ({min(gains):.1f} to {max(gains):.1f})"
         yield case, *at_least(np.mean(gains), 2.5, " dB")
+        yield "  with the reference as bright as each frame", f"{np.mean(matched):.2f} dB", "", ""
 
 
 def unlike_pages():
@@ -118,7 +127,7 @@ def unlike_pages():
         "unrelated pages of text": np.stack([drawings.lettering(n, size=160) for n in range(6)]),
     }
     for (name, clean), method in product(cases.items(), METHODS):
-        least = min(gain_over_pages(noisy(clean, sigma), clean, method) for sigma in SIGMAS)
+        least = min(gains_over_pages(noisy(clean, sigma), method, clean)[0] for sigma in SIGMAS)
         yield f"{name}, {method}: over page by page", *at_least(least, -0.1, " dB")
 
 

@@ -44,9 +44,12 @@ class Assignment:
         def solve_tile(tile: Tile) -> _Report:
             channels = fill_gaps(self.planes.read_channels(tile.padded))
             solved, report = solve(noise.stabilise(channels, offset))
-            result = gaussian(noise.restore(solved, channels, offset), blur)
-            core = result[:, *tile.core_in_padded]
-            self.planes.write(self.target, tile.core, core, dither=noise.kind == "poisson")
+            for pages, part in tile.by_page():  # the way back has many temporaries
+                result = gaussian(
+                    noise.restore(solved[:, *pages], channels[:, *pages], offset), blur
+                )
+                core = result[:, *part.core_in_padded]
+                self.planes.write(self.target, part.core, core, dither=noise.kind == "poisson")
             return report
 
         reports = []

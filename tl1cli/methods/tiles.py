@@ -34,6 +34,16 @@ class Tile:
             for core, padded in zip(self.core, self.padded, strict=True)
         )
 
+    def by_page(self) -> Iterator[tuple[Region, "Tile"]]:
+        """For each page of the core: its place among the padded ones, and its part of the tile."""
+        if len(self.core) == 2:
+            yield (), self
+            return
+        for z in range(self.core[0].start, self.core[0].stop):
+            page, index = slice(z, z + 1), z - self.padded[0].start
+            part = Tile((page, *self.core[1:]), (page, *self.padded[1:]))
+            yield (slice(index, index + 1),), part
+
 
 def whole(shape: tuple[int, ...]) -> list[Tile]:
     everything = tuple(slice(0, length) for length in shape)

@@ -138,6 +138,13 @@ def test_bright_nuclei_full_of_detail_show_their_photon_noise(test_data):
     assert pipeline.prepare(list(map(Picture.of, pages)), Settings())[0].noise.kind == "poisson"
 
 
+def test_fine_bright_membranes_do_not_pass_for_a_steeper_law(test_data):
+    frames = tifffile.imread(test_data / "stacks/membrane_2d_timelapse.tif")
+    # The cells hardly move, so what differs between frames is noise.
+    between_frames = np.diff(frames / 65535, axis=0).std() / np.sqrt(2)
+    assert tl1cli.estimate_noise(frames, volume=True) == pytest.approx(between_frames, rel=0.15)
+
+
 def test_a_given_model_or_level_applies_to_the_stored_pixels_unless_a_kind_is_named(rng):
     image = rng.poisson(30 * photo(128)) / 30
     assert tl1cli.solve(image, sigma=0.1).noise == "white"

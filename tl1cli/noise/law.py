@@ -7,7 +7,9 @@ import numpy as np
 from tl1cli.noise.brightness import Profile
 
 _POWERS = np.array([1, 0.5, 1.4, 1.8])
-_OTHER_POWER_COST = 4  # photon noise has the power 1
+# Photon noise has the power 1. Another must beat it by a sum, and by a factor too: texture in the
+# bright parts steepens the profile, and its weight grows with the sample.
+_OTHER_POWER_COST, _OTHER_POWER_FACTOR = 4, 1.4
 _FIT_COST = 10  # what two free numbers gain by chance
 _COUNT_BONUS = 20  # a variance that equals the mean is no coincidence
 _DEPTHS = np.geomspace(2e-4, 4, 48)  # of black below the darkest bin, in spans of brightness
@@ -36,7 +38,8 @@ def fit_law(profile: Profile, counts: tuple[float, float]) -> Law:
     above_black = profile.brightness - darkest + span * _DEPTHS[:, None]
     factors, costs = profile.misfit(above_black ** _POWERS[:, None, None])
     costs[1:] += _OTHER_POWER_COST
-    power, depth = np.unravel_index(costs.argmin(), costs.shape)
+    handicaps = np.where(_POWERS == 1, 1, _OTHER_POWER_FACTOR)[:, None]
+    power, depth = np.unravel_index((handicaps * costs).argmin(), costs.shape)
     even = profile.misfit(np.stack([profile.left_by_black, np.ones_like(profile.variance)]))[1]
     step, zero = counts
     if darkest > zero:

@@ -6,6 +6,7 @@ One noisy photograph and its result stand for every file; each is read and drawn
 """
 
 import argparse
+import sys
 import time
 from pathlib import Path
 
@@ -38,6 +39,8 @@ def main() -> None:
         write_report(path, entries, command="denoise", cores=arguments.jobs)
         seconds, page = f"{time.monotonic() - start:.0f}", path.read_bytes()
         pictured = page.count(b'alt="overview"')
+        if b"No pictures:" in page:
+            sys.exit(f"Some files could not be drawn; see {path}.")
         rows.append((doubtful, pictured, seconds, *at_most(len(page) / 1e6, 30, " MB")))
     print_table(("Doubtful", "With pictures", "Seconds", "Size", "Target", ""), rows)
 

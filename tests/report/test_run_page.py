@@ -164,3 +164,11 @@ def test_pictures_shrink_and_then_thin_out_to_keep_the_size(monkeypatch, limit, 
     assert len(text()) < 1.01 * limit
     assert (count == 8) == all_fit
     assert "<img" in text().rpartition("<bdi>z")[2].partition("</tbody>")[0]
+
+
+def test_coloured_noise_has_pictures_when_they_are_compressed(monkeypatch):
+    monkeypatch.setattr(run, "PAGE_BYTES", 400_000)
+    before = np.random.default_rng(0).integers(0, 256, (400, 400, 3), np.uint8)
+    page = report(entry("a", before, np.full_like(before, 128)))
+    assert "compressed" in text()
+    assert len(page.pictures("before")) == 1

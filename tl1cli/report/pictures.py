@@ -59,7 +59,8 @@ class Display:
 
     def lossy(self, image: Unit) -> str:
         """Fine enough that noise, coloured noise too, still looks as it is."""
-        return encoded(self._picture(image), "jpeg", quality=90, subsampling=0, optimize=True)
+        # With `optimize`, Pillow fails on anything over a byte a pixel, as noise is.
+        return encoded(self._picture(image), "jpeg", quality=90, subsampling=0)
 
     def _picture(self, image: Unit) -> Image.Image:
         values = image if self.rgb else image.mean(axis=2)

@@ -157,7 +157,7 @@ def write_stack(path, pages, side):
 
 
 def large():
-    """With nothing given, 4 GB take over half an hour on two cores."""
+    """With nothing given, 4 GB take a quarter of an hour or more on two cores."""
     yield from stacks_of_two_sizes()
 
 

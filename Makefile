@@ -14,8 +14,9 @@ demo: .venv/run/installed  ## Add noise (photon noise to the micrograph), remove
 	$(TL1) denoise out/demo/noisy -o out/demo/denoised --reference sample_images
 	$(TL1) score out/demo/denoised --reference sample_images
 
+# Each core has a test process, so the BLAS's own threads would only spin.
 test: .venv/test/installed  ## The tests; those that need outside images read TL1_TEST_DATA
-	.venv/test/bin/pytest --numprocesses auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 .venv/test/bin/pytest --numprocesses auto --dist worksteal
 
 lint: .venv/test/installed
 	.venv/test/bin/ruff check

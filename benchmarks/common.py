@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +34,20 @@ def data_set(name: str) -> dict[str, np.ndarray]:
     """The images of a folder under TL1_TEST_DATA, by name."""
     paths = sorted(data_folder(name).glob("*"))
     return {path.stem: read(path) for path in paths if path.suffix.lower() in (".png", ".jpg")}
+
+
+def whole_scans() -> Iterator[tuple[str, np.ndarray]]:
+    """The file name of each volume under TL1_TEST_DATA, and its voxels on the [0, 1] scale."""
+    import nibabel
+
+    for path in sorted(data_folder("volumes").glob("*.nii.gz")):
+        voxels = np.asarray(nibabel.load(path).dataobj)
+        yield path.name, voxels / voxels.max()
+
+
+def fitted_to(frame: np.ndarray, clean: np.ndarray) -> np.ndarray:
+    """The reference at the frame's own gain and offset, by least squares."""
+    return np.polyval(np.polyfit(clean.ravel(), frame.ravel(), 1), clean)
 
 
 def noisy(clean: np.ndarray, sigma: float, seed: int = 0) -> np.ndarray:

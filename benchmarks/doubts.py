@@ -18,7 +18,7 @@ import numpy as np
 
 import tl1cli
 from benchmarks import drawings
-from benchmarks.common import at_least, data_folder, data_set, noisy, print_table
+from benchmarks.common import at_least, data_set, fitted_to, noisy, print_table, whole_scans
 from benchmarks.phantoms import three_phases
 from tl1cli.methods import pipeline, volume
 from tl1cli.methods.picture import Picture
@@ -64,7 +64,7 @@ def real(folder: str, step: int = 1) -> Pairs:
     cleans, frames = (data_set(f"{folder}/{kind}").values() for kind in ("clean", "noisy"))
     for clean, frame in list(zip(cleans, frames, strict=True))[::step]:
         clean, frame = centre(clean), centre(frame)
-        yield np.polyval(np.polyfit(clean.ravel(), frame.ravel(), 1), clean), frame
+        yield fitted_to(frame, clean), frame
 
 
 def microscopy() -> Pairs:
@@ -73,13 +73,10 @@ def microscopy() -> Pairs:
 
 
 def volumes() -> Pairs:
-    import nibabel
-
     slabs = [three_phases((SLAB, 128, 128))]
-    for path in sorted(data_folder("volumes").glob("*.nii.gz")):
-        scan = np.asarray(nibabel.load(path).dataobj)
+    for _, scan in whole_scans():
         for turned in (scan, scan.T):
-            slab = turned[(len(turned) - SLAB) // 2 :][:SLAB] / scan.max()
+            slab = turned[(len(turned) - SLAB) // 2 :][:SLAB]
             slabs.append(np.moveaxis(centre(np.moveaxis(slab, 0, -1), 128), -1, 0))
     for seed, clean in enumerate(slabs):
         yield clean, noisy(clean, SIGMAS[seed % 3], seed)

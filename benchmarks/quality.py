@@ -120,7 +120,7 @@ def main():
             for sigma in SIGMAS
         ]
     )
-    leads = [
+    leads = [  # without the last image, which is not piecewise constant
         (f"piecewise constant, sigma {sigma}: lead over TV", *at_least(ours - tv, 8, " dB"))
         for sigma, (ours, tv) in zip(SIGMAS, scores[:, :-1].mean(axis=1), strict=True)
     ]

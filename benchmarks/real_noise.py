@@ -15,7 +15,15 @@ from scipy import ndimage, optimize
 from skimage.restoration import denoise_tv_chambolle
 
 import tl1cli
-from benchmarks.common import at_least, at_most, data_folder, data_set, print_table, run_parts
+from benchmarks.common import (
+    at_least,
+    at_most,
+    data_folder,
+    data_set,
+    fitted_to,
+    print_table,
+    run_parts,
+)
 from benchmarks.quality import to_bytes
 from tl1cli.methods import choice, pipeline
 from tl1cli.methods.assignment import Assignment
@@ -40,8 +48,7 @@ def microscopy_pairs(name):
         image, clean = (np.asarray(Image.open(each)) for each in (path, clean_path))
         clean = clean / np.iinfo(clean.dtype).max
         if name != "fmd":
-            unit = image.ravel() / np.iinfo(image.dtype).max
-            clean = np.polyval(np.polyfit(clean.ravel(), unit, 1), clean)
+            clean = fitted_to(image / np.iinfo(image.dtype).max, clean)
         yield scene, path.stem, image, clean
 
 

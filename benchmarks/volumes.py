@@ -18,7 +18,15 @@ from skimage.restoration import denoise_tv_chambolle
 
 import tl1cli
 from benchmarks import drawings, pictures
-from benchmarks.common import at_least, at_most, data_folder, median_seconds, noisy, run_parts
+from benchmarks.common import (
+    at_least,
+    at_most,
+    fitted_to,
+    median_seconds,
+    noisy,
+    run_parts,
+    whole_scans,
+)
 from benchmarks.phantoms import panned, three_phases
 from benchmarks.real_noise import microscopy_pairs
 from benchmarks.speed import GIVEN, peak_megabytes
@@ -35,13 +43,10 @@ def page_by_page(stack, **options):
 
 def scans():
     """The central 64^3 voxels of each."""
-    import nibabel
-
     names = {"brainweb_t1_180.nii.gz": "BrainWeb", "Iguana.nii.gz": "micro-CT"}
-    for path in sorted(data_folder("volumes").glob("*.nii.gz"), reverse=True):
-        volume = np.asarray(nibabel.load(path).dataobj)
+    for name, volume in reversed(list(whole_scans())):
         centre = tuple(slice(length // 2 - 32, length // 2 + 32) for length in volume.shape)
-        yield names[path.name], volume[centre] / volume.max()
+        yield names[name], volume[centre]
 
 
 def tuned_tv(stack, clean, sigma):
@@ -91,9 +96,7 @@ def gains_over_pages(stack, method, *references):
 
 
 def as_bright_as(frames, clean):
-    """The reference at each frame's own gain and offset, by least squares."""
-    fits = (np.polyfit(clean[0].ravel(), frame.ravel() / 255, 1) for frame in frames)
-    return np.stack([np.polyval(fit, clean[0]) for fit in fits])
+    return np.stack([fitted_to(frame / 255, clean[0]) for frame in frames])
 
 
 def time_lapses():

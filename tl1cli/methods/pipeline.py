@@ -90,8 +90,6 @@ def with_verdict(
     solution: Solution, page: Picture, result: NDArray[Any], settings: Settings
 ) -> Solution:
     """For a solution that `run` has not judged, by one of its pages and that page's result."""
-    if solution.unchanged:
-        return solution
     page, _ = despeckled(page, settings, threads=1)
     verdict = judge(page, np.atleast_3d(result), settings, is_linked=bool(solution.coupling))
     return replace(solution, **verdict._asdict())

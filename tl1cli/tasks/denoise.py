@@ -63,7 +63,7 @@ class DenoiseTask(SolveTask):
         """For the pages of volumes, which come without a verdict."""
         judged = _typical_pages(file)
         for index, (page, solution) in enumerate(solved):
-            if index in judged:
+            if index in judged and not solution.unchanged:
                 source = file.page(index)
                 settings = self.settings_for(source)
                 solution = pipeline.with_verdict(

@@ -83,7 +83,7 @@ def denoise_chunk(chunk: Chunk, share: Share) -> dict[str, Any]:
                 planes[0], layout.settings, threads=share.threads, shared=recipe, insist=True
             )
         result = solution.image.reshape(planes.shape)
-        if layout.holds_middle(chunk.box) and layout.holds_middle(part):
+        if layout.holds_middle(chunk.box) and layout.holds_middle(part) and not solution.unchanged:
             middle = len(planes) // 2
             page = Picture.of(planes[middle])
             solution = pipeline.with_verdict(solution, page, result[middle], layout.settings)

@@ -1,13 +1,16 @@
-"""What users hold from versions 0.1.0 and 0.2.0, which wrote the files in released/."""
+"""What users hold from versions 0.1.0, 0.2.0 and 0.3.0, which wrote the files in released/."""
 
 import os
 import shutil
 import unicodedata
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.cli.helpers import MODEL, images_in, picture, read_rows, save, tree, without
+from tests.cli.test_store import use_small_chunks
+from tests.science.helpers import level
 
 RELEASED = Path(__file__).with_name("released")
 ROWS = [row for row in read_rows(RELEASED / "metrics.csv") if row["status"] == "ok"]
@@ -77,12 +80,21 @@ def test_its_parameter_file_loads(tl1):
     assert (record["method"], record["a"], record["mu"]) == ("tl1", 7.001, 7.776)
 
 
-@pytest.fixture
-def second_release(tmp_path, monkeypatch):
-    """A finished run, a parameter file, and a store run that stopped after one chunk of two."""
-    monkeypatch.chdir(shutil.copytree(RELEASED / "0.2.0", tmp_path / "second"))
+def work_in_copy_of(version, tmp_path, monkeypatch):
+    """A finished run, a parameter file, and store runs that stopped after one chunk of two."""
+    monkeypatch.chdir(shutil.copytree(RELEASED / version, tmp_path / version))
     for path in Path("a.zarr").rglob("*"):
         os.utime(path, ns=(0, 0))  # as they were, since a run's key holds them
+
+
+@pytest.fixture
+def second_release(tmp_path, monkeypatch):
+    work_in_copy_of("0.2.0", tmp_path, monkeypatch)
+
+
+@pytest.fixture
+def third_release(tmp_path, monkeypatch):
+    work_in_copy_of("0.3.0", tmp_path, monkeypatch)
 
 
 @pytest.mark.usefixtures("second_release")
@@ -109,3 +121,32 @@ def test_the_second_releases_half_finished_store_starts_afresh(tl1):
         assert "resuming" not in tl1("denoise a.zarr -o", output, MODEL).err
     assert tree("b.zarr") == tree("c.zarr")
     assert not list(Path().glob(".tl1-*.partial"))
+
+
+@pytest.mark.usefixtures("third_release")
+def test_the_third_releases_run_is_up_to_date_until_an_input_changes(tl1):
+    rows = read_rows("out/metrics.csv")
+    shutil.copy("in/a.npy", "in/b.npy")
+    tl1("denoise in -o out --sigma 0.05 --destripe auto --update")
+    kept, made = read_rows("out/metrics.csv")
+    assert {name: kept[name] for name in rows[0]} == rows[0] | {"status": "skipped"}
+    assert list(kept)[: len(rows[0])] == list(rows[0])
+    assert (made["status"], made["stripes"]) == ("ok", "none found")
+
+
+@pytest.mark.usefixtures("third_release")
+def test_the_third_releases_parameter_file_loads(tl1):
+    [record] = tl1("denoise in/a.npy --json --params params.toml").records
+    assert (record["method"], record["a"], record["mu"]) == ("tl1", 6.079, 60.46)
+
+
+@pytest.mark.usefixtures("third_release")
+@pytest.mark.parametrize("method", ["tl1", "tl1-lowrank"])
+def test_the_third_releases_half_finished_store_resumes(tl1, monkeypatch, method):
+    use_small_chunks(monkeypatch)
+    finished = {path.read_bytes() for path in Path().glob(".tl1-*.partial/*/0/c/0/0/0/0/0")}
+    run = f"denoise a.zarr --method {method} --volume -j 1 -o"
+    assert "resuming, with 1 of 2 chunks done" in tl1(run, f"{method}.zarr").err
+    assert Path(f"{method}.zarr/0/c/0/0/0/0/0").read_bytes() in finished
+    assert "resuming" not in tl1(run, "afresh.zarr").err
+    np.testing.assert_allclose(level(f"{method}.zarr"), level("afresh.zarr"), atol=1)

@@ -12,11 +12,12 @@ from tl1cli import engine
 from tl1cli.degradations import IDENTITY, Degradation
 from tl1cli.engine.image import laid_out
 from tl1cli.engine.noise_map import noise_map
-from tl1cli.engine.planner import noise_samples
+from tl1cli.engine.planner import needs_series, noise_samples
 from tl1cli.engine.tiler import thread_count
 from tl1cli.errors import ConvergenceWarning, ImageError, UsageError
 from tl1cli.methods.solution import Solution
-from tl1cli.noise.measure import is_measurable, measure_noise
+from tl1cli.noise.estimator import is_measurable
+from tl1cli.noise.measure import measure_noise
 from tl1cli.pixels.block import Mask, is_number
 from tl1cli.settings import Backend, Bayer, Boundary, Destripe, Effort, Method, NoiseKind, Settings
 
@@ -320,16 +321,15 @@ def _solve(
         raise UsageError("spacing is the voxel size of a volume; give volume=True too")
     executor = engine.Executor(thread_count(threads), history=history)
     axes = 3 if settings.volume or _is_stack(array, channel_axis, settings) else 2
-    is_complex = settings.joins_series and np.iscomplexobj(array) and channel_axis is None
+    is_complex = needs_series(settings) and np.iscomplexobj(array) and channel_axis is None
     if is_complex:
         stack = np.ma.stack if hasattr(array, "mask") else np.stack
-        array, channel_axis = stack([np.real(array), np.imag(array)], axis=-1), -1
-    if settings.joins_series:
+        array = stack([np.real(array), np.imag(array)], axis=-1)
+        channel_axis = -1
+    if needs_series(settings):
         axes = min(max(np.ndim(array) - (channel_axis is not None), 2), 4)
     image = engine.Image.of(array, channel_axis, rgb, mask, axes=axes).without(missing)
     image = replace(image, is_complex=is_complex)
-    if settings.method == "auto" and degradation is IDENTITY and settings.volume is not False:
-        settings = engine.joining(image, settings, links_depth=bool(settings.volume)) or settings
     plan = engine.plan(image, settings, degradation)
     solution = engine.run(image, plan, executor)
     if settings.noise_map:

@@ -29,6 +29,7 @@ MODEL_PARAMETERS: dict[Method, tuple[str, ...]] = {
     "tl1-lowrank": (),
     "auto": (),
 }
+_DIRECT_METHODS = ("tl1-patch", SERIES_METHOD)
 _ADMM_SETTINGS = ("eta", "beta", "tol_outer", "tol_inner", "max_outer", "max_inner", "boundary")
 
 _KINDS = {
@@ -119,12 +120,10 @@ class Settings:
         values = self.model.values()
         return bool(values) and None not in values
 
-    @property
-    def joins_series(self) -> bool:
-        return self.method == SERIES_METHOD
-
-    def for_series(self) -> "Settings":
-        return replace(self, method=SERIES_METHOD, **dict.fromkeys(_ADMM_SETTINGS))  # type: ignore[arg-type]
+    def for_method(self, method: Method) -> "Settings":
+        """What one of the methods of `auto` gets. ADMM's settings go to those that iterate."""
+        unused: dict[str, Any] = dict.fromkeys(_ADMM_SETTINGS if method in _DIRECT_METHODS else ())
+        return replace(self, method=method, **unused)
 
     def _given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]
@@ -191,7 +190,7 @@ class Settings:
                     f"--method {self.method} takes no {flag(name)}; "
                     f"leave it out, or use --method {' or '.join(owners)}"
                 )
-        is_direct = self.method in ("tl1-patch", SERIES_METHOD)
+        is_direct = self.method in _DIRECT_METHODS
         if is_direct and (unused := self._given(*_ADMM_SETTINGS)):
             raise UsageError(
                 f"--method {self.method} does not iterate; leave out {flag(unused[0])}"

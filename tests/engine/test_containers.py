@@ -15,6 +15,10 @@ from tests.cli.test_cluster import cluster
 from tests.cli.test_store import use_small_chunks
 from tests.pictures import decibels, photo
 from tests.science.helpers import level, zarr_store
+from tl1cli import engine
+from tl1cli.formats.science.zarr.pyramid import cut
+from tl1cli.pixels.block import everything
+from tl1cli.settings import Settings
 
 __all__ = ["cluster"]
 
@@ -29,7 +33,7 @@ CHUNKS = [(1, 64, 48), (PAGES, 32, 48), (4, 40, 24)]
 PLANAR = ["l1-l2", "log-tv"]
 METHODS = ["tl1", "tv", "mcp", "tl1-patch", "auto"]
 CASES = [*((name, False) for name in METHODS + PLANAR), *((name, True) for name in METHODS)]
-CASES += [("tl1-lowrank", False), ("tl1-lowrank", True)]
+CASES += [("tl1-lowrank", volume) for volume in (False, True) * 2]
 
 
 def scene(noise, seed=0):
@@ -80,6 +84,15 @@ def as_array(stack, method, volume):
     return tl1cli.denoise(stack, method=method, volume=volume, spacing=SPACING if volume else None)
 
 
+def in_boxes(stack, method, sides):
+    """The array's plan, carried out on one box of all its pages at a time."""
+    image, result = engine.Image.of(stack, axes=3), np.empty_like(stack)
+    plan = engine.plan(image, Settings(method=method))
+    for box in cut(everything(stack.shape), (len(stack), *sides)):
+        result[box] = engine.run(image, plan, box=box).image[..., 0]
+    return result
+
+
 def command(tl1, method, volume, *more):
     flag = "--volume" if volume else "--no-volume"
     return lambda words: tl1(f"denoise {words} --method {method} {flag}", *more)
@@ -90,8 +103,9 @@ def command(tl1, method, volume, *more):
 def test_every_container_gives_the_arrays_result(tl1, monkeypatch, seed, method, volume):
     draw = random.Random(seed).choice
     noise, chunks = draw(sorted(NOISES)), draw(CHUNKS)
-    if method not in ("tl1-lowrank", "auto"):  # a series this small is never cut
-        use_small_chunks(monkeypatch)
+    if method == "tl1-lowrank":  # it keeps its pages together, so only their area can be cut
+        chunks = CHUNKS[1 + seed % 2]
+    use_small_chunks(monkeypatch)
     clean, stack = scene(noise, seed)
     if method == "log-tv":  # it has no kernel, and takes seconds to tune
         clean, stack = clean[:2, :20, :24], stack[:2, :20, :24]
@@ -107,8 +121,13 @@ def test_every_container_gives_the_arrays_result(tl1, monkeypatch, seed, method,
     )
     np.testing.assert_array_equal(through_slices(run, stack), alone)
     stored = through_zarr(run, stack, chunks)
-    gap = decibels(stored / 65535, clean) - decibels(expected / 65535, clean)
-    assert abs(gap) < 0.05
+    if method == "tl1-lowrank":
+        # Each chunk finds its own components, so it differs from the whole by a little noise.
+        assert 0 < np.std(stored - 1.0 * expected) < 0.1 * np.std(stack - 65535 * clean)
+        np.testing.assert_array_equal(stored, in_boxes(stack, method, chunks[1:]))
+    else:
+        gap = decibels(stored / 65535, clean) - decibels(expected / 65535, clean)
+        assert abs(gap) < 0.05
 
 
 def test_a_store_on_a_cluster_gives_the_arrays_result(tl1, monkeypatch, cluster):

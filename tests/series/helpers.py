@@ -1,8 +1,11 @@
+import warnings
+
 import numpy as np
 from scipy import ndimage
 
-from tl1cli.core import lowrank
-from tl1cli.noise.series import measure
+import tl1cli
+from tl1cli.noise.measure import measure_noise
+from tl1cli.pixels.sample import Sample
 
 
 def scene(shape=(24, 48, 48), rank=3, seed=0):
@@ -17,12 +20,19 @@ def gaussian(shape, seed=1):
     return np.random.default_rng(seed).standard_normal(shape, np.float32)
 
 
-def measured(series, *arguments, **options):
-    return measure([((0,) * series.ndim, series)], *arguments, **options)
+def measured(series, kind="auto"):
+    sample = Sample(np.float32(series)[None, ..., None, :, :], origins=((0, 0, 0, 0),))
+    return measure_noise(sample, kind, is_series=True)
+
+
+def solved(series, **options):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "its pages do not look like one scene")
+        return tl1cli.solve(series, method="tl1-lowrank", no_data="none", **options)
 
 
 def denoised(series, **options):
-    return lowrank.denoise(series, measured(series), **options)[0]
+    return solved(series, **options).image
 
 
 def rms(values):

@@ -5,14 +5,22 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from tests.series.helpers import denoised, gaussian, measured, rms, scene
+from tests.series.helpers import denoised, gaussian, rms, scene, solved
+from tl1cli import engine
 from tl1cli.core import kernels, lowrank
 from tl1cli.core.lowrank.local import _largest_of_noise
+from tl1cli.settings import Settings
+from tl1cli.tuning.sure import Calibration, Sure
 
 SIGMA = 0.05
 CLEAN = scene()
 NOISY = CLEAN + SIGMA * gaussian(CLEAN.shape)
 NOISY.flags.writeable = False
+
+
+def planned(series):
+    image = engine.Image.of(series, axes=3)
+    return image, engine.plan(image, Settings(method="tl1-lowrank"))
 
 
 @pytest.mark.parametrize("effort", ["fast", "normal", "best"])
@@ -26,7 +34,7 @@ def test_beats_the_projection_on_the_true_components(shape, effort):
 
 @pytest.mark.skipif(not kernels.available(), reason="the native backend is not built")
 def test_backends_agree():
-    assert rms(denoised(NOISY, native=False) - denoised(NOISY)) < 0.01 * SIGMA
+    assert rms(denoised(NOISY, backend="numpy") - denoised(NOISY)) < 0.01 * SIGMA
 
 
 @pytest.mark.parametrize(("gain", "offset"), [(1e25, 0), (1e-25, 0), (-1, 300)])
@@ -73,20 +81,26 @@ def test_hidden_and_constant_samples_are_kept_and_do_no_harm():
     series[gaussian(series.shape, 4) > 2] = np.nan
     series[7, 20, 20] = np.inf
     noisy = series == NOISY
-    result, levels = lowrank.denoise(series, measured(series))
+    found = solved(series, noise_map=True)
+    result, levels = found.image, np.nanmedian(found.noise_map[6:, :-4], axis=0)
     np.testing.assert_array_equal(result[~noisy], series[~noisy])
     assert rms((result - CLEAN)[noisy]) < 0.4 * SIGMA
     assert not levels[:10].any()
-    assert levels[10:-4] == pytest.approx(SIGMA, rel=0.2)
+    assert levels[10:] == pytest.approx(SIGMA, rel=0.2)
 
 
 @pytest.mark.parametrize(
     "series",
-    [np.zeros((8, 9, 9)), np.full((8, 9, 9), np.nan), np.tile(CLEAN[0], (8, 1, 1)), NOISY[:1]],
+    [np.zeros((8, 9, 9)), np.full((8, 9, 9), np.nan), np.tile(CLEAN[0], (8, 1, 1))],
 )
 def test_without_noise_nothing_changes(series):
     np.testing.assert_array_equal(denoised(series.astype("f")), series)
     assert not lowrank.is_series(series)
+
+
+def test_one_page_is_no_series():
+    np.testing.assert_array_equal(lowrank.denoise(NOISY[:1], SIGMA), NOISY[:1])
+    assert not lowrank.is_series(NOISY[:1])
 
 
 def test_a_clean_series_is_kept():
@@ -97,16 +111,17 @@ def test_a_clean_series_is_kept():
 @pytest.mark.parametrize("kind", ["auto", "poisson", "rician"])
 def test_any_shape_works(shape, kind):
     series = 9 + gaussian(shape)
-    result, levels = lowrank.denoise(series, measured(series, kind))
-    assert levels.shape == shape[1:]
-    assert rms(result - 9) <= rms(series - 9)
+    found = solved(series, noise=kind, noise_map=True)
+    assert found.noise_map.shape == shape
+    assert rms(found.image - 9) <= rms(series - 9)
 
 
 def test_complex_pages_may_each_have_their_own_phase():
     slopes = 0.1 * gaussian((24, 1, 1), 3)
     clean = (CLEAN * np.exp(1j * slopes * np.arange(48))).astype(np.complex64)
     series = clean + SIGMA * (gaussian(clean.shape) + 1j * gaussian(clean.shape, 2))
-    result, levels = lowrank.denoise(series, measured(series))
+    found = solved(series, noise_map=True)
+    result, levels = found.image, found.noise_map
     assert result.dtype == np.complex64
     assert np.median(levels) == pytest.approx(SIGMA, rel=0.05)
     assert rms(result - clean) < 0.3 * rms(series - clean)
@@ -115,9 +130,9 @@ def test_complex_pages_may_each_have_their_own_phase():
 def test_cutting_hardly_matters():
     clean = scene((24, 96, 40))
     series = clean + SIGMA * gaussian(clean.shape)
-    noise, halo = measured(series), lowrank.HALO[3][1]
-    whole = lowrank.denoise(series, noise)[0][:, :48]
-    part = lowrank.denoise(series[:, : 48 + halo], noise)[0][:, :48]
+    image, plan = planned(series)
+    whole = engine.run(image, plan).image[:, :48, :, 0]
+    part = engine.run(image, plan, box=np.s_[0:24, 0:48, 0:40]).image[..., 0]
     assert rms(part - whole) < 0.1 * SIGMA
     assert rms(part - clean[:, :48]) < 1.05 * rms(whole - clean[:, :48])
 
@@ -128,9 +143,8 @@ def test_memory_stays_within_its_bound(is_complex):
     series[0, 0, 0] = np.nan
     if is_complex:
         series = series[::2] + 1j * series[1::2]
-    noise = measured(series)
     tracemalloc.start()
-    lowrank.denoise(series, noise)
+    lowrank.denoise(series, level=2)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     bound = 36 * series.size + 128 * series[0].size
@@ -138,14 +152,18 @@ def test_memory_stays_within_its_bound(is_complex):
 
 
 def test_estimated_errors_differ_as_the_true_ones_do():
-    def blur(box):
-        return ndimage.gaussian_filter(box, (0, 0.5, 0.5))
+    def blur(planes, _):
+        return ndimage.gaussian_filter(planes, (0, 0, 0.5, 0.5))
 
-    noise = measured(NOISY)
-    estimated = lowrank.estimated_error(NOISY, noise, rival=blur)
-    estimated -= lowrank.estimated_error(NOISY, noise)
-    true = rms(blur(NOISY) - CLEAN) ** 2 - rms(denoised(NOISY) - CLEAN) ** 2
-    assert estimated == pytest.approx(true, rel=0.1)
+    method = planned(NOISY)[1].parts[0].solver
+    everywhere = np.ones_like(NOISY)
+    sure = Sure(Calibration(NOISY[None], everywhere, everywhere, None), method.noise)
+    estimated, true = [], []
+    for trial in (blur, method.trial()):
+        result, nudged = (trial(each[None], None)[0] for each in (sure.noisy, sure.nudged))
+        estimated.append(method.noise.sigma**2 * sure(result, nudged))
+        true.append(rms(result - CLEAN) ** 2)
+    assert np.diff(estimated) == pytest.approx(np.diff(true), rel=0.1)
 
 
 def test_unrelated_pictures_are_recognised_even_in_one_mask():

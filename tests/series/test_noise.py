@@ -1,13 +1,18 @@
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from tests.series.helpers import gaussian, measured, rms, scene
-from tl1cli.core import lowrank
-from tl1cli.noise.series import measure
-from tl1cli.noise.series.model import Anscombe, rician_moments
+from tests.series.helpers import denoised, gaussian, measured, rms, scene, solved
+from tl1cli import engine
+from tl1cli.engine import sampler
+from tl1cli.noise.level_function import NoiseLevelFunction
+from tl1cli.noise.photons import AnscombeTransform
+from tl1cli.noise.rician import rician_moments
+from tl1cli.pixels.sample import Sample
+from tl1cli.settings import Settings
 
 
 @pytest.mark.parametrize("shape", [(8, 48, 48), (70, 32, 32), (16, 10, 20, 20), (12, 2, 32, 32)])
@@ -15,33 +20,39 @@ def test_white_noise_is_found_as_it_is(shape):
     noise = measured(scene(shape) + 0.05 * gaussian(shape))
     assert noise.kind == "white"
     assert noise.sigma == pytest.approx(0.05, rel=0.03)
-    assert np.median(noise.page_levels) == 1
-    assert noise.page_levels == pytest.approx(np.ones(shape[0]), abs=0.2)
-    assert noise.correlation.area == 1
+    assert noise.page_levels == pytest.approx([1] * len(noise.page_levels), abs=0.2)
+    assert noise.correlation is None
     assert pickle.loads(pickle.dumps(noise)) == noise
 
 
 def test_each_page_has_its_own_level():
     clean, levels = scene(), np.random.default_rng(2).uniform(0.02, 0.1, 24).astype("f")
     noise = measured(clean + levels[:, None, None] * gaussian(clean.shape))
-    assert noise.page_levels == pytest.approx(levels / np.median(levels), rel=0.1)
+    assert noise.sigma * np.array(noise.page_levels) == pytest.approx(levels, rel=0.1)
 
 
 def test_a_page_with_signal_of_its_own_is_not_taken_for_a_noisy_one():
     clean = scene((16, 64, 64))
     clean[0, :32] += 0.2 * gaussian((32, 64), seed=5)
-    assert measured(clean + 0.03 * gaussian(clean.shape)).page_levels[0] < 1.2
+    levels = solved(clean + 0.03 * gaussian(clean.shape), noise_map=True).noise_map
+    assert levels[0].mean() < 1.2 * levels[1:].mean()
 
 
-def test_a_sample_need_not_cover_the_pages():
+def test_a_sample_need_not_cover_the_pages(monkeypatch):
     clean = scene((90, 32, 32))
     movie = clean + 0.05 * gaussian(clean.shape)
     movie[45] += 0.1 * gaussian((32, 32), seed=3)
-    noise = measure([((0, 0, 0), movie[:20]), ((40, 0, 0), movie[40:60])])
-    assert noise.page_levels[45] == pytest.approx(5**0.5, rel=0.1)
+    boxes = [np.s_[first : first + 20, 0:32, 0:32] for first in (0, 40)]
+    monkeypatch.setattr(
+        sampler, "of_series", lambda image: [sampler.Window.read(image, box) for box in boxes]
+    )
+    image = engine.Image.of(movie, axes=3)
+    plan = engine.plan(image, Settings(method="tl1-lowrank"))
+    levels = plan.parts[0].noise.page_levels
+    assert levels[45] / np.median(levels) == pytest.approx(5**0.5, rel=0.1)
     for first in (20, 40, 66):
-        part = slice(first, first + 24)
-        assert rms(lowrank.denoise(movie[part], noise, first)[0] - clean[part]) < 0.015
+        box = np.s_[first : first + 24, 0:32, 0:32]
+        assert rms(engine.run(image, plan, box=box).image[..., 0] - clean[box]) < 0.015
 
 
 def test_the_map_follows_noise_that_varies_with_place():
@@ -49,13 +60,13 @@ def test_the_map_follows_noise_that_varies_with_place():
     series = clean + levels * gaussian(clean.shape)
     noise = measured(series)
     assert noise.kind == "white"
-    found = lowrank.denoise(series, noise)[1]
+    found = solved(series, noise_map=True).noise_map[0]
     assert found[:, 8:-8] == pytest.approx(np.tile(levels[8:-8], (48, 1)), rel=0.1)
 
 
 def test_a_given_sigma_holds_everywhere():
     series = scene() + np.linspace(0.02, 0.06, 48, dtype="f") * gaussian((24, 48, 48))
-    assert lowrank.denoise(series, measured(series, sigma=0.04))[1] == pytest.approx(0.04)
+    assert solved(series, sigma=0.04, noise_map=True).noise_map == pytest.approx(0.04)
 
 
 def test_correlated_noise_is_measured_and_removed():
@@ -65,7 +76,7 @@ def test_correlated_noise_is_measured_and_removed():
     noise = measured(series)
     assert noise.correlation.lags[:2] == ((), ())
     assert noise.correlation.lags[2][:2] == pytest.approx((0.5, 0), abs=0.05)
-    assert rms(lowrank.denoise(series, noise)[0] - clean) < 0.015
+    assert rms(denoised(series) - clean) < 0.015
 
 
 @pytest.mark.parametrize(("photons", "gain", "offset"), [(1, 1, 0), (6, 1, 0), (40, 2.5, 100)])
@@ -76,7 +87,7 @@ def test_photon_noise_is_recognised_and_means_hold(photons, gain, offset):
     noise = measured(series)
     assert noise.kind == "poisson"
     assert noise.sigma == pytest.approx(gain * clean.mean() ** 0.5, rel=0.1)
-    result = (lowrank.denoise(series, noise)[0] - offset) / gain
+    result = (denoised(series) - offset) / gain
     assert result.mean() == pytest.approx(counts.mean(), rel=0.015)
     assert rms(result - clean) < 0.4 * rms(counts - clean)
 
@@ -90,10 +101,11 @@ def test_rician_noise_is_recognised_and_its_floor_removed():
     clean = scene()
     clean[:, :16] = 0
     series = 7 + np.hypot(clean + 0.1 * gaussian(clean.shape), 0.1 * gaussian(clean.shape, 2))
-    noise = measured(series, zero=7)
-    assert noise.kind == "rician"
-    assert noise.sigma == pytest.approx(0.1, rel=0.08)
-    error = lowrank.denoise(series, noise)[0] - 7 - clean
+    image = replace(engine.Image.of(series, axes=3), rescale=(1, -7))
+    result = engine.run(image, engine.plan(image, Settings(method="tl1-lowrank")))
+    assert result.noise == "rician"
+    assert result.sigma == pytest.approx(0.1, rel=0.08)
+    error = result.image[..., 0] - 7 - clean
     assert abs(error[:, :16].mean()) < 0.03  # from 0.125
     assert abs(error[:, 16:].mean()) < 0.003
 
@@ -104,7 +116,10 @@ def test_rician_moments_match_scipy():
 
 
 def test_the_transform_evens_photon_noise_and_inverts():
-    anscombe = Anscombe(origin=-3 / 8, toe=1)
-    counts = np.random.default_rng(0).poisson([[5], [50], [500]], (3, 20_000)).astype(float)
-    assert anscombe.forward(counts).std(axis=1) == pytest.approx(1, rel=0.03)
-    assert anscombe.plain_inverse(anscombe.forward(counts - 3)) == pytest.approx(counts - 3)
+    counts = np.random.default_rng(0).poisson([[5], [50], [500]], (1, 3, 20_000)).astype(float)
+    law = NoiseLevelFunction(factor=1, black=0, power=1, darkest=0.5)
+    anscombe = AnscombeTransform.of([law], Sample(counts))
+    assert anscombe.forward(counts, 0).std(axis=2) == pytest.approx(anscombe.level, rel=0.03)
+    assert anscombe.plain_inverse(anscombe.forward(counts - 3, 0), 0)[0] == pytest.approx(
+        counts - 3
+    )

@@ -143,9 +143,8 @@ def _paired(
 
 def _lots(jobs: Sequence[Job], task: SolveTask, cores: int | None) -> list[Lot]:
     """Without a flag that joins files, only the DICOM files of a 4-D scan belong together."""
-    settings = task.settings
-    is_asked = task.takes_volumes and (settings.volume or settings.joins_series)
-    is_open = settings.volume is None and not task.restores
+    is_asked = task.joins_files
+    is_open = task.settings.volume is None and not task.restores
     if not (is_asked or (is_open and sum(job.format == "dicom" for job in jobs) >= LEAST_PAGES)):
         return [Lot([job]) for job in jobs]
     from tl1cli.batch.planning.volumes import gather_scans, gather_volumes

@@ -87,7 +87,7 @@ class Blurring(Lossy):
     def asked_by(self, settings: Settings) -> Self:
         return replace(self, denoise=True)
 
-    def minding(self, given: Pixels) -> tuple[Self, Mask | None]:
+    def prepared_for(self, given: Pixels) -> tuple[Self, Mask | None]:
         pixels = given.at(0) if self.psf.ndim == 2 else given
         hidden = pixels.hidden()
         top = clipping_level(pixels.values if hidden is None else pixels.values[~hidden])

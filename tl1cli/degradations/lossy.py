@@ -49,7 +49,7 @@ class Lossy(Degradation):
     def of_channel(self, index: int, count: int) -> Self:
         return self
 
-    def minding(self, given: Pixels) -> tuple[Self, Mask | None]:
+    def prepared_for(self, given: Pixels) -> tuple[Self, Mask | None]:
         """With what it must know of the (Z, Y, X, C) pixels, and those that it cannot restore."""
         return self, None
 

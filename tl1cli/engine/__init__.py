@@ -9,6 +9,5 @@ Both read the image through `Image.read` alone, so neither can tell a file from 
 from tl1cli.engine.image import Image
 from tl1cli.engine.planner import Plan, check, plan
 from tl1cli.engine.runner import Executor, run, stream
-from tl1cli.engine.series import joining
 
-__all__ = ["Executor", "Image", "Plan", "check", "joining", "plan", "run", "stream"]
+__all__ = ["Executor", "Image", "Plan", "check", "plan", "run", "stream"]

@@ -1,26 +1,28 @@
-"""Which method suits a sample, with which parameters, and whether it links the pages."""
+"""Which method suits a sample, with which parameters, and whether it joins the pages."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tl1cli.methods import Case, Link, Method, Solver, coupling_of, named_by
+from tl1cli.core.blur import gaussian
+from tl1cli.core.penalties import Floats
+from tl1cli.methods import Case, Link, Method, Trial, coupling_of, named_by
+from tl1cli.noise.model import NoiseModel
 from tl1cli.noise.pages import BetweenPages
 from tl1cli.pixels.block import Block
+from tl1cli.pixels.grouping import Grouping
+from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.tuning.band_limit import BlurSearch
-from tl1cli.tuning.holdout import flat_wins
 from tl1cli.tuning.search import first_minimum
-from tl1cli.tuning.sure import FEWEST_PIXELS, Pieces, Sure
-
-if TYPE_CHECKING:
-    from tl1cli.degradations.detail import Amplitudes
-    from tl1cli.degradations.lossy import Lossy
+from tl1cli.tuning.sure import FEWEST_PIXELS, Calibration, Pieces, Sure
 
 APART = Link(0)
-_VALIDATIONS = 4
+# Larger pieces than the parameter search takes, since blocks are matched over a distance.
+_SIDE = 64
+_PIECES = 18
 
 
 class Choice(NamedTuple):
@@ -34,86 +36,97 @@ class Choice(NamedTuple):
 
 def for_pages(case: Case, settings: Settings, links: Sequence[Link | None] = ()) -> Choice:
     """The candidate of least SURE. `links` has one for each, if the sample is a volume's."""
-    named, noise = named_by(settings), case.noise
-    tuned = [
+    named = named_by(settings, Grouping.VOLUME if links else Grouping.PAGE)
+    *others, last = (
         method.tuned(case, own, link)
         for (method, own), link in zip(named, links or [None] * len(named), strict=True)
-    ]
+    )
     # A method that found no flat regions is behind the last one. SURE would cost time to say so,
     # and with a noise model that is a little wrong it may say otherwise.
-    tuned = [*(method for method in tuned[:-1] if method.suits_flat_regions), tuned[-1]]
-    if noise.kind == "poisson" and settings.mu is None:  # a given mu asks for that very model
+    tuned = [*(method for method in others if method.suits_flat_regions), last]
+    if case.noise.kind == "poisson" and settings.mu is None:  # a given mu asks for that very model
         return _with_blur(case, tuned)
-    return Choice(_of_least_sure(case, tuned) if len(tuned) > 1 else tuned[0])
+    if len(tuned) == 1:
+        return Choice(last)
+    trials = [method.trial() for method in tuned]
+    return Choice(tuned[_least_sure(case.calibration(_SIDE, _PIECES), case.noise, trials)])
 
 
 def for_volume(case: Case, settings: Settings) -> Choice:
-    """Its link is APART if the pages have nothing to learn from each other."""
+    """The choice for a volume. Its link is APART if the pages tell nothing about each other."""
+
+    def for_a_page() -> Choice:
+        return for_pages(Case(case.sample.pages, case.noise), settings)
+
+    if not case.sample.spread:  # the boxes may have missed a lone page
+        return for_a_page().linked(APART)
     calibration = case.calibration(32, 24)
     if not case.noise.levels[0] or not calibration.is_enough:
-        return _for_a_page(case, settings).linked(Link(coupling_of(settings)))
+        return for_a_page().linked(Link(coupling_of(case.spacing)))
     between = BetweenPages.of(calibration.planes[0], calibration.counted, case.noise.finest)
     case = replace(case, noise=replace(case.noise, between_pages=between))
-    named = named_by(settings)
-    links = {own.method: m.find_link(case, own) for m, own in named if between.is_steady}
-    if any(link.coupling for link in links.values()):
-        choice = for_pages(case, settings, [*links.values()])
+    named = named_by(settings, Grouping.VOLUME) if between.is_steady else []
+    links = [method.find_link(case, own) for method, own in named]
+    if any(link.coupling for link in links):
+        choice = for_pages(case, settings, links)
         if choice.method.gains_by_link(case):
             return choice
-    return _for_a_page(case, settings).linked(APART)
+    return for_a_page().linked(APART)
 
 
-def for_operator(
-    settings: Settings, degradation: "Lossy", amplitudes: list["Amplitudes"], windows: list[Block]
-) -> Solver:
-    """The method for shaded pictures, unless the one for flat regions predicts better."""
+def for_series(case: Case, settings: Settings, grouping: Grouping) -> Choice:
+    [(method, own)] = named_by(settings, grouping)
+    return Choice(method.tuned(case, own, Link(1)))
 
-    def rivals(settings: Settings, planes: int, hasty: bool) -> tuple[Solver, Solver | None]:
-        offers = [
-            method.restorers(own, degradation, amplitudes[:planes], hasty)
-            for method, own in named_by(settings)
+
+def series_wins(joined: Method, box: Block, settings: Settings, *, is_volume: bool) -> bool:
+    """Whether a series' method has less SURE on a box of it than the choice for its stacks.
+
+    Both get the series' noise model, and the same probe.
+    """
+    noise = joined.noise
+    assert noise
+    sample = Sample.of([box.plane(0)])  # of complex data, the real part will do
+    stacks = sample.channels.reshape(1, -1, *box.shape[-3:])
+    even = replace(noise, level_map=None, page_levels=())
+    case = Case(Sample(stacks.swapaxes(1, 2), sample.offset), even)
+    if is_volume:
+        rival = for_volume(case, settings)
+    else:
+        rival = for_pages(Case(case.sample.pages, even), settings).linked(APART)
+    denoise = rival.method.trial()
+
+    def stack_by_stack(planes: Floats, weights: Floats | None) -> Floats:
+        results = [
+            denoise(planes[:, *at], None if weights is None else weights[at])
+            for at in np.ndindex(box.shape[:-3])
         ]
-        return offers[-1][0], offers[0][1]
+        return gaussian(np.reshape(results, planes.shape), rival.blur)
 
-    shaded, flat = rivals(settings, len(amplitudes), hasty=False)
-    if flat and settings.is_complete:  # the paper's model, as given
-        return flat
-    # In counts, flat regions would fit small bright spots, as blocks.
-    if not flat or (degradation.counts and len(amplitudes) == 1):
-        return shaded
-    # On luma, and with the usual settings, so that a change of strength does not flip the choice.
-    usual = Settings(method=settings.method, backend=settings.backend, effort="fast")
-    first, second = rivals(usual, 1, hasty=True)
-    assert second
-    busiest = sorted(windows, key=_activity, reverse=True)[:_VALIDATIONS]
-    validations = (degradation.validation(window.plane(0)) for window in busiest)
-    return flat if flat_wins(first.solve, second.solve, validations) else shaded
+    weights = noise.weights(box.channels, sample.offset, first_page=box.origin[1])
+    weights = None if weights is None else weights[..., None, :, :]  # as the sample's one box
+    calibration = Pieces.of(sample, weights, side=_SIDE, count=_PIECES).stabilised(noise)
+    return _least_sure(calibration, noise, [joined.trial(), stack_by_stack]) == 0
 
 
-def _for_a_page(case: Case, settings: Settings) -> Choice:
-    return for_pages(Case(case.sample.pages, case.noise), settings)
-
-
-def _of_least_sure(case: Case, candidates: Sequence[Method]) -> Method:
-    # Larger pieces than the parameter search takes, since blocks are matched over a distance.
-    calibration, noise = case.calibration(64, 18), case.noise
+def _least_sure(calibration: Calibration, noise: NoiseModel, trials: Sequence[Trial]) -> int:
+    """The index of the denoiser whose estimated error is least, or else 0."""
     if not noise.sigma or not calibration.is_enough:
-        return candidates[0]
+        return 0
     sures = [Sure(calibration, noise, plane) for plane in range(len(noise.levels))]
     nudged = np.stack([sure.nudged for sure in sures])
 
-    def risk(method: Method) -> float:
-        denoise = method.trial()
+    def risk(denoise: Trial) -> float:
         both = [denoise(each, calibration.weights) for each in (calibration.planes, nudged)]
-        each = zip(noise.levels, sures, *both, strict=True)
-        return sum(level**2 * sure(*results) for level, sure, *results in each)
+        planes = zip(noise.levels, sures, *both, strict=True)
+        return sum(level**2 * sure(*results) for level, sure, *results in planes)
 
-    return min(candidates, key=risk)
+    return int(np.argmin([risk(trial) for trial in trials]))
 
 
 def _with_blur(case: Case, candidates: Sequence[Method]) -> Choice:
-    """The smoothing and the last blur are chosen together."""
-    pieces = Pieces.of(case.sample, case.weights, side=64, count=20, seam=4)
+    """The candidate of least SURE, with its smoothing and a last blur chosen together."""
+    pieces = Pieces.of(case.sample, case.weights, side=_SIDE, count=20, seam=4)
     if pieces.counted.sum() < FEWEST_PIXELS:
         return Choice(candidates[0])
     search = BlurSearch(pieces, case.noise)
@@ -124,9 +137,3 @@ def _with_blur(case: Case, candidates: Sequence[Method]) -> Choice:
 
     results = [first_minimum(map(tried, method.gentler())) for method in candidates]
     return min(results, key=lambda result: result[0])[1]
-
-
-def _activity(window: Block) -> float:
-    luma = window.channels[0]
-    steps = sum(np.abs(np.diff(luma, axis=axis)).sum() for axis in range(luma.ndim))
-    return float(steps) * np.count_nonzero(window.weights != 0)

@@ -48,8 +48,8 @@ class Destriper:
     """(Y, X, C) of the pages that it is for."""
     full_scale: float | None
     """Of the units in which the stripes were measured."""
-    _held: OrderedDict[tuple[int, ...], NDArray[Any]] = field(default_factory=OrderedDict)
-    _turn: Any = field(default_factory=Lock)
+    _held: OrderedDict[Any, NDArray[Any]] = field(default_factory=OrderedDict, init=False)
+    _turn: Any = field(default_factory=Lock, init=False)
 
     @classmethod
     def fit(cls, image: Image, direction: Direction) -> "Destriper":
@@ -85,9 +85,8 @@ class Destriper:
                     for a, b in zip(core, box, strict=True)
                 )
                 if min(lengths(common)) > 0:
-                    values[within(box, common)] = self._cell(image, t, z, cell)[
-                        within(core, common)
-                    ]
+                    cleaned = self._cell(image, t, z, cell)
+                    values[within(box, common)] = cleaned[within(core, common)]
             return Pixels(values, given.visible)
 
         return replace(image, source=source)

@@ -36,8 +36,12 @@ class Image:
     """Whether its header says that it is a Bayer mosaic."""
     is_complex: bool = False
     """Whether its two channels are a real and an imaginary part."""
-    is_presumed_volume: bool = False
-    """Whether only its format, and not the user, says that it is a volume."""
+    is_stack: bool = True
+    """Whether it has a Z axis of its own, if only of length 1."""
+    is_volume: bool = False
+    """Whether its format says that it is a volume."""
+    has_separate_items: bool = False
+    """Whether its format says that its pages show different things, such as particles."""
     origin: tuple[int, int] = (0, 0)
     """The (t, z) of its first page in the source."""
 
@@ -54,7 +58,8 @@ class Image:
         """From the arguments of `tl1cli.denoise`. A stack has 3 `axes`, and a series of them 4."""
         given = np.asarray(array)
         values = channels_last(given, channel_axis, axes)
-        shape, count = values.shape[:-1], values.shape[-1]
+        shape = values.shape[:-1]
+        count = values.shape[-1]
         visible = None if mask is None else np.asarray(mask, bool)
         if visible is not None and visible.shape != shape:
             raise ImageError(f"the mask's shape is {visible.shape}, not {shape}")
@@ -65,7 +70,9 @@ class Image:
             raise ImageError(f"an RGB image has 3 channels, not {count}")
         stacks = Pixels(values, visible).at((np.newaxis,) * (4 - axes))
         is_rgb = count == 3 and rgb is not False
-        return cls(lambda t, box: stacks.at((t, *box)), stacks.values.shape, is_rgb)
+        return cls(
+            lambda t, box: stacks.at((t, *box)), stacks.values.shape, is_rgb, is_stack=axes > 2
+        )
 
     @property
     def extent(self) -> tuple[int, ...]:
@@ -81,8 +88,11 @@ class Image:
         slope, intercept = self.rescale
         return Zero(-intercept / slope, 1 if slope > 0 else -1)
 
+    def channel_groups(self, size: int) -> list[slice]:
+        return [slice(first, first + size) for first in range(0, self.shape[-1], size)]
+
     def stored_value_of(self, real: float) -> float:
-        """The nearest that its type holds."""
+        """The stored value that is nearest to a real one."""
         stored = (real - self.rescale[1]) / self.rescale[0]
         dtype = self.read((slice(0, 1),) * len(self.extent)).values.dtype
         with np.errstate(over="ignore"):
@@ -90,30 +100,31 @@ class Image:
 
     def read(self, box: Region | None = None) -> Pixels:
         """A box of the first stack, or all of it."""
-        (t, z), (pages, *rest) = self.origin, box or everything(self.extent)
-        return self.source(t, (slice(z + pages.start, z + pages.stop), *rest))
+        t, z = self.origin
+        return self.source(t, _moved(box or everything(self.extent), z))
+
+    def stacks(self, times: slice) -> "Image":
+        origin = (self.origin[0] + times.start, self.origin[1])
+        return replace(self, shape=(times.stop - times.start, *self.shape[1:]), origin=origin)
 
     def stack(self, t: int) -> "Image":
-        return replace(
-            self, shape=(1, *self.shape[1:]), origin=(self.origin[0] + t, self.origin[1])
-        )
+        return self.stacks(slice(t, t + 1))
 
     def page(self, z: int) -> "Image":
-        """Of the first stack."""
+        """A page of the first stack."""
         origin = (self.origin[0], self.origin[1] + z)
-        return replace(self, shape=(1, 1, *self.shape[2:]), origin=origin)
+        return replace(self, shape=(1, 1, *self.shape[2:]), origin=origin, is_stack=False)
+
+    def held(self, read: Callable[[Region], Pixels]) -> "Image":
+        """The first stack, with its boxes taken from `read` instead of its source."""
+        return replace(self.stack(0), source=lambda _, box: read(_moved(box, -self.origin[1])))
 
     def loaded(self) -> "Image":
         """The first stack, read once and held in memory."""
-        pixels, top = self.read(), self.origin[1]
-
-        def source(_: int, box: Region) -> Pixels:
-            return pixels.at((slice(box[0].start - top, box[0].stop - top), *box[1:]))
-
-        return replace(self.stack(0), source=source)
+        return self.held(self.read().at)
 
     def without(self, missing: Mask | None) -> "Image":
-        """With these pixels hidden too: (Y, X) for every page, or (Z, Y, X)."""
+        """The image with these pixels hidden too: (Y, X) for every page, or (Z, Y, X)."""
         if missing is None:
             return self
         if missing.shape not in (self.extent[1:], self.extent):
@@ -122,15 +133,16 @@ class Image:
                 f"the mask of missing pixels is {sizes[0]}, but the image is {sizes[1]}"
             )
 
-        top = self.origin[1]
-
         def source(t: int, box: Region) -> Pixels:
             values, visible = self.source(t, box)
-            own = (slice(box[0].start - top, box[0].stop - top), *box[1:])
-            known = ~np.broadcast_to(missing, self.extent)[own]
+            known = ~np.broadcast_to(missing, self.extent)[_moved(box, -self.origin[1])]
             return Pixels(values, known if visible is None else known & visible)
 
         return replace(self, source=source)
+
+
+def _moved(box: Region, pages: int) -> Region:
+    return (slice(box[0].start + pages, box[0].stop + pages), *box[1:])
 
 
 def laid_out(result: NDArray[Any], channel_axis: int | None, axes: int = 2) -> NDArray[Any]:

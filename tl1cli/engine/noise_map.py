@@ -9,50 +9,48 @@ from numpy.typing import NDArray
 from tl1cli.core.penalties import Floats
 from tl1cli.degradations import Degradation
 from tl1cli.engine.image import Image
-from tl1cli.engine.parts import Part
 from tl1cli.engine.planner import Plan
 from tl1cli.engine.runner import run
 from tl1cli.methods import Solver
+from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint, Pixels
 from tl1cli.stages.fill import FillGaps
-from tl1cli.stages.whitening import WeighByPlace
+from tl1cli.stages.series import ZeroWhereConstant
 
 
 def noise_map(image: Image, plan: Plan) -> NDArray[np.float32]:
     """(Z, Y, X, C) standard deviations, before --strength; NaN where a pixel is hidden."""
-    if plan.is_final:
+    if not plan.grouping.plans_each_page:
         return run(image, measuring(plan)).image
     pages = map(image.page, range(image.extent[0]))
     return np.concatenate([noise_map(page, plan.for_page(page)) for page in pages])
 
 
 def measuring(plan: Plan) -> Plan:
-    """The final plan whose result is this one's noise map."""
-    return replace(plan, degradation=_AsFloats(), parts=tuple(map(_measuring, plan.parts)))
-
-
-def _measuring(part: Part) -> Part:
-    stages = (FillGaps(),) if part.choice else ()  # a series passes over its gaps by itself
-    return replace(part, stages=stages, degradation=_AsFloats(), solver=_Levels(part.solver))
+    """The plan whose result is this one's noise map."""
+    stages = (ZeroWhereConstant() if plan.grouping.is_series else FillGaps(),)
+    parts = []
+    for part in plan.parts:
+        levels = _Levels(part.noise if part.solver else None, part.footprint)
+        parts.append(replace(part, stages=stages, degradation=_AsFloats(), solver=levels))
+    return replace(plan, degradation=_AsFloats(), parts=tuple(parts))
 
 
 @dataclass(frozen=True)
 class _Levels(Solver):
     """Stands where the method would, so that the map is tiled and corrected as the image is."""
 
-    method: Solver | None
+    noise: NoiseModel | None
+    reach: Footprint
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
-        return self.method.deviations(block) if self.method else np.zeros_like(block.channels)
-
-    @property
-    def parameters(self) -> dict[str, Any]:
-        return {}
+        if not self.noise:
+            return np.zeros_like(block.channels)
+        return self.noise.pixel_levels(block.channels, block.units.offset, block.origin[1])
 
     @property
     def footprint(self) -> Footprint:
-        own = [self.method.footprint] if self.method else []
-        return Footprint.joint([*own, WeighByPlace.footprint])
+        return self.reach
 
 
 class _AsFloats(Degradation):

@@ -17,7 +17,7 @@ from tl1cli.engine import tiler
 from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part
 from tl1cli.engine.planner import Plan
-from tl1cli.engine.sampler import Window, units_of
+from tl1cli.engine.sampler import Window, blocks_of
 from tl1cli.engine.tiler import Tile
 from tl1cli.engine.view import View
 from tl1cli.methods.solution import Solution, merged
@@ -30,8 +30,11 @@ from tl1cli.pixels.block import (
     Region,
     everything,
     lengths,
+    scaled,
     within,
 )
+from tl1cli.pixels.canvas import Canvas
+from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.ring import Ring
 from tl1cli.stages import Stage
 
@@ -51,55 +54,60 @@ class Executor(NamedTuple):
     """Record each step's objective. That belongs to the image as a whole, so nothing is tiled."""
 
     def share(self, done: float, size: float, total: float) -> "Executor":
-        """For `size` units of `total`, after `done`."""
+        """The executor for `size` units of work out of `total`, after `done`."""
         return self._replace(progress=lambda share: self.progress((done + size * share) / total))
 
 
 def run(
     image: Image, plan: Plan, executor: Executor | None = None, box: Region | None = None
 ) -> Solution:
-    """A (Z, Y, X) box of the first stack's result, or all of it, with its channels last.
+    """The result for a (T, Z, Y, X) box, or for a (Z, Y, X) box of the first stack.
 
-    If the plan joins the image's times, boxes are (T, Z, Y, X).
+    It has the box's axes, and then the channels. By default the box is the whole image.
     """
-    executor, box = executor or Executor(), box or _all_of(image, plan)
-    if plan.is_final and not plan.view.is_plain:
-        view, plain = plan.view, replace(plan, view=View())
-        solution = run(view.of(image), plain, executor, view.covering(image, box))
-        return _as_stored(solution, view, box)
-    scale, depth = plan.degradation.scale, lengths(box)[0]
-    result: NDArray[Any] | None = None
-
-    def write(core: Region, values: NDArray[Any]) -> None:
-        nonlocal result
-        if core == box:
-            result = values
-            return
-        if result is None:
-            result = np.empty((*lengths(_scaled(box, scale)), image.shape[-1]), values.dtype)
-        result[_scaled(within(box, core), scale)] = values
-
-    if plan.is_final:
-        record = _solve_tiles(image, plan, _layout(image, plan, executor, box), write, executor)
-        return replace(record, image=np.asarray(result))
+    executor = executor or Executor()
+    box = box or everything(image.shape[:-1] if image.shape[0] > 1 else image.extent)
+    whole = (slice(0, 1), *box)[-4:]
+    units = plan.units(whole)
+    result = Canvas(whole, plan.degradation.scale)
     records = []
-    for done, z in enumerate(range(box[0].start, box[0].stop)):
-        page, share = image.page(z), executor.share(done, 1, depth)
-        solution = run(page, plan.for_page(page), share, (slice(0, 1), *box[1:]))
-        write((slice(z, z + 1), *box[1:]), solution.image)
+    for done, unit in enumerate(units):
+        solution = _run_unit(image, plan, executor.share(done, 1, len(units)), unit)
+        result.write(unit, solution.image.reshape(*lengths(unit)[:2], *solution.image.shape[-3:]))
         records.append(replace(solution, image=np.empty(0)))
-    return replace(merged(records), image=np.asarray(result))
+    return replace(merged(records), image=result.values if len(box) == 4 else result.values[0])
+
+
+def _run_unit(image: Image, plan: Plan, executor: Executor, unit: Region) -> Solution:
+    times, depths, *_ = unit
+    pages: Region = (times, depths)  # the unit's place in the image as it is solved
+    if not plan.grouping.joins_pages:
+        image = image.stacks(times).page(depths.start)
+        plan = plan.for_page(image)
+        pages = (slice(0, 1),)
+    elif plan.grouping is Grouping.SERIES_OF_BANDS:
+        pages = (slice(0, image.shape[-1]),)
+    elif plan.grouping is not Grouping.SERIES_OF_STACKS:
+        image = image.stacks(times)
+        pages = (depths,)
+    image = plan.as_solved(image)
+    box = (*pages, *plan.view.covering(unit[2:]))
+    result = Canvas(box, plan.degradation.scale)
+    record = _solve_tiles(image, plan, _layout(image, plan, executor, box), result.write, executor)
+    is_turned = plan.grouping is Grouping.SERIES_OF_BANDS
+    values = result.values.swapaxes(0, -1) if is_turned else result.values
+    return _as_stored(replace(record, image=values), plan.view, unit[2:])
 
 
 def stream(
     image: Image, plan: Plan, executor: Executor, memory: int = MEMORY
 ) -> Iterator[Solution]:
-    """`run` for a linked stack, as a solution for each page, holding only the pages in use.
+    """`run` for one unit of joined pages, as a solution for each page, holding only those in use.
 
-    Each page is read once, and in order.
+    Each page is read once, and in order. A series of stacks comes a stack at a time.
     """
-    page = (slice(0, 1), *_all_of(image, plan)[1:])
-    image = plan.view.of(image)
+    area = everything(image.extent[1:])
+    image = plan.as_solved(image)
     layout = _layout(image, plan, executor, everything(image.extent))
     slabs = _slabs(layout, executor.threads)
     capacity = max(slab[-1].padded[0].stop - slab[0].padded[0].start for slab in slabs)
@@ -112,8 +120,7 @@ def stream(
                 rings[name] = files.enter_context(closing(ring))
             rings[name][(slice(z, z + 1),)] = page[None]
 
-        def held(_: int, box: Region) -> Pixels:
-            box = (slice(box[0].start - image.origin[1], box[0].stop - image.origin[1]), *box[1:])
+        def held(box: Region) -> Pixels:
             return Pixels(rings["input"][box], rings["mask"][box] if "mask" in rings else None)
 
         read = done = 0
@@ -128,29 +135,26 @@ def stream(
             if "output" not in rings:
                 blank = values.astype(plan.degradation.dtype or values.dtype, copy=False)
                 keep("output", 0, blank, blank, blank.itemsize / values.itemsize / 2)
-            share, done = executor.share(done, len(slab), len(layout)), done + len(slab)
+            share = executor.share(done, len(slab), len(layout))
+            done += len(slab)
             write = rings["output"].__setitem__
-            record = _solve_tiles(replace(image, source=held), plan, slab, write, share)
+            record = _solve_tiles(image.held(held), plan, slab, write, share)
             for z in range(slab[0].core[0].start, slab[-1].core[0].stop):
                 solved = replace(record, image=rings["output"][(slice(z, z + 1),)])
-                yield _as_stored(solved, plan.view, page)
+                yield _as_stored(solved, plan.view, area)
                 record = replace(record, impulses=0, history=())  # they count once
 
 
-def _all_of(image: Image, plan: Plan) -> Region:
-    return everything(image.shape[:-1] if plan.view.series_axis == "T" else image.extent)
-
-
-def _as_stored(solution: Solution, view: View, box: Region) -> Solution:
+def _as_stored(solution: Solution, view: View, area: Region) -> Solution:
     warnings = (*solution.warnings, *view.warnings)
     if destriper := view.destriper:
         unchanged = None if destriper.stripes else solution.unchanged
         solution = replace(solution, stripes=str(destriper), unchanged=unchanged)
-    return replace(solution, image=view.back(solution.image, box), warnings=warnings)
+    return replace(solution, image=view.back(solution.image, area), warnings=warnings)
 
 
 def _layout(image: Image, plan: Plan, executor: Executor, box: Region) -> list[Tile]:
-    is_whole = executor.history and not plan.view.series_axis  # a series has no steps to record
+    is_whole = executor.history and not plan.grouping.is_series  # it has no steps to record
     footprint = Footprint((WHOLE,) * 3) if is_whole else plan.footprint
     return tiler.split(image.extent, footprint, box)
 
@@ -173,12 +177,12 @@ def _solve_tiles(
     turn = Lock()
 
     def solve(tile: Tile) -> Solution:
-        pixels, parts = image.read(tile.padded), []
-        z, *across = (span.start for span in tile.padded)
-        window = Window(pixels, (image.origin[0], image.origin[1] + z, *across), image.zero)
-        for done, part in enumerate(plan.parts):
-            share = own.share(done, 1, len(plan.parts))
-            parts.append(_solve_part(window, within(tile.padded, tile.core), plan, part, share))
+        window = Window.read(image, tile.padded)
+        core = within(tile.padded, tile.core)
+        parts = [
+            _solve_part(window, core, plan, part, own.share(done, 1, len(plan.parts)))
+            for done, part in enumerate(plan.parts)
+        ]
         values = [part.image for part in parts]
         with turn:
             write(tile.core, values[0] if len(parts) == 1 else np.concatenate(values, axis=-1))
@@ -192,45 +196,39 @@ def _solve_tiles(
 
 
 def _solve_part(
-    window: Window,
-    core: Region,
-    plan: Plan,
-    part: Part,
-    executor: Executor,
+    window: Window, core: Region, plan: Plan, part: Part, executor: Executor
 ) -> Solution:
-    pixels = window.pixels.of_channels(part.channels)
+    given = window.pixels.of_channels(part.channels).at(core)
     if not (part.solver or part.corrections or part.stages):
-        return replace(part.record, image=pixels.values[core].copy())
-    if not plan.is_linked:
-        pixels, core = pixels.at(0), core[1:]
-    denoises = isinstance(part.degradation, Identity)
-    settings = plan.settings if denoises else replace(plan.settings, backend="auto")
-    units = units_of(pixels, window.zero, settings)
-    block = Block(units.to_floats(pixels), units, window.origin, core, log=Log(executor.history))
-    result = _through(block, part.steps, part, executor)
-    result, given = result[:, *_scaled(core, part.degradation.scale)], pixels.at(core)
+        return replace(part.record, image=given.values.copy())
+    joins_pages = plan.grouping.joins_pages
+    if not joins_pages:
+        given = given.at(0)
+        core = core[1:]
+    restores = not isinstance(part.degradation, Identity)
+    [block] = blocks_of(
+        [window], part.channels, plan.settings, joins_pages=joins_pages, restores=restores
+    )
+    block = replace(block, core=core, log=Log(executor.history))
+    result = _through(block, part.steps, part, executor)[:, *scaled(core, part.degradation.scale)]
 
     # Floats would not come back to the last bit, so pixels that nothing moved are copied.
-    unmoved = result == block.channels[:, *core] if denoises and not part.solver else None
+    unmoved = None if restores or part.solver else result == block.channels[:, *core]
     stored = part.degradation.stored(result, block, given)
     if unmoved is not None:
         np.copyto(stored, given.values, where=np.moveaxis(unmoved, 0, -1))
-    if plan.reserved is not None:
-        _step_aside(stored, given.values, plan.reserved)
+    if isinstance(plan.settings.no_data, float):
+        plan.view.no_data[0].avoid(stored, given.values)
     unchanged = None
-    if denoises and all(np.array_equal(stored[::n], given.values[::n], True) for n in (61, 1)):
+    if not restores and _are_equal(stored, given.values):
         unchanged = part.record.unchanged or _TOO_FAINT
     record = replace(_logged(part, block.log), unchanged=unchanged)
-    return replace(record, image=stored if plan.is_linked else stored[None])
+    return replace(record, image=stored if joins_pages else stored[None])
 
 
-def _step_aside(stored: NDArray[Any], given: NDArray[Any], reserved: float) -> None:
-    """Moves the results that would pass for no data by one level, towards their inputs."""
-    clashes = (stored == reserved) & (given != reserved)
-    if stored.dtype.kind == "f":
-        stored[clashes] = np.nextafter(stored[clashes], given[clashes])
-    else:
-        stored[clashes] = reserved + np.sign(given[clashes] - reserved)
+def _are_equal(first: NDArray[Any], second: NDArray[Any]) -> bool:
+    glance = np.s_[::61]  # settles nearly all
+    return all(np.array_equal(first[at], second[at], equal_nan=True) for at in (glance, ...))
 
 
 def _through(block: Block, steps: Sequence[Stage], part: Part, executor: Executor) -> Floats:
@@ -246,20 +244,22 @@ def _through(block: Block, steps: Sequence[Stage], part: Part, executor: Executo
 def _in_tiles(block: Block, steps: Sequence[Stage], part: Part, executor: Executor) -> Floats:
     """`_through`, for a block that is larger than the remaining steps need."""
     footprint = part.footprint_of(steps)
-    axes, scale = len(block.shape), part.degradation.scale
+    axes = len(block.shape)
+    scale = part.degradation.scale
     tiles = tiler.split((1, *block.shape)[-3:], footprint, (slice(0, 1), *block.core)[-3:])
     if len(tiles) == 1 or executor.history:
         return _through(block, steps, part, executor)
-    shape = lengths(_scaled(everything(block.shape), scale))
+    shape = lengths(scaled(everything(block.shape), scale))
     result = np.zeros((len(block.channels), *shape), block.channels.dtype)
     own = Executor(executor.threads if footprint.in_turn else 1)
 
     def solve(tile: Tile) -> None:
-        core, padded = tile.core[-axes:], tile.padded[-axes:]
+        core = tile.core[-axes:]
+        padded = tile.padded[-axes:]
         piece = block.cut(padded, within(padded, core))
         piece = replace(piece, channels=piece.channels.copy())  # its neighbours need the halo
         solved = _through(piece, steps, part, own)
-        result[:, *_scaled(core, scale)] = solved[:, *_scaled(piece.core, scale)]
+        result[:, *scaled(core, scale)] = solved[:, *scaled(piece.core, scale)]
 
     threads = 1 if footprint.in_turn else executor.threads
     for done, _ in enumerate(tiler.run_tiles(solve, tiles, threads), 1):
@@ -282,8 +282,3 @@ def _logged(part: Part, log: Log) -> Solution:
         warnings=tuple(dict.fromkeys([*log.warnings, *part.record.warnings])),
         impulses=sum(log.impulses),
     )
-
-
-def _scaled(region: Region, scale: int) -> Region:
-    """On the grid of the result, whose pages are `scale` times as high and wide."""
-    return (*region[:-2], *(slice(s.start * scale, s.stop * scale) for s in region[-2:]))

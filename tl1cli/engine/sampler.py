@@ -9,15 +9,18 @@ import numpy as np
 
 from tl1cli.core import kernels
 from tl1cli.engine.image import Image
-from tl1cli.pixels.block import STORED_ZERO, Block, Pixels, Region, Units, Zero, everything
+from tl1cli.pixels.block import Block, Pixels, Region, Units, Zero, everything
 from tl1cli.pixels.sample import spread_out
 from tl1cli.settings import Settings
 
-_WINDOW, _WINDOWS = (1, 128, 128), 25
-_BOX, _BOXES = (12, 256, 256), 8
-_SERIES_BOX, _SERIES_BOXES = {3: (512, 128, 128), 4: (512, 24, 48, 48)}, 2  # by the axes
-# A stack's windows come from this many of its pages, or from fewer if they hold this many values.
-_PAGES, _PAGE_VALUES = 8, 1 << 25
+_WINDOW = (1, 128, 128)
+_WINDOWS = 25
+_BOX = (12, 256, 256)
+_BOXES = 8
+_SERIES_BOX = {3: (512, 128, 128), 4: (512, 24, 48, 48)}  # by the number of axes
+_SERIES_BOXES = 2
+_PAGES = 8  # that a stack's windows come from
+_PAGE_VALUES = 1 << 25  # fewer pages will do, if they hold this many values
 _JPEG_GRID = 8  # windows start on it, so that they show its rounding
 _MOST_PROBES = 4096  # after so many, the few windows that were found must do
 
@@ -27,7 +30,14 @@ class Window(NamedTuple):
     """(Z, Y, X, C)"""
     origin: tuple[int, ...]
     """(t, z, y, x) in the image's source."""
-    zero: Zero = STORED_ZERO
+    zero: Zero
+    full_scale: float | None
+
+    @classmethod
+    def read(cls, image: Image, box: Region) -> "Window":
+        t, z = image.origin
+        origin = (t, z + box[0].start, *(span.start for span in box[1:]))
+        return cls(image.read(box), origin, image.zero, image.full_scale)
 
 
 def of_pages(image: Image, most: int = _PAGES) -> list[Window]:
@@ -72,19 +82,19 @@ def windows(image: Image, size: tuple[int, ...], count: int) -> list[Window]:
     def varies(cell: tuple[int, ...]) -> bool:
         pages, *rest = box(cell)
         middle = (pages.start + pages.stop) // 2
-        return not is_blank(image.stack(cell[0]).read((slice(middle, middle + 1), *rest)))
+        return not image.stack(cell[0]).read((slice(middle, middle + 1), *rest)).is_blank()
 
     def window(cell: tuple[int, ...]) -> Window:
-        stack, place = image.stack(cell[0]), box(cell)
-        z, *across = (span.start for span in place)
-        values, visible = stack.read(place)
+        found = Window.read(image.stack(cell[0]), box(cell))
+        values, visible = found.pixels
         # Copied, since a view would keep its whole page.
-        pixels = Pixels(values.copy(), None if visible is None else visible.copy())
-        return Window(pixels, (stack.origin[0], stack.origin[1] + z, *across), image.zero)
+        copy = Pixels(values.copy(), None if visible is None else visible.copy())
+        return found._replace(pixels=copy)
 
-    total, probes = math.prod(grid), count
+    total = math.prod(grid)
     if total == 1:
         return [window((0,) * len(grid))]
+    probes = count
     while True:
         cells = np.transpose(np.unravel_index(spread_out(total, probes), grid)).tolist()
         found = list(filter(varies, map(tuple, cells)))
@@ -94,41 +104,34 @@ def windows(image: Image, size: tuple[int, ...], count: int) -> list[Window]:
         probes *= 4
 
 
-def units_of(pixels: Pixels, zero: Zero, settings: Settings) -> Units:
-    is_double = pixels.values.dtype.kind == "f" and pixels.values.itemsize > 4
-    keeps_double = settings.paper or (is_double and not kernels.serve(settings))
-    dtype = np.float64 if keeps_double else np.float32
-    # The paper's stop test depends on the offset, so there it stays.
-    return Units.of(pixels, settings.data_range, dtype, None if settings.paper else zero)
-
-
-def blocks_of(windows: Sequence[Window], channels: slice, settings: Settings) -> list[Block]:
-    """In common units, and with a Z axis only if pages are linked."""
-    cut = [
-        window.pixels.of_channels(channels).at(... if settings.volume else 0) for window in windows
-    ]
-    units = units_of(cut[len(cut) // 2], windows[0].zero, settings)
+def blocks_of(
+    windows: Sequence[Window],
+    channels: slice,
+    settings: Settings,
+    *,
+    joins_pages: bool = False,
+    restores: bool = False,
+) -> list[Block]:
+    """The windows as floats in common units. Only pages that are joined keep their Z axis."""
+    cut = [window.pixels.of_channels(channels).at(... if joins_pages else 0) for window in windows]
+    middle = cut[len(cut) // 2]
+    is_double = middle.values.dtype.kind == "f" and middle.values.itemsize > 4
+    is_single_solver = restores or kernels.serve(settings)
+    dtype = np.float64 if settings.paper or (is_double and not is_single_solver) else np.float32
+    zero = None if settings.paper else windows[0].zero  # the paper's stop test needs the offset
+    units = Units.of(middle, settings.data_range or windows[0].full_scale, dtype, zero)
     return [
         Block(units.to_floats(pixels), units, window.origin, everything(pixels.values.shape[:-1]))
         for pixels, window in zip(cut, windows, strict=True)
     ]
 
 
-def lively(windows: list[Window]) -> list[Window]:
-    """Without the blank ones, unless all are."""
-    return [window for window in windows if not is_blank(window.pixels)] or windows[:1]
-
-
-def is_blank(pixels: Pixels) -> bool:
-    for glance in (pixels.at(np.s_[:, ::4, ::16]), pixels):  # the first settles most
-        hidden = glance.hidden()
-        shown = glance.values if hidden is None else glance.values[~hidden]
-        if shown.size and (shown != shown.reshape(-1, shown.shape[-1])[0]).any():
-            return False
-    return True
+def without_blanks(windows: list[Window]) -> list[Window]:
+    """The windows that show something, or else the first."""
+    return [window for window in windows if not window.pixels.is_blank()] or windows[:1]
 
 
 def _starts(length: int, side: int, grid: int) -> list[int]:
-    """Of boxes that cover an axis, overlapping where they must."""
+    """The starts of boxes that cover an axis, overlapping where they must."""
     count = math.ceil(length / side)
     return sorted({(length - side) * i // max(count - 1, 1) // grid * grid for i in range(count)})

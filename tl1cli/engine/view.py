@@ -3,9 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.engine.image import Image
@@ -24,9 +23,6 @@ _FOUND_MOSAIC = (
 _IGNORED_MOSAIC = "is a Bayer mosaic, whose colours the given model mixes; add --bayer"
 
 
-Axis = Literal["T", "Z", "C"]
-
-
 @dataclass(frozen=True, eq=False)
 class View:
     """The image as it is planned and solved. Each field is one step, in this order."""
@@ -37,42 +33,36 @@ class View:
     is_mosaic: bool = False
     """Whether its four sites become four channels."""
     destriper: "Destriper | None" = None
-    series_axis: Axis | None = None
-    """The axis that becomes the first, for a method that joins a series."""
     warnings: tuple[str, ...] = ()
 
     @classmethod
-    def fit(cls, image: Image, settings: Settings, windows: Sequence[Pixels]) -> "View":
-        """What the settings leave open is found in the windows. Without any, it is not sought."""
-        no_data, is_large = _no_data(image, settings, windows), min(image.extent[1:]) > 1
-        if settings.bayer:
-            if settings.bayer != "none" and image.shape[-1] > 1:
-                raise ImageError(f"a Bayer mosaic has one channel, not {image.shape[-1]}")
-            return cls(no_data=no_data, is_mosaic=settings.bayer != "none" and is_large)
-        if not windows:
-            return cls(
-                no_data=no_data, warnings=(_IGNORED_MOSAIC,) * bool(image.is_mosaic and settings.mu)
-            )
-        if (
-            image.is_mosaic
-            or image.shape[-1] > 1
-            or not bayer.is_mosaic([hide(window, no_data) for window in windows])
-        ):
-            return cls(no_data=no_data, is_mosaic=image.is_mosaic and is_large)
-        return cls(no_data=no_data, is_mosaic=True, warnings=(_FOUND_MOSAIC,))
+    def fit(
+        cls, image: Image, settings: Settings, windows: Sequence[Pixels], *, seeks_fill: bool = True
+    ) -> "View":
+        """The view that the settings ask for. What they leave open is sought in the windows."""
+        no_data = _no_data(image, settings, windows if seeks_fill else ())
+        has_one_channel = image.shape[-1] == 1
+        has_four_sites = min(image.extent[1:]) > 1
+        if settings.bayer == "none":
+            return cls(no_data=no_data)
+        if settings.bayer and not has_one_channel:
+            raise ImageError(f"a Bayer mosaic has one channel, not {image.shape[-1]}")
+        if settings.bayer or (image.is_mosaic and windows):
+            return cls(no_data=no_data, is_mosaic=has_four_sites)
+        if image.is_mosaic and settings.mu:
+            return cls(no_data=no_data, warnings=(_IGNORED_MOSAIC,))
+        if windows and has_one_channel and bayer.is_mosaic([hide(w, no_data) for w in windows]):
+            return cls(no_data=no_data, is_mosaic=True, warnings=(_FOUND_MOSAIC,))
+        return cls(no_data=no_data)
 
-    def destriping(self, image: Image, direction: Destripe, known: "Destriper | None") -> "View":
-        """`known` is that of the page's stack."""
+    def destriping(self, image: Image, direction: Destripe, shared: "View | None") -> "View":
+        """The view without stripes. A page takes those of its stack's view, `shared`."""
         from tl1cli.engine.destriping import Destriper
 
         seen = self.of(image)
+        known = shared.destriper if shared else None
         is_known = known and known.shape == seen.shape[2:]
         return replace(self, destriper=known if is_known else Destriper.fit(seen, direction))
-
-    @property
-    def is_plain(self) -> bool:
-        steps = (self.no_data, self.is_mosaic, self.destriper, self.series_axis, self.warnings)
-        return self.kept is None and not any(steps)
 
     def of(self, image: Image) -> Image:
         image = given = image.without(self.kept)
@@ -80,28 +70,24 @@ class View:
             image = replace(image, source=lambda t, box: self.hide(given.source(t, box)))
         if self.is_mosaic:
             image = _as_planes(image)
-        if self.destriper:
-            image = self.destriper.of(image)
-        return _series_first(image, self.series_axis)
+        return self.destriper.of(image) if self.destriper else image
 
     def hide(self, pixels: Pixels) -> Pixels:
         return hide(pixels, self.no_data)
 
-    def covering(self, image: Image, box: Region) -> Region:
-        """The box of the view that holds this one of the image."""
-        if self.is_mosaic:
-            box = (*box[:-2], *(slice(s.start // 2, math.ceil(s.stop / 2)) for s in box[-2:]))
-        return (slice(0, image.shape[-1]), *box[1:]) if self.series_axis == "C" else box
+    def covering(self, area: Region) -> Region:
+        """The rows and columns of the view that hold these of the image."""
+        if not self.is_mosaic:
+            return area
+        return tuple(slice(span.start // 2, math.ceil(span.stop / 2)) for span in area)
 
-    def back(self, values: NDArray[Any], box: Region) -> NDArray[Any]:
-        """The image's box, from the values of the one that covers it."""
-        if self.series_axis == "C":
-            return values.swapaxes(0, -1)
+    def back(self, values: NDArray[Any], area: Region) -> NDArray[Any]:
+        """The image's rows and columns, from the values of those that cover them."""
         if not self.is_mosaic:
             return values
-        corner = tuple(slice(span.start // 2 * 2, None) for span in box[-2:])
+        corner = tuple(slice(span.start // 2 * 2, None) for span in area)
         mosaic = bayer.to_mosaic(values.reshape(-1, *values.shape[-3:]))
-        return mosaic[:, *within(corner, box[-2:])].reshape(*lengths(box), 1)
+        return mosaic[:, *within(corner, area)].reshape(*values.shape[:-3], *lengths(area), 1)
 
 
 def _no_data(image: Image, settings: Settings, windows: Sequence[Pixels]) -> tuple[NoData, ...]:
@@ -123,11 +109,6 @@ def _no_data(image: Image, settings: Settings, windows: Sequence[Pixels]) -> tup
     )
 
 
-def series_axis(image: Image) -> Axis:
-    """Time if there is any, or else the pages, or else the bands of the one page."""
-    return "T" if image.shape[0] > 1 else "Z" if image.shape[1] > 1 else "C"
-
-
 def _as_planes(mosaic: Image) -> Image:
     def source(t: int, box: Region) -> Pixels:
         ends = zip(box[1:], mosaic.extent[1:], strict=True)
@@ -138,23 +119,3 @@ def _as_planes(mosaic: Image) -> Image:
 
     shape = (*mosaic.shape[:2], *(math.ceil(length / 2) for length in mosaic.extent[1:]), 4)
     return replace(mosaic, source=source, shape=shape, is_mosaic=False)
-
-
-def _series_first(image: Image, axis: Axis | None) -> Image:
-    def times(_: int, box: Region) -> Pixels:
-        stacks = [image.stack(t).read(box[1:]) for t in range(box[0].start, box[0].stop)]
-        visible = None
-        if any(stack.visible is not None for stack in stacks):
-            visible = np.stack([stack.visible_samples for stack in stacks])
-        return Pixels(np.stack([stack.values for stack in stacks]), visible)
-
-    def bands(_: int, box: Region) -> Pixels:
-        values, visible = image.read((slice(0, 1), *box[1:])).of_channels(box[0])
-        return Pixels(values.swapaxes(0, -1), None if visible is None else visible.swapaxes(0, -1))
-
-    if axis == "T":
-        return replace(image, source=times, shape=(1, *image.shape), origin=(0, 0))
-    if axis == "C":
-        shape = (1, image.shape[-1], *image.extent[1:], 1)
-        return replace(image, source=bands, shape=shape, origin=(0, 0), is_rgb=False)
-    return image

@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Final, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Final, NamedTuple, Self
 
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
@@ -20,26 +21,41 @@ if TYPE_CHECKING:  # these need SciPy, which loads slowly
     from tl1cli.degradations.detail import Amplitudes
     from tl1cli.degradations.lossy import Lossy
 
-# Each module has a `METHOD`. Any other name is a gradient penalty.
-_MODULES = {"tl1-patch": "patch"}
-_AUTO: Final = ("tl1", "tl1-patch")
+Spacing = tuple[float, float, float] | None
+"""The voxel size along (Z, Y, X), if it is known."""
+Trial = Callable[[Floats, Floats | None], Floats]
+"""From noisy planes and their weights to the denoised ones."""
+
+# The registry. Each module has a `METHOD`, and any other name is a gradient penalty.
+_MODULES = {"tl1-patch": "patch", "tl1-lowrank": "lowrank"}
+_AUTO: Final = ("tl1", "tl1-patch", "tl1-lowrank")
 
 STRONGEST_COUPLING = 8.0
 # In sigma^2. Pages that gain less from each other gain more from parameters of their own.
 LEAST_GAIN = 0.004
 
 
-def named_by(settings: Settings) -> list[tuple[type["Method"], Settings]]:
-    """The methods that --method stands for, each with the settings under its own name."""
-    if settings.method == "auto":
-        return [named_by(replace(settings, method=name))[0] for name in _AUTO]
-    module = import_module(f"{__name__}.{_MODULES.get(settings.method, 'gradient')}")
-    return [(module.METHOD, settings)]
+def named_by(
+    settings: Settings, grouping: Grouping | None = None
+) -> list[tuple[type["Method"], Settings]]:
+    """The methods that --method stands for, or those of them that serve a grouping.
+
+    Each comes with the settings under its own name.
+    """
+    each = (
+        [settings.for_method(name) for name in _AUTO] if settings.method == "auto" else [settings]
+    )
+    found = []
+    for own in each:
+        method = import_module(f"{__name__}.{_MODULES.get(own.method, 'gradient')}").METHOD
+        if grouping is None or grouping in method.groupings:
+            found.append((method, own))
+    return found
 
 
-def coupling_of(settings: Settings) -> float:
+def coupling_of(spacing: Spacing) -> float:
     """The weight that turns a difference between pages into one over a pixel's length."""
-    z, y, x = settings.spacing or (1, 1, 1)
+    z, y, x = spacing or (1, 1, 1)
     return min(math.sqrt(y * x) / z, STRONGEST_COUPLING)
 
 
@@ -56,10 +72,11 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Case:
-    """What a denoiser is chosen on: a sample of pages or of a volume, and its noise."""
+    """What a denoiser is chosen on: a sample of pages, a volume or a series, and its noise."""
 
     sample: Sample
     noise: NoiseModel
+    spacing: Spacing = None
     _made: dict[tuple[int, int], Calibration] = field(default_factory=dict)
 
     @cached_property
@@ -67,45 +84,55 @@ class Case:
         return self.noise.weights(self.sample.channels, self.sample.offset)
 
     def calibration(self, side: int, count: int) -> Calibration:
-        """Of up to `count` squares of `side` pixels."""
+        """Up to `count` squares of `side` pixels, for SURE to run on."""
         if (side, count) not in self._made:
             pieces = Pieces.of(self.sample, self.weights, side=side, count=count)
             self._made[side, count] = pieces.stabilised(self.noise)
         return self._made[side, count]
 
     def stack_sure(self, side: int = 32, count: int = 24) -> Sure:
-        """For a volume's first plane."""
+        """SURE for a volume's first plane."""
         return Sure(self.calibration(side, count), self.noise)
 
 
+class LossyCase(NamedTuple):
+    """What a restorer is chosen on."""
+
+    amplitudes: list["Amplitudes"]
+    """One for each plane."""
+    degradation: "Lossy"
+    spacing: Spacing = None
+    is_trial: bool = False
+    """Whether it may stop once the result has its character."""
+
+
 class Solver(ABC):
-    """A method with every parameter chosen. It pickles, and holds no pixels."""
+    """A method with every parameter chosen. It is plain data, and holds no pixels."""
 
     @abstractmethod
     def solve(self, block: Block, threads: int = 1) -> Floats:
         """The planes that explain the block through its operator. May overwrite the block's."""
 
     @property
-    @abstractmethod
     def parameters(self) -> dict[str, Any]:
-        """As fields of a `Solution`."""
+        """What was chosen, as fields of a `Solution`."""
+        return {}
 
     @property
     def footprint(self) -> Footprint:
         return Footprint()
 
-    def deviations(self, block: Block) -> Floats:
-        """Of the noise that a denoiser assumes, at each of the block's stored samples."""
-        raise NotImplementedError
-
     def for_tiles(self, sample: Callable[[], Sample]) -> Self:
-        """With whatever it needs for the tiles of one image to fit together."""
+        """A copy with whatever it needs for the tiles of one image to fit together."""
         return self
 
 
 @dataclass(frozen=True)
 class Method(Solver):
-    """Its instances denoise. `restorers` gives its forms for any other operator."""
+    """A denoiser of planes whose noise has been stabilised, and whose weights give its map."""
+
+    groupings: ClassVar[frozenset[Grouping]] = frozenset({Grouping.PAGE, Grouping.VOLUME})
+    """Those that it serves."""
 
     settings: Settings
     noise: NoiseModel | None
@@ -113,52 +140,47 @@ class Method(Solver):
     """None for a page."""
 
     @classmethod
-    def check(cls, settings: Settings, *, restores: bool) -> None:
+    def check(cls, settings: Settings, *, is_volume: bool, restores: bool) -> None:
         """Raises UsageError if it has no form for these settings."""
 
     @classmethod
     def as_given(cls, settings: Settings, planes: int, link: Link | None) -> Self | None:
-        """If the settings leave nothing to the noise, which is then not measured."""
+        """The method, if the settings leave nothing to the noise, which is then not measured."""
         return None
 
     @classmethod
-    @abstractmethod
-    def find_link(cls, case: Case, settings: Settings) -> Link: ...
+    def find_link(cls, case: Case, settings: Settings) -> Link:
+        """How it had best join the pages of a volume."""
+        return Link(coupling_of(case.spacing))
 
     @classmethod
     @abstractmethod
     def tuned(cls, case: Case, settings: Settings, link: Link | None) -> Self:
-        """With the parameters that the settings leave open chosen for the case."""
+        """The method, with the parameters that the settings leave open chosen for the case."""
 
     @classmethod
-    @abstractmethod
-    def restorers(
-        cls, settings: Settings, degradation: "Lossy", amplitudes: list["Amplitudes"], hasty: bool
-    ) -> tuple[Solver, Solver | None]:
-        """For shaded pictures, and for those made of flat regions. `hasty` ones are for trials."""
+    def restorers(cls, settings: Settings, case: LossyCase) -> tuple[Solver, Solver | None]:
+        """Its forms for an operator: for shaded pictures, and for those made of flat regions."""
+        raise NotImplementedError  # only a method that serves pages is asked
 
     @abstractmethod
-    def trial(self) -> Callable[[Floats, Floats | None], Floats]:
-        """A denoiser of planes and their weights at strength 1, smooth enough for SURE."""
+    def trial(self) -> Trial:
+        """Itself at strength 1, smooth enough for SURE."""
 
     @property
-    @abstractmethod
     def is_idle(self) -> bool:
         """Whether it would change nothing."""
+        return not (self.noise and self.noise.sigma)
 
     @property
     def suits_flat_regions(self) -> bool:
-        """Whether it was tuned for them. If not, it may have nothing over its rivals."""
+        """Whether it was tuned for flat regions. If not, it may have nothing over its rivals."""
         return False
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        """Those that it needs around itself."""
+        """The stages that only this method needs around itself."""
         return ()
-
-    def deviations(self, block: Block) -> Floats:
-        assert self.noise
-        return self.noise.pixel_levels(block.channels, block.units.offset)
 
     def gentler(self) -> Iterator[Self]:
         """Itself, and then forms that leave ever more to a last blur."""
@@ -169,4 +191,5 @@ class Method(Solver):
         return replace(self, link=link)
 
     def gains_by_link(self, case: Case) -> bool:
+        """Whether it does better with its link than on each page alone."""
         return bool(self.link and self.link.coupling)

@@ -11,7 +11,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from tl1cli.core.differences import PLANE, Weights
 from tl1cli.core.penalties import Floats
 from tl1cli.core.solver import Solver as Admm
 from tl1cli.errors import ImageError, UsageError
-from tl1cli.methods import Case, Link, Method, Solver
+from tl1cli.methods import Case, Link, LossyCase, Method, Solver, Trial
 from tl1cli.methods import gradient_parameters as parameters
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import WHOLE, Block, Footprint
@@ -32,11 +32,8 @@ from tl1cli.stages import Stage
 from tl1cli.stages.finishing import KeepBrightness
 from tl1cli.tuning.sure import Pieces, Sure
 
-if TYPE_CHECKING:
-    from tl1cli.degradations.detail import Amplitudes
-    from tl1cli.degradations.lossy import Lossy
-
-_HALO, _VOLUME_HALO = 24, 6
+_HALO = 24
+_VOLUME_HALO = 6
 _RED_BLACK = 2  # the kernel's pattern, which a tile must keep
 # Chroma has less detail than luma, so a given mu smooths it this much harder.
 _CHROMA_SMOOTHING = 1.85
@@ -53,18 +50,18 @@ class Gradient(Method):
     """Each plane's complete settings, before --strength; None if it has nothing to remove."""
     steps: tuple[int, ...] = ()
     """For the tiles of one image: each plane's least count of ADMM steps."""
-    haste: float = 1.0
+    slack: float = 1.0
     """Above 1, a volume starts from a blurred copy, and stops at this multiple of the tolerance."""
 
     @classmethod
-    def check(cls, settings: Settings, *, restores: bool) -> None:
+    def check(cls, settings: Settings, *, is_volume: bool, restores: bool) -> None:
         if restores and settings.method not in ("tl1", "tv"):
             raise UsageError(
                 f"--method {settings.method} only denoises; use one of tl1, tv, tl1-patch, auto"
             )
-        if settings.volume and settings.paper:
+        if is_volume and settings.paper:
             raise UsageError("--paper has no 3-D form; leave it out, or use --no-volume")
-        if settings.volume:
+        if is_volume:
             Admm.of(parameters.guess(Settings(method=settings.method), sigma=1), (1, *PLANE))
 
     @classmethod
@@ -76,8 +73,7 @@ class Gradient(Method):
 
     @classmethod
     def find_link(cls, case: Case, settings: Settings) -> Link:
-        sigma, keep = case.noise.levels[0], _keeping_brightness(case.noise)
-        return parameters.find_coupling(case.stack_sure(), sigma, settings, keep)
+        return parameters.find_coupling(case, settings, _keeping_brightness(case.noise))
 
     @classmethod
     def tuned(cls, case: Case, settings: Settings, link: Link | None) -> Self:
@@ -97,18 +93,16 @@ class Gradient(Method):
         # A close knee converges slowly, which in a volume costs minutes.
         is_open = not (settings.mu or settings.tol_outer is not None)
         if link and link.coupling and is_open and found.suits_flat_regions and found.planes[0]:
-            haste = parameters.haste(case.stack_sure(), found.planes[0], _weights(link))
-            return replace(found, haste=haste)
+            slack = parameters.slack(case.stack_sure(), found.planes[0], _weights(link))
+            return replace(found, slack=slack)
         return found
 
     @classmethod
-    def restorers(
-        cls, settings: Settings, degradation: "Lossy", amplitudes: list["Amplitudes"], hasty: bool
-    ) -> tuple[Solver, Solver | None]:
-        from tl1cli.methods.gradient_restoration import GradientRestorer, flat, shaded
+    def restorers(cls, settings: Settings, case: LossyCase) -> tuple[Solver, Solver | None]:
+        from tl1cli.methods.gradient_restoration import GradientRestorer
 
-        first = GradientRestorer(shaded, settings, amplitudes, degradation.counts, hasty)
-        return first, replace(first, course=flat)
+        shaded = GradientRestorer.of(settings, case)
+        return shaded, replace(shaded, is_flat=True)
 
     @property
     def is_idle(self) -> bool:
@@ -158,12 +152,12 @@ class Gradient(Method):
         return replace(self._smoothed(1 if self.settings.mu else link.relief), link=link)
 
     def gains_by_link(self, case: Case) -> bool:
-        link, luma = self.link, self.planes[0]
-        if not (link and link.coupling and luma):
+        luma = self.planes[0]
+        if not (self.link and self.link.coupling and luma):
             return False
-        return parameters.coupling_holds(link, case.stack_sure(), luma)
+        return parameters.coupling_holds(self.link, case.stack_sure(), luma)
 
-    def trial(self) -> Callable[[Floats, Floats | None], Floats]:
+    def trial(self) -> Trial:
         """It repeats the step counts of its first call."""
         solvers = {
             plane: parameters.trial_solver(settings, _weights(self.link))
@@ -182,18 +176,14 @@ class Gradient(Method):
 
     def for_tiles(self, sample: Callable[[], Sample]) -> Self:
         """Tiles that stopped early would show seams, so a pilot run sets the count for all."""
-        shown, noise = sample(), self.noise
-        weights = noise.weights(shown.channels, shown.offset) if noise else None
-        pilot = Pieces.of(shown, weights, side=64, count=25).stabilised(noise)
-        solvers = replace(self, steps=())._solvers
-        steps = (
-            solvers[plane]
-            .weighted(pilot.weights)(noisy, start=self._start(noisy))
-            .record.outer_iterations
-            if plane in solvers
-            else 0
-            for plane, noisy in enumerate(pilot.planes)
-        )
+        shown = sample()
+        weights = self.noise.weights(shown.channels, shown.offset) if self.noise else None
+        pilot = Pieces.of(shown, weights, side=64, count=25).stabilised(self.noise)
+        steps = [0] * len(pilot.planes)
+        for plane, admm in replace(self, steps=())._solvers.items():
+            noisy = pilot.planes[plane]
+            _, record = admm.weighted(pilot.weights)(noisy, start=self._start(noisy))
+            steps[plane] = record.outer_iterations
         return replace(self, steps=tuple(steps))
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
@@ -214,18 +204,17 @@ class Gradient(Method):
         solvers = {}
         for plane, settings in enumerate(self._smoothed(self.settings.strength).planes):
             if settings:
-                admm = Admm.of(settings, _weights(self.link)).after(0, self.haste)
+                admm = Admm.of(settings, _weights(self.link)).after(0, self.slack)
                 solvers[plane] = admm.after(self.steps[plane], _PILOT_SLACK) if self.steps else admm
         return solvers
 
     def _start(self, noisy: Floats) -> Floats | None:
         """A close knee takes many steps over the noise's peaks, which a blur removes at once."""
-        if self.haste == 1 or not self.link:
+        if self.slack == 1 or not self.link:
             return None
         pages = np.arange(len(noisy), dtype=noisy.dtype)
-        along = np.exp(
-            -np.square(pages - pages[:, None]) / (2 * self.link.coupling * _START_BLUR**2)
-        )
+        variance = self.link.coupling * _START_BLUR**2
+        along = np.exp(-np.square(pages - pages[:, None]) / (2 * variance))
         along = np.where(along > 1e-3, along, 0)  # denormal numbers would be slow
         mixed = (along / along.sum(axis=1, keepdims=True)) @ noisy.reshape(len(noisy), -1)
         return gaussian(mixed.reshape(noisy.shape), 0.8 * _START_BLUR)
@@ -252,7 +241,8 @@ def _keeping_brightness(noise: NoiseModel) -> KeepBrightness:
 
 
 def _warnings(admm: Admm, record: Convergence) -> list[str]:
-    scheme, rho = admm.scheme, admm.model.penalty.modulus
+    scheme = admm.scheme
+    rho = admm.model.penalty.modulus
     warnings = []
     if scheme.eta <= rho and 0 < rho < math.inf:
         warnings.append(

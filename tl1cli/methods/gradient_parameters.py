@@ -19,18 +19,21 @@ import numpy as np
 from tl1cli.core.differences import PLANE, Weights
 from tl1cli.core.penalties import Floats
 from tl1cli.core.solver import Solver
-from tl1cli.methods import LEAST_GAIN, STRONGEST_COUPLING, Link, coupling_of
+from tl1cli.methods import LEAST_GAIN, STRONGEST_COUPLING, Case, Link, coupling_of
 from tl1cli.settings import Backend, Settings
 from tl1cli.stages.finishing import KeepBrightness
 from tl1cli.tuning import search
 from tl1cli.tuning.sure import Sure
 
-_SAFE_KNEE, _USUAL_SMOOTHING = 20, 0.55
+_SAFE_KNEE = 20
+_USUAL_SMOOTHING = 0.55
 _CURVATURES = (0.02, 0.12, 0.4)
 _NOISE_SIZED = 1.8  # a difference of two noisy pixels that smoothing must still remove
 _MOST_STEPS = 96
-_POLISHED, _MOST_HASTE = 0.28, 8  # the first is a share of the noise that is let through
-_WEAKEST_COUPLING, _WEAK_COUPLING = 0.1, 0.7
+_POLISHED = 0.28  # a share of the noise that is let through
+_MOST_SLACK = 8
+_WEAKEST_COUPLING = 0.1
+_WEAK_COUPLING = 0.7
 STRONG_COUPLING = 1.5
 """From here on, pages are given back their own brightness."""
 
@@ -60,7 +63,7 @@ def complete(given: Settings, sigma: float, knee: float, smoothing: float) -> Se
 
 
 def guess(given: Settings, sigma: float, smoothing: float = _USUAL_SMOOTHING) -> Settings:
-    """For when no risk can be estimated."""
+    """The usual parameters, for when no risk can be estimated."""
     return complete(given, sigma, _SAFE_KNEE, smoothing)
 
 
@@ -89,11 +92,14 @@ def least_sure(estimate: Sure, sigma: float, given: Settings, weights: Weights =
     return least_risk(given)
 
 
-def find_coupling(estimate: Sure, sigma: float, given: Settings, keep: KeepBrightness) -> Link:
-    """Starts at the voxel size, which also bounds it, loosely: optics blur more along z."""
-    start, most = max(coupling_of(given), _WEAKEST_COUPLING), STRONGEST_COUPLING
-    if given.spacing:
-        most = min(2 * math.sqrt(coupling_of(given)), most)
+def find_coupling(case: Case, given: Settings, keep: KeepBrightness) -> Link:
+    """The coupling of least SURE. The voxel size bounds it loosely: optics blur more along z."""
+    estimate = case.stack_sure()
+    sigma = case.noise.levels[0]
+    start = max(coupling_of(case.spacing), _WEAKEST_COUPLING)
+    most = STRONGEST_COUPLING
+    if case.spacing:
+        most = min(2 * math.sqrt(coupling_of(case.spacing)), most)
     plain = Settings(method="tv", backend=given.backend)  # has no knee, and settles soonest
 
     @cache
@@ -133,10 +139,10 @@ def coupling_holds(link: Link, estimate: Sure, chosen: Settings) -> bool:
     return linked < _risk(alone, estimate, (0, *PLANE)) - LEAST_GAIN
 
 
-def haste(estimate: Sure, chosen: Settings, weights: Weights) -> float:
+def slack(estimate: Sure, chosen: Settings, weights: Weights) -> float:
     """A factor on the tolerance. A result that keeps much noise need not be polished."""
     left = estimate.let_through(*_trial(chosen, estimate, weights))
-    return min(max((left / _POLISHED) ** 2, 1), _MOST_HASTE)
+    return min(max((left / _POLISHED) ** 2, 1), _MOST_SLACK)
 
 
 def _risk(
@@ -155,7 +161,7 @@ def _trial(
 
 
 def trial_solver(settings: Settings, weights: Weights = PLANE) -> Solver:
-    """Of the model alone: solver options must not sway the choice of what is solved."""
+    """A solver of the model alone: solver options must not sway the choice of what is solved."""
     backend: Backend = "numpy" if settings.backend == "numpy" else "auto"
     plain = Settings(
         method=settings.method, backend=backend, max_outer=_MOST_STEPS, **settings.model

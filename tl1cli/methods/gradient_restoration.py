@@ -5,9 +5,8 @@ Every constant is in units of a plane's `Amplitudes`, so the image's scale is no
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import fft
@@ -18,19 +17,25 @@ from tl1cli.core.penalties import L1, TL1, Curved, Floats, Penalty
 from tl1cli.core.problem import Model, Scheme
 from tl1cli.degradations.detail import Amplitudes
 from tl1cli.errors import ImageError
-from tl1cli.methods import Solver, coupling_of
+from tl1cli.methods import LossyCase, Solver, Spacing, coupling_of
 from tl1cli.pixels.block import Block
 from tl1cli.settings import Boundary, Settings
 
-_SHADED_KNEE, _SHADED_FIDELITY, _CURVATURE = 20, 0.87, 0.25
+_SHADED_KNEE = 20
+_SHADED_FIDELITY = 0.87
+_CURVATURE = 0.25
 _FLAT_TV_FIDELITY = 0.4
 # Each (knee, the cost of an edge in noise variances). Closing the knee by steps avoids the poor
 # local minima of a direct solve.
 _FLAT_DESCENT = ((2, 10.0), (0.6, 8.0), (0.25, 6.0))
-_PREPARING_STEPS, _HASTY_STEPS = 96, 24
+_PREPARING_STEPS = 96
+_TRIAL_STEPS = 24
 # Tolerances. A shaded picture is at its best well before the limit; flat regions keep gaining.
-_SHADED_TOLERANCE, _HASTY_TOLERANCE, _FLAT_TOLERANCE = 0.08, 0.05, 0.004
-_MIN_OUTER, _MAX_OUTER = 16, 1000
+_SHADED_TOLERANCE = 0.08
+_TRIAL_TOLERANCE = 0.05
+_FLAT_TOLERANCE = 0.004
+_MIN_OUTER = 16
+_MAX_OUTER = 1000
 # Steps are measured against |u - f|, or this share of the detail if the first guess was closer.
 _NEGLIGIBLE = 0.1
 _STIFFNESS = 2.0  # beta, in slopes of the penalty per unit of detail
@@ -48,7 +53,7 @@ class Leg(NamedTuple):
 
 
 def shaded(settings: Settings, amplitudes: Amplitudes) -> list[Leg]:
-    """For photographs and micrographs. tl1 adds second differences, which keep slopes smooth."""
+    """The course for shaded pictures. tl1 adds second differences, which keep slopes smooth."""
     mu = _SHADED_FIDELITY * amplitudes.detail / amplitudes.noise**2 / math.sqrt(amplitudes.resolved)
     if settings.method == "tv":
         return [Leg(L1(), 0.6 * mu, _SHADED_TOLERANCE)]
@@ -58,7 +63,7 @@ def shaded(settings: Settings, amplitudes: Amplitudes) -> list[Leg]:
 
 
 def flat(settings: Settings, amplitudes: Amplitudes) -> list[Leg]:
-    """For pictures made of flat regions: TV, and from there the paper's penalty alone."""
+    """The course for flat regions: TV, and from there the paper's penalty alone."""
     variance = amplitudes.noise**2
     tv = Leg(L1(), _FLAT_TV_FIDELITY * amplitudes.detail / variance, _FLAT_TOLERANCE)
     if settings.method == "tv":
@@ -73,34 +78,42 @@ def flat(settings: Settings, amplitudes: Amplitudes) -> list[Leg]:
     ]
 
 
-def _axis_weights(settings: Settings, axes: int) -> tuple[float, ...]:
+def _axis_weights(spacing: Spacing, axes: int) -> tuple[float, ...]:
     """Pages that lie far apart say less about each other. The largest is 1, as for a page."""
     if axes == 2:
         return (1.0, 1.0)
-    _, y, x = settings.spacing or (1, 1, 1)
-    weights = coupling_of(settings), math.sqrt(x / y), math.sqrt(y / x)
+    _, y, x = spacing or (1, 1, 1)
+    weights = coupling_of(spacing), math.sqrt(x / y), math.sqrt(y / x)
     return tuple(weight / max(weights) for weight in weights)
 
 
 @dataclass(frozen=True)
 class GradientRestorer(Solver):
-    course: Callable[[Settings, Amplitudes], list[Leg]]
     settings: Settings
     amplitudes: list[Amplitudes]
     counts: bool
-    hasty: bool = False
+    spacing: Spacing
+    is_trial: bool
     """Stop once the result has its character, as for a validation or a pilot."""
+    is_flat: bool = False
+    """Whether the picture is taken to be made of flat regions."""
+
+    @classmethod
+    def of(cls, settings: Settings, case: LossyCase) -> Self:
+        return cls(settings, case.amplitudes, case.degradation.counts, case.spacing, case.is_trial)
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
         planes = np.empty_like(block.channels)
         for plane, (f, amplitudes) in enumerate(zip(block.channels, self.amplitudes, strict=True)):
-            u, outer, inner = f, 0, 0
+            u = f
+            outer = inner = 0
             for leg in self._legs(amplitudes):
                 with np.errstate(over="ignore", invalid="ignore"), fft.set_workers(threads):
                     u, record = self._solve(leg, amplitudes, f, u, block)
                 if not math.isfinite(sum(record.norms)):
                     raise ImageError("the solver overflowed; its parameters are too extreme")
-                outer, inner = outer + record.outer_iterations, inner + record.inner_iterations
+                outer += record.outer_iterations
+                inner += record.inner_iterations
             planes[plane] = u
             total = record._replace(outer_iterations=outer, inner_iterations=inner)
             block.log.solves.append((plane, total))
@@ -114,11 +127,10 @@ class GradientRestorer(Solver):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """Of the first plane's last leg, as fields of a `Solution`."""
+        """The parameters of the first plane's last leg, as fields of a `Solution`."""
         leg = self._legs(self.amplitudes[0])[-1]
-        penalty, curvature = leg.penalty, None
-        if isinstance(penalty, Curved):
-            curvature, penalty = penalty.curvature, penalty.first
+        penalty = leg.penalty.first if isinstance(leg.penalty, Curved) else leg.penalty
+        curvature = leg.penalty.curvature if isinstance(leg.penalty, Curved) else None
         a = penalty.a if isinstance(penalty, TL1) else None
         method = "tv" if a is None else "tl1"
         return {
@@ -131,7 +143,8 @@ class GradientRestorer(Solver):
 
     def _legs(self, amplitudes: Amplitudes) -> list[Leg]:
         settings = self.settings
-        *first, last = self.course(settings, amplitudes)
+        course = flat if self.is_flat else shaded
+        *first, last = course(settings, amplitudes)
         last = last._replace(
             mu=settings.mu or last.mu,
             tolerance=last.tolerance if settings.tol_outer is None else settings.tol_outer,
@@ -139,9 +152,9 @@ class GradientRestorer(Solver):
         cap = settings.max_outer or _MAX_OUTER
         legs = [leg._replace(steps=min(cap, _PREPARING_STEPS)) for leg in first]
         legs.append(last._replace(steps=cap))
-        if self.hasty:
+        if self.is_trial:
             legs = [
-                each._replace(steps=_HASTY_STEPS, tolerance=_HASTY_TOLERANCE) for each in legs[:2]
+                each._replace(steps=_TRIAL_STEPS, tolerance=_TRIAL_TOLERANCE) for each in legs[:2]
             ]
         return [leg._replace(mu=leg.mu / settings.strength) for leg in legs]
 
@@ -151,14 +164,8 @@ class GradientRestorer(Solver):
         operator = block.operator
         assert operator
         boundary: Boundary = "periodic" if operator.blur else "reflect"
-        model = Model(
-            leg.penalty,
-            leg.mu,
-            boundary,
-            _axis_weights(self.settings, f.ndim),
-            operator,
-            self.floor(block),
-        )
+        weights = _axis_weights(self.spacing, f.ndim)
+        model = Model(leg.penalty, leg.mu, boundary, weights, operator, self.floor(block))
         rho = leg.penalty.modulus
         beta = max(_STIFFNESS * leg.slope / amplitudes.detail, (3 if operator.blur else 6) * rho)
         scheme = Scheme(
@@ -168,7 +175,7 @@ class GradientRestorer(Solver):
             negligible=_NEGLIGIBLE * leg.tolerance * amplitudes.detail,
             tol_outer=leg.tolerance,
             tol_inner=0,
-            min_outer=0 if self.hasty else _MIN_OUTER,
+            min_outer=0 if self.is_trial else _MIN_OUTER,
             max_outer=leg.steps,
             max_inner=1,
             relaxation=1.7,

@@ -8,24 +8,21 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from itertools import repeat
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
 from tl1cli.core import kernels, patch
 from tl1cli.core.penalties import TL1, Floats
 from tl1cli.errors import UsageError
-from tl1cli.methods import LEAST_GAIN, Case, Link, Method, Solver
+from tl1cli.methods import LEAST_GAIN, Case, Link, LossyCase, Method, Solver, Trial
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.settings import Settings
 
-if TYPE_CHECKING:
-    from tl1cli.degradations.detail import Amplitudes
-    from tl1cli.degradations.lossy import Lossy
-
 # The default a and mu, for coefficients in units of their own noise level. Those up to 2.57 noise
 # levels become 0; larger ones lose less the larger they are.
-A, MU = 2.0, 0.47
+A = 2.0
+MU = 0.47
 _MARGIN = 0.55  # correlated noise is raised by this power of its spectrum's peak over its mean
 _ALIGNED = 1.4  # the differences between pages, over those within them
 
@@ -35,7 +32,9 @@ def _page_by_page(planes: Floats, noise: Floats, field: Floats | None, **how: An
     return np.stack([patch.denoise_planes(p, noise, field=f, **how) for p, f in pages], axis=1)
 
 
-_APART, _MOVING, _CUBES = Link(0, form="flat"), Link(1, form="moving"), Link(1, form="cubes")
+_APART = Link(0, form="flat")
+_MOVING = Link(1, form="moving")
+_CUBES = Link(1, form="cubes")
 _TILE = 0.45  # of the usual size, since the passes hold six copies of it
 _PAGE = Footprint((0, patch.HALO, patch.HALO), (1, patch.ALIGNMENT, patch.ALIGNMENT), _TILE)
 _FORMS: dict[str, tuple[Callable[..., Floats], Footprint]] = {
@@ -46,10 +45,10 @@ _FORMS: dict[str, tuple[Callable[..., Floats], Footprint]] = {
 
 
 class Patch(Method):
-    """Strength scales the noise that it assumes."""
+    """tl1-patch. Strength scales the noise that it assumes."""
 
     @classmethod
-    def check(cls, settings: Settings, *, restores: bool) -> None:
+    def check(cls, settings: Settings, *, is_volume: bool, restores: bool) -> None:
         if restores and (settings.a or settings.mu):
             raise UsageError(
                 "here tl1-patch sets its own --a and --mu in each round; use --strength"
@@ -89,18 +88,12 @@ class Patch(Method):
         return cls(settings, case.noise, link)
 
     @classmethod
-    def restorers(
-        cls, settings: Settings, degradation: "Lossy", amplitudes: list["Amplitudes"], hasty: bool
-    ) -> tuple[Solver, Solver | None]:
-        from tl1cli.methods.gradient_restoration import GradientRestorer, shaded
+    def restorers(cls, settings: Settings, case: LossyCase) -> tuple[Solver, Solver | None]:
+        from tl1cli.methods.gradient_restoration import GradientRestorer
         from tl1cli.methods.patch_restoration import PatchRestorer
 
-        pilot = GradientRestorer(shaded, settings, amplitudes, degradation.counts, hasty=True)
-        return PatchRestorer(settings, amplitudes, not degradation.denoise, pilot), None
-
-    @property
-    def is_idle(self) -> bool:
-        return not (self.noise and self.noise.sigma)
+        pilot = GradientRestorer.of(settings, case._replace(is_trial=True))
+        return PatchRestorer(settings, case.amplitudes, not case.degradation.denoise, pilot), None
 
     @property
     def footprint(self) -> Footprint:
@@ -119,8 +112,8 @@ class Patch(Method):
         backend = kernels.name(kernels.serve(self.settings))
         return {"method": self.settings.method, "backend": backend, "a": a, "mu": mu}
 
-    def trial(self) -> Callable[[Floats, Floats | None], Floats]:
-        """Not at the fast effort, which ranks the forms otherwise on text."""
+    def trial(self) -> Trial:
+        """Itself at the normal effort, since the fast one ranks the forms otherwise on text."""
         return replace(self, settings=replace(self.settings, strength=1, effort="normal"))._filter
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
@@ -128,19 +121,16 @@ class Patch(Method):
 
     def _filter(self, planes: Floats, weights: Floats | None) -> Floats:
         assert self.noise
-        settings, (a, mu) = self.settings, self._in_noise_units
+        a, mu = self._in_noise_units
         form = self._form[0] if self.link else patch.denoise_planes
-        single, levels = (
-            planes.astype(np.float32, copy=False),
-            _with_margin(self.noise.by_frequency()),
-        )
+        levels = self.settings.strength * _with_margin(self.noise.by_frequency())
         field = None if weights is None else (1 / weights).astype(np.float32)
-        how: Any = {"native": kernels.serve(settings), "effort": settings.effort}
-        return form(single, settings.strength * levels, field=field, a=a, mu=mu, **how)
+        how: Any = {"native": kernels.serve(self.settings), "effort": self.settings.effort}
+        return form(planes.astype(np.float32, copy=False), levels, field=field, a=a, mu=mu, **how)
 
     @property
     def _form(self) -> tuple[Callable[..., Floats], Footprint]:
-        """Where no trial could choose, the one that guards against unrelated pages."""
+        """The link's form. Where no trial could choose, one that guards against unrelated pages."""
         assert self.link
         return _FORMS[self.link.form or ("moving" if self.link.coupling else "flat")]
 
@@ -148,9 +138,9 @@ class Patch(Method):
     def _in_noise_units(self) -> tuple[float, float]:
         """The (a, mu) whose prox does to x / sigma what the given pair's does to x."""
         assert self.noise
-        a, mu, sigma = self.settings.a, self.settings.mu, self.noise.sigma
-        unit_a = a / sigma if a else A
-        if mu:
+        sigma = self.noise.sigma
+        unit_a = self.settings.a / sigma if self.settings.a else A
+        if mu := self.settings.mu:
             return unit_a, mu * sigma * sigma * (unit_a + 1) / (unit_a * sigma + 1)
         return unit_a, 1 / TL1(unit_a).tau_for(TL1(A).threshold(1 / MU))
 

@@ -60,7 +60,8 @@ def merged(parts: Sequence[Solution]) -> Solution:
     """
     judged = max(parts, key=lambda part: (bool(part.doubts), bool(part.suggestion)))
     return replace(
-        next((part for part in parts if part.mu is not None), parts[0]),
+        # A floor that was removed from any part must show.
+        max(parts, key=lambda part: (part.noise == "rician", part.mu is not None)),
         outer_iterations=max(part.outer_iterations for part in parts),
         inner_iterations=max(part.inner_iterations for part in parts),
         converged=all(part.converged for part in parts),

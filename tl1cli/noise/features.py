@@ -87,6 +87,12 @@ class Norms(NamedTuple):
         return cls(level, float(darkest), float(mean), float(contrast), len(fine))
 
 
+def band_levels(spectra: Floats, band: NDArray[np.bool_]) -> Floats:
+    """The root mean square of each (8, 8) spectrum of levels, within a band."""
+    power = np.square(spectra, dtype=np.float64).reshape(len(spectra), -1)
+    return np.asarray(np.sqrt(power @ band / np.count_nonzero(band)))
+
+
 def band_means(power: Floats, *bands: NDArray[np.bool_]) -> Floats:
     """(bands, count): the mean of (count, 64) powers in each band, a mask of frequencies."""
     return (power @ _averages(*bands).reshape(AREA, -1)).T

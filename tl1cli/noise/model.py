@@ -2,42 +2,44 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.blur import local_mean
 from tl1cli.core.penalties import Floats
-from tl1cli.noise.features import CELL
+from tl1cli.noise.features import CELL, HIGH, LOW, band_levels
 from tl1cli.noise.pages import BetweenPages
-from tl1cli.noise.survey import LevelMap
+from tl1cli.noise.photons import AnscombeTransform
+from tl1cli.noise.rician import RicianTransform
+from tl1cli.noise.survey import NetworkMap
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
 from tl1cli.pixels.sample import Sample
 
+if TYPE_CHECKING:
+    from tl1cli.core.lowrank.windows import Correlation
+    from tl1cli.noise.series.random_matrix import RandomMatrixMap
+
 Kind = Literal["white", "camera", "poisson", "rician"]
 
+NO_NOISE = "no noise found"
+TOO_SMALL = "too small to measure its noise"
+FEW_LEVELS = "too few grey levels to tell noise from drawing"
+
+_BLOTCHY = 1.4  # the low band's level over the high one's, from which noise is called "camera"
 _ALIKE = 1.3  # a ratio of noise levels
 _ALIKE_SUPPORT = 0.3  # a drawing among photographs differs by more
 
 
-class VarianceStabilisingTransform(Protocol):
-    """Makes noise that depends on brightness even. Arrays are (C, ..., h, w) stored channels, and
-    `offset` is that of the `Units` or `Sample` that they come from.
-    """
-
-    def forward(self, channels: Floats, offset: float) -> Floats: ...
-
-    def inverse(self, denoised: Floats, channels: Floats, offset: float, sigma: float) -> Floats:
-        """From a denoised `forward(channels)` back to intensities, without bias."""
-
-    def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
-        """The noise's variance at these brightnesses, as a multiple of sigma^2."""
-
-
 @dataclass(frozen=True)
 class NoiseModel:
-    """Levels are on the [0, 1] scale. `vst` or `level_map` says how they vary over the image."""
+    """The noise of a page, a volume or a series, on the [0, 1] scale.
+
+    deviation = sigma x growth with brightness (vst) x level_map(place) x page_levels[page]
+
+    `channels` are (C, ..., h, w) as stored, and `offset` is that of their `Units` or `Sample`.
+    """
 
     kind: Kind
     sigma: float
@@ -45,11 +47,15 @@ class NoiseModel:
     levels: tuple[float, ...]
     """Per plane, the white noise that is as strong at middle frequencies, where a method has to
     tell it from the picture."""
-    vst: VarianceStabilisingTransform | None = None
+    vst: AnscombeTransform | RicianTransform | None = None
+    """The variance-stabilising transform, if the noise depends on brightness."""
     spectrum: NDArray[np.float32] | None = field(default=None, compare=False)
     """(C, 8, 8), per plane and frequency, if the noise is correlated."""
-    level_map: LevelMap | None = field(default=None, compare=False)
-    """A factor on all of these, if they vary with place."""
+    correlation: "Correlation | None" = None
+    """The same correlation by distance along Z, Y and X, as only a series shows it."""
+    level_map: "NetworkMap | RandomMatrixMap | None" = field(default=None, compare=False)
+    page_levels: tuple[float, ...] = ()
+    """For a series whose pages differ. Any further page has their median."""
     support: float = 0.0
     """The share of the image that shows this noise and nothing else."""
     kurtosis: float = 0.0
@@ -59,6 +65,11 @@ class NoiseModel:
     between_pages: BetweenPages = field(default_factory=BetweenPages)
     of_a_page: "NoiseModel | None" = None
     """What a page alone shows, if repeated pages have corrected that."""
+
+    @classmethod
+    def flat(cls, sigma: float, planes: int = 1) -> "NoiseModel":
+        """White noise of one level."""
+        return cls("white", sigma, (sigma,) * planes)
 
     def scaled_to(self, sigma: float) -> "NoiseModel":
         """The same kind of noise, at another level."""
@@ -85,25 +96,34 @@ class NoiseModel:
             return np.full_like(channels, self.sigma**2)
         return self.sigma**2 * self.vst.variance(channels, offset, self.sigma)
 
-    def weights(self, channels: Floats, offset: float) -> Floats | None:
-        """For each pixel of stored channels, 1 over the map's factor; None if there is no map."""
-        if self.level_map is None:
-            return None
-        return 1 / self.level_map(channels, offset)
+    def weights(self, channels: Floats, offset: float, first_page: int = 0) -> Floats | None:
+        """For each pixel of stored channels, 1 over its page's and its place's factor, if any."""
+        factors = self._factors(channels, offset, first_page)
+        return None if factors is None else np.broadcast_to(1 / factors, channels.shape[1:])
 
-    def pixel_levels(self, channels: Floats, offset: float) -> Floats:
+    def pixel_levels(self, channels: Floats, offset: float, first_page: int = 0) -> Floats:
         """The noise's standard deviation at each pixel of stored channels."""
         # By the neighbours' brightness: a pixel's own count is no guide where photons are few.
         brightness = local_mean(np.nan_to_num(channels), 1) if self.vst else channels
         levels = np.sqrt(self.variance(brightness, offset))
-        return levels * self.level_map(channels, offset) if self.level_map else levels
+        factors = self._factors(channels, offset, first_page)
+        return levels if factors is None else levels * factors
+
+    def _factors(self, channels: Floats, offset: float, first_page: int) -> Floats | None:
+        if not self.page_levels:
+            ones = np.ones(channels.shape[1], np.float32)
+            return self.level_map(channels, offset, ones) if self.level_map else None
+        known = np.array([*self.page_levels, np.median(self.page_levels)], np.float32)
+        by_page = known.take(first_page + np.arange(channels.shape[1]), mode="clip")
+        by_place = self.level_map(channels, offset, by_page) if self.level_map else 1
+        return by_page.reshape(-1, *[1] * (channels.ndim - 2)) * by_place
 
     def stretch(self, channels: Floats, offset: float) -> Floats:
         """The stabilising transform's slope at these brightnesses."""
         assert self.vst
         step = 0.05 * self.sigma
-        low, high = (self.vst.forward(each, offset) for each in (channels, channels + step))
-        return ((high - low) / step).clip(1e-3, math.inf)
+        rise = self.vst.forward(channels + step, offset) - self.vst.forward(channels, offset)
+        return (rise / step).clip(1e-3, math.inf)
 
     def by_frequency(self) -> NDArray[np.float32]:
         """`spectrum`, or else the flat one of `levels`. A plane without noise gets a faint one."""
@@ -154,3 +174,8 @@ class NoiseModel:
         if self.vst is None:
             return sample
         return Sample(self.vst.forward(sample.channels, sample.offset))
+
+
+def is_blotchy(spectra: Floats) -> bool:
+    """Whether the first plane's noise is mostly coarse, as a camera's processing makes it."""
+    return bool(band_levels(spectra, LOW)[0] > _BLOTCHY * band_levels(spectra, HIGH)[0])

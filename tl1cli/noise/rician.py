@@ -3,6 +3,7 @@
 It has the level sigma in bright tissue and 0.66 sigma in air, which it lifts to 1.25 sigma.
 """
 
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -15,12 +16,14 @@ from tl1cli.pixels.sample import Sample
 
 # The mean hardly moves below this signal, in sigmas, so its inverse would magnify leftover noise.
 _FAINTEST = 1.0
-_LEAST_AIR = 0.05
+_LEAST_AIR = 0.05  # a share of the cells
+_LIKE_AIR = 0.3  # how far a brightness may be from air's mean, as a share of that
+_AGREES = 0.12  # how far the two estimates of sigma may differ, likewise
 _HIGHEST_FLOOR = 12  # air's mean over its deviation: 1.9 for one coil, and 11 for 32
 
 
 class _Moments(NamedTuple):
-    """For sigma = 1."""
+    """Signals, and the mean and variance of their magnitudes, for sigma = 1."""
 
     signal: Floats
     mean: Floats
@@ -28,7 +31,7 @@ class _Moments(NamedTuple):
 
 
 @cache
-def _moments() -> _Moments:
+def rician_moments() -> _Moments:
     from scipy.special import i0e, i1e
 
     signal = np.concatenate([np.linspace(0, 5, 101), np.geomspace(5.2, 1000, 60)])
@@ -48,35 +51,41 @@ def has_floor(sample: Sample, *, is_scan: bool) -> bool:
 
 def rician_sigma(profile: Profile, offset: float) -> float:
     """The sigma whose variance at each brightness fits the profile best."""
-    table = _moments()
+    air_mean = rician_moments().mean[0]
+    brightness = profile.brightness + offset
     deviations = np.sqrt(profile.variance)
     sigmas = np.geomspace(deviations.min(), 1.6 * deviations.max(), 400)[:, None]
-    predicted = sigmas**2 * np.interp((profile.brightness + offset) / sigmas, *table[1:])
+    predicted = sigmas**2 * variance_share(brightness / sigmas)
     sigma = float(sigmas[profile.misfit(predicted).argmin(), 0])
     # The mean of air gives it more exactly, and removing the floor needs that.
-    mean = profile.brightness + offset
-    air = profile.cells * (np.abs(mean / table.mean[0] / sigma - 1) < 0.3)
-    if air.sum() > _LEAST_AIR * profile.cells.sum():
-        from_air = float(np.average(mean, weights=air) / table.mean[0])
-        return from_air if abs(from_air / sigma - 1) < 0.12 else sigma
-    return sigma
+    air = profile.cells * (np.abs(brightness / air_mean / sigma - 1) < _LIKE_AIR)
+    if air.sum() <= _LEAST_AIR * profile.cells.sum():
+        return sigma
+    from_air = float(np.average(brightness, weights=air) / air_mean)
+    return from_air if abs(from_air / sigma - 1) < _AGREES else sigma
 
 
+def variance_share(magnitude: Floats) -> Floats:
+    """The variance at a mean magnitude, both for sigma = 1 (Koay and Basser 2006)."""
+    table = rician_moments()
+    return np.asarray(np.interp(magnitude, table.mean, table.variance))
+
+
+@dataclass(frozen=True)
 class RicianTransform:
-    """Leaves the pixels as they are, since smoothing air too hard costs nothing, and maps the
-    denoised mean back to the signal.
-    """
+    """Maps a denoised mean back to the signal. Smoothing air too hard costs nothing."""
 
     def forward(self, channels: Floats, offset: float) -> Floats:
         return channels.copy()
 
-    def inverse(self, denoised: Floats, channels: Floats, offset: float, sigma: float) -> Floats:
-        signal, mean, _ = _moments()
+    def inverse(
+        self, denoised: Floats, channels: Floats, offset: float, sigma: float | Floats
+    ) -> Floats:
+        signal, mean, _ = rician_moments()
         floor = mean - signal * np.minimum(signal / _FAINTEST, 1) ** 2
         magnitude = np.maximum(denoised + offset, mean[0] * sigma)
         lift = sigma * np.interp(magnitude / sigma, mean, floor)
         return np.asarray(np.maximum(magnitude - lift, 0) - offset, denoised.dtype)
 
     def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
-        variance = np.interp((channels + offset) / sigma, *_moments()[1:])
-        return np.asarray(variance, channels.dtype)
+        return np.asarray(variance_share((channels + offset) / sigma), channels.dtype)

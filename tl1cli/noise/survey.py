@@ -23,8 +23,8 @@ _SAME = 1e-3  # of the typical detail
 
 
 @dataclass(frozen=True, eq=False)
-class LevelMap:
-    """How the level varies over an image. It holds no pixels, only what the sample showed."""
+class NetworkMap:
+    """The network's map of the level. It holds no pixels, only what the sample showed."""
 
     low: float
     high: float
@@ -35,8 +35,8 @@ class LevelMap:
     """The level that the map calls 1, in units of `norms.level`."""
     least: float
 
-    def __call__(self, channels: Floats, offset: float) -> Floats:
-        """For (C, ..., h, w) channels: each pixel's relative level."""
+    def __call__(self, channels: Floats, offset: float, page_levels: Floats) -> Floats:
+        """Each pixel's relative level. Pages are read one by one, so their levels play no part."""
         if min(channels.shape[-2:]) < CELL:
             return np.ones(channels.shape[1:], np.float32)
         shift = offset * math.sqrt(len(channels))
@@ -127,12 +127,12 @@ class Survey:
         brightness = self.low + self.span * shares.brightness
         return Profile(brightness, shares.variance * self.span**2, shares.cells)
 
-    def level_map(self, offset: float, least: float | None = None) -> LevelMap:
+    def level_map(self, offset: float, least: float | None = None) -> NetworkMap:
         """Relative to `level`; or to `least`, below which it then never falls."""
         shift = offset * math.sqrt(len(self.cells.power))
         unit = (least or self.level) / (self.norms.level * self.span)
         summaries, lowest = tuple(self.reading.summaries), 1 if least else _LOWEST
-        return LevelMap(self.low + shift, self.high + shift, self.norms, summaries, unit, lowest)
+        return NetworkMap(self.low + shift, self.high + shift, self.norms, summaries, unit, lowest)
 
 
 def _bounds(plane: Floats) -> tuple[float, float]:

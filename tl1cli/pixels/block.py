@@ -41,6 +41,11 @@ def within(outer: Region, inner: Region) -> Region:
     )
 
 
+def scaled(region: Region, scale: int) -> Region:
+    """The region on a grid whose pages are `scale` times as high and wide."""
+    return (*region[:-2], *(slice(s.start * scale, s.stop * scale) for s in region[-2:]))
+
+
 def is_number(values: NDArray[Any]) -> Mask:
     """False at NaN, infinity, and no-data markers such as -3.4e38."""
     return np.asarray(np.abs(values) < np.float64(LARGEST_VALUE))
@@ -69,7 +74,8 @@ class Pixels(NamedTuple):
 
     def hidden(self) -> Mask | None:
         """Where one of a pixel's channels is masked, or not a number."""
-        values, hidden = self.values, None
+        values = self.values
+        hidden = None
         if self.visible is not None:
             hidden = ~reduce(np.logical_and, np.moveaxis(self.visible_samples, -1, 0))
         if values.dtype.kind == "f":
@@ -78,6 +84,15 @@ class Pixels(NamedTuple):
                 missing = ~is_number(values).all(axis=-1)
                 hidden = np.asarray(missing if hidden is None else hidden | missing)
         return hidden
+
+    def is_blank(self) -> bool:
+        """Whether all the pixels that are shown of a (Z, Y, X) box are equal."""
+        for glance in (self.at(np.s_[:, ::4, ::16]), self):  # the first settles most
+            hidden = glance.hidden()
+            shown = glance.values if hidden is None else glance.values[~hidden]
+            if shown.size and (shown != shown.reshape(-1, shown.shape[-1])[0]).any():
+                return False
+        return True
 
 
 class Zero(NamedTuple):
@@ -251,11 +266,6 @@ class Block:
             core=core or everything(lengths(region)),
             weights=None if self.weights is None else self.weights[region],
         )
-
-    def middle_page(self) -> "Block":
-        pages = self.channels.reshape(len(self.channels), -1, *self.shape[-2:])
-        page = pages[:, pages.shape[1] // 2]
-        return replace(self, channels=page, core=self.core[-2:], weights=None)
 
     def plane(self, index: int) -> "Block":
         return replace(self, channels=self.channels[index : index + 1])

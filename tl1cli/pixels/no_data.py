@@ -44,6 +44,14 @@ class NoData(NamedTuple):
             marked = ndimage.grey_opening(marked, (1, _THICK, _THICK))
         return marked
 
+    def avoid(self, results: NDArray[Any], given: NDArray[Any]) -> None:
+        """Moves the results that would pass for no data by one level, towards their inputs."""
+        clashes = (results == self.value) & (given != self.value)
+        if results.dtype.kind == "f":
+            results[clashes] = np.nextafter(results[clashes], given[clashes])
+        else:
+            results[clashes] = self.value + np.sign(given[clashes] - self.value)
+
 
 def hide(pixels: Pixels, fills: Sequence[NoData]) -> Pixels:
     """Of (Z, Y, X, C) pixels."""

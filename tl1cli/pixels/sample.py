@@ -22,7 +22,8 @@ class Sample:
     """The whole of a small image, or windows spread over a large one. Hidden pixels are NaN."""
 
     channels: Floats
-    """(C, N, h, w), as stored. Of a volume, (C, pages, N, h, w): boxes in place of windows."""
+    """(C, N, h, w), as stored. Of a volume, (C, pages, N, h, w): boxes in place of windows.
+    A series of volumes has one axis more."""
     offset: float = 0.0
     """What to add to a value for its distance from zero."""
     origins: tuple[tuple[int, ...], ...] = ()
@@ -45,12 +46,20 @@ class Sample:
 
     @cached_property
     def _some_pages(self) -> "Sample":
-        count, depth, _, height, width = self.channels.shape
-        stride = min(math.ceil(self.channels[0].size / _NOISE_PIXELS), depth)
+        channels = self.channels
+        if channels.ndim == 6:  # of each volume in a series, the middle slice will do
+            channels = channels[:, :, channels.shape[2] // 2]
+        count, depth, _, height, width = channels.shape
+        stride = min(math.ceil(channels[0].size / _NOISE_PIXELS), depth)
         picked = range(stride // 2, depth, stride)
-        origins = tuple((t, z + page, y, x) for page in picked for t, z, y, x in self.origins)
-        windows = self.channels[:, stride // 2 :: stride].reshape(count, -1, height, width)
+        origins = tuple((t, z + page, *rest) for page in picked for t, z, *rest in self.origins)
+        windows = channels[:, stride // 2 :: stride].reshape(count, -1, height, width)
         return Sample(windows, self.offset, origins)
+
+    @property
+    def boxes(self) -> Floats:
+        """The channels of each window or box, along the first axis."""
+        return np.moveaxis(self.channels, -3, 0)
 
     @cached_property
     def planes(self) -> Floats:

@@ -21,38 +21,46 @@ from tl1cli.settings import Settings
 from tl1cli.stages.repeats import Repeats
 from tl1cli.stages.stripe_glance import plain_stripes
 
-STRUCTURE, NOISE_LEFT, FLUX = "structure", "noise-left", "flux"
+STRUCTURE = "structure"
+NOISE_LEFT = "noise-left"
+FLUX = "flux"
 AUTO = "--method auto"
 
-_WINDOWS, _WINDOW_SIDE = 4, 64  # along each axis; this bounds the cost
+_WINDOWS = 4  # along each axis; this bounds the cost
+_WINDOW_SIDE = 64
 # The best result for a textured photograph keeps much of its white noise, so that limit is lower.
-_LEAST_CALMING, _LEAST_CALMING_OF_WHITE = 0.7, 0.5
+_LEAST_CALMING = 0.7
+_LEAST_CALMING_OF_WHITE = 0.5
 _MOST_SPECKS = 6e-4
 # Above 1, in units of 1 / sqrt(blocks): three standard errors, and room for a wrong noise level.
-_DETAIL_MARGIN, _SHADING_MARGIN = 3, 4
+_DETAIL_MARGIN = 3
+_SHADING_MARGIN = 4
 _NATURAL_KNEE = 8  # in noise levels; beyond it TL1 has found no piecewise-constant image
 
 
 def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Solution:
-    """With any doubts about one of its pages, in that page's first group of channels."""
-    settings, part, view = plan.settings, plan.parts[0], replace(plan.view, series_axis=None)
-    page, result = view.of(page), View(is_mosaic=view.is_mosaic).of(result)
+    """The solution with any doubts about one of its pages, in the first group of channels."""
+    settings = plan.settings
+    part = plan.parts[0]
+    page = plan.view.of(page)
+    result = View(is_mosaic=plan.view.is_mosaic).of(result)
     if settings.strength and not settings.destripe and (way := plain_stripes(StripedPage(page))):
         warning = f"has stripes, which are left in; --destripe {way} removes them"
         solution = replace(solution, warnings=(*solution.warnings, warning))
     if not part.solver or min(page.extent[1:]) < CELL:
         return solution
-    before, after = _same_windows(page, result, part, replace(settings, volume=False))
-    noise = part.choice.method.noise if part.choice else None
+    before, after = _same_windows(page, result, part, settings)
     if not settings.keep_flux and loses_flux(before.planes[0], after.planes[0]):
         return replace(solution, doubts=FLUX, suggestion="--keep-flux")
-    if not noise or settings.sigma is not None:  # what was given is held against a measurement
+    # What was given is held against a measurement, and a series' model is not that of one page.
+    noise = part.noise
+    if not noise or settings.sigma is not None or plan.grouping.is_series:
         noise = measure_noise(before, settings.noise)
     # A series tells noise from fine texture, which one page cannot.
-    is_measured_series = plan.view.series_axis and settings.sigma is None
+    is_measured_series = plan.grouping.is_series and settings.sigma is None
     if is_measured_series and noise.sigma:
         noise = noise.scaled_to(max(noise.sigma, part.record.sigma or 0))
-    doubt = _doubt(before, after, noise, is_linked=plan.is_linked)
+    doubt = _doubt(before, after, noise, is_joined=plan.grouping.joins_pages)
     doubt = None if is_measured_series and doubt == NOISE_LEFT else doubt
     doubt = doubt or (NOISE_LEFT if keeps_grain(before, after) else None)
     if doubt and not (doubt == NOISE_LEFT and settings.keep_flux):  # that leaves noise at stars
@@ -65,7 +73,8 @@ def advice(doubt: str, settings: Settings) -> str | None:
 
     From far off it goes to 1, from there to 2 or 0.5, and from those halfway back.
     """
-    strength, factor = settings.strength, 2 if doubt == NOISE_LEFT else 1 / 2
+    strength = settings.strength
+    factor = 2 if doubt == NOISE_LEFT else 1 / 2
     if strength == 1:
         return f"--strength {factor:g}"
     if (1 - strength) * (factor - 1) > 0 and not 1 / 2 < strength < 2:
@@ -79,16 +88,13 @@ def _is_default(settings: Settings) -> bool:
 
 def auto_would_help(plan: Plan) -> bool:
     """On natural images, where TL1 is total variation, tl1-patch is ahead."""
-    settings, choice = plan.settings, plan.parts[0].choice
-    if (
-        not (_is_default(settings) and choice and isinstance(choice.method, Gradient))
-        or plan.is_linked
-    ):
+    choice = plan.parts[0].choice
+    if plan.grouping.joins_pages or not (choice and _is_default(plan.settings)):
         return False
-    return _NATURAL_KNEE < choice.method.knee < math.inf
+    return isinstance(choice.method, Gradient) and _NATURAL_KNEE < choice.method.knee < math.inf
 
 
-def _doubt(before: Sample, after: Sample, noise: NoiseModel, *, is_linked: bool) -> str | None:
+def _doubt(before: Sample, after: Sample, noise: NoiseModel, *, is_joined: bool) -> str | None:
     if (found := gather(before, after, noise)) is None:
         return None
     error = 1 / math.sqrt(found.cell_count)
@@ -96,7 +102,7 @@ def _doubt(before: Sample, after: Sample, noise: NoiseModel, *, is_linked: bool)
         return STRUCTURE
     # The floor of Rician noise is put back too roughly for the shading to count. And even the best
     # result for a volume flattens a thin sheet that happens to lie in the page.
-    shading_counts = noise.kind != "rician" and not is_linked
+    shading_counts = noise.kind != "rician" and not is_joined
     if shading_counts and found.shading_removed > 1 + _SHADING_MARGIN * error:
         return STRUCTURE
     is_white = noise.kind in ("white", "rician") and not found.is_correlated
@@ -109,15 +115,19 @@ def _doubt(before: Sample, after: Sample, noise: NoiseModel, *, is_linked: bool)
 def _same_windows(
     page: Image, result: Image, part: Part, settings: Settings
 ) -> tuple[Sample, Sample]:
-    """The page's come as the method got them: without the specks that it was meant to lose."""
-    given, solved = [], []
+    """Samples of the page and of its result. The page's has lost its specks, as for the method."""
+    given = []
+    solved = []
     for rows, columns in product(*map(_bands, page.extent[1:])):
-        box, origin = (slice(0, 1), rows, columns), (*page.origin, rows.start, columns.start)
-        given.append(Window(pixels := page.read(box), origin, page.zero))
-        solved.append(Window(pixels._replace(values=result.read(box).values), origin))
+        box = (slice(0, 1), rows, columns)
+        given.append(window := Window.read(page, box))
+        solved.append(
+            window._replace(pixels=window.pixels._replace(values=result.read(box).values))
+        )
     channels = slice(0, 1) if page.is_complex else part.channels  # the real part will do
     blocks = blocks_of([*given, *solved], channels, settings)
-    before, after = blocks[: len(given)], blocks[len(given) :]
+    before = blocks[: len(given)]
+    after = blocks[len(given) :]
     for stage in part.corrections:
         if isinstance(stage, Repeats):
             pairs = zip(before, after, strict=True)

@@ -47,7 +47,8 @@ class WeighByPlace(Stage):
     footprint = Footprint(halo=(0, 32, 32), alignment=(1, BLOCK, BLOCK))
 
     def forward(self, block: Block) -> Block:
-        return _weighed(block, self.noise.weights(block.channels, block.units.offset))
+        first_page = block.origin[1]
+        return _weighed(block, self.noise.weights(block.channels, block.units.offset, first_page))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """What `tl1 denoise` does to one file."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from pathlib import Path
 
 from tl1cli import engine
@@ -11,7 +10,7 @@ from tl1cli.batch.running.work import Progress
 from tl1cli.engine import Executor
 from tl1cli.formats import ImageFile, Page, is_store
 from tl1cli.formats.common.detect import module_for
-from tl1cli.tasks.pages import Home, Solved, finished, placed, solve_pages
+from tl1cli.tasks.pages import Place, Solved, finished, placed, solve_pages
 from tl1cli.tasks.solve import SolveTask
 
 
@@ -24,17 +23,11 @@ class DenoiseTask(SolveTask):
     def solve_pages(self, file: ImageFile, job: Job, executor: Executor) -> Iterator[Solved]:
         return solve_pages(file, self.settings, executor, self._solve_page)
 
-    def _solve_page(self, _: int, page: Page, home: Home, executor: Executor) -> Solved:
-        image, alone = placed(page, home), replace(home.settings, volume=False)
-        if shared := home.shared():
-            # The page may have a full scale of its own.
-            own = replace(shared[1].settings, data_range=self.settings.data_range)
-            plan = replace(shared[1], settings=own).for_page(image)
-        else:
-            # The bands of a page can be a series too.
-            joined = self.settings.volume is not False and engine.joining(image, alone)
-            plan = engine.plan(image, joined or alone)
-        return finished(page, engine.run(image, plan, executor), plan, home)
+    def _solve_page(self, _: int, page: Page, place: Place, executor: Executor) -> Solved:
+        image = placed(page, place)
+        shared = place.shared()
+        plan = shared.for_page(image) if shared else engine.plan(image, place.settings)
+        return finished(page, engine.run(image, plan, executor), plan, place)
 
     def splits(self, job: Job) -> bool:
         source = job.image.source

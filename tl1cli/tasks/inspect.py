@@ -27,7 +27,7 @@ from tl1cli.settings import Settings
 from tl1cli.stages import despeckle
 from tl1cli.stages.stripe_glance import plain_stripes
 from tl1cli.tasks.noise_map import real_step
-from tl1cli.tasks.pages import series_hints
+from tl1cli.tasks.series import Hints
 from tl1cli.tasks.sources import PageSet, image_of, image_of_page
 
 COLUMNS = (
@@ -45,7 +45,8 @@ class InspectTask:
     def __call__(self, image: Input, share: Share) -> Outcome:
         with image.open(self.max_pixels) as file:
             series = file.series[0]
-            extremes, shapes = [], set()
+            extremes = []
+            shapes = set()
             for index, page in enumerate(file.pages()):
                 extremes += _extremes(page)
                 shapes.add((page.pixels.shape, page.pixels.dtype))
@@ -71,20 +72,19 @@ class InspectTask:
 
     def _noise(self, file: ImageFile, page: Page) -> tuple[Row, list[str], list[str]]:
         """As `tl1 denoise` finds it in the first channel; with the options and hints it gives."""
-        settings, pages = Settings(data_range=self.data_range), PageSet.all_of(file.series[0])[0]
-        plan = engine.plan(image_of(file, pages, as_volume=False), settings)
-        choice = plan.parts[0].choice
-        assert choice
-        noise = choice.method.noise
+        settings = Settings(data_range=self.data_range, volume=False)
+        plan = engine.plan(image_of(file, PageSet.all_of(file.series[0])[0]), settings)
+        noise = plan.parts[0].noise
         assert noise
-        sample = noise_samples(image_of_page(page), plan.settings)[0]
+        sample = noise_samples(image_of_page(page), settings)[0]
         hints = [despeckle.HINT] if despeckle.has_specks(sample, noise) else []
         options = doubts.AUTO.split() if doubts.auto_would_help(plan) else []
         if hints and file.format != "fits":  # where they are likely to be stars
             options.append("--despeckle")
         if noise.sigma and _is_magnitude_mri(file, page, sample):
             options += ["--noise", "rician"]
-        sigma, span = float(noise.sigma), Scale.of(page.pixels, plan.settings.data_range).span
+        sigma = float(noise.sigma)
+        span = Scale.of(page.pixels, self.data_range or page.full_scale).span
         level = sigma * span * float(np.mean(real_step(page)))
         kind, reason = (noise.kind, None) if sigma else (None, noise.why_none)
         return {"noise": kind, "sigma": sigma, "unchanged": reason, "level": level}, options, hints
@@ -98,12 +98,14 @@ class InspectTask:
 
 def _joining(file: ImageFile, options: list[str], *, is_stack: bool) -> list[str]:
     """With the flag that lets the pages learn from each other, if they can."""
-    series, image = file.series[0], partial(image_of, file, as_volume=False)
-    if suggestion := series_hints(series, Settings(), image)[0]:
+    series = file.series[0]
+    image = partial(image_of, file)
+    if suggestion := Hints.of(series, Settings(), image).suggestion:
         return [*suggestion.split(), *(word for word in options if word not in doubts.AUTO.split())]
-    boxes = sampler.lively(sampler.of_volume(image(PageSet.all_of(series)[0]))) if is_stack else []
-    is_volume = is_stack and not are_separate_items([box.pixels for box in boxes])
-    return [*options, "--volume"] if is_volume else options
+    if not is_stack:
+        return options
+    boxes = sampler.without_blanks(sampler.of_volume(image(PageSet.all_of(series)[0])))
+    return options if are_separate_items([box.pixels for box in boxes]) else [*options, "--volume"]
 
 
 def _is_magnitude_mri(file: ImageFile, page: Page, sample: Sample) -> bool:
@@ -151,7 +153,8 @@ def _layout(series: Series, page: Page) -> Row:
 
 def _extremes(page: Page) -> list[float]:
     """The lowest and highest stored value, without hidden pixels and gaps."""
-    visible, found = page.visible, []
+    visible = page.visible
+    found = []
     for rows in page.strips():
         values = page.pixels[rows] if visible is None else page.pixels[rows][visible[rows]]
         if values.dtype.kind == "f":

@@ -23,7 +23,7 @@ from tl1cli.methods.solution import Solution
 from tl1cli.pixels.block import Mask, is_number
 from tl1cli.settings import Boundary
 from tl1cli.tasks.companions import GivenPsf, Masks, as_stored
-from tl1cli.tasks.pages import Home, Solved, map_pages, solve_pages
+from tl1cli.tasks.pages import Place, Solved, map_pages, solve_pages
 from tl1cli.tasks.solve import SolveTask
 from tl1cli.tasks.sources import PageSet, image_of_page
 
@@ -36,11 +36,10 @@ class RestoreTask(SolveTask):
     ) -> tuple[NDArray[Any], Solution]:
         """The page's new pixels, and their record."""
         image = image_of_page(page).without(missing)
-        plan = engine.plan(image, replace(self.settings, volume=False), degradation)
+        plan = engine.plan(image, self.settings, degradation)
         solution = engine.run(image, plan, executor)
-        return solution.image[0].reshape(
-            *solution.image.shape[1:3], *page.pixels.shape[2:]
-        ), solution
+        shape = (*solution.image.shape[1:3], *page.pixels.shape[2:])
+        return solution.image.reshape(shape), solution
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,8 +75,8 @@ class DeblurTask(RestoreTask):
         def in_volume(pages: PageSet) -> Blurring:
             return Blurring.of(psfs(pages, axes=3), self.boundary)
 
-        def solve_page(_: int, page: Page, home: Home, executor: Executor) -> Solved:
-            turned = [_as_stored(each, page) for each in psfs(home.pages, axes=2)]
+        def solve_page(_: int, page: Page, place: Place, executor: Executor) -> Solved:
+            turned = [_as_stored(each, page) for each in psfs(place.pages, axes=2)]
             pixels, solution = self.restore(page, Blurring.of(turned, self.boundary), executor)
             return page.with_pixels(pixels), solution
 
@@ -104,7 +103,8 @@ class InpaintTask(RestoreTask):
 
     def solve_pages(self, file: ImageFile, job: Job, executor: Executor) -> Iterator[Solved]:
         """A page without holes is nothing to remark on, but a whole file without any is."""
-        count, is_copy = file.page_count, True
+        count = file.page_count
+        is_copy = True
         warnings: list[str] = []
         with ExitStack() as files:
             masks = job.mask and Masks(job.mask, file, self.max_pixels, warnings)

@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from tl1cli.batch.records.table import Columns, Row
 from tl1cli.methods.solution import Solution, merged
-from tl1cli.noise.measure import NO_NOISE
+from tl1cli.noise.model import NO_NOISE
 
 COLUMNS: Columns = {
     **dict.fromkeys(("file", "output", "status", "method"), str),

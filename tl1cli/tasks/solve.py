@@ -20,6 +20,7 @@ from tl1cli.batch.running.run import Runner, or_failed
 from tl1cli.batch.running.work import Progress, Share, explain
 from tl1cli.batch.writing.outputs import write_draft
 from tl1cli.engine import Executor
+from tl1cli.engine.planner import needs_series
 from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, Dataset, ImageFile, Page
 from tl1cli.methods.solution import Solution
@@ -62,6 +63,11 @@ class SolveTask(ABC):
     def check(self) -> None:
         """Raises UsageError for settings that the command cannot honour."""
         engine.check(self.settings, restores=self.restores)
+
+    @property
+    def joins_files(self) -> bool:
+        """Whether the settings ask for a folder's single-page files to be taken as one stack."""
+        return self.takes_volumes and bool(self.settings.volume or needs_series(self.settings))
 
     def own_settings(self) -> dict[str, object]:
         """What else decides the output, by the names of its options, and free of paths."""

@@ -62,6 +62,22 @@ class PageSet(NamedTuple):
         return 1 if self.axis is None else self.series.shape[self.axis]
 
     @property
+    def is_long(self) -> bool:
+        """Whether it has enough stacks, or else pages, for a series."""
+        return (len(self.starts) if len(self.starts) > 1 else self.depth) >= LEAST_PAGES
+
+    def laid_out(self, page: Image) -> Image:
+        """The set's image, from one that has its source and the shape of one of its pages."""
+        return replace(
+            page,
+            shape=(len(self.starts), self.depth, *page.shape[2:]),
+            spacing=self.spacing,
+            is_stack=self.axis is not None,
+            is_volume=self.series.is_volume,
+            has_separate_items=UNKNOWN in self.series.separate,
+        )
+
+    @property
     def spacing(self) -> tuple[float, float, float] | None:
         size = self.series.voxel_size
         is_known = size and size.z and self.series.stack_axis != TIME
@@ -111,11 +127,13 @@ def rescale_of(page: Page) -> tuple[float, float]:
     return (slope, low - slope * scale.black) if slope and math.isfinite(slope) else (1, 0)
 
 
-def image_of(file: ImageFile, pages: PageSet, *, as_volume: bool) -> Image:
-    """A page that is unlike the first is refused in a volume, and otherwise reads as hidden."""
+def image_of(file: ImageFile, pages: PageSet, *, as_volume: bool = False) -> Image:
+    """The set's image. A page unlike the first is refused in a volume, or else reads as hidden."""
     indices = lru_cache(maxsize=1)(pages.indices)
     first = file.page(start := indices(0)[0])
-    like, kind, dtype = image_of_page(first), _kind_of(first), first.pixels.dtype
+    like = image_of_page(first)
+    kind = _kind_of(first)
+    dtype = first.pixels.dtype
 
     @lru_cache(maxsize=1)
     def load(index: int) -> Image | None:
@@ -128,7 +146,8 @@ def image_of(file: ImageFile, pages: PageSet, *, as_volume: bool) -> Image:
         return image_of_page(page) if own == kind else None
 
     def source(t: int, box: Region) -> Pixels:
-        shape, visible = lengths(box), None
+        shape = lengths(box)
+        visible = None
         values = np.zeros((*shape, channels), dtype)
         for z, index in enumerate(indices(t)[box[0]]):
             page = load(index)
@@ -142,8 +161,7 @@ def image_of(file: ImageFile, pages: PageSet, *, as_volume: bool) -> Image:
         return Pixels(values, visible)
 
     channels = like.shape[-1]
-    shape = (len(pages.starts), pages.depth, *like.shape[2:])
-    return replace(like, source=source, shape=shape, spacing=pages.spacing)
+    return pages.laid_out(replace(like, source=source))
 
 
 def _kind_of(page: Page) -> str:

@@ -26,8 +26,9 @@ from tl1cli.formats.science.zarr.multiscale import Multiscale, images_in
 from tl1cli.formats.science.zarr.pyramid import boxes_of, cut, grown, placed_in, shrink, whole
 from tl1cli.formats.science.zarr.writer import copy_all_but_pixels
 from tl1cli.pixels.block import WHOLE, Region
+from tl1cli.pixels.grouping import Grouping
 from tl1cli.tasks import rows
-from tl1cli.tasks.pages import sets_of
+from tl1cli.tasks.series import sets_of
 from tl1cli.tasks.solve import SolveTask
 from tl1cli.tasks.sources import PageSet
 from tl1cli.tasks.store_chunks import (
@@ -43,26 +44,31 @@ from tl1cli.tasks.store_chunks import (
 
 _Result = TypeVar("_Result")
 
-_FLAT_SAMPLES, _SOLID_SAMPLES = 1 << 22, 1 << 24  # the least and the most to aim for in a chunk
+# The least and the most to aim for in a chunk.
+_FLAT_SAMPLES = 1 << 22
+_SOLID_SAMPLES = 1 << 24
 # A thinner slab would be mostly halo; but one of large planes must still fit in memory.
-_LEAST_DEPTH, _MOST_SAMPLES = 32, 1 << 26
+_LEAST_DEPTH = 32
+_MOST_SAMPLES = 1 << 26
 _DENOISING = 0.95  # of the progress bar; the smaller levels get the rest
 
 
 def denoise_store(
     task: SolveTask, job: Job, run: Runner, progress: Progress, warn: Callable[[str], None]
 ) -> Outcome:
-    source, start = job.image.readable(), time.perf_counter()
+    source = job.image.readable()
+    start = time.perf_counter()
     assert isinstance(source, Path)
     assert job.target
     with open_image(source, max_pixels=task.max_pixels) as file:  # for its checks
-        count, is_stack = file.page_count, any(series.stack_axis for series in file.series)
+        count = file.page_count
+        is_stack = any(series.stack_axis for series in file.series)
     images = images_in(source)
     with resuming(job.target, _key(source, task)) as journal:
         sets = [
-            (image.full, pages, settings)
+            (image.full, pages, task.settings)
             for image in images
-            for pages, settings in sets_of(image.series, task.settings, Voxels(image.full).image)
+            for pages in sets_of(image.series, task.settings, Voxels(image.full).image)
         ]
         plans = list(zip(sets, _gathered(run, plan_pages, sets), strict=True))
         chunks: dict[str, Chunk] = {}
@@ -109,35 +115,33 @@ def _key(source: Path, task: SolveTask) -> str:
 def _chunks(
     image: Multiscale, plans: Mapping[PageSet, Plan], output: Path, run: Runner
 ) -> dict[str, Chunk]:
-    """By name. They come out the same on every run, and the workers play no part in them."""
-    level, shape = image.full, image.series.shape
-    homes = {
-        place: (pages, t, z, plan)
-        for pages, plan in plans.items()
+    """The chunks by name. They are the same on every run, whatever the workers."""
+    level = image.full
+    positions = {
+        place: (pages, t, z)
+        for pages in plans
         for t in range(len(pages.starts))
         for z, place in enumerate(pages.places(t))
     }
-    places = np.arange(len(homes)).reshape(shape)
+    places = np.arange(len(positions)).reshape(image.series.shape)
     steps = _chunk_shape(level, plans)
 
     def pieces_in(slab: Region) -> list[Piece]:
-        axis = next(iter(plans)).axis
-        depths = slice(0, 1) if axis is None else slab[axis]
-        found: dict[object, Piece] = {}
-        for pages, t, z, plan in (homes[place] for place in np.ravel(places[slab]).tolist()):
-            if z == depths.start:
-                key = pages.starts[0 if plan.view.series_axis == "T" else t]
-                first = found[key].times.start if key in found else t
-                found[key] = Piece(pages, range(first, t + 1), (depths,), plan)
-        return list(found.values())
+        """A (T, Z) box for each set of pages, from the first of its pages to the last."""
+        corners: dict[PageSet, tuple[int, int]] = {}
+        boxes: dict[PageSet, Region] = {}
+        for pages, t, z in map(positions.__getitem__, np.ravel(places[slab]).tolist()):
+            first_t, first_z = corners.setdefault(pages, (t, z))
+            boxes[pages] = (slice(first_t, t + 1), slice(first_z, z + 1))
+        return [Piece(pages, box, plans[pages]) for pages, box in boxes.items()]
 
     slabs = cut(whole(level)[:-2], steps[:-2])
     pieces = list(map(pieces_in, slabs))
     areas = cut(whole(level)[-2:], steps[-2:])
     if len(areas) > 1:  # the chunks of a page must agree on its plan
-        waiting = [(level, [each for each in own if not each.plan.is_final]) for own in pieces]
+        waiting = [(level, [p for p in own if p.plan.grouping.plans_each_page]) for own in pieces]
         pieces = [
-            [*(each for each in own if each.plan.is_final), *planned]
+            [*(p for p in own if not p.plan.grouping.plans_each_page), *planned]
             for own, planned in zip(pieces, _gathered(run, plan_each_page, waiting), strict=True)
         ]
     target = replace(level, store=output)
@@ -151,24 +155,35 @@ def _chunks(
 
 def _chunk_shape(level: Level, plans: Mapping[PageSet, Plan]) -> list[int]:
     """A multiple of the store's files, which grows along the axes that the plans join."""
-    unit, solved = list(level.files), [len(level.shape) - 2, len(level.shape) - 1]
+    unit = list(level.files)
+    solved = [len(level.shape) - 2, len(level.shape) - 1]
     planes = math.prod(np.minimum(unit, level.shape)[:-2].tolist())
     samples = min(max(planes * TILE_SIDE**2, _FLAT_SAMPLES), _SOLID_SAMPLES)
-    pages, plan = max(plans.items(), key=lambda pair: pair[1].is_linked)
-    if plan.is_linked:
-        along = [] if pages.axis is None else [pages.axis]
-        if plan.view.series_axis == "T":
-            along.insert(0, int(np.argmax(np.unravel_index(pages.starts[1], level.shape[:-2]))))
-        samples, solved, first = _SOLID_SAMPLES, [*along, *solved], along[0]
+    along = {pages: _joined_axes(pages, plan) for pages, plan in plans.items()}
+    pages, plan = max(plans.items(), key=lambda pair: len(along[pair[0]]))
+    if along[pages]:
+        samples = _SOLID_SAMPLES
+        solved = [*along[pages], *solved]
+        first = solved[0]
         wanted = math.ceil((plan.footprint.pages or _LEAST_DEPTH) / unit[first])
         unit[first] *= max(1, min(wanted, _MOST_SAMPLES // math.prod(unit)))
     for destriper in filter(None, (plan.view.destriper for plan in plans.values())):
         for axis in (-2, -1):  # or every chunk would find the stripes of whole columns again
-            unit[axis] = (
-                level.shape[axis] if destriper.footprint.halo[axis] == WHOLE else unit[axis]
-            )
+            if destriper.footprint.halo[axis] == WHOLE:
+                unit[axis] = level.shape[axis]
     unit = grown(unit, level.shape, solved, samples)
     return grown(unit, level.shape, range(len(unit)), _FLAT_SAMPLES)
+
+
+def _joined_axes(pages: PageSet, plan: Plan) -> list[int]:
+    """The axes of the store along which the plan solves pages together."""
+    axes = []
+    if plan.grouping is Grouping.SERIES_OF_STACKS:
+        places = np.unravel_index(pages.starts[:2], pages.series.shape)
+        axes.append(int(np.argmax([second - first for first, second in places])))
+    if plan.grouping.joins_pages and pages.axis is not None:
+        axes.append(pages.axis)
+    return axes
 
 
 def _gathered(

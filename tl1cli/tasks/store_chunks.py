@@ -16,7 +16,7 @@ from tl1cli.methods.solution import Solution, merged
 from tl1cli.pixels.block import Footprint, Pixels, Region, lengths, within
 from tl1cli.quality.doubts import judged
 from tl1cli.settings import Settings
-from tl1cli.tasks.pages import hinted, series_hints
+from tl1cli.tasks.series import Hints
 from tl1cli.tasks.sources import PageSet
 
 _HELD_BYTES = 96 << 20
@@ -52,8 +52,7 @@ class Voxels:
         def source(t: int, box: Region) -> Pixels:
             return Pixels(self[box_in_store(pages, t, box)].reshape(*lengths(box), 1))
 
-        shape = (len(pages.starts), pages.depth, *self._level.shape[-2:], 1)
-        return Image(source, shape, spacing=pages.spacing)
+        return pages.laid_out(Image(source, (1, 1, *self._level.shape[-2:], 1)))
 
 
 def box_in_store(pages: PageSet, t: int, box: Region) -> Region:
@@ -64,10 +63,9 @@ def box_in_store(pages: PageSet, t: int, box: Region) -> Region:
 
 
 class Piece(NamedTuple):
-    """A (Z, Y, X) box of one stack, or of several if the plan joins their times."""
+    """A (T, Z, Y, X) box of a set of pages, and the plan that it is solved by."""
 
     pages: PageSet
-    times: range
     box: Region
     plan: Plan
 
@@ -88,13 +86,15 @@ def plan_pages(task: tuple[Level, PageSet, Settings], share: Share) -> Plan:
 
 
 def plan_each_page(task: tuple[Level, Sequence[Piece]], share: Share) -> list[Piece]:
-    """A piece with a final plan for every page, for pages that several chunks share."""
-    voxels, found = Voxels(task[0]), []
+    """A piece with its own plan for each page of these, since several chunks share the page."""
+    level, pieces = task
+    voxels = Voxels(level)
+    found = []
     with codec_threads(share.threads):
-        for pages, times, (depths, *rest), plan in task[1]:
-            for z in range(depths.start, depths.stop):
-                own = plan.for_page(voxels.image(pages).stack(times[0]).page(z))
-                found.append(Piece(pages, times, (slice(z, z + 1), *rest), own))
+        for pages, box, plan in pieces:
+            for unit in plan.units(box):
+                page = voxels.image(pages).stacks(unit[0]).page(unit[1].start)
+                found.append(Piece(pages, unit, plan.for_page(page)))
     return found
 
 
@@ -104,18 +104,13 @@ def solve_chunk(chunk: Chunk, share: Share) -> dict[str, Any]:
     result = np.empty(lengths(chunk.box), chunk.output.dtype)
     with codec_threads(share.threads):
         voxels = Voxels(chunk.source, _with_halo(chunk))
-        for pages, times, box, plan in chunk.pieces:
-            image, own = voxels.image(pages).stack(times[0]), box
-            if plan.view.series_axis == "T":
-                image, own = voxels.image(pages), (slice(times.start, times.stop), *box)
-            elif plan.is_final and not plan.is_linked:
-                image, own = image.page(box[0].start), (slice(0, 1), *box[1:])
-            solution = engine.run(image, plan, Executor(share.threads), own)
-            for t, values in zip(times, solution.image.reshape(len(times), -1), strict=True):
-                place = result[within(chunk.box, box_in_store(pages, t, box))]
+        for pages, box, plan in chunk.pieces:
+            solution = engine.run(voxels.image(pages), plan, Executor(share.threads), box)
+            for t, values in enumerate(solution.image, box[0].start):
+                place = result[within(chunk.box, box_in_store(pages, t, box[1:]))]
                 place[...] = values.reshape(place.shape)
             records.append(replace(solution, image=np.empty(0)))
-        del voxels, image, solution, values  # encoding needs room
+        del voxels, solution, values  # encoding needs room
         chunk.output[chunk.box] = result
     return _fields(merged(records))
 
@@ -127,7 +122,8 @@ def judge(task: tuple[Level, Level, PageSet, Plan], share: Share) -> dict[str, A
     with codec_threads(share.threads):
         own = plan.for_page(page)
         verdict = judged(own.parts[0].record, page, result, own)
-        verdict = hinted(verdict, *series_hints(pages.series, plan.settings, Voxels(source).image))
+        if not plan.grouping.is_series:
+            verdict = Hints.of(pages.series, plan.settings, Voxels(source).image).added_to(verdict)
     return {name: getattr(verdict, name) for name in ("doubts", "suggestion", "warnings")}
 
 
@@ -140,10 +136,11 @@ def _fields(solution: Solution) -> dict[str, Any]:
 
 
 def _with_halo(chunk: Chunk) -> Region:
+    """The box of the store that a chunk will read, but for the times around it."""
     footprint = Footprint.joint(piece.plan.footprint for piece in chunk.pieces)
-    pages, _, box, _ = chunk.pieces[0]
+    pages, box, _ = chunk.pieces[0]
     footprint = replace(footprint, halo=footprint.halo[-3:], alignment=footprint.alignment[-3:])
-    depths, *across = tiler.padded(box, (pages.depth, *chunk.source.shape[-2:]), footprint)
-    is_linked = any(piece.plan.is_linked for piece in chunk.pieces)
+    depths, *across = tiler.padded(box[1:], (pages.depth, *chunk.source.shape[-2:]), footprint)
+    is_joined = any(piece.plan.grouping.joins_pages for piece in chunk.pieces)
     spans = enumerate(chunk.box[:-2])
-    return (*(depths if is_linked and i == pages.axis else span for i, span in spans), *across)
+    return (*(depths if is_joined and i == pages.axis else span for i, span in spans), *across)

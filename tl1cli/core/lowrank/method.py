@@ -1,8 +1,6 @@
-"""tl1-lowrank on one box of a series, and how to judge whether it suits."""
+"""tl1-lowrank on one box of a series, and whether its pages are a series at all."""
 
 import math
-from collections.abc import Callable
-from typing import Protocol
 
 import numpy as np
 
@@ -19,90 +17,48 @@ MOST_PAGES = 512
 HALO = {3: (16, 12, 12), 4: (16, 6, 6, 6)}
 ALIGNMENT = {3: (1, 12, 12), 4: (1, 3, 3, 3)}
 
-_PROBE = 0.2  # the size of SURE's perturbation, in noise levels
+_RESOLUTION = 1e-6  # of the largest value: fainter noise is the rounding of single precision
 _PARTS = 6  # of the series, whose means are compared
 _DETAIL = (1, 3)  # the blurs, in pixels, whose difference is compared
-_ALIKE, _CHANCE = 0.15, 5  # a correlation, and what chance adds to it, times the root of the pixels
-
-
-class Whitened(Protocol):
-    values: Floats
-    """With noise of unit variance; 0 where a voxel is not live."""
-    levels: Floats
-    """(Z, Y, X): the noise's deviation at each place, in the input's units."""
-
-    def restore(self, noise: Floats) -> Floats:
-        """The input without this part of `values`, and without bias."""
-
-    def deviations(self) -> Floats:
-        """Of the noise of each sample, in the input's units."""
-
-
-class Noise(Protocol):
-    @property
-    def correlation(self) -> Correlation: ...
-
-    def without_floor(self) -> "Noise": ...
-
-    def whiten(self, pages: Pages, first_page: int) -> Whitened | None:
-        """None if there is no noise."""
+_ALIKE = 0.15  # a correlation
+_CHANCE = 5  # what chance adds to that, times the root of the number of pixels
 
 
 def denoise(
     box: Box,
-    noise: Noise,
-    first_page: int = 0,
+    level: float,
+    weights: Floats | None = None,
+    correlation: Correlation | None = None,
     *,
     strength: float = 1,
     effort: Effort = "normal",
     native: bool = True,
-) -> tuple[Box, Floats]:
-    """The result, and the noise's deviation at each place of a page (0 where there is none).
+) -> Box:
+    """The box without its noise, whose deviation at each sample is `level` / `weights`.
 
     A strength above 1 assumes more noise. One below 1 removes only that share of the noise, since
     assuming less would let nearly all of it pass as signal.
     """
     pages = Pages(box)
-    white = noise.whiten(pages, first_page)
-    if white is None:
-        return box.copy(), np.zeros(box.shape[1:], np.float32)
-    noisy = white.values / np.float32(strength) if strength > 1 else white.values
-    found = removed(noisy, pages.live, noise.correlation, effort, native=native)
-    found *= strength
-    return pages.stored(white.restore(found)), (white.levels * pages.live).reshape(box.shape[1:])
+    if not (level and pages.may_show_noise):
+        return box
+    shares = (pages.live / pages.live.sum()).astype(np.float32)
+    white = pages.values - np.tensordot(pages.values, shares, 3)[:, None, None, None]
+    white *= pages.live
+    least = _RESOLUTION * max(white.max(), -white.min())
 
+    def deviations(page: int) -> Floats:
+        own = 1 if weights is None else weights[pages.numbers[page]]
+        return np.asarray(np.maximum(level / own, least), np.float32)
 
-def estimated_error(
-    box: Box,
-    noise: Noise,
-    first_page: int = 0,
-    *,
-    rival: Callable[[Box], Box] | None = None,
-    native: bool = True,
-) -> float:
-    """The mean squared error of `denoise`, or of a rival, in the input's units, by Monte Carlo
-    SURE (Ramani, Blu and Unser 2008). It runs the method twice, so give it a small box.
-
-    Both are judged by the same probe, so their difference is far surer than either figure, which
-    may even fall below 0. A Rician floor counts as signal. It is only as good as the noise model,
-    so first make sure that the pages are a series.
-    """
-    pages, noise = Pages(box), noise.without_floor()
-    white = noise.whiten(pages, first_page)
-    if white is None:
-        return 0
-    probe = noise.correlation.draw(white.values.shape, np.random.default_rng(0))
-    probe *= white.deviations()
-
-    def taken(step: float) -> Floats:
-        """What the method takes from the input, once that has moved so far along the probe."""
-        moved = pages.stored(pages.values + step * probe)
-        result = rival(moved) if rival else denoise(moved, noise, first_page, native=native)[0]
-        return pages.like(moved).astype(np.float64) - pages.like(result)
-
-    first = taken(0)
-    risk = first * first + probe * (probe.astype(np.float64) - 2 * (taken(_PROBE) - first) / _PROBE)
-    return float(np.mean(risk, where=np.isfinite(risk) & pages.live))
+    if all(deviations(page).max() <= least for page in range(len(white))):
+        return box
+    for page, values in enumerate(white):
+        values /= deviations(page) * max(strength, 1)
+    noise = removed(white, pages.live, correlation or Correlation(), effort, native=native)
+    for page, values in enumerate(noise):
+        values *= deviations(page) * strength
+    return pages.stored(np.subtract(pages.values, noise, out=noise))
 
 
 def is_series(sample: Box) -> bool:

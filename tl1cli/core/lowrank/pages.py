@@ -12,6 +12,20 @@ Box = NDArray[Any]
 """(N, Y, X) or (N, Z, Y, X), real or complex. Samples that are not finite are hidden."""
 
 _PHASE_BLUR = 3  # pixels: wide enough for the phase not to follow the noise
+_FEWEST_VOXELS = 4
+
+
+def as_box(channels: Floats, offset: float) -> Box:
+    """One channel as it is, or two as complex numbers, which `offset` counts from zero."""
+    if len(channels) == 1:
+        return np.asarray(channels[0])
+    real, imaginary = (channels + offset).astype(np.float32, copy=False)
+    return np.asarray(real + 1j * imaginary)
+
+
+def as_channels(box: Box, offset: float) -> Floats:
+    """The inverse of `as_box`."""
+    return np.stack([box.real, box.imag]) - offset if np.iscomplexobj(box) else box[None]
 
 
 class Pages:
@@ -47,13 +61,13 @@ class Pages:
         """May be the box's own memory."""
 
     @property
-    def is_complex(self) -> bool:
-        return self._phase is not None
+    def may_show_noise(self) -> bool:
+        return len(self.values) > 1 and self.live.sum() >= _FEWEST_VOXELS
 
-    def like(self, box: Box) -> Floats:
-        """The `values` of another box of the same series, but NaN where it is hidden."""
-        series = box.reshape(-1, *self.live.shape)[self._kept]
-        return self._real(np.where(np.isfinite(series), series, np.nan))
+    @property
+    def noisy(self) -> Mask:
+        """True at the samples of the box that have noise."""
+        return np.asarray(self._kept[:, None, None, None] & self.live).reshape(self._box.shape)
 
     def _real(self, series: Box) -> Floats:
         if self._phase is not None:
@@ -66,7 +80,7 @@ class Pages:
         series: Box = values
         if self._phase is not None:
             series = (values[::2] + 1j * values[1::2]) * self._phase
-        result = self._box.astype(series.dtype).reshape(-1, *self.live.shape)
+        result = self._box.copy().reshape(-1, *self.live.shape)
         if self._changed is not None:
             series = np.where(self._changed, series, result[self._kept])
         result[self._kept] = series

@@ -4,23 +4,28 @@ Samples are only compared within one page of one window. So noise that varies wi
 parallel MRI, or from band to band, is not taken for noise that grows with brightness.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from tl1cli.core.lowrank.windows import Mask
 from tl1cli.core.penalties import Floats
-from tl1cli.noise.series.model import Anscombe, rician_moments
+from tl1cli.noise.level_function import NoiseLevelFunction
+from tl1cli.noise.photons import ANSCOMBE_SHIFT
+from tl1cli.noise.rician import variance_share
 
-_ANSCOMBE_SHIFT = 3 / 8  # photons
 _RANGE = (0.01, 0.999)  # the quantiles of brightness that count as darkest and brightest
-_ORIGINS = np.geomspace(0.002, 2, 16)  # below the darkest, as shares of the range
+_LEAST_LIGHT = 1e-3  # photons
+_DEPTHS = np.geomspace(0.002, 2, 16)  # of black below the darkest, as shares of the range
 _MOST_ROWS = 800  # pages of windows that a law is fitted to
 # Gains in twice the log-likelihood. The second is for each sample, and so says what matters.
-_SIGNIFICANT, _MATERIAL = 30, 0.002
+_SIGNIFICANT = 30
+_MATERIAL = 0.002
 
-# The Rayleigh law of air: its mean over its deviation, and its skewness, each with a tolerance.
-_AIR_RATIO, _AIR_SKEW = (1.91, 0.15), (0.63, 0.15)
+_AIR_RATIO = 1.91  # the Rayleigh law's mean over its deviation
+_AIR_SKEW = 0.63
+_AIR_TOLERANCE = 0.15  # on either
 _DARK = 2.3  # deviations
 _LEAST_SAMPLES = 100  # of air in a window
 _LEAST_AIR = 0.03  # a share of the windows
@@ -30,7 +35,7 @@ _ABOVE_FLOOR = 4  # deviations: a brighter magnitude's noise no longer grows
 
 
 class Evidence(NamedTuple):
-    """Each is (windows, voxels, pages), but for `live`, which has one page."""
+    """A low-rank fit of some windows, as (windows, voxels, pages). `live` has one page."""
 
     noisy: Floats
     signal: Floats
@@ -66,11 +71,10 @@ class _Rows(NamedTuple):
 
     def rician_law(self, zero: float) -> Floats:
         """A magnitude's variance as a share of sigma^2, with each row's own sigma."""
-        _, mean, variance = rician_moments()
         law = np.ones_like(self.signal)
         for _ in range(_RICIAN_ROUNDS):
             sigmas = np.sqrt(self.scales(law))[:, None]
-            law = np.interp((self.signal - zero) / np.where(sigmas > 0, sigmas, 1), mean, variance)
+            law = variance_share((self.signal - zero) / np.where(sigmas > 0, sigmas, 1))
         return law
 
     def cost(self, law: Floats) -> float:
@@ -80,10 +84,8 @@ class _Rows(NamedTuple):
         return float(np.vdot(logs, self.counted))
 
 
-def photon_law(sample: list[Evidence], zero: float, *, is_known: bool) -> Anscombe | None:
-    """The transform for a variance that is linear in brightness. None if a constant or a
-    Rician one fits as well, unless the noise is known to be that of photons.
-    """
+def photon_law(sample: list[Evidence], zero: float, *, is_known: bool) -> NoiseLevelFunction | None:
+    """A variance that is linear in brightness, if it `is_known` or fits better than the others."""
     rows = _Rows.of(sample)
     rivals = [np.ones_like(rows.signal)]
     if all(part.noisy.min() >= zero for part in sample):
@@ -91,52 +93,52 @@ def photon_law(sample: list[Evidence], zero: float, *, is_known: bool) -> Anscom
     return _photon_law(rows, zero, [] if is_known else rivals)
 
 
-def _photon_law(rows: _Rows, zero: float, rivals: list[Floats]) -> Anscombe | None:
+def _photon_law(rows: _Rows, zero: float, rivals: list[Floats]) -> NoiseLevelFunction | None:
     if not rows.counted.any():
         return None
     darkest, brightest = np.quantile(rows.signal[rows.counted], _RANGE).tolist()
     if brightest <= darkest:
         return None
     signal = np.maximum(rows.signal, darkest)
-    origins = (darkest - (brightest - darkest) * _ORIGINS).tolist()
-    costs = {origin: rows.cost(signal - origin) for origin in origins}
+    blacks = (darkest - (brightest - darkest) * _DEPTHS).tolist()
+    costs = {black: rows.cost(signal - black) for black in blacks}
     if zero < darkest:  # no offset and no read noise: preferred unless the data speak against it
         costs[zero] = rows.cost(signal - zero) - _SIGNIFICANT
-    origin = min(costs, key=costs.__getitem__)
-    cost = rows.cost(signal - origin) + max(_SIGNIFICANT, _MATERIAL * rows.counted.sum())
-    if any(rows.cost(law) < cost for law in rivals):
+    black = min(costs, key=costs.__getitem__)
+    margin = max(_SIGNIFICANT, _MATERIAL * rows.counted.sum())
+    if any(rows.cost(law) < rows.cost(signal - black) + margin for law in rivals):
         return None
-    shift = _ANSCOMBE_SHIFT * float(
-        np.median(rows.scales(signal - origin)[rows.counted.any(axis=1)])
-    )
-    return Anscombe(origin - shift, max(shift, (darkest - origin + shift) / 2))
+    gain = float(np.median(rows.scales(signal - black)[rows.counted.any(axis=1)]))
+    # The law holds for half the way from the darkest signal down to the transform's origin.
+    reach = max((darkest - black - ANSCOMBE_SHIFT * gain) / 2, _LEAST_LIGHT * gain)
+    return NoiseLevelFunction(gain, black, power=1, darkest=black + reach)
 
 
 def is_rician(sample: list[Evidence], zero: float) -> bool:
     """Whether some windows show air with Rayleigh's law, and bright ones show even noise."""
     if any(part.noisy[part.live[..., 0]].min() < zero for part in sample):
         return False
-    air, windows = [], sum(len(part.noisy) for part in sample)
-    for part in sample:
-        for noisy, variance, live in zip(
-            part.noisy - zero, part.variance, part.live[..., 0], strict=True
-        ):
-            # Dark voxels are chosen on some pages and judged on the others, to be fair.
-            is_dark = noisy[:, ::2].mean(axis=1) < _DARK * np.sqrt(variance[live].mean())
-            values = noisy[is_dark & live, 1::2].ravel()
-            if len(values) < _LEAST_SAMPLES:
-                continue
-            if abs(values.mean() - _AIR_RATIO[0] * values.std()) < _AIR_RATIO[1] * values.std():
-                air.append(values)
-    air = [values for values in air if len(np.unique(values)) >= _LEAST_VALUES]
-    if len(air) <= _LEAST_AIR * windows:
+    air = [values for part in sample for values in _air(part, zero)]
+    if len(air) <= _LEAST_AIR * sum(len(part.noisy) for part in sample):
         return False
     skew = np.median([np.mean((values - values.mean()) ** 3) / values.std() ** 3 for values in air])
     rows = _Rows.of(sample)
     deviations = np.sqrt(rows.scales(np.ones_like(rows.signal)))[:, None]
     bright = rows._replace(counted=rows.counted & (rows.signal - zero > _ABOVE_FLOOR * deviations))
     is_even = _photon_law(bright, zero, [np.ones_like(rows.signal)]) is None
-    return bool(abs(skew - _AIR_SKEW[0]) < _AIR_SKEW[1] and is_even)
+    return bool(abs(skew - _AIR_SKEW) < _AIR_TOLERANCE and is_even)
+
+
+def _air(part: Evidence, zero: float) -> Iterator[Floats]:
+    """The dark samples of each window in which they have the spread of Rayleigh's law."""
+    windows = zip(part.noisy - zero, part.variance, part.live[..., 0], strict=True)
+    for noisy, variance, live in windows:
+        # Dark voxels are chosen on some pages and judged on the others, to be fair.
+        is_dark = noisy[:, ::2].mean(axis=1) < _DARK * np.sqrt(variance[live].mean())
+        air = noisy[is_dark & live, 1::2].ravel()
+        is_ample = len(air) >= _LEAST_SAMPLES and len(np.unique(air)) >= _LEAST_VALUES
+        if is_ample and abs(air.mean() / air.std() - _AIR_RATIO) < _AIR_TOLERANCE:
+            yield air
 
 
 def rician_variance(sample: list[Evidence], zero: float) -> float:

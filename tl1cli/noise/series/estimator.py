@@ -1,25 +1,30 @@
-"""Measures a series' noise, from what a low rank leaves of small windows."""
+"""Estimates a series' noise, from what a low rank leaves of small windows."""
 
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.lowrank.pages import Box, Pages
+from tl1cli.core.lowrank.pages import Pages, as_box
 from tl1cli.core.lowrank.windows import Correlation, Mask, Windows
 from tl1cli.core.penalties import Floats
+from tl1cli.noise.features import CELL
+from tl1cli.noise.model import NO_NOISE, NoiseModel, is_blotchy
+from tl1cli.noise.photons import AnscombeTransform
+from tl1cli.noise.rician import RicianTransform
 from tl1cli.noise.series import brightness
-from tl1cli.noise.series.model import Anscombe, Kind, SeriesNoise
-from tl1cli.noise.series.random_matrix import centred, runs, split_spectrum
+from tl1cli.noise.series.random_matrix import RandomMatrixMap, centred, runs, split_spectrum
+from tl1cli.pixels.sample import Sample
+from tl1cli.settings import NoiseKind
 
 _WINDOW = 256  # voxels
-_SAMPLES, _LEAST_WINDOWS = 500_000, 8  # in all, and in each box
+_SAMPLES = 500_000  # in all boxes together
+_LEAST_WINDOWS = 8  # in each box
 _FEW_RUNS = 3  # enough to show how the noise depends on brightness
 _ROUNDS = 3  # the levels and the correlation each depend on the rank that they lead to
 _RIDGE = 1e-12  # keeps a matrix of noiseless pages invertible
+_PRECISION = 1e-6  # of the range: fainter noise is the rounding of single precision
 _LEAST_FREEDOM = 0.05  # a sample that the fit follows more closely says nothing about noise
 
 _LAGS = 5
@@ -27,7 +32,8 @@ _LEAST_CORRELATION = 0.06  # at lag 1; faint signal that is left over can give a
 
 _QUIET = 0.3  # the quantile of windows in which a page's level is read: elsewhere it may be signal
 _PATCHY = 1.6  # times the usual scatter between windows: the page has signal of its own
-_SAME_LEVEL, _EXCEPTION = 0.08, 4  # a log ratio of variances, and a multiple of it
+_SAME_LEVEL = 0.08  # a log ratio of variances
+_EXCEPTION = 4  # times that
 
 
 @dataclass(frozen=True)
@@ -61,82 +67,73 @@ class _Fit:
         return brightness.Evidence(run.matrices, self.signal, variance, run.live)
 
 
-def measure(
-    boxes: Iterable[tuple[Sequence[int], Box]],
-    kind: Kind | Literal["auto"] = "auto",
-    zero: float = 0.0,
-    sigma: float | None = None,
-) -> SeriesNoise:
-    """From a few boxes, each after its origin in the series. `zero` stands for no signal.
+def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bool) -> NoiseModel:
+    """The noise of a few boxes. Two channels are a real and an imaginary part, with even noise."""
+    noiseless = replace(NoiseModel.flat(0.0), why_none=NO_NOISE)
+    if not (windows := _windows(sample)):
+        return noiseless
+    zero = -sample.offset
+    is_open = kind == "auto" and may_vary
+    is_rician = False
+    law = None
+    if len(sample.channels) == 1 and (is_open or kind in ("poisson", "rician")):
+        few = windows[:: math.ceil(len(windows) / _FEW_RUNS)]
+        evidence = [fit.evidence(run) for run, fit in zip(few, _fit_all(few)[0], strict=True)]
+        is_rician = kind == "rician" or (is_open and brightness.is_rician(evidence, zero))
+        if not is_rician:
+            law = brightness.photon_law(evidence, zero, is_known=kind == "poisson")
 
-    A `sigma` that is given holds for every page and place, and is white unless `kind` says else.
-    """
-    sample, is_complex = _sample(list(boxes))
-    if is_complex or (sigma is not None and kind == "auto"):
-        kind = "white"
-    if not sample:
-        named: Kind = "rician" if kind == "rician" else "white"
-        return SeriesNoise(named, sigma or 0, zero=zero, level=sigma)
-
-    few = sample[:: math.ceil(len(sample) / _FEW_RUNS)]
-    evidence = [fit.evidence(run) for run, fit in zip(few, _fit_all(few)[0], strict=True)]
-    if kind == "auto" and brightness.is_rician(evidence, zero):
-        kind = "rician"
-    anscombe = None
-    if kind in ("auto", "poisson"):
-        anscombe = brightness.photon_law(evidence, zero, is_known=kind == "poisson")
-    if anscombe:
-        sample = [replace(run, matrices=anscombe.forward(run.matrices)) for run in sample]
-    fits, levels, correlation = _fit_all(sample)
-
-    even = variance = float(np.mean([fit.variances().mean() for fit in fits]))
-    found: Kind = "white"
-    if anscombe:
-        found, (variance, linear) = "poisson", _stored_variances(sample, fits, anscombe)
-        anscombe = replace(anscombe, excess=math.sqrt(variance / linear) if linear else 1)
-    elif kind == "rician":
-        found, even = "rician", brightness.rician_variance(evidence, zero)
-        variance = even
-    noise = SeriesNoise(
-        found, math.sqrt(variance), tuple(levels.tolist()), correlation, anscombe, zero
-    )
-    if sigma is None:
-        return noise
-    level = sigma * math.sqrt(even / variance) if variance else sigma
-    return replace(noise, sigma=sigma, page_levels=(), level=level)
+    if law:
+        vst = AnscombeTransform.of([law], sample.pages)
+        stable = [replace(w, matrices=vst.forward(w.matrices[None], -zero)[0]) for w in windows]
+        model = _stationary(stable)
+        model = replace(model, kind="poisson", vst=vst, sigma=max(model.sigma, vst.level))
+    else:
+        model = _stationary(windows)
+    if model.sigma <= _PRECISION * sample.spread:
+        return noiseless
+    if is_rician:
+        model = replace(model, kind="rician", vst=RicianTransform())
+    if is_rician and needs_level:
+        model = model.scaled_to(math.sqrt(brightness.rician_variance(evidence, zero)))
+    area = model.correlation.area if model.correlation else 1
+    return replace(model, level_map=RandomMatrixMap(model.levels[0], area, model.vst))
 
 
-def _stored_variances(sample: list[_Run], fits: list[_Fit], anscombe: Anscombe) -> list[float]:
-    """The noise's variance in the input's units: as it is, and as the transform's slope has it."""
-    sums = np.zeros(2)
-    for run, fit in zip(sample, fits, strict=True):
-        exact = anscombe.plain_inverse(run.matrices) - anscombe.plain_inverse(fit.signal)
-        linear = fit.residual * anscombe.growth(fit.signal)
-        sums += np.vdot(exact, exact), np.vdot(linear, linear)
-    return [float(each) for each in sums / sum(fit.freedom.sum() for fit in fits)]
+def _stationary(windows: list[_Run]) -> NoiseModel:
+    """Noise that does not depend on brightness: its level on each page, and its correlation."""
+    fits, page_levels, correlation = _fit_all(windows)
+    model = NoiseModel.flat(math.sqrt(np.mean([fit.variances().mean() for fit in fits])))
+    if np.ptp(page_levels):
+        seen = np.concatenate([page_levels[run.numbers] for run in windows])
+        relative = page_levels / np.sqrt(np.square(seen).mean())
+        model = replace(model, page_levels=tuple(relative.tolist()))
+    if not any(correlation.lags):
+        return model
+    spectrum = np.float32(model.sigma) * correlation.levels([1, CELL, CELL])
+    model = replace(model, spectrum=spectrum, correlation=correlation)
+    return replace(model, kind="camera") if is_blotchy(spectrum) else model
 
 
-def _sample(boxes: list[tuple[Sequence[int], Box]]) -> tuple[list[_Run], bool]:
-    sample, is_complex = [], False
-    for index, (origin, box) in enumerate(boxes):
-        pages = Pages(box)
-        is_complex |= pages.is_complex
-        if len(pages.values) < 2 or pages.live.sum() < 2 * 2:
+def _windows(sample: Sample) -> list[_Run]:
+    """Small windows at random places of each box, cut into runs of pages."""
+    found = []
+    for index, (origin, channels) in enumerate(zip(sample.origins, sample.boxes, strict=True)):
+        pages = Pages(as_box(channels, sample.offset))
+        if not pages.may_show_noise:
             continue
         windows = Windows(pages.live.shape, _WINDOW, overlap=False)
         live = windows.cut(pages.live[..., None], windows.places)
         voxels = live.sum(axis=(1, 2))
         full = np.flatnonzero(2 * voxels > voxels.max())
-        count = max(_SAMPLES // (len(boxes) * windows.size * len(pages.values)), _LEAST_WINDOWS)
-        chosen = np.random.default_rng(0).permutation(full)[:count]
+        count = _SAMPLES // (len(sample.origins) * windows.size * len(pages.values))
+        chosen = np.random.default_rng(0).permutation(full)[: max(count, _LEAST_WINDOWS)]
         places = [windows.places[each] for each in chosen]
         matrices = windows.cut(np.moveaxis(pages.values, 0, -1), places).astype(np.float64)
-        numbers = origin[0] + pages.numbers
+        numbers = origin[1] + pages.numbers
         for run in runs(len(numbers), voxels.max()):
-            sample.append(
-                _Run(matrices[..., run], live[chosen], windows.sides, numbers[run], index)
-            )
-    return sample, is_complex
+            found.append(_Run(matrices[..., run], live[chosen], windows.sides, numbers[run], index))
+    return found
 
 
 def _fit_all(sample: list[_Run]) -> tuple[list[_Fit], Floats, Correlation]:
@@ -146,14 +143,15 @@ def _fit_all(sample: list[_Run]) -> tuple[list[_Fit], Floats, Correlation]:
     for _ in range(_ROUNDS):
         fits = [_fit(run, levels[run.numbers], correlation.area) for run in sample]
         levels = _page_levels(sample, [fit.variances() for fit in fits])
-        before, correlation = correlation, _correlation(sample, fits)
+        before = correlation
+        correlation = _correlation(sample, fits)
         if correlation == before:
             break
     return fits, levels, correlation
 
 
 def _regression_variances(run: _Run) -> Floats:
-    """(windows, pages), as in Bioucas-Dias and Nascimento (2008)."""
+    """(windows, pages): what the other pages do not explain (Bioucas-Dias and Nascimento 2008)."""
     matrices = centred(run.matrices, run.live)
     gram = matrices.mT @ matrices
     ridge = _RIDGE * gram.trace(axis1=1, axis2=2).mean() or 1
@@ -162,6 +160,7 @@ def _regression_variances(run: _Run) -> Floats:
 
 
 def _fit(run: _Run, levels: Floats, area: float) -> _Fit:
+    """Each window's projection on the principal components that stand above its noise."""
     matrices = centred(run.matrices, run.live) / levels
     powers, vectors = np.linalg.eigh(matrices.mT @ matrices)
     voxels = run.live.sum(axis=(1, 2))
@@ -171,18 +170,16 @@ def _fit(run: _Run, levels: Floats, area: float) -> _Fit:
     traces = vectors[..., least:] * is_signal
     footprints = matrices @ traces
     residual = (matrices - footprints @ traces.mT) * levels
-    shares = np.square(footprints) / np.where(is_signal, powers[:, None, least:], 1).clip(
-        np.finfo(float).tiny
-    )
-    of_voxel = np.maximum(1 - 1 / voxels[:, None] - shares.sum(axis=2), _LEAST_FREEDOM)
+    signal_powers = np.where(is_signal, powers[:, None, least:], 1).clip(np.finfo(float).tiny)
+    leverage = (np.square(footprints) / signal_powers).sum(axis=2)
+    of_voxel = np.maximum(1 - 1 / voxels[:, None] - leverage, _LEAST_FREEDOM)
     of_page = np.maximum(1 - np.square(traces).sum(axis=2), _RIDGE)
-    return _Fit(
-        run.matrices - residual, residual, of_voxel[..., None] * run.live * of_page[:, None]
-    )
+    freedom = of_voxel[..., None] * run.live * of_page[:, None]
+    return _Fit(run.matrices - residual, residual, freedom)
 
 
 def _page_levels(sample: list[_Run], variances: list[Floats]) -> Floats:
-    """Relative to the usual page of the same windows; 1 for a page that no box has.
+    """Each page's level over the usual one in the same windows; 1 for a page that no box has.
 
     Signal that only one page has, like an unweighted volume among diffusion-weighted ones, also
     defies a low rank. But unlike noise it comes in patches, and such a page gets the usual level.
@@ -209,24 +206,20 @@ def _page_levels(sample: list[_Run], variances: list[Floats]) -> Floats:
 
 
 def _correlation(sample: list[_Run], fits: list[_Fit]) -> Correlation:
-    """The median over windows, along each axis."""
-    lags = []
-    for axis in range(3):
-        found: list[float] = []
-        for lag in range(1, _LAGS + 1):
-            each = [
-                _correlations(fit.residual.reshape(len(run.live), *run.sides, -1), axis + 1, lag)
-                for run, fit in list(zip(sample, fits, strict=True))[
-                    :: math.ceil(len(sample) / _FEW_RUNS)
-                ]
-                if run.sides[axis] > lag
-            ]
-            found.append(round(float(np.median(np.concatenate(each))), 2) if each else 0)
-            if abs(found[0]) < _LEAST_CORRELATION:
-                found = []
-                break
-        lags.append(tuple(found))
-    return Correlation(tuple(lags))
+    """The residual's correlation along each axis, as the median over windows."""
+    few = list(zip(sample, fits, strict=True))[:: math.ceil(len(sample) / _FEW_RUNS)]
+    residuals = [fit.residual.reshape(len(run.live), *run.sides, -1) for run, fit in few]
+
+    def at(axis: int, lag: int) -> float:
+        each = [_correlations(one, axis, lag) for one in residuals if one.shape[axis] > lag]
+        return round(float(np.median(np.concatenate(each))), 2) if each else 0
+
+    def along(axis: int) -> tuple[float, ...]:
+        if abs(nearest := at(axis, 1)) < _LEAST_CORRELATION:
+            return ()
+        return nearest, *(at(axis, lag) for lag in range(2, _LAGS + 1))
+
+    return Correlation((along(1), along(2), along(3)))
 
 
 def _correlations(blocks: Floats, axis: int, lag: int) -> Floats:

@@ -1,0 +1,82 @@
+"""The stages for a series, which has many samples of each place and so needs no halo."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tl1cli.core.penalties import Floats
+from tl1cli.noise.photons import AnscombeTransform
+from tl1cli.noise.rician import RicianTransform
+from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.sample import spread_out
+from tl1cli.stages import Stage
+from tl1cli.stages.whitening import Stabilise, WeighByPlace
+
+_BEND_SAMPLES = 50_000
+_BEND_BINS = 16
+_BEND_STEPS = 1024
+
+
+class WeighSeries(WeighByPlace):
+    footprint = Footprint()
+
+
+class ZeroWhereConstant(Stage):
+    """For a noise map: constant pages and voxels have no noise."""
+
+    def inverse(self, result: Floats, block: Block) -> Floats:
+        from tl1cli.core.lowrank.pages import Pages, as_box  # most images start sooner without it
+
+        return result * Pages(as_box(block.channels, block.units.offset)).noisy
+
+
+class StabiliseSeries(Stabilise):
+    """Takes the inverse's bias from all pages at once. One page's would bring its noise back."""
+
+    footprint = Footprint()
+
+    def inverse(self, result: Floats, block: Block) -> Floats:
+        vst = self.noise.vst
+        noisy = block.channels
+        offset = block.units.offset
+        # Hidden samples, constant ones and outliers come back from the method as they were.
+        is_denoised = np.abs(result - self.forward(block).channels) > 0
+        if isinstance(vst, RicianTransform):
+            for page in block.pages():
+                sigma = self.noise.sigma / (1 if block.weights is None else block.weights[page])
+                result[:, *page] = vst.inverse(result[:, *page], noisy[:, *page], offset, sigma)
+        elif isinstance(vst, AnscombeTransform) and is_denoised.any():
+            at = np.flatnonzero(is_denoised)
+            at = at[spread_out(len(at), _BEND_SAMPLES)]
+            bend = _bend(vst, result.take(at), noisy.take(at), offset)
+            darkest = np.fmin.reduce(noisy, axis=None)  # no count may fall below 0
+            for page in block.pages():
+                stable = np.nan_to_num(result[:, *page])
+                plain, _ = vst.plain_inverse(stable, offset)
+                result[:, *page] = np.maximum(plain + bend(stable), darkest)
+        np.copyto(result, noisy, where=~is_denoised)
+        return result
+
+
+def _bend(
+    vst: AnscombeTransform, denoised: Floats, noisy: Floats, offset: float
+) -> Callable[[Floats], Floats]:
+    """By how much the plain inverse of a denoised value is too dark, from these samples.
+
+    The transform's bend takes that from the noise. It is measured at each brightness, so that means
+    hold even where the law is only rough.
+    """
+    plain, slope = vst.plain_inverse(denoised, offset)
+    removed = (vst.forward(noisy[None], offset)[0] - denoised) * slope
+    bends = noisy - plain - removed
+    bins = np.array_split(np.argsort(denoised), min(_BEND_BINS, len(denoised)))
+    knots = [float(denoised[part].mean(dtype=float)) for part in bins]
+    means = [bends[part].mean(dtype=float) for part in bins]
+    steps, step = np.linspace(knots[0], knots[-1], _BEND_STEPS, retstep=True)
+    table = np.interp(steps, knots, means).astype(np.float32)  # far quicker than interpolating
+
+    def look_up(stable: Floats) -> Floats:
+        index = ((stable - knots[0]) / float(step or 1)).clip(0, _BEND_STEPS - 1)
+        return np.asarray(table.take(index.astype(np.intp)))
+
+    return look_up

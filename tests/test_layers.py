@@ -25,7 +25,7 @@ LAYERS = [
     {"noise"},
     {"pixels"},
     {"core"},
-    {"settings"},
+    {"settings", "plain_data"},
     {"errors"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

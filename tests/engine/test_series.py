@@ -163,3 +163,31 @@ def test_the_dicom_files_of_a_scan_are_a_series(tl1):
     np.testing.assert_allclose(np.reshape(found, scan.shape), low_rank(scan), atol=1)
     assert tl1("denoise in -o out --method auto --json").records[0]["method"] == "tl1-lowrank"
     assert "weakens small changes" in tl1("denoise in -o out --method tv").err
+
+
+def test_the_summary_says_whenever_a_floor_is_removed(tl1):
+    clean, _ = series()
+    clean[:, :16] = 0
+    scan = np.float32(abs(noisy(clean, 0.05) + 1j * noisy(0 * clean, 0.05, 1)))
+    np.save("a.npy", scan)
+    both = np.stack([series()[1], scan], axis=1)
+    tifffile.imwrite("b.tif", both, imagej=True, metadata={"axes": "TCYX"})
+    for name in ("a.npy", "b.tif"):
+        assert "floor removed from 1 image" in tl1("denoise", name, FLAG).err
+    assert "floor removed from 1 image" in tl1("denoise a.npy --noise rician").err
+    assert "floor" not in tl1("denoise a.npy --noise camera", FLAG).err
+    assert np.load("a.denoised.npy")[:, :16].mean() == pytest.approx(scan[:, :16].mean(), rel=0.02)
+    assert "floor" not in tl1("denoise a.npy").err
+
+
+def test_the_bands_of_a_page_get_a_noise_map(tl1):
+    bands = np.moveaxis(series(12)[1], 0, -1)
+    tifffile.imwrite("a.tif", bands, photometric="minisblack", planarconfig="contig")
+    tl1("denoise a.tif -o b.tif --noise-map", FLAG)
+    assert np.median(tifffile.imread("b.noise.tif")) == pytest.approx(0.05, rel=0.1)
+
+
+def test_auto_gives_the_solvers_options_to_the_methods_that_iterate():
+    options = {"method": "auto", "volume": True, "max_outer": 50}
+    assert tl1cli.solve(series()[1], **options).method == "tl1-lowrank"
+    assert tl1cli.solve(series(3)[1], **options).method in ("tl1", "tl1-patch")

@@ -12,11 +12,17 @@ from tl1cli.tasks.solve import SolveTask
 
 
 def findings(narrator: Narrator, task: SolveTask, *, has_report: bool) -> Iterator[str]:
-    rows, settings = narrator.rows, task.settings
+    rows = narrator.rows
+    settings = task.settings
     if count := sum(bool(row.get("stale")) for row in rows):
         yield f"Out of date, but kept: {counted(count, 'output')}; --update makes them again"
     if count := sum(map(found_no_noise, rows)):
         yield f"No noise found in {counted(count, 'image')}, left unchanged; --sigma overrides that"
+    if count := sum(row["status"] == "ok" and row.get("noise") == "rician" for row in rows):
+        floor = (
+            f"Rician noise floor removed from {counted(count, 'image')}, which lowers dim values"
+        )
+        yield floor if settings.noise == "rician" else f"{floor}; --noise camera keeps it"
     if settings.strength:  # otherwise the user asked for the input back
         yield from summarise([row for row in rows if not found_no_noise(row)], has_report)
     if task.takes_volumes and settings.strength:

@@ -12,12 +12,15 @@ from tl1cli.degradations import IDENTITY, Degradation, Identity
 from tl1cli.engine import choice, tiler
 from tl1cli.engine.choice import Choice
 from tl1cli.engine.subject import Subject, needs_noise
+from tl1cli.errors import ImageError
 from tl1cli.methods import Case, Link, Solver, coupling_of, named_by
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import TOO_SMALL, NoiseModel
+from tl1cli.noise.rician import COIL_FLOOR
 from tl1cli.pixels.block import Footprint
 from tl1cli.pixels.grouping import Grouping
+from tl1cli.pixels.phase import is_wrapped
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage, despeckle
@@ -26,6 +29,12 @@ from tl1cli.stages.finishing import BandLimit
 from tl1cli.stages.flux import KeepFlux
 from tl1cli.stages.series import StabiliseSeries, WeighSeries
 from tl1cli.stages.whitening import LumaChroma, Stabilise, WeighByPlace
+
+_WRAPPED = (
+    "it looks like a wrapped phase, whose jumps would be smoothed; join it with its magnitude into "
+    "one complex file (mrcalc mag.nii phase.nii -polar complex.nii) and give that "
+    "--method tl1-lowrank, or unwrap it first"
+)
 
 
 @dataclass(frozen=True)
@@ -93,10 +102,12 @@ def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -
         return Part(channels, _unchanged(solver.settings, noise, hints), corrections, choice=chosen)
 
     coupling = solver.link.coupling if solver.link else None
-    record = replace(record, coupling=coupling, warnings=hints)
+    record = replace(record, coupling=coupling)
     if noise:
         record = replace(record, noise=noise.kind, sigma=noise.sigma)
     record = replace(record, **solver.parameters)
+    floor = (COIL_FLOOR,) if noise and noise.keeps_floor else ()
+    record = replace(record, warnings=(*record.warnings, *floor, *hints))
     stages = _stages(chosen, settings, channels, is_series=grouping.is_series)
     identity = Identity(dithers=record.noise == "poisson")
     part = Part(channels, record, corrections, stages, identity, solver, chosen)
@@ -130,6 +141,8 @@ def _stages(
 def _choose(subject: Subject, sample: Sample, shared: Choice | None) -> Choice:
     settings = subject.settings
     if subject.grouping.is_series:
+        if len(sample.channels) == 1 and any(is_wrapped(box[0]) for box in sample.boxes):
+            raise ImageError(_WRAPPED)
         noise = measure_noise(sample, settings.noise, settings.sigma, is_series=True)
         return choice.for_series(Case(sample, noise), settings, subject.grouping)
     is_fixed = settings.noise == "auto" and (settings.paper or settings.is_complete)

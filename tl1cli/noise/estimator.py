@@ -19,7 +19,7 @@ from tl1cli.noise.level_function import NoiseLevelFunction
 from tl1cli.noise.model import FEW_LEVELS, NO_NOISE, TOO_SMALL, NoiseModel, is_blotchy
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.repeats import checked_by_repeats
-from tl1cli.noise.rician import RicianTransform, rician_sigma
+from tl1cli.noise.rician import RicianTransform, is_coil_floor, rician_sigma
 from tl1cli.noise.survey import Survey
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import NoiseKind
@@ -197,10 +197,12 @@ def _signal_dependent(
 def _rician(survey: Survey, sample: Sample, *, needs_level: bool) -> NoiseModel:
     """Magnitude noise, whose sigma is that of the complex signal."""
     model = _stationary(survey, sample, "auto", varies=False)
-    model = replace(model, kind="rician", vst=RicianTransform())
+    shift = sample.offset * math.sqrt(len(sample.channels))
+    keeps_floor = is_coil_floor(survey.brightness + shift, np.square(survey.levels), is_known=True)
+    model = replace(model, kind="rician", vst=RicianTransform(), keeps_floor=keeps_floor)
     if not needs_level:
         return model
-    level = rician_sigma(survey.profile, sample.offset * math.sqrt(len(sample.channels)))
+    level = rician_sigma(survey.profile, shift)
     model = model.scaled_to(level)
     if np.log(np.maximum(survey.levels / level, 1)).std() > _EVEN:  # as parallel imaging makes it
         return replace(model, level_map=survey.level_map(sample.offset, least=level))

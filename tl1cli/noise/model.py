@@ -60,6 +60,8 @@ class NoiseModel:
     """The share of the image that shows this noise and nothing else."""
     kurtosis: float = 0.0
     """Beyond that of a Gaussian, if the noise has heavy tails."""
+    keeps_floor: bool = False
+    """Whether it has the floor of several coils, which no transform here removes."""
     why_none: str | None = None
     """The reason for a `sigma` of 0."""
     between_pages: BetweenPages = field(default_factory=BetweenPages)

@@ -20,6 +20,17 @@ _LEAST_AIR = 0.05  # a share of the cells
 _LIKE_AIR = 0.3  # how far a brightness may be from air's mean, as a share of that
 _AGREES = 0.12  # how far the two estimates of sigma may differ, likewise
 _HIGHEST_FLOOR = 12  # air's mean over its deviation: 1.9 for one coil, and 11 for 32
+_LOWEST_COIL_FLOOR = 2.3  # two coils give 2.7
+_DARKEST = (0.02, 0.12)  # the quantiles of that ratio between which all must be air
+_FLAT = 1.2  # how much those may differ
+_BRIGHT = 0.9  # a quantile
+_TISSUE = 3  # times air's ratio
+_AIR_VARIANCE = (0.3, 0.8)  # over that of tissue; it is about a half for any number of coils
+
+COIL_FLOOR = (
+    "looks like a sum of squares over several coils; most of that noise floor stays, so dim values "
+    "are too bright. Only the floor of one coil, or of an adaptive combination, can be removed"
+)
 
 
 class _Moments(NamedTuple):
@@ -47,6 +58,27 @@ def has_floor(sample: Sample, *, is_scan: bool) -> bool:
     air = survey.brightness <= np.quantile(survey.brightness, _LEAST_AIR)
     height = np.mean(survey.brightness[air] + sample.offset) / np.mean(survey.levels[air])
     return bool(1 < height < _HIGHEST_FLOOR and (is_scan or survey.odds("rician") > 0))
+
+
+def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bool:
+    """Whether the darkest of these places are air that lies too high for one coil's noise.
+
+    A sum of squares follows the noncentral chi law (Constantinides et al. 1997). In air, its mean
+    over its deviation is the same everywhere, and its variance is half of that in tissue. If no
+    place is bright enough to show that, it must be known that these are magnitudes.
+    """
+    is_noisy = variance > 0
+    if not is_noisy.any():
+        return False
+    variance = variance[is_noisy]
+    ratios = brightness[is_noisy] / np.sqrt(variance)
+    low, high, bright = np.quantile(ratios, [*_DARKEST, _BRIGHT])
+    if not _LOWEST_COIL_FLOOR < high < min(_FLAT * low, _HIGHEST_FLOOR):
+        return False
+    if bright < _TISSUE * high:
+        return is_known
+    share = variance[ratios < _FLAT * high].mean() / variance[ratios >= bright].mean()
+    return bool(_AIR_VARIANCE[0] < share < _AIR_VARIANCE[1])
 
 
 def rician_sigma(profile: Profile, offset: float) -> float:

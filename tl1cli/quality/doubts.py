@@ -50,6 +50,8 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     if not part.solver or min(page.extent[1:]) < CELL:
         return solution
     before, after = _same_windows(page, result, part, settings)
+    if not before.spread:  # a blank page shows nothing to judge by
+        return solution
     if not settings.keep_flux and loses_flux(before.planes[0], after.planes[0]):
         return replace(solution, doubts=FLUX, suggestion="--keep-flux")
     # What was given is held against a measurement, and a series' model is not that of one page.

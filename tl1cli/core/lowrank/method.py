@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from tl1cli.core.lowrank.combined import removed
-from tl1cli.core.lowrank.pages import Box, Pages
+from tl1cli.core.lowrank.pages import Box, Pages, without_strays
 from tl1cli.core.lowrank.windows import Correlation
 from tl1cli.core.penalties import Floats
 from tl1cli.settings import LEAST_PAGES, Effort
@@ -17,7 +17,7 @@ MOST_PAGES = 512
 HALO = {3: (16, 12, 12), 4: (16, 6, 6, 6)}
 ALIGNMENT = {3: (1, 12, 12), 4: (1, 3, 3, 3)}
 
-_RESOLUTION = 1e-6  # of the largest value: fainter noise is the rounding of single precision
+_RESOLUTION = 1e-6  # of a page's largest value: fainter noise is the rounding of single precision
 _PARTS = 6  # of the series, whose means are compared
 _DETAIL = (1, 3)  # the blurs, in pixels, whose difference is compared
 _ALIKE = 0.15  # a correlation
@@ -45,20 +45,20 @@ def denoise(
     shares = (pages.live / pages.live.sum()).astype(np.float32)
     white = pages.values - np.tensordot(pages.values, shares, 3)[:, None, None, None]
     white *= pages.live
-    least = _RESOLUTION * max(white.max(), -white.min())
+    least = [_RESOLUTION * max(page.max(), -page.min()) for page in white]
 
     def deviations(page: int) -> Floats:
         own = 1 if weights is None else weights[pages.numbers[page]]
-        return np.asarray(np.maximum(level / own, least), np.float32)
+        return np.asarray(np.maximum(level / own, least[page]), np.float32)
 
-    if all(deviations(page).max() <= least for page in range(len(white))):
+    if all(deviations(page).max() <= least[page] for page in range(len(white))):
         return box
     for page, values in enumerate(white):
         values /= deviations(page) * max(strength, 1)
     noise = removed(white, pages.live, correlation or Correlation(), effort, native=native)
     for page, values in enumerate(noise):
         values *= deviations(page) * strength
-    return pages.stored(np.subtract(pages.values, noise, out=noise))
+    return pages.without(noise)
 
 
 def is_series(sample: Box) -> bool:
@@ -67,7 +67,8 @@ def is_series(sample: Box) -> bool:
 
     if len(sample) < LEAST_PAGES:
         return False
-    parts = np.array_split(abs(sample) if np.iscomplexobj(sample) else sample, _PARTS)
+    pages, _ = without_strays(abs(sample) if np.iscomplexobj(sample) else sample)
+    parts = np.array_split(pages, _PARTS)
     means = np.stack([_mean_of_shown(part) for part in parts])
     live = np.ptp(means, axis=0) > 0  # a mask's rim is the same on any pages
     if not live.any():

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.lowrank import faults
 from tl1cli.core.lowrank.windows import Mask
 from tl1cli.core.penalties import Floats
 
@@ -29,7 +30,10 @@ def as_channels(box: Box, offset: float) -> Floats:
 
 
 class Pages:
-    """Constant pages and voxels (masked, padded, saturated) have no noise, and are left out.
+    """The samples of a box that have noise of their own.
+
+    Constant pages and voxels (masked, padded, saturated) are left out, and so are copied pages.
+    Hidden samples and strays are filled in, and come back as they were.
 
     A complex page becomes two real ones, once its smooth phase is taken off: that phase changes
     from page to page in diffusion MRI, which would raise the rank (Cordero-Grande et al. 2019).
@@ -37,28 +41,31 @@ class Pages:
 
     def __init__(self, box: Box) -> None:
         self._box = box
-        series = box if box.ndim == 4 else box[:, None]
-        shown = np.isfinite(series)
-        whole = bool(shown.all())
-        if not whole:
-            series = np.where(shown, series, np.nan)
+        series, shown = without_strays(box if box.ndim == 4 else box[:, None])
+        is_whole = bool(shown.all())
         self.live: Mask = _varies(series, (0,))
         """(Z, Y, X): the voxels that have noise."""
         self._kept = _varies(series if self.live.all() else series * _or_nan(self.live), (1, 2, 3))
-        self._changed = None if whole and self.live.all() else (shown & self.live)[self._kept]
+        self._changed = None if is_whole and self.live.all() else (shown & self.live)[self._kept]
         if not self._kept.all():
-            series, shown = series[self._kept], shown[self._kept]
+            series = series[self._kept]
+            shown = shown[self._kept]
             self.live &= _varies(series, (0,)) if len(series) else False
-        if not whole and self.live.any():
+        if not is_whole and self.live.any():
             series = _filled(series, shown)
-        self.numbers = np.flatnonzero(self._kept)
-        """The page of the box that each of `values` comes from."""
+
+        numbers = np.flatnonzero(self._kept)
         self._phase = None
         if np.iscomplexobj(series):
             self._phase = _smooth_phase(series)
-            self.numbers = self.numbers.repeat(2)
-        self.values = self._real(series)
-        """May be the box's own memory."""
+            numbers = numbers.repeat(2)
+        self._all_values = self._real(series)
+        self._copies = faults.copies(self._all_values, self.live) if self.live.any() else []
+        self._own = np.delete(np.arange(len(numbers)), [copy.page for copy in self._copies])
+        self.values = self._all_values[self._own] if self._copies else self._all_values
+        """(N, Z, Y, X). May be the box's own memory."""
+        self.numbers = numbers[self._own]
+        """The page of the box that each of `values` comes from."""
 
     @property
     def may_show_noise(self) -> bool:
@@ -75,8 +82,15 @@ class Pages:
             series = np.stack([turned.real, turned.imag], axis=1).reshape(-1, *self.live.shape)
         return series.astype(np.float32, copy=False)
 
-    def stored(self, values: Floats) -> Box:
-        """A box like the first, with these values wherever that has noise."""
+    def without(self, noise: Floats) -> Box:
+        """The box less this noise of `values`, which may be overwritten."""
+        if self._copies:
+            own = noise
+            noise = np.zeros_like(self._all_values)
+            noise[self._own] = own
+            for page, sources, weights in reversed(self._copies):
+                noise[page] = np.tensordot(weights, noise[sources], 1)
+        values = np.subtract(self._all_values, noise, out=noise)
         series: Box = values
         if self._phase is not None:
             series = (values[::2] + 1j * values[1::2]) * self._phase
@@ -92,6 +106,17 @@ def nearest(known: Mask) -> tuple[NDArray[np.intp], ...]:
     from scipy.ndimage import distance_transform_edt
 
     return tuple(distance_transform_edt(~known, return_distances=False, return_indices=True))
+
+
+def without_strays(series: Box) -> tuple[Box, Mask]:
+    """The series with NaN at strays and at all that is not finite, and where it has none."""
+    shown = np.isfinite(series)
+    if not shown.all():
+        series = np.where(shown, series, np.nan)
+    strays = faults.strays(abs(series) if np.iscomplexobj(series) else series)
+    if strays is None:
+        return series, shown
+    return np.where(strays, np.nan, series), shown & ~strays
 
 
 def _or_nan(mask: Mask) -> Floats:

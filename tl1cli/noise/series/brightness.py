@@ -13,7 +13,7 @@ from tl1cli.core.lowrank.windows import Mask
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.level_function import NoiseLevelFunction
 from tl1cli.noise.photons import ANSCOMBE_SHIFT
-from tl1cli.noise.rician import variance_share
+from tl1cli.noise.rician import is_coil_floor, variance_share
 
 _RANGE = (0.01, 0.999)  # the quantiles of brightness that count as darkest and brightest
 _LEAST_LIGHT = 1e-3  # photons
@@ -139,6 +139,14 @@ def _air(part: Evidence, zero: float) -> Iterator[Floats]:
         is_ample = len(air) >= _LEAST_SAMPLES and len(np.unique(air)) >= _LEAST_VALUES
         if is_ample and abs(air.mean() / air.std() - _AIR_RATIO) < _AIR_TOLERANCE:
             yield air
+
+
+def has_coil_floor(sample: list[Evidence], zero: float, *, is_known: bool) -> bool:
+    """`is_coil_floor`, by the mean brightness and variance of each page of each window."""
+    rows = _Rows.of(sample)
+    counts = np.maximum(rows.counted.sum(axis=1), 1)
+    means = (rows.signal * rows.counted).sum(axis=1) / counts
+    return is_coil_floor(means - zero, rows.scales(np.ones_like(rows.signal)), is_known=is_known)
 
 
 def rician_variance(sample: list[Evidence], zero: float) -> float:

@@ -49,6 +49,10 @@ class _Run:
     """The pages' places in the whole series."""
     box: int
 
+    @property
+    def live_values(self) -> Floats:
+        return np.asarray(self.matrices[self.live[..., 0]].ravel())
+
 
 @dataclass(frozen=True)
 class _Fit:
@@ -73,31 +77,35 @@ def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bo
     if not (windows := _windows(sample)):
         return noiseless
     zero = -sample.offset
+    # The windows' live voxels, since the sample itself may hold strays.
+    seen = Sample(np.concatenate([run.live_values for run in windows])[None], sample.offset)
     is_open = kind == "auto" and may_vary
-    is_rician = False
+    is_rician = keeps_floor = False
     law = None
     if len(sample.channels) == 1 and (is_open or kind in ("poisson", "rician")):
         few = windows[:: math.ceil(len(windows) / _FEW_RUNS)]
         evidence = [fit.evidence(run) for run, fit in zip(few, _fit_all(few)[0], strict=True)]
         is_rician = kind == "rician" or (is_open and brightness.is_rician(evidence, zero))
+        keeps_floor = brightness.has_coil_floor(evidence, zero, is_known=kind == "rician")
         if not is_rician:
             law = brightness.photon_law(evidence, zero, is_known=kind == "poisson")
 
     if law:
-        vst = AnscombeTransform.of([law], sample.pages)
+        vst = AnscombeTransform.of([law], seen)
         stable = [replace(w, matrices=vst.forward(w.matrices[None], -zero)[0]) for w in windows]
         model = _stationary(stable)
         model = replace(model, kind="poisson", vst=vst, sigma=max(model.sigma, vst.level))
     else:
         model = _stationary(windows)
-    if model.sigma <= _PRECISION * sample.spread:
+    if model.sigma <= _PRECISION * seen.spread:
         return noiseless
     if is_rician:
         model = replace(model, kind="rician", vst=RicianTransform())
     if is_rician and needs_level:
         model = model.scaled_to(math.sqrt(brightness.rician_variance(evidence, zero)))
     area = model.correlation.area if model.correlation else 1
-    return replace(model, level_map=RandomMatrixMap(model.levels[0], area, model.vst))
+    level_map = RandomMatrixMap(model.levels[0], area, model.vst)
+    return replace(model, level_map=level_map, keeps_floor=keeps_floor)
 
 
 def _stationary(windows: list[_Run]) -> NoiseModel:

@@ -1,0 +1,115 @@
+"""Finds what breaks the rule that every sample of a series has noise of its own, of a like size.
+
+That is a sample that is far too large, and a page that was copied or computed from other pages.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tl1cli.core.lowrank.windows import Mask
+from tl1cli.core.penalties import Floats
+
+_GLANCE = 1024  # voxels
+_TAIL = 50  # a page's range leaves out one in so many of its values, at each end
+_STRAY = 10  # times that range: a sample this large would be a principal component by itself
+_SPOT = 4  # voxels of 3 x 3. If so many vary alike, they are a small, bright object.
+_BRIGHTEST = 1e4  # times a page's range: beside more, single precision would lose the noise
+
+_RUN = 32  # pages that are compared at once
+_FEWEST_PAGES = 4  # that differ. With fewer, the rest are more likely drawn than repeated.
+_COPIED = 0.02  # of the variance that noise of its own would leave a page
+_RIDGE = 1e-12  # keeps a matrix with copies invertible
+
+
+class Copy(NamedTuple):
+    """A page whose noise is a weighted sum of that of others."""
+
+    page: int
+    sources: NDArray[np.intp]
+    weights: Floats
+
+
+def strays(series: Floats) -> Mask | None:
+    """The samples that lie farther from their voxel's median than any signal could take them.
+
+    `series` is (N, ...), and NaN where it is hidden. None if there are no strays.
+    """
+    extents = np.fmax.reduce(series) - np.fmin.reduce(series)
+    if not (extents > 0).any():
+        return None
+    glance = np.sort(_glance(series, extents > 0), axis=1)  # NaN goes last
+    counts = np.isfinite(glance).sum(axis=1)
+    pages = np.arange(len(series))
+    tail = counts // _TAIL
+    ranges = np.nan_to_num(glance[pages, counts - 1 - tail] - glance[pages, tail])
+    usual = np.median(ranges)
+    suspects = extents > _STRAY * usual
+    if not (usual and suspects.any()):
+        return None
+    from scipy.ndimage import rank_filter
+
+    around = rank_filter(np.nan_to_num(extents), -_SPOT, size=3, axes=(-2, -1), mode="constant")
+    of_page = np.maximum(ranges, usual)[:, None]
+    reach = np.clip(_STRAY * around[suspects], _STRAY * of_page, _BRIGHTEST * of_page)
+    values = series[:, suspects]
+    is_far = abs(values - np.nanmedian(values, axis=0)) > reach
+    is_far[:, is_far.mean(axis=0) > 1 / 2] = True  # that voxel's median is a stray too
+    found = np.zeros(series.shape, bool)
+    found[:, suspects] = is_far
+    return found if is_far.any() else None
+
+
+def copies(series: Floats, live: Mask) -> list[Copy]:
+    """The repeated and interpolated pages of a finite series. A source may be a later copy."""
+    glance = _glance(series, live)
+    found = list(_repeated(series, glance))
+    is_own = np.ones(len(series), bool)
+    is_own[[copy.page for copy in found]] = False
+    if is_own.sum() < _FEWEST_PAGES:
+        return []
+    centred = glance - glance.mean(axis=1, keepdims=True, dtype=np.float64)
+    for start in range(0, max(len(series) - _RUN // 2, 1), _RUN // 2):  # the runs overlap
+        while copy := _computed(centred, start + np.flatnonzero(is_own[start : start + _RUN])):
+            found.append(copy)
+            is_own[copy.page] = False
+    return found
+
+
+def _glance(series: Floats, live: Mask) -> Floats:
+    """(N, voxels): some of the live voxels."""
+    voxels = np.flatnonzero(live)
+    return series.reshape(len(series), -1)[:, voxels[:: len(voxels) // _GLANCE | 1]]
+
+
+def _repeated(series: Floats, glance: Floats) -> Iterator[Copy]:
+    first_with: dict[bytes, int] = {}
+    for page, values in enumerate(glance):
+        first = first_with.setdefault(values.tobytes(), page)
+        if first != page and np.array_equal(series[first], series[page]):
+            yield Copy(page, np.array([first]), np.ones(1))
+
+
+def _computed(centred: Floats, pages: NDArray[np.intp]) -> Copy | None:
+    """The page that the others predict best, if that is better than their own noise would allow.
+
+    With P the inverse of the pages' Gram matrix, page j is predicted with the weights -P_jk / P_jj,
+    which leaves 1 / P_jj of its sum of squares.
+    """
+    if not _FEWEST_PAGES < len(pages) < centred.shape[1] / 4:
+        return None
+    gram = centred[pages] @ centred[pages].T
+    squares = gram.diagonal()
+    if not squares.all():
+        return None
+    precision = np.linalg.inv(gram + _RIDGE * np.diag(squares))
+    left = 1 / precision.diagonal()
+    best = left.argmin()
+    others = np.arange(len(pages)) != best
+    weights = -precision[best, others] * left[best]
+    # What is left of each other page, without this one's help, is that page's noise.
+    noise = 1 / (precision.diagonal()[others] - np.square(weights) / left[best])
+    expected = min(np.square(weights) @ noise, np.median(noise))
+    return Copy(pages[best], pages[others], weights) if left[best] < _COPIED * expected else None

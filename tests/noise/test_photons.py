@@ -46,9 +46,20 @@ def test_a_page_that_plainly_differs_is_treated_on_its_own(other):
 
 def test_counts_on_exact_zeros(rng):
     result = tl1cli.solve(rng.poisson(20 * discs(15)).astype(np.uint16))
+    assert (result.noise, result.unchanged) == ("poisson", None)
     assert result.image[discs(15)].std() < 1
     assert result.image[discs(15)].mean() == pytest.approx(20, rel=0.01)
     assert result.image[~discs(15)].mean() < 0.01
+
+
+@pytest.mark.parametrize("mean", [10, 50, 100])
+def test_at_one_brightness_the_skew_tells_counts_from_gaussian_noise(mean, rng):
+    counts, gaussian = (
+        rng.poisson(mean, X.shape),
+        rng.normal(mean + 50, (mean + 50) ** 0.5, X.shape),
+    )
+    assert tl1cli.solve(np.uint16(counts * discs(20))).noise == "poisson"
+    assert tl1cli.solve(np.uint16(np.rint(gaussian) * discs(20))).noise == "white"
 
 
 @pytest.mark.parametrize("method", ["tl1", "tl1-patch"])
@@ -101,6 +112,7 @@ def test_photon_noise_that_interpolation_has_correlated(rng):
     clean = 3 + 300 * ndimage.gaussian_filter(1.0 * discs(24) * (X < 128), 3)
     image = ndimage.gaussian_filter(rng.poisson(clean).astype(float), 0.7)
     result = tl1cli.solve(image, noise_map=True)
+    assert result.noise == "poisson"
     bright = discs(14) & (X < 128)
     assert np.median(result.noise_map[bright]) > 4 * np.median(result.noise_map[X > 140])
     assert result.image[bright].mean() == pytest.approx(image[bright].mean(), rel=0.01)

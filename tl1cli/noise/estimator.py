@@ -41,6 +41,8 @@ _SURE = 4  # log odds that no statistic overturns
 _DARK_FIELD = 3  # its brightness reaches so many times farther up than down
 _DARK_FIELD_ODDS = 3
 _PER_MISFIT = 2  # log odds for each unit of `Profile.misfit`
+_SAME_FIT = 0.1  # a difference in that misfit which tells nothing
+_PLAIN_LAW = 1  # and one that leaves no doubt
 _HEAVY = 0.3  # an excess kurtosis that texture and chance do not explain
 _COMPRESSED = 0.95  # the share of the finest noise that is left, if anything has removed some
 
@@ -58,11 +60,12 @@ def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bo
         return replace(noiseless, why_none=NO_NOISE)
 
     law = cache(lambda: _level_function(survey, sample))
+    is_open = kind == "auto" and may_vary
     if why := _why_none(survey, sample, kind):
         model = replace(noiseless, why_none=why)
     elif kind == "rician":
         return _rician(survey, sample, needs_level=needs_level)
-    elif kind == "poisson" or (kind == "auto" and may_vary and _follows_brightness(survey, law)):
+    elif kind == "poisson" or (is_open and _follows_brightness(survey, sample, law)):
         model = _signal_dependent(survey, sample, law)
     else:
         model = _stationary(survey, sample, kind, varies=may_vary and _varies(survey))
@@ -103,21 +106,37 @@ def _varies(survey: Survey) -> bool:
     return survey.odds("even") < 0 and float(np.log(survey.levels).std()) > _EVEN
 
 
-def _follows_brightness(survey: Survey, law: Callable[[], NoiseLevelFunction]) -> bool:
+def _follows_brightness(
+    survey: Survey, sample: Sample, law: Callable[[], NoiseLevelFunction]
+) -> bool:
     """The network's odds, and how much better than one level a noise level function fits."""
-    # A transform of each pixel suits noise that is each pixel's own. Blotches get a map.
     odds = survey.odds("signal_dependent")
-    if odds < -_SURE or is_blotchy(survey.spectra[0]):
+    has_blotches = is_blotchy(survey.spectra[0])
+    if odds < (0 if has_blotches else -_SURE):
         return False
     profile = survey.profile
     one_level = np.ones((1, len(profile.cells)))
     even_misfit = float(profile.misfit(profile.factors(one_level) * one_level)[0])
     law_misfit = float(profile.misfit(law().variance(profile.brightness)))
+    # A transform of each pixel best suits noise that is each pixel's own, so blotches get a map
+    # unless the law is plain to see.
+    if has_blotches:
+        return even_misfit - law_misfit > _PLAIN_LAW
+    # One brightness shows no growth, but its noise can have the variance and the skew of counts.
+    if law().is_count and abs(law_misfit - even_misfit) < _SAME_FIT and _has_photon_skew(sample):
+        return True
     # Stars on an even sky say little about their own noise, but light that faint is counted.
     low, middle, high = np.sort(survey.brightness)[[0, len(survey.levels) // 2, -1]]
     if high - middle > _DARK_FIELD * (middle - low):
         odds += _DARK_FIELD_ODDS
     return bool(odds + _PER_MISFIT * (even_misfit - 2 * law_misfit + law().is_count) > 0)
+
+
+def _has_photon_skew(sample: Sample) -> bool:
+    """Whether the third moment is nearer to Poisson's, one step times the variance, than to 0."""
+    values = sample.channels[0][~np.isnan(sample.channels[0])]
+    steps = (values - values.mean(dtype=np.float64)) / sample.quantum
+    return bool(np.mean(steps**3) > np.mean(steps**2) / 2)
 
 
 def _level_function(survey: Survey, sample: Sample) -> NoiseLevelFunction:

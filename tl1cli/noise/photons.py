@@ -13,6 +13,7 @@ import numpy as np
 
 from tl1cli.core.blur import gaussian, local_mean
 from tl1cli.core.penalties import Floats
+from tl1cli.core.slabs import slabs
 from tl1cli.noise.level_function import NoiseLevelFunction
 from tl1cli.pixels.sample import Sample
 
@@ -121,7 +122,9 @@ class AnscombeTransform:
     def forward(self, channels: Floats, offset: float) -> Floats:
         stable = channels * 0
         for index, curve in self.curves.items():
-            stable[index] = curve.stabilise(curve.x_of(channels[index], offset)) * self._unit(curve)
+            for part in slabs(channels[index]):
+                x = curve.x_of(channels[index, part], offset)
+                stable[index, part] = curve.stabilise(x) * self._unit(curve)
         return stable
 
     def inverse(self, denoised: Floats, channels: Floats, offset: float, sigma: float) -> Floats:

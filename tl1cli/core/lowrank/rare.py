@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from tl1cli.core.blur import box_sums
-from tl1cli.core.lowrank.windows import Mask, slabs, some_samples
+from tl1cli.core.lowrank.windows import Mask, some_samples
 from tl1cli.core.penalties import Floats
+from tl1cli.core.slabs import slabs
 
 _EVENT_VOXELS = 49  # the neighbourhood in which an event's height is fitted
 _FAINT_EVENT = 12  # an energy: a fainter event gets less than half of its loss back
@@ -15,7 +16,9 @@ _FAINT_EVENT = 12  # an energy: a fainter event gets less than half of its loss 
 _SHAPES = ((1, 1), (3, 1), (1, 9), (5, 25), (3, _EVENT_VOXELS))
 # Gaussian noise passes 5.4 deviations once in 15 million samples. That is 1.65 times its 99.9th
 # percentile, a measure that also serves for single photons and other heavy tails.
-_SURE, _TAIL, _TAIL_TO_SURE = 5.4, 0.999, 1.65
+_SURE = 5.4
+_TAIL = 0.999
+_TAIL_TO_SURE = 1.65
 _TAIL_SAMPLES = 50_000
 
 
@@ -25,8 +28,10 @@ def restore_height(events: Floats, residual: Floats) -> None:
     """
     sides = _sides(events.shape, 1, _EVENT_VOXELS)
     for slab in slabs(events):
-        shape, left = events[slab], residual[slab]
-        energy, lost = _sums(shape * shape, sides), _sums(shape * left, sides)
+        shape = events[slab]
+        left = residual[slab]
+        energy = _sums(shape * shape, sides)
+        lost = _sums(shape * left, sides)
         left -= shape * lost * energy / (energy * energy + _FAINT_EVENT**2)
 
 

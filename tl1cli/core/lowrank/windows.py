@@ -19,7 +19,7 @@ from tl1cli.core.penalties import Floats
 Mask = NDArray[np.bool_]
 Place = tuple[slice, ...]
 
-_BATCH, _SLAB = 2**19, 2**16  # samples at a time
+_BATCH = 2**19  # samples at a time
 _LINE = 16  # samples
 _LEAST_POWER = 0.05  # of an axis's mean. Zero-filled frequencies have none, and must not blow up.
 
@@ -57,12 +57,6 @@ class Windows:
     def batches(self, pages: int) -> Iterator[list[Place]]:
         count = max(_BATCH // (self.size * pages), 1)
         return (self.places[start : start + count] for start in range(0, len(self.places), count))
-
-
-def slabs(series: Floats) -> Iterator[slice]:
-    """A few pages at a time, for steps whose temporary arrays should stay in the cache."""
-    count = max(_SLAB // series[0].size, 1)
-    return (slice(start, start + count) for start in range(0, len(series), count))
 
 
 def some_samples(pages: int, live: Mask, count: int) -> NDArray[np.intp]:

@@ -40,6 +40,7 @@ _UNCHECKED_MARGIN = 1.06  # the network is fitted to err low, and only white noi
 _SURE = 4  # log odds that no statistic overturns
 _DARK_FIELD = 3  # its brightness reaches so many times farther up than down
 _DARK_FIELD_ODDS = 3
+_BLACK_FIELD = 10  # a dark field by the same ratio, which few photographs are
 _PER_MISFIT = 2  # log odds for each unit of `Profile.misfit`
 _SAME_FIT = 0.1  # a difference in that misfit which tells nothing
 _PLAIN_LAW = 1  # and one that leaves no doubt
@@ -118,16 +119,18 @@ def _follows_brightness(
     one_level = np.ones((1, len(profile.cells)))
     even_misfit = float(profile.misfit(profile.factors(one_level) * one_level)[0])
     law_misfit = float(profile.misfit(law().variance(profile.brightness)))
-    # A transform of each pixel best suits noise that is each pixel's own, so blotches get a map
-    # unless the law is plain to see.
+    low, middle, high = np.sort(survey.brightness)[[0, len(survey.levels) // 2, -1]]
+    upwards = high - middle
+    downwards = middle - low
+    # Under blotches a map does better than a transform of each pixel, but for the edges of bright
+    # objects in a dark field, which it cannot follow.
     if has_blotches:
-        return even_misfit - law_misfit > _PLAIN_LAW
+        return bool(upwards > _BLACK_FIELD * downwards and even_misfit - law_misfit > _PLAIN_LAW)
     # One brightness shows no growth, but its noise can have the variance and the skew of counts.
     if law().is_count and abs(law_misfit - even_misfit) < _SAME_FIT and _has_photon_skew(sample):
         return True
     # Stars on an even sky say little about their own noise, but light that faint is counted.
-    low, middle, high = np.sort(survey.brightness)[[0, len(survey.levels) // 2, -1]]
-    if high - middle > _DARK_FIELD * (middle - low):
+    if upwards > _DARK_FIELD * downwards:
         odds += _DARK_FIELD_ODDS
     return bool(odds + _PER_MISFIT * (even_misfit - 2 * law_misfit + law().is_count) > 0)
 

@@ -225,7 +225,8 @@ def deblur(
     from tl1cli.degradations.blur import Blurring
     from tl1cli.degradations.psf import prepare
 
-    axes, axis = 3 if volume else 2, options.get("channel_axis")
+    axes = 3 if volume else 2
+    axis = options.get("channel_axis")
     each: list[Any] = [psf]
     if axis is not None and np.ndim(psf) == axes + 1 and np.shape(psf)[axis] > 1:
         each = list(np.moveaxis(np.asarray(psf), axis, 0))
@@ -261,8 +262,8 @@ def inpaint(
 
     masked = None
     if np.ma.isMaskedArray(image):
-        masked, axis = np.ma.getmaskarray(image), options.get("channel_axis")
-        masked = masked | ~is_number(np.asarray(image))
+        axis = options.get("channel_axis")
+        masked = np.ma.getmaskarray(image) | ~is_number(np.asarray(image))
         masked = masked if axis is None else np.asarray(masked.any(axis))
     holes = masked if missing is None else np.asarray(missing, bool)
     settings, how = _parted(method=method, **options)

@@ -130,7 +130,8 @@ class Settings:
 
     def _check_choices(self) -> None:
         for name in self._given(*_CHOICES):
-            value, choices = getattr(self, name), _CHOICES[name]
+            value = getattr(self, name)
+            choices = _CHOICES[name]
             if value not in choices:
                 raise UsageError(f"{flag(name)} must be one of {', '.join(choices)}, not {value!r}")
         for name in self._given("paper", "despeckle", "noise_map", "volume", "keep_flux"):

@@ -74,7 +74,8 @@ def launch(
         images=[(path_for(job), f"the noise map of {job.image.path}") for job in maps],
         as_json=given.as_json,
     )
-    sigma, data_range = task.settings.sigma, task.settings.data_range
+    sigma = task.settings.sigma
+    data_range = task.settings.data_range
     check_sigma_on_files(sigma, found.images, data_range=data_range, max_pixels=task.max_pixels)
     tables = [path for path, _ in batch.tables()]
     if given.dry_run:

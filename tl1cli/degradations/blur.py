@@ -115,7 +115,8 @@ class Blurring(Lossy):
 
     def fit(self, whole: Block, noise: NoiseModel) -> Self:
         levels = np.maximum(noise.levels, faintest_noise(whole)).tolist()
-        boundary, size = self.boundary, self.footprint.size or 1
+        boundary = self.boundary
+        size = self.footprint.size or 1
         if not boundary and math.prod(whole.shape) <= size * _LARGEST_WRAPPED:
             luma = to_luma_chroma(FillHoles().forward(whole).channels)[0]
             boundary = "periodic" if _wraps(luma, levels[0]) else None
@@ -142,7 +143,8 @@ class Blurring(Lossy):
         if self.boundary != "periodic":
             for axis, size in enumerate(self.psf.shape, 1):
                 f = _with_margin(f, axis, size)
-        weights, inside = np.zeros(f.shape[1:], f.dtype), _inside(f, block)
+        weights = np.zeros(f.shape[1:], f.dtype)
+        inside = _inside(f, block)
         weights[inside] = block.weights
         sampling = Selection(weights)
         if self.top is not None:
@@ -163,7 +165,8 @@ class Blurring(Lossy):
 
     def stored(self, result: Floats, block: Block, given: Pixels) -> NDArray[Any]:
         """The block is the whole image here, since filling its holes needs that."""
-        values, hidden = block.units.to_stored(result), given.hidden()
+        values = block.units.to_stored(result)
+        hidden = given.hidden()
         known = np.ones(values.shape[:-1], bool) if hidden is None else ~hidden
         zero, direction = block.units.zero
         if self.counts:

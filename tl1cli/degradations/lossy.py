@@ -50,7 +50,7 @@ class Lossy(Degradation):
         return self
 
     def prepared_for(self, given: Pixels) -> tuple[Self, Mask | None]:
-        """With what it must know of the (Z, Y, X, C) pixels, and those that it cannot restore."""
+        """A copy that is fitted to these (Z, Y, X, C) pixels, and those that it cannot restore."""
         return self, None
 
     def warnings(self, given: Pixels) -> tuple[str, ...]:

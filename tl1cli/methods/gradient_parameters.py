@@ -45,13 +45,16 @@ def complete(given: Settings, sigma: float, knee: float, smoothing: float) -> Se
     chosen: dict[str, float] = {}
     match given.method:
         case "tl1":
-            chosen, slope = {"a": a}, a / (a + size) * (a + 1) / (a + size)
+            chosen = {"a": a}
+            slope = a / (a + size) * (a + 1) / (a + size)
         case "mcp":  # gamma = 2 a bends over the same range as TL1
             gamma = given.gamma or 2 * a
-            chosen, slope = {"gamma": gamma}, (gamma / (gamma + size)) ** 2
+            chosen = {"gamma": gamma}
+            slope = (gamma / (gamma + size)) ** 2
         case "log-tv":
             curvature = _CURVATURES[1] if given.curvature is None else given.curvature
-            chosen, slope = {"a": a, "curvature": curvature}, a / (a + size) + 3.3 * curvature
+            chosen = {"a": a, "curvature": curvature}
+            slope = a / (a + size) + 3.3 * curvature
         case "l1-l2":
             chosen = {"alpha": 0.5}
             slope = 1 - 0.8 * (0.5 if given.alpha is None else given.alpha)
@@ -123,7 +126,8 @@ def find_coupling(case: Case, given: Settings, keep: KeepBrightness) -> Link:
         lambda weight: best(weight)[1], start, 2, (_WEAKEST_COUPLING, most)
     )
     if best(start)[1] - least < LEAST_GAIN / 2:  # within the estimate's own error
-        weight, least = start, best(start)[1]
+        weight = start
+        least = best(weight)[1]
     weight = min(weight, most)
     if least > risk_alone - (LEAST_GAIN if weight < _WEAK_COUPLING else 0):
         return Link(0)

@@ -14,17 +14,20 @@ from tl1cli.core import kernels
 from tl1cli.core.dct import dct_basis
 from tl1cli.core.penalties import Floats
 
-CELL, BLOCK = 8, 16
+CELL = 8
+BLOCK = 16
 AREA = CELL * CELL
 ORDER = np.indices((CELL, CELL)).sum(axis=0).ravel()
 """Of each DCT frequency of a cell: 0 is its mean, 1 its slopes, 14 a checkerboard."""
-LOW, HIGH = (ORDER > 0) & (ORDER < CELL), ORDER >= CELL
+LOW = (ORDER > 0) & (ORDER < CELL)
+HIGH = ORDER >= CELL
 """A picture lies mostly in the low band. White noise is as strong in the high one."""
 CORNER = ORDER > 9
 """The finest frequencies, which compression removes first."""
 MIDDLE = (ORDER >= 2) & (ORDER <= 6)
 """Where a method has to tell noise from picture."""
-CELL_FEATURES, BLOCK_FEATURES = 46, 18
+CELL_FEATURES = 46
+BLOCK_FEATURES = 18
 
 _BIN = 4  # pixels each way, whose means show the frequencies below a cell's
 _FLAT = 1e-30  # a power this small is none, in an image that spans 1
@@ -83,7 +86,9 @@ class Norms(NamedTuple):
         fine = (cells.power[0] @ _averages(ORDER >= CELL // 2))[cells.live]
         level = float(np.exp(np.log(fine + _FLAT).mean() / 2))
         brightness = cells.brightness[cells.live]
-        darkest, mean, contrast = brightness.min(), brightness.mean(), brightness.std() + level
+        darkest = brightness.min()
+        mean = brightness.mean()
+        contrast = brightness.std() + level
         return cls(level, float(darkest), float(mean), float(contrast), len(fine))
 
 
@@ -117,7 +122,8 @@ def cut(windows: Floats) -> Floats:
         if windows.shape[axis] % BLOCK:
             windows = windows.take(block_pixels(windows.shape[axis]), axis)
     *leading, height, width = windows.shape
-    rows, columns = height // BLOCK, width // BLOCK
+    rows = height // BLOCK
+    columns = width // BLOCK
     lines = np.ascontiguousarray(windows).view(f"V{CELL * windows.itemsize}")  # copy faster
     cells = lines.reshape(-1, rows, 2, CELL, columns, 2).transpose(0, 1, 4, 2, 5, 3).copy()
     return np.asarray(cells.view(windows.dtype).reshape(*leading, rows, columns, 4, AREA))
@@ -129,14 +135,18 @@ def measure_cells(planes: Floats, low: float, high: float) -> Cells:
     grid = cells.shape[1:-1]
     cells = cells.reshape(len(planes), -1, AREA)
     first = cells[0]
-    black, white, hidden = _share(first <= low), _share(first >= high), _share(np.isnan(first))
+    black = _share(first <= low)
+    white = _share(first >= high)
+    hidden = _share(np.isnan(first))
     if len(gaps := np.flatnonzero(hidden)):
         cells[:, gaps] = _filled(cells[:, gaps])
 
     corner = cells[..., :1].copy()
     corner[0] -= low
     statistics = _transform(cells.reshape(-1, AREA), 1 / (high - low)).reshape(*cells.shape[:2], -1)
-    power, sizes, (equal, third, fourth) = cells, statistics[0, :, 4:9], statistics[0, :, 9:].T
+    power = cells
+    sizes = statistics[0, :, 4:9]
+    equal, third, fourth = statistics[0, :, 9:].T
     binned = statistics[..., :4] + corner / np.float32(high - low)
     coarse = np.square(binned.reshape(len(planes), -1, BLOCK) @ _coarse_basis())
     variance = power[0] @ _averages(ORDER >= 0)
@@ -193,7 +203,8 @@ def _transform(cells: Floats, scale: float) -> Floats:
         _cells.transform(cells, scale, statistics)
         return statistics
     pixels = (cells - cells[:, :1]) * np.float32(scale)  # leaves a flat cell exactly 0
-    coefficients, steps = np.abs(pixels @ _basis()), np.abs(pixels @ _steps())
+    coefficients = np.abs(pixels @ _basis())
+    steps = np.abs(pixels @ _steps())
     np.square(coefficients, out=cells)
     gaps = pixels - pixels.mean(axis=1, keepdims=True)
     squares = gaps * gaps

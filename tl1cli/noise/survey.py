@@ -15,7 +15,9 @@ from tl1cli.noise.level_function import Profile
 from tl1cli.pixels.colour import to_luma_chroma
 
 _MAP_BLUR = 5  # pixels: enough to hide the cells
-_LOWEST, _HIGHEST = 0.1, 8  # on a map, as multiples of the root mean square level
+# On a map, as multiples of the root mean square level.
+_LOWEST = 0.1
+_HIGHEST = 8
 _FLAT_WEIGHT = 0.01  # a flat cell takes the level of its live neighbours
 _GLANCE = 2000  # pixels
 _STRAY = 30  # times the range of nearly all pixels
@@ -42,7 +44,8 @@ class NetworkMap:
         shift = offset * math.sqrt(len(channels))
         # In another offset, a clipped pixel is no longer the very same float.
         slack = _SAME * self.norms.level * (self.high - self.low)
-        low, high = self.low - shift + slack, self.high - shift - slack
+        low = self.low - shift + slack
+        high = self.high - shift - slack
         down, across = map(_interpolation, channels.shape[-2:])
         result = np.empty(channels.shape[1:], np.float32)
         for page in np.ndindex(channels.shape[1:-2]):
@@ -74,7 +77,9 @@ class Survey:
             return None
         least, most = _bounds(planes[0])
         if low < least or high > most:
-            planes, low, high = _clipped(planes, least, most), max(low, least), min(high, most)
+            planes = _clipped(planes, least, most)
+            low = max(low, least)
+            high = min(high, most)
         cells = without_insets(features.measure_cells(planes, low, high))
         if not cells.live.any():
             return None
@@ -131,7 +136,8 @@ class Survey:
         """Relative to `level`; or to `least`, below which it then never falls."""
         shift = offset * math.sqrt(len(self.cells.power))
         unit = (least or self.level) / (self.norms.level * self.span)
-        summaries, lowest = tuple(self.reading.summaries), 1 if least else _LOWEST
+        summaries = tuple(self.reading.summaries)
+        lowest = 1 if least else _LOWEST
         return NetworkMap(self.low + shift, self.high + shift, self.norms, summaries, unit, lowest)
 
 
@@ -141,7 +147,8 @@ def _bounds(plane: Floats) -> tuple[float, float]:
     values = values[~np.isnan(values)]
     if not len(values):
         return -math.inf, math.inf
-    low, high = float(values[len(values) // 200]), float(values[~(len(values) // 200)])
+    low = float(values[len(values) // 200])
+    high = float(values[~(len(values) // 200)])
     reach = _STRAY * (high - low) or math.inf
     return low - reach, high + reach
 

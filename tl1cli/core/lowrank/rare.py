@@ -65,7 +65,8 @@ def _sums(values: Floats, sides: tuple[int, ...]) -> Floats:
     sums = box_sums(values, sides[-1] // 2)
     for axis, side in enumerate(sides[:2]):
         if side > 1:
-            source, sums = sums.swapaxes(0, axis), sums.copy()
+            source = sums.swapaxes(0, axis)
+            sums = sums.copy()
             target = sums.swapaxes(0, axis)
             for shift in range(1, side // 2 + 1):
                 target[shift:] += source[:-shift]

@@ -13,6 +13,7 @@ import tl1cli
 from tests.cli.test_store import use_small_chunks
 from tests.pictures import decibels, noisy, photo
 from tests.science.helpers import dicom_file, level, zarr_store
+from tests.series.helpers import rms
 from tl1cli.engine import tiler
 
 FLAG = "--method tl1-lowrank"
@@ -191,3 +192,27 @@ def test_auto_gives_the_solvers_options_to_the_methods_that_iterate():
     options = {"method": "auto", "volume": True, "max_outer": 50}
     assert tl1cli.solve(series()[1], **options).method == "tl1-lowrank"
     assert tl1cli.solve(series(3)[1], **options).method in ("tl1", "tl1-patch")
+
+
+@pytest.mark.parametrize("flags", ["--noise rician --sigma 0.05", "--noise poisson", "--despeckle"])
+def test_complex_data_keeps_its_negative_values_under_any_flag(tl1, flags):
+    clean, real = series(12, depth=2, side=24)
+    scan = -(real + 1j * noisy(0 * clean, 0.05, 1)).astype(np.complex64)
+    nibabel.save(nibabel.Nifti1Image(scan.T, np.eye(4)), "a.nii")
+    assert "floor" not in tl1("denoise a.nii -o b.nii", FLAG, flags).err
+    assert rms(np.asarray(nibabel.load("b.nii").dataobj).T + clean) < 0.03
+
+
+def test_the_row_describes_a_channel_that_was_denoised(tl1):
+    _, movie = series()
+    both = np.stack([0 * movie, movie], axis=1)
+    tifffile.imwrite("a.tif", both, imagej=True, metadata={"axes": "TCYX"})
+    [record] = tl1("denoise a.tif --method auto --json").records
+    assert (record["method"], record["noise"]) == ("tl1-lowrank", "white")
+
+
+def test_a_real_time_lapse_has_the_level_of_what_was_removed(tl1, test_data):
+    source = test_data / "instruments/example-timelapse.nd2"
+    [record] = tl1("denoise -o b.tif --json --noise-map", [str(source)], FLAG).records
+    assert not record["doubts"]
+    assert 65535 * record["sigma"] == pytest.approx(rms(tifffile.imread("b.noise.tif")), rel=0.05)

@@ -1,5 +1,6 @@
 """Series that break the rule of one noise for each sample: copies, strays, blanks and phases."""
 
+from itertools import product
 from pathlib import Path
 
 import nibabel
@@ -56,11 +57,12 @@ def test_pages_with_noise_of_their_own_are_no_copies():
 
 
 @pytest.mark.parametrize("kind", NOISY)
-@pytest.mark.parametrize("factor", [1e3, 1e8, -1e8, 1e20])
 @pytest.mark.parametrize(
-    "where",
-    [np.s_[4, 20, 20], np.s_[::3, ::17, ::19], np.s_[:, 20, 20]],
-    ids=["one", "many", "a dead pixel"],
+    ("where", "factor"),
+    [
+        *product([np.s_[4, 20, 20], np.s_[::3, ::17, ::19]], [1e3, 1e8, -1e8, 1e20]),
+        (np.s_[:, 20, 20], 1e8),  # as after a division by a dead pixel of a flat field
+    ],
 )
 def test_huge_samples_stay_and_do_no_harm(kind, factor, where):
     series, rest = NOISY[kind].copy(), np.ones(CLEAN.shape, bool)
@@ -68,7 +70,7 @@ def test_huge_samples_stay_and_do_no_harm(kind, factor, where):
     rest[where] = False
     found = tl1cli.solve(series, method="tl1-lowrank")
     assert found.noise == kind
-    assert found.image[where] == pytest.approx(series[where], rel=0.01)
+    assert found.image[where] == pytest.approx(series[where], rel=1e-5)
     assert rms((found.image - CLEAN)[rest]) < 1.03 * rms(denoised(NOISY[kind]) - CLEAN)
 
 
@@ -170,3 +172,22 @@ def test_a_masked_scan_and_a_fluorescent_ground_are_no_such_floor():
     assert tl1cli.solve(masked, method="tl1-lowrank", noise="rician").warnings == ()
     counts = np.random.default_rng(0).poisson(10 + 15 * (CLEAN > 60)).astype(np.float32)
     assert solved(counts).warnings == ()
+
+
+def test_a_real_sum_of_squares_gets_the_warning(test_data):
+    scan = nibabel.load(test_data / "scientific/nifti/test_piesno.nii.gz").get_fdata().T
+    with pytest.warns(tl1cli.ConvergenceWarning, match="several coils"):
+        tl1cli.denoise(scan[:4], volume=False, noise="rician")
+
+
+def test_a_stray_is_found_among_mostly_blank_pages():
+    series = NOISY["white"].copy()
+    series[10:] = 0
+    series[4, 20, 20] = 1e9
+    assert np.argwhere(faults.strays(series)).tolist() == [[4, 20, 20]]
+
+
+def test_an_outlier_loses_the_rician_floor_as_its_neighbours_do():
+    scan = magnitudes(1, SCAN)
+    scan[5, 2, 3, 3] = 200  # in air
+    assert denoised(scan, noise="rician")[5, 2, 3, 3] == pytest.approx(199, abs=0.5)

@@ -8,7 +8,10 @@ import numpy as np
 
 from tl1cli.core.blur import gaussian
 from tl1cli.core.penalties import Floats
+from tl1cli.engine import sampler
+from tl1cli.engine.subject import Subject
 from tl1cli.methods import Case, Link, Method, Trial, coupling_of, named_by
+from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.noise.pages import BetweenPages
 from tl1cli.pixels.block import Block
@@ -23,6 +26,8 @@ APART = Link(0)
 # Larger pieces than the parameter search takes, since blocks are matched over a distance.
 _SIDE = 64
 _PIECES = 18
+_TRIAL_BOX = {3: (96, 64, 64), 4: (32, 12, 24, 24)}  # by a series' number of axes
+_MOST_OVER_PAGES = 2  # the noise that a series shows, over what its pages show
 
 
 class Choice(NamedTuple):
@@ -79,34 +84,51 @@ def for_series(case: Case, settings: Settings, grouping: Grouping) -> Choice:
     return Choice(method.tuned(case, own, Link(1)))
 
 
-def series_wins(joined: Method, box: Block, settings: Settings, *, is_volume: bool) -> bool:
-    """Whether a series' method has less SURE on a box of it than the choice for its stacks.
+def series_wins(subject: Subject, channels: slice, joined: Choice, as_volume: bool) -> bool:
+    """Whether a series' method has less SURE on one box than the choice for its stacks would have.
 
     Both get the series' noise model, and the same probe.
     """
-    noise = joined.noise
-    assert noise
-    sample = Sample.of([box.plane(0)])  # of complex data, the real part will do
-    stacks = sample.channels.reshape(1, -1, *box.shape[-3:])
-    even = replace(noise, level_map=None, page_levels=())
-    case = Case(Sample(stacks.swapaxes(1, 2), sample.offset), even)
-    if is_volume:
-        rival = for_volume(case, settings)
+    noise = joined.method.noise
+    if not noise or joined.method.is_idle:
+        return False
+    # Unnamed pages may be slices, whose differences would pass for noise, to SURE as well.
+    if subject.grouping is Grouping.SERIES_OF_PAGES:
+        pages = subject.corrected(channels)[1].pages
+        by_pages = measure_noise(pages, "camera")  # named, it gives a level even in doubt
+        if noise.sigma > _MOST_OVER_PAGES * by_pages.sigma:
+            return False
+
+    windows = sampler.windows(subject.image, _TRIAL_BOX[len(subject.image.extent)], 1)
+    [box] = subject.blocks(sampler.without_blanks(windows)[:1], channels)
+    weights = noise.weights(box.channels, box.units.offset, first_page=box.origin[1])
+    if weights is not None:
+        weights = np.expand_dims(weights, -3)  # a sample has an axis for its boxes
+    box = box.plane(0)  # of complex data, the real part will do
+    pieces = Pieces.of(Sample.of([box]), weights, side=_SIDE, count=_PIECES)
+    rival = _stack_by_stack(box, noise, subject.settings, as_volume)
+    return _least_sure(pieces.stabilised(noise), noise, [joined.method.trial(), rival]) == 0
+
+
+def _stack_by_stack(box: Block, noise: NoiseModel, settings: Settings, as_volume: bool) -> Trial:
+    """The denoiser that a (1, N, Y, X) or (1, T, Z, Y, X) box would get if it were no series."""
+    stacks = box.channels.reshape(1, -1, *box.shape[-3:])
+    sample = Sample(stacks.swapaxes(1, 2), box.units.offset)  # each stack is one of its boxes
+    even = replace(noise, level_map=None, page_levels=())  # only a series can read those
+    if as_volume:
+        chosen = for_volume(Case(sample, even), settings)
     else:
-        rival = for_pages(Case(case.sample.pages, even), settings).linked(APART)
-    denoise = rival.method.trial()
+        chosen = for_pages(Case(sample.pages, even), settings).linked(APART)
+    denoise_stack = chosen.method.trial()
 
-    def stack_by_stack(planes: Floats, weights: Floats | None) -> Floats:
+    def denoise(planes: Floats, weights: Floats | None) -> Floats:
         results = [
-            denoise(planes[:, *at], None if weights is None else weights[at])
-            for at in np.ndindex(box.shape[:-3])
+            denoise_stack(planes[:, *time], None if weights is None else weights[time])
+            for time in np.ndindex(box.shape[:-3])
         ]
-        return gaussian(np.reshape(results, planes.shape), rival.blur)
+        return gaussian(np.reshape(results, planes.shape), chosen.blur)
 
-    weights = noise.weights(box.channels, sample.offset, first_page=box.origin[1])
-    weights = None if weights is None else weights[..., None, :, :]  # as the sample's one box
-    calibration = Pieces.of(sample, weights, side=_SIDE, count=_PIECES).stabilised(noise)
-    return _least_sure(calibration, noise, [joined.trial(), stack_by_stack]) == 0
+    return denoise
 
 
 def _least_sure(calibration: Calibration, noise: NoiseModel, trials: Sequence[Trial]) -> int:

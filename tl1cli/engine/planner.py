@@ -8,14 +8,13 @@ import numpy as np
 
 from tl1cli.core.heap import keep_freed_memory
 from tl1cli.degradations import IDENTITY, Degradation, Identity
-from tl1cli.engine import choice, parts, sampler, series
+from tl1cli.engine import choice, parts, series
 from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part
 from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.engine.view import View
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.methods import named_by
-from tl1cli.noise.measure import measure_noise
 from tl1cli.pixels.block import Footprint, Region
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.order import are_separate_items
@@ -24,8 +23,6 @@ from tl1cli.pixels.scale import check_sigma
 from tl1cli.settings import LEAST_PAGES, Settings
 
 _RESTORERS = "tl1, tv, tl1-patch or auto"
-_MOST_OVER_PAGES = 2  # the noise that a series shows, over what its pages show
-_TRIAL_BOX = {3: (96, 64, 64), 4: (32, 12, 24, 24)}  # for `auto`, by a series' number of axes
 
 
 @dataclass(frozen=True)
@@ -189,24 +186,12 @@ def _series(image: Image, settings: Settings) -> Plan | None:
     _check_sigma(subject)
     found = (parts.denoising(subject, channels) for channels in subject.channel_groups)
     first = next(found)
-    if not (needs_series(settings) or _series_wins(subject, first, is_volume(image, settings))):
-        return None
+    if not needs_series(settings):
+        as_volume = is_volume(image, settings)
+        joined = first.choice
+        if not (joined and choice.series_wins(subject, first.channels, joined, as_volume)):
+            return None
     return Plan(settings, grouping, (first, *found), subject.view)
-
-
-def _series_wins(subject: Subject, part: Part, as_volume: bool) -> bool:
-    if not (part.solver and part.choice and part.noise):
-        return False
-    # Unnamed pages may be slices, whose differences would pass for noise, to SURE as well.
-    if subject.grouping is Grouping.SERIES_OF_PAGES:
-        pages = subject.corrected(part.channels)[1].pages
-        by_pages = measure_noise(pages, "camera")  # named, it gives a level even in doubt
-        if part.noise.sigma > _MOST_OVER_PAGES * by_pages.sigma:
-            return False
-    size = _TRIAL_BOX[len(subject.image.extent)]
-    windows = sampler.without_blanks(sampler.windows(subject.image, size, 1))
-    [box] = subject.blocks(windows[:1], part.channels)
-    return choice.series_wins(part.choice.method, box, subject.settings, is_volume=as_volume)
 
 
 def _check_sigma(subject: Subject) -> None:

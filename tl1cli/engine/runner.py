@@ -79,24 +79,26 @@ def run(
 
 
 def _run_unit(image: Image, plan: Plan, executor: Executor, unit: Region) -> Solution:
-    times, depths, *_ = unit
-    pages: Region = (times, depths)  # the unit's place in the image as it is solved
-    if not plan.grouping.joins_pages:
-        image = image.stacks(times).page(depths.start)
-        plan = plan.for_page(image)
-        pages = (slice(0, 1),)
-    elif plan.grouping is Grouping.SERIES_OF_BANDS:
-        pages = (slice(0, image.shape[-1]),)
-    elif plan.grouping is not Grouping.SERIES_OF_STACKS:
+    """The result for one of the plan's units, without the axis of time unless that is joined."""
+    times, depths, rows, columns = unit
+    if plan.grouping is not Grouping.SERIES_OF_STACKS:
         image = image.stacks(times)
-        pages = (depths,)
+    if not plan.grouping.joins_pages:
+        image = image.page(depths.start)
+        plan = plan.for_page(image)
+    # The unit's place along the leading axes of the image as it is solved.
+    leading: dict[Grouping, Region] = {
+        Grouping.PAGE: (slice(0, 1),),
+        Grouping.SERIES_OF_STACKS: (times, depths),
+        Grouping.SERIES_OF_BANDS: (slice(0, image.shape[-1]),),
+    }
+    box = (*leading.get(plan.grouping, (depths,)), *plan.view.covering((rows, columns)))
     image = plan.as_solved(image)
-    box = (*pages, *plan.view.covering(unit[2:]))
     result = Canvas(box, plan.degradation.scale)
     record = _solve_tiles(image, plan, _layout(image, plan, executor, box), result.write, executor)
     is_turned = plan.grouping is Grouping.SERIES_OF_BANDS
     values = result.values.swapaxes(0, -1) if is_turned else result.values
-    return _as_stored(replace(record, image=values), plan.view, unit[2:])
+    return _as_stored(replace(record, image=values), plan.view, (rows, columns))
 
 
 def stream(

@@ -60,8 +60,7 @@ def merged(parts: Sequence[Solution]) -> Solution:
     """
     judged = max(parts, key=lambda part: (bool(part.doubts), bool(part.suggestion)))
     return replace(
-        # A floor that was removed from any part must show.
-        max(parts, key=lambda part: (part.noise == "rician", part.mu is not None)),
+        max(parts, key=_precedence),
         outer_iterations=max(part.outer_iterations for part in parts),
         inner_iterations=max(part.inner_iterations for part in parts),
         converged=all(part.converged for part in parts),
@@ -72,3 +71,8 @@ def merged(parts: Sequence[Solution]) -> Solution:
         doubts=judged.doubts,
         suggestion=judged.suggestion,
     )
+
+
+def _precedence(part: Solution) -> tuple[bool, bool, bool]:
+    """A floor that was removed must show, and else a part that was smoothed."""
+    return part.noise == "rician", part.mu is not None, part.noise is not None

@@ -32,6 +32,9 @@ def measure_noise(
     if is_series:
         from tl1cli.noise.series.estimator import estimate  # most images start sooner without it
 
+        if len(sample.channels) == 2 and kind in ("poisson", "rician"):
+            kind = "auto"  # the parts of complex numbers have Gaussian noise, and no floor
+
     may_vary = sigma is None and not one_level and kind != "white"
     found = _of_kind(estimate(sample, kind, may_vary=may_vary, needs_level=sigma is None), kind)
     return found if sigma is None else _at_level(found, sigma, kind)

@@ -22,7 +22,7 @@ _AGREES = 0.12  # how far the two estimates of sigma may differ, likewise
 _HIGHEST_FLOOR = 12  # air's mean over its deviation: 1.9 for one coil, and 11 for 32
 _LOWEST_COIL_FLOOR = 2.3  # two coils give 2.7
 _DARKEST = (0.02, 0.12)  # the quantiles of that ratio between which all must be air
-_FLAT = 1.2  # how much those may differ
+_FLAT = 1.4  # how much those may differ
 _BRIGHT = 0.9  # a quantile
 _TISSUE = 3  # times air's ratio
 _AIR_VARIANCE = (0.3, 0.8)  # over that of tissue; it is about a half for any number of coils
@@ -73,7 +73,7 @@ def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bo
     variance = variance[is_noisy]
     ratios = brightness[is_noisy] / np.sqrt(variance)
     low, high, bright = np.quantile(ratios, [*_DARKEST, _BRIGHT])
-    if not _LOWEST_COIL_FLOOR < high < min(_FLAT * low, _HIGHEST_FLOOR):
+    if low < _LOWEST_COIL_FLOOR or high > min(_FLAT * low, _HIGHEST_FLOOR):
         return False
     if bright < _TISSUE * high:
         return is_known

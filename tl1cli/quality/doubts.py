@@ -126,8 +126,7 @@ def _same_windows(
         solved.append(
             window._replace(pixels=window.pixels._replace(values=result.read(box).values))
         )
-    channels = slice(0, 1) if page.is_complex else part.channels  # the real part will do
-    blocks = blocks_of([*given, *solved], channels, settings)
+    blocks = blocks_of([*given, *solved], part.channels, settings)
     before = blocks[: len(given)]
     after = blocks[len(given) :]
     for stage in part.corrections:
@@ -135,6 +134,8 @@ def _same_windows(
             pairs = zip(before, after, strict=True)
             after = [replace(new, channels=stage.reduced(new.channels, old)) for old, new in pairs]
         before = [stage.forward(block) for block in before]
+    if page.is_complex:  # the real part will do
+        before, after = ([block.plane(0) for block in each] for each in (before, after))
     return Sample.of(before), Sample.of(after)
 
 

@@ -42,6 +42,10 @@ class StabiliseSeries(Stabilise):
         # Hidden samples, constant ones and outliers come back from the method as they were.
         is_denoised = np.abs(result - self.forward(block).channels) > 0
         if isinstance(vst, RicianTransform):
+            # An outlier has the floor too: it goes wherever both page and voxel have noise.
+            within_page = tuple(range(2, noisy.ndim))
+            has_noise = is_denoised.any(axis=within_page, keepdims=True)
+            is_denoised = np.asarray(has_noise & is_denoised.any(axis=1, keepdims=True))
             for page in block.pages():
                 sigma = self.noise.sigma / (1 if block.weights is None else block.weights[page])
                 result[:, *page] = vst.inverse(result[:, *page], noisy[:, *page], offset, sigma)

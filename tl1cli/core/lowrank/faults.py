@@ -37,23 +37,21 @@ def strays(series: Floats) -> Mask | None:
 
     `series` is (N, ...), and NaN where it is hidden. None if there are no strays.
     """
-    extents = np.fmax.reduce(series) - np.fmin.reduce(series)
-    if not (extents > 0).any():
+    extents = np.nan_to_num(np.fmax.reduce(series) - np.fmin.reduce(series))  # of each voxel
+    if not extents.any():
         return None
-    glance = np.sort(_glance(series, extents > 0), axis=1)  # NaN goes last
-    counts = np.isfinite(glance).sum(axis=1)
-    pages = np.arange(len(series))
-    tail = counts // _TAIL
-    ranges = np.nan_to_num(glance[pages, counts - 1 - tail] - glance[pages, tail])
-    usual = np.median(ranges)
-    suspects = extents > _STRAY * usual
-    if not (usual and suspects.any()):
+    ranges = _ranges(_glance(series, extents > 0))
+    if not ranges.any():
+        return None
+    usual = np.median(ranges[ranges > 0])
+    if not (suspects := extents > _STRAY * usual).any():
         return None
     from scipy.ndimage import rank_filter
 
-    around = rank_filter(np.nan_to_num(extents), -_SPOT, size=3, axes=(-2, -1), mode="constant")
+    # A sample may go as far as its page's range allows, or as its neighbours go too.
     of_page = np.maximum(ranges, usual)[:, None]
-    reach = np.clip(_STRAY * around[suspects], _STRAY * of_page, _BRIGHTEST * of_page)
+    of_neighbours = rank_filter(extents, 3 * 3 - _SPOT, size=3, axes=(-2, -1), mode="constant")
+    reach = np.clip(_STRAY * of_neighbours[suspects], _STRAY * of_page, _BRIGHTEST * of_page)
     values = series[:, suspects]
     is_far = abs(values - np.nanmedian(values, axis=0)) > reach
     is_far[:, is_far.mean(axis=0) > 1 / 2] = True  # that voxel's median is a stray too
@@ -82,6 +80,15 @@ def _glance(series: Floats, live: Mask) -> Floats:
     """(N, voxels): some of the live voxels."""
     voxels = np.flatnonzero(live)
     return series.reshape(len(series), -1)[:, voxels[:: len(voxels) // _GLANCE | 1]]
+
+
+def _ranges(pages: Floats) -> Floats:
+    """The range of each of these (N, voxels) pages, without its tails. NaN does not count."""
+    ranked = np.sort(pages, axis=1)  # NaN goes last
+    counts = np.isfinite(ranked).sum(axis=1)
+    tail = counts // _TAIL
+    each = np.arange(len(ranked))
+    return np.asarray(np.nan_to_num(ranked[each, counts - 1 - tail] - ranked[each, tail]))
 
 
 def _repeated(series: Floats, glance: Floats) -> Iterator[Copy]:

@@ -79,24 +79,23 @@ def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bo
     zero = -sample.offset
     # The windows' live voxels, since the sample itself may hold strays.
     seen = Sample(np.concatenate([run.live_values for run in windows])[None], sample.offset)
-    is_open = kind == "auto" and may_vary
+    is_open = kind == "auto" and may_vary and len(sample.channels) == 1
     is_rician = keeps_floor = False
     law = None
-    if len(sample.channels) == 1 and (is_open or kind in ("poisson", "rician")):
+    if is_open or kind in ("poisson", "rician"):
         few = windows[:: math.ceil(len(windows) / _FEW_RUNS)]
         evidence = [fit.evidence(run) for run, fit in zip(few, _fit_all(few)[0], strict=True)]
         is_rician = kind == "rician" or (is_open and brightness.is_rician(evidence, zero))
-        keeps_floor = brightness.has_coil_floor(evidence, zero, is_known=kind == "rician")
+        # A camera's pedestal can look like a coil's floor, but it seldom comes in volumes.
+        if kind == "rician" or windows[0].sides[0] > 1:
+            keeps_floor = brightness.has_coil_floor(evidence, zero, is_known=kind == "rician")
         if not is_rician:
             law = brightness.photon_law(evidence, zero, is_known=kind == "poisson")
 
     if law:
-        vst = AnscombeTransform.of([law], seen)
-        stable = [replace(w, matrices=vst.forward(w.matrices[None], -zero)[0]) for w in windows]
-        model = _stationary(stable)
-        model = replace(model, kind="poisson", vst=vst, sigma=max(model.sigma, vst.level))
+        model = _signal_dependent(windows, AnscombeTransform.of([law], seen), sample.offset)
     else:
-        model = _stationary(windows)
+        model = _stationary(windows, *_fit_all(windows))
     if model.sigma <= _PRECISION * seen.spread:
         return noiseless
     if is_rician:
@@ -108,9 +107,28 @@ def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bo
     return replace(model, level_map=level_map, keeps_floor=keeps_floor)
 
 
-def _stationary(windows: list[_Run]) -> NoiseModel:
+def _signal_dependent(windows: list[_Run], vst: AnscombeTransform, offset: float) -> NoiseModel:
+    """Noise that the transform makes even. Its sigma is what the fits leave, in stored units."""
+    stable = [replace(run, matrices=vst.forward(run.matrices[None], offset)[0]) for run in windows]
+    fits, page_levels, correlation = _fit_all(stable)
+    even = _stationary(stable, fits, page_levels, correlation)
+    if not even.sigma:
+        return even
+    squares = 0.0
+    for run, fit in zip(windows, fits, strict=True):
+        signal, _ = vst.plain_inverse(fit.signal, offset)
+        squares += np.square((run.matrices - signal) * run.live).sum()
+    sigma = math.sqrt(squares / sum(fit.freedom.sum() for fit in fits))
+    # The transform's own scale is arbitrary. This one keeps the law as it was fitted.
+    factor = sigma / max(even.sigma, vst.level)
+    vst = replace(vst, level=factor * vst.level)
+    return replace(even.scaled_to(factor * even.sigma), kind="poisson", vst=vst, sigma=sigma)
+
+
+def _stationary(
+    windows: list[_Run], fits: list[_Fit], page_levels: Floats, correlation: Correlation
+) -> NoiseModel:
     """Noise that does not depend on brightness: its level on each page, and its correlation."""
-    fits, page_levels, correlation = _fit_all(windows)
     model = NoiseModel.flat(math.sqrt(np.mean([fit.variances().mean() for fit in fits])))
     if np.ptp(page_levels):
         seen = np.concatenate([page_levels[run.numbers] for run in windows])

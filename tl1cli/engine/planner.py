@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.pixels.scale import check_sigma
 from tl1cli.settings import LEAST_PAGES, Settings
 
-_RESTORERS = "tl1, tv, tl1-patch or auto"
+if TYPE_CHECKING:  # it needs SciPy, which loads slowly
+    from tl1cli.degradations.lossy import Lossy
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,9 @@ def _singly(span: slice) -> list[slice]:
 def check(settings: Settings, *, restores: bool = False) -> None:
     """Refuses settings that no image could be planned with."""
     if restores and needs_series(settings):
-        raise UsageError(f"--method {settings.method} only denoises; use {_RESTORERS}")
+        raise UsageError(
+            f"--method {settings.method} only denoises; use tl1, tv, tl1-patch or auto"
+        )
     for method, own in named_by(settings):
         method.check(own, is_volume=bool(settings.volume), restores=restores)
     if restores and settings.noise == "rician":
@@ -143,7 +146,7 @@ def _stacks(
             return Plan(settings, Grouping.PAGES_ALONE, degradation=degradation)
         from tl1cli.engine.restoration import restoring  # it needs SciPy, which loads slowly
 
-        view, restorers = restoring(image, settings, cast(Any, degradation), grouping)
+        view, restorers = restoring(image, settings, cast("Lossy", degradation), grouping)
         return Plan(settings, grouping, restorers, view, degradation)
 
     subject = Subject(image, settings, grouping, shared.view if shared else None)

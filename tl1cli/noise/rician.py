@@ -63,9 +63,9 @@ def has_floor(sample: Sample, *, is_scan: bool) -> bool:
 def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bool:
     """Whether the darkest of these places are air that lies too high for one coil's noise.
 
-    A sum of squares follows the noncentral chi law (Constantinides et al. 1997). In air, its mean
-    over its deviation is the same everywhere, and its variance is half of that in tissue. If no
-    place is bright enough to show that, it must be known that these are magnitudes.
+    A sum of squares follows the noncentral chi law. In air, its mean over its deviation is the same
+    everywhere, and its variance is half of that in tissue. If no place is bright enough to show
+    that, it must be known that these are magnitudes.
     """
     is_noisy = variance > 0
     if not is_noisy.any():

@@ -17,6 +17,7 @@ _LIKE = 3  # a ratio of counts, or of steps
 _JUMP = 0.8  # of the range
 _FEWEST = 20  # samples at an end, or jumps
 _LEAST_ORDER = 0.05  # the length of the mean of the steps' unit vectors; 0 for random angles
+_CHANCE = 3  # standard errors of that length
 
 
 def is_wrapped(series: Floats) -> bool:
@@ -47,11 +48,14 @@ def _fills_both_ends(turns: Floats) -> bool:
 def _wraps(turns: Floats, axis: int) -> bool:
     """Whether, along this axis, the jumps are steps like the others once a turn is taken off."""
     steps = np.moveaxis(np.diff(turns, axis=axis), axis, 0)
-    around = np.abs(steps - np.rint(steps))  # the short way round the circle
+    arcs = np.abs(steps - np.rint(steps))  # in turns, the short way round the circle
     is_jump = (np.abs(steps[1:]) > _JUMP) & (np.abs(steps[:-1]) < _JUMP)  # after a plain step
     if is_jump.sum() < _FEWEST:
         return False
-    goes_on = np.median(around[1:][is_jump]) < _LIKE * np.median(around[:-1][is_jump])
+    at_jumps = np.median(arcs[1:][is_jump])
+    before_jumps = np.median(arcs[:-1][is_jump])
+    goes_on = at_jumps < _LIKE * before_jumps
+    # Uniform random numbers pass that test too, but their steps point every way.
     known = steps[np.isfinite(steps)]
     order = abs(np.exp(2j * np.pi * known).mean())
-    return bool(goes_on and order > _LEAST_ORDER + _LIKE / math.sqrt(len(known)))
+    return bool(goes_on and order > _LEAST_ORDER + _CHANCE / math.sqrt(len(known)))

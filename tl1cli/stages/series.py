@@ -7,7 +7,7 @@ import numpy as np
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.rician import RicianTransform
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block, Footprint, Mask
 from tl1cli.pixels.sample import spread_out
 from tl1cli.stages import Stage
 from tl1cli.stages.whitening import Stabilise, WeighByPlace
@@ -37,29 +37,41 @@ class StabiliseSeries(Stabilise):
 
     def inverse(self, result: Floats, block: Block) -> Floats:
         vst = self.noise.vst
-        noisy = block.channels
-        offset = block.units.offset
         # Hidden samples, constant ones and outliers come back from the method as they were.
-        is_denoised = np.abs(result - self.forward(block).channels) > 0
+        is_changed = np.abs(result - self.forward(block).channels) > 0
         if isinstance(vst, RicianTransform):
+            _remove_floor(result, block, vst, self.noise.sigma)
             # An outlier has the floor too: it goes wherever both page and voxel have noise.
-            within_page = tuple(range(2, noisy.ndim))
-            has_noise = is_denoised.any(axis=within_page, keepdims=True)
-            is_denoised = np.asarray(has_noise & is_denoised.any(axis=1, keepdims=True))
-            for page in block.pages():
-                sigma = self.noise.sigma / (1 if block.weights is None else block.weights[page])
-                result[:, *page] = vst.inverse(result[:, *page], noisy[:, *page], offset, sigma)
-        elif isinstance(vst, AnscombeTransform) and is_denoised.any():
-            at = np.flatnonzero(is_denoised)
-            at = at[spread_out(len(at), _BEND_SAMPLES)]
-            bend = _bend(vst, result.take(at), noisy.take(at), offset)
-            darkest = np.fmin.reduce(noisy, axis=None)  # no count may fall below 0
-            for page in block.pages():
-                stable = np.nan_to_num(result[:, *page])
-                plain, _ = vst.plain_inverse(stable, offset)
-                result[:, *page] = np.maximum(plain + bend(stable), darkest)
-        np.copyto(result, noisy, where=~is_denoised)
+            in_page = is_changed.any(axis=tuple(range(2, result.ndim)), keepdims=True)
+            in_voxel = is_changed.any(axis=1, keepdims=True)
+            is_changed = np.asarray(in_page & in_voxel)
+        elif isinstance(vst, AnscombeTransform) and is_changed.any():
+            _restore_intensities(result, block, vst, is_changed)
+        np.copyto(result, block.channels, where=~is_changed)
         return result
+
+
+def _remove_floor(result: Floats, block: Block, vst: RicianTransform, sigma: float) -> None:
+    """Turns mean magnitudes into signals, in place, with each page's and place's own sigma."""
+    for page in block.pages():
+        local_sigma = sigma if block.weights is None else sigma / block.weights[page]
+        noisy = block.channels[:, *page]
+        result[:, *page] = vst.inverse(result[:, *page], noisy, block.units.offset, local_sigma)
+
+
+def _restore_intensities(
+    result: Floats, block: Block, vst: AnscombeTransform, is_denoised: Mask
+) -> None:
+    """Turns stabilised values into intensities, in place: the plain inverse, plus its bias."""
+    offset = block.units.offset
+    picked = np.flatnonzero(is_denoised)
+    picked = picked[spread_out(len(picked), _BEND_SAMPLES)]
+    bend = _bend(vst, result.take(picked), block.channels.take(picked), offset)
+    darkest = np.fmin.reduce(block.channels, axis=None)  # no count may fall below 0
+    for page in block.pages():
+        stable = np.nan_to_num(result[:, *page])
+        plain, _ = vst.plain_inverse(stable, offset)
+        result[:, *page] = np.maximum(plain + bend(stable), darkest)
 
 
 def _bend(

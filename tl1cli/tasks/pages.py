@@ -101,9 +101,9 @@ def _places(
         image = image_of(file, pages)
         if not degradation:
             return engine.plan(image, settings)
-        return (
-            engine.plan(image, settings, degradation(pages)) if is_volume(image, settings) else None
-        )
+        if is_volume(image, settings):
+            return engine.plan(image, settings, degradation(pages))
+        return None  # each page is restored by itself
 
     places: dict[int, Place] = {}
     # An overview or a still beside a series is too short to be joined, and gets `auto`.

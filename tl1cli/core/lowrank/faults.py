@@ -19,7 +19,9 @@ _SPOT = 4  # voxels of 3 x 3. If so many vary alike, they are a small, bright ob
 _BRIGHTEST = 1e4  # times a page's range: beside more, single precision would lose the noise
 
 _RUN = 32  # pages that are compared at once
-_FEWEST_PAGES = 4  # that differ. With fewer, the rest are more likely drawn than repeated.
+# A series with fewer different pages is more likely a clean pattern that blinks than a noisy one.
+_FEWEST_PAGES = 4
+_VOXELS_PER_PAGE = 4  # with fewer, a regression explains any page
 _COPIED = 0.02  # of the variance that noise of its own would leave a page
 _RIDGE = 1e-12  # keeps a matrix with copies invertible
 
@@ -105,18 +107,22 @@ def _computed(centred: Floats, pages: NDArray[np.intp]) -> Copy | None:
     With P the inverse of the pages' Gram matrix, page j is predicted with the weights -P_jk / P_jj,
     which leaves 1 / P_jj of its sum of squares.
     """
-    if not _FEWEST_PAGES < len(pages) < centred.shape[1] / 4:
+    has_enough_voxels = centred.shape[1] > _VOXELS_PER_PAGE * len(pages)
+    if len(pages) <= _FEWEST_PAGES or not has_enough_voxels:
         return None
     gram = centred[pages] @ centred[pages].T
     squares = gram.diagonal()
     if not squares.all():
         return None
     precision = np.linalg.inv(gram + _RIDGE * np.diag(squares))
-    left = 1 / precision.diagonal()
-    best = left.argmin()
+    residuals = 1 / precision.diagonal()  # sums of squares, like all below
+    best = residuals.argmin()
     others = np.arange(len(pages)) != best
-    weights = -precision[best, others] * left[best]
-    # What is left of each other page, without this one's help, is that page's noise.
-    noise = 1 / (precision.diagonal()[others] - np.square(weights) / left[best])
+    weights = -precision[best, others] * residuals[best]
+    # Taking the best page out of P leaves each other page's residual without its help: its noise.
+    noise = 1 / (precision.diagonal()[others] - np.square(weights) / residuals[best])
+    # A prediction brings its sources' noise along. The median guards against their own signal.
     expected = min(np.square(weights) @ noise, np.median(noise))
-    return Copy(pages[best], pages[others], weights) if left[best] < _COPIED * expected else None
+    if residuals[best] < _COPIED * expected:
+        return Copy(pages[best], pages[others], weights)
+    return None

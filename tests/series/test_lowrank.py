@@ -1,5 +1,6 @@
 import math
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ from tests.series.helpers import denoised, gaussian, rms, scene, solved
 from tl1cli import engine
 from tl1cli.core import kernels, lowrank
 from tl1cli.core.lowrank.local import _largest_of_noise
+from tl1cli.engine.runner import _through
+from tl1cli.engine.sampler import Window, blocks_of
+from tl1cli.pixels.block import everything
 from tl1cli.settings import Settings
 from tl1cli.tuning.sure import Calibration, Sure
 
@@ -143,8 +147,13 @@ def test_memory_stays_within_its_bound(is_complex):
     series[0, 0, 0] = np.nan
     if is_complex:
         series = series[::2] + 1j * series[1::2]
+    channels = np.stack([series.real, series.imag], -1) if is_complex else series[..., None]
+    image = replace(engine.Image.of(channels, -1, axes=3), is_complex=is_complex)
+    plan = engine.plan(image, Settings(method="tl1-lowrank"))
+    [part], window = plan.parts, Window.read(image, everything(image.extent))
+    [block] = blocks_of([window], part.channels, plan.settings, joins_pages=True)
     tracemalloc.start()
-    lowrank.denoise(series, level=2)
+    _through(block, part.steps, part, engine.Executor())  # the map, the transform and the filter
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     bound = 36 * series.size + 128 * series[0].size

@@ -15,12 +15,20 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 
 
+def over_the_usual_page(noise, count):
+    """Each page's level. A model whose pages are all alike lists none."""
+    levels = np.array(noise.page_levels or [1] * count)
+    return levels / np.median(levels)
+
+
 @pytest.mark.parametrize("shape", [(8, 48, 48), (70, 32, 32), (16, 10, 20, 20), (12, 2, 32, 32)])
 def test_white_noise_is_found_as_it_is(shape):
     noise = measured(scene(shape) + 0.05 * gaussian(shape))
     assert noise.kind == "white"
     assert noise.sigma == pytest.approx(0.05, rel=0.03)
-    assert noise.page_levels == pytest.approx([1] * len(noise.page_levels), abs=0.2)
+    relative = over_the_usual_page(noise, shape[0])
+    assert np.mean(relative == 1) > 1 / 2
+    assert relative == pytest.approx(np.ones(shape[0]), abs=0.2)
     assert noise.correlation is None
     assert pickle.loads(pickle.dumps(noise)) == noise
 
@@ -28,14 +36,14 @@ def test_white_noise_is_found_as_it_is(shape):
 def test_each_page_has_its_own_level():
     clean, levels = scene(), np.random.default_rng(2).uniform(0.02, 0.1, 24).astype("f")
     noise = measured(clean + levels[:, None, None] * gaussian(clean.shape))
+    assert over_the_usual_page(noise, 24) == pytest.approx(levels / np.median(levels), rel=0.1)
     assert noise.sigma * np.array(noise.page_levels) == pytest.approx(levels, rel=0.1)
 
 
 def test_a_page_with_signal_of_its_own_is_not_taken_for_a_noisy_one():
     clean = scene((16, 64, 64))
     clean[0, :32] += 0.2 * gaussian((32, 64), seed=5)
-    levels = solved(clean + 0.03 * gaussian(clean.shape), noise_map=True).noise_map
-    assert levels[0].mean() < 1.2 * levels[1:].mean()
+    assert over_the_usual_page(measured(clean + 0.03 * gaussian(clean.shape)), 16)[0] < 1.2
 
 
 def test_a_sample_need_not_cover_the_pages(monkeypatch):

@@ -20,11 +20,12 @@ def local_mean(values: Floats, reach: int) -> Floats:
     return _blurred(_blurred(values, np.arange(short, 0, -1.0)) if short > 1 else values, comb)
 
 
-def gaussian(values: Floats, width: float) -> Floats:
+def gaussian(values: Floats, width: float, *, mirrors: bool = True) -> Floats:
+    """Beyond the borders lie mirror images, or else zeros."""
     if not width:
         return values
     distances = np.arange(int(_GAUSSIAN_REACH * width + 0.5) + 1)
-    return _blurred(values, np.exp(-np.square(distances / width) / 2))
+    return _blurred(values, np.exp(-np.square(distances / width) / 2), mirrors=mirrors)
 
 
 def box_sums(values: Floats, reach: int) -> Floats:
@@ -32,8 +33,8 @@ def box_sums(values: Floats, reach: int) -> Floats:
     return _filtered(values, np.ones(reach + 1), mirrors=False) if reach else values
 
 
-def _blurred(values: Floats, taps: Floats) -> Floats:
-    return _filtered(values, taps / (2 * taps.sum() - taps[0]), mirrors=True)
+def _blurred(values: Floats, taps: Floats, *, mirrors: bool = True) -> Floats:
+    return _filtered(values, taps / (2 * taps.sum() - taps[0]), mirrors=mirrors)
 
 
 def _filtered(values: Floats, taps: Floats, *, mirrors: bool) -> Floats:

@@ -15,6 +15,7 @@ from tl1cli.methods import Solver
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint, Pixels
 from tl1cli.stages.fill import FillGaps
+from tl1cli.stages.lattice import SetLatticeAside
 from tl1cli.stages.series import ZeroWhereConstant
 
 
@@ -32,7 +33,15 @@ def measuring(plan: Plan) -> Plan:
     parts = []
     for part in plan.parts:
         levels = _Levels(part.noise if part.solver else None, part.footprint)
-        parts.append(replace(part, stages=stages, degradation=_AsFloats(), solver=levels))
+        corrections = tuple(
+            _DropLattice() if isinstance(stage, SetLatticeAside) else stage
+            for stage in part.corrections
+        )
+        parts.append(
+            replace(
+                part, corrections=corrections, stages=stages, degradation=_AsFloats(), solver=levels
+            )
+        )
     return replace(plan, degradation=_AsFloats(), parts=tuple(parts))
 
 
@@ -51,6 +60,13 @@ class _Levels(Solver):
     @property
     def footprint(self) -> Footprint:
         return self.reach
+
+
+class _DropLattice(SetLatticeAside):
+    """The levels are measured without the lattice, which must not be added to them."""
+
+    def inverse(self, result: Floats, block: Block) -> Floats:
+        return result
 
 
 class _AsFloats(Degradation):

@@ -1,7 +1,7 @@
 """The plan for one group of channels: its stages, its noise and its solver."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
@@ -13,7 +13,7 @@ from tl1cli.engine import choice, tiler
 from tl1cli.engine.choice import Choice
 from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.errors import ImageError
-from tl1cli.methods import Case, Link, Solver, coupling_of, named_by
+from tl1cli.methods import Case, Link, Method, Solver, coupling_of, named_by
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import TOO_SMALL, NoiseModel
@@ -27,6 +27,7 @@ from tl1cli.stages import Stage, despeckle
 from tl1cli.stages.fill import FillGaps
 from tl1cli.stages.finishing import BandLimit
 from tl1cli.stages.flux import KeepFlux
+from tl1cli.stages.residual import KEEN, USUAL, GiveBack
 from tl1cli.stages.series import StabiliseSeries, WeighSeries
 from tl1cli.stages.whitening import LumaChroma, Stabilise, WeighByPlace
 
@@ -109,6 +110,7 @@ def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -
     floor = (COIL_FLOOR,) if noise and noise.keeps_floor else ()
     record = replace(record, warnings=(*record.warnings, *floor, *hints))
     stages = _stages(chosen, settings, channels, is_series=grouping.is_series)
+    stages += _residual_test(solver, settings, lambda: acquired()[1])
     identity = Identity(dithers=record.noise == "poisson")
     part = Part(channels, record, corrections, stages, identity, solver, chosen)
     if not grouping.plans_each_page and len(tiler.split(subject.image.extent, part.footprint)) > 1:
@@ -126,16 +128,39 @@ def _stages(
         stages.append(WeighSeries(noise) if is_series else WeighByPlace(noise))
     if not is_series:  # a series knows better what lies in a gap, from its other pages
         stages.append(FillGaps())
-    if settings.keep_flux:
+    has_floor = bool(noise and noise.kind == "rician")
+    if settings.keep_flux and not has_floor:
         stages.append(KeepFlux())
     if chosen.blur:
         stages.append(BandLimit(chosen.blur * math.sqrt(settings.strength)))
     if noise and noise.vst:
         stages.append(StabiliseSeries(noise) if is_series else Stabilise(noise))
+    if settings.keep_flux and has_floor:  # further out, it would put the floor back
+        stages.append(KeepFlux())
     stages += chosen.method.stages
     if channels.stop - channels.start == 3:
         stages.append(LumaChroma())
     return tuple(stages)
+
+
+def _residual_test(
+    method: Method, settings: Settings, sample: Callable[[], Sample]
+) -> tuple[Stage, ...]:
+    """The stage that follows a blind run. A given model stays the paper's, unless flux is asked."""
+    is_given = settings.paper or settings.mu is not None
+    if is_given and not settings.keep_flux:
+        return ()
+    noise = method.noise or measure_noise(
+        sample().pages, settings.noise, settings.sigma, one_level=True
+    )
+    stage = GiveBack.fit(
+        sample(),
+        noise,
+        KEEN if settings.keep_flux else USUAL,
+        strength=settings.strength,
+        joins_pages=bool(method.link and method.link.coupling),
+    )
+    return (stage,)
 
 
 def _choose(subject: Subject, sample: Sample, shared: Choice | None) -> Choice:

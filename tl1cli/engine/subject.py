@@ -15,6 +15,7 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
 from tl1cli.stages.despeckle import Despeckle
+from tl1cli.stages.lattice import SetLatticeAside
 from tl1cli.stages.repeats import Repeats
 
 
@@ -62,9 +63,13 @@ class Subject:
         return sampler.blocks_of(windows, channels, self.settings, joins_pages=joins_pages)
 
     def corrected(self, channels: slice) -> tuple[tuple[Stage, ...], Sample]:
-        """The stages that take the pixels back to how they were acquired, and what they leave."""
+        """The stages that come before the noise is measured, and what they leave."""
         fits: list[Callable[[list[Block]], Stage | None]] = []
-        if needs_noise(self.settings) and not (self._is_as_given or self.grouping.is_series):
+        # A series tells a pattern from noise by comparing its pages.
+        is_misled_by_patterns = needs_noise(self.settings) and not (
+            self._is_as_given or self.grouping.is_series
+        )
+        if is_misled_by_patterns:
             fits.append(Repeats.fit)
         if self.settings.despeckle:
             fits.append(Despeckle.fit)
@@ -74,4 +79,8 @@ class Subject:
             if stage := fit(blocks):
                 stages.append(stage)
                 blocks = [stage.forward(block) for block in blocks]
-        return tuple(stages), Sample.of(blocks)
+        sample = Sample.of(blocks)
+        if is_misled_by_patterns and (lattice := SetLatticeAside.fit(sample)):
+            stages.append(lattice)
+            sample = Sample.of([lattice.forward(block) for block in blocks])
+        return tuple(stages), sample

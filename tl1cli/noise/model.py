@@ -30,6 +30,7 @@ FEW_LEVELS = "too few grey levels to tell noise from drawing"
 _BLOTCHY = 1.4  # the low band's level over the high one's, from which noise is called "camera"
 _ALIKE = 1.3  # a ratio of noise levels
 _ALIKE_SUPPORT = 0.3  # a drawing among photographs differs by more
+_FREQUENCIES = 32  # steps in a sum over all frequencies
 
 
 @dataclass(frozen=True)
@@ -133,6 +134,16 @@ class NoiseModel:
         levels = flat if self.spectrum is None else self.spectrum
         return np.maximum(levels, 1e-3 * self.sigma).astype(np.float32)
 
+    def level_after_blur(self, plane: int, width: float) -> float:
+        """The deviation of a plane's stabilised noise after a Gaussian blur within the page."""
+        frequencies = (np.arange(_FREQUENCIES) + 0.5) / (2 * _FREQUENCIES)
+        passed = np.exp(-np.square(2 * np.pi * width * frequencies)) / _FREQUENCIES
+        if self.correlation:
+            down, across = (self.correlation.power(axis, _FREQUENCIES) @ passed for axis in (1, 2))
+            return self.levels[plane] * math.sqrt(down * across)
+        by_cell = passed @ _interpolation(frequencies)
+        return math.sqrt(by_cell @ np.square(self.by_frequency()[plane], dtype=float) @ by_cell)
+
     @property
     def finest(self) -> float:
         """The first plane's level at the highest frequencies of both axes."""
@@ -148,12 +159,9 @@ class NoiseModel:
                 white[z] += correlation * white[z - 1]
         if self.spectrum is None or not self.levels[plane]:
             return white
-        # The k-th frequency of a cell has k / 16 cycles per pixel; those between are interpolated.
         height, width = white.shape[-2:]
-        down, across = (
-            np.maximum(1 - np.abs(np.minimum(2 * CELL * f, CELL - 1)[:, None] - range(CELL)), 0)
-            for f in (np.abs(np.fft.fftfreq(height)), np.fft.rfftfreq(width))
-        )
+        down = _interpolation(np.abs(np.fft.fftfreq(height)))
+        across = _interpolation(np.fft.rfftfreq(width))
         gain = (down @ self.spectrum[plane] @ across.T / self.levels[plane]).astype(np.float32)
         return np.fft.irfft2(np.fft.rfft2(white) * gain, (height, width))
 
@@ -176,6 +184,12 @@ class NoiseModel:
         if self.vst is None:
             return sample
         return Sample(self.vst.forward(sample.channels, sample.offset))
+
+
+def _interpolation(frequencies: Floats) -> Floats:
+    """The linear weights of a cell's frequencies for each of these, in cycles per pixel."""
+    position = np.minimum(2 * CELL * frequencies, CELL - 1)  # the k-th of a cell has k / 16 cycles
+    return np.asarray(np.maximum(1 - np.abs(position[:, None] - range(CELL)), 0))
 
 
 def is_blotchy(spectra: Floats) -> bool:

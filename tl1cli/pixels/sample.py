@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property, reduce
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from tl1cli.core import lattices
 from tl1cli.core.penalties import Floats
 from tl1cli.pixels.block import Block, everything
 from tl1cli.pixels.colour import to_luma_chroma
@@ -15,6 +17,8 @@ from tl1cli.pixels.colour import to_luma_chroma
 _NOISE_PIXELS = 400_000
 _STRAYS = 4
 _ROWS = 32
+_SQUARES_PER_PICK = 7  # this bounds the cost of their spectra
+_FEWEST_SQUARES = 3
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,20 @@ class Sample:
     def planes(self) -> Floats:
         """(C, N, h, w), with RGB as luma and chroma."""
         return to_luma_chroma(self.channels)
+
+    @cached_property
+    def spectral_peaks(self) -> Floats:
+        """For a few squares of the first plane, the height of each one's sharpest spectral peak."""
+        side = lattices.SIDE
+        pages = self.planes[0]
+        if min(pages.shape[1:]) < side:
+            margins = [(max(side - length, 0) + 1) // 2 for length in pages.shape[1:]]
+            pages = np.pad(pages, [(0, 0), *((margin, margin) for margin in margins)], "mean")
+        grid = sliding_window_view(pages, (side, side), axis=(1, 2))[:, ::side, ::side]
+        total = math.prod(grid.shape[:3])
+        picks = spread_out(total, max(total // _SQUARES_PER_PICK, _FEWEST_SQUARES))
+        squares = grid[np.unravel_index(picks, grid.shape[:3])]
+        return lattices.peak_heights(squares[~np.isnan(squares).any(axis=(1, 2))])
 
     @cached_property
     def extremes(self) -> tuple[float, float]:

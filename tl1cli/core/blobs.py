@@ -1,0 +1,145 @@
+"""Finds spots and small discs in a residual, which is the noisy image less its denoised result.
+
+A Gaussian blur is the matched filter for a blob of its own width. A pixel's *score* is the blurred
+residual over the deviation that noise alone would give it. A denoiser often removes only half of a
+faint blob, and that half scores too little by itself. So the half that was kept counts as well: its
+*prominence* is how far the result stands above all of a ring around the pixel, in the same unit.
+Flat ground, slopes, edges and corners have none.
+
+    evidence = |score| + _PROMINENCE_WEIGHT x prominence
+
+Dark blobs count like bright ones. The numbers were chosen on simulated spots and discs, as the most
+sensitive that cost flat drawings less than 0.05 dB.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tl1cli.core import kernels
+from tl1cli.core.blur import gaussian
+from tl1cli.core.penalties import Floats
+
+_PROMINENCE_WEIGHT = 1.5
+_RAMP = 0.7  # in scores; confidence rises from 0 to 1 over this, so the result has no jumps
+# In widths of the matched filter:
+_RING_RADIUS = 3
+_MASK_RADIUS = 1.4
+_RETURN_BLUR = 0.65
+_RING_POINTS = 8
+
+
+@dataclass(frozen=True)
+class BlobTest:
+    """The test for blobs of one size, in one plane of (..., Y, X) pages."""
+
+    width: float
+    """Of the matched filter, in pixels."""
+    level: float
+    """The deviation of noise after that filter, where a pixel's weight is 1."""
+    threshold: float
+    """The evidence that a blob needs."""
+    least_score: float
+    """How much of that must lie in the residual itself."""
+    joins_pages: bool = False
+    """Whether the ring also has a point before and one after the page. A blob that is in every
+    page was denoised with all of them, and one page would only give it noise back."""
+
+    def found_in(self, residual: Floats, result: Floats, weights: Floats | None) -> Floats:
+        """The part of the residual that is blobs. It is smoothed, and keeps its sum."""
+        around_blobs = self.mask(residual, result, weights)
+        around_blobs *= residual
+        return gaussian(around_blobs, _RETURN_BLUR * self.width)
+
+    def mask(self, residual: Floats, result: Floats, weights: Floats | None) -> Floats:
+        """For each pixel, the confidence from 0 to 1 that it lies in a blob."""
+        # A mirror image beyond the border would repeat the noise, and so raise the scores there.
+        smoothed = gaussian(residual, self.width, mirrors=False)
+        shape = (math.prod(result.shape[:-2]), *result.shape[-2:])
+        pages_per_step = shape[0] // len(result) if self.joins_pages else 0
+        ring = _ring(_RING_RADIUS * self.width, pages_per_step)
+        disc = _disc(_MASK_RADIUS * self.width)
+        is_native = result.dtype == np.float32 and kernels.available()
+        mark = self._mark_natively if is_native else self._mark
+        by_pixel = (
+            None if weights is None else np.broadcast_to(weights, result.shape).reshape(shape)
+        )
+        mask = mark(smoothed.reshape(shape), result.reshape(shape), by_pixel, ring, disc)
+        return mask.reshape(result.shape)
+
+    def _mark(
+        self, smoothed: Floats, result: Floats, weights: Floats | None, ring: Floats, disc: Floats
+    ) -> Floats:
+        scale = np.broadcast_to((1 if weights is None else weights) / self.level, result.shape)
+        candidates = np.nonzero(np.abs(smoothed) * scale > self.least_score)
+        places = np.array(candidates)
+        score = np.abs(smoothed[candidates]) * scale[candidates]
+
+        sign = np.sign(smoothed[candidates])
+        rise = np.full(len(score), np.nan)
+        for step in ring:
+            others, is_inside = _stepped(places, step, result.shape)
+            difference = sign[is_inside] * (result[candidates][is_inside] - result[*others])
+            rise[is_inside] = np.fmin(rise[is_inside], difference)
+        prominence = np.fmax(rise, 0) * scale[candidates]
+
+        evidence = score + _PROMINENCE_WEIGHT * prominence
+        margin = np.minimum(evidence - self.threshold, score - self.least_score)
+        confidence = np.minimum(margin / _RAMP, 1)[margin > 0]
+        mask = np.zeros_like(smoothed)
+        for step in disc:
+            others, is_inside = _stepped(places[:, margin > 0], step, result.shape)
+            mask[*others] = np.maximum(mask[*others], confidence[is_inside])
+        return mask
+
+    def _mark_natively(
+        self, smoothed: Floats, result: Floats, weights: Floats | None, ring: Floats, disc: Floats
+    ) -> Floats:
+        from tl1cli.core.kernels import _blobs
+
+        mask = np.zeros(result.shape, np.float32)
+        _blobs.mark(
+            smoothed,
+            np.ascontiguousarray(result),
+            np.ascontiguousarray(() if weights is None else weights, np.float32),
+            ring,
+            disc,
+            mask,
+            result.shape,
+            self.level,
+            self.least_score,
+            self.threshold,
+            _PROMINENCE_WEIGHT,
+            _RAMP,
+        )
+        return mask
+
+
+def _stepped(
+    places: NDArray[np.intp], step: Floats, shape: tuple[int, ...]
+) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
+    """The (3, N) places after a step, without those that left the array; and which stayed."""
+    moved = places + step.astype(np.intp)[:, None]
+    is_inside = np.asarray(((moved >= 0) & (moved < np.array(shape)[:, None])).all(axis=0))
+    return moved[:, is_inside], is_inside
+
+
+@cache
+def _ring(radius: float, pages_per_step: int) -> Floats:
+    """Steps (z, y, x) to points on a circle, and as far along the first axis if that is joined."""
+    angles = np.arange(_RING_POINTS) * 2 * np.pi / _RING_POINTS
+    steps = [(0, round(radius * np.sin(angle)), round(radius * np.cos(angle))) for angle in angles]
+    if pages := round(radius) * pages_per_step:
+        steps += [(-pages, 0, 0), (pages, 0, 0)]
+    return np.array(steps, np.float32)
+
+
+@cache
+def _disc(radius: float) -> Floats:
+    """Steps (0, y, x) to every pixel within a circle."""
+    span = range(-int(radius), int(radius) + 1)
+    steps = [(0, y, x) for y in span for x in span if math.hypot(y, x) <= radius]
+    return np.array(steps, np.float32)

@@ -1,0 +1,46 @@
+"""Sets aside a lattice that fills the image while the rest is denoised, and then gives it back.
+
+Left in, such a lattice passes for strong noise and is removed. Giving it back from the residual is
+not enough: at that strength the method also removes its defects, such as a missing atom.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tl1cli.core.lattices import HOP, SIDE, periodic_part
+from tl1cli.core.penalties import Floats
+from tl1cli.noise.measure import measure_noise
+from tl1cli.noise.model import NO_NOISE
+from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.sample import Sample
+from tl1cli.stages import Stage
+
+_PLAIN_PEAK = 22  # over its ring, in the median window; in photographs that is below 15
+_PLAIN_SUPPORT = 0.15  # pure noise has about 0.25, and what is left of a dither less than 0.05
+
+
+class SetLatticeAside(Stage):
+    footprint = Footprint(halo=(0, SIDE, SIDE), alignment=(1, HOP, HOP))
+
+    @classmethod
+    def fit(cls, sample: Sample) -> "SetLatticeAside | None":
+        """None unless a lattice fills most of the sample, and there is noise to remove."""
+        pages = sample.pages
+        if 2 * np.count_nonzero(pages.spectral_peaks > _PLAIN_PEAK) <= len(pages.spectral_peaks):
+            return None
+        as_given = measure_noise(pages, "auto")
+        if as_given.sigma:
+            return cls()
+        if as_given.why_none != NO_NOISE:
+            return None
+        # A strong lattice can hide real noise. But less its pattern, a clean dither is noisy too.
+        rest = replace(pages, channels=pages.channels - periodic_part(pages.channels))
+        return cls() if measure_noise(rest, "auto").support > _PLAIN_SUPPORT else None
+
+    def forward(self, block: Block) -> Block:
+        return replace(block, channels=block.channels - periodic_part(block.channels))
+
+    def inverse(self, result: Floats, block: Block) -> Floats:
+        change = result - self.forward(block).channels  # exactly 0 where nothing was denoised
+        return block.channels + change

@@ -1,0 +1,114 @@
+"""Tests what a method removed against the noise model, and gives back what is not noise.
+
+Every denoiser takes a part of each faint spot, and can take a faint lattice whole. Both then stand
+out in the residual: a blob in space (core/blobs.py), and a lattice in frequency (core/lattices.py).
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tl1cli.core.blobs import BlobTest
+from tl1cli.core.lattices import periodic_part
+from tl1cli.core.penalties import Floats
+from tl1cli.noise.model import NoiseModel
+from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.sample import Sample
+from tl1cli.stages import Stage
+from tl1cli.stages.lattice import SetLatticeAside
+
+
+class Sensitivity(NamedTuple):
+    """The fields of a `BlobTest` that say how sure it must be."""
+
+    threshold: float
+    least_score: float
+
+
+USUAL = Sensitivity(threshold=5.0, least_score=2.3)
+"""On flat ground, noise passes it less than once in a million pixels."""
+KEEN = Sensitivity(threshold=4.0, least_score=1.5)
+"""For --keep-flux, where a false alarm costs less than a miss."""
+
+# The widths of the matched filters in pixels, for spots and for discs. Each has a margin for noise
+# that is correlated, whose coarsest part a spectrum of 8x8 frequencies understates.
+_MARGINS_BY_WIDTH = {1.3: 1.15, 2.8: 1.5}
+_BLOB_HALO = 6
+_PLAIN_PEAK = 45  # over its ring, in any square of the sample; one photograph in 25 has that
+
+
+@dataclass(frozen=True)
+class GiveBack(Stage):
+    """The innermost stage: it sees the planes as the method does, with their noise made even."""
+
+    blob_tests: tuple[tuple[BlobTest, ...], ...]
+    """For each plane, from fine to coarse. A plane without noise has none."""
+    seeks_lattices: bool
+    """Only if the sample showed one, since that search costs more than a solve."""
+
+    @classmethod
+    def fit(
+        cls,
+        sample: Sample,
+        noise: NoiseModel,
+        sensitivity: Sensitivity,
+        *,
+        strength: float,
+        joins_pages: bool,
+    ) -> "GiveBack":
+        """A strength above 1 counts as that much more noise, or the stage would undo it."""
+
+        def blob_tests(plane: int) -> tuple[BlobTest, ...]:
+            if not noise.levels[plane]:
+                return ()
+            return tuple(
+                BlobTest(width, max(strength, 1) * level, *sensitivity, joins_pages)
+                for width, level in filtered_levels(noise, plane).items()
+            )
+
+        shows_lattice = bool((sample.pages.spectral_peaks > _PLAIN_PEAK).any())
+        return cls(tuple(map(blob_tests, range(len(noise.levels)))), shows_lattice)
+
+    @property
+    def footprint(self) -> Footprint:
+        if self.seeks_lattices:
+            return SetLatticeAside.footprint
+        return Footprint(halo=(0, _BLOB_HALO, _BLOB_HALO))
+
+    def forward(self, block: Block) -> Block:
+        return replace(block, channels=block.channels.copy())
+
+    def inverse(self, result: Floats, block: Block) -> Floats:
+        for denoised, noisy, tests in zip(result, block.channels, self.blob_tests, strict=True):
+            residual = Residual(noisy, denoised)
+            if tests and self.seeks_lattices:
+                residual.give_back(periodic_part(residual.values))
+            for test in tests:
+                residual.give_back(test.found_in(residual.values, denoised, block.weights))
+        return result
+
+
+class Residual:
+    """What was removed from a plane, which can be moved back to its denoised form in place."""
+
+    def __init__(self, noisy: Floats, denoised: Floats) -> None:
+        self._denoised = denoised
+        self.values = noisy - denoised
+        # A series leaves hidden samples as they were, and those without noise. So must this.
+        self._is_untouched = ~(np.abs(self.values) > 0)
+        self.values[self._is_untouched] = 0
+
+    def give_back(self, part: Floats) -> None:
+        part[self._is_untouched] = 0
+        self._denoised += part
+        self.values -= part
+
+
+def filtered_levels(noise: NoiseModel, plane: int) -> dict[float, float]:
+    """By the width of each matched filter, the most that a plane's noise deviates after it."""
+    is_correlated = noise.spectrum is not None or noise.correlation is not None
+    return {
+        width: noise.level_after_blur(plane, width) * (margin if is_correlated else 1)
+        for width, margin in _MARGINS_BY_WIDTH.items()
+    }

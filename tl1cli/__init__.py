@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from tl1cli.metrics import psnr, ssim
     from tl1cli.noise.simulate import add_noise
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "ConvergenceWarning",
     "Solution",

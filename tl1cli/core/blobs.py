@@ -29,7 +29,9 @@ _RAMP = 0.7  # in scores; confidence rises from 0 to 1 over this, so the result 
 _RING_RADIUS = 3
 _MASK_RADIUS = 1.4
 _RETURN_BLUR = 0.65
+
 _RING_POINTS = 8
+_LARGEST_RING = 6  # pixels; a wider one finds no more, and reaches beyond a volume's halo
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ class BlobTest:
         smoothed = gaussian(residual, self.width, mirrors=False)
         shape = (math.prod(result.shape[:-2]), *result.shape[-2:])
         pages_per_step = shape[0] // len(result) if self.joins_pages else 0
-        ring = _ring(_RING_RADIUS * self.width, pages_per_step)
+        ring = _ring(min(_RING_RADIUS * self.width, _LARGEST_RING), pages_per_step)
         disc = _disc(_MASK_RADIUS * self.width)
         is_native = result.dtype == np.float32 and kernels.available()
         mark = self._mark_natively if is_native else self._mark
@@ -81,9 +83,10 @@ class BlobTest:
         sign = np.sign(smoothed[candidates])
         rise = np.full(len(score), np.nan)
         for step in ring:
-            others, is_inside = _stepped(places, step, result.shape)
-            difference = sign[is_inside] * (result[candidates][is_inside] - result[*others])
-            rise[is_inside] = np.fmin(rise[is_inside], difference)
+            others = _stepped(places, step, result.shape)
+            difference = sign * (result[candidates] - result[*others])
+            has_moved = (others != places).any(axis=0)
+            np.fmin(rise, difference, out=rise, where=has_moved)
         prominence = np.fmax(rise, 0) * scale[candidates]
 
         evidence = score + _PROMINENCE_WEIGHT * prominence
@@ -91,8 +94,8 @@ class BlobTest:
         confidence = np.minimum(margin / _RAMP, 1)[margin > 0]
         mask = np.zeros_like(smoothed)
         for step in disc:
-            others, is_inside = _stepped(places[:, margin > 0], step, result.shape)
-            mask[*others] = np.maximum(mask[*others], confidence[is_inside])
+            others = _stepped(places[:, margin > 0], step, result.shape)
+            np.maximum.at(mask, tuple(others), confidence)
         return mask
 
     def _mark_natively(
@@ -118,13 +121,10 @@ class BlobTest:
         return mask
 
 
-def _stepped(
-    places: NDArray[np.intp], step: Floats, shape: tuple[int, ...]
-) -> tuple[NDArray[np.intp], NDArray[np.bool_]]:
-    """The (3, N) places after a step, without those that left the array; and which stayed."""
+def _stepped(places: NDArray[np.intp], step: Floats, shape: tuple[int, ...]) -> NDArray[np.intp]:
+    """The (3, N) places after a step, which stops at the array's border."""
     moved = places + step.astype(np.intp)[:, None]
-    is_inside = np.asarray(((moved >= 0) & (moved < np.array(shape)[:, None])).all(axis=0))
-    return moved[:, is_inside], is_inside
+    return np.asarray(moved.clip(0, np.array(shape)[:, None] - 1))
 
 
 @cache

@@ -26,7 +26,7 @@ _MEAN_OVER_GEOMETRIC = 1.781  # for the power of Gaussian noise: e to Euler's co
 _RING = ((0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3), (-4, 0), (-3, 3))  # in bins
 _RING_REACH = 4
 _LOWEST_BIN = 5  # periods over 13 pixels are shading, which every method keeps
-_NO_POWER = 1e-30
+_NO_POWER = 1e-20
 
 Spectra = NDArray[np.complex64]
 
@@ -42,7 +42,8 @@ def peak_heights(windows: Floats) -> Floats:
     down = np.arange(-reach, HOP + reach + 1)
     across = np.arange(-HOP - reach, HOP + reach)
     taper = _taper()
-    tapered = (windows - windows.mean(axis=(1, 2), keepdims=True)) * np.outer(taper, taper)
+    detail = windows - windows.mean(axis=(1, 2), keepdims=True)
+    tapered = detail / _largest(detail) * np.outer(taper, taper)
     power = _power(_spectra(tapered, down, across))  # tapered twice, for the least leakage
 
     def moved(y: int, x: int) -> Floats:
@@ -95,14 +96,21 @@ def _shading(page: Floats) -> Floats:
 def _patterns(windows: Floats) -> Floats:
     """Each window, tapered, with only the frequencies that stand far above those around."""
     bins = np.arange(-HOP, HOP)
-    spectra = _spectra(windows, bins, bins)
+    scale = _largest(windows)
+    spectra = _spectra(windows / scale, bins, bins)
     power = _power(spectra) + _NO_POWER
     # From a geometric mean, which the peak itself hardly lifts.
     floor = _MEAN_OVER_GEOMETRIC * np.exp(gaussian(np.log(power), _FLOOR_BLUR))
     share = np.clip(2 * power / (_PEAK * floor) - 1, 0, 1)  # it starts at half of a peak
     share *= np.hypot(bins[:, None], bins) >= _LOWEST_BIN
     synthesis = _analysis()[bins].conj().T / SIDE
-    return np.asarray((synthesis @ (share * spectra) @ synthesis.T).real)
+    return np.asarray(scale * (synthesis @ (share * spectra) @ synthesis.T).real)
+
+
+def _largest(windows: Floats) -> Floats:
+    """Each window's largest magnitude, or 1 if it is blank. In that unit, powers fit a float32."""
+    largest = np.abs(windows).max(axis=(1, 2), keepdims=True)
+    return np.where(largest > 0, largest, 1)
 
 
 def _spectra(windows: Floats, down: NDArray[np.intp], across: NDArray[np.intp]) -> Spectra:

@@ -147,7 +147,7 @@ def _residual_test(
     method: Method, settings: Settings, sample: Callable[[], Sample]
 ) -> tuple[Stage, ...]:
     """The stage that follows a blind run. A given model stays the paper's, unless flux is asked."""
-    is_given = settings.paper or settings.mu is not None
+    is_given = settings.paper or settings.a or settings.mu
     if is_given and not settings.keep_flux:
         return ()
     noise = method.noise or measure_noise(

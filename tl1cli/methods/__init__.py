@@ -111,7 +111,7 @@ class Solver(ABC):
 
     @abstractmethod
     def solve(self, block: Block, threads: int = 1) -> Floats:
-        """The planes that explain the block through its operator. May overwrite the block's."""
+        """The planes that explain the block through its operator. The block stays as it is."""
 
     @property
     def parameters(self) -> dict[str, Any]:

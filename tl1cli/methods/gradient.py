@@ -187,7 +187,7 @@ class Gradient(Method):
         return replace(self, steps=tuple(steps))
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
-        planes = block.channels
+        planes = block.channels.copy()
         for plane, admm in self._solvers.items():
             with np.errstate(over="ignore", invalid="ignore"):
                 planes[plane], record = admm.weighted(block.weights)(

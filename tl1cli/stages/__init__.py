@@ -16,7 +16,7 @@ class Stage:
         return Footprint()
 
     def forward(self, block: Block) -> Block:
-        """Leaves `block` as it is. A method may overwrite the block that it is handed."""
+        """Leaves `block` as it is, since `inverse` gets it too."""
         return block
 
     def inverse(self, result: Floats, block: Block) -> Floats:

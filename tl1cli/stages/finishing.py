@@ -1,6 +1,6 @@
 """The steps that only touch up a result."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -35,9 +35,6 @@ class KeepBrightness(Stage):
     sigma: float
     """Of the noise at the lowest frequencies."""
     footprint = Footprint(halo=(0, 2 * _REACH, 2 * _REACH))
-
-    def forward(self, block: Block) -> Block:
-        return replace(block, channels=block.channels.copy())
 
     def inverse(self, result: Floats, block: Block) -> Floats:
         for page in block.pages():

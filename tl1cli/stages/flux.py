@@ -4,8 +4,6 @@ After the test of the residual has given back the sources that it can find, all 
 low frequencies go back too. A sum is then nearly linear in the input, however faint its source.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from tl1cli.core.blur import gaussian
@@ -24,9 +22,6 @@ SPECKS_LOST = (
 
 class KeepFlux(Stage):
     footprint = Footprint(halo=(0, 4 * _WIDTH, 4 * _WIDTH))
-
-    def forward(self, block: Block) -> Block:
-        return replace(block, channels=block.channels.copy())
 
     def inverse(self, result: Floats, block: Block) -> Floats:
         if any(block.log.impulses):

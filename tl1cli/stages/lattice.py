@@ -30,13 +30,15 @@ class SetLatticeAside(Stage):
         if 2 * np.count_nonzero(pages.spectral_peaks > _PLAIN_PEAK) <= len(pages.spectral_peaks):
             return None
         as_given = measure_noise(pages, "auto")
-        if as_given.sigma:
-            return cls()
-        if as_given.why_none != NO_NOISE:
+        if as_given.why_none not in (None, NO_NOISE):
             return None
-        # A strong lattice can hide real noise. But less its pattern, a clean dither is noisy too.
-        rest = replace(pages, channels=pages.channels - periodic_part(pages.channels))
-        return cls() if measure_noise(rest, "auto").support > _PLAIN_SUPPORT else None
+        without_lattice = replace(pages, channels=pages.channels - periodic_part(pages.channels))
+        rest = measure_noise(without_lattice, "auto")
+        passed_for_noise = rest.sigma < as_given.sigma
+        # A strong lattice can also hide real noise. But what is left of a clean dither or of an
+        # engraving's hatching looks a little like noise too.
+        is_plainly_noisy = rest.support > _PLAIN_SUPPORT
+        return cls() if passed_for_noise or is_plainly_noisy else None
 
     def forward(self, block: Block) -> Block:
         return replace(block, channels=block.channels - periodic_part(block.channels))

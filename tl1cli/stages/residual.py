@@ -4,7 +4,8 @@ Every denoiser takes a part of each faint spot, and can take a faint lattice who
 out in the residual: a blob in space (core/blobs.py), and a lattice in frequency (core/lattices.py).
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import chain, cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +35,7 @@ KEEN = Sensitivity(threshold=4.0, least_score=1.5)
 # The widths of the matched filters in pixels, for spots and for discs. Each has a margin for noise
 # that is correlated, whose coarsest part a spectrum of 8x8 frequencies understates.
 _MARGINS_BY_WIDTH = {1.3: 1.15, 2.8: 1.5}
-_BLOB_HALO = 6
+_BLOB_HALO = 8
 _PLAIN_PEAK = 45  # over its ring, in any square of the sample; one photograph in 25 has that
 
 
@@ -72,15 +73,15 @@ class GiveBack(Stage):
 
     @property
     def footprint(self) -> Footprint:
+        joins_pages = any(test.joins_pages for test in chain(*self.blob_tests))
+        for_blobs = Footprint(halo=(_BLOB_HALO if joins_pages else 0, _BLOB_HALO, _BLOB_HALO))
         if self.seeks_lattices:
-            return SetLatticeAside.footprint
-        return Footprint(halo=(0, _BLOB_HALO, _BLOB_HALO))
-
-    def forward(self, block: Block) -> Block:
-        return replace(block, channels=block.channels.copy())
+            return Footprint.joint([for_blobs, SetLatticeAside.footprint])
+        return for_blobs
 
     def inverse(self, result: Floats, block: Block) -> Floats:
-        for denoised, noisy, tests in zip(result, block.channels, self.blob_tests, strict=True):
+        # The real and the imaginary part of a complex image share one plane of the noise model.
+        for denoised, noisy, tests in zip(result, block.channels, cycle(self.blob_tests)):
             residual = Residual(noisy, denoised)
             if tests and self.seeks_lattices:
                 residual.give_back(periodic_part(residual.values))

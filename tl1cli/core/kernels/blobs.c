@@ -15,16 +15,18 @@ typedef struct {
     float level, least_score, threshold, prominence_weight, ramp;
 } Search;
 
-/* The index of (z, y, x) + step, or -1 if that lies outside. */
+static inline Py_ssize_t clipped(Py_ssize_t index, Py_ssize_t length)
+{
+    return index < 0 ? 0 : index < length ? index : length - 1;
+}
+
+/* The index of (z, y, x) + step, or of the nearest pixel if that lies outside. */
 static inline Py_ssize_t stepped(const Search *s, Py_ssize_t z, Py_ssize_t y, Py_ssize_t x,
                                  const float *step)
 {
-    z += (Py_ssize_t)step[0];
-    y += (Py_ssize_t)step[1];
-    x += (Py_ssize_t)step[2];
-    if ((size_t)z >= (size_t)s->pages || (size_t)y >= (size_t)s->height ||
-        (size_t)x >= (size_t)s->width)
-        return -1;
+    z = clipped(z + (Py_ssize_t)step[0], s->pages);
+    y = clipped(y + (Py_ssize_t)step[1], s->height);
+    x = clipped(x + (Py_ssize_t)step[2], s->width);
     return (z * s->height + y) * s->width + x;
 }
 
@@ -39,7 +41,7 @@ static void test_pixel(const Search *s, Py_ssize_t z, Py_ssize_t y, Py_ssize_t x
     float rise = INFINITY;
     for (Py_ssize_t k = 0; k < s->ring_size && rise > 0; k++) {
         const Py_ssize_t other = stepped(s, z, y, x, s->ring + 3 * k);
-        if (other < 0) continue;
+        if (other == at) continue;
         const float difference = sign * (s->result[at] - s->result[other]);
         if (difference < rise) rise = difference; /* which passes over NaN */
     }
@@ -51,7 +53,7 @@ static void test_pixel(const Search *s, Py_ssize_t z, Py_ssize_t y, Py_ssize_t x
     const float confidence = fminf(margin / s->ramp, 1);
     for (Py_ssize_t k = 0; k < s->disc_size; k++) {
         const Py_ssize_t other = stepped(s, z, y, x, s->disc + 3 * k);
-        if (other >= 0 && s->mask[other] < confidence) s->mask[other] = confidence;
+        if (s->mask[other] < confidence) s->mask[other] = confidence;
     }
 }
 

@@ -115,6 +115,11 @@ class Settings:
         return {name: getattr(self, name) for name in MODEL_PARAMETERS[self.method]}
 
     @property
+    def gives_model(self) -> bool:
+        """Whether any of the model is given. The run is then the paper's, with no step added."""
+        return bool(self.a or self.mu or self.paper)
+
+    @property
     def is_complete(self) -> bool:
         """Whether the whole model is given, so that nothing depends on the noise."""
         values = self.model.values()

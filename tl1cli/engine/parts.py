@@ -110,7 +110,7 @@ def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -
     floor = (COIL_FLOOR,) if noise and noise.keeps_floor else ()
     record = replace(record, warnings=(*record.warnings, *floor, *hints))
     stages = _stages(chosen, settings, channels, is_series=grouping.is_series)
-    stages += _residual_test(solver, settings, lambda: acquired()[1])
+    stages += _residual_test(solver, subject, lambda: acquired()[1])
     identity = Identity(dithers=record.noise == "poisson")
     part = Part(channels, record, corrections, stages, identity, solver, chosen)
     if not grouping.plans_each_page and len(tiler.split(subject.image.extent, part.footprint)) > 1:
@@ -144,11 +144,11 @@ def _stages(
 
 
 def _residual_test(
-    method: Method, settings: Settings, sample: Callable[[], Sample]
+    method: Method, subject: Subject, sample: Callable[[], Sample]
 ) -> tuple[Stage, ...]:
     """The stage that follows a blind run. A given model stays the paper's, unless flux is asked."""
-    is_given = settings.paper or settings.a or settings.mu
-    if is_given and not settings.keep_flux:
+    settings = subject.settings
+    if settings.gives_model and not settings.keep_flux:
         return ()
     noise = method.noise or measure_noise(
         sample().pages, settings.noise, settings.sigma, one_level=True
@@ -159,6 +159,7 @@ def _residual_test(
         KEEN if settings.keep_flux else USUAL,
         strength=settings.strength,
         joins_pages=bool(method.link and method.link.coupling),
+        is_series=subject.grouping.is_series,
     )
     return (stage,)
 

@@ -36,6 +36,7 @@ class ImageFile:
         self.format = format
         self.page_count = len(contents.loaders)
         self.series = tuple(contents.series) or (Series.plain(self.page_count),)
+        self.is_folder = contents.is_folder
         self._stream = stream
         self._contents = contents
         self._turn = Lock()  # the loaders share one position in the stream

@@ -74,6 +74,10 @@ class NoiseModel:
         """White noise of one level."""
         return cls("white", sigma, (sigma,) * planes)
 
+    @property
+    def is_correlated(self) -> bool:
+        return self.spectrum is not None or self.correlation is not None
+
     def scaled_to(self, sigma: float) -> "NoiseModel":
         """The same kind of noise, at another level."""
         factor = sigma / self.sigma

@@ -72,7 +72,7 @@ class Sample:
 
     @cached_property
     def spectral_peaks(self) -> Floats:
-        """For a few squares of the mean channel, the height of each one's sharpest spectral peak."""
+        """For a few squares of the mean channel, the height of the sharpest spectral peak."""
         side = lattices.SIDE
         pages = self.channels.mean(axis=0)
         if min(pages.shape[1:]) < side:

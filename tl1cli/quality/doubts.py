@@ -11,30 +11,32 @@ from tl1cli.engine.sampler import Window, blocks_of
 from tl1cli.engine.view import View
 from tl1cli.methods.gradient import Gradient
 from tl1cli.methods.solution import Solution
-from tl1cli.noise.features import CELL
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
-from tl1cli.quality.evidence import gather, keeps_grain
-from tl1cli.quality.flux import loses_flux
+from tl1cli.quality.evidence import SQUARE, Evidence, gather
+from tl1cli.quality.specks import keeps_specks
 from tl1cli.settings import Settings
+from tl1cli.stages.lattice import SetLatticeAside, is_full_of_lattice
 from tl1cli.stages.repeats import Repeats
 from tl1cli.stages.stripe_glance import plain_stripes
 
 STRUCTURE = "structure"
 NOISE_LEFT = "noise-left"
-FLUX = "flux"
 AUTO = "--method auto"
 
 _WINDOWS = 4  # along each axis; this bounds the cost
 _WINDOW_SIDE = 64
-# The best result for a textured photograph keeps much of its white noise, so that limit is lower.
-_LEAST_CALMING = 0.7
-_LEAST_CALMING_OF_WHITE = 0.5
-_MOST_SPECKS = 6e-4
-# Above 1, in units of 1 / sqrt(blocks): three standard errors, and room for a wrong noise level.
-_DETAIL_MARGIN = 3
-_SHADING_MARGIN = 4
+# The limits on the `Evidence`, each just beyond what real images reach at their best strength.
+_MOST_EXCESS = 1.02
+_MOST_EXCESS_IF_CORRELATED = 1.3  # such noise is known far less exactly
+_CHANCE_EXCESS = 0.7  # over the root of the number of squares, this is three standard errors
+_TRUST_IN_AUTOMATIC = 1.1  # times that limit, for a strength that was chosen for this very noise
+_LEAST_REMOVED = 0.7
+_LEAST_REMOVED_IF_CORRELATED = 0.5
+_LEAST_KURTOSIS = 2.1
+_MOST_GRAIN = 2.8
+_MOST_TEXTURE = 3  # over the grain
 _NATURAL_KNEE = 8  # in noise levels; beyond it TL1 has found no piecewise-constant image
 
 
@@ -47,25 +49,12 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     if settings.strength and not settings.destripe and (way := plain_stripes(StripedPage(page))):
         warning = f"has stripes, which are left in; --destripe {way} removes them"
         solution = replace(solution, warnings=(*solution.warnings, warning))
-    if not part.solver or min(page.extent[1:]) < CELL:
+    if not part.solver or min(page.extent[1:]) < SQUARE:
         return solution
     before, after = _same_windows(page, result, part, settings)
     if not before.spread:  # a blank page shows nothing to judge by
         return solution
-    if not settings.keep_flux and loses_flux(before.planes[0], after.planes[0]):
-        return replace(solution, doubts=FLUX, suggestion="--keep-flux")
-    # What was given is held against a measurement, and a series' model is not that of one page.
-    noise = part.noise
-    if not noise or settings.sigma is not None or plan.grouping.is_series:
-        noise = measure_noise(before, settings.noise)
-    # A series tells noise from fine texture, which one page cannot.
-    is_measured_series = plan.grouping.is_series and settings.sigma is None
-    if is_measured_series and noise.sigma:
-        noise = noise.scaled_to(max(noise.sigma, part.record.sigma or 0))
-    doubt = _doubt(before, after, noise, is_joined=plan.grouping.joins_pages)
-    doubt = None if is_measured_series and doubt == NOISE_LEFT else doubt
-    doubt = doubt or (NOISE_LEFT if keeps_grain(before, after) else None)
-    if doubt and not (doubt == NOISE_LEFT and settings.keep_flux):  # that leaves noise at stars
+    if doubt := _doubt(before, after, _noise_to_judge_by(before, plan), settings):
         return replace(solution, doubts=doubt, suggestion=advice(doubt, settings))
     return replace(solution, suggestion=AUTO) if auto_would_help(plan) else solution
 
@@ -85,7 +74,7 @@ def advice(doubt: str, settings: Settings) -> str | None:
 
 
 def _is_default(settings: Settings) -> bool:
-    return settings.method == "tl1" and not (settings.a or settings.mu or settings.paper)
+    return settings.method == "tl1" and not settings.gives_model
 
 
 def auto_would_help(plan: Plan) -> bool:
@@ -96,28 +85,50 @@ def auto_would_help(plan: Plan) -> bool:
     return isinstance(choice.method, Gradient) and _NATURAL_KNEE < choice.method.knee < math.inf
 
 
-def _doubt(before: Sample, after: Sample, noise: NoiseModel, *, is_joined: bool) -> str | None:
+def _noise_to_judge_by(before: Sample, plan: Plan) -> NoiseModel:
+    """The run's own model, if that was measured and describes a page. Otherwise a new one."""
+    part = plan.parts[0]
+    is_measured = plan.settings.sigma is None
+    if part.noise and is_measured and not plan.grouping.is_series:
+        return part.noise
+    noise = measure_noise(before, plan.settings.noise)
+    if part.noise and is_measured and noise.sigma:  # a series finds noise that one page hides
+        return noise.scaled_to(max(noise.sigma, part.noise.sigma))
+    return noise
+
+
+def _doubt(before: Sample, after: Sample, noise: NoiseModel, settings: Settings) -> str | None:
     if (found := gather(before, after, noise)) is None:
         return None
-    error = 1 / math.sqrt(found.cell_count)
-    if found.detail_removed > 1 + _DETAIL_MARGIN * error:
+    is_blind = not (settings.gives_model or settings.sigma)
+
+    most_excess = _MOST_EXCESS_IF_CORRELATED if noise.is_correlated else _MOST_EXCESS
+    most_excess += _CHANCE_EXCESS / math.sqrt(found.squares)
+    if is_blind and settings.strength <= 1:
+        most_excess *= _TRUST_IN_AUTOMATIC
+    is_ink_on_paper = found.kurtosis < _LEAST_KURTOSIS
+    residual = Sample(before.channels - after.channels)
+    if found.excess > most_excess or is_ink_on_paper or is_full_of_lattice(residual):
         return STRUCTURE
-    # The floor of Rician noise is put back too roughly for the shading to count. And even the best
-    # result for a volume flattens a thin sheet that happens to lie in the page.
-    shading_counts = noise.kind != "rician" and not is_joined
-    if shading_counts and found.shading_removed > 1 + _SHADING_MARGIN * error:
-        return STRUCTURE
-    is_white = noise.kind in ("white", "rician") and not found.is_correlated
-    least = _LEAST_CALMING_OF_WHITE if is_white else _LEAST_CALMING
-    if found.calming < least or found.specks > _MOST_SPECKS:
+
+    # A blind run at full strength that removed little has met fine texture, which more would harm.
+    may_be_weak = not is_blind or settings.strength < 1
+    least_removed = _LEAST_REMOVED_IF_CORRELATED if noise.is_correlated else _LEAST_REMOVED
+    if may_be_weak and (found.removed_share < least_removed or keeps_specks(after, noise)):
         return NOISE_LEFT
-    return None
+    return NOISE_LEFT if _missed_noise(found) else None
+
+
+def _missed_noise(found: Evidence) -> bool:
+    """Whether even the flat squares hold far more noise than the model says, and kept it."""
+    is_grainy = found.grain > max(_MOST_GRAIN, 2 * found.removed_share)
+    return is_grainy and found.texture < _MOST_TEXTURE * found.grain
 
 
 def _same_windows(
     page: Image, result: Image, part: Part, settings: Settings
 ) -> tuple[Sample, Sample]:
-    """Samples of the page and of its result. The page's has lost its specks, as for the method."""
+    """Samples of the page and of its result. Both are corrected, as the method saw them."""
     given = []
     solved = []
     for rows, columns in product(*map(_bands, page.extent[1:])):
@@ -130,18 +141,23 @@ def _same_windows(
     before = blocks[: len(given)]
     after = blocks[len(given) :]
     for stage in part.corrections:
-        if isinstance(stage, Repeats):
-            pairs = zip(before, after, strict=True)
-            after = [replace(new, channels=stage.reduced(new.channels, old)) for old, new in pairs]
-        before = [stage.forward(block) for block in before]
+        corrected = [stage.forward(block) for block in before]
+        for index, (old, new) in enumerate(zip(before, corrected, strict=True)):
+            channels = after[index].channels
+            if isinstance(stage, Repeats):
+                channels = stage.reduced(channels, old)
+            elif isinstance(stage, SetLatticeAside):
+                channels = channels - (old.channels - new.channels)
+            after[index] = replace(after[index], channels=channels)
+        before = corrected
     if page.is_complex:  # the real part will do
         before, after = ([block.plane(0) for block in each] for each in (before, after))
     return Sample.of(before), Sample.of(after)
 
 
 def _bands(length: int) -> list[slice]:
-    """Evenly spread, and each a whole number of blocks wide."""
+    """Evenly spread, and each a whole number of squares wide."""
     count = min(max(length // _WINDOW_SIDE, 1), _WINDOWS)
-    side = min(length, _WINDOWS * _WINDOW_SIDE) // count // CELL * CELL
+    side = min(length, _WINDOWS * _WINDOW_SIDE) // count // SQUARE * SQUARE
     centres = ((2 * band + 1) * length // (2 * count) for band in range(count))
     return [slice(centre - side // 2, centre + side // 2) for centre in centres]

@@ -1,141 +1,116 @@
-"""Measures a result against its input, with no clean image.
+"""Holds what was removed from an image against its noise model, with no clean image.
 
-Their luma is cut into 8x8 cells and compared at low frequencies, where a method has to tell noise
-from picture. `gather` goes by the noise model; `keeps_grain` needs none, and so can find it wrong.
+This is the test that stages/residual.py makes of each pixel, summed over squares. A *score* is the
+luma after a Gaussian blur, over the deviation that noise alone has after it. So pure noise scores
+1, a residual that holds structure scores more, and one that left the noise behind scores less.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tl1cli.core.blur import gaussian
 from tl1cli.core.penalties import Floats
-from tl1cli.noise.features import AREA, CELL, HIGH, LOW, ORDER, band_means, cut, power_spectra
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
+from tl1cli.stages.residual import SPOT_WIDTH
 
-_COARSE, _MIDDLE = LOW & (ORDER <= 3), LOW & (ORDER >= 3)
-_FEWEST_CELLS = 36
-_FLAT_SHARE, _BUSY_SHARE = 0.2, 0.25
-_LEAST_VARIANCE = 0.02  # as a share of its mean
-_QUIET = 0.35  # of white noise's power; such a cell is clipped, blank or compressed
-_RICE_FLOOR = math.sqrt(math.pi / 2)  # the mean magnitude of pure noise, in noise levels
-_SPECK_HEIGHTS = (1.5, 6)  # in noise levels; a higher one is a star or a dot
-_SPECK_SURROUNDINGS = 0.15  # their spread, as a share of the speck's height
+SQUARE = 16
+"""The side of the squares, in pixels."""
 
-# Noise gives the cells of a window nearly one power: these quantiles are 1.4 times apart.
-_QUANTILES, _UNIFORM = (0.15, 0.5), 1.75
-_LEVELLED_OFF = 3.5  # the coarse band over the middle one; a picture's spectrum keeps rising
-_GRAINY_SHARE, _MOST_KEPT = 0.5, 0.5  # of the windows; of their grain's power
+_FEWEST_SQUARES = 9
+_FLAT_SHARE = 0.25
+_BUSY_SHARE = 0.5
+_GRAIN_WIDTH = SPOT_WIDTH / 2  # even the best result keeps much of the noise that is coarser
+_LEAST_VARIANCE = 0.02  # of a pixel's noise, as a share of its mean
+_BLANK = 0.2  # in noise levels; a square that deviates less is clipped, filled or compressed
 
 
 class Evidence(NamedTuple):
-    """Powers are multiples of the noise's own, at that frequency, brightness and place."""
-
-    calming: float
-    """The power that the flattest cells lost: 1 if their noise has gone."""
-    specks: float
-    """The share of the result's pixels that stand alone on flat ground."""
-    detail_removed: float
-    """The power removed from the busiest cells. What exceeds 1 cannot be noise."""
-    shading_removed: float
-    """Likewise from the means of all cells."""
-    cell_count: int
-    is_correlated: bool
-
-
-def keeps_grain(before: Sample, after: Sample) -> bool:
-    """Whether most windows were filled with an even grain, and most of that is still there."""
-    given, kept = (
-        power_spectra(cut(each.planes[0] / before.spread)).reshape(len(each.planes[0]), -1, AREA)
-        for each in (before, after)
-    )
-    shares, visible = [], 0
-    for window, result in zip(given, kept, strict=True):
-        middle = _mean(window, _MIDDLE)
-        ranked = np.argsort(middle)[: np.count_nonzero(~np.isnan(middle))]
-        if len(ranked) < _FEWEST_CELLS:
-            continue
-        visible += 1
-        low, high = (int(share * len(ranked)) for share in _QUANTILES)
-        flat = ranked[:high]
-        is_even = middle[ranked[high]] < _UNIFORM * middle[ranked[low]]
-        is_level = _mean(window[flat], _COARSE).mean() < _LEVELLED_OFF * middle[flat].mean()
-        if is_even and is_level and middle[ranked[low]] > (before.quantum / before.spread) ** 2:
-            shares.append(_mean(result[flat], _MIDDLE).mean() / middle[flat].mean())
-    return sum(share > _MOST_KEPT for share in shares) > _GRAINY_SHARE * visible
+    excess: float
+    """The residual's score in the busy squares."""
+    removed_share: float
+    """Of the deviation of the noise in the flat squares."""
+    grain: float
+    """The input's score in the flat squares at the highest frequencies, where pictures have little.
+    It is about 1 if the model is right."""
+    texture: float
+    """Likewise after the blur. Noise of the model's kind scores the same in both, at any level."""
+    kurtosis: float
+    """Of the input in a typical flat square: 3 for Gaussian noise, and 1 for black and white."""
+    squares: int
+    """How many were counted."""
 
 
 def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
-    """From the same windows of both images. None if they show too little noise to go by."""
+    """From the same windows of an image and its result. None if they show too little noise."""
     if not noise.levels[0]:
         return None
-    if noise.kind == "rician":  # puts back the floor, which was meant to go
-        floored = np.hypot(after.channels + after.offset, _RICE_FLOOR * noise.sigma)
-        after = Sample(floored - after.offset, after.offset)
-    source, result = (each.planes[0] / noise.levels[0] for each in (before, after))
-    cells = cut(np.stack([source, result, source - result])).reshape(3, -1, AREA)
-    powers = power_spectra(cells)
-    powers[..., 0] = np.square(CELL * cells.mean(axis=-1))
-    powers /= _variance_by_cell(before, noise)[:, None]
-    result = noise.stabilised(after).planes[0] / noise.levels[0]
-
-    noisy = _mean(powers[0], ORDER > 0) > _QUIET / 10  # which hidden cells are not
-    white = _mean(powers[0], HIGH) > _QUIET
-    is_correlated = noise.kind == "camera" or white.sum() <= noisy.sum() / 2
-    given, kept, removed = powers[:, noisy if is_correlated else white]
-    if len(given) < _FEWEST_CELLS:
+    noisy, residual = _with_even_noise(before, after, noise)
+    noisy_squares = _squares(noisy)
+    is_counted = noisy_squares.std(axis=1) > _BLANK * noise.levels[0]  # false if any is hidden
+    count = int(is_counted.sum())
+    if count < _FEWEST_SQUARES:
         return None
 
-    flat_given, flat_kept = _in_flattest(given, kept, _COARSE)
-    expected = np.square(noise.by_frequency()[0].ravel() / noise.levels[0])
-    unit = max(flat_given if is_correlated else 0, float(expected[_COARSE].mean()))
-    # Pictures have little in the high band of their flattest cells, whatever the model says.
-    grain = float(np.sort(_mean(given, HIGH))[int(_FLAT_SHARE * len(given))])
-    if is_correlated:  # its coarse part is hardly ever removed, and hard to tell from shading
-        flat_given, flat_kept = _in_flattest(given, kept, _MIDDLE)
-    busiest = np.argsort(_mean(kept, LOW))[-int(_BUSY_SHARE * len(kept)) :]
+    def scores(windows: Floats, width: float) -> Floats:
+        """The variance of the scores within each square, which leaves out broad shading."""
+        # A mirror image would repeat the residual's noise, and zeros would give the input an edge.
+        blurred = gaussian(np.nan_to_num(windows), width, mirrors=windows is noisy)
+        return _squares(blurred)[is_counted].var(axis=1) / noise.level_after_blur(0, width) ** 2
+
+    activity = scores(noisy, SPOT_WIDTH)
+    by_activity = np.argsort(activity)
+    flat = by_activity[: int(_FLAT_SHARE * count)]
+    busy = by_activity[-int(_BUSY_SHARE * count) :]
+
+    removed = scores(residual, SPOT_WIDTH)
+    excess = removed[busy].mean()
+    if noise.is_correlated:  # the model often understates it, as the flat squares then show
+        excess /= max(removed[flat].mean(), 1)
+
+    # Flat squares can hold less noise than the model says. If they hold more, that is texture.
+    removable = min(scores(noisy, _GRAIN_WIDTH)[flat].mean(), 1)
+    removed_share = scores(residual, _GRAIN_WIDTH)[flat].mean() / removable
+
+    ground = noisy_squares[is_counted][flat]
+    standardised = (ground - ground.mean(axis=1, keepdims=True)) / ground.std(axis=1, keepdims=True)
+    squared = np.square(standardised)
     return Evidence(
-        calming=(flat_given - flat_kept) / min(max(unit, grain), flat_given),
-        specks=_speck_share(result),
-        detail_removed=float(_mean(removed[busiest], _COARSE).mean()) / unit,
-        shading_removed=float(removed[:, 0].mean()) / max(unit, float(expected[0])),
-        cell_count=len(given),
-        is_correlated=bool(is_correlated),
+        excess=float(np.sqrt(excess)),
+        removed_share=float(np.sqrt(removed_share)),
+        grain=float(np.median(_finest_deviations(ground))) / noise.finest,
+        texture=float(np.sqrt(np.median(activity[flat]))),
+        kurtosis=float(np.median(np.mean(squared * squared, axis=1))),
+        squares=count,
     )
 
 
-def _mean(power: Floats, band: NDArray[np.bool_]) -> Floats:
-    return band_means(power, band).ravel()
-
-
-def _variance_by_cell(before: Sample, noise: NoiseModel) -> Floats:
-    """As a multiple of its mean."""
+def _with_even_noise(before: Sample, after: Sample, noise: NoiseModel) -> tuple[Floats, Floats]:
+    """The luma of the input and of the residual, over their noise's change with light and place."""
+    if noise.kind == "rician":  # its floor was meant to go, so it is no part of the residual
+        floor = np.sqrt(np.pi / 2) * noise.sigma  # the mean magnitude of pure noise
+        after = Sample(np.float32(np.hypot(after.channels + after.offset, floor) - after.offset))
     levels = noise.pixel_levels(before.channels, before.offset) / noise.sigma
-    variance = cut(np.square(levels).mean(axis=0)).mean(axis=-1).ravel()
-    return np.asarray(np.maximum(variance, _LEAST_VARIANCE))
+    variance = np.maximum(np.square(levels).mean(axis=0), _LEAST_VARIANCE)
+    factors = np.sqrt(variance, dtype=np.float32)
+    noisy = before.planes[0]
+    return (noisy - np.nanmean(noisy)) / factors, (noisy - after.planes[0]) / factors
 
 
-def _in_flattest(given: Floats, kept: Floats, band: NDArray[np.bool_]) -> tuple[float, float]:
-    """The power of each. Half of the frequencies rank the cells and the other half is measured,
-    so that cells whose noise happens to be weak are not favoured.
-    """
-    powers = []
-    for half in (ORDER % 2 == 0, ORDER % 2 == 1):
-        flattest = np.argsort(_mean(given, LOW & ~half))[: int(_FLAT_SHARE * len(given))]
-        powers.append([_mean(each[flattest], band & half).mean() for each in (given, kept)])
-    before, after = np.mean(powers, axis=0).tolist()
-    return before, after
+def _finest_deviations(squares: Floats) -> Floats:
+    """Of each square's diagonal Haar coefficients, which for white noise is that of its pixels."""
+    pairs = squares.reshape(-1, SQUARE // 2, 2, SQUARE // 2, 2)
+    down = pairs[:, :, 0] - pairs[:, :, 1]
+    diagonal = (down[..., 0] - down[..., 1]) / 2
+    return np.asarray(diagonal.std(axis=(1, 2)))
 
 
-def _speck_share(windows: Floats) -> float:
-    """A nonconvex penalty that is too weak clears flat areas, but for their highest peaks."""
-    up, down = windows[:, :-2, 1:-1], windows[:, 2:, 1:-1]
-    height = np.abs(windows[:, 1:-1, 1:-1] - up)
-    low, high = _SPECK_HEIGHTS
-    candidates = np.flatnonzero((low < height) & (height < high) & (np.abs(up - down) < 1))
-    window, y, x = np.unravel_index(candidates, height.shape)
-    around = windows[window, np.add.outer((0, 2, 1, 1), y), np.add.outer((1, 1, 0, 2), x)]
-    is_alone = np.ptp(around, axis=0) < _SPECK_SURROUNDINGS * height[window, y, x]
-    return np.count_nonzero(is_alone) / height.size
+def _squares(windows: Floats) -> Floats:
+    """The whole squares of (N, h, w) windows, each as a row."""
+    count, height, width = windows.shape
+    rows = height // SQUARE
+    columns = width // SQUARE
+    grid = windows[:, : rows * SQUARE, : columns * SQUARE]
+    grid = grid.reshape(count, rows, SQUARE, columns, SQUARE)
+    return grid.swapaxes(2, 3).reshape(-1, SQUARE * SQUARE)

@@ -11,7 +11,7 @@ AUTO = "--method auto"
 _SEEN_IN_PIXELS = {
     "structure": ("structure removed", "what was removed holds detail as well as noise"),
     "noise-left": ("much noise left", "flat areas lost little of their noise, or keep specks"),
-    "flux": ("flux lost", "faint point sources have lost part of their light"),
+    "flux": ("flux lost", "faint point sources have lost part of their light"),  # in older CSVs
 }
 
 

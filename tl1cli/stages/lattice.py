@@ -20,6 +20,12 @@ _PLAIN_PEAK = 22  # over its ring, in the median window; in photographs that is 
 _PLAIN_SUPPORT = 0.15  # pure noise has about 0.25, and what is left of a dither less than 0.05
 
 
+def is_full_of_lattice(sample: Sample) -> bool:
+    """Whether most of its squares have a sharp peak in their spectra."""
+    has_peak = sample.spectral_peaks > _PLAIN_PEAK
+    return 2 * np.count_nonzero(has_peak) > len(has_peak)
+
+
 class SetLatticeAside(Stage):
     footprint = Footprint(halo=(0, SIDE, SIDE), alignment=(1, HOP, HOP))
 
@@ -27,7 +33,7 @@ class SetLatticeAside(Stage):
     def fit(cls, sample: Sample) -> "SetLatticeAside | None":
         """None unless a lattice fills most of the sample, and there is noise to remove."""
         pages = sample.pages
-        if 2 * np.count_nonzero(pages.spectral_peaks > _PLAIN_PEAK) <= len(pages.spectral_peaks):
+        if not is_full_of_lattice(pages):
             return None
         as_given = measure_noise(pages, "auto")
         if as_given.why_none not in (None, NO_NOISE):

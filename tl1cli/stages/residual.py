@@ -5,7 +5,7 @@ out in the residual: a blob in space (core/blobs.py), and a lattice in frequency
 """
 
 from dataclasses import dataclass
-from itertools import chain, cycle
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +32,12 @@ USUAL = Sensitivity(threshold=5.0, least_score=2.3)
 KEEN = Sensitivity(threshold=4.0, least_score=1.5)
 """For --keep-flux, where a false alarm costs less than a miss."""
 
-# The widths of the matched filters in pixels, for spots and for discs. Each has a margin for noise
-# that is correlated, whose coarsest part a spectrum of 8x8 frequencies understates.
-_MARGINS_BY_WIDTH = {1.3: 1.15, 2.8: 1.5}
-_BLOB_HALO = 8
+SPOT_WIDTH = 1.3
+DISC_WIDTH = 2.8
+"""The widths of the two matched filters, in pixels."""
+# For noise that is correlated, whose coarsest part a spectrum of 8x8 frequencies understates.
+_MARGINS_BY_WIDTH = {SPOT_WIDTH: 1.15, DISC_WIDTH: 1.5}
+_VOLUME_HALO = 8  # a page or a series has a wide enough halo for its method's sake
 _PLAIN_PEAK = 45  # over its ring, in any square of the sample; one photograph in 25 has that
 
 
@@ -47,6 +49,7 @@ class GiveBack(Stage):
     """For each plane, from fine to coarse. A plane without noise has none."""
     seeks_lattices: bool
     """Only if the sample showed one, since that search costs more than a solve."""
+    is_volume: bool
 
     @classmethod
     def fit(
@@ -57,6 +60,7 @@ class GiveBack(Stage):
         *,
         strength: float,
         joins_pages: bool,
+        is_series: bool,
     ) -> "GiveBack":
         """A strength above 1 counts as that much more noise, or the stage would undo it."""
 
@@ -65,16 +69,16 @@ class GiveBack(Stage):
                 return ()
             return tuple(
                 BlobTest(width, max(strength, 1) * level, *sensitivity, joins_pages)
-                for width, level in filtered_levels(noise, plane).items()
+                for width, level in _filtered_levels(noise, plane).items()
             )
 
         shows_lattice = bool((sample.pages.spectral_peaks > _PLAIN_PEAK).any())
-        return cls(tuple(map(blob_tests, range(len(noise.levels)))), shows_lattice)
+        tests = tuple(map(blob_tests, range(len(noise.levels))))
+        return cls(tests, shows_lattice, is_volume=joins_pages and not is_series)
 
     @property
     def footprint(self) -> Footprint:
-        joins_pages = any(test.joins_pages for test in chain(*self.blob_tests))
-        for_blobs = Footprint(halo=(_BLOB_HALO if joins_pages else 0, _BLOB_HALO, _BLOB_HALO))
+        for_blobs = Footprint(halo=(_VOLUME_HALO,) * 3) if self.is_volume else Footprint()
         if self.seeks_lattices:
             return Footprint.joint([for_blobs, SetLatticeAside.footprint])
         return for_blobs
@@ -106,10 +110,9 @@ class Residual:
         self.values -= part
 
 
-def filtered_levels(noise: NoiseModel, plane: int) -> dict[float, float]:
+def _filtered_levels(noise: NoiseModel, plane: int) -> dict[float, float]:
     """By the width of each matched filter, the most that a plane's noise deviates after it."""
-    is_correlated = noise.spectrum is not None or noise.correlation is not None
     return {
-        width: noise.level_after_blur(plane, width) * (margin if is_correlated else 1)
+        width: noise.level_after_blur(plane, width) * (margin if noise.is_correlated else 1)
         for width, margin in _MARGINS_BY_WIDTH.items()
     }

@@ -40,9 +40,11 @@ class Place:
     shared: Callable[[], Plan | None]
     """The plan of those pages, made when first asked for. None if the page shares nothing."""
     hints: Callable[[], Hints]
+    is_own_file: bool
 
     @property
-    def is_judged(self) -> bool:
+    def is_middle(self) -> bool:
+        """Whether it stands for its channel, in the doubts and the hints."""
         return self.pages.is_judged and (self.t, self.z) == (0, self.pages.depth // 2)
 
     @property
@@ -119,7 +121,7 @@ def _places(
             shared = cache(partial(plan, pages, own))
             for t in range(len(pages.starts)):
                 for z, index in enumerate(pages.indices(t)):
-                    places[index] = Place(pages, t, z, own, shared, hints)
+                    places[index] = Place(pages, t, z, own, shared, hints, file.is_folder)
     return places
 
 
@@ -167,10 +169,10 @@ def _by_page(solutions: Iterable[Solution]) -> Iterator[Solution]:
 
 def finished(page: Page, solution: Solution, plan: Plan, place: Place) -> Solved:
     """The page with its new pixels, from a solution whose image is (1, Y, X, C)."""
-    if place.is_judged and isinstance(plan.degradation, Identity):
+    if (place.is_middle or place.is_own_file) and isinstance(plan.degradation, Identity):
         result = Image.of(solution.image, -1, axes=3)
         solution = judged(solution, placed(page, place), result, plan)
-        if not plan.grouping.is_series:
+        if place.is_middle and not plan.grouping.is_series:
             solution = place.hints().added_to(solution)
     if plan.settings.noise_map and solution.noise_map is None:
         solution = replace(solution, noise_map=noise_map(placed(page, place), plan))

@@ -198,13 +198,19 @@ class Reader:
                 raise ImageError(f"{images[index].path}, in its volume: {error}") from None
 
         with self.open(images[0]) as first:
-            return self._view(first.format, load, len(images), [series])
+            return self._view(first.format, load, len(images), [series], is_folder=True)
 
     def _view(
-        self, format: str, load: Callable[[int], Page], count: int, series: Sequence[Series]
+        self,
+        format: str,
+        load: Callable[[int], Page],
+        count: int,
+        series: Sequence[Series],
+        *,
+        is_folder: bool = False,
     ) -> ImageFile:
         loaders = [partial(self._with_alpha_settled, load, index) for index in range(count)]
-        return ImageFile(io.BytesIO(), format, Contents(loaders, series))
+        return ImageFile(io.BytesIO(), format, Contents(loaders, series, is_folder=is_folder))
 
     def _with_alpha_settled(self, load: Callable[[int], Page], index: int) -> Page:
         page = load(index)

@@ -18,6 +18,7 @@ class Contents:
     # Faults that cost no pixel. Loaders may add to a list that is given here.
     warnings: Sequence[str] = ()
     close: Callable[[], object] = lambda: None  # frees what the loaders need besides the stream
+    is_folder: bool = False  # whether each page is a file of its own
 
 
 def on_disk(stream: BinaryIO, stack: ExitStack) -> Path:

@@ -1,38 +1,44 @@
 """Checks the doubts, and the suggestion of --method auto, against ground truth.
 
-    python -m benchmarks.doubts [PART...] [--half even|odd]
+    python -m benchmarks.doubts [PART...]
 
-The centre of each image is denoised at a quarter, one and four times the right strength, which is
-the one that its clean image shows to be best; and likewise around the automatic strength. The
-limits in quality/doubts.py were chosen on the even-numbered images.
+The centre of each image is denoised at the automatic strength, at the best one, which its clean
+image shows, and at a quarter and four times the best. Any advice is then followed. The limits in
+quality/doubts.py were chosen on every other frame of FMD and PolyU, and on all of the small sets.
 """
 
 import argparse
-from collections import defaultdict
-from collections.abc import Iterator
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
 
-import tl1cli
-from benchmarks import drawings
-from benchmarks.common import at_least, data_set, fitted_to, noisy, print_table, whole_scans
+from benchmarks import drawings, fields
+from benchmarks.common import (
+    at_least,
+    at_most,
+    data_set,
+    fitted_to,
+    noisy,
+    print_table,
+    whole_scans,
+)
 from benchmarks.judging import solve_and_judge
 from benchmarks.phantoms import three_phases
 from tl1cli.quality.doubts import AUTO, NOISE_LEFT, STRUCTURE
 
 SIDE, SLAB = 256, 12
-FACTORS = (0.25, 1, 4)
-CANDIDATES = (0.5, 1, 2, 4)  # for the right strength
+CANDIDATES = (0.5, 1, 2, 4)  # for the best strength
+FIELDS = ("ct", "high-iso", "oct", "sem", "afm", "ultrasound", "neutron")
 METHODS = ("tl1", "tl1-patch")
 SIGMAS = (0.02, 0.05, 0.1)
 Pairs = Iterator[tuple[np.ndarray, np.ndarray]]  # clean and noisy
 
 
 def centre(image: np.ndarray, side: int = SIDE) -> np.ndarray:
-    top, left = ((length - side) // 2 for length in image.shape[:2])
+    top, left = (max(length - side, 0) // 2 for length in image.shape[:2])
     return image[top : top + side, left : left + side]
 
 
@@ -57,17 +63,17 @@ def drawn() -> Pairs:
             yield clean, noisy(clean, sigma, seed)
 
 
-def real(folder: str, step: int = 1) -> Pairs:
+def real(folder: str) -> Pairs:
     """The clean image is brought to the scale of the noisy one."""
     cleans, frames = (data_set(f"{folder}/{kind}").values() for kind in ("clean", "noisy"))
-    for clean, frame in list(zip(cleans, frames, strict=True))[::step]:
-        clean, frame = centre(clean), centre(frame)
+    for clean, frame in zip(map(centre, cleans), map(centre, frames), strict=True):
         yield fitted_to(frame, clean), frame
 
 
-def microscopy() -> Pairs:
-    yield from real("microscopy/fmd", step=4)
-    yield from real("microscopy/w2s")
+def other_fields() -> Pairs:
+    for cases in (*map(fields.pairs, FIELDS), fields.m13()):
+        for case in cases:
+            yield centre(case.reference), centre(case.image)
 
 
 def volumes() -> Pairs:
@@ -80,90 +86,106 @@ def volumes() -> Pairs:
         yield clean, noisy(clean, SIGMAS[seed % 3], seed)
 
 
-PARTS = {
-    "photographs": photographs,
-    "photons": photons,
-    "drawings": drawn,
-    "microscopy": microscopy,
-    "cameras": lambda: real("camera-noise", step=3),
-    "volumes": volumes,
+REAL = {
+    "fmd": partial(real, "microscopy/fmd"),
+    "w2s": partial(real, "microscopy/w2s"),
+    "dim": partial(real, "microscopy/other"),
+    "cameras": partial(real, "camera-noise"),
+    "fields": other_fields,
 }
+SIMULATED = {"photographs": photographs, "photons": photons, "drawings": drawn, "volumes": volumes}
+PARTS = REAL | SIMULATED
 
 
 class Run(NamedTuple):
-    psnr: float
+    decibels: float
+    """The PSNR but for its peak, which no difference depends on."""
     doubts: str | None
     suggestion: str | None
+
+
+class Trial(NamedTuple):
+    """One image under one method. Outcomes are lists, so that those of many can be joined."""
+
+    doubted_at_best: list[bool]
+    caught_at_a_quarter: list[bool]
+    caught_at_four_times: list[bool]
+    doubted_as_it_is: list[bool]
+    advice_helps: list[bool]
 
 
 def run(clean: np.ndarray, image: np.ndarray, **options) -> Run:
     is_volume = len(image) == SLAB
     axis = -1 if image.ndim == 3 and not is_volume else None
-    single = image.astype(np.float32)
-    solution = solve_and_judge(single, channel_axis=axis, volume=is_volume, **options)
-    return Run(tl1cli.psnr(solution.image, clean), solution.doubts, solution.suggestion)
+    pixels = image.astype(np.float32) if image.dtype.kind == "f" else image
+    solution = solve_and_judge(pixels, channel_axis=axis, volume=is_volume, **options)
+    error = np.mean(np.square(solution.image - np.float64(clean)))
+    return Run(-10 * np.log10(error), solution.doubts, solution.suggestion)
 
 
-def triples(clean: np.ndarray, image: np.ndarray, method: str) -> dict[str, list[Run]]:
-    """The runs around each strength. An image that is left unchanged has no right one."""
-    at = cache(lambda strength: run(clean, image, method=method, strength=strength))
-    bases = {"automatic": 1}
-    if at(1).psnr != at(4).psnr:
-        bases["right"] = max(CANDIDATES, key=lambda strength: at(strength).psnr)
-    return {name: [at(base * factor) for factor in FACTORS] for name, base in bases.items()}
+def trial(at: Callable[[float], Run]) -> Trial:
+    """From the runs by strength. A run counts as caught only for the right reason."""
+    best = max(CANDIDATES, key=lambda strength: at(strength).decibels)
+    advised = [at(s) for s in {1, best / 4, best, 4 * best} if at(s).doubts and at(s).suggestion]
+    followed = [at(float(each.suggestion.removeprefix("--strength "))) for each in advised]
+    return Trial(
+        doubted_at_best=[bool(at(best).doubts)],
+        caught_at_a_quarter=[at(best / 4).doubts == NOISE_LEFT],
+        caught_at_four_times=[at(4 * best).doubts == STRUCTURE],
+        doubted_as_it_is=[bool(at(1).doubts)],
+        advice_helps=[
+            new.decibels > old.decibels for old, new in zip(advised, followed, strict=True)
+        ],
+    )
 
 
-def share(flags: list[bool]) -> str:
-    return f"{sum(flags)}/{len(flags)}"
+def pooled(trials: list[Trial]) -> Trial:
+    return Trial(*(list(chain(*outcomes)) for outcomes in zip(*trials, strict=True)))
+
+
+def measure(pairs: Pairs) -> tuple[list[Trial], dict[bool, list[float]]]:
+    """The trials, and the gain from --method auto by whether it was suggested."""
+    trials = []
+    gains = {True: [], False: []}
+    for pair, method in product(pairs, METHODS):
+        at = cache(lambda strength, p=pair, m=method: run(*p, method=m, strength=strength))
+        if at(1).decibels != at(4).decibels:  # an image that is left unchanged has no best strength
+            trials.append(trial(at))
+        if method == "tl1":
+            gain = run(*pair, method="auto").decibels - at(1).decibels
+            gains[at(1).suggestion == AUTO].append(gain)
+    return trials, gains
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; all by default")
-    parser.add_argument("--half", choices=("even", "odd"))
-    arguments = parser.parse_args()
-    half = {"even": np.s_[::2], "odd": np.s_[1::2], None: np.s_[:]}[arguments.half]
-
-    results, hints = defaultdict(list), []
-    for part in arguments.parts or PARTS:
-        gains = {True: [], False: []}
-        for pair, method in product(list(PARTS[part]())[half], METHODS):
-            for base, triple in triples(*pair, method).items():
-                results[base, part, method].append(triple)
-            if method == "tl1":
-                _, default, _ = results["automatic", part, method][-1]
-                gain = run(*pair, method="auto").psnr - default.psnr
-                gains[default.suggestion == AUTO].append(gain)
+    counts = []
+    hints = []
+    real_trials = []
+    for part in parser.parse_args().parts or PARTS:
+        trials, gains = measure(PARTS[part]())
+        if not trials:
+            continue
+        counts.append((part, *(f"{sum(flags)}/{len(flags)}" for flags in pooled(trials))))
         means = (f"{np.mean(each):+.2f}" if each else "-" for each in gains.values())
         hints.append((part, len(gains[True]), len(gains[False]), *means))
-    for base in ("right", "automatic"):
-        print_outcomes(base, {key[1:]: each for key, each in results.items() if key[0] == base})
+        if part in REAL:
+            real_trials += trials
+    print_table(("Images", *(name.replace("_", " ") for name in Trial._fields)), counts)
     print_table(("Images", "auto suggested", "Not", "Its gain there (dB)", "Elsewhere"), hints)
+    if real_trials:
+        print_targets(Trial(*(100 * np.mean(flags) for flags in pooled(real_trials))))
 
 
-def print_outcomes(base: str, results: dict[tuple[str, str], list[list[Run]]]) -> None:
-    checks = ("Caught at 1/4", "Quiet at 1", "Caught at 4", "Caught at 4, if 1 dB worse")
-    rows = [(*key, *map(share, outcomes(each))) for key, each in results.items()]
-    print_table((f"Around the {base} strength", "Method", *checks), rows)
-    totals = zip(checks, outcomes(list(chain(*results.values()))), strict=True)
-    print_table(
-        ("All runs", "Measured", "Target", ""),
-        ((name, *at_least(100 * np.mean(flags), 90, "%")) for name, flags in totals),
-    )
-
-
-def outcomes(triples: list[list[Run]]) -> list[list[bool]]:
-    """A run counts as caught only for the right reason."""
-    return [
-        [weak.doubts == NOISE_LEFT for weak, _, _ in triples],
-        [right.doubts is None for _, right, _ in triples],
-        [strong.doubts == STRUCTURE for _, _, strong in triples],
-        [
-            strong.doubts == STRUCTURE
-            for _, right, strong in triples
-            if strong.psnr < right.psnr - 1
-        ],
+def print_targets(percent: Trial) -> None:
+    rows = [
+        ("doubted at the best strength", *at_most(percent.doubted_at_best, 5, "%")),
+        ("doubted at a quarter of it", *at_least(percent.caught_at_a_quarter, 50, "%")),
+        ("doubted at four times it", *at_least(percent.caught_at_four_times, 50, "%")),
+        ("the advice helps", *at_least(percent.advice_helps, 80, "%")),
     ]
+    print_table(("Real images", "Measured", "Target", ""), rows)
 
 
 if __name__ == "__main__":

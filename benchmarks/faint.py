@@ -7,13 +7,25 @@ residual test's constants were chosen on other seeds, at another size.
 import warnings
 from functools import partial
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 from scipy import ndimage
 from skimage.feature import peak_local_max
 
 import tl1cli
-from benchmarks.common import at_least, at_most, print_table, run_parts
+from benchmarks.common import (
+    at_least,
+    at_most,
+    data_set,
+    median_seconds,
+    noisy,
+    print_table,
+    run_parts,
+    whole_scans,
+)
+from benchmarks.real_noise import microscopy_pairs
+from tl1cli.engine import parts
 
 SEEDS = (101, 102, 103)
 SIDES = (256, 512)
@@ -32,11 +44,15 @@ DENOISERS = {
     AUTO: partial(tl1cli.denoise, method="auto"),
     FLUX: partial(tl1cli.denoise, keep_flux=True),
 }
-# The spots' error without the residual test, by kind of noise, which it must not exceed.
-ERROR_WITHOUT = {
-    DEFAULT: {"photons": 9, "white": 9, "correlated": 9},
-    AUTO: {"photons": 9, "white": 9, "correlated": 9},
-}
+
+
+def untested(image, **options):
+    """`tl1cli.denoise` without the test of the residual."""
+    with patch.object(parts, "_residual_test", lambda *_: ()):
+        return tl1cli.denoise(image, **options)
+
+
+UNTESTED = {DEFAULT: untested, AUTO: partial(untested, method="auto")}
 
 
 def photon_noise(clean, rng):
@@ -83,7 +99,7 @@ class Spots:
         return np.mean(distances.min(axis=0) <= 2.5)
 
 
-def by_noise(measure, noises=NOISES, sides=SIDES):
+def by_noise(measure, noises=NOISES, sides=SIDES, denoisers=DENOISERS):
     """{denoiser: {noise: mean figures}}. Every denoiser sees the same images."""
     return {
         name: {
@@ -96,7 +112,7 @@ def by_noise(measure, noises=NOISES, sides=SIDES):
             )
             for kind in noises
         }
-        for name, denoise in DENOISERS.items()
+        for name, denoise in denoisers.items()
     }
 
 
@@ -127,9 +143,11 @@ def spots():
 
     results = by_noise(measure)
     print_figures(results, "Dim spots' light", "Ratio (truly 2)", "Share found", "Error (rms)")
+    without = by_noise(measure, denoisers=UNTESTED)
+    print_figures(without, "Light without the residual test", "Ratio", "Share found", "Error")
     for name, most_ratio in ((DEFAULT, 2.35), (AUTO, 2.3)):
         light, ratio, found, _ = np.transpose(list(results[name].values()))
-        growth = max(results[name][kind][3] / old for kind, old in ERROR_WITHOUT[name].items())
+        growth = max(results[name][kind][3] / without[name][kind][3] for kind in NOISES)
         yield f"{name}: dim spots' light", *at_least(light.min(), 0.8)
         yield "  ratio", *at_most(ratio.max(), most_ratio)
         yield "  share found", *at_least(found.min(), 0.9)
@@ -217,6 +235,28 @@ def lattices():
         yield f"{name}: least gain, periods 3 to 8", *at_least(least, 0.01, " dB")
 
 
+def cost():
+    """The time of a blind run on one thread, over that without the residual test."""
+    photographs = [noisy(each, 0.1) for each in data_set("set12").values() if len(each) == 512]
+    cases = {
+        "Set12 at 512x512": (photographs, {}),
+        "FMD": ([image for _, _, image, _ in microscopy_pairs("fmd")][::8], {}),
+        "PolyU": (list(data_set("camera-noise/noisy").values())[::9], {"channel_axis": -1}),
+        "volumes": ([noisy(scan, 0.05) for _, scan in whole_scans()], {"volume": True}),
+    }
+
+    def denoise_all(denoise, images, options):
+        for image in images:
+            denoise(image, threads=1, **options)
+
+    for (case, (images, options)), name in product(cases.items(), UNTESTED):
+        if not images:
+            continue
+        runs = (partial(denoise_all, each[name], images, options) for each in (DENOISERS, UNTESTED))
+        tested, plain = median_seconds(*runs, repeats=3 if "volume" in options else 9)
+        yield f"{case}, {name}", *at_most(tested / plain, 1.15, "x")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tl1cli.ConvergenceWarning)
-    run_parts(spots, discs, blinks, lattices)
+    run_parts(spots, discs, blinks, lattices, cost)

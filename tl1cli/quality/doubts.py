@@ -34,7 +34,8 @@ _CHANCE_EXCESS = 0.7  # over the root of the number of squares, this is three st
 _TRUST_IN_AUTOMATIC = 1.1  # times that limit, for a strength that was chosen for this very noise
 _LEAST_REMOVED = 0.7
 _LEAST_REMOVED_IF_CORRELATED = 0.5
-_LEAST_KURTOSIS = 2.1
+_INK_KURTOSIS = 2.1
+_INK_CONTRAST = 0.2
 _MOST_GRAIN = 2.8
 _MOST_TEXTURE = 3  # over the grain
 _NATURAL_KNEE = 8  # in noise levels; beyond it TL1 has found no piecewise-constant image
@@ -70,17 +71,14 @@ def advice(doubt: str, settings: Settings) -> str | None:
         return f"--strength {factor:g}"
     if (1 - strength) * (factor - 1) > 0 and not 1 / 2 < strength < 2:
         return f"--strength {math.sqrt(strength) if strength * factor == 1 else 1:.2g}"
-    return AUTO if _is_default(settings) else None
-
-
-def _is_default(settings: Settings) -> bool:
-    return settings.method == "tl1" and not settings.gives_model
+    return None
 
 
 def auto_would_help(plan: Plan) -> bool:
     """On natural images, where TL1 is total variation, tl1-patch is ahead."""
     choice = plan.parts[0].choice
-    if plan.grouping.joins_pages or not (choice and _is_default(plan.settings)):
+    is_default = plan.settings.method == "tl1" and not plan.settings.gives_model
+    if plan.grouping.joins_pages or not (choice and is_default):
         return False
     return isinstance(choice.method, Gradient) and _NATURAL_KNEE < choice.method.knee < math.inf
 
@@ -106,7 +104,7 @@ def _doubt(before: Sample, after: Sample, noise: NoiseModel, settings: Settings)
     most_excess += _CHANCE_EXCESS / math.sqrt(found.squares)
     if is_blind and settings.strength <= 1:
         most_excess *= _TRUST_IN_AUTOMATIC
-    is_ink_on_paper = found.kurtosis < _LEAST_KURTOSIS
+    is_ink_on_paper = found.kurtosis < _INK_KURTOSIS and found.contrast > _INK_CONTRAST
     residual = Sample(before.channels - after.channels)
     if found.excess > most_excess or is_ink_on_paper or is_full_of_lattice(residual):
         return STRUCTURE

@@ -5,6 +5,7 @@ luma after a Gaussian blur, over the deviation that noise alone has after it. So
 1, a residual that holds structure scores more, and one that left the noise behind scores less.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,8 @@ class Evidence(NamedTuple):
     """Likewise after the blur. Noise of the model's kind scores the same in both, at any level."""
     kurtosis: float
     """Of the input in a typical flat square: 3 for Gaussian noise, and 1 for black and white."""
+    contrast: float
+    """That square's deviation, as a share of the range of all the input."""
     squares: int
     """How many were counted."""
 
@@ -46,9 +49,10 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
     """From the same windows of an image and its result. None if they show too little noise."""
     if not noise.levels[0]:
         return None
-    noisy, residual = _with_even_noise(before, after, noise)
+    noisy, residual = _in_noise_levels(before, after, noise)
     noisy_squares = _squares(noisy)
-    is_counted = noisy_squares.std(axis=1) > _BLANK * noise.levels[0]  # false if any is hidden
+    deviations = noisy_squares.std(axis=1)
+    is_counted = deviations > _BLANK  # false if any pixel is hidden
     count = int(is_counted.sum())
     if count < _FEWEST_SQUARES:
         return None
@@ -57,7 +61,8 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
         """The variance of the scores within each square, which leaves out broad shading."""
         # A mirror image would repeat the residual's noise, and zeros would give the input an edge.
         blurred = gaussian(np.nan_to_num(windows), width, mirrors=windows is noisy)
-        return _squares(blurred)[is_counted].var(axis=1) / noise.level_after_blur(0, width) ** 2
+        passed = noise.level_after_blur(0, width) / noise.levels[0]
+        return np.asarray(_squares(blurred)[is_counted].var(axis=1) / passed**2)
 
     activity = scores(noisy, SPOT_WIDTH)
     by_activity = np.argsort(activity)
@@ -74,28 +79,31 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
     removed_share = scores(residual, _GRAIN_WIDTH)[flat].mean() / removable
 
     ground = noisy_squares[is_counted][flat]
-    standardised = (ground - ground.mean(axis=1, keepdims=True)) / ground.std(axis=1, keepdims=True)
-    squared = np.square(standardised)
+    ground_deviations = deviations[is_counted][flat]
+    standardised = (ground - ground.mean(axis=1, keepdims=True)) / ground_deviations[:, None]
     return Evidence(
         excess=float(np.sqrt(excess)),
         removed_share=float(np.sqrt(removed_share)),
-        grain=float(np.median(_finest_deviations(ground))) / noise.finest,
+        grain=float(np.median(_finest_deviations(ground))) * noise.levels[0] / noise.finest,
         texture=float(np.sqrt(np.median(activity[flat]))),
-        kurtosis=float(np.median(np.mean(squared * squared, axis=1))),
+        kurtosis=float(np.median(np.square(np.square(standardised)).mean(axis=1))),
+        contrast=float(np.median(ground_deviations) / np.ptp(noisy_squares[is_counted])),
         squares=count,
     )
 
 
-def _with_even_noise(before: Sample, after: Sample, noise: NoiseModel) -> tuple[Floats, Floats]:
-    """The luma of the input and of the residual, over their noise's change with light and place."""
+def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[Floats, Floats]:
+    """The luma of the input and of the residual, each pixel over its own noise level."""
     if noise.kind == "rician":  # its floor was meant to go, so it is no part of the residual
-        floor = np.sqrt(np.pi / 2) * noise.sigma  # the mean magnitude of pure noise
-        after = Sample(np.float32(np.hypot(after.channels + after.offset, floor) - after.offset))
+        floor = math.sqrt(math.pi / 2) * noise.sigma  # the mean magnitude of pure noise
+        after = Sample(np.hypot(after.channels + after.offset, floor) - after.offset)
     levels = noise.pixel_levels(before.channels, before.offset) / noise.sigma
     variance = np.maximum(np.square(levels).mean(axis=0), _LEAST_VARIANCE)
-    factors = np.sqrt(variance, dtype=np.float32)
+    factors = np.sqrt(variance, dtype=np.float32) * np.float32(noise.levels[0])
     noisy = before.planes[0]
-    return (noisy - np.nanmean(noisy)) / factors, (noisy - after.planes[0]) / factors
+    return (noisy - np.float32(np.nanmean(noisy, dtype=float))) / factors, (
+        noisy - after.planes[0]
+    ) / factors
 
 
 def _finest_deviations(squares: Floats) -> Floats:

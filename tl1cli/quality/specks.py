@@ -24,4 +24,4 @@ def keeps_specks(after: Sample, noise: NoiseModel) -> bool:
     window, y, x = np.unravel_index(candidates, height.shape)
     neighbours = windows[window, np.add.outer((0, 2, 1, 1), y), np.add.outer((1, 1, 0, 2), x)]
     is_alone = np.ptp(neighbours, axis=0) < _SPECK_SURROUNDINGS * height[window, y, x]
-    return np.count_nonzero(is_alone) > _MOST_SPECKS * height.size
+    return bool(is_alone.sum() > _MOST_SPECKS * height.size)

@@ -6,8 +6,6 @@ not enough: at that strength the method also removes its defects, such as a miss
 
 from dataclasses import replace
 
-import numpy as np
-
 from tl1cli.core.lattices import HOP, SIDE, periodic_part
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.measure import measure_noise
@@ -23,7 +21,7 @@ _PLAIN_SUPPORT = 0.15  # pure noise has about 0.25, and what is left of a dither
 def is_full_of_lattice(sample: Sample) -> bool:
     """Whether most of its squares have a sharp peak in their spectra."""
     has_peak = sample.spectral_peaks > _PLAIN_PEAK
-    return 2 * np.count_nonzero(has_peak) > len(has_peak)
+    return bool(2 * has_peak.sum() > len(has_peak))
 
 
 class SetLatticeAside(Stage):

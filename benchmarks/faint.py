@@ -27,7 +27,7 @@ from benchmarks.common import (
 from benchmarks.real_noise import microscopy_pairs
 from tl1cli.engine import parts
 
-SEEDS = (101, 102, 103)
+SEEDS = range(101, 107)
 SIDES = (256, 512)
 SPACING = 36
 SPOT_WIDTH = 1.3
@@ -214,7 +214,7 @@ def lattices():
     }
     gains = {name: {kind: [] for kind in noises} for name in (BLUR, DEFAULT, AUTO)}
     for (seed, side), period, kind in product(
-        zip(SEEDS, (128, 256, 300), strict=True), periods, noises
+        zip(SEEDS[:3], (128, 256, 300), strict=True), periods, noises
     ):
         rng = np.random.default_rng([seed, side])
         y, x = np.indices((side, side))

@@ -30,6 +30,7 @@ _RING_RADIUS = 3
 _MASK_RADIUS = 1.4
 _RETURN_BLUR = 0.65
 
+_NEIGHBOURS = np.array([(0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 1)], np.float32)
 _RING_POINTS = 8
 _LARGEST_RING = 6  # pixels; a wider one finds no more, and reaches beyond a volume's halo
 
@@ -81,10 +82,12 @@ class BlobTest:
         score = np.abs(smoothed[candidates]) * scale[candidates]
 
         sign = np.sign(smoothed[candidates])
+        # From the neighbours, so that a lone pixel which the denoiser left has no prominence.
+        centre = sum(result[*_stepped(places, step, result.shape)] / 4 for step in _NEIGHBOURS)
         rise = np.full(len(score), np.nan)
         for step in ring:
             others = _stepped(places, step, result.shape)
-            difference = sign * (result[candidates] - result[*others])
+            difference = sign * (centre - result[*others])
             has_moved = (others != places).any(axis=0)
             np.fmin(rise, difference, out=rise, where=has_moved)
         prominence = np.fmax(rise, 0) * scale[candidates]

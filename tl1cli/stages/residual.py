@@ -29,7 +29,7 @@ class Sensitivity(NamedTuple):
 
 USUAL = Sensitivity(threshold=5.0, least_score=2.3)
 """On flat ground, noise passes it less than once in a million pixels."""
-KEEN = Sensitivity(threshold=4.0, least_score=1.5)
+KEEN = Sensitivity(threshold=4.0, least_score=1.8)
 """For --keep-flux, where a false alarm costs less than a miss."""
 
 SPOT_WIDTH = 1.3

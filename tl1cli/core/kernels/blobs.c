@@ -7,6 +7,8 @@
 
 #define RUN 16 /* pixels that are passed over at once if none is a candidate */
 
+static const float NEIGHBOURS[4][3] = {{0, -1, 0}, {0, 1, 0}, {0, 0, -1}, {0, 0, 1}};
+
 typedef struct {
     const float *smoothed, *result, *weights; /* no weights stand for ones */
     float *mask;
@@ -38,11 +40,13 @@ static void test_pixel(const Search *s, Py_ssize_t z, Py_ssize_t y, Py_ssize_t x
     if (!(score > s->least_score)) return;
 
     const float sign = copysignf(1, s->smoothed[at]);
+    float centre = 0;
+    for (int k = 0; k < 4; k++) centre += s->result[stepped(s, z, y, x, NEIGHBOURS[k])] / 4;
     float rise = INFINITY;
     for (Py_ssize_t k = 0; k < s->ring_size && rise > 0; k++) {
         const Py_ssize_t other = stepped(s, z, y, x, s->ring + 3 * k);
         if (other == at) continue;
-        const float difference = sign * (s->result[at] - s->result[other]);
+        const float difference = sign * (centre - s->result[other]);
         if (difference < rise) rise = difference; /* which passes over NaN */
     }
     const float prominence = rise > 0 && rise < INFINITY ? rise * scale : 0;

@@ -22,7 +22,7 @@ test-lowest: .venv/lowest/installed  ## The tests, or TESTS=folder, at the lowes
 	OPENBLAS_NUM_THREADS=1 .venv/lowest/bin/pytest $(or $(TESTS),--numprocesses auto)
 
 # The tests that hold the kernels to their NumPy twins.
-KERNEL_TESTS := $(addprefix tests/,core/test_native.py core/test_blur.py patch) \
+KERNEL_TESTS := $(addprefix tests/,core/test_native.py core/test_blobs.py core/test_blur.py patch) \
 	tests/core/test_data_weights.py tests/noise/test_cells.py \
 	tests/core/test_restoring.py::test_the_kernel_takes_the_same_steps
 

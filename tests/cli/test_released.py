@@ -142,11 +142,10 @@ def test_the_third_releases_parameter_file_loads(tl1):
 
 @pytest.mark.usefixtures("third_release")
 @pytest.mark.parametrize("method", ["tl1", "tl1-lowrank"])
-def test_the_third_releases_half_finished_store_resumes(tl1, monkeypatch, method):
+def test_the_third_releases_half_finished_store_starts_afresh(tl1, monkeypatch, method):
+    """Its finished chunks had no test of the residual, and would not match the others."""
     use_small_chunks(monkeypatch)
-    finished = {path.read_bytes() for path in Path().glob(".tl1-*.partial/*/0/c/0/0/0/0/0")}
     run = f"denoise a.zarr --method {method} --volume -j 1 -o"
-    assert "resuming, with 1 of 2 chunks done" in tl1(run, f"{method}.zarr").err
-    assert Path(f"{method}.zarr/0/c/0/0/0/0/0").read_bytes() in finished
-    assert "resuming" not in tl1(run, "afresh.zarr").err
-    np.testing.assert_allclose(level(f"{method}.zarr"), level("afresh.zarr"), atol=1)
+    for output in (f"{method}.zarr", "afresh.zarr"):
+        assert "resuming" not in tl1(run, output).err
+    np.testing.assert_array_equal(level(f"{method}.zarr"), level("afresh.zarr"))

@@ -17,8 +17,8 @@ from tl1cli.pixels.colour import to_luma_chroma
 _NOISE_PIXELS = 400_000
 _STRAYS = 4
 _ROWS = 32
-_SQUARES_PER_PICK = 7  # this bounds the cost of their spectra
-_FEWEST_SQUARES = 3
+_SQUARES_PER_PICK = 21  # this bounds the cost of their spectra
+_ROWS_PER_PROBE = 4
 
 
 @dataclass(frozen=True)
@@ -79,8 +79,11 @@ class Sample:
             margins = [(max(side - length, 0) + 1) // 2 for length in pages.shape[1:]]
             pages = np.pad(pages, [(0, 0), *((margin, margin) for margin in margins)], "mean")
         grid = sliding_window_view(pages, (side, side), axis=(1, 2))[:, ::side, ::side]
-        total = math.prod(grid.shape[:3])
-        picks = spread_out(total, max(total // _SQUARES_PER_PICK, _FEWEST_SQUARES))
+        # A small crystal in a large field is likely to be among the busiest squares.
+        few_rows = grid[..., ::_ROWS_PER_PROBE, :]
+        activity = np.nan_to_num(np.abs(np.diff(few_rows)).mean(axis=(-2, -1))).ravel()
+        count = max(len(activity) // _SQUARES_PER_PICK, 1)
+        picks = np.union1d(np.argsort(activity)[-count:], spread_out(len(activity), 2 * count + 1))
         squares = grid[np.unravel_index(picks, grid.shape[:3])]
         return lattices.peak_heights(squares[~np.isnan(squares).any(axis=(1, 2))])
 

@@ -12,7 +12,8 @@ from tl1cli.pixels.block import Block, Footprint
 from tl1cli.stages import Stage
 from tl1cli.stages.residual import Residual
 
-_WIDTH = 3  # pixels; a narrower blur keeps smaller apertures, and more noise
+_WIDTH = 2.7  # pixels; a narrower blur keeps smaller apertures, and more noise
+_HALO = 12
 
 SPECKS_LOST = (
     "--despeckle filled pixels whose light --keep-flux does not give back, and sharp stars may be "
@@ -21,7 +22,7 @@ SPECKS_LOST = (
 
 
 class KeepFlux(Stage):
-    footprint = Footprint(halo=(0, 4 * _WIDTH, 4 * _WIDTH))
+    footprint = Footprint(halo=(0, _HALO, _HALO))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
         if any(block.log.impulses):

@@ -26,6 +26,7 @@ from benchmarks.common import (
 )
 from benchmarks.real_noise import microscopy_pairs
 from tl1cli.engine import parts
+from tl1cli.stages.lattice import SetLatticeAside
 
 SEEDS = range(101, 107)
 SIDES = (256, 512)
@@ -47,8 +48,11 @@ DENOISERS = {
 
 
 def untested(image, **options):
-    """`tl1cli.denoise` without the test of the residual."""
-    with patch.object(parts, "_residual_test", lambda *_: ()):
+    """`tl1cli.denoise` without the test of the residual, or the search for a lattice."""
+    with (
+        patch.object(parts, "_residual_test", lambda *_: ()),
+        patch.object(SetLatticeAside, "fit", lambda _: None),
+    ):
         return tl1cli.denoise(image, **options)
 
 

@@ -30,7 +30,7 @@ _RING_RADIUS = 3
 _MASK_RADIUS = 1.4
 _RETURN_BLUR = 0.65
 
-_NEIGHBOURS = np.array([(0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 1)], np.float32)
+_CROSS = np.array([(0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 1)], np.float32)
 _RING_POINTS = 8
 _LARGEST_RING = 6  # pixels; a wider one finds no more, and reaches beyond a volume's halo
 
@@ -83,7 +83,7 @@ class BlobTest:
 
         sign = np.sign(smoothed[candidates])
         # From the neighbours, so that a lone pixel which the denoiser left has no prominence.
-        centre = sum(result[*_stepped(places, step, result.shape)] / 4 for step in _NEIGHBOURS)
+        centre = sum(result[*_stepped(places, step, result.shape)] / 4 for step in _CROSS)
         rise = np.full(len(score), np.nan)
         for step in ring:
             others = _stepped(places, step, result.shape)
@@ -111,6 +111,7 @@ class BlobTest:
             smoothed,
             np.ascontiguousarray(result),
             np.ascontiguousarray(() if weights is None else weights, np.float32),
+            _CROSS,
             ring,
             disc,
             mask,

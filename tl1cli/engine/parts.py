@@ -95,7 +95,9 @@ def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -
     solver = chosen.method
     noise = solver.noise
     hints: tuple[str, ...] = ()
-    seeks_specks = grouping in (Grouping.PAGE, Grouping.VOLUME) and not settings.despeckle
+    # Whoever keeps flux wants the lone stars and photons that --despeckle would remove.
+    is_decided = settings.despeckle or settings.keep_flux
+    seeks_specks = grouping in (Grouping.PAGE, Grouping.VOLUME) and not is_decided
     if noise and seeks_specks and despeckle.has_specks(acquired()[1].pages, noise):
         hints = (despeckle.HINT,)
     if solver.is_idle:

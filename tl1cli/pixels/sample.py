@@ -72,9 +72,9 @@ class Sample:
 
     @cached_property
     def spectral_peaks(self) -> Floats:
-        """For a few squares of the mean channel, the height of the sharpest spectral peak."""
+        """For a few squares of all channels, the height of the sharpest spectral peak."""
         side = lattices.SIDE
-        pages = self.channels.mean(axis=0)
+        pages = reduce(np.add, self.channels)
         if min(pages.shape[1:]) < side:
             margins = [(max(side - length, 0) + 1) // 2 for length in pages.shape[1:]]
             pages = np.pad(pages, [(0, 0), *((margin, margin) for margin in margins)], "mean")

@@ -101,11 +101,11 @@ class Residual:
         self._denoised = denoised
         self.values = noisy - denoised
         # A series leaves hidden samples as they were, and those without noise. So must this.
-        self._is_untouched = ~(np.abs(self.values) > 0)
-        self.values[self._is_untouched] = 0
+        self._untouched = np.flatnonzero(~(np.abs(self.values) > 0))
+        self.values.flat[self._untouched] = 0
 
     def give_back(self, part: Floats) -> None:
-        part[self._is_untouched] = 0
+        part.flat[self._untouched] = 0
         self._denoised += part
         self.values -= part
 

@@ -6,6 +6,7 @@ def mark(
     smoothed: NDArray[Any],
     result: NDArray[Any],
     weights: NDArray[Any],
+    cross: NDArray[Any],
     ring: NDArray[Any],
     disc: NDArray[Any],
     mask: NDArray[Any],

@@ -2,109 +2,158 @@
  * has the same steps in NumPy.
  */
 #include <math.h>
+#include <stdlib.h>
 
 #include "binding.h"
 
-#define RUN 16 /* pixels that are passed over at once if none is a candidate */
+#define CHUNK 256      /* pixels of a row that are screened at once */
+#define MOST_STEPS 128 /* in a ring or a disc */
 
-static const float NEIGHBOURS[4][3] = {{0, -1, 0}, {0, 1, 0}, {0, 0, -1}, {0, 0, 1}};
+typedef struct {
+    Py_ssize_t z, y, x;
+    Py_ssize_t index; /* in the flat array */
+} Place;
+
+typedef struct {
+    Place each[MOST_STEPS];
+    Py_ssize_t count;
+} Steps;
 
 typedef struct {
     const float *smoothed, *result, *weights; /* no weights stand for ones */
     float *mask;
-    const float *ring, *disc; /* rows of (z, y, x) */
-    Py_ssize_t ring_size, disc_size, pages, height, width;
+    Steps cross, ring, disc;
+    Place reach; /* of the longest step along each axis */
+    Py_ssize_t pages, height, width;
     float level, least_score, threshold, prominence_weight, ramp;
 } Search;
+
+static inline float smaller(float a, float b) { return a < b ? a : b; }
 
 static inline Py_ssize_t clipped(Py_ssize_t index, Py_ssize_t length)
 {
     return index < 0 ? 0 : index < length ? index : length - 1;
 }
 
-/* The index of (z, y, x) + step, or of the nearest pixel if that lies outside. */
-static inline Py_ssize_t stepped(const Search *s, Py_ssize_t z, Py_ssize_t y, Py_ssize_t x,
-                                 const float *step)
+static inline int is_interior(const Search *s, Place p)
 {
-    z = clipped(z + (Py_ssize_t)step[0], s->pages);
-    y = clipped(y + (Py_ssize_t)step[1], s->height);
-    x = clipped(x + (Py_ssize_t)step[2], s->width);
-    return (z * s->height + y) * s->width + x;
+    return p.z >= s->reach.z && p.z < s->pages - s->reach.z && p.y >= s->reach.y &&
+           p.y < s->height - s->reach.y && p.x >= s->reach.x && p.x < s->width - s->reach.x;
 }
 
-static void test_pixel(const Search *s, Py_ssize_t z, Py_ssize_t y, Py_ssize_t x)
+/* The index after a step, which stops at the array's border. */
+static inline Py_ssize_t stepped(const Search *s, Place p, const Place *step, int interior)
 {
-    const Py_ssize_t at = (z * s->height + y) * s->width + x;
-    const float scale = (s->weights ? s->weights[at] : 1) / s->level;
-    const float score = fabsf(s->smoothed[at]) * scale;
-    if (!(score > s->least_score)) return;
+    if (interior) return p.index + step->index;
+    const Py_ssize_t z = clipped(p.z + step->z, s->pages);
+    const Py_ssize_t y = clipped(p.y + step->y, s->height);
+    return (z * s->height + y) * s->width + clipped(p.x + step->x, s->width);
+}
 
-    const float sign = copysignf(1, s->smoothed[at]);
+static inline void test_pixel(const Search *s, Place p, int interior)
+{
+    const float scale = (s->weights ? s->weights[p.index] : 1) / s->level;
+    const float score = fabsf(s->smoothed[p.index]) * scale;
+    const float sign = copysignf(1, s->smoothed[p.index]);
+
     float centre = 0;
-    for (int k = 0; k < 4; k++) centre += s->result[stepped(s, z, y, x, NEIGHBOURS[k])] / 4;
+    for (Py_ssize_t k = 0; k < s->cross.count; k++)
+        centre += s->result[stepped(s, p, &s->cross.each[k], interior)];
+    centre /= s->cross.count;
+
+    /* Most candidates are noise, and the first point of the ring shows that they cannot pass. */
+    const float missing = score < s->threshold ? s->threshold - score : 0;
+    const float needed_rise = missing / (s->prominence_weight * scale);
     float rise = INFINITY;
-    for (Py_ssize_t k = 0; k < s->ring_size && rise > 0; k++) {
-        const Py_ssize_t other = stepped(s, z, y, x, s->ring + 3 * k);
-        if (other == at) continue;
-        const float difference = sign * (centre - s->result[other]);
-        if (difference < rise) rise = difference; /* which passes over NaN */
+    for (Py_ssize_t k = 0; k < s->ring.count && rise > needed_rise; k++) {
+        const Py_ssize_t other = stepped(s, p, &s->ring.each[k], interior);
+        /* `smaller` passes over a NaN in its first argument. */
+        if (other != p.index) rise = smaller(sign * (centre - s->result[other]), rise);
     }
     const float prominence = rise > 0 && rise < INFINITY ? rise * scale : 0;
 
     const float evidence = score + s->prominence_weight * prominence;
     if (evidence <= s->threshold) return;
-    const float margin = fminf(evidence - s->threshold, score - s->least_score);
-    const float confidence = fminf(margin / s->ramp, 1);
-    for (Py_ssize_t k = 0; k < s->disc_size; k++) {
-        const Py_ssize_t other = stepped(s, z, y, x, s->disc + 3 * k);
-        if (s->mask[other] < confidence) s->mask[other] = confidence;
+    const float margin = smaller(evidence - s->threshold, score - s->least_score);
+    const float confidence = smaller(margin / s->ramp, 1);
+    for (Py_ssize_t k = 0; k < s->disc.count; k++) {
+        float *marked = s->mask + stepped(s, p, &s->disc.each[k], interior);
+        *marked = *marked < confidence ? confidence : *marked;
     }
 }
 
-static inline int has_candidate(const Search *s, Py_ssize_t at)
+/* Tests the pixels from `first` on whose score is high enough. */
+static void test_chunk(const Search *s, Place first, int length)
 {
     const float least = s->least_score * s->level;
-    int found = 0;
-    if (s->weights)
-        for (int i = 0; i < RUN; i++) found |= fabsf(s->smoothed[at + i]) * s->weights[at + i] > least;
+    const float *smoothed = s->smoothed + first.index;
+    const float *weights = s->weights ? s->weights + first.index : NULL;
+    union {
+        unsigned char each[CHUNK];
+        unsigned long long eights[CHUNK / 8];
+    } is_candidate = {{0}};
+    if (weights)
+        for (int i = 0; i < length; i++)
+            is_candidate.each[i] = fabsf(smoothed[i]) * weights[i] > least;
     else
-        for (int i = 0; i < RUN; i++) found |= fabsf(s->smoothed[at + i]) > least;
-    return found;
+        for (int i = 0; i < length; i++) is_candidate.each[i] = fabsf(smoothed[i]) > least;
+
+    for (int start = 0; start < length; start += 8) {
+        if (!is_candidate.eights[start / 8]) continue;
+        for (int i = start; i < start + 8; i++) {
+            if (!is_candidate.each[i]) continue;
+            const Place p = {first.z, first.y, first.x + i, first.index + i};
+            if (is_interior(s, p))
+                test_pixel(s, p, 1);
+            else
+                test_pixel(s, p, 0);
+        }
+    }
 }
 
-static void test_row(const Search *s, Py_ssize_t z, Py_ssize_t y)
+/* From rows of (z, y, x). It widens the search's reach. */
+static void read_steps(Search *s, const Py_buffer *rows, Steps *steps)
 {
-    const Py_ssize_t row = (z * s->height + y) * s->width;
-    for (Py_ssize_t start = 0; start < s->width; start += RUN) {
-        if (start + RUN <= s->width && !has_candidate(s, row + start)) continue;
-        for (Py_ssize_t x = start; x < start + RUN && x < s->width; x++) test_pixel(s, z, y, x);
+    const float *row = rows->buf;
+    steps->count = Py_MIN(rows->len / (Py_ssize_t)(3 * sizeof(float)), MOST_STEPS);
+    for (Py_ssize_t k = 0; k < steps->count; k++, row += 3) {
+        Place step = {row[0], row[1], row[2], 0};
+        step.index = (step.z * s->height + step.y) * s->width + step.x;
+        steps->each[k] = step;
+        s->reach.z = Py_MAX(s->reach.z, labs(step.z));
+        s->reach.y = Py_MAX(s->reach.y, labs(step.y));
+        s->reach.x = Py_MAX(s->reach.x, labs(step.x));
     }
 }
 
 static PyObject *mark(PyObject *module, PyObject *arguments)
 {
-    Py_buffer smoothed, result, weights, ring, disc, mask;
-    Search s;
-    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&w*(nnn)fffff", float_array, &smoothed, float_array,
-                          &result, float_array, &weights, float_array, &ring, float_array, &disc,
-                          &mask, &s.pages, &s.height, &s.width, &s.level, &s.least_score,
-                          &s.threshold, &s.prominence_weight, &s.ramp))
+    Py_buffer smoothed, result, weights, cross, ring, disc, mask;
+    Search s = {0};
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&w*(nnn)fffff", float_array, &smoothed,
+                          float_array, &result, float_array, &weights, float_array, &cross,
+                          float_array, &ring, float_array, &disc, &mask, &s.pages, &s.height,
+                          &s.width, &s.level, &s.least_score, &s.threshold, &s.prominence_weight,
+                          &s.ramp))
         return NULL;
     s.smoothed = smoothed.buf;
     s.result = result.buf;
     s.weights = weights.len ? weights.buf : NULL;
     s.mask = mask.buf;
-    s.ring = ring.buf;
-    s.ring_size = ring.len / (3 * sizeof(float));
-    s.disc = disc.buf;
-    s.disc_size = disc.len / (3 * sizeof(float));
+    read_steps(&s, &cross, &s.cross);
+    read_steps(&s, &ring, &s.ring);
+    read_steps(&s, &disc, &s.disc);
 
     Py_BEGIN_ALLOW_THREADS
     for (Py_ssize_t z = 0; z < s.pages; z++)
-        for (Py_ssize_t y = 0; y < s.height; y++) test_row(&s, z, y);
+        for (Py_ssize_t y = 0; y < s.height; y++)
+            for (Py_ssize_t x = 0; x < s.width; x += CHUNK) {
+                const Place first = {z, y, x, (z * s.height + y) * s.width + x};
+                test_chunk(&s, first, (int)Py_MIN(CHUNK, s.width - x));
+            }
     Py_END_ALLOW_THREADS
 
-    Py_buffer *views[] = {&smoothed, &result, &weights, &ring, &disc, &mask};
+    Py_buffer *views[] = {&smoothed, &result, &weights, &cross, &ring, &disc, &mask};
     for (size_t k = 0; k < sizeof views / sizeof *views; k++) PyBuffer_Release(views[k]);
     return Py_NewRef(Py_None);
 }

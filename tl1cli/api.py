@@ -125,7 +125,7 @@ def denoise(
             default, constant fill around noisy data is found; "none" turns that off.
         bayer: The pattern of a colour mosaic, such as "RGGB", or "none". By default a mosaic is
             recognised where it is plain to see.
-        keep_flux: Keep the sum of each point source in an aperture.
+        keep_flux: Keep sums over an aperture, for comparing the intensities of spots or stars.
         destripe: First remove "vertical" or "horizontal" stripes, "rings", or ("auto") whichever
             straight ones are there.
         eta, beta: The weights of the proximal term and of the ADMM constraint.

@@ -83,7 +83,8 @@ class SolveOptions(SimpleNamespace):
         option(NOISE, "First remove stripes: auto, vertical, horizontal or rings.", metavar="WAY"),
     ] = None
     keep_flux: Annotated[
-        bool | None, option(NOISE, "Keep the light of stars and other points.", "--keep-flux")
+        bool | None,
+        option(NOISE, "Keep the light of spots and stars, to compare intensities.", "--keep-flux"),
     ] = None
     noise_map: Annotated[
         bool | None, option(NOISE, "Write the level found beside each output.", "--noise-map")

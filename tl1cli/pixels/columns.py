@@ -45,6 +45,11 @@ def lines(f: Floats, least: float) -> Floats:
     return np.where(is_line & _is_thin(f), middle, 0)
 
 
+def profile(f: Floats) -> Floats:
+    """The median of each column of (..., row, column)."""
+    return _quantile(f.swapaxes(-2, -1), 0.5)
+
+
 def fill_columns(image: Floats, dead: NDArray[np.intp]) -> None:
     """Interpolates between the nearest live columns. Hidden pixels stay hidden."""
     live = np.setdiff1d(np.arange(image.shape[-1]), dead)

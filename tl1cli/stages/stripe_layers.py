@@ -16,11 +16,12 @@ from tl1cli.core.penalties import Floats
 from tl1cli.core.stripes import StripeLevel, separate
 from tl1cli.noise import striping
 from tl1cli.noise.striping import BAND, Evidence, banded, known_mean, roughness
-from tl1cli.pixels.columns import lines
+from tl1cli.pixels import columns
 
 _LINE_AMPLITUDES, _LINE_ROUGHNESS = 3, 2  # a line stands out by more than both
 _NEGLIGIBLE = 0.03  # of the scene's roughness, or of the strongest component
 _LENGTHS_OF_CONTEXT = 2
+_CLEAR_GAINS = 3  # standard errors, which offsets reach by chance about once in a thousand
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,8 @@ class Sample:
     """(box, column): where the boxes' columns lie in the page."""
     pages: int
 
-    def hiding(self, columns: NDArray[np.bool_]) -> "Sample":
-        blanks = np.where(columns, np.nan, 0).astype(self.rows.dtype)
+    def hiding(self, is_hidden: NDArray[np.bool_]) -> "Sample":
+        blanks = np.where(is_hidden, np.nan, 0).astype(self.rows.dtype)
         return self.without(Pattern(None, blanks[None]))
 
     def without(self, pattern: "Pattern") -> "Sample":
@@ -105,7 +106,16 @@ class Curtains:
 
 
 Layer = Pattern | Curtains
-_Fitted = tuple[Layer, Floats]  # and the part of the sample that it was fitted to, without it
+
+
+class _Fitted(NamedTuple):
+    """A layer, and the part of the sample that it was fitted to, with and without it."""
+
+    layer: Layer
+    before: Floats
+    after: Floats
+    length: float = math.inf
+    """Of its stripes, in bands."""
 
 
 def fit_layers(
@@ -136,16 +146,45 @@ def fit_layers(
 
 
 def _better(fit: Callable[[float | None], _Fitted], zero: float | None) -> Layer:
-    """Of stripes that add and stripes that multiply, those that leave the calmer scene."""
+    """Stripes that add, unless those that multiply leave a calmer scene because they multiply.
+
+    On an even sky both kinds fit, and a wrong gain would change every star by its own share.
+    """
     adding = fit(None)
-    unit = striping.known_median(np.abs(np.diff(adding[1], 2)))
-    if zero is None or not unit:
-        return adding[0]
+    if zero is None:
+        return adding.layer
+    multiplying = fit(zero)
+    is_calmer = _calming(adding.after, multiplying.after).sum() > 0
+    if is_calmer and _grows_with_light(multiplying, zero):
+        return multiplying.layer
+    return adding.layer
 
-    def unrest(fitted: _Fitted) -> float:
-        return float(np.nansum(np.log1p(np.abs(np.diff(fitted[1], 2)) / unit), dtype=np.float64))
 
-    return min(adding, fit(zero), key=unrest)[0]
+def _grows_with_light(gains: _Fitted, zero: float) -> bool:
+    """Whether the gains do clearly better than offsets that equal them at the median brightness
+    of each stripe. Two separate fits would also differ in how well each was estimated."""
+    from scipy import ndimage
+
+    light = np.where(gains.after > zero, gains.after - zero, np.nan)
+    typical = columns.profile(light)[:, None]
+    if gains.length < light.shape[1]:
+        known = np.nan_to_num(np.where(np.isnan(light), typical, light))
+        typical = ndimage.median_filter(known, (1, round(gains.length) | 1, 1), mode="nearest")
+    offsets = (gains.before - gains.after) * typical / light
+    calming = _calming(gains.before - offsets, gains.after)
+    standard_error = calming.std() * math.sqrt(calming.size)
+    return bool(calming.sum() > _CLEAR_GAINS * standard_error)
+
+
+def _calming(old: Floats, new: Floats) -> Floats:
+    """For each column, how much less curvature `new` has than `old`. Edges weigh little."""
+    old_curvature = np.abs(np.diff(old, 2))
+    new_curvature = np.abs(np.diff(new, 2))
+    unit = striping.known_median(old_curvature)
+    if not unit:
+        return np.zeros(1)
+    calming = np.log1p(old_curvature / unit) - np.log1p(new_curvature / unit)
+    return np.asarray(np.nansum(calming, axis=(0, 1), dtype=np.float64))
 
 
 def _fit_pattern(rows: Floats, zero: float | None, is_faint: bool) -> _Fitted:
@@ -155,7 +194,9 @@ def _fit_pattern(rows: Floats, zero: float | None, is_faint: bool) -> _Fitted:
     amplitudes = np.sqrt(np.maximum(variances, 0))
     levels = np.stack(
         [
-            lines(plane, max(_LINE_AMPLITUDES * amplitude, _LINE_ROUGHNESS * roughness(plane)))
+            columns.lines(
+                plane, max(_LINE_AMPLITUDES * amplitude, _LINE_ROUGHNESS * roughness(plane))
+            )
             for plane, amplitude in zip(values, amplitudes.tolist(), strict=True)
         ]
     )
@@ -169,14 +210,15 @@ def _fit_pattern(rows: Floats, zero: float | None, is_faint: bool) -> _Fitted:
         )
     levels += _separated(values, components, math.inf).mean(1)
     levels += _bias(rows, _less(rows, levels[:, None], zero), zero)[:, None]
-    return Pattern(zero, levels), _less(rows, levels[:, None], zero)
+    return _Fitted(Pattern(zero, levels), rows, _less(rows, levels[:, None], zero))
 
 
 def _fit_curtains(boxes: Floats, length: float, zero: float | None) -> _Fitted:
     curtains = Curtains(zero, _components(_additive(boxes, zero), length), BAND * length)
     box = boxes[:, 0]
     result = _less(box, curtains.levels(box), zero)
-    return replace(curtains, bias=tuple(_bias(box, result, zero).tolist())), result
+    bias = tuple(_bias(box, result, zero).tolist())
+    return _Fitted(replace(curtains, bias=bias), box, result, length)
 
 
 def _components(values: Floats, length: float) -> tuple[Component, ...]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.pixels.columns import profile
 
 BAND = 4
 """Rows that are averaged into one, which lowers the noise and the work but not the stripes."""
@@ -33,6 +34,11 @@ _CLIP, _CLIP_MEDIANS = 95, 4
 _TWO_LEVELS = 0.85  # a flatness; that of two levels in equal parts is 1
 _INK_CONTRAST = 0.15
 _NO_SCENE = 1.6  # change over a long way down, in changes over a short way: 1 for noise
+# Pages of text, sharp or scanned, gave more than both of these. Stripes over other scenes gave
+# less of the first if they added, and less of the second if they multiplied or were clipped.
+_TEXTURE_AGREEMENT = 0.3
+_TEXTURE_SLOPE = 0.22
+_TEXTURE_SPACING = 3
 
 
 def banded(image: Floats) -> Floats:
@@ -165,7 +171,36 @@ class Evidence:
         part = self._bands * 2 // 5
         top, bottom = (np.sign(end.sum(1)) for end in (signs[:, :part], signs[:, -part:]))
         seen = (known[:, :part].any(1) & known[:, -part:].any(1)).sum(0)
-        return _shares((top * bottom).sum(0), seen)
+        # Thin strokes curve one way at their middle and the other at both flanks, in any column.
+        chance = top.mean() * bottom.mean()
+        return _shares((top * bottom).sum(0), seen) - float(chance)
+
+
+def is_text(boxes: Floats) -> bool:
+    """Whether the columns of (box, band, column) differ by how much detail they hold.
+
+    Lines of text make stripes, and so do the letters of a monospaced font. But there the texture
+    comes and goes with the brightness, whereas a sensor's stripes leave the texture as it is.
+    The top is compared with the bottom, so that no single object counts.
+    """
+    if boxes.shape[1] <= _LAG or boxes.shape[2] < _FEWEST_COLUMNS:
+        return False
+    halves = np.array_split(boxes, 2, axis=1)
+    by_column = [
+        [profile(half) for half in halves],
+        [known_mean(half, axis=1) for half in halves],
+        [known_mean(np.abs(np.diff(half, axis=1)), axis=1) for half in halves[::-1]],
+    ]
+    curvatures = _curvature(np.array(by_column), _TEXTURE_SPACING)
+    is_known = np.isfinite(curvatures).all(axis=(0, 1))
+    if not is_known.any():
+        return False
+    median, mean, other_texture = curvatures[:, :, is_known]
+    # A row of stars has texture too, but it leaves the median alone.
+    votes = np.sign(median * other_texture)
+    goes_together = abs(votes.sum()) > _TEXTURE_AGREEMENT * np.count_nonzero(votes)
+    is_as_strong = abs(np.mean(mean * other_texture)) > _TEXTURE_SLOPE * np.mean(mean[0] * mean[1])
+    return bool(goes_together and is_as_strong)
 
 
 def covariance(values: Floats, length: float) -> Floats:

@@ -3,7 +3,7 @@
 from typing import Literal, Protocol
 
 from tl1cli.core.penalties import Floats
-from tl1cli.noise.striping import Evidence, banded
+from tl1cli.noise.striping import Evidence, banded, is_text
 
 Direction = Literal["auto", "vertical", "horizontal", "rings"]
 Box = tuple[slice, slice]
@@ -25,10 +25,14 @@ def plain_stripes(page: Page) -> Direction | None:
     for box in diagonal(page.shape, (_GLANCE, _GLANCE), 2 if max(page.shape) > 2 * _GLANCE else 1):
         channels = page.read(box)
         grey = channels if len(channels) == 1 else channels.mean(0, keepdims=True)
-        found = {way for way in found if Evidence(banded(turned(grey, way == "horizontal"))).plain}
+        found = {way for way in found if _is_plain(banded(turned(grey, way == "horizontal")))}
         if not found:
             return None
     return "auto" if len(found) > 1 else found.pop()
+
+
+def _is_plain(boxes: Floats) -> bool:
+    return Evidence(boxes).plain and not is_text(boxes)
 
 
 def diagonal(shape: tuple[int, int], size: tuple[int, int], count: int) -> list[Box]:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.core.stripes import REACH
-from tl1cli.noise.striping import BAND, Evidence, banded, known_mean, roughness
+from tl1cli.noise.striping import BAND, Evidence, banded, is_text, known_mean, roughness
 from tl1cli.pixels import columns
 from tl1cli.stages.rings import Polar, find_centre
 from tl1cli.stages.stripe_glance import STRAIGHT, Box, Direction, Page, diagonal, turned
@@ -134,17 +134,19 @@ def fit(pages: Sequence[Page], direction: Direction, zero: float = 0.0) -> Strip
     reads = zip(_spread(pages, count), spans, strict=True)
     boxes = np.stack([page.read(span) for page, span in reads], axis=1)
     clipping = _clipping(boxes)
-    boxes = _unclipped(boxes, clipping)
     families = []
     for way in STRAIGHT:
         if direction in (way, "auto"):
             is_turned = way == "horizontal"
+            # Clipped pixels count here, since blank paper looks clipped.
+            if direction == "auto" and is_text(banded(turned(boxes.mean(0), is_turned))):
+                continue
             strips = list(_strips(pages, is_turned))
             stored = np.concatenate([banded(strip) for strip in strips], axis=1)
             is_dead = np.logical_or.reduce([columns.dead_columns(plane) for plane in stored])
             sample = Sample(
                 np.concatenate([banded(_unclipped(strip, clipping)) for strip in strips], axis=1),
-                banded(turned(boxes, is_turned)),
+                banded(turned(_unclipped(boxes, clipping), is_turned)),
                 np.array([np.r_[span[0 if is_turned else 1]] for span in spans]),
                 len(pages),
             )

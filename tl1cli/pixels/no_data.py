@@ -39,9 +39,7 @@ class NoData(NamedTuple):
         if self.in_patches and marked.any():
             marked = np.stack([_patches(page) for page in marked])
         if self.spares_lines and marked.any():
-            from scipy import ndimage
-
-            marked = ndimage.grey_opening(marked, (1, _THICK, _THICK))
+            marked = marked & ~_thin_lines(marked)
         return marked
 
     def avoid(self, results: NDArray[Any], given: NDArray[Any]) -> None:
@@ -123,6 +121,19 @@ def _in_runs(joins_next: Mask, length: int) -> Mask:
         return np.zeros(len(joins_next) + 1, bool)
     sizes = np.diff(np.flatnonzero(np.concatenate([[True], ~joins_next, [True]])))
     return np.repeat(sizes >= length, sizes)
+
+
+def _thin_lines(marked: Mask) -> Mask:
+    """The long, thin rows and columns of (Z, Y, X) marks that have data on both sides."""
+    from scipy import ndimage
+
+    # The fill goes on beyond the border, so the tip of a wedge that lies along it is not thin.
+    padded = np.pad(marked, ((0, 0), (_THICK, _THICK), (_THICK, _THICK)), constant_values=True)
+    thick = ndimage.grey_opening(padded, (1, _THICK, _THICK))[:, _THICK:-_THICK, _THICK:-_THICK]
+    thin = marked & ~thick
+    down = ndimage.grey_opening(thin, (1, _LONG_RUN, 1))
+    across = ndimage.grey_opening(thin, (1, 1, _LONG_RUN))
+    return np.asarray(down | across)
 
 
 def _patches(marked: Mask) -> Mask:

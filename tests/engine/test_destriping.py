@@ -49,7 +49,9 @@ def test_a_strength_of_zero_removes_only_stripes():
 def test_a_dead_column_is_not_taken_for_fill():
     image = noisy(STRIPED, 0.02)
     image[:, 64] = 0
-    assert np.abs(tl1cli.denoise(image, destripe="vertical") - CLEAN)[:, 64].mean() < 0.05
+    with pytest.warns(tl1cli.ConvergenceWarning, match="x = 64, which are removed"):
+        result = tl1cli.denoise(image, destripe="vertical")
+    assert np.abs(result - CLEAN)[:, 64].mean() < 0.05
 
 
 def test_a_stack_shares_its_pattern_and_a_store_shows_no_seams(tl1, monkeypatch):

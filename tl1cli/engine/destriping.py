@@ -2,6 +2,7 @@
 
 import math
 from collections import OrderedDict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import product
 from threading import Lock
@@ -14,6 +15,7 @@ from tl1cli.core.penalties import Floats
 from tl1cli.engine import tiler
 from tl1cli.engine.image import Image
 from tl1cli.pixels.block import WHOLE, Footprint, Pixels, Region, Units, lengths, within
+from tl1cli.pixels.columns import runs
 from tl1cli.pixels.scale import Scale
 from tl1cli.stages.stripe_glance import Direction
 
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from tl1cli.stages.stripes import Stripes
 
 _HELD_BYTES = 128 << 20
+_AXES = {"vertical": "x", "horizontal": "y"}
+_MOST_LISTED = 8  # lines, so that a warning stays short
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,18 @@ class Destriper:
 
     def __str__(self) -> str:
         return "; ".join(map(str, self.stripes.families)) if self.stripes else "none found"
+
+    def warnings(self, is_mosaic: bool) -> Iterator[str]:
+        """Where the strong lines lie that might be the scene's or the sensor's, and their fate."""
+        for family in self.stripes.families if self.stripes else ():
+            way = family.direction
+            if removed := {*family.dead, *family.doubtful}.difference(family.kept):
+                where = _named(removed, way, is_mosaic)
+                yield f"has strong lines at {where}, which are removed as faults of the sensor"
+            if kept := set(family.doubtful).intersection(family.kept):
+                where = _named(kept, way, is_mosaic)
+                advice = f"--destripe {way} removes them"
+                yield f"has strong lines at {where}, which are left in; {advice}"
 
     @property
     def footprint(self) -> Footprint:
@@ -110,6 +126,18 @@ class Destriper:
             while len(self._held) > math.ceil(_HELD_BYTES / result.nbytes):
                 self._held.popitem(last=False)
         return np.asarray(result)
+
+
+def _named(places: set[int], direction: Direction, is_mosaic: bool) -> str:
+    """Columns or rows for people, such as "x = 40-41, 130"."""
+    if is_mosaic:  # each column of its planes holds two of the image's
+        places = {2 * place + site for place in places for site in (0, 1)}
+    lines = runs(sorted(places))
+    names = [f"{line[0]}-{line[-1]}" if len(line) > 1 else str(line[0]) for line in lines]
+    named = f"{_AXES[direction]} = {', '.join(names[:_MOST_LISTED])}"
+    if len(names) > _MOST_LISTED:
+        return f"{named} and {len(names) - _MOST_LISTED} more"
+    return named
 
 
 def _units(image: Image, pixels: Pixels) -> Units:

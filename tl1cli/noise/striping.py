@@ -73,7 +73,7 @@ class Evidence:
         self._bands = boxes.shape[1]
         self._is_large = self._bands > _LAG and boxes.shape[2] >= _FEWEST_COLUMNS
         # Signs, so that a few strong edges count no more than any other pixels.
-        self._signs = {k: _signs(_curvature(boxes, k)) for k in _PLAIN} if self._is_large else {}
+        self._signs = {k: _signs(curvature(boxes, k)) for k in _PLAIN} if self._is_large else {}
 
     @property
     def plain(self) -> bool:
@@ -85,7 +85,7 @@ class Evidence:
         """Weaker stripes pass too, if they are of even strength."""
         return self.plain or any(
             self._exceeds({k: least})
-            and _flatness(banded(banded(_curvature(self._boxes, k)))) > _EVEN
+            and _flatness(banded(banded(curvature(self._boxes, k)))) > _EVEN
             for k, least in _LIKELY.items()
         )
 
@@ -191,7 +191,7 @@ def is_text(boxes: Floats) -> bool:
         [known_mean(half, axis=1) for half in halves],
         [known_mean(np.abs(np.diff(half, axis=1)), axis=1) for half in halves[::-1]],
     ]
-    curvatures = _curvature(np.array(by_column), _TEXTURE_SPACING)
+    curvatures = curvature(np.array(by_column), _TEXTURE_SPACING)
     is_known = np.isfinite(curvatures).all(axis=(0, 1))
     if not is_known.any():
         return False
@@ -211,7 +211,7 @@ def covariance(values: Floats, length: float) -> Floats:
     upper, lower = values[..., : bands - lag, :], values[..., lag:, :]
     found = [np.zeros((len(upper),) * 2)]
     for spacing in _PLAIN:
-        pair = np.stack([_curvature(each, spacing) for each in (upper, lower)])
+        pair = np.stack([curvature(each, spacing) for each in (upper, lower)])
         pair = pair.reshape(2, len(upper), -1)
         pair = pair[..., np.isfinite(pair).all((0, 1))].astype(np.float64)
         if pair.size:
@@ -228,7 +228,8 @@ def roughness(boxes: Floats) -> float:
     return known_median(np.abs(np.diff(np.diff(boxes), axis=-2)))
 
 
-def _curvature(values: Floats, spacing: int) -> Floats:
+def curvature(values: Floats, spacing: int) -> Floats:
+    """The second difference between columns that lie `spacing` apart."""
     slopes = values[..., spacing:] - values[..., :-spacing]
     return slopes[..., spacing:] - slopes[..., :-spacing]
 

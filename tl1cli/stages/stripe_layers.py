@@ -145,6 +145,21 @@ def fit_layers(
     return tuple(layers)
 
 
+def trial_pattern(rows: Floats, zero: float | None, length: float) -> tuple[Floats, Floats]:
+    """The `rows` on the scale where their stripes are most even, and the levels of a pattern there.
+
+    The pattern is as strong as all stripes of `length` bands or more, so its (channel, column)
+    levels also hold what curtains would take from a whole line.
+    """
+    fitted = _fit_pattern(rows, None, is_faint=False, length=length)
+    if zero is not None:
+        multiplying = _fit_pattern(rows, zero, is_faint=False, length=length)
+        if _calming(fitted.after, multiplying.after).sum() > 0:
+            fitted = multiplying
+    assert isinstance(fitted.layer, Pattern)
+    return _additive(rows, fitted.layer.zero), fitted.layer.levels
+
+
 def _better(fit: Callable[[float | None], _Fitted], zero: float | None) -> Layer:
     """Stripes that add, unless those that multiply leave a calmer scene because they multiply.
 
@@ -154,10 +169,20 @@ def _better(fit: Callable[[float | None], _Fitted], zero: float | None) -> Layer
     if zero is None:
         return adding.layer
     multiplying = fit(zero)
-    is_calmer = _calming(adding.after, multiplying.after).sum() > 0
-    if is_calmer and _grows_with_light(multiplying, zero):
+    if _calming(adding.after, multiplying.after).sum() <= 0:
+        return adding.layer
+    if _grows_with_light(multiplying, zero):
         return multiplying.layer
+    if isinstance(multiplying.layer, Pattern):
+        return _as_offsets(multiplying)  # still the better estimate, as in a tube's sinogram
     return adding.layer
+
+
+def _as_offsets(gains: _Fitted) -> Pattern:
+    """The offsets that equal a pattern of gains at each column's median brightness."""
+    levels = np.nan_to_num(columns.profile(gains.before - gains.after))
+    levels += _bias(gains.before, gains.before - levels[:, None], None)[:, None]
+    return Pattern(None, levels)
 
 
 def _grows_with_light(gains: _Fitted, zero: float) -> bool:
@@ -187,7 +212,9 @@ def _calming(old: Floats, new: Floats) -> Floats:
     return np.asarray(np.nansum(calming, axis=(0, 1), dtype=np.float64))
 
 
-def _fit_pattern(rows: Floats, zero: float | None, is_faint: bool) -> _Fitted:
+def _fit_pattern(
+    rows: Floats, zero: float | None, is_faint: bool, length: float = math.inf
+) -> _Fitted:
     values = _additive(rows, zero)
     # The model takes what is far stronger than the other stripes for an edge, so lines go first.
     variances = [striping.covariance(plane[None], math.inf).item() for plane in values]
@@ -201,7 +228,7 @@ def _fit_pattern(rows: Floats, zero: float | None, is_faint: bool) -> _Fitted:
         ]
     )
     values = values - levels[:, None]
-    components = _components(values, math.inf)
+    components = _components(values, length)
     if is_faint:  # stripes above the roughness would have been seen, so the rest is scene
         components = tuple(
             Component(colour, level._replace(amplitude=min(level)))

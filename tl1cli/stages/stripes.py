@@ -15,6 +15,7 @@ from tl1cli.core.penalties import Floats
 from tl1cli.core.stripes import REACH
 from tl1cli.noise.striping import BAND, Evidence, banded, is_text, known_mean, roughness
 from tl1cli.pixels import columns
+from tl1cli.stages.lone_lines import find_lone_lines
 from tl1cli.stages.rings import Polar, find_centre
 from tl1cli.stages.stripe_glance import STRAIGHT, Box, Direction, Page, diagonal, turned
 from tl1cli.stages.stripe_layers import Curtains, Layer, Sample, fit_layers
@@ -50,12 +51,19 @@ class Family:
     direction: Direction
     layers: tuple[Layer, ...]
     dead: tuple[int, ...]
-    """Columns, or rows for horizontal stripes."""
+    """Columns that are filled. Here and below, rows for horizontal stripes and radii for rings."""
+    kept: tuple[int, ...] = ()
+    """Columns of lone lines that stay, as a part of the scene."""
+    doubtful: tuple[int, ...] = ()
+    """Columns of lone lines that might be the scene's or the sensor's, whether kept or not."""
 
     def __str__(self) -> str:
         """For people, such as "vertical: a pattern of gains, 2 dead"."""
         parts = [str(layer) for layer in self.layers]
-        parts += [f"{len(self.dead)} dead"] if self.dead else []
+        if count := len(columns.runs(self.kept)):
+            parts.append("1 line kept" if count == 1 else f"{count} lines kept")
+        if self.dead:
+            parts.append(f"{len(self.dead)} dead")
         return f"{self.direction}: {', '.join(parts) or 'none'}"
 
 
@@ -95,14 +103,17 @@ class Stripes:
     def _without(
         self, family: Family, image: Floats, stored: Floats, origin: tuple[int, int]
     ) -> Floats:
-        dead = np.array(family.dead, np.intp) - origin[1]
-        dead = dead[(dead >= 0) & (dead < image.shape[2])]
+        places = origin[1] + np.arange(image.shape[2])
+        dead = np.flatnonzero(np.isin(places, family.dead))
+        kept = np.flatnonzero(np.isin(places, family.kept))
         hidden = _is_clipped(stored, self.clipping)
         hidden[..., dead] = True
+        hidden[..., kept] = True
         result = image.copy()
         for layer in family.layers:
             result = layer.remove(result, origin, hidden)
         _settle_clipped(result, stored, self.clipping)
+        result[..., kept] = image[..., kept]
         columns.fill_columns(result, dead)
         return result
 
@@ -151,10 +162,28 @@ def fit(pages: Sequence[Page], direction: Direction, zero: float = 0.0) -> Strip
                 len(pages),
             )
             if direction == way or _has_stripes(sample, is_dead):
-                layers = fit_layers(sample.hiding(is_dead), zero, is_asked_for=direction == way)
-                families.append(Family(way, layers, tuple(np.flatnonzero(is_dead).tolist())))
+                families.append(_fit_family(way, sample, is_dead, zero, direction == way))
     found = tuple(family for family in families if family.layers or family.dead)
     return Stripes(found, clipping) if found else None
+
+
+def _fit_family(
+    way: Direction, sample: Sample, is_dead: NDArray[np.bool_], zero: float, is_asked_for: bool
+) -> Family:
+    """The stripes of one straight direction, without the lone lines that belong to the scene.
+
+    Whoever names the direction knows of bad columns, so then all sharp lines are taken for those.
+    """
+    sample = sample.hiding(is_dead)
+    lone = find_lone_lines(sample.rows, zero)
+    is_kept = lone.soft if is_asked_for else lone.soft | lone.sharp
+    is_doubtful = (lone.sharp | lone.single) & ~lone.soft
+    layers = fit_layers(sample.hiding(is_kept), zero, is_asked_for=is_asked_for)
+    return Family(way, layers, _places(is_dead), _places(is_kept), _places(is_doubtful))
+
+
+def _places(is_marked: NDArray[np.bool_]) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(is_marked).tolist())
 
 
 def _has_stripes(sample: Sample, is_dead: NDArray[np.bool_]) -> bool:

@@ -12,15 +12,12 @@ from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.striping import BAND, banded
+from tl1cli.stages.ring_evidence import ARCS, dead_arcs
 
 _STEP = 0.75  # pixels between radii; rings are as fine as the pixels
 _FEWEST_ANGLES, _MOST_ANGLES = 256, 2048
 _INNER = 0.25  # of the radii; beyond, rings are of nearly even strength
-_ARCS = 8  # a dead ring shows along a whole arc, of which a circle has this many
-_DEAD_WIDTH, _FILL_WINDOW = 9, 25  # radii: of its two lobes, and of the median that fills it
-_DEAD_CONTRAST = 0.02  # of each lobe, against the scene's range
-_DEAD_ERROR = 4  # against the upper quartile of all rings
-_LOBE = 0.15  # the weaker lobe, against the stronger, and against twice an edge that overshoots
+_FILL_WINDOW = 25  # radii, of the median that fills a dead ring
 _SEARCH_RADIUS = 128
 _REFINEMENTS = (0.5, 0.25, 0.125)  # steps, in pixels
 _FARTHEST = 3  # pixels between the first guess at the centre and the last, along either axis
@@ -89,33 +86,12 @@ class Polar:
         result = channels.copy()
         for plane, bands in zip(result, banded(self.unwrap(channels)), strict=True):
             bands = _continued(bands)
-            if (is_dead := _dead_arcs(bands)).any():
+            if (is_dead := dead_arcs(bands)).any():
                 scene = ndimage.median_filter(bands, (1, _FILL_WINDOW), mode="mirror")
-                both = np.stack([scene, is_dead.repeat(len(bands) // _ARCS, 0)]).repeat(BAND, 1)
+                both = np.stack([scene, is_dead.repeat(len(bands) // ARCS, 0)]).repeat(BAND, 1)
                 filled, share = self.wrap(both, (plane.shape[0], plane.shape[1]))
                 plane += (share > 0.5) * (filled - plane)
         return result
-
-
-def _dead_arcs(bands: Floats) -> NDArray[np.bool_]:
-    """(arc, radius). The ramp filter makes a dead ring both light and dark, unlike a thin wall."""
-    from scipy import ndimage
-
-    arcs = np.median(bands.reshape(_ARCS, -1, bands.shape[1]), axis=1)
-    scene = ndimage.median_filter(arcs, (1, _DEAD_WIDTH), mode="mirror")
-    light, dark = (ndimage.maximum_filter1d(sign * (arcs - scene), _DEAD_WIDTH) for sign in (1, -1))
-    lobe = np.minimum(light, dark)
-    step = ndimage.morphological_gradient(scene, (1, _DEAD_WIDTH))
-    # The same error of gain makes a ring that fades with the root of its radius.
-    error = lobe * np.sqrt(np.arange(lobe.shape[1]))
-    is_dead = (
-        (lobe > _LOBE * np.maximum(np.maximum(light, dark), 2 * step))
-        & (lobe > _DEAD_CONTRAST * np.ptp(np.percentile(bands, [1, 99])))
-        & (error > _DEAD_ERROR * np.percentile(error, 75))
-    )
-    # A ring spans half a circle, so one arc alone belongs to the scene. Its ends reach further.
-    is_dead &= np.roll(is_dead, 1, axis=0) | np.roll(is_dead, -1, axis=0)
-    return np.asarray(ndimage.maximum_filter(is_dead, 3, mode=("wrap", "nearest")))
 
 
 def find_centre(plane: Floats) -> tuple[float, float]:

@@ -16,6 +16,7 @@ from tl1cli.core.stripes import REACH
 from tl1cli.noise.striping import BAND, Evidence, banded, is_text, known_mean, roughness
 from tl1cli.pixels import columns
 from tl1cli.stages.lone_lines import find_lone_lines
+from tl1cli.stages.ring_evidence import has_rings_throughout, strong_rings
 from tl1cli.stages.rings import Polar, find_centre
 from tl1cli.stages.stripe_glance import STRAIGHT, Box, Direction, Page, diagonal, turned
 from tl1cli.stages.stripe_layers import Curtains, Layer, Sample, fit_layers
@@ -27,6 +28,7 @@ _STRONG_LINE = 4  # times the roughness
 _FEWEST_LINES, _LINE_BLOCK = 3, 16  # of each sign, in blocks of columns of their own
 _RING_PAGES, _RING_SEARCH = 8, 2048
 _RING_ARC = 1 / 6  # of a circle. A scan of 180 degrees leaves half rings, which end abruptly.
+_ALL_ROUND = 0.6  # of a circle: clearly more than a half ring, yet noise takes little from it
 _CLIPPED_LINES = 4  # an extreme value that this many rows and columns hold is a clipping level
 
 
@@ -118,7 +120,8 @@ class Stripes:
         return result
 
     def _without_rings(self, channels: Floats, polar: Polar) -> Floats:
-        layers = [layer for family in self.families for layer in family.layers]
+        (family,) = self.families
+        layers = family.layers
         clipped = _is_clipped(channels, self.clipping)
         filled = polar.fill_dead_rings(_unclipped(channels, self.clipping))
         unwrapped = polar.evened(filled)
@@ -126,9 +129,11 @@ class Stripes:
         reach = sum(layer.reach for layer in layers if isinstance(layer, Curtains))
         margin = 0 if math.isinf(reach) else int(min(reach, polar.shape[0] // 2))
         before = after = np.pad(unwrapped, ((0, 0), (margin, margin), (0, 0)), "wrap")
+        is_kept = np.isin(np.arange(polar.shape[1]), family.kept)
         for layer in layers:
-            after = layer.remove(after, (0, 0), np.isnan(before))
+            after = layer.remove(after, (0, 0), np.isnan(before) | is_kept)
         rings = (before - after)[:, margin : margin + polar.shape[0]] / polar.damping
+        rings[..., is_kept] = 0
         return np.where(clipped, channels, filled - polar.wrap(rings, ArrayPage(channels).shape))
 
 
@@ -209,14 +214,33 @@ def _fit_rings(pages: Sequence[Page]) -> Stripes | None:
     clipping = _clipping(middles)
     row, column = find_centre(middles.mean(axis=(0, 1)))
     polar = Polar.around((row + box[0].start, column + box[1].start), shape)
-    wholes = (page.read((slice(0, shape[0]), slice(0, shape[1]))) for page in chosen)
-    filled = (polar.fill_dead_rings(_unclipped(each, clipping)) for each in wholes)
-    boxes = np.stack([banded(polar.evened(each)) for each in filled], axis=1)
+    is_found = False
+    is_strong = np.zeros(polar.shape[1], bool)
+    evened = []
+    for page in chosen:
+        whole = _unclipped(page.read((slice(0, shape[0]), slice(0, shape[1]))), clipping)
+        for bands in banded(polar.unwrap(whole)):
+            is_found |= has_rings_throughout(bands)
+            is_strong |= strong_rings(bands)
+        evened.append(banded(polar.evened(polar.fill_dead_rings(whole))))
+    if not (is_found or is_strong.any()):
+        return None
+    boxes = np.stack(evened, axis=1)
     places = np.broadcast_to(np.arange(polar.shape[1]), (len(chosen), polar.shape[1]))
     rows = boxes.reshape(len(boxes), -1, polar.shape[1])
-    sample = Sample(rows, boxes, places, len(pages))
+    is_wall = _walls(rows, is_strong)
+    sample = Sample(rows, boxes, places, len(pages)).hiding(is_wall)
     layers = fit_layers(sample, None, is_asked_for=True, length=_RING_ARC * boxes.shape[2])
-    return Stripes((Family("rings", layers, ()),), clipping, polar)
+    return Stripes((Family("rings", layers, (), _places(is_wall)),), clipping, polar)
+
+
+def _walls(rows: Floats, is_strong_ring: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """The radii of a tube or a coating: lone lines that go all round, and have only one lobe."""
+    lone = find_lone_lines(rows, None, _ALL_ROUND)
+    is_wall = lone.soft | lone.sharp
+    for line in columns.runs(_places(is_wall)):
+        is_wall[line] = not is_strong_ring[line].any()
+    return is_wall
 
 
 def _strips(pages: Sequence[Page], is_turned: bool) -> Iterator[Floats]:

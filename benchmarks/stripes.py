@@ -5,7 +5,9 @@ Nothing was tuned on these images or seeds. `picture` redraws docs/pictures/stri
 """
 
 import math
+import re
 import time
+import warnings
 from functools import partial
 from itertools import product
 
@@ -144,13 +146,67 @@ def tomography():
 def no_stripes():
     for name in "bsd68", "kodak":
         if images := data_set(name).values():
-            worst = min(decibels(destripe(image), image) for image in images)
             quiet = np.mean([not plain_stripes(page_of(image)) for image in images])
-            yield (
-                f"{name}, the worst of {len(images)} (100 is unchanged)",
-                *at_least(worst, 45, " dB"),
-            )
             yield f"{name}, without a warning", *at_least(100 * quiet, 90, "%")
+            for direction in "auto", "rings":
+                same = sum(np.array_equal(destripe(image, direction), image) for image in images)
+                yield f"{name}, unchanged by {direction}", *at_least(same, len(images))
+
+
+def lone_lines():
+    """Lines with a Gaussian profile, whose peak is ten times the stripes' level of 0.02."""
+    images = list(data_set("set12").values())[:7]
+    for name, length in ("columns", math.inf), ("curtains", 100):
+        shares = []
+        for (index, clean), width in product(enumerate(images), (0.3, 0.7, 1.5, 3)):
+            place = 40 + 28 * index
+            line = 0.2 * np.exp(-0.5 * ((np.arange(clean.shape[1]) - place) / width) ** 2)
+            pattern = simulate_stripes(clean.shape, 0.02, length=length, seed=SEED + index)
+            image = np.float32(clean + line + pattern)
+            found = tl1cli.solve(image, destripe="auto", strength=0, threads=1)
+            if not is_named_as_removed(place, found.warnings):
+                shares.append(1 + (found.image - image).mean(0) @ line / (line @ line))
+        if count := 4 * len(images):
+            lost = sum(share < 0.9 for share in shares)
+            label = f"of {count} lines among {name}, those that lose a tenth or more unannounced"
+            yield label, *at_most(lost, 0)
+            yield "the least share that such a line keeps", *at_least(100 * min(shares), 90, "%")
+
+
+def is_named_as_removed(column, messages):
+    listed = " ".join(message for message in messages if "are removed" in message)
+    spans = re.findall(r"(\d+)(?:-(\d+))?", listed)
+    return any(int(first) <= column <= int(last or first) for first, last in spans)
+
+
+def coating():
+    """A rod with a layer of contrast 0.1 around the axis, in a scan of 180 degrees."""
+    radius = np.hypot(*np.indices((256, 256)) - 128)
+    rod = ndimage.gaussian_filter((radius < 100) + 0.1 * (np.abs(radius - 62) < 2), 0.7)
+    paths = transform.radon(rod * (radius < 120), np.arange(0, 180, 0.5)).T
+    ideal = noisy(np.exp(-2 * paths / paths.max()), 0.002, SEED)
+
+    def contrast(image):
+        return image[np.abs(radius - 62) < 1].mean() - image[np.abs(radius - 72) < 5].mean()
+
+    for level in 0, 0.001, 0.005:
+        image = reconstructed(ideal * (1 + simulate_stripes(ideal.shape, level, seed=SEED)))
+        share = contrast(destripe(image, "rings")) / contrast(image)
+        yield f"contrast kept, with gain errors of {level:.1%}", *at_least(100 * share, 90, "%")
+
+
+def sky():
+    """Stars on a sky of 1000 with noise of 10, under row offsets of 20."""
+    left = []
+    for seed in range(SEED, SEED + 10):
+        rng = np.random.default_rng(seed)
+        stars = ndimage.gaussian_filter(2e5 * (rng.random((256, 256)) < 1e-3), 1.5)
+        clean = noisy(1000 + stars, 10, seed)
+        offsets = simulate_stripes(clean.shape, 20, direction="horizontal", seed=rng)
+        errors = destripe(np.float32(clean + offsets)) - clean
+        is_core = stars > 5000
+        left.append(np.linalg.norm(errors[is_core]) / np.linalg.norm(offsets[is_core]))
+    yield "error left in the stars' cores, the worst of 10", *at_most(100 * max(left), 70, "%")
 
 
 def speed():
@@ -188,4 +244,7 @@ def picture():
 
 
 if __name__ == "__main__":
-    run_parts(photographs, with_noise, tomography, no_stripes, speed, picture)
+    warnings.filterwarnings("ignore", "has strong lines")
+    run_parts(
+        photographs, with_noise, tomography, no_stripes, lone_lines, coating, sky, speed, picture
+    )

@@ -62,6 +62,7 @@ class BlobTest:
         # A mirror image beyond the border would repeat the noise, and so raise the scores there.
         smoothed = gaussian(residual, self.width, mirrors=False)
         shape = (math.prod(result.shape[:-2]), *result.shape[-2:])
+        # In a series of volumes, the same slice of the next volume lies a whole volume further on.
         pages_per_step = shape[0] // len(result) if self.joins_pages else 0
         ring = _ring(min(_RING_RADIUS * self.width, _LARGEST_RING), pages_per_step)
         disc = _disc(_MASK_RADIUS * self.width)

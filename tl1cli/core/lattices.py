@@ -17,43 +17,77 @@ SIDE = 64
 """Of the windows whose spectra are taken."""
 HOP = SIDE // 2
 
-_LEAST_HEIGHT = 20  # of a window's peak over its ring, for that window to be searched
+# What `peak_heights` must exceed. Noise reaches about 10.
+_TO_BE_SEARCHED = 20  # in a window
+TO_FILL_THE_IMAGE = 22  # in most windows; the median window of a photograph stays below 15
+TO_BE_SOUGHT = 45  # in any window of a sample; one photograph in 25 has that
+
 _PEAK = 16  # a frequency's power over the mean around it; noise has that once in ten million
 _ROUNDS = 2  # the second finds the weaker peaks, and mends the borders
 _SHADING_BLUR = 8  # pixels
-_FLOOR_BLUR = 5  # in frequency bins; far wider than a peak
 _MEAN_OVER_GEOMETRIC = 1.781  # for the power of Gaussian noise: e to Euler's constant
-_RING = ((0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3), (-4, 0), (-3, 3))  # in bins
-_RING_REACH = 4
-_LOWEST_BIN = 5  # periods over 13 pixels are shading, which every method keeps
 _NO_POWER = 1e-20
+# In frequency bins:
+_LOWEST_BIN = 5  # periods over 13 pixels are shading, which every method keeps
+_FLOOR_BLUR = 5  # far wider than a peak
+_AROUND = ((0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3), (-4, 0), (-3, 3))
+_REACH = 4
+_RING_WIDTH = 6
+
+_RING_WEIGHT = 7  # a ring's mean is so steady that noise reaches only 1.4 times its neighbours
+
+# A real image's spectrum is symmetric, so half of it will do, with a margin for the steps around.
+_DOWN = np.arange(-_REACH, HOP + _REACH + 1)
+_ACROSS = np.arange(-HOP - _REACH, HOP + _REACH)
+_RADII = np.hypot(_DOWN[:, None], _ACROSS)
 
 Spectra = NDArray[np.complex64]
 
 
 def peak_heights(windows: Floats) -> Floats:
-    """For each (SIDE, SIDE) window, the largest ratio of a frequency's power to its ring's.
+    """For each (SIDE, SIDE) window, how far the sharpest peak of its power stands out.
 
-    A ring counts by its strongest point, which tells a lattice's peak from the ridge of a straight
-    edge. Noise reaches about 10.
+    One crystal makes points in the spectrum, and many small ones make a ring.
     """
-    # A real image's spectrum is symmetric, so half of it will do, with a margin for the ring.
-    reach = _RING_REACH
-    down = np.arange(-reach, HOP + reach + 1)
-    across = np.arange(-HOP - reach, HOP + reach)
     taper = _taper()
     detail = windows - windows.mean(axis=(1, 2), keepdims=True)
     tapered = detail / _largest(detail) * np.outer(taper, taper)
-    power = _power(_spectra(tapered, down, across))  # tapered twice, for the least leakage
+    power = _power(_spectra(tapered, _DOWN, _ACROSS))  # tapered twice, for the least leakage
+    return np.maximum(_point_heights(power), _RING_WEIGHT * _ring_heights(power))
 
-    def moved(y: int, x: int) -> Floats:
-        return power[:, reach + y : len(down) - reach + y, reach + x : len(across) - reach + x]
 
-    ring = np.full_like(moved(0, 0), _NO_POWER)
-    for step in _RING:
-        np.maximum(ring, moved(*step), out=ring)
-    is_fine = np.hypot(down[reach:-reach, None], across[reach:-reach]) >= _LOWEST_BIN
-    return np.asarray((moved(0, 0) * is_fine / ring).max(axis=(1, 2)))
+def _point_heights(power: Floats) -> Floats:
+    """The largest ratio of a frequency's power to the strongest of eight around it.
+
+    By the strongest, so that the ridge which a straight edge makes is no peak.
+    """
+
+    def moved(values: Floats, y: int = 0, x: int = 0) -> Floats:
+        rows = slice(_REACH + y, len(_DOWN) - _REACH + y)
+        columns = slice(_REACH + x, len(_ACROSS) - _REACH + x)
+        return values[..., rows, columns]
+
+    around = np.full_like(moved(power), _NO_POWER)
+    for step in _AROUND:
+        np.maximum(around, moved(power, *step), out=around)
+    is_fine = moved(_RADII) >= _LOWEST_BIN
+    return np.asarray((moved(power) * is_fine / around).max(axis=(1, 2)))
+
+
+def _ring_heights(power: Floats) -> Floats:
+    """The largest ratio of the mean power at a radius to that both further in and further out."""
+    by_radius = power.reshape(len(power), _RADII.size) @ _ring_means()
+    inner = by_radius[:, : -2 * _RING_WIDTH]
+    outer = by_radius[:, 2 * _RING_WIDTH :]
+    beside = np.maximum(inner, outer) + _NO_POWER
+    return np.asarray((by_radius[:, _RING_WIDTH:-_RING_WIDTH] / beside).max(axis=1))
+
+
+@cache
+def _ring_means() -> Floats:
+    """The matrix that averages a flat spectrum over rings 3 bins wide, from a radius of 3 up."""
+    is_inside = np.abs(_RADII.reshape(-1, 1) - np.arange(3, HOP + 1)) <= 1.5
+    return np.asarray(is_inside / is_inside.sum(axis=0), np.float32)
 
 
 def periodic_part(pages: Floats) -> Floats:
@@ -64,24 +98,32 @@ def periodic_part(pages: Floats) -> Floats:
 
 def _periodic_part(page: Floats) -> Floats:
     detail = np.nan_to_num(page - _shading(page))
-    height, width = page.shape
-    margins = [(HOP, HOP + -length % HOP) for length in page.shape]
-    padded = np.pad(detail, margins)
-    found = np.zeros_like(padded)
-    inside = np.s_[HOP : HOP + height, HOP : HOP + width]
-    rows = sliding_window_view(padded, (SIDE, SIDE))[::HOP, ::HOP]
-    has_peak = np.array([peak_heights(windows) > _LEAST_HEIGHT for windows in rows])
+    has_peak = np.array([peak_heights(row) > _TO_BE_SEARCHED for row in _windows(detail)])
     # A window that reaches past a border or a crystal's rim has blunt peaks, but needs them found.
     is_searched = box_sums(has_peak.astype(np.float32), 1) > 0
+    found = np.zeros_like(detail)
     for _ in range(_ROUNDS):
-        for row, windows in enumerate(rows):  # a row at a time, which bounds the memory
-            columns = np.flatnonzero(is_searched[row])
-            if not len(columns):
-                continue
-            for column, pattern in zip(columns, _patterns(windows[columns]), strict=True):
-                found[row * HOP :, column * HOP :][:SIDE, :SIDE] += pattern
-        padded[inside] = detail - found[inside]  # `rows` is a view of this
-    return found[inside]
+        found += _in_peaks(detail - found, is_searched)
+    return found
+
+
+def _windows(page: Floats) -> Floats:
+    """(rows, columns, SIDE, SIDE): windows that cover each pixel four times, with zeros beyond."""
+    padded = np.pad(page, [(HOP, HOP + -length % HOP) for length in page.shape])
+    return sliding_window_view(padded, (SIDE, SIDE))[::HOP, ::HOP]
+
+
+def _in_peaks(page: Floats, is_searched: NDArray[np.bool_]) -> Floats:
+    """The sum of the patterns in those of its `_windows` that are searched."""
+    windows = _windows(page)
+    padded = np.zeros(HOP * (np.array(is_searched.shape) + 1), page.dtype)
+    for row in np.flatnonzero(is_searched.any(axis=1)):  # a row at a time, which bounds the memory
+        columns = np.flatnonzero(is_searched[row])
+        top = HOP * row
+        for left, pattern in zip(HOP * columns, _patterns(windows[row, columns]), strict=True):
+            padded[top : top + SIDE, left : left + SIDE] += pattern
+    height, width = page.shape
+    return padded[HOP : HOP + height, HOP : HOP + width]
 
 
 def _shading(page: Floats) -> Floats:

@@ -18,7 +18,8 @@ _NOISE_PIXELS = 400_000
 _STRAYS = 4
 _ROWS = 32
 _SQUARES_PER_PICK = 21  # this bounds the cost of their spectra
-_ROWS_PER_PROBE = 4
+_ROWS_PER_PROBE = 8
+_MOST_HIDDEN = 0.75  # of a square
 
 
 @dataclass(frozen=True)
@@ -73,19 +74,7 @@ class Sample:
     @cached_property
     def spectral_peaks(self) -> Floats:
         """For a few squares of all channels, the height of the sharpest spectral peak."""
-        side = lattices.SIDE
-        pages = reduce(np.add, self.channels)
-        if min(pages.shape[1:]) < side:
-            margins = [(max(side - length, 0) + 1) // 2 for length in pages.shape[1:]]
-            pages = np.pad(pages, [(0, 0), *((margin, margin) for margin in margins)], "mean")
-        grid = sliding_window_view(pages, (side, side), axis=(1, 2))[:, ::side, ::side]
-        # A small crystal in a large field is likely to be among the busiest squares.
-        few_rows = grid[..., ::_ROWS_PER_PROBE, :]
-        activity = np.nan_to_num(np.abs(np.diff(few_rows)).mean(axis=(-2, -1))).ravel()
-        count = max(len(activity) // _SQUARES_PER_PICK, 1)
-        picks = np.union1d(np.argsort(activity)[-count:], spread_out(len(activity), 2 * count + 1))
-        squares = grid[np.unravel_index(picks, grid.shape[:3])]
-        return lattices.peak_heights(squares[~np.isnan(squares).any(axis=(1, 2))])
+        return lattices.peak_heights(_some_squares(reduce(np.add, self.channels), lattices.SIDE))
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -125,6 +114,28 @@ class Sample:
         at_extreme = (self.channels == low) | (self.channels == high)
         share: Floats = reduce(np.add, at_extreme.view(np.uint8)) * np.float32(1 / len(at_extreme))
         return share
+
+
+def _some_squares(windows: Floats, side: int) -> Floats:
+    """Squares from (N, h, w) windows, without gaps: some evenly spread, and the busiest few."""
+    if min(windows.shape[1:]) < side:
+        margins = [(max(side - length, 0) + 1) // 2 for length in windows.shape[1:]]
+        windows = np.pad(windows, [(0, 0), *((margin, margin) for margin in margins)], "mean")
+    half = side // 2
+    grid = sliding_window_view(windows, (side, side), axis=(1, 2))[:, ::half, ::half]
+
+    # A small crystal in a large field is likely to lie in one of the busiest squares.
+    steps = np.nan_to_num(np.abs(np.diff(windows[:, ::_ROWS_PER_PROBE], append=np.float32(np.nan))))
+    probes = sliding_window_view(steps, (side // _ROWS_PER_PROBE, side), axis=(1, 2))
+    probes = probes[:, :: half // _ROWS_PER_PROBE, ::half][:, : grid.shape[1]]
+    activity = probes.sum(axis=(-2, -1)).ravel()
+
+    count = max(windows.size // (_SQUARES_PER_PICK * side * side), 1)
+    picks = np.union1d(np.argsort(activity)[-count:], spread_out(len(activity), 2 * count + 1))
+    squares = grid[np.unravel_index(picks, grid.shape[:3])]
+    squares = squares[np.isnan(squares).mean(axis=(1, 2)) < _MOST_HIDDEN]
+    means = np.nanmean(squares, axis=(1, 2), keepdims=True)
+    return np.asarray(np.where(np.isnan(squares), means, squares))
 
 
 def spread_out(total: int, count: int) -> NDArray[np.intp]:

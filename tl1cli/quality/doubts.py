@@ -36,6 +36,7 @@ _LEAST_REMOVED = 0.7
 _LEAST_REMOVED_IF_CORRELATED = 0.5
 _INK_KURTOSIS = 2.1
 _INK_CONTRAST = 0.2
+_INK_SHARE = 0.05  # of the pixels, at pure black or white
 _MOST_GRAIN = 2.8
 _MOST_TEXTURE = 3  # over the grain
 _NATURAL_KNEE = 8  # in noise levels; beyond it TL1 has found no piecewise-constant image
@@ -47,7 +48,9 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     part = plan.parts[0]
     page = plan.view.of(page)
     result = View(is_mosaic=plan.view.is_mosaic).of(result)
-    if settings.strength and not settings.destripe and (way := plain_stripes(StripedPage(page))):
+    has_lattice = any(isinstance(stage, SetLatticeAside) for stage in part.corrections)
+    seeks_stripes = settings.strength and not (settings.destripe or has_lattice)
+    if seeks_stripes and (way := plain_stripes(StripedPage(page))):
         warning = f"has stripes, which are left in; --destripe {way} removes them"
         solution = replace(solution, warnings=(*solution.warnings, warning))
     if not part.solver or min(page.extent[1:]) < SQUARE:
@@ -66,12 +69,15 @@ def advice(doubt: str, settings: Settings) -> str | None:
     From far off it goes to 1, from there to 2 or 0.5, and from those halfway back.
     """
     strength = settings.strength
-    factor = 2 if doubt == NOISE_LEFT else 1 / 2
+    wants_more = doubt == NOISE_LEFT
     if strength == 1:
-        return f"--strength {factor:g}"
-    if (1 - strength) * (factor - 1) > 0 and not 1 / 2 < strength < 2:
-        return f"--strength {math.sqrt(strength) if strength * factor == 1 else 1:.2g}"
-    return None
+        return "--strength 2" if wants_more else "--strength 0.5"
+    went_too_far = strength <= 1 / 2 if wants_more else strength >= 2
+    if not went_too_far:
+        return None
+    if strength in (1 / 2, 2):
+        return f"--strength {math.sqrt(strength):.2g}"
+    return "--strength 1"
 
 
 def auto_would_help(plan: Plan) -> bool:
@@ -104,7 +110,8 @@ def _doubt(before: Sample, after: Sample, noise: NoiseModel, settings: Settings)
     most_excess += _CHANCE_EXCESS / math.sqrt(found.squares)
     if is_blind and settings.strength <= 1:
         most_excess *= _TRUST_IN_AUTOMATIC
-    is_ink_on_paper = found.kurtosis < _INK_KURTOSIS and found.contrast > _INK_CONTRAST
+    is_two_toned = found.kurtosis < _INK_KURTOSIS and found.contrast > _INK_CONTRAST
+    is_ink_on_paper = is_two_toned and before.clipped.mean() > _INK_SHARE
     residual = Sample(before.channels - after.channels)
     if found.excess > most_excess or is_ink_on_paper or is_full_of_lattice(residual):
         return STRUCTURE

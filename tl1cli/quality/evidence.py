@@ -33,10 +33,11 @@ class Evidence(NamedTuple):
     removed_share: float
     """Of the deviation of the noise in the flat squares."""
     grain: float
-    """The input's score in the flat squares at the highest frequencies, where pictures have little.
-    It is about 1 if the model is right."""
+    """The input's score in the flat squares at the highest frequencies, where a picture has little
+    and noise has as much as anywhere. It is about 1 if the model is right."""
     texture: float
-    """Likewise after the blur. Noise of the model's kind scores the same in both, at any level."""
+    """The input's score in those squares after the blur. For noise it equals `grain`, whatever its
+    level. For a picture it is far more."""
     kurtosis: float
     """Of the input in a typical flat square: 3 for Gaussian noise, and 1 for black and white."""
     contrast: float
@@ -47,47 +48,51 @@ class Evidence(NamedTuple):
 
 def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
     """From the same windows of an image and its result. None if they show too little noise."""
-    if not noise.levels[0]:
+    if not noise.levels[0] or noise.sigma < before.quantum:  # then rounding hides the residual
         return None
     noisy, residual = _in_noise_levels(before, after, noise)
     noisy_squares = _squares(noisy)
-    deviations = noisy_squares.std(axis=1)
-    is_counted = deviations > _BLANK  # false if any pixel is hidden
+    is_counted = noisy_squares.std(axis=1) > _BLANK  # false if any pixel is hidden
     count = int(is_counted.sum())
     if count < _FEWEST_SQUARES:
         return None
 
-    def scores(windows: Floats, width: float) -> Floats:
-        """The variance of the scores within each square, which leaves out broad shading."""
-        # A mirror image would repeat the residual's noise, and zeros would give the input an edge.
-        blurred = gaussian(np.nan_to_num(windows), width, mirrors=windows is noisy)
+    def variances(blurred: Floats, width: float) -> Floats:
+        """Of the scores within each square, which leaves out broad shading."""
         passed = noise.level_after_blur(0, width) / noise.levels[0]
         return np.asarray(_squares(blurred)[is_counted].var(axis=1) / passed**2)
 
-    activity = scores(noisy, SPOT_WIDTH)
+    def of_input(width: float) -> Floats:
+        return variances(gaussian(np.nan_to_num(noisy), width), width)
+
+    def of_residual(width: float) -> Floats:
+        """A mirror image beyond the border would repeat the noise, and so raise the scores."""
+        return variances(gaussian(np.nan_to_num(residual), width, mirrors=False), width)
+
+    activity = of_input(SPOT_WIDTH)
     by_activity = np.argsort(activity)
     flat = by_activity[: int(_FLAT_SHARE * count)]
     busy = by_activity[-int(_BUSY_SHARE * count) :]
 
-    removed = scores(residual, SPOT_WIDTH)
+    removed = of_residual(SPOT_WIDTH)
     excess = removed[busy].mean()
     if noise.is_correlated:  # the model often understates it, as the flat squares then show
         excess /= max(removed[flat].mean(), 1)
 
     # Flat squares can hold less noise than the model says. If they hold more, that is texture.
-    removable = min(scores(noisy, _GRAIN_WIDTH)[flat].mean(), 1)
-    removed_share = scores(residual, _GRAIN_WIDTH)[flat].mean() / removable
+    removable = min(of_input(_GRAIN_WIDTH)[flat].mean(), 1)
+    removed_share = of_residual(_GRAIN_WIDTH)[flat].mean() / removable
 
     ground = noisy_squares[is_counted][flat]
-    ground_deviations = deviations[is_counted][flat]
-    standardised = (ground - ground.mean(axis=1, keepdims=True)) / ground_deviations[:, None]
+    deviations = ground.std(axis=1, keepdims=True)
+    standardised = (ground - ground.mean(axis=1, keepdims=True)) / deviations
     return Evidence(
         excess=float(np.sqrt(excess)),
         removed_share=float(np.sqrt(removed_share)),
         grain=float(np.median(_finest_deviations(ground))) * noise.levels[0] / noise.finest,
         texture=float(np.sqrt(np.median(activity[flat]))),
         kurtosis=float(np.median(np.square(np.square(standardised)).mean(axis=1))),
-        contrast=float(np.median(ground_deviations) / np.ptp(noisy_squares[is_counted])),
+        contrast=float(np.median(deviations) / np.ptp(noisy_squares[is_counted])),
         squares=count,
     )
 

@@ -16,12 +16,14 @@ def keeps_specks(after: Sample, noise: NoiseModel) -> bool:
     A nonconvex penalty that is too weak clears flat areas, but for their highest peaks.
     """
     windows = noise.stabilised(after).planes[0] / noise.levels[0]
+    centre = windows[:, 1:-1, 1:-1]
     above = windows[:, :-2, 1:-1]
     below = windows[:, 2:, 1:-1]
-    height = np.abs(windows[:, 1:-1, 1:-1] - above)
+    left = windows[:, 1:-1, :-2]
+    right = windows[:, 1:-1, 2:]
+    height = np.abs(centre - above)
     low, high = _SPECK_HEIGHTS
-    candidates = np.flatnonzero((low < height) & (height < high) & (np.abs(above - below) < 1))
-    window, y, x = np.unravel_index(candidates, height.shape)
-    neighbours = windows[window, np.add.outer((0, 2, 1, 1), y), np.add.outer((1, 1, 0, 2), x)]
-    is_alone = np.ptp(neighbours, axis=0) < _SPECK_SURROUNDINGS * height[window, y, x]
+    is_peak = (low < height) & (height < high)
+    spread = np.ptp([side[is_peak] for side in (above, below, left, right)], axis=0)
+    is_alone = spread < _SPECK_SURROUNDINGS * height[is_peak]
     return bool(is_alone.sum() > _MOST_SPECKS * height.size)

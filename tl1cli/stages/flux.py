@@ -45,6 +45,7 @@ def _lift_to(darkest: float, page: Floats) -> None:
     """Raises what lies below `darkest`, such as a negative count, in place.
 
     The light that this takes comes from the pixels around, each in proportion to its own.
+    With p the light above `darkest` and s the shortfall below it, they give p G(s / G(p)).
     """
     if not (page < darkest).any():
         return

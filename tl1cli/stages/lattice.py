@@ -6,7 +6,7 @@ not enough: at that strength the method also removes its defects, such as a miss
 
 from dataclasses import replace
 
-from tl1cli.core.lattices import HOP, SIDE, periodic_part
+from tl1cli.core.lattices import HOP, SIDE, TO_FILL_THE_IMAGE, periodic_part
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NO_NOISE
@@ -14,13 +14,12 @@ from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
 
-_PLAIN_PEAK = 22  # over its ring, in the median window; in photographs that is below 15
 _PLAIN_SUPPORT = 0.15  # pure noise has about 0.25, and what is left of a dither less than 0.05
 
 
 def is_full_of_lattice(sample: Sample) -> bool:
     """Whether most of its squares have a sharp peak in their spectra."""
-    has_peak = sample.spectral_peaks > _PLAIN_PEAK
+    has_peak = sample.spectral_peaks > TO_FILL_THE_IMAGE
     return bool(2 * has_peak.sum() > len(has_peak))
 
 
@@ -38,7 +37,7 @@ class SetLatticeAside(Stage):
             return None
         without_lattice = replace(pages, channels=pages.channels - periodic_part(pages.channels))
         rest = measure_noise(without_lattice, "auto")
-        passed_for_noise = rest.sigma < as_given.sigma
+        passed_for_noise = rest.sigma < as_given.sigma  # without it, less noise is found
         # A strong lattice can also hide real noise. But what is left of a clean dither or of an
         # engraving's hatching looks a little like noise too.
         is_plainly_noisy = rest.support > _PLAIN_SUPPORT

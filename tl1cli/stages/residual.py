@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core.blobs import BlobTest
-from tl1cli.core.lattices import periodic_part
+from tl1cli.core.lattices import TO_BE_SOUGHT, periodic_part
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint
@@ -38,7 +38,6 @@ DISC_WIDTH = 2.8
 # For noise that is correlated, whose coarsest part a spectrum of 8x8 frequencies understates.
 _MARGINS_BY_WIDTH = {SPOT_WIDTH: 1.15, DISC_WIDTH: 1.5}
 _VOLUME_HALO = 8  # a page or a series has a wide enough halo for its method's sake
-_PLAIN_PEAK = 45  # over its ring, in any square of the sample; one photograph in 25 has that
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class GiveBack(Stage):
                 for width, level in _filtered_levels(noise, plane).items()
             )
 
-        shows_lattice = bool((sample.pages.spectral_peaks > _PLAIN_PEAK).any())
+        shows_lattice = bool((sample.pages.spectral_peaks > TO_BE_SOUGHT).any())
         tests = tuple(map(blob_tests, range(len(noise.levels))))
         return cls(tests, shows_lattice, is_volume=joins_pages and not is_series)
 
@@ -100,8 +99,9 @@ class Residual:
     def __init__(self, noisy: Floats, denoised: Floats) -> None:
         self._denoised = denoised
         self.values = noisy - denoised
-        # A series leaves hidden samples as they were, and those without noise. So must this.
-        self._untouched = np.flatnonzero(~(np.abs(self.values) > 0))
+        # What the method left exactly as it was, such as a dead pixel, stays so. So does a NaN.
+        was_changed = np.abs(self.values) > 0
+        self._untouched = np.flatnonzero(~was_changed)
         self.values.flat[self._untouched] = 0
 
     def give_back(self, part: Floats) -> None:

@@ -70,6 +70,21 @@ def test_a_lattice_is_denoised_and_keeps_a_missing_atom(rng, method, sigma):
     assert np.median(found.noise_map) == pytest.approx(sigma, rel=0.2)
 
 
+def test_hidden_pixels_do_not_hide_a_lattice(rng):
+    image = np.float32(rng.normal(LATTICE, 8))
+    image[::37, ::41] = np.nan
+    result = tl1cli.denoise(image)
+    np.testing.assert_array_equal(np.isnan(result), np.isnan(image))
+    assert np.nanstd(result - LATTICE) < 4
+
+
+def test_a_crystal_of_many_small_grains_is_denoised(rng):
+    angles = rng.uniform(0, np.pi, (7, 7))[Y // 24, X // 24] + ANGLES[:, None, None]
+    clean = 25 * np.cos(2 * np.pi / 4.3 * (X * np.cos(angles) + Y * np.sin(angles))).sum(axis=0)
+    result = tl1cli.denoise(np.float32(rng.normal(clean, 15)))
+    assert np.std(result - clean) < 12
+
+
 def test_a_small_crystal_in_a_large_field_is_given_back(rng):
     clean = np.full((512, 512), 100.0)
     clean[300:410, 50:160] += 0.3 * LATTICE[:110, :110]
@@ -135,6 +150,12 @@ def test_every_slice_of_a_folder_is_judged_under_volume(tl1):
         save(f"in/{z}.png", to_bytes(noisy(0.2 + 0.6 * photo(128), 0.06, z)))
     tl1("denoise in -o out --volume --strength 8")
     assert [row["doubts"] for row in read_rows("out/metrics.csv")] == ["structure"] * 5
+
+
+def test_uniform_noise_and_rounded_counts_raise_no_doubt(tl1, rng):
+    save("in/uniform.png", np.uint8(rng.uniform(88, 168, (128, 128))))
+    save("in/counts.png", np.uint8(rng.poisson(0.1 + 3 * FIELD.profile)))
+    assert [record["doubts"] for record in tl1("denoise in --json").records] == [None, None]
 
 
 @pytest.mark.parametrize("strength", [0.5, 1])

@@ -4,6 +4,7 @@ Within one pixel such a pattern can be as faint and as restless as noise. But no
 power smoothly over the frequencies, and a lattice puts all of its own into a few.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -27,21 +28,34 @@ _ROUNDS = 2  # the second finds the weaker peaks, and mends the borders
 _SHADING_BLUR = 8  # pixels
 _MEAN_OVER_GEOMETRIC = 1.781  # for the power of Gaussian noise: e to Euler's constant
 _NO_POWER = 1e-20
+_RING_WEIGHT = 7  # a ring's mean is so steady that noise reaches only 1.4 times its neighbours
 # In frequency bins:
 _LOWEST_BIN = 5  # periods over 13 pixels are shading, which every method keeps
 _FLOOR_BLUR = 5  # far wider than a peak
 _AROUND = ((0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3), (-4, 0), (-3, 3))
 _REACH = 4
 _RING_WIDTH = 6
+_LEAST_RADIUS = 3  # of a ring
 
-_RING_WEIGHT = 7  # a ring's mean is so steady that noise reaches only 1.4 times its neighbours
+Spectra = NDArray[np.complex64]
+Floor = Callable[[Floats], Floats]
+"""From the logarithm of the power in windows, to that of the power beneath its peaks."""
 
-# A real image's spectrum is symmetric, so half of it will do, with a margin for the steps around.
+
+def _ring_means(radii: Floats) -> Floats:
+    """The matrix that averages a flattened spectrum over rings three bins wide."""
+    is_inside = np.abs(radii.reshape(-1, 1) - np.arange(_LEAST_RADIUS, HOP + 1)) < 1.5
+    return np.asarray(is_inside / is_inside.sum(axis=0), np.float32)
+
+
+_BINS = np.arange(-HOP, HOP)
+_BIN_RADII = np.hypot(_BINS[:, None], _BINS)
+# A real image's spectrum is symmetric, so half of it shows its peaks, with a margin around.
 _DOWN = np.arange(-_REACH, HOP + _REACH + 1)
 _ACROSS = np.arange(-HOP - _REACH, HOP + _REACH)
 _RADII = np.hypot(_DOWN[:, None], _ACROSS)
-
-Spectra = NDArray[np.complex64]
+_WHOLE_RINGS = _ring_means(_BIN_RADII)
+_HALF_RINGS = _ring_means(_RADII)
 
 
 def peak_heights(windows: Floats) -> Floats:
@@ -76,34 +90,44 @@ def _point_heights(power: Floats) -> Floats:
 
 def _ring_heights(power: Floats) -> Floats:
     """The largest ratio of the mean power at a radius to that both further in and further out."""
-    by_radius = power.reshape(len(power), _RADII.size) @ _ring_means()
+    by_radius = power.reshape(len(power), _RADII.size) @ _HALF_RINGS
     inner = by_radius[:, : -2 * _RING_WIDTH]
     outer = by_radius[:, 2 * _RING_WIDTH :]
     beside = np.maximum(inner, outer) + _NO_POWER
     return np.asarray((by_radius[:, _RING_WIDTH:-_RING_WIDTH] / beside).max(axis=1))
 
 
-@cache
-def _ring_means() -> Floats:
-    """The matrix that averages a flat spectrum over rings 3 bins wide, from a radius of 3 up."""
-    is_inside = np.abs(_RADII.reshape(-1, 1) - np.arange(3, HOP + 1)) <= 1.5
-    return np.asarray(is_inside / is_inside.sum(axis=0), np.float32)
-
-
-def periodic_part(pages: Floats) -> Floats:
+def periodic_part(pages: Floats, *, of_residual: bool = False) -> Floats:
     """What lies in the spectral peaks of (..., Y, X) pages, in windows that overlap by half."""
+    floor = _local_floor if of_residual else _falling_floor
     each = pages.reshape(-1, *pages.shape[-2:])
-    return np.reshape([_periodic_part(page) for page in each], pages.shape)
+    return np.reshape([_periodic_part(page, floor) for page in each], pages.shape)
 
 
-def _periodic_part(page: Floats) -> Floats:
+def _local_floor(log_power: Floats) -> Floats:
+    """The mean of the logarithms around each frequency, which a peak itself hardly lifts."""
+    return gaussian(log_power, _FLOOR_BLUR)
+
+
+def _falling_floor(log_power: Floats) -> Floats:
+    """The same, but never above that of a ring further in, and so also beneath a broad ring.
+
+    Noise and pictures weaken towards high frequencies. A residual does not.
+    """
+    by_radius = log_power.reshape(len(log_power), -1) @ _WHOLE_RINGS
+    falling = np.minimum.accumulate(by_radius, axis=1)
+    ring = np.rint(_BIN_RADII).astype(int).clip(_LEAST_RADIUS, HOP) - _LEAST_RADIUS
+    return np.minimum(_local_floor(log_power), falling[:, ring])
+
+
+def _periodic_part(page: Floats, floor: Floor) -> Floats:
     detail = np.nan_to_num(page - _shading(page))
     has_peak = np.array([peak_heights(row) > _TO_BE_SEARCHED for row in _windows(detail)])
     # A window that reaches past a border or a crystal's rim has blunt peaks, but needs them found.
     is_searched = box_sums(has_peak.astype(np.float32), 1) > 0
     found = np.zeros_like(detail)
     for _ in range(_ROUNDS):
-        found += _in_peaks(detail - found, is_searched)
+        found += _in_peaks(detail - found, is_searched, floor)
     return found
 
 
@@ -113,14 +137,15 @@ def _windows(page: Floats) -> Floats:
     return sliding_window_view(padded, (SIDE, SIDE))[::HOP, ::HOP]
 
 
-def _in_peaks(page: Floats, is_searched: NDArray[np.bool_]) -> Floats:
+def _in_peaks(page: Floats, is_searched: NDArray[np.bool_], floor: Floor) -> Floats:
     """The sum of the patterns in those of its `_windows` that are searched."""
     windows = _windows(page)
     padded = np.zeros(HOP * (np.array(is_searched.shape) + 1), page.dtype)
     for row in np.flatnonzero(is_searched.any(axis=1)):  # a row at a time, which bounds the memory
         columns = np.flatnonzero(is_searched[row])
         top = HOP * row
-        for left, pattern in zip(HOP * columns, _patterns(windows[row, columns]), strict=True):
+        patterns = _patterns(windows[row, columns], floor)
+        for left, pattern in zip(HOP * columns, patterns, strict=True):
             padded[top : top + SIDE, left : left + SIDE] += pattern
     height, width = page.shape
     return padded[HOP : HOP + height, HOP : HOP + width]
@@ -135,17 +160,15 @@ def _shading(page: Floats) -> Floats:
     return gaussian(np.nan_to_num(page), _SHADING_BLUR) / np.where(is_known, share_known, 1)
 
 
-def _patterns(windows: Floats) -> Floats:
-    """Each window, tapered, with only the frequencies that stand far above those around."""
-    bins = np.arange(-HOP, HOP)
+def _patterns(windows: Floats, floor: Floor) -> Floats:
+    """Each window, tapered, with only the frequencies that stand far above the floor."""
     scale = _largest(windows)
-    spectra = _spectra(windows / scale, bins, bins)
+    spectra = _spectra(windows / scale, _BINS, _BINS)
     power = _power(spectra) + _NO_POWER
-    # From a geometric mean, which the peak itself hardly lifts.
-    floor = _MEAN_OVER_GEOMETRIC * np.exp(gaussian(np.log(power), _FLOOR_BLUR))
-    share = np.clip(2 * power / (_PEAK * floor) - 1, 0, 1)  # it starts at half of a peak
-    share *= np.hypot(bins[:, None], bins) >= _LOWEST_BIN
-    synthesis = _analysis()[bins].conj().T / SIDE
+    mean_power = _MEAN_OVER_GEOMETRIC * np.exp(floor(np.log(power)))
+    share = np.clip(2 * power / (_PEAK * mean_power) - 1, 0, 1)  # it starts at half of a peak
+    share *= _BIN_RADII >= _LOWEST_BIN
+    synthesis = _analysis()[_BINS].conj().T / SIDE
     return np.asarray(scale * (synthesis @ (share * spectra) @ synthesis.T).real)
 
 

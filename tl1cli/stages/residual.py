@@ -87,7 +87,7 @@ class GiveBack(Stage):
         for denoised, noisy, tests in zip(result, block.channels, cycle(self.blob_tests)):
             residual = Residual(noisy, denoised)
             if tests and self.seeks_lattices:
-                residual.give_back(periodic_part(residual.values))
+                residual.give_back(periodic_part(residual.values, of_residual=True))
             for test in tests:
                 residual.give_back(test.found_in(residual.values, denoised, block.weights))
         return result

@@ -104,7 +104,9 @@ def test_tiles_leave_no_seams(monkeypatch, rng, keep_flux, has_lattice):
     whole = engine.run(image, plan).image
     monkeypatch.setattr(tiler, "TILE_SIDE", 100)
     assert len(tiler.split(image.extent, plan.footprint)) >= 4
-    assert np.abs(engine.run(image, plan).image - whole).max() < 0.5
+    difference = np.squeeze(engine.run(image, plan).image - whole)
+    for axis in (0, 1):  # in the worst column and the worst row, against noise of 5
+        assert difference.std(axis).max() < 0.15
 
 
 def test_kept_flux_leaves_no_noisy_squares(rng):

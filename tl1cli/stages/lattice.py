@@ -14,7 +14,6 @@ from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
 
-_HALO = SIDE + HOP  # a window, and half of the next, which the second round hears from
 _PLAIN_SUPPORT = 0.15  # pure noise has about 0.25, and what is left of a dither less than 0.05
 
 
@@ -25,7 +24,7 @@ def is_full_of_lattice(sample: Sample) -> bool:
 
 
 class SetLatticeAside(Stage):
-    footprint = Footprint(halo=(0, _HALO, _HALO), alignment=(1, HOP, HOP))
+    footprint = Footprint(halo=(0, SIDE, SIDE), alignment=(1, HOP, HOP))
 
     @classmethod
     def fit(cls, sample: Sample) -> "SetLatticeAside | None":

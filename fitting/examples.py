@@ -13,6 +13,7 @@ from tl1cli.pixels.colour import to_luma_chroma
 _BASIS = np.kron(dct_basis(8), dct_basis(8)).T
 _IN_COLOUR = {"scene": 0.25, "photograph": 0.25, "micrograph": 0.08, "body": 0, "drawing": 0.15}
 _IN_COLOUR |= {"soft": 0.5, "sparse": 0, "smooth": 0.1, "anatomy": 0}
+_IN_COLOUR |= {"code": 0.2, "tiny_type": 0.2, "pixel_art": 0.6, "dithered": 0.5, "grainy": 0.15}
 _PHOTOGRAPHS_GRAIN = 0.003  # noise that the clean ones may have of their own
 _FAINTEST_FREQUENCY = 0.03  # as a share of the level
 
@@ -96,7 +97,7 @@ def _crop(rng, picture, side, in_colour):
 def _stored(rng, repeats, exposure, source, kind):
     """Two of the repeats as a file would hold them, their grey level, and whether in JPEG."""
     stored = repeats[:2]
-    is_photo = kind in ("scene", "photograph", "drawing")
+    is_photo = kind in ("scene", "photograph", "drawing", "code", "tiny_type")
     is_shot = source is simulator.camera or (source is simulator.blotchy and len(stored[0]) > 1)
     if rng.random() < (0.7 if is_shot else 0.16 if is_photo else 0.03):
         quality = 100 - int(

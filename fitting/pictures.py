@@ -257,6 +257,11 @@ def sparse(rng):
     return rng.choice([scene, micrograph, body, drawing, drawing])(rng)
 
 
+def grainy(rng):
+    """A picture for noise so loud, sparse or coarse that it could pass for a code or for dither."""
+    return rng.choice([scene, photograph, soft, micrograph, body])(rng)
+
+
 SHARES = {scene: 0.27, photograph: 0.23, micrograph: 0.13, body: 0.11, drawing: 0.1}
 SHARES |= {soft: 0.07, smooth: 0.05, sparse: 0.04}
 

@@ -263,6 +263,13 @@ def events(rng, clean, level):
     return Exposure(np.float32(counts) / 9, signal_dependent=True, step=1 / 9)
 
 
+def coarsely_rounded(rng, clean, level):
+    """Noise that is rounded to a few levels. It looks like dither, but its errors do not cancel."""
+    step = 1 / int(between(rng, 4, 32))
+    noisy = clean + between(rng, 0.4, 2) * step * _grain(rng, clean, 0.15)
+    return Exposure(np.rint(noisy / step) * step, even=True)
+
+
 def printed(rng, clean, level):
     """No noise, but two values: dithered, screened, or cut at a threshold and speckled."""
     tone = clean[0] ** between(rng, 0.3, 4)
@@ -285,6 +292,7 @@ _SHOT |= {speckle: 2, tomography: 1, camera: 15, blotchy: 3}
 _LIT = {white: 14, correlated: 7, varying: 6, photons: 55, speckle: 4, camera: 2}
 _SCANNED = {white: 10, correlated: 5, varying: 7, photons: 7, speckle: 13}
 _DRAWN = {white: 30, correlated: 5, varying: 6, photons: 12, speckle: 2, camera: 4}
+_GRAPHIC = {none: 60, **_DRAWN}
 ODDS = {
     "scene": _SHOT,
     "photograph": _SHOT,
@@ -295,6 +303,11 @@ ODDS = {
     "soft": {none: 5, white: 10, photons: 15, camera: 20, blotchy: 50},
     "smooth": {correlated: 8, varying: 52, speckle: 8, filtered_photons: 32},
     "sparse": {events: 50, printed: 50},
+    "grainy": {coarsely_rounded: 25, events: 12, speckle: 35, varying: 20, photons: 8},
+    "code": _GRAPHIC,
+    "tiny_type": _GRAPHIC,
+    "pixel_art": _GRAPHIC,
+    "dithered": _GRAPHIC,
 }
 
 

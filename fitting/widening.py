@@ -1,0 +1,92 @@
+"""Teaches a fitted network new kinds of picture, while it keeps its answers on the old kinds.
+
+Each step takes two batches. The new kinds are scored against the truth. The old kinds are scored
+against what the network said of them at the start (distillation: Li and Hoiem 2016), because the
+estimator's constants were chosen around those answers.
+"""
+
+import torch
+from torch.nn import functional
+
+from fitting import training
+from fitting.batches import selected, shuffled_batches
+
+STEPS = 6000
+LEARNING_RATE = 5e-4
+HOLD = 4
+_REPORTS = 10  # lines of progress
+_CERTAIN = 6  # log odds. The estimator treats all beyond this alike, so they are free to move.
+
+
+def with_own_answers(weights, examples):
+    """The examples, with the network's answers in place of the true ones."""
+    answered = {}
+    for side, each in examples.items():
+        with torch.no_grad():
+            readings = [
+                training.read(weights, selected(each, chosen))[:3]
+                for chosen in torch.arange(len(each.live)).split(64)
+            ]
+        levels, spectra, odds = map(torch.cat, zip(*readings, strict=True))
+        answered[side] = each._replace(levels=levels.exp(), spectra=spectra, traits=odds.sigmoid())
+    return answered
+
+
+def drifts(weights, batch):
+    """How far the levels, spectra and traits have moved on a batch from `with_own_answers`."""
+    found = training.read(weights, batch)
+    noisy = batch.traits[:, 0]
+    in_colour = batch.blocks[:, 0, 0, 0, -1].float()
+
+    def size(change):
+        """Nearly the absolute value, so that small changes are resisted too."""
+        return functional.smooth_l1_loss(change, 0 * change.detach(), reduction="none", beta=0.02)
+
+    live = batch.live.flatten(1)
+    old_levels = training.floored(batch.levels.log(), batch)
+    changes = (training.floored(found.levels, batch) - old_levels).flatten(1)
+    in_cells = (size(changes) * live).sum(1) / live.sum(1)
+    overall = size((changes * live).sum(1) / live.sum(1))
+    levels = (in_cells + overall) / 2 * (0.1 + noisy)
+
+    luma, chroma = size(found.spectra - batch.spectra).mean((1, 3)).T
+    spectra = noisy * (luma + in_colour * chroma / 2)
+
+    old_odds = batch.traits.logit().clip(-_CERTAIN, _CERTAIN)
+    is_still_certain = (old_odds.abs() == _CERTAIN) & (found.traits / old_odds > 1)
+    odds = size(found.traits - old_odds) * ~is_still_certain
+    traits = odds[:, 0] + noisy * odds[:, 1:].sum(1)
+    return torch.stack([levels.mean(), 0.6 * spectra.mean(), 0.015 * traits.mean()])
+
+
+def _endless_batches(examples):
+    """The side and the examples of each batch, epoch after epoch."""
+    while True:
+        for side, chosen in shuffled_batches(examples, 0.5):
+            yield side, selected(examples[side], chosen)
+
+
+def widen(values, old_examples, new_examples):
+    """The values of a weights file, fitted further to the new examples and held on the old."""
+    weights = training.unpacked(values)
+    tensors = training.tensors_of(weights)
+    optimiser = torch.optim.Adam(tensors, LEARNING_RATE, fused=True)
+    old_batches = _endless_batches(with_own_answers(weights, old_examples))
+    new_batches = _endless_batches(new_examples)
+    steps_per_report = STEPS // _REPORTS
+    total = torch.zeros(6)
+    for step in range(STEPS):
+        old_side, old_batch = next(old_batches)
+        new_side, new_batch = next(new_batches)
+        moved = drifts(weights, old_batch) * training.weight_of_side(old_side)
+        errors = training.losses(weights, new_batch) * training.weight_of_side(new_side)
+        (errors.sum() + HOLD * moved.sum()).backward()
+        torch.nn.utils.clip_grad_norm_(tensors, 1)
+        optimiser.param_groups[0]["lr"] = LEARNING_RATE * training.share_of_rate(step / STEPS)
+        optimiser.step()
+        optimiser.zero_grad()
+        total += torch.cat([errors, moved]).detach() / steps_per_report
+        if (step + 1) % steps_per_report == 0:
+            print(f"step {step + 1}: errors, drifts", total.numpy().round(4), flush=True)
+            total.zero_()
+    return training.packed(weights)

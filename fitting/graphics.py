@@ -137,10 +137,12 @@ def tiny_type(rng):
     return _on_paper(rng, _sometimes_turned(rng, ink))
 
 
-def _tile(rng, side, colours):
+def _tile(rng, side, colours, is_busy):
     """A sprite or a piece of ground, as indices into a palette of so many colours."""
     inks = rng.integers(colours, size=rng.integers(2, 7))
     field = smooth_field(rng, (side, side), between(rng, 1, 5))
+    if is_busy:  # shaded pixel by pixel
+        field = rng.uniform(0, 0.7) * field + rng.standard_normal(field.shape)
     shades = np.digitize(field, np.sort(rng.normal(0, 0.8, len(inks) - 1)))
     match rng.integers(5):
         case 0:  # ground, with scattered pixels
@@ -162,7 +164,8 @@ def _tile_map(rng, count):
     palette = rng.random((3, int(between(rng, 3, 48))))
     if rng.random() < 0.4:  # shades of one hue
         palette = palette[0] * rng.uniform(0.4, 1, (3, 1)) + 0.1 * palette
-    tiles = [_tile(rng, side, palette.shape[1]) for _ in range(int(between(rng, 2, 80)))]
+    is_busy = rng.random() < 0.5
+    tiles = [_tile(rng, side, palette.shape[1], is_busy) for _ in range(int(between(rng, 2, 80)))]
     if rng.random() < 0.4:
         tiles += [np.zeros_like(tiles[0])] * (len(tiles) // 2)
     across = count // side + 1
@@ -183,13 +186,13 @@ def as_pixels(image):
 
 def pixel_art(rng):
     """Tiles, or a scene in a few flat colours; as drawn, or enlarged by any factor and filter."""
-    # Half stay as drawn, which is also how the estimator sees rows that were merely repeated.
-    zoom = rng.choice([1, between(rng, 1.2, 6)])
+    # Many stay as drawn, which is also how the estimator sees rows that were merely repeated.
+    zoom = rng.choice([1, between(rng, 1.2, 5)], p=[0.4, 0.6])
     count = round(SIDE / zoom)
     if rng.random() < 0.8:
         art = _tile_map(rng, count)
     else:
         small = as_image(scene(rng)).resize((count, count), Image.Resampling.NEAREST)
         art = as_pixels(small.quantize(int(between(rng, 4, 16))))
-    how = rng.choice([Image.Resampling.NEAREST, rng.choice(_SMOOTH_FILTERS)])
+    how = rng.choice([Image.Resampling.NEAREST, rng.choice(_SMOOTH_FILTERS)], p=[0.3, 0.7])
     return np.stack([_resized(rng, plane, [how]) for plane in art])

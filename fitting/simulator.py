@@ -270,6 +270,18 @@ def coarsely_rounded(rng, clean, level):
     return Exposure(np.rint(noisy / step) * step, even=True)
 
 
+def loud(rng, clean, level):
+    """Skewed noise that fills much of the range and is clipped, so that it looks like a code."""
+    looks = between(rng, 1, 30)
+    grain = np.log(rng.standard_gamma(looks, (REPEATS, *clean.shape), np.float32) + 1e-3)
+    grain = (grain - grain.mean()) * rng.choice([1, 1, -1])
+    correlated = _filtered(grain, _transfer(rng, clean.shape))
+    grain = grain / grain.std() + between(rng, 0.05, 3) * correlated / correlated.std()
+    dimmed = rng.uniform(0.3, 1) * clean + rng.uniform(0, 0.25)
+    noisy = dimmed + between(rng, 0.06, 0.3) * grain / grain.std()
+    return Exposure(noisy.clip(0, 1))
+
+
 def printed(rng, clean, level):
     """No noise, but two values: dithered, screened, or cut at a threshold and speckled."""
     tone = clean[0] ** between(rng, 0.3, 4)
@@ -303,7 +315,7 @@ ODDS = {
     "soft": {none: 5, white: 10, photons: 15, camera: 20, blotchy: 50},
     "smooth": {correlated: 8, varying: 52, speckle: 8, filtered_photons: 32},
     "sparse": {events: 50, printed: 50},
-    "grainy": {coarsely_rounded: 25, events: 12, speckle: 35, varying: 20, photons: 8},
+    "grainy": {coarsely_rounded: 14, loud: 36, events: 7, speckle: 23, varying: 14, photons: 6},
     "code": _GRAPHIC,
     "tiny_type": _GRAPHIC,
     "pixel_art": _GRAPHIC,

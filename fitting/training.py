@@ -9,6 +9,7 @@ from tl1cli.noise import features, network
 
 # Where texture leaves the level in doubt, too high a guess does more harm than too low a one.
 OVERRATING = 1.25
+WEIGHT_DECAY = 0.03
 
 
 def read(weights, batch):
@@ -90,27 +91,38 @@ def share_of_rate(done):
     return min(50 * done + 0.01, 1 - done)
 
 
-def fit(weights, examples, epochs, rate):
+def optimisers_of(weights, decay):
     """Muon (Jordan et al. 2024) for the inner matrices, which it fits sooner; Adam for the rest."""
     every = tensors_of(weights)
     inner = [each for each in every if each.ndim == 2 and min(each.shape) > 16]
     rest = [each for each in every if not any(each is other for other in inner)]
-    optimisers = (
-        torch.optim.Muon(inner, rate, weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam(rest, rate, fused=True),
+    return (
+        torch.optim.Muon(inner, weight_decay=decay, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Adam(rest, fused=True),
     )
+
+
+def descend(loss, weights, optimisers, rate):
+    """Takes one step down the gradient of a loss."""
+    loss.backward()
+    torch.nn.utils.clip_grad_norm_(tensors_of(weights), 1)
+    for optimiser in optimisers:
+        optimiser.param_groups[0]["lr"] = rate
+        optimiser.step()
+        optimiser.zero_grad()
+
+
+def fit(weights, examples, epochs, rate):
+    """The values of a weights file, after so many epochs at this highest learning rate."""
+    optimisers = optimisers_of(weights, WEIGHT_DECAY)
     for epoch in range(epochs):
         batches = shuffled_batches(examples, 2)
         total = torch.zeros(3)
         for step, (side, chosen) in enumerate(batches):
             done = (epoch + step / len(batches)) / epochs
             parts = losses(weights, selected(examples[side], chosen))
-            (parts.sum() * weight_of_side(side)).backward()
-            torch.nn.utils.clip_grad_norm_(every, 1)
-            for optimiser in optimisers:
-                optimiser.param_groups[0]["lr"] = rate * share_of_rate(done)
-                optimiser.step()
-                optimiser.zero_grad()
+            loss = parts.sum() * weight_of_side(side)
+            descend(loss, weights, optimisers, rate * share_of_rate(done))
             total += parts.detach() / len(batches)
         print(f"epoch {epoch + 1}: levels, spectra, traits", total.numpy().round(4), flush=True)
     return packed(weights)

@@ -11,9 +11,13 @@ from torch.nn import functional
 from fitting import training
 from fitting.batches import selected, shuffled_batches
 
-STEPS = 6000
-LEARNING_RATE = 5e-4
-HOLD = 4
+STEPS = 14000
+LEARNING_RATE = 3e-4
+# How much the levels, spectra and traits count: their errors on the new kinds, and their drifts on
+# the old. The trait "noisy" is what leaves a picture alone, and it can change while levels stay.
+LEARN = torch.tensor([1, 0.3, 6])
+HOLD = torch.tensor([30, 80, 16])
+_SMALL_CHANGE = 0.005  # of a logarithm. Below it, a drift counts by its square.
 _REPORTS = 10  # lines of progress
 _CERTAIN = 6  # log odds. The estimator treats all beyond this alike, so they are free to move.
 
@@ -32,29 +36,31 @@ def with_own_answers(weights, examples):
     return answered
 
 
+def _size(change):
+    """Nearly the absolute value, so that small changes are resisted too."""
+    still = torch.zeros_like(change)
+    return functional.smooth_l1_loss(change, still, reduction="none", beta=_SMALL_CHANGE)
+
+
 def drifts(weights, batch):
     """How far the levels, spectra and traits have moved on a batch from `with_own_answers`."""
     found = training.read(weights, batch)
     noisy = batch.traits[:, 0]
     in_colour = batch.blocks[:, 0, 0, 0, -1].float()
 
-    def size(change):
-        """Nearly the absolute value, so that small changes are resisted too."""
-        return functional.smooth_l1_loss(change, 0 * change.detach(), reduction="none", beta=0.02)
-
     live = batch.live.flatten(1)
     old_levels = training.floored(batch.levels.log(), batch)
     changes = (training.floored(found.levels, batch) - old_levels).flatten(1)
-    in_cells = (size(changes) * live).sum(1) / live.sum(1)
-    overall = size((changes * live).sum(1) / live.sum(1))
+    in_cells = (_size(changes) * live).sum(1) / live.sum(1)
+    overall = _size((changes * live).sum(1) / live.sum(1))
     levels = (in_cells + overall) / 2 * (0.1 + noisy)
 
-    luma, chroma = size(found.spectra - batch.spectra).mean((1, 3)).T
+    luma, chroma = _size(found.spectra - batch.spectra).mean((1, 3)).T
     spectra = noisy * (luma + in_colour * chroma / 2)
 
     old_odds = batch.traits.logit().clip(-_CERTAIN, _CERTAIN)
     is_still_certain = (old_odds.abs() == _CERTAIN) & (found.traits / old_odds > 1)
-    odds = size(found.traits - old_odds) * ~is_still_certain
+    odds = _size(found.traits - old_odds) * ~is_still_certain
     traits = odds[:, 0] + noisy * odds[:, 1:].sum(1)
     return torch.stack([levels.mean(), 0.6 * spectra.mean(), 0.015 * traits.mean()])
 
@@ -69,8 +75,7 @@ def _endless_batches(examples):
 def widen(values, old_examples, new_examples):
     """The values of a weights file, fitted further to the new examples and held on the old."""
     weights = training.unpacked(values)
-    tensors = training.tensors_of(weights)
-    optimiser = torch.optim.Adam(tensors, LEARNING_RATE, fused=True)
+    optimisers = training.optimisers_of(weights, decay=0)
     old_batches = _endless_batches(with_own_answers(weights, old_examples))
     new_batches = _endless_batches(new_examples)
     steps_per_report = STEPS // _REPORTS
@@ -80,11 +85,9 @@ def widen(values, old_examples, new_examples):
         new_side, new_batch = next(new_batches)
         moved = drifts(weights, old_batch) * training.weight_of_side(old_side)
         errors = training.losses(weights, new_batch) * training.weight_of_side(new_side)
-        (errors.sum() + HOLD * moved.sum()).backward()
-        torch.nn.utils.clip_grad_norm_(tensors, 1)
-        optimiser.param_groups[0]["lr"] = LEARNING_RATE * training.share_of_rate(step / STEPS)
-        optimiser.step()
-        optimiser.zero_grad()
+        rate = LEARNING_RATE * training.share_of_rate(step / STEPS)
+        loss = (LEARN * errors + HOLD * moved).sum()
+        training.descend(loss, weights, optimisers, rate)
         total += torch.cat([errors, moved]).detach() / steps_per_report
         if (step + 1) % steps_per_report == 0:
             print(f"step {step + 1}: errors, drifts", total.numpy().round(4), flush=True)

@@ -1,8 +1,8 @@
 """Teaches a fitted network new kinds of picture, while it keeps its answers on the old kinds.
 
 Each step takes two batches. The new kinds are scored against the truth. The old kinds are scored
-against what the network said of them at the start (distillation: Li and Hoiem 2016), because the
-estimator's constants were chosen around those answers.
+against what the network said of them at the start (distillation), because the estimator's
+constants were chosen around those answers.
 """
 
 import torch
@@ -19,7 +19,7 @@ LEARN = torch.tensor([1, 0.3, 6])
 HOLD = torch.tensor([30, 80, 16])
 _SMALL_CHANGE = 0.005  # of a logarithm. Below it, a drift counts by its square.
 _REPORTS = 10  # lines of progress
-_CERTAIN = 6  # log odds. The estimator treats all beyond this alike, so they are free to move.
+_CERTAIN = 6  # log odds. Beyond this they hardly sway the estimator, so they are free to move.
 
 
 def with_own_answers(weights, examples):

@@ -266,7 +266,7 @@ def events(rng, clean, level):
 def coarsely_rounded(rng, clean, level):
     """Noise that is rounded to a few levels. It looks like dither, but its errors do not cancel."""
     step = 1 / int(between(rng, 4, 32))
-    noisy = clean + between(rng, 0.4, 2) * step * _grain(rng, clean, 0.15)
+    noisy = clean + between(rng, 0.2, 1.5) * step * _grain(rng, clean, 0.15)
     return Exposure(np.rint(noisy / step) * step, even=True)
 
 
@@ -315,7 +315,7 @@ ODDS = {
     "soft": {none: 5, white: 10, photons: 15, camera: 20, blotchy: 50},
     "smooth": {correlated: 8, varying: 52, speckle: 8, filtered_photons: 32},
     "sparse": {events: 50, printed: 50},
-    "grainy": {coarsely_rounded: 14, loud: 36, events: 7, speckle: 23, varying: 14, photons: 6},
+    "grainy": {coarsely_rounded: 26, loud: 32, events: 5, speckle: 17, varying: 8, camera: 12},
     "code": _GRAPHIC,
     "tiny_type": _GRAPHIC,
     "pixel_art": _GRAPHIC,

@@ -11,13 +11,15 @@ from torch.nn import functional
 from fitting import training
 from fitting.batches import selected, shuffled_batches
 
-STEPS = 14000
+STEPS = 8000
 LEARNING_RATE = 3e-4
 # How much the levels, spectra and traits count: their errors on the new kinds, and their drifts on
 # the old. The trait "noisy" is what leaves a picture alone, and it can change while levels stay.
 LEARN = torch.tensor([1, 0.3, 6])
 HOLD = torch.tensor([30, 80, 16])
 _SMALL_CHANGE = 0.005  # of a logarithm. Below it, a drift counts by its square.
+# Falling odds of noise count so many times over where there was noise, lest it be left in.
+OVERLOOKING = 4
 _REPORTS = 10  # lines of progress
 _CERTAIN = 6  # log odds. Beyond this they hardly sway the estimator, so they are free to move.
 
@@ -61,7 +63,8 @@ def drifts(weights, batch):
     old_odds = batch.traits.logit().clip(-_CERTAIN, _CERTAIN)
     is_still_certain = (old_odds.abs() == _CERTAIN) & (found.traits / old_odds > 1)
     odds = _size(found.traits - old_odds) * ~is_still_certain
-    traits = odds[:, 0] + noisy * odds[:, 1:].sum(1)
+    is_overlooking = (old_odds[:, 0] > 0) & (found.traits[:, 0] < old_odds[:, 0])
+    traits = odds[:, 0] * torch.where(is_overlooking, OVERLOOKING, 1) + noisy * odds[:, 1:].sum(1)
     return torch.stack([levels.mean(), 0.6 * spectra.mean(), 0.015 * traits.mean()])
 
 

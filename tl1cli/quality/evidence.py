@@ -48,7 +48,7 @@ class Evidence(NamedTuple):
 
 def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
     """From the same windows of an image and its result. None if they show too little noise."""
-    if not noise.levels[0] or noise.sigma < before.quantum:  # then rounding hides the residual
+    if not noise.levels[0]:
         return None
     noisy, residual = _in_noise_levels(before, after, noise)
     noisy_squares = _squares(noisy)
@@ -85,6 +85,8 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
 
     ground = noisy_squares[is_counted][flat]
     deviations = ground.std(axis=1, keepdims=True)
+    if deviations.mean() * noise.sigma < before.quantum:  # the result's rounding hides the residual
+        return None
     standardised = (ground - ground.mean(axis=1, keepdims=True)) / deviations
     return Evidence(
         excess=float(np.sqrt(excess)),

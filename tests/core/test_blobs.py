@@ -26,7 +26,8 @@ def by_definition(test, residual, result, weights):
         centre = np.mean([result[moved(place, step)] for step in cross])
         around = {moved(place, step) for step in ring} - {place}
         rises = [np.sign(blurred[place]) * (centre - result[other]) for other in around]
-        evidence = score + 1.5 * scale * max(min(rises, default=0), 0)
+        prominence = min(scale * min(rises, default=0), 120 - scale * max(rises, default=0))
+        evidence = score + 1.5 * max(prominence, 0)
         confidence[place] = min(evidence - test.threshold, score - test.least_score) / 0.7
     return ndimage.maximum_filter(confidence.clip(0, 1), (1, 3, 3))
 
@@ -36,6 +37,7 @@ def by_definition(test, residual, result, weights):
 def test_the_mask_follows_its_definition(monkeypatch, rng, backend, shape, joins_pages):
     monkeypatch.setattr(kernels, "available", lambda: backend == "native")
     residual, result = rng.normal(size=(2, *shape)).astype(np.float32)
+    result[..., 5::7] *= 20  # ink
     weights = rng.uniform(0.5, 2, shape).astype(np.float32)
     test = BlobTest(1.3, level=0.2, threshold=3, least_score=1.5, joins_pages=joins_pages)
     expected = by_definition(test, residual, result, weights)

@@ -7,10 +7,12 @@ from scipy import ndimage
 
 import tl1cli
 from benchmarks.faint import DIM, GAIN, Spots, photon_noise, untested
+from benchmarks.judging import solve_and_judge
 from tests.cli.helpers import read_rows, save
 from tests.pictures import decibels, noisy, photo, to_bytes
 from tl1cli import engine
-from tl1cli.engine import tiler
+from tl1cli.engine import parts, tiler
+from tl1cli.noise.model import NoiseModel
 from tl1cli.settings import Settings
 
 FIELD = Spots(256, np.random.default_rng(0))
@@ -161,9 +163,10 @@ def test_uniform_noise_and_rounded_counts_raise_no_doubt(tl1, rng):
 
 
 @pytest.mark.parametrize("strength", [0.5, 1])
-def test_a_code_that_was_taken_for_noise_is_never_to_be_smoothed_more(tl1, rng, strength):
+def test_a_code_that_was_taken_for_noise_is_never_to_be_smoothed_more(monkeypatch, rng, strength):
+    monkeypatch.setattr(parts, "measure_noise", lambda *_, **__: NoiseModel.flat(0.3))
     modules = np.float32(rng.random((80, 80)) < 0.5)
-    save("a.png", to_bytes(ndimage.zoom(modules, 2.5, order=1, grid_mode=True, mode="nearest")))
-    [record] = tl1(f"denoise a.png --sigma 0.3 --strength {strength} --json").records
-    assert record["doubts"] == "structure"
-    assert record["suggestion"] in (None, "--strength 0.5")
+    code = to_bytes(ndimage.zoom(modules, 2.5, order=1, grid_mode=True, mode="nearest"))
+    found = solve_and_judge(code, strength=strength)
+    assert found.doubts == "structure"
+    assert found.suggestion in (None, "--strength 0.5")

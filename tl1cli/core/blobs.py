@@ -9,7 +9,7 @@ Flat ground, slopes, edges and corners have none.
     evidence = |score| + _PROMINENCE_WEIGHT x prominence
 
 Dark blobs count like bright ones. The numbers were chosen on simulated spots and discs, as the most
-sensitive that cost flat drawings less than 0.05 dB.
+sensitive that cost flat drawings about 0.05 dB.
 """
 
 import math
@@ -24,6 +24,7 @@ from tl1cli.core.blur import gaussian
 from tl1cli.core.penalties import Floats
 
 _PROMINENCE_WEIGHT = 1.5
+_MOST_CONTRAST = 120  # in scores, to any point of the ring; such ink has lost too little to matter
 _RAMP = 0.7  # in scores; confidence rises from 0 to 1 over this, so the result has no jumps
 # In widths of the matched filter:
 _RING_RADIUS = 3
@@ -86,12 +87,15 @@ class BlobTest:
         # From the neighbours, so that a lone pixel which the denoiser left has no prominence.
         centre = sum(result[*_stepped(places, step, result.shape)] / 4 for step in _CROSS)
         rise = np.full(len(score), np.nan)
+        contrast = np.zeros(len(score))
         for step in ring:
             others = _stepped(places, step, result.shape)
             difference = sign * (centre - result[*others])
             has_moved = (others != places).any(axis=0)
             np.fmin(rise, difference, out=rise, where=has_moved)
-        prominence = np.fmax(rise, 0) * scale[candidates]
+            np.fmax(contrast, difference, out=contrast, where=has_moved)
+        room = _MOST_CONTRAST - contrast * scale[candidates]
+        prominence = np.fmax(np.minimum(rise * scale[candidates], room), 0)
 
         evidence = score + _PROMINENCE_WEIGHT * prominence
         margin = np.minimum(evidence - self.threshold, score - self.least_score)
@@ -121,6 +125,7 @@ class BlobTest:
             self.least_score,
             self.threshold,
             _PROMINENCE_WEIGHT,
+            _MOST_CONTRAST,
             _RAMP,
         )
         return mask

@@ -15,6 +15,7 @@ def mark(
     least_score: float,
     threshold: float,
     prominence_weight: float,
+    most_contrast: float,
     ramp: float,
     /,
 ) -> None: ...

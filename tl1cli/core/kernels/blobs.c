@@ -25,7 +25,7 @@ typedef struct {
     Steps cross, ring, disc;
     Place reach; /* of the longest step along each axis */
     Py_ssize_t pages, height, width;
-    float level, least_score, threshold, prominence_weight, ramp;
+    float level, least_score, threshold, prominence_weight, most_contrast, ramp;
 } Search;
 
 static inline float smaller(float a, float b) { return a < b ? a : b; }
@@ -64,13 +64,16 @@ static inline void test_pixel(const Search *s, Place p, int interior)
     /* Most candidates are noise, and the first point of the ring shows that they cannot pass. */
     const float missing = score < s->threshold ? s->threshold - score : 0;
     const float needed_rise = missing / (s->prominence_weight * scale);
-    float rise = INFINITY;
+    float rise = INFINITY, contrast = 0;
     for (Py_ssize_t k = 0; k < s->ring.count && rise > needed_rise; k++) {
         const Py_ssize_t other = stepped(s, p, &s->ring.each[k], interior);
-        /* `smaller` passes over a NaN in its first argument. */
-        if (other != p.index) rise = smaller(sign * (centre - s->result[other]), rise);
+        const float difference = sign * (centre - s->result[other]);
+        if (other == p.index || isnan(difference)) continue;
+        rise = smaller(difference, rise);
+        contrast = difference > contrast ? difference : contrast;
     }
-    const float prominence = rise > 0 && rise < INFINITY ? rise * scale : 0;
+    const float height = smaller(rise * scale, s->most_contrast - contrast * scale);
+    const float prominence = height > 0 && rise < INFINITY ? height : 0;
 
     const float evidence = score + s->prominence_weight * prominence;
     if (evidence <= s->threshold) return;
@@ -130,11 +133,11 @@ static PyObject *mark(PyObject *module, PyObject *arguments)
 {
     Py_buffer smoothed, result, weights, cross, ring, disc, mask;
     Search s = {0};
-    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&w*(nnn)fffff", float_array, &smoothed,
+    if (!PyArg_ParseTuple(arguments, "O&O&O&O&O&O&w*(nnn)ffffff", float_array, &smoothed,
                           float_array, &result, float_array, &weights, float_array, &cross,
                           float_array, &ring, float_array, &disc, &mask, &s.pages, &s.height,
                           &s.width, &s.level, &s.least_score, &s.threshold, &s.prominence_weight,
-                          &s.ramp))
+                          &s.most_contrast, &s.ramp))
         return NULL;
     s.smoothed = smoothed.buf;
     s.result = result.buf;

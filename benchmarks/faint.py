@@ -14,6 +14,7 @@ from scipy import ndimage
 from skimage.feature import peak_local_max
 
 import tl1cli
+from benchmarks import phantoms
 from benchmarks.common import (
     at_least,
     at_most,
@@ -25,6 +26,7 @@ from benchmarks.common import (
     whole_scans,
 )
 from benchmarks.real_noise import microscopy_pairs
+from benchmarks.series import photon_counts
 from tl1cli.engine import parts
 from tl1cli.stages.lattice import SetLatticeAside
 
@@ -247,6 +249,7 @@ def cost():
         "FMD": ([image for _, _, image, _ in microscopy_pairs("fmd")][::8], {}),
         "PolyU": (list(data_set("camera-noise/noisy").values())[::9], {"channel_axis": -1}),
         "volumes": ([noisy(scan, 0.05) for _, scan in whole_scans()], {"volume": True}),
+        "a calcium movie": ([photon_counts(phantoms.calcium()[0])], {"volume": True}),
     }
 
     def denoise_all(denoise, images, options):

@@ -5,6 +5,7 @@ against what the network said of them at the start (distillation), because the e
 constants were chosen around those answers.
 """
 
+import numpy as np
 import torch
 from torch.nn import functional
 
@@ -20,6 +21,8 @@ HOLD = torch.tensor([30, 80, 16])
 _SMALL_CHANGE = 0.005  # of a logarithm. Below it, a drift counts by its square.
 # Falling odds of noise count so many times over where there was noise, lest it be left in.
 OVERLOOKING = 4
+# Of the change in the weights. The last fifth adds little on the new kinds, and much of the drift.
+KEPT_SHARE = 0.8
 _REPORTS = 10  # lines of progress
 _CERTAIN = 6  # log odds. Beyond this they hardly sway the estimator, so they are free to move.
 
@@ -95,4 +98,5 @@ def widen(values, old_examples, new_examples):
         if (step + 1) % steps_per_report == 0:
             print(f"step {step + 1}: errors, drifts", total.numpy().round(4), flush=True)
             total.zero_()
-    return training.packed(weights)
+    start = values.astype(np.float32)
+    return (start + KEPT_SHARE * (training.packed(weights) - start)).astype(values.dtype)

@@ -14,7 +14,6 @@ from scipy import ndimage
 from skimage.feature import peak_local_max
 
 import tl1cli
-from benchmarks import phantoms
 from benchmarks.common import (
     at_least,
     at_most,
@@ -25,8 +24,6 @@ from benchmarks.common import (
     run_parts,
     whole_scans,
 )
-from benchmarks.real_noise import microscopy_pairs
-from benchmarks.series import photon_counts
 from tl1cli.engine import parts
 from tl1cli.stages.lattice import SetLatticeAside
 
@@ -243,13 +240,17 @@ def lattices():
 
 def cost():
     """The time of a blind run on one thread, over that without the residual test."""
+    from benchmarks import series
+    from benchmarks.real_noise import microscopy_pairs
+
+    movie = series.photon_counts(series.phantoms.calcium()[0])
     photographs = [noisy(each, 0.1) for each in data_set("set12").values() if len(each) == 512]
     cases = {
         "Set12 at 512x512": (photographs, {}),
         "FMD": ([image for _, _, image, _ in microscopy_pairs("fmd")][::8], {}),
         "PolyU": (list(data_set("camera-noise/noisy").values())[::9], {"channel_axis": -1}),
         "volumes": ([noisy(scan, 0.05) for _, scan in whole_scans()], {"volume": True}),
-        "a calcium movie": ([photon_counts(phantoms.calcium()[0])], {"volume": True}),
+        "a calcium movie": ([movie], {"volume": True}),
     }
 
     def denoise_all(denoise, images, options):

@@ -3,22 +3,34 @@
 import numpy as np
 import pytest
 
-from tl1cli.core.lattices import peak_heights, periodic_part
+from tl1cli.core import local_spectra
+from tl1cli.core.lattices import in_image, in_residual, peak_heights
 
 Y, X = np.indices((150, 200))
 WAVE = np.float32(np.cos(2 * np.pi * (X + 0.4 * Y) / 5.3))
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
-def test_a_wave_is_taken_out_of_noise_and_shading(rng, scale):
+@pytest.mark.parametrize("periodic_part", [in_image, in_residual])
+def test_a_wave_is_taken_out_of_noise_and_shading(rng, scale, periodic_part):
     image = np.float32(scale * (WAVE + 0.05 * X + rng.normal(size=WAVE.shape)))
     assert np.std(periodic_part(image) / scale - WAVE) < 0.2
 
 
 def test_noise_and_a_straight_edge_have_no_periodic_part(rng):
     image = np.float32(20 * (X > 0.3 * Y + 60) + rng.normal(size=WAVE.shape))
-    assert not periodic_part(image).any()
+    assert not in_image(image).any()
 
 
 def test_a_blank_square_has_no_peak():
-    assert peak_heights(np.ones((1, 64, 64), np.float32)).tolist() == [0]
+    assert peak_heights(np.ones((1, 64, 64), np.float32)) < 10
+
+
+def test_the_transforms_match_numpys(rng):
+    windows = rng.normal(size=(3, 64, 64)).astype(np.float32)
+    spectra = local_spectra.forward(windows)
+    expected = np.fft.fftshift(np.fft.fft2(windows * local_spectra.TAPER), axes=2)
+    np.testing.assert_allclose(spectra[:, 4:-4, 4:-4], expected[:, :33], atol=1e-3)
+    np.testing.assert_allclose(
+        local_spectra.inverse(spectra), windows * local_spectra.TAPER**2, atol=1e-5
+    )

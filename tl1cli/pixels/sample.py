@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from tl1cli.core import lattices
+from tl1cli.core import lattices, local_spectra
 from tl1cli.core.penalties import Floats
 from tl1cli.pixels.block import Block, everything
 from tl1cli.pixels.colour import to_luma_chroma
@@ -17,7 +17,7 @@ from tl1cli.pixels.colour import to_luma_chroma
 _NOISE_PIXELS = 400_000
 _STRAYS = 4
 _ROWS = 32
-_SQUARES_PER_PICK = 21  # this bounds the cost of their spectra
+_SQUARES_PER_PICK = 32  # this bounds the cost of their spectra
 _ROWS_PER_PROBE = 8
 _MOST_HIDDEN = 0.75  # of a square
 
@@ -74,7 +74,8 @@ class Sample:
     @cached_property
     def spectral_peaks(self) -> Floats:
         """For a few squares of all channels, the height of the sharpest spectral peak."""
-        return lattices.peak_heights(_some_squares(reduce(np.add, self.channels), lattices.SIDE))
+        squares = _some_squares(reduce(np.add, self.channels), local_spectra.SIDE)
+        return lattices.peak_heights(squares)
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -125,14 +126,18 @@ def _some_squares(windows: Floats, side: int) -> Floats:
     grid = sliding_window_view(windows, (side, side), axis=(1, 2))[:, ::half, ::half]
 
     # A small crystal in a large field is likely to lie in one of the busiest squares.
-    steps = np.nan_to_num(np.abs(np.diff(windows[:, ::_ROWS_PER_PROBE], append=np.float32(np.nan))))
-    probes = sliding_window_view(steps, (side // _ROWS_PER_PROBE, side), axis=(1, 2))
-    probes = probes[:, :: half // _ROWS_PER_PROBE, ::half][:, : grid.shape[1]]
-    activity = probes.sum(axis=(-2, -1)).ravel()
+    _, rows, columns, _, _ = grid.shape
+    probes = windows[:, : (rows + 1) * half : _ROWS_PER_PROBE, : (columns + 1) * half]
+    probes = probes.reshape(len(windows), rows + 1, -1, columns + 1, half)
+    quarters = np.abs(np.diff(probes)).sum(axis=2).sum(axis=-1)
+    halves = quarters[:, :-1] + quarters[:, 1:]
+    activity = np.fmax(halves[..., :-1] + halves[..., 1:], 0).ravel()  # 0 if it has a gap
 
     count = max(windows.size // (_SQUARES_PER_PICK * side * side), 1)
-    picks = np.union1d(np.argsort(activity)[-count:], spread_out(len(activity), 2 * count + 1))
-    squares = grid[np.unravel_index(picks, grid.shape[:3])]
+    picks = {*np.argsort(activity)[-count:], *spread_out(len(activity), 2 * count + 1)}
+    squares = grid[np.unravel_index(sorted(picks), grid.shape[:3])]
+    if not np.isnan(squares).any():
+        return squares
     squares = squares[np.isnan(squares).mean(axis=(1, 2)) < _MOST_HIDDEN]
     means = np.nanmean(squares, axis=(1, 2), keepdims=True)
     return np.asarray(np.where(np.isnan(squares), means, squares))

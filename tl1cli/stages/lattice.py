@@ -6,7 +6,8 @@ not enough: at that strength the method also removes its defects, such as a miss
 
 from dataclasses import replace
 
-from tl1cli.core.lattices import HOP, SIDE, TO_FILL_THE_IMAGE, periodic_part
+from tl1cli.core import lattices
+from tl1cli.core.local_spectra import HOP, SIDE
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NO_NOISE
@@ -19,7 +20,7 @@ _PLAIN_SUPPORT = 0.15  # pure noise has about 0.25, and what is left of a dither
 
 def is_full_of_lattice(sample: Sample) -> bool:
     """Whether most of its squares have a sharp peak in their spectra."""
-    has_peak = sample.spectral_peaks > TO_FILL_THE_IMAGE
+    has_peak = sample.spectral_peaks > lattices.TO_FILL_THE_IMAGE
     return bool(2 * has_peak.sum() > len(has_peak))
 
 
@@ -35,8 +36,8 @@ class SetLatticeAside(Stage):
         as_given = measure_noise(pages, "auto")
         if as_given.why_none not in (None, NO_NOISE):
             return None
-        without_lattice = replace(pages, channels=pages.channels - periodic_part(pages.channels))
-        rest = measure_noise(without_lattice, "auto")
+        lattice = lattices.in_image(pages.channels)
+        rest = measure_noise(replace(pages, channels=pages.channels - lattice), "auto")
         passed_for_noise = rest.sigma < as_given.sigma  # without it, less noise is found
         # A strong lattice can also hide real noise. But what is left of a clean dither or of an
         # engraving's hatching looks a little like noise too.
@@ -44,7 +45,7 @@ class SetLatticeAside(Stage):
         return cls() if passed_for_noise or is_plainly_noisy else None
 
     def forward(self, block: Block) -> Block:
-        return replace(block, channels=block.channels - periodic_part(block.channels))
+        return replace(block, channels=block.channels - lattices.in_image(block.channels))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
         change = result - self.forward(block).channels  # exactly 0 where nothing was denoised

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core import lattices
 from tl1cli.core.blobs import BlobTest
-from tl1cli.core.lattices import TO_BE_SOUGHT, periodic_part
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint
@@ -71,7 +71,7 @@ class GiveBack(Stage):
                 for width, level in _filtered_levels(noise, plane).items()
             )
 
-        shows_lattice = bool((sample.pages.spectral_peaks > TO_BE_SOUGHT).any())
+        shows_lattice = bool((sample.pages.spectral_peaks > lattices.TO_BE_SOUGHT).any())
         tests = tuple(map(blob_tests, range(len(noise.levels))))
         return cls(tests, shows_lattice, is_volume=joins_pages and not is_series)
 
@@ -87,7 +87,7 @@ class GiveBack(Stage):
         for denoised, noisy, tests in zip(result, block.channels, cycle(self.blob_tests)):
             residual = Residual(noisy, denoised)
             if tests and self.seeks_lattices:
-                residual.give_back(periodic_part(residual.values, of_residual=True))
+                residual.give_back(lattices.in_residual(residual.values))
             for test in tests:
                 residual.give_back(test.found_in(residual.values, denoised, block.weights))
         return result

@@ -45,6 +45,17 @@ def test_the_mask_follows_its_definition(monkeypatch, rng, backend, shape, joins
     assert result.size == 1 or 0 < expected.mean() < 1
 
 
+@pytest.mark.parametrize("shape", [(1, 1), (2, 3), (3, 90, 17)])
+def test_what_is_marked_goes_back_blurred(rng, shape):
+    residual, result = rng.normal(size=(2, *shape)).astype(np.float32)
+    residual[..., ::30, :2] += 20
+    test = BlobTest(2.8, level=0.1, threshold=6, least_score=3)
+    marked = test.mask(residual, result, None) * residual
+    expected = ndimage.gaussian_filter(marked, 0.65 * 2.8, truncate=3, axes=(-2, -1))
+    np.testing.assert_allclose(test.found_in(residual, result, None), expected, atol=1e-5)
+    assert residual.size == 1 or expected.any()
+
+
 def test_noise_alone_is_hardly_ever_a_blob(rng):
     noise = rng.normal(size=(512, 512)).astype(np.float32)
     level = ndimage.gaussian_filter(noise, 1.3).std()

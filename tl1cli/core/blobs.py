@@ -20,7 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core import kernels
-from tl1cli.core.blur import gaussian
+from tl1cli.core.blur import gaussian, gaussian_reach
 from tl1cli.core.penalties import Floats
 
 _PROMINENCE_WEIGHT = 1.5
@@ -54,9 +54,16 @@ class BlobTest:
 
     def found_in(self, residual: Floats, result: Floats, weights: Floats | None) -> Floats:
         """The part of the residual that is blobs. It is smoothed, and keeps its sum."""
-        around_blobs = self.mask(residual, result, weights)
-        around_blobs *= residual
-        return gaussian(around_blobs, _RETURN_BLUR * self.width)
+        mask = self.mask(residual, result, weights)
+        width = _RETURN_BLUR * self.width
+        found = mask.reshape(-1, *mask.shape[-2:])  # it takes the mask's place, row by row
+        removed = residual.reshape(found.shape)
+        has_blob = found.any(axis=2)
+        # Few rows have a blob, so only those and their neighbours are worth blurring.
+        for page in np.flatnonzero(has_blob.any(axis=1)):
+            rows = _rows_near(has_blob[page], gaussian_reach(width))
+            found[page, rows] = gaussian(found[page, rows] * removed[page, rows], width)
+        return found.reshape(mask.shape)
 
     def mask(self, residual: Floats, result: Floats, weights: Floats | None) -> Floats:
         """For each pixel, the confidence from 0 to 1 that it lies in a blob."""
@@ -129,6 +136,12 @@ class BlobTest:
             _RAMP,
         )
         return mask
+
+
+def _rows_near(is_marked: NDArray[np.bool_], reach: int) -> NDArray[np.intp]:
+    """The marked rows, with so many on both sides that they can be blurred with the gaps closed."""
+    counts = np.convolve(is_marked, np.ones(2 * reach + 1))
+    return np.flatnonzero(counts[reach : len(counts) - reach])
 
 
 def _stepped(places: NDArray[np.intp], step: Floats, shape: tuple[int, ...]) -> NDArray[np.intp]:

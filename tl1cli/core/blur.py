@@ -24,8 +24,13 @@ def gaussian(values: Floats, width: float, *, mirrors: bool = True) -> Floats:
     """Beyond the borders lie mirror images, or else zeros."""
     if not width:
         return values
-    distances = np.arange(int(_GAUSSIAN_REACH * width + 0.5) + 1)
+    distances = np.arange(gaussian_reach(width) + 1)
     return _blurred(values, np.exp(-np.square(distances / width) / 2), mirrors=mirrors)
+
+
+def gaussian_reach(width: float) -> int:
+    """How many pixels that blur reaches on each side."""
+    return int(_GAUSSIAN_REACH * width + 0.5)
 
 
 def box_sums(values: Floats, reach: int) -> Floats:

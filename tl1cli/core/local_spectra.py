@@ -65,4 +65,4 @@ def power(spectra: Spectra) -> Floats:
 
 def ring_means(values: Floats) -> Floats:
     """(N, radius): the means of values on spectra, over rings that are three bins wide."""
-    return values.reshape(len(values), RADII.size) @ _RING_WEIGHTS
+    return np.asarray(values.reshape(len(values), RADII.size) @ _RING_WEIGHTS)

@@ -187,7 +187,7 @@ class Gradient(Method):
         return replace(self, steps=tuple(steps))
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
-        planes = block.channels.copy()
+        planes = list(block.channels)
         for plane, admm in self._solvers.items():
             with np.errstate(over="ignore", invalid="ignore"):
                 planes[plane], record = admm.weighted(block.weights)(
@@ -197,7 +197,7 @@ class Gradient(Method):
                 raise ImageError("the solver overflowed; its parameters are too extreme")
             block.log.solves.append((plane, record))
             block.log.warnings += _warnings(admm, record)
-        return planes
+        return np.stack(planes, dtype=block.channels.dtype)
 
     @cached_property
     def _solvers(self) -> dict[int, Admm]:

@@ -145,6 +145,8 @@ class NoiseModel:
         if self.correlation:
             down, across = (self.correlation.power(axis, _FREQUENCIES) @ passed for axis in (1, 2))
             return self.levels[plane] * math.sqrt(down * across)
+        if self.spectrum is None:
+            return self.levels[plane] * float(passed.sum())
         by_cell = passed @ _interpolation(frequencies)
         return math.sqrt(by_cell @ np.square(self.by_frequency()[plane], dtype=float) @ by_cell)
 

@@ -58,7 +58,7 @@ class BlobTest:
         width = _RETURN_BLUR * self.width
         found = mask.reshape(-1, *mask.shape[-2:])  # it takes the mask's place, row by row
         removed = residual.reshape(found.shape)
-        has_blob = found.any(axis=2)
+        has_blob = np.asarray(found.any(axis=2))
         # Few rows have a blob, so only those and their neighbours are worth blurring.
         for page in np.flatnonzero(has_blob.any(axis=1)):
             rows = _rows_near(has_blob[page], gaussian_reach(width))

@@ -4,7 +4,8 @@
 
 The centre of each image is denoised at the automatic strength, at the best one, which its clean
 image shows, and at a quarter and four times the best. Any advice is then followed. The limits in
-quality/doubts.py were chosen on every other frame of FMD and PolyU, and on all of the small sets.
+quality/doubts.py were chosen on half of FMD and PolyU and on the small sets, and two of them were
+then eased on all the real images.
 """
 
 import argparse

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from itertools import product
 
+from tl1cli.core.lattices import TO_BE_SOUGHT
 from tl1cli.engine import Image, Plan
 from tl1cli.engine.destriping import StripedPage
 from tl1cli.engine.parts import Part
@@ -29,7 +30,7 @@ _WINDOWS = 4  # along each axis; this bounds the cost
 _WINDOW_SIDE = 64
 # The limits on the `Evidence`, each just beyond what real images reach at their best strength.
 _MOST_EXCESS = 1.02
-_MOST_EXCESS_IF_CORRELATED = 1.3  # such noise is known far less exactly
+_MOST_EXCESS_IF_CORRELATED = 1.33  # such noise is known far less exactly
 _CHANCE_EXCESS = 0.7  # over the root of the number of squares, this is three standard errors
 _TRUST_IN_AUTOMATIC = 1.1  # times that limit, for a strength that was chosen for this very noise
 _LEAST_REMOVED = 0.7
@@ -113,7 +114,7 @@ def _doubt(before: Sample, after: Sample, noise: NoiseModel, settings: Settings)
     is_two_toned = found.kurtosis < _INK_KURTOSIS and found.contrast > _INK_CONTRAST
     is_ink_on_paper = is_two_toned and before.clipped.mean() > _INK_SHARE
     residual = Sample(before.channels - after.channels)
-    if found.excess > most_excess or is_ink_on_paper or is_full_of_lattice(residual):
+    if found.excess > most_excess or is_ink_on_paper or is_full_of_lattice(residual, TO_BE_SOUGHT):
         return STRUCTURE
 
     # A blind run at full strength that removed little has met fine texture, which more would harm.

@@ -18,9 +18,9 @@ from tl1cli.stages import Stage
 _PLAIN_SUPPORT = 0.15  # pure noise has about 0.25, and what is left of a dither less than 0.05
 
 
-def is_full_of_lattice(sample: Sample) -> bool:
+def is_full_of_lattice(sample: Sample, least_height: float) -> bool:
     """Whether most of its squares have a sharp peak in their spectra."""
-    has_peak = sample.spectral_peaks > lattices.TO_FILL_THE_IMAGE
+    has_peak = sample.spectral_peaks > least_height
     return bool(2 * has_peak.sum() > len(has_peak))
 
 
@@ -31,7 +31,7 @@ class SetLatticeAside(Stage):
     def fit(cls, sample: Sample) -> "SetLatticeAside | None":
         """None unless a lattice fills most of the sample, and there is noise to remove."""
         pages = sample.pages
-        if not is_full_of_lattice(pages):
+        if not is_full_of_lattice(pages, lattices.TO_FILL_THE_IMAGE):
             return None
         as_given = measure_noise(pages, "auto")
         if as_given.why_none not in (None, NO_NOISE):

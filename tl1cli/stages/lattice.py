@@ -15,6 +15,7 @@ from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
 
+_MOST_LEFT = 0.7  # of the noise that was found with the lattice in; lines of type leave more
 _PLAIN_SUPPORT = 0.15  # pure noise has about 0.25, and what is left of a dither less than 0.05
 
 
@@ -38,7 +39,7 @@ class SetLatticeAside(Stage):
             return None
         lattice = lattices.in_image(pages.channels)
         rest = measure_noise(replace(pages, channels=pages.channels - lattice), "auto")
-        passed_for_noise = rest.sigma < as_given.sigma  # without it, less noise is found
+        passed_for_noise = rest.sigma < _MOST_LEFT * as_given.sigma
         # A strong lattice can also hide real noise. But what is left of a clean dither or of an
         # engraving's hatching looks a little like noise too.
         is_plainly_noisy = rest.support > _PLAIN_SUPPORT

@@ -11,10 +11,16 @@ WAVE = np.float32(np.cos(2 * np.pi * (X + 0.4 * Y) / 5.3))
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1, 1e20])
-@pytest.mark.parametrize("periodic_part", [in_image, in_residual])
-def test_a_wave_is_taken_out_of_noise_and_shading(rng, scale, periodic_part):
+def test_a_wave_is_taken_out_of_noise_and_shading(rng, scale):
     image = np.float32(scale * (WAVE + 0.05 * X + rng.normal(size=WAVE.shape)))
-    assert np.std(periodic_part(image) / scale - WAVE) < 0.2
+    assert np.std(in_image(image) / scale - WAVE) < 0.2
+
+
+@pytest.mark.parametrize("level", [1e-20, 1, 1e20])
+def test_a_wave_is_taken_out_of_a_residual(rng, level):
+    noise = rng.normal(size=WAVE.shape)
+    assert np.std(in_residual(np.float32(level * (WAVE + noise)), level) / level - WAVE) < 0.2
+    assert np.std(in_residual(np.float32(level * noise), level) / level) < 0.02
 
 
 def test_noise_and_a_straight_edge_have_no_periodic_part(rng):

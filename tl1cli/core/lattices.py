@@ -21,6 +21,8 @@ TO_FILL_THE_IMAGE = 22  # in most windows; the median window of a photograph sta
 TO_BE_SOUGHT = 45  # in any window of a sample; about one photograph in ten has that
 
 _PEAK = 16  # a frequency's power over the mean around it; noise has that once in ten million
+_ROUNDS = 2  # the second finds the weaker peaks, and mends the borders
+_MORE_THAN_NOISE = 1.04  # in variance; over a window that is two standard errors
 _SHADING_BLUR = 8  # pixels
 _MEAN_OVER_GEOMETRIC = 1.781  # for the power of Gaussian noise: e to Euler's constant
 _RING_WEIGHT = 7  # a ring's mean is so steady that noise reaches only 1.4 times its neighbours
@@ -72,13 +74,27 @@ def _ring_heights(power: Floats) -> Floats:
 
 
 def in_image(pages: Floats) -> Floats:
-    """The periodic part of (..., Y, X) pages. A second round finds weaker peaks and the borders."""
-    return _page_by_page(pages, _falling_floor, rounds=2)
+    """The periodic part of (..., Y, X) pages."""
+    found = np.zeros(pages.shape, pages.dtype)
+    for page in np.ndindex(pages.shape[:-2]):
+        detail = np.nan_to_num(pages[page] - _shading(pages[page]))
+        is_searched = _near_peaks(_windows(detail))
+        for _ in range(_ROUNDS):
+            found[page] += _in_peaks(detail - found[page], is_searched, _falling_floor)
+    return found
 
 
-def in_residual(pages: Floats) -> Floats:
-    """The periodic part of what a denoiser removed from (..., Y, X) pages."""
-    return _page_by_page(pages, _local_floor, rounds=1)
+def in_residual(pages: Floats, levels: Floats | float) -> Floats:
+    """The periodic part of what was removed from (..., Y, X) pages with noise of these levels.
+
+    It is sought only in windows from which more was removed than the noise.
+    """
+    found = np.zeros(pages.shape, pages.dtype)
+    excess = np.square(pages / levels) - _MORE_THAN_NOISE
+    for page in np.ndindex(pages.shape[:-2]):
+        is_searched = _window_sums(excess[page]) > 0
+        found[page] = _in_peaks(pages[page], is_searched, _local_floor)
+    return found
 
 
 def _local_floor(log_power: Floats) -> Floats:
@@ -96,16 +112,6 @@ def _falling_floor(log_power: Floats) -> Floats:
     return np.minimum(_local_floor(log_power), falling[:, ring])
 
 
-def _page_by_page(pages: Floats, floor: Floor, rounds: int) -> Floats:
-    found = np.zeros(pages.shape, pages.dtype)
-    for page in np.ndindex(pages.shape[:-2]):
-        detail = np.nan_to_num(pages[page] - _shading(pages[page]))
-        is_searched = _near_peaks(_windows(detail))
-        for _ in range(rounds):
-            found[page] += _in_peaks(detail - found[page], is_searched, floor)
-    return found
-
-
 def _shading(page: Floats) -> Floats:
     """The local mean of the pixels that are not hidden."""
     is_known = ~np.isnan(page)
@@ -115,10 +121,21 @@ def _shading(page: Floats) -> Floats:
     return gaussian(np.nan_to_num(page), _SHADING_BLUR) / np.where(is_known, share_known, 1)
 
 
+def _padded(page: Floats) -> Floats:
+    return np.pad(page, [(HOP, HOP + -length % HOP) for length in page.shape])
+
+
 def _windows(page: Floats) -> Floats:
     """(rows, columns, SIDE, SIDE): windows that cover each pixel four times, with zeros beyond."""
-    padded = np.pad(page, [(HOP, HOP + -length % HOP) for length in page.shape])
-    return sliding_window_view(padded, (SIDE, SIDE))[::HOP, ::HOP]
+    return sliding_window_view(_padded(page), (SIDE, SIDE))[::HOP, ::HOP]
+
+
+def _window_sums(page: Floats) -> Floats:
+    """The sum over each of its `_windows`, from the sums over their quarters."""
+    padded = _padded(page)
+    quarters = padded.reshape(len(padded) // HOP, HOP, -1).sum(axis=1)
+    quarters = quarters.reshape(len(quarters), -1, HOP).sum(axis=2)
+    return np.asarray(sliding_window_view(quarters, (2, 2)).sum(axis=(2, 3)))
 
 
 def _near_peaks(windows: Floats) -> NDArray[np.bool_]:

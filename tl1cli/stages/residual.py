@@ -5,7 +5,6 @@ out in the residual: a blob in space (core/blobs.py), and a lattice in frequency
 """
 
 from dataclasses import dataclass
-from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +45,8 @@ class GiveBack(Stage):
 
     blob_tests: tuple[tuple[BlobTest, ...], ...]
     """For each plane, from fine to coarse. A plane without noise has none."""
-    seeks_lattices: bool
-    """Only if the sample showed one, since that search costs more than a solve."""
+    lattice_levels: tuple[float, ...]
+    """Each plane's noise level, if the sample showed a lattice. Otherwise none is sought."""
     is_volume: bool
 
     @classmethod
@@ -71,23 +70,29 @@ class GiveBack(Stage):
                 for width, level in _filtered_levels(noise, plane).items()
             )
 
-        shows_lattice = bool((sample.pages.spectral_peaks > lattices.TO_BE_SOUGHT).any())
-        tests = tuple(map(blob_tests, range(len(noise.levels))))
-        return cls(tests, shows_lattice, is_volume=joins_pages and not is_series)
+        planes = range(len(noise.levels))
+        lattice_levels: tuple[float, ...] = ()
+        if (sample.pages.spectral_peaks > lattices.TO_BE_SOUGHT).any():
+            lattice_levels = tuple(noise.level_after_blur(plane, 0) for plane in planes)
+        is_volume = joins_pages and not is_series
+        return cls(tuple(map(blob_tests, planes)), lattice_levels, is_volume)
 
     @property
     def footprint(self) -> Footprint:
         for_blobs = Footprint(halo=(_VOLUME_HALO,) * 3) if self.is_volume else Footprint()
-        if self.seeks_lattices:
+        if self.lattice_levels:
             return Footprint.joint([for_blobs, SetLatticeAside.footprint])
         return for_blobs
 
     def inverse(self, result: Floats, block: Block) -> Floats:
-        # The real and the imaginary part of a complex image share one plane of the noise model.
-        for denoised, noisy, tests in zip(result, block.channels, cycle(self.blob_tests)):
+        for index, (denoised, noisy) in enumerate(zip(result, block.channels, strict=True)):
+            plane = index % len(self.blob_tests)  # a complex image's two parts share one
+            tests = self.blob_tests[plane]
             residual = Residual(noisy, denoised)
-            if tests and self.seeks_lattices:
-                residual.give_back(lattices.in_residual(residual.values))
+            if tests and self.lattice_levels:
+                weights = 1 if block.weights is None else block.weights
+                levels = self.lattice_levels[plane] / weights
+                residual.give_back(lattices.in_residual(residual.values, levels))
             for test in tests:
                 residual.give_back(test.found_in(residual.values, denoised, block.weights))
         return result

@@ -261,7 +261,7 @@ def cost():
         if not images:
             continue
         runs = (partial(denoise_all, each[name], images, options) for each in (DENOISERS, UNTESTED))
-        tested, plain = median_seconds(*runs, repeats=3 if "volume" in options else 9)
+        tested, plain = median_seconds(*runs, repeats=3 if "volume" in options else 15)
         yield f"{case}, {name}", *at_most(tested / plain, 1.15, "x")
 
 

@@ -18,7 +18,8 @@ from tl1cli.core.penalties import Floats
 # What `peak_heights` must exceed. Noise reaches about 10.
 _TO_BE_SEARCHED = 20  # in a window
 TO_FILL_THE_IMAGE = 22  # in most windows; the median window of a photograph stays below 15
-TO_BE_SOUGHT = 45  # in any window of a sample; about one photograph in ten has that
+TO_BE_SOUGHT = 30  # in any window of a sample; few photographs have that
+TO_BE_DOUBTED = 45  # in most windows of a residual
 
 _PEAK = 16  # a frequency's power over the mean around it; noise has that once in ten million
 _ROUNDS = 2  # the second finds the weaker peaks, and mends the borders

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from itertools import product
 
-from tl1cli.core.lattices import TO_BE_SOUGHT
+from tl1cli.core.lattices import TO_BE_DOUBTED
 from tl1cli.engine import Image, Plan
 from tl1cli.engine.destriping import StripedPage
 from tl1cli.engine.parts import Part
@@ -114,7 +114,7 @@ def _doubt(before: Sample, after: Sample, noise: NoiseModel, settings: Settings)
     is_two_toned = found.kurtosis < _INK_KURTOSIS and found.contrast > _INK_CONTRAST
     is_ink_on_paper = is_two_toned and before.clipped.mean() > _INK_SHARE
     residual = Sample(before.channels - after.channels)
-    if found.excess > most_excess or is_ink_on_paper or is_full_of_lattice(residual, TO_BE_SOUGHT):
+    if found.excess > most_excess or is_ink_on_paper or is_full_of_lattice(residual, TO_BE_DOUBTED):
         return STRUCTURE
 
     # A blind run at full strength that removed little has met fine texture, which more would harm.

@@ -88,6 +88,7 @@ class BlobTest:
     def _mark(
         self, smoothed: Floats, result: Floats, weights: Floats | None, ring: Floats, disc: Floats
     ) -> Floats:
+        """The mask for (Z, Y, X) arrays. `ring` and `disc` hold steps from a pixel."""
         scale = np.broadcast_to((1 if weights is None else weights) / self.level, result.shape)
         candidates = np.nonzero(np.abs(smoothed) * scale > self.least_score)
         places = np.array(candidates)

@@ -33,7 +33,6 @@ _RETURN_BLUR = 0.65
 
 _CROSS = np.array([(0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 1)], np.float32)
 _RING_POINTS = 8
-_LARGEST_JOINED_RING = 6  # pixels; a wider one would reach beyond a volume's halo
 
 
 @dataclass(frozen=True)
@@ -70,12 +69,9 @@ class BlobTest:
         # A mirror image beyond the border would repeat the noise, and so raise the scores there.
         smoothed = gaussian(residual, self.width, mirrors=False)
         shape = (math.prod(result.shape[:-2]), *result.shape[-2:])
-        radius = _RING_RADIUS * self.width
-        ring = _ring(radius, 0)
-        if self.joins_pages:
-            # In a series of volumes, the same slice of the next one lies a whole volume further on.
-            pages_per_step = shape[0] // len(result)
-            ring = _ring(min(radius, _LARGEST_JOINED_RING), pages_per_step)
+        # In a series of volumes, the same slice of the next one lies a whole volume further on.
+        pages_per_step = shape[0] // len(result) if self.joins_pages else 0
+        ring = _ring(_RING_RADIUS * self.width, pages_per_step)
         disc = _disc(_MASK_RADIUS * self.width)
         is_native = result.dtype == np.float32 and kernels.available()
         mark = self._mark_natively if is_native else self._mark

@@ -14,6 +14,8 @@ from tl1cli.methods import Case, Link, Method, Trial
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.grouping import SERIES
 from tl1cli.settings import Settings
+from tl1cli.stages import Stage
+from tl1cli.stages.finishing import Dilute
 
 _TILE_SIZE = 5  # with its halo, about 300 MB at the peak
 _NO_SERIES = "its pages do not look like one scene, so texture may be lost; try --method auto"
@@ -40,6 +42,12 @@ class LowRank(Method):
         return Footprint(halo, lowrank.ALIGNMENT[self.axes], _TILE_SIZE, pages=lowrank.MOST_PAGES)
 
     @property
+    def stages(self) -> tuple[Stage, ...]:
+        """A weak run is a diluted one: to assume less noise would let nearly all of it pass."""
+        strength = self.settings.strength
+        return (Dilute(strength),) if strength < 1 else ()
+
+    @property
     def parameters(self) -> dict[str, Any]:
         return {
             "method": self.settings.method,
@@ -60,7 +68,7 @@ class LowRank(Method):
             self.noise.levels[0],
             weights,
             self.noise.correlation,
-            strength=self.settings.strength,
+            strength=max(self.settings.strength, 1),
             effort=self.settings.effort,
             native=kernels.serve(self.settings),
         )

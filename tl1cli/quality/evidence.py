@@ -91,10 +91,10 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
     return Evidence(
         excess=float(np.sqrt(excess)),
         removed_share=float(np.sqrt(removed_share)),
-        grain=float(np.median(_finest_deviations(ground))) * noise.levels[0] / noise.finest,
-        texture=float(np.sqrt(np.median(activity[flat]))),
-        kurtosis=float(np.median(np.square(np.square(standardised)).mean(axis=1))),
-        contrast=float(np.median(deviations) / np.ptp(noisy_squares[is_counted])),
+        grain=_median(_finest_deviations(ground)) * noise.levels[0] / noise.finest,
+        texture=float(np.sqrt(_median(activity[flat]))),
+        kurtosis=_median(np.square(np.square(standardised)).mean(axis=1)),
+        contrast=float(_median(deviations) / np.ptp(noisy_squares[is_counted])),
         squares=count,
     )
 
@@ -119,6 +119,11 @@ def _finest_deviations(squares: Floats) -> Floats:
     down = pairs[:, :, 0] - pairs[:, :, 1]
     diagonal = (down[..., 0] - down[..., 1]) / 2
     return np.asarray(diagonal.std(axis=(1, 2)))
+
+
+def _median(values: Floats) -> float:
+    """The upper one of an even number. NumPy's own imports numpy.ma, which slows a short run."""
+    return float(np.sort(values, axis=None)[values.size // 2])
 
 
 def _squares(windows: Floats) -> Floats:

@@ -26,6 +26,19 @@ class BandLimit(Stage):
 
 
 @dataclass(frozen=True)
+class Dilute(Stage):
+    """Removes only this share of what the steps within it removed."""
+
+    share: float
+
+    def inverse(self, result: Floats, block: Block) -> Floats:
+        result -= block.channels
+        result *= self.share
+        result += block.channels
+        return result
+
+
+@dataclass(frozen=True)
 class KeepBrightness(Stage):
     """Gives each page back the brightness that strong coupling took from it.
 

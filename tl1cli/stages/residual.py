@@ -31,11 +31,13 @@ USUAL = Sensitivity(threshold=5.0, least_score=2.3)
 KEEN = Sensitivity(threshold=4.0, least_score=1.8)
 """For --keep-flux, where a false alarm costs less than a miss."""
 
+# The widths of the matched filters, in pixels. Joined pages have a narrower halo to keep within.
 SPOT_WIDTH = 1.3
-DISC_WIDTH = 2.8
-"""The widths of the two matched filters, in pixels."""
+_DISC_WIDTH = 2.8
+_JOINED_DISC_WIDTH = 2.0
 # For noise that is correlated, whose coarsest part a spectrum of 8x8 frequencies understates.
-_MARGINS_BY_WIDTH = {SPOT_WIDTH: 1.15, DISC_WIDTH: 1.5}
+_SPOT_MARGIN = 1.15
+_DISC_MARGIN = 1.5
 _VOLUME_HALO = 8  # a page or a series has a wide enough halo for its method's sake
 
 
@@ -62,13 +64,20 @@ class GiveBack(Stage):
     ) -> "GiveBack":
         """A strength above 1 counts as that much more noise, or the stage would undo it."""
 
+        disc_width = _JOINED_DISC_WIDTH if joins_pages else _DISC_WIDTH
+
+        def blob_test(plane: int, width: float, margin: float) -> BlobTest:
+            level = max(strength, 1) * noise.level_after_blur(plane, width)
+            if noise.is_correlated:
+                level *= margin
+            return BlobTest(width, level, *sensitivity, joins_pages)
+
         def blob_tests(plane: int) -> tuple[BlobTest, ...]:
             if not noise.levels[plane]:
                 return ()
-            return tuple(
-                BlobTest(width, max(strength, 1) * level, *sensitivity, joins_pages)
-                for width, level in _filtered_levels(noise, plane).items()
-            )
+            spots = blob_test(plane, SPOT_WIDTH, _SPOT_MARGIN)
+            discs = blob_test(plane, disc_width, _DISC_MARGIN)
+            return spots, discs
 
         planes = range(len(noise.levels))
         lattice_levels: tuple[float, ...] = ()
@@ -113,11 +122,3 @@ class Residual:
         part.flat[self._untouched] = 0
         self._denoised += part
         self.values -= part
-
-
-def _filtered_levels(noise: NoiseModel, plane: int) -> dict[float, float]:
-    """By the width of each matched filter, the most that a plane's noise deviates after it."""
-    return {
-        width: noise.level_after_blur(plane, width) * (margin if noise.is_correlated else 1)
-        for width, margin in _MARGINS_BY_WIDTH.items()
-    }

@@ -36,8 +36,7 @@ def denoise(
 ) -> Box:
     """The box without its noise, whose deviation at each sample is `level` / `weights`.
 
-    A strength above 1 assumes more noise. One below 1 removes only that share of the noise, since
-    assuming less would let nearly all of it pass as signal.
+    A strength above 1 assumes that much more noise.
     """
     pages = Pages(box)
     if not (level and pages.may_show_noise):
@@ -54,7 +53,7 @@ def denoise(
     if all(deviations(page).max() <= least[page] for page in range(len(white))):
         return box
     for page, values in enumerate(white):
-        values /= deviations(page) * max(strength, 1)
+        values /= deviations(page) * strength
     noise = removed(white, pages.live, correlation or Correlation(), effort, native=native)
     for page, values in enumerate(noise):
         values *= deviations(page) * strength

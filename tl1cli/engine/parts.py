@@ -96,8 +96,8 @@ def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -
     noise = solver.noise
     hints: tuple[str, ...] = ()
     # Whoever keeps flux wants the lone stars and photons that --despeckle would remove.
-    is_decided = settings.despeckle or settings.keep_flux
-    seeks_specks = grouping in (Grouping.PAGE, Grouping.VOLUME) and not is_decided
+    has_chosen_on_specks = settings.despeckle or settings.keep_flux
+    seeks_specks = grouping in (Grouping.PAGE, Grouping.VOLUME) and not has_chosen_on_specks
     if noise and seeks_specks and despeckle.has_specks(acquired()[1].pages, noise):
         hints = (despeckle.HINT,)
     if solver.is_idle:

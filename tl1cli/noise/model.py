@@ -139,7 +139,11 @@ class NoiseModel:
         return np.maximum(levels, 1e-3 * self.sigma).astype(np.float32)
 
     def level_after_blur(self, plane: int, width: float) -> float:
-        """The deviation of a plane's stabilised noise after a Gaussian blur within the page."""
+        """The deviation of a plane's stabilised noise after a Gaussian blur within the page.
+
+        Its variance is the mean over all frequencies f, in cycles per pixel, of the noise's power
+        times what the blur passes of it: exp(-(2 pi width f)^2) along each axis, `width` in pixels.
+        """
         frequencies = (np.arange(_FREQUENCIES) + 0.5) / (2 * _FREQUENCIES)
         passed = np.exp(-np.square(2 * np.pi * width * frequencies)) / _FREQUENCIES
         if self.correlation:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core.penalties import Floats
+from tl1cli.pixels.columns import NORMAL_MEDIAN
 
 _INDEPENDENT = 0.25  # the measure itself strays about half this far
 _ALIKE = 1.6  # a ratio of levels
-_NORMAL_MEDIAN = 0.6745  # of |x|, for a standard normal x
 
 
 class BetweenPages(NamedTuple):
@@ -40,4 +40,4 @@ class BetweenPages(NamedTuple):
 
 
 def _deviation(values: Floats) -> float:
-    return float(np.median(np.abs(values))) / _NORMAL_MEDIAN
+    return float(np.median(np.abs(values))) / NORMAL_MEDIAN

@@ -24,7 +24,7 @@ _FEWEST_ROWS = 8  # a stub of a column, as in the corner of a tilted picture, is
 _ALIKE = 0.4  # a neighbour with this share of a column's excess is a part of the same thing
 _STEADY = 0.15  # a line may be missing from this share of the rows
 _SHOULDER = 2  # deviations of the stripes, which both neighbours reach by chance once in 2,000
-_NORMAL_MEDIAN = 0.6745  # of |x|, for a standard normal x
+NORMAL_MEDIAN = 0.6745  # of |x|, for a standard normal x
 
 
 def dead_columns(f: Floats) -> NDArray[np.bool_]:
@@ -82,7 +82,7 @@ def deviation(levels: Floats) -> float:
     known = levels[np.isfinite(levels)]
     if not known.size:
         return 0
-    return float(np.median(np.abs(known - np.median(known)))) / _NORMAL_MEDIAN
+    return float(np.median(np.abs(known - np.median(known)))) / NORMAL_MEDIAN
 
 
 def runs(places: Sequence[int]) -> list[range]:

@@ -108,9 +108,9 @@ def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[
     variance = np.maximum(np.square(levels).mean(axis=0), _LEAST_VARIANCE)
     factors = np.sqrt(variance, dtype=np.float32) * np.float32(noise.levels[0])
     noisy = before.planes[0]
-    return (noisy - np.float32(np.nanmean(noisy, dtype=float))) / factors, (
-        noisy - after.planes[0]
-    ) / factors
+    residual = noisy - after.planes[0]
+    centred = noisy - np.float32(np.nanmean(noisy, dtype=float))
+    return centred / factors, residual / factors
 
 
 def _finest_deviations(squares: Floats) -> Floats:

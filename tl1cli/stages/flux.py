@@ -1,7 +1,7 @@
 """--keep-flux: sums over an aperture stay as they were in the input.
 
 After the test of the residual has given back the sources that it can find, all of the residual's
-low frequencies go back too. A sum is then nearly linear in the input, however faint its source.
+low frequencies go back too. A sum is then nearly linear in the input, even for a source not found.
 """
 
 import numpy as np

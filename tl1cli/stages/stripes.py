@@ -150,6 +150,7 @@ def fit(pages: Sequence[Page], direction: Direction, zero: float = 0.0) -> Strip
     reads = zip(_spread(pages, count), spans, strict=True)
     boxes = np.stack([page.read(span) for page, span in reads], axis=1)
     clipping = _clipping(boxes)
+    unclipped_boxes = _unclipped(boxes, clipping)
     families = []
     for way in STRAIGHT:
         if direction in (way, "auto"):
@@ -162,7 +163,7 @@ def fit(pages: Sequence[Page], direction: Direction, zero: float = 0.0) -> Strip
             is_dead = np.logical_or.reduce([columns.dead_columns(plane) for plane in stored])
             sample = Sample(
                 np.concatenate([banded(_unclipped(strip, clipping)) for strip in strips], axis=1),
-                banded(turned(_unclipped(boxes, clipping), is_turned)),
+                banded(turned(unclipped_boxes, is_turned)),
                 np.array([np.r_[span[0 if is_turned else 1]] for span in spans]),
                 len(pages),
             )

@@ -88,8 +88,10 @@ class BlobTest:
         scale = np.broadcast_to((1 if weights is None else weights) / self.level, result.shape)
         candidates = np.nonzero(np.abs(smoothed) * scale > self.least_score)
         places = np.array(candidates)
-        score = np.abs(smoothed[candidates]) * scale[candidates]
+        to_score = scale[candidates]  # one over the deviation of the blurred noise
+        score = np.abs(smoothed[candidates]) * to_score
 
+        # The prominence: how far the result rises above the ring's highest point, as a score.
         sign = np.sign(smoothed[candidates])
         # From the neighbours, so that a lone pixel which the denoiser left has no prominence.
         centre = sum(result[*_stepped(places, step, result.shape)] / 4 for step in _CROSS)
@@ -101,9 +103,10 @@ class BlobTest:
             has_moved = (others != places).any(axis=0)
             np.fmin(rise, difference, out=rise, where=has_moved)
             np.fmax(contrast, difference, out=contrast, where=has_moved)
-        room = _MOST_CONTRAST - contrast * scale[candidates]
-        prominence = np.fmax(np.minimum(rise * scale[candidates], room), 0)
+        room = _MOST_CONTRAST - contrast * to_score
+        prominence = np.fmax(np.minimum(rise * to_score, room), 0)
 
+        # Each candidate that passes raises the mask to its confidence, in a disc around it.
         evidence = score + _PROMINENCE_WEIGHT * prominence
         margin = np.minimum(evidence - self.threshold, score - self.least_score)
         confidence = np.minimum(margin / _RAMP, 1)[margin > 0]

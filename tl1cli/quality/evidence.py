@@ -104,13 +104,13 @@ def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[
     if noise.kind == "rician":  # its floor was meant to go, so it is no part of the residual
         floor = math.sqrt(math.pi / 2) * noise.sigma  # the mean magnitude of pure noise
         after = Sample(np.hypot(after.channels + after.offset, floor) - after.offset)
-    levels = noise.pixel_levels(before.channels, before.offset) / noise.sigma
-    variance = np.maximum(np.square(levels).mean(axis=0), _LEAST_VARIANCE)
-    factors = np.sqrt(variance, dtype=np.float32) * np.float32(noise.levels[0])
+    relative_levels = noise.pixel_levels(before.channels, before.offset) / noise.sigma
+    relative_variance = np.maximum(np.square(relative_levels).mean(axis=0), _LEAST_VARIANCE)
+    luma_levels = np.sqrt(relative_variance, dtype=np.float32) * np.float32(noise.levels[0])
     noisy = before.planes[0]
     residual = noisy - after.planes[0]
     centred = noisy - np.float32(np.nanmean(noisy, dtype=float))
-    return centred / factors, residual / factors
+    return centred / luma_levels, residual / luma_levels
 
 
 def _finest_deviations(squares: Floats) -> Floats:

@@ -8,7 +8,7 @@ import tifffile
 from scipy import ndimage
 
 import tl1cli
-from tests.cli.helpers import save
+from tests.cli.helpers import read_rows, save
 from tests.pictures import decibels, noisy, photo, to_bytes
 
 Y, X = np.indices((64, 64))
@@ -174,6 +174,12 @@ def test_faint_stars_keep_their_flux(rng, noise, method):
     assert np.median(np.abs(after - before)) < 0.5 * before.std()  # of the noise in those sums
     assert after.sum() == pytest.approx(before.sum(), rel=0.05)
     assert result[~ndimage.maximum_filter(apertures, 13)].std() < 7.5
+
+
+def test_keeping_flux_raises_no_doubt(tl1, rng):
+    np.save("a.npy", star_field("white", rng, peak=6)[0])
+    tl1("denoise a.npy -o b.npy --keep-flux")
+    assert not read_rows("b.npy.metrics.csv")[0]["doubts"]
 
 
 def test_a_mask_that_looks_inverted_or_is_a_picture_is_warned_of(tl1):

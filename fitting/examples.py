@@ -1,19 +1,19 @@
 """One example to fit on: a picture, exposed and stored, as features with their true answers."""
 
+import io
 from typing import NamedTuple
 
 import numpy as np
+from PIL import Image
 
 from fitting import simulator
+from fitting.odds import IN_COLOUR, ODDS
 from fitting.pictures import SIDE, between, blurred, smooth_field
 from tl1cli.core.dct import dct_basis
 from tl1cli.noise import features
 from tl1cli.pixels.colour import to_luma_chroma
 
 _BASIS = np.kron(dct_basis(8), dct_basis(8)).T
-_IN_COLOUR = {"scene": 0.25, "photograph": 0.25, "micrograph": 0.08, "body": 0, "drawing": 0.15}
-_IN_COLOUR |= {"soft": 0.5, "sparse": 0, "smooth": 0.1, "anatomy": 0}
-_IN_COLOUR |= {"code": 0.2, "tiny_type": 0.2, "pixel_art": 0.6, "dithered": 0.5, "grainy": 0.15}
 _PHOTOGRAPHS_GRAIN = 0.003  # noise that the clean ones may have of their own
 _FAINTEST_FREQUENCY = 0.03  # as a share of the level
 
@@ -33,9 +33,9 @@ class Example(NamedTuple):
 
 def draw_example(rng, picture, side, *, has_inset=False):
     """None if nothing in it could show noise."""
-    odds = simulator.ODDS[picture.kind]
+    odds = ODDS[picture.kind]
     source = rng.choice(list(odds), p=np.divide([*odds.values()], sum(odds.values())))
-    in_colour = rng.random() < (0.8 if source is simulator.camera else _IN_COLOUR[picture.kind])
+    in_colour = rng.random() < (0.8 if source is simulator.camera else IN_COLOUR[picture.kind])
     clean = _crop(rng, picture, side + 8, in_colour)
     is_real = picture.kind == "photograph"
     level = between(rng, 0.006 if is_real or rng.random() < 0.7 else 0.0006, 0.25)
@@ -104,7 +104,7 @@ def _stored(rng, repeats, exposure, source, kind):
             rng.choice([between(rng, 2, 30), rng.uniform(10, 35 if is_shot else 65)])
         )
         how = quality, int(rng.integers(3))
-        return np.stack([simulator.compressed(each, *how) for each in stored]), 1 / 255, True
+        return np.stack([_compressed(each, *how) for each in stored]), 1 / 255, True
     if exposure.step:
         return np.minimum(stored, rng.choice([np.inf, np.inf, max(1, 3 * exposure.step)])), 0, False
     if rng.random() < 0.55:
@@ -116,6 +116,14 @@ def _stored(rng, repeats, exposure, source, kind):
         hot = rng.random(stored.shape[2:]) < between(rng, 1e-4, 3e-3)
         stored = stored + hot * between(rng, 0.2, 30)
     return stored, step, False
+
+
+def _compressed(pixels, quality, subsampling):
+    """(C, h, w) from 0 to 1, through JPEG."""
+    stream, levels = io.BytesIO(), np.rint(255 * pixels.clip(0, 1)).astype(np.uint8)
+    image = Image.fromarray(np.moveaxis(levels, 0, -1) if len(levels) > 1 else levels[0])
+    image.save(stream, "jpeg", quality=quality, subsampling=subsampling)
+    return np.moveaxis(np.atleast_3d(Image.open(stream)), -1, 0) / np.float32(255)
 
 
 def _framed(rng, pixels):

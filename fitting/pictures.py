@@ -262,6 +262,31 @@ def grainy(rng):
     return rng.choice([scene, photograph, soft, micrograph, body])(rng)
 
 
+def tissue(rng):
+    """A section under an electron microscope: membranes and granules, with no flat place."""
+    count = int(between(rng, 6, 150))
+    labels = _leaves(rng, count, 120 / count**0.5)
+    shifts = [between(rng, 3, 15) * fractal(rng, 2.5) for _ in range(2)]
+    labels = ndimage.map_coordinates(labels, np.add([Y, X], shifts), order=0, mode="mirror")
+    membranes = ndimage.morphological_gradient(labels, rng.integers(2, 6)) > 0
+    granules = blurred(fractal(rng, rng.uniform(0, 1.2)), between(rng, 0.8, 2.5))
+    granules = np.logaddexp(0, between(rng, 0.3, 3) * granules / granules.std())
+    depths = between(rng, 0.03, 0.15) * np.exp(rng.normal(0, 0.3, count + 1))
+    pixels = rng.normal(0.75, between(rng, 0.02, 0.15), count + 1)[labels]
+    pixels -= depths[labels] * granules / granules.std() + rng.uniform(0.05, 0.35) * membranes
+    return np.stack([blurred(pixels, rng.uniform(0.6, 1.6))] * 3)
+
+
+def resized(rng):
+    """A picture to be enlarged, with its noise or without any."""
+    return rng.choice([scene, photograph, photograph, smooth, micrograph, drawing])(rng)
+
+
+def lit(rng):
+    """A picture to be rendered."""
+    return rng.choice([scene, photograph, smooth])(rng)
+
+
 SHARES = {scene: 0.27, photograph: 0.23, micrograph: 0.13, body: 0.11, drawing: 0.1}
 SHARES |= {soft: 0.07, smooth: 0.05, sparse: 0.04}
 

@@ -4,7 +4,6 @@ Each source exposes a (C, h, w) picture several times. The noise is what differs
 repeats, so no source needs a formula for its own level or spectrum.
 """
 
-import io
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +91,12 @@ def _interpolated(rng, repeats):
     if rng.random() < 0.6:
         gain = _transfer(rng, repeats.shape)
         return _filtered(repeats, gain / gain[0, 0])
-    zoom, order = between(rng, 1.02, 2.5), rng.choice([2, 3, 1])  # bilinear, bicubic, Lanczos
+    return _zoomed(rng, repeats, between(rng, 1.02, 2.5))
+
+
+def _zoomed(rng, repeats, zoom):
+    """A corner of each, enlarged to the size of the whole."""
+    order = rng.choice([2, 3, 1])  # bilinear, bicubic, Lanczos
     size = repeats.shape[:-3:-1]
     box = (0, 0, size[0] / zoom, size[1] / zoom)
     pages = repeats.reshape(-1, *size[::-1]).astype(np.float32)
@@ -298,34 +302,21 @@ def printed(rng, clean, level):
     return none(rng, np.float32(bits ^ rng.choice([False, True]))[None], level)
 
 
-# For each kind of picture, how often it meets each source.
-_SHOT = {none: 19, white: 24, correlated: 8, varying: 9, photons: 11, filtered_photons: 8}
-_SHOT |= {speckle: 2, tomography: 1, camera: 15, blotchy: 3}
-_LIT = {white: 14, correlated: 7, varying: 6, photons: 55, speckle: 4, camera: 2}
-_SCANNED = {white: 10, correlated: 5, varying: 7, photons: 7, speckle: 13}
-_DRAWN = {white: 30, correlated: 5, varying: 6, photons: 12, speckle: 2, camera: 4}
-_GRAPHIC = {none: 60, **_DRAWN}
-ODDS = {
-    "scene": _SHOT,
-    "photograph": _SHOT,
-    "micrograph": {none: 8, **_LIT, magnitude: 2, tomography: 2},
-    "body": {none: 8, **_SCANNED, magnitude: 26, tomography: 26},
-    "anatomy": {none: 6, white: 8, correlated: 10, magnitude: 70, tomography: 6},
-    "drawing": {none: 36, **_DRAWN, magnitude: 3, tomography: 2},
-    "soft": {none: 5, white: 10, photons: 15, camera: 20, blotchy: 50},
-    "smooth": {correlated: 8, varying: 52, speckle: 8, filtered_photons: 32},
-    "sparse": {events: 50, printed: 50},
-    "grainy": {coarsely_rounded: 26, loud: 32, events: 5, speckle: 17, varying: 8, camera: 12},
-    "code": _GRAPHIC,
-    "tiny_type": _GRAPHIC,
-    "pixel_art": _GRAPHIC,
-    "dithered": _GRAPHIC,
-}
+def enlarged(rng, clean, level):
+    """Enlarged so far that the noise is all but gone from the finer half of a cell's spectrum."""
+    source = rng.choice([none, white, white, white])
+    repeats = source(rng, clean, max(level, 0.01)).repeats
+    return Exposure(_zoomed(rng, repeats, rng.uniform(2.3, 4.8)), even=True)
 
 
-def compressed(pixels, quality, subsampling):
-    """(C, h, w) from 0 to 1, through JPEG."""
-    stream, levels = io.BytesIO(), np.rint(255 * pixels.clip(0, 1)).astype(np.uint8)
-    image = Image.fromarray(np.moveaxis(levels, 0, -1) if len(levels) > 1 else levels[0])
-    image.save(stream, "jpeg", quality=quality, subsampling=subsampling)
-    return np.moveaxis(np.atleast_3d(Image.open(stream)), -1, 0) / np.float32(255)
+def rendered(rng, clean, level):
+    """Path tracing: linear light, whose channels share their paths and so their noise."""
+    light = clean ** rng.uniform(1, 2.2) + between(rng, 0.003, 0.05)
+    if rng.random() < 0.25:  # a lamp in view
+        top, left = rng.integers(clean.shape[1], size=2)
+        side = round(between(rng, 2, 24))
+        light[:, top : top + side, left : left + side] *= between(rng, 10, 1e4)
+    paths = between(rng, 4, 400)
+    grain = rng.standard_gamma(paths, (REPEATS, 1, *clean.shape[1:]), np.float32) / paths
+    tint = rng.choice([0, 0, rng.uniform(0, 0.5)]) * _normal(rng, clean) / paths**0.5
+    return Exposure(light * (grain + tint), signal_dependent=True)

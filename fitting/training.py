@@ -24,8 +24,11 @@ def floored(log_levels, batch):
     return torch.logaddexp(2 * log_levels, 2 * floor) / 2
 
 
-def losses(weights, batch):
-    """Nearly absolute errors of logarithms, so that in doubt the answer is near the median."""
+def losses(weights, batch, *, by_level=True):
+    """Nearly absolute errors of logarithms, so that in doubt the answer is near the median.
+
+    A cell counts by its level, since the noisiest decide a result's error, or else all count alike.
+    """
     live = batch.live.float()
     found = read(weights, batch)
     floor = batch.floor.log().reshape(-1, 1, 1, 1, 1)
@@ -34,8 +37,7 @@ def losses(weights, batch):
     errors = functional.smooth_l1_loss(level, truth, reduction="none", beta=0.08)
     errors = errors * torch.where(level > truth, OVERRATING, 1)
     noisy, in_colour = batch.traits[:, 0], batch.blocks[:, 0, 0, 0, -1].float()
-    # The noisiest cells decide a result's error. Clean pictures are mostly told by their trait.
-    say = live * (batch.levels + floor.exp())
+    say = live * (batch.levels + floor.exp()) if by_level else live
     known = noisy[:, None] * torch.stack([torch.ones_like(noisy), in_colour / 2], 1)
     spectra = functional.smooth_l1_loss(
         found.spectra, batch.spectra.float(), reduction="none", beta=0.1

@@ -16,7 +16,7 @@ STEPS = 8000
 LEARNING_RATE = 3e-4
 # How much the levels, spectra and traits count: their errors on the new kinds, and their drifts on
 # the old. The trait "noisy" is what leaves a picture alone, and it can change while levels stay.
-LEARN = torch.tensor([1, 0.3, 6])
+LEARN = torch.tensor([2, 1.5, 6])
 HOLD = torch.tensor([30, 80, 16])
 _SMALL_CHANGE = 0.005  # of a logarithm. Below it, a drift counts by its square.
 # Falling odds of noise count so many times over where there was noise, lest it be left in.
@@ -90,7 +90,9 @@ def widen(values, old_examples, new_examples):
         old_side, old_batch = next(old_batches)
         new_side, new_batch = next(new_batches)
         moved = drifts(weights, old_batch) * training.weight_of_side(old_side)
-        errors = training.losses(weights, new_batch) * training.weight_of_side(new_side)
+        # By level, one lamp would outweigh the rest of its picture.
+        errors = training.losses(weights, new_batch, by_level=False)
+        errors = errors * training.weight_of_side(new_side)
         rate = LEARNING_RATE * training.share_of_rate(step / STEPS)
         loss = (LEARN * errors + HOLD * moved).sum()
         training.descend(loss, weights, optimisers, rate)

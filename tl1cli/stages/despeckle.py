@@ -6,9 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tl1cli.core.penalties import Floats
-from tl1cli.noise import bilevel, impulses
+from tl1cli.noise import bilevel, hits, impulses
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint, Mask
+from tl1cli.pixels.filling import fill
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
 
@@ -17,18 +18,26 @@ HINT = "has specks or hot pixels, which are left in; --despeckle removes them, a
 
 @dataclass(frozen=True)
 class Despeckle(Stage):
-    """Fills the impulses of each page, or flips the specks of a bilevel scan back."""
+    """Fills the hits and the impulses of each page, or flips the specks of a bilevel scan back."""
 
     salts: tuple[tuple[impulses.Salt, ...], ...]
     """For each channel, with values counted from zero."""
+    has_hits: tuple[bool, ...]
+    """For each channel."""
     is_bilevel: bool
-    footprint = Footprint(halo=(0, impulses.HALO, impulses.HALO))
+
+    @property
+    def footprint(self) -> Footprint:
+        halo = hits.HALO if any(self.has_hits) else impulses.HALO
+        return Footprint(halo=(0, halo, halo))
 
     @classmethod
     def fit(cls, blocks: Sequence[Block]) -> "Despeckle":
         sample = Sample.of(blocks).pages
-        salts = (impulses.find_salts(windows) for windows in sample.channels)
-        return cls(tuple(_moved(each, sample.offset) for each in salts), _is_bilevel(sample))
+        quantum = blocks[0].units.quantum
+        salts = (_moved(impulses.find_salts(each), sample.offset) for each in sample.channels)
+        has_hits = (hits.is_strewn_with_hits(each, quantum) for each in sample.channels)
+        return cls(tuple(salts), tuple(has_hits), _is_bilevel(sample))
 
     def forward(self, block: Block) -> Block:
         channels = block.channels.copy()
@@ -46,12 +55,14 @@ class Despeckle(Stage):
             page[:, flips] = np.where(bits[flips], low, high)
             return flips
         units = block.units
-        found = [
-            impulses.fill_impulses(image, _held(image, _moved(salts, -units.offset)), units.quantum)
-            for image, salts in zip(page, self.salts, strict=True)
-        ]
+        where = np.zeros(page.shape, bool)
+        for channel, image in enumerate(page):
+            if self.has_hits[channel]:
+                where[channel] = hits.find_hits(image, units.quantum)
+                fill(image, np.nonzero(where[channel]))
+            salts = _held(image, _moved(self.salts[channel], -units.offset))
+            where[channel] |= impulses.fill_impulses(image, salts, units.quantum)
         # Values that the file cannot hold would make a clean drawing look noisy.
-        where = np.array(found)
         filled = page[where].clip(low, high)
         page[where] = np.rint(filled / units.quantum) * units.quantum if units.quantum else filled
         return np.asarray(where.any(axis=0))

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tl1cli import engine
 from tl1cli.degradations import IDENTITY, Degradation
+from tl1cli.engine import guide
 from tl1cli.engine.image import laid_out
 from tl1cli.engine.noise_map import noise_map
 from tl1cli.engine.planner import needs_series, noise_samples
@@ -19,6 +20,7 @@ from tl1cli.methods.solution import Solution
 from tl1cli.noise.estimator import is_measurable
 from tl1cli.noise.measure import measure_noise
 from tl1cli.pixels.block import Mask, is_number
+from tl1cli.pixels.scale import channels_last
 from tl1cli.settings import Backend, Bayer, Boundary, Destripe, Effort, Method, NoiseKind, Settings
 
 _MOST_CHANNELS = 4
@@ -84,6 +86,8 @@ def denoise(
     channel_axis: int | None = None,
     rgb: bool | None = None,
     mask: ArrayLike | None = None,
+    noise_from: ArrayLike | None = None,
+    sigma_map: ArrayLike | None = None,
     threads: int | None = None,
     **options: Unpack[Options],
 ) -> NDArray[Any]:
@@ -110,6 +114,10 @@ def denoise(
         channel_axis: The axis that holds the channels.
         rgb: False denoises three channels one by one, instead of as luma and chroma.
         mask: (H, W) or (Z, H, W), False at pixels to leave unchanged and out of account.
+        noise_from: A second exposure of the same scene, in the image's shape. The noise is
+            measured from their difference; the two are not averaged.
+        sigma_map: The noise's standard deviation at each pixel, in the image's own units, as
+            `solve` returns it in `noise_map`. It may lack the channels and the leading axes.
         threads: For a large image; all usable cores by default. The result is the same.
         strength: 1 is automatic, more is smoother, and 0 returns the input.
         noise: "white", "camera" (spatially correlated), "poisson" (grows with brightness), or
@@ -142,6 +150,7 @@ def denoise(
     """
     settings = Settings(a=a, mu=mu, sigma=sigma, method=method, backend=backend, **options)
     where: Any = {"channel_axis": channel_axis, "rgb": rgb, "mask": mask, "threads": threads}
+    where |= {"noise_from": noise_from, "sigma_map": sigma_map}
     if settings.noise_map:
         raise UsageError("denoise returns only the image; call tl1cli.solve for the noise_map")
     return _masked_like(image, _solve(image, settings, **where).image)
@@ -158,6 +167,8 @@ def solve(
     channel_axis: int | None = None,
     rgb: bool | None = None,
     mask: ArrayLike | None = None,
+    noise_from: ArrayLike | None = None,
+    sigma_map: ArrayLike | None = None,
     threads: int | None = None,
     history: bool = False,
     **options: Unpack[Options],
@@ -168,6 +179,7 @@ def solve(
     """
     settings = Settings(a=a, mu=mu, sigma=sigma, method=method, backend=backend, **options)
     where: Any = {"channel_axis": channel_axis, "rgb": rgb, "mask": mask, "threads": threads}
+    where |= {"noise_from": noise_from, "sigma_map": sigma_map}
     solution = _solve(image, settings, history=history, **where)
     return replace(solution, image=_masked_like(image, solution.image))
 
@@ -315,6 +327,8 @@ def _solve(
     rgb: bool | None = None,
     mask: ArrayLike | None = None,
     missing: Mask | None = None,
+    noise_from: ArrayLike | None = None,
+    sigma_map: ArrayLike | None = None,
     threads: int | None = None,
     history: bool = False,
 ) -> Solution:
@@ -324,13 +338,17 @@ def _solve(
     axes = 3 if settings.volume or _is_stack(array, channel_axis, settings) else 2
     is_complex = needs_series(settings) and np.iscomplexobj(array) and channel_axis is None
     if is_complex:
-        stack = np.ma.stack if hasattr(array, "mask") else np.stack
-        array = stack([np.real(array), np.imag(array)], axis=-1)
+        array = _as_two_channels(array)
+        noise_from = None if noise_from is None else _as_two_channels(noise_from)
         channel_axis = -1
     if needs_series(settings):
         axes = min(max(np.ndim(array) - (channel_axis is not None), 2), 4)
     image = engine.Image.of(array, channel_axis, rgb, mask, axes=axes).without(missing)
     image = replace(image, is_complex=is_complex)
+    kind, shown = guide.chosen(noise_from, sigma_map)
+    if kind:
+        values = guide.of_array(kind, shown, array, channel_axis)
+        image = guide.guided(image, kind, channels_last(values, channel_axis, axes))
     plan = engine.plan(image, settings, degradation)
     solution = engine.run(image, plan, executor)
     if settings.noise_map:
@@ -340,6 +358,11 @@ def _solve(
         warnings.warn(message, ConvergenceWarning, stacklevel=3)
     result = laid_out(solution.image, channel_axis, axes)
     return replace(solution, image=result[..., 0] + 1j * result[..., 1] if is_complex else result)
+
+
+def _as_two_channels(array: ArrayLike) -> NDArray[Any]:
+    stack = np.ma.stack if hasattr(array, "mask") else np.stack
+    return stack([np.real(array), np.imag(array)], axis=-1)
 
 
 def _is_stack(array: ArrayLike, channel_axis: int | None, settings: Settings) -> bool:

@@ -30,6 +30,8 @@ class Job:
     reference: Input | None = None
     mask: Input | None = None
     """A second image that decides the output, as the pixels to fill do."""
+    guide: Input | None = None
+    """A second exposure or a sigma map, which shows the image's noise."""
     skip: bool = False
     stale: str | None = None
     """Why the output that exists is not what this job would write."""

@@ -17,6 +17,7 @@ from tl1cli.cli.request import check_request, gather_inputs, plan_jobs
 from tl1cli.cli.solve_options import SolveOptions
 from tl1cli.core import kernels
 from tl1cli.core.cpus import usable_cpus
+from tl1cli.engine.guide import chosen
 from tl1cli.errors import UsageError
 from tl1cli.settings import LEAST_PAGES, SERIES_METHOD
 from tl1cli.tasks.noise_map import path_for
@@ -41,6 +42,7 @@ def launch(
     """
     _check_options(given)
     masks = masks or given.mask
+    guide, guides = chosen(given.noise_from, given.sigma_map)
     task = kind(
         settings=given.settings,
         quality=given.quality,
@@ -48,13 +50,15 @@ def launch(
         alpha_is_data=given.alpha_is_data,
         dataset=given.dataset,
         history=given.history is not None,
+        guide=guide,
         **own,
     )
     task.check()
-    exclude = [given.out, given.reference, masks]
+    exclude = [given.out, given.reference, masks, guides]
     found = gather_inputs(given.inputs, given.files_from, exclude=exclude, dataset=given.dataset)
     jobs = plan_jobs(Destinations(given.out, task.tag, given.format), found, given.quality)
-    jobs, partners = _paired(jobs, given.dataset, reference=given.reference, mask=masks)
+    locations = {"reference": given.reference, "mask": masks, "guide": guides}
+    jobs, partners = _paired(jobs, task, locations)
     lots = _lots(jobs, task, given.jobs)
     batch = RecordedRun(
         task,
@@ -127,18 +131,18 @@ def _warn_if_large(jobs: Sequence[Job]) -> None:
 
 
 def _paired(
-    jobs: list[Job], dataset: str | None, **locations: Path | None
+    jobs: list[Job], task: SolveTask, locations: dict[str, Path | None]
 ) -> tuple[list[Job], list[References]]:
-    """The jobs with their partners, each in the field that is named after its role."""
+    """The jobs with their partners. `locations` says where those of each field of a job lie."""
     homes = {job.home for job in jobs}
-    partners = [
-        References(at, exclude=homes, role=role, dataset=dataset)
-        for role, at in locations.items()
-        if at
-    ]
-    for each in partners:
-        found: list[Any] = [each.partner_or_fault(job.image) for job in jobs]
-        jobs = [replace(job, **{each.role: one}) for job, one in zip(jobs, found, strict=True)]
+    partners = []
+    for field, location in locations.items():
+        if location is None:
+            continue
+        role = task.guide if task.guide and field == "guide" else field
+        partners.append(References(location, exclude=homes, role=role, dataset=task.dataset))
+        found: list[Any] = [partners[-1].partner_or_fault(job.image) for job in jobs]
+        jobs = [replace(job, **{field: one}) for job, one in zip(jobs, found, strict=True)]
     return jobs, partners
 
 

@@ -72,6 +72,14 @@ class SolveOptions(SimpleNamespace):
         NoiseKind | None,
         option(NOISE, "auto (default), white, camera, poisson or rician.", metavar="KIND"),
     ] = None
+    noise_from: Annotated[
+        Path | None,
+        option(NOISE, "Measure the noise against a second exposure.", metavar="FILE|DIR"),
+    ] = None
+    sigma_map: Annotated[
+        Path | None,
+        option(NOISE, "The level at each pixel, as --noise-map writes it.", metavar="FILE|DIR"),
+    ] = None
     despeckle: Annotated[
         bool | None,
         option(

@@ -92,16 +92,18 @@ def series_wins(subject: Subject, channels: slice, joined: Choice, as_volume: bo
     noise = joined.method.noise
     if not noise or joined.method.is_idle:
         return False
+    corrections, sample = subject.corrected(channels)
     # Unnamed pages may be slices, whose differences would pass for noise, to SURE as well.
-    if subject.grouping is Grouping.SERIES_OF_PAGES:
-        pages = subject.corrected(channels)[1].pages
-        by_pages = measure_noise(pages, "camera")  # named, it gives a level even in doubt
+    if subject.grouping is Grouping.SERIES_OF_PAGES and not noise.guide:
+        by_pages = measure_noise(sample.pages, "camera")  # named, it gives a level even in doubt
         if noise.sigma > _MOST_OVER_PAGES * by_pages.sigma:
             return False
 
     windows = sampler.windows(subject.image, _TRIAL_BOX[len(subject.image.extent)], 1)
     [box] = subject.blocks(sampler.without_blanks(windows)[:1], channels)
-    weights = noise.weights(box.channels, box.units.offset, first_page=box.origin[1])
+    for stage in corrections:
+        box = stage.forward(box)
+    weights = noise.weights(box, first_page=box.origin[1])
     if weights is not None:
         weights = np.expand_dims(weights, -3)  # a sample has an axis for its boxes
     box = box.plane(0)  # of complex data, the real part will do

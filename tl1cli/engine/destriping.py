@@ -103,7 +103,10 @@ class Destriper:
                 if min(lengths(common)) > 0:
                     cleaned = self._cell(image, t, z, cell)
                     values[within(box, common)] = cleaned[within(core, common)]
-            return Pixels(values, given.visible)
+            if image.guide == "second exposure":  # it has the sensor's stripes too
+                removed = np.subtract(given.values, values, dtype=float)
+                return Pixels(values, given.visible, given.guide - removed)
+            return given._replace(values=values)
 
         return replace(image, source=source)
 

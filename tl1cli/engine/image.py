@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.errors import ImageError
-from tl1cli.pixels.block import Mask, Pixels, Region, Zero, everything
+from tl1cli.pixels.block import Guide, Mask, Pixels, Region, Zero, everything
 from tl1cli.pixels.scale import channels_last
 
 Source = Callable[[int, Region], Pixels]
@@ -44,6 +44,8 @@ class Image:
     """Whether its format says that its pages show different things, such as particles."""
     origin: tuple[int, int] = (0, 0)
     """The (t, z) of its first page in the source."""
+    guide: Guide | None = None
+    """The kind of guide that its pixels come with, if any."""
 
     @classmethod
     def of(
@@ -134,9 +136,11 @@ class Image:
             )
 
         def source(t: int, box: Region) -> Pixels:
-            values, visible = self.source(t, box)
+            pixels = self.source(t, box)
             known = ~np.broadcast_to(missing, self.extent)[_moved(box, -self.origin[1])]
-            return Pixels(values, known if visible is None else known & visible)
+            if pixels.visible is not None:
+                known &= pixels.visible
+            return pixels._replace(visible=known)
 
         return replace(self, source=source)
 

@@ -55,7 +55,7 @@ class _Levels(Solver):
     def solve(self, block: Block, threads: int = 1) -> Floats:
         if not self.noise:
             return np.zeros_like(block.channels)
-        return self.noise.pixel_levels(block.channels, block.units.offset, block.origin[1])
+        return self.noise.pixel_levels(block, first_page=block.origin[1])
 
     @property
     def footprint(self) -> Footprint:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.errors import ImageError
 from tl1cli.methods import Case, Link, Method, Solver, coupling_of, named_by
 from tl1cli.methods.solution import Solution
+from tl1cli.noise.description import describe
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import TOO_SMALL, NoiseModel
 from tl1cli.noise.rician import COIL_FLOOR
@@ -107,7 +108,7 @@ def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -
     coupling = solver.link.coupling if solver.link else None
     record = replace(record, coupling=coupling)
     if noise:
-        record = replace(record, noise=noise.kind, sigma=noise.sigma)
+        record = replace(record, noise=noise.kind, sigma=noise.sigma, noise_model=describe(noise))
     record = replace(record, **solver.parameters)
     floor = (COIL_FLOOR,) if noise and noise.keeps_floor else ()
     record = replace(record, warnings=(*record.warnings, *floor, *hints))
@@ -168,13 +169,15 @@ def _residual_test(
 
 def _choose(subject: Subject, sample: Sample, shared: Choice | None) -> Choice:
     settings = subject.settings
+    guide = subject.image.guide
+    measure = partial(measure_noise, kind=settings.noise, sigma=settings.sigma, guide=guide)
     if subject.grouping.is_series:
         if len(sample.channels) == 1 and any(is_wrapped(box[0]) for box in sample.boxes):
             raise ImageError(_WRAPPED)
-        noise = measure_noise(sample, settings.noise, settings.sigma, is_series=True)
+        noise = measure(sample, is_series=True)
         return choice.for_series(Case(sample, noise), settings, subject.grouping)
     is_fixed = settings.noise == "auto" and (settings.paper or settings.is_complete)
-    noise = measure_noise(sample.pages, settings.noise, settings.sigma, one_level=is_fixed)
+    noise = measure(sample.pages, one_level=is_fixed)
     if shared and shared.method.noise and shared.method.noise.describes(sample, noise):
         return shared
     if subject.grouping is Grouping.VOLUME:

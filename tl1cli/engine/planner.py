@@ -15,7 +15,7 @@ from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.engine.view import View
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.methods import named_by
-from tl1cli.pixels.block import Footprint, Region
+from tl1cli.pixels.block import Footprint, Guide, Region
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.order import are_separate_items
 from tl1cli.pixels.sample import Sample
@@ -40,6 +40,11 @@ class Plan:
     @property
     def footprint(self) -> Footprint:
         return Footprint.joint(part.footprint for part in self.parts)
+
+    @property
+    def main_part(self) -> Part:
+        """The first that has something to solve, or else the first."""
+        return next((part for part in self.parts if part.solver), self.parts[0])
 
     def units(self, box: Region) -> list[Region]:
         """The pieces of a (T, Z, ...) box whose pages are solved together."""
@@ -69,8 +74,12 @@ def _singly(span: slice) -> list[slice]:
     return [slice(index, index + 1) for index in range(span.start, span.stop)]
 
 
-def check(settings: Settings, *, restores: bool = False) -> None:
+def check(settings: Settings, *, restores: bool = False, guide: Guide | None = None) -> None:
     """Refuses settings that no image could be planned with."""
+    if guide == "sigma map" and settings.sigma is not None:
+        raise UsageError("--sigma and --sigma-map both give the level; leave one out")
+    if guide and settings.strength and not needs_noise(settings):
+        raise UsageError(f"a model that is given in full has no use for a {guide}; leave out --mu")
     if restores and needs_series(settings):
         raise UsageError(
             f"--method {settings.method} only denoises; use tl1, tv, tl1-patch or auto"
@@ -116,7 +125,7 @@ def is_volume(image: Image, settings: Settings) -> bool:
 def plan(image: Image, settings: Settings, degradation: Degradation = IDENTITY) -> Plan:
     """Groups the pages as widely as pays: as a series, or else as volumes, or else one by one."""
     restores = not isinstance(degradation, Identity)
-    check(settings, restores=restores)
+    check(settings, restores=restores, guide=image.guide)
     keep_freed_memory()
     image = replace(image, spacing=settings.spacing or image.spacing)
     if not restores and may_be_series(image, settings) and (found := _series(image, settings)):

@@ -123,13 +123,16 @@ def stream(
             rings[name][(slice(z, z + 1),)] = page[None]
 
         def held(box: Region) -> Pixels:
-            return Pixels(rings["input"][box], rings["mask"][box] if "mask" in rings else None)
+            mask, guide = (rings[n][box] if n in rings else None for n in ("mask", "guide"))
+            return Pixels(rings["input"][box], mask, guide)
 
         read = done = 0
         for slab in slabs:
             for z in range(read, slab[-1].padded[0].stop):
-                values, visible = pixels = image.page(z).read().at(0)
+                values, visible, guide = pixels = image.page(z).read().at(0)
                 keep("input", z, values, values, 1 / 2)
+                if guide is not None:
+                    keep("guide", z, guide, guide, 1 / 2)
                 if visible is not None or "mask" in rings:
                     everywhere = np.broadcast_to(True, values.shape)
                     keep("mask", z, pixels.visible_samples, everywhere, 1 / 2 / values.itemsize)

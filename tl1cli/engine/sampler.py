@@ -86,10 +86,8 @@ def windows(image: Image, size: tuple[int, ...], count: int) -> list[Window]:
 
     def window(cell: tuple[int, ...]) -> Window:
         found = Window.read(image.stack(cell[0]), box(cell))
-        values, visible = found.pixels
         # Copied, since a view would keep its whole page.
-        copy = Pixels(values.copy(), None if visible is None else visible.copy())
-        return found._replace(pixels=copy)
+        return found._replace(pixels=found.pixels.rearranged(np.copy))
 
     total = math.prod(grid)
     if total == 1:
@@ -120,10 +118,13 @@ def blocks_of(
     dtype = np.float64 if settings.paper or (is_double and not is_single_solver) else np.float32
     zero = None if settings.paper else windows[0].zero  # the paper's stop test needs the offset
     units = Units.of(middle, settings.data_range or windows[0].full_scale, dtype, zero)
-    return [
-        Block(units.to_floats(pixels), units, window.origin, everything(pixels.values.shape[:-1]))
-        for pixels, window in zip(cut, windows, strict=True)
-    ]
+
+    def block(pixels: Pixels, window: Window) -> Block:
+        core = everything(pixels.values.shape[:-1])
+        guide = units.guide_of(pixels)
+        return Block(units.to_floats(pixels), units, window.origin, core, guide=guide)
+
+    return list(map(block, cut, windows))
 
 
 def without_blanks(windows: list[Window]) -> list[Window]:

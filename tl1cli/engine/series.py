@@ -32,11 +32,13 @@ def arranged(image: Image, grouping: Grouping) -> Image:
         visible = None
         if any(stack.visible is not None for stack in each):
             visible = np.stack([stack.visible_samples for stack in each])
-        return Pixels(np.stack([stack.values for stack in each]), visible)
+        guides = [stack.guide for stack in each if stack.guide is not None]
+        values = np.stack([stack.values for stack in each])
+        return Pixels(values, visible, np.stack(guides) if guides else None)
 
     def bands(_: int, box: Region) -> Pixels:
-        values, visible = image.read((slice(0, 1), *box[1:])).of_channels(box[0])
-        return Pixels(values.swapaxes(0, -1), None if visible is None else visible.swapaxes(0, -1))
+        page = image.read((slice(0, 1), *box[1:])).of_channels(box[0])
+        return page.rearranged(lambda each: each.swapaxes(0, -1))
 
     if grouping is Grouping.SERIES_OF_STACKS:
         return replace(image, source=stacks, shape=(1, *image.shape), origin=(0, 0))

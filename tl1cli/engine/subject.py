@@ -69,6 +69,10 @@ class Subject:
         is_misled_by_patterns = needs_noise(self.settings) and not (
             self._is_as_given or self.grouping.is_series
         )
+        if self.image.guide == "second exposure":  # first, while both exposures are as they came
+            from tl1cli.stages.difference import Difference
+
+            fits.append(Difference.fit)
         if is_misled_by_patterns:
             fits.append(Repeats.fit)
         if self.settings.despeckle:

@@ -113,9 +113,7 @@ def _as_planes(mosaic: Image) -> Image:
     def source(t: int, box: Region) -> Pixels:
         ends = zip(box[1:], mosaic.extent[1:], strict=True)
         full = (box[0], *(slice(2 * span.start, min(2 * span.stop, n)) for span, n in ends))
-        values, visible = pixels = mosaic.source(t, full)
-        cells = None if visible is None else bayer.to_planes(pixels.visible_samples[..., 0])
-        return Pixels(bayer.to_planes(values[..., 0]), cells)
+        return mosaic.source(t, full).rearranged(lambda each: bayer.to_planes(each[..., 0]))
 
     shape = (*mosaic.shape[:2], *(math.ceil(length / 2) for length in mosaic.extent[1:]), 4)
     return replace(mosaic, source=source, shape=shape, is_mosaic=False)

@@ -81,7 +81,7 @@ class Case:
 
     @cached_property
     def weights(self) -> Floats | None:
-        return self.noise.weights(self.sample.channels, self.sample.offset)
+        return self.noise.weights(self.sample)
 
     def calibration(self, side: int, count: int) -> Calibration:
         """Up to `count` squares of `side` pixels, for SURE to run on."""

@@ -177,7 +177,7 @@ class Gradient(Method):
     def for_tiles(self, sample: Callable[[], Sample]) -> Self:
         """Tiles that stopped early would show seams, so a pilot run sets the count for all."""
         shown = sample()
-        weights = self.noise.weights(shown.channels, shown.offset) if self.noise else None
+        weights = self.noise.weights(shown) if self.noise else None
         pilot = Pieces.of(shown, weights, side=64, count=25).stabilised(self.noise)
         steps = [0] * len(pilot.planes)
         for plane, admm in replace(self, steps=())._solvers.items():

@@ -48,6 +48,8 @@ class Solution:
     """What `destripe` found."""
     noise_map: NDArray[Any] | None = field(default=None, repr=False)
     """If asked for: the noise's standard deviation at each pixel, in the image's own units."""
+    noise_model: str | None = None
+    """All that was assumed of the noise, in words. The wording may change between releases."""
     doubts: str | None = None
     suggestion: str | None = None
     """These two are the columns of the CSV, and only the command line fills them."""

@@ -116,8 +116,7 @@ def _follows_brightness(
     if odds < (0 if has_blotches else -_SURE):
         return False
     profile = survey.profile
-    one_level = np.ones((1, len(profile.cells)))
-    even_misfit = float(profile.misfit(profile.factors(one_level) * one_level)[0])
+    even_misfit = profile.even_misfit
     law_misfit = float(profile.misfit(law().variance(profile.brightness)))
     low, middle, high = np.sort(survey.brightness)[[0, len(survey.levels) // 2, -1]]
     upwards = high - middle

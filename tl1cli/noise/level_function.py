@@ -47,6 +47,12 @@ class Profile(NamedTuple):
         return np.asarray(np.exp(centre))
 
     @property
+    def even_misfit(self) -> float:
+        """That of the best single level."""
+        one_level = np.ones((1, len(self.cells)))
+        return float(self.misfit(self.factors(one_level) * one_level)[0])
+
+    @property
     def _say(self) -> Floats:
         return np.sqrt(self.cells)
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +13,12 @@ from tl1cli.noise.features import CELL, HIGH, LOW, band_levels
 from tl1cli.noise.pages import BetweenPages
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.rician import RicianTransform
-from tl1cli.noise.survey import NetworkMap
+from tl1cli.pixels.block import Guide
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
-from tl1cli.pixels.sample import Sample
+from tl1cli.pixels.sample import Sample, Seen
 
 if TYPE_CHECKING:
     from tl1cli.core.lowrank.windows import Correlation
-    from tl1cli.noise.series.random_matrix import RandomMatrixMap
 
 Kind = Literal["white", "camera", "poisson", "rician"]
 
@@ -31,6 +30,12 @@ _BLOTCHY = 1.4  # the low band's level over the high one's, from which noise is 
 _ALIKE = 1.3  # a ratio of noise levels
 _ALIKE_SUPPORT = 0.3  # a drawing among photographs differs by more
 _FREQUENCIES = 32  # steps in a sum over all frequencies
+
+
+class LevelMap(Protocol):
+    """Reads each place's factor on the level from the pixels in hand, and holds none itself."""
+
+    def __call__(self, seen: Seen, page_levels: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,7 @@ class NoiseModel:
     """(C, 8, 8), per plane and frequency, if the noise is correlated."""
     correlation: "Correlation | None" = None
     """The same correlation by distance along Z, Y and X, as only a series shows it."""
-    level_map: "NetworkMap | RandomMatrixMap | None" = field(default=None, compare=False)
+    level_map: LevelMap | None = field(default=None, compare=False)
     page_levels: tuple[float, ...] = ()
     """For a series whose pages differ. Any further page has their median."""
     support: float = 0.0
@@ -68,6 +73,8 @@ class NoiseModel:
     between_pages: BetweenPages = field(default_factory=BetweenPages)
     of_a_page: "NoiseModel | None" = None
     """What a page alone shows, if repeated pages have corrected that."""
+    guide: Guide | None = None
+    """What it was measured from, if not from the image alone."""
 
     @classmethod
     def flat(cls, sigma: float, planes: int = 1) -> "NoiseModel":
@@ -97,33 +104,33 @@ class NoiseModel:
             return stable
         return self.vst.inverse(stable, channels, offset, self.sigma)
 
-    def variance(self, channels: Floats, offset: float) -> Floats:
-        """Of the stored channels' noise, at these brightnesses."""
+    def deviation(self, channels: Floats, offset: float) -> Floats:
+        """Of the stored channels' noise, at these brightnesses. Its square may overflow."""
         if self.vst is None:
-            return np.full_like(channels, self.sigma**2)
-        return self.sigma**2 * self.vst.variance(channels, offset, self.sigma)
+            return np.full_like(channels, self.sigma)
+        return self.sigma * np.sqrt(self.vst.variance(channels, offset, self.sigma))
 
-    def weights(self, channels: Floats, offset: float, first_page: int = 0) -> Floats | None:
-        """For each pixel of stored channels, 1 over its page's and its place's factor, if any."""
-        factors = self._factors(channels, offset, first_page)
-        return None if factors is None else np.broadcast_to(1 / factors, channels.shape[1:])
+    def weights(self, seen: Seen, first_page: int = 0) -> Floats | None:
+        """For each pixel, 1 over its page's and its place's factor, if there are any."""
+        factors = self._factors(seen, first_page)
+        return None if factors is None else np.broadcast_to(1 / factors, seen.channels.shape[1:])
 
-    def pixel_levels(self, channels: Floats, offset: float, first_page: int = 0) -> Floats:
-        """The noise's standard deviation at each pixel of stored channels."""
+    def pixel_levels(self, seen: Seen, first_page: int = 0) -> Floats:
+        """The noise's standard deviation at each pixel of each channel."""
         # By the neighbours' brightness: a pixel's own count is no guide where photons are few.
-        brightness = local_mean(np.nan_to_num(channels), 1) if self.vst else channels
-        levels = np.sqrt(self.variance(brightness, offset))
-        factors = self._factors(channels, offset, first_page)
+        brightness = local_mean(np.nan_to_num(seen.channels), 1) if self.vst else seen.channels
+        levels = self.deviation(brightness, seen.offset)
+        factors = self._factors(seen, first_page)
         return levels if factors is None else levels * factors
 
-    def _factors(self, channels: Floats, offset: float, first_page: int) -> Floats | None:
+    def _factors(self, seen: Seen, first_page: int) -> Floats | None:
+        pages, *page_shape = seen.channels.shape[1:]
         if not self.page_levels:
-            ones = np.ones(channels.shape[1], np.float32)
-            return self.level_map(channels, offset, ones) if self.level_map else None
+            return self.level_map(seen, np.ones(pages, np.float32)) if self.level_map else None
         known = np.array([*self.page_levels, np.median(self.page_levels)], np.float32)
-        by_page = known.take(first_page + np.arange(channels.shape[1]), mode="clip")
-        by_place = self.level_map(channels, offset, by_page) if self.level_map else 1
-        return by_page.reshape(-1, *[1] * (channels.ndim - 2)) * by_place
+        by_page = known.take(first_page + np.arange(pages), mode="clip")
+        by_place = self.level_map(seen, by_page) if self.level_map else 1
+        return by_page.reshape(-1, *[1] * len(page_shape)) * by_place
 
     def stretch(self, channels: Floats, offset: float) -> Floats:
         """The stabilising transform's slope at these brightnesses."""
@@ -177,14 +184,17 @@ class NoiseModel:
 
     def describes(self, sample: Sample, own: "NoiseModel") -> bool:
         """Whether this model serves a page as well as the page's `own`, as far as can be told."""
+        if self.guide != own.guide:
+            return False
         if self.of_a_page:
             # Where texture hides the noise, a page that shows less of it proves nothing.
             is_hidden = _ALIKE * self.of_a_page.sigma < self.sigma and own.sigma < self.sigma
             return is_hidden or self.of_a_page.describes(sample, own)
         if not (self.sigma and own.sigma) or len(self.levels) != len(own.levels):
             return False
+        glance = sample.channels[..., ::3, ::3]
         expected, found = (
-            np.nanmean(model.variance(sample.channels[..., ::3, ::3], sample.offset), dtype=float)
+            np.nanmean(np.square(model.deviation(glance, sample.offset), dtype=float))
             for model in (self, own)
         )
         is_as_noisy = expected / _ALIKE**2 < found < expected * _ALIKE**2

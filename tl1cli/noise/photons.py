@@ -116,8 +116,9 @@ class AnscombeTransform:
     @classmethod
     def of(cls, laws: Sequence[NoiseLevelFunction | None], sample: Sample) -> "AnscombeTransform":
         curves = {index: _Curve.of(law, sample.offset) for index, law in enumerate(laws) if law}
-        variances = cls(curves, len(laws), 1).variance(sample.channels, sample.offset, 1)
-        return cls(curves, len(laws), math.sqrt(np.nanmean(variances, dtype=np.float64)))
+        unit = max(curve.least for curve in curves.values())  # keeps squares within float32
+        variances = cls(curves, len(laws), unit).variance(sample.channels, sample.offset, unit)
+        return cls(curves, len(laws), unit * math.sqrt(np.nanmean(variances, dtype=np.float64)))
 
     def forward(self, channels: Floats, offset: float) -> Floats:
         stable = channels * 0

@@ -81,4 +81,5 @@ def checked_by_repeats(model: NoiseModel, sample: Sample) -> NoiseModel:
 def _variance_shares(model: NoiseModel, channels: Floats, offset: float) -> Floats:
     if not model.sigma:
         return np.ones(channels.shape[1:], np.float32)
-    return np.asarray(np.square(model.pixel_levels(channels, offset) / model.sigma).mean(axis=0))
+    levels = model.pixel_levels(Sample(channels, offset))
+    return np.asarray(np.square(levels / model.sigma).mean(axis=0))

@@ -13,6 +13,7 @@ from tl1cli.noise.features import CELL, Cells, Norms
 from tl1cli.noise.level import by_brightness, without_insets
 from tl1cli.noise.level_function import Profile
 from tl1cli.pixels.colour import to_luma_chroma
+from tl1cli.pixels.sample import Seen
 
 _MAP_BLUR = 5  # pixels: enough to hide the cells
 # On a map, as multiples of the root mean square level.
@@ -37,11 +38,12 @@ class NetworkMap:
     """The level that the map calls 1, in units of `norms.level`."""
     least: float
 
-    def __call__(self, channels: Floats, offset: float, page_levels: Floats) -> Floats:
+    def __call__(self, seen: Seen, page_levels: Floats) -> Floats:
         """Each pixel's relative level. Pages are read one by one, so their levels play no part."""
+        channels = seen.channels
         if min(channels.shape[-2:]) < CELL:
             return np.ones(channels.shape[1:], np.float32)
-        shift = offset * math.sqrt(len(channels))
+        shift = seen.offset * math.sqrt(len(channels))
         # In another offset, a clipped pixel is no longer the very same float.
         slack = _SAME * self.norms.level * (self.high - self.low)
         low = self.low - shift + slack

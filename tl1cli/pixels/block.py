@@ -1,11 +1,11 @@
 """A box of an image: as it is stored, and as the floats that stages and methods work on."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import product
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -19,6 +19,8 @@ if TYPE_CHECKING:  # it needs SciPy, which loads slowly
 
 Region = tuple[slice, ...]
 Mask = NDArray[np.bool_]
+Guide = Literal["second exposure", "sigma map"]
+"""What a user can give beside an image, to show its noise."""
 
 WHOLE = 1 << 40
 """A halo that takes in all of an axis."""
@@ -46,6 +48,11 @@ def scaled(region: Region, scale: int) -> Region:
     return (*region[:-2], *(slice(s.start * scale, s.stop * scale) for s in region[-2:]))
 
 
+def cut(array: NDArray[Any] | None, index: Any) -> NDArray[Any] | None:
+    """A part of an array that may be absent."""
+    return None if array is None else array[index]
+
+
 def is_number(values: NDArray[Any]) -> Mask:
     """False at NaN, infinity, and no-data markers such as -3.4e38."""
     return np.asarray(np.abs(values) < np.float64(LARGEST_VALUE))
@@ -57,13 +64,20 @@ class Pixels(NamedTuple):
     values: NDArray[Any]
     visible: Mask | None = None
     """It has the axis of the channels only if they differ in it."""
+    guide: Floats | None = None
+    """The image's `Guide`, in the shape and the units of the values. NaN where it is unknown."""
 
     def at(self, index: Any) -> "Pixels":
-        return Pixels(self.values[index], None if self.visible is None else self.visible[index])
+        return Pixels(self.values[index], cut(self.visible, index), cut(self.guide, index))
+
+    def rearranged(self, move: Callable[[NDArray[Any]], NDArray[Any]]) -> "Pixels":
+        """With `move` applied to each of its arrays. All of them then have the channels' axis."""
+        visible = None if self.visible is None else move(self.visible_samples)
+        guide = None if self.guide is None else move(self.guide)
+        return Pixels(move(self.values), visible, guide)
 
     def of_channels(self, channels: slice) -> "Pixels":
-        visible = None if self.visible is None else self.visible_samples[..., channels]
-        return Pixels(self.values[..., channels], visible)
+        return self.rearranged(lambda each: each[..., channels])
 
     @property
     def visible_samples(self) -> Mask:
@@ -152,6 +166,15 @@ class Units:
             floats *= 1 / self._span
         return floats.astype(self.dtype, copy=False)
 
+    def guide_of(self, pixels: Pixels) -> Floats | None:
+        """(C, ...) in the floats' steps, with nothing taken off. NaN at hidden pixels too."""
+        if pixels.guide is None:
+            return None
+        guide: Floats = np.moveaxis(pixels.guide, -1, 0) / self._span
+        if (hidden := pixels.hidden()) is not None:
+            guide[:, hidden] = np.nan
+        return guide
+
     def to_stored(self, channels: Floats) -> Floats:
         """(..., C) in stored units, not yet rounded. May overwrite `channels`."""
         values = channels.astype(self._exact, copy=False)
@@ -238,6 +261,12 @@ class Block:
     operator: "Operator | None" = None
     """From the wanted picture to these data. None is the identity."""
     log: Log = field(default_factory=Log)
+    guide: Floats | None = None
+    """In the shape of the channels. A second exposure, until a stage takes its difference."""
+
+    @property
+    def offset(self) -> float:
+        return self.units.offset
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -264,8 +293,10 @@ class Block:
             channels=self.channels[:, *region],
             origin=tuple((corner + self.origin).tolist()),
             core=core or everything(lengths(region)),
-            weights=None if self.weights is None else self.weights[region],
+            weights=cut(self.weights, region),
+            guide=cut(self.guide, np.s_[:, *region]),
         )
 
     def plane(self, index: int) -> "Block":
-        return replace(self, channels=self.channels[index : index + 1])
+        one = slice(index, index + 1)
+        return replace(self, channels=self.channels[one], guide=cut(self.guide, one))

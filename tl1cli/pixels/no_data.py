@@ -58,7 +58,7 @@ def hide(pixels: Pixels, fills: Sequence[NoData]) -> Pixels:
         if (marked := fill.marks(pixels.values)).any():
             visible = pixels.visible_samples.copy() if visible is None else visible
             visible[..., fill.channels] &= ~marked[..., None]
-    return pixels if visible is None else Pixels(pixels.values, visible)
+    return pixels if visible is None else pixels._replace(visible=visible)
 
 
 def find_fills(windows: Sequence[Pixels], channels: slice) -> Iterator[NoData]:

@@ -33,6 +33,8 @@ class Sample:
     """What to add to a value for its distance from zero."""
     origins: tuple[tuple[int, ...], ...] = ()
     """Where each window starts in the image, as (t, z, y, x)."""
+    guide: Floats | None = None
+    """As a block's, in the shape of the channels."""
 
     @classmethod
     def of(cls, blocks: Sequence[Block]) -> "Sample":
@@ -40,8 +42,14 @@ class Sample:
         usual = np.max([block.shape for block in blocks], axis=0)
         blocks = [block for block in blocks if (2 * np.array(block.shape) > usual).all()] or blocks
         common = everything(np.min([block.shape for block in blocks], axis=0))
-        channels = np.stack([block.channels[:, *common] for block in blocks], -3, dtype=np.float32)
-        return cls(channels, blocks[0].units.offset, tuple(block.origin for block in blocks))
+
+        def stacked(arrays: Sequence[Floats]) -> Floats:
+            return np.stack([each[:, *common] for each in arrays], -3, dtype=np.float32)
+
+        channels = stacked([block.channels for block in blocks])
+        guides = [block.guide for block in blocks if block.guide is not None]
+        origins = tuple(block.origin for block in blocks)
+        return cls(channels, blocks[0].offset, origins, stacked(guides) if guides else None)
 
     @property
     def pages(self) -> "Sample":
@@ -51,15 +59,17 @@ class Sample:
 
     @cached_property
     def _some_pages(self) -> "Sample":
-        channels = self.channels
-        if channels.ndim == 6:  # of each volume in a series, the middle slice will do
-            channels = channels[:, :, channels.shape[2] // 2]
-        count, depth, _, height, width = channels.shape
-        stride = min(math.ceil(channels[0].size / _NOISE_PIXELS), depth)
+        count, depth, *slices, boxes, height, width = self.channels.shape
+        middle = [length // 2 for length in slices]  # of each volume in a series, one will do
+        stride = min(math.ceil(depth * boxes * height * width / _NOISE_PIXELS), depth)
+
+        def windows(array: Floats) -> Floats:
+            return array[:, stride // 2 :: stride, *middle].reshape(count, -1, height, width)
+
         picked = range(stride // 2, depth, stride)
         origins = tuple((t, z + page, *rest) for page in picked for t, z, *rest in self.origins)
-        windows = channels[:, stride // 2 :: stride].reshape(count, -1, height, width)
-        return Sample(windows, self.offset, origins)
+        guide = None if self.guide is None else windows(self.guide)
+        return Sample(windows(self.channels), self.offset, origins, guide)
 
     @property
     def boxes(self) -> Floats:
@@ -115,6 +125,10 @@ class Sample:
         at_extreme = (self.channels == low) | (self.channels == high)
         share: Floats = reduce(np.add, at_extreme.view(np.uint8)) * np.float32(1 / len(at_extreme))
         return share
+
+
+Seen = Block | Sample
+"""Stored channels (C, ..., h, w), with their offset and any guide."""
 
 
 def _some_squares(windows: Floats, side: int) -> Floats:

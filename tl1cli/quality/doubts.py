@@ -44,9 +44,9 @@ _NATURAL_KNEE = 8  # in noise levels; beyond it TL1 has found no piecewise-const
 
 
 def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Solution:
-    """The solution with any doubts about one of its pages, in the first group of channels."""
+    """The solution with any doubts about one of its pages, in its main group of channels."""
     settings = plan.settings
-    part = plan.parts[0]
+    part = plan.main_part
     page = plan.view.of(page)
     result = View(is_mosaic=plan.view.is_mosaic).of(result)
     has_lattice = any(isinstance(stage, SetLatticeAside) for stage in part.corrections)
@@ -59,7 +59,7 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     before, after = _same_windows(page, result, part, settings)
     if not before.spread:  # a blank page shows nothing to judge by
         return solution
-    if doubt := _doubt(before, after, _noise_to_judge_by(before, plan), settings):
+    if doubt := _doubt(before, after, _noise_to_judge_by(before, plan), plan):
         return replace(solution, doubts=doubt, suggestion=advice(doubt, settings))
     return replace(solution, suggestion=AUTO) if auto_would_help(plan) else solution
 
@@ -83,17 +83,22 @@ def advice(doubt: str, settings: Settings) -> str | None:
 
 def auto_would_help(plan: Plan) -> bool:
     """On natural images, where TL1 is total variation, tl1-patch is ahead."""
-    choice = plan.parts[0].choice
+    choice = plan.main_part.choice
     is_default = plan.settings.method == "tl1" and not plan.settings.gives_model
     if plan.grouping.joins_pages or not (choice and is_default):
         return False
     return isinstance(choice.method, Gradient) and _NATURAL_KNEE < choice.method.knee < math.inf
 
 
+def _is_level_given(plan: Plan) -> bool:
+    noise = plan.main_part.noise
+    return plan.settings.sigma is not None or bool(noise and noise.guide == "sigma map")
+
+
 def _noise_to_judge_by(before: Sample, plan: Plan) -> NoiseModel:
     """The run's own model, if that was measured and describes a page. Otherwise a new one."""
-    part = plan.parts[0]
-    is_measured = plan.settings.sigma is None
+    part = plan.main_part
+    is_measured = not _is_level_given(plan)
     if part.noise and is_measured and not plan.grouping.is_series:
         return part.noise
     noise = measure_noise(before, plan.settings.noise)
@@ -102,10 +107,11 @@ def _noise_to_judge_by(before: Sample, plan: Plan) -> NoiseModel:
     return noise
 
 
-def _doubt(before: Sample, after: Sample, noise: NoiseModel, settings: Settings) -> str | None:
+def _doubt(before: Sample, after: Sample, noise: NoiseModel, plan: Plan) -> str | None:
     if (found := gather(before, after, noise)) is None:
         return None
-    is_blind = not (settings.gives_model or settings.sigma)
+    settings = plan.settings
+    is_blind = not (settings.gives_model or _is_level_given(plan))
 
     most_excess = _MOST_EXCESS_IF_CORRELATED if noise.is_correlated else _MOST_EXCESS
     most_excess += _CHANCE_EXCESS / math.sqrt(found.squares)

@@ -104,7 +104,7 @@ def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[
     if noise.kind == "rician":  # its floor was meant to go, so it is no part of the residual
         floor = math.sqrt(math.pi / 2) * noise.sigma  # the mean magnitude of pure noise
         after = Sample(np.hypot(after.channels + after.offset, floor) - after.offset)
-    relative_levels = noise.pixel_levels(before.channels, before.offset) / noise.sigma
+    relative_levels = noise.pixel_levels(before) / noise.sigma
     relative_variance = np.maximum(np.square(relative_levels).mean(axis=0), _LEAST_VARIANCE)
     luma_levels = np.sqrt(relative_variance, dtype=np.float32) * np.float32(noise.levels[0])
     noisy = before.planes[0]

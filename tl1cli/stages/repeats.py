@@ -36,7 +36,9 @@ class Repeats(Stage):
         for axis, new in self._lines(block):
             kept = np.append(0, np.cumsum(new)).tolist()
             core[axis] = slice(kept[core[axis].start], kept[core[axis].stop])
-        return replace(block, channels=self.reduced(block.channels, block), core=tuple(core))
+        channels = self.reduced(block.channels, block)
+        guide = None if block.guide is None else self.reduced(block.guide, block)
+        return replace(block, channels=channels, core=tuple(core), guide=guide)
 
     def inverse(self, result: Floats, block: Block) -> Floats:
         for axis, new in self._lines(block):

@@ -47,8 +47,7 @@ class WeighByPlace(Stage):
     footprint = Footprint(halo=(0, 32, 32), alignment=(1, BLOCK, BLOCK))
 
     def forward(self, block: Block) -> Block:
-        first_page = block.origin[1]
-        return _weighed(block, self.noise.weights(block.channels, block.units.offset, first_page))
+        return _weighed(block, self.noise.weights(block, first_page=block.origin[1]))
 
 
 @dataclass(frozen=True)

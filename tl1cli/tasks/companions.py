@@ -1,7 +1,8 @@
-"""The images that go with an input: a PSF, or a mask. Both are taken as a viewer shows them."""
+"""The images that go with an input, such as a PSF or a mask, as a viewer shows them."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -77,52 +78,75 @@ def read_psf(
     return GivenPsf(channels, series.voxel_size)
 
 
-class Masks:
-    """A mask's pages: true where they are nearer their lightest than black, or hold a label.
+class Companion:
+    """An open file whose pages go with those of an image. `role` is its name in messages.
 
-    It has a page for each of the image's, or one for each slice of its stacks, or one for all.
+    It has a page for each of the image's. If it `repeats`, it may instead have one for each slice
+    of the image's stacks, or one for all.
     """
 
-    def __init__(self, mask: Input, image: ImageFile, max_pixels: int, warnings: list[str]) -> None:
-        self._path, self._warnings = mask.path, warnings
-        source = mask.readable()
-        with self._naming_it():
-            self._file = open_image(source, max_pixels=max_pixels, dataset=mask.dataset)
+    def __init__(
+        self, role: str, own: Input, image: ImageFile, max_pixels: int, *, repeats: bool = True
+    ) -> None:
+        self._name = f"its {role} {own.path}"
+        source = own.readable()
+        with self.naming_it():
+            self._file = open_image(source, max_pixels=max_pixels, dataset=own.dataset)
         count = self._file.page_count
         stacks = [stack for series in image.series for stack in series.stacks()]
         self._pages = {index: index % count for index in range(image.page_count)}
-        if all(len(stack) == count for stack in stacks):
+        if repeats and all(len(stack) == count for stack in stacks):
             self._pages = {index: z for stack in stacks for z, index in enumerate(stack)}
-        elif count not in (1, image.page_count):
+        elif count != image.page_count and not (repeats and count == 1):
             self.close()
-            raise ImageError(f"it has {image.page_count} page(s), but its mask has {count}")
+            raise ImageError(f"it has {image.page_count} page(s), but its {role} has {count}")
+
+    def page(self, index: int) -> Page:
+        """The one that goes with this page of the image."""
+        return self._file.page(self._pages[index])
+
+    def added_to(self, index: int, page: Page) -> Page:
+        """The image's page, with what its own page here says of it."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        self._file.__exit__()
+
+    @contextmanager
+    def naming_it(self) -> Iterator[None]:
+        try:
+            yield
+        except ImageError as error:
+            raise ImageError(f"{self._name}: {error}") from None
+
+
+class Masks(Companion):
+    """A mask's pages: true where they are nearer their lightest than black, or hold a label."""
+
+    def __init__(self, mask: Input, image: ImageFile, max_pixels: int, warnings: list[str]) -> None:
+        super().__init__("mask", mask, image, max_pixels)
+        self._warnings = warnings
+
+    def added_to(self, index: int, page: Page) -> Page:
+        """The page, of which only the marked pixels count."""
+        return replace(page, counted=self(index, page))
 
     def __call__(self, index: int, page: Page) -> NDArray[np.bool_]:
-        with self._naming_it():
-            mask = self._file.page(self._pages[index])
+        with self.naming_it():
+            mask = self.page(index)
             light = np.nan_to_num(_light(mask).mean(axis=2))
         if light.max() < mask.scale.span / 2 and mask.pixels.dtype.kind != "f":
             light = np.sign(light)  # too dark for a drawn mask, so it holds labels
         lightest = max(light.max(), 0)
         if np.mean(np.abs(light - lightest / 2) < lightest / 3) > _MOST_GREY:
             self._warnings.append(
-                f"its mask {self._path} is not black and white; only its light parts are taken"
+                f"{self._name} is not black and white; only its light parts are taken"
             )
         marked = as_stored(np.asarray(light > lightest / 2), page)
         if marked.shape != page.pixels.shape[:2]:
             sizes = [" x ".join(map(str, each.shape[1::-1])) for each in (marked, page.pixels)]
-            raise ImageError(f"its mask {self._path} is {sizes[0]}, but the image is {sizes[1]}")
+            raise ImageError(f"{self._name} is {sizes[0]}, but the image is {sizes[1]}")
         return marked
-
-    def close(self) -> None:
-        self._file.__exit__()
-
-    @contextmanager
-    def _naming_it(self) -> Iterator[None]:
-        try:
-            yield
-        except ImageError as error:
-            raise ImageError(f"its mask {self._path}: {error}") from None
 
 
 def as_stored(displayed: NDArray[Any], page: Page) -> NDArray[Any]:

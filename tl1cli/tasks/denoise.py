@@ -34,7 +34,7 @@ class DenoiseTask(SolveTask):
         is_between_stores = job.is_store and isinstance(source, Path) and is_store(source)
         needs_whole = self.history or self.settings.paper or self.settings.boundary == "periodic"
         needs_whole = needs_whole or self.settings.noise_map
-        return is_between_stores and not (job.skip or job.mask or needs_whole)
+        return is_between_stores and not (job.skip or job.mask or job.guide or needs_whole)
 
     def in_parts(
         self, job: Job, run: Runner, progress: Progress, warn: Callable[[str], None]

@@ -17,6 +17,7 @@ from tl1cli.engine import sampler
 from tl1cli.engine.destriping import StripedPage
 from tl1cli.engine.planner import noise_samples
 from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page, Series
+from tl1cli.noise.description import describe
 from tl1cli.noise.rician import has_floor
 from tl1cli.pixels.block import is_number
 from tl1cli.pixels.order import are_separate_items
@@ -32,7 +33,7 @@ from tl1cli.tasks.sources import PageSet, image_of, image_of_page
 
 COLUMNS = (
     *("file", "status", "format", "width", "height", "pages", "axes", "shape", "colour", "type"),
-    *("min", "max", "noise", "sigma", "unchanged", "command", "error", "level"),
+    *("min", "max", "noise", "sigma", "unchanged", "command", "error", "level", "noise_model"),
 )
 _FEWEST_SLICES = 4  # for which --volume is worth its time
 
@@ -71,10 +72,10 @@ class InspectTask:
             return Outcome(row, [*file.warnings, *hints])
 
     def _noise(self, file: ImageFile, page: Page) -> tuple[Row, list[str], list[str]]:
-        """As `tl1 denoise` finds it in the first channel; with the options and hints it gives."""
+        """As `tl1 denoise` finds it in the first noisy channel, with its options and hints."""
         settings = Settings(data_range=self.data_range, volume=False)
         plan = engine.plan(image_of(file, PageSet.all_of(file.series[0])[0]), settings)
-        noise = plan.parts[0].noise
+        noise = plan.main_part.noise
         assert noise
         sample = noise_samples(image_of_page(page), settings)[0]
         hints = [despeckle.HINT] if despeckle.has_specks(sample, noise) else []
@@ -86,8 +87,10 @@ class InspectTask:
         sigma = float(noise.sigma)
         span = Scale.of(page.pixels, self.data_range or page.full_scale).span
         level = sigma * span * float(np.mean(real_step(page)))
-        kind, reason = (noise.kind, None) if sigma else (None, noise.why_none)
-        return {"noise": kind, "sigma": sigma, "unchanged": reason, "level": level}, options, hints
+        row: Row = {"noise": None, "sigma": sigma, "level": level, "unchanged": noise.why_none}
+        if sigma:
+            row |= {"noise": noise.kind, "noise_model": describe(noise)}
+        return row, options, hints
 
     def _given_options(self) -> list[str]:
         words = ["--data-range", f"{self.data_range:.15g}"] if self.data_range else []

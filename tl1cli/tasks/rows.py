@@ -23,6 +23,7 @@ ONLY_IN_JSON: Columns = {
     "backend": str,
     **dict.fromkeys(("alpha", "gamma", "curvature"), float),
     "pages": int,
+    "noise_model": str,
 }
 HISTORY_COLUMNS = (
     *("file", "page", "channel", "iteration", "inner_iterations"),

@@ -24,7 +24,7 @@ from tl1cli.engine.planner import needs_series
 from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, Dataset, ImageFile, Page
 from tl1cli.methods.solution import Solution
-from tl1cli.pixels.block import Mask
+from tl1cli.pixels.block import Guide
 from tl1cli.settings import Settings
 from tl1cli.tasks import rows
 from tl1cli.tasks.noise_map import NoiseMaps
@@ -55,6 +55,8 @@ class SolveTask(ABC):
     alpha_is_data: bool = False
     dataset: str | None = None
     history: bool = False
+    guide: Guide | None = None
+    """The kind of each job's `guide`."""
 
     @abstractmethod
     def solve_pages(self, file: ImageFile, job: Job, executor: Executor) -> Iterable[Solved]:
@@ -62,7 +64,7 @@ class SolveTask(ABC):
 
     def check(self) -> None:
         """Raises UsageError for settings that the command cannot honour."""
-        engine.check(self.settings, restores=self.restores)
+        engine.check(self.settings, restores=self.restores, guide=self.guide)
 
     @property
     def joins_files(self) -> bool:
@@ -85,6 +87,8 @@ class SolveTask(ABC):
     def description(self) -> str:
         output: dict[str, object]
         output = {"quality": self.quality, "alpha_is_data": self.alpha_is_data or None}
+        if self.guide:
+            output["guide"] = self.guide.replace(" ", "-")
         if dataset := Dataset.named(self.dataset):
             output["dataset"] = (dataset.path,)  # as a tuple, it keeps its capitals
         return describe(self.command, chosen_settings(self.settings) | output | self.own_settings())
@@ -102,8 +106,8 @@ class SolveTask(ABC):
                 file = reader.to_solve(source)
             else:
                 file = reader.volume([job.image for job in lot.jobs], lot.series)
-            if job.mask and not self.mask_is_missing:
-                reader.counted = self._masks(lot, file, reader, files)
+            if job.mask or job.guide:
+                reader.additions += self._companions(lot, file, reader, files)
             solved = self.solve_pages(file, job, executor)
             if lot.series is None:
                 outcomes = [self._written(job, solved, source, reader)]
@@ -117,23 +121,36 @@ class SolveTask(ABC):
             for job, outcome in zip(lot.due, outcomes, strict=True)
         ]
 
-    def _masks(
+    def _companions(
         self, lot: Lot, file: ImageFile, reader: Reader, files: ExitStack
-    ) -> Callable[[int, Page], Mask]:
-        """The slices of a folder have one mask between them, or one each."""
-        from tl1cli.tasks.companions import Masks
+    ) -> Iterator[Callable[[int, Page], Page]]:
+        """What adds the lot's masks, and then its guides, to a page."""
+        from tl1cli.tasks.companions import Companion, Masks
+        from tl1cli.tasks.guides import Guides
 
-        def opened(job: Job, image: ImageFile) -> closing[Masks]:
+        def masks(job: Job, image: ImageFile) -> Companion:
             assert job.mask
-            return closing(Masks(job.mask, image, self.max_pixels, reader.warnings))
+            return Masks(job.mask, image, self.max_pixels, reader.warnings)
 
-        def of_slice(index: int, page: Page) -> Mask:
-            with reader.open(lot.jobs[index].image) as own, opened(lot.jobs[index], own) as masks:
-                return masks(0, page)
+        def guides(job: Job, image: ImageFile) -> Companion:
+            assert job.guide
+            assert self.guide
+            return Guides(self.guide, job.guide, job.image, image, self.max_pixels)
 
-        if any(job.mask != lot.jobs[0].mask for job in lot.jobs):
-            return of_slice
-        return files.enter_context(opened(lot.jobs[0], file))
+        def of_slice(opened: Callable[[Job, ImageFile], Companion], index: int, page: Page) -> Page:
+            job = lot.jobs[index]
+            with reader.open(job.image) as own, closing(opened(job, own)) as companion:
+                return companion.added_to(0, page)
+
+        # The slices of a folder have one companion between them, or one each.
+        for opened, inputs in (
+            (masks, [None if self.mask_is_missing else job.mask for job in lot.jobs]),
+            (guides, [job.guide for job in lot.jobs]),
+        ):
+            if any(each != inputs[0] for each in inputs):
+                yield partial(of_slice, opened)
+            elif inputs[0]:
+                yield files.enter_context(closing(opened(lot.jobs[0], file))).added_to
 
     def _slices(self, lot: Lot, solved: Iterable[Solved], reader: Reader) -> Iterator[Outcome]:
         for job, result in zip(lot.jobs, solved, strict=True):

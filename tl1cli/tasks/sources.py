@@ -12,11 +12,12 @@ import numpy as np
 
 from tl1cli.batch.planning.inputs import Input
 from tl1cli.engine import Image
+from tl1cli.engine.guide import guided
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page, Series
 from tl1cli.formats.common.contents import Contents
 from tl1cli.formats.common.series import CHANNEL, TIME, UNKNOWN
-from tl1cli.pixels.block import Mask, Pixels, Region, lengths
+from tl1cli.pixels.block import Pixels, Region, lengths
 from tl1cli.pixels.scale import check_sigma
 from tl1cli.settings import LEAST_PAGES
 
@@ -110,6 +111,9 @@ class PageSet(NamedTuple):
 def image_of_page(page: Page) -> Image:
     image = Image.of(np.atleast_3d(page.pixels), -1, page.colour == "rgb", page.visible)
     image = replace(image, is_mosaic=page.bayer is not None, is_complex=page.is_complex)
+    if page.guide:
+        kind, values = page.guide
+        image = guided(image, kind, values)
     return replace(image, full_scale=page.full_scale, rescale=rescale_of(page))
 
 
@@ -149,6 +153,7 @@ def image_of(file: ImageFile, pages: PageSet, *, as_volume: bool = False) -> Ima
         shape = lengths(box)
         visible = None
         values = np.zeros((*shape, channels), dtype)
+        guide = np.full(values.shape, np.nan, first.guide[1].dtype) if first.guide else None
         for z, index in enumerate(indices(t)[box[0]]):
             page = load(index)
             part = page.read((slice(0, 1), *box[1:])) if page else None
@@ -158,7 +163,9 @@ def image_of(file: ImageFile, pages: PageSet, *, as_volume: bool = False) -> Ima
                 visible = np.ones(shape, bool) if visible is None else visible
                 visible[z] = False if part is None else part.visible
             values[z] = 0 if part is None else part.values
-        return Pixels(values, visible)
+            if part and guide is not None:
+                guide[z] = part.guide
+        return Pixels(values, visible, guide)
 
     channels = like.shape[-1]
     return pages.laid_out(replace(like, source=source))
@@ -180,8 +187,8 @@ class Reader:
     max_pixels: int
     alpha_is_data: bool
     warnings: list[str] = field(default_factory=list)
-    counted: Callable[[int, Page], Mask] | None = None
-    """For --mask: from a page's index, and the page."""
+    additions: list[Callable[[int, Page], Page]] = field(default_factory=list)
+    """Each adds a companion, such as a mask, to the page of this index."""
 
     def open(self, image: Input) -> ImageFile:
         return image.open(self.max_pixels)
@@ -209,15 +216,15 @@ class Reader:
         *,
         is_folder: bool = False,
     ) -> ImageFile:
-        loaders = [partial(self._with_alpha_settled, load, index) for index in range(count)]
+        loaders = [partial(self._prepared, load, index) for index in range(count)]
         return ImageFile(io.BytesIO(), format, Contents(loaders, series, is_folder=is_folder))
 
-    def _with_alpha_settled(self, load: Callable[[int], Page], index: int) -> Page:
+    def _prepared(self, load: Callable[[int], Page], index: int) -> Page:
         page = load(index)
-        if self.counted:
-            page = replace(page, counted=self.counted(index, page))
         if self.alpha_is_data:
-            return page.with_alpha_as_data()
+            page = page.with_alpha_as_data()
+        for add in self.additions:
+            page = add(index, page)
         if not self.warnings and page.has_noisy_alpha:
             self.warnings.append(_NOISY_ALPHA)
         return page

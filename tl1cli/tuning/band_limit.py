@@ -22,7 +22,7 @@ _WIDTHS = (0, 0.45, 0.6, 0.8, 1.05, 1.4, 1.8, 2.3)
 class BlurSearch:
     def __init__(self, pieces: Pieces, noise: NoiseModel) -> None:
         self._pieces, self._noise = pieces, noise
-        deviation = np.sqrt(noise.variance(pieces.channels, pieces.offset))
+        deviation = noise.deviation(pieces.channels, pieces.offset)
         signs = _like_the_noise(pieces.channels.shape, noise)
         nudged = pieces.channels + NUDGE * deviation * signs
         self._stable = [noise.stabilise(each, pieces.offset) for each in (pieces.channels, nudged)]

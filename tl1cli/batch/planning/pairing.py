@@ -1,4 +1,4 @@
-"""Pairs images with their references or masks."""
+"""Pairs images with their references, masks or guides."""
 
 import re
 from collections import defaultdict
@@ -10,6 +10,7 @@ from tl1cli.errors import ImageError, UsageError
 from tl1cli.formats import Dataset, split_suffix
 
 _OUR_TAGS = re.compile(r"(\.(noisy|denoised|deblurred|inpainted|upscaled))+$")
+_MAP_TAG = re.compile(r"(\.denoised)?\.noise$")
 
 
 class References:
@@ -29,10 +30,15 @@ class References:
         self.role = role
         own = Dataset.of_partner(dataset)
         self.images = find_images([str(location)], exclude=exclude, dataset=own).images
-        self._by_name = {image.name: image for image in self.images}
         self._by_stem = defaultdict(list)
+        # The maps of --noise-map lie beside outputs, which have the very names of their inputs.
+        maps = [image for image in self.images if _MAP_TAG.search(_stem(image.name))]
+        if role == "sigma map" and maps:
+            self.images = maps
         for image in self.images:
-            self._by_stem[_stem(image.name)].append(image)
+            stem = _stem(image.name)
+            self._by_stem[_MAP_TAG.sub("", stem) if self.images is maps else stem].append(image)
+        self._by_name = {image.name: image for image in self.images}
         for stem, images in list(self._by_stem.items()):
             originals = [image for image in images if image.lies_beside_exports]
             self._by_stem[stem] = [image for image in images if image not in originals] or originals

@@ -88,7 +88,7 @@ def watch_inputs(lot: Lot) -> Callable[[], str | None]:
 
 def _sources(lot: Lot) -> Iterator[Input | Path]:
     for job in lot.jobs:
-        yield from filter(None, (job.image, job.mask))
+        yield from filter(None, (job.image, job.mask, job.guide))
         yield from (sidecar.source for sidecar in job.related.sidecars)
 
 

@@ -17,6 +17,7 @@ from tl1cli.formats.common.samples import (
 )
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import Metadata, Revision
+from tl1cli.pixels.block import Guide
 from tl1cli.pixels.scale import Scale
 
 Colour = Literal["grey", "rgb", "cmyk", "bands"]
@@ -50,6 +51,7 @@ class Page:
     bayer: Pattern | None = None  # of a colour mosaic, in the order in which `pixels` is stored
     # What has been done to the page, for its writer.
     counted: NDArray[np.bool_] | None = None  # False where --mask leaves a pixel out; not written
+    guide: tuple[Guide, NDArray[Any]] | None = None  # to its noise, as (H, W, C); not written
     enlargement: int = 1
     retyped: bool = False
     colour_under_alpha: Colour | None = None  # while alpha is the last of the `pixels`

@@ -15,6 +15,7 @@ from tl1cli.core.lowrank.windows import Mask, Windows, pages_last
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.rician import RicianTransform, variance_share
+from tl1cli.pixels.sample import Seen
 
 _RUN = 32  # pages: enough to hold a window's signal several times over
 _RUNS_PER_MAP = 2
@@ -36,7 +37,9 @@ class RandomMatrixMap:
     """As for `split_spectrum`."""
     vst: AnscombeTransform | RicianTransform | None
 
-    def __call__(self, channels: Floats, offset: float, page_levels: Floats) -> Floats:
+    def __call__(self, seen: Seen, page_levels: Floats) -> Floats:
+        channels = seen.channels
+        offset = seen.offset
         stable = self.vst.forward(channels, offset) if self.vst else channels
         pages = Pages(as_box(stable, offset))
         levels = np.zeros(pages.live.shape, np.float32)

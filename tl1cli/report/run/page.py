@@ -17,6 +17,7 @@ from tl1cli.report.run.entry import Entry
 _COLUMNS = {
     "Status": (("status",), ""),
     "Noise": (("noise",), ""),
+    "Noise model": (("noise_model",), ""),
     "Level": (("sigma",), ".3g"),
     "Stripes removed": (("stripes",), ""),
     "Method": (("method",), ""),

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Iterator
 
-from tl1cli.noise.features import HIGH, LOW, band_levels
+import numpy as np
+
+from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
 
 
@@ -24,12 +26,20 @@ def _texture(noise: NoiseModel) -> Iterator[str]:
     if noise.spectrum is None:
         yield "white spectrum"
     else:
-        coarse, fine = (band_levels(noise.by_frequency(), band)[0] for band in (LOW, HIGH))
-        yield f"measured spectrum, coarse {coarse / fine:.1f} times fine"
+        power = np.square(noise.spectrum[0] / noise.sigma)
+        across, down = (_neighbour_correlation(power.mean(axis=axis)) for axis in (0, 1))
+        yield f"measured spectrum, with correlation {across:z.2f} along x and {down:z.2f} along y"
     luma, *chroma = noise.levels
     if chroma and luma:
         yield f"chroma {math.hypot(*chroma) / math.sqrt(len(chroma)) / luma:.1f} times luma"
     if noise.between_pages.correlation:
-        yield f"correlation {noise.between_pages.correlation:.1f} between pages"
+        yield f"correlation {noise.between_pages.correlation:.2f} between pages"
     if noise.kurtosis:
         yield "heavy tails"
+
+
+def _neighbour_correlation(power: Floats) -> float:
+    """From the powers of a line's n DCT frequencies, which weigh on its n - 1 squared steps."""
+    count = len(power)
+    steps = power @ (2 - 2 * np.cos(np.pi * np.arange(count) / count)) / (count - 1)
+    return float(1 - steps / (2 * power.mean())) if power.any() else 0.0

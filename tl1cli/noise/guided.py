@@ -32,6 +32,7 @@ _EVEN = 0.1  # a relative deviation of levels that makes no difference to a resu
 _FLAT = 0.04  # and one of a spectrum
 _CHANCE = 1.5  # standard errors
 _PLAIN_LAW = 0.3  # how much lower the misfit of a level function must be than that of one level
+_LEFT_BY_LAW = 0.6  # the most that a true level function leaves of the unevenness
 _RICIAN_ROUNDS = 3  # its share of the variance depends on the level that is sought
 
 
@@ -82,7 +83,7 @@ def guided(
         model = model.scaled_to(model.sigma * math.sqrt(_ratio(shown, expected)))
 
     model = replace(model, guide=guide)
-    if is_draw and not (is_series or _varies(model, sample)):
+    if is_draw and not is_series and _unevenness(model, sample) < _EVEN:
         return model
     return replace(model, level_map=GuideMap(model, _MAP_BLUR if is_draw else 0, is_series))
 
@@ -100,18 +101,19 @@ def _ratio(shown: Floats, expected: Floats) -> Floats:
     return (shown + _PRIOR) / (expected + _PRIOR)
 
 
-def _varies(model: NoiseModel, sample: Sample) -> bool:
-    """Whether a draw's level differs from place to place, beyond what the model says.
+def _unevenness(model: NoiseModel, sample: Sample) -> float:
+    """How far a draw's level strays from the model's from place to place, as a share of it.
 
     Chance moves neighbouring blocks independently, so their covariance is the true variance.
     """
     if not is_measurable(sample.channels.shape):
-        return False
+        return 0
     shown, expected = (features.cut(each).mean(axis=(-2, -1)) for each in _variances(model, sample))
-    excess = shown - expected
-    covariance = np.sum(excess[:, 1:] * excess[:, :-1]) + np.sum(excess[..., 1:] * excess[..., :-1])
-    # A variance strays twice as far as its level, and there are two neighbours for each block.
-    return bool(covariance > 2 * (2 * _EVEN) ** 2 * np.square(expected).sum())
+    excess = shown - expected * _ratio(shown.sum(), expected.sum())
+    down = np.sum(excess[:, 1:] * excess[:, :-1])
+    across = np.sum(excess[..., 1:] * excess[..., :-1])
+    of_variance = math.sqrt(max(down + across, 0) / (2 * np.square(shown).sum() + _PRIOR))
+    return of_variance / 2  # a variance strays twice as far as its root
 
 
 def _of_draw(blind: NoiseModel, sample: Sample, level: float, kind: NoiseKind) -> NoiseModel:
@@ -140,8 +142,11 @@ def _of_draw(blind: NoiseModel, sample: Sample, level: float, kind: NoiseKind) -
         return model
     vst = AnscombeTransform.of(laws, sample)
     sizes = draws.std(axis=(1, 2), keepdims=True)  # the transform gives all channels one level
-    model = _with_spectrum(draws / np.where(sizes > 0, sizes, 1), level)
-    return replace(model.scaled_to(vst.level), kind="poisson", vst=vst)
+    stable = _with_spectrum(draws / np.where(sizes > 0, sizes, 1), level)
+    by_law = replace(stable.scaled_to(vst.level), kind="poisson", vst=vst)
+    # Noise that varies with place follows the brightness too, if by chance that does likewise.
+    most_left = max(_LEFT_BY_LAW * _unevenness(model, sample), _EVEN)
+    return by_law if kind == "poisson" or _unevenness(by_law, sample) < most_left else model
 
 
 def _with_spectrum(draws: Floats, unit: float) -> NoiseModel:

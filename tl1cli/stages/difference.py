@@ -18,7 +18,7 @@ from tl1cli.core.penalties import Floats
 from tl1cli.errors import ImageError
 from tl1cli.noise import features
 from tl1cli.noise.estimator import is_measurable
-from tl1cli.noise.features import HIGH, LOW
+from tl1cli.noise.features import HIGH, LOW, band_means, power_spectra
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.sample import Sample, Seen
 from tl1cli.stages import Stage
@@ -37,8 +37,9 @@ _STRAYS = 4  # if more pixels than these have the highest value, they are satura
 _LEAST_SHARE = 0.02  # of the difference's variance: the second may be 7 times as noisy
 _SLACK = 1e-6  # a share of a range, within which float32 tells nothing apart
 _FEWEST_CELLS = 32  # to compare the scenes on
-# The limits lie between what still pairs reach and what moved ones do, in benchmarks/guides.py.
-_MOST_SHIFT = 0.15  # the share of the difference's variance that a shift explains
+_SHIFTS = np.arange(-64, 65) / 4  # pixels
+# These limits lie between what pairs of a still scene reach, and what moved ones do.
+_MOST_SHIFT = 0.1  # the share of the difference's variance that a shift explains
 _MOST_EDGES = 1.8  # how much coarser the difference is in busy cells than in calm ones
 _LEAST_LIKENESS = 0.5  # a correlation of the two exposures' cell means
 _PICTURE_LIKE = 4  # the low band's power over the high one's
@@ -175,33 +176,51 @@ def _first_share(first: Floats, difference: Floats) -> float:
 
 def _shows_scene(first: Floats, difference: Floats) -> bool:
     """Whether the difference of (N, h, w) windows holds more than noise, by any of three signs."""
-    if not is_measurable(first.shape):
+    unit = np.fmax.reduce(np.abs(difference), axis=None)
+    if not (is_measurable(first.shape) and unit > 0):
         return False
-    mean = first - difference / 2
-    mean_cells, cells, *slopes = _whole_cells(mean, difference, *np.gradient(mean, axis=(1, 2)))
-    if len(cells) < _FEWEST_CELLS or not cells.any():
+    first = first / unit
+    second = first - difference / unit
+    first_cells, second_cells = _whole_cells(first, second)
+    if len(first_cells) < _FEWEST_CELLS:
         return False
-    unit = np.abs(cells).max()
-    coarse, fine = features.band_means(features.power_spectra(cells / unit), LOW, HIGH)
+    if _gain_by_shifting(first, second) > _MOST_SHIFT:
+        return True
 
-    # A small shift leaves the scene's gradient.
-    gradients = np.stack([slope.ravel() for slope in slopes], axis=1)
-    shift = np.linalg.lstsq(gradients, cells.ravel())[0]
-    is_shifted = np.var(gradients @ shift) > _MOST_SHIFT * np.var(cells)
-
-    # Any other change leaves edges, where the scene has them. Noise keeps its spectrum there.
-    [activity] = features.band_means(features.power_spectra(mean_cells / unit), LOW)
-    calm, *_, busy = np.array_split(np.argsort(activity), 4)
-    has_edges = coarse[busy].sum() * fine[calm].sum() > (
-        _MOST_EDGES * coarse[calm].sum() * fine[busy].sum()
-    )
+    # A change leaves edges where the scene has them. Noise keeps its spectrum there.
+    coarse, fine = band_means(power_spectra(first_cells - second_cells), LOW, HIGH)
+    [activity] = band_means(power_spectra(first_cells + second_cells), LOW)
+    calm, _, _, busy = np.array_split(np.argsort(activity), 4)
+    expected = coarse[calm].sum() * fine[busy].sum()
+    if coarse[busy].sum() * fine[calm].sum() > _MOST_EDGES * expected:
+        return True
 
     # Two unrelated textures have no calm cells, but nothing in common either.
-    brightness = mean_cells.mean(axis=1)
-    half = cells.mean(axis=1) / 2
-    is_alike = _correlation(brightness + half, brightness - half) > _LEAST_LIKENESS
-    is_unrelated = not is_alike and coarse.sum() > _PICTURE_LIKE * fine.sum()
-    return bool(is_shifted or has_edges or is_unrelated)
+    likeness = _correlation(first_cells.mean(axis=1), second_cells.mean(axis=1))
+    return bool(likeness < _LEAST_LIKENESS and coarse.sum() > _PICTURE_LIKE * fine.sum())
+
+
+def _gain_by_shifting(first: Floats, second: Floats) -> float:
+    """The share of the windows' squared difference that the best shift would remove.
+
+    That is |f|^2 + |s|^2 less twice their cross-correlation, which the Fourier shift theorem gives
+    at any fraction of a pixel.
+    """
+    is_known = ~np.isnan(first + second)
+    counts = np.maximum(is_known.sum(axis=(1, 2), keepdims=True), 1)
+
+    def spectrum(windows: Floats) -> NDArray[np.complexfloating]:
+        means = windows.sum(axis=(1, 2), keepdims=True, where=is_known) / counts
+        return np.fft.fft2(np.where(is_known, windows - means, 0))
+
+    of_first = spectrum(first)
+    of_second = spectrum(second)
+    cross_power = (of_first * of_second.conj()).sum(axis=0)
+    down, across = (
+        np.exp(2j * np.pi * np.outer(_SHIFTS, np.fft.fftfreq(length))) for length in first.shape[1:]
+    )
+    best = (down @ cross_power @ across.T).real.max()
+    return float(2 * (best - cross_power.real.sum()) / np.sum(np.abs(of_first - of_second) ** 2))
 
 
 def _known_mean(values: Floats, reach: int) -> Floats:

@@ -10,6 +10,7 @@ from tl1cli.engine.sampler import Window
 from tl1cli.engine.view import View
 from tl1cli.methods import named_by
 from tl1cli.pixels.block import Block
+from tl1cli.pixels.channels import are_one_picture
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
@@ -51,12 +52,15 @@ class Subject:
         found = self._stored() if self._is_as_stored else self._take(self.image)
         return sampler.without_blanks(found)
 
-    @property
+    @cached_property
     def channel_groups(self) -> list[slice]:
         """The channels that are solved together: a series' complex pairs, or a picture's RGB."""
         if self.grouping.is_series:
             return self.image.channel_groups(2 if self.image.is_complex else 1)
-        return self.image.channel_groups(3 if self.image.is_rgb and not self.settings.paper else 1)
+        is_colour = self.image.is_rgb and not self.settings.paper
+        if is_colour and needs_noise(self.settings) and not self._is_as_given:
+            is_colour = are_one_picture([window.pixels for window in self.windows])
+        return self.image.channel_groups(3 if is_colour else 1)
 
     def blocks(self, windows: Sequence[Window], channels: slice) -> list[Block]:
         joins_pages = self.grouping.joins_pages

@@ -69,15 +69,18 @@ class Destriper:
     def __str__(self) -> str:
         return "; ".join(map(str, self.stripes.families)) if self.stripes else "none found"
 
-    def warnings(self, is_mosaic: bool) -> Iterator[str]:
-        """Where the strong lines lie that might be the scene's or the sensor's, and their fate."""
+    def warnings(self, period: int) -> Iterator[str]:
+        """Where the strong lines lie that might be the scene's or the sensor's, and their fate.
+
+        `period` is that of the mosaic whose planes they were found in, or else 1.
+        """
         for family in self.stripes.families if self.stripes else ():
             way = family.direction
             if removed := {*family.dead, *family.doubtful}.difference(family.kept):
-                where = _named(removed, way, is_mosaic)
+                where = _named(removed, way, period)
                 yield f"has strong lines at {where}, which are removed as faults of the sensor"
             if kept := set(family.doubtful).intersection(family.kept):
-                where = _named(kept, way, is_mosaic)
+                where = _named(kept, way, period)
                 advice = f"--destripe {way} removes them"
                 yield f"has strong lines at {where}, which are left in; {advice}"
 
@@ -131,10 +134,9 @@ class Destriper:
         return np.asarray(result)
 
 
-def _named(places: set[int], direction: Direction, is_mosaic: bool) -> str:
+def _named(places: set[int], direction: Direction, period: int) -> str:
     """Columns or rows for people, such as "x = 40-41, 130"."""
-    if is_mosaic:  # each column of its planes holds two of the image's
-        places = {2 * place + site for place in places for site in (0, 1)}
+    places = {period * place + site for place in places for site in range(period)}
     lines = runs(sorted(places))
     names = [f"{line[0]}-{line[-1]}" if len(line) > 1 else str(line[0]) for line in lines]
     named = f"{_AXES[direction]} = {', '.join(names[:_MOST_LISTED])}"

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.errors import ImageError
 from tl1cli.pixels.block import Guide, Mask, Pixels, Region, Zero, everything
+from tl1cli.pixels.mosaics import Mosaic
 from tl1cli.pixels.scale import channels_last
 
 Source = Callable[[int, Region], Pixels]
@@ -32,8 +33,8 @@ class Image:
     """The voxel size along (Z, Y, X), if it is known."""
     rescale: tuple[float, float] = (1, 0)
     """A real value is the first times the stored one, plus the second."""
-    is_mosaic: bool = False
-    """Whether its header says that it is a Bayer mosaic."""
+    mosaic: Mosaic | None = None
+    """The one that its header names."""
     is_complex: bool = False
     """Whether its two channels are a real and an imaginary part."""
     is_stack: bool = True

@@ -61,7 +61,7 @@ class Plan:
         """The plan that one of the image's pages is solved by."""
         if not self.grouping.plans_each_page:
             return self
-        page = replace(page, is_mosaic=page.is_mosaic or self.view.is_mosaic)
+        page = replace(page, mosaic=page.mosaic or self.view.mosaic)
         own = _stacks(page, self.settings, self.degradation, shared=self)
         own = replace(own, view=replace(own.view, warnings=self.view.warnings or own.view.warnings))
         if self.grouping is not Grouping.UNRELATED_PAGES:

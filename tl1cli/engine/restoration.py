@@ -39,10 +39,10 @@ def restoring(
     image = image.loaded()
     windows = sampler.of_volume(image) if grouping.joins_pages else sampler.of_pages(image)
     seeks_fill = lossy.spreads and not settings.is_complete  # a blur carries it into the picture
-    view = View.fit(image, settings, [window.pixels for window in windows], seeks_fill=seeks_fill)
-    if view.is_mosaic:
+    view = View.fit(image, settings, windows, seeks_fill=seeks_fill)
+    if view.mosaic:
         raise ImageError(
-            f"it {'looks like' if view.warnings else 'is'} a Bayer mosaic, whose colours this "
+            f"it {'looks like' if view.warnings else 'is'} {view.mosaic.name}, whose sites this "
             "would mix; demosaic it first, or give --bayer none if it is not one"
         )
     lossy, kept = lossy.asked_by(settings).prepared_for(view.hide(image.read()))

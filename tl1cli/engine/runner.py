@@ -153,7 +153,7 @@ def stream(
 def _as_stored(solution: Solution, view: View, area: Region) -> Solution:
     warnings = (*solution.warnings, *view.warnings)
     if destriper := view.destriper:
-        warnings = (*warnings, *destriper.warnings(view.is_mosaic))
+        warnings = (*warnings, *destriper.warnings(view.period))
         unchanged = None if destriper.stripes else solution.unchanged
         solution = replace(solution, stripes=str(destriper), unchanged=unchanged)
     return replace(solution, image=view.back(solution.image, area), warnings=warnings)

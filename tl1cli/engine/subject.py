@@ -38,7 +38,7 @@ class Subject:
         self._stored = cache(partial(self._take, image))
         changes = needs_noise(settings) or settings.destripe or settings.despeckle
         windows = self._stored() if changes and not self._is_as_given else []
-        self.view = View.fit(image, settings, [window.pixels for window in windows])
+        self.view = View.fit(image, settings, windows)
         if settings.destripe:
             scaled = replace(image, full_scale=settings.data_range or image.full_scale)
             self.view = self.view.destriping(scaled, settings.destripe, shared)

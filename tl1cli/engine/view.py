@@ -8,19 +8,19 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import NDArray
 
 from tl1cli.engine.image import Image
+from tl1cli.engine.sampler import Window
 from tl1cli.errors import ImageError
-from tl1cli.pixels import bayer
+from tl1cli.pixels import mosaics
 from tl1cli.pixels.block import Mask, Pixels, Region, lengths, within
+from tl1cli.pixels.mosaics import BAYER, Mosaic
 from tl1cli.pixels.no_data import NoData, find_fills, hide
 from tl1cli.settings import Destripe, Settings
 
 if TYPE_CHECKING:
     from tl1cli.engine.destriping import Destriper
 
-_FOUND_MOSAIC = (
-    "looks like a Bayer mosaic, and is solved as four planes; --bayer none says it is not"
-)
-_IGNORED_MOSAIC = "is a Bayer mosaic, whose colours the given model mixes; add --bayer"
+_FOUND_MOSAIC = "looks like {}, and is solved as {} planes; --bayer none says it is not"
+_IGNORED_MOSAIC = "is {}, whose sites the given model mixes; add --bayer"
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,30 +30,40 @@ class View:
     kept: Mask | None = None
     """(Z, Y, X): pixels that a restoration must leave as they are."""
     no_data: tuple[NoData, ...] = ()
-    is_mosaic: bool = False
-    """Whether its four sites become four channels."""
+    mosaic: Mosaic | None = None
+    """Each of its sites becomes a channel."""
     destriper: "Destriper | None" = None
     warnings: tuple[str, ...] = ()
 
     @classmethod
     def fit(
-        cls, image: Image, settings: Settings, windows: Sequence[Pixels], *, seeks_fill: bool = True
+        cls, image: Image, settings: Settings, windows: Sequence[Window], *, seeks_fill: bool = True
     ) -> "View":
         """The view that the settings ask for. What they leave open is sought in the windows."""
-        no_data = _no_data(image, settings, windows if seeks_fill else ())
+        pixels = [window.pixels for window in windows]
+        no_data = _no_data(image, settings, pixels if seeks_fill else ())
         has_one_channel = image.shape[-1] == 1
-        has_four_sites = min(image.extent[1:]) > 1
         if settings.bayer == "none":
             return cls(no_data=no_data)
         if settings.bayer and not has_one_channel:
             raise ImageError(f"a Bayer mosaic has one channel, not {image.shape[-1]}")
-        if settings.bayer or (image.is_mosaic and windows):
-            return cls(no_data=no_data, is_mosaic=has_four_sites)
-        if image.is_mosaic and settings.mu:
-            return cls(no_data=no_data, warnings=(_IGNORED_MOSAIC,))
-        if windows and has_one_channel and bayer.is_mosaic([hide(w, no_data) for w in windows]):
-            return cls(no_data=no_data, is_mosaic=True, warnings=(_FOUND_MOSAIC,))
-        return cls(no_data=no_data)
+        if settings.bayer or (image.mosaic and windows):
+            named = image.mosaic or BAYER  # a header knows the period, which --bayer does not say
+            has_every_site = min(image.extent[1:]) >= named.period
+            return cls(no_data=no_data, mosaic=named if has_every_site else None)
+        if image.mosaic and settings.mu:
+            return cls(no_data=no_data, warnings=(_IGNORED_MOSAIC.format(image.mosaic.name),))
+        if not (windows and has_one_channel):
+            return cls(no_data=no_data)
+        shown = [hide(each, no_data) for each in pixels]
+        found = mosaics.find_mosaic(shown, [window.origin for window in windows])
+        warnings = (_FOUND_MOSAIC.format(found.name, found.period**2),) if found else ()
+        return cls(no_data=no_data, mosaic=found, warnings=warnings)
+
+    @property
+    def period(self) -> int:
+        """How many of the image's rows or columns one of the view's stands for."""
+        return self.mosaic.period if self.mosaic else 1
 
     def destriping(self, image: Image, direction: Destripe, shared: "View | None") -> "View":
         """The view without stripes. A page takes those of its stack's view, `shared`."""
@@ -68,8 +78,8 @@ class View:
         image = given = image.without(self.kept)
         if self.no_data:
             image = replace(image, source=lambda t, box: self.hide(given.source(t, box)))
-        if self.is_mosaic:
-            image = _as_planes(image)
+        if self.mosaic:
+            image = _as_planes(image, self.period)
         return self.destriper.of(image) if self.destriper else image
 
     def hide(self, pixels: Pixels) -> Pixels:
@@ -77,16 +87,15 @@ class View:
 
     def covering(self, area: Region) -> Region:
         """The rows and columns of the view that hold these of the image."""
-        if not self.is_mosaic:
-            return area
-        return tuple(slice(span.start // 2, math.ceil(span.stop / 2)) for span in area)
+        period = self.period
+        return tuple(slice(span.start // period, math.ceil(span.stop / period)) for span in area)
 
     def back(self, values: NDArray[Any], area: Region) -> NDArray[Any]:
         """The image's rows and columns, from the values of those that cover them."""
-        if not self.is_mosaic:
+        if not self.mosaic:
             return values
-        corner = tuple(slice(span.start // 2 * 2, None) for span in area)
-        mosaic = bayer.to_mosaic(values.reshape(-1, *values.shape[-3:]))
+        corner = tuple(slice(span.start // self.period * self.period, None) for span in area)
+        mosaic = mosaics.to_mosaic(values.reshape(-1, *values.shape[-3:]))
         return mosaic[:, *within(corner, area)].reshape(*values.shape[:-3], *lengths(area), 1)
 
 
@@ -109,11 +118,13 @@ def _no_data(image: Image, settings: Settings, windows: Sequence[Pixels]) -> tup
     )
 
 
-def _as_planes(mosaic: Image) -> Image:
+def _as_planes(mosaic: Image, period: int) -> Image:
     def source(t: int, box: Region) -> Pixels:
         ends = zip(box[1:], mosaic.extent[1:], strict=True)
-        full = (box[0], *(slice(2 * span.start, min(2 * span.stop, n)) for span, n in ends))
-        return mosaic.source(t, full).rearranged(lambda each: bayer.to_planes(each[..., 0]))
+        full = (box[0], *(slice(period * s.start, min(period * s.stop, n)) for s, n in ends))
+        pixels = mosaic.source(t, full)
+        return pixels.rearranged(lambda each: mosaics.to_planes(each[..., 0], period))
 
-    shape = (*mosaic.shape[:2], *(math.ceil(length / 2) for length in mosaic.extent[1:]), 4)
-    return replace(mosaic, source=source, shape=shape, is_mosaic=False)
+    sides = (math.ceil(length / period) for length in mosaic.extent[1:])
+    shape = (*mosaic.shape[:2], *sides, period**2)
+    return replace(mosaic, source=source, shape=shape, mosaic=None)

@@ -48,7 +48,7 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     settings = plan.settings
     part = plan.main_part
     page = plan.view.of(page)
-    result = View(is_mosaic=plan.view.is_mosaic).of(result)
+    result = View(mosaic=plan.view.mosaic).of(result)
     has_lattice = any(isinstance(stage, SetLatticeAside) for stage in part.corrections)
     seeks_stripes = settings.strength and not (settings.destripe or has_lattice)
     if seeks_stripes and (way := plain_stripes(StripedPage(page))):

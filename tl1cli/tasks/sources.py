@@ -110,7 +110,7 @@ class PageSet(NamedTuple):
 
 def image_of_page(page: Page) -> Image:
     image = Image.of(np.atleast_3d(page.pixels), -1, page.colour == "rgb", page.visible)
-    image = replace(image, is_mosaic=page.bayer is not None, is_complex=page.is_complex)
+    image = replace(image, mosaic=page.mosaic, is_complex=page.is_complex)
     if page.guide:
         kind, values = page.guide
         image = guided(image, kind, values)

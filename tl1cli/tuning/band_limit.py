@@ -26,7 +26,7 @@ class BlurSearch:
         signs = _like_the_noise(pieces.channels.shape, noise)
         nudged = pieces.channels + NUDGE * deviation * signs
         self._stable = [noise.stabilise(each, pieces.offset) for each in (pieces.channels, nudged)]
-        self._probe = 2 / NUDGE * deviation * signs
+        self._probe = 2 / NUDGE * (deviation / noise.sigma) * signs
 
     def __call__(self, denoise: Callable[[Floats, Floats | None], Floats]) -> tuple[float, float]:
         """The least risk of `denoise` followed by a blur, and the width of that blur."""
@@ -34,10 +34,10 @@ class BlurSearch:
         first, second = (denoise(each, self._pieces.weights) for each in self._stable)
         result = noise.restore(first, noisy, offset)
         # The response is small, so the transform's slope does for its costly inverse.
-        moved = to_channels(second - first) / noise.stretch(result, offset)
+        moved = to_channels(second - first) / noise.sigma / noise.stretch(result, offset)
 
         def risk(width: float) -> float:
-            removed = gaussian(result, width) - noisy
+            removed = (gaussian(result, width) - noisy) / noise.sigma
             terms = removed * removed + self._probe * gaussian(moved, width)
             return float(np.sum(terms * self._pieces.counted, dtype=np.float64))
 

@@ -60,6 +60,8 @@ def _for_another_format(page: Page, capacity: Capacity, target: Target) -> Page:
         target.report_dropped(["the mask of missing pixels"])
     if page.bayer and not capacity.bayer:
         target.report_dropped([f"the Bayer pattern ({page.bayer})"])
+    if page.other_mosaic:
+        target.report_dropped(["the pattern of the mosaic"])
     if page.is_complex:
         target.report("complex values became two channels: the real and the imaginary part")
     return replace(page, metadata=replace(page.metadata, native=None))

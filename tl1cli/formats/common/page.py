@@ -18,6 +18,7 @@ from tl1cli.formats.common.samples import (
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import Metadata, Revision
 from tl1cli.pixels.block import Guide
+from tl1cli.pixels.mosaics import BAYER, Mosaic
 from tl1cli.pixels.scale import Scale
 
 Colour = Literal["grey", "rgb", "cmyk", "bands"]
@@ -49,6 +50,7 @@ class Page:
     is_per_pixel: bool = False  # values are amounts, such as a flux, which smaller pixels share
     is_complex: bool = False  # the two bands are the real and the imaginary part
     bayer: Pattern | None = None  # of a colour mosaic, in the order in which `pixels` is stored
+    other_mosaic: Mosaic | None = None  # one that is not Bayer's; only its own header names it
     # What has been done to the page, for its writer.
     counted: NDArray[np.bool_] | None = None  # False where --mask leaves a pixel out; not written
     guide: tuple[Guide, NDArray[Any]] | None = None  # to its noise, as (H, W, C); not written
@@ -86,6 +88,10 @@ class Page:
         if data_range and (dtype.kind == "f" or data_range <= np.iinfo(dtype).max):
             return data_range
         return self.full_scale
+
+    @property
+    def mosaic(self) -> Mosaic | None:
+        return BAYER if self.bayer else self.other_mosaic
 
     @property
     def visible(self) -> NDArray[np.bool_] | None:
@@ -158,6 +164,7 @@ class Page:
             mask=None if self.mask is None else repeated(self.mask),
             enlargement=self.enlargement * factor,
             bayer=self.bayer if factor == 1 else None,
+            other_mosaic=self.other_mosaic if factor == 1 else None,
         ).with_pixels(pixels)
 
     def times(self, gain: float) -> "Page":

@@ -11,7 +11,7 @@ import numpy as np
 from astropy.io import fits
 from numpy.typing import NDArray
 
-from tl1cli.formats.common.bayer import Pattern, pattern_of
+from tl1cli.formats.common.bayer import pattern_of
 from tl1cli.formats.common.checks import check_page_count, check_size, damaged, size_of, truncated
 from tl1cli.formats.common.contents import Contents
 from tl1cli.formats.common.kinds import NoReader
@@ -22,8 +22,10 @@ from tl1cli.formats.science.fits.axes import series_of
 from tl1cli.formats.science.fits.enlarge import BAYER_CARDS, is_per_pixel
 from tl1cli.formats.science.fits.header import BLOCK, Header
 from tl1cli.formats.science.fits.side_planes import side_plane_kinds
+from tl1cli.pixels.mosaics import Mosaic
 
 TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}  # by BITPIX
+_PERIODS = {4: 2, 8: 4, 16: 4, 36: 6}  # of a mosaic, by the number of filters that it names
 _INHERITED = re.compile(rf"({BAYER_CARDS}|ROWORDER|BUNIT)\b")
 
 
@@ -140,7 +142,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
             meaning = {
                 "metadata": metadata,
                 "is_per_pixel": is_per_pixel(header),
-                "bayer": _bayer(header, unit.hdu.shape, warnings),
+                **_mosaic(header, unit.hdu.shape, warnings),
             }
             load = loader(stream, unit, **meaning)
             loaders += [partial(load, index) for index in range(unit.page_count)]
@@ -185,20 +187,25 @@ def _samples(stream: BinaryIO, unit: Unit, dtype: np.dtype[Any], index: int) -> 
     return pixels.astype(dtype.newbyteorder("=")).reshape(shape[-2:])
 
 
-def _bayer(header: Header, shape: tuple[int, ...], warnings: list[str]) -> Pattern | None:
-    """Cameras state the pattern from the top row, which ROWORDER may say is stored last."""
+def _mosaic(header: Header, shape: tuple[int, ...], warnings: list[str]) -> dict[str, Any]:
+    """The fields of a page that name its mosaic.
+
+    Cameras state the pattern from the top row, which ROWORDER may say is stored last.
+    """
     colours = header.text("BAYERPAT") or header.text("COLORTYP")
     if shape[-3:-2] == (3,):  # demosaiced by a program that left the card
-        return None
+        return {}
     offsets = (header.get(f"{axis}BAYROFF") for axis in "YX")
     rows, columns = (int(offset) if isinstance(offset, int | float) else 0 for offset in offsets)
     rows += shape[-2] - 1 if header.text("ROWORDER") == "BOTTOM-UP" else 0
-    pattern = pattern_of(colours, rows=rows, columns=columns)
-    if pattern is None and re.fullmatch("[RGBCMYW]{4,}", colours):
-        warnings.append(
-            f"its colour filters ({colours}) are no Bayer mosaic, and are taken as grey"
-        )
-    return pattern
+    if pattern := pattern_of(colours, rows=rows, columns=columns):
+        return {"bayer": pattern}
+    if not re.fullmatch("[RGBCMYW]{4,}", colours):
+        return {}
+    if len(colours) not in _PERIODS:
+        warnings.append(f"its colour filters ({colours}) form no known cell, and are taken as grey")
+        return {}
+    return {"other_mosaic": Mosaic(_PERIODS[len(colours)], "a colour mosaic")}
 
 
 def _is_plain_image(hdu: Any) -> bool:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tl1cli.core.penalties import Floats
 from tl1cli.degradations import Degradation
 from tl1cli.engine.image import Image
+from tl1cli.engine.parts import Part
 from tl1cli.engine.planner import Plan
 from tl1cli.engine.runner import run
 from tl1cli.methods import Solver
@@ -29,20 +30,21 @@ def noise_map(image: Image, plan: Plan) -> NDArray[np.float32]:
 
 def measuring(plan: Plan) -> Plan:
     """The plan whose result is this one's noise map."""
-    stages = (ZeroWhereConstant() if plan.grouping.is_series else FillGaps(),)
-    parts = []
-    for part in plan.parts:
+    measures = _Measuring(plan.settings, plan.grouping, view=plan.view, degradation=_AsFloats())
+    return replace(measures, parts=tuple(map(measures.adapted, plan.parts)))
+
+
+class _Measuring(Plan):
+    def adapted(self, part: Part) -> Part:
+        stages = (ZeroWhereConstant() if self.grouping.is_series else FillGaps(),)
         levels = _Levels(part.noise if part.solver else None, part.footprint)
         corrections = tuple(
             _DropLattice() if isinstance(stage, SetLatticeAside) else stage
             for stage in part.corrections
         )
-        parts.append(
-            replace(
-                part, corrections=corrections, stages=stages, degradation=_AsFloats(), solver=levels
-            )
+        return replace(
+            part, corrections=corrections, stages=stages, degradation=_AsFloats(), solver=levels
         )
-    return replace(plan, degradation=_AsFloats(), parts=tuple(parts))
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.errors import ImageError
 from tl1cli.methods import Case, Link, Method, Solver, coupling_of, named_by
 from tl1cli.methods.solution import Solution
+from tl1cli.noise.census import Limits
 from tl1cli.noise.description import describe
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import TOO_SMALL, NoiseModel
@@ -54,6 +55,8 @@ class Part:
     """None if there is nothing to solve."""
     choice: Choice | None = None
     """For denoising: what other pages may share."""
+    limits: Limits | None = None
+    """A region beyond these gets a plan of its own (regions.py). None if none is sought."""
 
     @property
     def noise(self) -> NoiseModel | None:
@@ -65,7 +68,8 @@ class Part:
 
     @cached_property
     def footprint(self) -> Footprint:
-        return self.footprint_of(self.steps)
+        own = self.footprint_of(self.steps)
+        return Footprint.joint([own, self.limits.footprint]) if self.limits else own
 
     def footprint_of(self, steps: Sequence[Stage]) -> Footprint:
         """The footprint of the solver within these steps."""
@@ -101,9 +105,11 @@ def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -
     seeks_specks = grouping in (Grouping.PAGE, Grouping.VOLUME) and not has_chosen_on_specks
     if noise and seeks_specks and despeckle.has_specks(acquired()[1].pages, noise):
         hints = (despeckle.HINT,)
+    limits = _limits(subject, acquired()[1], noise) if noise else None
     if solver.is_idle:
         assert noise
-        return Part(channels, _unchanged(solver.settings, noise, hints), corrections, choice=chosen)
+        record = _unchanged(solver.settings, noise, hints)
+        return Part(channels, record, corrections, choice=chosen, limits=limits)
 
     coupling = solver.link.coupling if solver.link else None
     record = replace(record, coupling=coupling)
@@ -115,10 +121,20 @@ def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -
     stages = _stages(chosen, settings, channels, is_series=grouping.is_series)
     stages += _residual_test(solver, subject, lambda: acquired()[1])
     identity = Identity(dithers=record.noise == "poisson")
-    part = Part(channels, record, corrections, stages, identity, solver, chosen)
+    part = Part(channels, record, corrections, stages, identity, solver, chosen, limits)
     if not grouping.plans_each_page and len(tiler.split(subject.image.extent, part.footprint)) > 1:
         return replace(part, solver=solver.for_tiles(lambda: acquired()[1]))
     return part
+
+
+def _limits(subject: Subject, sample: Sample, noise: NoiseModel) -> Limits | None:
+    """Regions are sought only where the user has left the noise and the model to us."""
+    settings = subject.settings
+    is_told = settings.sigma is not None or settings.noise == "white" or subject.image.guide
+    is_blind = not (is_told or settings.gives_model or settings.paper)
+    if not (is_blind and subject.grouping in (Grouping.PAGE, Grouping.VOLUME)):
+        return None
+    return Limits.of(sample.pages, noise, is_whole=subject.is_sampled_whole)
 
 
 def _stages(

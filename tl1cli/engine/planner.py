@@ -46,6 +46,10 @@ class Plan:
         """The first that has something to solve, or else the first."""
         return next((part for part in self.parts if part.solver), self.parts[0])
 
+    def adapted(self, part: Part) -> Part:
+        """A part that was planned later, for a region, as this plan runs its parts."""
+        return part
+
     def units(self, box: Region) -> list[Region]:
         """The pieces of a (T, Z, ...) box whose pages are solved together."""
         times, depths, *area = box

@@ -17,9 +17,11 @@ from tl1cli.engine import tiler
 from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part
 from tl1cli.engine.planner import Plan
+from tl1cli.engine.regions import Regions
 from tl1cli.engine.sampler import Window, blocks_of
 from tl1cli.engine.tiler import Tile
 from tl1cli.engine.view import View
+from tl1cli.methods import Spacing
 from tl1cli.methods.solution import Solution, merged
 from tl1cli.pixels.block import (
     WHOLE,
@@ -147,7 +149,7 @@ def stream(
             for z in range(slab[0].core[0].start, slab[-1].core[0].stop):
                 solved = replace(record, image=rings["output"][(slice(z, z + 1),)])
                 yield _as_stored(solved, plan.view, area)
-                record = replace(record, impulses=0, history=())  # they count once
+                record = replace(record, impulses=0, regions=0, history=())  # they count once
 
 
 def _as_stored(solution: Solution, view: View, area: Region) -> Solution:
@@ -181,12 +183,13 @@ def _solve_tiles(
 ) -> Solution:
     own = executor if len(tiles) == 1 else Executor(history=executor.history)
     turn = Lock()
+    spacing = plan.settings.spacing or image.spacing
 
     def solve(tile: Tile) -> Solution:
         window = Window.read(image, tile.padded)
         core = within(tile.padded, tile.core)
         parts = [
-            _solve_part(window, core, plan, part, own.share(done, 1, len(plan.parts)))
+            _solve_part(window, core, plan, part, own.share(done, 1, len(plan.parts)), spacing)
             for done, part in enumerate(plan.parts)
         ]
         values = [part.image for part in parts]
@@ -202,10 +205,10 @@ def _solve_tiles(
 
 
 def _solve_part(
-    window: Window, core: Region, plan: Plan, part: Part, executor: Executor
+    window: Window, core: Region, plan: Plan, part: Part, executor: Executor, spacing: Spacing
 ) -> Solution:
     given = window.pixels.of_channels(part.channels).at(core)
-    if not (part.solver or part.corrections or part.stages):
+    if not (part.solver or part.corrections or part.stages or part.limits):
         return replace(part.record, image=given.values.copy())
     joins_pages = plan.grouping.joins_pages
     if not joins_pages:
@@ -216,7 +219,15 @@ def _solve_part(
         [window], part.channels, plan.settings, joins_pages=joins_pages, restores=restores
     )
     block = replace(block, core=core, log=Log(executor.history))
-    result = _through(block, part.steps, part, executor)[:, *scaled(core, part.degradation.scale)]
+    steps = list(part.steps)
+    of_regions: list[Part] = []
+    if part.limits:
+
+        def solve(piece: Block, own: Part) -> Floats:
+            return _through(piece, own.steps, own, Executor(executor.threads))
+
+        steps.insert(len(part.corrections), Regions(plan, part.limits, spacing, solve, of_regions))
+    result = _through(block, steps, part, executor)[:, *scaled(core, part.degradation.scale)]
 
     # Floats would not come back to the last bit, so pixels that nothing moved are copied.
     unmoved = None if restores or part.solver else result == block.channels[:, *core]
@@ -228,7 +239,8 @@ def _solve_part(
     unchanged = None
     if not restores and _are_equal(stored, given.values):
         unchanged = part.record.unchanged or _TOO_FAINT
-    record = replace(_logged(part, block.log), unchanged=unchanged)
+    shown = of_regions[0] if of_regions and not part.solver else part
+    record = replace(_logged(shown, block.log), unchanged=unchanged, regions=len(of_regions))
     return replace(record, image=stored if joins_pages else stored[None])
 
 

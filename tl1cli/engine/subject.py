@@ -52,6 +52,15 @@ class Subject:
         found = self._stored() if self._is_as_stored else self._take(self.image)
         return sampler.without_blanks(found)
 
+    @property
+    def is_sampled_whole(self) -> bool:
+        """Whether it is one page, which is its own window."""
+        return (
+            self.windows[0].pixels.values.shape
+            == (1, *self.image.shape[2:])
+            == self.image.shape[1:]
+        )
+
     @cached_property
     def channel_groups(self) -> list[slice]:
         """The channels that are solved together: a series' complex pairs, or a picture's RGB."""

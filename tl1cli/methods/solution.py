@@ -50,6 +50,8 @@ class Solution:
     """If asked for: the noise's standard deviation at each pixel, in the image's own units."""
     noise_model: str | None = None
     """All that was assumed of the noise, in words. The wording may change between releases."""
+    regions: int = 0
+    """How many parts of the image were so unlike the rest that they got their own parameters."""
     doubts: str | None = None
     suggestion: str | None = None
     """These two are the columns of the CSV, and only the command line fills them."""
@@ -70,6 +72,7 @@ def merged(parts: Sequence[Solution]) -> Solution:
         warnings=tuple(dict.fromkeys(warning for part in parts for warning in part.warnings)),
         unchanged=parts[0].unchanged if all(part.unchanged for part in parts) else None,
         impulses=sum(part.impulses for part in parts),
+        regions=sum(part.regions for part in parts),
         doubts=judged.doubts,
         suggestion=judged.suggestion,
     )

@@ -10,7 +10,7 @@ from tl1cli.noise.model import NoiseModel
 
 
 def describe(noise: NoiseModel) -> str:
-    """Such as "level varies with place; white spectrum; from a second exposure"."""
+    """Such as "level by place; white spectrum; from a second exposure"."""
     source = [f"from a {noise.guide}"] if noise.guide else []
     return "; ".join([_level(noise), *_texture(noise), *source])
 
@@ -18,7 +18,7 @@ def describe(noise: NoiseModel) -> str:
 def _level(noise: NoiseModel) -> str:
     causes = {"brightness": noise.vst, "place": noise.level_map, "page": noise.page_levels}
     found = [cause for cause, is_used in causes.items() if is_used]
-    words = f"level varies with {' and '.join(found)}" if found else "one level"
+    words = f"level by {' and '.join(found)}" if found else "one level"
     return f"{words}, over a Rician floor" if noise.kind == "rician" else words
 
 

@@ -83,7 +83,13 @@ def guided(
         model = model.scaled_to(model.sigma * math.sqrt(_ratio(shown, expected)))
 
     model = replace(model, guide=guide)
-    if is_draw and not is_series and _unevenness(model, sample) < _EVEN:
+    # Windows may have missed a place that differs, so only a whole page can do without a map.
+    if (
+        is_draw
+        and not is_series
+        and len(sample.origins) == 1
+        and _unevenness(model, sample) < _EVEN
+    ):
         return model
     return replace(model, level_map=GuideMap(model, _MAP_BLUR if is_draw else 0, is_series))
 

@@ -164,7 +164,7 @@ def _by_page(solutions: Iterable[Solution]) -> Iterator[Solution]:
     for solution in solutions:
         for values in solution.image.reshape(-1, 1, *solution.image.shape[-3:]):
             yield replace(solution, image=values)
-            solution = replace(solution, impulses=0)
+            solution = replace(solution, impulses=0, regions=0)
 
 
 def finished(page: Page, solution: Solution, plan: Plan, place: Place) -> Solved:

@@ -24,6 +24,7 @@ ONLY_IN_JSON: Columns = {
     **dict.fromkeys(("alpha", "gamma", "curvature"), float),
     "pages": int,
     "noise_model": str,
+    "regions": int,
 }
 HISTORY_COLUMNS = (
     *("file", "page", "channel", "iteration", "inner_iterations"),

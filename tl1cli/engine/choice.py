@@ -16,7 +16,7 @@ from tl1cli.noise.model import NoiseModel
 from tl1cli.noise.pages import BetweenPages
 from tl1cli.pixels.block import Block
 from tl1cli.pixels.grouping import Grouping
-from tl1cli.pixels.sample import Sample
+from tl1cli.pixels.sample import Sample, spread_out
 from tl1cli.settings import Settings
 from tl1cli.tuning.band_limit import BlurSearch
 from tl1cli.tuning.search import first_minimum
@@ -28,6 +28,9 @@ _SIDE = 64
 _PIECES = 18
 _TRIAL_BOX = {3: (96, 64, 64), 4: (32, 12, 24, 24)}  # by a series' number of axes
 _MOST_OVER_PAGES = 2  # the noise that a series shows, over what its pages show
+_GLANCE = 4000  # pixels
+_EXTREME = 50  # one pixel in so many lies beyond each end of an image's range
+_PAPER_BAND = 0.2  # of that range. Noisy print has under 0.18, and most photographs over 0.2.
 
 
 class Choice(NamedTuple):
@@ -46,15 +49,29 @@ def for_pages(case: Case, settings: Settings, links: Sequence[Link | None] = ())
         method.tuned(case, own, link)
         for (method, own), link in zip(named, links or [None] * len(named), strict=True)
     )
-    # A method that found no flat regions is behind the last one. SURE would cost time to say so,
-    # and with a noise model that is a little wrong it may say otherwise.
-    tuned = [*(method for method in others if method.suits_flat_regions), last]
+    # Without flat regions or print, the last method is ahead. SURE would cost time to say so, and
+    # with a noise model that is a little wrong it may say otherwise.
+    may_be_print = others and case.noise.kind == "white" and _has_paper(case.sample)
+    tuned = [*(method for method in others if may_be_print or method.suits_flat_regions), last]
     if case.noise.kind == "poisson" and settings.mu is None:  # a given mu asks for that very model
         return _with_blur(case, tuned)
     if len(tuned) == 1:
         return Choice(last)
     trials = [method.trial() for method in tuned]
     return Choice(tuned[_least_sure(case.calibration(_SIDE, _PIECES), case.noise, trials)])
+
+
+def _has_paper(sample: Sample) -> bool:
+    """Whether half of the pixels have about one tone. Small print leaves no flat region of it."""
+    values = sample.planes[0].ravel()
+    values = np.sort(values[spread_out(len(values), _GLANCE)])
+    values = values[~np.isnan(values)]
+    if (half := len(values) // 2) < _EXTREME:
+        return False
+    narrowest = (values[half : 2 * half] - values[:half]).min()
+    low = values[len(values) // _EXTREME]
+    high = values[-1 - len(values) // _EXTREME]
+    return bool(narrowest < _PAPER_BAND * (high - low))
 
 
 def for_volume(case: Case, settings: Settings) -> Choice:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl1cli.core.blur import gaussian
+from tl1cli.core.blur import gaussian, local_mean
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.clipping import variance_left
 from tl1cli.noise.model import NoiseModel
@@ -32,6 +32,9 @@ FEWEST_PIXELS = 1000
 _COARSE_MARGIN = 0.3
 _CELL = 8
 _SURROUNDINGS, _FARTHEST = 2, 6  # pixels; and noise levels, beyond which a step is the picture's
+# Outliers come singly. Where squares average more than this, as in print, they are the picture's.
+_CROWDED = 2
+_CROWD_REACH = 4
 _VOLUME_TRIAL = 8  # times the pixels of an image's
 
 
@@ -144,6 +147,7 @@ def _stein_kernel(noisy: Floats, kurtosis: float) -> Floats:
     It grows with the pixel's own noise. Otherwise SURE would take the outliers for stars.
     """
     guess = np.minimum(np.square(noisy - gaussian(noisy, _SURROUNDINGS)), _FARTHEST**2)
+    guess /= np.maximum(local_mean(guess, _CROWD_REACH) / _CROWDED, 1)
     return np.asarray(1 + kurtosis / (3 * kurtosis + 6) * (guess - 1), np.float32)
 
 

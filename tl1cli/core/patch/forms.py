@@ -36,9 +36,8 @@ def denoise_planes(
     field: Floats | None = None,
 ) -> Floats:
     """Denoises (C, H, W) planes."""
-    plan = plans.PICTURE[effort]
-    if effort == "normal" and noise[0, 0, 0] > _BLOTCHY * noise[0].mean():
-        plan = plans.BLOTCHY
+    is_blotchy = noise[0, 0, 0] > _BLOTCHY * noise[0].mean()
+    plan = (plans.BLOTCHY if is_blotchy else plans.PICTURE)[effort]
     field = None if field is None else field[None]
     return _run(Passes.denoise, plan, planes[:, None], noise, field, a, mu, native)[:, 0]
 

@@ -45,7 +45,14 @@ _APART = Plan(
     replace(_SQUARES.second, overlap=0.2, radius=18),
     noisy_share=0.3,
 )
-BLOTCHY = _APART._replace(caution=0.87, halved=_APART)
+# The low-rank rounds take such noise for white, and lose up to 0.6 dB of dense texture. So the
+# best effort goes into a finer grid of references instead.
+_DENSE = _APART._replace(first=replace(_APART.first, step=2), second=replace(_APART.second, step=2))
+BLOTCHY: dict[Effort, Plan] = {
+    "fast": PICTURE["fast"],
+    "normal": _APART._replace(caution=0.87, halved=_APART),
+    "best": _DENSE._replace(caution=0.87, halved=_DENSE),
+}
 
 _CUBES = Plan(
     Grouping((4, 4, 4), step=3, size=16, radius=5, pages=4, overlap=0.2, taper=2),

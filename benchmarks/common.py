@@ -50,7 +50,7 @@ def fitted_to(frame: np.ndarray, clean: np.ndarray) -> np.ndarray:
     return np.polyval(np.polyfit(clean.ravel(), frame.ravel(), 1), clean)
 
 
-def noisy(clean: np.ndarray, sigma: float, seed: int = 0) -> np.ndarray:
+def noisy(clean: np.ndarray, sigma: float | np.ndarray, seed: int = 0) -> np.ndarray:
     """Unclipped Gaussian noise, in float32."""
     noise = sigma * np.random.default_rng(seed).standard_normal(clean.shape)
     return (clean + noise).astype(np.float32)

@@ -1,7 +1,7 @@
 """Noise as other fields meet it, with no option but the method: python -m benchmarks.fields
 
 Figures are dB over scikit-image's TV at the weight that the reference shows to be best. That takes
-minutes to find, so it is kept under out/.
+minutes to find, so it is kept under out/. The parts in hard_noise.py name their own peers.
 """
 
 import json
@@ -19,6 +19,7 @@ from scipy import ndimage, optimize
 from skimage.restoration import denoise_tv_chambolle
 
 import tl1cli
+from benchmarks import hard_noise
 from benchmarks.common import at_least, at_most, data_folder, data_set, run_parts
 from benchmarks.judging import solve_and_judge
 from tl1cli.engine import parts
@@ -176,4 +177,4 @@ def clean():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", tl1cli.ConvergenceWarning)
-    run_parts(quality, doubts, clean)
+    run_parts(quality, *hard_noise.PARTS, doubts, clean)

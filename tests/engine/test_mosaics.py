@@ -71,3 +71,44 @@ def test_a_mosaic_in_a_corner_of_its_canvas_is_recognised():
     canvas[:96, :96] = noisy(mosaic_of(colour_photo(96) * [0.5, 1, 0.3], "RGGB"), 0.02)
     with pytest.warns(tl1cli.ConvergenceWarning, match="Bayer mosaic"):
         tl1cli.denoise(canvas, method="tv")
+
+
+X_TRANS = "GGRGGBGGBGGRBRGRBGGGBGGRGGRGGBRBGBRG"
+
+
+def by_sites(image, period):
+    result = np.empty_like(image)
+    for y, x in np.ndindex(period, period):
+        result[y::period, x::period] = tl1cli.denoise(image[y::period, x::period])
+    return result
+
+
+@pytest.mark.parametrize("start", [0, 1, 5])
+def test_x_trans_is_found_in_any_phase(start):
+    sites = np.tile(np.reshape(["RGB".index(name) for name in X_TRANS], (6, 6, 1)), (25, 25, 1))
+    mosaic = np.take_along_axis(colour_photo(150) * [0.5, 1, 0.6], sites, axis=2)[..., 0]
+    clean = mosaic[start : start + 143, 2 : 2 + 140]
+    image = noisy(clean, 0.02)
+    with pytest.warns(tl1cli.ConvergenceWarning, match="X-Trans mosaic, and is solved as 36"):
+        found = tl1cli.denoise(image)
+    assert decibels(found, clean) > decibels(by_sites(image, 6), clean) - 0.2
+
+
+def test_a_header_names_an_x_trans_mosaic(tl1, rng):
+    is_red = np.tile(np.reshape(list(X_TRANS), (6, 6)) == "R", (20, 20))
+    image = rng.normal(1000 + 12 * is_red, 30).astype("u2")
+    fits.writeto("a.fits", image, fits.Header({"BAYERPAT": X_TRANS}))
+    tl1("denoise a.fits -o b.fits")
+    result = fits.getdata("b.fits")
+    assert result[is_red].mean() - result[~is_red].mean() == pytest.approx(12, abs=2)
+    assert result[is_red].std() < 10
+    assert "is a colour mosaic" in tl1("upscale a.fits --scale 2", status=1).err
+
+
+def test_polarised_light_shows_its_mosaic_but_a_fixed_pattern_is_none():
+    pattern = np.tile([[0.04, 0], [0, -0.04]], (64, 64))
+    image = noisy(0.5 + pattern * (np.arange(128) < 50), 0.02)
+    with pytest.warns(tl1cli.ConvergenceWarning, match="four filters"):
+        np.testing.assert_array_equal(tl1cli.denoise(image), by_sites(image, 2))
+    fixed = noisy(0.5 + np.tile([[0.05, 0.02], [-0.02, -0.05]], (64, 64)), 0.02)
+    np.testing.assert_array_equal(tl1cli.denoise(fixed), tl1cli.denoise(fixed, bayer="none"))

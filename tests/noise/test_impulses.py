@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 from skimage import data
 
@@ -90,3 +91,23 @@ def test_tiny_images_and_gaps_go_through(shape, rng):
     image.flat[::4] = np.nan
     result = tl1cli.denoise(image, despeckle=True, sigma=0.1)
     np.testing.assert_array_equal(np.isnan(result), np.isnan(image))
+
+
+def test_clusters_and_tracks_are_filled(rng):
+    clean = ndimage.gaussian_filter(photo(), 1.5)
+    plain = noisy(clean, 0.02)
+    hit = plain.copy()
+    for y, x in rng.integers(0, 184, (150, 2)):
+        height, width = [(1, 1), (2, 2), (2, 3), (1, 6)][rng.integers(4)]
+        hit[y : y + height, x : x + width] += rng.uniform(0.2, 0.8)
+    without = decibels(tl1cli.denoise(plain), clean)
+    assert decibels(tl1cli.denoise(hit, despeckle=True), clean) > without - 2
+
+
+def test_a_neutron_radiograph_ends_ahead_of_a_median(test_data):
+    frame, clean = (
+        tifffile.imread(test_data / "fields/neutron" / folder / "left5s.tif").astype(float)
+        for folder in ("noisy", "clean")
+    )
+    by_median = decibels(ndimage.median_filter(frame, 3), clean)
+    assert decibels(tl1cli.denoise(frame, despeckle=True), clean) > by_median + 1

@@ -127,7 +127,9 @@ class Limits:
         if _is_solid(is_busy | (is_loud & ~is_structured)):
             marked = is_busy | is_loud
             marked &= _around(marked, _SOLID_REACH) > _SPARSE
-            yield Region(core=_around(marked, 1) == 1, extent=marked)
+            # Between a picture's edges lies faint texture, which the ground's plan would flatten.
+            among_edges = _around(is_busy, _SOLID_REACH) > _SPARSE
+            yield Region(core=_around(marked, 1) == 1, extent=marked | among_edges)
 
         # Blank cells, as of a label or a clipped sky, hold no noise to measure.
         is_quiet = (grain < self.quiet) & (_around(own.grain > 0, 1) == 1)

@@ -1,0 +1,63 @@
+"""Parts and channels of an image that differ from the rest do as well as by themselves."""
+
+import numpy as np
+import pytest
+
+import tl1cli
+from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
+
+CLEAN = 0.1 + 0.8 * photo(160)
+PICTURE = noisy(CLEAN, 0.06)
+
+
+@pytest.mark.parametrize(("level", "sigma"), [(0.1, 0.008), (0.5, 0.06)], ids=["quiet", "noisy"])
+@pytest.mark.parametrize("left", [200, 620], ids=["in a tile", "across two"])
+def test_a_picture_on_a_large_ground(level, sigma, left):
+    place = np.s_[300:460, left : left + 160]
+    page = np.float32(noisy(np.full((900, 1400), level), sigma, seed=1))
+    page[place] = PICTURE
+    found = tl1cli.solve(page, noise_map=True)
+    assert found.regions
+    assert decibels(found.image[place], CLEAN) > decibels(tl1cli.denoise(PICTURE), CLEAN) - 0.5
+    assert np.median(found.noise_map[place]) == pytest.approx(0.06, rel=0.1)
+    assert found.image[600:].std() < 0.1 * sigma
+
+
+@pytest.mark.parametrize("pages", [1, 12])
+@pytest.mark.parametrize("radius", [36, 64])
+def test_a_head_in_loud_air(rng, pages, radius):
+    _, y, x = np.indices((pages, 144, 144))
+    head = np.hypot(y - 72, x - 72) < radius
+    tissue = 0.45 + 0.2 * np.tanh(3 * np.sin(x / 4) * np.sin(y / 5))
+    scan = noisy(tissue, 0.02)
+    alone = tl1cli.denoise(scan, mask=head, volume=True)
+    in_air = np.where(head, scan, rng.uniform(0, 1, scan.shape))
+    found = tl1cli.solve(in_air, volume=True, noise_map=True)
+    assert decibels(found.image[head], tissue[head]) > decibels(alone[head], tissue[head]) - 0.5
+    assert np.median(found.noise_map[head]) == pytest.approx(0.02, rel=0.15)
+
+
+def test_even_noise_and_a_given_level_make_no_regions():
+    assert not tl1cli.solve(noisy(np.tile(CLEAN, (5, 5)), 0.06)).regions
+    page = noisy(np.zeros((700, 700)), 0.008)
+    page[:160, :160] = PICTURE
+    assert tl1cli.solve(page).regions
+    assert not tl1cli.solve(page, sigma=0.01).regions
+
+
+def test_green_alone_is_denoised_as_grey():
+    green = to_bytes(PICTURE)
+    found = tl1cli.solve(np.dstack([0 * green, green, 0 * green]), channel_axis=-1)
+    np.testing.assert_array_equal(found.image[..., 1], tl1cli.denoise(green))
+    assert not found.image[..., ::2].any()
+    assert found.sigma == pytest.approx(0.06, rel=0.1)
+
+
+def test_a_merge_goes_channel_by_channel_and_a_photograph_does_not():
+    def lead(clean):
+        image = noisy(clean, 0.03)
+        found, apart = (tl1cli.denoise(image, channel_axis=-1, rgb=rgb) for rgb in (None, False))
+        return decibels(found, clean) - decibels(apart, clean)
+
+    assert lead(np.dstack([CLEAN, CLEAN.T, CLEAN[::-1]])) == 0
+    assert lead(colour_photo()) > 1

@@ -1,0 +1,178 @@
+"""A second exposure or a given map, in place of the blind estimate."""
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+import tl1cli
+from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
+from tl1cli.engine import tiler
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+CLEAN = photo(128)
+RAMP = np.broadcast_to(np.linspace(0.01, 0.12, 128), CLEAN.shape)
+
+
+def test_a_fixed_speckle_stays_and_the_noise_on_it_goes():
+    speckled = noisy(CLEAN, 0.06, seed=9)
+    first, second = (noisy(speckled, 0.02, seed) for seed in (0, 1))
+    found = tl1cli.solve(first, noise_from=second)
+    assert found.sigma == pytest.approx(0.02, rel=0.05)
+    assert decibels(found.image, speckled) > decibels(first, speckled)
+    assert decibels(tl1cli.denoise(first), speckled) < decibels(first, speckled) - 5
+
+
+@pytest.mark.parametrize(
+    ("gain", "shift", "sigma"), [(1, 0, 0.05), (1.8, 0.3, 0.05), (1e-4, 0, 0.01), (-1, 1, 0.1)]
+)
+def test_the_second_exposure_may_have_another_gain_and_level(gain, shift, sigma):
+    second = gain * noisy(CLEAN, sigma, seed=1) + shift
+    found = tl1cli.solve(noisy(CLEAN, 0.05), noise_from=second)
+    assert found.sigma == pytest.approx(0.05, rel=0.06)
+    assert found.noise_model == "one level; white spectrum; from a second exposure"
+
+
+def test_the_exposures_are_not_averaged():
+    first = noisy(CLEAN, 0.05)
+    results = [tl1cli.denoise(first, noise_from=noisy(CLEAN, 0.05, seed)) for seed in (1, 2)]
+    assert np.std(results[0] - results[1]) < 0.002
+
+
+def test_a_saturated_second_exposure_and_its_hot_pixels_do_not_count(rng):
+    second = 1.5 * noisy(CLEAN, 0.04, seed=1)
+    second[rng.random(second.shape) < 0.002] = 0.99
+    found = tl1cli.solve(to_bytes(noisy(0.1 + CLEAN * 0.8, 0.032)), noise_from=to_bytes(second))
+    assert found.sigma == pytest.approx(0.032, rel=0.1)
+
+
+@pytest.mark.parametrize("peak", [1, 200])
+def test_it_shows_growth_with_brightness(rng, peak):
+    first, second = np.float32(rng.poisson(peak * CLEAN, (2, *CLEAN.shape)))
+    found = tl1cli.solve(first, noise_from=second, noise_map=True)
+    assert found.noise == "poisson"
+    for area in CLEAN < 0.3, CLEAN > 0.7:
+        variance = np.mean(found.noise_map[area] ** 2)
+        assert variance == pytest.approx(peak * CLEAN[area].mean(), rel=0.15)
+
+
+def test_it_shows_change_with_place():
+    first, second = (noisy(CLEAN, RAMP, seed) for seed in (0, 1))
+    found = tl1cli.solve(first, noise_from=second, noise_map=True)
+    assert "place" in found.noise_model
+    assert np.median(np.abs(found.noise_map / RAMP - 1)) < 0.06
+
+
+def test_it_shows_the_spectrum(rng):
+    draws = ndimage.uniform_filter1d(rng.normal(0, 0.06, (2, *CLEAN.shape)), 2, axis=2)
+    words = tl1cli.solve(CLEAN + draws[0], noise_from=CLEAN + draws[1]).noise_model.split()
+    along_x, along_y = (float(words[i - 1]) for i, word in enumerate(words) if word == "along")
+    assert (along_x, along_y) == pytest.approx((0.5, 0), abs=0.04)
+
+
+GRASS = data.grass()[:128, :128] / 255
+
+
+@pytest.mark.parametrize(
+    ("scene", "later"),
+    [
+        (CLEAN, ndimage.shift(CLEAN, 0.7, mode="reflect")),
+        (CLEAN, np.roll(CLEAN, 30, axis=0)),
+        (CLEAN, CLEAN.T),
+        (CLEAN, np.block([[CLEAN[:64]], [CLEAN[64:, ::-1]]])),
+        (GRASS, np.roll(GRASS, 5, axis=1)),
+        (GRASS, data.grass()[200:328, :128] / 255),
+    ],
+    ids=["a little", "far", "another", "in part", "texture", "another texture"],
+)
+def test_a_scene_that_moved_gets_a_warning_and_the_blind_result(scene, later):
+    first = noisy(scene, 0.04)
+    with pytest.warns(tl1cli.ConvergenceWarning, match="has moved or shows another scene"):
+        result = tl1cli.denoise(first, noise_from=noisy(later, 0.04, seed=1))
+    np.testing.assert_array_equal(result, tl1cli.denoise(first))
+
+
+@pytest.mark.parametrize("method", ["tl1", "tv", "mcp", "tl1-patch", "auto"])
+def test_either_guide_serves_each_method(method):
+    first = noisy(CLEAN, RAMP)
+    even = decibels(tl1cli.denoise(first, method=method, sigma=RAMP.mean()), CLEAN)
+    for guide in {"sigma_map": RAMP}, {"noise_from": noisy(CLEAN, RAMP, seed=1)}:
+        assert decibels(tl1cli.denoise(first, method=method, **guide), CLEAN) > even + 1
+
+
+@pytest.mark.parametrize("how", [{"method": "tl1-lowrank"}, {"volume": True}])
+def test_either_guide_serves_a_stack(how):
+    clean = np.linspace(0.7, 1, 12)[:, None, None] * CLEAN[:64, ::2]
+    levels = np.broadcast_to(RAMP[:64, ::2], clean.shape)
+    first = noisy(clean, levels)
+    blind = decibels(tl1cli.denoise(first, **how), clean)
+    for guide in {"sigma_map": levels[0]}, {"noise_from": noisy(clean, levels, seed=1)}:
+        found = tl1cli.solve(first, noise_map=True, **how, **guide)
+        assert np.median(np.abs(found.noise_map / levels - 1)) < 0.07
+        assert decibels(found.image, clean) > blind - 0.3
+
+
+@pytest.mark.parametrize("noise", ["white", "photons", "colour"])
+def test_our_own_map_repeats_the_blind_run(rng, noise):
+    image, axis = {
+        "white": (noisy(CLEAN, RAMP), None),
+        "photons": (np.uint16(rng.poisson(40 * CLEAN)), None),
+        "colour": (to_bytes(noisy(colour_photo(96), 0.05)), -1),
+    }[noise]
+    blind = tl1cli.solve(image, channel_axis=axis, noise_map=True)
+    again = tl1cli.solve(image, channel_axis=axis, noise_map=True, sigma_map=blind.noise_map)
+    np.testing.assert_allclose(again.noise_map, blind.noise_map, rtol=0.02)
+    assert np.std(np.float64(again.image) - blind.image) < 0.05 * blind.noise_map.mean()
+
+
+def test_each_tile_reads_its_own_part_of_a_map(monkeypatch):
+    first = noisy(CLEAN, RAMP)
+    whole = tl1cli.denoise(first, sigma_map=RAMP)
+    monkeypatch.setattr(tiler, "TILE_SIDE", 48)
+    tiled = tl1cli.solve(first, sigma_map=RAMP, noise_map=True)
+    np.testing.assert_allclose(tiled.noise_map, RAMP, rtol=1e-3)
+    assert np.std(tiled.image - whole) < 0.002
+
+
+def test_a_map_may_have_gaps_and_zeros():
+    levels = np.full(CLEAN.shape, 0.05)
+    levels[:32] = np.nan
+    levels[-32:] = 0
+    first = noisy(CLEAN, 0.05)
+    removed = first - tl1cli.denoise(first, sigma_map=levels)
+    assert removed[:32].std() > 0.03
+    assert removed[-30:].std() < 0.003
+
+
+FIRST = noisy(CLEAN, 0.05)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"noise_from": FIRST[:100]}, r"shape is \(100, 128\), not \(128, 128\)"),
+        ({"sigma_map": RAMP[0]}, r"shape is \(128,\)"),
+        ({"sigma_map": -RAMP}, "negative"),
+        ({"sigma_map": RAMP * np.nan}, "has no value"),
+        ({"noise_from": FIRST * np.nan}, "has no value"),
+        ({"sigma_map": RAMP > 0}, "real numbers"),
+        ({"noise_from": 2 * FIRST}, "is a copy"),
+        ({"noise_from": CLEAN, "sigma_map": RAMP}, "leave one out"),
+        ({"sigma": 0.1, "sigma_map": RAMP}, "leave one out"),
+        ({"a": 1, "mu": 10, "noise_from": CLEAN}, "leave out --mu"),
+    ],
+)
+def test_a_guide_that_cannot_serve_is_refused(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        tl1cli.denoise(FIRST, **options)
+
+
+def test_real_ultrasound_keeps_its_speckle(test_data):
+    first, second, mean = (
+        np.asarray(Image.open(test_data / "fields/ultrasound" / folder / "scan-lines.tif"))
+        for folder in ("noisy", "second", "clean")
+    )
+    result = tl1cli.denoise(first, method="auto", noise_from=second)
+    assert np.sqrt(np.mean((np.float64(result) - mean) ** 2)) <= 8.3

@@ -1,0 +1,32 @@
+"""Choices that must not depend on the draw of the noise, or on the units."""
+
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw, ImageFont
+
+import tl1cli
+from tests.pictures import decibels, noisy, photo
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def test_auto_takes_the_better_method_on_every_frame_of_small_print():
+    page = Image.new("L", (192, 192), 230)
+    line = "Sphinx of black quartz, judge my vow: 12 lazy foxes weigh 345 g. " * 2
+    for row in range(16):
+        ImageDraw.Draw(page).text((0, 12 * row), line[3 * row :], 25, ImageFont.load_default(12))
+    clean = np.asarray(page) / 255
+    for seed in range(4):
+        frame = noisy(clean, 0.04, seed)
+        found = tl1cli.solve(frame, method="auto")
+        assert found.method == "tl1"
+        by_patches = tl1cli.denoise(frame, method="tl1-patch")
+        assert decibels(found.image, clean) > decibels(by_patches, clean)
+
+
+@pytest.mark.parametrize("method", ["tl1", "tl1-patch"])
+@pytest.mark.parametrize("gain", [1e-20, 1e20])
+def test_counts_may_have_any_gain(rng, method, gain):
+    counts = np.float32(rng.poisson(25 * photo(96)))
+    scaled = tl1cli.denoise(counts * np.float32(gain), method=method) / gain
+    assert np.std(scaled - tl1cli.denoise(counts, method=method)) < 0.05

@@ -112,7 +112,8 @@ def denoise(
             "tl1-lowrank" takes a series along the first axis: real or complex pages or volumes.
         backend: "native" (C), "numpy", or "auto" for native wherever it applies.
         channel_axis: The axis that holds the channels.
-        rgb: False denoises three channels one by one, instead of as luma and chroma.
+        rgb: False denoises three channels one by one. Otherwise they go as luma and chroma,
+            unless they plainly are separate pictures.
         mask: (H, W) or (Z, H, W), False at pixels to leave unchanged and out of account.
         noise_from: A second exposure of the same scene, in the image's shape. The noise is
             measured from their difference; the two are not averaged.
@@ -122,7 +123,7 @@ def denoise(
         strength: 1 is automatic, more is smoother, and 0 returns the input.
         noise: "white", "camera" (spatially correlated), "poisson" (grows with brightness), or
             "auto" to tell those apart. "rician" also removes the noise floor of magnitude MRI.
-        despeckle: First fill hot pixels, salt and pepper, and the specks of a bilevel scan.
+        despeckle: First fill hot pixels, hits, salt and pepper, and the specks of a bilevel scan.
         noise_map: For `solve`: also return the noise level that was found at each pixel.
         effort: For "tl1-patch": "fast", "normal" or "best".
         volume: Denoise a (Z, H, W) stack or a time-lapse along its first axis as well.

@@ -13,7 +13,7 @@ import tl1cli
 from tests.pictures import decibels, noisy, photo, to_bytes
 
 
-@pytest.mark.parametrize(("down", "across"), [(2, 2), (3, 3), (2, 1), (1.5, 2.5)])
+@pytest.mark.parametrize(("down", "across"), [(2, 2), (3, 3), (2, 1), (1.5, 2.5), (5, 5)])
 def test_an_enlarged_picture_gives_the_enlarged_result(down, across):
     def enlarged(image):
         size = round(across * image.shape[1]), round(down * len(image))

@@ -21,7 +21,17 @@ from tl1cli.noise.estimator import is_measurable
 from tl1cli.noise.measure import measure_noise
 from tl1cli.pixels.block import Mask, is_number
 from tl1cli.pixels.scale import channels_last
-from tl1cli.settings import Backend, Bayer, Boundary, Destripe, Effort, Method, NoiseKind, Settings
+from tl1cli.settings import (
+    Backend,
+    Bayer,
+    Boundary,
+    Destripe,
+    Effort,
+    Method,
+    NoiseKind,
+    Settings,
+    chosen_guide,
+)
 
 _MOST_CHANNELS = 4
 
@@ -346,7 +356,7 @@ def _solve(
         axes = min(max(np.ndim(array) - (channel_axis is not None), 2), 4)
     image = engine.Image.of(array, channel_axis, rgb, mask, axes=axes).without(missing)
     image = replace(image, is_complex=is_complex)
-    kind, shown = guide.chosen(noise_from, sigma_map)
+    kind, shown = chosen_guide(noise_from, sigma_map)
     if kind:
         values = guide.of_array(kind, shown, array, channel_axis)
         image = guide.guided(image, kind, channels_last(values, channel_axis, axes))

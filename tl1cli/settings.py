@@ -11,6 +11,8 @@ Method = Literal["tl1", "tv", "l1-l2", "mcp", "log-tv", "tl1-patch", "tl1-lowran
 Boundary = Literal["reflect", "periodic"]
 Backend = Literal["auto", "native", "numpy"]
 NoiseKind = Literal["auto", "white", "camera", "poisson", "rician"]
+Guide = Literal["second exposure", "sigma map"]
+"""What a user can give beside an image, to show its noise."""
 Effort = Literal["fast", "normal", "best"]
 Destripe = Literal["auto", "vertical", "horizontal", "rings"]
 Bayer = Literal["RGGB", "BGGR", "GRBG", "GBRG", "none"]
@@ -210,3 +212,12 @@ class Settings:
 def flag(name: str) -> str:
     """The command-line spelling of a setting's name."""
     return "--" + name.replace("_", "-")
+
+
+def chosen_guide(noise_from: Any, sigma_map: Any) -> tuple[Guide | None, Any]:
+    """The one of the two options that is given, with its kind."""
+    if noise_from is not None and sigma_map is not None:
+        raise UsageError("--noise-from and --sigma-map both give the level; leave one out")
+    if noise_from is not None:
+        return "second exposure", noise_from
+    return (None, None) if sigma_map is None else ("sigma map", sigma_map)

@@ -17,9 +17,8 @@ from tl1cli.cli.request import check_request, gather_inputs, plan_jobs
 from tl1cli.cli.solve_options import SolveOptions
 from tl1cli.core import kernels
 from tl1cli.core.cpus import usable_cpus
-from tl1cli.engine.guide import chosen
 from tl1cli.errors import UsageError
-from tl1cli.settings import LEAST_PAGES, SERIES_METHOD
+from tl1cli.settings import LEAST_PAGES, SERIES_METHOD, chosen_guide
 from tl1cli.tasks.noise_map import path_for
 from tl1cli.tasks.rows import ONLY_IN_JSON
 from tl1cli.tasks.solve import SolveTask
@@ -42,7 +41,7 @@ def launch(
     """
     _check_options(given)
     masks = masks or given.mask
-    guide, guides = chosen(given.noise_from, given.sigma_map)
+    guide, guides = chosen_guide(given.noise_from, given.sigma_map)
     task = kind(
         settings=given.settings,
         quality=given.quality,

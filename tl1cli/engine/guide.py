@@ -8,17 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.engine.image import Image
-from tl1cli.errors import ImageError, UsageError
-from tl1cli.pixels.block import Guide, Pixels, Region, is_number
-
-
-def chosen(noise_from: Any, sigma_map: Any) -> tuple[Guide | None, Any]:
-    """The one of the two options that is given, with its kind."""
-    if noise_from is not None and sigma_map is not None:
-        raise UsageError("--noise-from and --sigma-map both give the level; leave one out")
-    if noise_from is not None:
-        return "second exposure", noise_from
-    return (None, None) if sigma_map is None else ("sigma map", sigma_map)
+from tl1cli.errors import ImageError
+from tl1cli.pixels.block import Pixels, Region, is_number
+from tl1cli.settings import Guide
 
 
 def of_array(kind: Guide, guide: ArrayLike, image: ArrayLike, channel_axis: int | None) -> Floats:

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.errors import ImageError
-from tl1cli.pixels.block import Guide, Mask, Pixels, Region, Zero, everything
+from tl1cli.pixels.block import Mask, Pixels, Region, Zero, everything
 from tl1cli.pixels.mosaics import Mosaic
 from tl1cli.pixels.scale import channels_last
+from tl1cli.settings import Guide
 
 Source = Callable[[int, Region], Pixels]
 """From a time point and a box of (Z, Y, X) to its pixels, which the engine never changes."""

@@ -15,12 +15,12 @@ from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.engine.view import View
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.methods import named_by
-from tl1cli.pixels.block import Footprint, Guide, Region
+from tl1cli.pixels.block import Footprint, Region
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.order import are_separate_items
 from tl1cli.pixels.sample import Sample
 from tl1cli.pixels.scale import check_sigma
-from tl1cli.settings import LEAST_PAGES, Settings
+from tl1cli.settings import LEAST_PAGES, Guide, Settings
 
 if TYPE_CHECKING:  # it needs SciPy, which loads slowly
     from tl1cli.degradations.lossy import Lossy

@@ -18,10 +18,9 @@ from tl1cli.noise.features import AREA, CELL, MIDDLE, band_levels
 from tl1cli.noise.level_function import NoiseLevelFunction, Profile, brightness_bins
 from tl1cli.noise.model import NO_NOISE, Kind, NoiseModel, is_blotchy
 from tl1cli.noise.photons import AnscombeTransform
-from tl1cli.pixels.block import Guide
 from tl1cli.pixels.colour import to_luma_chroma
 from tl1cli.pixels.sample import Sample, Seen
-from tl1cli.settings import NoiseKind
+from tl1cli.settings import Guide, NoiseKind
 
 _MAP_BLUR = 6  # pixels. A draw of white noise then gives its level to 3%.
 # On a map, as multiples of the root mean square level.

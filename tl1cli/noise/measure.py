@@ -16,9 +16,8 @@ from dataclasses import replace
 from tl1cli.noise import estimator
 from tl1cli.noise.model import NoiseModel
 from tl1cli.noise.rician import RicianTransform
-from tl1cli.pixels.block import Guide
 from tl1cli.pixels.sample import Sample
-from tl1cli.settings import NoiseKind
+from tl1cli.settings import Guide, NoiseKind
 
 
 def measure_noise(

@@ -13,9 +13,9 @@ from tl1cli.noise.features import CELL, HIGH, LOW, band_levels
 from tl1cli.noise.pages import BetweenPages
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.rician import RicianTransform
-from tl1cli.pixels.block import Guide
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
 from tl1cli.pixels.sample import Sample, Seen
+from tl1cli.settings import Guide
 
 if TYPE_CHECKING:
     from tl1cli.core.lowrank.windows import Correlation

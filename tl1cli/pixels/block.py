@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import reduce
 from itertools import product
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -19,8 +19,6 @@ if TYPE_CHECKING:  # it needs SciPy, which loads slowly
 
 Region = tuple[slice, ...]
 Mask = NDArray[np.bool_]
-Guide = Literal["second exposure", "sigma map"]
-"""What a user can give beside an image, to show its noise."""
 
 WHOLE = 1 << 40
 """A halo that takes in all of an axis."""

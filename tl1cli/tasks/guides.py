@@ -8,7 +8,7 @@ from tl1cli.batch.planning.inputs import Input, identity
 from tl1cli.engine.guide import of_page
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page
-from tl1cli.pixels.block import Guide
+from tl1cli.settings import Guide
 from tl1cli.tasks.companions import Companion, as_stored
 from tl1cli.tasks.noise_map import real_step
 

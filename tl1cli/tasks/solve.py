@@ -24,8 +24,7 @@ from tl1cli.engine.planner import needs_series
 from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, Dataset, ImageFile, Page
 from tl1cli.methods.solution import Solution
-from tl1cli.pixels.block import Guide
-from tl1cli.settings import Settings
+from tl1cli.settings import Guide, Settings
 from tl1cli.tasks import rows
 from tl1cli.tasks.noise_map import NoiseMaps
 from tl1cli.tasks.pages import Solved

@@ -46,8 +46,10 @@ _APART = Plan(
     noisy_share=0.3,
 )
 # The low-rank rounds take such noise for white, and lose up to 0.6 dB of dense texture. So the
-# best effort goes into a finer grid of references instead.
-_DENSE = _APART._replace(first=replace(_APART.first, step=2), second=replace(_APART.second, step=2))
+# best effort goes into a finer grid of references and a wider search instead.
+_DENSE = _APART._replace(
+    first=replace(_APART.first, step=2), second=replace(_APART.second, step=2, radius=22)
+)
 BLOTCHY: dict[Effort, Plan] = {
     "fast": PICTURE["fast"],
     "normal": _APART._replace(caution=0.87, halved=_APART),

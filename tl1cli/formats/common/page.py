@@ -17,9 +17,9 @@ from tl1cli.formats.common.samples import (
 )
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import Metadata, Revision
-from tl1cli.pixels.block import Guide
 from tl1cli.pixels.mosaics import BAYER, Mosaic
 from tl1cli.pixels.scale import Scale
+from tl1cli.settings import Guide
 
 Colour = Literal["grey", "rgb", "cmyk", "bands"]
 Calibration = Callable[[NDArray[Any]], NDArray[Any]]  # from stored samples to real values

@@ -65,6 +65,28 @@ def test_a_map_of_a_volume_in_real_units_serves_a_scaled_series(tl1, rng):
     np.testing.assert_allclose(used[..., 5], levels, rtol=0.05)
 
 
+@pytest.mark.parametrize("axes", ["C", "CZ", "ZC"])
+def test_the_pages_of_a_hyperstack_pair_by_the_names_of_their_axes(tl1, rng, axes):
+    def save_with_axes(name, pixels, axes):
+        metadata = {"axes": f"{axes}YX"}
+        tifffile.imwrite(name, pixels, ome=True, photometric="minisblack", metadata=metadata)
+
+    levels = np.broadcast_to(np.float32([0.01, 0.03, 0.09])[:, None, None], (3, 3, 64, 64))
+    save_with_axes("a.ome.tif", np.float32(rng.normal(CLEAN, levels)), "ZC")
+    save_with_axes(
+        "m.ome.tif", {"C": levels[0], "CZ": levels.swapaxes(0, 1), "ZC": levels}[axes], axes
+    )
+    tl1("denoise a.ome.tif -o out.tif --sigma-map m.ome.tif --noise-map")
+    np.testing.assert_allclose(tifffile.imread("out.noise.tif"), levels, rtol=0.01)
+
+
+def test_our_map_of_an_image_with_zero_as_white_is_not_inverted(tl1):
+    tifffile.imwrite("a.tif", to_bytes(noisy(CLEAN, 0.04)), photometric="miniswhite")
+    [blind] = tl1("denoise a.tif -o b.tif --noise-map --json").records
+    [again] = tl1("denoise a.tif -o c.tif --sigma-map b.noise.tif --json").records
+    assert again["sigma"] == pytest.approx(blind["sigma"], rel=1e-3)
+
+
 def test_the_slices_of_a_volume_each_have_their_own(tl1):
     for z in range(5):
         save(f"in/{z}.tif", to_bytes(noisy(CLEAN, 0.04, z)))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from skimage import data
 
 import tl1cli
 from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
@@ -37,6 +38,17 @@ def test_a_head_in_loud_air(rng, pages, radius):
     assert np.median(found.noise_map[head]) == pytest.approx(0.02, rel=0.15)
 
 
+@pytest.mark.parametrize("gaps", [0, 0.005])
+def test_a_quiet_subject_is_covered_despite_its_texture_and_gaps(rng, gaps):
+    clean = data.astronaut()[80:336:2, 120:376:2].mean(axis=2) / 255
+    place = np.s_[100:228, 123:251]
+    page = noisy(np.full((384, 384), 0.5), 0.16, seed=1)
+    page[place] = noisy(clean, 0.02)
+    page[rng.random(page.shape) < gaps] = np.nan
+    error = np.nanstd(tl1cli.denoise(page)[place] - clean)
+    assert error < 1.12 * np.nanstd(tl1cli.denoise(page[place]) - clean)
+
+
 def test_even_noise_and_a_given_level_make_no_regions():
     assert not tl1cli.solve(noisy(np.tile(CLEAN, (5, 5)), 0.06)).regions
     page = noisy(np.zeros((700, 700)), 0.008)
@@ -51,6 +63,8 @@ def test_green_alone_is_denoised_as_grey():
     np.testing.assert_array_equal(found.image[..., 1], tl1cli.denoise(green))
     assert not found.image[..., ::2].any()
     assert found.sigma == pytest.approx(0.06, rel=0.1)
+    with_mu = tl1cli.solve(np.dstack([0 * green, green, 0 * green]), channel_axis=-1, mu=30)
+    assert with_mu.sigma == pytest.approx(0.06, rel=0.1)
 
 
 def test_a_merge_goes_channel_by_channel_and_a_photograph_does_not():

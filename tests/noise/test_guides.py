@@ -158,7 +158,6 @@ FIRST = noisy(CLEAN, 0.05)
         ({"sigma_map": RAMP * np.nan}, "has no value"),
         ({"noise_from": FIRST * np.nan}, "has no value"),
         ({"sigma_map": RAMP > 0}, "real numbers"),
-        ({"noise_from": 2 * FIRST}, "is a copy"),
         ({"noise_from": CLEAN, "sigma_map": RAMP}, "leave one out"),
         ({"sigma": 0.1, "sigma_map": RAMP}, "leave one out"),
         ({"a": 1, "mu": 10, "noise_from": CLEAN}, "leave out --mu"),
@@ -167,6 +166,23 @@ FIRST = noisy(CLEAN, 0.05)
 def test_a_guide_that_cannot_serve_is_refused(options, cause):
     with pytest.raises(ValueError, match=cause):
         tl1cli.denoise(FIRST, **options)
+
+
+def test_a_copy_gets_a_warning_and_a_blind_estimate():
+    with pytest.warns(UserWarning, match="is a copy"):
+        found = tl1cli.denoise(FIRST, noise_from=2 * FIRST)
+    np.testing.assert_array_equal(found, tl1cli.denoise(FIRST))
+
+
+def test_a_channel_of_labels_does_not_stop_the_others():
+    labels = np.float64(CLEAN > 0.5)
+    second = noisy(CLEAN, 0.05, seed=1)
+    with pytest.warns(UserWarning, match="in one channel or all"):
+        found = tl1cli.denoise(
+            np.stack([FIRST, labels]), channel_axis=0, noise_from=np.stack([second, labels])
+        )
+    np.testing.assert_allclose(found[0], tl1cli.denoise(FIRST, noise_from=second), atol=1e-3)
+    np.testing.assert_array_equal(found[1], labels)
 
 
 def test_real_ultrasound_keeps_its_speckle(test_data):

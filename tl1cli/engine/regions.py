@@ -4,7 +4,7 @@ noise/census.py finds such regions. The choice is made anew in each tile that ho
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,8 +34,8 @@ class Regions(Stage):
     limits: Limits
     spacing: Spacing
     solve: Callable[[Block, Part], Floats]
-    found: list[Part] = field(default_factory=list)
-    """The plans that were made."""
+    report: Callable[[Part], None]
+    """It is told of each plan that is carried out."""
 
     def inverse(self, result: Floats, block: Block) -> Floats:
         for region in self.limits.regions(block.channels):
@@ -45,7 +45,7 @@ class Regions(Stage):
             part = self._planned(block, region)
             if not part.solver:
                 continue
-            self.found.append(part)
+            self.report(part)
             box = _bounds(inside, _HALO)
             own = self.solve(block.cut(box), self.plan.adapted(part))
             share = local_mean(inside[box].astype(np.float32), _BLEND)

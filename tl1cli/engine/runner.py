@@ -226,7 +226,8 @@ def _solve_part(
         def solve(piece: Block, own: Part) -> Floats:
             return _through(piece, own.steps, own, Executor(executor.threads))
 
-        steps.insert(len(part.corrections), Regions(plan, part.limits, spacing, solve, of_regions))
+        regions = Regions(plan, part.limits, spacing, solve, report=of_regions.append)
+        steps.insert(len(part.corrections), regions)
     result = _through(block, steps, part, executor)[:, *scaled(core, part.degradation.scale)]
 
     # Floats would not come back to the last bit, so pixels that nothing moved are copied.

@@ -78,6 +78,6 @@ def merged(parts: Sequence[Solution]) -> Solution:
     )
 
 
-def _precedence(part: Solution) -> tuple[bool, bool, bool]:
-    """A floor that was removed must show, and else a part that was smoothed."""
-    return part.noise == "rician", part.mu is not None, part.noise is not None
+def _precedence(part: Solution) -> tuple[bool, ...]:
+    """A floor that was removed must show, and else a part that was smoothed and had noise."""
+    return part.noise == "rician", part.mu is not None, part.noise is not None, bool(part.sigma)

@@ -27,6 +27,8 @@ _PLAIN = 1.45  # between the calm and the busy cells of a ground that shows only
 _BUSY = 1.3  # times the latter
 _SUBJECT = 0.1  # the least share of structured cells in a quiet region; a mere ground loses nothing
 _ALIKE = 3  # times the median grain of a quiet region
+_TEXTURED = 3  # times the limit of quiet grain, for the cells that join a quiet region
+_HOLE = 3  # cells, the radius of the widest hole in it that is filled
 _GAP = (2.5, 7)  # times the grain of the calm cells
 _IN_GAP = 0.1  # cells there, for each one above it
 # Quantiles of the sample's cells.
@@ -61,6 +63,11 @@ class Census(NamedTuple):
         variance = _means(sums * sums + steps * steps) - np.square(_means(sums))
         return cls(_means(diagonal * diagonal), variance)
 
+    @property
+    def is_structured(self) -> Mask:
+        """Where there is more than white noise."""
+        return self.variance > _STRUCTURED * self.grain
+
     def averaged(self) -> "Census":
         """Over each cell and its eight neighbours."""
         return Census(_around(self.grain, 1), _around(self.variance, 1))
@@ -89,14 +96,16 @@ class Limits:
 
     @classmethod
     def of(cls, sample: Sample, noise: NoiseModel, *, is_whole: bool) -> "Limits | None":
-        """None if no tile can hold such a region. The sample may be the `whole` image."""
+        """None if no tile can hold such a region. `is_whole` says that the sample is the image."""
         unit = noise.sigma or sample.quantum
-        if not unit or min(sample.channels.shape[-2:]) < CELL or (is_whole and not noise.sigma):
+        is_clean_throughout = is_whole and not noise.sigma
+        if is_clean_throughout or not unit or min(sample.channels.shape[-2:]) < CELL:
             return None
         census = Census.of(sample.channels, unit).averaged()
         grain, variance = (each[~np.isnan(each)] for each in census)
         if not len(grain):
             return None
+
         quiet = _quiet_limit(census.grain, sample, noise) if noise.sigma else 0
         loud = _LOUD * max(_quantile(grain, _MOST), 1)
         if gap := _gap_above_ground(grain):  # the plan is a compromise that suits neither side
@@ -105,9 +114,7 @@ class Limits:
             has_regions = grain.max() > loud or ((grain > 0) & (grain < quiet)).any()
             return cls(unit, quiet, loud) if has_regions else None
         rounding = (sample.quantum / unit) ** 2
-        ground = max(_quantile(variance, _GROUND), rounding)
-        is_plain = noise.sigma and ground <= _PLAIN * max(_quantile(variance, _CALM), rounding)
-        return cls(unit, quiet, loud, _BUSY * ground if is_plain else math.inf)
+        return cls(unit, quiet, loud, _busy_limit(variance, rounding) if noise.sigma else math.inf)
 
     @property
     def footprint(self) -> Footprint:
@@ -120,39 +127,51 @@ class Limits:
         if min(channels.shape[-2:]) < CELL:
             return
         own = Census.of(channels, self.unit)
-        grain, variance = own.averaged()
-        is_structured = variance > _STRUCTURED * grain
-        is_loud = grain > self.loud
-        is_busy = variance > self.busy
-        if _is_solid(is_busy | (is_loud & ~is_structured)):
-            marked = is_busy | is_loud
-            marked &= _around(marked, _SOLID_REACH) > _SPARSE
-            # Between a picture's edges lies faint texture, which the ground's plan would flatten.
-            among_edges = _around(is_busy, _SOLID_REACH) > _SPARSE
-            yield Region(core=_around(marked, 1) == 1, extent=marked | among_edges)
+        census = own.averaged()
+        if louder := self._louder_region(census):
+            yield louder
 
         # Blank cells, as of a label or a clipped sky, hold no noise to measure.
-        is_quiet = (grain < self.quiet) & (_around(own.grain > 0, 1) == 1)
+        is_quiet = (census.grain < self.quiet) & (_around(own.grain == 0, 1) == 0)
         least = max(_SUBJECT * np.count_nonzero(is_quiet), _FEWEST_QUIET_CELLS)
-        if np.count_nonzero(is_quiet & is_structured) >= least:
-            yield self._grown(is_quiet, channels)
+        if np.count_nonzero(is_quiet & census.is_structured) >= least:
+            yield self._quiet_region(is_quiet, channels)
 
-    def _grown(self, seeds: Mask, channels: Floats) -> Region:
-        """A loud neighbour raises the average, so the rim is found by each cell's own grain."""
+    def _louder_region(self, census: Census) -> Region | None:
+        """Loud noise, or a picture on a plain ground, if there is a solid piece of either."""
+        is_loud = census.grain > self.loud
+        is_busy = census.variance > self.busy
+        if not _is_solid(is_busy | (is_loud & ~census.is_structured)):
+            return None
+        marked = is_busy | is_loud
+        marked &= _around(marked, _SOLID_REACH) > _SPARSE
+        # Between a picture's edges lies faint texture, which the ground's plan would flatten.
+        among_edges = _around(is_busy, _SOLID_REACH) > _SPARSE
+        return Region(core=_around(marked, 1) == 1, extent=marked | among_edges)
+
+    def _quiet_region(self, seeds: Mask, channels: Floats) -> Region:
+        """Grown from its plainly quiet cells.
+
+        A loud neighbour raises the average, so the rim is found by each cell's own grain, from
+        all of its rows.
+        """
         from scipy import ndimage  # slow to import
 
-        pairs = [Census.of(channels, self.unit, row).grain for row in range(0, CELL, 2)]
-        grain = np.mean(pairs, axis=0)
+        pairs = np.stack([Census.of(channels, self.unit, row).grain for row in range(0, CELL, 2)])
+        grain = np.ma.masked_invalid(pairs).mean(axis=0).filled(np.inf)
         is_alike = (grain > 0) & (grain < _ALIKE * _quantile(grain[seeds], 1 / 2))
         core = ndimage.binary_propagation(seeds & is_alike, mask=is_alike)
-        touched = ndimage.binary_propagation(seeds, mask=grain < self.quiet)
-        return Region(core, extent=_around(touched, 1) > 0)
+        touched = ndimage.binary_propagation(seeds, mask=grain < _TEXTURED * self.quiet)
+        # The subject's own edges add grain, and leave narrow holes. A closing fills them.
+        closed = _around(_around(touched, _HOLE + 1) > 0, _HOLE) == 1
+        return Region(core, extent=closed)
 
 
 def _quiet_limit(grain: Floats, sample: Sample, noise: NoiseModel) -> float:
-    """From the cells whose grain is about what the model expects at their brightness.
+    """A share of the least grain among the cells that the model describes.
 
-    A map is no excuse: it blurs the border, and one knee cannot serve levels so far apart.
+    Those have about the grain that it expects at their brightness. Its map of levels is ignored,
+    since that blurs a region's border, and one knee cannot serve levels so far apart.
     """
     expected = np.full_like(grain, (noise.finest / noise.sigma) ** 2)
     if noise.vst:
@@ -165,6 +184,13 @@ def _quiet_limit(grain: Floats, sample: Sample, noise: NoiseModel) -> float:
     # Compression removes grain, but not the coarser noise that the model describes.
     described = grain[is_known][shares > _DESCRIBED * min(_quantile(shares, _MOST), 1)]
     return _QUIET * _quantile(described, _LEAST)
+
+
+def _busy_limit(variance: Floats, rounding: float) -> float:
+    """Just above the cells' variances, if they are as even as mere noise's; or else infinity."""
+    calm = max(_quantile(variance, _CALM), rounding)
+    ground = max(_quantile(variance, _GROUND), rounding)
+    return _BUSY * ground if ground <= _PLAIN * calm else math.inf
 
 
 def _gap_above_ground(grain: Floats) -> float:
@@ -189,9 +215,18 @@ def _means(values: Floats) -> Floats:
 
 
 def _around(cells: Floats | Mask, reach: int) -> Floats:
-    """The mean over a square of this radius, as far as it lies on the page."""
+    """The mean over a square of this radius, as far as it lies on the page and is not hidden.
+
+    It is NaN where most of the square is hidden.
+    """
+    values = cells.astype(np.float32)
     counts = box_sums(np.ones(cells.shape[-2:], np.float32), reach)
-    return box_sums(cells.astype(np.float32), reach) / counts
+    is_hidden = np.isnan(values)
+    if is_hidden.any():
+        values[is_hidden] = 0
+        hidden = box_sums(is_hidden.astype(np.float32), reach)
+        counts = np.where(2 * hidden < counts, counts - hidden, np.float32(np.nan))
+    return box_sums(values, reach) / counts
 
 
 def _is_solid(marked: Mask) -> bool:

@@ -1,7 +1,8 @@
 """Measures the noise with a guide: a map of its level, or the difference of two exposures.
 
-The square of either is an estimate of each pixel's variance, so both set the level and its map in
-the same way. A difference also shows the spectrum, and how the noise grows with brightness.
+That difference is a draw: an image of pure noise (stages/difference.py). The square of a map or a
+draw estimates each pixel's variance, so both set the level and its map in the same way. A draw
+also shows the spectrum, and how the noise grows with brightness.
 """
 
 import math
@@ -83,12 +84,8 @@ def guided(
 
     model = replace(model, guide=guide)
     # Windows may have missed a place that differs, so only a whole page can do without a map.
-    if (
-        is_draw
-        and not is_series
-        and len(sample.origins) == 1
-        and _unevenness(model, sample) < _EVEN
-    ):
+    is_whole_page = not is_series and len(sample.origins) == 1
+    if is_draw and is_whole_page and _unevenness(model, sample) < _EVEN:
         return model
     return replace(model, level_map=GuideMap(model, _MAP_BLUR if is_draw else 0, is_series))
 
@@ -133,25 +130,34 @@ def _of_draw(blind: NoiseModel, sample: Sample, level: float, kind: NoiseKind) -
     if not draws.any():
         return blind
 
-    model = _with_spectrum(draws, level)
+    even = _with_spectrum(draws, level)
     if kind == "rician":
-        return replace(model, kind=kind, vst=blind.vst, keeps_floor=blind.keeps_floor)
+        return replace(even, kind=kind, vst=blind.vst, keeps_floor=blind.keeps_floor)
     # Under blotches a map does better than a transform of each pixel.
-    if kind != "poisson" and (kind != "auto" or model.kind == "camera"):
-        return model
-    variances = np.square(level * draws.astype(np.float64)).mean(axis=-1)
-    profiles = list(map(_profile, brightness[:, is_whole], variances))
+    may_be_photons = kind == "poisson" or (kind == "auto" and even.kind != "camera")
+    if not may_be_photons:
+        return even
+
+    by_law, lead = _with_level_function(draws, level, brightness[:, is_whole], sample)
+    if kind == "poisson":
+        return by_law
+    # Noise that varies with place follows the brightness too, if by chance that does likewise.
+    most_left = max(_LEFT_BY_LAW * _unevenness(even, sample), _EVEN)
+    return by_law if lead >= _PLAIN_LAW and _unevenness(by_law, sample) < most_left else even
+
+
+def _with_level_function(
+    draws: Floats, unit: float, brightness: Floats, sample: Sample
+) -> tuple[NoiseModel, float]:
+    """A model of photon noise for (C, count, 64) cells, and its lead over one level."""
+    variances = np.square(unit * draws.astype(np.float64)).mean(axis=-1)
+    profiles = list(map(_profile, brightness, variances))
     laws = [p and NoiseLevelFunction.of(p, sample.quantum, -sample.offset) for p in profiles]
     leads = [_lead(law, p) for law, p in zip(laws, profiles, strict=True) if law and p]
-    if kind == "auto" and np.mean(leads) < _PLAIN_LAW:
-        return model
     vst = AnscombeTransform.of(laws, sample)
     sizes = draws.std(axis=(1, 2), keepdims=True)  # the transform gives all channels one level
-    stable = _with_spectrum(draws / np.where(sizes > 0, sizes, 1), level)
-    by_law = replace(stable.scaled_to(vst.level), kind="poisson", vst=vst)
-    # Noise that varies with place follows the brightness too, if by chance that does likewise.
-    most_left = max(_LEFT_BY_LAW * _unevenness(model, sample), _EVEN)
-    return by_law if kind == "poisson" or _unevenness(by_law, sample) < most_left else model
+    stable = _with_spectrum(draws / np.where(sizes > 0, sizes, 1), unit)
+    return replace(stable.scaled_to(vst.level), kind="poisson", vst=vst), float(np.mean(leads))
 
 
 def _with_spectrum(draws: Floats, unit: float) -> NoiseModel:

@@ -1,7 +1,8 @@
 """--noise-from: two exposures of one scene differ by their noise alone.
 
 The scene cancels, with whatever else is fixed, such as speckle or a sensor's pattern. What is left
-is a draw of the noise, which noise/guided.py measures.
+is a draw of the noise: an image of pure noise like the first exposure's, which noise/guided.py
+measures.
 """
 
 import math
@@ -15,7 +16,6 @@ from numpy.typing import NDArray
 from tl1cli.core.blur import local_mean
 from tl1cli.core.dct import dct_basis
 from tl1cli.core.penalties import Floats
-from tl1cli.errors import ImageError
 from tl1cli.noise import features
 from tl1cli.noise.estimator import is_measurable
 from tl1cli.noise.features import HIGH, LOW, band_means, power_spectra
@@ -23,11 +23,14 @@ from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.sample import Sample, Seen
 from tl1cli.stages import Stage
 
-MOVED = (
+_MOVED = (
     "its second exposure has moved or shows another scene, so the noise was estimated from the "
     "image alone; align the two"
 )
-_IDENTICAL = "its second exposure is a copy of it, and so shows no noise"
+_IDENTICAL = (
+    "its second exposure is a copy of it, in one channel or all, so the noise there was estimated "
+    "from the image alone"
+)
 
 # In pixels, of local means.
 _DRIFT_REACH = 12
@@ -96,8 +99,8 @@ class Difference(Stage):
 
     matches: tuple[_Match, ...]
     """For each channel."""
-    has_moved: bool
-    """Whether the scene shows in the difference. The guide is then dropped, with a warning."""
+    warning: str | None
+    """Why the difference is no draw of the noise, if it is not. The guide is then dropped."""
     offset: float
     base: float
     """The matches count the first exposure from this offset, and the second from this value."""
@@ -114,14 +117,16 @@ class Difference(Stage):
         seconds = _second(sample)
         matches = tuple(map(_Match.of, firsts, seconds))
         differences = np.stack(list(map(_Match.difference, matches, firsts, seconds)))
+        warning = None
         if sample.spread and np.fmax.reduce(np.abs(differences), None) < _SLACK * sample.spread:
-            raise ImageError(_IDENTICAL)
-        has_moved = _shows_scene(firsts.sum(axis=0), differences.sum(axis=0))
-        return cls(matches, has_moved, sample.offset, base)
+            warning = _IDENTICAL
+        elif _shows_scene(firsts.sum(axis=0), differences.sum(axis=0)):
+            warning = _MOVED
+        return cls(matches, warning, sample.offset, base)
 
     def forward(self, block: Block) -> Block:
-        if self.has_moved:
-            block.log.warnings.append(MOVED)
+        if self.warning:
+            block.log.warnings.append(self.warning)
             return replace(block, guide=None)
         firsts = block.channels + (block.offset - self.offset)
         draws = map(_Match.noise, self.matches, firsts, _second(block) - self.base)

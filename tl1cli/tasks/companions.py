@@ -16,7 +16,7 @@ from tl1cli.degradations import psf
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.formats import Dataset, ImageFile, Page, VoxelSize, open_image
 from tl1cli.formats.common.samples import turned
-from tl1cli.formats.common.series import CHANNEL
+from tl1cli.formats.common.series import CHANNEL, UNKNOWN
 from tl1cli.formats.embedded import exif
 from tl1cli.settings import Settings
 
@@ -82,7 +82,7 @@ class Companion:
     """An open file whose pages go with those of an image. `role` is its name in messages.
 
     It has a page for each of the image's. If it `repeats`, it may instead have one for each slice
-    of the image's stacks, or one for all.
+    of the image's stacks, or one for all. Where both files name their axes, the names decide.
     """
 
     def __init__(
@@ -93,13 +93,11 @@ class Companion:
         with self.naming_it():
             self._file = open_image(source, max_pixels=max_pixels, dataset=own.dataset)
         count = self._file.page_count
-        stacks = [stack for series in image.series for stack in series.stacks()]
-        self._pages = {index: index % count for index in range(image.page_count)}
-        if repeats and all(len(stack) == count for stack in stacks):
-            self._pages = {index: z for stack in stacks for z, index in enumerate(stack)}
-        elif count != image.page_count and not (repeats and count == 1):
+        pages = _by_axis_names(image, self._file) or _by_order(image, count)
+        if not pages or (count != image.page_count and not repeats):
             self.close()
             raise ImageError(f"it has {image.page_count} page(s), but its {role} has {count}")
+        self._pages = pages
 
     def page(self, index: int) -> Page:
         """The one that goes with this page of the image."""
@@ -118,6 +116,31 @@ class Companion:
             yield
         except ImageError as error:
             raise ImageError(f"{self._name}: {error}") from None
+
+
+def _by_axis_names(image: ImageFile, companion: ImageFile) -> dict[int, int] | None:
+    """The companion's page for each of the image's, if the image has all of its axes."""
+    if len(image.series) != 1 or len(companion.series) != 1:
+        return None
+    [series] = image.series
+    [own] = companion.series
+    names = [name for name, length in zip(own.axes, own.shape, strict=True) if length > 1]
+    if not names or UNKNOWN in names or any(own.length(n) != series.length(n) for n in names):
+        return None
+    own_pages = np.reshape(own.pages, [own.length(name) for name in names])
+    places = np.indices(series.shape).reshape(len(series.shape), -1)
+    partners = own_pages[*(places[series.axes.index(name)] for name in names)]
+    return dict(zip(series.pages, partners.tolist(), strict=True))
+
+
+def _by_order(image: ImageFile, count: int) -> dict[int, int] | None:
+    """The same for `count` pages without such axes. None if that number does not fit."""
+    stacks = [stack for series in image.series for stack in series.stacks()]
+    if all(len(stack) == count for stack in stacks):
+        return {index: z for stack in stacks for z, index in enumerate(stack)}
+    if count in (1, image.page_count):
+        return {index: index % count for index in range(image.page_count)}
+    return None
 
 
 class Masks(Companion):

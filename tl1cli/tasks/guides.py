@@ -29,7 +29,8 @@ class Guides(Companion):
             own = self.page(index)
             if page.colour_under_alpha:
                 own = own.with_alpha_as_data()
-            own = own.displayed()
+            # A map holds levels, not brightnesses, and a second exposure's gain may be negative.
+            own = replace(own, min_is_white=False).displayed()
             values = own.pixels.astype(np.result_type(own.pixels, np.float32))
             if own.visible is not None:
                 values[~own.visible] = np.nan

@@ -77,7 +77,8 @@ class InspectTask:
         plan = engine.plan(image_of(file, PageSet.all_of(file.series[0])[0]), settings)
         noise = plan.main_part.noise
         assert noise
-        sample = noise_samples(image_of_page(page), settings)[0]
+        samples = noise_samples(image_of_page(page), settings)
+        sample = next((each for each in samples if each.spread), samples[0])
         hints = [despeckle.HINT] if despeckle.has_specks(sample, noise) else []
         options = doubts.AUTO.split() if doubts.auto_would_help(plan) else []
         if hints and file.format != "fits":  # where they are likely to be stars

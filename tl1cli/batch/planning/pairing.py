@@ -29,15 +29,12 @@ class References:
         self.location = location
         self.role = role
         own = Dataset.of_partner(dataset)
-        self.images = find_images([str(location)], exclude=exclude, dataset=own).images
+        found = find_images([str(location)], exclude=exclude, dataset=own).images
+        candidates = _candidates(found, role)
+        self.images = [image for _, image in candidates]
         self._by_stem = defaultdict(list)
-        # The maps of --noise-map lie beside outputs, which have the very names of their inputs.
-        maps = [image for image in self.images if _MAP_TAG.search(_stem(image.name))]
-        if role == "sigma map" and maps:
-            self.images = maps
-        for image in self.images:
-            stem = _stem(image.name)
-            self._by_stem[_MAP_TAG.sub("", stem) if self.images is maps else stem].append(image)
+        for stem, image in candidates:
+            self._by_stem[stem].append(image)
         self._by_name = {image.name: image for image in self.images}
         for stem, images in list(self._by_stem.items()):
             originals = [image for image in images if image.lies_beside_exports]
@@ -72,6 +69,14 @@ class References:
             return self.partner(image)
         except ImageError as error:
             return Input(Path(), "", "", b"", fault=str(error))
+
+
+def _candidates(images: Iterable[Input], role: str) -> list[tuple[str, Input]]:
+    """The files that may serve in this role, each after the stem of the image it belongs to."""
+    every = [(_stem(image.name), image) for image in images]
+    # The maps of --noise-map lie beside outputs, which have the very names of their inputs.
+    maps = [(_MAP_TAG.sub("", stem), image) for stem, image in every if _MAP_TAG.search(stem)]
+    return maps if role == "sigma map" and maps else every
 
 
 def _stem(name: str) -> str:

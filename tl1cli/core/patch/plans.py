@@ -48,12 +48,13 @@ _APART = Plan(
 # The low-rank rounds take such noise for white, and lose up to 0.6 dB of dense texture. So the
 # best effort goes into a finer grid of references and a wider search instead.
 _DENSE = _APART._replace(
-    first=replace(_APART.first, step=2), second=replace(_APART.second, step=2, radius=22)
+    first=replace(_APART.first, step=2, radius=24),
+    second=replace(_APART.second, step=2, radius=22),
 )
 BLOTCHY: dict[Effort, Plan] = {
     "fast": PICTURE["fast"],
     "normal": _APART._replace(caution=0.87, halved=_APART),
-    "best": _DENSE._replace(caution=0.87, halved=_DENSE),
+    "best": _DENSE._replace(caution=0.88, halved=_DENSE),
 }
 
 _CUBES = Plan(

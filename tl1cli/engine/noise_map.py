@@ -15,7 +15,9 @@ from tl1cli.engine.runner import run
 from tl1cli.methods import Solver
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint, Pixels
+from tl1cli.stages import Stage
 from tl1cli.stages.fill import FillGaps
+from tl1cli.stages.interpolation import Interpolation
 from tl1cli.stages.lattice import SetLatticeAside
 from tl1cli.stages.series import ZeroWhereConstant
 
@@ -38,10 +40,7 @@ class _Measuring(Plan):
     def adapted(self, part: Part) -> Part:
         stages = (ZeroWhereConstant() if self.grouping.is_series else FillGaps(),)
         levels = _Levels(part.noise if part.solver else None, part.footprint)
-        corrections = tuple(
-            _DropLattice() if isinstance(stage, SetLatticeAside) else stage
-            for stage in part.corrections
-        )
+        corrections = tuple(map(_for_levels, part.corrections))
         return replace(
             part, corrections=corrections, stages=stages, degradation=_AsFloats(), solver=levels
         )
@@ -62,6 +61,18 @@ class _Levels(Solver):
     @property
     def footprint(self) -> Footprint:
         return self.reach
+
+
+def _for_levels(correction: Stage) -> Stage:
+    """A correction whose way back adds nothing of the image to the levels."""
+    if isinstance(correction, Interpolation):
+        return _EnlargeLevels(correction.step)
+    return _DropLattice() if isinstance(correction, SetLatticeAside) else correction
+
+
+class _EnlargeLevels(Interpolation):
+    def inverse(self, result: Floats, block: Block) -> Floats:
+        return self.enlarged(result, block).clip(min=0)
 
 
 class _DropLattice(SetLatticeAside):

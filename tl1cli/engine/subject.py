@@ -16,6 +16,7 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
 from tl1cli.stages.despeckle import Despeckle
+from tl1cli.stages.interpolation import Interpolation
 from tl1cli.stages.lattice import SetLatticeAside
 from tl1cli.stages.repeats import Repeats
 
@@ -87,7 +88,7 @@ class Subject:
 
             fits.append(Difference.fit)
         if is_misled_by_patterns:
-            fits.append(Repeats.fit)
+            fits += [Repeats.fit, Interpolation.fit]
         if self.settings.despeckle:
             fits.append(Despeckle.fit)
         stages = []

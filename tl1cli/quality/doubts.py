@@ -18,6 +18,7 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.quality.evidence import SQUARE, Evidence, gather
 from tl1cli.quality.specks import keeps_specks
 from tl1cli.settings import Settings
+from tl1cli.stages.interpolation import Interpolation
 from tl1cli.stages.lattice import SetLatticeAside, is_full_of_lattice
 from tl1cli.stages.repeats import Repeats
 from tl1cli.stages.stripe_glance import plain_stripes
@@ -156,7 +157,7 @@ def _same_windows(
         corrected = [stage.forward(block) for block in before]
         for index, (old, new) in enumerate(zip(before, corrected, strict=True)):
             channels = after[index].channels
-            if isinstance(stage, Repeats):
+            if isinstance(stage, Repeats | Interpolation):
                 channels = stage.reduced(channels, old)
             elif isinstance(stage, SetLatticeAside):
                 channels = channels - (old.channels - new.channels)

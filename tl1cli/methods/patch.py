@@ -4,8 +4,9 @@ In a volume it groups cubes, as BM4D does (Maggioni et al. 2013), or blocks that
 The filters are in core/patch/.
 """
 
+import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import repeat
 from typing import Any, Self
@@ -18,12 +19,19 @@ from tl1cli.errors import UsageError
 from tl1cli.methods import LEAST_GAIN, Case, Link, LossyCase, Method, Solver, Trial
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.settings import Settings
+from tl1cli.stages import Stage
+from tl1cli.stages.finishing import BandLimit
+from tl1cli.tuning.texture import is_densely_textured
 
 # The default a and mu, for coefficients in units of their own noise level. Those up to 2.57 noise
 # levels become 0; larger ones lose less the larger they are.
 A = 2.0
 MU = 0.47
 _MARGIN = 0.55  # correlated noise is raised by this power of its spectrum's peak over its mean
+# Faint, dense texture has no flat place to show the finest noise, and blocks that match only
+# roughly leave some of it. A last blur of this width takes it.
+_TEXTURE_BLUR = 0.6
+_PIECES = (64, 18)  # the side and the number of the squares in which texture is sought
 _ALIGNED = 1.4  # the differences between pages, over those within them
 
 
@@ -44,8 +52,12 @@ _FORMS: dict[str, tuple[Callable[..., Floats], Footprint]] = {
 }
 
 
+@dataclass(frozen=True)
 class Patch(Method):
     """tl1-patch. Strength scales the noise that it assumes."""
+
+    is_textured: bool = False
+    """Whether faint texture fills a page whose noise is correlated."""
 
     @classmethod
     def check(cls, settings: Settings, *, is_volume: bool, restores: bool) -> None:
@@ -85,7 +97,11 @@ class Patch(Method):
 
     @classmethod
     def tuned(cls, case: Case, settings: Settings, link: Link | None) -> Self:
-        return cls(settings, case.noise, link)
+        if link or settings.gives_model or case.noise.kind != "camera" or not case.noise.sigma:
+            return cls(settings, case.noise, link)
+        calibration = case.calibration(*_PIECES)
+        is_textured = is_densely_textured(calibration, case.noise.by_frequency()[0])
+        return cls(settings, case.noise, link, is_textured)
 
     @classmethod
     def restorers(cls, settings: Settings, case: LossyCase) -> tuple[Solver, Solver | None]:
@@ -112,6 +128,11 @@ class Patch(Method):
         backend = kernels.name(kernels.serve(self.settings))
         return {"method": self.settings.method, "backend": backend, "a": a, "mu": mu}
 
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        width = _TEXTURE_BLUR * math.sqrt(self.settings.strength)
+        return (BandLimit(width),) if self.is_textured else ()
+
     def trial(self) -> Trial:
         """Itself at the normal effort, since the fast one ranks the forms otherwise on text."""
         return replace(self, settings=replace(self.settings, strength=1, effort="normal"))._filter
@@ -123,7 +144,11 @@ class Patch(Method):
         assert self.noise
         a, mu = self._in_noise_units
         form = self._form[0] if self.link else patch.denoise_planes
-        levels = self.settings.strength * _with_margin(self.noise.by_frequency())
+        spectrum = self.noise.by_frequency()
+        levels = _with_margin(spectrum)
+        if self.is_textured:  # its blocks are matched by their texture, and not by their noise
+            levels[0] = spectrum[0]
+        levels = self.settings.strength * levels
         field = None if weights is None else (1 / weights).astype(np.float32)
         how: Any = {"native": kernels.serve(self.settings), "effort": self.settings.effort}
         return form(planes.astype(np.float32, copy=False), levels, field=field, a=a, mu=mu, **how)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
+from skimage import data
 
 import tl1cli
 from tests.pictures import decibels, noisy, photo
@@ -30,3 +31,14 @@ def test_counts_may_have_any_gain(rng, method, gain):
     counts = np.float32(rng.poisson(25 * photo(96)))
     scaled = tl1cli.denoise(counts * np.float32(gain), method=method) / gain
     assert np.std(scaled - tl1cli.denoise(counts, method=method)) < 0.05
+
+
+@pytest.mark.parametrize("lamp", [1, 5000])
+def test_the_shared_noise_of_a_render_is_found_even_beside_a_lamp(lamp, rng):
+    light = (data.astronaut()[30:222, 120:312] / 255) ** 2.2 + 0.02
+    light[20:34, 20:34] *= lamp
+    render = np.float32(light * rng.gamma(30, 1 / 30, (192, 192, 1)))
+    found = tl1cli.solve(render, channel_axis=-1)
+    assert found.noise == "poisson"
+    gain = decibels(light[44:], found.image[44:]) - decibels(light[44:], render[44:])
+    assert gain > (7 if lamp == 1 else 1)

@@ -22,6 +22,7 @@ _HIGHEST = 8
 _FLAT_WEIGHT = 0.01  # a flat cell takes the level of its live neighbours
 _GLANCE = 2000  # pixels
 _STRAY = 30  # times the range of nearly all pixels
+_RARE = 100  # one pixel in so many lies beyond each end of that range
 _SAME = 1e-3  # of the typical detail
 
 
@@ -149,14 +150,16 @@ def _bounds(plane: Floats) -> tuple[float, float]:
     values = values[~np.isnan(values)]
     if not len(values):
         return -math.inf, math.inf
-    low = float(values[len(values) // 200])
-    high = float(values[~(len(values) // 200)])
+    low = float(values[len(values) // _RARE])
+    high = float(values[~(len(values) // _RARE)])
     reach = _STRAY * (high - low) or math.inf
     return low - reach, high + reach
 
 
 def _clipped(planes: Floats, low: float, high: float) -> Floats:
-    return np.concatenate([planes[:1].clip(low, high), planes[1:]])
+    """With the first plane held within bounds. A pixel beyond them loses its colour."""
+    is_stray = (planes[0] < low) | (planes[0] > high)
+    return np.concatenate([planes[:1].clip(low, high), np.where(is_stray, 0, planes[1:])])
 
 
 def _has_colour(cells: Cells) -> bool:

@@ -4,7 +4,6 @@ In a volume it groups cubes, as BM4D does (Maggioni et al. 2013), or blocks that
 The filters are in core/patch/.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
@@ -19,8 +18,6 @@ from tl1cli.errors import UsageError
 from tl1cli.methods import LEAST_GAIN, Case, Link, LossyCase, Method, Solver, Trial
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.settings import Settings
-from tl1cli.stages import Stage
-from tl1cli.stages.finishing import BandLimit
 from tl1cli.tuning.texture import is_densely_textured
 
 # The default a and mu, for coefficients in units of their own noise level. Those up to 2.57 noise
@@ -28,9 +25,10 @@ from tl1cli.tuning.texture import is_densely_textured
 A = 2.0
 MU = 0.47
 _MARGIN = 0.55  # correlated noise is raised by this power of its spectrum's peak over its mean
-# Faint, dense texture has no flat place to show the finest noise, and blocks that match only
-# roughly leave some of it. A last blur of this width takes it.
-_TEXTURE_BLUR = 0.6
+# Under dense texture, the spectrum's shape is raised to this power, and its peak is lowered. Both
+# were chosen on SEM sections, so that textured photographs lose nothing on average.
+_TEXTURED_POWER = 0.6
+_TEXTURED_PEAK = 0.95
 _PIECES = (64, 18)  # the side and the number of the squares in which texture is sought
 _ALIGNED = 1.4  # the differences between pages, over those within them
 
@@ -128,11 +126,6 @@ class Patch(Method):
         backend = kernels.name(kernels.serve(self.settings))
         return {"method": self.settings.method, "backend": backend, "a": a, "mu": mu}
 
-    @property
-    def stages(self) -> tuple[Stage, ...]:
-        width = _TEXTURE_BLUR * math.sqrt(self.settings.strength)
-        return (BandLimit(width),) if self.is_textured else ()
-
     def trial(self) -> Trial:
         """Itself at the normal effort, since the fast one ranks the forms otherwise on text."""
         return replace(self, settings=replace(self.settings, strength=1, effort="normal"))._filter
@@ -146,8 +139,8 @@ class Patch(Method):
         form = self._form[0] if self.link else patch.denoise_planes
         spectrum = self.noise.by_frequency()
         levels = _with_margin(spectrum)
-        if self.is_textured:  # its blocks are matched by their texture, and not by their noise
-            levels[0] = spectrum[0]
+        if self.is_textured:
+            levels[0] = _under_texture(spectrum[0])
         levels = self.settings.strength * levels
         field = None if weights is None else (1 / weights).astype(np.float32)
         how: Any = {"native": kernels.serve(self.settings), "effort": self.settings.effort}
@@ -180,3 +173,13 @@ def _with_margin(spectrum: Floats) -> Floats:
     relative = spectrum / spectrum.max(axis=(1, 2), keepdims=True)
     peak = 1 / np.sqrt(np.square(relative).mean(axis=(1, 2), keepdims=True))
     return np.asarray(spectrum * peak**_MARGIN)
+
+
+def _under_texture(spectrum: Floats) -> Floats:
+    """One plane's levels where texture decides the matches, so that they need no margin.
+
+    With no flat place to show the noise, the fall of its spectrum is a guess. A flatter one costs
+    little if the guess was right, and removes the fine grain if it was too steep.
+    """
+    peak = spectrum.max()
+    return np.asarray(_TEXTURED_PEAK * peak * (spectrum / peak) ** _TEXTURED_POWER)

@@ -31,6 +31,8 @@ _FEWEST_CLUSTERS = 8
 _ONE_SIDED = 5
 _LONE = 2  # pixels. The test for impulses finds these.
 _LEAST_LONE_SHARE = 0.15  # hits come in all sizes, unlike drawn dots or the images of particles
+# In local noise levels. The glints of most photographs stand 5 to 7 high, and hits 9 to 30.
+_TYPICAL_HEIGHT = 8.5
 
 
 class _Marks(NamedTuple):
@@ -38,14 +40,19 @@ class _Marks(NamedTuple):
 
     where: Mask
     sizes: NDArray[np.intp]
+    heights: Floats
+    """In local noise levels."""
 
 
 def is_strewn_with_hits(windows: Floats, quantum: float) -> bool:
     """Of (N, h, w) windows. Texture has dark marks as well as bright ones, but a hit only adds."""
     excess, level = _excess_and_level(windows.reshape(-1, windows.shape[-1]), quantum)
-    bright = _marks(excess, level).sizes
-    clusters = np.count_nonzero(bright > _LONE)
-    if clusters < _FEWEST_CLUSTERS or np.mean(bright <= _LONE) < _LEAST_LONE_SHARE:
+    bright = _marks(excess, level)
+    is_cluster = bright.sizes > _LONE
+    clusters = np.count_nonzero(is_cluster)
+    if clusters < _FEWEST_CLUSTERS or np.mean(~is_cluster) < _LEAST_LONE_SHARE:
+        return False
+    if np.median(bright.heights[is_cluster]) < _TYPICAL_HEIGHT:
         return False
     dark = _marks(-excess, level).sizes
     return bool(clusters > _ONE_SIDED * np.count_nonzero(dark > _LONE))
@@ -96,4 +103,5 @@ def _marks(excess: Floats, level: Floats) -> _Marks:
     sizes = np.bincount(members, minlength=count)
     is_sharp = greatest(steps) > _STEEPEST_STEP * greatest(excess)
     is_mark = is_sharp & (sizes <= _MOST_PIXELS) & (greatest(crowding) < _CROWDED)
-    return _Marks(np.append(False, is_mark)[labels], sizes[is_mark])
+    heights = greatest(np.divide(excess, level, out=np.full_like(excess, np.inf), where=level > 0))
+    return _Marks(np.append(False, is_mark)[labels], sizes[is_mark], heights[is_mark])

@@ -35,8 +35,12 @@ class Despeckle(Stage):
     def fit(cls, blocks: Sequence[Block]) -> "Despeckle":
         sample = Sample.of(blocks).pages
         quantum = blocks[0].units.quantum
-        salts = (_moved(impulses.find_salts(each), sample.offset) for each in sample.channels)
-        has_hits = (hits.is_strewn_with_hits(each, quantum) for each in sample.channels)
+        salts = [_moved(impulses.find_salts(each), sample.offset) for each in sample.channels]
+        # On a dark picture the pepper hardly shows, and the salt would pass for hits.
+        has_hits = (
+            len(found) < 2 and hits.is_strewn_with_hits(windows, quantum)
+            for found, windows in zip(salts, sample.channels, strict=True)
+        )
         return cls(tuple(salts), tuple(has_hits), _is_bilevel(sample))
 
     def forward(self, block: Block) -> Block:

@@ -15,7 +15,7 @@ _CHANCE = 3.0  # standard errors
 
 @dataclass(frozen=True)
 class BandLimit(Stage):
-    """A last Gaussian blur of this width, in pixels."""
+    """A last Gaussian blur of this width, as tuning/band_limit.py chooses it."""
 
     width: float
 

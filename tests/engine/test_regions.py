@@ -5,6 +5,7 @@ import pytest
 from skimage import data
 
 import tl1cli
+from benchmarks import drawings
 from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
 
 CLEAN = 0.1 + 0.8 * photo(160)
@@ -75,3 +76,7 @@ def test_a_merge_goes_channel_by_channel_and_a_photograph_does_not():
 
     assert lead(np.dstack([CLEAN, CLEAN.T, CLEAN[::-1]])) == 0
     assert lead(colour_photo()) > 1
+
+
+def test_the_edges_of_a_drawing_make_no_region():
+    assert tl1cli.solve(noisy(drawings.blobs(12), 0.03)).regions == 0

@@ -31,6 +31,7 @@ _TEXTURED = 3  # times the limit of quiet grain, for the cells that join a quiet
 _HOLE = 3  # cells, the radius of the widest hole in it that is filled
 _GAP = (2.5, 7)  # times the grain of the calm cells
 _IN_GAP = 0.1  # cells there, for each one above it
+_SAME_LEVEL = 1.2  # a ratio of standard deviations
 # Quantiles of the sample's cells.
 _LEAST = 0.05
 _CALM = 0.25
@@ -80,6 +81,8 @@ class Region(NamedTuple):
     """Those that surely belong to it, on which it is measured."""
     extent: Mask
     """All that it touches."""
+    is_picture: bool = False
+    """Whether it differs by its content. Any other region was picked for its noise."""
 
 
 @dataclass(frozen=True)
@@ -122,6 +125,10 @@ class Limits:
         halo = 2 * _SOLID_REACH * CELL if self.busy < math.inf else 0
         return Footprint(halo=(0, halo, halo))
 
+    def is_like_the_plan(self, noise: NoiseModel) -> bool:
+        """Whether a region's own noise turns out to be what the plan assumes."""
+        return 1 / _SAME_LEVEL < noise.sigma / self.unit < _SAME_LEVEL
+
     def regions(self, channels: Floats) -> Iterator[Region]:
         """Those of a tile: at most one that is louder or busier than the plan, and one quieter."""
         if min(channels.shape[-2:]) < CELL:
@@ -147,7 +154,8 @@ class Limits:
         marked &= _around(marked, _SOLID_REACH) > _SPARSE
         # Between a picture's edges lies faint texture, which the ground's plan would flatten.
         among_edges = _around(is_busy, _SOLID_REACH) > _SPARSE
-        return Region(core=_around(marked, 1) == 1, extent=marked | among_edges)
+        core = _around(marked, 1) == 1
+        return Region(core, extent=marked | among_edges, is_picture=bool(among_edges.any()))
 
     def _quiet_region(self, seeds: Mask, channels: Floats) -> Region:
         """Grown from its plainly quiet cells.

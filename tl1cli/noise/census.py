@@ -111,7 +111,9 @@ class Limits:
 
         quiet = _quiet_limit(census.grain, sample, noise) if noise.sigma else 0
         loud = _LOUD * max(_quantile(grain, _MOST), 1)
-        if gap := _gap_above_ground(grain):  # the plan is a compromise that suits neither side
+        # Across a gap, the plan is a compromise that suits neither side. But one whose level
+        # follows the brightness expects bright objects to be far louder than a dark field.
+        if not noise.vst and (gap := _gap_above_ground(grain)):
             quiet = loud = gap
         if is_whole:
             has_regions = grain.max() > loud or ((grain > 0) & (grain < quiet)).any()

@@ -11,6 +11,8 @@ from skimage import data
 
 import tl1cli
 from tests.pictures import decibels, noisy, photo, to_bytes
+from tl1cli.noise.level import shortfall
+from tl1cli.noise.survey import Survey
 
 
 @pytest.mark.parametrize(("down", "across"), [(2, 2), (3, 3), (2, 1), (1.5, 2.5), (5, 5)])
@@ -144,3 +146,10 @@ def test_the_tiles_of_a_smooth_enlargement_leave_no_seam():
 def test_blurred_texture_is_not_taken_for_enlarged_noise(width):
     image = ndimage.gaussian_filter(data.grass(), width)
     assert np.std(tl1cli.denoise(image) - image.astype(float)) < 1
+
+
+@pytest.mark.parametrize(("level", "expected"), [(1, None), (0.9, 1 / 0.9), (0.6, None)])
+def test_a_level_that_is_a_little_too_low_is_raised_to_the_typical_blocks(level, expected, rng):
+    survey = Survey.of(np.float32(rng.normal(size=(1, 1, 384, 384))))
+    factors = shortfall(survey.cells, np.full((8, 8), level / survey.span))
+    assert factors is None if expected is None else factors == pytest.approx(expected, rel=0.03)

@@ -14,7 +14,7 @@ import numpy as np
 
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.features import CELL, CORNER, HIGH, LOW, MIDDLE, band_levels, band_means
-from tl1cli.noise.level import Level, white_level
+from tl1cli.noise.level import Level, shortfall, white_level
 from tl1cli.noise.level_function import NoiseLevelFunction
 from tl1cli.noise.model import FEW_LEVELS, NO_NOISE, TOO_SMALL, NoiseModel, is_blotchy
 from tl1cli.noise.photons import AnscombeTransform
@@ -172,6 +172,11 @@ def _stationary(survey: Survey, sample: Sample, kind: NoiseKind, *, varies: bool
 
     if not can_be_checked:
         shapes *= _UNCHECKED_MARGIN
+    elif white_odds < _SURE and not varies:
+        factors = shortfall(survey.cells, survey.level / survey.span * shapes[0])
+        if factors is not None:
+            shapes[0] *= factors
+            is_flat = False
     if is_blotchy(shapes) and shapes[1:].any():
         shapes[1:] = _CHROMA_MARGIN * np.maximum(shapes[1:], _CHROMA_FLOOR * shapes[0])
     return NoiseModel(

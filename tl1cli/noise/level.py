@@ -25,6 +25,12 @@ _BIN_GUESS = 4  # likewise, for one bin of brightness
 _CHANCE = 0.4  # noise levels: nearly three standard errors of a cell's mean against its neighbours'
 _UNCHECKED = 0.02  # the worth of a cell in a bin where none is plain
 
+_RINGS = ((1, 2), (3, 5), (6, 8), (9, 14))  # ranges of a frequency's order
+_FEWEST_BLOCKS = 200
+# Ratios of levels. Chance stays below them, OCT scans have 1.1 to 1.15, and photographs under noise
+# of 0.1 have 1.4 and more.
+_A_LITTLE_MORE = (1.05, 1.25)
+
 _PREVAILING = 0.1  # of the cells; noise alone leaves half with less power below than above
 _NOISELESS = 1e-6  # a share of the power at the finest frequencies
 
@@ -57,6 +63,28 @@ def white_level(cells: Cells, plane: int, sigma: float) -> Level:
     second = band_means(power, ORDER >= 0)[0, whole].mean(dtype=np.float64)
     kurtosis = cells.fourth_moment.ravel()[whole].mean(dtype=np.float64) / second**2 - 3
     return Level(math.sqrt(variance), float(support), float(kurtosis))
+
+
+def shortfall(cells: Cells, spectrum: Floats) -> Floats | None:
+    """(8, 8) factors that raise the first plane's levels to those of the typical block.
+
+    None unless that block shows just a little more than this noise, even at its lowest frequencies.
+    The picture is then so smooth that the excess is noise too, as in the speckle of OCT. SURE would
+    take it for detail, and smooth far too little.
+    """
+    is_whole = (cells.live & (cells.hidden == 0)).all(axis=-1)
+    power = cells.power[0, is_whole].mean(axis=-2) / np.square(spectrum).ravel()
+    if len(power) < _FEWEST_BLOCKS:
+        return None
+    factors = np.ones(AREA)
+    for first, last in _RINGS:
+        ring = (first <= ORDER) & (last >= ORDER)
+        ranked = np.sort(power[:, ring].mean(axis=1))
+        median = ranked[len(ranked) // 2] / _median_of_chi_square(4 * np.count_nonzero(ring))
+        factors[ring] = math.sqrt(max(median, 1))
+    factors[0] = factors[1]  # a cell's mean goes with its slopes
+    least, most = _A_LITTLE_MORE
+    return factors.reshape(spectrum.shape) if least < factors.max() < most else None
 
 
 def without_insets(cells: Cells) -> Cells:
@@ -113,8 +141,13 @@ def _finest(sums: Floats, cells: Floats | int) -> Floats:
     """
     ranked = np.sort(sums[..., HIGH])
     middle = ranked.shape[-1] // 2
-    chance = (1 - 2 / (9 * cells)) ** 3  # the median of a chi-square over its mean
+    chance = _median_of_chi_square(cells)
     return np.asarray((ranked[..., middle - 1] + ranked[..., middle]) / (2 * cells * chance))
+
+
+def _median_of_chi_square(freedom: Floats | int) -> Floats:
+    """Over its mean (Wilson and Hilferty 1931)."""
+    return np.asarray((1 - 2 / (9 * freedom)) ** 3)
 
 
 def _plain(

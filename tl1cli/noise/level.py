@@ -29,7 +29,7 @@ _RINGS = ((1, 2), (3, 5), (6, 8), (9, 14))  # ranges of a frequency's order
 _FEWEST_BLOCKS = 200
 # Ratios of levels. Chance stays below them, OCT scans have 1.1 to 1.15, and photographs under noise
 # of 0.1 have 1.4 and more.
-_A_LITTLE_MORE = (1.05, 1.25)
+_A_LITTLE_MORE = (1.05, 1.2)
 
 _PREVAILING = 0.1  # of the cells; noise alone leaves half with less power below than above
 _NOISELESS = 1e-6  # a share of the power at the finest frequencies
@@ -80,7 +80,7 @@ def shortfall(cells: Cells, spectrum: Floats) -> Floats | None:
     for first, last in _RINGS:
         ring = (first <= ORDER) & (last >= ORDER)
         ranked = np.sort(power[:, ring].mean(axis=1))
-        median = ranked[len(ranked) // 2] / _median_of_chi_square(4 * np.count_nonzero(ring))
+        median = ranked[len(ranked) // 2] / _median_of_chi_square(4 * int(ring.sum()))
         factors[ring] = math.sqrt(max(median, 1))
     factors[0] = factors[1]  # a cell's mean goes with its slopes
     least, most = _A_LITTLE_MORE

@@ -43,10 +43,7 @@ class Regions(Stage):
             if not (inside[block.core].any() and region.core.any()):
                 continue
             part = self._planned(block, region)
-            if not (part.solver and part.noise):
-                continue
-            # The edges of a drawing pass for loud grain, beside which its flat parts seem quiet.
-            if not region.is_picture and self.limits.is_like_the_plan(part.noise):
+            if not part.solver:
                 continue
             self.report(part)
             box = _bounds(inside, _HALO)

@@ -31,7 +31,7 @@ _TEXTURED = 3  # times the limit of quiet grain, for the cells that join a quiet
 _HOLE = 3  # cells, the radius of the widest hole in it that is filled
 _GAP = (2.5, 7)  # times the grain of the calm cells
 _IN_GAP = 0.1  # cells there, for each one above it
-_SAME_LEVEL = 1.2  # a ratio of standard deviations
+_EDGES = 0.6  # a share of the loud cells. Of a drawing's, 0.75 and more are structured.
 # Quantiles of the sample's cells.
 _LEAST = 0.05
 _CALM = 0.25
@@ -81,8 +81,6 @@ class Region(NamedTuple):
     """Those that surely belong to it, on which it is measured."""
     extent: Mask
     """All that it touches."""
-    is_picture: bool = False
-    """Whether it differs by its content. Any other region was picked for its noise."""
 
 
 @dataclass(frozen=True)
@@ -127,10 +125,6 @@ class Limits:
         halo = 2 * _SOLID_REACH * CELL if self.busy < math.inf else 0
         return Footprint(halo=(0, halo, halo))
 
-    def is_like_the_plan(self, noise: NoiseModel) -> bool:
-        """Whether a region's own noise turns out to be what the plan assumes."""
-        return 1 / _SAME_LEVEL < noise.sigma / self.unit < _SAME_LEVEL
-
     def regions(self, channels: Floats) -> Iterator[Region]:
         """Those of a tile: at most one that is louder or busier than the plan, and one quieter."""
         if min(channels.shape[-2:]) < CELL:
@@ -143,8 +137,15 @@ class Limits:
         # Blank cells, as of a label or a clipped sky, hold no noise to measure.
         is_quiet = (census.grain < self.quiet) & (_around(own.grain == 0, 1) == 0)
         least = max(_SUBJECT * np.count_nonzero(is_quiet), _FEWEST_QUIET_CELLS)
-        if np.count_nonzero(is_quiet & census.is_structured) >= least:
+        has_subject = np.count_nonzero(is_quiet & census.is_structured) >= least
+        if has_subject and not self._is_drawing(census):
             yield self._quiet_region(is_quiet, channels)
+
+    def _is_drawing(self, census: Census) -> bool:
+        """Whether the loud cells are edges, beside which the flat parts only seem quiet."""
+        is_loud = census.grain > self.quiet
+        edges = np.count_nonzero(is_loud & census.is_structured)
+        return bool(edges > _EDGES * np.count_nonzero(is_loud))
 
     def _louder_region(self, census: Census) -> Region | None:
         """Loud noise, or a picture on a plain ground, if there is a solid piece of either."""
@@ -156,8 +157,7 @@ class Limits:
         marked &= _around(marked, _SOLID_REACH) > _SPARSE
         # Between a picture's edges lies faint texture, which the ground's plan would flatten.
         among_edges = _around(is_busy, _SOLID_REACH) > _SPARSE
-        core = _around(marked, 1) == 1
-        return Region(core, extent=marked | among_edges, is_picture=bool(among_edges.any()))
+        return Region(core=_around(marked, 1) == 1, extent=marked | among_edges)
 
     def _quiet_region(self, seeds: Mask, channels: Floats) -> Region:
         """Grown from its plainly quiet cells.

@@ -15,7 +15,7 @@ from tl1cli.pixels.block import Block, Footprint
 from tl1cli.stages import Stage
 
 # The enlargements that are undone. Smaller ones need no help, and 8 is the period of JPEG's blocks.
-_LEAST_FACTOR = 2.9
+_LEAST_FACTOR = 3.2
 _MOST_FACTOR = 7.2
 _JPEG_PERIOD = 8
 _FACTOR_LEFT = 1.45  # with less, thinning the pixels would fold fine detail into coarse

@@ -172,11 +172,10 @@ def _stationary(survey: Survey, sample: Sample, kind: NoiseKind, *, varies: bool
 
     if not can_be_checked:
         shapes *= _UNCHECKED_MARGIN
-    elif white_odds < _SURE and not varies:
+    elif not (is_flat or varies):  # over plainly white noise, an excess is faint objects
         factors = shortfall(survey.cells, survey.level / survey.span * shapes[0])
         if factors is not None:
             shapes[0] *= factors
-            is_flat = False
     if is_blotchy(shapes) and shapes[1:].any():
         shapes[1:] = _CHROMA_MARGIN * np.maximum(shapes[1:], _CHROMA_FLOOR * shapes[0])
     return NoiseModel(

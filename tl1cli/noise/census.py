@@ -107,10 +107,12 @@ class Limits:
         if not len(grain):
             return None
 
-        quiet = _quiet_limit(census.grain, sample, noise) if noise.sigma else 0
+        # Where the level follows the brightness, a dark field is far quieter than its objects,
+        # and the plan knows that.
+        may_be_quiet = noise.sigma and not noise.vst
+        quiet = _quiet_limit(grain, noise) if may_be_quiet else 0
         loud = _LOUD * max(_quantile(grain, _MOST), 1)
-        # Across a gap, the plan is a compromise that suits neither side. But one whose level
-        # follows the brightness expects bright objects to be far louder than a dark field.
+        # Across a gap, the plan is a compromise that suits neither side.
         if not noise.vst and (gap := _gap_above_ground(grain)):
             quiet = loud = gap
         if is_whole:
@@ -177,23 +179,18 @@ class Limits:
         return Region(core, extent=closed)
 
 
-def _quiet_limit(grain: Floats, sample: Sample, noise: NoiseModel) -> float:
+def _quiet_limit(grain: Floats, noise: NoiseModel) -> float:
     """A share of the least grain among the cells that the model describes.
 
-    Those have about the grain that it expects at their brightness. Its map of levels is ignored,
-    since that blurs a region's border, and one knee cannot serve levels so far apart.
+    Those have about the grain that it expects. Its map of levels is ignored, since that blurs a
+    region's border, and one knee cannot serve levels so far apart.
     """
-    expected = np.full_like(grain, (noise.finest / noise.sigma) ** 2)
-    if noise.vst:
-        brightness = np.stack([_means(_row_of_cells(c[None], CELL // 2)) for c in sample.channels])
-        expected *= np.square(noise.deviation(brightness, sample.offset) / noise.sigma).mean(axis=0)
-    is_known = (grain > 0) & (expected > 0)
-    if not is_known.any():
+    grain = grain[grain > 0]
+    if not (len(grain) and noise.finest):
         return 0
-    shares = grain[is_known] / expected[is_known]
     # Compression removes grain, but not the coarser noise that the model describes.
-    described = grain[is_known][shares > _DESCRIBED * min(_quantile(shares, _MOST), 1)]
-    return _QUIET * _quantile(described, _LEAST)
+    expected = min((noise.finest / noise.sigma) ** 2, _quantile(grain, _MOST))
+    return _QUIET * _quantile(grain[grain > _DESCRIBED * expected], _LEAST)
 
 
 def _busy_limit(variance: Floats, rounding: float) -> float:

@@ -70,9 +70,10 @@ def shortfall(cells: Cells, spectrum: Floats) -> Floats | None:
 
     None unless that block shows just a little more than this noise, even at its lowest frequencies.
     The picture is then so smooth that the excess is noise too, as in the speckle of OCT. SURE would
-    take it for detail, and smooth far too little.
+    take it for detail, and smooth far too little. `spectrum` is in shares of the image's span.
     """
     is_whole = (cells.live & (cells.hidden == 0)).all(axis=-1)
+    # (blocks, 64): the mean power of a block's four cells, over the noise's.
     power = cells.power[0, is_whole].mean(axis=-2) / np.square(spectrum).ravel()
     if len(power) < _FEWEST_BLOCKS:
         return None
@@ -80,8 +81,9 @@ def shortfall(cells: Cells, spectrum: Floats) -> Floats | None:
     for first, last in _RINGS:
         ring = (first <= ORDER) & (last >= ORDER)
         ranked = np.sort(power[:, ring].mean(axis=1))
-        median = ranked[len(ranked) // 2] / _median_of_chi_square(4 * int(ring.sum()))
-        factors[ring] = math.sqrt(max(median, 1))
+        coefficients = 4 * int(ring.sum())  # in each block's mean
+        typical_power = ranked[len(ranked) // 2] / _median_of_chi_square(coefficients)
+        factors[ring] = math.sqrt(max(typical_power, 1))
     factors[0] = factors[1]  # a cell's mean goes with its slopes
     least, most = _A_LITTLE_MORE
     return factors.reshape(spectrum.shape) if least < factors.max() < most else None

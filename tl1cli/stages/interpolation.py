@@ -74,6 +74,7 @@ class Interpolation(Stage):
     def enlarged(self, values: Floats, block: Block) -> Floats:
         """On the grid of `block`, by cubic convolution (Keys 1981)."""
         for axis in (-2, -1):
+            # Each pixel lies a fraction t of the way from kept pixel p1 to the next one, p2.
             before, phase = np.divmod(np.arange(block.channels.shape[axis]), self.step)
             t = (phase / self.step).astype(values.dtype).reshape(-1, *[1] * (-1 - axis))
             p0, p1, p2, p3 = (values.take(before + k, axis, mode="clip") for k in (-1, 0, 1, 2))
@@ -99,18 +100,23 @@ def _roughness(lines: Floats, lag: int) -> float:
 
 
 def _factor(lines: Floats) -> float | None:
-    """By how much these lines were enlarged, if they were, and within the limits."""
+    """By how much (blocks, lines, pixels) were enlarged, if they were, and within the limits.
+
+    That is the period, in pixels, at which the second differences rise and fall most strongly.
+    """
+    # For each block, the mean size of the second difference at each place along its lines.
     profiles = np.nan_to_num(np.abs(np.diff(lines, 2))).mean(axis=1, dtype=np.float64)
     profiles -= profiles.mean(axis=1, keepdims=True)
     profiles *= np.hanning(profiles.shape[1])
-    size = max(_FREQUENCIES, profiles.shape[1])
+    size = max(_FREQUENCIES, profiles.shape[1])  # padded, to find a fractional period
     spectrum = np.abs(np.fft.rfft(profiles, size)).mean(axis=0)
-    frequencies = np.fft.rfftfreq(size)
+    frequencies = np.fft.rfftfreq(size)  # cycles per pixel
 
     def is_peak(index: int) -> bool:
         around = np.sort(spectrum[np.abs(frequencies - frequencies[index]) < _AROUND])
         return bool(spectrum[index] > _PROMINENCE * around[len(around) // 2])
 
+    # Longer periods than JPEG's are the picture's own.
     of_jpeg = round(size / _JPEG_PERIOD)
     strongest = of_jpeg + int(spectrum[of_jpeg:].argmax())
     factor = size / strongest

@@ -20,9 +20,10 @@ def is_densely_textured(calibration: Calibration, spectrum: Floats) -> bool:
     if not calibration.is_enough or min(calibration.counted.shape[-2:]) < features.BLOCK:
         return False
     cells = features.cut(calibration.planes[0].astype(np.float32))
+    # (rows, columns, 4, 64): the DCT power of each block's four cells, over the noise's.
     power = features.power_spectra(cells) / np.square(spectrum).ravel()
     busyness = power[..., _COARSE].mean(axis=(-2, -1))
-    if calibration.weights is not None:
+    if calibration.weights is not None:  # 1 over the local factor on the noise level
         weights = features.cut(calibration.weights.astype(np.float32))
         busyness *= np.square(weights.mean(axis=(-2, -1)))
     ranked = np.sort(busyness, axis=None)

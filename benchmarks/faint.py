@@ -49,7 +49,7 @@ DENOISERS = {
 def untested(image, **options):
     """`tl1cli.denoise` without the test of the residual, or the search for a lattice."""
     with (
-        patch.object(parts, "_residual_test", lambda *_: ()),
+        patch.object(parts, "_tests_residual", lambda _: False),
         patch.object(SetLatticeAside, "fit", lambda _: None),
     ):
         return tl1cli.denoise(image, **options)

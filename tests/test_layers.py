@@ -12,10 +12,11 @@ LAYERS = [
     {"cli"},
     {"study"},
     {"report"},
-    {"tasks"},
+    {"api", "tasks"},
+    {"parameters"},
     {"batch"},
     {"formats"},
-    {"api", "metrics"},
+    {"metrics"},
     {"quality"},
     {"engine"},
     {"methods"},
@@ -25,7 +26,7 @@ LAYERS = [
     {"noise"},
     {"pixels"},
     {"core"},
-    {"settings", "plain_data"},
+    {"settings", "tables"},
     {"errors"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}

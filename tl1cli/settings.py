@@ -1,6 +1,7 @@
 """Everything that decides how an image is denoised, as one frozen and validated value."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
@@ -16,6 +17,7 @@ Guide = Literal["second exposure", "sigma map"]
 Effort = Literal["fast", "normal", "best"]
 Destripe = Literal["auto", "vertical", "horizontal", "rings"]
 Bayer = Literal["RGGB", "BGGR", "GRBG", "GBRG", "none"]
+Dtype = Literal["float32"]
 SERIES_METHOD: Method = "tl1-lowrank"
 LEAST_PAGES = 6
 """Of a series. With fewer, the noise cannot be told from the signal along it."""
@@ -42,6 +44,7 @@ _KINDS = {
     "effort": Effort,
     "bayer": Bayer,
     "destripe": Destripe,
+    "dtype": Dtype,
 }
 _CHOICES = {name: get_args(kind) for name, kind in _KINDS.items()}
 # Each number's name, with a sensible value to suggest when the given one is impossible.
@@ -92,8 +95,11 @@ class Settings:
     bayer: Bayer | None = None
     keep_flux: bool = False
     destripe: Destripe | None = None
+    channels: tuple[int | str, ...] | None = None
+    dtype: Dtype | None = None
 
     def __post_init__(self) -> None:
+        self._check_channels()
         self._check_choices()
         self._check_numbers()
         self._check_spacing()
@@ -190,6 +196,19 @@ class Settings:
                 f"--no-data must be a number or none, not {self.no_data!r}; try --no-data 0"
             ) from None
 
+    def _check_channels(self) -> None:
+        if self.channels is None:
+            return
+        given: Any = self.channels
+        is_list = isinstance(given, Iterable) and not isinstance(given, str)
+        listed = list(given) if is_list else [given]
+        if not listed or not all(map(_is_channel, listed)):
+            raise UsageError(
+                f"--channels must list names, or numbers from 0, not {given!r}; try --channels 0,2"
+            )
+        channels = (each if isinstance(each, str) else int(each) for each in listed)
+        object.__setattr__(self, "channels", tuple(dict.fromkeys(channels)))
+
     def _check_method(self) -> None:
         for name in self._given("a", "mu", "alpha", "gamma", "curvature"):
             if name not in MODEL_PARAMETERS[self.method]:
@@ -207,6 +226,19 @@ class Settings:
             raise UsageError(f"the paper has no --method {self.method}; leave out --paper")
         if self.paper and self.boundary == "reflect":
             raise UsageError("--paper uses periodic boundaries; leave out --boundary reflect")
+
+
+def unused_by(method: Method) -> list[str]:
+    """The settings that this method refuses, and some other takes."""
+    of_models = {name for names in MODEL_PARAMETERS.values() for name in names}
+    of_admm = _ADMM_SETTINGS if method in _DIRECT_METHODS else ()
+    return [*sorted(of_models.difference(MODEL_PARAMETERS[method])), *of_admm]
+
+
+def _is_channel(value: Any) -> bool:
+    if isinstance(value, str):
+        return bool(value.strip())
+    return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= 0
 
 
 def flag(name: str) -> str:

@@ -2,9 +2,16 @@ import tomllib
 
 import pytest
 
-from tl1cli.batch.records.params import read_params, write_params
+from tl1cli.batch.records.params import write_params
 from tl1cli.errors import UsageError
+from tl1cli.parameters import read_parameters
 from tl1cli.settings import Settings
+
+
+def read_params(path):
+    parameters, dropped = read_parameters(path, {})
+    return parameters.settings, dropped
+
 
 TEXT = '# réglé\nversion = 1\na = 2\ntol-outer = 1e-5\nsigma = "25/255"\n[tuning]\nmu = 3\n'
 
@@ -31,7 +38,7 @@ def test_what_is_written_reads_back_exactly(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("version = 2\na = 1", "version 2 needs a newer tl1"),
+        ("version = 3\na = 1", "version 3 needs a newer tl1"),
         ("version = true\na = 1", "version must be 1"),
         ("sigmma = 0.1", "unknown key 'sigmma'; did you mean sigma?"),
         ("[model]\na = 1", "unknown key 'model'"),

@@ -31,7 +31,7 @@ def test_stripes_are_named_and_removed(tl1):
     left, removed = (decibels(load(name) / 255, CLEAN) for name in ("b.png", "c.png"))
     assert removed > left + 3
     [row] = read_rows("c.png.metrics.csv")
-    assert list(row)[-1] == "stripes"
+    assert list(row)[-3:] == ["stripes", "version", "command"]
     assert row["stripes"].startswith("vertical")
     assert row["stripes"] in Path("c.html").read_text()
 

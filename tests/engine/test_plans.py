@@ -1,6 +1,6 @@
 """A plan says how pixels are grouped, leaves the settings alone, and is plain data."""
 
-import json
+import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,6 @@ from tl1cli.degradations.lossy import Holes, Shrinking
 from tl1cli.degradations.psf import prepare
 from tl1cli.pixels.block import everything
 from tl1cli.pixels.grouping import Grouping
-from tl1cli.plain_data import from_plain, to_plain
 from tl1cli.settings import Settings
 
 RNG = np.random.default_rng(0)
@@ -80,22 +79,9 @@ def test_the_units_of_each_grouping_cover_every_page_once(image, options, groupi
         (image_of(PAGE).without(holes := PAGE > 0.8), {}, Holes(holes)),
     ],
 )
-def test_a_plan_read_back_from_json_gives_the_same_result(image, options, degradation):
+def test_a_plan_sent_to_another_process_gives_the_same_result(image, options, degradation):
     plan = engine.plan(image, Settings(**options), degradation)
-    copy = from_plain(json.loads(json.dumps(to_plain(plan))))
+    copy = pickle.loads(pickle.dumps(plan))
     expected, found = engine.run(image, plan), engine.run(image, copy)
     np.testing.assert_array_equal(found.image, expected.image)
     assert replace(found, image=None) == replace(expected, image=None)
-
-
-def test_code_is_not_plain_data():
-    with pytest.raises(TypeError, match="not plain data"):
-        to_plain(image_of(PAGE))
-
-
-@pytest.mark.parametrize(
-    "name", ["os.system", "cli.app.run", "engine.runner.Lock", "pixels.ring.Ring"]
-)
-def test_a_table_can_name_nothing_but_our_plain_types(name):
-    with pytest.raises(TypeError, match="not plain data"):
-        from_plain({"type": name, "fields": {}})

@@ -79,7 +79,10 @@ def test_a_recording_that_was_stopped_early():
 def test_micro_manager_positions_are_series_of_their_own(test_data):
     (path,) = (test_data / "reported").glob("*MMStack*")
     size = VoxelSize(None, 5.2304, 5.2304, "um")
-    assert series_of(path) == [Series(list(range(p, 20, 2)), "T", (10,), size, 5) for p in (0, 1)]
+    assert series_of(path) == [
+        Series(list(range(p, 20, 2)), "T", (10,), size, 5, channel_names=("Default",))
+        for p in (0, 1)
+    ]
 
 
 def test_npy():

@@ -20,7 +20,7 @@ QUICK = "--method tv --trials 2"
 def _no_plots(monkeypatch):
     """Drawing them takes most of the time of a small comparison."""
     for name in ("profile", "objective", "change"):
-        monkeypatch.setattr(plots, name, lambda curves: "")
+        monkeypatch.setattr(plots, name, lambda curves: plots.Plot("", ""))
 
 
 without_plots = pytest.mark.usefixtures("_no_plots")

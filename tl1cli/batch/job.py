@@ -32,6 +32,8 @@ class Job:
     """A second image that decides the output, as the pixels to fill do."""
     guide: Input | None = None
     """A second exposure or a sigma map, which shows the image's noise."""
+    noise_map: Path | None = None
+    """A further output, if one is asked for."""
     skip: bool = False
     stale: str | None = None
     """Why the output that exists is not what this job would write."""

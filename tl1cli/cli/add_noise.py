@@ -6,11 +6,10 @@ from typing import Annotated
 from tl1cli.cli import options
 from tl1cli.cli.options import EVERYDAY, NOISE, option
 from tl1cli.errors import UsageError
-from tl1cli.formats.common.names import DEFAULT_MAX_PIXELS
+from tl1cli.formats.common.names import DEFAULT_MAX_PIXELS, HOLD_FLOATS
 from tl1cli.settings import Settings
 
 _JSON_KEYS = ("file", "output", "status", "error")
-_WITH_FLOATS = ("tiff", "npy", "nifti", "mrc", "fits", "zarr", "hdf5", "jxl")
 
 
 def add_noise(
@@ -94,7 +93,7 @@ def add_noise(
         replace(job, skip=skip_existing and exists_already(job))
         for job in plan_jobs(layout, found, quality)
     ]
-    if as_float and planned[0].format not in _WITH_FLOATS:
+    if as_float and planned[0].format not in HOLD_FLOATS:
         raise UsageError(f"{planned[0].format} cannot hold --float pixels; write a .tif or .npy")
     check_request(inputs=found.images, option_files=[files_from], jobs=planned, as_json=as_json)
     check_sigma_on_files(level, found.images, data_range=data_range, max_pixels=max_pixels)

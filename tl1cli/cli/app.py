@@ -14,8 +14,8 @@ from tl1cli.errors import Tl1Error, UsageError
 # By their panels in the help. Each is the function of its name in the module of its name,
 # which may also hold a parser of its own, such as CompareCommand.
 _COMMANDS = {
-    "Improve images": ("denoise", "deblur", "inpaint", "upscale"),
-    "Look and measure": ("inspect", "score"),
+    "Improve images": ("denoise", "fit", "deblur", "inpaint", "upscale"),
+    "Look and measure": ("inspect", "preview", "score", "methods"),
     "Experiment": ("add-noise", "tune", "compare"),
 }
 

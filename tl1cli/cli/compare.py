@@ -48,7 +48,9 @@ def compare(
     clean: tune.Clean,
     out: Annotated[
         Path,
-        option(FILES, "Folder for results.csv and report.html.", "-o", "--output", metavar="DIR"),
+        option(
+            FILES, "Folder for the tables, figures and report.", "-o", "--output", metavar="DIR"
+        ),
     ],
     sigma: Annotated[
         list[str], option(NOISE, "Noise levels, each as 0.1 or 25/255.", "--sigma", metavar="S...")
@@ -97,6 +99,7 @@ def compare(
     from tl1cli.batch.records.table import write_csv
     from tl1cli.batch.writing.atomic import write_atomically
     from tl1cli.cli.request import check_request, gather_inputs
+    from tl1cli.report.compare.for_papers import figure_files, latex_table
     from tl1cli.study.cases import CaseReader
     from tl1cli.study.compare import COLUMNS, Comparison, Scene
     from tl1cli.study.search import Search
@@ -111,8 +114,12 @@ def compare(
         store=Store(out / ".tl1-compare"),
     )
     images = gather_inputs(clean, exclude=[out], dataset=dataset).images
-    table, report = out / "results.csv", out / "report.html"
-    check_request(inputs=images, tables=[(table, "the results"), (report, "the report")])
+    table = out / "results.csv"
+    latex = out / "results.tex"
+    report = out / "report.html"
+    figures = out / "figures"
+    tables = [(table, "the results"), (latex, "the LaTeX table"), (report, "the report")]
+    check_request(inputs=images, tables=tables)
     check_sigma_on_files(levels[-1], images, data_range=data_range, max_pixels=max_pixels)
 
     scenes = [Scene(image, level) for image in images for level in levels]
@@ -120,17 +127,22 @@ def compare(
         with terminal.ProgressBar(len(scenes) * len(methods), "result", quiet=quiet) as bar:
             results = comparison.measure(scenes, cores=jobs, progress=bar.update)
         write_csv(table, COLUMNS, results.table)
+        write_atomically(latex, latex_table(results.sections))
         with terminal.ProgressBar(len(scenes), "figure", quiet=quiet) as bar:
             comparison.illustrate(results, cores=jobs, progress=bar.update)
     except KeyboardInterrupt:
         terminal.note("Interrupted. Repeat the command to go on from here.")
         raise
     write_atomically(report, comparison.page(results))
+    files = {figures / name: content for name, content in figure_files(results.sections)}
+    check_request(inputs=images, images=[(path, "a figure") for path in files])
+    for path, content in files.items():
+        write_atomically(path, content)
 
     _tell_problems(results)
     if not quiet:
         _summarise(results, time.monotonic() - start)
-        terminal.note(f"Results: {table}, {report}")
+        terminal.note(f"Results: {table}, {latex}, {report}, {figures}")
     if results.failures:
         raise typer.Exit(1)
 

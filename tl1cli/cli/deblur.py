@@ -35,4 +35,5 @@ def deblur(
 
     spread = read_psf(psf, given.settings, given.max_pixels, given.dataset)
     reads = [] if isinstance(spread.channels[0], str) else [Path(psf)]
-    launch(given, DeblurTask, reads=reads, psf=spread, boundary=boundary)
+    flags = {"psf": reads[0] if reads else psf, "boundary": boundary}
+    launch(given, DeblurTask, reads=reads, flags=flags, psf=spread, boundary=boundary)

@@ -11,6 +11,7 @@ def denoise(given: SolveOptions) -> None:
       tl1 denoise photo.png                     writes photo.denoised.png
       tl1 denoise scans/ -o out/ --strength 2   a whole tree, smoother
       tl1 denoise photos/ --method auto --report look.html
+      tl1 denoise control/ treated/ --together  all alike, to compare them
       tl1 denoise stack.tif --volume            in three dimensions
       tl1 denoise noisy/ --reference clean/     with PSNR and SSIM in the CSV
       tl1 denoise - -o - < in.tif > out.tif     in a pipe

@@ -1,11 +1,12 @@
 """What the closing summary says about the results of `denoise` or a restoration command."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 
-from tl1cli.batch.records.table import Row
+from tl1cli.batch.records.table import Cell, Row
 from tl1cli.cli.narrator import Narrator
 from tl1cli.cli.terminal import counted
-from tl1cli.report.doubts import summarise
+from tl1cli.report.doubts import doubts_of, summarise
 from tl1cli.settings import Settings
 from tl1cli.tasks.rows import found_no_noise
 from tl1cli.tasks.solve import SolveTask
@@ -27,7 +28,32 @@ def findings(narrator: Narrator, task: SolveTask, *, has_report: bool) -> Iterat
         yield from summarise([row for row in rows if not found_no_noise(row)], has_report)
     if task.takes_volumes and settings.strength:
         yield from _about_volumes(rows, settings)
+    if not (task.restores or task.parameters):
+        yield from _unequal_treatment(rows)
     yield from _mean_scores(narrator)
+
+
+def objections(rows: Sequence[Row], settings: Settings) -> list[str]:
+    """What --strict will not let pass: each doubt, and each score that could not be had."""
+    found = []
+    for row in (row for row in rows if row["status"] != "failed"):
+        doubts = doubts_of(row) if settings.strength else []
+        reasons = [f"{doubt.title} ({doubt.reason})" for doubt in doubts]
+        reasons += [str(row["error"])] if row.get("error") else []
+        found += [f"{row['file']}: --strict: {'; '.join(reasons)}"] if reasons else []
+    return found
+
+
+def _unequal_treatment(rows: Sequence[Row]) -> Iterator[str]:
+    """About the largest group of images of one size and type that were not treated alike."""
+    by_kind: dict[Cell, Counter[Cell]] = defaultdict(Counter)
+    for row in rows:
+        if row.get("treatment"):
+            by_kind[row.get("kind")][row["treatment"]] += 1
+    if unequal := [treatments for treatments in by_kind.values() if len(treatments) > 1]:
+        treatments = max(unequal, key=Counter.total).most_common()
+        counts = ", ".join(f"{count} by {treatment}" for treatment, count in treatments)
+        yield f"Like images were treated differently: {counts}; to compare them, use --together"
 
 
 def _about_volumes(rows: Sequence[Row], settings: Settings) -> Iterator[str]:

@@ -31,4 +31,4 @@ def inpaint(
     from tl1cli.cli.launch import launch
     from tl1cli.tasks.restore import InpaintTask
 
-    launch(given, InpaintTask, masks=missing, denoise=denoise)
+    launch(given, InpaintTask, masks=missing, flags={"denoise": denoise}, denoise=denoise)

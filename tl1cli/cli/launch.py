@@ -5,24 +5,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tl1cli.batch.job import STDOUT, Job, Lot
+from tl1cli.batch.job import Job, Lot
 from tl1cli.batch.planning.destinations import Destinations
-from tl1cli.batch.planning.pairing import References
+from tl1cli.batch.planning.inputs import Found
 from tl1cli.batch.running.recorded import RecordedRun
 from tl1cli.batch.running.run import runner
-from tl1cli.cli import terminal
-from tl1cli.cli.findings import findings
+from tl1cli.cli import terminal, together
+from tl1cli.cli.findings import findings, objections
 from tl1cli.cli.narrator import Narrator, places, show_plan
+from tl1cli.cli.preparing import check_sigma_of, lots_of, paired, partner_locations, task_for
 from tl1cli.cli.request import check_request, gather_inputs, plan_jobs
 from tl1cli.cli.solve_options import SolveOptions
 from tl1cli.core import kernels
-from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import UsageError
-from tl1cli.settings import LEAST_PAGES, SERIES_METHOD, chosen_guide
+from tl1cli.formats.common.names import HOLD_FLOATS
 from tl1cli.tasks.noise_map import path_for
 from tl1cli.tasks.rows import ONLY_IN_JSON
 from tl1cli.tasks.solve import SolveTask
-from tl1cli.tasks.sources import check_sigma_on_files
 
 _LARGE_JOB = 2 << 20  # bytes of input
 
@@ -39,26 +38,26 @@ def launch(
 
     `masks`, a file or a folder paired by name, gives each job its `mask`.
     """
-    _check_options(given)
-    masks = masks or given.mask
-    guide, guides = chosen_guide(given.noise_from, given.sigma_map)
-    task = kind(
-        settings=given.settings,
-        quality=given.quality,
-        max_pixels=given.max_pixels,
-        alpha_is_data=given.alpha_is_data,
-        dataset=given.dataset,
-        history=given.history is not None,
-        guide=guide,
-        **own,
-    )
+    task = task_for(given, kind, **own)
     task.check()
-    exclude = [given.out, given.reference, masks, guides]
+    locations = partner_locations(given, masks)
+    exclude = [given.out, *locations.values()]
     found = gather_inputs(given.inputs, given.files_from, exclude=exclude, dataset=given.dataset)
-    jobs = plan_jobs(Destinations(given.out, task.tag, given.format), found, given.quality)
-    locations = {"reference": given.reference, "mask": masks, "guide": guides}
-    jobs, partners = _paired(jobs, task, locations)
-    lots = _lots(jobs, task, given.jobs)
+    jobs = _planned_jobs(given, task, found)
+    check_sigma_of(task, found.images)
+    narrator = Narrator(quiet=given.quiet)
+    run = runner(narrator, cores=given.jobs, scheduler=given.scheduler)
+
+    fit_files = together.files_beside_tables(jobs, given.csv) if given.together else []
+    if stored := together.stored_fit(fit_files, given):
+        task = together.under(task, stored, fit_files[0])
+        jobs = _planned_jobs(given, task, found)  # the file's settings may ask for other outputs
+    jobs, partners = paired(jobs, task, locations)
+    lots = lots_of(jobs, task, given.jobs)
+    if fit_files and not stored:
+        task = together.under(task, together.fitted_on(lots, task, run), fit_files[0])
+    if locations["guide"] and not task.guide:
+        lots = together.without_guides(lots)
     batch = RecordedRun(
         task,
         lots,
@@ -67,30 +66,34 @@ def launch(
         existing="update" if given.update else "skip" if given.skip_existing else "replace",
         cores=given.jobs,
     )
-    maps = batch.jobs if task.settings.noise_map else ()
+    maps = [(job.noise_map, job.image.path) for job in batch.jobs if job.noise_map]
     check_request(
         inputs=found.images,
         partners=partners,
         option_files=[given.params, given.files_from, *reads],
         jobs=batch.jobs,
-        tables=[*batch.tables(), *([(given.report, "the report")] if given.report else [])],
-        images=[(path_for(job), f"the noise map of {job.image.path}") for job in maps],
+        tables=[
+            *batch.tables(),
+            *((path, "the parameter file") for path in fit_files),
+            *([(given.report, "the report")] if given.report else []),
+        ],
+        images=[(path, f"the noise map of {source}") for path, source in maps],
         as_json=given.as_json,
     )
-    sigma = task.settings.sigma
-    data_range = task.settings.data_range
-    check_sigma_on_files(sigma, found.images, data_range=data_range, max_pixels=task.max_pixels)
     tables = [path for path, _ in batch.tables()]
     if given.dry_run:
         show_plan(batch.jobs, tables, as_json=given.as_json, quiet=given.quiet)
         return
 
+    for path in fit_files:  # before any output that rests on it
+        if task.parameters and not (stored and path.exists()):
+            task.parameters.save(path)
     if not (kernels.available() or given.scheduler or task.settings.backend == "numpy"):
         _warn_if_large(batch.waiting())
-    json_keys = [*batch.columns, *ONLY_IN_JSON, "stale"] if given.as_json else None
-    narrator = Narrator(quiet=given.quiet, json_keys=json_keys)
+    if given.as_json:
+        narrator.json_keys = [*batch.columns, *ONLY_IN_JSON, "stale"]
     with narrator.watching(len(batch.waiting())):
-        batch.run(narrator, runner(narrator, cores=given.jobs, scheduler=given.scheduler))
+        batch.run(narrator, run)
     if given.report:
         _write_report(given.report, batch, lots, task, given)
     narrator.conclude(
@@ -99,24 +102,21 @@ def launch(
         *findings(narrator, task, has_report=given.report is not None),
         narrator.outputs(batch.jobs),
         places("CSV", tables),
+        places("Parameters, as fitted before" if stored else "Parameters", fit_files),
         places("Report", [given.report] if given.report else []),
+        objections=objections(narrator.rows, task.settings) if given.strict else (),
     )
 
 
-def _check_options(given: SolveOptions) -> None:
-    settings = given.settings
-    if given.update and given.skip_existing:
-        raise UsageError("--update replaces outputs and --skip-existing never does; leave one out")
-    if given.report == STDOUT:
-        raise UsageError("the report is a file; try --report report.html")
-    if given.scheduler is not None and not given.scheduler.strip():
-        raise UsageError("--scheduler is empty; type --scheduler tcp://HOST:PORT")
-    if settings.effort != "normal" and settings.method not in ("tl1-patch", SERIES_METHOD, "auto"):
-        terminal.warning(
-            f"--effort has no effect on --method {settings.method}; use --method tl1-patch or auto"
-        )
-    if not given.scheduler:
-        kernels.serve(settings)  # refuses --backend native where it was not built
+def _planned_jobs(given: SolveOptions, task: SolveTask, found: Found) -> list[Job]:
+    floats = bool(task.settings.dtype)
+    destinations = Destinations(given.out, task.tag, given.format, floats=floats)
+    jobs = plan_jobs(destinations, found, given.quality)
+    if floats and jobs[0].format not in HOLD_FLOATS:
+        raise UsageError(f"{jobs[0].format} cannot hold --dtype float32; write a .tif or .npy")
+    if task.settings.noise_map:
+        return [replace(job, noise_map=path_for(job)) for job in jobs]
+    return jobs
 
 
 def _warn_if_large(jobs: Sequence[Job]) -> None:
@@ -127,36 +127,6 @@ def _warn_if_large(jobs: Sequence[Job]) -> None:
             "the C kernels were not built, so this will take many times longer; "
             "reinstall with GCC or Clang, or give --backend numpy to go on without this warning"
         )
-
-
-def _paired(
-    jobs: list[Job], task: SolveTask, locations: dict[str, Path | None]
-) -> tuple[list[Job], list[References]]:
-    """The jobs with their partners. `locations` says where those of each field of a job lie."""
-    homes = {job.home for job in jobs}
-    partners = []
-    for field, location in locations.items():
-        if location is None:
-            continue
-        role = task.guide if task.guide and field == "guide" else field
-        partners.append(References(location, exclude=homes, role=role, dataset=task.dataset))
-        found: list[Any] = [partners[-1].partner_or_fault(job.image) for job in jobs]
-        jobs = [replace(job, **{field: one}) for job, one in zip(jobs, found, strict=True)]
-    return jobs, partners
-
-
-def _lots(jobs: Sequence[Job], task: SolveTask, cores: int | None) -> list[Lot]:
-    """Without a flag that joins files, only the DICOM files of a 4-D scan belong together."""
-    is_asked = task.joins_files
-    is_open = task.settings.volume is None and not task.restores
-    if not (is_asked or (is_open and sum(job.format == "dicom" for job in jobs) >= LEAST_PAGES)):
-        return [Lot([job]) for job in jobs]
-    from tl1cli.batch.planning.volumes import gather_scans, gather_volumes
-
-    how: Any = {"max_pixels": task.max_pixels, "threads": cores or usable_cpus()}
-    if is_asked:
-        return gather_volumes(jobs, whole_series=not task.restores, **how)
-    return gather_scans(jobs, **how)
 
 
 def _write_report(

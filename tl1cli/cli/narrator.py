@@ -20,7 +20,7 @@ class Narrator:
     def __init__(self, *, quiet: bool, json_keys: Sequence[str] | None = None) -> None:
         self.rows: list[Row] = []
         self._quiet = quiet
-        self._json_keys = json_keys
+        self.json_keys = json_keys
         self._warned: Counter[str] = Counter()
         self._example: dict[str, str] = {}
         self._start = time.monotonic()
@@ -59,14 +59,18 @@ class Narrator:
             self._example[kind] = f"{name}: {message}"
             if self._warned[kind] <= REPEATS:
                 self.warn(f"{name}: {message}")
-        if self._json_keys:
-            record = {key: row.get(key) for key in self._json_keys}
+        if self.json_keys:
+            record = {key: row.get(key) for key in self.json_keys}
             self.emit(
                 json_line({**record, "input": str(image), "warnings": list(outcome.warnings)})
             )
 
-    def conclude(self, verb: str, passed_over: int, *sentences: str) -> None:
-        """Prints the closing summary, and exits with status 1 if a file failed."""
+    def conclude(
+        self, verb: str, passed_over: int, *sentences: str, objections: Sequence[str] = ()
+    ) -> None:
+        """Prints the closing summary. Exits with status 1 if a file failed, or on objections."""
+        for objection in objections:
+            terminal.error(objection)
         statuses = Counter(row["status"] for row in self.rows)
         # A file that misses a --min-* has failed, but was scored all the same.
         done = sum(
@@ -83,7 +87,7 @@ class Narrator:
             for sentence in (", ".join(str(count) for count in counts if count), *sentences):
                 if sentence:
                     terminal.note(sentence)
-        if statuses["failed"]:
+        if statuses["failed"] or objections:
             sys.exit(1)
 
     def mean(self, column: str) -> float | None:

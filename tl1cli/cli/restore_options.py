@@ -7,7 +7,7 @@ from tl1cli.settings import Method, NoiseKind
 
 UNUSED = (
     *("alpha", "gamma", "curvature", "params", "despeckle", "keep_flux", "destripe"),
-    *("noise_map", "noise_from", "sigma_map"),
+    *("noise_map", "noise_from", "sigma_map", "together", "strict", "channels", "dtype"),
     *("eta", "beta", "tol_inner", "max_inner", "boundary", "paper", "history"),
 )
 UNUSED_WITHOUT_BLUR = (*UNUSED, "volume", "spacing", "mask", "no_data")

@@ -27,6 +27,9 @@ def score(
     min_ssim: Annotated[
         float | None, option(SCORES, "Exit with status 1 if an SSIM is lower.", metavar="X")
     ] = None,
+    strict: Annotated[
+        bool, option(SCORES, "Exit with status 1 if a reference has no image.", "--strict")
+    ] = False,
     ssim: options.Ssim = "gaussian",
     luma: Annotated[bool, option(SCORES, "Score colour images by their luma.", "--luma")] = False,
     csv: Annotated[
@@ -46,7 +49,7 @@ def score(
     Examples:
       tl1 score out.png --reference clean.png
       tl1 score out/ --reference clean/ > scores.csv
-      tl1 score out/ --reference clean/ --min-psnr 30    a check for CI
+      tl1 score out/ --reference clean/ --min-psnr 30 --strict    a check for CI
     """
     from tl1cli.batch.job import STDOUT
     from tl1cli.batch.planning.pairing import References
@@ -54,7 +57,7 @@ def score(
     from tl1cli.batch.running.run import survey
     from tl1cli.cli.narrator import Narrator, places
     from tl1cli.cli.request import check_request, gather_inputs
-    from tl1cli.tasks.score import COLUMNS, Scorer, ScoreTask
+    from tl1cli.tasks.score import COLUMNS, Scorer, ScoreTask, without_image
 
     _check_limits(min_psnr, min_ssim)
     Settings(data_range=data_range)  # refuses impossible values
@@ -69,7 +72,8 @@ def score(
         as_json=as_json,
     )
     used = {references.partner_or_fault(image).path for image in found.images}
-    if folders and (unused := [image for image in references.images if image.path not in used]):
+    unused = [image for image in references.images if image.path not in used]
+    if folders and unused and not strict:
         count = terminal.counted(len(unused), "reference")
         terminal.warning(f"no image to score for {count}, such as {unused[0].path}")
 
@@ -85,6 +89,8 @@ def score(
     try:
         with narrator.watching(len(found.images)):
             survey(task, found.images, narrator, cores=jobs)
+            for lone in unused if strict else ():
+                narrator.finished(lone.path, without_image(lone))
     finally:
         rows = sorted(narrator.rows, key=itemgetter("file"))
         if rows and csv not in (None, STDOUT):

@@ -6,7 +6,7 @@ from dataclasses import fields
 from functools import cached_property, wraps
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from tl1cli.cli import options, terminal
 from tl1cli.cli.options import (
@@ -21,7 +21,26 @@ from tl1cli.cli.options import (
     option,
 )
 from tl1cli.formats.common.names import DEFAULT_MAX_PIXELS
-from tl1cli.settings import Backend, Bayer, Boundary, Destripe, Effort, Method, NoiseKind, Settings
+from tl1cli.settings import (
+    Backend,
+    Bayer,
+    Boundary,
+    Destripe,
+    Dtype,
+    Effort,
+    Method,
+    NoiseKind,
+    Settings,
+)
+
+if TYPE_CHECKING:
+    from tl1cli.parameters import Parameters
+
+ONLY_FOR_OUTPUTS = (
+    *("report", "together", "update", "skip_existing", "strict", "dry_run", "as_json"),
+    *("format", "quality", "history"),
+)
+"""The options that a command has no use for unless it writes an image for each input."""
 
 
 def _number(panel: str, help: str, *names: str) -> Any:
@@ -60,6 +79,9 @@ class SolveOptions(SimpleNamespace):
     report: Annotated[
         Path | None, option(EVERYDAY, "Write a page that shows the results.", metavar="FILE.html")
     ] = None
+    together: Annotated[
+        bool, option(EVERYDAY, "Treat all images alike, to compare them.", "--together")
+    ] = False
     update: Annotated[
         bool, option(EVERYDAY, "Make only the outputs that are missing or out of date.", "--update")
     ] = False
@@ -98,6 +120,14 @@ class SolveOptions(SimpleNamespace):
         bool | None, option(NOISE, "Write the level found beside each output.", "--noise-map")
     ] = None
 
+    channels: Annotated[
+        str | None,
+        option(FILES, "Denoise only these: names, or numbers from 0.", metavar="LIST"),
+    ] = None
+    dtype: Annotated[
+        Dtype | None,
+        option(FILES, "float32: unrounded, in the input's own units.", metavar="TYPE"),
+    ] = None
     mask: Annotated[
         Path | None, option(FILES, "White where pixels count; others stay.", metavar="FILE|DIR")
     ] = None
@@ -127,6 +157,9 @@ class SolveOptions(SimpleNamespace):
 
     jobs: options.Jobs = None
     skip_existing: options.SkipExisting = False
+    strict: Annotated[
+        bool, option(BATCH, "Exit with status 1 if a result is doubtful.", "--strict")
+    ] = False
     dry_run: options.DryRun = False
     files_from: options.FilesFrom = None
     scheduler: Annotated[
@@ -146,7 +179,7 @@ class SolveOptions(SimpleNamespace):
         float | None, _number(MODEL, "log-tv: weight of the second differences.")
     ] = None
     params: Annotated[
-        Path | None, option(MODEL, "Settings from a TOML file; flags override it.", metavar="FILE")
+        Path | None, option(MODEL, "A file from tl1 fit or tl1 tune.", metavar="FILE")
     ] = None
 
     eta: Annotated[float | None, _number(SOLVER, "Weight of the proximal term.")] = None
@@ -171,21 +204,42 @@ class SolveOptions(SimpleNamespace):
         option(SOLVER, "Write objective, change and residual per step as CSV.", metavar="FILE"),
     ] = None
 
+    def but(self, **changes: Any) -> "SolveOptions":
+        """The same options, with these in place of their own."""
+        own = {name: getattr(self, name) for name in SolveOptions.__annotations__}
+        return SolveOptions(**own | changes)
+
     @cached_property
-    def settings(self) -> Settings:
-        """The flags, laid over the parameter file."""
-        from tl1cli.batch.records.params import from_text, read_params
+    def flags(self) -> dict[str, Any]:
+        """The settings that were typed."""
+        from tl1cli.batch.records.params import from_text
 
         names = (field.name for field in fields(Settings))
-        flags = {name: value for name in names if (value := getattr(self, name, None)) is not None}
-        flags = from_text(flags)
+        return from_text({n: value for n in names if (value := getattr(self, n, None)) is not None})
+
+    @cached_property
+    def parameters(self) -> "Parameters | None":
+        """The parameter file, with the flags laid over it."""
         if self.params is None:
-            return Settings(**flags)
-        settings, dropped = read_params(self.params, flags)
+            return None
+        from tl1cli.parameters import read_parameters
+
+        parameters, dropped = read_parameters(self.params, self.flags)
         if dropped:
-            unused = ", ".join(dropped)
-            terminal.warning(f"{self.params}: --method {settings.method} does not use {unused}")
-        return settings
+            method = parameters.settings.method
+            terminal.warning(f"{self.params}: --method {method} does not use {', '.join(dropped)}")
+        return parameters
+
+    @cached_property
+    def settings(self) -> Settings:
+        return self.parameters.settings if self.parameters else Settings(**self.flags)
+
+    @property
+    def asked_settings(self) -> dict[str, Any]:
+        """The settings that were typed, or that the parameter file names."""
+        from tl1cli.batch.records.params import chosen_settings
+
+        return (chosen_settings(self.settings) if self.parameters else {}) | self.flags
 
 
 def with_solve_options(*, without: tuple[str, ...] = ()) -> Callable[[Command], Command]:

@@ -30,4 +30,5 @@ def upscale(
     from tl1cli.cli.launch import launch
     from tl1cli.tasks.restore import UpscaleTask
 
-    launch(given, UpscaleTask, scale=scale, denoise=denoise)
+    flags = {"scale": scale, "denoise": denoise}
+    launch(given, UpscaleTask, flags=flags, scale=scale, denoise=denoise)

@@ -1,4 +1,4 @@
-"""Blurs and sums within each page, that is, over the last two axes."""
+"""Blurs, sums and minima within each page, that is, over the last two axes."""
 
 import math
 
@@ -36,6 +36,19 @@ def gaussian_reach(width: float) -> int:
 def box_sums(values: Floats, reach: int) -> Floats:
     """Over a square of this radius, as far as it lies on the page."""
     return _filtered(values, np.ones(reach + 1), mirrors=False) if reach else values
+
+
+def darkest_nearby(values: Floats) -> Floats:
+    """The least value in the 15x15 square around each pixel. NaN does not count."""
+    for axis in (-2, -1):
+        lines = values.swapaxes(axis, 0)
+        for step in (1, 2, 4):  # each step doubles the width that is covered
+            wider = lines.copy(order="K")
+            np.fmin(wider[step:], lines[:-step], out=wider[step:])
+            np.fmin(wider[:-step], lines[step:], out=wider[:-step])
+            lines = wider
+        values = lines.swapaxes(axis, 0)
+    return values
 
 
 def _blurred(values: Floats, taps: Floats, *, mirrors: bool = True) -> Floats:

@@ -24,6 +24,7 @@ _PENALTIES: dict[str, Callable[..., Penalty]] = {
     "log-tv": log_tv,
 }
 _PLANAR_METHODS = ("l1-l2", "log-tv")
+_SAFE_RELAXATION = 1.5  # for a page, at any ratio of beta to mu
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,17 @@ class Solver:
             self, scheme=replace(self.scheme, min_outer=outer_steps, tol_outer=tolerance)
         )
 
+    def in_step(self, outer_steps: int, slack: float, *, is_weighted: bool) -> "Solver":
+        """The same, but every image takes the very same steps, whatever its weights.
+
+        The looser tolerance then only says whether those were enough.
+        """
+        scheme = self.after(outer_steps, slack).scheme
+        scheme = replace(scheme, max_outer=outer_steps, tol_inner=0)
+        if is_weighted:
+            scheme = replace(scheme, relaxation=min(scheme.relaxation, _SAFE_RELAXATION))
+        return replace(self, scheme=scheme)
+
 
 def _native_gap(model: Model, scheme: Scheme) -> str | None:
     """Why the kernels cannot run this, as the middle of a message; None if they can."""
@@ -126,7 +138,7 @@ def _relaxation(model: Model, beta: float) -> float:
     """Within what the native kernel's inexact image update was found to bear."""
     if model.weights != PLANE:
         return 1.5 if max(model.weights) <= 1.5 else 1.2
-    return 1.7 if beta < 1.5 * model.mu else 1.5  # 1.7 goes unstable from beta = 3 mu
+    return 1.7 if beta < 1.5 * model.mu else _SAFE_RELAXATION  # 1.7 goes unstable from beta = 3 mu
 
 
 def _given(value: _Number | None, default: _Number) -> _Number:

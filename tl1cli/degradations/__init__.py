@@ -6,18 +6,22 @@ restoration with the `Identity`.
 """
 
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from functools import cache
+from typing import Any
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.pixels.block import Block, Pixels
 from tl1cli.stages import Stage
 
+DITHER_PERIOD = 32
+"""In pixels. Pieces of an image that start at multiples of it are rounded as the whole is."""
+
 
 class Degradation(Stage):
-    dtype: ClassVar[DTypeLike | None] = None
+    dtype: str | None = None
     """Of the result, if that is not the input's."""
 
     @property
@@ -44,9 +48,16 @@ class Degradation(Stage):
 class Identity(Degradation):
     dithers: bool = False
     """Whether integers are rounded so that an area keeps a mean between two grey levels."""
+    dtype: str | None = None
+    """A type of float, if the result is not to be rounded."""
 
     def stored(self, result: Floats, block: Block, given: Pixels) -> NDArray[Any]:
         values = block.units.to_stored(result)
+        if self.dtype:
+            if (hidden := given.hidden()) is not None:
+                values[hidden] = given.values[hidden]
+            with np.errstate(over="ignore"):  # a marker such as -1e308 becomes infinite
+                return values.astype(self.dtype, order="C")
         if self.dithers and block.units.quantum:
             values += _thresholds(block)[..., None]
         return self._rounded(values, block, given)
@@ -56,12 +67,21 @@ IDENTITY = Identity()
 
 
 def _thresholds(block: Block) -> Floats:
-    """Offsets within half a level, evenly spread in any area: Roberts's R2 sequence."""
+    """The offsets for a block's core, from a pattern that repeats over the page."""
     rows, columns = (
-        start + np.arange(span.start, span.stop)
+        (start + np.arange(span.start, span.stop)) % DITHER_PERIOD
         for start, span in zip(block.origin[-2:], block.core[-2:], strict=True)
     )
-    down, across = (rows * 0.5698402910 % 1).astype("f4"), (columns * 0.7548776662 % 1).astype("f4")
-    offsets: Floats = np.add.outer(down - 0.5, across)
-    offsets -= np.rint(offsets)
-    return 0.9999 * offsets  # an exact level stays
+    return np.asarray(_dither_pattern()[rows].take(columns, axis=1))
+
+
+@cache
+def _dither_pattern() -> Floats:
+    """Evenly spaced offsets within half a level, in the order of Roberts's R2 sequence.
+
+    That order spreads them evenly over any area. An exact level stays as it is.
+    """
+    steps = np.arange(DITHER_PERIOD)
+    sequence = np.add.outer(0.5698402910 * steps, 0.7548776662 * steps) % 1
+    ranks = sequence.argsort(axis=None).argsort().reshape(sequence.shape)
+    return np.asarray((ranks + 0.5) / ranks.size - 0.5, np.float32)

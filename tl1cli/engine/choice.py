@@ -26,6 +26,7 @@ APART = Link(0)
 # Larger pieces than the parameter search takes, since blocks are matched over a distance.
 _SIDE = 64
 _PIECES = 18
+_BLUR_PIECES = 20
 _TRIAL_BOX = {3: (96, 64, 64), 4: (32, 12, 24, 24)}  # by a series' number of axes
 _MOST_OVER_PAGES = 2  # the noise that a series shows, over what its pages show
 _GLANCE = 4000  # pixels
@@ -167,7 +168,8 @@ def _least_sure(calibration: Calibration, noise: NoiseModel, trials: Sequence[Tr
 
 def _with_blur(case: Case, candidates: Sequence[Method]) -> Choice:
     """The candidate of least SURE, with its smoothing and a last blur chosen together."""
-    pieces = Pieces.of(case.sample, case.weights, side=_SIDE, count=20, seam=4)
+    count = case.breadth * _BLUR_PIECES
+    pieces = Pieces.of(case.sample, case.weights, side=_SIDE, count=count, seam=4)
     if pieces.counted.sum() < FEWEST_PIXELS:
         return Choice(candidates[0])
     search = BlurSearch(pieces, case.noise)

@@ -1,12 +1,13 @@
 """An image of any size, read a box at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tl1cli.engine.channels import Channels
 from tl1cli.errors import ImageError
 from tl1cli.pixels.block import Mask, Pixels, Region, Zero, everything
 from tl1cli.pixels.mosaics import Mosaic
@@ -48,6 +49,8 @@ class Image:
     """The (t, z) of its first page in the source."""
     guide: Guide | None = None
     """The kind of guide that its pixels come with, if any."""
+    channels: Channels | None = None
+    """Which of its file's channels it holds; None for all, which have no names."""
 
     @classmethod
     def of(
@@ -88,12 +91,31 @@ class Image:
         return self.shape[0] * self.shape[1]
 
     @property
+    def file_channels(self) -> Channels:
+        count = self.shape[-1]
+        return self.channels or Channels(count, range(count))
+
+    @property
     def zero(self) -> Zero:
         slope, intercept = self.rescale
         return Zero(-intercept / slope, 1 if slope > 0 else -1)
 
     def channel_groups(self, size: int) -> list[slice]:
         return [slice(first, first + size) for first in range(0, self.shape[-1], size)]
+
+    def left_out(self, wanted: Sequence[int | str] | None) -> tuple[int, ...]:
+        """The indices of its own channels that are not among those wanted of its file."""
+        if wanted is None:
+            return ()
+        channels = self.file_channels
+        numbers = channels.numbers_of(wanted, is_rgb=self.is_rgb)
+        if self.is_complex and numbers.intersection(channels.held):
+            return ()  # its two parts are one value
+        return tuple(index for index, number in enumerate(channels.held) if number not in numbers)
+
+    def is_left_out(self, wanted: Sequence[int | str] | None) -> bool:
+        """Whether none of its channels is among those wanted."""
+        return len(self.left_out(wanted)) == len(self.file_channels.held)
 
     def stored_value_of(self, real: float) -> float:
         """The stored value that is nearest to a real one."""

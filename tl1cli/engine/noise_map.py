@@ -83,7 +83,7 @@ class _DropLattice(SetLatticeAside):
 
 
 class _AsFloats(Degradation):
-    dtype = np.float32
+    dtype = "float32"
 
     def stored(self, result: Floats, block: Block, given: Pixels) -> NDArray[Any]:
         levels = np.moveaxis(result * block.units.scale.span, 0, -1).astype(np.float32)

@@ -1,9 +1,10 @@
 """The plan for one group of channels: its stages, its noise and its solver."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from tl1cli.engine import choice, tiler
 from tl1cli.engine.choice import Choice
 from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.errors import ImageError
-from tl1cli.methods import Case, Link, Method, Solver, coupling_of, named_by
+from tl1cli.methods import Case, Link, Solver, coupling_of, named_by
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.census import Limits
 from tl1cli.noise.description import describe
@@ -29,7 +30,7 @@ from tl1cli.stages import Stage, despeckle
 from tl1cli.stages.fill import FillGaps
 from tl1cli.stages.finishing import BandLimit
 from tl1cli.stages.flux import KeepFlux
-from tl1cli.stages.residual import KEEN, USUAL, GiveBack
+from tl1cli.stages.residual import KEEN, USUAL, GiveBack, shows_lattice
 from tl1cli.stages.series import StabiliseSeries, WeighSeries
 from tl1cli.stages.whitening import LumaChroma, Stabilise, WeighByPlace
 
@@ -57,6 +58,8 @@ class Part:
     """For denoising: what other pages may share."""
     limits: Limits | None = None
     """A region beyond these gets a plan of its own (regions.py). None if none is sought."""
+    typical: float | None = None
+    """As in `Units`, for every tile. By default each has its own."""
 
     @property
     def noise(self) -> NoiseModel | None:
@@ -82,49 +85,98 @@ def blank_record(settings: Settings) -> Solution:
     return Solution(image=np.empty(0), method=settings.method, backend=backend)
 
 
+class Treatment(NamedTuple):
+    """All that is chosen from the pixels of a group of channels. The settings decide the rest."""
+
+    corrections: tuple[Stage, ...]
+    choice: Choice
+    noise: NoiseModel | None = None
+    """As measured, also where the method has no use for it. None if nothing has."""
+    shows_lattice: bool = False
+
+
 def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -> Part:
     """The part for these channels. No sample is read unless something depends on it."""
     settings = subject.settings
     grouping = subject.grouping
-    acquired = cache(lambda: subject.corrected(channels))
-    is_measured = needs_noise(settings)
-    corrections = acquired()[0] if is_measured or settings.despeckle else ()
-    method, own = named_by(settings)[0]
-    record = replace(blank_record(own), sigma=settings.sigma)
-    if not settings.strength:
-        return Part(channels, replace(record, unchanged="--strength is 0"), corrections)
-    link = Link(coupling_of(subject.image.spacing)) if grouping is Grouping.VOLUME else None
-    given = method.as_given(own, channels.stop - channels.start, link)
-    chosen = Choice(given) if given else _choose(subject, acquired()[1], shared)
+    if channels.start in subject.view.copied:
+        return copied(settings, channels)
 
-    solver = chosen.method
-    noise = solver.noise
-    hints: tuple[str, ...] = ()
+    def sample() -> Sample:
+        return subject.corrected(channels)[1]
+
+    needs_corrections = needs_noise(settings) or settings.despeckle
+    corrections = subject.corrected(channels)[0] if needs_corrections else ()
+    if not settings.strength:
+        return unsmoothed(settings, channels, corrections)
+    treatment = Treatment(corrections, choose(subject, channels, shared))
+    if _tests_residual(settings):
+        treatment = with_noise(treatment, sample(), settings)
+    noise = treatment.choice.method.noise
+
     # Whoever keeps flux wants the lone stars and photons that --despeckle would remove.
     has_chosen_on_specks = settings.despeckle or settings.keep_flux
     seeks_specks = grouping in (Grouping.PAGE, Grouping.VOLUME) and not has_chosen_on_specks
-    if noise and seeks_specks and despeckle.has_specks(acquired()[1].pages, noise):
-        hints = (despeckle.HINT,)
-    limits = _limits(subject, acquired()[1], noise) if noise else None
+    has_specks = bool(noise and seeks_specks and despeckle.has_specks(sample().pages, noise))
+    part = assembled(treatment, settings, grouping, channels, has_specks=has_specks)
+    part = replace(part, limits=_limits(subject, sample(), noise) if noise else None)
+    is_tiled = len(tiler.split(subject.image.extent, part.footprint)) > 1
+    if part.solver and is_tiled and not grouping.plans_each_page:
+        return replace(part, solver=part.solver.for_tiles(sample))
+    return part
+
+
+def copied(settings: Settings, channels: slice) -> Part:
+    """The part for channels that --channels leaves out."""
+    return Part(channels, replace(blank_record(settings), unchanged="not among --channels"))
+
+
+def unsmoothed(settings: Settings, channels: slice, corrections: tuple[Stage, ...]) -> Part:
+    """The part for a strength of 0."""
+    own = named_by(settings)[0][1]
+    record = replace(blank_record(own), sigma=settings.sigma, unchanged="--strength is 0")
+    return Part(channels, record, corrections, degradation=Identity(dtype=settings.dtype))
+
+
+def with_noise(treatment: Treatment, sample: Sample, settings: Settings) -> Treatment:
+    """The treatment with all that a test of its residual needs."""
+    noise = treatment.choice.method.noise or measure_noise(
+        sample.pages, settings.noise, settings.sigma, one_level=True
+    )
+    return treatment._replace(noise=noise, shows_lattice=shows_lattice(sample))
+
+
+def assembled(
+    treatment: Treatment,
+    settings: Settings,
+    grouping: Grouping,
+    channels: slice,
+    *,
+    has_specks: bool = False,
+) -> Part:
+    """The part that carries out a treatment. No pixel is read."""
+    corrections, chosen, *_ = treatment
+    solver = chosen.method
+    noise = solver.noise
+    hints = (despeckle.HINT,) if has_specks else ()
     if solver.is_idle:
         assert noise
         record = _unchanged(solver.settings, noise, hints)
-        return Part(channels, record, corrections, choice=chosen, limits=limits)
+        identity = Identity(dtype=settings.dtype)
+        return Part(channels, record, corrections, degradation=identity, choice=chosen)
 
     coupling = solver.link.coupling if solver.link else None
-    record = replace(record, coupling=coupling)
+    record = replace(blank_record(solver.settings), sigma=settings.sigma, coupling=coupling)
     if noise:
         record = replace(record, noise=noise.kind, sigma=noise.sigma, noise_model=describe(noise))
     record = replace(record, **solver.parameters)
     floor = (COIL_FLOOR,) if noise and noise.keeps_floor else ()
     record = replace(record, warnings=(*record.warnings, *floor, *hints))
     stages = _stages(chosen, settings, channels, is_series=grouping.is_series)
-    stages += _residual_test(solver, subject, lambda: acquired()[1])
-    identity = Identity(dithers=record.noise == "poisson")
-    part = Part(channels, record, corrections, stages, identity, solver, chosen, limits)
-    if not grouping.plans_each_page and len(tiler.split(subject.image.extent, part.footprint)) > 1:
-        return replace(part, solver=solver.for_tiles(lambda: acquired()[1]))
-    return part
+    if _tests_residual(settings):
+        stages += (_residual_test(treatment, settings, grouping),)
+    identity = Identity(dithers=record.noise == "poisson", dtype=settings.dtype)
+    return Part(channels, record, corrections, stages, identity, solver, chosen)
 
 
 def _limits(subject: Subject, sample: Sample, noise: NoiseModel) -> Limits | None:
@@ -162,29 +214,34 @@ def _stages(
     return tuple(stages)
 
 
-def _residual_test(
-    method: Method, subject: Subject, sample: Callable[[], Sample]
-) -> tuple[Stage, ...]:
-    """The stage that follows a blind run. A given model stays the paper's, unless flux is asked."""
-    settings = subject.settings
-    if settings.gives_model and not settings.keep_flux:
-        return ()
-    noise = method.noise or measure_noise(
-        sample().pages, settings.noise, settings.sigma, one_level=True
-    )
-    stage = GiveBack.fit(
-        sample(),
-        noise,
+def _tests_residual(settings: Settings) -> bool:
+    """A given model stays the paper's, with no step added, unless flux is asked for."""
+    return settings.keep_flux or not settings.gives_model
+
+
+def _residual_test(treatment: Treatment, settings: Settings, grouping: Grouping) -> GiveBack:
+    assert treatment.noise
+    link = treatment.choice.method.link
+    return GiveBack.of(
+        treatment.noise,
         KEEN if settings.keep_flux else USUAL,
         strength=settings.strength,
-        joins_pages=bool(method.link and method.link.coupling),
-        is_series=subject.grouping.is_series,
+        seeks_lattices=treatment.shows_lattice,
+        joins_pages=bool(link and link.coupling),
+        is_series=grouping.is_series,
     )
-    return (stage,)
 
 
-def _choose(subject: Subject, sample: Sample, shared: Choice | None) -> Choice:
+def choose(subject: Subject, channels: slice, shared: Choice | None = None) -> Choice:
+    """The method and its parameters. `shared` is taken if it suits the noise of these channels."""
     settings = subject.settings
+    method, own = named_by(settings)[0]
+    is_volume = subject.grouping is Grouping.VOLUME
+    link = Link(coupling_of(subject.image.spacing)) if is_volume else None
+    if given := method.as_given(own, channels.stop - channels.start, link):
+        return Choice(given)
+
+    _, sample = subject.corrected(channels)
     guide = subject.image.guide
     measure = partial(measure_noise, kind=settings.noise, sigma=settings.sigma, guide=guide)
     if subject.grouping.is_series:
@@ -196,9 +253,9 @@ def _choose(subject: Subject, sample: Sample, shared: Choice | None) -> Choice:
     noise = measure(sample.pages, one_level=is_fixed)
     if shared and shared.method.noise and shared.method.noise.describes(sample, noise):
         return shared
-    if subject.grouping is Grouping.VOLUME:
+    if is_volume:
         return choice.for_volume(Case(sample, noise, subject.image.spacing), settings)
-    return choice.for_pages(Case(sample, noise), settings)
+    return choice.for_pages(Case(sample, noise, breadth=subject.breadth), settings)
 
 
 def _unchanged(settings: Settings, noise: NoiseModel, hints: tuple[str, ...]) -> Solution:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:  # it needs SciPy, which loads slowly
 
 @dataclass(frozen=True)
 class Plan:
-    """Plain data (plain_data.py), by which any process can solve a box of the image."""
+    """Plain data, by which any process can solve a box of the image."""
 
     settings: Settings
     """As the user gave them."""
@@ -40,6 +40,11 @@ class Plan:
     @property
     def footprint(self) -> Footprint:
         return Footprint.joint(part.footprint for part in self.parts)
+
+    @property
+    def dtype(self) -> str | None:
+        """Of the result, if that is not the input's."""
+        return self.degradation.dtype or self.settings.dtype
 
     @property
     def main_part(self) -> Part:
@@ -110,6 +115,8 @@ def may_be_series(image: Image, settings: Settings) -> bool:
         return True
     is_open = settings.strength and settings.volume is not False and not image.has_separate_items
     is_depth = grouping is Grouping.SERIES_OF_PAGES and (settings.spacing or image.spacing)
+    if settings.channels and series.runs_along_channels(image):
+        return False
     is_served = is_open and not is_depth and named_by(settings, grouping)
     return bool(is_served) and series.looks_like_series(image)
 
@@ -132,9 +139,18 @@ def plan(image: Image, settings: Settings, degradation: Degradation = IDENTITY) 
     check(settings, restores=restores, guide=image.guide)
     keep_freed_memory()
     image = replace(image, spacing=settings.spacing or image.spacing)
+    if image.is_left_out(settings.channels):
+        return copying(image, settings)
     if not restores and may_be_series(image, settings) and (found := _series(image, settings)):
         return found
     return _stacks(image, settings, degradation)
+
+
+def copying(image: Image, settings: Settings) -> Plan:
+    """The plan for an image none of whose channels is to be denoised."""
+    every = slice(0, image.shape[-1])
+    view = View(copied=tuple(range(every.stop)))
+    return Plan(settings, Grouping.PAGE, (parts.copied(settings, every),), view)
 
 
 def noise_samples(image: Image, settings: Settings) -> list[Sample]:
@@ -168,7 +184,7 @@ def _stacks(
     unrelated = Plan(settings, Grouping.UNRELATED_PAGES, view=subject.view)
     if grouping is Grouping.VOLUME and _shows_no_volume(subject):
         return unrelated
-    _check_sigma(subject)
+    check_sigma_on(subject)
     known = {part.channels.start: part.choice for part in shared.parts} if shared else {}
     found = [
         parts.denoising(subject, each, known.get(each.start)) for each in subject.channel_groups
@@ -188,6 +204,23 @@ def _shows_no_volume(subject: Subject) -> bool:
 
 def _series(image: Image, settings: Settings) -> Plan | None:
     """The plan for a series, unless `auto` has a better one for its stacks."""
+    grouping = series_grouping(image, settings)
+    subject = Subject(image, settings, grouping)
+    check_sigma_on(subject)
+    groups = subject.channel_groups
+    leading = next(each for each in groups if each.start not in subject.view.copied)
+    first = parts.denoising(subject, leading)
+    if not needs_series(settings):
+        as_volume = is_volume(image, settings)
+        joined = first.choice
+        if not (joined and choice.series_wins(subject, first.channels, joined, as_volume)):
+            return None
+    found = (first if each == leading else parts.denoising(subject, each) for each in groups)
+    return Plan(settings, grouping, tuple(found), subject.view)
+
+
+def series_grouping(image: Image, settings: Settings) -> Grouping:
+    """The series that the image is. Raises ImageError if it cannot be solved as one."""
     grouping = series.grouping_of(image)
     if (count := series.length_of(image)) < LEAST_PAGES:
         is_page = grouping is Grouping.SERIES_OF_BANDS
@@ -198,19 +231,14 @@ def _series(image: Image, settings: Settings) -> Plan | None:
             f"--method {settings.method} needs a series of {LEAST_PAGES} or more pages, "
             f"but this has {1 if is_page else count}; {advice}"
         )
-    subject = Subject(image, settings, grouping)
-    _check_sigma(subject)
-    found = (parts.denoising(subject, channels) for channels in subject.channel_groups)
-    first = next(found)
-    if not needs_series(settings):
-        as_volume = is_volume(image, settings)
-        joined = first.choice
-        if not (joined and choice.series_wins(subject, first.channels, joined, as_volume)):
-            return None
-    return Plan(settings, grouping, (first, *found), subject.view)
+    if settings.channels and series.runs_along_channels(image):
+        raise ImageError(
+            f"--method {settings.method} solves its channels together; leave out --channels"
+        )
+    return grouping
 
 
-def _check_sigma(subject: Subject) -> None:
+def check_sigma_on(subject: Subject) -> None:
     settings = subject.settings
     if settings.sigma and settings.sigma > 1:
         values = np.stack([window.pixels.values for window in subject.windows])

@@ -65,6 +65,7 @@ class Regions(Stage):
             bayer="none",
             destripe=None,
             despeckle=False,
+            channels=None,
         )
         subject = Subject(image, settings, self.plan.grouping)
         return parts.denoising(subject, slice(0, len(block.channels)))

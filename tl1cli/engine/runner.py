@@ -61,11 +61,17 @@ class Executor(NamedTuple):
 
 
 def run(
-    image: Image, plan: Plan, executor: Executor | None = None, box: Region | None = None
+    image: Image,
+    plan: Plan,
+    executor: Executor | None = None,
+    box: Region | None = None,
+    *,
+    in_whole_tiles: bool = False,
 ) -> Solution:
     """The result for a (T, Z, Y, X) box, or for a (Z, Y, X) box of the first stack.
 
     It has the box's axes, and then the channels. By default the box is the whole image.
+    `in_whole_tiles` solves the very tiles that a run of the whole image would, to get its bits.
     """
     executor = executor or Executor()
     box = box or everything(image.shape[:-1] if image.shape[0] > 1 else image.extent)
@@ -74,13 +80,15 @@ def run(
     result = Canvas(whole, plan.degradation.scale)
     records = []
     for done, unit in enumerate(units):
-        solution = _run_unit(image, plan, executor.share(done, 1, len(units)), unit)
+        solution = _run_unit(image, plan, executor.share(done, 1, len(units)), unit, in_whole_tiles)
         result.write(unit, solution.image.reshape(*lengths(unit)[:2], *solution.image.shape[-3:]))
         records.append(replace(solution, image=np.empty(0)))
     return replace(merged(records), image=result.values if len(box) == 4 else result.values[0])
 
 
-def _run_unit(image: Image, plan: Plan, executor: Executor, unit: Region) -> Solution:
+def _run_unit(
+    image: Image, plan: Plan, executor: Executor, unit: Region, in_whole_tiles: bool
+) -> Solution:
     """The result for one of the plan's units, without the axis of time unless that is joined."""
     times, depths, rows, columns = unit
     if plan.grouping is not Grouping.SERIES_OF_STACKS:
@@ -97,7 +105,8 @@ def _run_unit(image: Image, plan: Plan, executor: Executor, unit: Region) -> Sol
     box = (*leading.get(plan.grouping, (depths,)), *plan.view.covering((rows, columns)))
     image = plan.as_solved(image)
     result = Canvas(box, plan.degradation.scale)
-    record = _solve_tiles(image, plan, _layout(image, plan, executor, box), result.write, executor)
+    tiles = _layout(image, plan, executor, everything(image.extent) if in_whole_tiles else box)
+    record = _solve_tiles(image, plan, tiler.within_box(tiles, box), result.write, executor)
     is_turned = plan.grouping is Grouping.SERIES_OF_BANDS
     values = result.values.swapaxes(0, -1) if is_turned else result.values
     return _as_stored(replace(record, image=values), plan.view, (rows, columns))
@@ -140,7 +149,7 @@ def stream(
                     keep("mask", z, pixels.visible_samples, everywhere, 1 / 2 / values.itemsize)
             read = slab[-1].padded[0].stop
             if "output" not in rings:
-                blank = values.astype(plan.degradation.dtype or values.dtype, copy=False)
+                blank = values.astype(plan.dtype or values.dtype, copy=False)
                 keep("output", 0, blank, blank, blank.itemsize / values.itemsize / 2)
             share = executor.share(done, len(slab), len(layout))
             done += len(slab)
@@ -209,14 +218,19 @@ def _solve_part(
 ) -> Solution:
     given = window.pixels.of_channels(part.channels).at(core)
     if not (part.solver or part.corrections or part.stages or part.limits):
-        return replace(part.record, image=given.values.copy())
+        return replace(part.record, image=given.values.astype(plan.dtype or given.values.dtype))
     joins_pages = plan.grouping.joins_pages
     if not joins_pages:
         given = given.at(0)
         core = core[1:]
     restores = not isinstance(part.degradation, Identity)
     [block] = blocks_of(
-        [window], part.channels, plan.settings, joins_pages=joins_pages, restores=restores
+        [window],
+        part.channels,
+        plan.settings,
+        joins_pages=joins_pages,
+        restores=restores,
+        typical=part.typical,
     )
     block = replace(block, core=core, log=Log(executor.history))
     steps = list(part.steps)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
@@ -42,20 +43,24 @@ class Window(NamedTuple):
 
 def of_pages(image: Image, most: int = _PAGES) -> list[Window]:
     """Windows of a few pages. A small page is taken whole."""
-    count = min(image.page_count, most, _PAGE_VALUES // math.prod(image.shape[2:]) + 1)
-    share = math.ceil(_WINDOWS / count)
+    pages = some_pages(image, most)
+    share = math.ceil(_WINDOWS / len(pages))
     size: tuple[int, ...] = _WINDOW
     if math.prod(image.extent[1:]) <= share * math.prod(_WINDOW):
         size = (1, *image.extent[1:])
-    found = []
-    for pick in range(count):
-        t, z = divmod((2 * pick + 1) * image.page_count // (2 * count), image.shape[1])
-        found += windows(image.stack(t).page(z), size, share)
-    return found
+    return [window for page in pages for window in windows(page, size, share)]
 
 
-def of_volume(image: Image) -> list[Window]:
-    return windows(image, _BOX, _BOXES)
+def some_pages(image: Image, most: int = _PAGES) -> list[Image]:
+    """Up to `most` of its pages, evenly spread."""
+    count = min(image.page_count, most, _PAGES, _PAGE_VALUES // math.prod(image.shape[2:]) + 1)
+    middles = ((2 * pick + 1) * image.page_count // (2 * count) for pick in range(count))
+    places = (divmod(middle, image.shape[1]) for middle in middles)
+    return [image.stack(t).page(z) for t, z in places]
+
+
+def of_volume(image: Image, count: int = _BOXES) -> list[Window]:
+    return windows(image, _BOX, count)
 
 
 def of_series(image: Image, count: int = _SERIES_BOXES) -> list[Window]:
@@ -109,6 +114,7 @@ def blocks_of(
     *,
     joins_pages: bool = False,
     restores: bool = False,
+    typical: float | None = None,
 ) -> list[Block]:
     """The windows as floats in common units. Only pages that are joined keep their Z axis."""
     cut = [window.pixels.of_channels(channels).at(... if joins_pages else 0) for window in windows]
@@ -118,6 +124,8 @@ def blocks_of(
     dtype = np.float64 if settings.paper or (is_double and not is_single_solver) else np.float32
     zero = None if settings.paper else windows[0].zero  # the paper's stop test needs the offset
     units = Units.of(middle, settings.data_range or windows[0].full_scale, dtype, zero)
+    if typical is not None and zero:
+        units = replace(units, typical=typical)
 
     def block(pixels: Pixels, window: Window) -> Block:
         core = everything(pixels.values.shape[:-1])

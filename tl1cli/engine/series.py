@@ -20,6 +20,12 @@ def grouping_of(image: Image) -> Grouping:
     return Grouping.SERIES_OF_PAGES if image.shape[1] > 1 else Grouping.SERIES_OF_BANDS
 
 
+def runs_along_channels(image: Image) -> bool:
+    """Whether its series would be its file's channels, be they a page's bands or separate pages."""
+    has_pages_for_channels = len(image.file_channels.held) > image.shape[-1]
+    return has_pages_for_channels or grouping_of(image) is Grouping.SERIES_OF_BANDS
+
+
 def length_of(image: Image) -> int:
     return arranged(image, grouping_of(image)).extent[0]
 

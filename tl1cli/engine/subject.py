@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 
 from tl1cli.engine import sampler, series
 from tl1cli.engine.image import Image
@@ -29,29 +29,47 @@ def needs_noise(settings: Settings) -> bool:
 class Subject:
     """An image as one grouping sees it. `shared` is its stack's view, if it is a page of one."""
 
+    breadth = 1
+    """As for a `Case` of pages."""
+
     def __init__(
         self, image: Image, settings: Settings, grouping: Grouping, shared: View | None = None
     ) -> None:
         self.settings = settings
         self.grouping = grouping
         self._is_as_given = settings.paper or settings.is_complete
-        self._take = sampler.of_volume if grouping is Grouping.VOLUME else sampler.of_pages
-        self._stored = cache(partial(self._take, image))
+        self._given = image
         changes = needs_noise(settings) or settings.destripe or settings.despeckle
-        windows = self._stored() if changes and not self._is_as_given else []
-        self.view = View.fit(image, settings, windows)
-        if settings.destripe:
-            scaled = replace(image, full_scale=settings.data_range or image.full_scale)
-            self.view = self.view.destriping(scaled, settings.destripe, shared)
+        windows = self._stored_windows if changes and not self._is_as_given else []
+        view = View.fit(image, settings, windows)
+        view = replace(view, copied=image.left_out(settings.channels))
+        self.view = view.destriping(image, settings, shared)
         self.image = series.arranged(self.view.of(image), grouping)
-        self._is_as_stored = self.image is image
+        self._corrected: dict[int, tuple[tuple[Stage, ...], Sample]] = {}
 
     @cached_property
     def windows(self) -> list[Window]:
-        if self.grouping.is_series:
-            return sampler.without_blanks(sampler.of_series(self.image))
-        found = self._stored() if self._is_as_stored else self._take(self.image)
+        """Those of the image as it is solved."""
+        found = self._stored_windows if self._is_as_stored else self._solved_windows
         return sampler.without_blanks(found)
+
+    @property
+    def _is_as_stored(self) -> bool:
+        return self.image is self._given and not self.grouping.is_series
+
+    @cached_property
+    def _stored_windows(self) -> list[Window]:
+        return sampler.of_volume(self._given) if self._is_volume else sampler.of_pages(self._given)
+
+    @property
+    def _solved_windows(self) -> list[Window]:
+        if self.grouping.is_series:
+            return sampler.of_series(self.image)
+        return sampler.of_volume(self.image) if self._is_volume else sampler.of_pages(self.image)
+
+    @property
+    def _is_volume(self) -> bool:
+        return self.grouping is Grouping.VOLUME
 
     @property
     def is_sampled_whole(self) -> bool:
@@ -67,7 +85,7 @@ class Subject:
         """The channels that are solved together: a series' complex pairs, or a picture's RGB."""
         if self.grouping.is_series:
             return self.image.channel_groups(2 if self.image.is_complex else 1)
-        is_colour = self.image.is_rgb and not self.settings.paper
+        is_colour = self.image.is_rgb and not (self.settings.paper or self.view.copied)
         if is_colour and needs_noise(self.settings) and not self._is_as_given:
             is_colour = are_one_picture([window.pixels for window in self.windows])
         return self.image.channel_groups(3 if is_colour else 1)
@@ -78,6 +96,12 @@ class Subject:
 
     def corrected(self, channels: slice) -> tuple[tuple[Stage, ...], Sample]:
         """The stages that come before the noise is measured, and what they leave."""
+        if channels.start not in self._corrected:
+            # Only the latest is kept, since a cube may have hundreds of channels.
+            self._corrected = {channels.start: self._correct(channels)}
+        return self._corrected[channels.start]
+
+    def _correct(self, channels: slice) -> tuple[tuple[Stage, ...], Sample]:
         fits: list[Callable[[list[Block]], Stage | None]] = []
         # A series tells a pattern from noise by comparing its pages.
         is_misled_by_patterns = needs_noise(self.settings) and not (

@@ -6,6 +6,7 @@ threads. Regions are (Z, Y, X), with one axis more for a series of volumes.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise, product
 from typing import NamedTuple, TypeVar
 
@@ -29,7 +30,10 @@ class Tile(NamedTuple):
 
 def split(shape: tuple[int, ...], footprint: Footprint, box: Region | None = None) -> list[Tile]:
     """Tiles of nearly equal size that cover a box of the image, or all of it."""
-    box, footprint = box or everything(shape), footprint.for_axes(len(shape))
+    box = box or everything(shape)
+    footprint = footprint.for_axes(len(shape))
+    if footprint.cell:
+        return within_box(_cells(shape, footprint, footprint.cell), box)
 
     def spans(span: slice, side: int, alignment: int) -> list[slice]:
         length = span.stop - span.start
@@ -38,6 +42,31 @@ def split(shape: tuple[int, ...], footprint: Footprint, box: Region | None = Non
         return [slice(*ends) for ends in pairwise([*sorted(cuts), span.stop])]
 
     cores = product(*map(spans, box, _sides(lengths(box), footprint), footprint.alignment))
+    return [Tile(core, padded(core, shape, footprint)) for core in cores]
+
+
+def within_box(tiles: Sequence[Tile], box: Region) -> list[Tile]:
+    """The tiles that reach into a box. They write only that part, but read all that they did."""
+
+    def common(core: Region) -> Region:
+        pairs = zip(core, box, strict=True)
+        return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
+
+    clipped = (tile._replace(core=common(tile.core)) for tile in tiles)
+    return [tile for tile in clipped if min(lengths(tile.core)) > 0]
+
+
+def _cells(shape: tuple[int, ...], footprint: Footprint, side: int) -> list[Tile]:
+    """Tiles that start at multiples of `side` on the page, and are cut alike along other axes."""
+    *leading, height, width = shape
+    column = split((*leading, side, side), replace(footprint, cell=None))
+    slabs = dict.fromkeys(tuple((span.start, span.stop) for span in t.core[:-2]) for t in column)
+    rows, columns = (
+        [(start, min(start + side, length)) for start in range(0, length, side)]
+        for length in (height, width)
+    )
+    places = product(slabs, rows, columns)
+    cores = (tuple(slice(*ends) for ends in (*slab, row, column)) for slab, row, column in places)
     return [Tile(core, padded(core, shape, footprint)) for core in cores]
 
 

@@ -14,7 +14,7 @@ from tl1cli.pixels import mosaics
 from tl1cli.pixels.block import Mask, Pixels, Region, lengths, within
 from tl1cli.pixels.mosaics import BAYER, Mosaic
 from tl1cli.pixels.no_data import NoData, find_fills, hide
-from tl1cli.settings import Destripe, Settings
+from tl1cli.settings import Settings
 
 if TYPE_CHECKING:
     from tl1cli.engine.destriping import Destriper
@@ -33,6 +33,8 @@ class View:
     mosaic: Mosaic | None = None
     """Each of its sites becomes a channel."""
     destriper: "Destriper | None" = None
+    copied: tuple[int, ...] = ()
+    """Those of the view's channels that --channels leaves out. They keep their stripes too."""
     warnings: tuple[str, ...] = ()
 
     @classmethod
@@ -65,14 +67,17 @@ class View:
         """How many of the image's rows or columns one of the view's stands for."""
         return self.mosaic.period if self.mosaic else 1
 
-    def destriping(self, image: Image, direction: Destripe, shared: "View | None") -> "View":
-        """The view without stripes. A page takes those of its stack's view, `shared`."""
+    def destriping(self, image: Image, settings: Settings, shared: "View | None" = None) -> "View":
+        """The view without stripes, if asked. A page takes those of its stack's view, `shared`."""
+        if not settings.destripe:
+            return self
         from tl1cli.engine.destriping import Destriper
 
-        seen = self.of(image)
+        seen = self.of(replace(image, full_scale=settings.data_range or image.full_scale))
         known = shared.destriper if shared else None
-        is_known = known and known.shape == seen.shape[2:]
-        return replace(self, destriper=known if is_known else Destriper.fit(seen, direction))
+        if known and known.shape == seen.shape[2:]:
+            return replace(self, destriper=known)
+        return replace(self, destriper=Destriper.fit(seen, settings.destripe))
 
     def of(self, image: Image) -> Image:
         image = given = image.without(self.kept)
@@ -80,7 +85,10 @@ class View:
             image = replace(image, source=lambda t, box: self.hide(given.source(t, box)))
         if self.mosaic:
             image = _as_planes(image, self.period)
-        return self.destriper.of(image) if self.destriper else image
+        if not self.destriper:
+            return image
+        destriped = self.destriper.of(image)
+        return _with_channels_of(image, self.copied, destriped) if self.copied else destriped
 
     def hide(self, pixels: Pixels) -> Pixels:
         return hide(pixels, self.no_data)
@@ -116,6 +124,17 @@ def _no_data(image: Image, settings: Settings, windows: Sequence[Pixels]) -> tup
         for group in groups
         for fill in find_fills(windows, group)
     )
+
+
+def _with_channels_of(given: Image, channels: tuple[int, ...], image: Image) -> Image:
+    """`image`, but with these channels as they are in `given`."""
+
+    def source(t: int, box: Region) -> Pixels:
+        pixels = image.source(t, box)
+        pixels.values[..., channels] = given.source(t, box).values[..., channels]
+        return pixels
+
+    return replace(image, source=source) if image is not given else image
 
 
 def _as_planes(mosaic: Image, period: int) -> Image:

@@ -77,6 +77,8 @@ class Case:
     sample: Sample
     noise: NoiseModel
     spacing: Spacing = None
+    breadth: int = 1
+    """How many times the usual number of pieces SURE runs on. More make the choice steadier."""
     _made: dict[tuple[int, int], Calibration] = field(default_factory=dict)
 
     @cached_property
@@ -86,7 +88,7 @@ class Case:
     def calibration(self, side: int, count: int) -> Calibration:
         """Up to `count` squares of `side` pixels, for SURE to run on."""
         if (side, count) not in self._made:
-            pieces = Pieces.of(self.sample, self.weights, side=side, count=count)
+            pieces = Pieces.of(self.sample, self.weights, side=side, count=self.breadth * count)
             self._made[side, count] = pieces.stabilised(self.noise)
         return self._made[side, count]
 
@@ -185,6 +187,10 @@ class Method(Solver):
     def gentler(self) -> Iterator[Self]:
         """Itself, and then forms that leave ever more to a last blur."""
         yield self
+
+    def fixed(self, sample: Sample) -> Self:
+        """A copy for images like the sample, whose result depends on nearby pixels alone."""
+        return self
 
     def linked(self, link: Link) -> Self:
         """A page's parameters, carried over to a volume."""

@@ -39,6 +39,7 @@ _RED_BLACK = 2  # the kernel's pattern, which a tile must keep
 _CHROMA_SMOOTHING = 1.85
 # The pilot's pieces are not the tiles, so a tile may miss the tolerance by this factor.
 _PILOT_SLACK = 1.5
+_FIXED_SLACK = 6  # the same for other images, which are doubted only if far from converged
 _HARD_EDGE_KNEE = 15  # in noise levels; beyond it, TL1 is total variation
 _START_BLUR = 0.55  # pages, at a coupling of 1; a little less within a page
 _GENTLER = (1, 0.55)  # shares of the smoothing
@@ -52,6 +53,8 @@ class Gradient(Method):
     """For the tiles of one image: each plane's least count of ADMM steps."""
     slack: float = 1.0
     """Above 1, a volume starts from a blurred copy, and stops at this multiple of the tolerance."""
+    is_fixed: bool = False
+    """Whether it takes exactly those `steps`, whatever the test for stopping says."""
 
     @classmethod
     def check(cls, settings: Settings, *, is_volume: bool, restores: bool) -> None:
@@ -186,6 +189,10 @@ class Gradient(Method):
             steps[plane] = record.outer_iterations
         return replace(self, steps=tuple(steps))
 
+    def fixed(self, sample: Sample) -> Self:
+        """The test for stopping looks at a whole tile, so the pilot's count takes its place."""
+        return replace(self.for_tiles(lambda: sample), is_fixed=True)
+
     def solve(self, block: Block, threads: int = 1) -> Floats:
         planes = list(block.channels)
         for plane, admm in self._solvers.items():
@@ -196,7 +203,7 @@ class Gradient(Method):
             if not math.isfinite(sum(record.norms)):
                 raise ImageError("the solver overflowed; its parameters are too extreme")
             block.log.solves.append((plane, record))
-            block.log.warnings += _warnings(admm, record)
+            block.log.warnings += _warnings(admm, record, is_fixed=self.is_fixed)
         return np.stack(planes, dtype=block.channels.dtype)
 
     @cached_property
@@ -204,9 +211,15 @@ class Gradient(Method):
         solvers = {}
         for plane, settings in enumerate(self._smoothed(self.settings.strength).planes):
             if settings:
-                admm = Admm.of(settings, _weights(self.link)).after(0, self.slack)
-                solvers[plane] = admm.after(self.steps[plane], _PILOT_SLACK) if self.steps else admm
+                solvers[plane] = self._solver(settings, plane)
         return solvers
+
+    def _solver(self, settings: Settings, plane: int) -> Admm:
+        admm = Admm.of(settings, _weights(self.link)).after(0, self.slack)
+        if self.is_fixed:
+            is_weighted = bool(self.noise and self.noise.level_map)
+            return admm.in_step(self.steps[plane], _FIXED_SLACK, is_weighted=is_weighted)
+        return admm.after(self.steps[plane], _PILOT_SLACK) if self.steps else admm
 
     def _start(self, noisy: Floats) -> Floats | None:
         """A close knee takes many steps over the noise's peaks, which a blur removes at once."""
@@ -240,7 +253,7 @@ def _keeping_brightness(noise: NoiseModel) -> KeepBrightness:
     return KeepBrightness(float(noise.by_frequency()[0, 0, 0]))
 
 
-def _warnings(admm: Admm, record: Convergence) -> list[str]:
+def _warnings(admm: Admm, record: Convergence, *, is_fixed: bool) -> list[str]:
     scheme = admm.scheme
     rho = admm.model.penalty.modulus
     warnings = []
@@ -249,7 +262,12 @@ def _warnings(admm: Admm, record: Convergence) -> list[str]:
             f"eta = {scheme.eta:.4g} is not above rho = {rho:.4g}, "
             "so convergence is no longer guaranteed"
         )
-    if not record.converged:
+    if is_fixed and not record.converged:
+        warnings.append(
+            f"not converged in the {scheme.max_outer} steps that were fitted; "
+            "fit again with a lower --tol-outer"
+        )
+    elif not record.converged:
         warnings.append(
             f"not converged at the cap of {scheme.max_outer} outer iterations; "
             "raise --max-outer or --tol-outer"

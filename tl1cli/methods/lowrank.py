@@ -13,11 +13,13 @@ from tl1cli.core.penalties import Floats
 from tl1cli.methods import Case, Link, Method, Trial
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.grouping import SERIES
+from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
 from tl1cli.stages.finishing import Dilute
 
 _TILE_SIZE = 5  # with its halo, about 300 MB at the peak
+_CELL = 64  # pixels. Against whole pages, this loses up to 0.3 dB, and 32 up to 0.8.
 _NO_SERIES = "its pages do not look like one scene, so texture may be lost; try --method auto"
 
 
@@ -30,6 +32,8 @@ class LowRank(Method):
     axes: int
     """Of a block: 3 for a series of pages, and 4 for one of volumes."""
     is_one_scene: bool
+    is_fixed: bool = False
+    """Whether it works in cells. Its components are those of all that it solves at once."""
 
     @classmethod
     def tuned(cls, case: Case, settings: Settings, link: Link | None) -> Self:
@@ -39,7 +43,13 @@ class LowRank(Method):
     @property
     def footprint(self) -> Footprint:
         halo = lowrank.HALO[self.axes]
-        return Footprint(halo, lowrank.ALIGNMENT[self.axes], _TILE_SIZE, pages=lowrank.MOST_PAGES)
+        usual = Footprint(halo, lowrank.ALIGNMENT[self.axes], _TILE_SIZE, pages=lowrank.MOST_PAGES)
+        if not self.is_fixed:
+            return usual
+        return replace(usual, alignment=(*usual.alignment[:-2], 1, 1), cell=_CELL)
+
+    def fixed(self, sample: Sample) -> Self:
+        return replace(self, is_fixed=True)
 
     @property
     def stages(self) -> tuple[Stage, ...]:

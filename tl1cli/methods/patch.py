@@ -112,7 +112,7 @@ class Patch(Method):
     @property
     def footprint(self) -> Footprint:
         if self.link:
-            return replace(self._form[1], size=3, elongation=2)
+            return replace(_FORMS[self.form][1], size=3, elongation=2)
         is_fast = self.settings.effort == "fast"
         return replace(_PAGE, halo=(0, patch.FAST_HALO, patch.FAST_HALO)) if is_fast else _PAGE
 
@@ -136,7 +136,7 @@ class Patch(Method):
     def _filter(self, planes: Floats, weights: Floats | None) -> Floats:
         assert self.noise
         a, mu = self._in_noise_units
-        form = self._form[0] if self.link else patch.denoise_planes
+        form = _FORMS[self.form][0] if self.link else patch.denoise_planes
         spectrum = self.noise.by_frequency()
         levels = _with_margin(spectrum)
         if self.is_textured:
@@ -147,10 +147,10 @@ class Patch(Method):
         return form(planes.astype(np.float32, copy=False), levels, field=field, a=a, mu=mu, **how)
 
     @property
-    def _form(self) -> tuple[Callable[..., Floats], Footprint]:
+    def form(self) -> str:
         """The link's form. Where no trial could choose, one that guards against unrelated pages."""
         assert self.link
-        return _FORMS[self.link.form or ("moving" if self.link.coupling else "flat")]
+        return self.link.form or ("moving" if self.link.coupling else "flat")
 
     @property
     def _in_noise_units(self) -> tuple[float, float]:

@@ -54,7 +54,7 @@ class Solution:
     """How many parts of the image were so unlike the rest that they got their own parameters."""
     doubts: str | None = None
     suggestion: str | None = None
-    """These two are the columns of the CSV, and only the command line fills them."""
+    """These two are the columns of the CSV. In Python there is only the doubt "unlike-fit"."""
 
 
 def merged(parts: Sequence[Solution]) -> Solution:

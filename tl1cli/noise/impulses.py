@@ -51,8 +51,18 @@ def has_impulses(windows: Floats, sigma: float) -> bool:
     return int(np.sum(np.abs(values - np.clip(values, *usual)) > 3 * sigma)) >= _FEWEST
 
 
-def fill_impulses(image: Floats, salts: list[Salt], quantum: float) -> NDArray[np.bool_]:
-    """Replaces them in a 2-D image with NaN where it is hidden, and returns where they were."""
+def typical_level(windows: Floats) -> float:
+    """The noise level of (N, h, w) windows, as `fill_impulses` would find it."""
+    return _typical(_roughness(windows.reshape(-1, windows.shape[-1])))
+
+
+def fill_impulses(
+    image: Floats, salts: list[Salt], quantum: float, level: float | None = None
+) -> NDArray[np.bool_]:
+    """Replaces them in a 2-D image with NaN where it is hidden, and returns where they were.
+
+    With a given typical noise `level`, nothing is measured on the image or learnt from it.
+    """
     found = np.zeros(image.shape, bool)
     for salt in salts:
         found |= _small_clusters(image == salt.value, 4 + 150 * salt.share)
@@ -61,14 +71,16 @@ def fill_impulses(image: Floats, salts: list[Salt], quantum: float) -> NDArray[n
     levels = _PLAINLY_OUTLYING if salts else _OUTLYING
     for _ in range(2):  # dense impulses hide each other
         roughness = _roughness(image)
-        found[_outliers(image, roughness, levels, max(_typical(roughness), quantum))] = True
+        typical = _typical(roughness) if level is None else level
+        found[_outliers(image, roughness, levels, max(typical, quantum))] = True
         fill(image, np.nonzero(found))
     if not found.any():
         return found
-    refine(image, np.nonzero(found), ~found)
+    if level is None:
+        refine(image, np.nonzero(found), ~found)
     # Where the picture comes near the value of salt, that value is more likely its own.
     places = np.nonzero(found)
-    limit = _NEAR * np.maximum(_local_level(roughness, places), _typical(roughness))
+    limit = _NEAR * np.maximum(_local_level(roughness, places), typical)
     found[places] = np.abs(image[places] - original[places]) > limit
     np.copyto(image, original, where=~found)
     return found

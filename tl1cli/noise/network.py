@@ -5,6 +5,7 @@ image that is pooled by attention (Ilse, Tomczak and Welling 2018), so that flat
 for textured ones. `python -m fitting` fits the weights, by running this same code on tensors.
 """
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from pathlib import Path
@@ -17,6 +18,7 @@ TRAITS = ("noisy", "white", "even", "signal_dependent", "rician")
 LAYERS = 4
 
 _CELL_WIDTH, _WIDTH, _HEADS = 24, 64, 4
+SUMMARY_SHAPE = (_HEADS, _WIDTH)
 _EXCLUDED = 30  # off the attention's logit, for a block without a live cell
 
 Array = Any  # of NumPy, or of PyTorch
@@ -115,6 +117,11 @@ def read(
 @cache
 def fitted(cell_features: int, block_features: int) -> dict[str, tuple[Array, Array]]:
     return unpacked(np.load(WEIGHTS), cell_features, block_features)
+
+
+def fingerprint() -> str:
+    """Of the weights. A stored summary means nothing to other ones."""
+    return hashlib.blake2s(np.load(WEIGHTS).tobytes(), digest_size=8).hexdigest()
 
 
 def unpacked(

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tl1cli.core.blur import gaussian, local_mean
+from tl1cli.core.blur import darkest_nearby, gaussian, local_mean
 from tl1cli.core.penalties import Floats
 from tl1cli.core.slabs import slabs
 from tl1cli.noise.level_function import NoiseLevelFunction
@@ -28,7 +28,7 @@ _FAINT_RELIEF = 0.2  # a mean square, in noise levels: weaker relief gets less t
 
 
 @dataclass(frozen=True)
-class _Curve:
+class Curve:
     """One channel's noise, as a function of x = (brightness - origin) / toe.
 
     Its deviation is `least` up to x = 1, and `least` x**exponent beyond. Below that toe the law is
@@ -45,7 +45,7 @@ class _Curve:
     """The step in x that one photon makes."""
 
     @classmethod
-    def of(cls, law: NoiseLevelFunction, offset: float) -> "_Curve":
+    def of(cls, law: NoiseLevelFunction, offset: float) -> "Curve":
         signal = law.darkest - law.black
         variance = law.factor * signal**law.power
         photon = variance / signal
@@ -107,7 +107,7 @@ def _shared_out(amounts: Floats, weights: Floats, reach: int) -> Floats:
 
 @dataclass(frozen=True)
 class AnscombeTransform:
-    curves: dict[int, _Curve]
+    curves: dict[int, Curve]
     """By channel. One without noise, such as the blank blue of a merge, is passed through."""
     count: int
     level: float
@@ -115,7 +115,7 @@ class AnscombeTransform:
 
     @classmethod
     def of(cls, laws: Sequence[NoiseLevelFunction | None], sample: Sample) -> "AnscombeTransform":
-        curves = {index: _Curve.of(law, sample.offset) for index, law in enumerate(laws) if law}
+        curves = {index: Curve.of(law, sample.offset) for index, law in enumerate(laws) if law}
         unit = max(curve.least for curve in curves.values())  # keeps squares within float32
         variances = cls(curves, len(laws), unit).variance(sample.channels, sample.offset, unit)
         return cls(curves, len(laws), unit * math.sqrt(np.nanmean(variances, dtype=np.float64)))
@@ -136,8 +136,7 @@ class AnscombeTransform:
             stable = denoised[index] / self._unit(curve)
             level = curve.least / curve.toe * sigma / self.level
             restored[index] += curve.toe * curve.change(stable, noisy, level)
-            restored[index] = _at_least(restored[index], channels[index].min())  # no count < 0
-        return restored
+        return np.maximum(restored, darkest_nearby(channels))  # no count may fall below 0
 
     def plain_inverse(self, stable: Floats, offset: float) -> tuple[Floats, Floats]:
         """For the first channel: the values that `forward` maps to these, and their slope."""
@@ -153,6 +152,6 @@ class AnscombeTransform:
             variances[index] = curve.variance(x) * (curve.least / self.level) ** 2
         return variances
 
-    def _unit(self, curve: _Curve) -> float:
+    def _unit(self, curve: Curve) -> float:
         """The factor that brings a stabilised channel's noise to the common level."""
         return self.level * math.sqrt(self.count / len(self.curves)) * curve.toe / curve.least

@@ -209,6 +209,8 @@ class Footprint:
     """Whether tiles are so costly in memory that the threads should share one at a time."""
     pages: int | None = None
     """The most in a tile, if more of them always do better."""
+    cell: int | None = None
+    """The side of its tiles on a page, if they must lie on a fixed grid whatever is solved."""
 
     def for_axes(self, count: int) -> "Footprint":
         if not (more := count - len(self.halo)):
@@ -228,6 +230,7 @@ class Footprint:
             max(one.elongation for one in each),
             any(one.in_turn for one in each),
             max(one.pages or 0 for one in each) or None,
+            max(one.cell or 0 for one in each) or None,
         )
 
 

@@ -71,6 +71,11 @@ class Sample:
         guide = None if self.guide is None else windows(self.guide)
         return Sample(windows(self.channels), self.offset, origins, guide)
 
+    def of_windows(self, indices: NDArray[np.intp]) -> "Sample":
+        """With only these of its windows or boxes, and no guide."""
+        origins = tuple(self.origins[index] for index in indices)
+        return Sample(self.channels.take(indices, axis=-3), self.offset, origins)
+
     @property
     def boxes(self) -> Floats:
         """The channels of each window or box, along the first axis."""

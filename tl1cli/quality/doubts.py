@@ -48,6 +48,8 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     """The solution with any doubts about one of its pages, in its main group of channels."""
     settings = plan.settings
     part = plan.main_part
+    if part.channels.start in plan.view.copied:
+        return solution
     page = plan.view.of(page)
     result = View(mosaic=plan.view.mosaic).of(result)
     has_lattice = any(isinstance(stage, SetLatticeAside) for stage in part.corrections)
@@ -55,7 +57,8 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     if seeks_stripes and (way := plain_stripes(StripedPage(page))):
         warning = f"has stripes, which are left in; --destripe {way} removes them"
         solution = replace(solution, warnings=(*solution.warnings, warning))
-    if not part.solver or min(page.extent[1:]) < SQUARE:
+    is_doubted = bool(solution.doubts)  # by a fit, whose reason would explain any other doubt
+    if is_doubted or not part.solver or min(page.extent[1:]) < SQUARE:
         return solution
     before, after = _same_windows(page, result, part, settings)
     if not before.spread:  # a blank page shows nothing to judge by
@@ -150,9 +153,10 @@ def _same_windows(
         solved.append(
             window._replace(pixels=window.pixels._replace(values=result.read(box).values))
         )
-    blocks = blocks_of([*given, *solved], part.channels, settings)
-    before = blocks[: len(given)]
-    after = blocks[len(given) :]
+    # The middle window sets the units of all. It must be the input's, since a result may be floats.
+    blocks = blocks_of([*solved, *given], part.channels, settings)
+    after = blocks[: len(solved)]
+    before = blocks[len(solved) :]
     for stage in part.corrections:
         corrected = [stage.forward(block) for block in before]
         for index, (old, new) in enumerate(zip(before, corrected, strict=True)):

@@ -11,6 +11,7 @@ AUTO = "--method auto"
 _SEEN_IN_PIXELS = {
     "structure": ("structure removed", "what was removed holds detail as well as noise"),
     "noise-left": ("much noise left", "flat areas lost little of their noise, or keep specks"),
+    "unlike-fit": ("unlike the rest", "its noise plainly differs from that of the fit"),
     "flux": ("flux lost", "faint point sources have lost part of their light"),  # in older CSVs
 }
 

@@ -50,19 +50,23 @@ class Display:
 
     def overview(self, image: Unit, side: int = _OVERVIEW_SIDE) -> str:
         """Small and lossy, since a report holds hundreds."""
-        picture = self._picture(image)
+        picture = self.picture(image)
         picture.thumbnail((side, side))
         return encoded(picture, "jpeg", quality=85)
 
-    def exact(self, image: Unit) -> str:
-        return encoded(self._picture(image), "png")
+    def exact(self, image: Unit, side: int | None = None) -> str:
+        """Lossless, but reduced if it is larger than `side`."""
+        picture = self.picture(image)
+        if side:
+            picture.thumbnail((side, side))
+        return encoded(picture, "png")
 
     def lossy(self, image: Unit) -> str:
         """Fine enough that noise, coloured noise too, still looks as it is."""
         # With `optimize`, Pillow fails on anything over a byte a pixel, as noise is.
-        return encoded(self._picture(image), "jpeg", quality=90, subsampling=0)
+        return encoded(self.picture(image), "jpeg", quality=90, subsampling=0)
 
-    def _picture(self, image: Unit) -> Image.Image:
+    def picture(self, image: Unit) -> Image.Image:
         values = image if self.rgb else image.mean(axis=2)
         return Image.fromarray(to_bytes((values - self.black) / (self.white - self.black)))
 

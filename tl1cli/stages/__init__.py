@@ -5,8 +5,11 @@ makes it from a few blocks. The engine then takes each tile forward through the 
 and takes the result back through them in reverse.
 """
 
+from typing import Self
+
 from tl1cli.core.penalties import Floats
 from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.sample import Sample
 
 
 class Stage:
@@ -14,6 +17,10 @@ class Stage:
     def footprint(self) -> Footprint:
         """A halo of WHOLE gets whole rows, columns or stacks. Later stages are tiled again."""
         return Footprint()
+
+    def fixed(self, sample: Sample) -> Self:
+        """A copy that takes from this sample of pages whatever it would measure on each tile."""
+        return self
 
     def forward(self, block: Block) -> Block:
         """Leaves `block` as it is, since `inverse` gets it too."""

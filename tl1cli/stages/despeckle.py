@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -25,6 +26,8 @@ class Despeckle(Stage):
     has_hits: tuple[bool, ...]
     """For each channel."""
     is_bilevel: bool
+    levels: tuple[float, ...] = ()
+    """For each channel, the noise level above which impulses stand. By default, each tile's own."""
 
     @property
     def footprint(self) -> Footprint:
@@ -42,6 +45,9 @@ class Despeckle(Stage):
             for found, windows in zip(salts, sample.channels, strict=True)
         )
         return cls(tuple(salts), tuple(has_hits), _is_bilevel(sample))
+
+    def fixed(self, sample: Sample) -> Self:
+        return replace(self, levels=tuple(map(impulses.typical_level, sample.channels)))
 
     def forward(self, block: Block) -> Block:
         channels = block.channels.copy()
@@ -65,7 +71,8 @@ class Despeckle(Stage):
                 where[channel] = hits.find_hits(image, units.quantum)
                 fill(image, np.nonzero(where[channel]))
             salts = _held(image, _moved(self.salts[channel], -units.offset))
-            where[channel] |= impulses.fill_impulses(image, salts, units.quantum)
+            level = self.levels[channel] if self.levels else None
+            where[channel] |= impulses.fill_impulses(image, salts, units.quantum, level)
         # Values that the file cannot hold would make a clean drawing look noisy.
         filled = page[where].clip(low, high)
         page[where] = np.rint(filled / units.quantum) * units.quantum if units.quantum else filled

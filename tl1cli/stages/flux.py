@@ -6,7 +6,7 @@ low frequencies go back too. A sum is then nearly linear in the input, even for 
 
 import numpy as np
 
-from tl1cli.core.blur import gaussian
+from tl1cli.core.blur import darkest_nearby, gaussian
 from tl1cli.core.penalties import Floats
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.stages import Stage
@@ -31,7 +31,7 @@ class KeepFlux(Stage):
             for denoised, noisy in zip(result[:, *page], block.channels[:, *page], strict=True):
                 residual = Residual(noisy, denoised)
                 residual.give_back(_low_frequencies(residual.values))
-                _lift_to(np.fmin.reduce(noisy, axis=None), denoised)
+                _lift_to(darkest_nearby(noisy), denoised)
         return result
 
 
@@ -41,7 +41,7 @@ def _low_frequencies(values: Floats) -> Floats:
     return 2 * once - gaussian(once, _WIDTH)
 
 
-def _lift_to(darkest: float, page: Floats) -> None:
+def _lift_to(darkest: Floats, page: Floats) -> None:
     """Raises what lies below `darkest`, such as a negative count, in place.
 
     The light that this takes comes from the pixels around, each in proportion to its own.

@@ -41,6 +41,11 @@ _DISC_MARGIN = 1.5
 _VOLUME_HALO = 8  # a page or a series has a wide enough halo for its method's sake
 
 
+def shows_lattice(sample: Sample) -> bool:
+    """Whether any of it has so sharp a spectral peak that lattices are worth seeking."""
+    return bool((sample.pages.spectral_peaks > lattices.TO_BE_SOUGHT).any())
+
+
 @dataclass(frozen=True)
 class GiveBack(Stage):
     """The innermost stage: it sees the planes as the method does, with their noise made even."""
@@ -52,13 +57,13 @@ class GiveBack(Stage):
     is_volume: bool
 
     @classmethod
-    def fit(
+    def of(
         cls,
-        sample: Sample,
         noise: NoiseModel,
         sensitivity: Sensitivity,
         *,
         strength: float,
+        seeks_lattices: bool,
         joins_pages: bool,
         is_series: bool,
     ) -> "GiveBack":
@@ -81,7 +86,7 @@ class GiveBack(Stage):
 
         planes = range(len(noise.levels))
         lattice_levels: tuple[float, ...] = ()
-        if (sample.pages.spectral_peaks > lattices.TO_BE_SOUGHT).any():
+        if seeks_lattices:
             lattice_levels = tuple(noise.level_after_blur(plane, 0) for plane in planes)
         is_volume = joins_pages and not is_series
         return cls(tuple(map(blob_tests, planes)), lattice_levels, is_volume)

@@ -53,6 +53,13 @@ class Results:
     def table(self) -> list[Row]:
         return [row for rows in self.rows.values() for row in rows]
 
+    @property
+    def sections(self) -> list[Section]:
+        return [
+            Section(scene.image.label, scene.sigma, rows, self.figures.get(scene))
+            for scene, rows in self.rows.items()
+        ]
+
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison:
@@ -92,11 +99,7 @@ class Comparison:
                     results.figures[scene] = outcome
 
     def page(self, results: Results) -> bytes:
-        sections = [
-            Section(scene.image.label, scene.sigma, rows, results.figures.get(scene))
-            for scene, rows in results.rows.items()
-        ]
-        return render(sections, list(results.failures), asdict(self.search))
+        return render(results.sections, list(results.failures), asdict(self.search))
 
     def _measure(self, task: tuple[Scene, Method], share: Share) -> tuple[Row, bool]:
         scene, method = task

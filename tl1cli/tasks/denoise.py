@@ -11,6 +11,7 @@ from tl1cli.engine import Executor
 from tl1cli.formats import ImageFile, Page, is_store
 from tl1cli.formats.common.detect import module_for
 from tl1cli.tasks.pages import Place, Solved, finished, placed, solve_pages
+from tl1cli.tasks.series import plan_for
 from tl1cli.tasks.solve import SolveTask
 
 
@@ -21,19 +22,19 @@ class DenoiseTask(SolveTask):
     restores = False
 
     def solve_pages(self, file: ImageFile, job: Job, executor: Executor) -> Iterator[Solved]:
-        return solve_pages(file, self.settings, executor, self._solve_page)
+        return solve_pages(file, self.settings, executor, self._solve_page, fit=self.fit)
 
     def _solve_page(self, _: int, page: Page, place: Place, executor: Executor) -> Solved:
         image = placed(page, place)
         shared = place.shared()
-        plan = shared.for_page(image) if shared else engine.plan(image, place.settings)
+        plan = shared.for_page(image) if shared else plan_for(image, place.settings, self.fit)
         return finished(page, engine.run(image, plan, executor), plan, place)
 
     def splits(self, job: Job) -> bool:
         source = job.image.source
         is_between_stores = job.is_store and isinstance(source, Path) and is_store(source)
         needs_whole = self.history or self.settings.paper or self.settings.boundary == "periodic"
-        needs_whole = needs_whole or self.settings.noise_map
+        needs_whole = needs_whole or self.settings.noise_map or bool(self.settings.dtype)
         return is_between_stores and not (job.skip or job.mask or job.guide or needs_whole)
 
     def in_parts(

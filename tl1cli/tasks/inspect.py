@@ -1,7 +1,5 @@
 """What `tl1 inspect` finds out about one file."""
 
-import os
-import shlex
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -11,6 +9,7 @@ import numpy as np
 from tl1cli import engine
 from tl1cli.batch.job import Outcome
 from tl1cli.batch.planning.inputs import STDIO, Input
+from tl1cli.batch.records.shell import quoted
 from tl1cli.batch.records.table import Row
 from tl1cli.batch.running.work import Share
 from tl1cli.engine import sampler
@@ -65,7 +64,7 @@ class InspectTask:
             row |= {"min": min(extremes, default=None), "max": max(extremes, default=None)}
             if noise["sigma"] or options:
                 options += self._given_options()
-                options += ["--dataset", _quoted(image.dataset.path)] if image.dataset else []
+                options += ["--dataset", quoted(image.dataset.path)] if image.dataset else []
                 name = STDIO if isinstance(image.source, bytes) else as_file(str(image.path))
                 row |= {"options": " ".join(options), "command": command([name], options)}
             row["path"] = str(image.path)
@@ -123,21 +122,12 @@ def _is_magnitude_mri(file: ImageFile, page: Page, sample: Sample) -> bool:
 
 def command(inputs: Iterable[str], options: Sequence[str]) -> str:
     """One line for a POSIX shell."""
-    return " ".join(["tl1", "denoise", *map(_quoted, inputs), *options])
+    return " ".join(["tl1", "denoise", *map(quoted, inputs), *options])
 
 
 def as_file(path: str) -> str:
     """Spelled so that it is taken neither for an option nor for standard input."""
     return f"./{path}" if path.startswith("-") else path
-
-
-def _quoted(word: str) -> str:
-    if word.isprintable():
-        return shlex.quote(word)
-    # Control characters and undecodable bytes would not survive a terminal or a CSV.
-    plain = {*range(32, 127)} - {*b"'\\!"}
-    spelled = (chr(byte) if byte in plain else f"\\{byte:03o}" for byte in os.fsencode(word))
-    return f"$'{''.join(spelled)}'"
 
 
 def _layout(series: Series, page: Page) -> Row:

@@ -6,7 +6,9 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from itertools import groupby
-from typing import TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from numpy.typing import NDArray
 
 from tl1cli import engine
 from tl1cli.degradations import Degradation, Identity
@@ -19,8 +21,11 @@ from tl1cli.methods.solution import Solution
 from tl1cli.pixels.block import everything
 from tl1cli.quality.doubts import judged
 from tl1cli.settings import Settings
-from tl1cli.tasks.series import Hints, is_long, sets_of
+from tl1cli.tasks.series import Hints, is_long, plan_for, sets_of
 from tl1cli.tasks.sources import PageSet, image_of, image_of_page
+
+if TYPE_CHECKING:
+    from tl1cli.engine.experiment.fit import Fit
 
 Solved = tuple[Page, Solution]
 _Result = TypeVar("_Result")
@@ -60,12 +65,13 @@ def solve_pages(
     executor: Executor,
     solve_page: Callable[[int, Page, Place, Executor], Solved],
     degradation: Callable[[PageSet], Degradation] | None = None,
+    fit: "Fit | None" = None,
 ) -> Iterator[Solved]:
     """Every page with its solution. Joined pages are streamed, and others go to `solve_page`.
 
     `degradation` is that of a volume, if the command restores.
     """
-    places = _places(file, settings, degradation)
+    places = places_of(file, settings, degradation, fit)
     tally = _Tally(executor, file.page_count)
     streams: dict[int, Iterator[tuple[int, Solution]]] = {}
     early: dict[int, Solution] = {}  # solved before the file's order came to them
@@ -92,8 +98,11 @@ def solve_pages(
             yield finished(file.page(index), early.pop(index), plan, place)
 
 
-def _places(
-    file: ImageFile, settings: Settings, degradation: Callable[[PageSet], Degradation] | None
+def places_of(
+    file: ImageFile,
+    settings: Settings,
+    degradation: Callable[[PageSet], Degradation] | None,
+    fit: "Fit | None",
 ) -> dict[int, Place]:
     """The place of each page, by its index in the file."""
 
@@ -102,7 +111,7 @@ def _places(
             return None
         image = image_of(file, pages)
         if not degradation:
-            return engine.plan(image, settings)
+            return plan_for(image, settings, fit)
         if is_volume(image, settings):
             return engine.plan(image, settings, degradation(pages))
         return None  # each page is restored by itself
@@ -115,7 +124,7 @@ def _places(
         if degradation:  # a restoration measures the detail of the very stack that it restores
             sets = [p._replace(starts=(s,)) for p in PageSet.all_of(series) for s in p.starts]
         else:
-            sets = sets_of(series, own, partial(image_of, file))
+            sets = sets_of(series, own, partial(image_of, file), fit)
         hints = cache(partial(Hints.of, series, own, partial(image_of, file)))
         for pages in sets:
             shared = cache(partial(plan, pages, own))
@@ -176,13 +185,20 @@ def finished(page: Page, solution: Solution, plan: Plan, place: Place) -> Solved
             solution = place.hints().added_to(solution)
     if plan.settings.noise_map and solution.noise_map is None:
         solution = replace(solution, noise_map=noise_map(placed(page, place), plan))
-    return page.with_pixels(solution.image.reshape(page.pixels.shape)), solution
+    return with_result(page, solution.image), solution
+
+
+def with_result(page: Page, result: NDArray[Any]) -> Page:
+    pixels = result.reshape(page.pixels.shape)
+    is_retyped = pixels.dtype != page.pixels.dtype
+    return page.with_unrounded_pixels(pixels) if is_retyped else page.with_pixels(pixels)
 
 
 def placed(page: Page, place: Place) -> Image:
     """The page's image, which knows its place in the stack."""
     image = image_of_page(page)
-    return replace(image, origin=(place.t, place.z)).held(image.read)
+    channels = place.pages.channels(samples=image.shape[-1])
+    return replace(image, origin=(place.t, place.z), channels=channels).held(image.read)
 
 
 def map_pages(

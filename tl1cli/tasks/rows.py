@@ -17,7 +17,7 @@ COLUMNS: Columns = {
     "impulses": int,
     "coupling": float,
 }
-LATER_COLUMNS: Columns = {"stripes": str}
+LATER_COLUMNS: Columns = {"stripes": str, "version": str, "command": str}
 """These follow the columns that the batch adds, which were released before them."""
 ONLY_IN_JSON: Columns = {
     "backend": str,
@@ -47,6 +47,7 @@ def history(label: str, pages: Sequence[Solution]) -> list[Row]:
 def summary(pages: Sequence[Solution]) -> Row:
     """One row for all pages. Its types are Python's own, as JSON needs them."""
     whole = merged(pages)
+    treatments = {f"{page.method} for {page.noise} noise" for page in pages if page.noise}
     return {
         **{
             name: None if (value := getattr(whole, name)) is None else kind(value)
@@ -54,4 +55,5 @@ def summary(pages: Sequence[Solution]) -> Row:
             if hasattr(whole, name)
         },
         "pages": len(pages),
+        "treatment": " and ".join(sorted(treatments)),
     }

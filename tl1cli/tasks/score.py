@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,6 +17,7 @@ from tl1cli.batch.records.table import Row
 from tl1cli.batch.running.work import Failure, Share, attempt
 from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, Dataset, ImageFile, Page, open_image
+from tl1cli.pixels.block import is_number
 from tl1cli.pixels.scale import Scale
 
 COLUMNS = ("file", "reference", "status", "psnr", "ssim", "error")
@@ -48,9 +49,17 @@ class Scorer:
     alpha_is_data: bool = False
 
     def __call__(
-        self, source: Path | bytes, reference: Input, dataset: Dataset | None = None
+        self,
+        source: Path | bytes,
+        reference: Input,
+        dataset: Dataset | None = None,
+        units_of: Input | None = None,
     ) -> Scores:
-        """Pages count by their size: PSNR is that of the pooled squared error, SSIM the mean."""
+        """Pages count by their size: PSNR is that of the pooled squared error, SSIM the mean.
+
+        `units_of` is the image whose units the source's floats have, if that is known.
+        """
+        known_scale = self._scale_of(units_of) if units_of else None
         ours = open_image(source, max_pixels=self.max_pixels, dataset=dataset)
         with ours, self._open(reference) as other:
             if ours.page_count != other.page_count:
@@ -65,7 +74,8 @@ class Scorer:
                 except ImageError as error:
                     raise _about(reference, error) from None
                 sizes.append(page.pixels.size)
-                page, truth = self._compared(page), self._compared(truth)
+                page, truth = self.compared(page), self.compared(truth)
+                page = self._rescaled(page, known_scale or self._likely_scale(page, truth))
                 scores.append(self._score_page(page, truth, reference))
                 if self.data_range is None:
                     misfit = misfit or _misfit(truth) or _misfit(page)
@@ -81,8 +91,42 @@ class Scorer:
         ssim = np.average([page.ssim or 0.0 for page in scores], weights=sizes)
         return Scores(psnr, round(float(ssim), _DIGITS), None, doubts)
 
-    def _compared(self, page: Page) -> Page:
+    def compared(self, page: Page) -> Page:
         return page.displayed().with_alpha_as_data() if self.alpha_is_data else page.displayed()
+
+    def of_page(self, page: Page, truth: Page, reference: Input) -> Scores:
+        """For two pages that are as `compared` gives them."""
+        page = self._rescaled(page, self._likely_scale(page, truth))
+        return self._score_page(page, truth, reference)
+
+    def _scale(self, page: Page) -> Scale:
+        return Scale.of(page.pixels, page.full_scale_beside_another(self.data_range))
+
+    def _scale_of(self, image: Input) -> Scale:
+        with image.open(self.max_pixels) as file:
+            return self._scale(self.compared(file.page(0)))
+
+    def _likely_scale(self, page: Page, truth: Page) -> Scale | None:
+        """The reference's, if the page has floats in its units, as --dtype float32 writes them.
+
+        Floats may as well be on the [0, 1] scale. Whichever is nearer to the reference is meant.
+        """
+        is_open = page.pixels.dtype.kind == "f" and truth.pixels.dtype.kind != "f"
+        if not is_open or self.data_range or page.pixels.shape[:2] != truth.pixels.shape[:2]:
+            return None
+        scale = self._scale(truth)
+        ours, theirs = (np.atleast_3d(each.pixels)[::3, ::3, 0] for each in (page, truth))
+        is_known = is_number(ours)
+        ours = ours[is_known].astype(np.float64)
+        wanted = scale.to_unit(theirs[is_known])
+        error_in_its_units = np.abs(scale.to_unit(ours) - wanted).sum()
+        return scale if error_in_its_units < np.abs(ours - wanted).sum() else None
+
+    def _rescaled(self, page: Page, scale: Scale | None) -> Page:
+        """Floats in the units of these integers, on the scale that other floats are taken on."""
+        if scale is None or page.pixels.dtype.kind != "f" or scale.dtype.kind == "f":
+            return page
+        return replace(page, pixels=scale.to_unit(page.pixels) * (self.data_range or 1))
 
     def _open(self, reference: Input) -> ImageFile:
         source = reference.readable()
@@ -146,6 +190,13 @@ def _shape(page: Page) -> str:
 
 def _about(reference: Input, error: ImageError) -> ImageError:
     return ImageError(f"its reference {reference.path}: {error}")
+
+
+def without_image(reference: Input) -> Outcome:
+    """The row of a reference that no image is paired with."""
+    row: Row = dict.fromkeys(COLUMNS)
+    row |= {"file": reference.label, "reference": reference.label, "status": "failed"}
+    return Outcome(row | {"error": "there is no image to score against this reference"})
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from tl1cli import engine
-from tl1cli.engine import Image
+from tl1cli.engine import Image, Plan
 from tl1cli.engine.planner import may_be_series, needs_series
 from tl1cli.engine.series import looks_like_series
 from tl1cli.formats import Series
@@ -13,6 +13,9 @@ from tl1cli.formats.common.series import DEPTH, TIME, UNKNOWN
 from tl1cli.methods.solution import Solution
 from tl1cli.settings import SERIES_METHOD, Settings
 from tl1cli.tasks.sources import PageSet
+
+if TYPE_CHECKING:
+    from tl1cli.engine.experiment.fit import Fit
 
 LOW_RANK = f"--method {SERIES_METHOD}"
 _WEAKENS = (
@@ -23,13 +26,22 @@ _WEAKENS = (
 ImageOf = Callable[[PageSet], Image]
 
 
-def sets_of(series: Series, settings: Settings, image: ImageOf) -> list[PageSet]:
+def plan_for(image: Image, settings: Settings, fit: "Fit | None") -> Plan:
+    """The plan that a fit gives, or else the image's own."""
+    return fit.plan(image) if fit else engine.plan(image, settings)
+
+
+def sets_of(
+    series: Series, settings: Settings, image: ImageOf, fit: "Fit | None" = None
+) -> list[PageSet]:
     """The sets of pages that each get a plan.
 
     Many channels, or unnamed axes, go into one set only if the engine takes that for a series.
     """
     stacks = PageSet.all_of(series)
     joined = PageSet.all_of(series, as_series=True)
+    if fit:
+        return joined if fit.grouping.is_series else stacks
     if joined == stacks or needs_series(settings):
         return joined
     first = image(joined[0])

@@ -1,20 +1,23 @@
 """What `denoise` and the restoration commands share: read a file, solve, write, score."""
 
+import os
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from tl1cli import engine
 from tl1cli.batch.job import Job, Lot, Outcome
+from tl1cli.batch.planning.inputs import Input
 from tl1cli.batch.records.params import chosen_settings
 from tl1cli.batch.records.provenance import describe
+from tl1cli.batch.records.shell import as_words, quoted
 from tl1cli.batch.records.table import Columns
 from tl1cli.batch.running.run import Runner, or_failed
 from tl1cli.batch.running.work import Progress, Share, explain
@@ -22,13 +25,24 @@ from tl1cli.batch.writing.outputs import write_draft
 from tl1cli.engine import Executor
 from tl1cli.engine.planner import needs_series
 from tl1cli.errors import ImageError
-from tl1cli.formats import DEFAULT_MAX_PIXELS, Dataset, ImageFile, Page
+from tl1cli.formats import (
+    DEFAULT_MAX_PIXELS,
+    Dataset,
+    ImageFile,
+    Page,
+    format_of_suffix,
+    split_suffix,
+)
 from tl1cli.methods.solution import Solution
 from tl1cli.settings import Guide, Settings
 from tl1cli.tasks import rows
 from tl1cli.tasks.noise_map import NoiseMaps
 from tl1cli.tasks.pages import Solved
-from tl1cli.tasks.sources import Reader
+from tl1cli.tasks.sources import Reader, kind_of
+
+if TYPE_CHECKING:
+    from tl1cli.engine.experiment.fit import Fit
+    from tl1cli.parameters import Parameters
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +70,10 @@ class SolveTask(ABC):
     history: bool = False
     guide: Guide | None = None
     """The kind of each job's `guide`."""
+    parameters: "Parameters | None" = None
+    """Those of a fit, whose settings are the task's."""
+    flags: Mapping[str, object] = field(default_factory=dict)
+    """The command's further options that decide its outputs, by name."""
 
     @abstractmethod
     def solve_pages(self, file: ImageFile, job: Job, executor: Executor) -> Iterable[Solved]:
@@ -64,6 +82,12 @@ class SolveTask(ABC):
     def check(self) -> None:
         """Raises UsageError for settings that the command cannot honour."""
         engine.check(self.settings, restores=self.restores, guide=self.guide)
+        if self.fit:
+            self.fit.check_guide(self.guide)
+
+    @property
+    def fit(self) -> "Fit | None":
+        return self.parameters.fit if self.parameters else None
 
     @property
     def joins_files(self) -> bool:
@@ -86,11 +110,36 @@ class SolveTask(ABC):
     def description(self) -> str:
         output: dict[str, object]
         output = {"quality": self.quality, "alpha_is_data": self.alpha_is_data or None}
+        output["fit"] = self.parameters.digest if self.parameters else None
         if self.guide:
             output["guide"] = self.guide.replace(" ", "-")
         if dataset := Dataset.named(self.dataset):
             output["dataset"] = (dataset.path,)  # as a tuple, it keeps its capitals
         return describe(self.command, chosen_settings(self.settings) | output | self.own_settings())
+
+    def command_for(self, lot: Lot, job: Job) -> str:
+        """The command that makes the job's output again, once its input and -o are added."""
+        mask_option = "missing" if self.mask_is_missing else "mask"
+        guide_option = "sigma_map" if self.guide == "sigma map" else "noise_from"
+        options = self._settings_as_options() | {
+            "quality": self.quality,
+            "alpha_is_data": self.alpha_is_data,
+            "dataset": self.dataset,
+            "max_pixels": None if self.max_pixels == DEFAULT_MAX_PIXELS else self.max_pixels,
+            "history": os.devnull if self.history else None,  # with it, nothing is tiled
+            mask_option: _place_of(lot.jobs[0].mask, lot.jobs[-1].mask),
+            guide_option: _place_of(lot.jobs[0].guide, lot.jobs[-1].guide),
+            **self.flags,
+        }
+        own_format = format_of_suffix(split_suffix(job.image.path.name)[1])
+        if not options.get("format") and own_format not in (None, job.format):
+            options["format"] = job.format
+        return " ".join(map(quoted, ["tl1", self.command, *as_words(options)]))
+
+    def _settings_as_options(self) -> dict[str, object]:
+        if self.parameters:  # its file, and any flags over it, are among `flags`
+            return {}
+        return chosen_settings(self.settings) | {"no_volume": self.settings.volume is False}
 
     def __call__(self, lot: Lot, share: Share) -> list[Outcome]:
         job = lot.jobs[0]
@@ -100,15 +149,9 @@ class SolveTask(ABC):
         reader = Reader(self.max_pixels, self.alpha_is_data)
         executor = Executor(share.threads, share.progress, self.history)
         with ExitStack() as files:
-            if lot.series is None:
-                source = files.enter_context(reader.open(job.image))
-                file = reader.to_solve(source)
-            else:
-                file = reader.volume([job.image for job in lot.jobs], lot.series)
-            if job.mask or job.guide:
-                reader.additions += self._companions(lot, file, reader, files)
+            source, file = self.opened(lot, reader, files)
             solved = self.solve_pages(file, job, executor)
-            if lot.series is None:
+            if source:
                 outcomes = [self._written(job, solved, source, reader)]
             else:
                 outcomes = list(self._slices(lot, solved, reader))
@@ -119,6 +162,21 @@ class SolveTask(ABC):
             )
             for job, outcome in zip(lot.due, outcomes, strict=True)
         ]
+
+    def opened(
+        self, lot: Lot, reader: Reader, files: ExitStack
+    ) -> tuple[ImageFile | None, ImageFile]:
+        """The lot's one file, unless it has many; and its pages as they are solved."""
+        job = lot.jobs[0]
+        if lot.series is None:
+            source = files.enter_context(reader.open(job.image))
+            file = reader.to_solve(source)
+        else:
+            source = None
+            file = reader.volume([job.image for job in lot.jobs], lot.series)
+        if job.mask or job.guide:
+            reader.additions += self._companions(lot, file, reader, files)
+        return source, file
 
     def _companions(
         self, lot: Lot, file: ImageFile, reader: Reader, files: ExitStack
@@ -161,11 +219,13 @@ class SolveTask(ABC):
         self, job: Job, solved: Iterable[Solved], file: ImageFile, reader: Reader
     ) -> Outcome:
         solutions: list[Solution] = []
+        kinds: set[str] = set()
 
         def pages() -> Iterator[Page]:
             for page, solution in solved:
                 if solution.noise_map is not None:
                     maps.add(page, solution.noise_map)
+                kinds.add(kind_of(page))
                 solutions.append(replace(solution, image=np.empty(0), noise_map=None))
                 yield page if page.retyped else replace(page, data_range=self.settings.data_range)
 
@@ -177,7 +237,7 @@ class SolveTask(ABC):
         is_stack = any(series.stack_axis for series in file.series)
         return replace(
             outcome,
-            row=outcome.row | rows.summary(solutions) | {"is_stack": is_stack},
+            row=outcome.row | rows.summary(solutions) | {"is_stack": is_stack, "kind": min(kinds)},
             warnings=[*warnings, *dict.fromkeys(reader.warnings), *outcome.warnings],
             history=rows.history(job.image.label, solutions),
         )
@@ -195,7 +255,8 @@ class SolveTask(ABC):
         )
         row = dict(outcome.row)
         try:
-            after = scorer(written, job.reference, Dataset.of_partner(self.dataset))
+            units_of = job.image if self.settings.dtype else None
+            after = scorer(written, job.reference, Dataset.of_partner(self.dataset), units_of)
             row |= {"psnr": after.psnr, "ssim": after.ssim}
             if self.scores_input:
                 before = scorer(job.image.readable(), job.reference, job.image.dataset)
@@ -207,3 +268,10 @@ class SolveTask(ABC):
         return replace(
             outcome, row=row, warnings=list(dict.fromkeys([*outcome.warnings, *problems]))
         )
+
+
+def _place_of(first: Input | None, last: Input | None) -> Path | None:
+    """The one file that the jobs of a lot share, or else the folder that has one for each."""
+    if first is None:
+        return None
+    return first.file if first == last else first.folder

@@ -12,6 +12,7 @@ import numpy as np
 
 from tl1cli.batch.planning.inputs import Input
 from tl1cli.engine import Image
+from tl1cli.engine.channels import Channels
 from tl1cli.engine.guide import guided
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page, Series
@@ -76,7 +77,17 @@ class PageSet(NamedTuple):
             is_stack=self.axis is not None,
             is_volume=self.series.is_volume,
             has_separate_items=UNKNOWN in self.series.separate,
+            channels=self.channels(samples=page.shape[-1]),
         )
+
+    def channels(self, samples: int) -> Channels:
+        """Which of the file's channels it holds, if each pixel of a page has so many samples."""
+        count = self.series.length(CHANNEL)
+        last = dict(self._indices_of(self.starts[-1])).get(CHANNEL, 0)
+        held = range(self.channel * samples, (last + 1) * samples)
+        names = self.series.channel_names
+        are_named = len(names) == count * samples and any(names)
+        return Channels(count * samples, held, names if are_named else ())
 
     @property
     def spacing(self) -> tuple[float, float, float] | None:
@@ -87,16 +98,20 @@ class PageSet(NamedTuple):
     @property
     def is_judged(self) -> bool:
         """Whether it is its channel's first. The middle page of its first stack is then judged."""
-        return not any(index for name, index in self._indices if name != CHANNEL)
+        return not any(self.scene)
+
+    @property
+    def scene(self) -> tuple[int, ...]:
+        """Its place on the axes of the series, which the sets of the other channels share."""
+        return tuple(index for name, index in self._indices_of(self.starts[0]) if name != CHANNEL)
 
     @property
     def channel(self) -> int:
-        return dict(self._indices).get(CHANNEL, 0)
+        return dict(self._indices_of(self.starts[0])).get(CHANNEL, 0)
 
-    @property
-    def _indices(self) -> list[tuple[str, int]]:
-        """Of its first page, on each axis of the series."""
-        indices = np.unravel_index(self.starts[0], self.series.shape or (1,))
+    def _indices_of(self, place: int) -> list[tuple[str, int]]:
+        """Of a page, on each axis of the series."""
+        indices = np.unravel_index(place, self.series.shape or (1,))
         return list(zip(self.series.axes, map(int, indices), strict=False))
 
     def places(self, t: int) -> range:
@@ -136,13 +151,13 @@ def image_of(file: ImageFile, pages: PageSet, *, as_volume: bool = False) -> Ima
     indices = lru_cache(maxsize=1)(pages.indices)
     first = file.page(start := indices(0)[0])
     like = image_of_page(first)
-    kind = _kind_of(first)
+    kind = kind_of(first)
     dtype = first.pixels.dtype
 
     @lru_cache(maxsize=1)
     def load(index: int) -> Image | None:
         page = file.page(index)
-        if (own := _kind_of(page)) != kind and as_volume:
+        if (own := kind_of(page)) != kind and as_volume:
             raise ImageError(
                 f"page {index + 1} is {own}, but page {start + 1} is {kind}, "
                 "so they form no volume; use --no-volume"
@@ -171,7 +186,7 @@ def image_of(file: ImageFile, pages: PageSet, *, as_volume: bool = False) -> Ima
     return pages.laid_out(replace(like, source=source))
 
 
-def _kind_of(page: Page) -> str:
+def kind_of(page: Page) -> str:
     """All that must agree for the numbers of two pages to mean the same."""
     height, width = page.pixels.shape[:2]
     colour = f"{page.channels} bands" if page.colour == "bands" else page.colour

@@ -66,14 +66,14 @@ def denoise_store(
     images = images_in(source)
     with resuming(job.target, _key(source, task)) as journal:
         sets = [
-            (image.full, pages, task.settings)
+            (image.full, pages, task.settings, task.fit)
             for image in images
-            for pages in sets_of(image.series, task.settings, Voxels(image.full).image)
+            for pages in sets_of(image.series, task.settings, Voxels(image.full).image, task.fit)
         ]
         plans = list(zip(sets, _gathered(run, plan_pages, sets), strict=True))
         chunks: dict[str, Chunk] = {}
         for image in images:
-            own = {pages: plan for (level, pages, _), plan in plans if level == image.full}
+            own = {pages: plan for (level, pages, *_), plan in plans if level == image.full}
             chunks |= _chunks(image, own, journal.output, run)
         if done := len(chunks.keys() & journal.results.keys()):
             warn(f"{job.image.path}: resuming, with {done} of {len(chunks)} chunks done")
@@ -85,7 +85,7 @@ def denoise_store(
         solutions = [solution_of(journal.results[name]) for name in chunks]
         pairs = [
             (level, replace(level, store=journal.output), pages, plan)
-            for (level, pages, _), plan in plans
+            for (level, pages, *_), plan in plans
             if pages.is_judged
         ]
         solutions += [replace(solutions[0], impulses=0, **v) for v in _gathered(run, judge, pairs)]

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +16,11 @@ from tl1cli.methods.solution import Solution, merged
 from tl1cli.pixels.block import Footprint, Pixels, Region, lengths, within
 from tl1cli.quality.doubts import judged
 from tl1cli.settings import Settings
-from tl1cli.tasks.series import Hints
+from tl1cli.tasks.series import Hints, plan_for
 from tl1cli.tasks.sources import PageSet
+
+if TYPE_CHECKING:
+    from tl1cli.engine.experiment.fit import Fit
 
 _HELD_BYTES = 96 << 20
 
@@ -79,10 +82,10 @@ class Chunk(NamedTuple):
     pieces: Sequence[Piece]
 
 
-def plan_pages(task: tuple[Level, PageSet, Settings], share: Share) -> Plan:
-    level, pages, settings = task
+def plan_pages(task: tuple[Level, PageSet, Settings, "Fit | None"], share: Share) -> Plan:
+    level, pages, settings, fit = task
     with codec_threads(share.threads):
-        return engine.plan(Voxels(level).image(pages), settings)
+        return plan_for(Voxels(level).image(pages), settings, fit)
 
 
 def plan_each_page(task: tuple[Level, Sequence[Piece]], share: Share) -> list[Piece]:

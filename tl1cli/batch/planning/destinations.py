@@ -22,7 +22,7 @@ from tl1cli.formats import (
     suffix_for,
 )
 from tl1cli.formats.beside.related import Move, find_related
-from tl1cli.formats.common.names import BESIDE_EXPORTS, READ_ONLY, title_of
+from tl1cli.formats.common.names import BESIDE_EXPORTS, HOLD_FLOATS, READ_ONLY, title_of
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Destinations:
     fallback_format: str | None = None
     """Used in place of the input's own format."""
     lossless: bool = False
+    floats: bool = False
+    """Whether an input's own format must give way to TIFF if it cannot hold floats."""
 
     def jobs(self, images: Sequence[Input], *, single_file: bool) -> list[Job]:
         """One job per image. `single_file` says that the command line names just one file."""
@@ -67,11 +69,11 @@ class Destinations:
         return [self._into(out, image) for image in images]
 
     def _to_stream(self, image: Input, stream: Path) -> Job:
-        format = self._format_for(image)
+        format = self.format_for(image)
         return Job(image, stream, None, format, stream, suffix_asked(self.format) or "")
 
     def _into(self, folder: Path, image: Input) -> Job:
-        format = self._format_for(image)
+        format = self.format_for(image)
         stem, suffix = self._renamed(image.name, format)
         return self._job(image, folder / (stem + suffix), format, folder)
 
@@ -81,7 +83,7 @@ class Destinations:
             return self._into(folder.parent / f"{folder.name}.{self.tag}", image)
         if isinstance(image.source, bytes):
             return self._to_stream(image, STDOUT)
-        format, path = self._format_for(image), _with_a_name(image.path)
+        format, path = self.format_for(image), _with_a_name(image.path)
         stem, suffix = self._renamed(path.name, format)
         output = path.with_name(f"{stem}.{self.tag}{suffix}")
         return self._job(image, output, format, output)
@@ -92,14 +94,15 @@ class Destinations:
             suffix = ""  # a colour image that is misnamed a.pgm must not turn grey
         return Job(image, output, output.absolute(), format, home, suffix)
 
-    def _format_for(self, image: Input) -> str:
+    def format_for(self, image: Input) -> str:
         if asked := self.format or self.fallback_format:
             return format_named(asked)
         try:
-            return default_format(image.readable(), lossless=self.lossless)
+            own = default_format(image.readable(), lossless=self.lossless)
         except (ImageError, OSError):  # the job fails with the same cause, and reports it
             claimed = format_of_suffix(split_suffix(image.path.name)[1]) or "png"
-            return READ_ONLY.get(claimed, claimed)
+            own = READ_ONLY.get(claimed, claimed)
+        return "tiff" if self.floats and own not in HOLD_FLOATS else own
 
     def _renamed(self, name: str, format: str) -> tuple[str, str]:
         """The stem, and an extension that fits `format`. Only an image extension is replaced."""

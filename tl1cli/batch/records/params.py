@@ -1,19 +1,22 @@
-"""The parameter file: `version = 1`, then the fields of `Settings` as flat TOML keys."""
+"""The settings in a parameter file: the fields of `Settings`, as flat TOML keys.
 
-import json
+They are all that a file of version 1 holds. parameters.py adds the fit of version 2.
+"""
+
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from tl1cli.batch.records.table import Cell, utf8
-from tl1cli.batch.records.text import decode, read_bytes
+from tl1cli.batch.records.table import Cell
+from tl1cli.batch.records.toml_text import toml_text
 from tl1cli.batch.writing.atomic import write_atomically
 from tl1cli.errors import UsageError
 from tl1cli.settings import MODEL_PARAMETERS, Settings
 
 VERSION = 1
+FITTED_VERSION = 2
 _DEFAULTS = {field.name: field.default for field in fields(Settings)}
 _MODEL_KEYS = {name for names in MODEL_PARAMETERS.values() for name in names}
 
@@ -38,9 +41,19 @@ def parse_spacing(text: str) -> tuple[float, ...] | str:
         return text
 
 
+def parse_channels(text: str) -> tuple[int | str, ...]:
+    """Channels typed as 0,2 or as DAPI,GFP."""
+    words = (word.strip() for word in text.split(","))
+    return tuple(int(word) if re.fullmatch("[0-9]{1,9}", word) else word for word in words)
+
+
 def from_text(values: Mapping[str, Any]) -> dict[str, Any]:
     """Settings as `Settings` takes them, from flags or keys that may be typed as text."""
-    parsers: dict[str, Callable[[str], Any]] = {"sigma": parse_sigma, "spacing": parse_spacing}
+    parsers: dict[str, Callable[[str], Any]] = {
+        "sigma": parse_sigma,
+        "spacing": parse_spacing,
+        "channels": parse_channels,
+    }
     return {
         name: parsers[name](value) if name in parsers and isinstance(value, str) else value
         for name, value in values.items()
@@ -58,28 +71,29 @@ def chosen_settings(settings: Settings) -> dict[str, Any]:
 
 def write_params(path: Path, settings: Settings, tuning: Mapping[str, Cell] | None = None) -> None:
     """`tuning` is only a record."""
-    text = _toml_lines({"version": VERSION, **chosen_settings(settings)})
-    if tuning:
-        text += "\n[tuning]\n" + _toml_lines(tuning)
-    write_atomically(path, text.encode())
+    document = {"version": VERSION, **chosen_settings(settings), "tuning": tuning or None}
+    write_atomically(path, toml_text(document).encode())
 
 
-def _toml_lines(values: Mapping[str, Any]) -> str:
-    def literal(value: object) -> str:
-        if isinstance(value, str):  # TOML's escapes are JSON's, and DEL needs one too
-            return json.dumps(utf8(value), ensure_ascii=False).replace("\x7f", "\\u007f")
-        return str(list(value) if isinstance(value, tuple) else value).lower()
+def version_of(document: Mapping[str, Any], path: Path) -> int:
+    version = document.get("version", VERSION)
+    if type(version) is not int or version < 1:
+        raise UsageError(f"{path}: version must be {VERSION} or {FITTED_VERSION}, not {version!r}")
+    if version > FITTED_VERSION:
+        raise UsageError(
+            f"{path}: version {version} needs a newer tl1; this one reads up to {FITTED_VERSION}"
+        )
+    return version
 
-    return "".join(f"{k} = {literal(value)}\n" for k, value in values.items() if value is not None)
 
-
-def read_params(path: Path, flags: Mapping[str, Any] | None = None) -> tuple[Settings, list[str]]:
+def read_settings(
+    document: Mapping[str, Any], path: Path, flags: Mapping[str, Any]
+) -> tuple[Settings, list[str]]:
     """The file's settings with `flags` laid over them, and the keys dropped on the way.
 
     A key is dropped when the flags choose another method, which has no such parameter.
     """
-    flags = flags or {}
-    stored = _read_keys(path)
+    stored = _settings_keys(dict(document), path)
     try:
         stored = from_text(stored)
         own_method = Settings(**{"method": flags.get("method", "tl1"), **stored}).method
@@ -94,20 +108,10 @@ def read_params(path: Path, flags: Mapping[str, Any] | None = None) -> tuple[Set
         raise UsageError(f"{error} (with the settings in {path})") from None
 
 
-def _read_keys(path: Path) -> dict[str, Any]:
-    import tomllib
+def _settings_keys(document: dict[str, Any], path: Path) -> dict[str, Any]:
     from difflib import get_close_matches
 
-    text = re.sub(r"\r\n?", "\n", decode(read_bytes(path), path))
-    try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise UsageError(f"{path}: not valid TOML: {error}") from None
-    version = document.pop("version", VERSION)
-    if type(version) is not int or version < 1:
-        raise UsageError(f"{path}: version must be {VERSION}, not {version!r}")
-    if version > VERSION:
-        raise UsageError(f"{path}: version {version} needs a newer tl1; this one reads {VERSION}")
+    document.pop("version", None)
     tuning = document.pop("tuning", {})
     if not isinstance(tuning, dict):
         raise UsageError(f"{path}: tuning must be a table, written [tuning]")

@@ -22,6 +22,7 @@ from tl1cli.formats import store_files
 
 COLUMNS: Columns = dict.fromkeys(("settings", "input_hash", "reference_hash", "output_hash"), str)
 SETTINGS, INPUT, OUTPUT = "other settings", "input changed", "output changed"
+NOISE_MAP = "noise map missing"
 
 
 def describe(command: str, options: Mapping[str, object]) -> str:
@@ -112,4 +113,7 @@ def staleness(job: Job, earlier: Row, settings: str, inputs: Cell) -> str | None
         INPUT: earlier["input_hash"] != inputs,
         OUTPUT: earlier["output_hash"] != content_hash(job.output),
     }
+    # A map that other settings never made is no further reason.
+    has_lost_map = job.noise_map is not None and not os.path.lexists(job.noise_map)
+    differs[NOISE_MAP] = has_lost_map and not differs[SETTINGS]
     return ", ".join(reason for reason, holds in differs.items() if holds) or None

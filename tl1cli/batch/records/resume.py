@@ -16,6 +16,7 @@ _REASONS = {
     provenance.SETTINGS: "was made with other settings ({settings})",
     provenance.INPUT: "was made from an input that has changed since",
     provenance.OUTPUT: "has changed since it was recorded",
+    provenance.NOISE_MAP: "lacks its noise map",
 }
 
 
@@ -67,4 +68,4 @@ class Resumption(NamedTuple):
 
 
 def _pixels_changed(job: Job) -> bool:
-    return job.stale not in (None, provenance.SETTINGS)
+    return any(reason in (job.stale or "") for reason in (provenance.INPUT, provenance.OUTPUT))

@@ -63,10 +63,17 @@ def json_line(record: Mapping[str, object]) -> bytes:
     return json.dumps(strict, allow_nan=False).encode() + b"\n"
 
 
-def read_csv(path: Path, columns: Columns, *, required: Iterable[str] | None = None) -> list[Row]:
+def read_csv(
+    path: Path,
+    columns: Columns,
+    *,
+    required: Iterable[str] | None = None,
+    skips_others: bool = False,
+) -> list[Row]:
     """The rows of a CSV that we wrote. Anything that would be lost or guessed is an error.
 
     The header has the `required` columns, by default all. Those that it lacks are empty.
+    A caller that will not rewrite the file may say that it `skips_others` than its `columns`.
     """
     content = decode(read_bytes(path), path)
     (_, header), *records = list(_records(content, path, list(required or columns))) or [(0, [])]
@@ -83,7 +90,7 @@ def read_csv(path: Path, columns: Columns, *, required: Iterable[str] | None = N
         row: Row = dict.fromkeys(columns)
         for index, text in enumerate(cells):
             name = names[index] if index < len(names) else ""
-            if not text.strip():
+            if not text.strip() or (skips_others and name and name not in columns):
                 continue
             if name not in columns or row[name] is not None:
                 raise UsageError(f"{path}: line {line} has {text!r} in an unknown column {name!r}")

@@ -9,6 +9,7 @@ from operator import itemgetter
 from pathlib import Path
 from typing import Literal, Protocol
 
+from tl1cli import __version__
 from tl1cli.batch.job import STDOUT, Job, Lot, Outcome
 from tl1cli.batch.planning.hazards import mark_nested_outputs
 from tl1cli.batch.records import provenance, whereabouts
@@ -36,6 +37,9 @@ class Task(Protocol):
     def description(self) -> str:
         """The command and all settings that decide its outputs, in one line."""
 
+    def command_for(self, lot: Lot, job: Job) -> str:
+        """The command that makes the job's output again."""
+
     def __call__(self, lot: Lot, share: Share) -> list[Outcome]:
         """One for each job that is due. Of a skipped job it only makes the scores."""
 
@@ -45,6 +49,11 @@ class Task(Protocol):
     def in_parts(
         self, job: Job, run: Runner, progress: Progress, warn: Callable[[str], None]
     ) -> Outcome: ...
+
+
+def columns_of(task: Task) -> Columns:
+    """Those of its CSV, in the order in which they were released."""
+    return {**task.columns, **provenance.COLUMNS, **whereabouts.COLUMNS, **task.later_columns}
 
 
 class RecordedRun:
@@ -60,12 +69,7 @@ class RecordedRun:
         existing: Existing,
         cores: int | None,
     ) -> None:
-        self.columns = {
-            **task.columns,
-            **provenance.COLUMNS,
-            **whereabouts.COLUMNS,
-            **task.later_columns,
-        }
+        self.columns = columns_of(task)
         self.finished: list[tuple[Job, Outcome]] = []
         self._task = task
         self._csv = csv
@@ -82,6 +86,7 @@ class RecordedRun:
         if resume:
             lots = self._resumption.decide(lots, cores or usable_cpus())
         self.jobs = [job for lot in lots for job in lot.jobs]
+        self._lot_of = {job.output: lot for lot in lots for job in lot.jobs}
         self._lots = [lot for lot in lots if not all(job.skip for job in lot.jobs)]
         self._lots += [Lot([job]) for job in self.jobs if job.rescore]
 
@@ -142,6 +147,9 @@ class RecordedRun:
         if job.skip:
             outcome = self._resumption.skipped(job, outcome)
         else:
+            command = self._task.command_for(self._lot_of[job.output], job)
+            made_by: Row = {"version": __version__, "command": command}
+            outcome = replace(outcome, row=outcome.row | made_by)
             outcome = or_failed(job, partial(self._publish, job, outcome, observer))
         if ledger:
             outcome = replace(outcome, row=ledger.add(job, outcome.row))

@@ -50,6 +50,7 @@ EXTRAS = {
     "heic": "heic",
 }
 FORMATS = tuple(name for name in _SUFFIXES if name not in EXTRAS)
+HOLD_FLOATS = ("tiff", "npy", "nifti", "mrc", "fits", "zarr", "hdf5", "jxl")
 READ_ONLY = {"heic": "png", **dict.fromkeys(MICROSCOPE_FORMATS, "tiff")}  # and what each becomes
 # Such files lie beside their exports, as IMG.HEIC beside IMG.png. So in another format their output
 # keeps their extension, and as a reference they give way to the export.

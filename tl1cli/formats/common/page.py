@@ -134,6 +134,29 @@ class Page:
         gaps = self.pixels == self.nodata
         return replace(page, pixels=np.where(gaps, np.nan, pixels), nodata=np.nan)
 
+    def with_unrounded_pixels(self, samples: NDArray[Any]) -> "Page":
+        """This page with floats in the units of its samples. They are written as real values."""
+        values = samples
+        if self.rescale or self.calibration or self.min_is_white:
+            values = self._real_values(samples).astype(samples.dtype)
+        page = self._with_unit_pixels(values)
+        return replace(page, min_is_white=False, significant_bits=None, bilevel=False)
+
+    def _real_values(self, samples: NDArray[Any]) -> NDArray[Any]:
+        """Of samples that may lie between two stored ones, by linear interpolation."""
+        dtype = self.pixels.dtype
+
+        def real(stored: NDArray[Any]) -> NDArray[Any]:
+            page = replace(self, pixels=stored.astype(dtype), nodata=None, premultiplied=False)
+            return page.plain().pixels.astype(np.float64)
+
+        if dtype.kind == "f":
+            return real(samples)
+        below = np.floor(samples, dtype=np.float64)
+        below = below.clip(np.iinfo(dtype).min, self.scale.ceiling - 1)
+        low = real(below)
+        return np.asarray(low + (samples - below) * (real(below + 1) - low))
+
     def with_filled_pixels(
         self, pixels: NDArray[Any], filled: NDArray[np.bool_] | None = None
     ) -> "Page":
@@ -166,6 +189,12 @@ class Page:
             bayer=self.bayer if factor == 1 else None,
             other_mosaic=self.other_mosaic if factor == 1 else None,
         ).with_pixels(pixels)
+
+    def cropped(self, area: tuple[slice, ...]) -> "Page":
+        """These rows and columns, to be looked at. Its metadata is still that of the whole."""
+        planes = {name: getattr(self, name) for name in ("pixels", "alpha", "mask", "counted")}
+        cut = {name: plane[area] for name, plane in planes.items() if plane is not None}
+        return replace(self, guide=None, **cut)
 
     def times(self, gain: float) -> "Page":
         """With its real values multiplied. Integers would lose digits, so their slope takes it."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Literal, NamedTuple
 
@@ -61,9 +61,9 @@ class Series:
     # The axes along which pages are separate items, which must never be linked as a volume:
     # particles and tilts (UNKNOWN), or diffusion directions and echoes (TIME).
     separate: str = ""
+    channel_names: tuple[str, ...] = ()
     # What a microscope's own file says besides, for OME metadata. Each of its series has a name.
     name: str = ""
-    channel_names: tuple[str, ...] = ()
     position: tuple[float, float] | None = None  # the stage's x and y, in micrometres
 
     def __post_init__(self) -> None:
@@ -81,6 +81,11 @@ class Series:
             return self
         size = self.voxel_size and self.voxel_size._replace(z=None)
         return Series(self.pages, UNKNOWN, (len(self.pages),), size, separate=UNKNOWN)
+
+    def with_channel_names(self, names: Sequence[str]) -> "Series":
+        """With these names, if there is one for each channel and any says something."""
+        are_usable = any(names) and len(names) == self.length(CHANNEL)
+        return replace(self, channel_names=tuple(names)) if are_usable else self
 
     def length(self, axis: str) -> int:
         return math.prod(n for name, n in zip(self.axes, self.shape, strict=True) if name == axis)

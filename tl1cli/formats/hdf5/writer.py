@@ -76,6 +76,8 @@ def _kept(file: h5py.File, source: Source, page: Page, target: Target) -> h5py.D
             target.report_dropped(["the dataset's dimension scales and references"])
         elif not (is_retyped and key in _OF_THE_OLD_VALUES):
             new.attrs.create(key, old.attrs[key], dtype=dtype)
+        else:
+            target.report_dropped([f"the attribute {key}"])
     if page.enlargement > 1:
         target.report("its other datasets, such as axes and flat fields, keep the old size")
         _set_voxel_size(new, target)

@@ -182,8 +182,9 @@ def _ome(xml: bytes, page_count: int) -> Iterator[Series]:
             _seconds(step, stated.get("TimeIncrementUnit", "s")),
         )
         planes = _ome_planes(content, axes, shape, own, page_count)
+        names = tuple(ome.attributes(one).get("Name", "") for one in ome.CHANNEL.finditer(content))
         for pages, lengths in _grids(planes, shape):
-            yield _series(pages, axes, lengths, *calibration)
+            yield _series(pages, axes, lengths, *calibration).with_channel_names(names)
 
 
 def _ome_planes(

@@ -10,6 +10,7 @@ from tl1cli.report.compare import plots
 from tl1cli.report.compare.marks import Marks
 from tl1cli.report.pictures import Display, Unit
 
+_PRINTED_SIDE = 1024  # pixels, enough for a column of a paper
 _ERROR_PERCENTILE = 99.5  # tops the common scale, so that a few outliers do not darken every map
 
 
@@ -25,6 +26,8 @@ class Figures(TypedDict):
     error_scale: float
     profiles: list[tuple[Sequence[int], str]]
     convergence: list[str]
+    files: dict[str, str]
+    """What a paper needs and the page does not show, by file name."""
     notes: list[str]
 
 
@@ -46,12 +49,15 @@ def draw(
     """`others` gives the "noisy" image and then each method's, one at a time."""
     display = Display.of(clean, rgb)
     region, lines, notes = marks.place(clean.mean(axis=2))
-    overviews, zooms = {}, {}
+    overviews = {}
+    zooms = {}
+    files = {}
     along: list[dict[str, NDArray[Any]]] = [{} for _ in lines]
 
     def look_at(name: str, image: Unit) -> None:
         """Keeps only what is shown, since the whole may be large."""
         overviews[name] = display.overview(image)
+        files[f"{name}.png"] = display.exact(image, _PRINTED_SIDE)
         zooms[name] = image[region.slices].copy()
         for line, curves in zip(lines, along, strict=True):
             curves[name] = image[line.pixels].mean(axis=1)
@@ -68,6 +74,13 @@ def draw(
     top = max(np.percentile(errors[name], _ERROR_PERCENTILE) for name in errors if name != "noisy")
     objective, change = convergence
     scale = float(f"{top:.2g}") or 1.0
+    profiles = list(map(plots.profile, along))
+    curves = (
+        {"objective": plots.objective(objective), "change": plots.change(change)} if change else {}
+    )
+    files |= {f"profile-{number}.pdf": plot.pdf for number, plot in enumerate(profiles, 1)}
+    files |= {f"convergence-{name}.pdf": plot.pdf for name, plot in curves.items()}
+    files["error-scale.png"] = plots.heat_map(np.tile(np.linspace(0, 1, 256), (16, 1)))
     return Figures(
         size=clean.shape[1::-1],
         region=region,
@@ -75,7 +88,8 @@ def draw(
         zooms={name: display.exact(zoom) for name, zoom in zooms.items()},
         errors={name: plots.heat_map(error / scale) for name, error in errors.items()},
         error_scale=scale,
-        profiles=[(line, plots.profile(each)) for line, each in zip(lines, along, strict=True)],
-        convergence=[plots.objective(objective), plots.change(change)] if change else [],
+        profiles=[(line, plot.svg) for line, plot in zip(lines, profiles, strict=True)],
+        convergence=[plot.svg for plot in curves.values()],
+        files=files,
         notes=notes,
     )

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
@@ -40,6 +40,13 @@ _STYLE: Any = [
 ]
 
 
+class Plot(NamedTuple):
+    """As data URLs: one for the page, and one for LaTeX."""
+
+    svg: str
+    pdf: str
+
+
 def heat_map(values: NDArray[Any]) -> str:
     """Values from 0 to 1, from black to yellow."""
     picture = Image.fromarray(to_bytes(values))
@@ -47,17 +54,17 @@ def heat_map(values: NDArray[Any]) -> str:
     return encoded(picture, "png")
 
 
-def profile(curves: Mapping[str, NDArray[Any]]) -> str:
+def profile(curves: Mapping[str, NDArray[Any]]) -> Plot:
     """The values along one line, for "clean", "noisy" and each method."""
     with matplotlib.style.context(_STYLE):
         figure = _figure()
         axes = figure.add_subplot(xlabel="pixels along the line", ylabel="value")
         for name, values in curves.items():
             axes.plot(values, label=name, **_LOOKS[name])
-        return _svg(figure)
+        return _saved(figure)
 
 
-def objective(values: Mapping[str, NDArray[Any]]) -> str:
+def objective(values: Mapping[str, NDArray[Any]]) -> Plot:
     """The models differ, so each objective is shown as the share of its fall that is left."""
     curves = {}
     for method, steps in values.items():
@@ -66,11 +73,11 @@ def objective(values: Mapping[str, NDArray[Any]]) -> str:
     return _decay(curves, "objective above its lowest, relative")
 
 
-def change(values: Mapping[str, NDArray[Any]]) -> str:
+def change(values: Mapping[str, NDArray[Any]]) -> Plot:
     return _decay(values, "change per step / noise removed")
 
 
-def _decay(curves: Mapping[str, NDArray[Any]], label: str) -> str:
+def _decay(curves: Mapping[str, NDArray[Any]], label: str) -> Plot:
     with matplotlib.style.context(_STYLE):
         figure = _figure()
         axes = figure.add_subplot(xlabel="outer step", ylabel=label)
@@ -81,7 +88,7 @@ def _decay(curves: Mapping[str, NDArray[Any]], label: str) -> str:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
             axis.set_major_formatter(lambda power, _: f"{10**power:g}")
-        return _svg(figure)
+        return _saved(figure)
 
 
 def _figure() -> Figure:
@@ -90,8 +97,14 @@ def _figure() -> Figure:
     return figure
 
 
-def _svg(figure: Figure) -> str:
+def _saved(figure: Figure) -> Plot:
     figure.legend(loc="center right", frameon=False)
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type")))
-    return data_url(buffer.getvalue(), "svg+xml")
+
+    def content(format: str, *unrecorded: str) -> bytes:
+        buffer = io.BytesIO()
+        figure.savefig(buffer, format=format, metadata=dict.fromkeys(unrecorded))
+        return buffer.getvalue()
+
+    svg = content("svg", "Date", "Creator", "Type")
+    pdf = content("pdf", "CreationDate", "Creator", "Producer")
+    return Plot(data_url(svg, "svg+xml"), data_url(pdf, "pdf"))

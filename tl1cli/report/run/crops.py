@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.formats import Page
+from tl1cli.pixels.scale import Scale
 from tl1cli.report.pictures import Unit
 
 _BLOCK = 4  # noise is averaged over this many pixels a side before detail is looked for
@@ -22,19 +23,24 @@ class Pair(NamedTuple):
 def cut(before: Page, after: Page, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Pair:
     """Rows and columns of `after`, and the nearest pixels of `before`, which may be smaller."""
     (height, width), (tall, wide) = before.pixels.shape[:2], after.pixels.shape[:2]
+    is_unrounded = after.pixels.dtype.kind == "f" and before.pixels.dtype.kind != "f"
     pair = (
-        _unit(before, rows * height // tall, columns * width // wide),
-        _unit(after, rows, columns),
+        unit_of(before, rows * height // tall, columns * width // wide),
+        unit_of(after, rows, columns, before.scale if is_unrounded else None),
     )
     return Pair(*np.broadcast_arrays(*pair))
 
 
-def _unit(page: Page, rows: NDArray[np.intp], columns: NDArray[np.intp]) -> Unit:
+def unit_of(
+    page: Page, rows: NDArray[np.intp], columns: NDArray[np.intp], scale: Scale | None = None
+) -> Unit:
+    """These pixels, as RGB or grey. `scale` is that of their values, if not the page's own."""
+
     def taken(array: NDArray[Any]) -> NDArray[Any]:
         return array[rows].take(columns, axis=1)
 
     # Doubles, which keep the noise of data on a large offset.
-    unit: NDArray[Any] = page.scale.to_unit(np.atleast_3d(taken(page.pixels)))
+    unit: NDArray[Any] = (scale or page.scale).to_unit(np.atleast_3d(taken(page.pixels)))
     if page.pixels.dtype.kind == "f":
         unit[~(np.abs(unit) < _LARGEST_VALUE)] = np.nan
     if (visible := page.visible) is not None:

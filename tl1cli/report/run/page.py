@@ -11,6 +11,7 @@ from string import Template
 from tl1cli import __version__
 from tl1cli.batch.records.table import Cell, Row, utf8
 from tl1cli.report.doubts import doubts_of, summarise
+from tl1cli.report.methods import account_of
 from tl1cli.report.run.entry import Entry
 
 # Each heading, with its keys in a row and the style of their numbers. Empty columns are left out.
@@ -45,6 +46,7 @@ def render(command: str, entries: Sequence[Entry], panels: Mapping[int, str]) ->
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         summary="".join(f"<p>{_text(line)}.</p>" for line in _summary(rows, len(panels))),
+        methods=_methods(rows),
         headings="".join(f'<th scope="col">{name}</th>' for name in headings),
         files="\n".join(_file(entries[i], headings, panels.get(i, "")) for i in order),
     )
@@ -59,6 +61,15 @@ def _summary(rows: Sequence[Row], pictured: int) -> list[str]:
     if pictured < len(rows) - statuses["failed"]:
         lines.append(f"{pictured} files have pictures: doubtful ones, and a sample of the rest")
     return lines
+
+
+def _methods(rows: Sequence[Row]) -> str:
+    account = account_of(rows)
+    if not account.paragraph:
+        return ""
+    references = "".join(f'<p class="note">{_text(each)}</p>' for each in account.references)
+    heading = "<summary>What was done, for the methods of a paper</summary>"
+    return f"<details>{heading}<p>{_text(account.paragraph)}</p>{references}</details>"
 
 
 def _file(entry: Entry, headings: Sequence[str], panel: str) -> str:

@@ -166,7 +166,17 @@ def _multiscale(store: Path, group: Any, entry: Any, first_page: int) -> Multisc
         VoxelSize.checked(z, length(-2), length(-1), unit),
         steps[t] * _SECONDS.get(axes[t].get("unit"), 0) or None if t >= 0 else None,
     )
+    series = series.with_channel_names(_channel_names(group))
     return Multiscale(group.path, full, tuple(pairwise(levels)), series)
+
+
+def _channel_names(group: Any) -> list[str]:
+    """From the optional settings for viewers, whose faults are no reason to refuse a store."""
+    try:
+        channels = ome_attributes(group)["omero"]["channels"]
+        return [str(channel.get("label") or "") for channel in channels]
+    except (AttributeError, KeyError, TypeError):
+        return []
 
 
 def _level(store: Path, group: Any, dataset: Any) -> Level:

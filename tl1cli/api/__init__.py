@@ -1,0 +1,1 @@
+"""The public functions on arrays. `tl1cli` itself exports them."""

@@ -1,0 +1,90 @@
+"""Fits one treatment on the files of a run, for `tl1 fit` and for `denoise --together`."""
+
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+from tl1cli.batch.job import STDOUT, Job, Lot
+from tl1cli.batch.running.run import Runner
+from tl1cli.batch.running.work import Failure, no_progress
+from tl1cli.batch.writing.atomic import is_device
+from tl1cli.cli.solve_options import SolveOptions
+from tl1cli.errors import Tl1Error, UsageError
+from tl1cli.tasks.solve import SolveTask
+
+if TYPE_CHECKING:  # a run without a fit starts sooner without it
+    from tl1cli.parameters import Parameters
+
+_NAME = "parameters.toml"
+
+
+def fitted_on(lots: Sequence[Lot], task: SolveTask, run: Runner) -> "Parameters":
+    """In a worker, where a codec that crashes gives a message and Ctrl-C acts at once."""
+    from tl1cli.tasks.fit import fit_on, picked
+
+    with closing(run(partial(fit_on, task), [picked(lots)], progress=no_progress)) as results:
+        [(_, result)] = results
+    if isinstance(result, Failure):
+        raise Tl1Error(f"nothing could be fitted: {result.reason}")
+    return cast("Parameters", result)
+
+
+def under(task: SolveTask, parameters: "Parameters", path: Path) -> SolveTask:
+    """The task with a fit, which that file keeps. A second exposure is for the fit alone."""
+    guide = None if task.guide == "second exposure" else task.guide
+    flags = {"params": path, **task.flags}
+    task = replace(
+        task, settings=parameters.settings, parameters=parameters, guide=guide, flags=flags
+    )
+    task.check()
+    return task
+
+
+def without_guides(lots: Sequence[Lot]) -> list[Lot]:
+    return [lot._replace(jobs=[replace(job, guide=None) for job in lot.jobs]) for lot in lots]
+
+
+def files_beside_tables(jobs: Sequence[Job], csv: Path | None) -> list[Path]:
+    """Where --together keeps its fit: one copy beside each CSV of the run."""
+    is_file = csv is not None and csv != STDOUT and not is_device(csv)
+    tables = [csv] if is_file else dict.fromkeys(job.metrics for job in jobs)
+    paths = [_beside(table) for table in tables if table]
+    if not paths:
+        raise UsageError("--together writes its fit beside the CSV; name one with -o or --csv")
+    return paths
+
+
+def _beside(table: Path) -> Path:
+    """As parameters.toml for metrics.csv, and a.parameters.toml for a.csv or a.metrics.csv."""
+    stem = table.stem.removesuffix("metrics").removesuffix(".")
+    return table.with_name(f"{stem}.{_NAME}" if stem else _NAME)
+
+
+def stored_fit(paths: Sequence[Path], given: SolveOptions) -> "Parameters | None":
+    """The fit of an earlier run, if this one resumes it and asks for nothing else."""
+    existing = [path for path in paths if os.path.lexists(path)]
+    if not (existing and (given.update or given.skip_existing)):
+        return None
+    from tl1cli.parameters import Parameters
+
+    stored, *others = map(Parameters.load, existing)
+    if not stored.fit:
+        raise UsageError(f"{existing[0]} holds no fit, and --together would replace it; move it")
+    for path, other in zip(existing[1:], others, strict=True):
+        if (other.digest, other.settings) != (stored.digest, stored.settings):
+            raise UsageError(
+                f"{existing[0]} and {path} hold different fits; remove the one that is not to be "
+                "used, or both"
+            )
+    if not stored.differing(given.asked_settings):
+        return stored
+    if given.skip_existing:
+        raise UsageError(
+            f"{existing[0]} was fitted with other settings, and the outputs that exist rest on it; "
+            "use --update to fit again and replace them"
+        )
+    return None

@@ -1,0 +1,181 @@
+"""A treatment that was fitted once, and gives each like image its plan without choosing again."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from tl1cli.engine import parts, planner, sampler, series
+from tl1cli.engine.experiment import reach
+from tl1cli.engine.experiment.likeness import Layout, Misfit, Reading, grouping_fault
+from tl1cli.engine.image import Image
+from tl1cli.engine.parts import Part, Treatment
+from tl1cli.engine.planner import Plan
+from tl1cli.engine.sampler import Window
+from tl1cli.engine.view import View
+from tl1cli.errors import UsageError
+from tl1cli.pixels.block import Footprint
+from tl1cli.pixels.grouping import Grouping
+from tl1cli.pixels.mosaics import Mosaic
+from tl1cli.pixels.no_data import NoData
+from tl1cli.pixels.sample import Sample
+from tl1cli.settings import Guide, Settings
+
+UNLIKE = "unlike-fit"
+"""The doubt about an image whose noise plainly differs from that of the fit."""
+_STRANGER = "does not belong with the rest"
+
+
+class Fitted(NamedTuple):
+    """The treatment of channels that are solved together, or of one site of a mosaic."""
+
+    numbers: range
+    """The channels, as their file counts them."""
+    width: int
+    """How many channels of the image as it is solved that makes."""
+    mosaic_period: int
+    treatment: Treatment
+    usual: Reading
+    """What the typical image of the fit showed."""
+    typical: float
+    """The stored value that is taken off, so that even the rounding of floats is the same."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    settings: Settings
+    layout: Layout
+    grouping: Grouping
+    """A page, a volume or a series. The pages of a stack that is not joined are treated alike."""
+    fills: tuple[NoData, ...]
+    """With their channels counted as the file counts them."""
+    channels: tuple[Fitted, ...]
+
+    @property
+    def guide(self) -> Guide | None:
+        """The guide that each image must come with."""
+        models = (each.treatment.noise for each in self.channels)
+        return next((m.guide for m in models if m and m.guide and m.level_map), None)
+
+    def check_guide(self, given: Guide | None) -> None:
+        if self.guide and given != self.guide:
+            raise UsageError("these parameters were fitted with --sigma-map, and need it again")
+        if given and not self.guide:
+            raise UsageError(f"fitted parameters have no use for a {given}; give it to tl1 fit")
+
+    def plan(self, image: Image) -> Plan:
+        """Raises Misfit unless the image has the channels, the scale and the axes of the fit.
+
+        Its noise is measured only to doubt it, so the pixels of the result owe nothing to that.
+        """
+        planner.check(self.settings)
+        self.check_guide(image.guide)
+        self.layout.check(Layout.of(image, self.settings))
+        if fault := grouping_fault(image, self.grouping):
+            raise Misfit(fault)
+        named = image.file_channels._replace(names=self.layout.channel_names)
+        image = replace(image, channels=named) if named.names else image
+        if image.is_left_out(self.settings.channels):
+            return planner.copying(image, self.settings)
+
+        own = [each for each in self.channels if each.numbers[0] in named.held]
+        view = self._view(image, own[0].mosaic_period if own else 1)
+        solved = series.arranged(view.of(image), self.grouping)
+        if sum(each.width for each in own) != solved.shape[-1]:
+            raise Misfit("its channels are not stored together as those of the fit were")
+        windows = self._windows(solved)
+        found = []
+        for channels, fitted in _side_by_side(own):
+            part = self._part(fitted, channels, view)
+            if self.settings.strength and channels.start not in view.copied:
+                part = self._doubted(part, fitted, windows)
+            found.append(part)
+        return _FittedPlan(
+            self.settings, self.grouping, tuple(found), view, fit=self, page_shape=image.shape[2:]
+        )
+
+    def objections(self, image: Image) -> list[str]:
+        """How the image differs from those of the fit, if it does."""
+        try:
+            plan = self.plan(image if self.guide else replace(image, guide=None))
+        except Misfit as error:
+            return [f"{_STRANGER}, and cannot be denoised with them: {error}"]
+        return [part.record.warnings[-1] for part in plan.parts if part.record.doubts]
+
+    def _view(self, image: Image, period: int) -> View:
+        held = image.file_channels.held[: image.shape[-1]]
+        fills = tuple(
+            fill._replace(channels=slice(span.start - held.start, span.stop - held.start))
+            for fill in self.fills
+            if (span := fill.channels).start in held
+        )
+        mosaic = Mosaic(period, "a mosaic") if period > 1 else None
+        view = View(no_data=fills, mosaic=mosaic, copied=image.left_out(self.settings.channels))
+        return view.destriping(image, self.settings)
+
+    def _part(self, fitted: Fitted, channels: slice, view: View) -> Part:
+        settings = self.settings
+        left_out = [index in view.copied for index in range(channels.start, channels.stop)]
+        if all(left_out):
+            return parts.copied(settings, channels)
+        if any(left_out):
+            raise Misfit("its colours were fitted together; give --channels to tl1 fit")
+        if not settings.strength:
+            return parts.unsmoothed(settings, channels, fitted.treatment.corrections)
+        part = parts.assembled(fitted.treatment, settings, self.grouping, channels)
+        return replace(part, typical=fitted.typical)
+
+    def _windows(self, solved: Image) -> list[Window]:
+        take = sampler.of_series if self.grouping.is_series else sampler.of_pages
+        return sampler.without_blanks(take(solved))
+
+    def _doubted(self, part: Part, fitted: Fitted, windows: list[Window]) -> Part:
+        """The part, with a doubt in its record if the noise in these windows plainly differs."""
+        is_series = self.grouping.is_series
+        blocks = sampler.blocks_of(windows, part.channels, self.settings, joins_pages=is_series)
+        for stage in part.corrections:
+            blocks = [stage.forward(block) for block in blocks]
+        noise = fitted.treatment.noise
+        assert noise
+        reading = Reading.of(Sample.of(blocks), noise, self.settings, is_series=is_series)
+        if not (reading and reading.differs_from(fitted.usual, noise)):
+            return part
+        if not blocks[0].units.quantum:
+            reading.check_scale(fitted.usual)
+        is_one_of_many = len(fitted.numbers) < self.layout.channels
+        subject = f"channel {fitted.numbers[0]}" if is_one_of_many else "it"
+        warning = f"{_STRANGER}: {subject} has {reading.in_words(fitted.usual)}"
+        record = replace(part.record, doubts=UNLIKE, warnings=(*part.record.warnings, warning))
+        return replace(part, record=record)
+
+    @property
+    def halo(self) -> int:
+        """See `Parameters.halo`."""
+        if self.settings.destripe:
+            raise UsageError("stripes are found in whole pages, so no halo is enough")
+        found = [self._part(fitted, slice(0, fitted.width), View()) for fitted in self.channels]
+        return reach.halo_of(found, max(fitted.mosaic_period for fitted in self.channels))
+
+
+@dataclass(frozen=True)
+class _FittedPlan(Plan):
+    fit: Fit = field(kw_only=True)
+    page_shape: tuple[int, ...] = field(kw_only=True)
+
+    @property
+    def footprint(self) -> Footprint:
+        return Footprint.joint(map(reach.footprint_of, self.parts))
+
+    def for_page(self, page: Image) -> Plan:
+        """The pages of a file may differ in size or in scale, which is then checked anew."""
+        if self.grouping.joins_pages:
+            return self
+        self.fit.layout.check(Layout.of(page, self.settings))
+        return self if page.shape[2:] == self.page_shape else self.fit.plan(page)
+
+
+def _side_by_side(fitted: list[Fitted]) -> Iterator[tuple[slice, Fitted]]:
+    """Each with the channels that it takes in the image as it is solved."""
+    start = 0
+    for each in fitted:
+        yield slice(start, start + each.width), each
+        start += each.width

@@ -216,9 +216,9 @@ def many_files(work):
     yield ratio("time per file, 1,000 against 10,000 files", max(each), min(each), at_most, 1.2)
 
 
-def peak_megabytes(source, *flags):
-    """The peak resident memory of `tl1 denoise`, its workers included."""
-    process, peak = psutil.Popen([*TL1, "denoise", source, "-q", *flags]), 0
+def peak_megabytes(source, *flags, command="denoise"):
+    """The peak resident memory of a command, its workers included."""
+    process, peak = psutil.Popen([*TL1, command, source, "-q", *flags]), 0
     while process.poll() is None:
         try:
             family = [process, *process.children(recursive=True)]
@@ -227,7 +227,7 @@ def peak_megabytes(source, *flags):
             pass
         time.sleep(0.05)  # the kernel keeps the peak
     if process.returncode:
-        raise RuntimeError(f"tl1 denoise failed on {source}")
+        raise RuntimeError(f"tl1 {command} failed on {source}")
     return peak / 1e6
 
 

@@ -25,42 +25,33 @@ def fit(
       tl1 denoise control/ --params cells.toml       applies it
     """
     from dataclasses import replace
-    from functools import partial
+    from itertools import chain
 
-    from tl1cli.batch.job import STDOUT, Outcome
+    from tl1cli.batch.job import STDOUT
     from tl1cli.batch.running.run import runner
-    from tl1cli.batch.running.work import Failure
     from tl1cli.cli.narrator import Narrator
-    from tl1cli.cli.preparing import lots_to_read, task_for
-    from tl1cli.cli.together import fitted_on
+    from tl1cli.cli.preparing import InputsToRead, task_for
+    from tl1cli.cli.together import count_strangers, fitted_on
     from tl1cli.tasks.denoise import DenoiseTask
-    from tl1cli.tasks.fit import in_words, objections_to
+    from tl1cli.tasks.fit import in_words
 
     if format_of_suffix(out.suffix) or out == STDOUT:
         raise UsageError(f"-o {out} is no name for a parameter file; try -o params.toml")
     task = replace(task_for(given, DenoiseTask), parameters=None)
     task.check()
-    lots, passed_over = lots_to_read(given, task, writes=[(out, "the parameter file")])
+    inputs = InputsToRead(given, task, writes=[(out, "the parameter file")])
     narrator = Narrator(quiet=given.quiet)
     run = runner(narrator, cores=given.jobs, scheduler=given.scheduler)
 
-    parameters = fitted_on(lots, task, run)
+    parameters = fitted_on(chain.from_iterable(inputs.batches()), task, run)
     assert parameters.fit
     parameters.save(out)
-    check = partial(objections_to, replace(task, parameters=parameters))
-    unlike = 0
-    with narrator.watching(len(lots)):
-        for lot, result in run(check, lots, progress=narrator.progress):
-            if isinstance(result, Failure):
-                outcome = Outcome({"status": "failed", "error": result.reason})
-            else:
-                outcome = Outcome({"status": "ok"}, result)
-                unlike += len(lot.jobs) if result else 0
-            for job in lot.jobs:
-                narrator.finished(job.image.path, outcome)
+    with narrator.watching(len(inputs.found.entries)):
+        fitted = replace(task, parameters=parameters)
+        unlike = sum(count_strangers(lots, fitted, run, narrator) for lots in inputs.batches())
     narrator.conclude(
         "Fitted",
-        passed_over,
+        inputs.found.passed_over,
         *(f"  {line}" for line in dict.fromkeys(in_words(parameters.fit))),
         f"Unlike the rest: {terminal.counted(unlike, 'image')}" if unlike else "",
         f"Parameters: {out}",

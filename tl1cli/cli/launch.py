@@ -13,7 +13,14 @@ from tl1cli.batch.running.run import runner
 from tl1cli.cli import terminal, together
 from tl1cli.cli.findings import findings, objections
 from tl1cli.cli.narrator import Narrator, places, show_plan
-from tl1cli.cli.preparing import check_sigma_of, lots_of, paired, partner_locations, task_for
+from tl1cli.cli.preparing import (
+    check_sigma_of,
+    lots_of,
+    paired,
+    partner_locations,
+    partners_in,
+    task_for,
+)
 from tl1cli.cli.request import check_request, gather_inputs, plan_jobs
 from tl1cli.cli.solve_options import SolveOptions
 from tl1cli.core import kernels
@@ -44,6 +51,7 @@ def launch(
     exclude = [given.out, *locations.values()]
     found = gather_inputs(given.inputs, given.files_from, exclude=exclude, dataset=given.dataset)
     jobs = _planned_jobs(given, task, found)
+    partners = partners_in(locations, task, exclude={job.home for job in jobs})
     check_sigma_of(task, found.images)
     narrator = Narrator(quiet=given.quiet)
     run = runner(narrator, cores=given.jobs, scheduler=given.scheduler)
@@ -52,8 +60,7 @@ def launch(
     if stored := together.stored_fit(fit_files, given):
         task = together.under(task, stored, fit_files[0])
         jobs = _planned_jobs(given, task, found)  # the file's settings may ask for other outputs
-    jobs, partners = paired(jobs, task, locations)
-    lots = lots_of(jobs, task, given.jobs)
+    lots = lots_of(paired(jobs, partners), task, given.jobs)
     if fit_files and not stored:
         task = together.under(task, together.fitted_on(lots, task, run), fit_files[0])
     if locations["guide"] and not task.guide:
@@ -69,7 +76,7 @@ def launch(
     maps = [(job.noise_map, job.image.path) for job in batch.jobs if job.noise_map]
     check_request(
         inputs=found.images,
-        partners=partners,
+        partners=list(partners.values()),
         option_files=[given.params, given.files_from, *reads],
         jobs=batch.jobs,
         tables=[

@@ -1,6 +1,6 @@
 """From the options of `denoise`, and of the commands that share them, to a task and its lots."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,6 +20,8 @@ from tl1cli.tasks.solve import SolveTask
 from tl1cli.tasks.sources import check_sigma_on_files
 
 _Task = TypeVar("_Task", bound=SolveTask)
+
+_BATCH = 200  # files
 
 
 def task_for(
@@ -51,24 +53,49 @@ def partner_locations(given: SolveOptions, masks: Path | None = None) -> dict[st
     return {"reference": given.reference, "mask": masks or given.mask, "guide": guides}
 
 
-def lots_to_read(
-    given: SolveOptions, task: SolveTask, writes: Sequence[tuple[Path, str]]
-) -> tuple[list[Lot], int]:
-    """For a command that writes no output for each input: its lots, and the files passed over."""
-    locations = partner_locations(given)
-    found = gather_inputs(
-        given.inputs, given.files_from, exclude=locations.values(), dataset=given.dataset
-    )
-    destinations = Destinations(None, task.tag)
-    jobs = [Job(each, STDOUT, None, destinations.format_for(each), STDOUT) for each in found.images]
-    jobs, partners = paired(jobs, task, locations)
-    option_files = [given.params, given.files_from]
-    check_request(inputs=found.images, partners=partners, option_files=option_files, images=writes)
-    check_sigma_of(task, found.images)
-    return lots_of(jobs, task, given.jobs), found.passed_over
+class InputsToRead:
+    """The inputs of a command that writes no output for each, and holds only a few at a time."""
+
+    def __init__(
+        self, given: SolveOptions, task: SolveTask, writes: Sequence[tuple[Path, str]]
+    ) -> None:
+        """Raises UsageError unless what the command `writes` has a safe place."""
+        locations = partner_locations(given)
+        self.found = gather_inputs(
+            given.inputs, given.files_from, exclude=locations.values(), dataset=given.dataset
+        )
+        self._task = task
+        self._cores = given.jobs
+        self._partners = partners_in(locations, task, exclude=())
+        check_request(
+            inputs=[],
+            partners=list(self._partners.values()),
+            option_files=[given.params, given.files_from],
+            images=writes,
+        )
+        for jobs in self._jobs():
+            check_request(inputs=[job.image for job in jobs], images=writes)
+        check_sigma_of(task, self.found.one_by_one())
+
+    def batches(self) -> Iterator[list[Lot]]:
+        for jobs in self._jobs():
+            yield lots_of(paired(jobs, self._partners), self._task, self._cores)
+
+    def _jobs(self) -> Iterator[list[Job]]:
+        """In batches, which do not part files that may form one volume."""
+        destinations = Destinations(None, self._task.tag)
+        batch: list[Job] = []
+        for image in self.found.one_by_one():
+            job = Job(image, STDOUT, None, destinations.format_for(image), STDOUT)
+            may_be_slice = self._task.joins_files or job.format == "dicom"
+            if len(batch) >= _BATCH and not may_be_slice:
+                yield batch
+                batch = []
+            batch.append(job)
+        yield batch
 
 
-def check_sigma_of(task: SolveTask, images: Sequence[Input]) -> None:
+def check_sigma_of(task: SolveTask, images: Iterable[Input]) -> None:
     settings = task.settings
     check_sigma_on_files(
         settings.sigma, images, data_range=settings.data_range, max_pixels=task.max_pixels
@@ -91,20 +118,23 @@ def _check_options(given: SolveOptions) -> None:
         kernels.serve(settings)  # refuses --backend native where it was not built
 
 
-def paired(
-    jobs: list[Job], task: SolveTask, locations: dict[str, Path | None]
-) -> tuple[list[Job], list[References]]:
-    """The jobs with their partners. `locations` says where those of each field of a job lie."""
-    homes = {job.home for job in jobs}
-    partners = []
+def partners_in(
+    locations: dict[str, Path | None], task: SolveTask, exclude: Iterable[Path]
+) -> dict[str, References]:
+    """The files in those of `partner_locations` that are given."""
+    partners = {}
     for field, location in locations.items():
-        if location is None:
-            continue
-        role = task.guide if task.guide and field == "guide" else field
-        partners.append(References(location, exclude=homes, role=role, dataset=task.dataset))
-        found: list[Any] = [partners[-1].partner_or_fault(job.image) for job in jobs]
+        if location is not None:
+            role = task.guide if task.guide and field == "guide" else field
+            partners[field] = References(location, exclude=exclude, role=role, dataset=task.dataset)
+    return partners
+
+
+def paired(jobs: list[Job], partners: dict[str, References]) -> list[Job]:
+    for field, files in partners.items():
+        found: list[Any] = [files.partner_or_fault(job.image) for job in jobs]
         jobs = [replace(job, **{field: one}) for job, one in zip(jobs, found, strict=True)]
-    return jobs, partners
+    return jobs
 
 
 def lots_of(jobs: Sequence[Job], task: SolveTask, cores: int | None) -> list[Lot]:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 from tl1cli.cli import terminal
 from tl1cli.cli.options import EVERYDAY, FILES, Option, option
 from tl1cli.cli.solve_options import ONLY_FOR_OUTPUTS, SolveOptions, with_solve_options
-from tl1cli.errors import Tl1Error, UsageError
+from tl1cli.errors import UsageError
 from tl1cli.settings import MODEL_PARAMETERS, Settings, unused_by
 
 if TYPE_CHECKING:
@@ -54,34 +54,29 @@ def preview(
       tl1 preview cell.tif -o sheet.png --vary method=tl1,tl1-patch --vary strength=1,2
       tl1 preview noisy.png -o sheet.png --vary a=0.1,1 --vary mu=10,20,40 --reference clean.png
     """
-    from contextlib import closing
-
     from tl1cli.batch.job import STDOUT
     from tl1cli.batch.records.table import csv_bytes, write_csv
-    from tl1cli.batch.running.pool import run_tasks
     from tl1cli.batch.running.recorded import columns_of
-    from tl1cli.batch.running.work import Failure
     from tl1cli.batch.writing.atomic import write_atomically
-    from tl1cli.cli.preparing import lots_to_read
+    from tl1cli.cli.preparing import InputsToRead
     from tl1cli.cli.request import check_request
-    from tl1cli.study.preview import Preview
+    from tl1cli.study import preview as previews
 
     if out.suffix.lower() != ".png":
         raise UsageError(f"-o {out} is no name for a sheet, which is a PNG; try -o sheet.png")
     grid = _grid(given, vary or [_USUAL_SWEEP])
-    work = Preview(grid, None if crop is None else _crop(crop))
+    box = None if crop is None else _crop(crop)
     task = grid[0][0].task
     tables = [(csv, "the CSV")] if csv else []
     check_request(inputs=[], tables=tables)
-    lots, _ = lots_to_read(given, task, writes=[(out, "the sheet"), *tables])
+    named = InputsToRead(given, task, writes=[(out, "the sheet"), *tables])
+    lots = next(named.batches())
     if len(lots) > 1:
-        raise UsageError(f"a preview shows one image, not {len(lots)}; name one file")
+        count = len(named.found.entries)
+        raise UsageError(f"a preview shows one image, not {count}; name one file")
 
     name = lots[0].jobs[0].image.path
-    with closing(run_tasks(work, lots, cores=given.jobs)) as results:
-        [(_, sheet)] = results
-    if isinstance(sheet, Failure):
-        raise Tl1Error(f"{name}: {sheet.reason}")
+    sheet = previews.preview(lots[0], grid, box, given.jobs)
     write_atomically(out, sheet.png)
     rows = [row | {"output": str(out)} for row in sheet.rows]
     if csv == STDOUT:

@@ -1,17 +1,19 @@
 """Fits one treatment on the files of a run, for `tl1 fit` and for `denoise --together`."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from tl1cli.batch.job import STDOUT, Job, Lot
+from tl1cli.batch.job import STDOUT, Job, Lot, Outcome
+from tl1cli.batch.records.table import Row
 from tl1cli.batch.running.run import Runner
 from tl1cli.batch.running.work import Failure, no_progress
 from tl1cli.batch.writing.atomic import is_device
+from tl1cli.cli.narrator import Narrator
 from tl1cli.cli.solve_options import SolveOptions
 from tl1cli.errors import Tl1Error, UsageError
 from tl1cli.tasks.solve import SolveTask
@@ -20,9 +22,10 @@ if TYPE_CHECKING:  # a run without a fit starts sooner without it
     from tl1cli.parameters import Parameters
 
 _NAME = "parameters.toml"
+_READ: Row = {"status": "ok"}  # one row for all, since there may be very many
 
 
-def fitted_on(lots: Sequence[Lot], task: SolveTask, run: Runner) -> "Parameters":
+def fitted_on(lots: Iterable[Lot], task: SolveTask, run: Runner) -> "Parameters":
     """In a worker, where a codec that crashes gives a message and Ctrl-C acts at once."""
     from tl1cli.tasks.fit import fit_on, picked
 
@@ -31,6 +34,24 @@ def fitted_on(lots: Sequence[Lot], task: SolveTask, run: Runner) -> "Parameters"
     if isinstance(result, Failure):
         raise Tl1Error(f"nothing could be fitted: {result.reason}")
     return cast("Parameters", result)
+
+
+def count_strangers(lots: Sequence[Lot], task: SolveTask, run: Runner, narrator: Narrator) -> int:
+    """Holds each lot to the task's fit, warns of the files that differ, and counts them."""
+    from tl1cli.tasks.fit import objections_to
+
+    count = 0
+    with closing(run(partial(objections_to, task), lots, progress=no_progress)) as results:
+        for lot, result in results:
+            if isinstance(result, Failure):
+                outcome = Outcome({"status": "failed", "error": result.reason})
+            else:
+                outcome = Outcome(_READ, warnings=result)
+                count += len(lot.jobs) if result else 0
+            for job in lot.jobs:
+                narrator.finished(job.image.path, outcome)
+            narrator.progress(len(narrator.rows))
+    return count
 
 
 def under(task: SolveTask, parameters: "Parameters", path: Path) -> SolveTask:

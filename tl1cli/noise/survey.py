@@ -13,7 +13,7 @@ from tl1cli.noise.features import CELL, Cells, Norms
 from tl1cli.noise.level import by_brightness, without_insets
 from tl1cli.noise.level_function import Profile
 from tl1cli.pixels.colour import to_luma_chroma
-from tl1cli.pixels.sample import Seen
+from tl1cli.pixels.sample import Sample, Seen
 
 _MAP_BLUR = 5  # pixels: enough to hide the cells
 # On a map, as multiples of the root mean square level.
@@ -41,6 +41,13 @@ class NetworkMap:
 
     def __call__(self, seen: Seen, page_levels: Floats) -> Floats:
         """Each pixel's relative level. Pages are read one by one, so their levels play no part."""
+        if not isinstance(seen, Sample):
+            return self._levels(seen)
+        if self not in seen.level_maps:
+            seen.level_maps[self] = self._levels(seen)
+        return seen.level_maps[self]
+
+    def _levels(self, seen: Seen) -> Floats:
         channels = seen.channels
         if min(channels.shape[-2:]) < CELL:
             return np.ones(channels.shape[1:], np.float32)

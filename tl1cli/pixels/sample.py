@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -35,6 +36,8 @@ class Sample:
     """Where each window starts in the image, as (t, z, y, x)."""
     guide: Floats | None = None
     """As a block's, in the shape of the channels."""
+    level_maps: dict[Any, Floats] = field(default_factory=dict, init=False, compare=False)
+    """The maps of the noise that have been read from it, by their readers. They are costly."""
 
     @classmethod
     def of(cls, blocks: Sequence[Block]) -> "Sample":

@@ -2,9 +2,9 @@
 
 import time
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,9 @@ from tl1cli import __version__
 from tl1cli.batch.job import Lot
 from tl1cli.batch.planning.inputs import Input
 from tl1cli.batch.records.table import Row
-from tl1cli.batch.running.work import Share
+from tl1cli.batch.running.pool import run_tasks
+from tl1cli.batch.running.work import Failure, Share
+from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page
 from tl1cli.pixels.block import Region
@@ -21,7 +23,6 @@ from tl1cli.report.run.crops import Pair, around, cut, find_focus
 from tl1cli.report.sheet import Picture, draw_sheet
 from tl1cli.settings import MODEL_PARAMETERS
 from tl1cli.tasks import rows
-from tl1cli.tasks.companions import as_stored
 from tl1cli.tasks.preview import shown_page, solve_crop
 from tl1cli.tasks.score import Scorer
 from tl1cli.tasks.solve import SolveTask
@@ -58,49 +59,76 @@ class Sheet(NamedTuple):
     warnings: list[str]
 
 
-@dataclass(frozen=True)
-class Preview:
-    grid: Sequence[Sequence[Cell]]
-    crop: Crop | None
+class _Result(NamedTuple):
+    """What a worker sends back for one cell."""
 
-    def __call__(self, lot: Lot, share: Share) -> Sheet:
-        cells = [cell for line in self.grid for cell in line]
-        first = cells[0].task
-        reader = Reader(first.max_pixels, first.alpha_is_data)
-        with ExitStack() as files:
-            source, file = first.opened(lot, reader, files)
-            index = shown_page(first, file)
-            page = file.page(index)
-            crop = _checked(self.crop, page) if self.crop else _busiest(page, first)
-            area = _stored_area(crop, page)
-            job = lot.jobs[index if lot.series else 0]
-            scores = _Scores(first, job.reference, 0 if lot.series else index, page, crop)
-            before = page.cropped(area)
+    pair: Pair
+    row: Row
+    warnings: list[str]
+    crop: Crop
+    title: str
+    is_plain: bool
+    """Whether it has 8 bits, which are shown as they are."""
 
-            def solve(cell: Cell) -> tuple[Page, Row, Sequence[str]]:
-                start = time.perf_counter()
-                after, solution = solve_crop(cell.task, file, index, page, area)
-                row = job.row("ok") | rows.summary([solution])
-                row["seconds"] = round(time.perf_counter() - start, 4)
-                row["settings"] = cell.task.description
-                row |= {"version": __version__, "command": cell.task.command_for(lot, job)}
-                return after, row | scores.of(before, after), solution.warnings
 
-            with ThreadPoolExecutor(share.threads) as pool:
-                results, table, each_warnings = zip(*pool.map(solve, cells), strict=True)
-            warnings = [*(source.warnings if source else ()), *reader.warnings]
-        warnings += [warning for own in each_warnings for warning in own]
+def preview(
+    lot: Lot, grid: Sequence[Sequence[Cell]], crop: Crop | None, cores: int | None
+) -> Sheet:
+    """Raises ImageError if any cell fails. By default the crop is the busiest."""
+    cells = [cell for line in grid for cell in line]
+    # Each worker decodes the image once, and takes every so many cells.
+    workers = min(cores or usable_cpus(), len(cells))
+    shares = [range(first, len(cells), workers) for first in range(workers)]
+    found: dict[int, _Result] = {}
+    work = partial(_solve_cells, lot, [cell.task for cell in cells], crop)
+    with closing(run_tasks(work, shares, cores=workers)) as finished:
+        for numbers, outcome in finished:
+            if isinstance(outcome, Failure):
+                raise ImageError(f"{lot.jobs[0].image.path}: {outcome.reason}")
+            found |= zip(numbers, outcome, strict=True)
+    results = [found[number] for number in range(len(cells))]
 
-        pairs = [_whole(_displayed(before, first), _displayed(each, first)) for each in results]
-        given = Picture(pairs[0].before, ["input", _scores_text(table[0], "_input")])
-        pictures = (
-            Picture(pair.after, [cell.label, _treatment_text(row), _scores_text(row)])
-            for cell, pair, row in zip(cells, pairs, table, strict=True)
-        )
-        lines = [[given, *(next(pictures) for _ in line)] for line in self.grid]
+    first = results[0]
+    given = Picture(first.pair.before, ["input", _scores_text(first.row, "_input")])
+    pictures = (
+        Picture(each.pair.after, [cell.label, _treatment_text(each.row), _scores_text(each.row)])
+        for cell, each in zip(cells, results, strict=True)
+    )
+    lines = [[given, *(next(pictures) for _ in line)] for line in grid]
+    png = draw_sheet(first.title, lines, stretches=not first.is_plain)
+    warnings = dict.fromkeys(warning for each in results for warning in each.warnings)
+    return Sheet(png, first.crop, [each.row for each in results], list(warnings))
+
+
+def _solve_cells(
+    lot: Lot, tasks: Sequence[SolveTask], crop: Crop | None, numbers: range, share: Share
+) -> list[_Result]:
+    first = tasks[0]
+    reader = Reader(first.max_pixels, first.alpha_is_data)
+    results = []
+    with ExitStack() as files:
+        source, file = first.opened(lot, reader, files)
+        index = shown_page(first, file)
+        page = file.page(index)
+        crop = _checked(crop, page) if crop else _busiest(page, first)
+        area = _stored_area(crop, page)
+        before = page.cropped(area)
+        job = lot.jobs[index if lot.series else 0]
+        scores = _Scores(first, job.reference, 0 if lot.series else index, page, crop)
+        title = _title(job.image, crop, index, file)
         is_plain = page.pixels.dtype == np.uint8 and not first.settings.data_range
-        png = draw_sheet(_title(job.image, crop, index, file), lines, stretches=not is_plain)
-        return Sheet(png, crop, list(table), list(dict.fromkeys(warnings)))
+        for task in (tasks[number] for number in numbers):
+            start = time.perf_counter()
+            after, solution = solve_crop(task, file, index, page, area)
+            row = job.row("ok") | rows.summary([solution])
+            row["seconds"] = round(time.perf_counter() - start, 4)
+            row["settings"] = task.description
+            row |= {"version": __version__, "command": task.command_for(lot, job)}
+            row |= scores.of(before, after)
+            pair = _whole(_displayed(before, first), _displayed(after, first))
+            warnings = [*(source.warnings if source else ()), *reader.warnings, *solution.warnings]
+            results.append(_Result(pair, row, warnings, crop, title, is_plain))
+    return results
 
 
 class _Scores:
@@ -158,7 +186,7 @@ def _stored_area(crop: Crop, page: Page) -> Region:
     """The rows and columns that hold the crop, in a page that EXIF may turn for display."""
     is_inside = np.zeros(page.displayed().pixels.shape[:2], bool)
     is_inside[crop.area] = True
-    stored = as_stored(is_inside, page)
+    stored = page.as_stored(is_inside)
     places = (np.flatnonzero(stored.any(axis=other)).tolist() for other in (1, 0))
     return tuple(slice(each[0], each[-1] + 1) for each in places)
 

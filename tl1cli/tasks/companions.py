@@ -15,12 +15,9 @@ from tl1cli.core.penalties import Floats
 from tl1cli.degradations import psf
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.formats import Dataset, ImageFile, Page, VoxelSize, open_image
-from tl1cli.formats.common.samples import turned
 from tl1cli.formats.common.series import CHANNEL, UNKNOWN
-from tl1cli.formats.embedded import exif
 from tl1cli.settings import Settings
 
-_UNDONE_BY = {6: 8, 8: 6}  # the other EXIF orientations undo themselves
 _SAME_STEP = 0.05
 _MOST_GREY = 0.2  # of a mask's pixels; soft edges have fewer
 
@@ -165,21 +162,11 @@ class Masks(Companion):
             self._warnings.append(
                 f"{self._name} is not black and white; only its light parts are taken"
             )
-        marked = as_stored(np.asarray(light > lightest / 2), page)
+        marked = page.as_stored(np.asarray(light > lightest / 2))
         if marked.shape != page.pixels.shape[:2]:
             sizes = [" x ".join(map(str, each.shape[1::-1])) for each in (marked, page.pixels)]
             raise ImageError(f"{self._name} is {sizes[0]}, but the image is {sizes[1]}")
         return marked
-
-
-def as_stored(displayed: NDArray[Any], page: Page) -> NDArray[Any]:
-    """Turned to match a page whose EXIF block turns it for display."""
-    orientation = exif.orientation_of(page.metadata.exif)
-    return (
-        displayed
-        if orientation == 1
-        else turned(displayed, _UNDONE_BY.get(orientation, orientation))
-    )
 
 
 def _light(page: Page) -> NDArray[Any]:

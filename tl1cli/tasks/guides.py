@@ -9,7 +9,7 @@ from tl1cli.engine.guide import of_page
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page
 from tl1cli.settings import Guide
-from tl1cli.tasks.companions import Companion, as_stored
+from tl1cli.tasks.companions import Companion
 from tl1cli.tasks.noise_map import real_step
 
 
@@ -34,7 +34,7 @@ class Guides(Companion):
             values = own.pixels.astype(np.result_type(own.pixels, np.float32))
             if own.visible is not None:
                 values[~own.visible] = np.nan
-            values = np.atleast_3d(as_stored(values, page))
+            values = np.atleast_3d(page.as_stored(values))
             values = of_page(self._kind, values, np.atleast_3d(page.pixels).shape)
         if self._kind == "sigma map":  # a second exposure's gain is fitted anyway
             values = values / np.atleast_3d(real_step(page)).astype(values.dtype)

@@ -22,7 +22,7 @@ from tl1cli.formats.common.series import CHANNEL
 from tl1cli.methods.solution import Solution
 from tl1cli.pixels.block import Mask, is_number
 from tl1cli.settings import Boundary
-from tl1cli.tasks.companions import GivenPsf, Masks, as_stored
+from tl1cli.tasks.companions import GivenPsf, Masks
 from tl1cli.tasks.pages import Place, Solved, map_pages, solve_pages
 from tl1cli.tasks.solve import SolveTask
 from tl1cli.tasks.sources import PageSet, image_of_page
@@ -87,7 +87,7 @@ class DeblurTask(RestoreTask):
 def _as_stored(psf: Floats, page: Page) -> Floats:
     """Turned about its origin."""
     odd = np.pad(psf, [(0, 1 - size % 2) for size in psf.shape])
-    return psf if (turned := as_stored(odd, page)) is odd else turned
+    return psf if (turned := page.as_stored(odd)) is odd else turned
 
 
 @dataclass(frozen=True, kw_only=True)

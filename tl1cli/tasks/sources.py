@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
@@ -246,7 +246,7 @@ class Reader:
 
 
 def check_sigma_on_files(
-    sigma: float | None, images: Sequence[Input], *, data_range: float | None, max_pixels: int
+    sigma: float | None, images: Iterable[Input], *, data_range: float | None, max_pixels: int
 ) -> None:
     """Tries a noise level above 1 on the first readable image, before anything is written."""
     if sigma is None or sigma <= 1:

@@ -5,10 +5,11 @@
 
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from tl1cli.batch.records.table import utf8
 from tl1cli.batch.records.text import decode, encoding_of
@@ -69,14 +70,47 @@ class Input:
         return open_image(self.readable(), max_pixels=max_pixels, dataset=self.dataset)
 
 
+class _InFolder(NamedTuple):
+    """An image that a search has found, in a tenth of the memory that its `Input` takes."""
+
+    folder: Path
+    absolute_folder: Path
+    name: str
+    fault: str | None
+
+
 @dataclass
 class Found:
-    images: list[Input] = field(default_factory=list)
+    entries: list[Input | _InFolder] = field(default_factory=list)
+    is_one_folder: bool = False
+    """Whether that is all that was named, so that a relative path says it all."""
     others: set[Path] = field(default_factory=set)
     """Hidden entries and files that are not images."""
     warnings: list[str] = field(default_factory=list)
     """One for each image in a folder that nothing here reads."""
     dataset: Dataset | None = None
+
+    @cached_property
+    def images(self) -> list[Input]:
+        return list(self.one_by_one())
+
+    def one_by_one(self) -> Iterator[Input]:
+        """The images, for a caller that will not hold them all."""
+        return map(self.input_of, self.entries)
+
+    def input_of(self, entry: Input | _InFolder) -> Input:
+        if isinstance(entry, Input):
+            return replace(entry, dataset=self.dataset) if self.dataset else entry
+        folder, absolute_folder, name, fault = entry
+        label = self.label_of(entry)
+        return Input(
+            folder / name, name, label, absolute_folder / name, folder, fault, self.dataset
+        )
+
+    def label_of(self, entry: Input | _InFolder) -> str:
+        if isinstance(entry, Input):
+            return entry.label
+        return entry.name if self.is_one_folder else str(entry.folder / entry.name)
 
     @property
     def passed_over(self) -> int:
@@ -105,31 +139,33 @@ def find_images(
     A listed file keeps its path below the folder that all listed entries share, and fails by
     itself if it is missing. A missing argument is a typing error, and stops the run.
     """
-    found = Found(dataset=dataset)
+    found = Found(dataset=dataset, is_one_folder=len(arguments) == 1 and not listed)
     excluded = {identity(folder) for folder in exclude}
     for argument in arguments:
         path = Path(argument)
         if argument == STDIO:
-            found.images.append(Input(path, "stdin", STDIO, stdin))
+            found.entries.append(Input(path, "stdin", STDIO, stdin))
         elif not argument or not os.path.lexists(path):
             raise UsageError(f"{argument or repr('')}: no such file or folder")
         elif _is_tree(path):
             _walk(path, found, excluded)
         else:
-            found.images.append(_named_file(path, Path(os.path.abspath(path)).name))
+            found.entries.append(_named_file(path, Path(os.path.abspath(path)).name))
     _add_listed(listed, found, excluded)
-    if not found.images:
+    if not found.entries:
         where = ", ".join(arguments) or "the list of files"
         others = f" ({len(found.others)} hidden or other files passed over)"
         why = f"; {found.warnings[0]}" if found.warnings else ""
         raise UsageError(f"no images found in {where}{others if found.others else ''}{why}")
-    images = list({(image.source, image.name): image for image in found.images}.values())
-    if len(arguments) == 1 and not listed:  # within one folder, the relative path says it all
-        images = [replace(image, label=image.name) if image.folder else image for image in images]
-    if dataset:
-        images = [replace(image, dataset=dataset) for image in images]
-    found.images = sorted(images, key=lambda image: image.label)
+    if not found.is_one_folder:  # a file may have been named twice
+        found.entries = list({_identity_of(entry): entry for entry in found.entries}.values())
+    found.entries.sort(key=found.label_of)
     return found
+
+
+def _identity_of(entry: Input | _InFolder) -> tuple[str | bytes, str]:
+    source = entry.source if isinstance(entry, Input) else entry.absolute_folder / entry.name
+    return source if isinstance(source, bytes) else str(source), entry.name
 
 
 def _is_tree(path: Path) -> bool:
@@ -158,9 +194,9 @@ def _add_listed(listed: Sequence[str], found: Found, excluded: set[Identity | No
         shared = os.path.commonpath([os.path.abspath(path.parent) for path in present])
     for path in files:
         if path in present:
-            found.images.append(_named_file(path, Path(os.path.relpath(path, shared)).as_posix()))
+            found.entries.append(_named_file(path, Path(os.path.relpath(path, shared)).as_posix()))
         else:
-            found.images.append(Input(path, path.name, str(path), path, fault=_why_missing(path)))
+            found.entries.append(Input(path, path.name, str(path), path, fault=_why_missing(path)))
 
 
 def _walk(root: Path, found: Found, excluded: set[Identity | None]) -> None:
@@ -168,19 +204,20 @@ def _walk(root: Path, found: Found, excluded: set[Identity | None]) -> None:
     absolute = root.absolute()
 
     def add(name: str, fault: str | None = None) -> None:
-        path = root / name
-        found.images.append(Input(path, name, str(path), absolute / name, root, fault))
+        found.entries.append(_InFolder(root, absolute, name, fault))
+
+    def listing(prefix: str) -> Iterator[os.DirEntry[str]]:
+        try:
+            with os.scandir(root / prefix) as entries:
+                yield from entries
+        except OSError as error:
+            add(prefix.rstrip("/") or ".", f"cannot list this folder: {error.strerror}")
 
     above_root = {identity(folder) for folder in (root, *root.resolve().parents)}
     pending = [("", above_root)]
     while pending:
         prefix, above = pending.pop()
-        try:
-            entries = list(os.scandir(root / prefix))
-        except OSError as error:
-            add(prefix.rstrip("/") or ".", f"cannot list this folder: {error.strerror}")
-            continue
-        for entry in entries:
+        for entry in listing(prefix):
             name, kind = prefix + entry.name, _kind(entry)
             if kind == "store" and identity(root / name) in excluded:
                 continue

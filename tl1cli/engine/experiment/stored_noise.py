@@ -44,7 +44,9 @@ def noise_table(noise: NoiseModel) -> Values:
         "sigma": float(noise.sigma),
         "levels": list(map(float, noise.levels)),
         "page_levels": list(noise.page_levels),
-        "spectrum": [] if noise.spectrum is None or not noise.sigma else _rounded(noise.spectrum / noise.sigma),
+        "spectrum": []
+        if noise.spectrum is None or not noise.sigma
+        else _rounded(noise.spectrum / noise.sigma),
         "correlation": list(map(list, noise.correlation.lags)) if noise.correlation else [],
         "correlation_of_pages": float(noise.between_pages.correlation),
         "kurtosis": float(noise.kurtosis),

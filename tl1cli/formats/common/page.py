@@ -24,6 +24,7 @@ from tl1cli.settings import Guide
 Colour = Literal["grey", "rgb", "cmyk", "bands"]
 Calibration = Callable[[NDArray[Any]], NDArray[Any]]  # from stored samples to real values
 _STRIP_BYTES = 1 << 18
+_UNDONE_BY = {6: 8, 8: 6}  # the other EXIF orientations undo themselves
 _NOISY_SHARE = 0.05  # of pixels that are local extremes: 0.4 in noise, next to none in a matte
 
 
@@ -282,6 +283,13 @@ class Page:
             metadata=metadata,
             bayer=self.bayer if orientation == 1 else None,
         )
+
+    def as_stored(self, displayed: NDArray[Any]) -> NDArray[Any]:
+        """An array that lies as the page is displayed, turned back to lie as it is stored."""
+        orientation = exif.orientation_of(self.metadata.exif)
+        if orientation == 1:
+            return displayed
+        return turned(displayed, _UNDONE_BY.get(orientation, orientation))
 
     def strips(self) -> Iterator[slice]:
         """Ranges of rows small enough to be worked on in the cache."""

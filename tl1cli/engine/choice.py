@@ -42,6 +42,11 @@ class Choice(NamedTuple):
     def linked(self, link: Link) -> "Choice":
         return self._replace(method=self.method.linked(link))
 
+    def at_strength(self, strength: float) -> "Choice":
+        """The strength is applied to what was chosen, and has no part in the choice."""
+        settings = replace(self.method.settings, strength=strength)
+        return self._replace(method=replace(self.method, settings=settings))
+
 
 def for_pages(case: Case, settings: Settings, links: Sequence[Link | None] = ()) -> Choice:
     """The candidate of least SURE. `links` has one for each, if the sample is a volume's."""

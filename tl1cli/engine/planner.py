@@ -146,6 +146,13 @@ def plan(image: Image, settings: Settings, degradation: Degradation = IDENTITY) 
     return _stacks(image, settings, degradation)
 
 
+def at_strength(page: Image, known: Plan, strength: float) -> Plan:
+    """What `plan` gives for a page at another strength than its `known` plan has, but sooner."""
+    chosen = (replace(p, choice=p.choice and p.choice.at_strength(strength)) for p in known.parts)
+    settings = replace(known.settings, strength=strength)
+    return _stacks(page, settings, IDENTITY, shared=replace(known, parts=tuple(chosen)))
+
+
 def copying(image: Image, settings: Settings) -> Plan:
     """The plan for an image none of whose channels is to be denoised."""
     every = slice(0, image.shape[-1])

@@ -23,7 +23,7 @@ from tl1cli.report.run.crops import Pair, around, cut, find_focus
 from tl1cli.report.sheet import Picture, draw_sheet
 from tl1cli.settings import MODEL_PARAMETERS
 from tl1cli.tasks import rows
-from tl1cli.tasks.preview import shown_page, solve_crop
+from tl1cli.tasks.preview import CropSolver, shown_page
 from tl1cli.tasks.score import Scorer
 from tl1cli.tasks.solve import SolveTask
 from tl1cli.tasks.sources import Reader
@@ -117,9 +117,10 @@ def _solve_cells(
         scores = _Scores(first, job.reference, 0 if lot.series else index, page, crop)
         title = _title(job.image, crop, index, file)
         is_plain = page.pixels.dtype == np.uint8 and not first.settings.data_range
+        solve = CropSolver(file, index, page, area)
         for task in (tasks[number] for number in numbers):
             start = time.perf_counter()
-            after, solution = solve_crop(task, file, index, page, area)
+            after, solution = solve(task)
             row = job.row("ok") | rows.summary([solution])
             row["seconds"] = round(time.perf_counter() - start, 4)
             row["settings"] = task.description

@@ -1,13 +1,16 @@
 """One crop of one page, as a run of `tl1 denoise` would give it."""
 
 import math
+from dataclasses import dataclass, field, replace
 
 from tl1cli import engine
 from tl1cli.engine import Image, Plan
+from tl1cli.engine.planner import at_strength
 from tl1cli.engine.tiler import TILE_SIDE
 from tl1cli.formats import ImageFile, Page
 from tl1cli.methods.solution import Solution
 from tl1cli.pixels.block import Region
+from tl1cli.settings import Settings
 from tl1cli.tasks.pages import Solved, placed, places_of, with_result
 from tl1cli.tasks.series import plan_for
 from tl1cli.tasks.solve import SolveTask
@@ -26,18 +29,38 @@ def shown_page(task: SolveTask, file: ImageFile) -> int:
     return sets[0].indices(0)[sets[0].depth // 2]
 
 
-def solve_crop(task: SolveTask, file: ImageFile, index: int, page: Page, area: Region) -> Solved:
-    """These stored rows and columns of a page, by the plan of the whole image."""
-    place = places_of(file, task.settings, None, task.fit)[index]
-    shared = place.shared()
-    if shared and place.is_joined:
-        box = (slice(place.t, place.t + 1), slice(place.z, place.z + 1), *area)
-        solution = engine.run(image_of(file, place.pages), shared, box=box, in_whole_tiles=True)
-    else:
-        image = placed(page, place)
-        plan = shared.for_page(image) if shared else plan_for(image, place.settings, task.fit)
-        solution = _of_a_page(image, plan, area)
-    return with_result(page.cropped(area), solution.image), solution
+@dataclass(frozen=True)
+class CropSolver:
+    """Solves these stored rows and columns of a page, by the plan of the whole image."""
+
+    file: ImageFile
+    index: int
+    page: Page
+    area: Region
+    _plans: dict[Settings, Plan] = field(default_factory=dict)
+    """Of a lone page, by its settings at strength 1."""
+
+    def __call__(self, task: SolveTask) -> Solved:
+        place = places_of(self.file, task.settings, None, task.fit)[self.index]
+        shared = place.shared()
+        if shared and place.is_joined:
+            box = (slice(place.t, place.t + 1), slice(place.z, place.z + 1), *self.area)
+            image = image_of(self.file, place.pages)
+            solution = engine.run(image, shared, box=box, in_whole_tiles=True)
+        else:
+            image = placed(self.page, place)
+            plan = shared.for_page(image) if shared else self._plan(image, place.settings, task)
+            solution = _of_a_page(image, plan, self.area)
+        return with_result(self.page.cropped(self.area), solution.image), solution
+
+    def _plan(self, image: Image, settings: Settings, task: SolveTask) -> Plan:
+        key = replace(settings, strength=1)
+        if (known := self._plans.get(key)) and not (task.fit or known.grouping.is_series):
+            return at_strength(image, known, settings.strength)
+        plan = plan_for(image, settings, task.fit)
+        if settings.strength:  # at 0 nothing is chosen
+            self._plans[key] = plan
+        return plan
 
 
 def _of_a_page(image: Image, plan: Plan, area: Region) -> Solution:

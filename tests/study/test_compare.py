@@ -8,7 +8,7 @@ import tifffile
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import tl1cli
-from tests.cli.helpers import read_rows, save, tree, wait_until, without
+from tests.cli.helpers import load, read_rows, save, tree, wait_until, without
 from tests.study.helpers import sketch
 from tl1cli.report.compare import plots
 from tl1cli.study.compare import Comparison
@@ -177,3 +177,20 @@ def test_wrong_usage_changes_nothing(tl1, options, hint):
     before = tree()
     assert hint in tl1(f"compare a.png {options}", status=2).err
     assert tree() == before
+
+
+def test_the_table_and_the_figures_are_written_for_a_paper(tl1):
+    save("clean/[a]_50%.png", sketch())
+    tl1("compare clean --sigma 0.1 --method tv --method tl1 --trials 2 -o out --region 2,4,10,8")
+    best = max(results(), key=lambda row: float(row["psnr"]))
+    [line] = (each for each in Path("out/results.tex").read_text().splitlines() if "0.1 &" in each)
+    assert line.startswith(r"{[}a]\_50\%.png & 0.1 & ")
+    assert rf"\textbf{{{float(best['psnr']):.2f}}}" in line
+    assert line.count("&") == 4
+
+    figures = Path("out/figures/a-50-png-sigma-0.1")
+    np.testing.assert_array_equal(load(figures / "clean.png"), sketch())
+    np.testing.assert_array_equal(load(figures / "clean-zoom.png"), sketch()[4:12, 2:12])
+    assert load(figures / "tl1-error.png").shape == (8, 10)
+    for name in ("profile-1", "convergence-objective", "convergence-change"):
+        assert (figures / f"{name}.pdf").read_bytes().startswith(b"%PDF")

@@ -28,7 +28,7 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage, despeckle
 from tl1cli.stages.fill import FillGaps
-from tl1cli.stages.finishing import BandLimit
+from tl1cli.stages.finishing import WIDEST_BLUR, BandLimit
 from tl1cli.stages.flux import KeepFlux
 from tl1cli.stages.residual import KEEN, USUAL, GiveBack, shows_lattice
 from tl1cli.stages.series import StabiliseSeries, WeighSeries
@@ -203,7 +203,7 @@ def _stages(
     if settings.keep_flux and not has_floor:
         stages.append(KeepFlux())
     if chosen.blur:
-        stages.append(BandLimit(chosen.blur * math.sqrt(settings.strength)))
+        stages.append(BandLimit(min(chosen.blur * math.sqrt(settings.strength), WIDEST_BLUR)))
     if noise and noise.vst:
         stages.append(StabiliseSeries(noise) if is_series else Stabilise(noise))
     if settings.keep_flux and has_floor:  # further out, it would put the floor back

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tl1cli.core.blur import gaussian, local_mean
+from tl1cli.core.blur import gaussian, gaussian_reach, local_mean
 from tl1cli.core.penalties import Floats
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.stages import Stage
 
+WIDEST_BLUR = 20  # pixels: far beyond any use, and it bounds the cost of an absurd strength
 _REACH = 7
 _CHANCE = 3.0  # standard errors
 
@@ -18,6 +19,11 @@ class BandLimit(Stage):
     """A last Gaussian blur of this width, as tuning/band_limit.py chooses it."""
 
     width: float
+
+    @property
+    def footprint(self) -> Footprint:
+        reach = gaussian_reach(self.width)
+        return Footprint(halo=(0, reach, reach))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
         for page in block.pages():

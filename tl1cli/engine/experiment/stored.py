@@ -25,6 +25,7 @@ from tl1cli.pixels.no_data import NoData
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
 from tl1cli.stages.despeckle import Despeckle
+from tl1cli.stages.finishing import WIDEST_BLUR
 from tl1cli.stages.interpolation import Interpolation
 from tl1cli.stages.lattice import SetLatticeAside
 from tl1cli.stages.repeats import Repeats
@@ -50,7 +51,6 @@ _AXES = {"rows": -2, "columns": -1}
 # Bounds far beyond what a fit gives. They keep a damaged number from costing hours or gigabytes.
 _MOST_CHANNELS = 1 << 20
 _MOST_STEPS = 1000  # unless the fit was given a higher cap
-_WIDEST_BLUR = 20
 _LARGEST_ENLARGEMENT = 16
 _MOST_SLACK = 100
 
@@ -152,7 +152,7 @@ def _channel_from(table: Table, settings: Settings, grouping: Grouping, count: i
         tuple(table.tables("corrections", lambda each: _correction_from(each, width))),
         Choice(
             _method_from(table, settings, grouping, noise),
-            table.read("last_blur", number(0, _WIDEST_BLUR)),
+            table.read("last_blur", number(0, WIDEST_BLUR)),
         ),
         noise,
         table.read("seeks_lattices", switch),

@@ -1,0 +1,183 @@
+"""`tl1 fit` and `denoise --together`."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+import tl1cli
+from tests.cli.helpers import images_in, load, picture, read_rows, save, save_many, tree
+from tests.cli.test_store import noisy_store, use_small_chunks
+from tests.experiment.helpers import cells
+from tests.science.helpers import level
+
+SHAPE = (64, 64)
+
+
+def statuses(table):
+    return {row["file"]: row["status"] for row in read_rows(table)}
+
+
+def two_groups():
+    """Alone, the control gets white noise and the treated group photon noise."""
+    flat = np.random.default_rng(0).normal(200, 14, (2, 128, 128))
+    for seed in range(2):
+        save(f"control/{seed}.png", np.rint(flat[seed]).astype(np.uint16))
+        save(f"treated/{seed}.png", cells(seed, 600))
+
+
+def test_unequal_treatment_is_told_and_together_ends_it(tl1):
+    two_groups()
+    told = "Like images were treated differently: 2 by tl1 for"
+    assert told in tl1("denoise control treated").err
+    done = tl1("denoise control treated --together --json")
+    assert "differently" not in done.err
+    assert len({(each["noise"], each["a"], each["mu"]) for each in done.records}) == 1
+    kept = [Path(f"{group}.denoised/parameters.toml") for group in ("control", "treated")]
+    assert kept[0].read_bytes() == kept[1].read_bytes()
+
+
+def test_images_of_other_sizes_are_not_expected_to_be_treated_alike(tl1):
+    save("in/a.png", np.uint16(np.random.default_rng(0).normal(200, 14, (96, 96))))
+    save("in/b.png", cells(0, 600))
+    done = tl1("denoise in --json")
+    assert len({each["noise"] for each in done.records}) == 2
+    assert "differently" not in done.err
+
+
+def test_together_is_fit_and_then_params_and_python_agrees(tl1):
+    save_many("in", 3, SHAPE)
+    tl1("denoise in -o one --together --keep-flux")
+    tl1("fit in -o p.toml --keep-flux")
+    tl1("denoise in/001.png -o two --params p.toml")
+    assert Path("p.toml").read_bytes() == Path("one/parameters.toml").read_bytes()
+    assert Path("two/001.png").read_bytes() == Path("one/001.png").read_bytes()
+    result = tl1cli.denoise(load("in/001.png"), params=tl1cli.Parameters.load("p.toml"))
+    np.testing.assert_array_equal(result, load("one/001.png"))
+
+
+def test_fit_warns_of_strangers_beyond_its_sample_and_fails_on_damage(tl1):
+    save_many("in", 60, SHAPE)
+    for name in ("a", "b"):
+        save(f"in/loud-{name}.png", picture(0, SHAPE, sigma=0.15))
+    save("in/deep.png", picture(0, SHAPE).astype(np.uint16))
+    Path("in/000.png").write_bytes(Path("in/000.png").read_bytes()[:200])
+    done = tl1("fit in -o p.toml", status=1)
+    assert done.err.count("does not belong with the rest") == 3
+    assert "error: in/000.png" in done.err
+    assert "Unlike the rest: 3 images" in done.err
+
+    run = tl1(
+        "denoise in/loud-a.png in/deep.png in/001.png -o out --params p.toml --json", status=1
+    )
+    usual, deep, loud = sorted(run.records, key=lambda each: each["file"])
+    assert (usual["doubts"], loud["doubts"]) == (None, "unlike-fit")
+    assert loud["mu"] == usual["mu"]
+    assert "full scale is 65535, but the parameters are for 255" in deep["error"]
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "cause"),
+    [
+        ("fit in -o in/000.png", 2, "no name for a parameter file"),
+        ("fit bad.png -o q.toml", 1, "nothing could be fitted: bad.png"),
+        ("denoise in --params p.toml --together", 2, "leave out --together"),
+        ("denoise in --params p.toml --sigma 0.1", 2, "p.toml: .* fitted without this --sigma"),
+        ("denoise in/000.png -o - --together", 2, "beside the CSV"),
+    ],
+)
+def test_an_impossible_request_writes_nothing(tl1, words, status, cause):
+    save_many("in", 2, SHAPE)
+    Path("bad.png").write_bytes(b"\x89PNG\r\n\x1a\n")
+    tl1("fit in -o p.toml")
+    before = tree()
+    assert re.search(cause, tl1(words, status=status).err)
+    assert tree() == before
+
+
+def test_update_gives_new_files_the_stored_fit(tl1):
+    save_many("in", 2, SHAPE)
+    tl1("denoise in -o out --together --strength 2")
+    stored = Path("out/parameters.toml").read_bytes()
+    save("in/new.png", picture(5, SHAPE, sigma=0.06))
+    tl1("denoise in -o out --together --update")
+    rows = read_rows("out/metrics.csv")
+    assert [row["status"] for row in rows] == ["skipped", "skipped", "ok"]
+    assert len({(row["mu"], row["settings"]) for row in rows}) == 1
+    assert Path("out/parameters.toml").read_bytes() == stored
+
+    tl1("denoise in -o out --together --skip-existing --method tv", status=2)
+    tl1("denoise in -o out --together --update --method tv")
+    assert {(row["status"], row["method"]) for row in read_rows("out/metrics.csv")} == {
+        ("ok", "tv")
+    }
+
+
+@pytest.mark.parametrize("flags", ["--together", "--params out/parameters.toml"])
+@pytest.mark.parametrize(
+    ("old", "new", "status"),
+    [
+        ("last_blur = 0.0", "last_blur = 0.5", "ok"),
+        ("strength = 1.0", "strength = 1.5", "ok"),
+        ("[images]", "# a remark\n[images]", "skipped"),
+    ],
+)
+def test_a_changed_file_makes_outputs_stale(tl1, flags, old, new, status):
+    save_many("in", 2, SHAPE)
+    tl1("denoise in -o out --together")
+    before = load("out/000.png")
+    file = Path("out/parameters.toml")
+    file.write_text(file.read_text().replace(old, new))
+    tl1("denoise in -o out --update", flags)
+    assert set(statuses("out/metrics.csv").values()) == {status}
+    assert np.array_equal(load("out/000.png"), before) == (status == "skipped")
+
+
+def test_a_dry_run_keeps_no_fit(tl1):
+    save_many("in", 2, SHAPE)
+    before = tree()
+    tl1("denoise in --together --dry-run")
+    assert tree() == before
+
+
+def named_stack(path, names, seed=0):
+    """(Z, C, Y, X), whose second channel is three times as noisy."""
+    pages = [[picture(seed + z, SHAPE, sigma) for sigma in (0.02, 0.06)] for z in range(3)]
+    metadata = {"axes": "ZCYX", "Channel": {"Name": names}}
+    tifffile.imwrite(path, np.array(pages), ome=True, metadata=metadata, photometric="minisblack")
+
+
+def test_each_channel_of_a_stack_has_its_own_treatment_and_name(tl1):
+    named_stack("a.ome.tif", ["DAPI", "GFP"])
+    named_stack("swapped.ome.tif", ["GFP", "DAPI"])
+    summary = tl1("fit a.ome.tif -o p.toml").err
+    assert "channel DAPI: tl1 for white noise of 0.02" in summary
+    assert "channel GFP: tl1 for white noise of 0.06" in summary
+
+    tl1("denoise a.ome.tif -o out --params p.toml")
+    params = tl1cli.Parameters.load("p.toml")
+    expected = tl1cli.denoise(tifffile.imread("a.ome.tif"), params=params, channel_axis=1)
+    np.testing.assert_array_equal(tifffile.imread("out/a.ome.tif"), expected)
+    refusal = tl1("denoise swapped.ome.tif --params p.toml", status=1).err
+    assert "it has 2 channels: 0 (GFP), 1 (DAPI), but the parameters are for" in refusal
+
+
+def test_a_fit_for_volumes_joins_a_folder_s_slices_and_refuses_a_lone_page(tl1):
+    save_many("in", 6, SHAPE)
+    tl1("fit in --volume -o p.toml")
+    records = tl1("denoise in --params p.toml --json").records
+    assert all(each["coupling"] > 0 for each in records)
+    assert "are for volumes" in tl1("denoise in/000.png --params p.toml", status=1).err
+
+
+def test_the_chunks_of_a_store_agree_with_the_whole(tl1, monkeypatch):
+    noisy_store("a.zarr", chunks=(1, 1, 64, 64))
+    tl1("denoise a.zarr -o whole.zarr --together")
+    use_small_chunks(monkeypatch)
+    tl1("denoise a.zarr -o cut.zarr --params whole.zarr.parameters.toml")
+    difference = np.abs(level("whole.zarr").astype(int) - level("cut.zarr"))
+    assert difference[0].max() < 0.1 * 500  # the noise level of each channel
+    assert difference[1].max() < 0.1 * 2500
+    assert images_in("cut.zarr").keys() == images_in("whole.zarr").keys()

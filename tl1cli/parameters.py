@@ -124,6 +124,14 @@ class Parameters:
             )
         return replace(self, settings=replace(self.settings, **flags)) if changed else self
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Parameters):
+            return NotImplemented
+        return (self.settings, self.digest) == (other.settings, other.digest)
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
     def __repr__(self) -> str:
         chosen = params.chosen_settings(self.settings) | {"fit": self.digest}
         return f"<{describe('Parameters', chosen)}>"

@@ -127,3 +127,31 @@ def test_update_makes_a_lost_noise_map_again(tl1):
     tl1("denoise in -o out --noise-map --update")
     assert [row["status"] for row in read_rows("out/metrics.csv")] == ["ok", "skipped"]
     assert Path("out/a.noise.tif").exists()
+
+
+def test_floats_of_a_min_is_white_page_look_as_it_does(tl1):
+    tifffile.imwrite("a.tif", picture(0, SHAPE) // 2, photometric="miniswhite")
+    tl1("denoise a.tif -o b.tif --dtype float32")
+    with tifffile.TiffFile("b.tif") as file:
+        assert file.pages[0].photometric == tifffile.PHOTOMETRIC.MINISBLACK
+        assert file.asarray().mean() == pytest.approx(
+            255 - tifffile.imread("a.tif").mean(), abs=0.5
+        )
+
+
+def test_floats_with_gaps_are_scored_against_integers_with_the_same_gaps(tl1):
+    pixels = picture(0, SHAPE).clip(1)
+    pixels[:20] = 0
+    tifffile.imwrite("a.tif", pixels, extratags=[(42113, "s", 0, "0")])  # GDAL's no-data value
+    [record] = tl1("denoise a.tif -o b.tif --dtype float32 --reference a.tif --json").records
+    error = (tifffile.imread("b.tif") - pixels)[20:]
+    assert record["psnr"] == pytest.approx(20 * np.log10(255 / rms(error)), abs=0.01)
+
+
+def test_a_name_stands_for_every_colour_of_its_channel(tl1):
+    stack = np.stack([to_bytes(noisy(colour_photo(48), 0.05, seed)) for seed in (0, 1)])
+    metadata = {"axes": "CYXS", "Channel": {"Name": ["Bright", "Dark"]}}
+    tifffile.imwrite("a.ome.tif", stack, photometric="rgb", metadata=metadata)
+    tl1("denoise a.ome.tif -o b.ome.tif --channels dark")
+    is_changed = (tifffile.imread("b.ome.tif") != stack).any(axis=(1, 2))
+    assert is_changed.tolist() == [[False] * 3, [True] * 3]

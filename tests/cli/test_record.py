@@ -127,3 +127,13 @@ def test_failures_and_a_user_s_own_column_are_left_out(tl1):
 def test_a_csv_that_is_none_of_ours_is_refused(tl1, content):
     Path("t.csv").write_text(content)
     assert "t.csv" in tl1("methods t.csv", status=2).err
+
+
+def test_no_method_is_claimed_for_a_scan_that_only_lost_its_specks(tl1):
+    scan = np.where(np.random.default_rng(0).random((128, 128)) < 0.01, 0, 255).astype(np.uint8)
+    scan[40:60] = 0
+    save("scan.png", scan)
+    tl1("denoise scan.png --despeckle --csv t.csv")
+    paragraph = str(tl1("methods t.csv").out)
+    assert "were replaced from their neighbours" in paragraph
+    assert "ADMM" not in paragraph

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 import tifffile
@@ -11,6 +12,7 @@ import tl1cli
 from tests.cli.helpers import images_in, load, picture, read_rows, save, save_many, tree
 from tests.cli.test_store import noisy_store, use_small_chunks
 from tests.experiment.helpers import cells
+from tests.pictures import noisy, photo, to_bytes
 from tests.science.helpers import level
 
 SHAPE = (64, 64)
@@ -181,3 +183,38 @@ def test_the_chunks_of_a_store_agree_with_the_whole(tl1, monkeypatch):
     assert difference[0].max() < 0.1 * 500  # the noise level of each channel
     assert difference[1].max() < 0.1 * 2500
     assert images_in("cut.zarr").keys() == images_in("whole.zarr").keys()
+
+
+def test_a_new_fit_keeps_the_stored_settings_that_were_left_out(tl1):
+    save_many("in", 2, SHAPE)
+    tl1("denoise in -o out --together --keep-flux --a 1")
+    assert "fits again" in tl1("denoise in -o out --together --update --method tv").err
+    tl1("fit in -o p.toml --keep-flux --method tv")
+    assert Path("out/parameters.toml").read_bytes() == Path("p.toml").read_bytes()
+
+
+def test_a_second_exposure_that_the_stored_fit_lacks_makes_a_new_one(tl1):
+    for seed, folder in enumerate(("in", "second")):
+        save(f"{folder}/a.png", to_bytes(noisy(photo(96), 0.05, seed)))
+    tl1("denoise in -o out --together")
+    for status in ("ok", "skipped"):
+        tl1("denoise in -o out --together --update --noise-from second")
+        assert statuses("out/metrics.csv") == {"a.png": status}
+    assert "give that again" in tl1("denoise in -o out --together --update --a 1", status=2).err
+
+
+def test_files_with_slopes_of_their_own_are_treated_alike_in_real_values(tl1):
+    real = 100 * np.float32([noisy(photo(96), 0.05, seed) for seed in range(3)]).T + 50
+    real[:20] = 0  # a fill
+    Path("in").mkdir()
+    for name, (slope, intercept) in enumerate([(0.01, 0), (0.02, -100), (0.05, 20)]):
+        scan = nibabel.Nifti1Image(np.int16(np.rint((real - intercept) / slope)), np.eye(4))
+        scan.header.set_slope_inter(slope, intercept)
+        scan.to_filename(f"in/{name}.nii")
+    records = tl1("denoise in -o out --together --json").records
+    assert [each["doubts"] for each in records] == [None] * 3
+    first, *others = (nibabel.load(f"out/{name}.nii").get_fdata() for name in range(3))
+    assert np.std(first - real) > 2
+    for other in others:
+        assert np.abs(other - first).max() < 0.5  # a tenth of the noise level
+        assert np.abs(other[:20]).max() < 1e-4

@@ -39,6 +39,7 @@ def test_a_file_that_is_read_again_gives_identical_pixels_and_the_same_file(name
     params = tl1cli.fit(image, **options)
     params.save("p.toml")
     again = Parameters.load("p.toml")
+    assert again == params
     np.testing.assert_array_equal(denoised(name, again), denoised(name, params))
     again.save("q.toml")
     assert Path("q.toml").read_text() == Path("p.toml").read_text()

@@ -43,6 +43,7 @@ def fitted(name):
     return params, tl1cli.solve(image, params=params)
 
 
+@pytest.mark.filterwarnings("ignore:not converged in the 3 steps")
 @pytest.mark.parametrize("name", IMAGES)
 @settings(max_examples=3)
 @given(

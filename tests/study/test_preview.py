@@ -131,3 +131,11 @@ def test_a_mistake_is_named_and_nothing_is_written(tl1, words, status, cause):
     assert cause in tl1("preview a.png -o s.png", words, status=status).err
     assert tree() == before
     assert not Path("s.png").exists()
+
+
+def test_the_usual_sweep_goes_around_a_given_strength(tl1):
+    save("a.png", NOISY)
+    tl1("preview a.png -o s.png --strength 3 --csv t.csv")
+    assert [row["settings"].split("=")[-1] for row in read_rows("t.csv")] == ["1.5", "3.0", "6.0"]
+    refusal = tl1("preview a.png -o s.png --strength 3 --vary strength=1,2", status=2).err
+    assert "both given and varied" in refusal

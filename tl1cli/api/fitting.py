@@ -1,5 +1,6 @@
 """`fit`, and arrays as the members of an experiment."""
 
+import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
@@ -38,7 +39,8 @@ def fit(
 ) -> Parameters:
     """Returns one treatment for all the images, which `denoise` and `solve` take as `params`.
 
-    Only a sample is read, from up to 48 of the images. The keywords are those of `denoise`.
+    Only a sample is read, from up to 48 of the images. The keywords are those of `denoise`,
+    but for `mask`: give masked arrays.
 
     Args:
         images: One array, or any iterable of them. An array with more axes than an image has
@@ -77,6 +79,8 @@ def _arrays_in(images: Any) -> Iterator[Any]:
     if isinstance(images, str | bytes) or not (hasattr(images, "shape") or np.iterable(images)):
         raise ImageError(f"expected an array or several, not {type(images).__name__}")
     for each in [images] if hasattr(images, "shape") else images:
+        if isinstance(each, str | bytes | os.PathLike):
+            raise ImageError("expected arrays, not the names of files; for those, run tl1 fit")
         yield each if hasattr(each, "shape") else np.asarray(each)
 
 

@@ -58,7 +58,13 @@ def launch(
 
     fit_files = together.files_beside_tables(jobs, given.csv) if given.together else []
     if stored := together.stored_fit(fit_files, given):
-        task = together.under(task, stored, fit_files[0])
+        if settings := together.settings_to_refit(stored, fit_files[0], given, task.guide):
+            narrator.warn(f"{fit_files[0]} has other settings than these, so tl1 fits again")
+            task = replace(task, settings=settings)
+            task.check()
+            stored = None
+        else:
+            task = together.under(task, stored, fit_files[0])
         jobs = _planned_jobs(given, task, found)  # the file's settings may ask for other outputs
     lots = lots_of(paired(jobs, partners), task, given.jobs)
     if fit_files and not stored:

@@ -10,7 +10,7 @@ from tl1cli.cli import terminal
 from tl1cli.cli.options import EVERYDAY, FILES, Option, option
 from tl1cli.cli.solve_options import ONLY_FOR_OUTPUTS, SolveOptions, with_solve_options
 from tl1cli.errors import UsageError
-from tl1cli.settings import MODEL_PARAMETERS, Settings, unused_by
+from tl1cli.settings import MODEL_PARAMETERS, Settings, flag, unused_by
 
 if TYPE_CHECKING:
     from tl1cli.study.preview import Cell, Crop
@@ -64,7 +64,7 @@ def preview(
 
     if out.suffix.lower() != ".png":
         raise UsageError(f"-o {out} is no name for a sheet, which is a PNG; try -o sheet.png")
-    grid = _grid(given, vary or [_USUAL_SWEEP])
+    grid = _grid(given, vary) if vary else _grid(given.but(strength=None), [_around(given)])
     box = None if crop is None else _crop(crop)
     task = grid[0][0].task
     tables = [(csv, "the CSV")] if csv else []
@@ -91,11 +91,19 @@ def preview(
         terminal.note(f"Sheet: {out}")
 
 
+def _around(given: SolveOptions) -> str:
+    """The usual sweep, around the strength that was asked for."""
+    strength = given.settings.strength or 1
+    return f"strength={strength / 2:g},{strength:g},{strength * 2:g}"
+
+
 def _grid(given: SolveOptions, sweeps: Sequence[str]) -> list[list["Cell"]]:
     """The cells by row. The last sweep runs across."""
     axes = [list(_values(sweep)) for sweep in sweeps]
     if len(axes) > 2 or len({axis[0][0] for axis in axes}) < len(axes):
         raise UsageError("--vary takes one or two settings, each of them once")
+    for name in given.flags.keys() & {axis[0][0] for axis in axes}:
+        raise UsageError(f"{flag(name)} is both given and varied; leave one out")
     *down, across = axes
     rows = list(product(*down))
     if len(rows) * len(across) > _MOST_CELLS:

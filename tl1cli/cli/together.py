@@ -16,6 +16,7 @@ from tl1cli.batch.writing.atomic import is_device
 from tl1cli.cli.narrator import Narrator
 from tl1cli.cli.solve_options import SolveOptions
 from tl1cli.errors import Tl1Error, UsageError
+from tl1cli.settings import Guide, Settings, unused_by
 from tl1cli.tasks.solve import SolveTask
 
 if TYPE_CHECKING:  # a run without a fit starts sooner without it
@@ -86,7 +87,7 @@ def _beside(table: Path) -> Path:
 
 
 def stored_fit(paths: Sequence[Path], given: SolveOptions) -> "Parameters | None":
-    """The fit of an earlier run, if this one resumes it and asks for nothing else."""
+    """The fit of an earlier run, if this one resumes it."""
     existing = [path for path in paths if os.path.lexists(path)]
     if not (existing and (given.update or given.skip_existing)):
         return None
@@ -96,16 +97,37 @@ def stored_fit(paths: Sequence[Path], given: SolveOptions) -> "Parameters | None
     if not stored.fit:
         raise UsageError(f"{existing[0]} holds no fit, and --together would replace it; move it")
     for path, other in zip(existing[1:], others, strict=True):
-        if (other.digest, other.settings) != (stored.digest, stored.settings):
+        if other != stored:
             raise UsageError(
                 f"{existing[0]} and {path} hold different fits; remove the one that is not to be "
                 "used, or both"
             )
-    if not stored.differing(given.asked_settings):
-        return stored
+    return stored
+
+
+def settings_to_refit(
+    stored: "Parameters", path: Path, given: SolveOptions, guide: Guide | None
+) -> Settings | None:
+    """None if the stored fit is what was asked for. Settings that were left out stay as stored."""
+    from tl1cli.batch.records.params import chosen_settings
+
+    assert stored.fit
+    asked = given.asked_settings
+    earlier_guide = stored.fit.measured_from
+    if not stored.differing(asked) and guide in (None, earlier_guide):
+        return None
     if given.skip_existing:
         raise UsageError(
-            f"{existing[0]} was fitted with other settings, and the outputs that exist rest on it; "
+            f"{path} was fitted with other settings, and the outputs that exist rest on it; "
             "use --update to fit again and replace them"
         )
-    return None
+    if earlier_guide and not guide:
+        raise UsageError(
+            f"{path} was fitted with a {earlier_guide}; give that again, or remove the file"
+        )
+    unused = unused_by(asked.get("method", stored.settings.method))
+    kept = {name: v for name, v in chosen_settings(stored.settings).items() if name not in unused}
+    try:
+        return Settings(**kept | asked)
+    except UsageError as error:
+        raise UsageError(f"{error} (with the settings in {path})") from None

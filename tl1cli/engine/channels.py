@@ -6,7 +6,8 @@ from typing import NamedTuple
 from tl1cli.errors import ImageError
 
 _RGB = ("red", "green", "blue")
-_MOST_LISTED = 8
+_MOST_NUMBERS = 8  # in a message
+_MOST_NAMES = 64
 
 
 class Channels(NamedTuple):
@@ -35,5 +36,6 @@ class Channels(NamedTuple):
 def listed(total: int, names: Sequence[str]) -> str:
     """Channels in a message, such as "2 channels: 0 (DAPI), 1 (GFP)"."""
     each = [f"{number} ({name})" for number, name in enumerate(names)] or map(str, range(total))
-    shown = ", ".join(each) if total <= _MOST_LISTED else f"0 to {total - 1}"
+    most = _MOST_NAMES if names else _MOST_NUMBERS
+    shown = ", ".join(each) if total <= most else f"0 to {total - 1}"
     return f"{total} channel{'' if total == 1 else 's'}: {shown}"

@@ -124,6 +124,20 @@ class Image:
         with np.errstate(over="ignore"):
             return float(dtype.type(stored) if dtype.kind == "f" else np.rint(stored))
 
+    def in_units_of(self, rescale: tuple[float, float]) -> "Image":
+        """The same real values, as floats that are stored with another slope and intercept."""
+        gain = self.rescale[0] / rescale[0]
+        shift = (self.rescale[1] - rescale[1]) / rescale[0]
+
+        def source(t: int, box: Region) -> Pixels:
+            pixels = self.source(t, box)
+            floats = np.result_type(pixels.values, np.float32)
+            guide = None if pixels.guide is None else pixels.guide * abs(gain)
+            values = (pixels.values * float(gain) + shift).astype(floats)
+            return pixels._replace(values=values, guide=guide)
+
+        return replace(self, source=source, rescale=rescale)
+
     def read(self, box: Region | None = None) -> Pixels:
         """A box of the first stack, or all of it."""
         t, z = self.origin

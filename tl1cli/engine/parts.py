@@ -12,6 +12,7 @@ from tl1cli.core import kernels
 from tl1cli.degradations import IDENTITY, Degradation, Identity
 from tl1cli.engine import choice, tiler
 from tl1cli.engine.choice import Choice
+from tl1cli.engine.sampler import FittedUnits
 from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.errors import ImageError
 from tl1cli.methods import Case, Link, Solver, coupling_of, named_by
@@ -58,8 +59,8 @@ class Part:
     """For denoising: what other pages may share."""
     limits: Limits | None = None
     """A region beyond these gets a plan of its own (regions.py). None if none is sought."""
-    typical: float | None = None
-    """As in `Units`, for every tile. By default each has its own."""
+    units: FittedUnits | None = None
+    """None unless it follows a fit."""
 
     @property
     def noise(self) -> NoiseModel | None:

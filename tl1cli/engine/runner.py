@@ -21,6 +21,7 @@ from tl1cli.engine.regions import Regions
 from tl1cli.engine.sampler import Window, blocks_of
 from tl1cli.engine.tiler import Tile
 from tl1cli.engine.view import View
+from tl1cli.errors import ImageError
 from tl1cli.methods import Spacing
 from tl1cli.methods.solution import Solution, merged
 from tl1cli.pixels.block import (
@@ -230,7 +231,7 @@ def _solve_part(
         plan.settings,
         joins_pages=joins_pages,
         restores=restores,
-        typical=part.typical,
+        fitted=part.units,
     )
     block = replace(block, core=core, log=Log(executor.history))
     steps = list(part.steps)
@@ -243,6 +244,8 @@ def _solve_part(
         regions = Regions(plan, part.limits, spacing, solve, report=of_regions.append)
         steps.insert(len(part.corrections), regions)
     result = _through(block, steps, part, executor)[:, *scaled(core, part.degradation.scale)]
+    if part.units and (~np.isfinite(result) & np.isfinite(block.channels[:, *core])).any():
+        raise ImageError("its parameter file gives no finite result, and must be damaged")
 
     # Floats would not come back to the last bit, so pixels that nothing moved are copied.
     unmoved = None if restores or part.solver else result == block.channels[:, *core]

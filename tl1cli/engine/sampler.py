@@ -23,6 +23,7 @@ _SERIES_BOXES = 2
 _PAGES = 8  # that a stack's windows come from
 _PAGE_VALUES = 1 << 25  # fewer pages will do, if they hold this many values
 _JPEG_GRID = 8  # windows start on it, so that they show its rounding
+_FARTHEST = 100  # times the size of the values
 _MOST_PROBES = 4096  # after so many, the few windows that were found must do
 
 
@@ -107,6 +108,21 @@ def windows(image: Image, size: tuple[int, ...], count: int) -> list[Window]:
         probes *= 4
 
 
+class FittedUnits(NamedTuple):
+    """What makes the floats of an image mean what those of a fit did."""
+
+    typical: float
+    """As in `Units`, and the same for every tile, so that even their rounding is."""
+    stretch: float
+    """The full scale of the fit over the image's own, in real values."""
+
+    def applied_to(self, units: Units) -> Units:
+        scale = replace(units.scale, span=units.scale.span * self.stretch)
+        # A value far from the image's own would round its detail away.
+        is_near = abs(self.typical - units.typical) < _FARTHEST * (abs(units.typical) + scale.span)
+        return replace(units, scale=scale, typical=self.typical if is_near else units.typical)
+
+
 def blocks_of(
     windows: Sequence[Window],
     channels: slice,
@@ -114,7 +130,7 @@ def blocks_of(
     *,
     joins_pages: bool = False,
     restores: bool = False,
-    typical: float | None = None,
+    fitted: FittedUnits | None = None,
 ) -> list[Block]:
     """The windows as floats in common units. Only pages that are joined keep their Z axis."""
     cut = [window.pixels.of_channels(channels).at(... if joins_pages else 0) for window in windows]
@@ -124,8 +140,8 @@ def blocks_of(
     dtype = np.float64 if settings.paper or (is_double and not is_single_solver) else np.float32
     zero = None if settings.paper else windows[0].zero  # the paper's stop test needs the offset
     units = Units.of(middle, settings.data_range or windows[0].full_scale, dtype, zero)
-    if typical is not None and zero:
-        units = replace(units, typical=typical)
+    if fitted:
+        units = (fitted if zero else fitted._replace(typical=units.typical)).applied_to(units)
 
     def block(pixels: Pixels, window: Window) -> Block:
         core = everything(pixels.values.shape[:-1])

@@ -154,7 +154,7 @@ def _same_windows(
             window._replace(pixels=window.pixels._replace(values=result.read(box).values))
         )
     # The middle window sets the units of all. It must be the input's, since a result may be floats.
-    blocks = blocks_of([*solved, *given], part.channels, settings)
+    blocks = blocks_of([*solved, *given], part.channels, settings, fitted=part.units)
     after = blocks[: len(solved)]
     before = blocks[len(solved) :]
     for stage in part.corrections:

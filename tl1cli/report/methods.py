@@ -91,8 +91,12 @@ class _Run(NamedTuple):
     """Empty if the CSV does not record them."""
 
     @property
-    def changed(self) -> list[Row]:
-        return [row for row in self.rows if not row.get("unchanged")]
+    def solved(self) -> list[Row]:
+        """Those that a method ran on. One without noise can at most have lost specks or stripes."""
+        changed = [row for row in self.rows if not row.get("unchanged")]
+        if self.command != "denoise":
+            return changed
+        return [row for row in changed if row.get("sigma") != 0 or row.get("mu")]
 
 
 def account_of(rows: Sequence[Row]) -> Account:
@@ -117,10 +121,10 @@ def _sentences(run: _Run, *, is_further: bool) -> Iterator[str]:
     program = f"tl1 version {run.version}" if run.version else "tl1 (version not recorded)"
     count = len(run.rows)
     images = f"{count} {'further ' if is_further else ''}image{'s were' if count > 1 else ' was'}"
-    verb = _VERBS.get(run.command, "processed") if run.changed else "processed"
+    verb = _VERBS.get(run.command, "processed") if run.solved else "processed"
     yield f"{images} {verb} with {program}"
     yield from _corrections(run)
-    if run.changed and run.settings.get("strength") != "0.0":
+    if run.solved and run.settings.get("strength") != "0.0":
         yield from _noise(run)
         yield from _methods(run)
         yield from _choice(run)
@@ -145,7 +149,7 @@ def _corrections(run: _Run) -> Iterator[str]:
 
 
 def _noise(run: _Run) -> Iterator[str]:
-    rows = run.changed
+    rows = run.solved
     if levels := _span(rows, "sigma"):
         source = "was estimated from the images"
         if "sigma" in run.settings:
@@ -168,7 +172,7 @@ def _noise(run: _Run) -> Iterator[str]:
 
 
 def _methods(run: _Run) -> Iterator[str]:
-    rows = run.changed
+    rows = run.solved
     for method, count in Counter(str(row["method"]) for row in rows).most_common():
         own = [row for row in rows if row["method"] == method]
         spans = [f"{name} = {span}" for name in ("a", "mu") if (span := _span(own, name))]
@@ -185,21 +189,25 @@ def _choice(run: _Run) -> Iterator[str]:
     settings = run.settings
     if not settings:
         return
-    if "fit" in settings:
-        yield (
-            "The noise model and all parameters were fitted once, and were the same for every "
-            f"image (fit {settings['fit']})"
-        )
-        if unlike := sum(row.get("doubts") == "unlike-fit" for row in run.rows):
-            yield f"The noise differed plainly from that model{_in(unlike, len(run.rows))}"
-        return
     method = settings.get("method", "tl1")
     names = next((own for name, own in MODEL_PARAMETERS.items() if name == method), ())
-    if names and all(name in settings for name in names):
+    given = [name for name in names if name in settings]
+    are_all_given = bool(names) and len(given) == len(names)
+    if "fit" in settings:
+        how = "The noise model and all parameters were fitted once"
+        if are_all_given:
+            how = "These parameters were given"
+        elif given:
+            how = "The noise model and the parameters that were not given were fitted once"
+        yield f"{how}, and were the same for every image (fit {settings['fit']})"
+        if unlike := sum(row.get("doubts") == "unlike-fit" for row in run.rows):
+            yield f"The noise differed plainly from the fit's{_in(unlike, len(run.rows))}"
+        return
+    if are_all_given:
         yield "These parameters were given"
         return
     what = "The method and its parameters" if method == "auto" else "The parameters"
-    if any(name in settings for name in names):
+    if given:
         what = "The parameters that were not given"
     is_searched = run.command == "denoise" and method not in (*_WITHOUT_SEARCH, "auto")
     how = ", by Monte Carlo SURE (Ramani et al. 2008)" if is_searched else ""

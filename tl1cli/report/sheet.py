@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from PIL import Image, ImageDraw, ImageFont
 
+from tl1cli.pixels.scale import Scale
 from tl1cli.report.pictures import Display, Unit
 
 # In pixels.
@@ -21,12 +22,13 @@ class Picture(NamedTuple):
     """Its lines. Empty ones are left out."""
 
 
-def draw_sheet(title: str, rows: Sequence[Sequence[Picture]], *, stretches: bool) -> bytes:
-    """All pictures have one size. If it `stretches`, the first one sets the grey scale of all."""
+def draw_sheet(title: str, rows: Sequence[Sequence[Picture]], scale: Scale | None) -> bytes:
+    """All pictures have one size. Given the `scale` of their values, the first sets the greys."""
     first = rows[0][0].image
-    display = Display.stretched([first]) if stretches else Display(0, 1, first.shape[2] == 3)
-    if (display.black, display.white) != (0, 1):
-        title += f", shown from {display.black:.3g} to {display.white:.3g} of full scale"
+    display = Display.stretched([first]) if scale else Display(0, 1, first.shape[2] == 3)
+    if scale and (ends := (display.black, display.white)) != (0, 1):
+        black, white = (scale.black + scale.span * end for end in ends)
+        title += f", shown from {black:.5g} to {white:.5g}"
     title = title.encode("ascii", "backslashreplace").decode()  # the font has little else
     title = "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in title)
 

@@ -19,6 +19,7 @@ from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page
 from tl1cli.pixels.block import Region
+from tl1cli.pixels.scale import Scale
 from tl1cli.report.run.crops import Pair, around, cut, find_focus
 from tl1cli.report.sheet import Picture, draw_sheet
 from tl1cli.settings import MODEL_PARAMETERS
@@ -67,8 +68,8 @@ class _Result(NamedTuple):
     warnings: list[str]
     crop: Crop
     title: str
-    is_plain: bool
-    """Whether it has 8 bits, which are shown as they are."""
+    scale: Scale | None
+    """That of its real values; None for 8 bits, which are shown as they are."""
 
 
 def preview(
@@ -95,7 +96,7 @@ def preview(
         for cell, each in zip(cells, results, strict=True)
     )
     lines = [[given, *(next(pictures) for _ in line)] for line in grid]
-    png = draw_sheet(first.title, lines, stretches=not first.is_plain)
+    png = draw_sheet(first.title, lines, first.scale)
     warnings = dict.fromkeys(warning for each in results for warning in each.warnings)
     return Sheet(png, first.crop, [each.row for each in results], list(warnings))
 
@@ -117,6 +118,7 @@ def _solve_cells(
         scores = _Scores(first, job.reference, 0 if lot.series else index, page, crop)
         title = _title(job.image, crop, index, file)
         is_plain = page.pixels.dtype == np.uint8 and not first.settings.data_range
+        scale = None if is_plain else _displayed(before, first).scale
         solve = CropSolver(file, index, page, area)
         for task in (tasks[number] for number in numbers):
             start = time.perf_counter()
@@ -128,7 +130,7 @@ def _solve_cells(
             row |= scores.of(before, after)
             pair = _whole(_displayed(before, first), _displayed(after, first))
             warnings = [*(source.warnings if source else ()), *reader.warnings, *solution.warnings]
-            results.append(_Result(pair, row, warnings, crop, title, is_plain))
+            results.append(_Result(pair, row, warnings, crop, title, scale))
     return results
 
 

@@ -139,6 +139,11 @@ class Scorer:
         pair = (page, truth)
         arrays = [each.pixels for each in pair]
         ranges = [each.full_scale_beside_another(self.data_range) for each in pair]
+        for index, (own, other) in enumerate((pair, pair[::-1])):
+            # Floats that were made of integers have NaN where those have a value for no data.
+            if own.nodata is not None and np.isnan(other.pixels).any():
+                arrays[index] = _without(own.pixels == own.nodata, own.pixels, ranges[index])
+                ranges[index] = None
         if {page.colour, truth.colour} == {"grey", "rgb"}:  # grey is displayed as R = G = B
             arrays = [np.broadcast_to(np.atleast_3d(x), (*x.shape[:2], 3)) for x in arrays]
         if arrays[0].shape != arrays[1].shape:

@@ -86,6 +86,8 @@ class PageSet(NamedTuple):
         last = dict(self._indices_of(self.starts[-1])).get(CHANNEL, 0)
         held = range(self.channel * samples, (last + 1) * samples)
         names = self.series.channel_names
+        if len(names) == count:  # the colours of a channel share its name
+            names = tuple(name for name in names for _ in range(samples))
         are_named = len(names) == count * samples and any(names)
         return Channels(count * samples, held, names if are_named else ())
 

@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from tl1cli.engine import parts, planner, sampler, series
 from tl1cli.engine.experiment import reach
 from tl1cli.engine.experiment.likeness import Layout, Misfit, Reading, grouping_fault
 from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part, Treatment
 from tl1cli.engine.planner import Plan
-from tl1cli.engine.sampler import Window
+from tl1cli.engine.sampler import FittedUnits, Window
 from tl1cli.engine.view import View
 from tl1cli.errors import UsageError
 from tl1cli.pixels.block import Footprint
@@ -44,11 +46,19 @@ class Fitted(NamedTuple):
 class Fit:
     settings: Settings
     layout: Layout
+    rescale: tuple[float, float]
+    """The slope and intercept of its stored values. An image with others is converted."""
     grouping: Grouping
     """A page, a volume or a series. The pages of a stack that is not joined are treated alike."""
     fills: tuple[NoData, ...]
     """With their channels counted as the file counts them."""
     channels: tuple[Fitted, ...]
+
+    @property
+    def measured_from(self) -> Guide | None:
+        """The guide that the images of the fit came with."""
+        models = (each.treatment.noise for each in self.channels)
+        return next((model.guide for model in models if model and model.guide), None)
 
     @property
     def guide(self) -> Guide | None:
@@ -85,13 +95,12 @@ class Fit:
         windows = self._windows(solved)
         found = []
         for channels, fitted in _side_by_side(own):
-            part = self._part(fitted, channels, view)
+            part = replace(self._part(fitted, channels, view), units=self._units(fitted, image))
             if self.settings.strength and channels.start not in view.copied:
                 part = self._doubted(part, fitted, windows)
             found.append(part)
-        return _FittedPlan(
-            self.settings, self.grouping, tuple(found), view, fit=self, page_shape=image.shape[2:]
-        )
+        form = _form_of(image)
+        return _FittedPlan(self.settings, self.grouping, tuple(found), view, fit=self, form=form)
 
     def objections(self, image: Image) -> list[str]:
         """How the image differs from those of the fit, if it does."""
@@ -101,10 +110,23 @@ class Fit:
             return [f"{_STRANGER}, and cannot be denoised with them: {error}"]
         return [part.record.warnings[-1] for part in plan.parts if part.record.doubts]
 
+    def _stored_value(self, value: float, image: Image) -> float:
+        """How the image stores what this value is in the fit."""
+        slope, intercept = self.rescale
+        return image.stored_value_of(value * slope + intercept)
+
+    def _units(self, fitted: Fitted, image: Image) -> FittedUnits:
+        stretch = abs(self.rescale[0] / image.rescale[0])
+        return FittedUnits(self._stored_value(fitted.typical, image), stretch)
+
     def _view(self, image: Image, period: int) -> View:
         held = image.file_channels.held[: image.shape[-1]]
+        stored = np.vectorize(lambda value: self._stored_value(value, image), [float])
         fills = tuple(
-            fill._replace(channels=slice(span.start - held.start, span.stop - held.start))
+            fill._replace(
+                value=stored(fill.value) if np.ndim(fill.value) else float(stored(fill.value)),
+                channels=slice(span.start - held.start, span.stop - held.start),
+            )
             for fill in self.fills
             if (span := fill.channels).start in held
         )
@@ -121,8 +143,7 @@ class Fit:
             raise Misfit("its colours were fitted together; give --channels to tl1 fit")
         if not settings.strength:
             return parts.unsmoothed(settings, channels, fitted.treatment.corrections)
-        part = parts.assembled(fitted.treatment, settings, self.grouping, channels)
-        return replace(part, typical=fitted.typical)
+        return parts.assembled(fitted.treatment, settings, self.grouping, channels)
 
     def _windows(self, solved: Image) -> list[Window]:
         take = sampler.of_series if self.grouping.is_series else sampler.of_pages
@@ -131,7 +152,9 @@ class Fit:
     def _doubted(self, part: Part, fitted: Fitted, windows: list[Window]) -> Part:
         """The part, with a doubt in its record if the noise in these windows plainly differs."""
         is_series = self.grouping.is_series
-        blocks = sampler.blocks_of(windows, part.channels, self.settings, joins_pages=is_series)
+        blocks = sampler.blocks_of(
+            windows, part.channels, self.settings, joins_pages=is_series, fitted=part.units
+        )
         for stage in part.corrections:
             blocks = [stage.forward(block) for block in blocks]
         noise = fitted.treatment.noise
@@ -159,7 +182,7 @@ class Fit:
 @dataclass(frozen=True)
 class _FittedPlan(Plan):
     fit: Fit = field(kw_only=True)
-    page_shape: tuple[int, ...] = field(kw_only=True)
+    form: tuple[object, ...] = field(kw_only=True)
 
     @property
     def footprint(self) -> Footprint:
@@ -170,7 +193,12 @@ class _FittedPlan(Plan):
         if self.grouping.joins_pages:
             return self
         self.fit.layout.check(Layout.of(page, self.settings))
-        return self if page.shape[2:] == self.page_shape else self.fit.plan(page)
+        return self if _form_of(page) == self.form else self.fit.plan(page)
+
+
+def _form_of(image: Image) -> tuple[object, ...]:
+    """What a plan rests on, and what may differ between the pages of a file."""
+    return image.shape[2:], image.rescale
 
 
 def _side_by_side(fitted: list[Fitted]) -> Iterator[tuple[slice, Fitted]]:

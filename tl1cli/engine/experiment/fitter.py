@@ -2,20 +2,21 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from heapq import nsmallest
 from typing import NamedTuple, NoReturn, TypeVar
 
 from tl1cli.engine import parts, planner
 from tl1cli.engine.experiment.fit import Fit, Fitted
 from tl1cli.engine.experiment.likeness import Layout, Reading, grouping_fault
-from tl1cli.engine.experiment.pool import MOST_MEMBERS, Member, Pool, capacity
+from tl1cli.engine.experiment.pool import MOST_MEMBERS, Member, Pool, Scene, capacity
 from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Treatment
 from tl1cli.errors import ImageError
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Zero
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.no_data import NoData
 from tl1cli.settings import Settings
@@ -45,20 +46,19 @@ def fit(members: Iterable[Member], settings: Settings) -> Fit:
     settings = replace(settings, strength=settings.strength or 1)
     alike = _most_alike(members, settings)
     grouping = _grouping(alike, settings)
-    chosen = [each.member for each in alike if not grouping_fault(each.image, grouping)]
-    chosen = chosen[: capacity(grouping)]
+    usable = [each for each in alike if not grouping_fault(each.image, grouping)]
+    chosen, rescale = _in_common_units(usable[: capacity(grouping)])
 
     fitted, fills, strays = _fit_channels(chosen, settings, grouping)
     if strays and 2 * len(strays) < len(chosen):
         chosen = [member for number, member in enumerate(chosen) if number not in strays]
         fitted, fills, _ = _fit_channels(chosen, settings, grouping)
-    return Fit(asked, alike[0].layout, grouping, tuple(fills), tuple(fitted))
+    return Fit(asked, alike[0].layout, rescale, grouping, tuple(fills), tuple(fitted))
 
 
 class _Candidate(NamedTuple):
     member: Member
     layout: Layout
-    zero: Zero
     image: Image
     """The first of its scene, for its shape alone. It has no source."""
 
@@ -80,8 +80,8 @@ def _most_alike(members: Iterable[Member], settings: Settings) -> list[_Candidat
             break
     if not candidates:
         raise faults[0] if faults else ImageError("there are no images to fit on")
-    [(usual, _)] = Counter((each.layout, each.zero) for each in candidates).most_common(1)
-    return [each for each in candidates if (each.layout, each.zero) == usual]
+    [(usual, _)] = Counter(each.layout for each in candidates).most_common(1)
+    return [each for each in candidates if each.layout == usual]
 
 
 def _candidate(member: Member, settings: Settings) -> _Candidate:
@@ -92,11 +92,29 @@ def _candidate(member: Member, settings: Settings) -> _Candidate:
         if planner.needs_series(settings):
             planner.series_grouping(image, settings)
         layout = Layout.of(image, settings)
-        return _Candidate(member, layout, image.zero, replace(image, source=_closed))
+        return _Candidate(member, layout, replace(image, source=_closed))
 
 
 def _closed(*_: object) -> NoReturn:
     raise AssertionError("the member is no longer open")
+
+
+def _in_common_units(candidates: Sequence[_Candidate]) -> tuple[list[Member], tuple[float, float]]:
+    """The members with one slope and intercept, and those. In PET, each slice has its own."""
+    rescales = sorted(each.image.rescale for each in candidates)
+    common = rescales[len(rescales) // 2]
+    if len(set(rescales)) == 1:
+        return [each.member for each in candidates], common
+
+    def converted(load: Callable[[], Image]) -> Image:
+        return replace(load().in_units_of(common), full_scale=candidates[0].layout.full_scale)
+
+    @contextmanager
+    def opened(member: Member) -> Iterator[Scene]:
+        with member() as scene:
+            yield [partial(converted, load) for load in scene]
+
+    return [partial(opened, each.member) for each in candidates], common
 
 
 def _grouping(candidates: Sequence[_Candidate], settings: Settings) -> Grouping:

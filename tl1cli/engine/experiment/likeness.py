@@ -37,14 +37,14 @@ class Layout(NamedTuple):
     channels: int
     channel_names: tuple[str, ...]
     full_scale: float
-    """The real value that is 1 on the [0, 1] scale."""
+    """The span of stored values that is 1 on the [0, 1] scale."""
 
     @classmethod
     def of(cls, image: Image, settings: Settings) -> "Layout":
         pixel = image.read((slice(0, 1),) * len(image.extent)).values
         span = Scale.of(pixel, settings.data_range or image.full_scale).span
         total, _, names = image.file_channels
-        return cls(total, names, span * abs(image.rescale[0]))
+        return cls(total, names, span)
 
     def check(self, own: "Layout") -> None:
         """Raises Misfit unless an image with its `own` layout can take this one's treatment."""

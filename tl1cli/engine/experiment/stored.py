@@ -61,6 +61,8 @@ def tables_of(fit: Fit) -> Values:
         "channels": fit.layout.channels,
         "channel_names": list(fit.layout.channel_names),
         "full_scale": fit.layout.full_scale,
+        "slope": float(fit.rescale[0]),
+        "intercept": float(fit.rescale[1]),
         "solved_as": fit.grouping.value,
         "fills": list(map(_fill_table, fit.fills)),
     }
@@ -73,6 +75,9 @@ def fit_from(document: Table, settings: Settings) -> Fit:
         count = images.read("channels", whole(1, _MOST_CHANNELS))
         names = images.read("channel_names", list_of(text, (0, count)))
         layout = Layout(count, names, images.read("full_scale", positive))
+        rescale = images.read("slope", number()), images.read("intercept", number())
+        if not rescale[0]:
+            raise images.fault("slope", "must not be 0")
         grouping = _GROUPINGS[images.read("solved_as", one_of(*_GROUPINGS))]
         fills = images.tables("fills", lambda table: _fill_from(table, count))
     channels = document.tables(
@@ -89,7 +94,7 @@ def fit_from(document: Table, settings: Settings) -> Fit:
         raise document.fault(
             "channel", f"must have a table for each of {count} channel(s), in order"
         )
-    return Fit(settings, layout, grouping, tuple(fills), tuple(channels))
+    return Fit(settings, layout, rescale, grouping, tuple(fills), tuple(channels))
 
 
 def _numbers(count: int) -> Rule[range]:

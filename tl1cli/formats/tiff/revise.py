@@ -43,7 +43,7 @@ def revised(native: Native, page: Page, target: Target) -> Native:
             directory.fields[tag] = Field(tags.blob_kind(tag), data)
     native = replace(native, masks=[(own, _mask_for(page, old)) for own, old in native.masks])
     if page.retyped:
-        native = _for_unit_floats(native, page)
+        native = _for_floats(native, page)
     if page.enlargement > 1:
         native = replace(native, directory=_enlarged(native.directory, revision))
         if native.whole_file.bayer and not page.bayer:
@@ -86,10 +86,12 @@ def _remove_statistics(directory: Directory, page: Page, revision: Revision) -> 
                 revision.report_dropped(["the stated range of the samples"])
 
 
-def _for_unit_floats(native: Native, page: Page) -> Native:
-    """For samples that have become floats on [0, 1]."""
+def _for_floats(native: Native, page: Page) -> Native:
+    """For samples that have become floats, on [0, 1] or with their real values."""
     if page.nodata is not None:
         native.directory.set_text(Tag.GDAL_NODATA, b"nan")
+    if native.photometric == Photometric.MIN_IS_WHITE and not page.min_is_white:
+        native = replace(native, photometric=Photometric.MIN_IS_BLACK)
     if native.photometric in (Photometric.PALETTE, Photometric.CIELAB):  # defined for integers only
         extra = () if native.photometric == Photometric.PALETTE else (0, 0)
         native = replace(

@@ -168,19 +168,26 @@ def _write_new(folder: Path, stack: Hyperstack, target: Target) -> None:
         "axes": described,
         "datasets": datasets,
     }
-    group.attrs["ome"] = {"version": "0.5", "multiscales": [entry], **_channels(stack)}
     target.report_dropped(["the stage position"] if stack.series.position else [])
     full: Any = group["0"]
+    low, high = 0.0, 0.0
     for place, plane in stack.planes:
         full[tuple(place[i] for i in kept[:-2])] = plane
+        if plane.dtype.kind == "f":
+            is_finite = np.isfinite(plane)
+            low = float(plane.min(initial=low, where=is_finite))
+            high = float(plane.max(initial=high, where=is_finite))
+    if stack.dtype.kind != "f":
+        high = 2 ** (stack.bits or 8 * stack.dtype.itemsize) - 1
+    channels = _channels(stack, low, high or 1)
+    group.attrs["ome"] = {"version": "0.5", "multiscales": [entry], **channels}
 
 
-def _channels(stack: Hyperstack) -> dict[str, Any]:
+def _channels(stack: Hyperstack, low: float, high: float) -> dict[str, Any]:
     """Their names, with the colour and window that must come with each. RGB is three channels."""
     if not (names := stack.series.channel_names):
         return {}
-    top = 1 if stack.dtype.kind == "f" else 2 ** (stack.bits or 8 * stack.dtype.itemsize) - 1
-    window = {"min": 0, "max": top, "start": 0, "end": top}
+    window = {"min": low, "max": high, "start": low, "end": high}
     colours = _RGB if stack.shape[1] == len(_RGB) * len(names) else {"": "FFFFFF"}
     channels = [
         {"label": f"{name} {band}".strip(), "color": colour, "window": window}

@@ -1,5 +1,7 @@
 """Redraws the pictures in docs/pictures: python -m benchmarks.pictures"""
 
+import subprocess
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +13,7 @@ from skimage.transform import iradon, radon
 import tl1cli
 from benchmarks import drawings
 from benchmarks.common import SAMPLES, noisy, read
+from benchmarks.speed import TL1
 
 FOLDER = Path(__file__).parent.parent / "docs" / "pictures"
 CROP, ZOOM, GAP, CAPTION = 112, 2, 8, 26
@@ -82,6 +85,16 @@ def examples():
     example("sky", 1.0 * rng.poisson(sky), sky, window=(70, 200), keep_flux=True)
 
 
+def preview():
+    clean = SAMPLES / "shapes.png"
+    with tempfile.TemporaryDirectory() as work:
+        image = Path(work) / "noisy.png"
+        Image.fromarray(np.uint8(np.rint(255 * noisy(read(clean), 0.1).clip(0, 1)))).save(image)
+        sweep = ["--vary", "a=0.1,1", "--vary", "mu=10,20,40", "--crop", "56,112,200,140"]
+        files = [image, "--reference", clean, "-o", FOLDER / "preview.png"]
+        subprocess.run([*TL1, "preview", *files, *sweep], check=True)
+
+
 def main():
     FOLDER.mkdir(exist_ok=True)
     shapes, camera, coffee = (
@@ -98,6 +111,7 @@ def main():
     knees = {f"a = {a}": {"a": a} for a in (0.25, 1, 10)}
     save("knee.png", row(*shapes, knees), row("camera.png", 0.1, camera[2], knees))
     examples()
+    preview()
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ It says only what the rows show. They may come from any released version, whose 
 later columns, and whose code lacked the later steps.
 """
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
@@ -234,9 +235,11 @@ def _finishing(run: _Run) -> Iterator[str]:
 
 
 def _span(rows: Sequence[Row], column: str) -> str:
-    """Such as "0.05", or "0.04 to 0.06"; empty if no row has a value."""
+    """Such as "0.05", or "0.04 to 0.06"; empty unless the rows have values, all of them finite."""
     values = [value for row in rows if isinstance(value := row.get(column), float)]
-    ends = (f"{value:.3g}" for value in (min(values), max(values))) if values else ()
+    if not (values and all(map(math.isfinite, values))):
+        return ""
+    ends = (f"{value:.3g}" for value in (min(values), max(values)))
     return " to ".join(dict.fromkeys(ends))
 
 

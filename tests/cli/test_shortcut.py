@@ -81,9 +81,10 @@ def test_both_parsers_agree_on_every_option(name, monkeypatch):
                 parser.main(words, word, standalone_mode=False)
                 assert repr(sorted(quick.items())) == repr(sorted(calls.pop().items())), words
                 read.add(name)
-    # The studies run for minutes, and have no need of a shortcut. Only Typer reads an option that
-    # repeats, as --vary does.
-    assert read == set(declared) or word in ("tune", "compare", "preview")
+    if word == "preview":  # only Typer reads a command with an option that repeats, as --vary does
+        assert not read
+    else:  # the studies run for minutes, and have no need of a shortcut
+        assert read == set(declared) or word in ("tune", "compare")
 
 
 @pytest.mark.parametrize("words", [*(f"in {words}" for words in FAULTY), "in -o", "-q", ""])

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, sparse
 
+from tl1cli.core.cubic import cubic_kernel
 from tl1cli.core.penalties import Floats
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
@@ -108,7 +109,7 @@ class Reduction:
 def _shrinker(count: int, scale: int) -> tuple[Any, Floats]:
     """Along one axis: S as a sparse matrix with `count` rows, and the eigenvalues of S S^T."""
     length, offsets = count * scale, np.arange(-2 * scale, 3 * scale)
-    taps = (_cubic((offsets + 0.5) / scale - 0.5) / scale).astype(np.float32)
+    taps = (cubic_kernel((offsets + 0.5) / scale - 0.5) / scale).astype(np.float32)
     rows = np.arange(count).repeat(len(taps))
     places = (scale * rows + np.tile(offsets, count)) % (2 * length)
     mirrored = np.minimum(places, 2 * length - 1 - places)
@@ -136,8 +137,3 @@ class Operator:
     def misfit(self, u: Floats, f: Floats) -> Floats:
         """A u less the data. Those are held as S f, for an f of u's shape."""
         return self.sampling.apply(self.blurred(u) - f)
-
-
-def _cubic(distance: Floats) -> Floats:
-    x = np.abs(distance)
-    return np.where(x < 1, (1.5 * x - 2.5) * x * x + 1, np.minimum(x - 2, 0) ** 2 * (1 - x) / 2)

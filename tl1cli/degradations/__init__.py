@@ -18,6 +18,7 @@ from tl1cli.stages import Stage
 
 DITHER_PERIOD = 32
 """In pixels. Pieces of an image that start at multiples of it are rounded as the whole is."""
+_PLASTIC = 1.324717957244746  # the real root of x^3 = x + 1, on which the R2 sequence rests
 
 
 class Degradation(Stage):
@@ -77,11 +78,12 @@ def _thresholds(block: Block) -> Floats:
 
 @cache
 def _dither_pattern() -> Floats:
-    """Evenly spaced offsets within half a level, in the order of Roberts's R2 sequence.
+    """Evenly spaced offsets within half a grey level, in the order of Roberts's R2 sequence.
 
     That order spreads them evenly over any area. An exact level stays as it is.
     """
-    steps = np.arange(DITHER_PERIOD)
-    sequence = np.add.outer(0.5698402910 * steps, 0.7548776662 * steps) % 1
+    places = np.arange(DITHER_PERIOD)
+    sequence = np.add.outer(places / _PLASTIC**2, places / _PLASTIC) % 1
+    # Ranks take the place of its values, so that the offsets of one period sum to 0.
     ranks = sequence.argsort(axis=None).argsort().reshape(sequence.shape)
     return np.asarray((ranks + 0.5) / ranks.size - 0.5, np.float32)

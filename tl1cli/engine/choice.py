@@ -10,7 +10,7 @@ from tl1cli.core.blur import gaussian
 from tl1cli.core.penalties import Floats
 from tl1cli.engine import sampler
 from tl1cli.engine.subject import Subject
-from tl1cli.methods import Case, Link, Method, Trial, coupling_of, named_by
+from tl1cli.methods import PIECE_COUNT, PIECE_SIDE, Case, Link, Method, Trial, coupling_of, named_by
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.noise.pages import BetweenPages
@@ -23,9 +23,6 @@ from tl1cli.tuning.search import first_minimum
 from tl1cli.tuning.sure import FEWEST_PIXELS, Calibration, Pieces, Sure
 
 APART = Link(0)
-# Larger pieces than the parameter search takes, since blocks are matched over a distance.
-_SIDE = 64
-_PIECES = 18
 _BLUR_PIECES = 20
 _TRIAL_BOX = {3: (96, 64, 64), 4: (32, 12, 24, 24)}  # by a series' number of axes
 _MOST_OVER_PAGES = 2  # the noise that a series shows, over what its pages show
@@ -64,7 +61,7 @@ def for_pages(case: Case, settings: Settings, links: Sequence[Link | None] = ())
     if len(tuned) == 1:
         return Choice(last)
     trials = [method.trial() for method in tuned]
-    return Choice(tuned[_least_sure(case.calibration(_SIDE, _PIECES), case.noise, trials)])
+    return Choice(tuned[_least_sure(case.calibration(), case.noise, trials)])
 
 
 def _has_paper(sample: Sample) -> bool:
@@ -130,7 +127,7 @@ def series_wins(subject: Subject, channels: slice, joined: Choice, as_volume: bo
     if weights is not None:
         weights = np.expand_dims(weights, -3)  # a sample has an axis for its boxes
     box = box.plane(0)  # of complex data, the real part will do
-    pieces = Pieces.of(Sample.of([box]), weights, side=_SIDE, count=_PIECES)
+    pieces = Pieces.of(Sample.of([box]), weights, side=PIECE_SIDE, count=PIECE_COUNT)
     rival = _stack_by_stack(box, noise, subject.settings, as_volume)
     return _least_sure(pieces.stabilised(noise), noise, [joined.method.trial(), rival]) == 0
 
@@ -174,7 +171,7 @@ def _least_sure(calibration: Calibration, noise: NoiseModel, trials: Sequence[Tr
 def _with_blur(case: Case, candidates: Sequence[Method]) -> Choice:
     """The candidate of least SURE, with its smoothing and a last blur chosen together."""
     count = case.breadth * _BLUR_PIECES
-    pieces = Pieces.of(case.sample, case.weights, side=_SIDE, count=count, seam=4)
+    pieces = Pieces.of(case.sample, case.weights, side=PIECE_SIDE, count=count, seam=4)
     if pieces.counted.sum() < FEWEST_PIXELS:
         return Choice(candidates[0])
     search = BlurSearch(pieces, case.noise)

@@ -33,6 +33,10 @@ _AUTO: Final = ("tl1", "tl1-patch", "tl1-lowrank")
 STRONGEST_COUPLING = 8.0
 # In sigma^2. Pages that gain less from each other gain more from parameters of their own.
 LEAST_GAIN = 0.004
+# Methods are compared on larger pieces than the parameter search takes, since blocks are matched
+# over a distance.
+PIECE_SIDE = 64
+PIECE_COUNT = 18
 
 
 def named_by(
@@ -85,7 +89,7 @@ class Case:
     def weights(self) -> Floats | None:
         return self.noise.weights(self.sample)
 
-    def calibration(self, side: int, count: int) -> Calibration:
+    def calibration(self, side: int = PIECE_SIDE, count: int = PIECE_COUNT) -> Calibration:
         """Up to `count` squares of `side` pixels, for SURE to run on."""
         if (side, count) not in self._made:
             pieces = Pieces.of(self.sample, self.weights, side=side, count=self.breadth * count)

@@ -29,7 +29,6 @@ _MARGIN = 0.55  # correlated noise is raised by this power of its spectrum's pea
 # were chosen on SEM sections, so that textured photographs lose nothing on average.
 _TEXTURED_POWER = 0.6
 _TEXTURED_PEAK = 0.95
-_PIECES = (64, 18)  # the side and the number of the squares in which texture is sought
 _ALIGNED = 1.4  # the differences between pages, over those within them
 
 
@@ -97,8 +96,7 @@ class Patch(Method):
     def tuned(cls, case: Case, settings: Settings, link: Link | None) -> Self:
         if link or settings.gives_model or case.noise.kind != "camera" or not case.noise.sigma:
             return cls(settings, case.noise, link)
-        calibration = case.calibration(*_PIECES)
-        is_textured = is_densely_textured(calibration, case.noise.by_frequency()[0])
+        is_textured = is_densely_textured(case.calibration(), case.noise.by_frequency()[0])
         return cls(settings, case.noise, link, is_textured)
 
     @classmethod

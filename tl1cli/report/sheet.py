@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from PIL import Image, ImageDraw, ImageFont
 
+from tl1cli.batch.records.table import printable
 from tl1cli.pixels.scale import Scale
 from tl1cli.report.pictures import Display, Unit
 
@@ -29,8 +30,7 @@ def draw_sheet(title: str, rows: Sequence[Sequence[Picture]], scale: Scale | Non
     if scale and (ends := (display.black, display.white)) != (0, 1):
         black, white = (scale.black + scale.span * end for end in ends)
         title += f", shown from {black:.5g} to {white:.5g}"
-    title = title.encode("ascii", "backslashreplace").decode()  # the font has little else
-    title = "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in title)
+    title = printable(title.encode("ascii", "backslashreplace").decode())  # the font has no more
 
     font = ImageFont.load_default(_FONT_SIZE)
     captions = [[line for line in each.caption if line] for row in rows for each in row]

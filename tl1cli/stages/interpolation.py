@@ -7,9 +7,11 @@ a blur, whose texture is no noise.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
+from tl1cli.core.cubic import cubic_kernel
 from tl1cli.core.penalties import Floats
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.stages import Stage
@@ -72,15 +74,16 @@ class Interpolation(Stage):
         return np.ascontiguousarray(channels[..., :: self.step, :: self.step])
 
     def enlarged(self, values: Floats, block: Block) -> Floats:
-        """On the grid of `block`, by cubic convolution (Keys 1981)."""
+        """On the grid of `block`, by cubic convolution."""
         for axis in (-2, -1):
-            # Each pixel lies a fraction t of the way from kept pixel p1 to the next one, p2.
+            # Each pixel lies a fraction t of the way from one kept pixel to the next.
             before, phase = np.divmod(np.arange(block.channels.shape[axis]), self.step)
             t = (phase / self.step).astype(values.dtype).reshape(-1, *[1] * (-1 - axis))
-            p0, p1, p2, p3 = (values.take(before + k, axis, mode="clip") for k in (-1, 0, 1, 2))
-            cubic = 3 * (p1 - p2) + p3 - p0
-            quadratic = 2 * p0 - 5 * p1 + 4 * p2 - p3
-            values = p1 + t / 2 * (p2 - p0 + t * (quadratic + t * cubic))
+            terms = (
+                cubic_kernel(t - offset) * values.take(before + offset, axis, mode="clip")
+                for offset in (-1, 0, 1, 2)
+            )
+            values = reduce(np.add, terms)
         return values
 
 

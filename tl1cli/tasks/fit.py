@@ -19,6 +19,7 @@ from tl1cli.tasks.series import sets_of
 from tl1cli.tasks.solve import SolveTask
 from tl1cli.tasks.sources import PageSet, Reader, image_of
 
+# The command line may not import the engine, and so takes `picked` from here.
 __all__ = ["fit_on", "in_words", "objections_to", "picked"]
 
 

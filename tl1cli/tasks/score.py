@@ -119,8 +119,10 @@ class Scorer:
         is_known = is_number(ours)
         ours = ours[is_known].astype(np.float64)
         wanted = scale.to_unit(theirs[is_known])
-        error_in_its_units = np.abs(scale.to_unit(ours) - wanted).sum()
-        return scale if error_in_its_units < np.abs(ours - wanted).sum() else None
+        # Both errors are on the [0, 1] scale.
+        error_if_in_its_units = np.abs(scale.to_unit(ours) - wanted).sum()
+        error_if_on_unit_scale = np.abs(ours - wanted).sum()
+        return scale if error_if_in_its_units < error_if_on_unit_scale else None
 
     def _rescaled(self, page: Page, scale: Scale | None) -> Page:
         """Floats in the units of these integers, on the scale that other floats are taken on."""

@@ -29,6 +29,11 @@ def utf8(text: str) -> str:
     return re.sub("[\udc80-\udcff]", lambda byte: f"\\x{ord(byte[0]) - 0xDC00:02x}", text)
 
 
+def printable(text: str) -> str:
+    """`utf8`, with every character that has no glyph spelled out too, such as \\n."""
+    return "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in utf8(text))
+
+
 def csv_cell(value: Cell) -> str:
     """Numbers with all their digits; text with an apostrophe where it would run as a formula."""
     if value is None:

@@ -143,9 +143,11 @@ def _coarseness(model: NoiseModel) -> float:
 
 
 def _level(model: NoiseModel, sample: Sample) -> float:
-    """The model's level at middle frequencies, as a root mean square over the sample."""
+    """The model's level at middle frequencies and the sample's brightness, on the [0, 1] scale."""
     if not model.sigma:
         return 0.0
-    relative = model.deviation(sample.channels[_GLANCE], sample.offset) / model.sigma
-    by_brightness = math.sqrt(np.nanmean(np.square(relative, dtype=float)))
-    return by_brightness * math.hypot(*model.levels)
+    # Each pixel's deviation, as a factor on the model's sigma: 1 unless it grows with brightness.
+    factors = model.deviation(sample.channels[_GLANCE], sample.offset) / model.sigma
+    rms_factor = math.sqrt(np.nanmean(np.square(factors, dtype=float)))
+    level_of_all_planes = math.hypot(*model.levels)
+    return rms_factor * level_of_all_planes

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 
-from tl1cli.batch.records.table import Row, utf8
+from tl1cli.batch.records.table import Row, printable
 from tl1cli.report.compare.page import Section, best_methods, score_text
 
 _METRICS = ("ssim", "psnr")
@@ -63,8 +63,7 @@ def _cell(row: Row, rows: Sequence[Row]) -> str:
 
 
 def _escaped(text: str) -> str:
-    visible = "".join(sign if sign.isprintable() else ascii(sign)[1:-1] for sign in utf8(text))
-    return "".join(_SPECIAL.get(sign, sign) for sign in visible)
+    return "".join(_SPECIAL.get(sign, sign) for sign in printable(text))
 
 
 def figure_files(sections: Sequence[Section]) -> Iterator[tuple[PurePath, bytes]]:

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core.penalties import Floats
-from tl1cli.core.problem import Iterate, Model, Norms, Scheme, norm
+from tl1cli.core.problem import DualTest, Iterate, Model, Norms, Scheme, norm
 from tl1cli.core.record import OuterStep
 
 # With one inner step, the stop test runs once per this many outer steps. The native kernel
 # takes them in one pass over the image.
 STEPS_PER_TEST = 8
+_ROUNDED_STEPS = 256  # a dual residual of so many times the floats' resolution counts as 0
 
 
 class Convergence(NamedTuple):
@@ -50,6 +51,13 @@ class StopTest:
         error = norms.change if self.paper else max(norms.change, norms.residual)
         return error <= max(tolerance * self._yardstick(norms), self.rounding)
 
+    def passes_dual(self, norms: Norms, test: DualTest | None, resolution: float) -> bool:
+        """A change below the `resolution` of the floats may be a step that was rounded away."""
+        if test is None:
+            return True
+        dual_residual = test.stiffness * max(norms.change, resolution)
+        return dual_residual <= max(test.tolerance * norms.removed, _ROUNDED_STEPS * resolution)
+
     def _yardstick(self, norms: Norms) -> float:
         return max(1, norms.previous) if self.paper else norms.removed
 
@@ -71,7 +79,8 @@ def minimise(
     # Under a huge beta, steps are that small because u can hardly move, not because it arrived.
     mobility = min(1, 30 * model.mu / scheme.beta)
     is_tested = scheme.tol_outer or scheme.max_inner > 1
-    rounding = 8 * float(np.finfo(f.dtype).eps) * norm(f) * mobility if is_tested else 0
+    last_bit = float(np.finfo(f.dtype).eps) * norm(f) if is_tested else 0
+    rounding = 8 * last_bit * mobility
     stop = StopTest(max(rounding, scheme.negligible * f.size**0.5), scheme.paper)
     if scheme.max_inner == 1 and not scheme.paper:
         steps = _single_steps(iterate, scheme, 1 if history else STEPS_PER_TEST)
@@ -80,6 +89,7 @@ def minimise(
         steps = _nested_steps(iterate, scheme, stop)
         test_every = 1
 
+    dual_test = scheme.dual_test
     entries = []
     for outer, inner, norms in steps:
         if history:
@@ -89,8 +99,9 @@ def minimise(
             outer % test_every == 0 and outer >= scheme.min_outer
         ) or outer == scheme.max_outer
         # The very first image update returns f, which would pass any test of the change.
-        converged = is_due and inner > 1 and stop.passes(norms, scheme.tol_outer)
-        if converged:
+        is_settled = is_due and inner > 1 and stop.passes(norms, scheme.tol_outer)
+        converged = is_settled and stop.passes_dual(norms, dual_test, resolution=last_bit / 8)
+        if converged or (is_settled and dual_test and not dual_test.delays_stop):
             break
     record = Convergence(outer, inner, converged, norms, tuple(entries))
     return Solved(iterate.image(), record)

@@ -64,6 +64,21 @@ class Model:
         return not self.operator and any(weight != 1 for weight in self.weights)
 
 
+class DualTest(NamedTuple):
+    """A bound on ADMM's dual residual, which is (beta + eta) D'(d - previous d).
+
+    The larger beta and eta are, the shorter is each step, however far away the solution lies. So
+    the change counts that much more (Boyd et al. 2011, section 3.3).
+    """
+
+    stiffness: float
+    """beta + eta, over their usual sum for this model."""
+    tolerance: float
+    """For the change times the stiffness."""
+    delays_stop: bool
+    """If not, the run stops at `tol_outer` all the same, but has not converged."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Scheme:
     """The constants of the proximal ADMM."""
@@ -78,6 +93,8 @@ class Scheme:
     """A step whose root mean square is below this passes any tolerance but 0."""
     tol_outer: float
     tol_inner: float
+    dual_test: DualTest | None = None
+    """None if the steps have their usual length, for which `tol_outer` is enough."""
     min_outer: int = 0
     max_outer: int
     max_inner: int

@@ -1,5 +1,6 @@
 """Turns settings into a gradient model, a scheme to solve it, and a backend."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TypeVar
@@ -10,7 +11,7 @@ from tl1cli.core import kernels
 from tl1cli.core.admm import Solved, minimise
 from tl1cli.core.differences import PLANE, Weights
 from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, Penalty, log_tv
-from tl1cli.core.problem import Model, Scheme
+from tl1cli.core.problem import DualTest, Model, Scheme
 from tl1cli.errors import UsageError
 from tl1cli.settings import Settings
 
@@ -24,6 +25,7 @@ _PENALTIES: dict[str, Callable[..., Penalty]] = {
     "log-tv": log_tv,
 }
 _PLANAR_METHODS = ("l1-l2", "log-tv")
+_DUAL_MARGIN = 3  # times the usual tolerance, which leaves the objective within about 0.3%
 _SAFE_RELAXATION = 1.5  # for a page, at any ratio of beta to mu
 
 
@@ -78,9 +80,10 @@ class Solver:
     def after(self, outer_steps: int, slack: float) -> "Solver":
         """The same, but it takes at least these steps, and then stops at a looser tolerance."""
         tolerance = slack * self.scheme.tol_outer
-        return replace(
-            self, scheme=replace(self.scheme, min_outer=outer_steps, tol_outer=tolerance)
-        )
+        scheme = replace(self.scheme, min_outer=outer_steps, tol_outer=tolerance)
+        if test := scheme.dual_test:
+            scheme = replace(scheme, dual_test=test._replace(tolerance=slack * test.tolerance))
+        return replace(self, scheme=scheme)
 
     def in_step(self, outer_steps: int, slack: float, *, is_weighted: bool) -> "Solver":
         """The same, but every image takes the very same steps, whatever its weights.
@@ -106,32 +109,65 @@ def _native_gap(model: Model, scheme: Scheme) -> str | None:
 
 
 def _scheme(model: Model, settings: Settings) -> Scheme:
-    penalty, mu = model.penalty, model.mu
-    # l1-l2 has no modulus to exceed. Its prox jumps, so its ADMM never quite comes to rest: it
-    # is damped, and stops when the residual is down to the size of those jumps.
-    jumps = penalty.alpha if isinstance(penalty, L1MinusL2) else 0
-    eta = _given(settings.eta, 1.2 * mu if jumps else 1.1 * penalty.modulus)
+    eta = _given(settings.eta, _usual_eta(model))
     if settings.paper:
-        beta = _given(settings.beta, 2 * mu)
+        beta = _given(settings.beta, 2 * model.mu)
         tolerance, max_outer, max_inner = 1e-4, 200, 10
     else:
-        # One inner step per outer step settles only if beta grows with the nonconvexity.
-        beta = _given(settings.beta, max(0.8 * mu, 5.5 * eta))
-        # Larger beta and eta make shorter steps, so that a small change proves less.
-        shortness = max(beta / (2 * mu), 1) * (1 + 300 * min(eta / mu, 10) ** 4)
-        tolerance = max(0.0085 / shortness, 0.16 * jumps * mu / beta, 4e-4)
-        tolerance *= (len(model.weights) / 2) ** 0.5  # the residual has a term for each axis
-        max_outer, max_inner = 1000, 1
+        beta = _given(settings.beta, _usual_beta(model, eta))
+        tolerance, max_outer, max_inner = _tolerance(model, eta, beta), 1000, 1
     return Scheme(
         eta=eta,
         beta=beta,
         tol_outer=_given(settings.tol_outer, tolerance),
         tol_inner=_given(settings.tol_inner, tolerance),
+        dual_test=None if settings.paper else _dual_test(model, eta, beta, settings.tol_outer),
         max_outer=_given(settings.max_outer, max_outer),
         max_inner=_given(settings.max_inner, max_inner),
         relaxation=1.0 if settings.paper else _relaxation(model, beta),
         paper=settings.paper,
     )
+
+
+def _jump(penalty: Penalty) -> float:
+    """The size of the jump in its prox, in thresholds.
+
+    Only l1-l2 has one, and it has no modulus to exceed. Its ADMM never quite comes to rest, so it
+    is damped, and stops when the residual is down to the size of those jumps.
+    """
+    return penalty.alpha if isinstance(penalty, L1MinusL2) else 0
+
+
+def _usual_eta(model: Model) -> float:
+    return 1.2 * model.mu if _jump(model.penalty) else 1.1 * model.penalty.modulus
+
+
+def _usual_beta(model: Model, eta: float) -> float:
+    """One inner step per outer step settles only if beta grows with the nonconvexity."""
+    return max(0.8 * model.mu, 5.5 * eta)
+
+
+def _tolerance(model: Model, eta: float, beta: float, margin: float = 1) -> float:
+    """Larger beta and eta make shorter steps, so that a small change proves less."""
+    mu = model.mu
+    shortness = max(beta / (2 * mu), 1) * (1 + 300 * min(eta / mu, 10) ** 4)
+    at_rest = margin * max(0.0085 / shortness, 4e-4)
+    jitter = 0.16 * _jump(model.penalty) * mu / max(beta, mu)
+    # The residual has a term for each axis.
+    return max(at_rest, jitter) * math.sqrt(len(model.weights) / 2)
+
+
+def _dual_test(model: Model, eta: float, beta: float, tol_outer: float | None) -> DualTest | None:
+    """Holds a run with a large beta or eta to the accuracy that the usual ones reach."""
+    usual_eta = _usual_eta(model)
+    usual_beta = _usual_beta(model, usual_eta)
+    stiffness = (beta + eta) / (usual_beta + usual_eta)
+    if not stiffness > _DUAL_MARGIN:
+        return None
+    usual = _tolerance(model, usual_eta, usual_beta, _DUAL_MARGIN)
+    if tol_outer is None:
+        return DualTest(stiffness, usual, delays_stop=True)
+    return DualTest(stiffness, max(usual, _DUAL_MARGIN * tol_outer), delays_stop=False)
 
 
 def _relaxation(model: Model, beta: float) -> float:

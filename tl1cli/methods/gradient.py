@@ -262,7 +262,13 @@ def _warnings(admm: Admm, record: Convergence, *, is_fixed: bool) -> list[str]:
             f"eta = {scheme.eta:.4g} is not above rho = {rho:.4g}, "
             "so convergence is no longer guaranteed"
         )
-    if is_fixed and not record.converged:
+    if scheme.dual_test and not record.converged:
+        warnings.append(
+            f"not converged in {record.outer_iterations} outer iterations, whose steps are "
+            f"{scheme.dual_test.stiffness:.0f} times shorter than usual; lower --beta and --eta, "
+            "or allow more with --max-outer and --tol-outer"
+        )
+    elif is_fixed and not record.converged:
         warnings.append(
             f"not converged in the {scheme.max_outer} steps that were fitted; "
             "fit again with a lower --tol-outer"

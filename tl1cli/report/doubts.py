@@ -36,7 +36,7 @@ def doubts_of(row: Row) -> list[Doubt]:
         flag = str(row.get("suggestion") or ("--sigma LEVEL" if "noise" in str(reason) else ""))
         doubts.append(Doubt("unchanged", str(reason), flag))
     if row.get("converged") is False:
-        reason = "the solver stopped at its cap on steps"
+        reason = "the solver stopped short of the solution"
         doubts.append(Doubt("not converged", reason, "--max-outer 5000"))
     return doubts
 

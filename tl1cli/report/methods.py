@@ -182,7 +182,7 @@ def _methods(run: _Run) -> Iterator[str]:
     if joined := sum(bool(row.get("coupling")) and row["method"] != "tl1-lowrank" for row in rows):
         yield f"Neighbouring slices or frames were solved together{_in(joined, len(rows))}"
     if capped := sum(row.get("converged") is False for row in rows):
-        yield f"The solver stopped at its cap on steps{_in(capped, len(rows))}"
+        yield f"The solver stopped before it had converged{_in(capped, len(rows))}"
 
 
 def _choice(run: _Run) -> Iterator[str]:

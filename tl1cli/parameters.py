@@ -19,14 +19,14 @@ from tl1cli.batch.records.provenance import describe
 from tl1cli.batch.records.toml_text import read_toml, toml_text
 from tl1cli.batch.writing.atomic import write_atomically
 from tl1cli.errors import UsageError
-from tl1cli.settings import Settings, flag
+from tl1cli.settings import LOOK, Settings, flag
 from tl1cli.tables import Table, any_table, text
 
 if TYPE_CHECKING:  # it loads every method, which settings alone do not need
     from tl1cli.engine.experiment.fit import Fit
     from tl1cli.engine.experiment.pool import Member
 
-ADJUSTABLE = ("strength", "keep_flux", "effort", "channels", "dtype", "noise_map", "backend")
+ADJUSTABLE = (*LOOK, "keep_flux", "effort", "channels", "dtype", "noise_map", "backend")
 """The settings that a fit does not rest on, and which can be changed afterwards."""
 
 _COMMENTS = {

@@ -33,6 +33,9 @@ MODEL_PARAMETERS: dict[Method, tuple[str, ...]] = {
     "tl1-lowrank": (),
     "auto": (),
 }
+LOOK: dict[str, Any] = {"strength": 1.0, "chroma_strength": None, "grain": 0.0}
+"""The settings that are applied to what was chosen and have no part in the choice, with their
+defaults."""
 _DIRECT_METHODS = ("tl1-patch", SERIES_METHOD)
 _ADMM_SETTINGS = ("eta", "beta", "tol_outer", "tol_inner", "max_outer", "max_inner", "boundary")
 
@@ -57,6 +60,8 @@ _NON_NEGATIVE = {
     "tol_inner": 0.001,
     "sigma": 0.1,
     "strength": 1,
+    "chroma_strength": 1,
+    "grain": 0.4,
 }
 _COUNTS = {"max_outer": 200, "max_inner": 10}
 
@@ -97,6 +102,8 @@ class Settings:
     destripe: Destripe | None = None
     channels: tuple[int | str, ...] | None = None
     dtype: Dtype | None = None
+    chroma_strength: float | None = None
+    grain: float = 0.0
 
     def __post_init__(self) -> None:
         self._check_channels()
@@ -126,6 +133,22 @@ class Settings:
     def gives_model(self) -> bool:
         """Whether any of the model is given. The run is then the paper's, with no step added."""
         return bool(self.a or self.mu or self.paper)
+
+    @property
+    def allows_shortcuts(self) -> bool:
+        """Whether time may be saved where the result hardly changes, as in any blind run."""
+        return not (self.gives_model or self._given(*_ADMM_SETTINGS) or self.effort == "best")
+
+    def strengths(self, planes: int) -> tuple[float, ...]:
+        """For each of so many planes. Three are luma and chroma."""
+        if planes != 3 or self.chroma_strength is None:
+            return (self.strength,) * planes
+        return (self.strength, self.chroma_strength, self.chroma_strength)
+
+    @property
+    def smooths(self) -> bool:
+        """False if the strengths ask for the input back."""
+        return bool(self.strength or self.chroma_strength)
 
     @property
     def is_complete(self) -> bool:
@@ -169,8 +192,12 @@ class Settings:
                     )
                 # A NumPy float64 scalar would silently promote float32 images.
                 object.__setattr__(self, name, int(value) if kind is Integral else float(value))
-        if self.alpha is not None and self.alpha > 1:
-            raise UsageError(f"--alpha must be from 0 to 1, not {self.alpha:g}; try --alpha 0.5")
+        for name in self._given("alpha", "grain"):
+            if (share := getattr(self, name)) > 1:
+                raise UsageError(
+                    f"{flag(name)} must be from 0 to 1, not {share:g}; "
+                    f"try {flag(name)} {_NON_NEGATIVE[name]}"
+                )
 
     def _check_spacing(self) -> None:
         if self.spacing is None:

@@ -36,6 +36,8 @@ class Options(TypedDict, total=False):
     paper: bool
     noise: NoiseKind
     strength: float
+    chroma_strength: float | None
+    grain: float
     despeckle: bool
     noise_map: bool
     effort: Effort
@@ -96,15 +98,18 @@ def denoise(
         sigma_map: The noise's standard deviation at each pixel, in the image's own units, as
             `solve` returns it in `noise_map`. It may lack the channels and the leading axes.
         params: From `fit` or `Parameters.load`. Nothing is then chosen from the image, which may
-            have more leading axes. Beside a fit, only `strength`, `keep_flux`, `effort`,
-            `channels`, `dtype`, `noise_map` and `backend` can be changed.
+            have more leading axes. Beside a fit, only the two strengths, `grain`, `keep_flux`,
+            `effort`, `channels`, `dtype`, `noise_map` and `backend` can be changed.
         threads: For a large image; all usable cores by default. The result is the same.
         strength: 1 is automatic, more is smoother, and 0 returns the input.
+        chroma_strength: The same for the chroma of an RGB picture, which otherwise follows it.
+        grain: The share of the removed luma to put back, from 0 to 1, for a natural look.
         noise: "white", "camera" (spatially correlated), "poisson" (grows with brightness), or
             "auto" to tell those apart. "rician" also removes the noise floor of magnitude MRI.
         despeckle: First fill hot pixels, hits, salt and pepper, and the specks of a bilevel scan.
         noise_map: For `solve`: also return the noise level that was found at each pixel.
-        effort: For "tl1-patch": "fast", "normal" or "best".
+        effort: For "tl1-patch": "fast", "normal" or "best". With any method, "best" also solves
+            chroma at its full size, and iterates to the full tolerance.
         volume: Denoise a (Z, H, W) stack or a time-lapse along its first axis as well.
             False takes such a stack page by page, with shared parameters.
         spacing: The voxel size, as (z, y, x) in any one unit.

@@ -24,9 +24,9 @@ def findings(narrator: Narrator, task: SolveTask, *, has_report: bool) -> Iterat
             f"Rician noise floor removed from {counted(count, 'image')}, which lowers dim values"
         )
         yield floor if settings.noise == "rician" else f"{floor}; --noise camera keeps it"
-    if settings.strength:  # otherwise the user asked for the input back
+    if settings.smooths:  # otherwise the user asked for the input back
         yield from summarise([row for row in rows if not found_no_noise(row)], has_report)
-    if task.takes_volumes and settings.strength:
+    if task.takes_volumes and settings.smooths:
         yield from _about_volumes(rows, settings)
     if not (task.restores or task.parameters):
         yield from _unequal_treatment(rows)
@@ -37,7 +37,7 @@ def objections(rows: Sequence[Row], settings: Settings) -> list[str]:
     """What --strict will not let pass: each doubt, and each score that could not be had."""
     found = []
     for row in (row for row in rows if row["status"] != "failed"):
-        doubts = doubts_of(row) if settings.strength else []
+        doubts = doubts_of(row) if settings.smooths else []
         reasons = [f"{doubt.title} ({doubt.reason})" for doubt in doubts]
         reasons += [str(row["error"])] if row.get("error") else []
         found += [f"{row['file']}: --strict: {'; '.join(reasons)}"] if reasons else []

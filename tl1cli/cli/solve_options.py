@@ -112,6 +112,13 @@ class SolveOptions(SimpleNamespace):
         Destripe | None,
         option(NOISE, "First remove stripes: auto, vertical, horizontal or rings.", metavar="WAY"),
     ] = None
+    grain: Annotated[
+        float | None,
+        option(NOISE, "Put back this share of the luma noise; 0.4 looks natural.", metavar="SHARE"),
+    ] = None
+    chroma_strength: Annotated[
+        float | None, option(NOISE, "--strength for colour blotches alone.", metavar="S")
+    ] = None
     keep_flux: Annotated[
         bool | None,
         option(NOISE, "Keep the light of spots and stars, to compare intensities.", "--keep-flux"),

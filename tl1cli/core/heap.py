@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_BLOCK = 16 << 20  # bytes
+_BLOCK = 31 << 20  # bytes; glibc ignores a block above 32 MB
 
 
 def keep_freed_memory() -> None:

@@ -1,8 +1,8 @@
 """Which method suits a sample, with which parameters, and whether it joins the pages."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,13 +35,14 @@ class Choice(NamedTuple):
     method: Method
     blur: float = 0.0
     """The width of a last blur, before --strength."""
+    halves_chroma: bool = False
 
     def linked(self, link: Link) -> "Choice":
-        return self._replace(method=self.method.linked(link))
+        return Choice(self.method.linked(link), self.blur)
 
-    def at_strength(self, strength: float) -> "Choice":
-        """The strength is applied to what was chosen, and has no part in the choice."""
-        settings = replace(self.method.settings, strength=strength)
+    def adjusted(self, look: Mapping[str, Any]) -> "Choice":
+        """With other values for the settings in `LOOK`."""
+        settings = replace(self.method.settings, **look)
         return self._replace(method=replace(self.method, settings=settings))
 
 

@@ -1,7 +1,7 @@
 """The plan for one group of channels: its stages, its noise and its solver."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -16,6 +16,7 @@ from tl1cli.engine.sampler import FittedUnits
 from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.errors import ImageError
 from tl1cli.methods import Case, Link, Solver, coupling_of, named_by
+from tl1cli.methods.halved_chroma import HalvedChroma, has_coarse_chroma
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.census import Limits
 from tl1cli.noise.description import describe
@@ -29,7 +30,7 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage, despeckle
 from tl1cli.stages.fill import FillGaps
-from tl1cli.stages.finishing import WIDEST_BLUR, BandLimit
+from tl1cli.stages.finishing import WIDEST_BLUR, BandLimit, Grain
 from tl1cli.stages.flux import KeepFlux
 from tl1cli.stages.residual import KEEN, USUAL, GiveBack, shows_lattice
 from tl1cli.stages.series import StabiliseSeries, WeighSeries
@@ -108,7 +109,7 @@ def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -
 
     needs_corrections = needs_noise(settings) or settings.despeckle
     corrections = subject.corrected(channels)[0] if needs_corrections else ()
-    if not settings.strength:
+    if not any(settings.strengths(channels.stop - channels.start)):
         return unsmoothed(settings, channels, corrections)
     treatment = Treatment(corrections, choose(subject, channels, shared))
     if _tests_residual(settings):
@@ -157,24 +158,29 @@ def assembled(
 ) -> Part:
     """The part that carries out a treatment. No pixel is read."""
     corrections, chosen, *_ = treatment
-    solver = chosen.method
-    noise = solver.noise
+    method = chosen.method
+    noise = method.noise
     hints = (despeckle.HINT,) if has_specks else ()
-    if solver.is_idle:
+    if method.is_idle:
         assert noise
-        record = _unchanged(solver.settings, noise, hints)
+        record = _unchanged(method.settings, noise, hints)
         identity = Identity(dtype=settings.dtype)
         return Part(channels, record, corrections, degradation=identity, choice=chosen)
 
-    coupling = solver.link.coupling if solver.link else None
-    record = replace(blank_record(solver.settings), sigma=settings.sigma, coupling=coupling)
+    coupling = method.link.coupling if method.link else None
+    record = replace(blank_record(method.settings), sigma=settings.sigma, coupling=coupling)
     if noise:
         record = replace(record, noise=noise.kind, sigma=noise.sigma, noise_model=describe(noise))
-    record = replace(record, **solver.parameters)
+    record = replace(record, **method.parameters)
     floor = (COIL_FLOOR,) if noise and noise.keeps_floor else ()
     record = replace(record, warnings=(*record.warnings, *floor, *hints))
     stages = _stages(chosen, settings, channels, is_series=grouping.is_series)
-    if _tests_residual(settings):
+    solver: Solver = method
+    if chosen.halves_chroma:
+        of_luma = _residual_test(treatment, settings, grouping)
+        of_chroma = _residual_test(treatment, settings, grouping, of_halved_chroma=True)
+        solver = HalvedChroma(method, of_luma, of_chroma)
+    elif _tests_residual(settings):
         stages += (_residual_test(treatment, settings, grouping),)
     identity = Identity(dithers=record.noise == "poisson", dtype=settings.dtype)
     return Part(channels, record, corrections, stages, identity, solver, chosen)
@@ -195,24 +201,34 @@ def _stages(
 ) -> tuple[Stage, ...]:
     """The stages around every denoiser, from the outermost in."""
     noise = chosen.method.noise
+    planes = channels.stop - channels.start
     stages: list[Stage] = []
     if noise and (noise.level_map or noise.page_levels):
         stages.append(WeighSeries(noise) if is_series else WeighByPlace(noise))
     if not is_series:  # a series knows better what lies in a gap, from its other pages
         stages.append(FillGaps())
     has_floor = bool(noise and noise.kind == "rician")
-    if settings.keep_flux and not has_floor:
-        stages.append(KeepFlux())
+    if not has_floor:
+        stages += _putting_back(settings)
     if chosen.blur:
-        stages.append(BandLimit(min(chosen.blur * math.sqrt(settings.strength), WIDEST_BLUR)))
+        widths = (chosen.blur * math.sqrt(each) for each in settings.strengths(planes))
+        stages.append(BandLimit(tuple(min(width, WIDEST_BLUR) for width in widths)))
     if noise and noise.vst:
         stages.append(StabiliseSeries(noise) if is_series else Stabilise(noise))
-    if settings.keep_flux and has_floor:  # further out, it would put the floor back
-        stages.append(KeepFlux())
+    if has_floor:  # further out, they would put the floor back
+        stages += _putting_back(settings)
     stages += chosen.method.stages
-    if channels.stop - channels.start == 3:
+    if planes == 3:
         stages.append(LumaChroma())
     return tuple(stages)
+
+
+def _putting_back(settings: Settings) -> Iterator[Stage]:
+    """The stages that return a part of what was removed, at the user's request."""
+    if settings.grain:
+        yield Grain(settings.grain)
+    if settings.keep_flux:
+        yield KeepFlux()
 
 
 def _tests_residual(settings: Settings) -> bool:
@@ -220,16 +236,23 @@ def _tests_residual(settings: Settings) -> bool:
     return settings.keep_flux or not settings.gives_model
 
 
-def _residual_test(treatment: Treatment, settings: Settings, grouping: Grouping) -> GiveBack:
-    assert treatment.noise
-    link = treatment.choice.method.link
+def _residual_test(
+    treatment: Treatment, settings: Settings, grouping: Grouping, *, of_halved_chroma: bool = False
+) -> GiveBack:
+    method = treatment.choice.method
+    noise = treatment.noise
+    if of_halved_chroma:
+        method = method.for_halved_chroma()
+        noise = method.noise
+    assert noise
     return GiveBack.of(
-        treatment.noise,
+        noise,
         KEEN if settings.keep_flux else USUAL,
-        strength=settings.strength,
+        strengths=method.settings.strengths(len(noise.levels)),
         seeks_lattices=treatment.shows_lattice,
-        joins_pages=bool(link and link.coupling),
+        joins_pages=bool(method.link and method.link.coupling),
         is_series=grouping.is_series,
+        pixel_size=2 if of_halved_chroma else 1,
     )
 
 
@@ -256,7 +279,9 @@ def choose(subject: Subject, channels: slice, shared: Choice | None = None) -> C
         return shared
     if is_volume:
         return choice.for_volume(Case(sample, noise, subject.image.spacing), settings)
-    return choice.for_pages(Case(sample, noise, breadth=subject.breadth), settings)
+    chosen = choice.for_pages(Case(sample, noise, breadth=subject.breadth), settings)
+    halves_chroma = settings.allows_shortcuts and has_coarse_chroma(chosen.method)
+    return chosen._replace(halves_chroma=halves_chroma)
 
 
 def _unchanged(settings: Settings, noise: NoiseModel, hints: tuple[str, ...]) -> Solution:

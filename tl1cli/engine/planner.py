@@ -20,7 +20,7 @@ from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.order import are_separate_items
 from tl1cli.pixels.sample import Sample
 from tl1cli.pixels.scale import check_sigma
-from tl1cli.settings import LEAST_PAGES, Guide, Settings
+from tl1cli.settings import LEAST_PAGES, LOOK, Guide, Settings
 
 if TYPE_CHECKING:  # it needs SciPy, which loads slowly
     from tl1cli.degradations.lossy import Lossy
@@ -87,7 +87,7 @@ def check(settings: Settings, *, restores: bool = False, guide: Guide | None = N
     """Refuses settings that no image could be planned with."""
     if guide == "sigma map" and settings.sigma is not None:
         raise UsageError("--sigma and --sigma-map both give the level; leave one out")
-    if guide and settings.strength and not needs_noise(settings):
+    if guide and settings.smooths and not needs_noise(settings):
         raise UsageError(f"a model that is given in full has no use for a {guide}; leave out --mu")
     if restores and needs_series(settings):
         raise UsageError(
@@ -146,10 +146,10 @@ def plan(image: Image, settings: Settings, degradation: Degradation = IDENTITY) 
     return _stacks(image, settings, degradation)
 
 
-def at_strength(page: Image, known: Plan, strength: float) -> Plan:
-    """What `plan` gives for a page at another strength than its `known` plan has, but sooner."""
-    chosen = (replace(p, choice=p.choice and p.choice.at_strength(strength)) for p in known.parts)
-    settings = replace(known.settings, strength=strength)
+def adjusted(page: Image, known: Plan, settings: Settings) -> Plan:
+    """What `plan` gives for a page, but sooner: these settings differ only in their `LOOK`."""
+    look = {name: getattr(settings, name) for name in LOOK}
+    chosen = (replace(p, choice=p.choice and p.choice.adjusted(look)) for p in known.parts)
     return _stacks(page, settings, IDENTITY, shared=replace(known, parts=tuple(chosen)))
 
 

@@ -23,7 +23,7 @@ from tl1cli.stages.repeats import Repeats
 
 def needs_noise(settings: Settings) -> bool:
     method, own = named_by(settings)[0]
-    return settings.strength > 0 and not method.as_given(own, 1, None)
+    return settings.smooths and not method.as_given(own, 1, None)
 
 
 class Subject:

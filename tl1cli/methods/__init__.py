@@ -13,7 +13,7 @@ from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.sample import Sample
-from tl1cli.settings import Settings
+from tl1cli.settings import LOOK, Settings
 from tl1cli.stages import Stage
 from tl1cli.tuning.sure import Calibration, Pieces, Sure
 
@@ -174,6 +174,11 @@ class Method(Solver):
         """Itself at strength 1, smooth enough for SURE."""
 
     @property
+    def at_full_strength(self) -> Settings:
+        """Its settings as they are while parameters are chosen."""
+        return replace(self.settings, **LOOK, effort="normal")
+
+    @property
     def is_idle(self) -> bool:
         """Whether it would change nothing."""
         return not (self.noise and self.noise.sigma)
@@ -195,6 +200,17 @@ class Method(Solver):
     def fixed(self, sample: Sample) -> Self:
         """A copy for images like the sample, whose result depends on nearby pixels alone."""
         return self
+
+    def for_luma(self) -> Self:
+        """Its form for a block that holds only the first plane."""
+        return self
+
+    def for_halved_chroma(self) -> Self:
+        """Its form for planes of half the height and width, whose luma is to stay as it is."""
+        assert self.noise
+        _, strength, _ = self.settings.strengths(3)
+        settings = replace(self.settings, strength=0, chroma_strength=strength)
+        return replace(self, settings=settings, noise=self.noise.halved())
 
     def linked(self, link: Link) -> Self:
         """A page's parameters, carried over to a volume."""

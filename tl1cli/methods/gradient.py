@@ -8,18 +8,20 @@ Regularization for Image Denoising". Total variation (Rudin, Osher and Fatemi 19
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
 
 from tl1cli.core import kernels
-from tl1cli.core.admm import Convergence
+from tl1cli.core.admm import STEPS_PER_TEST, Convergence
 from tl1cli.core.blur import gaussian
 from tl1cli.core.differences import PLANE, Weights
 from tl1cli.core.penalties import Floats
+from tl1cli.core.problem import Scheme
 from tl1cli.core.solver import Solver as Admm
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.methods import Case, Link, LossyCase, Method, Solver, Trial
@@ -42,6 +44,9 @@ _PILOT_SLACK = 1.5
 _FIXED_SLACK = 6  # the same for other images, which are doubted only if far from converged
 _HARD_EDGE_KNEE = 15  # in noise levels; beyond it, TL1 is total variation
 _START_BLUR = 0.55  # pages, at a coupling of 1; a little less within a page
+# A knee in noise levels, and the factor on the tolerance there. A page with a far knee has its
+# final PSNR, within 0.01 dB on real noise, long before it has converged. A drawing keeps gaining.
+_PAGE_SLACK = ((5, 1), (10, 4))
 _GENTLER = (1, 0.55)  # shares of the smoothing
 
 
@@ -109,14 +114,12 @@ class Gradient(Method):
 
     @property
     def is_idle(self) -> bool:
-        return not any(self.planes)
+        return not any(self._at_strength.planes)
 
     @property
     def knee(self) -> float:
         """Luma's `a`, in noise levels."""
-        luma = self.planes[0]
-        sigma = self.noise.levels[0] if self.noise else 0
-        return luma.a / sigma if luma and luma.a and sigma else math.inf
+        return self._knee(0) or math.inf
 
     @property
     def suits_flat_regions(self) -> bool:
@@ -143,16 +146,26 @@ class Gradient(Method):
     @property
     def parameters(self) -> dict[str, Any]:
         plane, admm = next(iter(self._solvers.items()))
-        model = self._smoothed(self.settings.strength).planes[plane]
+        model = self._at_strength.planes[plane]
         assert model
         scheme = {"eta": admm.scheme.eta, "beta": admm.scheme.beta}
         return {"method": model.method, "backend": kernels.name(admm.native)} | model.model | scheme
 
     def gentler(self) -> Iterator[Self]:
-        return map(self._smoothed, _GENTLER)
+        return (self._smoothed(repeat(share)) for share in _GENTLER)
+
+    def for_luma(self) -> Self:
+        return replace(self, planes=self.planes[:1])
+
+    def for_halved_chroma(self) -> Self:
+        """A region keeps a quarter of its area and half of its outline, so mu doubles."""
+        # A step reaches twice as far.
+        steps = tuple(STEPS_PER_TEST * math.ceil(n / 2 / STEPS_PER_TEST) for n in self.steps)
+        return replace(super().for_halved_chroma()._smoothed(repeat(1 / 2)), steps=steps)
 
     def linked(self, link: Link) -> Self:
-        return replace(self._smoothed(1 if self.settings.mu else link.relief), link=link)
+        relief = 1 if self.settings.mu else link.relief
+        return replace(self._smoothed(repeat(relief)), link=link)
 
     def gains_by_link(self, case: Case) -> bool:
         luma = self.planes[0]
@@ -207,19 +220,35 @@ class Gradient(Method):
         return np.stack(planes, dtype=block.channels.dtype)
 
     @cached_property
+    def _at_strength(self) -> Self:
+        return self._smoothed(self.settings.strengths(len(self.planes)))
+
+    @cached_property
     def _solvers(self) -> dict[int, Admm]:
         solvers = {}
-        for plane, settings in enumerate(self._smoothed(self.settings.strength).planes):
+        for plane, settings in enumerate(self._at_strength.planes):
             if settings:
                 solvers[plane] = self._solver(settings, plane)
         return solvers
 
     def _solver(self, settings: Settings, plane: int) -> Admm:
-        admm = Admm.of(settings, _weights(self.link)).after(0, self.slack)
+        admm = Admm.of(settings, _weights(self.link)).after(0, self._slack(plane))
         if self.is_fixed:
             is_weighted = bool(self.noise and self.noise.level_map)
             return admm.in_step(self.steps[plane], _FIXED_SLACK, is_weighted=is_weighted)
         return admm.after(self.steps[plane], _PILOT_SLACK) if self.steps else admm
+
+    def _knee(self, plane: int) -> float | None:
+        """Its `a` in noise levels, if it has both."""
+        settings = self.planes[plane]
+        sigma = self.noise.levels[plane] if self.noise else 0
+        return settings.a / sigma if settings and settings.a and sigma else None
+
+    def _slack(self, plane: int) -> float:
+        knee = self._knee(plane)
+        if self.link or not (knee and self.settings.allows_shortcuts):
+            return self.slack
+        return float(np.interp(knee, *np.transpose(_PAGE_SLACK)))
 
     def _start(self, noisy: Floats) -> Floats | None:
         """A close knee takes many steps over the noise's peaks, which a blur removes at once."""
@@ -232,8 +261,12 @@ class Gradient(Method):
         mixed = (along / along.sum(axis=1, keepdims=True)) @ noisy.reshape(len(noisy), -1)
         return gaussian(mixed.reshape(noisy.shape), 0.8 * _START_BLUR)
 
-    def _smoothed(self, factor: float) -> Self:
-        planes = (replace(s, mu=s.mu / factor) if s and s.mu else None for s in self.planes)
+    def _smoothed(self, factors: Iterable[float]) -> Self:
+        """With each plane's mu divided by its factor. A factor of 0 leaves the plane alone."""
+        planes = (
+            replace(plane, mu=plane.mu / factor) if plane and plane.mu and factor else None
+            for plane, factor in zip(self.planes, factors, strict=False)
+        )
         return replace(self, planes=tuple(planes))
 
 
@@ -262,20 +295,21 @@ def _warnings(admm: Admm, record: Convergence, *, is_fixed: bool) -> list[str]:
             f"eta = {scheme.eta:.4g} is not above rho = {rho:.4g}, "
             "so convergence is no longer guaranteed"
         )
-    if scheme.dual_test and not record.converged:
-        warnings.append(
-            f"not converged in {record.outer_iterations} outer iterations, whose steps are "
-            f"{scheme.dual_test.stiffness:.0f} times shorter than usual; lower --beta and --eta, "
-            "or allow more with --max-outer and --tol-outer"
-        )
-    elif is_fixed and not record.converged:
-        warnings.append(
-            f"not converged in the {scheme.max_outer} steps that were fitted; "
-            "fit again with a lower --tol-outer"
-        )
-    elif not record.converged:
-        warnings.append(
-            f"not converged at the cap of {scheme.max_outer} outer iterations; "
-            "raise --max-outer or --tol-outer"
-        )
+    if not record.converged:
+        warnings.append(_why_not_converged(scheme, record, is_fixed=is_fixed))
     return warnings
+
+
+def _why_not_converged(scheme: Scheme, record: Convergence, *, is_fixed: bool) -> str:
+    where = f"at the cap of {scheme.max_outer} outer iterations"
+    advice = "raise --max-outer or --tol-outer"
+    if is_fixed:
+        where = f"in the {scheme.max_outer} steps that were fitted"
+        advice = "fit again with a lower --tol-outer"
+    elif record.outer_iterations < scheme.max_outer:
+        where = "where --tol-outer stopped it"
+        advice = "lower --tol-outer"
+    if test := scheme.dual_test:
+        where += f", since --beta and --eta make each step {test.stiffness:.3g} times shorter"
+        advice = f"lower those, or {advice}"
+    return f"not converged {where}; {advice}"

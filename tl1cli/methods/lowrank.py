@@ -66,7 +66,7 @@ class LowRank(Method):
         }
 
     def trial(self) -> Trial:
-        return replace(self, settings=replace(self.settings, strength=1, effort="normal"))._filter
+        return replace(self, settings=self.at_full_strength)._filter
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
         return self._filter(block.channels, block.weights, block.units.offset)

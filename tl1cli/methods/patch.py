@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import repeat
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -41,6 +41,7 @@ _APART = Link(0, form="flat")
 _MOVING = Link(1, form="moving")
 _CUBES = Link(1, form="cubes")
 _TILE = 0.45  # of the usual size, since the passes hold six copies of it
+_LUMA_TILE = 0.64  # as much memory, where they hold one plane in place of three
 _PAGE = Footprint((0, patch.HALO, patch.HALO), (1, patch.ALIGNMENT, patch.ALIGNMENT), _TILE)
 _FORMS: dict[str, tuple[Callable[..., Floats], Footprint]] = {
     "flat": (_page_by_page, _PAGE),
@@ -55,6 +56,8 @@ class Patch(Method):
 
     is_textured: bool = False
     """Whether faint texture fills a page whose noise is correlated."""
+    only: Literal["luma"] | None = None
+    """If the chroma is solved apart."""
 
     @classmethod
     def check(cls, settings: Settings, *, is_volume: bool, restores: bool) -> None:
@@ -111,22 +114,26 @@ class Patch(Method):
     def footprint(self) -> Footprint:
         if self.link:
             return replace(_FORMS[self.form][1], size=3, elongation=2)
-        is_fast = self.settings.effort == "fast"
-        return replace(_PAGE, halo=(0, patch.FAST_HALO, patch.FAST_HALO)) if is_fast else _PAGE
+        halo = patch.FAST_HALO if self.settings.effort == "fast" else patch.HALO
+        return replace(_PAGE, halo=(0, halo, halo), size=_LUMA_TILE if self.only else _TILE)
 
     @property
     def parameters(self) -> dict[str, Any]:
         assert self.noise
         unit_a, unit_mu = self._in_noise_units
-        sigma = self.settings.strength * self.noise.sigma
+        strength = self.settings.strength or self.settings.chroma_strength or 1
+        sigma = strength * self.noise.sigma
         a = unit_a * sigma
         mu = unit_mu * (a + 1) / (unit_a + 1) / sigma / sigma
         backend = kernels.name(kernels.serve(self.settings))
         return {"method": self.settings.method, "backend": backend, "a": a, "mu": mu}
 
+    def for_luma(self) -> Self:
+        return replace(self, only="luma")
+
     def trial(self) -> Trial:
         """Itself at the normal effort, since the fast one ranks the forms otherwise on text."""
-        return replace(self, settings=replace(self.settings, strength=1, effort="normal"))._filter
+        return replace(self, settings=self.at_full_strength)._filter
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
         return self._filter(block.channels, block.weights)
@@ -135,14 +142,21 @@ class Patch(Method):
         assert self.noise
         a, mu = self._in_noise_units
         form = _FORMS[self.form][0] if self.link else patch.denoise_planes
-        spectrum = self.noise.by_frequency()
+        spectrum = self.noise.by_frequency()[: len(planes)]
         levels = _with_margin(spectrum)
         if self.is_textured:
             levels[0] = _under_texture(spectrum[0])
-        levels = self.settings.strength * levels
+        strengths = np.array(self.settings.strengths(len(planes)), np.float32)
+        is_kept = strengths == 0
+        levels[~is_kept] *= strengths[~is_kept, None, None]
         field = None if weights is None else (1 / weights).astype(np.float32)
         how: Any = {"native": kernels.serve(self.settings), "effort": self.settings.effort}
-        return form(planes.astype(np.float32, copy=False), levels, field=field, a=a, mu=mu, **how)
+        if not self.link:
+            how["only"] = "chroma" if is_kept[0] else self.only
+        result = form(planes.astype(np.float32, copy=False), levels, field=field, a=a, mu=mu, **how)
+        for plane in np.flatnonzero(is_kept):
+            result[plane] = planes[plane]
+        return result
 
     @property
     def form(self) -> str:

@@ -169,7 +169,12 @@ def describe(cells: Cells, norms: Norms) -> tuple[Floats, Floats]:
     def logs(power: Floats, bands: Floats | None = None) -> Floats:
         if bands is not None:
             power = (power.reshape(-1, len(bands)) @ bands).reshape(*power.shape[:-1], -1)
-        return np.asarray(_LOG_SCALE * np.log(power * unit * unit + _FAINTEST))
+        relative = power * unit
+        relative *= unit
+        relative += _FAINTEST
+        np.log(relative, out=relative)
+        relative *= _LOG_SCALE
+        return relative
 
     brightness = cells.brightness
     fine = np.zeros((*brightness.shape, CELL_FEATURES), np.float32)
@@ -184,7 +189,7 @@ def describe(cells: Cells, norms: Norms) -> tuple[Floats, Floats]:
     coarse[..., :8] = logs(cells.coarse[0], _bands(0, 1, 2, _BIN))
     coarse[..., 8] = _LOG_SCALE * np.log(min(norms.cells / _MOST_CELLS, 1))
     if len(cells.power) > 1:
-        fine[..., 38:] = logs(cells.power[1:].mean(axis=0), _bands(0, 1, 4, CELL))
+        fine[..., 38:] = logs(cells.power[1] + cells.power[2], _bands(0, 1, 4, CELL) / 2)
         coarse[..., 9:17] = logs(cells.coarse[1:].mean(axis=0), _bands(0, 1, 2, _BIN))
         coarse[..., 17] = 1
     return fine, coarse

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.blur import local_mean
+from tl1cli.core.halving import halved_spectrum
 from tl1cli.core.penalties import Floats
-from tl1cli.noise.features import CELL, HIGH, LOW, band_levels
+from tl1cli.noise.features import CELL, HIGH, LOW, MIDDLE, band_levels
 from tl1cli.noise.pages import BetweenPages
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.rician import RicianTransform
@@ -91,6 +92,13 @@ class NoiseModel:
         spectrum = None if self.spectrum is None else self.spectrum * np.float32(factor)
         levels = tuple(level * factor for level in self.levels)
         return replace(self, sigma=sigma, levels=levels, spectrum=spectrum)
+
+    def halved(self) -> "NoiseModel":
+        """The noise of the stabilised planes, in a copy of half their height and width."""
+        spectrum = halved_spectrum(self.by_frequency())
+        levels = tuple(band_levels(spectrum, MIDDLE).tolist())
+        sigma = float(np.sqrt(np.mean(np.square(spectrum, dtype=np.float64))))
+        return NoiseModel(self.kind, sigma, levels, spectrum=spectrum)
 
     def stabilise(self, channels: Floats, offset: float) -> Floats:
         """Stored channels as the planes that a method works on."""

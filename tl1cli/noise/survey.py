@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,10 +16,12 @@ from tl1cli.pixels.colour import to_luma_chroma
 from tl1cli.pixels.sample import Sample, Seen
 
 _MAP_BLUR = 5  # pixels: enough to hide the cells
+_MAP_REACH = 4  # times that, beyond which a cell no longer counts
 # On a map, as multiples of the root mean square level.
 _LOWEST = 0.1
 _HIGHEST = 8
 _FLAT_WEIGHT = 0.01  # a flat cell takes the level of its live neighbours
+_STRIP = 128  # lines of a map that are interpolated at once
 _GLANCE = 2000  # pixels
 _STRAY = 30  # times the range of nearly all pixels
 _RARE = 100  # one pixel in so many lies beyond each end of that range
@@ -56,7 +58,6 @@ class NetworkMap:
         slack = _SAME * self.norms.level * (self.high - self.low)
         low = self.low - shift + slack
         high = self.high - shift - slack
-        down, across = map(_interpolation, channels.shape[-2:])
         result = np.empty(channels.shape[1:], np.float32)
         for page in np.ndindex(channels.shape[1:-2]):
             planes = to_luma_chroma(channels[:, *page, None].astype(np.float32, copy=False))
@@ -64,8 +65,9 @@ class NetworkMap:
             cells = features.measure_cells(_clipped(planes, low - span, high + span), low, high)
             levels = _as_grid(_read(cells, self.norms, self.summaries).levels[0, 0])
             weights = _as_grid(cells.live[0] + np.float32(_FLAT_WEIGHT))
-            total, weight = (down @ each @ across.T for each in (weights * levels, weights))
-            np.exp(total / weight - math.log(self.unit), out=result[page])
+            logs = _at_pixels(weights * (levels - math.log(self.unit)), result.shape)
+            logs /= _at_pixels(weights, result.shape)
+            np.exp(logs, out=result[page])
         return result.clip(self.least, _HIGHEST, out=result)
 
 
@@ -166,6 +168,8 @@ def _bounds(plane: Floats) -> tuple[float, float]:
 def _clipped(planes: Floats, low: float, high: float) -> Floats:
     """With the first plane held within bounds. A pixel beyond them loses its colour."""
     is_stray = (planes[0] < low) | (planes[0] > high)
+    if not is_stray.any():
+        return planes
     return np.concatenate([planes[:1].clip(low, high), np.where(is_stray, 0, planes[1:])])
 
 
@@ -188,8 +192,29 @@ def _as_grid(cells: Floats) -> Floats:
     return cells.reshape(rows, columns, 2, 2).swapaxes(1, 2).reshape(2 * rows, -1)
 
 
-def _interpolation(length: int) -> Floats:
-    """(pixels, cells): Gaussian weights, cut off where they no longer count."""
+def _at_pixels(cells: Floats, shape: tuple[int, ...]) -> Floats:
+    """Gaussian sums of a grid of cells, at each pixel of the page whose size `shape` ends in."""
+    *_, height, width = shape
+    rows = np.empty((len(cells), width), np.float32)
+    for pixels, near, weights in _interpolation(width):
+        rows[:, pixels] = cells[:, near] @ weights.T
+    page = np.empty((height, width), np.float32)
+    for pixels, near, weights in _interpolation(height):
+        np.matmul(weights, rows[near], out=page[pixels])
+    return page
+
+
+@lru_cache(16)
+def _interpolation(length: int) -> list[tuple[slice, slice, Floats]]:
+    """For each strip of an axis: its pixels, the cells near them, and (pixels, cells) weights."""
     centres = features.block_pixels(length).reshape(-1, CELL).mean(axis=1, dtype=np.float32)
-    distances = np.abs(np.arange(length, dtype=np.float32)[:, None] - centres) / _MAP_BLUR
-    return np.asarray(np.exp(-np.square(distances.clip(max=4)) / 2) * (distances < 4))
+    strips = []
+    for start in range(0, length, _STRIP):
+        places = np.arange(start, min(start + _STRIP, length), dtype=np.float32)
+        distances = np.abs(places[:, None] - centres) / _MAP_BLUR
+        counts = distances < _MAP_REACH
+        first, last = np.flatnonzero(counts.any(axis=0))[[0, -1]]
+        near = slice(first, last + 1)
+        weights = np.exp(-np.square(distances[:, near].clip(max=_MAP_REACH)) / 2) * counts[:, near]
+        strips.append((slice(start, start + len(places)), near, weights))
+    return strips

@@ -18,6 +18,7 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.quality.evidence import SQUARE, Evidence, gather
 from tl1cli.quality.specks import keeps_specks
 from tl1cli.settings import Settings
+from tl1cli.stages.finishing import Grain
 from tl1cli.stages.interpolation import Interpolation
 from tl1cli.stages.lattice import SetLatticeAside, is_full_of_lattice
 from tl1cli.stages.repeats import Repeats
@@ -41,6 +42,7 @@ _INK_CONTRAST = 0.2
 _INK_SHARE = 0.05  # of the pixels, at pure black or white
 _MOST_GRAIN = 2.8
 _MOST_TEXTURE = 3  # over the grain
+_MOST_PUT_BACK = 0.7  # by --grain; with more, rounding hides what the method removed
 _NATURAL_KNEE = 8  # in noise levels; beyond it TL1 has found no piecewise-constant image
 
 
@@ -58,7 +60,8 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
         warning = f"has stripes, which are left in; --destripe {way} removes them"
         solution = replace(solution, warnings=(*solution.warnings, warning))
     is_doubted = bool(solution.doubts)  # by a fit, whose reason would explain any other doubt
-    if is_doubted or not part.solver or min(page.extent[1:]) < SQUARE:
+    smooths_luma = part.solver and settings.strength and settings.grain <= _MOST_PUT_BACK
+    if is_doubted or not smooths_luma or min(page.extent[1:]) < SQUARE:
         return solution
     before, after = _same_windows(page, result, part, settings)
     if not before.spread:  # a blank page shows nothing to judge by
@@ -157,6 +160,10 @@ def _same_windows(
     blocks = blocks_of([*solved, *given], part.channels, settings, fitted=part.units)
     after = blocks[: len(solved)]
     before = blocks[len(solved) :]
+    if settings.grain:
+        undo = Grain(settings.grain).undone
+        pairs = zip(after, before, strict=True)
+        after = [replace(new, channels=undo(new.channels, old)) for new, old in pairs]
     for stage in part.corrections:
         corrected = [stage.forward(block) for block in before]
         for index, (old, new) in enumerate(zip(before, corrected, strict=True)):

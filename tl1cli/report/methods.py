@@ -125,7 +125,8 @@ def _sentences(run: _Run, *, is_further: bool) -> Iterator[str]:
     verb = _VERBS.get(run.command, "processed") if run.solved else "processed"
     yield f"{images} {verb} with {program}"
     yield from _corrections(run)
-    if run.solved and run.settings.get("strength") != "0.0":
+    has_chroma_strength = run.settings.get("chroma_strength", "0.0") != "0.0"
+    if run.solved and (run.settings.get("strength") != "0.0" or has_chroma_strength):
         yield from _noise(run)
         yield from _methods(run)
         yield from _choice(run)
@@ -232,6 +233,8 @@ def _finishing(run: _Run) -> Iterator[str]:
         yield "What had been removed was tested, and any spots or lattices in it were given back"
     if keeps_flux:
         yield "Local sums of intensity were kept"
+    if grain := settings.get("grain"):
+        yield f"A share of {grain} of the removed luminance noise was then added back"
 
 
 def _span(rows: Sequence[Row], column: str) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 from tl1cli.core.blur import gaussian, gaussian_reach, local_mean
 from tl1cli.core.penalties import Floats
 from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.colour import to_channels, to_luma_chroma
 from tl1cli.stages import Stage
 
 WIDEST_BLUR = 20  # pixels: far beyond any use, and it bounds the cost of an absurd strength
@@ -16,19 +17,43 @@ _CHANCE = 3.0  # standard errors
 
 @dataclass(frozen=True)
 class BandLimit(Stage):
-    """A last Gaussian blur of this width, as tuning/band_limit.py chooses it."""
+    """A last Gaussian blur, as tuning/band_limit.py chooses it."""
 
-    width: float
+    widths: tuple[float, ...]
+    """For each plane. They differ only between luma and chroma."""
 
     @property
     def footprint(self) -> Footprint:
-        reach = gaussian_reach(self.width)
+        reach = gaussian_reach(max(self.widths))
         return Footprint(halo=(0, reach, reach))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
         for page in block.pages():
-            result[:, *page] = gaussian(result[:, *page], self.width)
+            result[:, *page] = self._blurred(result[:, *page])
         return result
+
+    def _blurred(self, channels: Floats) -> Floats:
+        if len(set(self.widths)) == 1:
+            return gaussian(channels, self.widths[0])
+        return to_channels(np.stack([*map(gaussian, to_luma_chroma(channels), self.widths)]))
+
+
+@dataclass(frozen=True)
+class Grain(Stage):
+    """Puts back this share of the luma that was removed, which hides a waxy look."""
+
+    share: float
+
+    def inverse(self, result: Floats, block: Block) -> Floats:
+        removed = block.channels - result
+        if len(removed) == 3:  # luma is the part that the three colours have in common
+            removed = removed.mean(axis=0)
+        result += self.share * removed
+        return result
+
+    def undone(self, result: Floats, block: Block) -> Floats:
+        """The result as it was before. The share must be below 1."""
+        return Grain(self.share / (self.share - 1)).inverse(result.copy(), block)
 
 
 @dataclass(frozen=True)

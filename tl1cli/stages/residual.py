@@ -4,6 +4,7 @@ Every denoiser takes a part of each faint spot, and can take a faint lattice who
 out in the residual: a blob in space (core/blobs.py), and a lattice in frequency (core/lattices.py).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,7 +52,7 @@ class GiveBack(Stage):
     """The innermost stage: it sees the planes as the method does, with their noise made even."""
 
     blob_tests: tuple[tuple[BlobTest, ...], ...]
-    """For each plane, from fine to coarse. A plane without noise has none."""
+    """For each plane, from fine to coarse. A plane that is left alone has none."""
     lattice_levels: tuple[float, ...]
     """Each plane's noise level, if the sample showed a lattice. Otherwise none is sought."""
     is_volume: bool
@@ -62,23 +63,27 @@ class GiveBack(Stage):
         noise: NoiseModel,
         sensitivity: Sensitivity,
         *,
-        strength: float,
+        strengths: Sequence[float],
         seeks_lattices: bool,
         joins_pages: bool,
         is_series: bool,
+        pixel_size: int = 1,
     ) -> "GiveBack":
-        """A strength above 1 counts as that much more noise, or the stage would undo it."""
+        """A plane's strength above 1 counts as that much more noise, or the stage would undo it.
 
+        `pixel_size` is 2 for planes of half the image's height and width.
+        """
         disc_width = _JOINED_DISC_WIDTH if joins_pages else _DISC_WIDTH
 
         def blob_test(plane: int, width: float, margin: float) -> BlobTest:
-            level = max(strength, 1) * noise.level_after_blur(plane, width)
+            width /= pixel_size
+            level = max(strengths[plane], 1) * noise.level_after_blur(plane, width)
             if noise.is_correlated:
                 level *= margin
             return BlobTest(width, level, *sensitivity, joins_pages)
 
         def blob_tests(plane: int) -> tuple[BlobTest, ...]:
-            if not noise.levels[plane]:
+            if not (noise.levels[plane] and strengths[plane]):
                 return ()
             spots = blob_test(plane, SPOT_WIDTH, _SPOT_MARGIN)
             discs = blob_test(plane, disc_width, _DISC_MARGIN)
@@ -101,9 +106,10 @@ class GiveBack(Stage):
     def inverse(self, result: Floats, block: Block) -> Floats:
         for index, (denoised, noisy) in enumerate(zip(result, block.channels, strict=True)):
             plane = index % len(self.blob_tests)  # a complex image's two parts share one
-            tests = self.blob_tests[plane]
+            if not (tests := self.blob_tests[plane]):
+                continue
             residual = Residual(noisy, denoised)
-            if tests and self.lattice_levels:
+            if self.lattice_levels:
                 weights = 1 if block.weights is None else block.weights
                 levels = self.lattice_levels[plane] / weights
                 residual.give_back(lattices.in_residual(residual.values, levels))

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field, replace
 
 from tl1cli import engine
 from tl1cli.engine import Image, Plan
-from tl1cli.engine.planner import at_strength
+from tl1cli.engine.planner import adjusted
 from tl1cli.engine.tiler import TILE_SIDE
 from tl1cli.formats import ImageFile, Page
 from tl1cli.methods.solution import Solution
 from tl1cli.pixels.block import Region
-from tl1cli.settings import Settings
+from tl1cli.settings import LOOK, Settings
 from tl1cli.tasks.pages import Solved, placed, places_of, with_result
 from tl1cli.tasks.series import plan_for
 from tl1cli.tasks.solve import SolveTask
@@ -38,7 +38,7 @@ class CropSolver:
     page: Page
     area: Region
     _plans: dict[Settings, Plan] = field(default_factory=dict)
-    """Of a lone page, by its settings at strength 1."""
+    """Of a lone page, by its settings with the default `LOOK`."""
 
     def __call__(self, task: SolveTask) -> Solved:
         place = places_of(self.file, task.settings, None, task.fit)[self.index]
@@ -54,9 +54,9 @@ class CropSolver:
         return with_result(self.page.cropped(self.area), solution.image), solution
 
     def _plan(self, image: Image, settings: Settings, task: SolveTask) -> Plan:
-        key = replace(settings, strength=1)
+        key = replace(settings, **LOOK)
         if (known := self._plans.get(key)) and not (task.fit or known.grouping.is_series):
-            return at_strength(image, known, settings.strength)
+            return adjusted(image, known, settings)
         plan = plan_for(image, settings, task.fit)
         if settings.strength:  # at 0 nothing is chosen
             self._plans[key] = plan

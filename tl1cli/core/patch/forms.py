@@ -7,6 +7,7 @@ first channel.
 """
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -34,10 +35,18 @@ def denoise_planes(
     native: bool,
     effort: Effort = "normal",
     field: Floats | None = None,
+    only: Literal["luma", "chroma"] | None = None,
 ) -> Floats:
-    """Denoises (C, H, W) planes."""
-    is_blotchy = noise[0, 0, 0] > _BLOTCHY * noise[0].mean()
-    plan = (plans.BLOTCHY if is_blotchy else plans.PICTURE)[effort]
+    """Denoises (C, H, W) planes, or `only` a part of a picture in colour.
+
+    For chroma the first plane is still luma, which then only serves to find the groups.
+    """
+    if only == "chroma":
+        plan = plans.CHROMA[effort]
+    elif noise[0, 0, 0] > _BLOTCHY * noise[0].mean():
+        plan = (plans.BLOTCHY_LUMA if only else plans.BLOTCHY)[effort]
+    else:
+        plan = plans.PICTURE[effort]
     field = None if field is None else field[None]
     return _run(Passes.denoise, plan, planes[:, None], noise, field, a, mu, native)[:, 0]
 
@@ -54,7 +63,7 @@ def denoise_volume(
 ) -> Floats:
     """Denoises (C, Z, H, W) planes in groups of cubes. With too few pages for one, as frames."""
     plan = plans.VOLUME[effort]
-    if planes.shape[1] < plan.second.block[0]:
+    if plan.second and planes.shape[1] < plan.second.block[0]:
         return denoise_frames(planes, noise, a=a, mu=mu, native=native, effort=effort, field=field)
     return _run(Passes.denoise, plan, planes, noise, field, a, mu, native)
 

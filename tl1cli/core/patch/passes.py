@@ -13,7 +13,9 @@ import math
 
 import numpy as np
 
-from tl1cli.core.patch import filtering, matching, scales
+from tl1cli.core import halving
+from tl1cli.core.blur import gaussian
+from tl1cli.core.patch import filtering, matching
 from tl1cli.core.patch.blocks import Floats, Grouping, Groups, block_noise
 from tl1cli.core.patch.filtering import Filtered, Noise, Prox
 from tl1cli.core.patch.margins import Margins
@@ -22,6 +24,7 @@ from tl1cli.core.penalties import TL1
 
 _WIENER_NOISE = 0.85  # the pilot is shrunk, so it is weighed against a little less noise
 _HALVED_NOISE = 0.85  # a halved picture is denser in detail, so it is shrunk less
+_HALVED_BLUR = 1.3  # in its pixels: what is finer than this is better at the full size
 
 # In units of the largest singular value that noise alone would have.
 _LOW_RANK = Prox(TL1(1.0), TL1(1.0).tau_for(1.05))
@@ -47,40 +50,61 @@ class Passes:
     ) -> Floats:
         """If `variance` is given, it is filled with the noise that the second pass let through."""
         estimate = np.empty(noisy.shape, np.float32)
+        if self._plan.keeps_first:
+            estimate[0] = noisy[0]
         self._threshold(noisy, field, estimate)
-        self._wiener(noisy, field, estimate, variance)
+        if self._plan.second:
+            self._wiener(noisy, field, estimate, self._plan.second, variance)
         for grouping, share in self._plan.low_rank:
             self._low_rank(noisy, field, estimate, grouping, share)
         if self._plan.halved:
-            levels = scales.halve_levels(self._levels) * np.float32(_HALVED_NOISE)
-            passes = Passes(levels, self._plan.halved, self._prox, native=self._native)
-            halved = passes.denoise(scales.halve(noisy), scales.halve_field(field))
-            scales.take_low_frequencies(estimate, halved)
+            self._take_low_frequencies(self._plan.halved, noisy, field, estimate)
         return estimate
+
+    @property
+    def _channels(self) -> range:
+        """Those that are filtered."""
+        return range(1 if self._plan.keeps_first else 0, len(self._levels))
+
+    def _take_low_frequencies(
+        self, plan: Plan, noisy: Floats, field: Floats | None, estimate: Floats
+    ) -> None:
+        """Gives the estimate those of one that is made at half the size."""
+        gain = 2  # keeps white noise at its level, in which the distances of blocks are measured
+        levels = halving.halved_spectrum(self._levels) * np.float32(gain * _HALVED_NOISE)
+        passes = Passes(levels, plan, self._prox, native=self._native)
+        half = passes.denoise(gain * halving.halved(noisy), halving.halved_map(field)) / gain
+        change = gaussian(half - halving.halved(estimate), _HALVED_BLUR)
+        estimate += halving.doubled(change, estimate.shape)
 
     def _threshold(self, noisy: Floats, field: Floats | None, estimate: Floats) -> None:
         grouping = self._plan.first
         margins, groups, factors = self._group(noisy[0], field, grouping)
         levels = block_noise(self._levels, grouping.block) * np.float32(self._plan.caution)
-        for channel, (stack, level, out) in enumerate(zip(noisy, levels, estimate, strict=True)):
-            padded = margins.pad(stack)
+        for channel in self._channels:
+            padded = margins.pad(noisy[channel])
             if channel == 1:
                 groups, factors = _thinned(grouping, padded.shape, groups, factors)
             filtered = self._shrink_coefficients(
-                padded, groups, Noise(level, factors), grouping.window, self._prox
+                padded, groups, Noise(levels[channel], factors), grouping.window, self._prox
             )
-            _average(filtered, margins, out)
+            _average(filtered, margins, estimate[channel])
             del padded, filtered  # before the next channel's are made
 
     def _wiener(
-        self, noisy: Floats, field: Floats | None, estimate: Floats, variance: Floats | None
+        self,
+        noisy: Floats,
+        field: Floats | None,
+        estimate: Floats,
+        grouping: Grouping,
+        variance: Floats | None,
     ) -> None:
-        grouping = self._plan.second
         margins, groups, factors = self._group(
             _mix(estimate[0], noisy[0], self._plan.noisy_share), field, grouping
         )
         levels = block_noise(self._levels, grouping.block) * np.float32(_WIENER_NOISE)
-        for channel, level in enumerate(levels):
+        for channel in self._channels:
+            level = levels[channel]
             padded, pilot = margins.pad(noisy[channel]), margins.pad(estimate[channel])
             if channel == 1 and variance is None:
                 groups, factors = _thinned(grouping, padded.shape, groups, factors)

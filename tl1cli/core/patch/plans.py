@@ -9,7 +9,7 @@ from tl1cli.settings import Effort
 
 class Plan(NamedTuple):
     first: Grouping
-    second: Grouping
+    second: Grouping | None
     low_rank: tuple[tuple[Grouping, float], ...] = ()
     """Each round's groups, and the share of what was removed that it puts back first."""
     caution: float = 1.0
@@ -17,14 +17,16 @@ class Plan(NamedTuple):
     noisy_share: float = 0.15
     """Of a later pass's guide: it puts back faint detail that the estimate lost."""
     halved: "Plan | None" = None
-    """For a copy of half the size, which supplies the lowest frequencies."""
+    """For a copy of half the size. Noise that is wider than a block looks like signal to it, and
+    stays as faint blotches. In the half it fits, so that supplies the lowest frequencies."""
+    keeps_first: bool = False
+    """Whether the first channel only serves to find the groups."""
 
 
 # The margins differ so that the passes' grids of references are staggered.
-_SQUARES = Plan(
-    Grouping((1, 8, 8), step=4, size=16, radius=16, dense=6, overlap=0.2, margin=4),
-    Grouping((1, 8, 8), step=4, size=16, radius=14, dense=6, overlap=0.05, margin=2),
-)
+_FIRST = Grouping((1, 8, 8), step=4, size=16, radius=16, dense=6, overlap=0.2, margin=4)
+_SECOND = Grouping((1, 8, 8), step=4, size=16, radius=14, dense=6, overlap=0.05, margin=2)
+_SQUARES = Plan(_FIRST, _SECOND)
 _SPARSE = Grouping((1, 8, 8), step=8, size=16, radius=6, dense=0, overlap=0.3, taper=1)
 PICTURE: dict[Effort, Plan] = {
     "fast": Plan(_SPARSE, replace(_SPARSE, margin=4), noisy_share=0),
@@ -39,22 +41,40 @@ PICTURE: dict[Effort, Plan] = {
 }
 
 # Under correlated noise, blocks share it over a distance, so matches are sought farther off. Its
-# spectrum is close to the picture's, so the first pass must leave more to the second.
+# spectrum is close to the picture's, so the first pass must leave more to the second. That pass
+# then decides so little that a sparse grid does for it.
+_FAR_AND_SPARSE = replace(_SPARSE, radius=16, overlap=0.5)
 _APART = Plan(
-    replace(_SQUARES.first, overlap=0.5, radius=20),
-    replace(_SQUARES.second, overlap=0.2, radius=18),
-    noisy_share=0.3,
+    replace(_FAR_AND_SPARSE, radius=22, dense=8),
+    replace(_SECOND, overlap=0.3, radius=16),
+    caution=0.86,
+    noisy_share=0.7,
+    halved=Plan(_FAR_AND_SPARSE, replace(_FAR_AND_SPARSE, overlap=0.2, margin=4), noisy_share=0.3),
 )
 # The low-rank rounds take such noise for white, and lose up to 0.6 dB of dense texture. So the
 # best effort goes into a finer grid of references and a wider search instead.
-_DENSE = _APART._replace(
-    first=replace(_APART.first, step=2, radius=24),
-    second=replace(_APART.second, step=2, radius=22),
+_DENSE = Plan(
+    replace(_FIRST, overlap=0.5, step=2, radius=24),
+    replace(_SECOND, overlap=0.2, step=2, radius=22),
+    noisy_share=0.3,
 )
 BLOTCHY: dict[Effort, Plan] = {
     "fast": PICTURE["fast"],
-    "normal": _APART._replace(caution=0.87, halved=_APART),
+    "normal": _APART,
     "best": _DENSE._replace(caution=0.88, halved=_DENSE),
+}
+# A photograph gains about as much from halving its chroma as it loses here without the second pass.
+BLOTCHY_LUMA: dict[Effort, Plan] = BLOTCHY | {
+    "fast": Plan(replace(_FAR_AND_SPARSE, radius=12), second=None, caution=0.72)
+}
+
+# Chroma alone. It mostly comes at half the size, where these blocks span what luma's do.
+_SMALL = Grouping((1, 4, 4), step=4, size=16, radius=18, dense=0, overlap=0.5, taper=2.2)
+_GUIDED = Plan(_SMALL, replace(_SMALL, block=(1, 5, 5), margin=2), noisy_share=0, keeps_first=True)
+CHROMA: dict[Effort, Plan] = {
+    "fast": _GUIDED._replace(first=replace(_SMALL, radius=10), second=None, caution=0.8),
+    "normal": _GUIDED,
+    "best": _GUIDED,
 }
 
 _CUBES = Plan(

@@ -96,7 +96,7 @@ class Fit:
         found = []
         for channels, fitted in _side_by_side(own):
             part = replace(self._part(fitted, channels, view), units=self._units(fitted, image))
-            if self.settings.strength and channels.start not in view.copied:
+            if self.settings.smooths and channels.start not in view.copied:
                 part = self._doubted(part, fitted, windows)
             found.append(part)
         form = _form_of(image)
@@ -141,7 +141,7 @@ class Fit:
             return parts.copied(settings, channels)
         if any(left_out):
             raise Misfit("its colours were fitted together; give --channels to tl1 fit")
-        if not settings.strength:
+        if not any(settings.strengths(fitted.width)):
             return parts.unsmoothed(settings, channels, fitted.treatment.corrections)
         return parts.assembled(fitted.treatment, settings, self.grouping, channels)
 

@@ -43,7 +43,7 @@ def fit(members: Iterable[Member], settings: Settings) -> Fit:
     """The treatment for most of the members. Those that are unlike the rest have no say in it."""
     # A strength of 0 would choose nothing, and the file may be applied with another.
     asked = settings
-    settings = replace(settings, strength=settings.strength or 1)
+    settings = replace(settings, strength=settings.strength or 1, chroma_strength=None)
     alike = _most_alike(members, settings)
     grouping = _grouping(alike, settings)
     usable = [each for each in alike if not grouping_fault(each.image, grouping)]

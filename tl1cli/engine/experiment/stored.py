@@ -16,6 +16,7 @@ from tl1cli.engine.experiment.stored_noise import noise_from, noise_table
 from tl1cli.engine.parts import Treatment
 from tl1cli.methods import STRONGEST_COUPLING, Link, Method, named_by
 from tl1cli.methods.gradient import Gradient
+from tl1cli.methods.halved_chroma import has_coarse_chroma
 from tl1cli.methods.lowrank import LowRank
 from tl1cli.methods.patch import Patch
 from tl1cli.noise.impulses import Salt
@@ -136,6 +137,7 @@ def _channel_table(fitted: Fitted) -> Values:
         "mosaic_period": fitted.mosaic_period,
         **_method_table(treatment.choice.method),
         "last_blur": float(treatment.choice.blur),
+        **({"halves_chroma": treatment.choice.halves_chroma} if fitted.width == 3 else {}),
         "seeks_lattices": treatment.shows_lattice,
         "corrections": list(map(_correction_table, treatment.corrections)),
         "usual_value": fitted.typical,
@@ -153,12 +155,13 @@ def _channel_from(table: Table, settings: Settings, grouping: Grouping, count: i
     period = table.read("mosaic_period", one_of(1, 2, 6))
     with table.table("noise") as values:
         noise = noise_from(values, 1 if grouping.is_series else width, grouping)
+    method = _method_from(table, settings, grouping, noise)
+    halves_chroma = width == 3 and table.read("halves_chroma", switch)
+    if halves_chroma and (settings.gives_model or not has_coarse_chroma(method)):
+        raise table.fault("halves_chroma", "needs pages in colour with coarse noise")
     treatment = Treatment(
         tuple(table.tables("corrections", lambda each: _correction_from(each, width))),
-        Choice(
-            _method_from(table, settings, grouping, noise),
-            table.read("last_blur", number(0, WIDEST_BLUR)),
-        ),
+        Choice(method, table.read("last_blur", number(0, WIDEST_BLUR)), halves_chroma),
         noise,
         table.read("seeks_lattices", switch),
     )

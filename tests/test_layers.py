@@ -27,7 +27,7 @@ LAYERS = [
     {"pixels"},
     {"core"},
     {"settings", "tables"},
-    {"errors"},
+    {"errors", "frozen"},
 ]
 DEPTH = {name: depth for depth, layer in enumerate(LAYERS) for name in layer}
 NUMERICS = {"quality", "engine", "methods", "degradations", "tuning", "stages", "noise"}

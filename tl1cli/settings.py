@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
 
 from tl1cli.errors import UsageError
+from tl1cli.frozen import frozen
 
 Method = Literal["tl1", "tv", "l1-l2", "mcp", "log-tv", "tl1-patch", "tl1-lowrank", "auto"]
 Boundary = Literal["reflect", "periodic"]
@@ -66,7 +67,7 @@ _NON_NEGATIVE = {
 _COUNTS = {"max_outer": 200, "max_inner": 10}
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Settings:
     """How to denoise. None means "choose for me". `tl1cli.denoise` describes each field."""
 

@@ -4,7 +4,6 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
 from itertools import repeat
 from typing import Any, Unpack
 
@@ -18,6 +17,7 @@ from tl1cli.engine.experiment.fitter import picked
 from tl1cli.engine.experiment.pool import Scene
 from tl1cli.engine.planner import needs_series
 from tl1cli.errors import ConvergenceWarning, ImageError
+from tl1cli.frozen import frozen
 from tl1cli.parameters import Parameters
 from tl1cli.pixels.block import Pixels, Region, lengths
 from tl1cli.settings import Backend, Guide, Method, Settings, chosen_guide
@@ -102,7 +102,7 @@ def _places(
     return np.ndindex(*space[:-own_axes])
 
 
-@dataclass(frozen=True)
+@frozen
 class _Member:
     """One image in an array, of which only the boxes that are asked for are read."""
 

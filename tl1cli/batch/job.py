@@ -1,7 +1,7 @@
 """One input and what is to become of it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,11 +10,12 @@ from tl1cli.batch.records.table import Row
 from tl1cli.batch.writing.atomic import this_process
 from tl1cli.formats import Series
 from tl1cli.formats.beside.related import Related
+from tl1cli.frozen import frozen
 
 STDOUT = Path(STDIO)
 
 
-@dataclass(frozen=True)
+@frozen
 class Job:
     image: Input
     output: Path
@@ -74,7 +75,7 @@ class Lot(NamedTuple):
         return [job for job in self.jobs if not job.skip] if self.series else self.jobs
 
 
-@dataclass(frozen=True)
+@frozen
 class Outcome:
     """What became of one input."""
 

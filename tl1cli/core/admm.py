@@ -1,7 +1,6 @@
 """The proximal ADMM loop (Algorithms 1 and 2 of the paper), for either backend."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from tl1cli.core.penalties import Floats
 from tl1cli.core.problem import DualTest, Iterate, Model, Norms, Scheme, norm
 from tl1cli.core.record import OuterStep
+from tl1cli.frozen import frozen
 
 # With one inner step, the stop test runs once per this many outer steps. The native kernel
 # takes them in one pass over the image.
@@ -29,7 +29,7 @@ class Solved(NamedTuple):
     record: Convergence
 
 
-@dataclass(frozen=True)
+@frozen
 class StopTest:
     """By default, the change and the residual are both measured against |u - f|, the noise
     removed so far, which ignores the image's scale and offset. The paper measures the change

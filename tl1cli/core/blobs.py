@@ -13,7 +13,6 @@ sensitive that cost flat drawings about 0.05 dB.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -22,6 +21,7 @@ from numpy.typing import NDArray
 from tl1cli.core import kernels
 from tl1cli.core.blur import gaussian, gaussian_reach
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 
 _PROMINENCE_WEIGHT = 1.5
 _MOST_CONTRAST = 120  # in scores, to any point of the ring; such ink has lost too little to matter
@@ -35,7 +35,7 @@ _CROSS = np.array([(0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 1)], np.float32)
 _RING_POINTS = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class BlobTest:
     """The test for blobs of one size, in one plane of (..., Y, X) pages."""
 

@@ -1,12 +1,12 @@
 """The difference operator D, its adjoint, and the spectrum of D^T D."""
 
-from dataclasses import dataclass
 from functools import reduce
 from itertools import combinations
 
 import numpy as np
 
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.settings import Boundary
 
 Weights = tuple[float, ...]
@@ -14,7 +14,7 @@ Weights = tuple[float, ...]
 PLANE: Weights = (1.0, 1.0)
 
 
-@dataclass(frozen=True)
+@frozen
 class Differences:
     """Forward differences, stacked from the last axis back: (dx, dy), or (dx, dy, dz).
 

@@ -4,7 +4,6 @@ Each half is easy to invert by itself: K is diagonal after an FFT, and S has a c
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
@@ -14,6 +13,7 @@ from scipy import fft, sparse
 
 from tl1cli.core.cubic import cubic_kernel
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
 
@@ -60,7 +60,7 @@ class Sampling(Protocol):
         """
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Selection:
     """Keeps each pixel with its own weight: 0 where it is unknown, less where it is noisier."""
 
@@ -77,7 +77,7 @@ class Selection:
         return lambda r: share * r
 
 
-@dataclass(frozen=True)
+@frozen
 class Reduction:
     """Shrinks a plane by a whole factor, as antialiased bicubic resizing does (Keys, a = -1/2).
 
@@ -119,7 +119,7 @@ def _shrinker(count: int, scale: int) -> tuple[Any, Floats]:
     return matrix, fft.dct(matrix @ (matrix.T @ every_frequency))
 
 
-@dataclass(frozen=True)
+@frozen
 class Operator:
     sampling: Sampling
     blur: Blur | None = None

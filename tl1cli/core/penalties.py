@@ -6,11 +6,12 @@ A new gradient method is one more class here.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
+
+from tl1cli.frozen import frozen
 
 Floats = NDArray[np.floating[Any]]
 
@@ -28,7 +29,7 @@ class Penalty(Protocol):
     def prox(self, x: Floats, tau: float) -> Floats: ...
 
 
-@dataclass(frozen=True)
+@frozen
 class TL1:
     """Transformed l1: phi(t) = (a + 1) |t| / (a + |t|), between l0 (small a) and l1 (large a)."""
 
@@ -79,7 +80,7 @@ class TL1:
         return _signed(root * (size > self.threshold(tau)), x)
 
 
-@dataclass(frozen=True)
+@frozen
 class L1:
     """|t|: anisotropic total variation, the limit of TL1 for large a."""
 
@@ -94,7 +95,7 @@ class L1:
         return x - np.clip(x, -tau, tau)
 
 
-@dataclass(frozen=True)
+@frozen
 class MCP:
     """Minimax concave penalty: |t| - t^2 / (2 gamma) up to |t| = gamma, then gamma / 2."""
 
@@ -121,7 +122,7 @@ class MCP:
         return _signed(np.clip((size - tau) / (1 - tau / self.gamma), 0, size), x)
 
 
-@dataclass(frozen=True)
+@frozen
 class L1MinusL2:
     """|dx| + |dy| - alpha sqrt(dx^2 + dy^2) at each pixel."""
 
@@ -151,7 +152,7 @@ class L1MinusL2:
         return _signed(np.where(survives, lengthened, on_axis), x)
 
 
-@dataclass(frozen=True)
+@frozen
 class Log:
     """a log(1 + |t| / a)."""
 
@@ -176,7 +177,7 @@ class Log:
         return _signed(root, x)
 
 
-@dataclass(frozen=True)
+@frozen
 class Curved:
     """Another penalty on the first differences, plus curvature (|dxx| + |dyy| + 2 |dxy|)."""
 

@@ -1,20 +1,21 @@
 """What is minimised, how, and what a backend must offer to do it."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from tl1cli.core.differences import PLANE, Differences, Weights
 from tl1cli.core.penalties import Floats, Penalty
+from tl1cli.frozen import frozen
 from tl1cli.settings import Boundary
 
 if TYPE_CHECKING:  # it needs SciPy, which loads slowly
     from tl1cli.core.operators import Operator
 
 
-@dataclass(frozen=True)
+@frozen
 class Model:
     """minimise over u:  mu/2 sum w (u - f)^2 + G(D u).
 
@@ -79,7 +80,7 @@ class DualTest(NamedTuple):
     """If not, the run stops at `tol_outer` all the same, but has not converged."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Scheme:
     """The constants of the proximal ADMM."""
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from tl1cli.core.differences import PLANE, Weights
 from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, Penalty, log_tv
 from tl1cli.core.problem import DualTest, Model, Scheme
 from tl1cli.errors import UsageError
+from tl1cli.frozen import frozen
 from tl1cli.settings import Settings
 
 _Number = TypeVar("_Number", int, float)
@@ -29,7 +30,7 @@ _DUAL_MARGIN = 3  # times the usual tolerance, which leaves the objective within
 _SAFE_RELAXATION = 1.5  # for a page, at any ratio of beta to mu
 
 
-@dataclass(frozen=True)
+@frozen
 class Solver:
     """All that is needed to denoise one plane or volume."""
 

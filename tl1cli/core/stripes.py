@@ -8,7 +8,7 @@ scene whatever is much broader or stronger than a stripe.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from tl1cli.core.admm import minimise
 from tl1cli.core.differences import Differences
 from tl1cli.core.penalties import L1, TL1, Floats
 from tl1cli.core.problem import Model, Scheme
+from tl1cli.frozen import frozen
 
 # Tuned on simulated stripes over photographs, micrographs and sinograms. Differences are in
 # units of the geometric mean of the two numbers in `StripeLevel`.
@@ -48,7 +49,7 @@ class StripeLevel(NamedTuple):
     """The scene's median |dx dy f|, which long stripes do not change."""
 
 
-@dataclass(frozen=True)
+@frozen
 class StripePenalty:
     """TL1(slopes - dx s) + |dy s|, on the stack (dx s, dy s)."""
 

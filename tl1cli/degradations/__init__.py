@@ -5,7 +5,6 @@ gives it its operator, and in the end it says which stored pixels take the resul
 restoration with the `Identity`.
 """
 
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Block, Pixels
 from tl1cli.stages import Stage
 
@@ -45,7 +45,7 @@ class Degradation(Stage):
         return stored
 
 
-@dataclass(frozen=True)
+@frozen
 class Identity(Degradation):
     dithers: bool = False
     """Whether integers are rounded so that an area keeps a mean between two grey levels."""

@@ -6,7 +6,7 @@ Light from beyond the edges has reached the picture, so the grid has a margin of
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from tl1cli.degradations.detail import Amplitudes, NoiseGuess, behind_blur, fain
 from tl1cli.degradations.lossy import CONTEXT, Lossy
 from tl1cli.degradations.psf import check_fits
 from tl1cli.errors import ImageError
+from tl1cli.frozen import frozen
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import WHOLE, Block, Footprint, Mask, Pixels, Region
@@ -45,7 +46,7 @@ _ROWS = 200
 _NOTABLE_LOSS = 0.005
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Blurring(Lossy):
     psf: Floats
     """From `psf.prepare`."""

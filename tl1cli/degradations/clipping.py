@@ -6,13 +6,13 @@ orders of magnitude no prior can explain the glow either, so that glow stays as 
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
 from tl1cli.core.operators import Selection
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Mask, Pixels
 
 _FEWEST, _PILE = 4, 2  # pixels at the top value; and over those at the next one
@@ -22,7 +22,7 @@ _GLOW = 0.6  # its reach, as a share of the PSF's extent
 _GLARING, _GLARING_POINT = 1.0, 0.4
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Bounded(Selection):
     """Also holds lower bounds, which have no weight in `weights` but their own in `bounds`."""
 

@@ -1,6 +1,6 @@
 """What the degradations that lose part of the picture share, and the two that leave it sharp."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from tl1cli.core.penalties import Floats
 from tl1cli.degradations import Degradation
 from tl1cli.degradations.detail import Amplitudes, NoiseGuess, in_plain_sight
 from tl1cli.errors import ImageError, UsageError
+from tl1cli.frozen import frozen
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint, Mask, Pixels, Region, everything, is_number
@@ -25,7 +26,7 @@ _SHRUNK_BIAS = 0.2  # shrinking makes any picture more like a drawing, unless it
 _SAME = 1e-5  # of the range
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@frozen(eq=False, kw_only=True)
 class Lossy(Degradation):
     denoise: bool = False
     """Whether the noise is removed too. If not, the result agrees with the data exactly."""
@@ -80,7 +81,7 @@ class Lossy(Degradation):
         raise NotImplementedError
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Holes(Lossy):
     """Inpainting. The image's mask must hide the missing pixels."""
 
@@ -136,7 +137,7 @@ class Holes(Lossy):
         return tuple(map(slice, starts, np.minimum(holes.max(axis=0) + 1 + CONTEXT, block.shape)))
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Shrinking(Lossy):
     """Enlarging: the data are the result, shrunk by this factor."""
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tl1cli.core.penalties import Floats
 from tl1cli.engine import tiler
 from tl1cli.engine.image import Image
+from tl1cli.frozen import frozen
 from tl1cli.pixels.block import WHOLE, Footprint, Pixels, Region, Units, lengths, within
 from tl1cli.pixels.columns import runs
 from tl1cli.pixels.scale import Scale
@@ -27,7 +28,7 @@ _AXES = {"vertical": "x", "horizontal": "y"}
 _MOST_LISTED = 8  # lines, so that a warning stays short
 
 
-@dataclass(frozen=True)
+@frozen
 class StripedPage:
     """One page, as stages/stripes.py reads it."""
 

@@ -1,7 +1,7 @@
 """An image of any size, read a box at a time."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.engine.channels import Channels
 from tl1cli.errors import ImageError
+from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Mask, Pixels, Region, Zero, everything
 from tl1cli.pixels.mosaics import Mosaic
 from tl1cli.pixels.scale import channels_last
@@ -18,7 +19,7 @@ Source = Callable[[int, Region], Pixels]
 """From a time point and a box of (Z, Y, X) to its pixels, which the engine never changes."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Image:
     """Pages of one size and type that can share a plan, on the axes (T, Z, Y, X, C).
 

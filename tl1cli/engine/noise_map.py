@@ -1,6 +1,6 @@
 """The noise level that a plan assumes at each pixel, in stored units."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part
 from tl1cli.engine.planner import Plan
 from tl1cli.engine.runner import run
+from tl1cli.frozen import frozen
 from tl1cli.methods import Solver
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint, Pixels
@@ -46,7 +47,7 @@ class _Measuring(Plan):
         )
 
 
-@dataclass(frozen=True)
+@frozen
 class _Levels(Solver):
     """Stands where the method would, so that the map is tiled and corrected as the image is."""
 

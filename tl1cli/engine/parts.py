@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from tl1cli.engine.choice import Choice
 from tl1cli.engine.sampler import FittedUnits
 from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.errors import ImageError
+from tl1cli.frozen import frozen
 from tl1cli.methods import Case, Link, Solver, coupling_of, named_by
 from tl1cli.methods.halved_chroma import HalvedChroma, has_coarse_chroma
 from tl1cli.methods.solution import Solution
@@ -43,7 +44,7 @@ _WRAPPED = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Part:
     """The plan for channels that are solved together."""
 
@@ -62,6 +63,8 @@ class Part:
     """A region beyond these gets a plan of its own (regions.py). None if none is sought."""
     units: FittedUnits | None = None
     """None unless it follows a fit."""
+    may_hold_lattice: bool = True
+    """False if this very image was searched for one in vain."""
 
     @property
     def noise(self) -> NoiseModel | None:
@@ -122,6 +125,8 @@ def denoising(subject: Subject, channels: slice, shared: Choice | None = None) -
     has_specks = bool(noise and seeks_specks and despeckle.has_specks(sample().pages, noise))
     part = assembled(treatment, settings, grouping, channels, has_specks=has_specks)
     part = replace(part, limits=_limits(subject, sample(), noise) if noise else None)
+    if _tests_residual(settings):
+        part = replace(part, may_hold_lattice=treatment.shows_lattice)
     is_tiled = len(tiler.split(subject.image.extent, part.footprint)) > 1
     if part.solver and is_tiled and not grouping.plans_each_page:
         return replace(part, solver=part.solver.for_tiles(sample))

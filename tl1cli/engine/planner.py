@@ -1,6 +1,6 @@
 """The plan for an image: every choice that is made, and no pixels."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from itertools import product
 from typing import TYPE_CHECKING, cast
 
@@ -14,6 +14,7 @@ from tl1cli.engine.parts import Part
 from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.engine.view import View
 from tl1cli.errors import ImageError, UsageError
+from tl1cli.frozen import frozen
 from tl1cli.methods import named_by
 from tl1cli.pixels.block import Footprint, Region
 from tl1cli.pixels.grouping import Grouping
@@ -26,7 +27,7 @@ if TYPE_CHECKING:  # it needs SciPy, which loads slowly
     from tl1cli.degradations.lossy import Lossy
 
 
-@dataclass(frozen=True)
+@frozen
 class Plan:
     """Plain data, by which any process can solve a box of the image."""
 

@@ -4,7 +4,7 @@ noise/census.py finds such regions. The choice is made anew in each tile that ho
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part
 from tl1cli.engine.planner import Plan
 from tl1cli.engine.subject import Subject
+from tl1cli.frozen import frozen
 from tl1cli.methods import Spacing
 from tl1cli.noise.census import Limits, Region
 from tl1cli.noise.features import CELL
@@ -26,7 +27,7 @@ _BLEND = 2  # pixels, the reach of the local mean that hides a region's outline
 _HALO = (2, 16, 16)  # pages and pixels around a region, which its solver sees too
 
 
-@dataclass(frozen=True)
+@frozen
 class Regions(Stage):
     """Lays the results of a tile's regions over that of its plan. One is made for each tile."""
 

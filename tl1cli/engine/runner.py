@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.core.threads import on_threads
 from tl1cli.degradations import Identity
 from tl1cli.engine import tiler
 from tl1cli.engine.image import Image
@@ -208,7 +209,7 @@ def _solve_tiles(
         return replace(merged(parts), image=np.empty(0))
 
     records = []
-    for record in tiler.run_tiles(solve, tiles, executor.threads):
+    for record in on_threads(solve, tiles, executor.threads):
         records.append(record)
         executor.progress(len(records) / len(tiles))
     return merged(records)
@@ -298,7 +299,7 @@ def _in_tiles(block: Block, steps: Sequence[Stage], part: Part, executor: Execut
         result[:, *scaled(core, scale)] = solved[:, *scaled(piece.core, scale)]
 
     threads = 1 if footprint.in_turn else executor.threads
-    for done, _ in enumerate(tiler.run_tiles(solve, tiles, threads), 1):
+    for done, _ in enumerate(on_threads(solve, tiles, threads), 1):
         executor.progress(done / len(tiles))
     return result
 

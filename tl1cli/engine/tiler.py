@@ -1,20 +1,18 @@
-"""Overlapping tiles, and running them on threads.
+"""Overlapping tiles.
 
 The layout depends on the image's size and the plan alone, so the result does not depend on the
 threads. Regions are (Z, Y, X), with one axis more for a series of volumes.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise, product
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import UsageError
 from tl1cli.pixels.block import WHOLE, Footprint, Region, everything, lengths
-
-_Result = TypeVar("_Result")
 
 TILE_SIDE = 1024
 """Of a page's usual tile."""
@@ -106,19 +104,3 @@ def thread_count(asked: int | None) -> int:
     if asked is not None and asked < 1:
         raise UsageError(f"threads must be 1 or more, not {asked}")
     return asked or usable_cpus()
-
-
-def run_tiles(
-    work: Callable[[Tile], _Result], tiles: Sequence[Tile], threads: int
-) -> Iterator[_Result]:
-    """The results in the order of the tiles."""
-    if threads == 1 or len(tiles) == 1:
-        yield from map(work, tiles)
-        return
-    from concurrent.futures import ThreadPoolExecutor
-
-    pool = ThreadPoolExecutor(threads)
-    try:
-        yield from pool.map(work, tiles)
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from tl1cli.engine.image import Image
 from tl1cli.engine.sampler import Window
 from tl1cli.errors import ImageError
+from tl1cli.frozen import frozen
 from tl1cli.pixels import mosaics
 from tl1cli.pixels.block import Mask, Pixels, Region, lengths, within
 from tl1cli.pixels.mosaics import BAYER, Mosaic
@@ -23,7 +24,7 @@ _FOUND_MOSAIC = "looks like {}, and is solved as {} planes; --bayer none says it
 _IGNORED_MOSAIC = "is {}, whose sites the given model mixes; add --bayer"
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class View:
     """The image as it is planned and solved. Each field is one step, in this order."""
 

@@ -4,7 +4,6 @@ import io
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -24,6 +23,7 @@ from tl1cli.formats.common.page import Page, PageLoader
 from tl1cli.formats.common.samples import read_array
 from tl1cli.formats.common.target import Capacity, Target
 from tl1cli.formats.embedded.metadata import Metadata
+from tl1cli.frozen import frozen
 from tl1cli.pixels.colour import to_luma
 
 CAPACITY = Capacity(
@@ -35,7 +35,7 @@ _BY_SUFFIX = dict(zip((".pbm", ".pgm", ".ppm"), _RAW, strict=True))
 _MAX_DIGITS = 18
 
 
-@dataclass(frozen=True)
+@frozen
 class _Header:
     magic: bytes
     width: int

@@ -3,12 +3,13 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Final, NamedTuple, Self
 
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.grouping import Grouping
@@ -74,7 +75,7 @@ class Link(NamedTuple):
     """For a method that has several ways to join pages."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Case:
     """What a denoiser is chosen on: a sample of pages, a volume or a series, and its noise."""
 
@@ -133,7 +134,7 @@ class Solver(ABC):
         return self
 
 
-@dataclass(frozen=True)
+@frozen
 class Method(Solver):
     """A denoiser of planes whose noise has been stabilised, and whose weights give its map."""
 

@@ -9,7 +9,7 @@ Regularization for Image Denoising". Total variation (Rudin, Osher and Fatemi 19
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from itertools import repeat
 from typing import Any, Self
@@ -24,6 +24,7 @@ from tl1cli.core.penalties import Floats
 from tl1cli.core.problem import Scheme
 from tl1cli.core.solver import Solver as Admm
 from tl1cli.errors import ImageError, UsageError
+from tl1cli.frozen import frozen
 from tl1cli.methods import Case, Link, LossyCase, Method, Solver, Trial
 from tl1cli.methods import gradient_parameters as parameters
 from tl1cli.noise.model import NoiseModel
@@ -50,7 +51,7 @@ _PAGE_SLACK = ((5, 1), (10, 4))
 _GENTLER = (1, 0.55)  # shares of the smoothing
 
 
-@dataclass(frozen=True)
+@frozen
 class Gradient(Method):
     planes: tuple[Settings | None, ...]
     """Each plane's complete settings, before --strength; None if it has nothing to remove."""

@@ -5,7 +5,6 @@ Every constant is in units of a plane's `Amplitudes`, so the image's scale is no
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +16,7 @@ from tl1cli.core.penalties import L1, TL1, Curved, Floats, Penalty
 from tl1cli.core.problem import Model, Scheme
 from tl1cli.degradations.detail import Amplitudes
 from tl1cli.errors import ImageError
+from tl1cli.frozen import frozen
 from tl1cli.methods import LossyCase, Solver, Spacing, coupling_of
 from tl1cli.pixels.block import Block
 from tl1cli.settings import Boundary, Settings
@@ -87,7 +87,7 @@ def _axis_weights(spacing: Spacing, axes: int) -> tuple[float, ...]:
     return tuple(weight / max(weights) for weight in weights)
 
 
-@dataclass(frozen=True)
+@frozen
 class GradientRestorer(Solver):
     settings: Settings
     amplitudes: list[Amplitudes]

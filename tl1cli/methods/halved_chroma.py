@@ -5,7 +5,7 @@ pixel. The half costs a quarter as much, and its blotches go in fewer steps.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from tl1cli.core import halving
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.methods import Method, Solver
 from tl1cli.noise.model import is_blotchy
 from tl1cli.pixels.block import Block, Footprint, everything
@@ -35,7 +36,7 @@ def has_coarse_chroma(method: Method) -> bool:
     return all(is_blotchy(noise.spectrum[plane:]) for plane in (1, 2))
 
 
-@dataclass(frozen=True)
+@frozen
 class HalvedChroma(Solver):
     """Its `method` on luma, and then on the half. Each has its own test of the residual."""
 

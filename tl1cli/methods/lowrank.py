@@ -4,12 +4,13 @@ It joins the first axis of its blocks, whose pages may be 2-D or 3-D. The numeri
 papers, are in core/lowrank/.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 from tl1cli.core import kernels, lowrank
 from tl1cli.core.lowrank.pages import as_box, as_channels
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.methods import Case, Link, Method, Trial
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.grouping import SERIES
@@ -23,7 +24,7 @@ _CELL = 64  # pixels. Against whole pages, this loses up to 0.3 dB, and 32 up to
 _NO_SERIES = "its pages do not look like one scene, so texture may be lost; try --method auto"
 
 
-@dataclass(frozen=True)
+@frozen
 class LowRank(Method):
     """A block has one channel, or two for the real and the imaginary part. Gaps stay NaN."""
 

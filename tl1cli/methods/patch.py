@@ -5,7 +5,7 @@ The filters are in core/patch/.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache
 from itertools import repeat
 from typing import Any, Literal, Self
@@ -15,6 +15,7 @@ import numpy as np
 from tl1cli.core import kernels, patch
 from tl1cli.core.penalties import TL1, Floats
 from tl1cli.errors import UsageError
+from tl1cli.frozen import frozen
 from tl1cli.methods import LEAST_GAIN, Case, Link, LossyCase, Method, Solver, Trial
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.settings import Settings
@@ -50,7 +51,7 @@ _FORMS: dict[str, tuple[Callable[..., Floats], Footprint]] = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class Patch(Method):
     """tl1-patch. Strength scales the noise that it assumes."""
 

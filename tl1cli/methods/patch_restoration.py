@@ -4,7 +4,7 @@ That is half-quadratic splitting with a denoiser for the prior (Zhang et al. 201
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from tl1cli.core import kernels, patch
 from tl1cli.core.data_step import data_step
 from tl1cli.core.penalties import Floats
 from tl1cli.degradations.detail import Amplitudes
+from tl1cli.frozen import frozen
 from tl1cli.methods import Solver
 from tl1cli.methods.gradient_restoration import GradientRestorer
 from tl1cli.methods.patch import MU, A
@@ -39,7 +40,7 @@ _PRIOR_WEIGHT = 0.45
 _CG_STEPS = 12
 
 
-@dataclass(frozen=True)
+@frozen
 class PatchRestorer(Solver):
     settings: Settings
     amplitudes: list[Amplitudes]

@@ -6,13 +6,13 @@ subject in loud surroundings, loud noise that the sample missed, and a picture o
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tl1cli.core.blur import box_sums
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise.features import CELL
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Footprint, Mask
@@ -83,7 +83,7 @@ class Region(NamedTuple):
     """All that it touches."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Limits:
     """The bounds of what a plan describes, as variances over the square of `unit`."""
 

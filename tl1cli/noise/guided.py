@@ -6,13 +6,14 @@ also shows the spectrum, and how the noise grows with brightness.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from tl1cli.core.blur import gaussian
 from tl1cli.core.penalties import Floats
 from tl1cli.errors import ImageError
+from tl1cli.frozen import frozen
 from tl1cli.noise import features
 from tl1cli.noise.estimator import is_measurable
 from tl1cli.noise.features import AREA, CELL, MIDDLE, band_levels
@@ -36,7 +37,7 @@ _LEFT_BY_LAW = 0.6  # the most that a true level function leaves of the unevenne
 _RICIAN_ROUNDS = 3  # its share of the variance depends on the level that is sought
 
 
-@dataclass(frozen=True)
+@frozen
 class GuideMap:
     """The level that the guide shows at each place, over the one that `law` expects there."""
 

@@ -1,7 +1,7 @@
 """What is known about the noise of an image: all that a method needs."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import TYPE_CHECKING, Literal, Protocol
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from tl1cli.core.blur import local_mean
 from tl1cli.core.halving import halved_spectrum
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise.features import CELL, HIGH, LOW, MIDDLE, band_levels
 from tl1cli.noise.pages import BetweenPages
 from tl1cli.noise.photons import AnscombeTransform
@@ -39,7 +40,7 @@ class LevelMap(Protocol):
     def __call__(self, seen: Seen, page_levels: Floats) -> Floats: ...
 
 
-@dataclass(frozen=True)
+@frozen
 class NoiseModel:
     """The noise of a page, a volume or a series, on the [0, 1] scale.
 

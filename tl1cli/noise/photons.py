@@ -7,13 +7,13 @@ measures them on the image, and so keeps intensities even where the law is only 
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from tl1cli.core.blur import darkest_nearby, gaussian, local_mean
 from tl1cli.core.penalties import Floats
 from tl1cli.core.slabs import slabs
+from tl1cli.frozen import frozen
 from tl1cli.noise.level_function import NoiseLevelFunction
 from tl1cli.pixels.sample import Sample
 
@@ -27,7 +27,7 @@ _RELIEF_BLUR = 1.2  # keeps leftover noise out of the relief
 _FAINT_RELIEF = 0.2  # a mean square, in noise levels: weaker relief gets less than half back
 
 
-@dataclass(frozen=True)
+@frozen
 class Curve:
     """One channel's noise, as a function of x = (brightness - origin) / toe.
 
@@ -105,7 +105,7 @@ def _shared_out(amounts: Floats, weights: Floats, reach: int) -> Floats:
     return weights * local_mean(amounts / local_mean(weights, reach), reach)
 
 
-@dataclass(frozen=True)
+@frozen
 class AnscombeTransform:
     curves: dict[int, Curve]
     """By channel. One without noise, such as the blank blue of a merge, is passed through."""

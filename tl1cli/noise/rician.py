@@ -3,13 +3,13 @@
 It has the level sigma in bright tissue and 0.66 sigma in air, which it lifts to 1.25 sigma.
 """
 
-from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise.level_function import Profile
 from tl1cli.noise.survey import Survey
 from tl1cli.pixels.sample import Sample
@@ -103,7 +103,7 @@ def variance_share(magnitude: Floats) -> Floats:
     return np.asarray(np.interp(magnitude, table.mean, table.variance))
 
 
-@dataclass(frozen=True)
+@frozen
 class RicianTransform:
     """Maps a denoised mean back to the signal. Smoothing air too hard costs nothing."""
 

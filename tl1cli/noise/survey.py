@@ -1,13 +1,13 @@
 """The network's reading of a sample, and the map that carries it to any tile of the image."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise import features, network
 from tl1cli.noise.features import CELL, Cells, Norms
 from tl1cli.noise.level import by_brightness, without_insets
@@ -28,7 +28,7 @@ _RARE = 100  # one pixel in so many lies beyond each end of that range
 _SAME = 1e-3  # of the typical detail
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class NetworkMap:
     """The network's map of the level. It holds no pixels, only what the sample showed."""
 
@@ -71,7 +71,7 @@ class NetworkMap:
         return result.clip(self.least, _HIGHEST, out=result)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Survey:
     """Of (C, N, h, w) planes. Levels are in their units."""
 

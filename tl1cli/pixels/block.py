@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from tl1cli.core.admm import Convergence
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.pixels.scale import Scale
 
 if TYPE_CHECKING:  # it needs SciPy, which loads slowly
@@ -118,7 +119,7 @@ class Zero(NamedTuple):
 STORED_ZERO = Zero()
 
 
-@dataclass(frozen=True)
+@frozen
 class Units:
     """The map from stored values to floats: the [0, 1] scale, less a typical value.
 
@@ -191,7 +192,7 @@ class Units:
         return np.result_type(self.scale.dtype, self.dtype)
 
 
-@dataclass(frozen=True)
+@frozen
 class Footprint:
     """What a stage or a method asks of the tiler. The tuples are for (z, y, x), or for all four
     axes of a series of volumes.
@@ -245,7 +246,7 @@ class Log:
     warnings: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
+@frozen
 class Block:
     """A box of a page or of a volume, in the channels that are solved together."""
 

@@ -6,6 +6,7 @@ Fujifilm's X-Trans after 6.
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,14 +69,15 @@ def find_mosaic(windows: Sequence[Pixels], origins: Sequence[tuple[int, ...]]) -
         parts = list(_middles(windows, origins, side))
         if not parts:
             return None
-        contrast = _Sites.of([_over_beside(part) for part in parts], 2, _BLOCK)
+        details = [_over_beside(part) for part in parts]
+        contrast = _Sites.of(details, 2, _BLOCK)
         if np.count_nonzero(contrast.is_shown) >= _ENOUGH_BLOCKS:
             break
     if not contrast.is_shown.any():
         return None
-    if _is_bayer(contrast, _Sites.of([_over_diagonal(part) for part in parts], 2, _BLOCK)):
+    if _is_bayer(contrast, parts):
         return BAYER
-    if _is_x_trans(_Sites.of([_over_beside(part) for part in parts], 3, _X_TRANS_BLOCK)):
+    if _is_x_trans(_Sites.of(details, 3, _X_TRANS_BLOCK)):
         return X_TRANS
     return FOUR_FILTERS if _has_four_filters(contrast) else None
 
@@ -96,7 +98,9 @@ class _Sites(NamedTuple):
             grid = whole.reshape(rows, cells, period, columns, cells, period)
             samples.append(grid.transpose(2, 5, 0, 3, 1, 4).reshape(period**2, -1, cells**2))
         joined = np.concatenate(samples, axis=1)
-        return cls(joined.mean(axis=2), joined.std(axis=2) / cells)
+        means = joined.mean(axis=2)
+        joined -= means[..., None]
+        return cls(means, np.sqrt(np.einsum("ijk,ijk->ij", joined, joined)) / cells**2)
 
     @property
     def is_shown(self) -> Mask:
@@ -104,7 +108,9 @@ class _Sites(NamedTuple):
         return np.asarray((self.errors > 0).all(axis=0))
 
     def share(self, votes: Mask) -> float:
-        return float(votes[self.is_shown].mean()) if self.is_shown.any() else 0.0
+        """Of the blocks that are shown. With several rows of votes, the largest share."""
+        is_shown = self.is_shown
+        return float((votes & is_shown).sum(axis=-1).max() / max(is_shown.sum(), 1))
 
 
 def _middles(
@@ -137,10 +143,13 @@ def _over_diagonal(part: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(part[1:-1, 1:-1] - diagonal / 4)
 
 
-def _is_bayer(contrast: _Sites, mismatch: _Sites) -> bool:
+def _is_bayer(contrast: _Sites, parts: Sequence[NDArray[Any]]) -> bool:
     """Whether, in most places, two diagonal sites agree and another plainly differs from them."""
     sizes = np.abs(contrast.means)
     colour = np.where(sizes > _PLAIN * contrast.errors, sizes, 0)
+    if contrast.share(colour.max(axis=0) > 0) <= _MOST:  # this settles nearly all images
+        return False
+    mismatch = _Sites.of([_over_diagonal(part) for part in parts], 2, _BLOCK)
     for greens, others in (([0, 3], [1, 2]), ([1, 2], [0, 3])):
         between_greens = np.abs(mismatch.means[greens]).mean(axis=0)
         if contrast.share(between_greens < _GREENS_ALIKE * colour[others].max(axis=0)) > _MOST:
@@ -150,15 +159,22 @@ def _is_bayer(contrast: _Sites, mismatch: _Sites) -> bool:
 
 def _is_x_trans(contrast: _Sites) -> bool:
     """Whether, in most places, the nine sites have the contrasts that its greens would give."""
-    for greens in _X_GREENS:
-        pattern = _over_beside(np.pad(greens.reshape(3, 3).astype(float), 1, "wrap")).ravel()
-        pattern /= np.linalg.norm(pattern)
-        amount = pattern @ contrast.means
-        misfit = np.linalg.norm(contrast.means - np.outer(pattern, amount), axis=0)
-        is_plain = np.abs(amount) > _PLAIN * contrast.errors.mean(axis=0)
-        if contrast.share(is_plain & (misfit < 2 * _GREENS_ALIKE * np.abs(amount))) > _MOST:
-            return True
-    return False
+    patterns = _x_trans_patterns()
+    # (phases, blocks): how much of each pattern a block has, and how much else.
+    amounts = patterns @ contrast.means
+    rest = contrast.means - patterns[..., None] * amounts[:, None]
+    misfits = np.linalg.norm(rest, axis=1)
+    is_plain = np.abs(amounts) > _PLAIN * contrast.errors.mean(axis=0)
+    return contrast.share(is_plain & (misfits < 2 * _GREENS_ALIKE * np.abs(amounts))) > _MOST
+
+
+@cache
+def _x_trans_patterns() -> NDArray[Any]:
+    """(phases, sites): the contrasts that X-Trans's greens give, each of unit length."""
+    around = np.arange(-1, 4) % 3  # one cell, with a rim from its neighbours
+    greens = _X_GREENS.reshape(-1, 3, 3)[:, around][:, :, around].astype(float)
+    patterns = np.array([_over_beside(phase).ravel() for phase in greens])
+    return np.asarray(patterns / np.linalg.norm(patterns, axis=1, keepdims=True))
 
 
 def _has_four_filters(contrast: _Sites) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from functools import cached_property, reduce
 from typing import Any
 
@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tl1cli.core import lattices, local_spectra
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Block, everything
 from tl1cli.pixels.colour import to_luma_chroma
 
@@ -23,7 +24,7 @@ _ROWS_PER_PROBE = 8
 _MOST_HIDDEN = 0.75  # of a square
 
 
-@dataclass(frozen=True)
+@frozen
 class Sample:
     """The whole of a small image, or windows spread over a large one. Hidden pixels are NaN."""
 

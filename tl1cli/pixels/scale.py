@@ -1,16 +1,16 @@
 """The map between stored pixel values and the [0, 1] scale that every parameter refers to."""
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from tl1cli.errors import ImageError, UsageError
+from tl1cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Scale:
     """A stored value is `black + span * unit value`; integers are clipped at `ceiling`."""
 

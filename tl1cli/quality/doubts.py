@@ -15,7 +15,7 @@ from tl1cli.methods.solution import Solution
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
-from tl1cli.quality.evidence import SQUARE, Evidence, gather
+from tl1cli.quality.evidence import SQUARE, Evidence, as_if_white, gather
 from tl1cli.quality.specks import keeps_specks
 from tl1cli.settings import Settings
 from tl1cli.stages.finishing import Grain
@@ -37,6 +37,7 @@ _CHANCE_EXCESS = 0.7  # over the root of the number of squares, this is three st
 _TRUST_IN_AUTOMATIC = 1.1  # times that limit, for a strength that was chosen for this very noise
 _LEAST_REMOVED = 0.7
 _LEAST_REMOVED_IF_CORRELATED = 0.5
+_PLAINLY_WHITE = (0.75, 1.25)  # scores that are 1 for white noise, and scatter in a small image
 _INK_KURTOSIS = 2.1
 _INK_CONTRAST = 0.2
 _INK_SHARE = 0.05  # of the pixels, at pure black or white
@@ -66,7 +67,8 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     before, after = _same_windows(page, result, part, settings)
     if not before.spread:  # a blank page shows nothing to judge by
         return solution
-    if doubt := _doubt(before, after, _noise_to_judge_by(before, plan), plan):
+    found, noise = _evidence(before, after, plan)
+    if found and (doubt := _doubt(found, before, after, noise, plan)):
         return replace(solution, doubts=doubt, suggestion=advice(doubt, settings))
     return replace(solution, suggestion=AUTO) if auto_would_help(plan) else solution
 
@@ -102,6 +104,25 @@ def _is_level_given(plan: Plan) -> bool:
     return plan.settings.sigma is not None or bool(noise and noise.guide == "sigma map")
 
 
+def _evidence(before: Sample, after: Sample, plan: Plan) -> tuple[Evidence | None, NoiseModel]:
+    """With the noise that it was held against. Measuring that costs more than a small solve, so a
+    run that has not is first held against white noise.
+    """
+    if not plan.main_part.noise and plan.settings.noise in ("auto", "white"):
+        white = as_if_white(before)
+        if (found := gather(before, after, white)) and _removed_white_noise(found):
+            return found, white
+    noise = _noise_to_judge_by(before, plan)
+    return gather(before, after, noise), noise
+
+
+def _removed_white_noise(found: Evidence) -> bool:
+    """Whether the flat squares held white noise, and that much went from flat and busy ones."""
+    least, most = _PLAINLY_WHITE
+    scores = (found.grain, found.texture, found.removed_share)
+    return all(least < score < most for score in scores) and least < found.excess < _MOST_EXCESS
+
+
 def _noise_to_judge_by(before: Sample, plan: Plan) -> NoiseModel:
     """The run's own model, if that was measured and describes a page. Otherwise a new one."""
     part = plan.main_part
@@ -114,9 +135,9 @@ def _noise_to_judge_by(before: Sample, plan: Plan) -> NoiseModel:
     return noise
 
 
-def _doubt(before: Sample, after: Sample, noise: NoiseModel, plan: Plan) -> str | None:
-    if (found := gather(before, after, noise)) is None:
-        return None
+def _doubt(
+    found: Evidence, before: Sample, after: Sample, noise: NoiseModel, plan: Plan
+) -> str | None:
     settings = plan.settings
     is_blind = not (settings.gives_model or _is_level_given(plan))
 
@@ -126,8 +147,10 @@ def _doubt(before: Sample, after: Sample, noise: NoiseModel, plan: Plan) -> str 
         most_excess *= _TRUST_IN_AUTOMATIC
     is_two_toned = found.kurtosis < _INK_KURTOSIS and found.contrast > _INK_CONTRAST
     is_ink_on_paper = is_two_toned and before.clipped.mean() > _INK_SHARE
+    if found.excess > most_excess or is_ink_on_paper:
+        return STRUCTURE
     residual = Sample(before.channels - after.channels)
-    if found.excess > most_excess or is_ink_on_paper or is_full_of_lattice(residual, TO_BE_DOUBTED):
+    if plan.main_part.may_hold_lattice and is_full_of_lattice(residual, TO_BE_DOUBTED):
         return STRUCTURE
 
     # A blind run at full strength that removed little has met fine texture, which more would harm.
@@ -180,8 +203,8 @@ def _same_windows(
 
 
 def _bands(length: int) -> list[slice]:
-    """Evenly spread, and each a whole number of squares wide."""
-    count = min(max(length // _WINDOW_SIDE, 1), _WINDOWS)
+    """Evenly spread, and each a whole number of squares wide. One takes in a short side."""
+    count = _WINDOWS if length > _WINDOWS * _WINDOW_SIDE else 1
     side = min(length, _WINDOWS * _WINDOW_SIDE) // count // SQUARE * SQUARE
     centres = ((2 * band + 1) * length // (2 * count) for band in range(count))
     return [slice(centre - side // 2, centre + side // 2) for centre in centres]

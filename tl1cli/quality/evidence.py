@@ -23,6 +23,7 @@ _FEWEST_SQUARES = 9
 _FLAT_SHARE = 0.25
 _BUSY_SHARE = 0.5
 _GRAIN_WIDTH = SPOT_WIDTH / 2  # even the best result keeps much of the noise that is coarser
+_WIDTHS = (SPOT_WIDTH, _GRAIN_WIDTH)
 _LEAST_VARIANCE = 0.02  # of a pixel's noise, as a share of its mean
 _BLANK = 0.2  # in noise levels; a square that deviates less is clipped, filled or compressed
 
@@ -52,22 +53,23 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
         return None
     noisy, residual = _in_noise_levels(before, after, noise)
     noisy_squares = _squares(noisy)
-    is_counted = noisy_squares.std(axis=1) > _BLANK  # false if any pixel is hidden
+    variances = _variances(noisy_squares)
+    is_counted = variances > _BLANK**2  # false if any pixel is hidden
     count = int(is_counted.sum())
     if count < _FEWEST_SQUARES:
         return None
-
-    def variances(blurred: Floats, width: float) -> Floats:
-        """Of the scores within each square, which leaves out broad shading."""
-        passed = noise.level_after_blur(0, width) / noise.levels[0]
-        return np.asarray(_squares(blurred)[is_counted].var(axis=1) / passed**2)
+    for each in (noisy, residual):
+        each[~np.isfinite(each)] = 0
+    passed = {width: noise.level_after_blur(0, width) / noise.levels[0] for width in _WIDTHS}
 
     def of_input(width: float) -> Floats:
-        return variances(gaussian(np.nan_to_num(noisy), width), width)
+        """The variance of the scores within each square, which leaves out broad shading."""
+        return _variances(_squares(gaussian(noisy, width)))[is_counted] / passed[width] ** 2
 
     def of_residual(width: float) -> Floats:
         """A mirror image beyond the border would repeat the noise, and so raise the scores."""
-        return variances(gaussian(np.nan_to_num(residual), width, mirrors=False), width)
+        blurred = gaussian(residual, width, mirrors=False)
+        return _variances(_squares(blurred))[is_counted] / passed[width] ** 2
 
     activity = of_input(SPOT_WIDTH)
     by_activity = np.argsort(activity)
@@ -83,8 +85,9 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
     removable = min(of_input(_GRAIN_WIDTH)[flat].mean(), 1)
     removed_share = of_residual(_GRAIN_WIDTH)[flat].mean() / removable
 
-    ground = noisy_squares[is_counted][flat]
-    deviations = ground.std(axis=1, keepdims=True)
+    counted = noisy_squares[is_counted]
+    ground = counted[flat]
+    deviations = np.sqrt(variances[is_counted][flat, None])
     if deviations.mean() * noise.sigma < before.quantum:  # the result's rounding hides the residual
         return None
     standardised = (ground - ground.mean(axis=1, keepdims=True)) / deviations
@@ -94,9 +97,16 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
         grain=_median(_finest_deviations(ground)) * noise.levels[0] / noise.finest,
         texture=float(np.sqrt(_median(activity[flat]))),
         kurtosis=_median(np.square(np.square(standardised)).mean(axis=1)),
-        contrast=float(_median(deviations) / np.ptp(noisy_squares[is_counted])),
+        contrast=float(_median(deviations) / np.ptp(counted)),
         squares=count,
     )
+
+
+def as_if_white(sample: Sample) -> NoiseModel:
+    """The noise if it were white and even: the finest detail of the typical square of luma."""
+    deviations = _finest_deviations(_squares(sample.planes[0]))
+    shown = deviations[deviations > 0]
+    return NoiseModel.flat(_median(shown) if len(shown) else 0.0, len(sample.channels))
 
 
 def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[Floats, Floats]:
@@ -104,9 +114,11 @@ def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[
     if noise.kind == "rician":  # its floor was meant to go, so it is no part of the residual
         floor = math.sqrt(math.pi / 2) * noise.sigma  # the mean magnitude of pure noise
         after = Sample(np.hypot(after.channels + after.offset, floor) - after.offset)
-    relative_levels = noise.pixel_levels(before) / noise.sigma
-    relative_variance = np.maximum(np.square(relative_levels).mean(axis=0), _LEAST_VARIANCE)
-    luma_levels = np.sqrt(relative_variance, dtype=np.float32) * np.float32(noise.levels[0])
+    luma_levels: Floats | np.float32 = np.float32(noise.levels[0])
+    if noise.vst or noise.level_map or noise.page_levels:
+        relative_levels = noise.pixel_levels(before) / noise.sigma
+        relative_variance = np.maximum(np.square(relative_levels).mean(axis=0), _LEAST_VARIANCE)
+        luma_levels = luma_levels * np.sqrt(relative_variance, dtype=np.float32)
     noisy = before.planes[0]
     residual = noisy - after.planes[0]
     centred = noisy - np.float32(np.nanmean(noisy, dtype=float))
@@ -118,7 +130,14 @@ def _finest_deviations(squares: Floats) -> Floats:
     pairs = squares.reshape(-1, SQUARE // 2, 2, SQUARE // 2, 2)
     down = pairs[:, :, 0] - pairs[:, :, 1]
     diagonal = (down[..., 0] - down[..., 1]) / 2
-    return np.asarray(diagonal.std(axis=(1, 2)))
+    return np.sqrt(_variances(diagonal.reshape(len(squares), -1)))
+
+
+def _variances(rows: Floats) -> Floats:
+    """Of each row. Products are several times quicker than NumPy's `var`."""
+    length = rows.shape[1]
+    gaps = rows - (rows @ np.full(length, 1 / length, rows.dtype))[:, None]
+    return np.asarray(np.einsum("ij,ij->i", gaps, gaps) / length)
 
 
 def _median(values: Floats) -> float:

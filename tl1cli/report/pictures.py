@@ -3,12 +3,13 @@
 import base64
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
+
+from tl1cli.frozen import frozen
 
 Unit = NDArray[np.float32]
 """(H, W, C) on the [0, 1] scale, with NaN where a pixel does not count."""
@@ -18,7 +19,7 @@ _STRETCH_SIDE = 256
 _CLIPPED_PERCENT = 0.1  # at each end, so that a few hot pixels do not darken the rest
 
 
-@dataclass(frozen=True)
+@frozen
 class Display:
     """Shows several images alike, with `black` and `white` as the ends of the grey scale."""
 

@@ -1,12 +1,13 @@
 """--despeckle, and the hint that asks for it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise import bilevel, hits, impulses
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint, Mask
@@ -17,7 +18,7 @@ from tl1cli.stages import Stage
 HINT = "has specks or hot pixels, which are left in; --despeckle removes them, and stars too"
 
 
-@dataclass(frozen=True)
+@frozen
 class Despeckle(Stage):
     """Fills the hits and the impulses of each page, or flips the specks of a bilevel scan back."""
 

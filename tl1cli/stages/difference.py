@@ -7,7 +7,7 @@ measures.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from tl1cli.core.blur import local_mean
 from tl1cli.core.dct import dct_basis
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise import features
 from tl1cli.noise.estimator import is_measurable
 from tl1cli.noise.features import HIGH, LOW, band_means, power_spectra
@@ -93,7 +94,7 @@ class _Match(NamedTuple):
         return (difference - _known_mean(difference, _DRIFT_REACH)) * math.sqrt(self.share)
 
 
-@dataclass(frozen=True)
+@frozen
 class Difference(Stage):
     """Turns a block's guide from a second exposure into a draw of the noise."""
 

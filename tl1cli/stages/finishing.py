@@ -1,11 +1,10 @@
 """The steps that only touch up a result."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tl1cli.core.blur import gaussian, gaussian_reach, local_mean
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
 from tl1cli.stages import Stage
@@ -15,7 +14,7 @@ _REACH = 7
 _CHANCE = 3.0  # standard errors
 
 
-@dataclass(frozen=True)
+@frozen
 class BandLimit(Stage):
     """A last Gaussian blur, as tuning/band_limit.py chooses it."""
 
@@ -38,7 +37,7 @@ class BandLimit(Stage):
         return to_channels(np.stack([*map(gaussian, to_luma_chroma(channels), self.widths)]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Grain(Stage):
     """Puts back this share of the luma that was removed, which hides a waxy look."""
 
@@ -56,7 +55,7 @@ class Grain(Stage):
         return Grain(self.share / (self.share - 1)).inverse(result.copy(), block)
 
 
-@dataclass(frozen=True)
+@frozen
 class Dilute(Stage):
     """Removes only this share of what the steps within it removed."""
 
@@ -69,7 +68,7 @@ class Dilute(Stage):
         return result
 
 
-@dataclass(frozen=True)
+@frozen
 class KeepBrightness(Stage):
     """Gives each page back the brightness that strong coupling took from it.
 

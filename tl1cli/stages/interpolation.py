@@ -6,13 +6,14 @@ a blur, whose texture is no noise.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import reduce
 
 import numpy as np
 
 from tl1cli.core.cubic import cubic_kernel
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.stages import Stage
 
@@ -33,7 +34,7 @@ _HALO = 24  # pixels that are kept
 _ALIGNMENT = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Interpolation(Stage):
     """Solves every `step`th row and column, and interpolates the change to them."""
 

@@ -1,12 +1,13 @@
 """Undoes an enlargement that repeated pixels, which would hide their noise from any measure."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Block, Footprint, Mask
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
@@ -19,7 +20,7 @@ _HALO = 24  # lines that differ
 _MANY_TONES = 48
 
 
-@dataclass(frozen=True)
+@frozen
 class Repeats(Stage):
     """Drops each row or column that equals the one before, and repeats its result."""
 

@@ -5,7 +5,6 @@ out in the residual: a blob in space (core/blobs.py), and a lattice in frequency
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from tl1cli.core import lattices
 from tl1cli.core.blobs import BlobTest
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.sample import Sample
@@ -47,7 +47,7 @@ def shows_lattice(sample: Sample) -> bool:
     return bool((sample.pages.spectral_peaks > lattices.TO_BE_SOUGHT).any())
 
 
-@dataclass(frozen=True)
+@frozen
 class GiveBack(Stage):
     """The innermost stage: it sees the planes as the method does, with their noise made even."""
 

@@ -4,13 +4,13 @@ Sijbers and Postnov (2004). Only the rings are mapped back, so the slice is neve
 """
 
 import math
-from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise.striping import BAND, banded
 from tl1cli.stages.ring_evidence import ARCS, dead_arcs
 
@@ -27,7 +27,7 @@ _VOTE_REACH = 256
 _PEAK_WIDTH, _CANDIDATES = 25, 3
 
 
-@dataclass(frozen=True)
+@frozen
 class Polar:
     """A grid with a row for each angle and a column for each radius."""
 

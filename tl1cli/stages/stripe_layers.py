@@ -6,7 +6,7 @@ whatever changes down a page or between pages, and are solved for in each box.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.core.stripes import StripeLevel, separate
+from tl1cli.frozen import frozen
 from tl1cli.noise import striping
 from tl1cli.noise.striping import BAND, Evidence, banded, known_mean, roughness
 from tl1cli.pixels import columns
@@ -24,7 +25,7 @@ _LENGTHS_OF_CONTEXT = 2
 _CLEAR_GAINS = 3  # standard errors, which offsets reach by chance about once in a thousand
 
 
-@dataclass(frozen=True)
+@frozen
 class Sample:
     """Parts of a stack, with their rows averaged into bands."""
 
@@ -46,7 +47,7 @@ class Sample:
         return replace(self, rows=rows, boxes=boxes)
 
 
-@dataclass(frozen=True, eq=False)
+@frozen(eq=False)
 class Pattern:
     zero: float | None
     """The value that multiplying stripes leave alone; None if they add."""
@@ -68,7 +69,7 @@ class Component(NamedTuple):
     level: StripeLevel
 
 
-@dataclass(frozen=True)
+@frozen
 class Curtains:
     zero: float | None
     components: tuple[Component, ...]

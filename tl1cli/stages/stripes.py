@@ -6,13 +6,13 @@ vertical ones of the transposed image, and rings are those of its polar form.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.core.stripes import REACH
+from tl1cli.frozen import frozen
 from tl1cli.noise.striping import BAND, Evidence, banded, is_text, known_mean, roughness
 from tl1cli.pixels import columns
 from tl1cli.stages.lone_lines import find_lone_lines
@@ -32,7 +32,7 @@ _ALL_ROUND = 0.6  # of a circle: clearly more than a half ring, yet noise takes 
 _CLIPPED_LINES = 4  # an extreme value that this many rows and columns hold is a clipping level
 
 
-@dataclass(frozen=True)
+@frozen
 class ArrayPage:
     """A page that is in memory."""
 
@@ -46,7 +46,7 @@ class ArrayPage:
         return self.channels[:, box[0], box[1]]
 
 
-@dataclass(frozen=True)
+@frozen
 class Family:
     """The stripes of one direction."""
 
@@ -69,7 +69,7 @@ class Family:
         return f"{self.direction}: {', '.join(parts) or 'none'}"
 
 
-@dataclass(frozen=True)
+@frozen
 class Stripes:
     families: tuple[Family, ...]
     clipping: tuple[float, float]

@@ -4,11 +4,12 @@ Denoising stabilises the variance. An operator mixes pixels linearly, which a cu
 restoration weighs the pixels instead.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise.features import BLOCK
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint
@@ -18,7 +19,7 @@ from tl1cli.stages import Stage
 _HEAVIEST = 5  # weight: the darkest pixels would otherwise count as exact
 
 
-@dataclass(frozen=True)
+@frozen
 class Stabilise(Stage):
     """The noise model's variance-stabilising transform, and its unbiased inverse."""
 
@@ -39,7 +40,7 @@ class Stabilise(Stage):
         return result
 
 
-@dataclass(frozen=True)
+@frozen
 class WeighByPlace(Stage):
     """Multiplies each pixel's weight by the typical noise level over the one on the map."""
 
@@ -50,7 +51,7 @@ class WeighByPlace(Stage):
         return _weighed(block, self.noise.weights(block, first_page=block.origin[1]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Weigh(WeighByPlace):
     """And by the typical level over that of its brightness."""
 

@@ -1,7 +1,7 @@
 """A noisy image with its clean original: what parameters are tuned on and judged by."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from typing import Any, Literal
 
@@ -13,6 +13,7 @@ from tl1cli.batch.planning.inputs import Input
 from tl1cli.engine import Executor, Image, plan, run
 from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, Page
+from tl1cli.frozen import frozen
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.simulate import add_noise
 from tl1cli.pixels.scale import Scale
@@ -27,7 +28,7 @@ _EXCERPT_SIDE, _EXCERPT_BANDS = 768, 4
 _PAGES_PER_STACK = 8
 
 
-@dataclass(frozen=True)
+@frozen
 class Case:
     clean: Unit
     noisy: NDArray[Any]
@@ -92,7 +93,7 @@ class Case:
         return replace(self, clean=self.clean[pieces], noisy=self.noisy[pieces], visible=visible)
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class CaseReader:
     """Makes cases from files. A long stack gives a few evenly spaced pages."""
 

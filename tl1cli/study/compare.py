@@ -14,6 +14,7 @@ from tl1cli.batch.records.table import Row
 from tl1cli.batch.running.pool import run_tasks
 from tl1cli.batch.running.work import Failure, Progress, Share
 from tl1cli.core.solver import Solver
+from tl1cli.frozen import frozen
 from tl1cli.report.compare.figures import Figures
 from tl1cli.report.compare.marks import Marks
 from tl1cli.report.compare.page import Section, render
@@ -61,7 +62,7 @@ class Results:
         ]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Comparison:
     methods: Sequence[Method]
     search: Search

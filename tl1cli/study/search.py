@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from itertools import count
 from statistics import fmean, median
 
 from tl1cli.batch.running.work import Share
 from tl1cli.errors import ImageError
+from tl1cli.frozen import frozen
 from tl1cli.settings import MODEL_PARAMETERS, Method, Settings
 from tl1cli.study.cases import Case, Metric, Window
 from tl1cli.study.optimiser import maximise
@@ -16,7 +16,7 @@ from tl1cli.study.space import Point, Space
 _EXACT = 150.0  # dB; one exactly restored image must not make every mean infinite
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Search:
     metric: Metric = "ssim"
     window: Window = "gaussian"

@@ -6,11 +6,12 @@ shape, and the optimiser need not follow a narrow, curved ridge.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from tl1cli.core.solver import Solver
+from tl1cli.frozen import frozen
 from tl1cli.settings import MODEL_PARAMETERS, Settings
 
 Point = dict[str, float]
@@ -18,7 +19,7 @@ Point = dict[str, float]
 _DIGITS = 4  # a trial's parameters are rounded, so that a file can state exactly what was tried
 
 
-@dataclass(frozen=True)
+@frozen
 class _Axis:
     low: float
     high: float

@@ -3,7 +3,7 @@
 import posixpath
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 
@@ -11,6 +11,7 @@ from tl1cli.batch.planning.inputs import Input
 from tl1cli.batch.planning.pairing import References
 from tl1cli.batch.running.work import Share, explain
 from tl1cli.errors import ImageError
+from tl1cli.frozen import frozen
 from tl1cli.settings import Method, Settings
 from tl1cli.study.cases import Case, CaseReader
 from tl1cli.study.search import Search
@@ -19,7 +20,7 @@ Means = tuple[float, float | None]
 """PSNR and SSIM."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Tuned:
     """The best settings, and the mean scores on the whole images that they were tuned on."""
 
@@ -30,7 +31,7 @@ class Tuned:
     warnings: Sequence[str]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class TuneRun:
     method: Method
     search: Search

@@ -3,7 +3,7 @@
 import hashlib
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,13 @@ from tl1cli.batch.records.provenance import describe
 from tl1cli.batch.running.work import Share
 from tl1cli.batch.writing.outputs import write_draft
 from tl1cli.formats import Page
+from tl1cli.frozen import frozen
 from tl1cli.noise.simulate import add_noise, check_noise
 from tl1cli.pixels.scale import Scale
 from tl1cli.tasks.sources import rescale_of
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class AddNoiseTask:
     sigma: float
     photons: float | None

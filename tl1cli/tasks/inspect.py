@@ -1,7 +1,6 @@
 """What `tl1 inspect` finds out about one file."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -16,6 +15,7 @@ from tl1cli.engine import sampler
 from tl1cli.engine.destriping import StripedPage
 from tl1cli.engine.planner import noise_samples
 from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page, Series
+from tl1cli.frozen import frozen
 from tl1cli.noise.description import describe
 from tl1cli.noise.rician import has_floor
 from tl1cli.pixels.block import is_number
@@ -37,7 +37,7 @@ COLUMNS = (
 _FEWEST_SLICES = 4  # for which --volume is worth its time
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class InspectTask:
     data_range: float | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS

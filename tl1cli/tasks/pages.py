@@ -2,8 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -17,6 +16,7 @@ from tl1cli.engine.noise_map import measuring, noise_map
 from tl1cli.engine.planner import is_volume, needs_series
 from tl1cli.engine.runner import MEMORY
 from tl1cli.formats import ImageFile, Page
+from tl1cli.frozen import frozen
 from tl1cli.methods.solution import Solution
 from tl1cli.pixels.block import everything
 from tl1cli.quality.doubts import judged
@@ -34,7 +34,7 @@ _SMALL_PAGE = 1 << 21  # samples; a larger page has enough tiles for the threads
 _SAMPLES_IN_FLIGHT = 1 << 23  # bounds the memory of small pages, whatever the number of cores
 
 
-@dataclass(frozen=True)
+@frozen
 class Place:
     """Where a page lies among those that it shares a plan with."""
 
@@ -210,12 +210,20 @@ def map_pages(
     """`work` on each index and its page, in order. Small pages run side by side."""
     indices = list(indices)
     threads = executor.threads
+    if not 1 < threads <= len(indices):
+        for done, index in enumerate(indices):
+            executor.progress(done / len(indices))
+            yield work(index, file.page(index), executor.share(done, 1, len(indices)))
+        executor.progress(1)
+        return
+    from concurrent.futures import Future, ThreadPoolExecutor  # one page starts sooner without
+
     pending: deque[Future[_Result]] = deque()
     with ThreadPoolExecutor(threads) as pool:
         for done, index in enumerate(indices):
             page = file.page(index)
             executor.progress((done - len(pending)) / len(indices))
-            if 1 < threads <= len(indices) and page.pixels.size <= _SMALL_PAGE:
+            if page.pixels.size <= _SMALL_PAGE:
                 pending.append(pool.submit(work, index, page, Executor(history=executor.history)))
                 window = min(2 * threads, _SAMPLES_IN_FLIGHT // max(page.pixels.size, 1))
                 while len(pending) >= window:

@@ -1,13 +1,14 @@
 """One crop of one page, as a run of `tl1 denoise` would give it."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 
 from tl1cli import engine
 from tl1cli.engine import Image, Plan
 from tl1cli.engine.planner import adjusted
 from tl1cli.engine.tiler import TILE_SIDE
 from tl1cli.formats import ImageFile, Page
+from tl1cli.frozen import frozen
 from tl1cli.methods.solution import Solution
 from tl1cli.pixels.block import Region
 from tl1cli.settings import LOOK, Settings
@@ -29,7 +30,7 @@ def shown_page(task: SolveTask, file: ImageFile) -> int:
     return sets[0].indices(0)[sets[0].depth // 2]
 
 
-@dataclass(frozen=True)
+@frozen
 class CropSolver:
     """Solves these stored rows and columns of a page, by the plan of the whole image."""
 

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from tl1cli.engine import Executor
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page
 from tl1cli.formats.common.series import CHANNEL
+from tl1cli.frozen import frozen
 from tl1cli.methods.solution import Solution
 from tl1cli.pixels.block import Mask, is_number
 from tl1cli.settings import Boundary
@@ -42,7 +43,7 @@ class RestoreTask(SolveTask):
         return solution.image.reshape(shape), solution
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class DeblurTask(RestoreTask):
     command = "deblur"
     tag = "deblurred"
@@ -90,7 +91,7 @@ def _as_stored(psf: Floats, page: Page) -> Floats:
     return psf if (turned := page.as_stored(odd)) is odd else turned
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class InpaintTask(RestoreTask):
     command = "inpaint"
     tag = "inpainted"
@@ -145,7 +146,7 @@ def _gaps(page: Page) -> Mask:
     return gaps
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class UpscaleTask(RestoreTask):
     command = "upscale"
     tag = "upscaled"

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,6 +17,7 @@ from tl1cli.batch.records.table import Row
 from tl1cli.batch.running.work import Failure, Share, attempt
 from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, Dataset, ImageFile, Page, open_image
+from tl1cli.frozen import frozen
 from tl1cli.pixels.block import is_number
 from tl1cli.pixels.scale import Scale
 
@@ -25,7 +26,7 @@ _DIGITS = 6
 _BEYOND_UNIT = 5  # further than unclipped noise takes a float of the 0 to 1 scale
 
 
-@dataclass(frozen=True)
+@frozen
 class Scores:
     psnr: float
     ssim: float | None
@@ -38,7 +39,7 @@ class Scores:
         return [*self.doubts, *filter(None, [self.why_no_ssim])]
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Scorer:
     """How to score."""
 
@@ -206,7 +207,7 @@ def without_image(reference: Input) -> Outcome:
     return Outcome(row | {"error": "there is no image to score against this reference"})
 
 
-@dataclass(frozen=True)
+@frozen
 class ScoreTask:
     scorer: Scorer
     references: References

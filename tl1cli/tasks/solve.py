@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
@@ -33,6 +33,7 @@ from tl1cli.formats import (
     format_of_suffix,
     split_suffix,
 )
+from tl1cli.frozen import frozen
 from tl1cli.methods.solution import Solution
 from tl1cli.settings import Guide, Settings
 from tl1cli.tasks import rows
@@ -45,7 +46,7 @@ if TYPE_CHECKING:
     from tl1cli.parameters import Parameters
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class SolveTask(ABC):
     """The part of such a command that runs in a worker. A subclass adds `solve_pages`."""
 

@@ -5,7 +5,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 from tl1cli.batch.job import STDOUT, Job
@@ -23,9 +23,10 @@ from tl1cli.formats import (
 )
 from tl1cli.formats.beside.related import Move, find_related
 from tl1cli.formats.common.names import BESIDE_EXPORTS, HOLD_FLOATS, READ_ONLY, title_of
+from tl1cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Destinations:
     """How outputs are named: -o, --format, and the tag that stands in for a missing -o."""
 

@@ -22,6 +22,7 @@ from tl1cli.formats import (
     reason_to_pass_over,
 )
 from tl1cli.formats.common.names import BESIDE_EXPORTS
+from tl1cli.frozen import frozen
 
 if TYPE_CHECKING:
     from tl1cli.formats import ImageFile
@@ -33,7 +34,7 @@ _CLUTTER = {"thumbs.db", "desktop.ini", "__macosx", "@eadir"}
 Identity = tuple[int, int]
 
 
-@dataclass(frozen=True)
+@frozen
 class Input:
     """One image to work on."""
 

@@ -3,11 +3,11 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 
 from tl1cli.batch.job import Job, Lot
+from tl1cli.core.threads import on_threads
 from tl1cli.errors import ImageError
 from tl1cli.formats import Series
 from tl1cli.formats.common.detect import module_for
@@ -22,8 +22,7 @@ def gather_volumes(
 
     DICOM files form a lot for each volume, or with `whole_series` one for all volumes of a series.
     """
-    with ThreadPoolExecutor(threads) as pool:
-        kinds = list(pool.map(partial(_kind_of_slice, max_pixels), jobs))
+    kinds = list(on_threads(partial(_kind_of_slice, max_pixels), jobs, threads))
     alike = defaultdict(list)
     for index, (job, kind) in enumerate(zip(jobs, kinds, strict=True)):
         alike[kind or index].append(job)

@@ -6,7 +6,6 @@ Files count by their content: a copy or a fresh checkout changes their times, an
 import hashlib
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -17,6 +16,7 @@ from tl1cli.batch.job import Job, Lot, Outcome
 from tl1cli.batch.planning.inputs import Input
 from tl1cli.batch.records.table import Cell, Columns, Row
 from tl1cli.core.cpus import usable_cpus
+from tl1cli.core.threads import on_threads
 from tl1cli.errors import ImageError
 from tl1cli.formats import store_files
 
@@ -52,8 +52,7 @@ def _digests(source: Input | Path | bytes) -> Iterable[bytes]:
         yield hashlib.blake2b(source).digest()
     elif source.is_dir():
         members = list(store_files(source))
-        with ThreadPoolExecutor(usable_cpus()) as pool:  # hashing lets other threads run
-            contents = list(pool.map(lambda member: list(_digests(member)), members))
+        contents = on_threads(lambda member: list(_digests(member)), members, usable_cpus())
         for member, digests in zip(members, contents, strict=True):
             yield from (os.fsencode(member.relative_to(source).as_posix()), *digests)
     elif source.is_file():

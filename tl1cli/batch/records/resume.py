@@ -1,7 +1,6 @@
 """Decides what a resumed run keeps, scores again and makes again."""
 
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -10,6 +9,7 @@ from tl1cli.batch.job import Job, Lot, Outcome
 from tl1cli.batch.records import provenance
 from tl1cli.batch.records.table import Row
 from tl1cli.batch.writing.outputs import exists_already
+from tl1cli.core.threads import on_threads
 
 _SCORES = ("psnr_input", "ssim_input", "psnr", "ssim", "reference_hash")
 _REASONS = {
@@ -27,8 +27,7 @@ class Resumption(NamedTuple):
 
     def decide(self, lots: Sequence[Lot], threads: int) -> list[Lot]:
         """The lots, with `skip`, `stale` and `rescore` set on their jobs."""
-        with ThreadPoolExecutor(threads) as pool:  # hashing lets other threads run
-            return list(pool.map(self._decide_lot, lots))
+        return list(on_threads(self._decide_lot, lots, threads))
 
     def _decide_lot(self, lot: Lot) -> Lot:
         inputs = cache(lambda: provenance.input_hash(lot))

@@ -1,10 +1,10 @@
 """What a task is given and how it fails, wherever it runs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from tl1cli.errors import Tl1Error
+from tl1cli.frozen import frozen
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -22,7 +22,7 @@ class Share(NamedTuple):
     progress: Progress = no_progress
 
 
-@dataclass(frozen=True)
+@frozen
 class Failure:
     """Stands in for the result of a task that raised, or whose worker died."""
 

@@ -6,7 +6,6 @@ page (the Casorati matrix).
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import reduce
 from itertools import product
 from typing import Any
@@ -15,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 
 Mask = NDArray[np.bool_]
 Place = tuple[slice, ...]
@@ -80,7 +80,7 @@ def dct_matrix(side: int) -> Floats:
     return np.asarray(dct(np.eye(side), axis=0, norm="ortho"))
 
 
-@dataclass(frozen=True)
+@frozen
 class Correlation:
     """The noise's autocorrelation along Z, Y and X, from lag 1 on. Pages are independent."""
 

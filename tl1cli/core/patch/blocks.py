@@ -4,13 +4,13 @@ Everything works on a stack of pages, (Z, H, W). A picture is a stack of one.
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache, cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.dct import dct_basis
+from tl1cli.frozen import frozen
 
 Floats = NDArray[np.float32]
 Groups = NDArray[np.int32]
@@ -22,7 +22,7 @@ RUN = 4
 _MEASURED = 8  # the side of the DCT for which noise levels are given
 
 
-@dataclass(frozen=True)
+@frozen
 class Grouping:
     """Which blocks a pass puts together."""
 

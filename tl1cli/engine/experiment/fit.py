@@ -1,7 +1,7 @@
 """A treatment that was fitted once, and gives each like image its plan without choosing again."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from tl1cli.engine.planner import Plan
 from tl1cli.engine.sampler import FittedUnits, Window
 from tl1cli.engine.view import View
 from tl1cli.errors import UsageError
+from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Footprint
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.mosaics import Mosaic
@@ -42,7 +43,7 @@ class Fitted(NamedTuple):
     """The stored value that is taken off, so that even the rounding of floats is the same."""
 
 
-@dataclass(frozen=True)
+@frozen
 class Fit:
     settings: Settings
     layout: Layout
@@ -179,7 +180,7 @@ class Fit:
         return reach.halo_of(found, max(fitted.mosaic_period for fitted in self.channels))
 
 
-@dataclass(frozen=True)
+@frozen
 class _FittedPlan(Plan):
     fit: Fit = field(kw_only=True)
     form: tuple[object, ...] = field(kw_only=True)

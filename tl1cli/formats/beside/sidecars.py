@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import NamedTuple
 from tl1cli.formats.common.names import split_suffix
 from tl1cli.formats.common.series import TIME, Series
 from tl1cli.formats.embedded.metadata import Revision, revised_xmp
+from tl1cli.frozen import frozen
 
 # Gives the content for an output, or raises ValueError if that cannot be made true.
 Reviser = Callable[[bytes, Revision], bytes]
@@ -66,7 +67,7 @@ KINDS = (
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Sidecar:
     source: Path
     target: Path | None  # None if the output is a stream

@@ -3,15 +3,15 @@
 import shutil
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 from tl1cli.formats.common.page import PageLoader
 from tl1cli.formats.common.series import Series
+from tl1cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Contents:
     loaders: Sequence[PageLoader]
     series: Sequence[Series] = ()  # none: the pages lie along one unknown axis

@@ -1,7 +1,7 @@
 """One 2-D image of a file, with all that is needed to write it back."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -17,6 +17,7 @@ from tl1cli.formats.common.samples import (
 )
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import Metadata, Revision
+from tl1cli.frozen import frozen
 from tl1cli.pixels.mosaics import BAYER, Mosaic
 from tl1cli.pixels.scale import Scale
 from tl1cli.settings import Guide
@@ -28,7 +29,7 @@ _UNDONE_BY = {6: 8, 8: 6}  # the other EXIF orientations undo themselves
 _NOISY_SHARE = 0.05  # of pixels that are local extremes: 0.4 in noise, next to none in a matte
 
 
-@dataclass(frozen=True)
+@frozen
 class Page:
     """`pixels` is (H, W) or (H, W, C) as stored, without alpha; `alpha` has its type and scale."""
 

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from typing import Literal, NamedTuple
+
+from tl1cli.frozen import frozen
 
 TIME, DEPTH, CHANNEL, UNKNOWN = "T", "Z", "C", "Q"  # the letters that tifffile uses
 
@@ -44,7 +46,7 @@ class VoxelSize(NamedTuple):
         return VoxelSize(self.z and self.z * factor, self.y * factor, self.x * factor, unit)
 
 
-@dataclass(frozen=True)
+@frozen
 class Series:
     """Pages that form one array. `axes` and `shape` leave out the axes of a page itself.
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 from tl1cli.formats.common.names import title_of
 from tl1cli.formats.common.series import Series
+from tl1cli.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class Capacity:
     """Each format's module declares one as `CAPACITY`; its writer only gets pages that fit."""
 

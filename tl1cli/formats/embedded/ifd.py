@@ -7,7 +7,6 @@ import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from fractions import Fraction
 from typing import BinaryIO
 
 from tl1cli.errors import ImageError
@@ -215,6 +214,8 @@ class IfdCodec:
 
 
 def rational(value: float) -> tuple[int, int]:
+    from fractions import Fraction  # few runs need it, and it loads `decimal`
+
     value = min(value, 2**31)
     largest_denominator = max(1, int(2**31 / max(value, 1)))
     return Fraction(value).limit_denominator(largest_denominator).as_integer_ratio()

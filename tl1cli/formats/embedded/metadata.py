@@ -3,11 +3,12 @@
 import re
 import struct
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from typing import Any, Literal, NamedTuple
 
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.ifd import Directory
+from tl1cli.frozen import frozen
 
 X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
 _PHOTOSHOP_RESOLUTION = re.compile(rb"(?s)(?<=8BIM\x03\xed\0\0\0\0\0\x10).{16}")
@@ -31,7 +32,7 @@ _XMP_SIZES = re.compile(
 )
 
 
-@dataclass(frozen=True)
+@frozen
 class Revision:
     """How an output differs from its input, beyond the values of its pixels."""
 
@@ -84,7 +85,7 @@ class Cicp(NamedTuple):
     transfer: int
 
 
-@dataclass(frozen=True)
+@frozen
 class Metadata:
     """The fields in `PORTABLE` can cross formats. `native` serves the source's format alone."""
 

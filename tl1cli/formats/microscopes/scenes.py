@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import product
 
@@ -12,6 +12,7 @@ from tl1cli.formats.common.kinds import NoReader
 from tl1cli.formats.common.page import Page, PageLoader
 from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, Series, VoxelSize
 from tl1cli.formats.embedded.metadata import Metadata
+from tl1cli.frozen import frozen
 
 Place = Mapping[str, int]  # an index on each axis
 Position = tuple[float, float]  # the stage's x and y, in micrometres
@@ -20,7 +21,7 @@ NEVER_RECORDED = "some planes were never recorded, and are left black"
 _SETTINGS = "the microscope's settings, time stamps and annotations"
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Scene:
     """Planes of one size and type."""
 

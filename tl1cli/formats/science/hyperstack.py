@@ -1,7 +1,6 @@
 """Arranges the pages of any source as one array of time, channel, z, y and x."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
@@ -12,6 +11,7 @@ from tl1cli.errors import ImageError
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, UNKNOWN, Series
 from tl1cli.formats.common.target import Capacity, Target
+from tl1cli.frozen import frozen
 
 # Any sample is stored as it is: measured values are never stretched to fill their type.
 CAPACITY = Capacity(
@@ -41,7 +41,7 @@ def alike(pages: Iterator[Page], target: Target) -> Iterator[Page]:
         yield page
 
 
-@dataclass(frozen=True)
+@frozen
 class Hyperstack:
     series: Series
     shape: tuple[int, ...]  # T, C, Z, Y, X

@@ -3,7 +3,6 @@
 import io
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -31,6 +30,7 @@ from tl1cli.formats.common.target import Target
 from tl1cli.formats.embedded.metadata import Metadata
 from tl1cli.formats.science import hyperstack
 from tl1cli.formats.science.hyperstack import Hyperstack, peek
+from tl1cli.frozen import frozen
 
 CAPACITY = hyperstack.CAPACITY
 
@@ -41,7 +41,7 @@ _SERIAL_EM_BYTES = (2, 6, 4, 2, 2, 4)  # tilt, place in a montage, stage, magnif
 _MONTAGE = 2  # the flag for the second
 
 
-@dataclass(frozen=True)
+@frozen
 class _Source:
     header: Any
     extended_header: bytes

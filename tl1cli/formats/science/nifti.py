@@ -3,7 +3,6 @@
 import math
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -30,6 +29,7 @@ from tl1cli.formats.common.target import Target
 from tl1cli.formats.embedded.metadata import Metadata
 from tl1cli.formats.science import hyperstack
 from tl1cli.formats.science.hyperstack import Hyperstack, peek
+from tl1cli.frozen import frozen
 
 CAPACITY = hyperstack.CAPACITY
 
@@ -47,7 +47,7 @@ _NO_PICTURE = {
 _COMMENT = 6  # the one kind of extension that cannot describe the voxels
 
 
-@dataclass(frozen=True)
+@frozen
 class _Source:
     header: Any
     extensions: bytes  # all that lies between the header and the voxels

@@ -5,11 +5,11 @@ its directory's table, so a file that keeps the blocks is laid out that way.
 """
 
 import struct
-from dataclasses import dataclass
 from typing import BinaryIO
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.common.checks import read_exactly
+from tl1cli.frozen import frozen
 
 NAME = "Micro-Manager's summary, index and display settings"
 _HEADER = struct.Struct("<8I")  # three marks with offsets, then the summary's mark and length
@@ -19,7 +19,7 @@ _BLOCK_MARKS = {_INDEX: 3453623, 483765892: 347834724, 99384722: 84720485}  # di
 _ENTRY = struct.Struct("<5I")  # channel, slice, frame, position, offset of the directory
 
 
-@dataclass(frozen=True)
+@frozen
 class Blocks:
     summary: bytes
     index: list[tuple[int, ...]]  # entries that end in a page's number instead of its offset

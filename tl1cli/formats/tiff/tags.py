@@ -15,6 +15,7 @@ from tl1cli.formats.embedded import exif, metadata
 from tl1cli.formats.embedded.ifd import Directory, Field, Kind, rational
 from tl1cli.formats.embedded.metadata import Metadata, Resolution
 from tl1cli.formats.tiff import description, imagej_blocks, micro_manager
+from tl1cli.frozen import frozen
 
 
 class Tag(IntEnum):
@@ -104,7 +105,7 @@ NAMES = {
 }
 
 
-@dataclass(frozen=True)
+@frozen
 class WholeFile:
     """What the pages of a file share."""
 

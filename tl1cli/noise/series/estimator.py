@@ -1,7 +1,7 @@
 """Estimates a series' noise, from what a low rank leaves of small windows."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from tl1cli.core.lowrank.pages import Pages, as_box
 from tl1cli.core.lowrank.windows import Correlation, Mask, Windows
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise.features import CELL
 from tl1cli.noise.model import NO_NOISE, NoiseModel, is_blotchy
 from tl1cli.noise.photons import AnscombeTransform
@@ -36,7 +37,7 @@ _SAME_LEVEL = 0.08  # a log ratio of variances
 _EXCEPTION = 4  # times that
 
 
-@dataclass(frozen=True)
+@frozen
 class _Run:
     """The windows of one box, over a short run of its pages."""
 
@@ -54,7 +55,7 @@ class _Run:
         return np.asarray(self.matrices[self.live[..., 0]].ravel())
 
 
-@dataclass(frozen=True)
+@frozen
 class _Fit:
     signal: Floats
     residual: Floats

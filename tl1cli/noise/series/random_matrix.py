@@ -5,7 +5,6 @@ theory". A window has a row for each voxel, and a column for each page of a shor
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from tl1cli.core.lowrank.pages import Pages, as_box, nearest
 from tl1cli.core.lowrank.windows import Mask, Windows, pages_last
 from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.rician import RicianTransform, variance_share
 from tl1cli.pixels.sample import Seen
@@ -27,7 +27,7 @@ _RICIAN_ROUNDS = 6
 _RICIAN_BLUR = 7  # voxels
 
 
-@dataclass(frozen=True)
+@frozen
 class RandomMatrixMap:
     """The map of a series' level. Each box measures its own places."""
 

@@ -1,11 +1,12 @@
 """Where the figures look: the enlarged region and the lines of the profiles."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
+
+from tl1cli.frozen import frozen
 
 _REGION_SIDES = (48, 128)  # a fifth of the image, within these bounds
 _LINE_REACH = 20  # pixels on each side of the edge
@@ -43,7 +44,7 @@ class Line(NamedTuple):
         return max(self.x0, self.x1) < width and max(self.y0, self.y1) < height
 
 
-@dataclass(frozen=True)
+@frozen
 class Marks:
     """What the user gave; the rest is chosen from the clean image."""
 

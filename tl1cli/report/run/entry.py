@@ -1,12 +1,12 @@
 """What the page is told about one file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from tl1cli.batch.records.table import Row
 from tl1cli.formats import Series
+from tl1cli.frozen import frozen
 
 
 class Slices(NamedTuple):
@@ -17,7 +17,7 @@ class Slices(NamedTuple):
     series: Series
 
 
-@dataclass(frozen=True)
+@frozen
 class Entry:
     row: Row
     before: Path | bytes | None

@@ -1,7 +1,7 @@
 """Cuts the small parts that are shown out of an input and its output."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from tl1cli.formats import Dataset, ImageFile, Page, open_image
 from tl1cli.formats.common.series import DEPTH, TIME, Series
+from tl1cli.frozen import frozen
 from tl1cli.pixels.scale import Scale
 from tl1cli.report.run.crops import Pair, around, cut, find_focus
 from tl1cli.report.run.entry import Entry
@@ -29,7 +30,7 @@ class Section(NamedTuple):
     """The step between pages, in pixels."""
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class View:
     size: tuple[int, int]
     """The output's height and width."""
@@ -47,7 +48,7 @@ class View:
     restored: bool
 
 
-@dataclass(frozen=True, kw_only=True)
+@frozen(kw_only=True)
 class Viewer:
     """Holds two pages at a time, and converts only what is shown."""
 

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import groupby, pairwise, zip_longest
 from pathlib import Path
 from statistics import median
@@ -13,6 +12,7 @@ import numpy as np
 import pydicom
 
 from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, UNKNOWN, Series, VoxelSize
+from tl1cli.frozen import frozen
 
 _Item = TypeVar("_Item")
 SPACINGS = ("PixelSpacing", "ImagerPixelSpacing", "NominalScannedPixelSpacing")
@@ -111,7 +111,7 @@ def _rounded(value: Any) -> Hashable:
         return str(value)
 
 
-@dataclass(frozen=True)
+@frozen
 class _Slice:
     index: int
     kind: Hashable

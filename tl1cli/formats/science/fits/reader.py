@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -22,6 +22,7 @@ from tl1cli.formats.science.fits.axes import series_of
 from tl1cli.formats.science.fits.enlarge import BAYER_CARDS, is_per_pixel
 from tl1cli.formats.science.fits.header import BLOCK, Header
 from tl1cli.formats.science.fits.side_planes import side_plane_kinds
+from tl1cli.frozen import frozen
 from tl1cli.pixels.mosaics import Mosaic
 
 TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}  # by BITPIX
@@ -29,7 +30,7 @@ _PERIODS = {4: 2, 8: 4, 16: 4, 36: 6}  # of a mosaic, by the number of filters t
 _INHERITED = re.compile(rf"({BAYER_CARDS}|ROWORDER|BUNIT)\b")
 
 
-@dataclass(frozen=True)
+@frozen
 class Unit:
     """One HDU, and where it lies in its file."""
 
@@ -66,7 +67,7 @@ class Unit:
         return int(math.prod(self.hdu.shape[:-2]))
 
 
-@dataclass(frozen=True)
+@frozen
 class Source:
     units: list[Unit]
     content: BinaryIO

@@ -3,7 +3,6 @@
 import math
 import os
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.common.checks import size_of
+from tl1cli.frozen import frozen
 
 Box = tuple[slice, ...]
 _ABSENT = 2**64 - 1  # in a shard's index: a chunk that holds only the fill value
@@ -25,7 +25,7 @@ def codec_threads(count: int) -> AbstractContextManager[object]:
     return limited
 
 
-@dataclass(frozen=True)
+@frozen
 class Level:
     """One array of a store. It holds no open file, so it can be sent to any worker."""
 

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from tl1cli.formats.common.series import (
     VoxelSize,
 )
 from tl1cli.formats.science.zarr.level import Level
+from tl1cli.frozen import frozen
 
 LENGTH_UNITS: dict[str, LengthUnit] = {
     "meter": "m",
@@ -39,7 +40,7 @@ _TYPES_BY_NAME = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": 
 _VERSIONS = ("0.4", "0.5")
 
 
-@dataclass(frozen=True)
+@frozen
 class Multiscale:
     """One image at full resolution, and the smaller copies of it."""
 

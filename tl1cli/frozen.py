@@ -47,13 +47,15 @@ def _initialiser(cls: Any) -> Callable[..., Any]:
     finish = getattr(cls, "__post_init__", None)
 
     def initialise(self: Any, /, *values: Any, **named: Any) -> None:
-        given = dict(zip(positional, values, strict=False), **named)
+        count = len(values) + len(named)
+        if values:
+            named.update(zip(positional, values, strict=False))
         state = vars(self)
-        state.update(defaults, **given)
+        state.update(named if count == len(names) else defaults | named)
         for name, make in factories.items():
-            if name not in given:
+            if name not in named:
                 state[name] = make()
-        if len(given) != len(values) + len(named) or state.keys() != names:
+        if len(named) != count or state.keys() != names:
             amiss = ", ".join(sorted(names.symmetric_difference(state))) or "too many values"
             raise TypeError(f"wrong arguments for {cls.__name__}: {amiss}")
         if finish:

@@ -12,6 +12,7 @@ from tl1cli.batch.job import STDOUT, Job, Outcome
 from tl1cli.batch.records.table import Row, json_line
 from tl1cli.cli import terminal
 from tl1cli.cli.terminal import REPEATS, ProgressBar, counted
+from tl1cli.formats.common.target import is_about_every_file
 
 
 class Narrator:
@@ -23,6 +24,7 @@ class Narrator:
         self.json_keys = json_keys
         self._warned: Counter[str] = Counter()
         self._example: dict[str, str] = {}
+        self._said: set[str] = set()
         self._start = time.monotonic()
 
     @contextmanager
@@ -55,6 +57,9 @@ class Narrator:
         if row["status"] == "failed":
             terminal.error(f"{name}: {row['error']}")
         for kind, message in {_kind(message): message for message in outcome.warnings}.items():
+            if is_about_every_file(message):
+                self._say_once(message)
+                continue
             self._warned[kind] += 1
             self._example[kind] = f"{name}: {message}"
             if self._warned[kind] <= REPEATS:
@@ -64,6 +69,11 @@ class Narrator:
             self.emit(
                 json_line({**record, "input": str(image), "warnings": list(outcome.warnings)})
             )
+
+    def _say_once(self, message: str) -> None:
+        if message not in self._said:
+            self._said.add(message)
+            self.warn(message)
 
     def conclude(
         self, verb: str, passed_over: int, *sentences: str, objections: Sequence[str] = ()

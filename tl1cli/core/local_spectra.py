@@ -37,8 +37,9 @@ def _tapered_waves(frequencies: NDArray[np.intp]) -> Spectra:
 
 _WAVES_DOWN = _tapered_waves(_DOWN)
 _WAVES_ACROSS = _tapered_waves(_ACROSS)
-_IS_IN_RING = np.abs(RADII.reshape(-1, 1) - np.arange(LEAST_RADIUS, HOP + 1)) < 1.5
-_RING_WEIGHTS = (_IS_IN_RING / _IS_IN_RING.sum(axis=0)).astype(np.float32)
+_RINGS = np.arange(LEAST_RADIUS, HOP + 1, dtype=np.float32)
+_IS_IN_RING = np.abs(RADII.astype(np.float32).reshape(-1, 1) - _RINGS) < 1.5
+_RING_WEIGHTS = _IS_IN_RING / _IS_IN_RING.sum(axis=0, dtype=np.float32)
 
 
 def forward(windows: Floats) -> Spectra:

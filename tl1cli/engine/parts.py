@@ -17,7 +17,7 @@ from tl1cli.engine.subject import Subject, needs_noise
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
 from tl1cli.methods import Case, Link, Solver, coupling_of, named_by
-from tl1cli.methods.halved_chroma import HalvedChroma, has_coarse_chroma
+from tl1cli.methods.halved_chroma import HalvedChroma
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.census import Limits
 from tl1cli.noise.description import describe
@@ -285,8 +285,7 @@ def choose(subject: Subject, channels: slice, shared: Choice | None = None) -> C
     if is_volume:
         return choice.for_volume(Case(sample, noise, subject.image.spacing), settings)
     chosen = choice.for_pages(Case(sample, noise, breadth=subject.breadth), settings)
-    halves_chroma = settings.allows_shortcuts and has_coarse_chroma(chosen.method)
-    return chosen._replace(halves_chroma=halves_chroma)
+    return chosen._replace(halves_chroma=chosen.method.may_halve_chroma)
 
 
 def _unchanged(settings: Settings, noise: NoiseModel, hints: tuple[str, ...]) -> Solution:

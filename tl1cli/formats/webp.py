@@ -18,7 +18,7 @@ from tl1cli.formats.common.checks import (
 )
 from tl1cli.formats.common.page import Page, PageLoader
 from tl1cli.formats.common.samples import grey_if_neutral
-from tl1cli.formats.common.target import Capacity, Target
+from tl1cli.formats.common.target import Capacity, Target, lossy
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import Metadata
 
@@ -91,7 +91,7 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
     coding = _LOSSLESS
     if target.quality is not None:
         coding = {"quality": target.quality}
-        target.report(f"WebP with --quality is lossy: written at quality {target.quality}")
+        target.report(lossy("WebP with --quality", target.quality))
     metadata = page.metadata
     blocks = {"icc_profile": metadata.icc, "exif": metadata.exif, "xmp": metadata.xmp}
     # `exact` keeps the colours under transparent pixels.

@@ -185,6 +185,12 @@ class Method(Solver):
         return not (self.noise and self.noise.sigma)
 
     @property
+    def may_halve_chroma(self) -> bool:
+        """Whether it solves pages whose chroma has coarse noise, and may take a shortcut."""
+        is_coarse = self.noise and self.noise.has_coarse_chroma
+        return bool(is_coarse and not self.link and self.settings.allows_shortcuts)
+
+    @property
     def suits_flat_regions(self) -> bool:
         """Whether it was tuned for flat regions. If not, it may have nothing over its rivals."""
         return False

@@ -97,14 +97,27 @@ class Gradient(Method):
             return parameters.least_sure(estimate, sigma, given, _weights(link))
 
         levels = case.noise.levels
-        planes = map(complete, range(len(levels)), _by_plane(settings, len(levels)), levels)
-        found = cls(settings, case.noise, link, tuple(planes))
+        by_plane = _by_plane(settings, len(levels))
+        # Each plane is searched only when it is asked for.
+        planes = map(complete, range(len(levels)), by_plane, levels)
+        found = cls(settings, case.noise, link, (next(planes),))
+        chroma = found._coarse_chroma(case) or planes
+        found = replace(found, planes=(*found.planes, *chroma))
         # A close knee converges slowly, which in a volume costs minutes.
         is_open = not (settings.mu or settings.tol_outer is not None)
         if link and link.coupling and is_open and found.suits_flat_regions and found.planes[0]:
             slack = parameters.slack(case.stack_sure(), found.planes[0], _weights(link))
             return replace(found, slack=slack)
         return found
+
+    def _coarse_chroma(self, case: Case) -> list[Settings]:
+        """The chroma's settings, if this is a photograph's luma and they can be found quickly."""
+        if self.suits_flat_regions or not self.may_halve_chroma:
+            return []
+        half = case.calibration(32, 32).halved()
+        if not half.is_enough:
+            return []
+        return parameters.for_coarse_chroma(half, case.noise, self.settings)
 
     @classmethod
     def restorers(cls, settings: Settings, case: LossyCase) -> tuple[Solver, Solver | None]:
@@ -159,10 +172,10 @@ class Gradient(Method):
         return replace(self, planes=self.planes[:1])
 
     def for_halved_chroma(self) -> Self:
-        """A region keeps a quarter of its area and half of its outline, so mu doubles."""
+        planes = tuple(plane and parameters.halved(plane) for plane in self.planes)
         # A step reaches twice as far.
         steps = tuple(STEPS_PER_TEST * math.ceil(n / 2 / STEPS_PER_TEST) for n in self.steps)
-        return replace(super().for_halved_chroma()._smoothed(repeat(1 / 2)), steps=steps)
+        return replace(super().for_halved_chroma(), planes=planes, steps=steps)
 
     def linked(self, link: Link) -> Self:
         relief = 1 if self.settings.mu else link.relief

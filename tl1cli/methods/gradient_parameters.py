@@ -20,13 +20,18 @@ from tl1cli.core.differences import PLANE, Weights
 from tl1cli.core.penalties import Floats
 from tl1cli.core.solver import Solver
 from tl1cli.methods import LEAST_GAIN, STRONGEST_COUPLING, Case, Link, coupling_of
+from tl1cli.noise.model import NoiseModel
 from tl1cli.settings import Backend, Settings
 from tl1cli.stages.finishing import KeepBrightness
 from tl1cli.tuning import search
-from tl1cli.tuning.sure import Sure
+from tl1cli.tuning.sure import Calibration, Sure
 
 _SAFE_KNEE = 20
 _USUAL_SMOOTHING = 0.55
+_CHROMA_SMOOTHING = 1.5  # where the search starts
+# Blotches that are wider than a cell are not measured, so SURE smooths too little. This factor
+# makes up for it; PolyU's photographs would like more, and high-ISO ones less.
+_BLOTCH_MARGIN = 1.25
 _CURVATURES = (0.02, 0.12, 0.4)
 _NOISE_SIZED = 1.8  # a difference of two noisy pixels that smoothing must still remove
 _MOST_STEPS = 96
@@ -93,6 +98,29 @@ def least_sure(estimate: Sure, sigma: float, given: Settings, weights: Weights =
         found = [least_risk(replace(given, curvature=curvature)) for curvature in _CURVATURES]
         return min(found, key=lambda settings: risk_of(settings, None))
     return least_risk(given)
+
+
+def for_coarse_chroma(half: Calibration, noise: NoiseModel, given: Settings) -> list[Settings]:
+    """Both chroma planes' settings, from one search at half the size, where they will be solved.
+
+    A photograph's chroma has no edges sharp enough for a close knee.
+    """
+    estimate = Sure(half, noise.halved(), plane=1)
+
+    def at_full_size(plane: int, smoothing: float) -> Settings:
+        return complete(given, noise.levels[plane], search.FAR_KNEE, smoothing)
+
+    @cache
+    def risk(smoothing: float) -> float:
+        return _risk(halved(at_full_size(1, smoothing)), estimate, steps=search.FEW_STEPS)
+
+    smoothing, _ = search.best_smoothing(risk, _CHROMA_SMOOTHING)
+    return [at_full_size(plane, _BLOTCH_MARGIN * smoothing) for plane in (1, 2)]
+
+
+def halved(settings: Settings) -> Settings:
+    """For half the size. A region keeps a quarter of its area and half of its outline."""
+    return replace(settings, mu=settings.mu and 2 * settings.mu)
 
 
 def find_coupling(case: Case, given: Settings, keep: KeepBrightness) -> Link:

@@ -15,7 +15,6 @@ from tl1cli.core import halving
 from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.methods import Method, Solver
-from tl1cli.noise.model import is_blotchy
 from tl1cli.pixels.block import Block, Footprint, everything
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages.residual import GiveBack
@@ -24,16 +23,6 @@ from tl1cli.stages.residual import GiveBack
 # camera noise, which lose detail to a higher one. A lower one lets correlated photon noise through.
 _FINE_LIMIT = 0.75
 _TILE = 0.8  # of the usual size, at most. ADMM's state then fits in the memory that heap.py keeps.
-
-
-def has_coarse_chroma(method: Method) -> bool:
-    """Whether it solves pages in colour whose chroma has mostly coarse noise."""
-    noise = method.noise
-    if method.link or not noise:
-        return False
-    if len(noise.levels) < 3 or noise.spectrum is None or not all(noise.levels):
-        return False
-    return all(is_blotchy(noise.spectrum[plane:]) for plane in (1, 2))
 
 
 @frozen

@@ -87,6 +87,13 @@ class NoiseModel:
     def is_correlated(self) -> bool:
         return self.spectrum is not None or self.correlation is not None
 
+    @property
+    def has_coarse_chroma(self) -> bool:
+        """Whether there are two planes of chroma, and the noise of both is mostly coarse."""
+        if len(self.levels) < 3 or self.spectrum is None or not all(self.levels):
+            return False
+        return is_blotchy(self.spectrum[1:]) and is_blotchy(self.spectrum[2:])
+
     def scaled_to(self, sigma: float) -> "NoiseModel":
         """The same kind of noise, at another level."""
         factor = sigma / self.sigma

@@ -2,7 +2,9 @@
 
 import base64
 import io
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +18,10 @@ Unit = NDArray[np.float32]
 
 _OVERVIEW_SIDE = 320
 _STRETCH_SIDE = 256
+# Mean values, as shares of the grey scale: a crop below the first is lifted towards the second.
+_DARK = 0.22
+_WELL_LIT = 0.4
+_LEAST_GAMMA = 0.45
 _CLIPPED_PERCENT = 0.1  # at each end, so that a few hot pixels do not darken the rest
 
 
@@ -26,6 +32,8 @@ class Display:
     black: float
     white: float
     rgb: bool
+    gamma: float = 1.0
+    """The power of each value between those ends. Below 1, it brightens the shadows."""
 
     @classmethod
     def of(cls, image: Unit, rgb: bool) -> "Display":
@@ -49,6 +57,15 @@ class Display:
         fits = low >= -0.5 and high <= 1.5 and min(high, 1) - max(low, 0) >= 0.6
         return cls(0, 1, rgb) if fits or low == high else cls(low, high, rgb)
 
+    def brightened(self, image: Unit) -> "Display":
+        """For a dark image, in whose shadows the eye would miss the noise. Nothing is clipped."""
+        shares = (image[~np.isnan(image)] - self.black) / (self.white - self.black)
+        mean = float(shares.clip(0, 1).mean()) if shares.size else 0
+        if not 0 < mean < _DARK:
+            return self
+        gamma = max(math.log(_WELL_LIT) / math.log(mean), _LEAST_GAMMA)
+        return replace(self, gamma=round(gamma, 2))
+
     def overview(self, image: Unit, side: int = _OVERVIEW_SIDE) -> str:
         """Small and lossy, since a report holds hundreds."""
         picture = self.picture(image)
@@ -69,7 +86,8 @@ class Display:
 
     def picture(self, image: Unit) -> Image.Image:
         values = image if self.rgb else image.mean(axis=2)
-        return Image.fromarray(to_bytes((values - self.black) / (self.white - self.black)))
+        shares = (values - self.black) / (self.white - self.black)
+        return Image.fromarray(to_bytes(shares.clip(0, 1) ** self.gamma))
 
 
 def data_url(content: bytes, kind: str) -> str:

@@ -20,9 +20,9 @@ _SMOOTHING_STEP, _SMOOTHING_RANGE = 1.4, (0.08, 2.5)
 # In sigma^2. Risks this close differ by luck.
 _RISK_ERROR = 1e-3
 
-_FAR_KNEE, _MIDDLE_KNEE = KNEES[0], 10
+FAR_KNEE, _MIDDLE_KNEE = KNEES[0], 10
 _MIDDLE_SMOOTHING = 0.9  # of the far knee's, on photographs
-_FEW_STEPS, _MORE_STEPS = 8, 24
+FEW_STEPS, _MORE_STEPS = 8, 24
 # Shares of the error that the middle knee saves over the far one. Between the first two the best
 # knee moves from far to middle, and above the last the image may be piecewise constant.
 _SAVINGS, _DRAWING_SAVING = (-0.03, 0.06), 0.13
@@ -91,12 +91,12 @@ def quick(risk: Callable[[float, float, int], float], smoothing: float) -> tuple
     Candidates fall into their order long before the solver would stop. Close knees are the
     exception, so they are inferred and never tried.
     """
-    far, far_risk = best_smoothing(lambda each: risk(_FAR_KNEE, each, _FEW_STEPS), smoothing)
-    steps = round(np.interp(far, (0.6, 1.2), (_FEW_STEPS, _MORE_STEPS)))
+    far, far_risk = best_smoothing(lambda each: risk(FAR_KNEE, each, FEW_STEPS), smoothing)
+    steps = round(np.interp(far, (0.6, 1.2), (FEW_STEPS, _MORE_STEPS)))
     saving = (far_risk - risk(_MIDDLE_KNEE, _MIDDLE_SMOOTHING * far, steps)) / _typical_error(far)
     if saving <= _DRAWING_SAVING:
         nearness = float(np.interp(saving, _SAVINGS, (0, 1)))
-        return _FAR_KNEE * (_MIDDLE_KNEE / _FAR_KNEE) ** nearness, far * _MIDDLE_SMOOTHING**nearness
+        return FAR_KNEE * (_MIDDLE_KNEE / FAR_KNEE) ** nearness, far * _MIDDLE_SMOOTHING**nearness
 
     def cost(smoothing: float) -> float:  # a drawing loses less by too much than by too little
         return risk(_MIDDLE_KNEE, smoothing, _MORE_STEPS) - _RISK_ERROR * math.log(smoothing)

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core.blur import gaussian, local_mean
+from tl1cli.core.halving import halved, halved_map
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.clipping import variance_left
 from tl1cli.noise.model import NoiseModel
@@ -100,6 +101,11 @@ class Calibration(NamedTuple):
     @property
     def is_enough(self) -> bool:
         return bool(self.counted.sum() >= FEWEST_PIXELS)
+
+    def halved(self) -> "Calibration":
+        """At half its height and width."""
+        planes, counted, noise_share = map(halved, (self.planes, self.counted, self.noise_share))
+        return Calibration(planes, counted, noise_share, halved_map(self.weights))
 
 
 class Sure:

@@ -16,7 +16,6 @@ from tl1cli.engine.experiment.stored_noise import noise_from, noise_table
 from tl1cli.engine.parts import Treatment
 from tl1cli.methods import STRONGEST_COUPLING, Link, Method, named_by
 from tl1cli.methods.gradient import Gradient
-from tl1cli.methods.halved_chroma import has_coarse_chroma
 from tl1cli.methods.lowrank import LowRank
 from tl1cli.methods.patch import Patch
 from tl1cli.noise.impulses import Salt
@@ -157,7 +156,7 @@ def _channel_from(table: Table, settings: Settings, grouping: Grouping, count: i
         noise = noise_from(values, 1 if grouping.is_series else width, grouping)
     method = _method_from(table, settings, grouping, noise)
     halves_chroma = width == 3 and table.read("halves_chroma", switch)
-    if halves_chroma and (settings.gives_model or not has_coarse_chroma(method)):
+    if halves_chroma and (settings.gives_model or method.link or not noise.has_coarse_chroma):
         raise table.fault("halves_chroma", "needs pages in colour with coarse noise")
     treatment = Treatment(
         tuple(table.tables("corrections", lambda each: _correction_from(each, width))),

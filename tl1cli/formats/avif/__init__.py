@@ -14,7 +14,7 @@ from tl1cli.formats.common import heif
 from tl1cli.formats.common.bundled import created, sized
 from tl1cli.formats.common.checks import animated, check_size
 from tl1cli.formats.common.page import Page, PageLoader
-from tl1cli.formats.common.target import Capacity, Target
+from tl1cli.formats.common.target import Capacity, Target, lossy
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import Cicp, Metadata
 
@@ -109,7 +109,7 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
         target.report("16-bit samples were reduced to 12 bits for AVIF")
         samples, depth = np.rint(samples * np.float32(4095 / 65535)).astype(np.uint16), 12
     if target.quality is not None:
-        target.report(f"AVIF with --quality is lossy: written at quality {target.quality}")
+        target.report(lossy("AVIF with --quality", target.quality))
     is_grey, (height, width) = page.colour == "grey", samples.shape[:2]
     layout = libavif.YUV400 if is_grey else libavif.YUV444
     with (

@@ -69,3 +69,16 @@ class Target:
 def _with_finer_pixels(series: Series, factor: float) -> Series:
     size = series.voxel_size
     return replace(series, voxel_size=size and size._replace(y=size.y / factor, x=size.x / factor))
+
+
+_LOSSY = " is lossy: written at quality "
+
+
+def lossy(coding: str, quality: int) -> str:
+    """The warning for an output that is not exact."""
+    return f"{coding}{_LOSSY}{quality}"
+
+
+def is_about_every_file(warning: str) -> bool:
+    """Whether it follows from the format alone, so that a run need say it only once."""
+    return _LOSSY in warning

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.common.checks import damaged, read_exactly, size_of
@@ -36,8 +36,7 @@ _SIZES = {kind: struct.calcsize("<" + code) for kind, code in _CODES.items()}
 _CHILDREN = {None: (EXIF_IFD, GPS_IFD), EXIF_IFD: (INTEROPERABILITY_IFD,)}
 
 
-@dataclass(frozen=True, slots=True)
-class Field:
+class Field(NamedTuple):
     kind: int
     data: bytes
     offset: int = 0  # where the value was read from

@@ -12,7 +12,7 @@ from PIL import JpegImagePlugin
 from tl1cli.formats.common.checks import check_size, damaged, truncated
 from tl1cli.formats.common.kinds import unsupported
 from tl1cli.formats.common.page import Colour, Page, PageLoader
-from tl1cli.formats.common.target import Capacity, Target
+from tl1cli.formats.common.target import Capacity, Target, lossy
 from tl1cli.formats.embedded import jpeg_segments
 from tl1cli.formats.embedded.jpeg_segments import START_OF_IMAGE, Frame, Segment
 from tl1cli.formats.embedded.metadata import PORTABLE
@@ -72,7 +72,7 @@ def _decode(segments: list[Segment], frame: Frame, body: scans.Body) -> NDArray[
 def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
     page = next(pages)
     quality = DEFAULT_QUALITY if target.quality is None else target.quality
-    target.report(f"JPEG is lossy: written at quality {quality}")
+    target.report(lossy("JPEG", quality))
     coded = io.BytesIO(_encode(page, quality))
     coding = [s for s in jpeg_segments.read_header(coded) if s.marker != application.JFIF.marker]
     stream.write(START_OF_IMAGE)

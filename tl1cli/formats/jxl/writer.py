@@ -8,7 +8,7 @@ import numpy as np
 
 from tl1cli.formats.common.bundled import created, sized
 from tl1cli.formats.common.page import Page
-from tl1cli.formats.common.target import Target
+from tl1cli.formats.common.target import Target, lossy
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.jxl import libjxl
 from tl1cli.formats.jxl.libjxl import BasicInfo, ColorEncoding, PixelFormat, buffer_of, check, lib
@@ -37,7 +37,7 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
         if target.quality is None:
             check(lib.JxlEncoderSetFrameLossless(frame, True), "quality")
         else:
-            target.report(f"JPEG XL with --quality is lossy: written at quality {target.quality}")
+            target.report(lossy("JPEG XL with --quality", target.quality))
             distance = lib.JxlEncoderDistanceFromQuality(c_float(min(target.quality, 99)))
             check(lib.JxlEncoderSetFrameDistance(frame, c_float(distance)), "quality")
             if page.alpha is not None:

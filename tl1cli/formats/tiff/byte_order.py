@@ -31,7 +31,7 @@ def _little_endian(directory: Directory) -> Directory:
         return directory
 
     def turned(entry: Field) -> Field:
-        return replace(entry, data=_swapped(entry.data, entry.number_bytes))
+        return entry._replace(data=_swapped(entry.data, entry.number_bytes))
 
     result = Directory(
         "<",

@@ -4,6 +4,8 @@ addEventListener("input", ({ target }) => {
     target.parentNode.style.setProperty("--split", `${target.value}%`);
   } else if (target.type === "checkbox") {
     document.body.classList.toggle(target.id, target.checked);
+  } else if (target.id === "zoom") {
+    document.body.style.setProperty("--zoom", target.value);
   } else {
     const wanted = target.value.toLowerCase();
     for (const file of document.querySelectorAll("tbody")) {

@@ -6,10 +6,12 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from html import escape
 from importlib.resources import files
+from itertools import filterfalse
 from string import Template
 
 from tl1cli import __version__
 from tl1cli.batch.records.table import Cell, Row, utf8
+from tl1cli.formats.common.target import is_about_every_file
 from tl1cli.report.doubts import doubts_of, summarise
 from tl1cli.report.methods import account_of
 from tl1cli.report.run.entry import Entry
@@ -38,6 +40,8 @@ def render(command: str, entries: Sequence[Entry], panels: Mapping[int, str]) ->
         return row["status"] != "failed", not doubts_of(row), index not in panels
 
     order = sorted(range(len(rows)), key=rank)
+    warnings = (warning for entry in entries for warning in entry.warnings)
+    summary = [*_summary(rows, len(panels)), *dict.fromkeys(filter(is_about_every_file, warnings))]
     script = _asset("page.js")
     page = Template(_asset("page.html")).substitute(
         command=escape(command),
@@ -45,7 +49,7 @@ def render(command: str, entries: Sequence[Entry], panels: Mapping[int, str]) ->
         style=_asset("page.css"),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        summary="".join(f"<p>{_text(line)}.</p>" for line in _summary(rows, len(panels))),
+        summary="".join(f"<p>{_text(line)}.</p>" for line in summary),
         methods=_methods(rows),
         headings="".join(f'<th scope="col">{name}</th>' for name in headings),
         files="\n".join(_file(entries[i], headings, panels.get(i, "")) for i in order),
@@ -79,7 +83,8 @@ def _file(entry: Entry, headings: Sequence[str], panel: str) -> str:
         + (f" Try <code>{_text(flag)}</code>.</p>" if flag else "</p>")
         for title, reason, flag in doubts
     ]
-    remarks = [*entry.warnings, *([row.get("error")] if row["status"] != "failed" else [])]
+    warnings = filterfalse(is_about_every_file, entry.warnings)
+    remarks = [*warnings, *([row.get("error")] if row["status"] != "failed" else [])]
     notes += [f'<p class="note">{_text(text)}</p>' for text in dict.fromkeys(remarks) if text]
     cells = "".join(f"<td>{_cell(row, name)}</td>" for name in headings)
     lines = [f'<tr><th scope="row"><bdi>{_text(row["file"])}</bdi></th>{cells}</tr>']

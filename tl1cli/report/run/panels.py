@@ -46,13 +46,15 @@ def _panel(view: View, display: Display, side: int, exact: bool) -> str:
     top, left = top + rows[0], left + columns[0]
     zoom = min(2 * side, CROP_SIDE) // max(len(rows), len(columns))
     size = f'width="{zoom * len(columns)}" height="{zoom * len(rows)}"'
+    lit = display.brightened(crop.after)
     remarks = [
         f"{len(columns)}&times;{len(rows)} at x = {left}, y = {top}",
         f"enlarged {zoom} times" if zoom > 1 else "full size",
+        *([] if lit.gamma == 1 else [f"brightened with a gamma of {lit.gamma:g}"]),
         *([] if exact else ["compressed"]),
     ]
     figures = [
-        _figure(_slider(crop, display, exact, size), "Before | after", ", ".join(remarks)),
+        _figure(_slider(crop, lit, exact, size), "Before | after", ", ".join(remarks)),
         _difference(crop, view.restored, display, exact, size),
         _overview(view, display, side, (left, top, len(columns), len(rows))),
     ]

@@ -36,6 +36,15 @@ def data_set(name: str) -> dict[str, np.ndarray]:
     return {path.stem: read(path) for path in paths if path.suffix.lower() in (".png", ".jpg")}
 
 
+def write_camera_jpeg(path: Path) -> bool:
+    """24 MP of real camera noise, tiled from PolyU's crops. False if those are missing."""
+    files = sorted(data_folder("camera-noise/noisy").glob("*"))
+    if crops := [np.asarray(Image.open(file)) for file in files]:
+        rows = [np.hstack([crops[(12 * y + x) % len(crops)] for x in range(12)]) for y in range(8)]
+        Image.fromarray(np.vstack(rows)[:4000, :6000]).save(path, quality=95)
+    return bool(crops)
+
+
 def whole_scans() -> Iterator[tuple[str, np.ndarray]]:
     """The file name of each volume under TL1_TEST_DATA, and its voxels on the [0, 1] scale."""
     import nibabel

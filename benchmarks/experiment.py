@@ -24,6 +24,7 @@ from benchmarks.common import (
     read,
     run_parts,
     whole_scans,
+    write_camera_jpeg,
 )
 from benchmarks.speed import TL1, peak_megabytes
 
@@ -117,13 +118,10 @@ def memory():
 
 
 def preview():
-    tiles = [np.asarray(Image.open(p)) for p in sorted(data_folder("camera-noise/noisy").glob("*"))]
-    if not tiles:
-        return
-    lines = [np.hstack([tiles[(12 * y + x) % len(tiles)] for x in range(12)]) for y in range(8)]
     with tempfile.TemporaryDirectory() as work:
         photo, sheet, result = (Path(work) / name for name in ("a.jpg", "sheet.png", "result.png"))
-        Image.fromarray(np.vstack(lines)[:4000, :6000]).save(photo, quality=95)
+        if not write_camera_jpeg(photo):
+            return
 
         def run(*words):
             subprocess.run([*TL1, *words, "-q"], check=True, stderr=subprocess.DEVNULL)

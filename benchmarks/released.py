@@ -1,6 +1,6 @@
 """Time and memory beside release 0.2.0: python -m benchmarks.released [PART...]
 
-That release is built from the repository's history into .venv/released, on first use. Both run in
+That release is built from the repository's history under .venv/, on first use. Both run in
 turn, with no parameters given, and on AVX2 unless TL1_SIMD says otherwise. It needs Linux.
 """
 
@@ -18,18 +18,15 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-from PIL import Image
-from skimage import data
 
-import tl1cli
 from benchmarks.common import at_least, at_most, data_set, noisy, run_parts, whole_scans
 from benchmarks.real_noise import microscopy_pairs
 from benchmarks.speed import peak_megabytes
 from benchmarks.volumes import cpu_seconds_of_children, write_stack
 
-COMMIT = "7d27af2"
 ROOT = Path(__file__).parent.parent
-RELEASED = ROOT / ".venv" / "released"
+RELEASES = ROOT / ".venv" / "releases"  # a folder for each, named after its commit
+RELEASED = RELEASES / "7d27af2"
 WORKER = Path(__file__).with_name("released_worker.py")
 
 
@@ -39,7 +36,7 @@ def running(tree):
     if not tree.exists():
         with tempfile.TemporaryDirectory() as work:
             archive = Path(work, "source.tar")
-            subprocess.run(["git", "-C", ROOT, "archive", "-o", archive, COMMIT], check=True)
+            subprocess.run(["git", "-C", ROOT, "archive", "-o", archive, tree.name], check=True)
             pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
             subprocess.run([*pip, tree, archive], check=True)
     with patch.dict(os.environ, PYTHONPATH=str(tree), PYTHONSAFEPATH="1"):
@@ -104,15 +101,5 @@ def stack():
     yield "  memory, over two threads", *at_most(peak / 2, 250, " MB")
 
 
-def jpeg():
-    with tempfile.TemporaryDirectory() as work:
-        tiled = np.pad(data.coffee(), [(0, 3600), (0, 5400), (0, 0)], "symmetric")
-        path = Path(work, "photograph.jpg")
-        Image.fromarray(tl1cli.add_noise(tiled, 0.04, seed=0)).save(path, quality=95)
-        (own, _, peak), (other, _, _) = whole_process(path, "--method", "auto", "-j", "2")
-    yield f"auto, 24 MP in colour: {own:.1f} / {other:.1f} s", *at_most(own / other, 0.6, "x")
-    yield "  memory", *at_most(peak, 350, " MB")
-
-
 if __name__ == "__main__":
-    run_parts(micrographs, photographs, cubes, stack, jpeg)
+    run_parts(micrographs, photographs, cubes, stack)

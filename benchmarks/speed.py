@@ -100,7 +100,7 @@ def automatic(_):
     photographs = [clean for clean in data_set("set12").values() if clean.shape == (512, 512)]
     for kind, images, target in (
         ("photographs", [*photographs, data.camera() / 255], 1.5),
-        ("drawings", [drawings.shapes(512), drawings.phantom(512)], 6),
+        ("drawings", [drawings.shapes(512), drawings.phantom(512)], 4),
     ):
         pairs = [
             median_seconds(

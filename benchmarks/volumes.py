@@ -4,6 +4,7 @@ TL1_STACK_MB sets the size of the `large` part's stack, which needs twice that o
 """
 
 import os
+import resource
 import tempfile
 import time
 from functools import partial
@@ -169,7 +170,8 @@ def large_given():
 
 
 def cpu_seconds_of_children():
-    return sum(os.times()[2:4])
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def stacks_of_two_sizes(*flags):

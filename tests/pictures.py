@@ -2,6 +2,7 @@
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 from skimage import data
 
 
@@ -20,6 +21,16 @@ def read(path):
 
 def noisy(clean, sigma, seed=0):
     return clean + sigma * np.random.default_rng(seed).standard_normal(clean.shape)
+
+
+def like_a_camera(clean, sigma=0.03, seed=0):
+    """RGB with fine grain in luma, and wide blotches in chroma."""
+    grain, *blotches = (
+        ndimage.gaussian_filter(noisy(np.zeros(clean.shape[:2]), 1, seed + plane), width)
+        for plane, width in enumerate((0.6, 1.2, 1.2))
+    )
+    planes = np.stack([each / each.std() for each in (grain, *blotches)], axis=-1)
+    return clean + sigma * planes @ [[1, 1, 1], [0.7, 0, -0.7], [0.4, -0.8, 0.4]]
 
 
 def to_bytes(image):

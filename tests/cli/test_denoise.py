@@ -4,10 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
 import tl1cli
 from tests.cli.helpers import MODEL, images_in, load, picture, read_rows, save, save_many, without
+from tests.pictures import colour_photo, like_a_camera, noisy, photo, to_bytes
 
 HEADER = (
     "file,output,status,method,sigma,a,mu,eta,beta,outer_iterations,inner_iterations,"
@@ -202,3 +204,22 @@ def test_effort_without_a_method_that_uses_it_gets_a_warning(tl1):
     save("a.png")
     assert "--method tl1-patch" in tl1("denoise a.png --effort best --dry-run").err
     assert "warning" not in tl1("denoise a.png --effort best --method auto --dry-run").err
+
+
+def test_a_run_says_once_that_jpeg_is_lossy(tl1):
+    Path("in").mkdir()
+    for seed in range(8):
+        Image.fromarray(to_bytes(noisy(photo(32), 0.1, seed))).save(f"in/{seed}.jpg")
+    finished = tl1("denoise in --json --report look.html")
+    assert finished.err.count("JPEG is lossy") == 1
+    assert Path("look.html").read_text("utf-8").count("JPEG is lossy") == 1
+    assert all("JPEG is lossy" in record["warnings"][0] for record in finished.records)
+
+
+def test_the_look_is_recorded_and_its_command_repeats_it(tl1):
+    Image.fromarray(to_bytes(like_a_camera(colour_photo(96)))).save("a.png")
+    [row] = tl1("denoise a.png -o b.png --csv - --strength 0 --chroma-strength 2 --grain 0.4").rows
+    assert row["settings"] == "denoise chroma_strength=2.0 grain=0.4 method=tl1 strength=0.0"
+    assert not row["unchanged"]
+    tl1(row["command"].removeprefix("tl1 "), "a.png -o c.png")
+    assert Path("c.png").read_bytes() == Path("b.png").read_bytes()

@@ -105,6 +105,39 @@ def test_a_huge_beta_is_not_mistaken_for_convergence(backend):
         tl1cli.denoise(noisy(photo(32), 0.1), a=1, mu=25, beta=1e9, max_outer=50, backend=backend)
 
 
+@pytest.mark.parametrize(
+    "model",
+    [{"a": 1, "mu": 25}, {"method": "tv", "mu": 15}, {"method": "mcp", "gamma": 1, "mu": 15}],
+)
+@pytest.mark.parametrize(
+    "steps", [{"beta": 5000}, {"eta": 500}, {"beta": 5000, "max_inner": 10}], ids=str
+)
+def test_converged_means_the_same_whatever_the_length_of_the_steps(model, steps):
+    f = noisy(photo(48), 0.1)
+    usual = tl1cli.solve(f, **model, tol_outer=1e-6, max_outer=3000, history=True)
+    short = tl1cli.solve(f, **model, **steps, max_outer=5000, history=True)
+    assert short.converged
+    assert short.history[-1].objective < 1.005 * usual.history[-1].objective
+
+
+def test_a_given_tolerance_stops_short_steps_as_before_but_they_have_not_converged(backend):
+    f = noisy(photo(48), 0.1)
+    options = {"a": 1, "mu": 25, "beta": 5000, "backend": backend}
+    with pytest.warns(ConvergenceWarning, match="where --tol-outer stopped it.*175 times shorter"):
+        stopped = tl1cli.solve(f, **options, tol_outer=1e-3, history=True)
+    tested = [max(step.change, step.residual) for step in stopped.history[7::8]]
+    assert not stopped.converged
+    assert tested[-1] <= 1e-3 < min(tested[:-1])
+
+
+def test_steps_that_are_rounded_away_have_not_converged(backend):
+    with pytest.warns(ConvergenceWarning, match="lower those"):
+        result = tl1cli.solve(
+            np.float32(noisy(photo(32), 0.1)), a=1, mu=25, beta=1e12, backend=backend
+        )
+    assert not result.converged
+
+
 def test_eta_defaults_to_just_above_rho_and_warns_below():
     f = noisy(photo(32), 0.1)
     assert tl1cli.solve(f, a=1, mu=25).eta == pytest.approx(4.4)

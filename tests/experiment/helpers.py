@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from tests.pictures import colour_photo, noisy, photo
+from tests.pictures import colour_photo, like_a_camera, noisy, photo
 from tests.series.helpers import gaussian, scene
 
 
@@ -44,6 +44,7 @@ CASES = {
         np.random.default_rng(0).poisson(20 * colour_photo(96)) / 20,
         {"channel_axis": -1},
     ),
+    "camera": (like_a_camera(colour_photo(96)), {"channel_axis": -1}),
     "by place": (blotchy(), {"method": "tl1-patch"}),
     "rician": (np.hypot(_PAGE, 0.05 * gaussian((96, 96))), {"noise": "rician"}),
     "fill": (np.where(_X[:96, :96] < 20, 0, _PAGE + 1), {}),

@@ -50,12 +50,18 @@ def test_the_slider_follows_keys_and_mouse_and_the_filters_work():
 
         assert names() == [AWKWARD_NAME, "good.png"]
         assert share_before() == 0.5
-        webdriver.ActionChains(browser).send_keys(keys.TAB * 4, keys.LEFT * 20).perform()
+        webdriver.ActionChains(browser).send_keys(keys.TAB * 5, keys.LEFT * 20).perform()
         assert share_before() == 0.3
         webdriver.ActionChains(browser).send_keys(keys.END).perform()
         assert share_before() == 1
         drag = webdriver.ActionChains(browser, duration=0)
         drag.drag_and_drop_by_offset(find(".slider input"), 96, 0).perform()
+        assert share_before() == 0.75
+
+        widths = [find(each).size["width"] for each in (".slider", ".marked")]
+        find("#zoom").send_keys(keys.DOWN)
+        assert find(".slider").size["width"] == 2 * widths[0]
+        assert find(".marked").size["width"] == widths[1]
         assert share_before() == 0.75
 
         find("#filter").send_keys("GOOD")

@@ -34,6 +34,15 @@ def test_the_pictures_are_the_files_and_their_difference():
     assert all(link.startswith("data:image/") for link in page.every("img", "src"))
 
 
+def test_a_dark_crop_is_brightened_and_says_so():
+    dark = CLEAN // 12
+    dark[:2] = 255  # so that the whole is not stretched
+    page = report(entry("a", dark, dark))
+    gamma = float(re.search(r"brightened with a gamma of ([\d.]+)", text())[1])
+    assert gamma < 0.7
+    np.testing.assert_allclose(page.pictures("after"), [255 * (dark / 255) ** gamma], atol=0.51)
+
+
 def test_the_crop_is_at_full_size_on_the_detail():
     clean = np.full((900, 1700), 128, np.uint8)
     clean[700:748, 1500:1564] = CLEAN

@@ -53,6 +53,25 @@ def test_given_parameters_are_held_against_the_measured_noise(settings, expected
     assert (solution.doubts, solution.suggestion) == expected
 
 
+@pytest.mark.parametrize("scene", ["photo", "colour"])
+def test_grain_changes_no_doubt(scene):
+    image = SCENES[scene][1]
+    for options in ({}, {"strength": 0.25}, {"strength": 4}, {"method": "tv", "mu": 25}):
+        assert judged(image, grain=0.5, **options).doubts == judged(image, **options).doubts
+    assert judged(image, grain=1).doubts is None
+
+
+@pytest.mark.parametrize("scene", SCENES)
+def test_trying_white_noise_first_changes_no_doubt(scene, monkeypatch):
+    def verdicts():
+        return [judged(SCENES[scene][1], a=1, mu=mu).doubts for mu in (5, 12, 25, 50, 100, 400)]
+
+    quick = verdicts()
+    monkeypatch.setattr(doubts, "_removed_white_noise", lambda _: False)
+    assert quick == verdicts()
+    assert len(set(quick)) > 1
+
+
 @pytest.mark.parametrize("scene", ["photo", "labels"])
 def test_auto_is_suggested_where_it_gains(scene):
     clean, image = SCENES[scene]

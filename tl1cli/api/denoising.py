@@ -108,8 +108,7 @@ def denoise(
             "auto" to tell those apart. "rician" also removes the noise floor of magnitude MRI.
         despeckle: First fill hot pixels, hits, salt and pepper, and the specks of a bilevel scan.
         noise_map: For `solve`: also return the noise level that was found at each pixel.
-        effort: For "tl1-patch": "fast", "normal" or "best". With any method, "best" also solves
-            chroma at its full size, and iterates to the full tolerance.
+        effort: For "tl1-patch": "fast", "normal" or "best".
         volume: Denoise a (Z, H, W) stack or a time-lapse along its first axis as well.
             False takes such a stack page by page, with shared parameters.
         spacing: The voxel size, as (z, y, x) in any one unit.

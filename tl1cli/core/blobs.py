@@ -73,7 +73,7 @@ class BlobTest:
         pages_per_step = shape[0] // len(result) if self.joins_pages else 0
         ring = _ring(_RING_RADIUS * self.width, pages_per_step)
         disc = _disc(_MASK_RADIUS * self.width)
-        is_native = result.dtype == np.float32 and kernels.available()
+        is_native = result.dtype == smoothed.dtype == np.float32 and kernels.available()
         mark = self._mark_natively if is_native else self._mark
         by_pixel = (
             None if weights is None else np.broadcast_to(weights, result.shape).reshape(shape)

@@ -41,31 +41,37 @@ PICTURE: dict[Effort, Plan] = {
 }
 
 # Under correlated noise, blocks share it over a distance, so matches are sought farther off. Its
-# spectrum is close to the picture's, so the first pass must leave more to the second. That pass
-# then decides so little that a sparse grid does for it.
-_FAR_AND_SPARSE = replace(_SPARSE, radius=16, overlap=0.5)
+# spectrum is close to the picture's, so the first pass must leave more to the second.
 _APART = Plan(
-    replace(_FAR_AND_SPARSE, radius=22, dense=8),
-    replace(_SECOND, overlap=0.3, radius=16),
-    caution=0.86,
-    noisy_share=0.7,
-    halved=Plan(_FAR_AND_SPARSE, replace(_FAR_AND_SPARSE, overlap=0.2, margin=4), noisy_share=0.3),
+    replace(_FIRST, overlap=0.5, radius=20),
+    replace(_SECOND, overlap=0.2, radius=18),
+    noisy_share=0.3,
 )
 # The low-rank rounds take such noise for white, and lose up to 0.6 dB of dense texture. So the
 # best effort goes into a finer grid of references and a wider search instead.
-_DENSE = Plan(
-    replace(_FIRST, overlap=0.5, step=2, radius=24),
-    replace(_SECOND, overlap=0.2, step=2, radius=22),
-    noisy_share=0.3,
+_DENSE = _APART._replace(
+    first=replace(_APART.first, step=2, radius=24),
+    second=replace(_SECOND, overlap=0.2, step=2, radius=22),
 )
 BLOTCHY: dict[Effort, Plan] = {
     "fast": PICTURE["fast"],
-    "normal": _APART,
+    "normal": _APART._replace(caution=0.87, halved=_APART),
     "best": _DENSE._replace(caution=0.88, halved=_DENSE),
 }
-# A photograph gains about as much from halving its chroma as it loses here without the second pass.
-BLOTCHY_LUMA: dict[Effort, Plan] = BLOTCHY | {
-    "fast": Plan(replace(_FAR_AND_SPARSE, radius=12), second=None, caution=0.72)
+
+# The luma of a camera's photographs, which are large and are seldom measured on. These plans were
+# chosen on PolyU, high-ISO crops and Kodak, as the quickest that score as those above do.
+_FAR = replace(_SPARSE, radius=16, overlap=0.5)
+BLOTCHY_LUMA: dict[Effort, Plan] = {
+    "fast": Plan(replace(_FAR, radius=12), second=None, caution=0.72),
+    "normal": Plan(
+        replace(_FAR, radius=22, dense=8),
+        replace(_SECOND, overlap=0.3, radius=18),
+        caution=0.88,
+        noisy_share=0.7,
+        halved=Plan(_FAR, replace(_FAR, overlap=0.2, margin=4), noisy_share=0.3),
+    ),
+    "best": BLOTCHY["best"],
 }
 
 # Chroma alone. It mostly comes at half the size, where these blocks span what luma's do.

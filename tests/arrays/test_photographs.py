@@ -1,0 +1,157 @@
+"""Colour with a camera's noise: halved chroma, --chroma-strength and --grain."""
+
+import numpy as np
+import pytest
+from skimage import data
+
+import tl1cli
+from tests.pictures import colour_photo, decibels, like_a_camera, noisy, photo
+from tl1cli import engine
+from tl1cli.engine import tiler
+from tl1cli.methods.halved_chroma import HalvedChroma
+from tl1cli.settings import Settings
+
+CLEAN = colour_photo(160)
+CAMERA = like_a_camera(CLEAN)
+IMAGES = {
+    "camera": CAMERA,
+    "white": noisy(CLEAN, 0.05),
+}
+METHODS = [{}, {"method": "tl1-patch"}, {"method": "tl1-patch", "effort": "fast"}]
+# With a setting of the solver given, or the best effort, chroma is solved at its full size.
+UNHALVED = {"tl1": {"max_outer": 1000}, "tl1-patch": {"effort": "best"}}
+
+
+def denoised(image, **options):
+    return tl1cli.denoise(image, channel_axis=-1, **options)
+
+
+def luma(image):
+    return image.mean(axis=-1)
+
+
+def chroma(image):
+    return image - luma(image)[..., None]
+
+
+def halves_chroma(image, **options):
+    plan = engine.plan(engine.Image.of(image, -1), Settings(**options))
+    return isinstance(plan.main_part.solver, HalvedChroma)
+
+
+def test_only_blind_runs_on_coarse_noise_halve_the_chroma():
+    assert all(halves_chroma(CAMERA, **options) for options in METHODS)
+    assert not halves_chroma(IMAGES["white"])
+    for options in ({"mu": 30}, {"tol_outer": 1e-3}, {"method": "auto", "effort": "best"}):
+        assert not halves_chroma(CAMERA, **options)
+
+
+@pytest.mark.parametrize("method", UNHALVED)
+@pytest.mark.parametrize("shape", [(160, 160), (131, 149)])
+def test_halved_chroma_is_about_as_good_as_whole(method, shape, backend):
+    area = np.s_[: shape[0], : shape[1]]
+    halved = denoised(CAMERA[area], method=method, backend=backend)
+    whole = denoised(CAMERA[area], method=method, **UNHALVED[method])
+    assert decibels(halved, CLEAN[area]) > decibels(whole, CLEAN[area]) - 0.4
+    assert decibels(chroma(halved), chroma(CLEAN[area])) > 1 + decibels(
+        chroma(CAMERA[area]), chroma(CLEAN[area])
+    )
+
+
+@pytest.mark.parametrize("method", UNHALVED)
+def test_a_thin_coloured_line_keeps_as_much_of_its_colour(method):
+    clean = CLEAN.copy()
+    clean[:, 81] = luma(clean[:, 81])[:, None] + [0.3, 0, -0.3]  # no luma shows it
+    image = like_a_camera(clean)
+    assert halves_chroma(image, method=method)
+
+    def contrast(**options):
+        red, _, blue = denoised(image, method=method, **options)[:, 81].mean(axis=0)
+        return red - blue
+
+    assert contrast() > 0.9 * contrast(**UNHALVED[method])
+
+
+@pytest.mark.parametrize("options", METHODS, ids=str)
+def test_halved_chroma_leaves_no_seams(options, monkeypatch):
+    image = like_a_camera(data.astronaut()[:300, 100:430] / 255)
+    whole = denoised(image, **options)
+    monkeypatch.setattr(tiler, "TILE_SIDE", 200)
+    one, two = (denoised(image, threads=threads, **options) for threads in (1, 2))
+    np.testing.assert_array_equal(one, two)
+    assert np.abs(one - whole).max() < 0.3 * 0.03
+
+
+@pytest.mark.parametrize("options", METHODS, ids=str)
+def test_hidden_pixels_stay_and_have_no_say(options):
+    mask = np.ones(CAMERA.shape[:2], bool)
+    mask[41:60, 33:70] = False
+    first, second = (np.where(mask[..., None], CAMERA, value) for value in (np.nan, 5.0))
+    results = denoised(first, **options), denoised(second, mask=mask, **options)
+    np.testing.assert_allclose(results[0][mask], results[1][mask], atol=1e-5)
+    assert np.isfinite(results[0][mask]).all()
+    assert (results[1][~mask] == 5).all()
+
+
+@pytest.mark.parametrize("options", [*METHODS, {"a": 1, "mu": 30}], ids=str)
+@pytest.mark.parametrize("name", IMAGES)
+def test_each_strength_acts_on_its_own_planes(name, options):
+    image = IMAGES[name]
+    usual = denoised(image, **options)
+    np.testing.assert_array_equal(denoised(image, chroma_strength=1, **options), usual)
+
+    stronger = denoised(image, chroma_strength=3, **options)
+    np.testing.assert_allclose(luma(stronger), luma(usual), atol=1e-5)
+    assert chroma(image - stronger).std() > 1.02 * chroma(image - usual).std()
+
+    only_luma = denoised(image, chroma_strength=0, **options)
+    np.testing.assert_allclose(luma(only_luma), luma(usual), atol=1e-5)
+    np.testing.assert_allclose(chroma(only_luma), chroma(image), atol=1e-5)
+
+    only_chroma = denoised(image, strength=0, chroma_strength=1, **options)
+    np.testing.assert_allclose(luma(only_chroma), luma(image), atol=1e-5)
+    assert chroma(only_chroma - CLEAN).std() < 0.85 * chroma(image - CLEAN).std()
+
+
+def test_grey_has_no_chroma():
+    image = noisy(photo(64), 0.05)
+    np.testing.assert_array_equal(tl1cli.denoise(image, chroma_strength=3), tl1cli.denoise(image))
+    np.testing.assert_array_equal(tl1cli.denoise(image, strength=0, chroma_strength=1), image)
+
+
+def test_a_last_blur_follows_each_strength(rng):
+    image = rng.poisson(10 * CLEAN) / 10
+    assert engine.plan(engine.Image.of(image, -1), Settings()).main_part.choice.blur
+    result = denoised(image, chroma_strength=0)
+    assert chroma(result - CLEAN).std() > 0.8 * chroma(image - CLEAN).std()
+    assert luma(result - CLEAN).std() < 0.7 * luma(image - CLEAN).std()
+
+
+@pytest.mark.parametrize("options", METHODS[:2], ids=str)
+def test_grain_puts_back_that_share_of_the_luma_alone(options):
+    plain = denoised(CAMERA, **options)
+    expected = plain + 0.4 * luma(CAMERA - plain)[..., None]
+    np.testing.assert_allclose(denoised(CAMERA, grain=0.4, **options), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("options", [{}, {"volume": True}, {"method": "tl1-lowrank"}], ids=str)
+def test_grain_in_grey_pages_volumes_and_series(options):
+    image = noisy(np.stack([photo(48)] * 8) if options else photo(48), 0.05)
+    plain = tl1cli.denoise(image, **options)
+    result = tl1cli.denoise(image, grain=0.25, **options)
+    np.testing.assert_allclose(result, 0.75 * plain + 0.25 * image, atol=1e-5)
+
+
+def test_the_look_can_be_changed_after_a_fit():
+    look = {"grain": 0.3, "strength": 0, "chroma_strength": 2}
+    later = denoised(CAMERA, params=tl1cli.fit(CAMERA, channel_axis=-1), **look)
+    at_once = denoised(CAMERA, params=tl1cli.fit(CAMERA, channel_axis=-1, **look))
+    np.testing.assert_array_equal(later, at_once)
+    np.testing.assert_allclose(luma(later), luma(CAMERA), atol=1e-5)
+    assert chroma(later - CAMERA).std() > 0.01
+
+
+@pytest.mark.parametrize("options", [{"grain": 45}, {"grain": -0.1}, {"chroma_strength": -1}])
+def test_impossible_values_are_refused(options):
+    with pytest.raises(ValueError, match="must be"):
+        denoised(CAMERA, **options)

@@ -8,6 +8,7 @@ from benchmarks import released  # isort: skip (it sets the BLAS's threads, befo
 
 import compileall
 import shutil
+import subprocess
 import tempfile
 import time
 import warnings
@@ -67,7 +68,8 @@ def measured(source, *flags, repeats, trees=TREES):
         Path(f"{output}.metrics.csv").unlink(missing_ok=True)
         with released.running(trees[index]):
             start, cpu = time.perf_counter(), cpu_seconds_of_children()
-            speed.command(*speed.TL1, "denoise", source, "-o", output, "-q", *flags)()
+            command = [*speed.TL1, "denoise", source, "-o", output, "-q", *flags]
+            subprocess.run(command, check=True, stderr=subprocess.DEVNULL)
             found[repeat, index] = time.perf_counter() - start, cpu_seconds_of_children() - cpu
     return found.min(axis=0)  # other work on the machine only ever adds time
 

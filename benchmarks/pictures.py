@@ -74,8 +74,8 @@ def examples():
     example("ct", scan[170:], body[170:], window=(0.05, 0.4), method="auto")
 
     coffee = read(SAMPLES / "coffee.png")[150:400, 240:490]
-    grain = ndimage.gaussian_filter(rng.normal(0, 0.1, coffee.shape), (0.7, 0.7, 0.5))
-    example("photograph", coffee + grain, coffee, method="tl1-patch")
+    blotches = ndimage.gaussian_filter(rng.normal(0, 0.1, coffee.shape), (0.7, 0.7, 0.5))
+    example("photograph", coffee + blotches, coffee, method="auto", grain=0.4)
 
     page = drawings.lettering(13)
     example("scan", noisy(0.15 + 0.7 * page, 0.1), 0.15 + 0.7 * page)

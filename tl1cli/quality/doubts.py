@@ -15,7 +15,7 @@ from tl1cli.methods.solution import Solution
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
-from tl1cli.quality.evidence import SQUARE, Evidence, as_if_white, gather
+from tl1cli.quality.evidence import SQUARE, Evidence, gather, white_noise_of
 from tl1cli.quality.specks import keeps_specks
 from tl1cli.settings import Settings
 from tl1cli.stages.finishing import Grain
@@ -108,9 +108,10 @@ def _evidence(before: Sample, after: Sample, plan: Plan) -> tuple[Evidence | Non
     """With the noise that it was held against. Measuring that costs more than a small solve, so a
     run that has not is first held against white noise.
     """
-    if not plan.main_part.noise and plan.settings.noise in ("auto", "white"):
-        white = as_if_white(before)
-        if (found := gather(before, after, white)) and _removed_white_noise(found):
+    is_open = not plan.main_part.noise and plan.settings.noise in ("auto", "white")
+    if is_open and (white := white_noise_of(before)):
+        found = gather(before, after, white)
+        if found and _removed_white_noise(found):
             return found, white
     noise = _noise_to_judge_by(before, plan)
     return gather(before, after, noise), noise

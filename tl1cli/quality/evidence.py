@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core.blur import gaussian
+from tl1cli.core.halving import halved
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
@@ -25,6 +26,7 @@ _BUSY_SHARE = 0.5
 _GRAIN_WIDTH = SPOT_WIDTH / 2  # even the best result keeps much of the noise that is coarser
 _WIDTHS = (SPOT_WIDTH, _GRAIN_WIDTH)
 _LEAST_VARIANCE = 0.02  # of a pixel's noise, as a share of its mean
+_ALIKE = 1.3  # a ratio of levels that chance and a little texture explain
 _BLANK = 0.2  # in noise levels; a square that deviates less is clipped, filled or compressed
 
 
@@ -102,11 +104,17 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
     )
 
 
-def as_if_white(sample: Sample) -> NoiseModel:
-    """The noise if it were white and even: the finest detail of the typical square of luma."""
-    deviations = _finest_deviations(_squares(sample.planes[0]))
-    shown = deviations[deviations > 0]
-    return NoiseModel.flat(_median(shown) if len(shown) else 0.0, len(sample.channels))
+def white_noise_of(sample: Sample) -> NoiseModel | None:
+    """At a glance, from luma's finest detail. None if that is plainly uneven or correlated."""
+    squares = _squares(sample.planes[0])
+    finest = np.sort(_finest_deviations(squares))
+    finest = finest[finest > 0]  # without blank and hidden squares
+    if len(finest) < _FEWEST_SQUARES:
+        return None
+    quiet, level, loud = finest[np.arange(1, 4) * len(finest) // 4].tolist()
+    coarser = 2 * _median(_finest_deviations(halved(squares.reshape(-1, SQUARE, SQUARE))))
+    is_white = loud < _ALIKE * quiet and coarser < _ALIKE * level
+    return NoiseModel.flat(level, len(sample.channels)) if is_white else None
 
 
 def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[Floats, Floats]:
@@ -127,7 +135,8 @@ def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[
 
 def _finest_deviations(squares: Floats) -> Floats:
     """Of each square's diagonal Haar coefficients, which for white noise is that of its pixels."""
-    pairs = squares.reshape(-1, SQUARE // 2, 2, SQUARE // 2, 2)
+    half = math.isqrt(squares[0].size) // 2
+    pairs = squares.reshape(-1, half, 2, half, 2)
     down = pairs[:, :, 0] - pairs[:, :, 1]
     diagonal = (down[..., 0] - down[..., 1]) / 2
     return np.sqrt(_variances(diagonal.reshape(len(squares), -1)))

@@ -7,6 +7,7 @@ from tl1cli.core.patch.forms import denoise_frames, denoise_planes, denoise_volu
 from tl1cli.core.patch.plans import (
     ALIGNMENT,
     FAST_HALO,
+    FAST_LUMA_HALO,
     FRAMES_ALIGNMENT,
     FRAMES_HALO,
     HALO,
@@ -17,6 +18,7 @@ from tl1cli.core.patch.plans import (
 __all__ = [
     "ALIGNMENT",
     "FAST_HALO",
+    "FAST_LUMA_HALO",
     "FRAMES_ALIGNMENT",
     "FRAMES_HALO",
     "HALO",

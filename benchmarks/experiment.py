@@ -71,12 +71,13 @@ def disagreement(image, **options):
     Gives the largest difference for a crop on the grid, and the rms for one off it.
     """
     params = tl1cli.fit(image, **options)
-    whole = tl1cli.solve(image, params=params)
+    how = {"params": params, "channel_axis": options.get("channel_axis")}
+    whole = tl1cli.solve(image, **how)
     halo = params.halo
 
     def difference(start):
         area = np.s_[..., start:-5, start:-3]
-        error = tl1cli.denoise(image[area], params=params) - whole.image[area]
+        error = tl1cli.denoise(image[area], **how) - whole.image[area]
         return error[..., halo:-halo, halo:-halo] / whole.sigma
 
     return np.abs(difference(halo)).max(), np.sqrt(np.square(difference(OFF_THE_GRID)).mean())
@@ -88,6 +89,9 @@ def crops():
         if found:
             pages[name] = found[0].image
     cases = [(name, image, {"method": m}) for name, image in pages.items() for m in PAGE_METHODS]
+    for case in list(fields.high_iso())[-2:-1]:
+        colour = case.image.transpose(2, 0, 1) / 255
+        cases += [("high ISO", colour, {"method": m, "channel_axis": 0}) for m in ("tl1", "auto")]
     for _, scan in list(whole_scans())[:1]:
         slab = noisy(scan.T[60:90], 0.05)
         cases += [("a volume", slab, {"method": m, "volume": True}) for m in ("tl1", "tl1-patch")]

@@ -25,6 +25,7 @@ from benchmarks.common import (
     whole_scans,
 )
 from tl1cli.engine import parts
+from tl1cli.stages import Stage
 from tl1cli.stages.lattice import SetLatticeAside
 
 SEEDS = range(101, 107)
@@ -50,6 +51,7 @@ def untested(image, **options):
     """`tl1cli.denoise` without the test of the residual, or the search for a lattice."""
     with (
         patch.object(parts, "_tests_residual", lambda _: False),
+        patch.object(parts, "_residual_test", lambda *_, **__: Stage()),  # for halved chroma
         patch.object(SetLatticeAside, "fit", lambda _: None),
     ):
         return tl1cli.denoise(image, **options)

@@ -139,7 +139,7 @@ class Settings:
     def allows_shortcuts(self) -> bool:
         """Whether time may be saved where the result hardly changes, as in any blind run."""
         wants_best = self.effort == "best" and self.method == "tl1-patch"
-        return not (self.gives_model or self._given(*_ADMM_SETTINGS) or wants_best)
+        return not (self.paper or self._given(*self.model, *_ADMM_SETTINGS) or wants_best)
 
     def strengths(self, planes: int) -> tuple[float, ...]:
         """For each of so many planes. Three are luma and chroma."""

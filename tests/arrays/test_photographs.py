@@ -42,8 +42,21 @@ def halves_chroma(image, **options):
 def test_only_blind_runs_on_coarse_noise_halve_the_chroma():
     assert all(halves_chroma(CAMERA, **options) for options in METHODS)
     assert not halves_chroma(IMAGES["white"])
-    for options in ({"mu": 30}, {"tol_outer": 1e-3}, {"method": "auto", "effort": "best"}):
+    for options in (
+        {"mu": 30},
+        {"method": "mcp", "gamma": 0.5},
+        {"tol_outer": 1e-3},
+        {"method": "auto", "effort": "best"},
+    ):
         assert not halves_chroma(CAMERA, **options)
+
+
+def test_chroma_that_is_full_of_fine_detail_stays_whole(rng):
+    dotted = CLEAN + (rng.random((160, 160, 1)) < 0.02) * [0.3, 0, -0.3]
+    image = like_a_camera(dotted)
+    plan = engine.plan(engine.Image.of(image, -1), Settings(noise="camera"))
+    assert plan.main_part.noise.has_coarse_chroma
+    assert not isinstance(plan.main_part.solver, HalvedChroma)
 
 
 @pytest.mark.parametrize("method", UNHALVED)
@@ -115,8 +128,16 @@ def test_each_strength_acts_on_its_own_planes(name, options):
 
 def test_grey_has_no_chroma():
     image = noisy(photo(64), 0.05)
-    np.testing.assert_array_equal(tl1cli.denoise(image, chroma_strength=3), tl1cli.denoise(image))
-    np.testing.assert_array_equal(tl1cli.denoise(image, strength=0, chroma_strength=1), image)
+    for strength in (0, 1):
+        with pytest.warns(tl1cli.ConvergenceWarning, match="--chroma-strength has no effect"):
+            result = tl1cli.denoise(image, strength=strength, chroma_strength=3)
+        np.testing.assert_array_equal(result, tl1cli.denoise(image, strength=strength))
+
+
+def test_grey_that_is_stored_as_rgb_has_no_blotches_to_remove():
+    image = np.dstack([noisy(photo(64), 0.05)] * 3)
+    result = tl1cli.solve(image, channel_axis=-1, strength=0, chroma_strength=1)
+    assert result.unchanged == "no noise found in its chroma"
 
 
 def test_a_last_blur_follows_each_strength(rng):
@@ -149,6 +170,17 @@ def test_the_look_can_be_changed_after_a_fit():
     np.testing.assert_array_equal(later, at_once)
     np.testing.assert_allclose(luma(later), luma(CAMERA), atol=1e-5)
     assert chroma(later - CAMERA).std() > 0.01
+
+
+def test_a_fit_says_whether_chroma_is_halved(tmp_path):
+    path = tmp_path / "fit.toml"
+    tl1cli.fit(CAMERA, channel_axis=-1, method="tl1-patch").save(path)
+    halved = tl1cli.Parameters.load(path)
+    path.write_text(path.read_text().replace('"luma and halved chroma"', "3"))
+    whole = tl1cli.Parameters.load(path)
+    assert not np.allclose(denoised(CAMERA, params=halved), denoised(CAMERA, params=whole))
+    best = [denoised(CAMERA, params=each, effort="best") for each in (halved, whole)]
+    np.testing.assert_array_equal(*best)
 
 
 @pytest.mark.parametrize("options", [{"grain": 45}, {"grain": -0.1}, {"chroma_strength": -1}])

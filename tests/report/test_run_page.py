@@ -34,6 +34,15 @@ def test_the_pictures_are_the_files_and_their_difference():
     assert all(link.startswith("data:image/") for link in page.every("img", "src"))
 
 
+def test_more_steps_are_not_advised_where_beta_was_given():
+    usual, stiff = (
+        summarise([{"status": "ok", "converged": False, "settings": settings}], has_report=True)
+        for settings in ("denoise method=tl1", "denoise beta=5000.0 method=tl1")
+    )
+    assert usual == ["Doubtful: 1 not converged; try --max-outer 5000"]
+    assert stiff == ["Doubtful: 1 not converged"]
+
+
 def test_a_dark_crop_is_brightened_and_says_so():
     dark = CLEAN // 12
     dark[:2] = 255  # so that the whole is not stretched

@@ -37,6 +37,9 @@ from tl1cli.stages.residual import KEEN, USUAL, GiveBack, shows_lattice
 from tl1cli.stages.series import StabiliseSeries, WeighSeries
 from tl1cli.stages.whitening import LumaChroma, Stabilise, WeighByPlace
 
+_NO_CHROMA = (
+    "--chroma-strength has no effect here: it is grey, or its channels are solved one by one"
+)
 _WRAPPED = (
     "it looks like a wrapped phase, whose jumps would be smoothed; join it with its magnitude into "
     "one complex file (mrcalc mag.nii phase.nii -polar complex.nii) and give that "
@@ -142,7 +145,13 @@ def unsmoothed(settings: Settings, channels: slice, corrections: tuple[Stage, ..
     """The part for a strength of 0."""
     own = named_by(settings)[0][1]
     record = replace(blank_record(own), sigma=settings.sigma, unchanged="--strength is 0")
+    record = replace(record, warnings=_about_chroma(settings, channels))
     return Part(channels, record, corrections, degradation=Identity(dtype=settings.dtype))
+
+
+def _about_chroma(settings: Settings, channels: slice) -> tuple[str, ...]:
+    has_chroma = channels.stop - channels.start == 3
+    return () if has_chroma or settings.chroma_strength is None else (_NO_CHROMA,)
 
 
 def with_noise(treatment: Treatment, sample: Sample, settings: Settings) -> Treatment:
@@ -165,7 +174,9 @@ def assembled(
     corrections, chosen, *_ = treatment
     method = chosen.method
     noise = method.noise
-    hints = (despeckle.HINT,) if has_specks else ()
+    hints = _about_chroma(settings, channels)
+    if has_specks:
+        hints += (despeckle.HINT,)
     if method.is_idle:
         assert noise
         record = _unchanged(method.settings, noise, hints)
@@ -181,7 +192,7 @@ def assembled(
     record = replace(record, warnings=(*record.warnings, *floor, *hints))
     stages = _stages(chosen, settings, channels, is_series=grouping.is_series)
     solver: Solver = method
-    if chosen.halves_chroma:
+    if chosen.halves_chroma and method.may_halve_chroma:  # the effort may have changed since a fit
         of_luma = _residual_test(treatment, settings, grouping)
         of_chroma = _residual_test(treatment, settings, grouping, of_halved_chroma=True)
         solver = HalvedChroma(method, of_luma, of_chroma)
@@ -284,13 +295,16 @@ def choose(subject: Subject, channels: slice, shared: Choice | None = None) -> C
         return shared
     if is_volume:
         return choice.for_volume(Case(sample, noise, subject.image.spacing), settings)
-    chosen = choice.for_pages(Case(sample, noise, breadth=subject.breadth), settings)
-    return chosen._replace(halves_chroma=chosen.method.may_halve_chroma)
+    case = Case(sample, noise, breadth=subject.breadth)
+    chosen = choice.for_pages(case, settings)
+    return chosen._replace(halves_chroma=chosen.method.may_halve_chroma and case.has_smooth_chroma)
 
 
 def _unchanged(settings: Settings, noise: NoiseModel, hints: tuple[str, ...]) -> Solution:
     why = noise.why_none or "--sigma is 0"
-    suggestion = "--despeckle" if hints else None
+    if noise.sigma:  # all of it is in luma, and only chroma was to be smoothed
+        why = "no noise found in its chroma"
+    suggestion = "--despeckle" if despeckle.HINT in hints else None
     record = replace(blank_record(settings), unchanged=why, suggestion=suggestion)
     if why == TOO_SMALL:
         return replace(record, warnings=(f"{why}, so left unchanged; give --sigma", *hints))

@@ -8,6 +8,9 @@ from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, Final, NamedTuple, Self
 
+import numpy as np
+
+from tl1cli.core.halving import doubled, halved
 from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.noise.model import NoiseModel
@@ -38,6 +41,9 @@ LEAST_GAIN = 0.004
 # over a distance.
 PIECE_SIDE = 64
 PIECE_COUNT = 18
+# A root mean square, in noise levels. Camera photographs mostly have about 0.1, and pixel art whose
+# colours pass for noise 0.5 or more.
+_MOST_FINE_CHROMA = 0.3
 
 
 def named_by(
@@ -96,6 +102,15 @@ class Case:
             pieces = Pieces.of(self.sample, self.weights, side=side, count=self.breadth * count)
             self._made[side, count] = pieces.stabilised(self.noise)
         return self._made[side, count]
+
+    @cached_property
+    def has_smooth_chroma(self) -> bool:
+        """Whether a page's chroma has little in its fine band, which halving could lose."""
+        calibration = self.calibration(32, 32)
+        chroma = calibration.planes[1:] / np.reshape(self.noise.levels[1:], (2, 1, 1))
+        fine = chroma - doubled(halved(chroma), chroma.shape)
+        energy = np.square(fine).mean(axis=0) * calibration.counted
+        return bool(energy.sum() < _MOST_FINE_CHROMA**2 * calibration.counted.sum())
 
     def stack_sure(self, side: int = 32, count: int = 24) -> Sure:
         """SURE for a volume's first plane."""

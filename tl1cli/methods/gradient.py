@@ -112,7 +112,7 @@ class Gradient(Method):
 
     def _coarse_chroma(self, case: Case) -> list[Settings]:
         """The chroma's settings, if this is a photograph's luma and they can be found quickly."""
-        if self.suits_flat_regions or not self.may_halve_chroma:
+        if self.suits_flat_regions or not (self.may_halve_chroma and case.has_smooth_chroma):
             return []
         half = case.calibration(32, 32).halved()
         if not half.is_enough:

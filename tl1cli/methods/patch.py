@@ -115,9 +115,7 @@ class Patch(Method):
     def footprint(self) -> Footprint:
         if self.link:
             return replace(_FORMS[self.form][1], size=3, elongation=2)
-        halo = patch.HALO
-        if self.settings.effort == "fast":
-            halo = patch.FAST_LUMA_HALO if self.only else patch.FAST_HALO
+        halo = patch.FAST_HALO if self.settings.effort == "fast" else patch.HALO
         return replace(_PAGE, halo=(0, halo, halo), size=_LUMA_TILE if self.only else _TILE)
 
     @property

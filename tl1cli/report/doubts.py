@@ -1,5 +1,6 @@
 """Which rows deserve a look, in words."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -37,7 +38,10 @@ def doubts_of(row: Row) -> list[Doubt]:
         doubts.append(Doubt("unchanged", str(reason), flag))
     if row.get("converged") is False:
         reason = "the solver stopped short of the solution"
-        doubts.append(Doubt("not converged", reason, "--max-outer 5000"))
+        if re.search(r" b?eta=", str(row.get("settings"))):
+            doubts.append(Doubt("not converged", f"{reason}; --beta or --eta may be too large"))
+        else:
+            doubts.append(Doubt("not converged", reason, "--max-outer 5000"))
     return doubts
 
 

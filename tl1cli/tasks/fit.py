@@ -62,7 +62,11 @@ def in_words(fit: Fit) -> Iterator[str]:
         method = fitted.treatment.choice.method
         assert noise
         words = f"{method.settings.method} for {noise.kind} noise of {noise.sigma:.2g}"
-        words = "no noise found" if method.is_idle else f"{words} ({describe(noise)})"
+        words = (
+            "no noise found"
+            if method.is_idle and not noise.sigma
+            else f"{words} ({describe(noise)})"
+        )
         if len(fitted.numbers) == fit.layout.channels:
             yield words
         else:

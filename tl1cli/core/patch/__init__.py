@@ -7,7 +7,6 @@ from tl1cli.core.patch.forms import denoise_frames, denoise_planes, denoise_volu
 from tl1cli.core.patch.plans import (
     ALIGNMENT,
     FAST_HALO,
-    FAST_LUMA_HALO,
     FRAMES_ALIGNMENT,
     FRAMES_HALO,
     HALO,
@@ -18,7 +17,6 @@ from tl1cli.core.patch.plans import (
 __all__ = [
     "ALIGNMENT",
     "FAST_HALO",
-    "FAST_LUMA_HALO",
     "FRAMES_ALIGNMENT",
     "FRAMES_HALO",
     "HALO",

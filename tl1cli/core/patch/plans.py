@@ -102,6 +102,5 @@ VOLUME: dict[Effort, Plan] = {
 # An alignment is a multiple of every step. Beyond a halo, a tile's edge makes no visible change.
 ALIGNMENT, HALO = 8, 56
 FAST_HALO = 40  # enough for a picture at that effort
-FAST_LUMA_HALO = 32  # and for one whose chroma is halved, which mostly takes a single pass
 VOLUME_ALIGNMENT, VOLUME_HALO = (12, 12, 12), (12, 12, 12)
 FRAMES_ALIGNMENT, FRAMES_HALO = (1, 16, 16), (2, 80, 80)

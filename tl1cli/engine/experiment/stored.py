@@ -47,6 +47,7 @@ Values = dict[str, Any]
 
 _GROUPINGS = {each.value: each for each in Grouping if each in SERIES}
 _GROUPINGS |= {"page": Grouping.PAGE, "volume": Grouping.VOLUME}
+_HALVED = "luma and halved chroma"
 _AXES = {"rows": -2, "columns": -1}
 # Bounds far beyond what a fit gives. They keep a damaged number from costing hours or gigabytes.
 _MOST_CHANNELS = 1 << 20
@@ -132,11 +133,10 @@ def _channel_table(fitted: Fitted) -> Values:
     assert treatment.noise
     return {
         "numbers": list(fitted.numbers),
-        "solved_together": fitted.width,
+        "solved_together": _HALVED if treatment.choice.halves_chroma else fitted.width,
         "mosaic_period": fitted.mosaic_period,
         **_method_table(treatment.choice.method),
         "last_blur": float(treatment.choice.blur),
-        **({"halves_chroma": treatment.choice.halves_chroma} if fitted.width == 3 else {}),
         "seeks_lattices": treatment.shows_lattice,
         "corrections": list(map(_correction_table, treatment.corrections)),
         "usual_value": fitted.typical,
@@ -150,14 +150,14 @@ def _channel_table(fitted: Fitted) -> Values:
 def _channel_from(table: Table, settings: Settings, grouping: Grouping, count: int) -> Fitted:
     numbers = table.read("numbers", _numbers(count))
     # Alone; or as a real and an imaginary part; or as red, green and blue.
-    width = table.read("solved_together", one_of(1, 2) if grouping.is_series else one_of(1, 3))
+    ways = one_of(1, 2) if grouping.is_series else one_of(1, 3, _HALVED)
+    together: Any = table.read("solved_together", ways)
+    halves_chroma = together == _HALVED
+    width = 3 if halves_chroma else together
     period = table.read("mosaic_period", one_of(1, 2, 6))
     with table.table("noise") as values:
         noise = noise_from(values, 1 if grouping.is_series else width, grouping)
     method = _method_from(table, settings, grouping, noise)
-    halves_chroma = width == 3 and table.read("halves_chroma", switch)
-    if halves_chroma and (settings.gives_model or method.link or not noise.has_coarse_chroma):
-        raise table.fault("halves_chroma", "needs pages in colour with coarse noise")
     treatment = Treatment(
         tuple(table.tables("corrections", lambda each: _correction_from(each, width))),
         Choice(method, table.read("last_blur", number(0, WIDEST_BLUR)), halves_chroma),

@@ -103,7 +103,7 @@ def threads():
         calls = (speed.denoiser(image, channel_axis=-1, threads=count) for count in (1, 2))
         one, two = median_seconds(*calls, repeats=3)
         yield f"the array: {one:.2f} / {two:.2f} s", *at_least(one / two, 1.8, "x")
-        one, two = (measured(path, "-j", n, repeats=3, trees=TREES[:1])[0, 0] for n in (1, 2))
+        one, two = (measured(path, "-j", n, repeats=3, trees=TREES[:1])[0, 0] for n in ("1", "2"))
         yield f"the whole command: {one:.2f} / {two:.2f} s", *at_least(one / two, 1.8, "x")
 
 

@@ -1,4 +1,4 @@
-from tl1cli.cli import main
+from tl1cli.cli import program
 
 if __name__ == "__main__":
-    main()
+    program()

@@ -1,9 +1,11 @@
 """The `tl1` command. Modules here import NumPy and the batch layer late, so help is quick."""
 
+import atexit
 import gc
 import os
 import signal
 import sys
+from contextlib import suppress
 
 # Our parallelism is processes and tiles; a BLAS pool in each would only slow the start.
 _THREAD_LIMITS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS")
@@ -27,3 +29,27 @@ def main() -> None:
         sys.exit(130)
     finally:
         gc.freeze()
+
+
+def program() -> None:
+    """`main` as a process of its own, which then ends without taking its modules apart.
+
+    That would be a twentieth of the time of a run on one small file.
+    """
+    status: int | None = None
+
+    @atexit.register  # before any library's handler, so that it runs after them all
+    def leave() -> None:
+        if status is None:
+            return
+        with suppress(OSError, ValueError):  # Python's own ending then reports the stream
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(status)
+
+    try:
+        main()
+    except SystemExit as stop:
+        if isinstance(stop.code, int):
+            status = stop.code
+        raise

@@ -42,7 +42,9 @@ _APART = Link(0, form="flat")
 _MOVING = Link(1, form="moving")
 _CUBES = Link(1, form="cubes")
 _TILE = 0.45  # of the usual size, since the passes hold six copies of it
-_LUMA_TILE = 0.58  # as much memory, where they hold one plane in place of three
+# These take as much memory, where the passes hold one plane in place of three.
+_LUMA_TILE = 0.7
+_FAST_LUMA_TILE = 0.52
 _PAGE = Footprint((0, patch.HALO, patch.HALO), (1, patch.ALIGNMENT, patch.ALIGNMENT), _TILE)
 _FORMS: dict[str, tuple[Callable[..., Floats], Footprint]] = {
     "flat": (_page_by_page, _PAGE),
@@ -115,8 +117,10 @@ class Patch(Method):
     def footprint(self) -> Footprint:
         if self.link:
             return replace(_FORMS[self.form][1], size=3, elongation=2)
-        halo = patch.FAST_HALO if self.settings.effort == "fast" else patch.HALO
-        return replace(_PAGE, halo=(0, halo, halo), size=_LUMA_TILE if self.only else _TILE)
+        if self.settings.effort == "fast":
+            halo = (0, patch.FAST_HALO, patch.FAST_HALO)
+            return replace(_PAGE, halo=halo, size=_FAST_LUMA_TILE if self.only else _TILE)
+        return replace(_PAGE, size=_LUMA_TILE) if self.only else _PAGE
 
     @property
     def parameters(self) -> dict[str, Any]:

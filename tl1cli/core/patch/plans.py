@@ -63,7 +63,7 @@ BLOTCHY: dict[Effort, Plan] = {
 # chosen on PolyU, high-ISO crops and Kodak, as the quickest that score as those above do.
 _FAR = replace(_SPARSE, radius=16, overlap=0.5)
 BLOTCHY_LUMA: dict[Effort, Plan] = {
-    "fast": Plan(replace(_FAR, radius=12), second=None, caution=0.72),
+    "fast": Plan(replace(_FAR, radius=8), second=None, caution=0.72),
     "normal": Plan(
         replace(_FAR, radius=22, dense=8),
         replace(_SECOND, overlap=0.3, radius=18),

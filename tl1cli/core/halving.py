@@ -28,7 +28,10 @@ def halved_map(factors: Floats | None) -> Floats | None:
 
 
 def halved_spectrum(levels: Floats) -> Floats:
-    """The (C, 8, 8) noise levels of a half. The lower frequencies become the whole range."""
+    """The (C, 8, 8) noise levels of a half.
+
+    The lower frequencies become the whole range, and a mean of four has half their deviation.
+    """
     return levels[:, :4, :4].repeat(2, axis=1).repeat(2, axis=2) / 2
 
 

@@ -26,6 +26,8 @@ _PENALTIES: dict[str, Callable[..., Penalty]] = {
     "log-tv": log_tv,
 }
 _PLANAR_METHODS = ("l1-l2", "log-tv")
+_TOLERANCE = 0.0085  # for steps of the usual length
+_LEAST_TOLERANCE = 4e-4
 _DUAL_MARGIN = 3  # times the usual tolerance, which leaves the objective within about 0.3%
 _SAFE_RELAXATION = 1.5  # for a page, at any ratio of beta to mu
 
@@ -149,10 +151,16 @@ def _usual_beta(model: Model, eta: float) -> float:
 
 
 def _tolerance(model: Model, eta: float, beta: float, margin: float = 1) -> float:
-    """Larger beta and eta make shorter steps, so that a small change proves less."""
+    """For a step's change and residual, as shares of |u - f|. `margin` loosens it.
+
+    Larger beta and eta make shorter steps, so that a small change proves less.
+    """
     mu = model.mu
-    shortness = max(beta / (2 * mu), 1) * (1 + 300 * min(eta / mu, 10) ** 4)
-    at_rest = margin * max(0.0085 / shortness, 4e-4)
+    shortened_by_beta = max(beta / (2 * mu), 1)
+    shortened_by_eta = 1 + 300 * min(eta / mu, 10) ** 4
+    for_steps = _TOLERANCE / (shortened_by_beta * shortened_by_eta)
+    at_rest = margin * max(for_steps, _LEAST_TOLERANCE)
+    # A prox that jumps keeps the residual at about this size, whatever the margin.
     jitter = 0.16 * _jump(model.penalty) * mu / max(beta, mu)
     # The residual has a term for each axis.
     return max(at_rest, jitter) * math.sqrt(len(model.weights) / 2)

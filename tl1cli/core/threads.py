@@ -1,10 +1,19 @@
 """Runs work on threads, which pays where it is mostly C, hashing or reading."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from concurrent.futures import ThreadPoolExecutor
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+
+def thread_pool(threads: int) -> "ThreadPoolExecutor":
+    from concurrent.futures import ThreadPoolExecutor  # a run on one small file starts without it
+
+    return ThreadPoolExecutor(threads)
 
 
 def on_threads(
@@ -14,9 +23,7 @@ def on_threads(
     if threads == 1 or len(items) <= 1:
         yield from map(work, items)
         return
-    from concurrent.futures import ThreadPoolExecutor  # a run on one small file starts without it
-
-    pool = ThreadPoolExecutor(threads)
+    pool = thread_pool(threads)
     try:
         yield from pool.map(work, items)
     finally:

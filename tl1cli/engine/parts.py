@@ -31,7 +31,7 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage, despeckle
 from tl1cli.stages.fill import FillGaps
-from tl1cli.stages.finishing import WIDEST_BLUR, BandLimit, Grain
+from tl1cli.stages.finishing import WIDEST_BLUR, BandLimit, PutBack
 from tl1cli.stages.flux import KeepFlux
 from tl1cli.stages.residual import KEEN, USUAL, GiveBack, shows_lattice
 from tl1cli.stages.series import StabiliseSeries, WeighSeries
@@ -242,7 +242,7 @@ def _stages(
 def _putting_back(settings: Settings) -> Iterator[Stage]:
     """The stages that return a part of what was removed, at the user's request."""
     if settings.grain:
-        yield Grain(settings.grain)
+        yield PutBack(settings.grain)
     if settings.keep_flux:
         yield KeepFlux()
 

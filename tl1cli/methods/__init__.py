@@ -103,14 +103,19 @@ class Case:
             self._made[side, count] = pieces.stabilised(self.noise)
         return self._made[side, count]
 
+    @property
+    def for_search(self) -> Calibration:
+        """The small pieces on which a gradient method's parameters are sought."""
+        return self.calibration(side=32, count=32)
+
     @cached_property
     def has_smooth_chroma(self) -> bool:
         """Whether a page's chroma has little in its fine band, which halving could lose."""
-        calibration = self.calibration(32, 32)
-        chroma = calibration.planes[1:] / np.reshape(self.noise.levels[1:], (2, 1, 1))
-        fine = chroma - doubled(halved(chroma), chroma.shape)
-        energy = np.square(fine).mean(axis=0) * calibration.counted
-        return bool(energy.sum() < _MOST_FINE_CHROMA**2 * calibration.counted.sum())
+        planes, counted, *_ = self.for_search
+        chroma = planes[1:] / np.reshape(self.noise.levels[1:], (2, 1, 1))  # in noise levels
+        fine_band = chroma - doubled(halved(chroma), chroma.shape)
+        sum_of_squares = (np.square(fine_band).mean(axis=0) * counted).sum()
+        return bool(sum_of_squares < _MOST_FINE_CHROMA**2 * counted.sum())
 
     def stack_sure(self, side: int = 32, count: int = 24) -> Sure:
         """SURE for a volume's first plane."""
@@ -190,7 +195,7 @@ class Method(Solver):
         """Itself at strength 1, smooth enough for SURE."""
 
     @property
-    def at_full_strength(self) -> Settings:
+    def trial_settings(self) -> Settings:
         """Its settings as they are while parameters are chosen."""
         return replace(self.settings, **LOOK, effort="normal")
 

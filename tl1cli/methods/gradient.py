@@ -91,9 +91,9 @@ class Gradient(Method):
                 return given
             if not sigma:  # a given mu asks for smoothing all the same, and sets its own scale
                 return parameters.guess(given, 1 / given.mu, 1) if given.mu else None
-            if not (calibration := case.calibration(32, 32)).is_enough:
+            if not case.for_search.is_enough:
                 return parameters.guess(given, sigma)
-            estimate = Sure(calibration, case.noise, plane)
+            estimate = Sure(case.for_search, case.noise, plane)
             return parameters.least_sure(estimate, sigma, given, _weights(link))
 
         levels = case.noise.levels
@@ -114,7 +114,7 @@ class Gradient(Method):
         """The chroma's settings, if this is a photograph's luma and they can be found quickly."""
         if self.suits_flat_regions or not (self.may_halve_chroma and case.has_smooth_chroma):
             return []
-        half = case.calibration(32, 32).halved()
+        half = case.for_search.halved()
         if not half.is_enough:
             return []
         return parameters.for_coarse_chroma(half, case.noise, self.settings)

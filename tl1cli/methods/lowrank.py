@@ -17,7 +17,7 @@ from tl1cli.pixels.grouping import SERIES
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
-from tl1cli.stages.finishing import Dilute
+from tl1cli.stages.finishing import PutBack
 
 _TILE_SIZE = 5  # with its halo, about 300 MB at the peak
 _CELL = 64  # pixels. Against whole pages, this loses up to 0.3 dB, and 32 up to 0.8.
@@ -56,7 +56,7 @@ class LowRank(Method):
     def stages(self) -> tuple[Stage, ...]:
         """A weak run is a diluted one: to assume less noise would let nearly all of it pass."""
         strength = self.settings.strength
-        return (Dilute(strength),) if strength < 1 else ()
+        return (PutBack(1 - strength),) if strength < 1 else ()
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -67,7 +67,7 @@ class LowRank(Method):
         }
 
     def trial(self) -> Trial:
-        return replace(self, settings=self.at_full_strength)._filter
+        return replace(self, settings=self.trial_settings)._filter
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
         return self._filter(block.channels, block.weights, block.units.offset)

@@ -138,7 +138,7 @@ class Patch(Method):
 
     def trial(self) -> Trial:
         """Itself at the normal effort, since the fast one ranks the forms otherwise on text."""
-        return replace(self, settings=self.at_full_strength)._filter
+        return replace(self, settings=self.trial_settings)._filter
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
         return self._filter(block.channels, block.weights)

@@ -98,9 +98,7 @@ class _Sites(NamedTuple):
             grid = whole.reshape(rows, cells, period, columns, cells, period)
             samples.append(grid.transpose(2, 5, 0, 3, 1, 4).reshape(period**2, -1, cells**2))
         joined = np.concatenate(samples, axis=1)
-        means = joined.mean(axis=2)
-        joined -= means[..., None]
-        return cls(means, np.sqrt(np.einsum("ijk,ijk->ij", joined, joined)) / cells**2)
+        return cls(joined.mean(axis=2), joined.std(axis=2) / cells)
 
     @property
     def is_shown(self) -> Mask:

@@ -18,7 +18,7 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.quality.evidence import SQUARE, Evidence, gather, white_noise_of
 from tl1cli.quality.specks import keeps_specks
 from tl1cli.settings import Settings
-from tl1cli.stages.finishing import Grain
+from tl1cli.stages.finishing import PutBack
 from tl1cli.stages.interpolation import Interpolation
 from tl1cli.stages.lattice import SetLatticeAside, is_full_of_lattice
 from tl1cli.stages.repeats import Repeats
@@ -185,7 +185,7 @@ def _same_windows(
     after = blocks[: len(solved)]
     before = blocks[len(solved) :]
     if settings.grain:
-        undo = Grain(settings.grain).undone
+        undo = PutBack(settings.grain).undone
         pairs = zip(after, before, strict=True)
         after = [replace(new, channels=undo(new.channels, old)) for new, old in pairs]
     for stage in part.corrections:

@@ -105,16 +105,24 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
 
 
 def white_noise_of(sample: Sample) -> NoiseModel | None:
-    """At a glance, from luma's finest detail. None if that is plainly uneven or correlated."""
+    """At a glance, from luma's finest detail. None if that is plainly uneven or correlated.
+
+    Levels are standard deviations on the [0, 1] scale, one for each square.
+    """
     squares = _squares(sample.planes[0])
-    finest = np.sort(_finest_deviations(squares))
-    finest = finest[finest > 0]  # without blank and hidden squares
-    if len(finest) < _FEWEST_SQUARES:
+    levels = _finest_deviations(squares)
+    levels = np.sort(levels[levels > 0])  # without blank and hidden squares
+    if len(levels) < _FEWEST_SQUARES:
         return None
-    quiet, level, loud = finest[np.arange(1, 4) * len(finest) // 4].tolist()
-    coarser = 2 * _median(_finest_deviations(halved(squares.reshape(-1, SQUARE, SQUARE))))
-    is_white = loud < _ALIKE * quiet and coarser < _ALIKE * level
-    return NoiseModel.flat(level, len(sample.channels)) if is_white else None
+    quartiles = np.arange(1, 4) * len(levels) // 4
+    quiet, typical, loud = levels[quartiles].tolist()
+    is_even = loud < _ALIKE * quiet
+
+    # Means of 2 x 2 pixels have half the level of white noise, and more of correlated noise.
+    halves = halved(squares.reshape(-1, SQUARE, SQUARE))
+    typical_of_halves = _median(_finest_deviations(halves))
+    is_white = 2 * typical_of_halves < _ALIKE * typical
+    return NoiseModel.flat(typical, len(sample.channels)) if is_even and is_white else None
 
 
 def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[Floats, Floats]:

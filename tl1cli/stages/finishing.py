@@ -38,8 +38,8 @@ class BandLimit(Stage):
 
 
 @frozen
-class Grain(Stage):
-    """Puts back this share of the luma that was removed, which hides a waxy look."""
+class PutBack(Stage):
+    """Puts back this share of what the steps within it removed; of RGB, only its luma."""
 
     share: float
 
@@ -47,25 +47,16 @@ class Grain(Stage):
         removed = block.channels - result
         if len(removed) == 3:  # luma is the part that the three colours have in common
             removed = removed.mean(axis=0)
-        result += self.share * removed
+        removed *= self.share
+        result += removed
         return result
 
     def undone(self, result: Floats, block: Block) -> Floats:
-        """The result as it was before. The share must be below 1."""
-        return Grain(self.share / (self.share - 1)).inverse(result.copy(), block)
+        """The result as it was before. The share must be below 1.
 
-
-@frozen
-class Dilute(Stage):
-    """Removes only this share of what the steps within it removed."""
-
-    share: float
-
-    def inverse(self, result: Floats, block: Block) -> Floats:
-        result -= block.channels
-        result *= self.share
-        result += block.channels
-        return result
+        Of a removed part r, (1 - share) r is still missing, and share r must go again.
+        """
+        return PutBack(-self.share / (1 - self.share)).inverse(result.copy(), block)
 
 
 @frozen

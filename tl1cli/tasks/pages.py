@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cache, partial
 from itertools import groupby
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from numpy.typing import NDArray
 
 from tl1cli import engine
+from tl1cli.core.threads import thread_pool
 from tl1cli.degradations import Degradation, Identity
 from tl1cli.engine import Executor, Image, Plan
 from tl1cli.engine.noise_map import measuring, noise_map
@@ -25,6 +27,8 @@ from tl1cli.tasks.series import Hints, is_long, plan_for, sets_of
 from tl1cli.tasks.sources import PageSet, image_of, image_of_page
 
 if TYPE_CHECKING:
+    from concurrent.futures import Future
+
     from tl1cli.engine.experiment.fit import Fit
 
 Solved = tuple[Page, Solution]
@@ -210,20 +214,13 @@ def map_pages(
     """`work` on each index and its page, in order. Small pages run side by side."""
     indices = list(indices)
     threads = executor.threads
-    if not 1 < threads <= len(indices):
-        for done, index in enumerate(indices):
-            executor.progress(done / len(indices))
-            yield work(index, file.page(index), executor.share(done, 1, len(indices)))
-        executor.progress(1)
-        return
-    from concurrent.futures import Future, ThreadPoolExecutor  # one page starts sooner without
-
+    shares_pages = 1 < threads <= len(indices)
     pending: deque[Future[_Result]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    with thread_pool(threads) if shares_pages else nullcontext() as pool:
         for done, index in enumerate(indices):
             page = file.page(index)
             executor.progress((done - len(pending)) / len(indices))
-            if page.pixels.size <= _SMALL_PAGE:
+            if pool and page.pixels.size <= _SMALL_PAGE:
                 pending.append(pool.submit(work, index, page, Executor(history=executor.history)))
                 window = min(2 * threads, _SAMPLES_IN_FLIGHT // max(page.pixels.size, 1))
                 while len(pending) >= window:

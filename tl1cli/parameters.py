@@ -26,7 +26,10 @@ if TYPE_CHECKING:  # it loads every method, which settings alone do not need
     from tl1cli.engine.experiment.fit import Fit
     from tl1cli.engine.experiment.pool import Member
 
-ADJUSTABLE = (*LOOK, "keep_flux", "effort", "channels", "dtype", "noise_map", "backend")
+ADJUSTABLE = (
+    *LOOK,
+    *("keep_flux", "deblock", "flatten", "effort", "channels", "dtype", "noise_map", "backend"),
+)
 """The settings that a fit does not rest on, and which can be changed afterwards."""
 
 _COMMENTS = {
@@ -78,7 +81,7 @@ class Parameters:
     def halo(self) -> int:
         """How many pixels a piece of an image needs on each side, to come out as in the whole.
 
-        Raises ValueError if the result depends on whole pages, as it does with `destripe`.
+        Raises ValueError if the result depends on whole pages: with `destripe` or `flatten`.
         """
         if not self.fit:
             raise UsageError("these parameters hold no fit, and so have no halo; use tl1cli.fit")

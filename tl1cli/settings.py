@@ -20,6 +20,7 @@ Destripe = Literal["auto", "vertical", "horizontal", "rings"]
 Bayer = Literal["RGGB", "BGGR", "GRBG", "GBRG", "none"]
 Dtype = Literal["float32"]
 SERIES_METHOD: Method = "tl1-lowrank"
+DEBLOCK = "--deblock"
 LEAST_PAGES = 6
 """Of a series. With fewer, the noise cannot be told from the signal along it."""
 
@@ -64,6 +65,7 @@ _NON_NEGATIVE = {
     "chroma_strength": 1,
     "grain": 0.4,
 }
+_SWITCHES = ("paper", "despeckle", "noise_map", "volume", "keep_flux", "deblock", "flatten")
 _COUNTS = {"max_outer": 200, "max_inner": 10}
 
 
@@ -105,6 +107,8 @@ class Settings:
     dtype: Dtype | None = None
     chroma_strength: float | None = None
     grain: float = 0.0
+    deblock: bool = False
+    flatten: bool = False
 
     def __post_init__(self) -> None:
         self._check_channels()
@@ -172,7 +176,7 @@ class Settings:
             choices = _CHOICES[name]
             if value not in choices:
                 raise UsageError(f"{flag(name)} must be one of {', '.join(choices)}, not {value!r}")
-        for name in self._given("paper", "despeckle", "noise_map", "volume", "keep_flux"):
+        for name in self._given(*_SWITCHES):
             if not isinstance(value := getattr(self, name), bool):
                 raise UsageError(f"{flag(name)} must be true or false, not {value!r}")
 

@@ -37,6 +37,8 @@ def requested(
     defaults = Settings()
     given = {name: value for name, value in named.items() if value != getattr(defaults, name)}
     given |= options
+    if given.get("deblock"):
+        raise UsageError("deblock needs a JPEG file's coefficients; run tl1 denoise --deblock")
     if given.get("dtype") is not None:
         with suppress(TypeError):  # `Settings` has the message
             given["dtype"] = np.dtype(given["dtype"]).name
@@ -82,6 +84,10 @@ def solve_array(
         image = guide.guided(image, kind, channels_last(values, channel_axis, axes))
     plan = fit.plan(image) if fit else engine.plan(image, settings, degradation)
     solution = engine.run(image, plan, executor)
+    if settings.flatten:
+        from tl1cli.engine.flattening import flattened  # it needs SciPy, which loads slowly
+
+        solution = flattened(solution, image, settings)
     if settings.noise_map:
         levels = laid_out(noise_map(image, plan), channel_axis, axes)
         solution = replace(solution, noise_map=levels)

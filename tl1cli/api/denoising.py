@@ -48,6 +48,7 @@ class Options(TypedDict, total=False):
     bayer: Bayer | None
     keep_flux: bool
     destripe: Destripe | None
+    flatten: bool
     channels: Sequence[int | str] | None
     dtype: DTypeLike | None
 
@@ -99,7 +100,7 @@ def denoise(
             `solve` returns it in `noise_map`. It may lack the channels and the leading axes.
         params: From `fit` or `Parameters.load`. Nothing is then chosen from the image, which may
             have more leading axes. Beside a fit, only the two strengths, `grain`, `keep_flux`,
-            `effort`, `channels`, `dtype`, `noise_map` and `backend` can be changed.
+            `flatten`, `effort`, `channels`, `dtype`, `noise_map` and `backend` can be changed.
         threads: For a large image; all usable cores by default. The result is the same.
         strength: 1 is automatic, more is smoother, and 0 returns the input.
         chroma_strength: The same for the chroma of an RGB picture, which otherwise follows it.
@@ -120,6 +121,7 @@ def denoise(
         keep_flux: Keep sums over an aperture, for comparing the intensities of spots or stars.
         destripe: First remove "vertical" or "horizontal" stripes, "rings", or ("auto") whichever
             straight ones are there.
+        flatten: At the end, divide a page by its lighting, so that its paper is even.
         channels: The numbers of those to denoise, or for RGB their names. The others are copied.
         dtype: "float32" for a result that is not rounded, in the image's own units.
         eta, beta: The weights of the proximal term and of the ADMM constraint.

@@ -7,7 +7,7 @@ from tl1cli.batch.records.table import Cell, Row
 from tl1cli.cli.narrator import Narrator
 from tl1cli.cli.terminal import counted
 from tl1cli.report.doubts import doubts_of, summarise
-from tl1cli.settings import Settings
+from tl1cli.settings import DEBLOCK, Settings
 from tl1cli.tasks.rows import found_no_noise
 from tl1cli.tasks.solve import SolveTask
 
@@ -19,6 +19,8 @@ def findings(narrator: Narrator, task: SolveTask, *, has_report: bool) -> Iterat
         yield f"Out of date, but kept: {counted(count, 'output')}; --update makes them again"
     if count := sum(map(found_no_noise, rows)):
         yield f"No noise found in {counted(count, 'image')}, left unchanged; --sigma overrides that"
+    if count := sum(row.get("suggestion") == DEBLOCK for row in rows):
+        yield f"{DEBLOCK} would remove JPEG's blocks and ringing from {counted(count, 'image')}"
     if count := sum(row["status"] == "ok" and row.get("noise") == "rician" for row in rows):
         floor = (
             f"Rician noise floor removed from {counted(count, 'image')}, which lowers dim values"

@@ -123,7 +123,9 @@ def launch(
 
 def _planned_jobs(given: SolveOptions, task: SolveTask, found: Found) -> list[Job]:
     floats = bool(task.settings.dtype)
-    destinations = Destinations(given.out, task.tag, given.format, floats=floats)
+    destinations = Destinations(
+        given.out, task.tag, given.format, lossless=task.settings.deblock, floats=floats
+    )
     jobs = plan_jobs(destinations, found, given.quality)
     if floats and jobs[0].format not in HOLD_FLOATS:
         raise UsageError(f"{jobs[0].format} cannot hold --dtype float32; write a .tif or .npy")

@@ -9,7 +9,7 @@ UNUSED = (
     *("alpha", "gamma", "curvature", "params", "despeckle", "keep_flux", "destripe"),
     *("noise_map", "noise_from", "sigma_map", "together", "strict", "channels", "dtype"),
     *("eta", "beta", "tol_inner", "max_inner", "boundary", "paper", "history"),
-    *("grain", "chroma_strength"),
+    *("grain", "chroma_strength", "deblock", "flatten"),
 )
 UNUSED_WITHOUT_BLUR = (*UNUSED, "volume", "spacing", "mask", "no_data")
 

@@ -112,6 +112,14 @@ class SolveOptions(SimpleNamespace):
         Destripe | None,
         option(NOISE, "First remove stripes: auto, vertical, horizontal or rings.", metavar="WAY"),
     ] = None
+    deblock: Annotated[
+        bool | None,
+        option(NOISE, "First remove a JPEG's blocks and ringing; writes PNG.", "--deblock"),
+    ] = None
+    flatten: Annotated[
+        bool | None,
+        option(NOISE, "Then even out the lighting of a page, as for OCR.", "--flatten"),
+    ] = None
     grain: Annotated[
         float | None,
         option(NOISE, "Put back this share of the luma noise; 0.4 looks natural.", metavar="SHARE"),

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from tl1cli.core.kernels import _admm
-from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, Penalty
+from tl1cli.core.penalties import L1, MCP, TL1, Floats, JointTL1, L1MinusL2, Penalty
 from tl1cli.core.problem import Model, Norms, Scheme
 
 _PAD = 16
@@ -16,7 +16,11 @@ _NEWTON_STEPS = ((1 / 7, 1), (0.5, 2), (0.9, 4), (1.0, 9))
 
 
 class _Prox(IntEnum):
-    SOFT, FIRM, L1_MINUS_L2, TL1_MILD, TL1_STRONG = range(5)
+    SOFT, FIRM, L1_MINUS_L2, TL1_MILD, TL1_STRONG, TL1_JOINT = range(6)
+
+
+class _LastField(IntEnum):
+    NONE, DATA_WEIGHTS, COMPANION = range(3)
 
 
 class NativeIterate:
@@ -25,22 +29,24 @@ class NativeIterate:
     def __init__(self, f: Floats, model: Model, scheme: Scheme, start: Floats) -> None:
         tau = 1 / (scheme.beta + scheme.eta)
         self._unit, prox = _describe_prox(model.penalty, tau)
-        self._step = (scheme.beta / model.mu, scheme.beta * tau, scheme.relaxation, *prox)
+        bounds = (bound / self._unit for bound in model.bounds)
+        self._step = (scheme.beta / model.mu, scheme.beta * tau, scheme.relaxation, *prox, *bounds)
         self._shape = f.shape
         self._edge_fields = (3 if scheme.max_inner > 1 else 2) * f.ndim
-        is_weighted = model.data_weights is not None
-        self._state = _empty_state(f.shape, _PIXEL_FIELDS + self._edge_fields + is_weighted)
-        self._grid = (self._state, f.ndim, f.shape[-1], model.weights[0], is_weighted)
+        kind, last_field = _last_field(model, self._unit)
+        self._state = _empty_state(f.shape, _PIXEL_FIELDS + self._edge_fields + bool(kind))
+        self._grid = (self._state, f.ndim, f.shape[-1], model.weights[0], kind)
         _admm.start(self._grid, np.ascontiguousarray(start, np.float32), 1 / self._unit)
         if start is not f:
-            self._set_field(0, f * np.float32(1 / self._unit))
-        if model.data_weights is not None:
-            self._set_field(-1, model.data_weights - 1)
+            self.set_data(f)
+        if last_field is not None:
+            for odd in (0, 1):
+                half = last_field[..., odd::2]
+                self._state[:, 1:-1, -1, odd, : half.shape[-1]] = half
 
-    def _set_field(self, index: int, values: Floats) -> None:
-        for odd in (0, 1):
-            half = values[..., odd::2]
-            self._state[:, 1:-1, index, odd, : half.shape[-1]] = half
+    def set_data(self, f: Floats) -> None:
+        """Replaces f, and goes on from the present u, d and b."""
+        _admm.set_data(self._grid, np.ascontiguousarray(f, np.float32), 1 / self._unit)
 
     def begin_outer_step(self) -> None:
         edges = self._state[:, :, _PIXEL_FIELDS : _PIXEL_FIELDS + self._edge_fields]
@@ -51,10 +57,19 @@ class NativeIterate:
         squares = _admm.advance(self._grid, steps, self._step)
         return Norms(*(self._unit * math.sqrt(square) for square in squares))
 
-    def image(self) -> Floats:
-        u = np.empty(self._shape, np.float32)
+    def image(self, out: Floats | None = None) -> Floats:
+        u = np.empty(self._shape, np.float32) if out is None else out
         _admm.read_image(self._grid, u, self._unit)
         return u
+
+
+def _last_field(model: Model, unit: float) -> tuple[_LastField, Floats | None]:
+    if isinstance(model.penalty, JointTL1):
+        assert model.data_weights is None
+        return _LastField.COMPANION, model.penalty.companion * (1 / unit)
+    if model.data_weights is not None:
+        return _LastField.DATA_WEIGHTS, model.data_weights - 1
+    return _LastField.NONE, None
 
 
 def _describe_prox(penalty: Penalty, tau: float) -> tuple[float, tuple[float, float, int, int]]:
@@ -65,6 +80,9 @@ def _describe_prox(penalty: Penalty, tau: float) -> tuple[float, tuple[float, fl
             steps = next(steps for most, steps in _NEWTON_STEPS if tau_rho <= most)
             prox = _Prox.TL1_MILD if steps == 1 else _Prox.TL1_STRONG
             return threshold, (threshold / a, tau_rho, prox, steps)
+        case JointTL1(alone):
+            threshold, (shape, tau_rho, _, steps) = _describe_prox(alone, tau)
+            return threshold, (shape, tau_rho, _Prox.TL1_JOINT, steps)
         case MCP(gamma):
             return tau, (1 / (1 - tau / gamma), 0, _Prox.FIRM, 0)
         case L1MinusL2(alpha):

@@ -6,6 +6,7 @@ A new gradient method is one more class here.
 """
 
 import math
+from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -78,6 +79,39 @@ class TL1:
         sine = np.sin(np.arcsin(np.sqrt(np.minimum(z, 1))) / 3)
         root = size - 4 / 3 * reach * sine * sine
         return _signed(root * (size > self.threshold(tau)), x)
+
+
+@frozen(eq=False)
+class JointTL1:
+    """phi(|t| + g) - phi(g), where g is the size of a companion plane's difference beside t.
+
+    That is TL1 of both planes' differences together, with the companion held still. So an edge
+    costs little where the companion has one.
+    """
+
+    alone: TL1
+    companion: Floats
+    order: ClassVar[int] = 1
+
+    @property
+    def modulus(self) -> float:
+        return self.alone.modulus
+
+    def value(self, d: Floats) -> float:
+        return self.alone.value(np.abs(d) + self._sizes) - self.alone.value(self._sizes)
+
+    def prox(self, x: Floats, tau: float) -> Floats:
+        """In s = |t| + g it is the plain prox, held to s >= g. That is exact for tau <= 1 / rho."""
+        total = self.alone.prox(np.abs(x) + self._sizes, tau)
+        return _signed(np.maximum(total - self._sizes, 0), x)
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        """(dx, dy), with reflecting boundaries."""
+        plane = self.companion
+        across = np.diff(plane, axis=1, append=plane[:, -1:])
+        down = np.diff(plane, axis=0, append=plane[-1:])
+        return np.abs([across, down])
 
 
 @frozen

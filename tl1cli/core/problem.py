@@ -32,8 +32,16 @@ class Model:
     """None is the identity, which denoises. One with a blur needs periodic boundaries."""
     floor: float | None = None
     """The least value allowed in u. Only a model with an operator can have one."""
+    ceiling: float | None = None
+    """The greatest, likewise. For the kernels, floor and ceiling must enclose 0."""
     data_weights: Floats | None = field(default=None, compare=False)
     """w, positive and shaped like f; None for 1 everywhere. An operator has its own, in S."""
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        floor = -math.inf if self.floor is None else self.floor
+        ceiling = math.inf if self.ceiling is None else self.ceiling
+        return floor, ceiling
 
     @property
     def differences(self) -> Differences:

@@ -13,20 +13,21 @@ class SplitUpdate:
 
     The image then solves (beta_data K^T K + beta D^T D) u = beta_data K^T v + beta D^T target,
     which is diagonal after a transform, and the data pull on v alone, in closed form (Almeida
-    and Figueiredo 2013). A floor on u is a third constraint of the same kind.
+    and Figueiredo 2013). Bounds on u are a third constraint of the same kind.
     """
 
     def __init__(self, f: Floats, start: Floats, model: Model, scheme: Scheme) -> None:
         assert model.operator
-        self._f, self._blur, self._floor = f, model.operator.blur, model.floor
+        self._f, self._blur, self._bounds = f, model.operator.blur, model.bounds
         self._differences = model.differences
         self._pull = model.operator.sampling.pull(model.mu / scheme.beta_data)
         guess = model.operator.blurred(start)
         self._data = _Constraint(guess + self._pull(f - guess), scheme.relaxation)
-        self._above = None if model.floor is None else _Constraint(start, scheme.relaxation)
+        is_bounded = np.isfinite(self._bounds).any()
+        self._within = _Constraint(start, scheme.relaxation) if is_bounded else None
 
         coupling = scheme.beta / scheme.beta_data
-        prior = coupling * (self._differences.spectrum(f.shape) + (self._above is not None))
+        prior = coupling * (self._differences.spectrum(f.shape) + (self._within is not None))
         if self._blur:
             gain = 1 / (prior[..., : self._blur.power.shape[-1]].astype(f.dtype) + self._blur.power)
             self._data_gain = gain * self._blur.transfer.conj()
@@ -39,14 +40,14 @@ class SplitUpdate:
 
     def given_adjoint(self, prior: Floats) -> Floats:
         """The update for prior = D^T target."""
-        if self._above:
-            prior = prior + self._above.target
+        if self._within:
+            prior = prior + self._within.target
         u, blurred = self._solve(self._data.target, self._coupling * prior)
         shifted = self._data.shifted(blurred)
         self._data.move(shifted, self._pull(self._f - shifted))
-        if self._above and self._floor is not None:
-            shifted = self._above.shifted(u)
-            self._above.move(shifted, np.maximum(self._floor - shifted, 0))
+        if self._within:
+            shifted = self._within.shifted(u)
+            self._within.move(shifted, shifted.clip(*self._bounds) - shifted)
         return u
 
     def _solve(self, data: Floats, prior: Floats) -> tuple[Floats, Floats]:

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from tl1cli import engine
 from tl1cli.batch.job import Job, Outcome
 from tl1cli.batch.running.run import Runner
 from tl1cli.batch.running.work import Progress
 from tl1cli.engine import Executor
 from tl1cli.formats import ImageFile, Page, is_store
 from tl1cli.formats.common.detect import module_for
+from tl1cli.tasks.documents import run_page
 from tl1cli.tasks.pages import Place, Solved, finished, placed, solve_pages
 from tl1cli.tasks.series import plan_for
 from tl1cli.tasks.solve import SolveTask
@@ -28,13 +28,15 @@ class DenoiseTask(SolveTask):
         image = placed(page, place)
         shared = place.shared()
         plan = shared.for_page(image) if shared else plan_for(image, place.settings, self.fit)
-        return finished(page, engine.run(image, plan, executor), plan, place)
+        solution, image, plan = run_page(image, page, plan, executor, self.fit)
+        return finished(page, solution, plan, place, image)
 
     def splits(self, job: Job) -> bool:
         source = job.image.source
         is_between_stores = job.is_store and isinstance(source, Path) and is_store(source)
         needs_whole = self.history or self.settings.paper or self.settings.boundary == "periodic"
         needs_whole = needs_whole or self.settings.noise_map or bool(self.settings.dtype)
+        needs_whole = needs_whole or self.settings.flatten
         return is_between_stores and not (job.skip or job.mask or job.guide or needs_whole)
 
     def in_parts(

@@ -23,9 +23,10 @@ from tl1cli.pixels.order import are_separate_items
 from tl1cli.pixels.sample import Sample
 from tl1cli.pixels.scale import Scale
 from tl1cli.quality import doubts
-from tl1cli.settings import Settings
+from tl1cli.settings import DEBLOCK, Settings
 from tl1cli.stages import despeckle
 from tl1cli.stages.stripe_glance import plain_stripes
+from tl1cli.tasks.documents import needs_flattening
 from tl1cli.tasks.noise_map import real_step
 from tl1cli.tasks.series import Hints
 from tl1cli.tasks.sources import PageSet, image_of, image_of_page
@@ -59,6 +60,10 @@ class InspectTask:
                 options = _joining(file, options, is_stack=is_stack and not series.is_volume)
             if way := plain_stripes(StripedPage(image_of_page(page))):
                 options += ["--destripe", way]
+            if page.jpeg and page.jpeg.is_coarse and page.colour != "cmyk":
+                options.append(DEBLOCK)
+            if needs_flattening(page):
+                options.append("--flatten")
             row: Row = {"file": image.label, "status": "ok", "format": file.format}
             row |= {"pages": file.page_count, **_layout(series, page), **noise}
             row |= {"min": min(extremes, default=None), "max": max(extremes, default=None)}

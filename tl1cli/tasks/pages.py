@@ -23,6 +23,7 @@ from tl1cli.methods.solution import Solution
 from tl1cli.pixels.block import everything
 from tl1cli.quality.doubts import judged
 from tl1cli.settings import Settings
+from tl1cli.tasks.documents import evenly_lit
 from tl1cli.tasks.series import Hints, is_long, plan_for, sets_of
 from tl1cli.tasks.sources import PageSet, image_of, image_of_page
 
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 Solved = tuple[Page, Solution]
 _Result = TypeVar("_Result")
 
+_NOT_DEBLOCKED = "not deblocked: it is solved as a slice of a volume or a series"
 _SMALL_PAGE = 1 << 21  # samples; a larger page has enough tiles for the threads by itself
 _SAMPLES_IN_FLIGHT = 1 << 23  # bounds the memory of small pages, whatever the number of cores
 
@@ -180,15 +182,24 @@ def _by_page(solutions: Iterable[Solution]) -> Iterator[Solution]:
             solution = replace(solution, impulses=0, regions=0)
 
 
-def finished(page: Page, solution: Solution, plan: Plan, place: Place) -> Solved:
-    """The page with its new pixels, from a solution whose image is (1, Y, X, C)."""
+def finished(
+    page: Page, solution: Solution, plan: Plan, place: Place, given: Image | None = None
+) -> Solved:
+    """The page with its new pixels, from a solution whose image is (1, Y, X, C).
+
+    `given` is the image that the plan was run on, if that may not be the page's own.
+    """
+    image = placed(page, place)
     if (place.is_middle or place.is_own_file) and isinstance(plan.degradation, Identity):
         result = Image.of(solution.image, -1, axes=3)
-        solution = judged(solution, placed(page, place), result, plan)
+        solution = judged(solution, given or image, result, plan)
         if place.is_middle and not plan.grouping.is_series:
             solution = place.hints().added_to(solution)
     if plan.settings.noise_map and solution.noise_map is None:
-        solution = replace(solution, noise_map=noise_map(placed(page, place), plan))
+        solution = replace(solution, noise_map=noise_map(image, plan))
+    if page.jpeg and plan.settings.deblock and plan.grouping.joins_pages:
+        solution = replace(solution, warnings=(*solution.warnings, _NOT_DEBLOCKED))
+    solution = evenly_lit(solution, page, image, plan.settings)
     return with_result(page, solution.image), solution
 
 

@@ -4,14 +4,16 @@ import math
 from dataclasses import field, replace
 
 from tl1cli import engine
-from tl1cli.engine import Image, Plan
+from tl1cli.engine import Executor, Image, Plan
 from tl1cli.engine.planner import adjusted
 from tl1cli.engine.tiler import TILE_SIDE
+from tl1cli.errors import UsageError
 from tl1cli.formats import ImageFile, Page
 from tl1cli.frozen import frozen
 from tl1cli.methods.solution import Solution
 from tl1cli.pixels.block import Region
 from tl1cli.settings import LOOK, Settings
+from tl1cli.tasks.documents import evenly_lit, run_page
 from tl1cli.tasks.pages import Solved, placed, places_of, with_result
 from tl1cli.tasks.series import plan_for
 from tl1cli.tasks.solve import SolveTask
@@ -45,13 +47,20 @@ class CropSolver:
         place = places_of(self.file, task.settings, None, task.fit)[self.index]
         shared = place.shared()
         if shared and place.is_joined:
+            if task.settings.flatten:
+                raise UsageError("--flatten cannot be previewed in a volume; give --no-volume")
             box = (slice(place.t, place.t + 1), slice(place.z, place.z + 1), *self.area)
             image = image_of(self.file, place.pages)
             solution = engine.run(image, shared, box=box, in_whole_tiles=True)
         else:
             image = placed(self.page, place)
             plan = shared.for_page(image) if shared else self._plan(image, place.settings, task)
-            solution = _of_a_page(image, plan, self.area)
+            if task.settings.deblock or task.settings.flatten:  # both look at the whole page
+                solution, *_ = run_page(image, self.page, plan, Executor(), task.fit)
+                solution = evenly_lit(solution, self.page, image, task.settings)
+                solution = replace(solution, image=solution.image[:, *self.area])
+            else:
+                solution = _of_a_page(image, plan, self.area)
         return with_result(self.page.cropped(self.area), solution.image), solution
 
     def _plan(self, image: Image, settings: Settings, task: SolveTask) -> Plan:

@@ -6,7 +6,7 @@ from importlib import import_module
 from tl1cli.errors import UsageError
 from tl1cli.settings import Settings
 
-_MODULES = ("_admm", "_blobs", "_blur", "_cells", "_halving", "_patch", "_stencil")
+_MODULES = ("_admm", "_blobs", "_blur", "_cells", "_halving", "_patch", "_quantisation", "_stencil")
 
 
 @cache

@@ -4,8 +4,8 @@
  * has depth 1: see native_iterate.py. Each row stores its even and its odd columns apart, so that
  * the pixels of one colour are contiguous. A zero row above and below each page, and at least PAD
  * zeros after each half row, stand in for missing neighbours. In place of d it holds
- * target = d - b, which the image update reads. If pixels have data weights, a last field holds
- * each weight less 1.
+ * target = d - b, which the image update reads. There may be one more field at the end: each
+ * pixel's data weight less 1, or else the companion plane of a joint penalty.
  */
 #include "binding.h"
 
@@ -16,13 +16,14 @@ enum { BAND_ROWS = 8, BAND_STEPS = 4 }; /* of a pass over a volume, whose rows t
 enum Axis { X, Y, Z };
 enum Field { NOISY, IMAGE, EDGE_FIELDS };
 enum EdgeField { TARGET, DUAL, ANCHOR }; /* each has one field per axis */
-enum Prox { SOFT, FIRM, L1_MINUS_L2, TL1_MILD, TL1_STRONG };
+enum Prox { SOFT, FIRM, L1_MINUS_L2, TL1_MILD, TL1_STRONG, TL1_JOINT };
+enum LastField { NO_LAST_FIELD, DATA_WEIGHTS, COMPANION };
 
 typedef struct {
     float *state;
     int axes, depth, height, width;
     int anchored;   /* whether d^k is stored; with one inner step it is d itself */
-    int weighted;   /* whether the data weights are stored */
+    int last_field; /* an enum LastField */
     float z_weight; /* of the penalty, and so of beta, between pages */
     ptrdiff_t half_size, row_size, page_size;
     /* (3, 3, 2, half_size): 1 / diagonal, by neighbours along z and y; 0 in padding */
@@ -37,6 +38,7 @@ typedef struct {
     float shape;   /* TL1: threshold / a.  FIRM: the ramp's slope.  L1_MINUS_L2: alpha. */
     float tau_rho; /* TL1 */
     int prox, newton_steps;
+    float lowest, highest; /* of u. They enclose 0, which the padding keeps. */
 } Step;
 
 typedef struct {
@@ -59,7 +61,7 @@ static inline ptrdiff_t edge_field(const Grid *grid, enum EdgeField kind, int ax
     return field(grid, EDGE_FIELDS + kind * grid->axes + axis, odd);
 }
 
-static inline ptrdiff_t weight_field(const Grid *grid, int odd)
+static inline ptrdiff_t last_field(const Grid *grid, int odd)
 {
     return grid->row_size + field(grid, -1, odd);
 }
@@ -87,18 +89,19 @@ static inline void prefetch_part(const Grid *grid, int y, int part, int parts)
 #define KERNEL_BODY "admm_sweep.h"
 #include "dispatch.h"
 
-/* A converter for "O&", from (state, axes, width, z weight, weighted). The caller holds on to the
+/* A converter for "O&", from (state, axes, width, z weight, last field). The caller holds on to the
  * state. */
 static int view_grid(PyObject *description, void *address)
 {
     Grid *grid = address;
     Py_buffer state;
-    if (!PyArg_Parse(description, "(O&iifp)", float_array, &state, &grid->axes, &grid->width,
-                     &grid->z_weight, &grid->weighted))
+    if (!PyArg_Parse(description, "(O&iifi)", float_array, &state, &grid->axes, &grid->width,
+                     &grid->z_weight, &grid->last_field))
         return 0;
     const Py_ssize_t *shape = state.shape;
     const int axes = grid->axes;
-    const Py_ssize_t edge_fields = state.ndim == 5 ? shape[2] - EDGE_FIELDS - grid->weighted : 0;
+    const int other_fields = EDGE_FIELDS + (grid->last_field != NO_LAST_FIELD);
+    const Py_ssize_t edge_fields = state.ndim == 5 ? shape[2] - other_fields : 0;
     int fits = state.ndim == 5 && !state.readonly && (axes == 3 || (axes == 2 && shape[0] == 1)) &&
                within(grid->width - 1, INT_MAX / 2) && 0 < shape[0] && shape[0] < INT_MAX / 2 &&
                2 < shape[1] && shape[1] < INT_MAX / 2 &&
@@ -151,9 +154,9 @@ static PyObject *advance(PyObject *module, PyObject *args)
     int steps;
     Grid grid;
     Step step;
-    if (!PyArg_ParseTuple(args, "O&i(fffffii)", view_grid, &grid, &steps, &step.coupling,
+    if (!PyArg_ParseTuple(args, "O&i(fffffiiff)", view_grid, &grid, &steps, &step.coupling,
                           &step.blend, &step.relaxation, &step.shape, &step.tau_rho, &step.prox,
-                          &step.newton_steps))
+                          &step.newton_steps, &step.lowest, &step.highest))
         return NULL;
     float *tables = calloc(field(&grid, 3 * 3 + 1, 0) + PAD, sizeof(float));
     if (!tables) return PyErr_NoMemory();
@@ -219,8 +222,25 @@ static void copy_page(const Grid *grid, int z, float *restrict u, float scale)
     }
 }
 
+/* Replaces f, and leaves the rest of the state as it is. */
+static void fill_data(const Grid *grid, int z, const float *f, float scale)
+{
+    const int width = grid->width;
+    for (int y = 0; y < grid->height; y++, f += width) {
+        float *restrict even = row_at(grid, z, y) + field(grid, NOISY, 0);
+        float *restrict odd = even + grid->half_size;
+        for (ptrdiff_t i = 0; i < width / 2; i++) {
+            even[i] = scale * f[2 * i];
+            odd[i] = scale * f[2 * i + 1];
+        }
+        if (width & 1) even[width / 2] = scale * f[width - 1];
+    }
+}
+
+enum Transfer { START, SET_DATA, READ_IMAGE };
+
 /* Parses (grid, image, scale), and copies the image into the state or out of it. */
-static PyObject *transfer(PyObject *args, int inwards)
+static PyObject *transfer(PyObject *args, enum Transfer kind)
 {
     Py_buffer image;
     float scale;
@@ -228,12 +248,17 @@ static PyObject *transfer(PyObject *args, int inwards)
     if (!PyArg_ParseTuple(args, "O&O&f", view_grid, &grid, float_array, &image, &scale))
         return NULL;
     const ptrdiff_t pixels = (ptrdiff_t)grid.height * grid.width;
-    int fits = image.len == grid.depth * pixels * image.itemsize && (inwards || !image.readonly);
+    int fits = image.len == grid.depth * pixels * image.itemsize &&
+               (kind != READ_IMAGE || !image.readonly);
     if (fits) {
         Py_BEGIN_ALLOW_THREADS
         for (int z = 0; z < grid.depth; z++) {
             float *page = (float *)image.buf + z * pixels;
-            inwards ? fill_page(&grid, z, page, scale) : copy_page(&grid, z, page, scale);
+            switch (kind) {
+            case START: fill_page(&grid, z, page, scale); break;
+            case SET_DATA: fill_data(&grid, z, page, scale); break;
+            case READ_IMAGE: copy_page(&grid, z, page, scale); break;
+            }
         }
         Py_END_ALLOW_THREADS
     } else {
@@ -243,9 +268,11 @@ static PyObject *transfer(PyObject *args, int inwards)
     return fits ? Py_BuildValue("") : NULL;
 }
 
-static PyObject *start(PyObject *module, PyObject *args) { return transfer(args, 1); }
+static PyObject *start(PyObject *module, PyObject *args) { return transfer(args, START); }
 
-static PyObject *read_image(PyObject *module, PyObject *args) { return transfer(args, 0); }
+static PyObject *set_data(PyObject *module, PyObject *args) { return transfer(args, SET_DATA); }
+
+static PyObject *read_image(PyObject *module, PyObject *args) { return transfer(args, READ_IMAGE); }
 
 static PyObject *lanes(PyObject *module, PyObject *unused)
 {
@@ -254,6 +281,7 @@ static PyObject *lanes(PyObject *module, PyObject *unused)
 
 static PyMethodDef methods[] = {
     {"start", start, METH_VARARGS, "Sets the state from the noisy image times a scale."},
+    {"set_data", set_data, METH_VARARGS, "Replaces the noisy image by another, times a scale."},
     {"advance", advance, METH_VARARGS, "Runs ADMM steps; returns the last one's squared norms."},
     {"read_image", read_image, METH_VARARGS, "Copies out the current image times a scale."},
     {"lanes", lanes, METH_NOARGS, "The floats per vector on this CPU."},

@@ -4,7 +4,7 @@
 
 /* One Gauss-Seidel update of a row's even or odd columns, whose neighbours all have the other
  * colour:  u = (w f + beta/mu (sum of neighbours + D^T target)) / (w + beta/mu degree),
- * where w is the pixel's data weight. */
+ * where w is the pixel's data weight. With bounds, that is projected Gauss-Seidel. */
 INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int y, int odd,
                                   int axes, Norms *norms)
 {
@@ -15,7 +15,8 @@ INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int
     const int degrees = 3 * neighbours_along(z, grid->depth) + neighbours_along(y, grid->height);
     const float *gain = grid->gain + field(grid, degrees, odd);
     const float *f = row + field(grid, NOISY, odd);
-    const float *excess = grid->weighted ? row + weight_field(grid, odd) : NULL; /* w - 1 */
+    const int is_weighted = grid->last_field == DATA_WEIGHTS;
+    const float *excess = is_weighted ? row + last_field(grid, odd) : NULL; /* w - 1 */
     const float *left = row + field(grid, IMAGE, !odd) + odd - 1;
     const float *target_left = row + edge_field(grid, TARGET, X, !odd) + odd - 1;
     const float *target_right = row + edge_field(grid, TARGET, X, odd);
@@ -23,6 +24,7 @@ INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int
     const ptrdiff_t image = field(grid, IMAGE, odd), target_z = edge_field(grid, TARGET, Z, odd);
     float *u = row + image;
     const vec coupling = splat(step->coupling), z_weight = splat(grid->z_weight);
+    const vec lowest = splat(step->lowest), highest = splat(step->highest);
     vec change = {0}, removed = {0};
 
     for (ptrdiff_t x = 0, end = (grid->width + 1) / 2; x < end; x += LANES) {
@@ -38,6 +40,7 @@ INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int
             vec share = load(excess + x) * load(gain + x);
             updated = (updated + share * load(f + x)) / (1 + share);
         }
+        updated = minimum(highest, maximum(lowest, updated)); /* in this order, NaN stays */
         if (norms) {
             vec moved = updated - load(u + x), noise = updated - load(f + x);
             change += moved * moved;
@@ -66,6 +69,14 @@ INLINE vec VARIANT(tl1_prox)(vec x, const Step *step, enum Prox prox)
         h = (s - q * h) / (s * s * s - q);
     }
     return with_sign(size - h, x);
+}
+
+/* The prox of phi(|x| + g), where g is the size of the companion's difference on the same edge.
+ * In t = |x| + g that is the plain prox, held to t >= g. */
+INLINE vec VARIANT(joint_prox)(vec x, vec g, const Step *step)
+{
+    vec total_size = VARIANT(tl1_prox)(magnitude(x) + g, step, TL1_STRONG);
+    return with_sign(maximum(total_size - g, splat(0)), x);
 }
 
 /* All values are in units of the prox's threshold. */
@@ -108,6 +119,7 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
     const float *other[3] = {row + field(grid, IMAGE, !odd) + odd,
                              y < grid->height - 1 ? u + grid->row_size : u,
                              z > 0 ? u - grid->page_size : u};
+    const ptrdiff_t to_companion = last_field(grid, 0) - field(grid, IMAGE, 0);
     const float *has_right = grid->has_right + field(grid, 0, odd);
     FOR_EACH_AXIS {
         float *owner = axis != Z ? row : z > 0 ? row - grid->page_size : row_at(grid, 0, -1);
@@ -135,7 +147,13 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
             d[axis] = old + step.blend * push;
             if (anchored) d[axis] += (1 - step.blend) * (load(anchor[axis] + x) - old);
         }
-        VARIANT(prox)(d, &step, axes, prox);
+        if (prox == TL1_JOINT)
+            FOR_EACH_AXIS {
+                vec g = load(other[axis] + to_companion + x) - load(u + to_companion + x);
+                d[axis] = VARIANT(joint_prox)(d[axis], magnitude(g), &step);
+            }
+        else
+            VARIANT(prox)(d, &step, axes, prox);
         FOR_EACH_AXIS {
             vec b = shifted[axis] - d[axis], gap = gradient[axis] - d[axis];
             store(dual[axis] + x, b);
@@ -196,6 +214,10 @@ INLINE Norms VARIANT(sweep_along)(const Grid *grid, const Step *step, int steps,
         break;
     case TL1_MILD: VARIANT(sweep_with)(grid, step, steps, axes, TL1_MILD, &norms); break;
     case TL1_STRONG: VARIANT(sweep_with)(grid, step, steps, axes, TL1_STRONG, &norms); break;
+    case TL1_JOINT:
+        if (axes == 2 && grid->last_field == COMPANION)
+            VARIANT(sweep_with)(grid, step, steps, axes, TL1_JOINT, &norms);
+        break;
     }
     return norms;
 }

@@ -176,6 +176,8 @@ class Fit:
         """See `Parameters.halo`."""
         if self.settings.destripe:
             raise UsageError("stripes are found in whole pages, so no halo is enough")
+        if self.settings.flatten:
+            raise UsageError("the lighting is found in whole pages, so no halo is enough")
         found = [self._part(fitted, slice(0, fitted.width), View()) for fitted in self.channels]
         return reach.halo_of(found, max(fitted.mosaic_period for fitted in self.channels))
 

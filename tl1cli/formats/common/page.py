@@ -18,6 +18,7 @@ from tl1cli.formats.common.samples import (
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import Metadata, Revision
 from tl1cli.frozen import frozen
+from tl1cli.pixels.coefficients import JpegCoding
 from tl1cli.pixels.mosaics import BAYER, Mosaic
 from tl1cli.pixels.scale import Scale
 from tl1cli.settings import Guide
@@ -53,6 +54,7 @@ class Page:
     is_complex: bool = False  # the two bands are the real and the imaginary part
     bayer: Pattern | None = None  # of a colour mosaic, in the order in which `pixels` is stored
     other_mosaic: Mosaic | None = None  # one that is not Bayer's; only its own header names it
+    jpeg: JpegCoding | None = None  # if `pixels` were decoded from such data; not written
     # What has been done to the page, for its writer.
     counted: NDArray[np.bool_] | None = None  # False where --mask leaves a pixel out; not written
     guide: tuple[Guide, NDArray[Any]] | None = None  # to its noise, as (H, W, C); not written

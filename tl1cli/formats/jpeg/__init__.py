@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, BinaryIO
 
 import imagecodecs
@@ -9,14 +10,16 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import JpegImagePlugin
 
+from tl1cli.errors import ImageError
 from tl1cli.formats.common.checks import check_size, damaged, truncated
 from tl1cli.formats.common.kinds import unsupported
 from tl1cli.formats.common.page import Colour, Page, PageLoader
 from tl1cli.formats.common.target import Capacity, Target, lossy
 from tl1cli.formats.embedded import jpeg_segments
-from tl1cli.formats.embedded.jpeg_segments import START_OF_IMAGE, Frame, Segment
+from tl1cli.formats.embedded.jpeg_segments import START_OF_IMAGE, Frame
 from tl1cli.formats.embedded.metadata import PORTABLE
 from tl1cli.formats.jpeg import application, scans
+from tl1cli.pixels.coefficients import Coefficients, JpegCoding
 
 CAPACITY = Capacity(
     bits=8, metadata=tuple(PORTABLE), colours=("grey", "rgb", "cmyk"), alpha=False, max_side=65500
@@ -25,6 +28,7 @@ DEFAULT_QUALITY = 95
 _COLOURS: dict[int, Colour] = {1: "grey", 3: "rgb", 4: "cmyk"}
 _SPACES = {"grey": ("GRAY", "GRAY"), "rgb": ("RGB", "YCBCR"), "cmyk": ("CMYK", "CMYK")}
 _LOSSLESS_FRAMES = (0xC3, 0xC7, 0xCB, 0xCF, 0xF7)
+_QUANTISATION_TABLES = 0xDB
 _STRIP_ROWS = 64
 
 
@@ -43,17 +47,20 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
     def load() -> Page:
         stream.seek(start)
         body = scans.Body.parse(segments[-1], stream.read())
-        pixels = _decode(segments, frame, body)
+        # Without the metadata, the decoders have nothing to warn about.
+        needed = [segment.packed() for segment in segments if application.is_for_decoder(segment)]
+        header = b"".join([START_OF_IMAGE, *needed])
+        pixels, mean_step = _decode(body.checked(frame, header), frame)
         metadata = application.to_metadata(segments + body.segments, body.trailer)
-        return Page(pixels, colour=_COLOURS[frame.channels], metadata=metadata)
+        coding = JpegCoding(mean_step, partial(_coefficients, header, frame, body))
+        return Page(pixels, colour=_COLOURS[frame.channels], metadata=metadata, jpeg=coding)
 
     return [load]
 
 
-def _decode(segments: list[Segment], frame: Frame, body: scans.Body) -> NDArray[Any]:
-    # Without the metadata, Pillow has nothing to warn about. Without Image.open, it has no limit.
-    header = [segment.packed() for segment in segments if application.is_for_decoder(segment)]
-    data = body.checked(frame, b"".join([START_OF_IMAGE, *header]))
+def _decode(data: bytes, frame: Frame) -> tuple[NDArray[Any], float]:
+    """The pixels, and the mean of the first quantisation table."""
+    # Without Image.open, Pillow has no limit on the size.
     with JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:
         image.decodermaxblock = len(data)  # arithmetic decoding cannot pause for more
         try:
@@ -66,7 +73,19 @@ def _decode(segments: list[Segment], frame: Frame, body: scans.Body) -> NDArray[
         for top in range(0, height, _STRIP_ROWS):
             strip = image.crop((0, top, width, min(top + _STRIP_ROWS, height)))
             pixels[top : top + _STRIP_ROWS] = np.atleast_3d(np.asarray(strip))
-    return pixels[..., 0] if frame.channels == 1 else pixels
+        tables = image.quantization
+    mean_step = float(np.mean(tables[min(tables)]))
+    return (pixels[..., 0] if frame.channels == 1 else pixels), mean_step
+
+
+def _coefficients(header: bytes, frame: Frame, body: scans.Body) -> Coefficients:
+    from tl1cli.formats.jpeg.coefficients import read_coefficients
+
+    if frame.channels == 4:
+        raise ImageError("it is CMYK")
+    if any(segment.marker == _QUANTISATION_TABLES for segment in body.segments):
+        raise ImageError("its tables change between scans")  # jpeglib would give only the last
+    return read_coefficients(header + body.data)
 
 
 def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:

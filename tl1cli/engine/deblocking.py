@@ -1,0 +1,90 @@
+"""Decodes a page anew from its JPEG coefficients, and then removes whatever real noise it has."""
+
+import math
+from dataclasses import replace
+
+from tl1cli.degradations.compression import WHITE, Compression
+from tl1cli.engine import sampler
+from tl1cli.engine.image import Image
+from tl1cli.engine.parts import Part, blank_record
+from tl1cli.engine.planner import Plan
+from tl1cli.engine.runner import Executor, run
+from tl1cli.errors import ImageError
+from tl1cli.methods.deblocking import PHOTOGRAPH, Deblocker
+from tl1cli.methods.solution import Solution
+from tl1cli.noise.model import NO_NOISE
+from tl1cli.pixels.block import Pixels, Region
+from tl1cli.pixels.coefficients import Coefficients, JpegCoding
+from tl1cli.pixels.grouping import Grouping
+from tl1cli.settings import Settings
+
+_WINDOW = (1, 128, 128)
+_WINDOWS = 12
+
+
+def run_deblocked(
+    page: Image, coding: JpegCoding, plan: Plan, executor: Executor, *, is_fitted: bool
+) -> tuple[Solution, Image, Plan]:
+    """`run`, on the deblocked page. Returns that page and the plan as it was carried out, too.
+
+    `plan` is for the plain decoding, in which the noise still has its known form.
+    """
+    try:
+        coefficients = coding.read()
+    except ImageError as error:
+        solution = run(page, plan, executor)
+        warnings = (*solution.warnings, f"not deblocked: {error}")
+        return replace(solution, warnings=warnings), page, plan
+
+    settings = plan.settings
+    own_plan, solver = _plan(page, coefficients, settings)
+    is_blind = not (is_fitted or settings.gives_model or page.guide)
+    is_blind = is_blind and settings.sigma is None and settings.noise == "auto"
+    if is_blind and solver.picture == PHOTOGRAPH and not outweighs_compression(plan, coding):
+        plan = replace(plan, parts=tuple(map(_without_denoising, plan.parts)))
+
+    first = run(page, own_plan, executor.share(0, 1, 2))
+    page = _with_values(page, first, copied=plan.view.copied)
+    second = run(page, plan, executor.share(1, 1, 2))
+    if plan.main_part.solver or second.regions:
+        return replace(second, unchanged=None), page, plan
+    # The record of the deblocking says more than that of a step which found no noise.
+    kept = ("image", "sigma", "warnings", "impulses", "stripes", "suggestion", "doubts")
+    return replace(first, **{name: getattr(second, name) for name in kept}), page, plan
+
+
+def outweighs_compression(plan: Plan, coding: JpegCoding) -> bool:
+    """Whether the noise that was found is more than a clean photograph's blocks can pass for.
+
+    In grey levels, that is the root of the mean step: 12 at quality 20, and 4 at quality 85. Few
+    of BSD68's photographs reach it, and real noise below it costs them little.
+    """
+    noise = plan.main_part.noise
+    full_scale = plan.settings.data_range or WHITE
+    return bool(noise and noise.sigma * full_scale > math.sqrt(coding.mean_step))
+
+
+def _plan(page: Image, coefficients: Coefficients, settings: Settings) -> tuple[Plan, Deblocker]:
+    every = slice(0, page.shape[-1])
+    compression = Compression(coefficients=coefficients, dtype=settings.dtype)
+    windows = sampler.without_blanks(sampler.windows(page, _WINDOW, _WINDOWS))
+    blocks = map(compression.forward, sampler.blocks_of(windows, every, settings))
+    solver = Deblocker.of(coefficients, settings).fitted_to(list(blocks))
+    record = replace(blank_record(settings), noise="jpeg", **solver.parameters)
+    part = Part(every, record, degradation=compression, solver=solver)
+    return Plan(settings, Grouping.PAGE, (part,), degradation=compression), solver
+
+
+def _without_denoising(part: Part) -> Part:
+    record = replace(part.record, sigma=0.0, unchanged=NO_NOISE)
+    return replace(part, record=record, stages=(), solver=None, limits=None)
+
+
+def _with_values(page: Image, solution: Solution, copied: tuple[int, ...]) -> Image:
+    values = solution.image
+    values[..., copied] = page.read().values[..., copied]
+
+    def read(box: Region) -> Pixels:
+        return page.read(box)._replace(values=values[box])
+
+    return replace(page, full_scale=WHITE).held(read)  # floats would have a full scale of 1

@@ -1,0 +1,42 @@
+"""Reads a JPEG's quantised coefficients, with jpeglib."""
+
+import io
+from contextlib import ExitStack
+from threading import Lock
+
+import numpy as np
+
+from tl1cli.errors import ImageError
+from tl1cli.formats.common.contents import on_disk
+from tl1cli.pixels.coefficients import Coefficients, Component
+
+# The kind of libjpeg that has already decoded the file, and so will not stop at a fault in it.
+_LIBJPEG = "turbo210"
+_TURN = Lock()  # jpeglib keeps its state in globals
+
+
+def read_coefficients(data: bytes) -> Coefficients:
+    """`data` is a file of one or three components, which is known to decode."""
+    try:
+        import jpeglib
+    except ImportError as error:
+        raise ImageError(
+            f"its coefficients are read by jpeglib ({error}); run: pip install jpeglib"
+        ) from error
+
+    try:
+        with _TURN, jpeglib.version(_LIBJPEG), ExitStack() as files:
+            coded = jpeglib.read_dct(on_disk(io.BytesIO(data), files))
+            luma, chroma, tables = coded.load()
+    except OSError as error:
+        raise ImageError("jpeglib cannot read its coefficients") from error
+    planes = [plane for plane in (luma, *chroma) if plane is not None]
+    # A sampling factor counts a component's blocks in a unit, down and across.
+    subsamplings = (coded.samp_factor.max(axis=0) // coded.samp_factor).tolist()
+    components = (
+        Component(plane, tables[number].astype(np.float32).clip(1), (down, across))
+        for plane, number, (down, across) in zip(
+            planes, coded.quant_tbl_no, subsamplings, strict=True
+        )
+    )
+    return Coefficients(tuple(components), coded.jpeg_color_space.name == "JCS_YCbCr")

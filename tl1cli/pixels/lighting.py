@@ -1,0 +1,149 @@
+"""The light that falls on a page, as its bare paper shows it.
+
+As in Retinex (Land and McCann 1971), lighting changes gently and what is printed changes at once.
+So the paper is the large bright region that no sharp edge crosses, once the print is taken off.
+"""
+
+import math
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from tl1cli.core.blur import gaussian
+from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
+from tl1cli.pixels.block import Mask, Pixels, Zero
+
+# All were chosen on simulated pages other than those of benchmarks/scans.py.
+_CELLS = 500  # along the page's longer side, at most. The lengths below are in cells.
+_STROKE = 9  # anything darker and narrower than this is print
+_SMOOTHING = (48, 16, 5, 1.5)  # widths. The wide ones reach where there is no paper.
+_NEIGHBOUR_SHARE = 0.03  # the weight of a wider estimate beside the paper that a narrow one sees
+_DARKEST = 0.04  # of the brightest paper; nothing is brightened by more than 1 over this
+_LEAST_EDGE = 0.06  # a change in log brightness over three cells
+_SHARPNESS = 0.55  # that change, over the one across a stroke's width
+_INK = 0.85  # a cell under this share of its paper's brightness holds print
+_LEAST_PAPER = 0.2  # of the page
+_MOST_INKED = 0.5  # of the paper
+_LEAST_INKED = 0.02
+_LEAST_FURTHER_PAPER = 0.05  # of the page
+_DEEPEST_HARD_SHADOW = 0.35  # of the main paper's brightness
+
+
+@frozen(eq=False)
+class Lighting:
+    levels: Floats
+    """(C, rows, columns): the brightness of bare paper in each cell, as if nothing lay on it."""
+    cell: int
+    """Its side, in pixels."""
+    is_paper: Mask
+    ink: Floats
+    """For each cell of paper, its brightness over that of bare paper."""
+
+    @classmethod
+    def of(cls, page: Pixels, zero: Zero) -> Self | None:
+        """From (Y, X, C) pixels. None unless they show light paper."""
+        cell = math.ceil(max(page.values.shape[:2]) / _CELLS)
+        cells = _cell_means(page, zero, cell)
+        # Closing takes off the print, and opening takes off bright specks.
+        size = (1, _STROKE, _STROKE)
+        bare = ndimage.grey_opening(ndimage.grey_closing(cells, size), size)
+        if not bare.max() > 0:
+            return None
+        bare = np.maximum(bare, _DARKEST * bare.max())
+        ink = cells.mean(axis=0) / bare.mean(axis=0)
+        is_paper = _find_paper(np.log(bare), is_inked=ink < _INK)
+        if is_paper.mean() < _LEAST_PAPER or np.mean(ink[is_paper] < _INK) > _MOST_INKED:
+            return None
+        return cls(np.exp(_spread(np.log(bare), is_paper)), cell, is_paper, ink[is_paper])
+
+    @property
+    def white(self) -> float:
+        """The level that all paper is brought to: its brightest channel where it is best lit."""
+        return float(self.levels[:, self.is_paper].max())
+
+    def gains(self, rows: slice, width: int) -> Floats:
+        """(Y, X, C): the factors that make the paper white in these rows of pixels."""
+        gains = np.moveaxis(self.white / self.levels, 0, -1)
+        for axis, pixels in enumerate((np.arange(rows.start, rows.stop), np.arange(width))):
+            gains = _interpolated(gains, (pixels + 0.5) / self.cell - 0.5, axis)
+        return gains
+
+
+def _cell_means(page: Pixels, zero: Zero, cell: int) -> Floats:
+    """(C, rows, columns) of real brightness. Hidden pixels count as black, like print."""
+    hidden = page.hidden()
+    values = (
+        page.values if hidden is None else np.where(hidden[..., None], zero.stored, page.values)
+    )
+    height, width = values.shape[:2]
+    bands = [
+        values[top : top + cell].mean(axis=0, dtype=np.float32) for top in range(0, height, cell)
+    ]
+    lefts = np.arange(0, width, cell)
+    means = np.add.reduceat(bands, lefts, axis=1) / np.diff(lefts, append=width)[:, None]
+    return np.asarray(zero.direction * (np.moveaxis(means, -1, 0) - zero.stored), np.float32)
+
+
+def _find_paper(log_bare: Floats, is_inked: Mask) -> Mask:
+    """The region between sharp edges that holds the most light, and any others like it."""
+    near, far = (
+        ndimage.morphological_gradient(log_bare, (1, side, side)).max(axis=0)
+        for side in (3, _STROKE)
+    )
+    is_edge = (near > _LEAST_EDGE) & (near > _SHARPNESS * far)
+    # Without its thin parts, the paper cannot leak into a picture through a gap in the edge.
+    labels, count = ndimage.label(ndimage.minimum_filter(~is_edge, 3))
+    if not count:
+        return np.zeros(is_edge.shape, bool)
+    regions = np.arange(1, count + 1)
+    areas = ndimage.sum_labels(np.ones(labels.shape), labels, regions)
+    brightness = ndimage.mean(np.exp(log_bare).mean(axis=0), labels, regions)
+    main = np.argmax(areas * brightness)
+
+    # A hard shadow or a wide picture cuts the paper in two. Each part has print, and a margin.
+    is_printed_paper = (
+        (areas > _LEAST_FURTHER_PAPER * labels.size)
+        & (brightness > _DEEPEST_HARD_SHADOW * brightness[main])
+        & (ndimage.mean(is_inked, labels, regions) > _LEAST_INKED)
+        & np.isin(regions, labels[_rim(labels.shape)])
+    )
+    is_printed_paper[main] = True
+    return _without_pictures(np.isin(labels, regions[is_printed_paper]))
+
+
+def _without_pictures(is_paper: Mask) -> Mask:
+    """A white sky may join the paper. So a gap that fills most of its box takes all of the box."""
+    gaps, _ = ndimage.label(~is_paper)
+    at_rim = set(gaps[_rim(gaps.shape)].tolist())  # such as the desk around the page
+    is_paper = is_paper.copy()
+    for label, box in enumerate(ndimage.find_objects(gaps), 1):
+        if label not in at_rim and np.mean(gaps[box] == label) > 1 / 2:
+            is_paper[box] = False
+    return is_paper
+
+
+def _rim(shape: tuple[int, ...]) -> Mask:
+    is_rim = np.ones(shape, bool)
+    is_rim[1:-1, 1:-1] = False
+    return is_rim
+
+
+def _spread(values: Floats, is_known: Mask) -> Floats:
+    """(C, ...) smoothed where they are known, and continued over the rest, from coarse to fine."""
+    known = is_known.astype(np.float32)
+    estimate = values[:, is_known].mean(axis=1)[:, None, None]
+    for width in _SMOOTHING:
+        total = gaussian(known * values, width) + _NEIGHBOUR_SHARE * estimate
+        estimate = total / (gaussian(known, width) + _NEIGHBOUR_SHARE)
+    return np.asarray(estimate)
+
+
+def _interpolated(values: Floats, places: Floats, axis: int) -> Floats:
+    """Linearly, at these fractional indices along an axis. Beyond its ends they stay level."""
+    places = places.clip(0, values.shape[axis] - 1)
+    below = places.astype(int)
+    low, high = (values.take(index, axis, mode="clip") for index in (below, below + 1))
+    shares = np.float32(places - below).reshape(-1, *[1] * (values.ndim - axis - 1))
+    return np.asarray(low + shares * (high - low))

@@ -27,6 +27,8 @@ class Job:
     """The output folder that the user named; the output itself if there is none."""
     suffix: str = ""
     """The extension that the content must suit."""
+    is_lossless: bool = False
+    """Whether a format that has the choice, as PDF does, must code its images without loss."""
     related: Related = field(default_factory=Related)
     reference: Input | None = None
     mask: Input | None = None

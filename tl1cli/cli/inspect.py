@@ -20,6 +20,7 @@ def inspect(
     inputs: options.Inputs = None,
     data_range: options.DataRange = None,
     dataset: options.Dataset = None,
+    pdf: options.Pdf = False,
     max_pixels: options.MaxPixels = DEFAULT_MAX_PIXELS,
     jobs: options.Jobs = None,
     files_from: options.FilesFrom = None,
@@ -39,7 +40,7 @@ def inspect(
     from tl1cli.tasks.inspect import COLUMNS, InspectTask
 
     Settings(data_range=data_range)  # refuses impossible values
-    found = gather_inputs(inputs, files_from, dataset=dataset)
+    found = gather_inputs(inputs, files_from, dataset=dataset, pdf=pdf)
     task = InspectTask(data_range=data_range, max_pixels=max_pixels)
     narrator = Narrator(quiet=quiet, json_keys=COLUMNS if as_json else None)
     try:
@@ -53,7 +54,7 @@ def inspect(
                 _recommend(rows, [] if files_from else inputs or [])
             else:
                 terminal.emit(csv_bytes(COLUMNS, rows))
-    narrator.conclude("Inspected", found.passed_over)
+    narrator.conclude("Inspected", found.passed_over, found.about_pdfs)
 
 
 def _show(rows: Sequence["Row"]) -> None:
@@ -87,7 +88,9 @@ def _recommend(rows: Sequence["Row"], inputs: Sequence[str]) -> None:
             lines.append(str(group[0]["command"]))
             continue
         names = inputs if inputs and len(groups) == 1 else _shortened(group, rows, inputs)
-        lines.append(command(map(as_file, names), flags.split()))
+        has_pdfs = any(row["format"] == "pdf" for row in group)
+        in_folders = ["--pdf"] if has_pdfs and any(Path(name).is_dir() for name in names) else []
+        lines.append(command(map(as_file, names), [*flags.split(), *in_folders]))
     if lines:
         terminal.emit_lines(["", "Recommended:", *(f"  {line}" for line in lines)])
 

@@ -49,7 +49,9 @@ def launch(
     task.check()
     locations = partner_locations(given, masks)
     exclude = [given.out, *locations.values()]
-    found = gather_inputs(given.inputs, given.files_from, exclude=exclude, dataset=given.dataset)
+    found = gather_inputs(
+        given.inputs, given.files_from, exclude=exclude, dataset=given.dataset, pdf=given.pdf
+    )
     jobs = _planned_jobs(given, task, found)
     partners = partners_in(locations, task, exclude={job.home for job in jobs})
     check_sigma_of(task, found.images)
@@ -112,6 +114,7 @@ def launch(
     narrator.conclude(
         task.tag.capitalize(),
         found.passed_over,
+        found.about_pdfs,
         *findings(narrator, task, has_report=given.report is not None),
         narrator.outputs(batch.jobs),
         places("CSV", tables),

@@ -54,8 +54,8 @@ Format = Annotated[
     str | None,
     option(
         FILES,
-        "Convert to png, tiff, jpeg, webp, avif, jxl, bmp, pgm, ppm, npy, nifti, dicom, mrc, "
-        "fits, hdf5 or zarr.",
+        "Convert to png, tiff, jpeg, webp, avif, jxl, jp2, bmp, pgm, ppm, npy, nifti, dicom, "
+        "mrc, fits, hdf5 or zarr.",
         "--format",
         metavar="NAME",
     ),
@@ -64,7 +64,7 @@ Quality = Annotated[
     int | None,
     option(
         FILES,
-        "Quality of JPEG output; makes WebP, AVIF and JPEG XL lossy.",
+        "Quality of JPEG output; makes WebP, AVIF, JPEG XL, JP2 and PDF lossy.",
         metavar="N",
         min=1,
         max=100,
@@ -100,6 +100,7 @@ SkipExisting = Annotated[
     bool, option(BATCH, "Keep every output that exists, even if out of date.", "--skip-existing")
 ]
 DryRun = Annotated[bool, option(BATCH, "Print the plan and write nothing.", "--dry-run")]
+Pdf = Annotated[bool, option(FILES, "Take the PDFs in folders too.", "--pdf")]
 FilesFrom = Annotated[
     Path | None,
     option(

@@ -62,7 +62,11 @@ class InputsToRead:
         """Raises UsageError unless what the command `writes` has a safe place."""
         locations = partner_locations(given)
         self.found = gather_inputs(
-            given.inputs, given.files_from, exclude=locations.values(), dataset=given.dataset
+            given.inputs,
+            given.files_from,
+            exclude=locations.values(),
+            dataset=given.dataset,
+            pdf=given.pdf,
         )
         self._task = task
         self._cores = given.jobs

@@ -15,7 +15,7 @@ from tl1cli.settings import MODEL_PARAMETERS, Settings, flag, unused_by
 if TYPE_CHECKING:
     from tl1cli.study.preview import Cell, Crop
 
-_UNUSED = (*ONLY_FOR_OUTPUTS, "out", "dtype", "noise_map", "files_from", "scheduler")
+_UNUSED = (*ONLY_FOR_OUTPUTS, "out", "dtype", "noise_map", "files_from", "scheduler", "pdf")
 _USUAL_SWEEP = "strength=0.5,1,2"
 _MOST_CELLS = 100
 _SWITCHES = {"true": True, "on": True, "yes": True, "false": False, "off": False, "no": False}

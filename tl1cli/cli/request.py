@@ -13,7 +13,7 @@ from tl1cli.batch.records.text import read_bytes
 from tl1cli.cli import terminal
 from tl1cli.cli.terminal import REPEATS
 from tl1cli.errors import UsageError
-from tl1cli.formats.common.names import Dataset, format_of_suffix
+from tl1cli.formats.common.names import HAVE_QUALITY, Dataset, format_of_suffix, title_of
 
 
 def gather_inputs(
@@ -22,6 +22,7 @@ def gather_inputs(
     *,
     exclude: Iterable[str | Path | None] = (),
     dataset: str | None = None,
+    pdf: bool = False,
 ) -> Found:
     """The images that INPUT... and --files-from name. Folders in `exclude` are not entered."""
     arguments = arguments or []
@@ -41,6 +42,7 @@ def gather_inputs(
         stdin=_piped_image() if STDIO in arguments else b"",
         exclude=[Path(folder) for folder in exclude if folder],
         dataset=Dataset.named(dataset),
+        takes_pdfs=pdf,
     )
     for warning in found.warnings[:REPEATS]:
         terminal.warning(warning)
@@ -64,10 +66,9 @@ def plan_jobs(layout: Destinations, found: Found, quality: int | None) -> list[J
     found.others -= {sidecar.source for job in jobs for sidecar in job.related.sidecars}
     if sys.stdout.isatty() and any(job.output == STDOUT for job in jobs):
         raise UsageError("an image is not for the terminal; redirect it, or name a file with -o")
-    if quality is not None and not any(
-        job.format in ("jpeg", "webp", "avif", "jxl") for job in jobs
-    ):
-        terminal.warning("--quality has no effect: no output is JPEG, WebP, AVIF or JPEG XL")
+    if quality is not None and not any(job.format in HAVE_QUALITY for job in jobs):
+        titles = ", ".join(map(title_of, HAVE_QUALITY))
+        terminal.warning(f"--quality has no effect: no output is one of {titles}")
     return jobs
 
 

@@ -168,6 +168,7 @@ class SolveOptions(SimpleNamespace):
     ] = None
     alpha_is_data: options.AlphaIsData = False
     dataset: options.Dataset = None
+    pdf: options.Pdf = False
     max_pixels: options.MaxPixels = DEFAULT_MAX_PIXELS
 
     jobs: options.Jobs = None

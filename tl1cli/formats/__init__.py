@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from tl1cli.formats.common.detect import (
     default_format,
+    is_pdf,
     is_store,
     looks_like_image,
     reason_to_pass_over,
@@ -42,6 +43,7 @@ __all__ = [
     "default_format",
     "format_named",
     "format_of_suffix",
+    "is_pdf",
     "is_store",
     "looks_like_image",
     "open_image",

@@ -21,7 +21,7 @@ from tl1cli.batch.records.shell import as_words, quoted
 from tl1cli.batch.records.table import Columns
 from tl1cli.batch.running.run import Runner, or_failed
 from tl1cli.batch.running.work import Progress, Share, explain
-from tl1cli.batch.writing.outputs import write_draft
+from tl1cli.batch.writing.outputs import copy_draft, write_draft
 from tl1cli.engine import Executor
 from tl1cli.engine.planner import needs_series
 from tl1cli.errors import ImageError
@@ -33,6 +33,7 @@ from tl1cli.formats import (
     format_of_suffix,
     split_suffix,
 )
+from tl1cli.formats.common.kinds import NoPages
 from tl1cli.frozen import frozen
 from tl1cli.methods.solution import Solution
 from tl1cli.settings import Guide, Settings
@@ -150,7 +151,14 @@ class SolveTask(ABC):
         reader = Reader(self.max_pixels, self.alpha_is_data)
         executor = Executor(share.threads, share.progress, self.history)
         with ExitStack() as files:
-            source, file = self.opened(lot, reader, files)
+            try:
+                source, file = self.opened(lot, reader, files)
+            except NoPages as reason:
+                if job.format != "pdf":
+                    raise
+                copy = copy_draft(job)
+                row = copy.row | {"unchanged": "no raster image"}
+                return [replace(copy, row=row, warnings=[f"copied as it is: {reason}"])]
             solved = self.solve_pages(file, job, executor)
             if source:
                 outcomes = [self._written(job, solved, source, reader)]

@@ -45,7 +45,10 @@ class Destinations:
         if any(job.is_store and job.target is None for job in jobs):
             raise UsageError("an OME-Zarr store is a folder, not a stream; name it with -o")
         moves = [Move(job.image.file, job.target, job.format) for job in jobs]
-        return [replace(j, related=r) for j, r in zip(jobs, find_related(moves), strict=True)]
+        return [
+            replace(job, related=related, is_lossless=self.lossless)
+            for job, related in zip(jobs, find_related(moves), strict=True)
+        ]
 
     def _placed(self, images: Sequence[Input], single_file: bool) -> list[Job]:
         if self.out == "":

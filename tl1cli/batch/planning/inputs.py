@@ -17,6 +17,7 @@ from tl1cli.errors import ImageError, UsageError
 from tl1cli.formats import (
     Dataset,
     format_of_suffix,
+    is_pdf,
     is_store,
     looks_like_image,
     reason_to_pass_over,
@@ -90,6 +91,8 @@ class Found:
     warnings: list[str] = field(default_factory=list)
     """One for each image in a folder that nothing here reads."""
     dataset: Dataset | None = None
+    takes_pdfs: bool = False
+    """Whether those in folders count as images. One that is named always does."""
 
     @cached_property
     def images(self) -> list[Input]:
@@ -117,6 +120,15 @@ class Found:
     def passed_over(self) -> int:
         return len(self.others)
 
+    @property
+    def about_pdfs(self) -> str:
+        """A sentence on how to take the PDFs that were passed over; empty if none were."""
+        count = sum(is_pdf(path) and not path.name.startswith(".") for path in self.others)
+        if not count:
+            return ""
+        subject, pronoun = ("1 PDF was", "it") if count == 1 else (f"{count} PDFs were", "them")
+        return f"{subject} passed over; name {pronoun}, or give --pdf to denoise or inspect"
+
 
 def identity(path: Path) -> Identity | None:
     """What is the same for every name and link of one file; None if there is no such file."""
@@ -134,13 +146,15 @@ def find_images(
     stdin: bytes = b"",
     exclude: Iterable[Path] = (),
     dataset: Dataset | None = None,
+    takes_pdfs: bool = False,
 ) -> Found:
     """The images in `arguments` and `listed`, sorted. Folders in `exclude` are not entered.
 
     A listed file keeps its path below the folder that all listed entries share, and fails by
     itself if it is missing. A missing argument is a typing error, and stops the run.
     """
-    found = Found(dataset=dataset, is_one_folder=len(arguments) == 1 and not listed)
+    is_one_folder = len(arguments) == 1 and not listed
+    found = Found(dataset=dataset, is_one_folder=is_one_folder, takes_pdfs=takes_pdfs)
     excluded = {identity(folder) for folder in exclude}
     for argument in arguments:
         path = Path(argument)
@@ -156,7 +170,7 @@ def find_images(
     if not found.entries:
         where = ", ".join(arguments) or "the list of files"
         others = f" ({len(found.others)} hidden or other files passed over)"
-        why = f"; {found.warnings[0]}" if found.warnings else ""
+        why = "".join(f"; {each}" for each in (*found.warnings[:1], found.about_pdfs) if each)
         raise UsageError(f"no images found in {where}{others if found.others else ''}{why}")
     if not found.is_one_folder:  # a file may have been named twice
         found.entries = list({_identity_of(entry): entry for entry in found.entries}.values())
@@ -219,7 +233,7 @@ def _walk(root: Path, found: Found, excluded: set[Identity | None]) -> None:
     while pending:
         prefix, above = pending.pop()
         for entry in listing(prefix):
-            name, kind = prefix + entry.name, _kind(entry)
+            name, kind = prefix + entry.name, _kind(entry, found.takes_pdfs)
             if kind == "store" and identity(root / name) in excluded:
                 continue
             if kind in ("image", "store") and (
@@ -234,7 +248,7 @@ def _walk(root: Path, found: Found, excluded: set[Identity | None]) -> None:
                 pending.append((name + "/", above | {folder}))
 
 
-def _kind(entry: os.DirEntry[str]) -> str:
+def _kind(entry: os.DirEntry[str], takes_pdfs: bool) -> str:
     if entry.name.startswith(".") or entry.name.lower() in _CLUTTER:
         return "other"
     path = Path(entry.path)
@@ -245,7 +259,7 @@ def _kind(entry: os.DirEntry[str]) -> str:
             return "other"
     except OSError:  # a link to itself
         pass
-    return "image" if looks_like_image(path) else "other"
+    return "image" if looks_like_image(path) or (takes_pdfs and is_pdf(path)) else "other"
 
 
 def parse_list(data: bytes, origin: Path | str) -> list[str]:

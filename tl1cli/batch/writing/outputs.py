@@ -29,10 +29,28 @@ def write_draft(
 ) -> Outcome:
     """`history` says in one line what was done, for the formats that keep a record."""
     options = {"format": job.format, "suffix": job.suffix, "quality": quality, "history": history}
+    options["is_lossless"] = job.is_lossless
 
     def write(stream: BinaryIO | Path) -> Written:
         return write_output(stream, pages, job.related, source=source, **options)
 
+    outcome = _drafted(job, write)
+    return replace(outcome, warnings=[*source.warnings, *outcome.warnings])
+
+
+def copy_draft(job: Job) -> Outcome:
+    """For an input in which there is nothing to change."""
+    source = job.image.readable()
+
+    def write(stream: BinaryIO | Path) -> Written:
+        assert not isinstance(stream, Path)
+        stream.write(source if isinstance(source, bytes) else source.read_bytes())
+        return Written([], {})
+
+    return _drafted(job, write)
+
+
+def _drafted(job: Job, write: Callable[[BinaryIO | Path], Written]) -> Outcome:
     draft: Path | bytes
     if job.target is None:
         losses, sidecars = write(buffer := io.BytesIO())
@@ -46,7 +64,7 @@ def write_draft(
         draft = path
     if overviews_of(job.image.path):
         losses.append("its overviews (.ovr) show the old pixels; build the output's with gdaladdo")
-    return Outcome(job.row("ok"), [*source.warnings, *losses], draft, sidecars)
+    return Outcome(job.row("ok"), losses, draft, sidecars)
 
 
 def publish(job: Job, outcome: Outcome, emit: Callable[[bytes], None]) -> Outcome:

@@ -49,6 +49,11 @@ _COMMON_SUFFIXES = (
     ".nx",
     ".nxs",
     ".hif",
+    ".jpf",
+    ".jpx",
+    ".jpc",
+    ".j2c",
+    ".j2k",
 )
 _GDAL_SUFFIXES = (".ovr", ".msk")  # TIFF files inside, but part of the raster beside them
 _STORE_MARKS = ("zarr.json", ".zgroup", ".zarray")
@@ -89,20 +94,29 @@ def open_source(source: Path | bytes) -> tuple[BinaryIO, str]:
 
 
 def looks_like_image(path: Path) -> bool:
-    """Whether an entry in a folder was meant as an image, even one that will be refused."""
+    """Whether an entry in a folder was meant as an image, even one that will be refused.
+
+    A PDF was not: it is more often a paper or a manual that lies beside the images.
+    """
     suffix = _suffix_of(path)
     if suffix in _GDAL_SUFFIXES:
         return False
-    if (format_of_suffix(suffix) and suffix not in _COMMON_SUFFIXES) or refused_kind(suffix):
+    is_claimed = format_of_suffix(suffix) and suffix not in _COMMON_SUFFIXES and not is_pdf(path)
+    if is_claimed or refused_kind(suffix):
         return True
-    return is_store(path) or _kind_of(_head_of(path), suffix) is not None
+    return is_store(path) or _kind_of(_head_of(path), suffix) not in (None, "pdf")
+
+
+def is_pdf(path: Path) -> bool:
+    """By its name."""
+    return format_of_suffix(path.suffix) == "pdf"
 
 
 def reason_to_pass_over(path: Path, dataset: Dataset | None = None) -> str | None:
     """Why an entry in a folder, which looks like an image, gets a warning in place of a job."""
     head, suffix = _head_of(path), _suffix_of(path)
     kind = "zarr" if is_store(path) else _kind_of(head, suffix) or _kind_claimed_by(suffix)
-    if kind is None or kind not in EXTRAS:
+    if kind not in EXTRAS or kind == "pdf":  # a PDF that was asked for must not be missed
         return None
     try:
         module = module_for(kind)
@@ -157,7 +171,7 @@ def _kind_of(head: bytes, suffix: str) -> str | None:
             return None
         return kind if kind in SCIENCE_FORMATS else None
     kind = kind_of(head)
-    if kind == "JPEG 2000" and suffix == ".nd2":  # as ND2 was at first
+    if kind == "jpeg2000" and suffix == ".nd2":  # as ND2 was at first
         return "nd2"
     if head.startswith(_BARE_JXL) and suffix in (".jxl", ""):  # too short a mark to count alone
         return kind or "jxl"
@@ -169,9 +183,9 @@ def _kind_of(head: bytes, suffix: str) -> str | None:
 
 
 def _kind_claimed_by(suffix: str) -> str | None:
-    """For a file without a signature. Old scientific files have none, and HDF5's can come late."""
+    """For a file without a signature. Old scientific files have none, and some come late."""
     format = format_of_suffix(suffix)
-    return format if format in (*SCIENCE_FORMATS, "hdf5") else refused_kind(suffix)
+    return format if format in (*SCIENCE_FORMATS, "hdf5", "pdf") else refused_kind(suffix)
 
 
 def _suffix_of(source: Path | bytes) -> str:

@@ -27,7 +27,7 @@ _SIGNATURES = {
     "avif": rb".{4}ftyp(avi[fs]|mif1.{4,16}avif)",
     "heic": rb".{4}ftyp(he[iv][cxms]|m[is]f1)",
     "jxl": rb"\0\0\0\x0cJXL ",
-    "JPEG 2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+    "jpeg2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
     "Photoshop (PSD)": rb"8BPS\0[\x01\x02]",
     "OpenEXR": rb"v/1\x01",
     "PAM": rb"P7\n(#|WIDTH|HEIGHT)",
@@ -36,13 +36,13 @@ _SIGNATURES = {
     "czi": rb"ZISRAWFILE",
     "lif": rb"p\0\0\0.{4}\*.{4}<\0L\0M\0S\0",
     "hdf5": rb"\x89HDF\r\n\x1a\n",
+    "pdf": rb"%PDF-\d",
 }
 
 # These RAW formats are TIFF files inside, often with nothing but a preview in plain sight.
 _RAW_SUFFIXES = ".3fr .arw .cr2 .dcr .dng .erf .iiq .kdc .mos .nef .nrw .pef .sr2 .srf .srw"
 _REFUSED_SUFFIXES = {
     **dict.fromkeys(f"{_RAW_SUFFIXES} .cr3 .crw .orf .raf .rw2 .x3f".split(), RAW),
-    ".jp2": "JPEG 2000",
     ".psd": "Photoshop (PSD)",
     ".tga": "TGA",
 }
@@ -50,6 +50,10 @@ _REFUSED_SUFFIXES = {
 
 class NoReader(ImageError):
     """Nothing is wrong with the file, but it holds no image that we can work on."""
+
+
+class NoPages(NoReader):
+    """A sound document, in which there is nothing to change."""
 
 
 def unsupported(kind: str) -> NoReader:

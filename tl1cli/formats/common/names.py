@@ -36,6 +36,8 @@ _SUFFIXES = {
     "hdf5": (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".nx", ".nx5"),
     "avif": (".avif",),
     "jxl": (".jxl",),
+    "jpeg2000": (".jp2", ".jpf", ".jpx", ".j2k", ".j2c", ".jpc"),
+    "pdf": (".pdf",),
     "heic": (".heic", ".heif", ".hif"),
     "nd2": (".nd2",),
     "czi": (".czi",),
@@ -48,16 +50,25 @@ EXTRAS = {
     **dict.fromkeys(MICROSCOPE_FORMATS, "microscopy"),
     "hdf5": "hdf5",
     "heic": "heic",
+    "pdf": "pdf",
 }
 FORMATS = tuple(name for name in _SUFFIXES if name not in EXTRAS)
 HOLD_FLOATS = ("tiff", "npy", "nifti", "mrc", "fits", "zarr", "hdf5", "jxl")
+HAVE_QUALITY = ("jpeg", "webp", "avif", "jxl", "jpeg2000", "pdf")
 READ_ONLY = {"heic": "png", **dict.fromkeys(MICROSCOPE_FORMATS, "tiff")}  # and what each becomes
 # Such files lie beside their exports, as IMG.HEIC beside IMG.png. So in another format their output
 # keeps their extension, and as a reference they give way to the export.
-BESIDE_EXPORTS = (*READ_ONLY, "hdf5", "avif", "jxl")
+BESIDE_EXPORTS = (*READ_ONLY, "hdf5", "avif", "jxl", "jpeg2000", "pdf")
 # These say more than their format's name does, so --format can ask for them.
-_TELLING_SUFFIXES = (".pgm", ".ppm", ".pbm", ".nii", ".nii.gz", ".mrcs", ".map", ".fits.gz")
-_TITLES = {"webp": "WebP", "npy": ".npy", "nifti": "NIfTI", "zarr": "OME-Zarr", "jxl": "JPEG XL"}
+_TELLING_SUFFIXES = (".pgm", ".ppm", ".pbm", ".nii", ".nii.gz", ".mrcs", ".map", ".fits.gz", ".j2k")
+_TITLES = {
+    "jpeg2000": "JPEG 2000",
+    "webp": "WebP",
+    "npy": ".npy",
+    "nifti": "NIfTI",
+    "zarr": "OME-Zarr",
+    "jxl": "JPEG XL",
+}
 
 
 class Dataset(NamedTuple):

@@ -40,6 +40,7 @@ class Target:
     suffix: str = ""  # the extension, if the user chose it
     links: Mapping[str, str] = field(default_factory=dict)  # see `Related`
     history: str = ""  # one line on what was done, for the formats that keep a record
+    is_lossless: bool = False  # whether a format that has the choice must not be lossy
     _enlargement: int = 1
     _changes: dict[str, None] = field(default_factory=dict)  # as ordered sets
     _dropped: dict[str, None] = field(default_factory=dict)

@@ -1,0 +1,112 @@
+"""PDF, through pikepdf. Each raster image is a page here, and all else is copied as it is."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+import pikepdf
+from numpy.typing import NDArray
+
+from tl1cli.errors import ImageError
+from tl1cli.formats.common.checks import check_size
+from tl1cli.formats.common.contents import Contents
+from tl1cli.formats.common.kinds import NoPages
+from tl1cli.formats.common.page import Page
+from tl1cli.formats.common.series import UNKNOWN, Series
+from tl1cli.formats.common.target import Capacity, Target
+from tl1cli.formats.embedded.metadata import PORTABLE
+from tl1cli.formats.pdf import decoding, document, encoding
+
+CAPACITY = Capacity(
+    bits=16,
+    metadata=tuple(PORTABLE),  # of an image in JPEG 2000, whose own writer sees to it
+    colours=("grey", "rgb", "cmyk"),
+    alpha=False,
+    pages=True,
+    full_scales=range(1, 1 << 16),
+)
+_ALL_ELSE = "the PDF's text, drawings and layout"
+
+
+class _Source(NamedTuple):
+    data: bytes
+    """The whole file."""
+    place: int
+    """Among `document.images_of`."""
+    pixels: NDArray[Any]
+    """As they were read."""
+    native: Any
+    """That of the image's own codec."""
+
+
+def read(stream: BinaryIO, max_pixels: int) -> Contents:
+    data = stream.read()
+    pdf = document.opened(data)
+    images = document.images_of(pdf)
+    for image in images:
+        _check_limits(image, max_pixels)
+
+    def load(index: int) -> Page:
+        page = decoding.decoded(images[index].stream)
+        source = _Source(data, index, page.pixels, page.metadata.native)
+        return replace(
+            page, metadata=replace(page.metadata, native=source, native_only=(_ALL_ELSE,))
+        )
+
+    # Only decoding shows which images can be pages. To keep them all would take too much memory.
+    loaders = []
+    warnings = []
+    for index, image in enumerate(images):
+        try:
+            load(index)
+            loaders.append(partial(load, index))
+        except MemoryError:
+            raise
+        except Exception as error:  # on damaged data the codecs raise every type
+            warnings.append(f"an image stays as it is, since {_cause(error)} (page {image.page})")
+    if not loaders:
+        raise NoPages("; ".join(["the PDF has no raster image to work on", *warnings[:1]]))
+    series = [Series([index], UNKNOWN, (1,)) for index in range(len(loaders))]
+    return Contents(loaders, series, warnings, close=pdf.close)
+
+
+def _check_limits(image: document.Placed, max_pixels: int) -> None:
+    with suppress(AttributeError, KeyError, TypeError):  # without a size, it will not decode
+        width, height = decoding.size_of(image.stream)
+        try:
+            check_size(max(width, 1), max(height, 1), max_pixels)
+        except ImageError as error:
+            raise ImageError(f"an image on page {image.page}: {error}") from None
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ImageError):
+        return str(error).replace("the file is", "it is").partition("; ")[0]
+    return "it cannot be decoded"
+
+
+def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
+    pdf = None
+    for page in pages:
+        source = page.metadata.native
+        if not isinstance(source, _Source):
+            raise ImageError("only a PDF can be written as a PDF; name another format")
+        if pdf is None:  # anew, since the source's images are still being read
+            pdf = document.opened(source.data)
+            images = document.images_of(pdf)
+        if not np.array_equal(page.pixels, source.pixels):
+            own = replace(page, metadata=replace(page.metadata, native=source.native))
+            encoding.replace_data(images[source.place].stream, own, target)
+    assert pdf is not None
+    with pdf:
+        pdf.save(
+            stream,
+            compress_streams=False,  # so every other stream keeps its very bytes
+            stream_decode_level=pikepdf.StreamDecodeLevel.none,
+            fix_metadata_version=False,
+            linearize=pdf.is_linearized,
+            deterministic_id=True,
+        )

@@ -24,6 +24,7 @@ test-lowest: .venv/lowest/installed  ## The tests, or TESTS=folder, at the lowes
 # The tests that hold the kernels to their NumPy twins.
 KERNEL_TESTS := $(addprefix tests/,core/test_native.py core/test_blobs.py core/test_blur.py patch) \
 	tests/core/test_data_weights.py tests/core/test_halving.py tests/noise/test_cells.py \
+	tests/core/test_quantisation.py \
 	tests/core/test_restoring.py::test_the_kernel_takes_the_same_steps
 
 # $(call need,COMMAND,PACKAGES)

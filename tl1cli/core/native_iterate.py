@@ -13,6 +13,7 @@ _PAD = 16
 _PIXEL_FIELDS = 2  # f and u; the target, the dual and the anchor follow, with a field per axis
 # (largest tau rho, Newton steps that bring the TL1 prox within 3e-4 thresholds of the exact one)
 _NEWTON_STEPS = ((1 / 7, 1), (0.5, 2), (0.9, 4), (1.0, 9))
+_MOST_FOR_JOINT = 1 / 4  # tau rho; the joint prox takes one Newton step
 
 
 class _Prox(IntEnum):
@@ -81,8 +82,9 @@ def _describe_prox(penalty: Penalty, tau: float) -> tuple[float, tuple[float, fl
             prox = _Prox.TL1_MILD if steps == 1 else _Prox.TL1_STRONG
             return threshold, (threshold / a, tau_rho, prox, steps)
         case JointTL1(alone):
-            threshold, (shape, tau_rho, _, steps) = _describe_prox(alone, tau)
-            return threshold, (shape, tau_rho, _Prox.TL1_JOINT, steps)
+            threshold, (shape, tau_rho, _, _) = _describe_prox(alone, tau)
+            assert tau_rho <= _MOST_FOR_JOINT
+            return threshold, (shape, tau_rho, _Prox.TL1_JOINT, 1)
         case MCP(gamma):
             return tau, (1 / (1 - tau / gamma), 0, _Prox.FIRM, 0)
         case L1MinusL2(alpha):

@@ -8,8 +8,8 @@ from functools import cached_property, lru_cache
 from typing import Any, Protocol
 
 import numpy as np
+import scipy  # its parts load when first used, which takes long
 from numpy.typing import NDArray
-from scipy import fft, sparse
 
 from tl1cli.core.cubic import cubic_kernel
 from tl1cli.core.penalties import Floats
@@ -28,13 +28,13 @@ class Blur:
         ]
         np.add.at(spread, np.ix_(*places), psf)
         self.shape = shape
-        self.transfer: Spectrum = fft.rfftn(spread)
+        self.transfer: Spectrum = scipy.fft.rfftn(spread)
 
     def apply(self, u: Floats) -> Floats:
-        return self.image_of(fft.rfftn(u) * self.transfer)
+        return self.image_of(scipy.fft.rfftn(u) * self.transfer)
 
     def adjoint(self, v: Floats) -> Floats:
-        return self.image_of(fft.rfftn(v) * self.transfer.conj())
+        return self.image_of(scipy.fft.rfftn(v) * self.transfer.conj())
 
     @cached_property
     def power(self) -> Floats:
@@ -44,7 +44,7 @@ class Blur:
 
     def image_of(self, spectrum: Spectrum) -> Floats:
         """The inverse of `rfftn`. Overwrites its argument."""
-        image: Floats = fft.irfftn(spectrum, self.shape, overwrite_x=True)
+        image: Floats = scipy.fft.irfftn(spectrum, self.shape, overwrite_x=True)
         return image
 
 
@@ -100,9 +100,9 @@ class Reduction:
 
     def least_norm(self, samples: Floats, damping: float = 0) -> Floats:
         """S^T (S S^T + damping)^-1: undamped, the smallest plane that shrinks to the samples."""
-        spectrum = fft.dctn(samples)
+        spectrum = scipy.fft.dctn(samples)
         spectrum /= np.outer(*(_shrinker(n, self.scale)[1] for n in samples.shape)) + damping
-        return self.adjoint(fft.idctn(spectrum))
+        return self.adjoint(scipy.fft.idctn(spectrum))
 
 
 @lru_cache(maxsize=16)
@@ -113,10 +113,10 @@ def _shrinker(count: int, scale: int) -> tuple[Any, Floats]:
     rows = np.arange(count).repeat(len(taps))
     places = (scale * rows + np.tile(offsets, count)) % (2 * length)
     mirrored = np.minimum(places, 2 * length - 1 - places)
-    matrix = sparse.csr_array((np.tile(taps, count), (rows, mirrored)), (count, length))
+    matrix = scipy.sparse.csr_array((np.tile(taps, count), (rows, mirrored)), (count, length))
     matrix.eliminate_zeros()
-    every_frequency = fft.idct(np.ones(count))
-    return matrix, fft.dct(matrix @ (matrix.T @ every_frequency))
+    every_frequency = scipy.fft.idct(np.ones(count))
+    return matrix, scipy.fft.dct(matrix @ (matrix.T @ every_frequency))
 
 
 @frozen

@@ -1,20 +1,21 @@
 """Decodes a page anew from its JPEG coefficients, and then removes whatever real noise it has."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
+from tl1cli.core.threads import thread_pool
 from tl1cli.degradations.compression import WHITE, Compression
 from tl1cli.engine import sampler
 from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part, blank_record
 from tl1cli.engine.planner import Plan
-from tl1cli.engine.runner import Executor, run
-from tl1cli.errors import ImageError
+from tl1cli.engine.runner import Executor, Run, run
 from tl1cli.methods.deblocking import PHOTOGRAPH, Deblocker
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.model import NO_NOISE
 from tl1cli.pixels.block import Pixels, Region
-from tl1cli.pixels.coefficients import Coefficients, JpegCoding
+from tl1cli.pixels.coefficients import JpegCoding, NoCoefficients
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.settings import Settings
 
@@ -23,37 +24,41 @@ _WINDOWS = 12
 
 
 def run_deblocked(
-    page: Image, coding: JpegCoding, plan: Plan, executor: Executor, *, is_fitted: bool
-) -> tuple[Solution, Image, Plan]:
-    """`run`, on the deblocked page. Returns that page and the plan as it was carried out, too.
-
-    `plan` is for the plain decoding, in which the noise still has its known form.
-    """
+    page: Image,
+    coding: JpegCoding,
+    settings: Settings,
+    plan_denoising: Callable[[], Plan],
+    executor: Executor,
+    *,
+    is_fitted: bool,
+) -> Run:
+    """The denoising is planned on the plain decoding, where the noise still has its known form."""
+    with thread_pool(executor.threads) as pool:
+        deblocking = pool.submit(_plan, page, coding, settings)
+        plan = pool.submit(plan_denoising).result()
     try:
-        coefficients = coding.read()
-    except ImageError as error:
+        own_plan, solver = deblocking.result()
+    except NoCoefficients as error:
         solution = run(page, plan, executor)
         warnings = (*solution.warnings, f"not deblocked: {error}")
-        return replace(solution, warnings=warnings), page, plan
+        return Run(replace(solution, warnings=warnings), page, plan)
 
-    settings = plan.settings
-    own_plan, solver = _plan(page, coefficients, settings)
     is_blind = not (is_fitted or settings.gives_model or page.guide)
     is_blind = is_blind and settings.sigma is None and settings.noise == "auto"
-    if is_blind and solver.picture == PHOTOGRAPH and not outweighs_compression(plan, coding):
+    if is_blind and solver.picture == PHOTOGRAPH and not _outweighs_compression(plan, coding):
         plan = replace(plan, parts=tuple(map(_without_denoising, plan.parts)))
 
     first = run(page, own_plan, executor.share(0, 1, 2))
     page = _with_values(page, first, copied=plan.view.copied)
     second = run(page, plan, executor.share(1, 1, 2))
     if plan.main_part.solver or second.regions:
-        return replace(second, unchanged=None), page, plan
+        return Run(replace(second, unchanged=None), page, plan)
     # The record of the deblocking says more than that of a step which found no noise.
     kept = ("image", "sigma", "warnings", "impulses", "stripes", "suggestion", "doubts")
-    return replace(first, **{name: getattr(second, name) for name in kept}), page, plan
+    return Run(replace(first, **{name: getattr(second, name) for name in kept}), page, plan)
 
 
-def outweighs_compression(plan: Plan, coding: JpegCoding) -> bool:
+def _outweighs_compression(plan: Plan, coding: JpegCoding) -> bool:
     """Whether the noise that was found is more than a clean photograph's blocks can pass for.
 
     In grey levels, that is the root of the mean step: 12 at quality 20, and 4 at quality 85. Few
@@ -64,7 +69,8 @@ def outweighs_compression(plan: Plan, coding: JpegCoding) -> bool:
     return bool(noise and noise.sigma * full_scale > math.sqrt(coding.mean_step))
 
 
-def _plan(page: Image, coefficients: Coefficients, settings: Settings) -> tuple[Plan, Deblocker]:
+def _plan(page: Image, coding: JpegCoding, settings: Settings) -> tuple[Plan, Deblocker]:
+    coefficients = coding.read()
     every = slice(0, page.shape[-1])
     compression = Compression(coefficients=coefficients, dtype=settings.dtype)
     windows = sampler.without_blanks(sampler.windows(page, _WINDOW, _WINDOWS))

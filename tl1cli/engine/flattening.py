@@ -6,19 +6,13 @@ import numpy as np
 
 from tl1cli.engine.image import Image
 from tl1cli.methods.solution import Solution
-from tl1cli.pixels.block import Pixels, everything
+from tl1cli.pixels.block import Pixels
 from tl1cli.pixels.lighting import Lighting
 from tl1cli.pixels.scale import Scale
 from tl1cli.settings import Settings
 
 NO_PAPER = "not flattened: it shows no light paper"
 _STRIP_ROWS = 64
-# When --flatten is worth recommending. No photograph or micrograph in the benchmarks meets all.
-_PLAINLY_PAPER = 0.5  # of the page
-_UNEVEN = 0.8  # the dimmest paper's brightness, over the brightest's
-_BARE = 0.5  # the share of the paper's cells that are within `_BARE_WITHIN` of bare paper
-_BARE_WITHIN = 0.1
-_DARK_INK = 0.7  # of the paper's brightness; one cell in 50 must be darker
 
 
 def flattened(solution: Solution, given: Image, settings: Settings) -> Solution:
@@ -57,14 +51,3 @@ def _divide(page: Pixels, lighting: Lighting, given: Image, settings: Settings) 
             gains[hidden] = 1
         even = scale.quantise(black + gains * (strip.values - np.float32(black)))
         np.copyto(strip.values, even, where=gains != 1)
-
-
-def is_unevenly_lit(page: Image) -> bool:
-    """Whether it plainly is a printed page, and plainly lies in uneven light."""
-    lighting = Lighting.of(page.read(everything(page.extent)).at(0), page.zero)
-    if not lighting or lighting.is_paper.mean() < _PLAINLY_PAPER:
-        return False
-    dimmest, brightest = np.percentile(lighting.levels.mean(axis=0)[lighting.is_paper], [2, 98])
-    is_mostly_bare = np.mean(np.abs(lighting.ink - 1) < _BARE_WITHIN) > _BARE
-    has_print = np.percentile(lighting.ink, 2) < _DARK_INK
-    return bool(dimmest < _UNEVEN * brightest and is_mostly_bare and has_print)

@@ -62,6 +62,14 @@ class Executor(NamedTuple):
         return self._replace(progress=lambda share: self.progress((done + size * share) / total))
 
 
+class Run(NamedTuple):
+    """A solution, with the image that was denoised and the plan that was carried out."""
+
+    solution: Solution
+    image: Image
+    plan: Plan
+
+
 def run(
     image: Image,
     plan: Plan,

@@ -58,31 +58,33 @@ class Picture(NamedTuple):
 
 
 # Each recipe gave the highest mean PSNR at qualities 20, 60 and 85, on pictures of its kind other
-# than those of benchmarks/deblocking.py. The numbers of steps are where the gain levels off.
+# than those of benchmarks/deblocking.py. Twice the steps would add 0.3 dB at most.
 DRAWING = Picture(
-    luma=Recipe(mu=0.7, knee=0.63, beta=5, beta_data=8, steps=64),
-    chroma=Recipe(mu=0.3, knee=4.8, beta=6, beta_data=3, steps=48, start_blur=0.8, companion=48),
+    luma=Recipe(mu=0.7, knee=0.63, beta=5, beta_data=8, steps=48),
+    chroma=Recipe(mu=0.45, knee=10, beta=3.8, beta_data=2, steps=32, start_blur=0.8, companion=70),
 )
 """Flat regions with hard edges."""
 PRINT = Picture(
-    luma=Recipe(mu=3.6, knee=0.45, beta=9, beta_data=25, steps=24),
-    chroma=Recipe(mu=0.24, knee=3, beta=0.6, beta_data=0.6, steps=24, start_blur=0.8, companion=48),
+    luma=Recipe(mu=5, knee=0.72, beta=2.5, beta_data=18, steps=12),
+    chroma=Recipe(
+        mu=0.4, knee=1.9, beta=0.6, beta_data=1.3, steps=16, start_blur=0.8, companion=30
+    ),
 )
 """Flat regions with antialiased edges: text, charts and screenshots."""
 PHOTOGRAPH = Picture(
     luma=Recipe(
         mu=7,
         knee=20,
-        beta=0.7,
-        beta_data=30,
-        steps=6,
+        beta=1.1,
+        beta_data=19,
+        steps=4,
         falloff=1.4,
         cell=1.2,
         start_blur=0.4,
         companion=0.6,
     ),
     chroma=Recipe(
-        mu=0.64, knee=0.3, beta=4, beta_data=2.5, steps=6, cell=1.2, start_blur=0.8, companion=4
+        mu=0.64, knee=0.48, beta=4, beta_data=2.5, steps=4, cell=0.9, start_blur=1, companion=6
     ),
 )
 """Shading and texture. They are at their best long before the minimum, which has flat patches."""
@@ -97,6 +99,8 @@ _CELL_GROWTH = 0.2
 # The trial is coarser than the file, which favours flat regions. With this factor for photographs,
 # none of those that the recipes were chosen on is taken for anything else.
 _BENEFIT_OF_DOUBT = 1.25
+_BLUR_AT_DOUBLE = 0.6  # pixels, at a strength of 2
+_WIDEST_BLUR = 4  # it must fit in the halo
 _RELAXATION = 1.5
 _LEAST_BETA = 3  # times rho; with less, the ADMM does not settle
 _FOOTPRINT = Footprint(halo=(0, 16, 16), size=0.3)
@@ -173,7 +177,7 @@ class Deblocker(Solver):
             u, record = self._minimised(index, f, luma)
             if luma is None and self._uses_patches:
                 u = self._with_patches(index, f, u)
-            planes[index] = u
+            planes[index] = gaussian(u, self._last_blur(index))
             # It takes a set number of steps, and so has no test to fail.
             block.log.solves.append((index, record._replace(converged=True)))
         return planes
@@ -237,6 +241,11 @@ class Deblocker(Solver):
 
     def _strength(self, index: int) -> float:
         return self.settings.strengths(3)[self._is_chroma(index)]
+
+    def _last_blur(self, index: int) -> float:
+        """The cells limit what a lower mu can smooth, so a strength above 1 also blurs."""
+        excess = max(self._strength(index) - 1, 0)
+        return min(_BLUR_AT_DOUBLE * math.sqrt(excess), _WIDEST_BLUR)
 
     def _is_chroma(self, index: int) -> bool:
         return self.has_chroma and index > 0

@@ -22,7 +22,9 @@ class Solution:
     method: str
     backend: str
     noise: str | None = None
-    """The kind of noise assumed: "white", "camera", "poisson" or "rician"."""
+    """The kind of noise assumed: "white", "camera", "poisson" or "rician".
+
+    In the CSV, "jpeg" marks a file that --deblock found no real noise in."""
     sigma: float | None = None
     a: float | None = None
     mu: float | None = None

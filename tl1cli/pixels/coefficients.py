@@ -6,6 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.errors import ImageError
+
+
+class NoCoefficients(ImageError):
+    """The pixels can be used, but not the coefficients."""
+
 
 class Component(NamedTuple):
     """One coded plane, such as luma."""
@@ -30,7 +36,7 @@ class JpegCoding(NamedTuple):
     mean_step: float
     """Of the first component, in grey levels. libjpeg's is 6 at quality 95, and 58 at 50."""
     read: Callable[[], Coefficients]
-    """Raises ImageError if they cannot be had."""
+    """May raise `NoCoefficients`."""
 
     @property
     def is_coarse(self) -> bool:

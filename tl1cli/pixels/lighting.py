@@ -8,6 +8,7 @@ import math
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from tl1cli.core.blur import gaussian
@@ -16,19 +17,27 @@ from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Mask, Pixels, Zero
 
 # All were chosen on simulated pages other than those of benchmarks/scans.py.
+_SMALLEST_CELL = 2  # pixels
 _CELLS = 500  # along the page's longer side, at most. The lengths below are in cells.
 _STROKE = 9  # anything darker and narrower than this is print
 _SMOOTHING = (48, 16, 5, 1.5)  # widths. The wide ones reach where there is no paper.
 _NEIGHBOUR_SHARE = 0.03  # the weight of a wider estimate beside the paper that a narrow one sees
 _DARKEST = 0.04  # of the brightest paper; nothing is brightened by more than 1 over this
 _LEAST_EDGE = 0.06  # a change in log brightness over three cells
+_OVER_GRAIN = 6  # that change, over its median on the page
 _SHARPNESS = 0.55  # that change, over the one across a stroke's width
 _INK = 0.85  # a cell under this share of its paper's brightness holds print
 _LEAST_PAPER = 0.2  # of the page
-_MOST_INKED = 0.5  # of the paper
+_LEAST_TYPICAL_TONE = 0.7  # with less, it is light print on a dark ground
+_MOST_ROUGHNESS = 0.045  # pages have under 0.02, and most photographs over 0.05
 _LEAST_INKED = 0.02
 _LEAST_FURTHER_PAPER = 0.05  # of the page
 _DEEPEST_HARD_SHADOW = 0.35  # of the main paper's brightness
+# For recommending --flatten. These were chosen with the benchmarks' photographs in view too.
+_PLAINLY_PAPER = 0.65  # of the page
+_PLAINLY_SMOOTH = 0.025
+_ONE_SIDED = 4.5
+_UNEVEN = 0.8  # the dimmest paper's brightness, over the brightest's
 
 
 @frozen(eq=False)
@@ -38,13 +47,15 @@ class Lighting:
     cell: int
     """Its side, in pixels."""
     is_paper: Mask
-    ink: Floats
+    tones: Floats
     """For each cell of paper, its brightness over that of bare paper."""
+    roughness: float
+    """How much the levels' logarithm varies over short distances, in most of the paper."""
 
     @classmethod
     def of(cls, page: Pixels, zero: Zero) -> Self | None:
         """From (Y, X, C) pixels. None unless they show light paper."""
-        cell = math.ceil(max(page.values.shape[:2]) / _CELLS)
+        cell = max(math.ceil(max(page.values.shape[:2]) / _CELLS), _SMALLEST_CELL)
         cells = _cell_means(page, zero, cell)
         # Closing takes off the print, and opening takes off bright specks.
         size = (1, _STROKE, _STROKE)
@@ -52,11 +63,29 @@ class Lighting:
         if not bare.max() > 0:
             return None
         bare = np.maximum(bare, _DARKEST * bare.max())
-        ink = cells.mean(axis=0) / bare.mean(axis=0)
-        is_paper = _find_paper(np.log(bare), is_inked=ink < _INK)
-        if is_paper.mean() < _LEAST_PAPER or np.mean(ink[is_paper] < _INK) > _MOST_INKED:
+        tones = cells.mean(axis=0) / bare.mean(axis=0)
+        is_paper = _find_paper(np.log(bare), is_inked=tones < _INK)
+        if is_paper.mean() < _LEAST_PAPER or np.median(tones[is_paper]) < _LEAST_TYPICAL_TONE:
             return None
-        return cls(np.exp(_spread(np.log(bare), is_paper)), cell, is_paper, ink[is_paper])
+        log_levels = _spread(np.log(bare), is_paper)
+        detail = np.abs(log_levels - gaussian(log_levels, _STROKE)).max(axis=0)
+        roughness = float(np.percentile(detail[is_paper], 75))
+        if roughness > _MOST_ROUGHNESS:
+            return None
+        return cls(np.exp(log_levels), cell, is_paper, tones[is_paper], roughness)
+
+    @property
+    def shows_print(self) -> bool:
+        """Whether it plainly is a printed page: smooth paper, with marks that only darken."""
+        darkest, typical, lightest = np.percentile(self.tones, [2, 50, 98])
+        is_one_sided = typical - darkest > _ONE_SIDED * (lightest - typical)
+        is_smooth_paper = self.is_paper.mean() > _PLAINLY_PAPER and self.roughness < _PLAINLY_SMOOTH
+        return bool(is_smooth_paper and is_one_sided and darkest < _INK)
+
+    @property
+    def is_uneven(self) -> bool:
+        dimmest, brightest = np.percentile(self.levels.mean(axis=0)[self.is_paper], [2, 98])
+        return bool(dimmest < _UNEVEN * brightest)
 
     @property
     def white(self) -> float:
@@ -92,14 +121,16 @@ def _find_paper(log_bare: Floats, is_inked: Mask) -> Mask:
         ndimage.morphological_gradient(log_bare, (1, side, side)).max(axis=0)
         for side in (3, _STROKE)
     )
-    is_edge = (near > _LEAST_EDGE) & (near > _SHARPNESS * far)
-    # Without its thin parts, the paper cannot leak into a picture through a gap in the edge.
-    labels, count = ndimage.label(ndimage.minimum_filter(~is_edge, 3))
+    least = max(_LEAST_EDGE, _OVER_GRAIN * float(np.median(near)))
+    is_edge = (near > least) & (near > _SHARPNESS * far)
+    bare = np.exp(log_bare).mean(axis=0)
+    is_edge = ndimage.maximum_filter(is_edge, 3)
+    labels, count = ndimage.label(~is_edge & ~_pictures(is_edge, bare))
     if not count:
         return np.zeros(is_edge.shape, bool)
     regions = np.arange(1, count + 1)
     areas = ndimage.sum_labels(np.ones(labels.shape), labels, regions)
-    brightness = ndimage.mean(np.exp(log_bare).mean(axis=0), labels, regions)
+    brightness = ndimage.mean(bare, labels, regions)
     main = np.argmax(areas * brightness)
 
     # A hard shadow or a wide picture cuts the paper in two. Each part has print, and a margin.
@@ -110,18 +141,33 @@ def _find_paper(log_bare: Floats, is_inked: Mask) -> Mask:
         & np.isin(regions, labels[_rim(labels.shape)])
     )
     is_printed_paper[main] = True
-    return _without_pictures(np.isin(labels, regions[is_printed_paper]))
+    return np.isin(labels, regions[is_printed_paper])
 
 
-def _without_pictures(is_paper: Mask) -> Mask:
-    """A white sky may join the paper. So a gap that fills most of its box takes all of the box."""
-    gaps, _ = ndimage.label(~is_paper)
-    at_rim = set(gaps[_rim(gaps.shape)].tolist())  # such as the desk around the page
-    is_paper = is_paper.copy()
-    for label, box in enumerate(ndimage.find_objects(gaps), 1):
-        if label not in at_rim and np.mean(gaps[box] == label) > 1 / 2:
-            is_paper[box] = False
-    return is_paper
+def _pictures(is_edge: Mask, bare: Floats) -> Mask:
+    """What lies within an outline, and is darker than its surroundings.
+
+    An outline has gaps, as where a white sky meets the paper. So it need only be on three sides.
+    """
+    outlines, _ = ndimage.label(ndimage.maximum_filter(is_edge, _STROKE))
+    is_picture = np.zeros(is_edge.shape, bool)
+    for label, box in enumerate(ndimage.find_objects(outlines), 1):
+        is_near = outlines[box] == label
+        is_inside = _sides_with(is_near & is_edge[box]) >= 3
+        around = bare[box][is_near & ~is_inside]
+        # A page on a desk has an outline too, but is the brighter.
+        if is_inside.any() and around.size and bare[box][is_inside].mean() < around.mean():
+            is_picture[box] |= is_inside
+    return is_picture
+
+
+def _sides_with(marks: Mask) -> NDArray[np.int_]:
+    """For each cell, in how many of the four directions a mark lies."""
+    count = np.zeros(marks.shape, int)
+    for axis in (0, 1):
+        count += np.logical_or.accumulate(marks, axis)
+        count += np.flip(np.logical_or.accumulate(np.flip(marks, axis), axis), axis)
+    return count
 
 
 def _rim(shape: tuple[int, ...]) -> Mask:

@@ -4,6 +4,7 @@ It is no measurement, so it is kept as it is and left out of account.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,9 @@ class NoData(NamedTuple):
     """Whether thin lines of it are no fill."""
 
     def marks(self, values: NDArray[Any]) -> Mask:
-        marked = np.asarray((values[..., self.channels] == self.value).all(axis=-1))
+        planes = np.moveaxis(values[..., self.channels], -1, 0)
+        wanted = np.broadcast_to(self.value, len(planes))
+        marked = np.asarray(reduce(np.logical_and, map(np.equal, planes, wanted)))
         if self.in_patches and marked.any():
             marked = np.stack([_patches(page) for page in marked])
         if self.spares_lines and marked.any():

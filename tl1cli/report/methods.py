@@ -14,6 +14,10 @@ from tl1cli.batch.records.table import Row
 from tl1cli.settings import MODEL_PARAMETERS
 
 _REFERENCES = {
+    "Bredies and Holler 2012": (
+        "Bredies and Holler (2012). A total variation-based JPEG decompression model. "
+        "SIAM J. Imaging Sci. 5, 366-393."
+    ),
     "Choudhury, Jia and Lou": (
         "Choudhury, Jia and Lou. Transformed l1 gradient regularization for image denoising."
     ),
@@ -97,7 +101,8 @@ class _Run(NamedTuple):
         changed = [row for row in self.rows if not row.get("unchanged")]
         if self.command != "denoise":
             return changed
-        return [row for row in changed if row.get("sigma") != 0 or row.get("mu")]
+        noisy = [row for row in changed if row.get("noise") != "jpeg"]  # those were only deblocked
+        return [row for row in noisy if row.get("sigma") != 0 or row.get("mu")]
 
 
 def account_of(rows: Sequence[Row]) -> Account:
@@ -131,6 +136,8 @@ def _sentences(run: _Run, *, is_further: bool) -> Iterator[str]:
         yield from _methods(run)
         yield from _choice(run)
         yield from _finishing(run)
+    if run.settings.get("flatten") == "true":
+        yield "Each page that showed bare paper was then divided by its lighting"
     unchanged = Counter(str(row["unchanged"]) for row in run.rows if row.get("unchanged"))
     for reason, number in unchanged.items():
         yield f"{_share(number, count, 'was', 'were')} left unchanged ({reason})"
@@ -144,6 +151,12 @@ def _corrections(run: _Run) -> Iterator[str]:
         yield f"Only the channels {channels} were changed"
     if re.search(r" --mask[ =]", str(run.rows[0].get("command"))):
         yield "Pixels outside a mask were left as they were"
+    if run.settings.get("deblock") == "true" and run.settings.get("strength") != "0.0":
+        penalty = "total variation" if run.settings.get("method") == "tv" else "TL1"
+        yield (
+            f"JPEG inputs were decoded with {penalty} regularisation, within the intervals of "
+            "their quantised coefficients (after Bredies and Holler 2012)"
+        )
     if striped := sum(row.get("stripes") not in (None, "none found") for row in run.rows):
         yield f"Stripes were removed{_in(striped, len(run.rows))}"
     if filled := sum(int(row.get("impulses") or 0) for row in run.rows):

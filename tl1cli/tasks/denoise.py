@@ -6,7 +6,7 @@ from pathlib import Path
 from tl1cli.batch.job import Job, Outcome
 from tl1cli.batch.running.run import Runner
 from tl1cli.batch.running.work import Progress
-from tl1cli.engine import Executor
+from tl1cli.engine import Executor, Plan
 from tl1cli.formats import ImageFile, Page, is_store
 from tl1cli.formats.common.detect import module_for
 from tl1cli.tasks.documents import run_page
@@ -26,10 +26,13 @@ class DenoiseTask(SolveTask):
 
     def _solve_page(self, _: int, page: Page, place: Place, executor: Executor) -> Solved:
         image = placed(page, place)
-        shared = place.shared()
-        plan = shared.for_page(image) if shared else plan_for(image, place.settings, self.fit)
-        solution, image, plan = run_page(image, page, plan, executor, self.fit)
-        return finished(page, solution, plan, place, image)
+
+        def planned() -> Plan:
+            shared = place.shared()
+            return shared.for_page(image) if shared else plan_for(image, place.settings, self.fit)
+
+        run = run_page(page, image, place.settings, planned, executor, self.fit)
+        return finished(page, run.solution, run.plan, place, run.image)
 
     def splits(self, job: Job) -> bool:
         source = job.image.source

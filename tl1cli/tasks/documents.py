@@ -1,33 +1,49 @@
 """The steps of --deblock and --flatten, which need to know more of a page than its pixels."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from tl1cli import engine
 from tl1cli.engine import Executor, Image, Plan
+from tl1cli.engine.runner import Run
 from tl1cli.formats import Page
 from tl1cli.methods.solution import Solution
-from tl1cli.noise.model import NO_NOISE
 from tl1cli.settings import DEBLOCK, Settings
 from tl1cli.tasks.sources import image_of_page
 
 if TYPE_CHECKING:
     from tl1cli.engine.experiment.fit import Fit
 
+# A mean step, which libjpeg passes below quality 20. Strokes are then ragged even after deblocking,
+# and Tesseract reads them better when they are smoothed.
+_BREAKS_LETTERS = 150
+
 
 def run_page(
-    image: Image, page: Page, plan: Plan, executor: Executor, fit: "Fit | None"
-) -> tuple[Solution, Image, Plan]:
-    """The solution for a page that is solved alone, with the image and the plan that led to it."""
-    settings = plan.settings
+    page: Page,
+    image: Image,
+    settings: Settings,
+    planned: Callable[[], Plan],
+    executor: Executor,
+    fit: "Fit | None",
+) -> Run:
+    """Solves a page by itself. A JPEG is first deblocked, or else told that it could be."""
     if page.jpeg and settings.deblock and settings.smooths:
-        from tl1cli.engine.deblocking import run_deblocked  # it needs SciPy, which loads slowly
+        from tl1cli.engine.deblocking import run_deblocked
 
-        return run_deblocked(image, page.jpeg, plan, executor, is_fitted=fit is not None)
+        is_fitted = fit is not None
+        return run_deblocked(image, page.jpeg, settings, planned, executor, is_fitted=is_fitted)
+    plan = planned()
     solution = engine.run(image, plan, executor)
-    if page.jpeg and page.jpeg.is_coarse and solution.unchanged == NO_NOISE:
-        solution = replace(solution, suggestion=solution.suggestion or DEBLOCK)
-    return solution, image, plan
+    if _has_artefacts(page) and solution.unchanged and settings.smooths:
+        solution = replace(solution, suggestion=DEBLOCK)
+    return Run(solution, image, plan)
+
+
+def _has_artefacts(page: Page) -> bool:
+    """Whether it has a JPEG's, and --deblock would remove them."""
+    return bool(page.jpeg and page.jpeg.is_coarse and page.colour != "cmyk")
 
 
 def evenly_lit(solution: Solution, page: Page, image: Image, settings: Settings) -> Solution:
@@ -36,16 +52,28 @@ def evenly_lit(solution: Solution, page: Page, image: Image, settings: Settings)
         return solution
     if page.colour == "cmyk":
         return replace(solution, warnings=(*solution.warnings, "not flattened: it is CMYK"))
-    from tl1cli.engine.flattening import flattened
+    from tl1cli.engine.flattening import flattened  # it needs SciPy, which loads slowly
 
     return flattened(solution, _in_brightness(image, page), settings)
 
 
-def needs_flattening(page: Page) -> bool:
-    from tl1cli.engine.flattening import is_unevenly_lit
+def options_for(page: Page) -> list[str]:
+    """Those of `tl1 denoise` that would help against its compression or its lighting."""
+    from tl1cli.pixels.lighting import Lighting
 
-    is_picture = page.colour in ("grey", "rgb")
-    return is_picture and is_unevenly_lit(_in_brightness(image_of_page(page), page))
+    if page.colour not in ("grey", "rgb"):
+        return []
+    image = _in_brightness(image_of_page(page), page)
+    lighting = Lighting.of(image.read().at(0), image.zero)
+    is_print = bool(lighting and lighting.shows_print)
+    options = []
+    if _has_artefacts(page):
+        options.append(DEBLOCK)
+    if page.jpeg and page.jpeg.mean_step > _BREAKS_LETTERS and is_print:
+        options += ["--strength", "2"]
+    if lighting and is_print and lighting.is_uneven:
+        options.append("--flatten")
+    return options
 
 
 def _in_brightness(image: Image, page: Page) -> Image:

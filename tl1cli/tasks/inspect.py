@@ -23,10 +23,10 @@ from tl1cli.pixels.order import are_separate_items
 from tl1cli.pixels.sample import Sample
 from tl1cli.pixels.scale import Scale
 from tl1cli.quality import doubts
-from tl1cli.settings import DEBLOCK, Settings
+from tl1cli.settings import Settings
 from tl1cli.stages import despeckle
 from tl1cli.stages.stripe_glance import plain_stripes
-from tl1cli.tasks.documents import needs_flattening
+from tl1cli.tasks.documents import options_for
 from tl1cli.tasks.noise_map import real_step
 from tl1cli.tasks.series import Hints
 from tl1cli.tasks.sources import PageSet, image_of, image_of_page
@@ -60,10 +60,7 @@ class InspectTask:
                 options = _joining(file, options, is_stack=is_stack and not series.is_volume)
             if way := plain_stripes(StripedPage(image_of_page(page))):
                 options += ["--destripe", way]
-            if page.jpeg and page.jpeg.is_coarse and page.colour != "cmyk":
-                options.append(DEBLOCK)
-            if needs_flattening(page):
-                options.append("--flatten")
+            options += options_for(page)
             row: Row = {"file": image.label, "status": "ok", "format": file.format}
             row |= {"pages": file.page_count, **_layout(series, page), **noise}
             row |= {"min": min(extremes, default=None), "max": max(extremes, default=None)}
@@ -83,7 +80,8 @@ class InspectTask:
         assert noise
         samples = noise_samples(image_of_page(page), settings)
         sample = next((each for each in samples if each.spread), samples[0])
-        hints = [despeckle.HINT] if despeckle.has_specks(sample, noise) else []
+        may_ring = page.jpeg and page.jpeg.is_coarse  # ringing looks like specks
+        hints = [despeckle.HINT] if not may_ring and despeckle.has_specks(sample, noise) else []
         options = doubts.AUTO.split() if doubts.auto_would_help(plan) else []
         if hints and file.format != "fits":  # where they are likely to be stars
             options.append("--despeckle")

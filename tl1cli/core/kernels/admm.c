@@ -9,6 +9,7 @@
  */
 #include "binding.h"
 
+#include <math.h>
 #include <stddef.h>
 
 enum { PAD = 16 }; /* the widest vector, and one cache line */

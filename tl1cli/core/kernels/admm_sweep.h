@@ -24,6 +24,7 @@ INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int
     const ptrdiff_t image = field(grid, IMAGE, odd), target_z = edge_field(grid, TARGET, Z, odd);
     float *u = row + image;
     const vec coupling = splat(step->coupling), z_weight = splat(grid->z_weight);
+    const int is_bounded = step->lowest > -INFINITY || step->highest < INFINITY;
     const vec lowest = splat(step->lowest), highest = splat(step->highest);
     vec change = {0}, removed = {0};
 
@@ -40,7 +41,7 @@ INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int
             vec share = load(excess + x) * load(gain + x);
             updated = (updated + share * load(f + x)) / (1 + share);
         }
-        updated = minimum(highest, maximum(lowest, updated)); /* in this order, NaN stays */
+        if (is_bounded) updated = minimum(highest, maximum(lowest, updated));
         if (norms) {
             vec moved = updated - load(u + x), noise = updated - load(f + x);
             change += moved * moved;
@@ -72,10 +73,11 @@ INLINE vec VARIANT(tl1_prox)(vec x, const Step *step, enum Prox prox)
 }
 
 /* The prox of phi(|x| + g), where g is the size of the companion's difference on the same edge.
- * In t = |x| + g that is the plain prox, held to t >= g. */
+ * In t = |x| + g that is the plain prox, held to t >= g. Up to q = 1/4, the mild form is within
+ * 1e-3 thresholds of it. */
 INLINE vec VARIANT(joint_prox)(vec x, vec g, const Step *step)
 {
-    vec total_size = VARIANT(tl1_prox)(magnitude(x) + g, step, TL1_STRONG);
+    vec total_size = VARIANT(tl1_prox)(magnitude(x) + g, step, TL1_MILD);
     return with_sign(maximum(total_size - g, splat(0)), x);
 }
 

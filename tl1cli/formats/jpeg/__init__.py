@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import JpegImagePlugin
 
-from tl1cli.errors import ImageError
 from tl1cli.formats.common.checks import check_size, damaged, truncated
 from tl1cli.formats.common.kinds import unsupported
 from tl1cli.formats.common.page import Colour, Page, PageLoader
@@ -19,7 +18,7 @@ from tl1cli.formats.embedded import jpeg_segments
 from tl1cli.formats.embedded.jpeg_segments import START_OF_IMAGE, Frame
 from tl1cli.formats.embedded.metadata import PORTABLE
 from tl1cli.formats.jpeg import application, scans
-from tl1cli.pixels.coefficients import Coefficients, JpegCoding
+from tl1cli.pixels.coefficients import Coefficients, JpegCoding, NoCoefficients
 
 CAPACITY = Capacity(
     bits=8, metadata=tuple(PORTABLE), colours=("grey", "rgb", "cmyk"), alpha=False, max_side=65500
@@ -82,9 +81,9 @@ def _coefficients(header: bytes, frame: Frame, body: scans.Body) -> Coefficients
     from tl1cli.formats.jpeg.coefficients import read_coefficients
 
     if frame.channels == 4:
-        raise ImageError("it is CMYK")
+        raise NoCoefficients("it is CMYK")
     if any(segment.marker == _QUANTISATION_TABLES for segment in body.segments):
-        raise ImageError("its tables change between scans")  # jpeglib would give only the last
+        raise NoCoefficients("its tables change between scans")  # jpeglib gives only the last
     return read_coefficients(header + body.data)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.common.contents import on_disk
-from tl1cli.pixels.coefficients import Coefficients, Component
+from tl1cli.pixels.coefficients import Coefficients, Component, NoCoefficients
 
 # The kind of libjpeg that has already decoded the file, and so will not stop at a fault in it.
 _LIBJPEG = "turbo210"
@@ -20,16 +20,14 @@ def read_coefficients(data: bytes) -> Coefficients:
     try:
         import jpeglib
     except ImportError as error:
-        raise ImageError(
-            f"its coefficients are read by jpeglib ({error}); run: pip install jpeglib"
-        ) from error
+        raise ImageError(f"--deblock needs jpeglib ({error}); run: pip install jpeglib") from error
 
     try:
         with _TURN, jpeglib.version(_LIBJPEG), ExitStack() as files:
             coded = jpeglib.read_dct(on_disk(io.BytesIO(data), files))
             luma, chroma, tables = coded.load()
     except OSError as error:
-        raise ImageError("jpeglib cannot read its coefficients") from error
+        raise NoCoefficients("jpeglib cannot read its coefficients") from error
     planes = [plane for plane in (luma, *chroma) if plane is not None]
     # A sampling factor counts a component's blocks in a unit, down and across.
     subsamplings = (coded.samp_factor.max(axis=0) // coded.samp_factor).tolist()

@@ -159,8 +159,8 @@ def _filtered(data: bytes, filters: list[Any], parameters: list[Any], most_bytes
             if scratch.get_warnings():
                 raise ImageError("its data are damaged")
             return result
-    except pikepdf.PdfError as error:
-        raise ImageError("its data are damaged, or in an unknown coding") from error
+    except (pikepdf.PikepdfError, RuntimeError) as error:
+        raise ImageError("its data are damaged, far too long, or in an unknown coding") from error
     finally:
         pikepdf.settings.set_qpdf_limits(**previous)
 

@@ -11,7 +11,7 @@ from skimage import data
 from skimage.transform import iradon, radon
 
 import tl1cli
-from benchmarks import drawings
+from benchmarks import documents
 from benchmarks.common import SAMPLES, noisy, read
 from benchmarks.speed import TL1
 
@@ -77,12 +77,36 @@ def examples():
     blotches = ndimage.gaussian_filter(rng.normal(0, 0.1, coffee.shape), (0.7, 0.7, 0.5))
     example("photograph", coffee + blotches, coffee, method="auto", grain=0.4)
 
-    page = drawings.lettering(13)
-    example("scan", noisy(0.15 + 0.7 * page, 0.1), 0.15 + 0.7 * page)
-
     points = (rng.random((256, 256)) < 0.001) * rng.uniform(300, 2500, (256, 256))
     sky = 100 + ndimage.gaussian_filter(points, 1.3)
     example("sky", 1.0 * rng.poisson(sky), sky, window=(70, 200), keep_flux=True)
+
+
+def scan():
+    """A PDF's image before and after the command: reduced, and then a detail at full size."""
+    import pikepdf
+
+    ink, _ = documents.page(0, 17, (4 * CROP, 4 * CROP))
+    page = documents.printed(ink, (0.95,) * 3, (0.1, 0.1, 0.2))
+    page[268:, 218:] = page[0, 0]
+    page[280:420, 230:420] = 0.95 * read(SAMPLES / "coffee.png")[60:340:2, 100:480:2]
+    photograph = documents.scanned(page * documents.lighting(3, ink.shape), 0.02, 0, blur=0.3)
+    with tempfile.TemporaryDirectory() as work:
+        files = Path(work, "scan.pdf"), Path(work, "scan.denoised.pdf")
+        Image.fromarray(photograph).save(files[0], quality=50)
+        subprocess.run([*TL1, "denoise", files[0], "--deblock", "--flatten"], check=True)
+        images = []
+        for file in files:
+            with pikepdf.open(file) as pdf:
+                [stream] = pdf.pages[0].Resources.XObject.values()
+                images.append(pikepdf.PdfImage(stream).as_pil_image())
+    captions = ("input", "result")
+    whole = [np.asarray(image.reduce(2)) / 255 for image in images]
+    details = [np.asarray(image)[28 : 28 + CROP, 28 : 28 + CROP] / 255 for image in images]
+    panels = zip(
+        [*captions, *(f"{each}, detail" for each in captions)], whole + details, strict=True
+    )
+    save("example-scan.png", list(panels))
 
 
 def preview():
@@ -111,6 +135,7 @@ def main():
     knees = {f"a = {a}": {"a": a} for a in (0.25, 1, 10)}
     save("knee.png", row(*shapes, knees), row("camera.png", 0.1, camera[2], knees))
     examples()
+    scan()
     preview()
 
 

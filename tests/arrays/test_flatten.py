@@ -56,7 +56,13 @@ def test_a_real_page():
 
 
 @pytest.mark.parametrize(
-    "image", [data.coffee()[::2, ::2], np.uint8(255 - 255 * PAGE[:200, :, 0]), np.zeros((9, 9))]
+    "image",
+    [
+        data.coffee()[::2, ::2],
+        data.clock(),
+        np.uint8(255 - 255 * PAGE[:200, :, 0]),
+        np.zeros((9, 9)),
+    ],
 )
 def test_a_picture_without_light_paper_is_left_with_a_warning(image):
     with pytest.warns(tl1cli.ConvergenceWarning, match="not flattened"):

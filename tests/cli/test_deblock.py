@@ -60,6 +60,20 @@ def test_tiny_files(tl1, size):
     assert tl1cli.psnr(load("a.denoised.png"), clean) > 25
 
 
+def test_adobes_mark_decides_the_colours_whatever_the_components_are_called(gain):
+    coded = save("a.jpg", drawing(), quality=60, keep_rgb=True).read_bytes()
+    coded = coded.replace(b"R\x11\0G\x11\0B\x11\0", b"\1\x11\0\2\x11\0\3\x11\0")
+    assert b"R\0G\0B\0" in coded
+    Path("a.jpg").write_bytes(coded.replace(b"R\0G\0B\0", b"\1\0\2\0\3\0"))
+    assert gain(drawing()) > 7
+
+
+def test_libjpeg_keeps_its_remarks_to_itself(gain):
+    coded = save("a.jpg", drawing(), quality=60).read_bytes()
+    Path("a.jpg").write_bytes(coded[:-2] + 20 * b"x" + coded[-2:])
+    assert gain(drawing()) > 7
+
+
 def test_the_result_would_give_the_same_file(gain):
     assert gain(drawing(mode="L")) > 10
     save("again.jpg", load("a.png"), quality=60)

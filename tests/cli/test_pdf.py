@@ -15,7 +15,7 @@ from PIL import Image
 import tl1cli
 from tests.cli.helpers import load, read_rows, save
 from tests.formats.helpers import ICC, by_pillow
-from tests.pages import drawing
+from tests.pages import drawing, in_bad_light, printed_page
 
 WIDTH, HEIGHT = 100, 64
 AREA = np.s_[:HEIGHT, :WIDTH]  # of a rendered page, where its image lies
@@ -96,6 +96,13 @@ KINDS = {
     "jpeg in flate": image(zlib.compress(jpeg(GREY)), Filter=[Name.FlateDecode, Name.DCTDecode]),
     "cmyk jpeg": image(
         jpeg(CMYK.tobytes(), "CMYK"), "/DeviceCMYK", Filter=Name.DCTDecode, Decode=[1, 0] * 4
+    ),
+    "jpeg 2000 with alpha": image(
+        by_pillow(np.dstack([NOISY, np.full_like(GREY, 200)]), "JPEG2000"),
+        None,
+        None,
+        Filter=Name.JPXDecode,
+        SMaskInData=1,
     ),
     "jpeg 2000": image(by_pillow(NOISY, "JPEG2000"), None, None, Filter=Name.JPXDecode),
 }
@@ -185,6 +192,17 @@ def test_a_jpeg_stays_one_unless_it_is_deblocked(tl1):
     assert stored("small.pdf")[0] == "/DCTDecode"
 
 
+def test_only_an_image_that_fills_its_page_is_flattened(tl1):
+    def shrink(pdf):
+        pdf.pages[1].Contents.write(b"q 0.5 0 0 0.5 0 0 cm q Q 100 0 0 64 0 30 cm /Scan Do Q")
+
+    scan = image(in_bad_light(printed_page()), "/DeviceRGB", Width=480, Height=400)
+    write_pdf("a.pdf", scan, scan, change=shrink)
+    assert "only a part of its page" in tl1("denoise a.pdf -o b.pdf --flatten --strength 0").err
+    assert rendered("b.pdf")[0][1, :WIDTH].min() > 215 > 140 > rendered("a.pdf")[0][1, :WIDTH].max()
+    assert stored("b.pdf", 1) == stored("a.pdf", 1)
+
+
 STAYING = {
     "JBIG2 is not supported": image(b"", bits=1, Filter=Name.JBIG2Decode),
     "end early": image(GREY[:30]),
@@ -202,7 +220,7 @@ STAYING = {
 def test_an_image_that_cannot_be_decoded_stays_with_a_warning(tl1, cause):
     write_pdf("a.pdf", KINDS["grey"], STAYING[cause])
     warnings = tl1("denoise a.pdf -o b.pdf").err
-    assert "a.pdf: an image stays as it is" in warnings
+    assert "a.pdf: an image is passed over" in warnings
     assert cause in warnings
     assert "(page 2)" in warnings
     assert stored("b.pdf", 1) == stored("a.pdf", 1)

@@ -101,3 +101,19 @@ def test_a_file_cut_short_or_too_large_is_refused_from_its_header(is_bare):
         open_image(source[:-40])
     with pytest.raises(ImageError, match="over the limit"):
         open_image(source, max_pixels=1000)
+
+
+def test_the_quality_refers_to_the_range_of_the_data():
+    samples = noise((64, 64), "u2", top=4000)
+    output, _ = rewrite(by_numpy(samples), "jpeg2000", quality=60)
+    assert 0 < np.std(page_of(output).pixels - samples.astype(float)) < 0.02 * 4000
+
+
+def test_signed_depth_and_colours_among_bands_are_kept():
+    samples = noise((9, 14, 5), "i2") // 16
+    source = imagecodecs.jpeg2k_encode(samples, bitspersample=12, colorspace="rgb", planar=False)
+    output, _ = rewrite(source)
+    header = boxes.parse(boxes.content_of(boxes.parse(output), b"jp2h"))
+    assert boxes.content_of(header, b"ihdr")[10] == 0x80 + 11
+    assert boxes.colour_space(header) == (boxes.SRGB, b"")
+    assert np.array_equal(imagecodecs.jpeg2k_decode(output), samples)

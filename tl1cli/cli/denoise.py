@@ -13,6 +13,7 @@ def denoise(given: SolveOptions) -> None:
       tl1 denoise photos/ --method auto --report look.html
       tl1 denoise control/ treated/ --together  all alike, to compare them
       tl1 denoise stack.tif --volume            in three dimensions
+      tl1 denoise scan.pdf --deblock --flatten  a page, for OCR
       tl1 denoise noisy/ --reference clean/     with PSNR and SSIM in the CSV
       tl1 denoise - -o - < in.tif > out.tif     in a pipe
     """

@@ -1,6 +1,6 @@
 """JPEG's quantisation as a sampling: the data say in which cell each DCT coefficient lies.
 
-The pictures that a file allows form a convex set (Zakhor 1992; Bredies and Holler 2012).
+The pictures that a file allows form a convex set (Bredies and Holler 2012).
 """
 
 from collections.abc import Callable

@@ -13,7 +13,7 @@ from tl1cli.engine.planner import Plan
 from tl1cli.engine.runner import Executor, Run, run
 from tl1cli.methods.deblocking import PHOTOGRAPH, Deblocker
 from tl1cli.methods.solution import Solution
-from tl1cli.noise.model import NO_NOISE
+from tl1cli.noise.model import NO_NOISE, TOO_SMALL
 from tl1cli.pixels.block import Pixels, Region
 from tl1cli.pixels.coefficients import JpegCoding, NoCoefficients
 from tl1cli.pixels.grouping import Grouping
@@ -55,6 +55,7 @@ def run_deblocked(
         return Run(replace(second, unchanged=None), page, plan)
     # The record of the deblocking says more than that of a step which found no noise.
     kept = ("image", "sigma", "warnings", "impulses", "stripes", "suggestion", "doubts")
+    second = replace(second, warnings=tuple(w for w in second.warnings if TOO_SMALL not in w))
     return Run(replace(first, **{name: getattr(second, name) for name in kept}), page, plan)
 
 

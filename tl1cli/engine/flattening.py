@@ -11,7 +11,7 @@ from tl1cli.pixels.lighting import Lighting
 from tl1cli.pixels.scale import Scale
 from tl1cli.settings import Settings
 
-NO_PAPER = "not flattened: it shows no light paper"
+NO_PAPER = "not flattened: an image that shows no print on light paper"
 _STRIP_ROWS = 64
 
 

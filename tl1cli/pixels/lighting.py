@@ -16,7 +16,8 @@ from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Mask, Pixels, Zero
 
-# All were chosen on simulated pages other than those of benchmarks/scans.py.
+# All were chosen on simulated pages other than those of benchmarks/scans.py. What tells a page from
+# a photograph was chosen with the benchmarks' photographs in view too.
 _SMALLEST_CELL = 2  # pixels
 _CELLS = 500  # along the page's longer side, at most. The lengths below are in cells.
 _STROKE = 9  # anything darker and narrower than this is print
@@ -29,14 +30,16 @@ _SHARPNESS = 0.55  # that change, over the one across a stroke's width
 _INK = 0.85  # a cell under this share of its paper's brightness holds print
 _LEAST_PAPER = 0.2  # of the page
 _LEAST_TYPICAL_TONE = 0.7  # with less, it is light print on a dark ground
-_MOST_ROUGHNESS = 0.045  # pages have under 0.02, and most photographs over 0.05
+_MOST_ROUGHNESS = 0.03  # pages have under 0.02, and most photographs far more
+_SPARSEST_PRINT = 0.1  # percent of the paper
+_ONE_SIDED = 4
 _LEAST_INKED = 0.02
 _LEAST_FURTHER_PAPER = 0.05  # of the page
 _DEEPEST_HARD_SHADOW = 0.35  # of the main paper's brightness
-# For recommending --flatten. These were chosen with the benchmarks' photographs in view too.
+# For recommending --flatten:
 _PLAINLY_PAPER = 0.65  # of the page
 _PLAINLY_SMOOTH = 0.025
-_ONE_SIDED = 4.5
+_PLAINLY_PRINT = 2  # percent of the paper
 _UNEVEN = 0.8  # the dimmest paper's brightness, over the brightest's
 
 
@@ -54,7 +57,7 @@ class Lighting:
 
     @classmethod
     def of(cls, page: Pixels, zero: Zero) -> Self | None:
-        """From (Y, X, C) pixels. None unless they show light paper."""
+        """From (Y, X, C) pixels. None unless they show print on light paper."""
         cell = max(math.ceil(max(page.values.shape[:2]) / _CELLS), _SMALLEST_CELL)
         cells = _cell_means(page, zero, cell)
         # Closing takes off the print, and opening takes off bright specks.
@@ -65,7 +68,7 @@ class Lighting:
         bare = np.maximum(bare, _DARKEST * bare.max())
         tones = cells.mean(axis=0) / bare.mean(axis=0)
         is_paper = _find_paper(np.log(bare), is_inked=tones < _INK)
-        if is_paper.mean() < _LEAST_PAPER or np.median(tones[is_paper]) < _LEAST_TYPICAL_TONE:
+        if is_paper.mean() < _LEAST_PAPER or not _is_print(tones[is_paper], _SPARSEST_PRINT):
             return None
         log_levels = _spread(np.log(bare), is_paper)
         detail = np.abs(log_levels - gaussian(log_levels, _STROKE)).max(axis=0)
@@ -75,12 +78,10 @@ class Lighting:
         return cls(np.exp(log_levels), cell, is_paper, tones[is_paper], roughness)
 
     @property
-    def shows_print(self) -> bool:
-        """Whether it plainly is a printed page: smooth paper, with marks that only darken."""
-        darkest, typical, lightest = np.percentile(self.tones, [2, 50, 98])
-        is_one_sided = typical - darkest > _ONE_SIDED * (lightest - typical)
+    def is_plainly_page(self) -> bool:
+        """Whether it plainly is a printed page: mostly smooth paper, with much print."""
         is_smooth_paper = self.is_paper.mean() > _PLAINLY_PAPER and self.roughness < _PLAINLY_SMOOTH
-        return bool(is_smooth_paper and is_one_sided and darkest < _INK)
+        return bool(is_smooth_paper and _is_print(self.tones, _PLAINLY_PRINT))
 
     @property
     def is_uneven(self) -> bool:
@@ -98,6 +99,13 @@ class Lighting:
         for axis, pixels in enumerate((np.arange(rows.start, rows.stop), np.arange(width))):
             gains = _interpolated(gains, (pixels + 0.5) / self.cell - 0.5, axis)
         return gains
+
+
+def _is_print(tones: Floats, percent: float) -> bool:
+    """Whether this share of the cells has ink. Texture and noise would lighten as they darken."""
+    darkest, typical, lightest = np.percentile(tones, [percent, 50, 100 - percent])
+    is_one_sided = typical - darkest > _ONE_SIDED * (lightest - typical)
+    return bool(is_one_sided and darkest < _INK and typical > _LEAST_TYPICAL_TONE)
 
 
 def _cell_means(page: Pixels, zero: Zero, cell: int) -> Floats:

@@ -50,8 +50,11 @@ def evenly_lit(solution: Solution, page: Page, image: Image, settings: Settings)
     """The solution for a page and its image, flattened if the settings ask for that."""
     if not settings.flatten:
         return solution
-    if page.colour == "cmyk":
-        return replace(solution, warnings=(*solution.warnings, "not flattened: it is CMYK"))
+    if page.colour == "cmyk" or page.is_inset:
+        why = "covers only a part of its page" if page.is_inset else "is CMYK"
+        return replace(
+            solution, warnings=(*solution.warnings, f"not flattened: an image that {why}")
+        )
     from tl1cli.engine.flattening import flattened  # it needs SciPy, which loads slowly
 
     return flattened(solution, _in_brightness(image, page), settings)
@@ -65,13 +68,13 @@ def options_for(page: Page) -> list[str]:
         return []
     image = _in_brightness(image_of_page(page), page)
     lighting = Lighting.of(image.read().at(0), image.zero)
-    is_print = bool(lighting and lighting.shows_print)
+    is_print = bool(lighting and lighting.is_plainly_page)
     options = []
     if _has_artefacts(page):
         options.append(DEBLOCK)
     if page.jpeg and page.jpeg.mean_step > _BREAKS_LETTERS and is_print:
         options += ["--strength", "2"]
-    if lighting and is_print and lighting.is_uneven:
+    if lighting and is_print and lighting.is_uneven and not page.is_inset:
         options.append("--flatten")
     return options
 

@@ -54,6 +54,7 @@ class Page:
     is_complex: bool = False  # the two bands are the real and the imaginary part
     bayer: Pattern | None = None  # of a colour mosaic, in the order in which `pixels` is stored
     other_mosaic: Mosaic | None = None  # one that is not Bayer's; only its own header names it
+    is_inset: bool = False  # it covers only a part of a document's page
     jpeg: JpegCoding | None = None  # if `pixels` were decoded from such data; not written
     # What has been done to the page, for its writer.
     counted: NDArray[np.bool_] | None = None  # False where --mask leaves a pixel out; not written

@@ -25,6 +25,7 @@ class Frame(NamedTuple):
     height: int
     width: int
     channels: int
+    names: bytes  # one for each channel
 
 
 def read_header(stream: BinaryIO) -> list[Segment]:
@@ -43,7 +44,8 @@ def read_header(stream: BinaryIO) -> list[Segment]:
 def frame_of(segments: list[Segment]) -> Frame:
     for marker, data in segments:
         if marker in _FRAME_MARKERS and len(data) >= 6:
-            return Frame(marker, *struct.unpack_from(">BHHB", data))
+            bits, height, width, channels = struct.unpack_from(">BHHB", data)
+            return Frame(marker, bits, height, width, channels, names=data[6::3])
     raise damaged("it has no JPEG frame header")
 
 

@@ -15,7 +15,7 @@ from tl1cli.formats.common.kinds import unsupported
 from tl1cli.formats.common.page import Colour, Page, PageLoader
 from tl1cli.formats.common.target import Capacity, Target, lossy
 from tl1cli.formats.embedded import jpeg_segments
-from tl1cli.formats.embedded.jpeg_segments import START_OF_IMAGE, Frame
+from tl1cli.formats.embedded.jpeg_segments import START_OF_IMAGE, Frame, Segment
 from tl1cli.formats.embedded.metadata import PORTABLE
 from tl1cli.formats.jpeg import application, scans
 from tl1cli.pixels.coefficients import Coefficients, JpegCoding, NoCoefficients
@@ -51,7 +51,7 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
         header = b"".join([START_OF_IMAGE, *needed])
         pixels, mean_step = _decode(body.checked(frame, header), frame)
         metadata = application.to_metadata(segments + body.segments, body.trailer)
-        coding = JpegCoding(mean_step, partial(_coefficients, header, frame, body))
+        coding = JpegCoding(mean_step, partial(_coefficients, segments, header, body))
         return Page(pixels, colour=_COLOURS[frame.channels], metadata=metadata, jpeg=coding)
 
     return [load]
@@ -77,14 +77,14 @@ def _decode(data: bytes, frame: Frame) -> tuple[NDArray[Any], float]:
     return (pixels[..., 0] if frame.channels == 1 else pixels), mean_step
 
 
-def _coefficients(header: bytes, frame: Frame, body: scans.Body) -> Coefficients:
+def _coefficients(segments: list[Segment], header: bytes, body: scans.Body) -> Coefficients:
     from tl1cli.formats.jpeg.coefficients import read_coefficients
 
-    if frame.channels == 4:
+    if jpeg_segments.frame_of(segments).channels == 4:
         raise NoCoefficients("it is CMYK")
     if any(segment.marker == _QUANTISATION_TABLES for segment in body.segments):
         raise NoCoefficients("its tables change between scans")  # jpeglib gives only the last
-    return read_coefficients(header + body.data)
+    return read_coefficients(header + body.data, is_ycbcr=application.is_ycbcr(segments))
 
 
 def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:

@@ -7,7 +7,7 @@ from tl1cli.formats.common.checks import TRAILER, is_padding
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.target import Target
 from tl1cli.formats.embedded import exif
-from tl1cli.formats.embedded.jpeg_segments import MAX_SEGMENT_BYTES, Segment
+from tl1cli.formats.embedded.jpeg_segments import MAX_SEGMENT_BYTES, Segment, frame_of
 from tl1cli.formats.embedded.metadata import PORTABLE, UNITS, Metadata, Resolution
 
 
@@ -26,6 +26,7 @@ class Label(NamedTuple):
 
 JFIF = Label(0xE0, b"JFIF\0")
 _ADOBE = Label(0xEE, b"Adobe")  # how colours were coded
+_ADOBE_TRANSFORM = slice(6, 7)
 _ICC = Label(0xE2, b"ICC_PROFILE\0")
 _PLAIN = {
     "exif": Label(0xE1, exif.PREFIX),
@@ -44,6 +45,18 @@ _ICC_PART_BYTES = MAX_SEGMENT_BYTES - len(_ICC.prefix) - 2
 
 def is_for_decoder(segment: Segment) -> bool:
     return not _is_metadata(segment) or JFIF.marks(segment)
+
+
+def is_ycbcr(segments: list[Segment]) -> bool:
+    """Whether the components are luma and chroma, by libjpeg's rules. jpeglib overlooks Adobe's."""
+    frame = frame_of(segments)
+    if frame.channels != 3:
+        return False
+    if JFIF.contents(segments):
+        return True
+    if adobe := _ADOBE.contents(segments):
+        return adobe[-1][_ADOBE_TRANSFORM] != b"\0"
+    return frame.names != b"RGB"
 
 
 def _is_metadata(segment: Segment) -> bool:

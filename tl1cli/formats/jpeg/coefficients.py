@@ -1,7 +1,9 @@
 """Reads a JPEG's quantised coefficients, with jpeglib."""
 
 import io
-from contextlib import ExitStack
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from threading import Lock
 
 import numpy as np
@@ -13,9 +15,10 @@ from tl1cli.pixels.coefficients import Coefficients, Component, NoCoefficients
 # The kind of libjpeg that has already decoded the file, and so will not stop at a fault in it.
 _LIBJPEG = "turbo210"
 _TURN = Lock()  # jpeglib keeps its state in globals
+_STANDARD_ERROR = 2
 
 
-def read_coefficients(data: bytes) -> Coefficients:
+def read_coefficients(data: bytes, *, is_ycbcr: bool) -> Coefficients:
     """`data` is a file of one or three components, which is known to decode."""
     try:
         import jpeglib
@@ -23,7 +26,7 @@ def read_coefficients(data: bytes) -> Coefficients:
         raise ImageError(f"--deblock needs jpeglib ({error}); run: pip install jpeglib") from error
 
     try:
-        with _TURN, jpeglib.version(_LIBJPEG), ExitStack() as files:
+        with _TURN, _silenced(), jpeglib.version(_LIBJPEG), ExitStack() as files:
             coded = jpeglib.read_dct(on_disk(io.BytesIO(data), files))
             luma, chroma, tables = coded.load()
     except OSError as error:
@@ -37,4 +40,18 @@ def read_coefficients(data: bytes) -> Coefficients:
             planes, coded.quant_tbl_no, subsamplings, strict=True
         )
     )
-    return Coefficients(tuple(components), coded.jpeg_color_space.name == "JCS_YCbCr")
+    return Coefficients(tuple(components), is_ycbcr)
+
+
+@contextmanager
+def _silenced() -> Iterator[None]:
+    """libjpeg prints its remarks on harmless oddities, which would name no file."""
+    original = os.dup(_STANDARD_ERROR)
+    sink = os.open(os.devnull, os.O_WRONLY)
+    try:
+        os.dup2(sink, _STANDARD_ERROR)
+        yield
+    finally:
+        os.dup2(original, _STANDARD_ERROR)
+        os.close(original)
+        os.close(sink)

@@ -3,6 +3,7 @@
 It is written without loss unless a quality is asked for.
 """
 
+import math
 import struct
 from collections.abc import Iterator
 from dataclasses import replace
@@ -52,8 +53,20 @@ class _Size(NamedTuple):
             raise truncated()
         if not codestream.startswith(_START):
             raise damaged("it holds no JPEG 2000 codestream")
-        right, bottom, left, top, components, depth = struct.unpack_from(">4I16xHB", codestream, 8)
+        right, bottom, left, top = struct.unpack_from(">4I", codestream, 8)
+        components, depth, step_x, step_y = struct.unpack_from(">H3B", codestream, 40)
+        if (step_x, step_y) != (1, 1):  # of the first component; the decoder copes with chroma's
+            raise unsupported("Subsampled JPEG 2000")
         return cls(right - left, bottom - top, components, bits=(depth & 0x7F) + 1)
+
+
+class _Source(NamedTuple):
+    """What only a JPEG 2000 output keeps."""
+
+    others: list[Box]
+    bits: int
+    starts_with_rgb: bool
+    """Whether its first three bands are colours."""
 
 
 def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
@@ -78,7 +91,7 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
         bits = (palette[3] & 0x7F) + 1 if palette else size.bits
         is_narrow = samples.dtype.kind == "u" and bits < 8 * samples.itemsize
         page = _page(samples, space, boxes.opacity(header))
-        metadata = _metadata(outer, header, icc)
+        metadata = _metadata(outer, header, icc, bits, space)
         return replace(page, full_scale=2**bits - 1 if is_narrow else None, metadata=metadata)
 
     return [load]
@@ -111,13 +124,15 @@ def _page(samples: NDArray[Any], space: int | None, opacity: tuple[int, bool] | 
     return Page(samples, alpha, colour, premultiplied=premultiplied)
 
 
-def _metadata(outer: list[Box], header: list[Box], icc: bytes) -> Metadata:
+def _metadata(
+    outer: list[Box], header: list[Box], icc: bytes, bits: int, space: int | None
+) -> Metadata:
     others = [box for box in outer if box.name not in _OF_THE_CODING and not box.is_xmp]
     return Metadata(
         icc=icc,
         xmp=next((box.content.removeprefix(boxes.XMP_ID) for box in outer if box.is_xmp), b""),
         resolution=boxes.resolution(header),
-        native=others,
+        native=_Source(others, bits, space in (boxes.SRGB, boxes.SYCC)),
         native_only=(_OTHER_BOXES,) if others else (),
     )
 
@@ -127,15 +142,13 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
     dtype = page.pixels.dtype
     if dtype.kind == "f" or 8 * dtype.itemsize > _MOST_BITS:
         raise ImageError(f"JPEG 2000 cannot hold {dtype.name} samples; use --format tiff")
-    is_narrow = page.full_scale and dtype.kind == "u"
-    bits = int(page.full_scale or 0).bit_length() if is_narrow else 8 * dtype.itemsize
+    bits = _bits(page)
     codestream = _encode(page, bits, target)
     metadata = page.metadata
-    others: list[Box] = metadata.native or []
+    others: list[Box] = metadata.native.others if metadata.native else []
     if target.suffix in _BARE_SUFFIXES:
         has_more = metadata.icc or metadata.xmp or metadata.resolution or others
-        is_plain = page.colour in ("grey", "rgb") and page.alpha is None
-        if has_more or not is_plain:
+        if has_more or page.colour == "cmyk" or page.alpha is not None:
             target.report_dropped(["metadata and the channels' meanings (name a .jp2 file)"])
         stream.write(codestream)
         return
@@ -147,11 +160,23 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
     stream.write(boxes.packed([*boxes.START, header, *xmp, *others, Box(b"jp2c", codestream)]))
 
 
+def _bits(page: Page) -> int:
+    pixels = page.pixels
+    if pixels.dtype.kind == "u":
+        return int(page.scale.span).bit_length()
+    source: _Source | None = page.metadata.native
+    needed = max(int(pixels.max()), -1 - int(pixels.min())).bit_length() + 1
+    return max(source.bits, needed) if source else 8 * pixels.itemsize
+
+
 def _encode(page: Page, bits: int, target: Target) -> bytes:
     level = None
     if target.quality is not None:
         target.report(lossy("JPEG 2000 with --quality", target.quality))
-        level = round(float(np.interp(target.quality, *_PSNR_BY_QUALITY)))
+        # The quality refers to the range of the data, which may be a small part of the type's.
+        spread = max(int(page.pixels.max()) - int(page.pixels.min()), 1)
+        headroom = 20 * math.log10(2**bits / spread)
+        level = round(float(np.interp(target.quality, *_PSNR_BY_QUALITY)) + headroom)
     samples = page.samples()
     narrowest = np.dtype(f"{samples.dtype.kind}{1 if bits <= 8 else 2}")
     coded = imagecodecs.jpeg2k_encode(
@@ -171,7 +196,11 @@ def _header(page: Page, bits: int) -> Iterator[Box]:
     components = page.channels + (page.alpha is not None)
     depth = bits - 1 + (0x80 if page.pixels.dtype.kind == "i" else 0)
     yield Box(b"ihdr", struct.pack(">IIH4B", height, width, components, depth, 7, 0, 0))
-    yield boxes.colour_box(page.metadata.icc or _SPACES.get(page.colour, boxes.GREY))
+    source: _Source | None = page.metadata.native
+    space = (
+        boxes.SRGB if source and source.starts_with_rgb else _SPACES.get(page.colour, boxes.GREY)
+    )
+    yield boxes.colour_box(page.metadata.icc or space)
     if page.alpha is not None:
         yield boxes.opacity_box(page.channels, premultiplied=page.premultiplied)
     resolution = page.metadata.resolution

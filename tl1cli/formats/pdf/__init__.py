@@ -24,10 +24,10 @@ CAPACITY = Capacity(
     bits=16,
     metadata=tuple(PORTABLE),  # of an image in JPEG 2000, whose own writer sees to it
     colours=("grey", "rgb", "cmyk"),
-    alpha=False,
     pages=True,
     full_scales=range(1, 1 << 16),
 )
+_THINNEST = 8  # pixels; a thinner image is a rule or a spacer, and shows no noise
 _ALL_ELSE = "the PDF's text, drawings and layout"
 
 
@@ -52,21 +52,20 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
     def load(index: int) -> Page:
         page = decoding.decoded(images[index].stream)
         source = _Source(data, index, page.pixels, page.metadata.native)
-        return replace(
-            page, metadata=replace(page.metadata, native=source, native_only=(_ALL_ELSE,))
-        )
+        metadata = replace(page.metadata, native=source, native_only=(_ALL_ELSE,))
+        return replace(page, metadata=metadata, is_inset=images[index].is_inset)
 
     # Only decoding shows which images can be pages. To keep them all would take too much memory.
     loaders = []
     warnings = []
     for index, image in enumerate(images):
         try:
-            load(index)
-            loaders.append(partial(load, index))
+            if min(load(index).pixels.shape[:2]) >= _THINNEST:
+                loaders.append(partial(load, index))
         except MemoryError:
             raise
         except Exception as error:  # on damaged data the codecs raise every type
-            warnings.append(f"an image stays as it is, since {_cause(error)} (page {image.page})")
+            warnings.append(f"an image is passed over, since {_cause(error)} (page {image.page})")
     if not loaders:
         raise NoPages("; ".join(["the PDF has no raster image to work on", *warnings[:1]]))
     series = [Series([index], UNKNOWN, (1,)) for index in range(len(loaders))]

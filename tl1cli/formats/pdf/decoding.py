@@ -70,7 +70,7 @@ def _by_its_codec(image: Stream, coding: str) -> Page:
     page = load()
     space = image.get("/ColorSpace")
     has_other_channels = space is not None and _channels(space) != page.channels
-    if has_other_channels or page.alpha is not None or page.colour == "bands":
+    if has_other_channels or page.colour == "bands":
         raise ImageError("its data have other channels than its colour space")
     if coding == JPEG_2000:
         return page

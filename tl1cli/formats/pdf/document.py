@@ -2,16 +2,19 @@
 
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pikepdf
-from pikepdf import Dictionary, Name, Pdf, Stream
+from pikepdf import Array, Dictionary, Name, Pdf, Stream
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.common.checks import damaged
 
 _SMALLEST_INLINE_IMAGE = 1024  # bytes; smaller ones are bullets and rules
+_LEAST_COVER = 0.4  # of its page, for an image to be a scan of the page
+_DEEPEST_FORM = 3  # within forms; a scan lies no deeper
 # Slips that many programs make, and which qpdf mends without losing anything.
 _HARMLESS = re.compile("reported number of objects|object has offset 0|duplicated key")
 
@@ -20,6 +23,8 @@ class Placed(NamedTuple):
     stream: Stream
     page: int
     """The first that shows it, from 1."""
+    is_inset: bool
+    """Whether it covers only a part of that page, as an illustration or a strip does."""
 
 
 def opened(data: bytes) -> Pdf:
@@ -68,7 +73,9 @@ def images_of(pdf: Pdf) -> list[Placed]:
     found = []
     for number, page in enumerate(pdf.pages, 1):
         page.externalize_inline_images(_SMALLEST_INLINE_IMAGE)
-        found += [Placed(stream, number) for stream in _images_in(page.obj, seen)]
+        if streams := list(_images_in(page.obj, seen)):
+            large = _large_images(page)
+            found += [Placed(stream, number, stream.objgen not in large) for stream in streams]
     return found
 
 
@@ -76,7 +83,8 @@ def _images_in(page: Any, seen: set[tuple[int, int]]) -> Iterator[Stream]:
     """Those of a page, and of the forms and patterns that it uses."""
     pending = [page]
     while pending:
-        for stream in _streams_used_by(pending.pop()):
+        owner = pending.pop()
+        for stream in (*_named(owner, "/XObject").values(), *_named(owner, "/Pattern").values()):
             if stream.objgen in seen:
                 continue
             seen.add(stream.objgen)
@@ -86,10 +94,49 @@ def _images_in(page: Any, seen: set[tuple[int, int]]) -> Iterator[Stream]:
                 pending.append(stream)
 
 
-def _streams_used_by(owner: Any) -> Iterator[Stream]:
+def _named(owner: Any, kind: str) -> dict[str, Stream]:
+    """The streams of one kind among the resources of a page or a form."""
     resources = owner.get("/Resources")
-    for kind in ("/XObject", "/Pattern"):
-        named = resources.get(kind) if isinstance(resources, Dictionary) else None
-        if isinstance(named, Dictionary):
-            items = (named.get(name) for name in sorted(named.keys()))
-            yield from (item for item in items if isinstance(item, Stream))
+    named = resources.get(kind) if isinstance(resources, Dictionary) else None
+    if not isinstance(named, Dictionary):
+        return {}
+    items = ((name, named.get(name)) for name in sorted(named.keys()))
+    return {name: item for name, item in items if isinstance(item, Stream)}
+
+
+def _large_images(page: pikepdf.Page) -> set[tuple[int, int]]:
+    """Those that cover much of the page. None do if its content cannot be followed."""
+    try:
+        box = pikepdf.Rectangle(Array(page.cropbox))
+        least = _LEAST_COVER * box.width * box.height
+        with warnings.catch_warnings(action="ignore"):
+            return {image for image, area in _areas(page.obj, _DEEPEST_FORM) if area > least}
+    except (pikepdf.PikepdfError, TypeError, ValueError):
+        return set()
+
+
+def _areas(owner: Any, depth: int) -> Iterator[tuple[tuple[int, int], float]]:
+    """Each image that a page or a form draws, with the area that it gets."""
+    objects = _named(owner, "/XObject")
+    scales = [1.0]  # the factor on areas, after those that the content has saved
+    for instruction in pikepdf.parse_content_stream(owner, "q Q cm Do"):
+        operator = str(instruction.operator)
+        if operator == "q":
+            scales.append(scales[-1])
+        elif operator == "Q" and len(scales) > 1:
+            scales.pop()
+        elif operator == "cm":
+            scales[-1] *= _area_scale(instruction.operands)
+        elif operator == "Do":
+            [name] = instruction.operands
+            drawn = objects.get(str(name))
+            if drawn is not None and drawn.get("/Subtype") == Name.Image:
+                yield drawn.objgen, scales[-1]
+            elif drawn is not None and depth:
+                scale = scales[-1] * _area_scale(drawn.get("/Matrix", (1, 0, 0, 1, 0, 0)))
+                yield from ((image, scale * area) for image, area in _areas(drawn, depth - 1))
+
+
+def _area_scale(matrix: Any) -> float:
+    a, b, c, d, _, _ = map(float, matrix)
+    return abs(a * d - b * c)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pikepdf import Dictionary, Name, Stream
 
+from tl1cli.errors import ImageError
 from tl1cli.formats import jpeg, jpeg2000
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.target import Target
@@ -20,6 +21,8 @@ _UP = 2  # PNG's filter that subtracts the row above
 def replace_data(image: Stream, page: Page, target: Target) -> None:
     """In the image's own coding, as far as that is lossy, and otherwise with Flate."""
     coding = coding_of(image)
+    if page.enlargement > 1 and "/Matte" in image.get("/SMask", {}):
+        raise ImageError("an image is premultiplied by its mask, and cannot be enlarged without it")
     if (base := palette_base(image)) is not None:
         image.ColorSpace = base
         _remove(image, "/Decode")

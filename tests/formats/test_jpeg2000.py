@@ -111,7 +111,9 @@ def test_the_quality_refers_to_the_range_of_the_data():
 
 def test_signed_depth_and_colours_among_bands_are_kept():
     samples = noise((9, 14, 5), "i2") // 16
-    source = imagecodecs.jpeg2k_encode(samples, bitspersample=12, colorspace="rgb", planar=False)
+    source = imagecodecs.jpeg2k_encode(
+        samples, bitspersample=12, colorspace=imagecodecs.JPEG2K.CLRSPC.SRGB, planar=False
+    )
     output, _ = rewrite(source)
     header = boxes.parse(boxes.content_of(boxes.parse(output), b"jp2h"))
     assert boxes.content_of(header, b"ihdr")[10] == 0x80 + 11

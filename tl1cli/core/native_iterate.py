@@ -54,8 +54,8 @@ class NativeIterate:
         target, dual, anchor = np.split(edges, 3, axis=2)
         np.add(target, dual, out=anchor)
 
-    def advance(self, steps: int) -> Norms:
-        squares = _admm.advance(self._grid, steps, self._step)
+    def advance(self, steps: int, *, measures: bool = True) -> Norms:
+        squares = _admm.advance(self._grid, steps, self._step, measures)
         return Norms(*(self._unit * math.sqrt(square) for square in squares))
 
     def image(self, out: Floats | None = None) -> Floats:

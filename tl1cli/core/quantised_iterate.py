@@ -24,22 +24,22 @@ class QuantisedIterate:
         self._u, self._v, self._target = np.array([start] * 3, np.float32)
         denoising = replace(model, mu=scheme.beta_data, operator=None)
         self._denoiser = NativeIterate(start, denoising, scheme, start)
-        self._move_data()
-        self._target[:] = self._v  # the dual starts at 0
+        self._has_started = False
 
     def begin_outer_step(self) -> None:
         """Implied, with one inner step."""
 
     def advance(self, steps: int) -> Norms:
-        for _ in range(steps):
+        """v moves at the start of each step, since after the last no one would need it."""
+        for left in range(steps, 0, -1):
+            self._step_data(self._u, self._f, self._v, self._target)
+            if not self._has_started:
+                self._target[:] = self._v  # the dual starts at 0
+                self._has_started = True
             self._denoiser.set_data(self._target)
-            norms = self._denoiser.advance(1)
+            norms = self._denoiser.advance(1, measures=left == 1)
             self._denoiser.image(out=self._u)
-            self._move_data()
         return norms._replace(removed=norm(self._u - self._f))
 
     def image(self) -> Floats:
         return np.array(self._u)
-
-    def _move_data(self) -> None:
-        self._step_data(self._u, self._f, self._v, self._target)

@@ -40,6 +40,7 @@ typedef struct {
     float tau_rho; /* TL1 */
     int prox, newton_steps;
     float lowest, highest; /* of u. They enclose 0, which the padding keeps. */
+    int measures;          /* whether the norms of the last step are wanted */
 } Step;
 
 typedef struct {
@@ -155,9 +156,10 @@ static PyObject *advance(PyObject *module, PyObject *args)
     int steps;
     Grid grid;
     Step step;
-    if (!PyArg_ParseTuple(args, "O&i(fffffiiff)", view_grid, &grid, &steps, &step.coupling,
+    if (!PyArg_ParseTuple(args, "O&i(fffffiiff)p", view_grid, &grid, &steps, &step.coupling,
                           &step.blend, &step.relaxation, &step.shape, &step.tau_rho, &step.prox,
-                          &step.newton_steps, &step.lowest, &step.highest))
+                          &step.newton_steps, &step.lowest, &step.highest,
+                          &step.measures))
         return NULL;
     float *tables = calloc(field(&grid, 3 * 3 + 1, 0) + PAD, sizeof(float));
     if (!tables) return PyErr_NoMemory();

@@ -198,7 +198,7 @@ INLINE void VARIANT(sweep_with)(const Grid *grid, const Step *step, int steps, i
                     if (grid->anchored)
                         VARIANT(update_front)(grid, step, z, y, axes, prox, 1,
                                               i == steps - 1 ? norms : NULL);
-                    else if (i == steps - 1)
+                    else if (i == steps - 1 && step->measures)
                         VARIANT(update_front)(grid, step, z, y, axes, prox, 0, norms);
                     else
                         VARIANT(update_front)(grid, step, z, y, axes, prox, 0, NULL);

@@ -11,7 +11,8 @@ from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part, blank_record
 from tl1cli.engine.planner import Plan
 from tl1cli.engine.runner import Executor, Run, run
-from tl1cli.methods.deblocking import PHOTOGRAPH, Deblocker
+from tl1cli.methods.deblocking import Deblocker
+from tl1cli.methods.deblocking_recipes import PHOTOGRAPH
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.model import NO_NOISE, TOO_SMALL
 from tl1cli.pixels.block import Pixels, Region
@@ -43,8 +44,8 @@ def run_deblocked(
         warnings = (*solution.warnings, f"not deblocked: {error}")
         return Run(replace(solution, warnings=warnings), page, plan)
 
-    is_blind = not (is_fitted or settings.gives_model or page.guide)
-    is_blind = is_blind and settings.sigma is None and settings.noise == "auto"
+    is_told_of_noise = settings.sigma is not None or settings.noise != "auto" or page.guide
+    is_blind = not (is_fitted or settings.gives_model or is_told_of_noise)
     if is_blind and solver.picture == PHOTOGRAPH and not _outweighs_compression(plan, coding):
         plan = replace(plan, parts=tuple(map(_without_denoising, plan.parts)))
 

@@ -10,7 +10,7 @@ its edges. Bredies and Holler (2012) solve the same with total variation, and wi
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,70 +24,11 @@ from tl1cli.core.quantisation import BLOCK, Quantisation, from_blocks, repeated
 from tl1cli.degradations.compression import MID_GREY, WHITE
 from tl1cli.frozen import frozen
 from tl1cli.methods import Solver
+from tl1cli.methods.deblocking_recipes import DRAWING, PHOTOGRAPH, PRINT, Picture, Recipe
 from tl1cli.methods.patch import MU, A
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.coefficients import Coefficients
 from tl1cli.settings import Method, Settings
-
-
-class Recipe(NamedTuple):
-    """How a component is solved. With m its mean step on the [0, 1] scale, the weights of the
-    model and of the ADMM are in units of the penalty's slope over m.
-    """
-
-    mu: float
-    knee: float
-    """a, over the root of m."""
-    beta: float
-    beta_data: float
-    steps: int
-    falloff: float = 2.0
-    """w = (m / Q) to this power. 2 suits errors that are spread evenly over their cells."""
-    cell: float = math.inf
-    """The share of each cell that is allowed, over the fifth root of m; at most all of it."""
-    start_blur: float = 0.0
-    """In pixels."""
-    companion: float = 0.0
-    """For chroma, the weight of luma's differences in its penalty. For luma, a size in knees that
-    is added to the differences within a block, so that those between blocks cost more."""
-
-
-class Picture(NamedTuple):
-    luma: Recipe
-    chroma: Recipe
-
-
-# Each recipe gave the highest mean PSNR at qualities 20, 60 and 85, on pictures of its kind other
-# than those of benchmarks/deblocking.py. Twice the steps would add 0.3 dB at most.
-DRAWING = Picture(
-    luma=Recipe(mu=0.7, knee=0.63, beta=5, beta_data=8, steps=48),
-    chroma=Recipe(mu=0.45, knee=10, beta=3.8, beta_data=2, steps=32, start_blur=0.8, companion=70),
-)
-"""Flat regions with hard edges."""
-PRINT = Picture(
-    luma=Recipe(mu=5, knee=0.72, beta=2.5, beta_data=18, steps=12),
-    chroma=Recipe(
-        mu=0.4, knee=1.9, beta=0.6, beta_data=1.3, steps=16, start_blur=0.8, companion=30
-    ),
-)
-"""Flat regions with antialiased edges: text, charts and screenshots."""
-PHOTOGRAPH = Picture(
-    luma=Recipe(
-        mu=7,
-        knee=20,
-        beta=1.1,
-        beta_data=19,
-        steps=4,
-        falloff=1.4,
-        cell=1.2,
-        start_blur=0.4,
-        companion=0.6,
-    ),
-    chroma=Recipe(
-        mu=0.64, knee=0.48, beta=4, beta_data=2.5, steps=4, cell=0.9, start_blur=1, companion=6
-    ),
-)
-"""Shading and texture. They are at their best long before the minimum, which has flat patches."""
 
 # tl1-patch takes the errors for noise of the level 0.1 m^0.7 (Q / m)^0.5. Its errors differ from
 # TL1's, so a mix beats both. These were chosen as the recipes were.
@@ -95,7 +36,7 @@ _PATCH_LEVEL = 0.1
 _PATCH_GROWTH = 0.7
 _PATCH_TRUST = 0.044
 _PATCH_SHARE = 0.6
-_CELL_GROWTH = 0.2
+_CELL_GROWTH = 0.2  # the power of m in `Recipe.cell`
 # The trial is coarser than the file, which favours flat regions. With this factor for photographs,
 # none of those that the recipes were chosen on is taken for anything else.
 _BENEFIT_OF_DOUBT = 1.25
@@ -178,7 +119,7 @@ class Deblocker(Solver):
             if luma is None and self._uses_patches:
                 u = self._with_patches(index, f, u)
             planes[index] = gaussian(u, self._last_blur(index))
-            # It takes a set number of steps, and so has no test to fail.
+            # It takes a set number of iterations, and so has no test to fail.
             block.log.solves.append((index, record._replace(converged=True)))
         return planes
 
@@ -199,7 +140,7 @@ class Deblocker(Solver):
             beta_data=recipe.beta_data * unit,
             tol_outer=0,
             tol_inner=0,
-            max_outer=recipe.steps,
+            max_outer=recipe.iterations,
             max_inner=1,
             relaxation=_RELAXATION,
         )

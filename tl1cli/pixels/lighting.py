@@ -32,8 +32,8 @@ _LEAST_PAPER = 0.2  # of the page
 _LEAST_TYPICAL_TONE = 0.7  # with less, it is light print on a dark ground
 _MOST_ROUGHNESS = 0.03  # pages have under 0.02, and most photographs far more
 _SPARSEST_PRINT = 0.1  # percent of the paper
-_ONE_SIDED = 4
-_LEAST_INKED = 0.02
+_ONE_SIDED = 4  # how much further its tones reach towards dark than towards light
+_LEAST_INKED = 0.02  # of a further part of the paper
 _LEAST_FURTHER_PAPER = 0.05  # of the page
 _DEEPEST_HARD_SHADOW = 0.35  # of the main paper's brightness
 # For recommending --flatten:
@@ -102,7 +102,10 @@ class Lighting:
 
 
 def _is_print(tones: Floats, percent: float) -> bool:
-    """Whether this share of the cells has ink. Texture and noise would lighten as they darken."""
+    """Whether at least this percentage of the cells has ink.
+
+    Texture and noise would lighten as much as they darken.
+    """
     darkest, typical, lightest = np.percentile(tones, [percent, 50, 100 - percent])
     is_one_sided = typical - darkest > _ONE_SIDED * (lightest - typical)
     return bool(is_one_sided and darkest < _INK and typical > _LEAST_TYPICAL_TONE)
@@ -111,9 +114,9 @@ def _is_print(tones: Floats, percent: float) -> bool:
 def _cell_means(page: Pixels, zero: Zero, cell: int) -> Floats:
     """(C, rows, columns) of real brightness. Hidden pixels count as black, like print."""
     hidden = page.hidden()
-    values = (
-        page.values if hidden is None else np.where(hidden[..., None], zero.stored, page.values)
-    )
+    values = page.values
+    if hidden is not None:
+        values = np.where(hidden[..., None], zero.stored, values)
     height, width = values.shape[:2]
     bands = [
         values[top : top + cell].mean(axis=0, dtype=np.float32) for top in range(0, height, cell)

@@ -42,7 +42,7 @@ def run_page(
 
 
 def _has_artefacts(page: Page) -> bool:
-    """Whether it has a JPEG's, and --deblock would remove them."""
+    """Whether it has blocks and ringing that --deblock would remove."""
     return bool(page.jpeg and page.jpeg.is_coarse and page.colour != "cmyk")
 
 
@@ -52,9 +52,8 @@ def evenly_lit(solution: Solution, page: Page, image: Image, settings: Settings)
         return solution
     if page.colour == "cmyk" or page.is_inset:
         why = "covers only a part of its page" if page.is_inset else "is CMYK"
-        return replace(
-            solution, warnings=(*solution.warnings, f"not flattened: an image that {why}")
-        )
+        warning = f"not flattened: an image that {why}"
+        return replace(solution, warnings=(*solution.warnings, warning))
     from tl1cli.engine.flattening import flattened  # it needs SciPy, which loads slowly
 
     return flattened(solution, _in_brightness(image, page), settings)

@@ -7,7 +7,6 @@ import numpy as np
 
 from tl1cli.core.penalties import Floats
 from tl1cli.core.problem import DualTest, Iterate, Model, Norms, Scheme, norm
-from tl1cli.core.quantisation import Quantisation
 from tl1cli.core.record import OuterStep
 from tl1cli.frozen import frozen
 
@@ -110,11 +109,13 @@ def minimise(
 
 def _iterate(f: Floats, model: Model, scheme: Scheme, native: bool, start: Floats) -> Iterate:
     # Imported here: the kernels may not be built, and SciPy loads slowly.
-    if native and model.operator and isinstance(model.operator.sampling, Quantisation):
-        from tl1cli.core.quantised_iterate import QuantisedIterate
-
-        return QuantisedIterate(f, model, scheme, start)
     if native and model.operator:
+        from tl1cli.core.quantisation import Quantisation
+
+        if isinstance(model.operator.sampling, Quantisation):
+            from tl1cli.core.quantised_iterate import QuantisedIterate
+
+            return QuantisedIterate(f, model, scheme, start)
         from tl1cli.core.stencil_iterate import StencilIterate
 
         return StencilIterate(f, model, scheme, start)

@@ -65,10 +65,18 @@ def _area_of(block: Block) -> Region:
 
 
 def _decoded(component: Component, area: Region) -> Floats:
-    """An area of whole blocks. Mirror images stand in for any beyond the file's last."""
-    sides = [BLOCK * factor for factor in component.subsampling]
-    blocks = (slice(s.start // side, s.stop // side) for s, side in zip(area, sides, strict=True))
-    samples = from_blocks(component.indices[tuple(blocks)] * (component.steps / WHITE))
-    plane = repeated(samples, component.subsampling)
+    """A component's plain decoding in an area of whole blocks, on the [0, 1] scale less mid grey.
+
+    Mirror images stand in for any blocks beyond the file's last.
+    """
+    block_sides = [BLOCK * factor for factor in component.subsampling]  # in pixels
+    blocks = tuple(
+        slice(span.start // side, span.stop // side)
+        for span, side in zip(area, block_sides, strict=True)
+    )
+    coefficients = component.indices[blocks] * (component.steps / WHITE)
+    plane = repeated(from_blocks(coefficients), component.subsampling)
     lacking = np.subtract(lengths(area), plane.shape)
-    return np.pad(plane, [(0, n) for n in lacking], "symmetric") if lacking.any() else plane
+    if not lacking.any():
+        return plane
+    return np.pad(plane, [(0, count) for count in lacking], "symmetric")

@@ -30,8 +30,6 @@ def run_deblocked(
     settings: Settings,
     plan_denoising: Callable[[], Plan],
     executor: Executor,
-    *,
-    is_fitted: bool,
 ) -> Run:
     """The denoising is planned on the plain decoding, where the noise still has its known form."""
     with thread_pool(executor.threads) as pool:
@@ -44,6 +42,7 @@ def run_deblocked(
         warnings = (*solution.warnings, f"not deblocked: {error}")
         return Run(replace(solution, warnings=warnings), page, plan)
 
+    is_fitted = plan.main_part.units is not None
     is_told_of_noise = settings.sigma is not None or settings.noise != "auto" or page.guide
     is_blind = not (is_fitted or settings.gives_model or is_told_of_noise)
     if is_blind and solver.picture == PHOTOGRAPH and not _outweighs_compression(plan, coding):

@@ -124,6 +124,10 @@ class Deblocker(Solver):
         return planes
 
     def _minimised(self, index: int, f: Floats, luma: Floats | None) -> tuple[Floats, Convergence]:
+        """The model's solution for a component's plain decoding f, within the cells.
+
+        All planes are on the [0, 1] scale, less mid grey. Chroma comes with the solved `luma`.
+        """
         recipe = self._recipe(index)
         alone, mu = self._model_of(index)
         penalty: Penalty = alone
@@ -131,13 +135,13 @@ class Deblocker(Solver):
             companion = alone.a * _inside_blocks(f.shape) if luma is None else luma
             penalty = JointTL1(alone, recipe.companion * companion)
         cells = self._cells(index)
-        lowest = -MID_GREY / WHITE
-        model = Model(penalty, mu, operator=Operator(cells), floor=lowest, ceiling=lowest + 1)
-        unit = mu * self._strength(index) / recipe.mu  # the slope over the mean step
+        black = -MID_GREY / WHITE
+        model = Model(penalty, mu, operator=Operator(cells), floor=black, ceiling=black + 1)
+        slope_over_step = mu * self._strength(index) / recipe.mu  # the unit of a recipe's weights
         scheme = Scheme(
             eta=1.1 * penalty.modulus,
-            beta=max(recipe.beta * unit, _LEAST_BETA * penalty.modulus),
-            beta_data=recipe.beta_data * unit,
+            beta=max(recipe.beta * slope_over_step, _LEAST_BETA * penalty.modulus),
+            beta_data=recipe.beta_data * slope_over_step,
             tol_outer=0,
             tol_inner=0,
             max_outer=recipe.iterations,
@@ -146,6 +150,7 @@ class Deblocker(Solver):
         )
         start = gaussian(f, recipe.start_blur)
         u, record = minimise(f, model, scheme, native=self._is_native, start=start)
+        # So few iterations leave u a little outside the cells. No trust makes this a projection.
         return cells.pulled(u, f, trust=0, native=self._is_native), record
 
     def _with_patches(self, index: int, f: Floats, u: Floats) -> Floats:

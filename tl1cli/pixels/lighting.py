@@ -66,11 +66,13 @@ class Lighting:
         if not bare.max() > 0:
             return None
         bare = np.maximum(bare, _DARKEST * bare.max())
-        tones = cells.mean(axis=0) / bare.mean(axis=0)
-        is_paper = _find_paper(np.log(bare), is_inked=tones < _INK)
+        log_bare = np.log(bare)
+        brightness = bare.mean(axis=0)
+        tones = cells.mean(axis=0) / brightness
+        is_paper = _find_paper(_sharp_edges(log_bare), brightness, is_inked=tones < _INK)
         if is_paper.mean() < _LEAST_PAPER or not _is_print(tones[is_paper], _SPARSEST_PRINT):
             return None
-        log_levels = _spread(np.log(bare), is_paper)
+        log_levels = _spread(log_bare, is_paper)
         detail = np.abs(log_levels - gaussian(log_levels, _STROKE)).max(axis=0)
         roughness = float(np.percentile(detail[is_paper], 75))
         if roughness > _MOST_ROUGHNESS:
@@ -126,16 +128,28 @@ def _cell_means(page: Pixels, zero: Zero, cell: int) -> Floats:
     return np.asarray(zero.direction * (np.moveaxis(means, -1, 0) - zero.stored), np.float32)
 
 
-def _find_paper(log_bare: Floats, is_inked: Mask) -> Mask:
-    """The region between sharp edges that holds the most light, and any others like it."""
-    near, far = (
-        ndimage.morphological_gradient(log_bare, (1, side, side)).max(axis=0)
-        for side in (3, _STROKE)
-    )
+def _sharp_edges(log_bare: Floats) -> Mask:
+    """The cells at and beside an edge, from the (C, rows, columns) log brightness without print.
+
+    Across a printed edge, most of the change happens within three cells. Across a shadow's, it
+    goes on over a stroke's width.
+    """
+
+    def change_within(side: int) -> Floats:
+        return np.asarray(ndimage.morphological_gradient(log_bare, (1, side, side)).max(axis=0))
+
+    near = change_within(3)
     least = max(_LEAST_EDGE, _OVER_GRAIN * float(np.median(near)))
-    is_edge = (near > least) & (near > _SHARPNESS * far)
-    bare = np.exp(log_bare).mean(axis=0)
-    is_edge = ndimage.maximum_filter(is_edge, 3)
+    is_strong = near > least
+    is_sudden = near > _SHARPNESS * change_within(_STROKE)
+    return np.asarray(ndimage.maximum_filter(is_strong & is_sudden, 3))
+
+
+def _find_paper(is_edge: Mask, bare: Floats, is_inked: Mask) -> Mask:
+    """The region between edges that holds the most light, and any others like it.
+
+    `bare` is each cell's brightness without its print.
+    """
     labels, count = ndimage.label(~is_edge & ~_pictures(is_edge, bare))
     if not count:
         return np.zeros(is_edge.shape, bool)

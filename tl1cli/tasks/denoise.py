@@ -31,7 +31,7 @@ class DenoiseTask(SolveTask):
             shared = place.shared()
             return shared.for_page(image) if shared else plan_for(image, place.settings, self.fit)
 
-        run = run_page(page, image, place.settings, planned, executor, self.fit)
+        run = run_page(page, image, place.settings, planned, executor)
         return finished(page, run.solution, run.plan, place, run.image)
 
     def splits(self, job: Job) -> bool:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from tl1cli import engine
 from tl1cli.engine import Executor, Image, Plan
@@ -11,9 +10,6 @@ from tl1cli.formats import Page
 from tl1cli.methods.solution import Solution
 from tl1cli.settings import DEBLOCK, Settings
 from tl1cli.tasks.sources import image_of_page
-
-if TYPE_CHECKING:
-    from tl1cli.engine.experiment.fit import Fit
 
 # A mean step, which libjpeg passes below quality 20. Strokes are then ragged even after deblocking,
 # and Tesseract reads them better when they are smoothed.
@@ -26,14 +22,12 @@ def run_page(
     settings: Settings,
     planned: Callable[[], Plan],
     executor: Executor,
-    fit: "Fit | None",
 ) -> Run:
     """Solves a page by itself. A JPEG is first deblocked, or else told that it could be."""
     if page.jpeg and settings.deblock and settings.smooths:
         from tl1cli.engine.deblocking import run_deblocked
 
-        is_fitted = fit is not None
-        return run_deblocked(image, page.jpeg, settings, planned, executor, is_fitted=is_fitted)
+        return run_deblocked(image, page.jpeg, settings, planned, executor)
     plan = planned()
     solution = engine.run(image, plan, executor)
     if _has_artefacts(page) and solution.unchanged and settings.smooths:
@@ -47,9 +41,7 @@ def _has_artefacts(page: Page) -> bool:
 
 
 def evenly_lit(solution: Solution, page: Page, image: Image, settings: Settings) -> Solution:
-    """The solution for a page and its image, flattened if the settings ask for that."""
-    if not settings.flatten:
-        return solution
+    """The solution for a page and its image, flattened or else with a warning."""
     if page.colour == "cmyk" or page.is_inset:
         why = "covers only a part of its page" if page.is_inset else "is CMYK"
         warning = f"not flattened: an image that {why}"

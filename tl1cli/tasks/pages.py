@@ -189,17 +189,17 @@ def finished(
 
     `given` is the image that the plan was run on, if that may not be the page's own.
     """
-    image = placed(page, place)
     if (place.is_middle or place.is_own_file) and isinstance(plan.degradation, Identity):
         result = Image.of(solution.image, -1, axes=3)
-        solution = judged(solution, given or image, result, plan)
+        solution = judged(solution, given or placed(page, place), result, plan)
         if place.is_middle and not plan.grouping.is_series:
             solution = place.hints().added_to(solution)
     if plan.settings.noise_map and solution.noise_map is None:
-        solution = replace(solution, noise_map=noise_map(image, plan))
+        solution = replace(solution, noise_map=noise_map(placed(page, place), plan))
     if page.jpeg and plan.settings.deblock and plan.grouping.joins_pages:
         solution = replace(solution, warnings=(*solution.warnings, _NOT_DEBLOCKED))
-    solution = evenly_lit(solution, page, image, plan.settings)
+    if plan.settings.flatten:
+        solution = evenly_lit(solution, page, placed(page, place), plan.settings)
     return with_result(page, solution.image), solution
 
 

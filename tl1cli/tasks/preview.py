@@ -56,8 +56,10 @@ class CropSolver:
             image = placed(self.page, place)
             plan = shared.for_page(image) if shared else self._plan(image, place.settings, task)
             if task.settings.deblock or task.settings.flatten:  # both look at the whole page
-                run = run_page(self.page, image, place.settings, lambda: plan, Executor(), task.fit)
-                solution = evenly_lit(run.solution, self.page, image, task.settings)
+                run = run_page(self.page, image, place.settings, lambda: plan, Executor())
+                solution = run.solution
+                if task.settings.flatten:
+                    solution = evenly_lit(solution, self.page, image, task.settings)
                 solution = replace(solution, image=solution.image[:, *self.area])
             else:
                 solution = _of_a_page(image, plan, self.area)

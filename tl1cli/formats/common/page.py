@@ -24,6 +24,7 @@ from tl1cli.pixels.scale import Scale
 from tl1cli.settings import Guide
 
 Colour = Literal["grey", "rgb", "cmyk", "bands"]
+COLOUR_BY_CHANNELS: dict[int, Colour] = {1: "grey", 3: "rgb", 4: "cmyk"}
 Calibration = Callable[[NDArray[Any]], NDArray[Any]]  # from stored samples to real values
 _STRIP_BYTES = 1 << 18
 _UNDONE_BY = {6: 8, 8: 6}  # the other EXIF orientations undo themselves

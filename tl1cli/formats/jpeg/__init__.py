@@ -12,7 +12,7 @@ from PIL import JpegImagePlugin
 
 from tl1cli.formats.common.checks import check_size, damaged, truncated
 from tl1cli.formats.common.kinds import unsupported
-from tl1cli.formats.common.page import Colour, Page, PageLoader
+from tl1cli.formats.common.page import COLOUR_BY_CHANNELS, Page, PageLoader
 from tl1cli.formats.common.target import Capacity, Target, lossy
 from tl1cli.formats.embedded import jpeg_segments
 from tl1cli.formats.embedded.jpeg_segments import START_OF_IMAGE, Frame, Segment
@@ -24,7 +24,6 @@ CAPACITY = Capacity(
     bits=8, metadata=tuple(PORTABLE), colours=("grey", "rgb", "cmyk"), alpha=False, max_side=65500
 )
 DEFAULT_QUALITY = 95
-_COLOURS: dict[int, Colour] = {1: "grey", 3: "rgb", 4: "cmyk"}
 _SPACES = {"grey": ("GRAY", "GRAY"), "rgb": ("RGB", "YCBCR"), "cmyk": ("CMYK", "CMYK")}
 _LOSSLESS_FRAMES = (0xC3, 0xC7, 0xCB, 0xCF, 0xF7)
 _QUANTISATION_TABLES = 0xDB
@@ -38,7 +37,7 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
         raise unsupported("lossless JPEG")
     if frame.bits != 8:
         raise unsupported(f"{frame.bits}-bit JPEG")
-    if frame.channels not in _COLOURS:
+    if frame.channels not in COLOUR_BY_CHANNELS:
         raise unsupported(f"{frame.channels}-channel JPEG")
     check_size(frame.width, frame.height, max_pixels)
     start = stream.tell()
@@ -52,7 +51,9 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
         pixels, mean_step = _decode(body.checked(frame, header), frame)
         metadata = application.to_metadata(segments + body.segments, body.trailer)
         coding = JpegCoding(mean_step, partial(_coefficients, segments, header, body))
-        return Page(pixels, colour=_COLOURS[frame.channels], metadata=metadata, jpeg=coding)
+        return Page(
+            pixels, colour=COLOUR_BY_CHANNELS[frame.channels], metadata=metadata, jpeg=coding
+        )
 
     return [load]
 

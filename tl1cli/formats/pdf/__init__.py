@@ -49,11 +49,16 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
     for image in images:
         _check_limits(image, max_pixels)
 
+    numbers = {image.page for image in images}
+    large = {number: document.large_images(pdf.pages[number - 1]) for number in numbers}
+
     def load(index: int) -> Page:
-        page = decoding.decoded(images[index].stream)
+        image = images[index]
+        page = decoding.decoded(image.stream)
         source = _Source(data, index, page.pixels, page.metadata.native)
         metadata = replace(page.metadata, native=source, native_only=(_ALL_ELSE,))
-        return replace(page, metadata=metadata, is_inset=images[index].is_inset)
+        is_inset = image.stream.objgen not in large[image.page]
+        return replace(page, metadata=metadata, is_inset=is_inset)
 
     # Only decoding shows which images can be pages. To keep them all would take too much memory.
     loaders = []

@@ -17,7 +17,7 @@ from pikepdf import Array, Pdf, Stream
 
 from tl1cli.errors import ImageError
 from tl1cli.formats import jpeg, jpeg2000
-from tl1cli.formats.common.page import Colour, Page
+from tl1cli.formats.common.page import COLOUR_BY_CHANNELS, Page
 from tl1cli.formats.embedded.metadata import Metadata
 
 JPEG = "/DCTDecode"
@@ -25,7 +25,6 @@ JPEG_2000 = "/JPXDecode"
 _FAX = "/CCITTFaxDecode"
 _JBIG2 = "/JBIG2Decode"
 _CHANNELS = {"/DeviceGray": 1, "/CalGray": 1, "/DeviceRGB": 3, "/CalRGB": 3, "/DeviceCMYK": 4}
-_COLOURS: dict[int, Colour] = {1: "grey", 3: "rgb", 4: "cmyk"}
 _MOST_BYTES_PER_PIXEL = 9  # four channels of 16 bits, and a predictor's byte for the row
 _PADDING = 1 << 20  # bytes that a stream may hold beyond those
 
@@ -88,7 +87,9 @@ def _by_its_samples(image: Stream) -> Page:
     pixels = samples[..., 0] if channels == 1 else samples
     if bits == channels == 1:
         return Page(pixels * np.uint8(255), bilevel=True)
-    return Page(pixels, colour=_COLOURS[channels], full_scale=2**bits - 1 if bits < 8 else None)
+    return Page(
+        pixels, colour=COLOUR_BY_CHANNELS[channels], full_scale=2**bits - 1 if bits < 8 else None
+    )
 
 
 def _by_its_palette(image: Stream, channels: int) -> Page:
@@ -96,7 +97,7 @@ def _by_its_palette(image: Stream, channels: int) -> Page:
     entries = table.read_bytes() if isinstance(table, Stream) else bytes(table)
     palette = np.frombuffer(entries, np.uint8, len(entries) // channels * channels)
     pixels = palette.reshape(-1, channels).take(_samples(image, 1)[..., 0], axis=0, mode="clip")
-    return Page(pixels[..., 0] if channels == 1 else pixels, colour=_COLOURS[channels])
+    return Page(pixels[..., 0] if channels == 1 else pixels, colour=COLOUR_BY_CHANNELS[channels])
 
 
 def _samples(image: Stream, channels: int) -> NDArray[Any]:
@@ -168,7 +169,7 @@ def _filtered(data: bytes, filters: list[Any], parameters: list[Any], most_bytes
 def _channels(space: Any) -> int:
     family, *details = _listed(space) or ["missing"]
     count = int(details[0].N) if family == "/ICCBased" else _CHANNELS.get(str(family))
-    if count not in _COLOURS:
+    if count not in COLOUR_BY_CHANNELS:
         raise ImageError(f"its colour space ({str(family).lstrip('/')}) is not supported")
     return count
 

@@ -23,8 +23,6 @@ class Placed(NamedTuple):
     stream: Stream
     page: int
     """The first that shows it, from 1."""
-    is_inset: bool
-    """Whether it covers only a part of that page, as an illustration or a strip does."""
 
 
 def opened(data: bytes) -> Pdf:
@@ -73,9 +71,7 @@ def images_of(pdf: Pdf) -> list[Placed]:
     found = []
     for number, page in enumerate(pdf.pages, 1):
         page.externalize_inline_images(_SMALLEST_INLINE_IMAGE)
-        if streams := list(_images_in(page.obj, seen)):
-            large = _large_images(page)
-            found += [Placed(stream, number, stream.objgen not in large) for stream in streams]
+        found += [Placed(stream, number) for stream in _images_in(page.obj, seen)]
     return found
 
 
@@ -104,8 +100,11 @@ def _named(owner: Any, kind: str) -> dict[str, Stream]:
     return {name: item for name, item in items if isinstance(item, Stream)}
 
 
-def _large_images(page: pikepdf.Page) -> set[tuple[int, int]]:
-    """Those that cover much of the page. None do if its content cannot be followed."""
+def large_images(page: pikepdf.Page) -> set[tuple[int, int]]:
+    """Those that cover much of the page, as an illustration or a strip does not.
+
+    None do if its content cannot be followed.
+    """
     try:
         box = pikepdf.Rectangle(Array(page.cropbox))
         least = _LEAST_COVER * box.width * box.height

@@ -12,6 +12,7 @@ from pikepdf import Dictionary, Name, Stream
 from tl1cli.errors import ImageError
 from tl1cli.formats import jpeg, jpeg2000
 from tl1cli.formats.common.page import Page
+from tl1cli.formats.common.samples import pack_bits
 from tl1cli.formats.common.target import Target
 from tl1cli.formats.pdf.decoding import JPEG, JPEG_2000, coding_of, palette_base
 
@@ -53,7 +54,8 @@ def _remove(image: Stream, key: str) -> None:
 
 def _write_flate(image: Stream, samples: NDArray[Any], bits: int) -> None:
     height, width, channels = np.atleast_3d(samples).shape
-    rows = _packed(samples.reshape(height, -1), bits)
+    rows = samples.reshape(height, -1)
+    rows = pack_bits(rows, bits) if bits < 8 else rows.astype(f">u{bits // 8}").view(np.uint8)
     filtered = np.empty((height, 1 + rows.shape[1]), np.uint8)
     filtered[:, 0] = _UP
     filtered[:, 1:] = rows
@@ -64,10 +66,3 @@ def _write_flate(image: Stream, samples: NDArray[Any], bits: int) -> None:
     data = bytes(imagecodecs.deflate_encode(filtered.tobytes()))
     image.write(data, filter=Name.FlateDecode, decode_parms=predictor)
     image.BitsPerComponent = bits
-
-
-def _packed(rows: NDArray[Any], bits: int) -> NDArray[np.uint8]:
-    if bits >= 8:
-        return np.asarray(rows.astype(f">u{bits // 8}").view(np.uint8))
-    low_bits = np.unpackbits(rows[..., None], axis=-1)[..., -bits:]
-    return np.packbits(low_bits.reshape(len(rows), -1), axis=-1)

@@ -100,7 +100,8 @@ def write_image(
         target.report(
             f"{target.title} holds one page: only the first of {source.page_count} is kept"
         )
-    if not module.CAPACITY.names and any(series.name for series in source.series):
+    keeps_names = module.CAPACITY.names or format == source.format
+    if not keeps_names and any(series.name for series in source.series):
         target.report_dropped(["the names of images and channels"])
     fitted = partial(fit, source_format=source.format, capacity=module.CAPACITY, target=target)
     with ExitStack() as stack:

@@ -35,7 +35,7 @@ _SIGNATURES = {
     "nd2": rb"\xda\xce\xbe\x0a.{12}ND2 FILE",
     "czi": rb"ZISRAWFILE",
     "lif": rb"p\0\0\0.{4}\*.{4}<\0L\0M\0S\0",
-    "hdf5": rb"\x89HDF\r\n\x1a\n",
+    "hdf5": rb"(MATLAB .{505})?\x89HDF\r\n\x1a\n",
     "pdf": rb"%PDF-\d",
 }
 

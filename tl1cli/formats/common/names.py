@@ -7,6 +7,8 @@ from tl1cli.errors import UsageError
 
 DEFAULT_MAX_PIXELS = 1_000_000_000
 
+# HDF5 as Imaris, MATLAB and Velox write it. Only a copy of such a file can have such a name.
+OF_PROGRAMS = (".ims", ".mat", ".emd")
 # The first suffix is the one that outputs get.
 _SUFFIXES = {
     "png": (".png",),
@@ -33,7 +35,7 @@ _SUFFIXES = {
     ),
     "fits": (".fits", ".fit", ".fts", ".fz", ".fits.fz", ".fits.gz", ".fit.gz"),
     "zarr": (".ome.zarr", ".zarr"),
-    "hdf5": (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".nx", ".nx5"),
+    "hdf5": (".h5", ".hdf5", ".hdf", ".he5", ".nxs", ".nx", ".nx5", ".nc", ".nc4", *OF_PROGRAMS),
     "avif": (".avif",),
     "jxl": (".jxl",),
     "jpeg2000": (".jp2", ".jpf", ".jpx", ".j2k", ".j2c", ".jpc"),
@@ -60,7 +62,10 @@ READ_ONLY = {"heic": "png", **dict.fromkeys(MICROSCOPE_FORMATS, "tiff")}  # and 
 # keeps their extension, and as a reference they give way to the export.
 BESIDE_EXPORTS = (*READ_ONLY, "hdf5", "avif", "jxl", "jpeg2000", "pdf")
 # These say more than their format's name does, so --format can ask for them.
-_TELLING_SUFFIXES = (".pgm", ".ppm", ".pbm", ".nii", ".nii.gz", ".mrcs", ".map", ".fits.gz", ".j2k")
+_TELLING_SUFFIXES = (
+    *(".pgm", ".ppm", ".pbm", ".nii", ".nii.gz", ".mrcs", ".map", ".fits.gz", ".j2k", ".nc"),
+    *OF_PROGRAMS,
+)
 _TITLES = {
     "jpeg2000": "JPEG 2000",
     "webp": "WebP",

@@ -19,6 +19,7 @@ METRES: dict[LengthUnit, float] = {
     "nm": 1e-9,
     "angstrom": 1e-10,
 }
+_JITTER = 0.2  # one dropped frame in three moves a stamp by a third of a step
 
 
 class VoxelSize(NamedTuple):
@@ -44,6 +45,15 @@ class VoxelSize(NamedTuple):
             return self
         factor = METRES[self.unit] / METRES[unit]
         return VoxelSize(self.z and self.z * factor, self.y * factor, self.x * factor, unit)
+
+
+def even_step(stamps: Sequence[float]) -> float | None:
+    """The mean step between time stamps; None unless that places each within `_JITTER` steps."""
+    if len(stamps) < 2:
+        return None
+    step = (stamps[-1] - stamps[0]) / (len(stamps) - 1)
+    strays = (abs(stamp - stamps[0] - number * step) for number, stamp in enumerate(stamps))
+    return step if step > 0 and all(stray <= _JITTER * step for stray in strays) else None
 
 
 @frozen

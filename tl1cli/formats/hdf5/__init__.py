@@ -1,4 +1,8 @@
-"""HDF5, and so NeXus and Data Exchange, through h5py. One dataset is the image."""
+"""HDF5 through h5py, and so NeXus, netCDF-4, MATLAB 7.3, Imaris, BigDataViewer and Velox.
+
+An output is a copy of its source in which the image has new samples. The image is one dataset,
+unless one of the `programs` spread it over many.
+"""
 
 import hdf5plugin  # noqa: F401 (registers the filters that detectors use, such as bitshuffle)
 

@@ -1,98 +1,170 @@
-"""Writes a copy of the source, byte for byte, and then new samples into its one dataset."""
+"""Writes a copy of the source, byte for byte, and then new samples into the image's datasets."""
 
-import posixpath
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
+from tl1cli.formats.common.names import OF_PROGRAMS
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.target import Target
-from tl1cli.formats.hdf5.datasets import VOXEL_SIZE, listed
-from tl1cli.formats.hdf5.reader import Source, slab_around
+from tl1cli.formats.hdf5 import cf
+from tl1cli.formats.hdf5.axes import VOXEL_SIZE
+from tl1cli.formats.hdf5.guard import GuardedStream
+from tl1cli.formats.hdf5.index import listed
+from tl1cli.formats.hdf5.programs import Program
+from tl1cli.formats.hdf5.reader import Part, Source
+from tl1cli.formats.hdf5.replacing import writable
+from tl1cli.formats.hdf5.view import Layout, View
 from tl1cli.formats.science.hyperstack import alike, peek
-
-_LOSSY_FILTERS = {6: "scale-offset", 32013: "ZFP", 32017: "SZ", 32024: "SZ3", 32028: "SPERR"}
-_FILTERS = ("compression", "compression_opts", "shuffle", "fletcher32")
-_OF_THE_OLD_VALUES = ("_FillValue", "scale_factor", "add_offset")
+from tl1cli.formats.science.paging import PageReader, write_pages
+from tl1cli.formats.science.pyramid import boxes_of, shrink
 
 
 def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
-    first, pages = peek(alike(pages, target))
+    first, pages = peek(pages)
     source: Source | None = first.metadata.native
-    if source:
-        with Path(source.file.filename).open("rb") as original:
-            shutil.copyfileobj(original, stream)
-    with h5py.File(stream, "r+" if source else "w") as file:
-        data = _kept(file, source, first, target) if source else _new(file, first, target)
-        page_axes, done = source.page_axes if source else first.pixels.ndim, 0
-        while done < target.page_count:
-            indices, selection = slab_around(data, page_axes, done)
-            slab = np.stack([page.pixels for page in islice(pages, len(indices))])
-            shape = data.shape[-page_axes:]
-            data[selection] = slab.reshape((len(indices), *shape) if selection else shape)
-            done = indices.stop
-
-
-def _kept(file: h5py.File, source: Source, page: Page, target: Target) -> h5py.Dataset:
-    """The source's own dataset, or a new one in its place if the pages do not fit in that."""
-    old = source.file[source.path]
-    if source.file[posixpath.dirname(source.path)].file != source.file:
-        raise ImageError(f"{source.path!r} is in a group of {old.file.filename}; name that file")
-    links: dict[str, Any] = {}
-    source.file.visititems_links(links.__setitem__)
-    outside = [name for name, link in links.items() if isinstance(link, h5py.ExternalLink)]
-    names = [
-        name
-        for name, link in links.items()
-        if not isinstance(link, h5py.SoftLink) and source.file.get(name) == old
-    ]
-    if outside := [name for name in outside if name not in names]:
-        target.report(f"its links to other files are copied, but not the files: {listed(outside)}")
-    filters = old.id.get_create_plist()
-    for code in (filters.get_filter(i)[0] for i in range(filters.get_nfilters())):
-        if code in _LOSSY_FILTERS:
-            target.report(f"its {_LOSSY_FILTERS[code]} filter is kept, and may round the result")
-    is_retyped = page.pixels.dtype != old.dtype.newbyteorder("=")
-    if not (is_retyped or page.enlargement > 1 or source.lies_elsewhere):
-        return file[source.path]
-
-    for name in names:
-        del file[name]
-    outer, inner = old.shape[: -source.page_axes], old.shape[-source.page_axes :]
-    shape = (*outer, *page.pixels.shape[:2], *inner[2:])
-    dtype = page.pixels.dtype if is_retyped else old.dtype
-    new = file.create_dataset(names[0], shape, dtype, **_storage(old, target))
-    for name in names[1:]:
-        file[name] = new
-    for key in old.attrs:
-        dtype = old.attrs.get_id(key).dtype
-        if key == "DIMENSION_LIST" or h5py.check_ref_dtype(dtype):
-            target.report_dropped(["the dataset's dimension scales and references"])
-        elif not (is_retyped and key in _OF_THE_OLD_VALUES):
-            new.attrs.create(key, old.attrs[key], dtype=dtype)
+    original = Path(source.index.file.filename) if source else None
+    is_of_its_kind = original is not None and original.suffix.lower() in (target.suffix, "")
+    if target.suffix in OF_PROGRAMS and not is_of_its_kind:
+        raise ImageError(f"only a {target.suffix} file can become one; name the output .h5 or .tif")
+    if original:
+        with original.open("rb") as content:
+            shutil.copyfileobj(content, stream)
+    with GuardedStream(stream) as guarded, h5py.File(guarded, "r+" if source else "w") as file:
+        if source:
+            _Copy(file, source, target, guarded.check).fill(pages)
         else:
-            target.report_dropped([f"the attribute {key}"])
-    if page.enlargement > 1:
-        target.report("its other datasets, such as axes and flat fields, keep the old size")
-        _set_voxel_size(new, target)
-    return new
+            data = _new(file, first, target)
+            samples = (page.pixels for page in alike(pages, target))
+            write_pages(View(data, Layout.of(data), guarded.check), first.pixels.ndim, samples)
 
 
-def _storage(old: h5py.Dataset, target: Target) -> dict[str, Any]:
-    """Its chunks and filters. Those of a plug-in are set up for the old samples."""
-    if not old.chunks:
-        return {}
-    kept = {name: getattr(old, name) for name in _FILTERS}
-    if old.compression == "unknown":
-        target.report("the dataset's compression became gzip")
-        kept |= {"compression": "gzip", "compression_opts": None}
-    return {"chunks": tuple(map(min, old.chunks, old.shape)), **kept}
+class _Copy:
+    """An output that is a copy of its source."""
+
+    def __init__(
+        self, file: h5py.File, source: Source, target: Target, after_writing: Callable[[], None]
+    ) -> None:
+        self._file = file
+        self._source = source
+        self._target = target
+        self._after_writing = after_writing
+        self._written: set[str] = set()  # the links to the datasets that have new samples
+
+    def fill(self, pages: Iterator[Page]) -> None:
+        index, program = self._source.index, self._source.program
+        for part in self._source.parts:
+            view = self._fill_part(part, alike(islice(pages, part.page_count), self._target))
+            if program:
+                self._rebuild_pyramid(program, part.path, view)
+        if program and program.remark:
+            self._target.report(program.remark)
+        outside = [
+            path
+            for path, kind in index.links.items()
+            if kind == h5py.h5l.TYPE_EXTERNAL
+            or (path in index.datasets and index.datasets[path].lies_elsewhere)
+        ]
+        if outside := [path for path in outside if path not in self._written]:
+            self._target.report(
+                f"its links to other files are copied, but not the files: {listed(outside)}"
+            )
+
+    def _fill_part(self, part: Part, pages: Iterator[Page]) -> View:
+        first, pages = peek(pages)
+        # Unrounded floats are real values, even where the packed ones were floats too.
+        is_unpacked = first.retyped and part.rescale is not None
+        is_retyped = first.pixels.dtype != part.layout.dtype or is_unpacked
+        self._check_change(part, is_retyped=is_retyped, is_enlarged=first.enlargement > 1)
+        new_type = first.pixels.dtype if is_retyped else None
+        view = self._view(part.path, part.layout, first.enlargement, new_type)
+        if first.enlargement > 1:
+            self._target.report(
+                "its other datasets, such as axes and flat fields, keep the old size"
+            )
+            _set_voxel_size(view.data, self._target)
+        if not is_retyped and (first.retyped or not part.gaps.are_alike):
+            pages = self._with_own_gaps(part, pages)
+        extremes: list[float] = []
+        if cf.ACTUAL_RANGE in view.data.attrs:
+            pages = _noting_extremes(pages, extremes)
+        write_pages(view, part.layout.page_axes, (page.pixels for page in pages))
+        if extremes:
+            dtype = np.promote_types(view.data.attrs.get_id(cf.ACTUAL_RANGE).dtype, view.dtype)
+            view.data.attrs[cf.ACTUAL_RANGE] = np.array([min(extremes), max(extremes)], dtype)
+        return view
+
+    def _check_change(self, part: Part, *, is_retyped: bool, is_enlarged: bool) -> None:
+        """Refuses a new size or type that the rest of the file would contradict."""
+        source = self._source
+        if source.program and (is_retyped or is_enlarged):
+            cause = f"the rest of a file of {source.program.title} depends on its size and type"
+        elif is_enlarged and cf.is_netcdf(source.index.node(part.path)):
+            cause = "its netCDF dimensions and their coordinates would keep the old size"
+        elif is_enlarged and source.masks:
+            cause = f"its mask {source.masks[0]!r} would keep the old size"
+        else:
+            return
+        raise ImageError(f"the result cannot replace {part.path!r}: {cause}; use --format tiff")
+
+    def _view(
+        self, path: str, layout: Layout, factor: int = 1, new_type: np.dtype[Any] | None = None
+    ) -> View:
+        """Of a dataset in the output, for pages with `factor` times as many rows and columns."""
+        index = self._source.index
+        shape, stored_shape = list(layout.shape), list(index.open(path).shape)
+        rows = len(shape) - layout.page_axes
+        for axis in rows, rows + 1:
+            shape[axis] *= factor
+            stored_shape[layout.order[axis]] *= factor
+        data = writable(self._file, index, path, self._target, tuple(stored_shape), new_type)
+        self._written.update(index.links_to(path))
+        layout = replace(layout, shape=tuple(shape), dtype=new_type or layout.dtype)
+        return View(data, layout, self._after_writing)
+
+    def _with_own_gaps(self, part: Part, pages: Iterator[Page]) -> Iterator[Page]:
+        """Gives each gap the value that it had in the source."""
+        old_view, reader = View(self._source.index.open(part.path), part.layout), PageReader()
+        try:
+            for number, page in enumerate(pages):
+                old: NDArray[Any] = reader.page(old_view, part.layout.page_axes, number)
+                old = old.repeat(page.enlargement, axis=0).repeat(page.enlargement, axis=1)
+                pixels = part.gaps.restored(page.pixels, old.reshape(page.pixels.shape))
+                yield replace(page, pixels=pixels, mask=~part.gaps.found_in(pixels))
+        finally:
+            reader.close()
+
+    def _rebuild_pyramid(self, program: Program, path: str, full: View) -> None:
+        """Each level is made of the means of the one above."""
+        above = replace(full, scale=program.stated_scale(path) or (1,) * len(full.shape))
+        program.summarise(above)
+        for smaller_path in program.smaller_levels(path):
+            layout = program.layout(self._source.index.open(smaller_path), smaller_path)
+            halved = np.where(np.less(layout.shape, above.shape), 2, 1) * above.scale
+            scale = program.stated_scale(smaller_path) or tuple(halved.tolist())
+            level = replace(self._view(smaller_path, layout), scale=scale)
+            for box in boxes_of(level):
+                shrink(above, level, box)
+            program.summarise(level)
+            above = level
+
+
+def _noting_extremes(pages: Iterator[Page], extremes: list[float]) -> Iterator[Page]:
+    """Adds the least and the greatest real value of each page to `extremes`."""
+    for page in pages:
+        real = page.plain().pixels
+        values = real if page.visible is None else real[page.visible]
+        if (values := values[np.isfinite(values)]).size:
+            extremes += [values.min(), values.max()]
+        yield page
 
 
 def _new(file: h5py.File, page: Page, target: Target) -> h5py.Dataset:

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.common.checks import size_of
+from tl1cli.formats.science.boxes import Box
 from tl1cli.frozen import frozen
 
-Box = tuple[slice, ...]
 _ABSENT = 2**64 - 1  # in a shard's index: a chunk that holds only the fill value
 
 
@@ -34,7 +34,7 @@ class Level:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     chunks: tuple[int, ...]  # what is decoded at once
-    files: tuple[int, ...]  # what is written at once: a shard, or else a chunk
+    unit: tuple[int, ...]  # what is written at once: a shard, or else a chunk
     scale: tuple[float, ...]
     translation: tuple[float, ...] = ()  # of the first voxel's centre, if the store states it
 
@@ -61,7 +61,7 @@ class Level:
     def _check_files(self, array: Any, box: Box) -> None:
         """Finds the damage that zarr would read as the fill value, or as stray bytes."""
         box += (slice(None),) * (len(self.shape) - len(box))
-        spans = zip(box, self.shape, self.files, strict=True)
+        spans = zip(box, self.shape, self.unit, strict=True)
         ends = [(*span.indices(length)[:2], side) for span, length, side in spans]
         for place in product(*(range(a // side, -(-b // side)) for a, b, side in ends)):
             name = f"{self.path}/{array.metadata.encode_chunk_key(place)}"
@@ -80,7 +80,7 @@ class Level:
             return max(1, int.from_bytes(file.read(16)[12:], "little") if is_blosc else 0)
         sharding = array.metadata.codecs[0].to_dict()["configuration"]
         coding, *checksums = sharding["index_codecs"]
-        table_bytes = 16 * math.prod(self.files) // math.prod(self.chunks)
+        table_bytes = 16 * math.prod(self.unit) // math.prod(self.chunks)
         index_bytes = table_bytes + 4 * len(checksums)
         if size_of(file) < index_bytes:
             return index_bytes

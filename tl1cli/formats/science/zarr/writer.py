@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.target import Target
 from tl1cli.formats.science.hyperstack import Hyperstack, peek
-from tl1cli.formats.science.zarr.level import Level
+from tl1cli.formats.science.paging import write_pages
+from tl1cli.formats.science.pyramid import boxes_of, measured_shifts, shrink, translation_of
 from tl1cli.formats.science.zarr.multiscale import (
     LENGTH_UNITS,
     Multiscale,
@@ -23,8 +24,7 @@ from tl1cli.formats.science.zarr.multiscale import (
     labels_in,
     ome_attributes,
 )
-from tl1cli.formats.science.zarr.pyramid import boxes_of, placed_in, shrink
-from tl1cli.formats.science.zarr.reader import slab_around
+from tl1cli.formats.science.zarr.reader import PAGE_AXES
 
 _ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
 _RGB = {"red": "FF0000", "green": "00FF00", "blue": "0000FF"}
@@ -40,7 +40,7 @@ def write(folder: Path, pages: Iterator[Page], target: Target) -> None:
             _enlarge(folder, sources[0].full.store, first.enlargement, target)
         images = images_in(folder) if first.enlargement > 1 else placed_in(sources, folder)
         for image in images:
-            _fill(image.full, pages, len(image.series.pages))
+            write_pages(image.full, PAGE_AXES, (page.pixels for page in pages))
     else:
         target.report_dropped(first.metadata.native_only)
         if len(target.series) > 1 and target.series[0].name:
@@ -66,14 +66,23 @@ def copy_all_but_pixels(images: Sequence[Multiscale], folder: Path) -> None:
     copy(images[0].full.store, folder)
 
 
-def _fill(level: Level, pages: Iterator[Page], count: int) -> None:
-    done = 0
-    while done < count:
-        box, _ = slab_around(level, done)
-        depth = box[-1].stop - box[-1].start if box else 1
-        slab = np.stack([page.pixels for page in islice(pages, depth)])
-        level[box] = slab.reshape(*(span.stop - span.start for span in box), *level.shape[-2:])
-        done += depth
+def placed_in(images: Sequence[Multiscale], folder: Path) -> list[Multiscale]:
+    """The same images in the copy at `folder`, for `shrink` to put each level where it was.
+
+    Many writers state no translation, or the same for all levels, however they made them. So the
+    levels that are returned have the translation that their old content shows.
+    """
+    placed = []
+    for image in images:
+        levels = {image.full.path: replace(image.full, store=folder)}
+        for source, smaller in image.reductions:
+            centring = np.subtract(smaller.scale, source.scale) / 2
+            offset = np.multiply(measured_shifts(source, smaller), source.scale) + centring
+            translation = tuple((translation_of(levels[source.path]) + offset).tolist())
+            levels[smaller.path] = replace(smaller, store=folder, translation=translation)
+        pairs = tuple((levels[a.path], levels[b.path]) for a, b in image.reductions)
+        placed.append(replace(image, full=levels[image.full.path], reductions=pairs))
+    return placed
 
 
 def _enlarge(folder: Path, source: Path, factor: int, target: Target) -> None:

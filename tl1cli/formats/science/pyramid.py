@@ -6,63 +6,41 @@ a pyramid of block means, and -1/2 in one that was made by taking every second v
 """
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-from itertools import product
-from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.science.zarr.level import Box, Level
-from tl1cli.formats.science.zarr.multiscale import Multiscale
+from tl1cli.formats.science.boxes import Box, ChunkedArray, cut, grown, shape_of, whole, within
 
 _BOX_SAMPLES = 1 << 21  # of a smaller level; its source has four or eight times as many
 _PROBES, _PROBE_SAMPLES = 4, 1 << 14  # boxes of a level that show how it was made
 _RELATED = 0.25  # a level that correlates less with the one above shows nothing
 
 
-def cut(box: Box, steps: Sequence[int]) -> list[Box]:
-    spans = [
-        [slice(start, min(start + step, span.stop)) for start in range(span.start, span.stop, step)]
-        for span, step in zip(box, steps, strict=True)
-    ]
-    return list(product(*spans))
+class Level(ChunkedArray, Protocol):
+    """One array of a pyramid."""
+
+    @property
+    def scale(self) -> tuple[float, ...]:
+        """The size of a voxel along each axis."""
+
+    @property
+    def translation(self) -> tuple[float, ...]:
+        """Where the first voxel's centre lies; empty if that is not stated."""
 
 
-def within(outer: Box, inner: Box) -> Box:
-    """`inner`, counted from the corner of `outer`."""
-    return tuple(
-        slice(i.start - o.start, i.stop - o.start) for o, i in zip(outer, inner, strict=True)
-    )
-
-
-def whole(level: Level) -> Box:
-    return tuple(slice(0, length) for length in level.shape)
-
-
-def grown(
-    unit: Sequence[int], shape: Sequence[int], axes: Sequence[int], samples: int
-) -> list[int]:
-    """A multiple of `unit` with up to `samples` on `axes`, which grows where it is shortest."""
-    steps = [min(step, length) for step, length in zip(unit, shape, strict=True)]
-    while 2 * math.prod(steps) <= samples and (short := [i for i in axes if steps[i] < shape[i]]):
-        axis = min(short, key=steps.__getitem__)
-        steps[axis] = min(2 * steps[axis], shape[axis])
-    return steps
-
-
-def boxes_of(level: Level) -> list[Box]:
-    """Boxes that share no file."""
-    return cut(whole(level), grown(level.files, level.shape, range(len(level.shape)), _BOX_SAMPLES))
+def boxes_of(level: ChunkedArray) -> list[Box]:
+    """Boxes that share no chunk or shard."""
+    sides = grown(level.unit, level.shape, range(len(level.shape)), _BOX_SAMPLES)
+    return cut(whole(level.shape), sides)
 
 
 def shrink(source: Level, smaller: Level, box: Box) -> None:
     """Fills `box` of `smaller` with the means of the voxels of `source` that each covers."""
-    values = np.empty([span.stop - span.start for span in box], smaller.dtype)
+    values = np.empty(shape_of(box), smaller.dtype)
     for piece in cut(box, grown([1] * len(box), values.shape, range(len(box)), _BOX_SAMPLES)):
         values[within(box, piece)] = _reduced(
             source, smaller, piece, _stated_shifts(source, smaller)
@@ -70,26 +48,7 @@ def shrink(source: Level, smaller: Level, box: Box) -> None:
     smaller[box] = values
 
 
-def placed_in(images: Sequence[Multiscale], folder: Path) -> list[Multiscale]:
-    """The same images in the copy at `folder`, for `shrink` to put each level where it was.
-
-    Many writers state no translation, or the same for all levels, however they made them. So the
-    levels that are returned have the translation that their old content shows.
-    """
-    placed = []
-    for image in images:
-        levels = {image.full.path: replace(image.full, store=folder)}
-        for source, smaller in image.reductions:
-            centring = np.subtract(smaller.scale, source.scale) / 2
-            offset = np.multiply(_measured_shifts(source, smaller), source.scale) + centring
-            translation = tuple((_translation(levels[source.path]) + offset).tolist())
-            levels[smaller.path] = replace(smaller, store=folder, translation=translation)
-        pairs = tuple((levels[a.path], levels[b.path]) for a, b in image.reductions)
-        placed.append(replace(image, full=levels[image.full.path], reductions=pairs))
-    return placed
-
-
-def _translation(level: Level) -> NDArray[Any]:
+def translation_of(level: Level) -> NDArray[Any]:
     return np.array(level.translation or [0] * len(level.shape), float)
 
 
@@ -107,13 +66,13 @@ def _scaled_axes(source: Level, smaller: Level) -> dict[int, float]:
 def _stated_shifts(source: Level, smaller: Level) -> list[float]:
     shifts = [0.0] * len(source.shape)
     for axis, factor in _scaled_axes(source, smaller).items() if smaller.translation else ():
-        distance = smaller.translation[axis] - _translation(source)[axis]
+        distance = smaller.translation[axis] - translation_of(source)[axis]
         shift = (distance - (smaller.scale[axis] - source.scale[axis]) / 2) / source.scale[axis]
         shifts[axis] = round(float(shift), 3) if abs(shift) < factor else 0
     return shifts
 
 
-def _measured_shifts(source: Level, smaller: Level) -> list[float]:
+def measured_shifts(source: Level, smaller: Level) -> list[float]:
     """Those that best give the level as it is stored: means, or each block's first or last."""
     best = _stated_shifts(source, smaller)
     if not (probe := _probe(smaller)):

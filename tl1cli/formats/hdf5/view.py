@@ -1,0 +1,81 @@
+"""A dataset as an array of pages, however its program arranged and typed the samples."""
+
+from collections.abc import Callable
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import NDArray
+
+from tl1cli.formats.science.boxes import Box
+from tl1cli.frozen import frozen
+
+
+@frozen
+class Layout:
+    order: tuple[int, ...]  # the stored axes, sorted so that those of a page come last
+    shape: tuple[int, ...]  # in that order, and without padding
+    dtype: np.dtype[Any]  # which may be unsigned where the stored type is not
+    page_axes: int = 2  # rows and columns, and then perhaps channels
+
+    @classmethod
+    def of(
+        cls, data: h5py.Dataset, order: tuple[int, ...] = (), *, is_unsigned: bool = False
+    ) -> "Layout":
+        """Of the whole dataset, by default with its axes as they are stored."""
+        order = order or tuple(range(data.ndim))
+        dtype = data.dtype.newbyteorder("=")
+        if is_unsigned and dtype.kind == "i":
+            dtype = np.dtype(f"u{dtype.itemsize}")
+        return cls(order, tuple(data.shape[axis] for axis in order), dtype)
+
+    @property
+    def outer_shape(self) -> tuple[int, ...]:
+        return self.shape[: -self.page_axes]
+
+    @property
+    def page_shape(self) -> tuple[int, ...]:
+        return self.shape[-self.page_axes :]
+
+
+@frozen(eq=False)
+class View:
+    """A `ChunkedArray`, and a `Level` of a pyramid if it is given a scale."""
+
+    data: h5py.Dataset
+    layout: Layout
+    after_writing: Callable[[], None] = lambda: None
+    scale: tuple[float, ...] = ()
+    translation: tuple[float, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.layout.shape
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        return self.layout.dtype
+
+    @property
+    def unit(self) -> tuple[int, ...]:
+        """Without chunks it is a stored row, which is slow to read in pieces."""
+        chunks = self.data.chunks or (*[1] * (self.data.ndim - 1), self.data.shape[-1])
+        return tuple(chunks[axis] for axis in self.layout.order)
+
+    def __getitem__(self, box: Box) -> NDArray[Any]:
+        stored = self.data[self._stored_box(box)].astype(self._stored_type, copy=False)
+        return np.ascontiguousarray(stored.view(self.dtype).transpose(self.layout.order))
+
+    def __setitem__(self, box: Box, values: NDArray[Any]) -> None:
+        stored = values.view(self._stored_type).transpose(np.argsort(self.layout.order))
+        self.data[self._stored_box(box)] = stored
+        self.after_writing()
+
+    @property
+    def _stored_type(self) -> np.dtype[Any]:
+        dtype: np.dtype[Any] = self.data.dtype
+        return dtype.newbyteorder("=")
+
+    def _stored_box(self, box: Box) -> Box:
+        inside = [slice(*span.indices(n)) for span, n in zip(box, self.shape, strict=True)]
+        return tuple(inside[axis] for axis in np.argsort(self.layout.order))

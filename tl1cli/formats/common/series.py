@@ -1,7 +1,7 @@
 """How the pages of a file form arrays of more than two dimensions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from typing import Literal, NamedTuple
@@ -19,7 +19,9 @@ METRES: dict[LengthUnit, float] = {
     "nm": 1e-9,
     "angstrom": 1e-10,
 }
-_JITTER = 0.2  # one dropped frame in three moves a stamp by a third of a step
+# How far a time stamp may lie from where an even step puts it.
+_JITTER = 0.2  # of a step; a dropped frame moves some stamp by a third of one, or more
+_DRIFT = 0.002  # of the whole duration, since jitter adds up in a long run
 
 
 class VoxelSize(NamedTuple):
@@ -47,13 +49,16 @@ class VoxelSize(NamedTuple):
         return VoxelSize(self.z and self.z * factor, self.y * factor, self.x * factor, unit)
 
 
-def even_step(stamps: Sequence[float]) -> float | None:
-    """The mean step between time stamps; None unless that places each within `_JITTER` steps."""
+def even_step(stamps: Mapping[int, float]) -> float | None:
+    """The mean step between time points, from the stamps of some; None if they are uneven."""
     if len(stamps) < 2:
         return None
-    step = (stamps[-1] - stamps[0]) / (len(stamps) - 1)
-    strays = (abs(stamp - stamps[0] - number * step) for number, stamp in enumerate(stamps))
-    return step if step > 0 and all(stray <= _JITTER * step for stray in strays) else None
+    first, last = min(stamps), max(stamps)
+    duration = stamps[last] - stamps[first]
+    step = duration / (last - first)
+    tolerance = max(_JITTER * step, _DRIFT * duration)
+    strays = (stamp - stamps[first] - (point - first) * step for point, stamp in stamps.items())
+    return step if step > 0 and all(abs(stray) <= tolerance for stray in strays) else None
 
 
 @frozen

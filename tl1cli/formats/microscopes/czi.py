@@ -1,5 +1,6 @@
 """Zeiss's CZI, through pylibCZIrw. Each scene is an image, with its tiles laid side by side."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,7 +17,7 @@ from tl1cli.formats.common.checks import truncated
 from tl1cli.formats.common.contents import Contents, on_disk
 from tl1cli.formats.common.kinds import NoReader
 from tl1cli.formats.common.page import Page
-from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, VoxelSize
+from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, VoxelSize, even_step
 from tl1cli.formats.embedded.ome import number
 from tl1cli.formats.microscopes.scenes import (
     MICROMETRES,
@@ -61,10 +62,9 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
         if any(len({tile[1:] for tile in tiles}) > 1 for tiles in groups.values()):
             lost.add("the separate tiles, of which the top one is taken where they overlap")
         keys = sorted(groups, key=lambda key: (key[0] or 0, groups[key][0].place.get(CHANNEL, 0)))
-        scenes = [_scene(file, xml, *key, groups[key], warnings) for key in keys]
-        if any(scene.axes[TIME] > 1 for scene in scenes):
-            interval = _interval(path, xml)
-            scenes = [replace(scene, interval=interval) for scene in scenes]
+        times = {tile.place.get(TIME, 0) for tiles in groups.values() for tile in tiles}
+        interval = _interval(path, xml, times) if len(times) > 1 else None
+        scenes = [_scene(file, xml, *key, groups[key], interval, warnings) for key in keys]
         contents = contents_of(scenes, max_pixels, sorted(lost), warnings)
         return replace(contents, close=stack.pop_all().close)
 
@@ -75,12 +75,17 @@ def _scene(
     index: int | None,
     pixel_type: str,
     tiles: Sequence[_Tile],
+    interval: float | None,
     warnings: list[str],
 ) -> Scene:
     """The channels of a scene that have one pixel type."""
     if pixel_type not in CziReader.PIXEL_TYPES:
         raise NoReader(f"CZI pixels of the type {pixel_type} are not supported")
-    indices = {axis: sorted({tile.place.get(axis, 0) for tile in tiles}) for axis in _AXES}
+    indices: dict[str, Sequence[int]] = {
+        axis: sorted({tile.place.get(axis, 0) for tile in tiles}) for axis in _AXES
+    }
+    indices[TIME] = times = _evenly_spaced(indices[TIME])
+    indices[DEPTH] = depths = _evenly_spaced(indices[DEPTH])
     left, top = min(tile.left for tile in tiles), min(tile.top for tile in tiles)
     width = max(tile.right for tile in tiles) - left
     height = max(tile.bottom for tile in tiles) - top
@@ -119,11 +124,18 @@ def _scene(
         width=width,
         axes={name: len(indices[axis]) for axis, name in _AXES.items()},
         plane=plane,
-        voxel_size=VoxelSize.checked(z, y, x, "um"),
+        voxel_size=VoxelSize.checked(z * depths.step, y, x, "um"),
+        interval=interval and interval * times.step,
         channel_names=[each.get("Name") or each.findtext("Fluor") or "" for each in described],
         significant_bits=int(bits) or None,
         position=lambda _: None if scene is None else _centre(scene),
     )
+
+
+def _evenly_spaced(indices: Sequence[int]) -> range:
+    """The shortest range with all of these sorted indices, so that gaps keep their width."""
+    step = math.gcd(*(index - indices[0] for index in indices)) or 1
+    return range(indices[0], indices[-1] + 1, step)
 
 
 def _centre(scene: ElementTree.Element) -> Position | None:
@@ -134,16 +146,22 @@ def _centre(scene: ElementTree.Element) -> Position | None:
         return None
 
 
-def _interval(path: Path, xml: ElementTree.Element) -> float | None:
-    """As stated, or from the time stamps. Those are in an attachment, which czifile can reach."""
-    if step := number(xml.findtext(f"{_IMAGE}/Dimensions/T/Positions/Interval/Increment")):
-        return step
+def _interval(path: Path, xml: ElementTree.Element, times: set[int]) -> float | None:
+    """Between two indices: as it was measured, or else as it was asked for."""
+    stamps = {time: stamp for time, stamp in enumerate(_time_stamps(path)) if time in times}
+    if len(set(stamps.values())) > 1:
+        return even_step(stamps)
+    return number(xml.findtext(f"{_IMAGE}/Dimensions/T/Positions/Interval/Increment"))
+
+
+def _time_stamps(path: Path) -> list[float]:
+    """In seconds, for each index. They are in an attachment, which czifile can reach."""
     with suppress(Exception), czifile.CziFile(path) as file:  # a damaged one costs no pixel
         attachments = (a for a in file.attachments() if a.attachment_entry.name == "TimeStamps")
         stamps = np.asarray(next(attachments).data())
         are_dates = stamps[0] > _DAYS_TO_2000 and np.ptp(stamps) < 1  # in days, not seconds
-        return None if are_dates else number(str(np.median(np.diff(stamps))))
-    return None
+        return [] if are_dates else list(map(float, stamps))
+    return []
 
 
 @contextmanager

@@ -116,11 +116,8 @@ def _scene(stream: BinaryIO, name: str, element: Element, block: Any) -> Scene:
         return Page.of_samples(np.stack([samples(each, place) for each in group], -1, dtype=dtype))
 
     def position(place: Place) -> Position | None:
-        tiles = element.findall("Data/Image/Attachment[@Name='TileScanInfo']/Tile")
-        for tile in tiles[place.get(_TILE, 0) :]:
-            x, y = (float(tile.get(f"Pos{axis}", 0)) * MICROMETRES for axis in "XY")
-            return x, y
-        return None
+        scan = element.find("Data/Image/Attachment[@Name='TileScanInfo']")
+        return None if scan is None else _tile_position(scan, place.get(_TILE, 0))
 
     steps = (a.step_in("m") * MICROMETRES for a in (axes.get(DEPTH, _Axis(1, 0)), rows, columns))
     return Scene(
@@ -135,6 +132,16 @@ def _scene(stream: BinaryIO, name: str, element: Element, block: Any) -> Scene:
         significant_bits=max(int(channel.attrib["Resolution"]) for channel in channels),
         position=position,
     )
+
+
+def _tile_position(scan: Element, number: int) -> Position | None:
+    """Along the picture's own axes. The stage's may be swapped and then flipped against them."""
+    if number >= len(tiles := scan.findall("Tile")):
+        return None
+    x, y = (float(tiles[number].get(f"Pos{axis}", 0)) * MICROMETRES for axis in "XY")
+    if scan.get("SwapXY") == "1":
+        x, y = y, x
+    return (-x if scan.get("FlipX") == "1" else x), (-y if scan.get("FlipY") == "1" else y)
 
 
 def _sample_type(channel: Element) -> np.dtype[Any]:

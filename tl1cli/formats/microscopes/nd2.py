@@ -1,6 +1,7 @@
 """Nikon's ND2, through the library nd2. Each stage position is an image."""
 
 import math
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, BinaryIO, cast
 
@@ -11,13 +12,14 @@ from numpy.typing import NDArray
 from tl1cli.formats.common.checks import truncated
 from tl1cli.formats.common.contents import Contents
 from tl1cli.formats.common.page import Page
-from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, VoxelSize
+from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, VoxelSize, even_step
 from tl1cli.formats.microscopes.scenes import NEVER_RECORDED, Place, Position, Scene, contents_of
 
 _POSITION = "position"
 _AXES = {"TimeLoop": TIME, "NETimeLoop": TIME, "ZStackLoop": DEPTH, "XYPosLoop": _POSITION}
 _MILLISECONDS = 1000
-_SAME_PERIOD = 0.01  # the phases of a time-lapse have one step if theirs differ by less
+_SAME_PERIOD = 0.02  # steps that differ by a smaller share count as one
+_MOST_STAMPS = 200  # that are looked at, since the library is slow to give one
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Contents:
@@ -51,9 +53,11 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
         return Page.of_samples(frame(index)[:, :, place[CHANNEL], ::-1].copy())  # stored as BGR
 
     def position(place: Place) -> Position | None:
-        points = loops[_POSITION].parameters.points if _POSITION in loops else []
-        stage = [point.stagePositionUm for point in points[place.get(_POSITION, 0) :]]
-        return (stage[0].x, stage[0].y) if stage else None
+        if _POSITION in loops:
+            points = loops[_POSITION].parameters.points[place[_POSITION] :]
+        else:
+            points = [first.position] if (first := _frame_facts(file, 0)) else []
+        return (points[0].stagePositionUm.x, points[0].stagePositionUm.y) if points else None
 
     channels = file.metadata.channels or []
     scene = Scene(
@@ -63,14 +67,13 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
         axes=lengths | {CHANNEL: shape[2]},
         plane=plane,
         voxel_size=_voxel_size(file, has_depth=DEPTH in loops),
-        interval=_interval(loops[TIME].parameters) if TIME in loops else None,
+        interval=_interval(file, loops[TIME].parameters, lengths) if TIME in loops else None,
         channel_names=[each.channel.name for each in channels] if len(channels) == shape[2] else (),
         significant_bits=stated.bitsPerComponentSignificant,
         position=position,
     )
-    lost = ["the uneven time steps"] if lengths.get(TIME, 1) > 1 and not scene.interval else []
     is_whole = stated.sequenceCount == math.prod(lengths.values())
-    return contents_of([scene], max_pixels, lost, [] if is_whole else [NEVER_RECORDED])
+    return contents_of([scene], max_pixels, warnings=[] if is_whole else [NEVER_RECORDED])
 
 
 def _voxel_size(file: Any, *, has_depth: bool) -> VoxelSize | None:
@@ -82,9 +85,29 @@ def _voxel_size(file: Any, *, has_depth: bool) -> VoxelSize | None:
     return VoxelSize.checked(z if has_depth else None, y, x, "um")
 
 
-def _interval(loop: Any) -> float | None:
-    """As measured: the period that was asked for is zero for "as fast as possible"."""
-    phases = getattr(loop, "periods", [loop])
-    steps = [step for phase in phases if (step := phase.periodDiff.avg or phase.periodMs) > 0]
-    is_even = steps and max(steps) <= min(steps) * (1 + _SAME_PERIOD)
-    return float(steps[0] / _MILLISECONDS) if is_even else None
+def _interval(file: Any, loop: Any, lengths: dict[str, int]) -> float | None:
+    """By the frames' time stamps. The loop's own mean step is often wrong, even negative."""
+    stride = math.prod(list(lengths.values())[list(lengths).index(TIME) + 1 :])
+    recorded = min(lengths[TIME], math.ceil(file.attributes.sequenceCount / stride))
+    points = np.linspace(0, recorded - 1, min(recorded, _MOST_STAMPS)).round().astype(int).tolist()
+    frames = {point: _frame_facts(file, point * stride) for point in points}
+    stamps = {point: frame.time.relativeTimeMs for point, frame in frames.items() if frame}
+    step = even_step(stamps) if len(set(stamps.values())) > 1 else _step_of_loop(loop)
+    return step and step / _MILLISECONDS
+
+
+def _step_of_loop(loop: Any) -> float | None:
+    """For a file without stamps: by the least and the greatest step, or else by what was asked."""
+    steps = []
+    for phase in getattr(loop, "periods", [loop]):
+        measured = phase.periodDiff
+        steps += [measured.min, measured.max] if measured.max > 0 else [phase.periodMs]
+    is_even = steps and 0 < max(steps) <= min(steps) * (1 + _SAME_PERIOD)
+    return float(np.mean(steps)) if is_even else None
+
+
+def _frame_facts(file: Any, index: int) -> Any:
+    """A frame's time and position; None in the oldest files, and in some that were cut off."""
+    with suppress(LookupError, AttributeError, ValueError):
+        return file.frame_metadata(index).channels[0]
+    return None

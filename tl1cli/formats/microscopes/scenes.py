@@ -39,9 +39,11 @@ class Scene:
 
 
 def contents_of(
-    scenes: Iterable[Scene], max_pixels: int, lost: Iterable[str] = (), warnings: Sequence[str] = ()
+    scenes: Sequence[Scene], max_pixels: int, lost: Iterable[str] = (), warnings: Sequence[str] = ()
 ) -> Contents:
     """`lost` names what the file holds beside its planes and settings."""
+    if any(scene.axes.get(TIME, 1) > 1 and not scene.interval for scene in scenes):
+        lost = [*lost, "the time step, which is uneven or not stated"]
     metadata = Metadata(left_behind=(_SETTINGS, *lost))
     loaders: list[PageLoader] = []
     every: list[Series] = []

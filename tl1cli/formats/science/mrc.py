@@ -166,7 +166,7 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
         header, extended = source.header.copy(), source.extended_header
         planes = enumerate(page.pixels for page in pages)
         if first.enlargement > 1:
-            _enlarge(header, first.enlargement)
+            _enlarge(header, first.enlargement, target)
             extended = _enlarged_extension(header, extended, first.enlargement, target)
     else:
         stack = Hyperstack.of(pages, target)
@@ -202,16 +202,26 @@ def _mode_for(dtype: np.dtype[Any]) -> int:
         return int(utils.mode_from_dtype(np.dtype(np.float32)))
 
 
-def _enlarge(header: Any, factor: int) -> None:
+def _enlarge(header: Any, factor: int, target: Target) -> None:
     """More samples in the same cell. The first one's centre moves towards its corner."""
+    shift = (factor - 1) / 2  # in new voxels
+    has_starts = header.nxstart or header.nystart or header.nzstart
+    # Viewers ignore the start indices once there is an origin, and crystallographers the origin.
+    has_origin = any(header.origin.item()) or not has_starts
     header.nx, header.ny = header.nx * factor, header.ny * factor
     for start, axis in zip(("nxstart", "nystart"), _cell_axes(header), strict=False):
         header[start] *= factor
         header[f"m{axis}"] *= factor
-        step = header.cella[axis] / (header[f"m{axis}"] or math.inf)
-        # Viewers ignore the start indices once there is an origin.
-        if any(header.origin.item()) or not (header.nxstart or header.nystart or header.nzstart):
-            header.origin[axis] -= step * (factor - 1) / 2
+        if has_origin:
+            step = header.cella[axis] / (header[f"m{axis}"] or math.inf)
+            header.origin[axis] -= shift * step
+        else:
+            header[start] -= math.floor(shift)
+    if not has_origin and not shift.is_integer():
+        target.report(
+            "the map moved by half of a new voxel along its rows and columns, since start "
+            "indices are whole numbers; an odd --scale keeps it in place"
+        )
 
 
 def _enlarged_extension(header: Any, extended: bytes, factor: int, target: Target) -> bytes:

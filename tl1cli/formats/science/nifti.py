@@ -36,11 +36,12 @@ CAPACITY = hyperstack.CAPACITY
 _AXES = "ZTCQQ"  # the third to the seventh
 _LENGTH_UNITS: dict[int, LengthUnit] = {1: "m", 2: "mm", 3: "um"}  # by their bits in xyzt_units
 _SECONDS = {8: 1.0, 16: 1e-3, 24: 1e-6}
+_DISPLACEMENT, _VECTOR = 1006, 1007  # intents
 _CIFTI_INTENTS = range(3000, 3100)
 # What the voxels are, by the intents that say that they are no picture. 2006 to 2018 are FSL's.
 _NO_PICTURE = {
     **dict.fromkeys((1002, 1003), "labels"),
-    **dict.fromkeys((1006, *range(2006, 2010), *range(2016, 2019)), "a distortion field"),
+    **dict.fromkeys((_DISPLACEMENT, *range(2006, 2010), *range(2016, 2019)), "a distortion field"),
     **dict.fromkeys((1008, 1009, 2002), "a mesh"),
     **dict.fromkeys((22, 23, 24), "p-values"),
 }
@@ -65,8 +66,6 @@ def probe(stream: BinaryIO) -> Any:
         raise NoReader(".hdr and .img pairs are not supported; make one .nii file with nib-convert")
     if header["intent_code"] in _CIFTI_INTENTS:
         raise NoReader("a CIFTI file holds no image")
-    if held := _NO_PICTURE.get(int(header["intent_code"])):
-        raise NoReader(f"this NIfTI file holds {held}, which must not be averaged")
     try:
         dtype = header.get_data_dtype()
     except KeyError:
@@ -75,7 +74,18 @@ def probe(stream: BinaryIO) -> Any:
         dtype.kind not in "iufc" or dtype.itemsize > (16 if dtype.kind == "c" else 8)
     ):
         raise NoReader(f"NIfTI voxels of type {dtype.name} are not supported")
+    intent = _DISPLACEMENT if _is_itk_field(header) else int(header["intent_code"])
+    if held := _NO_PICTURE.get(intent):
+        raise NoReader(f"this NIfTI file holds {held}, which must not be averaged")
     return header
+
+
+def _is_itk_field(header: Any) -> bool:
+    """ITK, and so ANTs, calls all channels a vector. A field has a float for each axis of space."""
+    _, _, _, depth, times, components = header["dim"][:6]
+    has_vectors = header["intent_code"] == _VECTOR and header["dim"][0] == 5 and times == 1
+    is_float = header.get_data_dtype().kind == "f"
+    return bool(has_vectors and is_float and components == (3 if depth > 1 else 2))
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Contents:

@@ -13,6 +13,7 @@ from tl1cli.formats.common.checks import damaged, read_exactly, size_of, truncat
 from tl1cli.formats.common.samples import turned
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.jpeg_segments import END_OF_IMAGE
+from tl1cli.formats.tiff.padding import check_segments
 from tl1cli.formats.tiff.tags import GEOTIFF, Photometric
 
 _READ_AHEAD_BYTES = 1 << 23
@@ -36,7 +37,7 @@ def decode(page: tifffile.TiffPage, stream: BinaryIO, warnings: list[str]) -> ND
     if is_ycbcr and page.compression not in _JPEG_COMPRESSIONS:
         return _ycbcr_to_rgb(_read_ycbcr(page, stream), page)[None, None]
     try:
-        samples = page.asarray(squeeze=False, maxworkers=1, buffersize=_READ_AHEAD_BYTES)
+        samples = _samples(page, stream)
     except (ValueError, RuntimeError):
         if page.compression != tifffile.COMPRESSION.OJPEG:
             raise
@@ -44,6 +45,12 @@ def decode(page: tifffile.TiffPage, stream: BinaryIO, warnings: list[str]) -> ND
         return _old_jpeg(page, stream)
     if is_ycbcr and len(samples) == 3:  # each plane was a grey JPEG
         return _ycbcr_to_rgb(np.moveaxis(samples[:, 0, :, :, 0], 0, 2), page)[None, None]
+    return samples
+
+
+def _samples(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:
+    samples = page.asarray(squeeze=False, maxworkers=1, buffersize=_READ_AHEAD_BYTES)
+    check_segments(page, samples, stream)
     return samples
 
 
@@ -84,9 +91,8 @@ def _read_ycbcr(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:
     """(H, W, 3) samples from blocks of luma that share one Cb and one Cr (TIFF 6.0, section 21)."""
     across, down = page.subsampling or (2, 2)
     if across == down == 1:
-        separate, _, height, width, _ = page.shaped
-        samples = page.asarray(maxworkers=1, buffersize=_READ_AHEAD_BYTES)
-        return np.moveaxis(samples, 0, 2) if separate == 3 else samples.reshape(height, width, 3)
+        samples = _samples(page, stream)[:, 0]
+        return np.moveaxis(samples[..., 0], 0, 2) if len(samples) == 3 else samples[0]
     if page.is_tiled or page.planarconfig != 1 or page.bitspersample != 8 or page.predictor != 1:
         raise ImageError("subsampled YCbCr TIFF is supported only in plain 8-bit strips")
     height, width = page.imagelength, page.imagewidth

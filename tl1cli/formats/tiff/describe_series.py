@@ -3,9 +3,7 @@
 ImageJ's is the most widely read. OME holds more types and orders, and tifffile's any array.
 """
 
-import html
 import json
-import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,7 +12,7 @@ import numpy as np
 from tl1cli.formats.common.page import Colour, Page
 from tl1cli.formats.common.series import UNKNOWN, Series
 from tl1cli.formats.common.target import Target
-from tl1cli.formats.embedded import ome
+from tl1cli.formats.embedded import new_ome
 from tl1cli.formats.embedded.ifd import Directory
 from tl1cli.formats.embedded.metadata import Resolution
 from tl1cli.formats.tiff import tags
@@ -22,9 +20,6 @@ from tl1cli.formats.tiff.find_series import IMAGEJ_AXES
 from tl1cli.formats.tiff.tags import Tag
 
 _IMAGEJ_TYPES = {("grey", "uint8"), ("grey", "uint16"), ("grey", "float32"), ("rgb", "uint8")}
-_OME_TYPES = ("int8", "int16", "int32", "uint8", "uint16", "uint32", "float32", "float64")
-_OME_UNITS = {"um": "\u00b5m", "angstrom": "\u00c5", None: "reference frame"}
-_OME_ROOT = '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">'
 
 
 class Outline(NamedTuple):
@@ -63,8 +58,7 @@ def describe(pages: Sequence[Outline], target: Target) -> None:
             _set_resolution(page, every[0], in_own_unit=True)
         return
     if all(_fits_ome(series, pages) for series in every):
-        images = "".join(_ome_image(number, series, pages) for number, series in enumerate(every))
-        _add(pages[0], f'<?xml version="1.0" encoding="UTF-8"?>{_OME_ROOT}{images}</OME>')
+        _add(pages[0], new_ome.document(_ome_image(series, pages) for series in every))
     elif all(_is_run(series) and _are_alike(series, pages) for series in every):
         for series, first in zip(every, firsts, strict=True):
             _add(first, _shaped(series, first))
@@ -114,7 +108,7 @@ def _fits_imagej(series: Series, pages: Sequence[Outline]) -> bool:
 
 
 def _fits_ome(series: Series, pages: Sequence[Outline]) -> bool:
-    is_held = pages[series.pages[0]].type in _OME_TYPES and _are_alike(series, pages)
+    is_held = pages[series.pages[0]].type in new_ome.TYPES and _are_alike(series, pages)
     return is_held and UNKNOWN not in _long_axes(series)
 
 
@@ -141,57 +135,22 @@ def _shaped(series: Series, first: Outline) -> str:
     )
 
 
-def _ome_image(number: int, series: Series, pages: Sequence[Outline]) -> str:
-    first, bits = pages[series.pages[0]], max(pages[index].bits or 0 for index in series.pages)
-    height, width, samples = (*first.shape, 1)[:3]
-    lengths = {axis: 1 for axis in IMAGEJ_AXES if axis not in _long_axes(series)} | _long_axes(
-        series
-    )
-    stated: dict[str, Any] = {
-        "ID": f"Pixels:{number}",
-        "DimensionOrder": "XY" + "".join(reversed(lengths)),
-        "Type": ome.type_name(first.type),
-        **({"SignificantBits": bits} if bits else {}),
-        "BigEndian": str(first.directory.order == ">").lower(),
-        "SizeX": width,
-        "SizeY": height,
-        **{f"Size{axis}": n * (samples if axis == "C" else 1) for axis, n in lengths.items()},
-        **({"Interleaved": "true"} if samples > 1 else {}),
-        **({"TimeIncrement": series.interval} if series.interval else {}),
-    }
-    if size := series.voxel_size:
-        unit = _OME_UNITS.get(size.unit, size.unit)
-        for axis, step in zip("ZYX", size[:3], strict=True):
-            stated |= {f"PhysicalSize{axis}": step, f"PhysicalSize{axis}Unit": unit} if step else {}
-    parts = [
-        _element(
-            "Channel", {"ID": f"Channel:{number}:{c}", "Name": name, "SamplesPerPixel": samples}
-        )
-        for c, name in enumerate(series.channel_names or [""] * lengths["C"])
-    ]
-    if _is_run(series):
-        parts.append(
-            _element("TiffData", {"IFD": series.pages[0], "PlaneCount": len(series.pages)})
-        )
-    else:
+def _ome_image(series: Series, pages: Sequence[Outline]) -> new_ome.Image:
+    first = pages[series.pages[0]]
+    long_axes = _long_axes(series)
+    lengths = {axis: 1 for axis in IMAGEJ_AXES if axis not in long_axes} | long_axes
+    runs = [{"IFD": series.pages[0], "PlaneCount": len(series.pages)}]
+    if not _is_run(series):
+        runs = []
         for page, place in zip(series.pages, np.ndindex(*lengths.values()), strict=True):
             firsts = {f"First{axis}": index for axis, index in zip(lengths, place, strict=True)}
-            parts.append(_element("TiffData", {**firsts, "IFD": page, "PlaneCount": 1}))
-    if series.position:  # on the first plane, where stitchers look for it
-        plane: dict[str, Any] = {"TheZ": 0, "TheT": 0, "TheC": 0}
-        for axis, value in zip("XY", series.position, strict=True):
-            plane |= {f"Position{axis}": value, f"Position{axis}Unit": _OME_UNITS["um"]}
-        parts.append(_element("Plane", plane))
-    pixels = _element("Pixels", stated, "".join(parts))
-    return _element("Image", {"ID": f"Image:{number}", "Name": series.name}, pixels)
-
-
-def _element(name: str, stated: dict[str, Any], content: str = "") -> str:
-    def quoted(value: object) -> str:
-        text = re.sub(r"[\0-\x1f]", " ", str(value))  # which XML cannot hold
-        return html.escape(text, quote=False).replace('"', "&quot;")
-
-    attributes = "".join(
-        f' {key}="{quoted(value)}"' for key, value in stated.items() if value != ""
+            runs.append({**firsts, "IFD": page, "PlaneCount": 1})
+    return new_ome.Image(
+        series=series,
+        lengths=lengths,
+        plane=first.shape,
+        type=first.type,
+        bits=max(pages[index].bits or 0 for index in series.pages),
+        is_big_endian=first.directory.order == ">",
+        data="".join(new_ome.element("TiffData", run) for run in runs),
     )
-    return f"<{name}{attributes}>{content}</{name}>"

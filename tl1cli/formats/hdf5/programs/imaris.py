@@ -61,7 +61,7 @@ class Imaris(Program):
             times = sorted({place.time for place in places})
             dates = [datetime.fromisoformat(stated("TimeInfo", f"TimePoint{t + 1}")) for t in times]
             seconds = [(date - dates[0]).total_seconds() for date in dates]
-            series = replace(series, interval=even_step(seconds))
+            series = replace(series, interval=even_step(dict(enumerate(seconds))))
         return series
 
     def summarise(self, level: View) -> None:

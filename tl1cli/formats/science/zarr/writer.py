@@ -13,7 +13,10 @@ import zarr
 from numpy.typing import NDArray
 
 from tl1cli.formats.common.page import Page
+from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME
 from tl1cli.formats.common.target import Target
+from tl1cli.formats.embedded import new_ome, ome
+from tl1cli.formats.embedded.metadata import Revision
 from tl1cli.formats.science.hyperstack import Hyperstack, peek
 from tl1cli.formats.science.paging import write_pages
 from tl1cli.formats.science.pyramid import boxes_of, measured_shifts, shrink, translation_of
@@ -28,6 +31,7 @@ from tl1cli.formats.science.zarr.reader import PAGE_AXES
 
 _ARRAY_METADATA = ("zarr.json", ".zarray", ".zattrs")
 _RGB = {"red": "FF0000", "green": "00FF00", "blue": "0000FF"}
+_OME_XML = "OME/METADATA.ome.xml"
 _SIDE = 1024  # of the chunks of a new store, and at most that of its smallest level
 
 
@@ -46,7 +50,9 @@ def write(folder: Path, pages: Iterator[Page], target: Target) -> None:
         if len(target.series) > 1 and target.series[0].name:
             _write_collection(folder, pages, target)
         else:
-            _write_new(folder, Hyperstack.of(pages, target), target)
+            stack = Hyperstack.of(pages, target)
+            target.report_dropped(["the stage position"] if stack.series.position else [])
+            _write_new(folder, stack, target)
         images = images_in(folder)
     for source, smaller in (pair for image in images for pair in image.reductions):
         for box in boxes_of(smaller):
@@ -108,9 +114,9 @@ def _enlarge(folder: Path, source: Path, factor: int, target: Target) -> None:
         for box in boxes_of(old):
             spans = (slice(span.start * factor, span.stop * factor) for span in box[-2:])
             level[(*box[:-2], *spans)] = old[box].repeat(factor, -2).repeat(factor, -1)
-    if (xml := folder / "OME" / "METADATA.ome.xml").exists():
-        xml.unlink()
-        target.report_dropped(["the OME-XML, which gives the old size"])
+    if (xml := folder / _OME_XML).exists():
+        revision = Revision(target.report_dropped, enlargement=factor)
+        xml.write_bytes(ome.revised(xml.read_bytes(), revision))
     _place_levels(folder, images + labels, places)
 
 
@@ -133,9 +139,27 @@ def _write_collection(folder: Path, pages: Iterator[Page], target: Target) -> No
     """A microscope's scenes, as numbered images in the layout that bioformats2raw began."""
     root = zarr.open_group(folder, mode="w", zarr_format=3)
     root.attrs["ome"] = {"version": "0.5", "bioformats2raw.layout": 3}
-    for number, series in enumerate(target.series):
+    paths = [str(number) for number in range(len(target.series))]
+    images = []
+    for path, series in zip(paths, target.series, strict=True):
         stack = Hyperstack.of(islice(pages, len(series.pages)), target, series=series)
-        _write_new(folder / str(number), stack, target)
+        _write_new(folder / path, stack, target)
+        images.append(_ome_image(stack))
+    root.create_group("OME").attrs["ome"] = {"version": "0.5", "series": paths}
+    if all(image.type in new_ome.TYPES for image in images):
+        (folder / _OME_XML).write_text(new_ome.document(images), encoding="utf-8")
+    else:
+        target.report("the store has no OME-XML, which has no name for the type of its samples")
+
+
+def _ome_image(stack: Hyperstack) -> new_ome.Image:
+    return new_ome.Image(
+        series=replace(stack.series, channel_names=tuple(name for name, _ in _labels(stack))),
+        lengths=dict(zip((TIME, CHANNEL, DEPTH), stack.shape[:3], strict=True)),
+        plane=stack.shape[3:],
+        type=stack.dtype.name,
+        bits=stack.bits,
+    )
 
 
 def _write_new(folder: Path, stack: Hyperstack, target: Target) -> None:
@@ -177,7 +201,6 @@ def _write_new(folder: Path, stack: Hyperstack, target: Target) -> None:
         "axes": described,
         "datasets": datasets,
     }
-    target.report_dropped(["the stage position"] if stack.series.position else [])
     full: Any = group["0"]
     low, high = 0.0, 0.0
     for place, plane in stack.planes:
@@ -193,17 +216,21 @@ def _write_new(folder: Path, stack: Hyperstack, target: Target) -> None:
 
 
 def _channels(stack: Hyperstack, low: float, high: float) -> dict[str, Any]:
-    """Their names, with the colour and window that must come with each. RGB is three channels."""
-    if not (names := stack.series.channel_names):
-        return {}
+    """Their names, with the colour and window that must come with each."""
     window = {"min": low, "max": high, "start": low, "end": high}
-    colours = _RGB if stack.shape[1] == len(_RGB) * len(names) else {"": "FFFFFF"}
     channels = [
-        {"label": f"{name} {band}".strip(), "color": colour, "window": window}
-        for name in names
-        for band, colour in colours.items()
+        {"label": name, "color": colour, "window": window} for name, colour in _labels(stack)
     ]
-    return {"omero": {"channels": channels}}
+    return {"omero": {"channels": channels}} if channels else {}
+
+
+def _labels(stack: Hyperstack) -> list[tuple[str, str]]:
+    """The name and colour of each channel, if they have names. RGB is three channels."""
+    names = stack.series.channel_names
+    colours = _RGB if stack.shape[1] == len(_RGB) * len(names) else {"": "FFFFFF"}
+    return [
+        (f"{name} {band}".strip(), colour) for name in names for band, colour in colours.items()
+    ]
 
 
 def _transformations(scale: Any, translation: Any) -> list[Any]:

@@ -18,7 +18,7 @@ from tests.formats.helpers import (
     with_pillow,
 )
 from tl1cli.errors import ImageError
-from tl1cli.formats.jxl import writer
+from tl1cli.formats.jxl import direct
 
 RGB = noise((10, 14, 3))
 DECODERS = {"avif": imagecodecs.avif_decode, "jxl": imagecodecs.jpegxl_decode}
@@ -134,8 +134,8 @@ def test_lossy_jpeg_xl_of_other_encoders_returns_to_its_profile(test_data, monke
         info.uses_original_profile = False
         return info
 
-    basic_info = writer._basic_info
-    monkeypatch.setattr(writer, "_basic_info", in_own_colour_space)
+    basic_info = direct._basic_info
+    monkeypatch.setattr(direct, "_basic_info", in_own_colour_space)
     icc = pi_heif.open_heif(test_data / "instruments/arrow.heic").info["icc_profile"]
     pixels = np.full((16, 16, 3), (40, 100, 160), "u1")
     page = page_of(rewrite(by_pillow(pixels, "PNG", icc_profile=icc), "jxl", quality=95)[0])

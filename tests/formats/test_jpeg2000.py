@@ -17,6 +17,7 @@ from tests.formats.helpers import (
 )
 from tl1cli.errors import ImageError
 from tl1cli.formats import open_image
+from tl1cli.formats.common.boxes import Box, content_of, packed, parse
 from tl1cli.formats.jpeg2000 import boxes
 
 PRIMARIES = (0.64, 0.33, 1, 0.3, 0.6, 1, 0.15, 0.06, 1)
@@ -77,7 +78,7 @@ def test_a_profile_is_kept_and_not_applied():
 
 def test_resolution_xmp_and_other_boxes_are_kept():
     source = by_pillow(noise((9, 14, 3)), "JPEG", dpi=(300, 150), xmp=XMP, icc_profile=ICC)
-    output = rewrite(source, "jpeg2000")[0] + boxes.packed([boxes.Box(b"xml ", b"<place/>")])
+    output = rewrite(source, "jpeg2000")[0] + packed([Box(b"xml ", b"<place/>")])
     again, losses = rewrite(output)
     assert with_pillow(again).info["dpi"] == pytest.approx((300, 150), abs=0.1)
     assert page_of(again).metadata.xmp == XMP
@@ -115,7 +116,7 @@ def test_signed_depth_and_colours_among_bands_are_kept():
         samples, bitspersample=12, colorspace=imagecodecs.JPEG2K.CLRSPC.SRGB, planar=False
     )
     output, _ = rewrite(source)
-    header = boxes.parse(boxes.content_of(boxes.parse(output), b"jp2h"))
-    assert boxes.content_of(header, b"ihdr")[10] == 0x80 + 11
+    header = parse(content_of(parse(output), b"jp2h"))
+    assert content_of(header, b"ihdr")[10] == 0x80 + 11
     assert boxes.colour_space(header) == (boxes.SRGB, b"")
     assert np.array_equal(imagecodecs.jpeg2k_decode(output), samples)

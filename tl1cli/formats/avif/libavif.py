@@ -1,7 +1,6 @@
 """The parts of avif.h that are used. Within libavif 1, structures grow only at the end."""
 
 from ctypes import (
-    POINTER,
     Structure,
     c_char_p,
     c_int,
@@ -13,23 +12,14 @@ from ctypes import (
     c_void_p,
     string_at,
 )
+from typing import Any
 
-from tl1cli.errors import ImageError
-from tl1cli.formats.common.bundled import fields, library
-from tl1cli.formats.common.checks import truncated
-from tl1cli.formats.common.kinds import NoReader
-
-lib = library("avif", "avifCropRectFromCleanApertureBox")
-lib.avifVersion.restype = lib.avifResultToString.restype = c_char_p
-if not lib.avifVersion().startswith(b"1."):
-    raise NoReader(f"AVIF needs libavif 1, but imagecodecs has {lib.avifVersion().decode()}")
+from tl1cli.formats.common.bundled import exports, fields, library
 
 YUV444, YUV400 = 1, 4
 RGB_FORMATS = {1: 7, 2: 8, 3: 0, 4: 1}  # by the samples in a pixel
 IDENTITY, BT601 = 0, 6  # matrices from RGB to YUV
-CROPPED, ROTATED, MIRRORED = 2, 4, 8
 LOSSLESS = 100
-_TRUNCATED = 20
 
 
 class Data(Structure):
@@ -49,12 +39,6 @@ class Image(Structure):
         *fields(c_uint32, "alphaRowBytes imageOwnsAlphaPlane alphaPremultiplied"),
         ("icc", Data),
         *fields(c_uint16, "colorPrimaries transferCharacteristics matrixCoefficients"),
-        ("clli", c_uint16 * 2),
-        ("transformFlags", c_uint32),
-        ("pasp", c_uint32 * 2),
-        ("clap", c_uint32 * 8),
-        *fields(c_uint8, "irot imir"),
-        *fields(Data, "exif xmp"),
     )
 
 
@@ -68,16 +52,6 @@ class RgbImage(Structure):
     )
 
 
-class Decoder(Structure):
-    _fields_ = (
-        *fields(c_int, "codecChoice maxThreads requestedSource allowProgressive allowIncremental"),
-        *fields(c_int, "ignoreExif ignoreXMP"),
-        *fields(c_uint32, "imageSizeLimit imageDimensionLimit imageCountLimit strictFlags"),
-        ("image", POINTER(Image)),
-        *fields(c_int, "imageIndex imageCount"),
-    )
-
-
 class Encoder(Structure):
     _fields_ = (
         *fields(c_int, "codecChoice maxThreads speed keyframeInterval"),
@@ -86,8 +60,11 @@ class Encoder(Structure):
     )
 
 
-def check(result: int) -> None:
-    if result == _TRUNCATED:
-        raise truncated()
-    if result:
-        raise ImageError(f"libavif cannot code it: {lib.avifResultToString(result).decode()}")
+def loaded() -> Any:
+    """The library; None if its functions are hidden, or its structures may be others."""
+    if not exports("avif", "avifVersion"):
+        return None
+    lib = library("avif")
+    lib.avifVersion.restype = lib.avifResultToString.restype = c_char_p
+    has_grey_pixels = hasattr(lib, "avifRGBFormatIsGray")
+    return lib if lib.avifVersion().startswith(b"1.") and has_grey_pixels else None

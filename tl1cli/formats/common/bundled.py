@@ -1,6 +1,7 @@
-"""The C libraries that imagecodecs ships, for what its own functions leave out.
+"""The C libraries that imagecodecs ships, for what its public functions leave out.
 
-Those have no ICC, EXIF or header for AVIF and JPEG XL; Pillow's AVIF is lossy and has 8 bits.
+Those cannot write EXIF or XMP into AVIF, nor a profile into JPEG XL; Pillow's AVIF is lossy and
+has 8 bits. The wheel for Windows does not export the libraries, so each use has a fallback.
 """
 
 import ctypes
@@ -9,17 +10,19 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Any
 
-from tl1cli.formats.common.kinds import NoReader
+NOT_ON_THIS_PLATFORM = "which imagecodecs cannot write on this platform"
 
 
-def library(codec: str, function: str) -> Any:
+def library(codec: str) -> Any:
     """A handle on a codec's extension module, which finds the functions that it links to."""
+    return ctypes.CDLL(import_module(f"imagecodecs._{codec}").__file__)
+
+
+def exports(codec: str, function: str) -> bool:
     try:
-        handle = ctypes.CDLL(import_module(f"imagecodecs._{codec}").__file__)
-        getattr(handle, function)
-    except (ImportError, OSError, AttributeError) as error:
-        raise NoReader(f"this build of imagecodecs has no {function}; install its wheel") from error
-    return handle
+        return hasattr(library(codec), function)
+    except (ImportError, OSError):
+        return False
 
 
 @contextmanager

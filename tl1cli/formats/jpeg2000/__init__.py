@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
+from tl1cli.formats.common.boxes import Box, content_of, packed, parse
 from tl1cli.formats.common.checks import check_size, damaged, truncated
 from tl1cli.formats.common.kinds import unsupported
 from tl1cli.formats.common.page import Colour, Page, PageLoader
 from tl1cli.formats.common.target import Capacity, Target, lossy
 from tl1cli.formats.embedded.metadata import Metadata
 from tl1cli.formats.jpeg2000 import boxes
-from tl1cli.formats.jpeg2000.boxes import Box
 
 _MOST_BITS = 16
 CAPACITY = Capacity(
@@ -71,13 +71,13 @@ class _Source(NamedTuple):
 
 def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
     data = stream.read()
-    outer = [Box(b"jp2c", data)] if data.startswith(_START) else boxes.parse(data)
+    outer = [Box(b"jp2c", data)] if data.startswith(_START) else parse(data)
     if sum(box.name == b"jp2c" for box in outer) > 1:
         raise unsupported("Multi-image JPEG 2000")
-    codestream = boxes.content_of(outer, b"jp2c")
+    codestream = content_of(outer, b"jp2c")
     size = _Size.of(codestream)
     check_size(size.width, size.height, max_pixels, size.components)
-    header = boxes.parse(boxes.content_of(outer, b"jp2h"))
+    header = parse(content_of(outer, b"jp2h"))
     space, icc = boxes.colour_space(header)
     space = _PROFILE_SPACES.get(icc[16:20], space)
     if size.bits > _MOST_BITS:
@@ -87,7 +87,7 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
 
     def load() -> Page:
         samples = _decode(codestream, header, space)
-        palette = boxes.content_of(header, b"pclr")
+        palette = content_of(header, b"pclr")
         bits = (palette[3] & 0x7F) + 1 if palette else size.bits
         is_narrow = samples.dtype.kind == "u" and bits < 8 * samples.itemsize
         page = _page(samples, space, boxes.opacity(header))
@@ -102,7 +102,7 @@ def _decode(codestream: bytes, header: list[Box], space: int | None) -> NDArray[
     data = codestream
     if header:
         plain = [boxes.colour_box(space or 0) if box.name == b"colr" else box for box in header]
-        data = boxes.packed([*boxes.START, Box(b"jp2h", boxes.packed(plain)), Box(b"jp2c", data)])
+        data = packed([*boxes.START, Box(b"jp2h", packed(plain)), Box(b"jp2c", data)])
     return np.atleast_3d(imagecodecs.jpeg2k_decode(data, planar=False))
 
 
@@ -127,10 +127,12 @@ def _page(samples: NDArray[Any], space: int | None, opacity: tuple[int, bool] | 
 def _metadata(
     outer: list[Box], header: list[Box], icc: bytes, bits: int, space: int | None
 ) -> Metadata:
-    others = [box for box in outer if box.name not in _OF_THE_CODING and not box.is_xmp]
+    others = [box for box in outer if box.name not in _OF_THE_CODING and not boxes.is_xmp(box)]
     return Metadata(
         icc=icc,
-        xmp=next((box.content.removeprefix(boxes.XMP_ID) for box in outer if box.is_xmp), b""),
+        xmp=next(
+            (box.content.removeprefix(boxes.XMP_ID) for box in outer if boxes.is_xmp(box)), b""
+        ),
         resolution=boxes.resolution(header),
         native=_Source(others, bits, space in (boxes.SRGB, boxes.SYCC)),
         native_only=(_OTHER_BOXES,) if others else (),
@@ -156,8 +158,8 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
         target.report_dropped([_OTHER_BOXES])
         others = []
     xmp = [Box(b"uuid", boxes.XMP_ID + metadata.xmp)] if metadata.xmp else []
-    header = Box(b"jp2h", boxes.packed(_header(page, bits)))
-    stream.write(boxes.packed([*boxes.START, header, *xmp, *others, Box(b"jp2c", codestream)]))
+    header = Box(b"jp2h", packed(_header(page, bits)))
+    stream.write(packed([*boxes.START, header, *xmp, *others, Box(b"jp2c", codestream)]))
 
 
 def _bits(page: Page) -> int:

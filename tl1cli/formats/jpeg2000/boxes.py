@@ -2,10 +2,8 @@
 
 import math
 import struct
-from collections.abc import Iterable
-from typing import NamedTuple
 
-from tl1cli.formats.common.checks import damaged, truncated
+from tl1cli.formats.common.boxes import Box, content_of, packed, parse
 from tl1cli.formats.embedded.metadata import Resolution
 
 XMP_ID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
@@ -21,45 +19,11 @@ _OPACITY = 1
 _PREMULTIPLIED_OPACITY = 2
 
 
-class Box(NamedTuple):
-    name: bytes
-    content: bytes
-
-    @property
-    def is_xmp(self) -> bool:
-        return self.name == b"uuid" and self.content.startswith(XMP_ID)
-
-
 START = (Box(b"jP  ", b"\r\n\x87\n"), Box(b"ftyp", b"jp2 \0\0\0\0jp2 "))
 
 
-def parse(data: bytes) -> list[Box]:
-    boxes = []
-    position = 0
-    while position + 8 <= len(data):
-        size, name = struct.unpack_from(">I4s", data, position)
-        start = position + 8
-        if size == 1:  # the true size follows
-            size = int.from_bytes(data[start : start + 8])
-            start += 8
-        position = position + size if size else len(data)
-        if position > len(data):
-            raise truncated()
-        if position < start:
-            raise damaged("a JPEG 2000 box has an impossible length")
-        boxes.append(Box(name, data[start:position]))
-    return boxes
-
-
-def packed(boxes: Iterable[Box]) -> bytes:
-    return b"".join(
-        struct.pack(">I4s", len(content) + 8, name) + content for name, content in boxes
-    )
-
-
-def content_of(boxes: Iterable[Box], name: bytes) -> bytes:
-    """Of the first box of that name; empty if there is none."""
-    return next((box.content for box in boxes if box.name == name), b"")
+def is_xmp(box: Box) -> bool:
+    return box.name == b"uuid" and box.content.startswith(XMP_ID)
 
 
 def colour_space(header: list[Box]) -> tuple[int | None, bytes]:

@@ -8,16 +8,14 @@ from numpy.typing import NDArray
 from tl1cli.errors import ImageError
 from tl1cli.formats.common.bundled import fields, library
 
-lib = library("jpegxl", "JxlGetDefaultCms")
+lib = library("jpegxl")
 
-SUCCESS, ERROR, NEED_INPUT, NEED_IMAGE_BUFFER, NEED_BOX_BUFFER = 0, 1, 2, 5, 7  # of the decoder
-BASIC_INFO, COLOR_ENCODING, FULL_IMAGE, BOX = 0x40, 0x100, 0x1000, 0x4000  # its events
+SUCCESS, NEED_INPUT, NEED_IMAGE_BUFFER = 0, 2, 5  # of the decoder
+COLOR_ENCODING, FULL_IMAGE = 0x100, 0x1000  # its events
 NEED_OUTPUT = 2  # of the encoder
 ORIGINAL_PROFILE, DATA_PROFILE = 0, 1
-BLACK_CHANNEL = 4
 EFFORT = 0  # a frame setting
 _SAMPLE_TYPES = {"float32": 0, "uint8": 2, "uint16": 3, "float16": 5}
-_GREY, _D65, _SRGB_PRIMARIES, _SRGB_TRANSFER = 1, 1, 1, 13
 
 
 class BasicInfo(Structure):
@@ -44,13 +42,6 @@ class ColorEncoding(Structure):
         ("rendering_intent", c_uint32),
     )
 
-    @property
-    def is_srgb(self) -> bool:
-        has_primaries = self.color_space == _GREY or self.primaries == _SRGB_PRIMARIES
-        return bool(
-            has_primaries and (self.white_point, self.transfer_function) == (_D65, _SRGB_TRANSFER)
-        )
-
 
 class PixelFormat(Structure):
     _fields_ = (*fields(c_uint32, "num_channels data_type endianness"), ("align", c_size_t))
@@ -70,7 +61,6 @@ AS_IN_CODESTREAM = (c_uint32 * 3)(1, 0, 0)
 lib.JxlGetDefaultCms.restype = POINTER(_CmsInterface)
 lib.JxlEncoderFrameSettingsCreate.restype = c_void_p
 lib.JxlEncoderDistanceFromQuality.restype = c_float
-lib.JxlDecoderReleaseBoxBuffer.restype = c_size_t
 
 
 def buffer_of(samples: NDArray[Any]) -> tuple[c_void_p, c_size_t]:

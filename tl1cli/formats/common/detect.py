@@ -2,6 +2,7 @@
 
 import io
 import os
+import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
@@ -71,6 +72,11 @@ def module_for(format: str) -> ModuleType:
     except ImportError as error:
         if (extra := EXTRAS.get(format)) is None:
             raise
+        if format == "czi" and sys.version_info >= (3, 14):  # where its extra leaves it out
+            raise NoReader(
+                f"CZI needs pylibCZIrw ({error}), which has no wheel for this Python; "
+                f"install tl1cli[{extra}] with Python 3.13 or older"
+            ) from error
         raise NoReader(
             f"{title_of(format)} needs the extra tl1cli[{extra}] ({error}); "
             f'in the checkout of tl1, run: pip install ".[{extra}]"'

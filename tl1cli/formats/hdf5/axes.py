@@ -24,7 +24,7 @@ _AXES = {"t": TIME, "time": TIME, "z": DEPTH, "c": CHANNEL, "channel": CHANNEL, 
 
 def arrangement(index: Index, path: str) -> tuple[Layout, Series]:
     """How the dataset's samples form pages, and how the pages form a series."""
-    data = index.open(path)
+    data = index.node(path)
     names = _axis_names(index, path)
     is_rotated = data.ndim > 2 and _has_angles(index, path, names)
     layout = Layout.of(data, is_unsigned=cf.is_unsigned(data))

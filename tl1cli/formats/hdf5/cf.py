@@ -1,6 +1,7 @@
 """Packed and missing values, by the CF conventions (sections 2.5.1 and 8.1) and netCDF's own."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import h5py
@@ -44,11 +45,7 @@ def helpers_of(data: h5py.Dataset) -> list[str]:
 
 
 def holds_flags(data: h5py.Dataset) -> bool:
-    return "flag_meanings" in data.attrs and not is_packed(data)
-
-
-def is_packed(data: h5py.Dataset) -> bool:
-    return rescale(data) is not None
+    return "flag_meanings" in data.attrs and "scale_factor" not in data.attrs
 
 
 def rescale(data: h5py.Dataset) -> tuple[float, float] | None:
@@ -121,6 +118,22 @@ class Gaps:
         return np.where(is_gap | self.found_in(valid), old, valid)
 
 
+def keeping_actual_range(
+    pages: Iterator[NDArray[Any]], data: h5py.Dataset, dtype: np.dtype[Any]
+) -> Iterator[NDArray[Any]]:
+    """Passes on the new samples of a dataset, and at their end renews its `ACTUAL_RANGE`."""
+    gaps, ends = Gaps.of(data, dtype), []
+    for samples in pages:
+        if (measured := samples[~gaps.found_in(samples)]).size:
+            ends += [measured.min(), measured.max()]
+        yield samples
+    if ends:
+        slope, intercept = rescale(data) or (1, 0)
+        real = np.array(ends, float) * slope + intercept
+        stated_type = np.promote_types(numbers(data, ACTUAL_RANGE).dtype, dtype)
+        data.attrs[ACTUAL_RANGE] = np.array([real.min(), real.max()], stated_type)
+
+
 def _fills_with_a_mark(data: h5py.Dataset) -> bool:
     """Whether HDF5's own fill value, which stands where nothing was written, is no measurement."""
     is_meant_so = data.is_virtual or (is_netcdf(data) and data.dtype.itemsize > 1)
@@ -128,26 +141,26 @@ def _fills_with_a_mark(data: h5py.Dataset) -> bool:
 
 
 def _valid_range(data: h5py.Dataset, dtype: np.dtype[Any]) -> tuple[Any, Any]:
-    least, greatest = _limits(dtype)
-    ends = numbers(data, "valid_range")
-    if ends.size == 2:
-        stated = ends[:1], ends[1:]
+    """In stored values. An end that is not stated is that of the type."""
+    stated = numbers(data, "valid_range")
+    if stated.size == 2:
+        ends = stated[:1], stated[1:]
     else:
-        stated = numbers(data, "valid_min")[:1], numbers(data, "valid_max")[:1]
-    low, high = (_as_read(end, data, dtype) for end in stated)
+        ends = numbers(data, "valid_min")[:1], numbers(data, "valid_max")[:1]
+    low, high = (_as_read(end[~np.isnan(end)], data, dtype) for end in ends)
     packing = rescale(data)
-    # netCDF's guide: a range in floats beside packed integers is one of real values.
-    if packing and dtype.kind != "f" and any(end.size and end.dtype.kind == "f" for end in stated):
+    are_floats = any(end.size and end.dtype.kind == "f" for end in ends)
+    if packing and are_floats and dtype.kind != "f":  # netCDF's guide takes those for real values
         slope, intercept = packing
         low, high = (np.rint((end.astype(float) - intercept) / slope) for end in (low, high))
         if slope < 0:
             low, high = high, low
-    if dtype.kind != "f":
-        low, high = (low, high) if low.dtype.kind != "f" else (np.ceil(low), np.floor(high))
-    first = max([least, *low[~np.isnan(low)].tolist()])
-    last = min([greatest, *high[~np.isnan(high)].tolist()])
+    least, greatest = _limits(dtype)
+    first, last = max([least, *low.tolist()]), min([greatest, *high.tolist()])
     if first >= last:  # a placeholder, such as 0 to 0
         first, last = least, greatest
+    if dtype.kind != "f":
+        first, last = math.ceil(first), math.floor(last)
     with np.errstate(over="ignore"):
         return dtype.type(first), dtype.type(last)
 

@@ -6,40 +6,38 @@ leads back to itself, and takes the bytes of any file that it is told to. So all
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import h5py
 
 from tl1cli.errors import ImageError
 
 _ORIGIN = "${ORIGIN}"  # in one of HDF5's prefixes: the folder of the file that has the dataset
-_NOT_FOUND = (KeyError, RuntimeError, OSError, ValueError)
 
 
-def node_at(file: h5py.File, name: bytes) -> Any:
-    """The group or dataset of this name; None if a link leads nowhere, or in a circle.
+def with_raw_files_beside(data: h5py.Dataset) -> h5py.Dataset:
+    """The dataset; or a stand-in without attributes, if its raw files lie beside its own file.
 
-    HDF5 looks for raw files in the working folder. Those beside the dataset's file are preferred.
+    HDF5 would look for those in the working folder. It can be told otherwise, but then fails
+    whenever the dataset is opened a second time.
     """
-    with suppress(*_NOT_FOUND):
-        node = file[name]
-        if not _has_raw_files_beside(node):
-            return node
-        del node  # a dataset cannot be open with two prefixes
-    access = h5py.h5p.create(h5py.h5p.DATASET_ACCESS)
-    access.set_efile_prefix(_ORIGIN.encode())
-    with suppress(*_NOT_FOUND):
-        return h5py.Dataset(h5py.h5d.open(file.id, name, access))
-    return None
+    folder = _path_of(data).parent.resolve()
+    names = [Path(name) for name, _, _ in data.external or ()]
+    if not any((folder / name).is_file() for name in names if not name.is_absolute()):
+        return data
+    runs = [(folder / name, offset, size) for name, offset, size in data.external]
+    in_memory = h5py.File(uuid4().hex, "w", driver="core", backing_store=False)
+    return in_memory.create_dataset("samples", data.shape, data.dtype, external=runs)
 
 
 def files_behind(data: h5py.Dataset, given: h5py.File) -> list[Path]:
     """The files besides the given one that hold the dataset's samples, all of which are there."""
     own = _path_of(given)
-    found = _files_of(data, own.parent.resolve(), ancestors=(), finished=set())
-    return [path for path in dict.fromkeys(found) if not path.samefile(own)]
+    found = _files_of(with_raw_files_beside(data), own.parent.resolve(), (), set())
+    return [path for path in dict.fromkeys([_path_of(data), *found]) if not path.samefile(own)]
 
 
 def _files_of(
@@ -49,7 +47,6 @@ def _files_of(
     finished: set[tuple[Path, str]],
 ) -> Iterator[Path]:
     """`folder` is the input's. `finished` are the sources that need no second visit."""
-    yield _path_of(data)
     yield from _raw_files(data, folder)
     if not data.is_virtual:
         return
@@ -58,6 +55,7 @@ def _files_of(
     for part in data.virtual_sources():
         with _source_of(data, part) as source:
             if (key := (_path_of(source), part.dset_name)) not in finished:
+                yield _path_of(source)
                 yield from _files_of(source, folder, (*ancestors, data), finished)
                 finished.add(key)
 
@@ -139,13 +137,6 @@ def _is_unlimited(space: Any) -> bool:
         return False
     _, _, counts, blocks = space.get_regular_hyperslab()
     return h5py.h5s.UNLIMITED in (*counts, *blocks)
-
-
-def _has_raw_files_beside(node: Any) -> bool:
-    if not isinstance(node, h5py.Dataset) or not node.external:
-        return False
-    first = Path(node.external[0][0])
-    return not first.is_absolute() and (_path_of(node).parent / first).is_file()
 
 
 def _path_of(node: h5py.HLObject) -> Path:

@@ -53,7 +53,10 @@ class Index:
 
     def node(self, path: str) -> Any:
         """The group or dataset if there is one, for its attributes. `open` is for samples."""
-        return elsewhere.node_at(self.file, encoded(path))
+        try:
+            return self.file[encoded(path)]
+        except (KeyError, RuntimeError, OSError, ValueError):  # it leads nowhere, or in a circle
+            return None
 
     def entry(self, path: str) -> Entry | None:
         """Also for a path through a linked group, which is not among `links`."""
@@ -63,13 +66,13 @@ class Index:
         return self._entry_of(node) if isinstance(node, h5py.Dataset) else None
 
     def open(self, path: str) -> h5py.Dataset:
-        """A dataset whose samples are all there, and may be read."""
+        """A dataset for its samples alone, once it is known that all are there and may be read."""
         if (data := self.node(path)) is None:
             raise ImageError(f"{path!r} {self.fault_of(path)}")
         if path not in self._checked:
             self.other_files |= dict.fromkeys(elsewhere.files_behind(data, self.file))
             self._checked.add(path)
-        return data
+        return elsewhere.with_raw_files_beside(data)
 
     def fault_of(self, path: str) -> str:
         """Why nothing is found at a path, as the end of a sentence about it."""

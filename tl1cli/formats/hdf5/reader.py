@@ -61,12 +61,14 @@ def read(stream: BinaryIO, max_pixels: int, dataset: Dataset | None = None) -> C
     with ExitStack() as stack:
         index = Index(_opened(stream, stack))
         paths, others = datasets.choose(index, dataset)
+        for path in paths:
+            index.open(path)  # which finds samples that are missing before any work is done
         warnings = []
         if others:
             warnings.append(f"{paths[0]!r} is taken as the image, and not {listed(others)}")
         detector = None
         if program := program_of(index, paths[0]):
-            layouts = {path: program.layout(index.open(path), path) for path in paths}
+            layouts = {path: program.layout(path) for path in paths}
             series = program.series(layouts)
         else:
             layout, only_series = axes.arrangement(index, paths[0])
@@ -113,7 +115,7 @@ def _part(index: Index, path: str, layout: Layout, max_pixels: int) -> Part:
     check_size(width, height, max_pixels, *bands)
     if min(layout.shape) < 1 or layout.dtype.itemsize > 8:
         raise NoReader(f"an array of shape {layout.shape} and type {layout.dtype} is not an image")
-    data = index.open(path)
+    data = index.node(path)
     return Part(path, layout, cf.Gaps.of(data, layout.dtype), cf.rescale(data))
 
 

@@ -32,7 +32,7 @@ def writable(
 
     It has the old one's shape and type, unless others are given.
     """
-    old = source.open(path)
+    old = source.node(path)
     links = source.links_to(path)
     if not links or source.node(posixpath.dirname(path)).file != source.file:
         raise ImageError(f"{path!r} is in a group of {old.file.filename!r}; name that file")
@@ -48,12 +48,12 @@ def writable(
             f"{path!r} must be stored anew, but {referrer!r} refers to it; use --format tiff"
         )
     scales = _detached_scales(file[encoded(hard_links[0])]) if hard_links else []
-    first, *further = map(encoded, hard_links or links)
-    for name in first, *further:
+    names = list(map(encoded, hard_links or links))
+    for name in names:
         del file[name]
     storage = _storage(old, shape, new_type, target)
-    new = file.create_dataset(first, shape, new_type or old.dtype, **storage)
-    for name in further:
+    new = file.create_dataset(None, shape, new_type or old.dtype, **storage)
+    for name in names:
         file[name] = new
     _copy_attributes(old, new, target, is_retyped=new_type is not None)
     fitting = [(axis, scale) for axis, scale in scales if shape[axis] == old.shape[axis]]

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
@@ -91,15 +92,12 @@ class _Copy:
                 "its other datasets, such as axes and flat fields, keep the old size"
             )
             _set_voxel_size(view.data, self._target)
+        samples: Iterator[NDArray[Any]] = (page.pixels for page in pages)
         if not is_retyped and (first.retyped or not part.gaps.are_alike):
-            pages = self._with_own_gaps(part, pages)
-        extremes: list[float] = []
+            samples = self._with_own_gaps(part, samples, first.enlargement)
         if cf.ACTUAL_RANGE in view.data.attrs:
-            pages = _noting_extremes(pages, extremes)
-        write_pages(view, part.layout.page_axes, (page.pixels for page in pages))
-        if extremes:
-            dtype = np.promote_types(view.data.attrs.get_id(cf.ACTUAL_RANGE).dtype, view.dtype)
-            view.data.attrs[cf.ACTUAL_RANGE] = np.array([min(extremes), max(extremes)], dtype)
+            samples = cf.keeping_actual_range(samples, view.data, view.dtype)
+        write_pages(view, part.layout.page_axes, samples)
         return view
 
     def _check_change(self, part: Part, *, is_retyped: bool, is_enlarged: bool) -> None:
@@ -120,7 +118,7 @@ class _Copy:
     ) -> View:
         """Of a dataset in the output, for pages with `factor` times as many rows and columns."""
         index = self._source.index
-        shape, stored_shape = list(layout.shape), list(index.open(path).shape)
+        shape, stored_shape = list(layout.shape), list(index.node(path).shape)
         rows = len(shape) - layout.page_axes
         for axis in rows, rows + 1:
             shape[axis] *= factor
@@ -130,24 +128,25 @@ class _Copy:
         layout = replace(layout, shape=tuple(shape), dtype=new_type or layout.dtype)
         return View(data, layout, self._after_writing)
 
-    def _with_own_gaps(self, part: Part, pages: Iterator[Page]) -> Iterator[Page]:
+    def _with_own_gaps(
+        self, part: Part, pages: Iterator[NDArray[Any]], factor: int
+    ) -> Iterator[NDArray[Any]]:
         """Gives each gap the value that it had in the source."""
-        old_view, reader = View(self._source.index.open(part.path), part.layout), PageReader()
-        try:
-            for number, page in enumerate(pages):
-                old: NDArray[Any] = reader.page(old_view, part.layout.page_axes, number)
-                old = old.repeat(page.enlargement, axis=0).repeat(page.enlargement, axis=1)
-                pixels = part.gaps.restored(page.pixels, old.reshape(page.pixels.shape))
-                yield replace(page, pixels=pixels, mask=~part.gaps.found_in(pixels))
-        finally:
-            reader.close()
+        source = View(self._source.index.open(part.path), part.layout)
+        with closing(PageReader()) as reader:
+            for number, new in enumerate(pages):
+                old = reader.page(source, part.layout.page_axes, number)
+                old = old.repeat(factor, axis=0).repeat(factor, axis=1)
+                yield part.gaps.restored(new, old.reshape(new.shape))
 
     def _rebuild_pyramid(self, program: Program, path: str, full: View) -> None:
         """Each level is made of the means of the one above."""
         above = replace(full, scale=program.stated_scale(path) or (1,) * len(full.shape))
         program.summarise(above)
         for smaller_path in program.smaller_levels(path):
-            layout = program.layout(self._source.index.open(smaller_path), smaller_path)
+            if (index := self._source.index).node(smaller_path) is None:
+                raise ImageError(f"its level {smaller_path!r} {index.fault_of(smaller_path)}")
+            layout = program.layout(smaller_path)
             halved = np.where(np.less(layout.shape, above.shape), 2, 1) * above.scale
             scale = program.stated_scale(smaller_path) or tuple(halved.tolist())
             level = replace(self._view(smaller_path, layout), scale=scale)
@@ -155,16 +154,6 @@ class _Copy:
                 shrink(above, level, box)
             program.summarise(level)
             above = level
-
-
-def _noting_extremes(pages: Iterator[Page], extremes: list[float]) -> Iterator[Page]:
-    """Adds the least and the greatest real value of each page to `extremes`."""
-    for page in pages:
-        real = page.plain().pixels
-        values = real if page.visible is None else real[page.visible]
-        if (values := values[np.isfinite(values)]).size:
-            extremes += [values.min(), values.max()]
-        yield page
 
 
 def _new(file: h5py.File, page: Page, target: Target) -> h5py.Dataset:

@@ -71,7 +71,7 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
 
 def _coder() -> ModuleType:
     """Both have `decode` and `encode`. Only `direct` can write a colour space."""
-    is_reachable = exports("jpegxl", "JxlGetDefaultCms")
+    is_reachable = exports("jpegxl", "JxlEncoderDistanceFromQuality")
     return import_module(f"{__name__}.{'direct' if is_reachable else 'public'}")
 
 

@@ -5,9 +5,11 @@ from contextlib import contextmanager
 from ctypes import addressof, byref, c_float, c_int64, c_size_t, c_void_p, create_string_buffer
 from typing import Any, NamedTuple
 
+import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.errors import ImageError
 from tl1cli.formats.common.bundled import created, sized
 from tl1cli.formats.common.checks import damaged, truncated
 from tl1cli.formats.common.page import Page
@@ -29,19 +31,40 @@ class Source(NamedTuple):
 
 
 def decode(data: bytes, header: Header) -> tuple[NDArray[Any], Metadata]:
-    samples = np.empty((header.height, header.width, header.samples), header.dtype)
-    info = BasicInfo()
+    # Lossy pixels come as linear sRGB if their own space has no name. Only floats hold those whole.
+    needs_conversion = header.is_xyb and header.has_profile
+    dtype = "f4" if needs_conversion else header.dtype
+    samples, info = np.empty((header.height, header.width, header.samples), dtype), BasicInfo()
     with _decoder(data) as decoder:
         _expect(decoder, libjxl.COLOR_ENCODING)
         check(lib.JxlDecoderGetBasicInfo(decoder, byref(info)), "header")
-        encoding, icc = _colour_space(decoder, header)
+        encoding = _named_space(decoder)
+        icc = b"" if header.is_srgb else _profile(decoder, libjxl.DATA_PROFILE)
+        own_icc = _profile(decoder, libjxl.ORIGINAL_PROFILE) if needs_conversion else icc
         _expect(decoder, libjxl.NEED_IMAGE_BUFFER)
         layout = byref(PixelFormat.of(samples))
         check(lib.JxlDecoderSetImageOutBuffer(decoder, layout, *buffer_of(samples)), "pixels")
         if samples.dtype.kind == "u":
             check(lib.JxlDecoderSetImageOutBitDepth(decoder, libjxl.AS_IN_CODESTREAM), "depth")
         _expect(decoder, libjxl.FULL_IMAGE)
-    return samples, Metadata(icc=icc, native=Source(info, encoding))
+    if needs_conversion:
+        samples = _converted(samples, icc, own_icc, header)
+    return samples, Metadata(icc=own_icc, native=Source(info, encoding))
+
+
+def _converted(samples: NDArray[Any], icc: bytes, own_icc: bytes, header: Header) -> NDArray[Any]:
+    """From the space `icc` to the file's own, in its own type. libjxl 0.13 fails at that."""
+    space, colours = ("gray", np.s_[..., 0]) if header.is_grey else ("rgb", np.s_[..., :3])
+    samples[colours] = imagecodecs.cms_transform(
+        np.ascontiguousarray(samples[colours]),
+        icc,
+        own_icc,
+        colorspace=space,
+        intent=imagecodecs.CMS.INTENT.RELATIVE_COLORIMETRIC,
+    )
+    if np.dtype(header.dtype).kind == "u":
+        samples = np.rint(samples.clip(0, 1) * (2**header.bits - 1))
+    return samples.astype(header.dtype)
 
 
 @contextmanager
@@ -58,27 +81,33 @@ def _expect(decoder: c_void_p, event: int) -> None:
         raise truncated() if status == libjxl.NEED_INPUT else damaged("libjxl cannot decode it")
 
 
-def _colour_space(decoder: c_void_p, header: Header) -> tuple[ColorEncoding | None, bytes]:
-    """That of the pixels to come: by name if it has one, and as a profile unless it is sRGB."""
+def _named_space(decoder: c_void_p) -> ColorEncoding | None:
+    encoding, which = ColorEncoding(), libjxl.ORIGINAL_PROFILE
+    status = lib.JxlDecoderGetColorAsEncodedProfile(decoder, which, byref(encoding))
+    return encoding if status == libjxl.SUCCESS else None
 
-    def profile(which: int) -> bytes:
-        size = c_size_t()
-        check(lib.JxlDecoderGetICCProfileSize(decoder, which, byref(size)), "profile")
-        icc = create_string_buffer(size.value)
-        check(lib.JxlDecoderGetColorAsICCProfile(decoder, which, icc, size), "profile")
-        return icc.raw
 
-    encoding, original = ColorEncoding(), libjxl.ORIGINAL_PROFILE
-    if lib.JxlDecoderGetColorAsEncodedProfile(decoder, original, byref(encoding)) == libjxl.SUCCESS:
-        return encoding, b"" if header.is_srgb else profile(libjxl.DATA_PROFILE)
-    icc = profile(original)
-    if header.is_xyb:  # lossy pixels would come as linear sRGB
-        check(lib.JxlDecoderSetCms(decoder, lib.JxlGetDefaultCms().contents), "profile")
-        check(lib.JxlDecoderSetOutputColorProfile(decoder, None, *sized(icc)), "profile")
-    return None, icc
+def _profile(decoder: c_void_p, which: int) -> bytes:
+    size = c_size_t()
+    check(lib.JxlDecoderGetICCProfileSize(decoder, which, byref(size)), "profile")
+    icc = create_string_buffer(size.value)
+    check(lib.JxlDecoderGetColorAsICCProfile(decoder, which, icc, size), "profile")
+    return icc.raw
 
 
 def encode(page: Page, quality: int | None, effort: int, target: Target) -> bytes:
+    settings = {libjxl.EFFORT: effort}
+    try:
+        return _encoded(page, quality, settings, target)
+    except ImageError:
+        if page.pixels.dtype != np.float32:
+            raise
+    # libjxl 0.13 fails where the difference of two floats' bits overflows, so none is taken.
+    no_differences = {libjxl.COLOUR_TRANSFORM: 0, libjxl.PREDICTOR: 0}
+    return _encoded(page, quality, settings | no_differences, target)
+
+
+def _encoded(page: Page, quality: int | None, settings: dict[int, int], target: Target) -> bytes:
     samples, boxes = np.ascontiguousarray(page.samples()), boxes_for(page.metadata)
     with created(lib, "JxlEncoder", None) as encoder:
         if boxes:
@@ -89,7 +118,8 @@ def encode(page: Page, quality: int | None, effort: int, target: Target) -> byte
         for name, content in boxes:
             check(lib.JxlEncoderAddBox(encoder, name, *sized(content), False), "metadata")
         frame = c_void_p(lib.JxlEncoderFrameSettingsCreate(encoder, None))
-        lib.JxlEncoderFrameSettingsSetOption(frame, libjxl.EFFORT, c_int64(effort))
+        for setting, value in settings.items():
+            lib.JxlEncoderFrameSettingsSetOption(frame, setting, c_int64(value))
         if quality is None:
             check(lib.JxlEncoderSetFrameLossless(frame, True), "quality")
         else:

@@ -1,6 +1,6 @@
 """The parts of libjxl's C interface that are used, as its headers have them since version 0.9."""
 
-from ctypes import POINTER, Structure, c_double, c_float, c_size_t, c_uint8, c_uint32, c_void_p
+from ctypes import Structure, c_double, c_float, c_size_t, c_uint8, c_uint32, c_void_p
 from typing import Any
 
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ SUCCESS, NEED_INPUT, NEED_IMAGE_BUFFER = 0, 2, 5  # of the decoder
 COLOR_ENCODING, FULL_IMAGE = 0x100, 0x1000  # its events
 NEED_OUTPUT = 2  # of the encoder
 ORIGINAL_PROFILE, DATA_PROFILE = 0, 1
-EFFORT = 0  # a frame setting
+EFFORT, COLOUR_TRANSFORM, PREDICTOR = 0, 25, 27  # settings of a frame
 _SAMPLE_TYPES = {"float32": 0, "uint8": 2, "uint16": 3, "float16": 5}
 
 
@@ -51,14 +51,9 @@ class PixelFormat(Structure):
         return cls(samples.shape[2], _SAMPLE_TYPES[samples.dtype.name])
 
 
-class _CmsInterface(Structure):
-    _fields_ = (("callbacks", c_void_p * 8),)
-
-
 # A JxlBitDepth by which 10-bit samples run to 1023, and are not stretched to fill their type.
 AS_IN_CODESTREAM = (c_uint32 * 3)(1, 0, 0)
 
-lib.JxlGetDefaultCms.restype = POINTER(_CmsInterface)
 lib.JxlEncoderFrameSettingsCreate.restype = c_void_p
 lib.JxlEncoderDistanceFromQuality.restype = c_float
 

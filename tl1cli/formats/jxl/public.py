@@ -7,6 +7,7 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.errors import ImageError
 from tl1cli.formats.common import boxes
 from tl1cli.formats.common.bundled import NOT_ON_THIS_PLATFORM
 from tl1cli.formats.common.checks import damaged
@@ -58,5 +59,9 @@ def encode(page: Page, quality: int | None, effort: int, target: Target) -> byte
     if page.full_scale and page.pixels.dtype.kind == "u":
         options["bitspersample"] = int(page.full_scale).bit_length()
     samples = np.ascontiguousarray(page.samples())
-    coded = imagecodecs.jpegxl_encode(samples, planar=False, usecontainer=bool(metadata), **options)
+    options |= {"planar": False, "usecontainer": bool(metadata)}
+    try:
+        coded = imagecodecs.jpegxl_encode(samples, **options)
+    except imagecodecs.JpegxlError as error:  # as version 0.13 does on some floats of either sign
+        raise ImageError("libjxl cannot code these samples; use --format tiff") from error
     return bytes(coded) + boxes.packed(metadata)

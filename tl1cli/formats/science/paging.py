@@ -50,7 +50,7 @@ class PageReader:
 
 
 def write_pages(array: ChunkedArray, page_axes: int, pages: Iterator[NDArray[Any]]) -> None:
-    """Fills the array from `pages`, and takes no more of them than it holds."""
+    """Fills the array from `pages`, which must be exactly as many as it holds."""
     grid = _Grid(array, page_axes)
     done = 0
     while done < math.prod(grid.outer_shape):
@@ -67,6 +67,8 @@ def write_pages(array: ChunkedArray, page_axes: int, pages: Iterator[NDArray[Any
             finally:
                 layer.close()
         done = indices.stop
+    if next(pages, None) is not None:  # which also lets a generator finish its work
+        raise ValueError("there are more pages than the array holds")
 
 
 class _Grid:

@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import h5py
-
 from tl1cli.formats.common.series import Series
 from tl1cli.formats.hdf5.attributes import text
 from tl1cli.formats.hdf5.programs.program import Program
@@ -17,8 +15,9 @@ class BigDataViewer(Program):
         "BigDataViewer opens it through an XML file: copy the input's, and name the output there"
     )
 
-    def layout(self, data: h5py.Dataset, path: str) -> Layout:
+    def layout(self, path: str) -> Layout:
         """Java has no unsigned type, so int16 stands for uint16 unless the setup names a type."""
+        data = self.index.node(path)
         setup = self.index.node(f"/{self.places[path].image}")
         stated = "" if setup is None else text(setup, "dataType")
         is_unsigned = stated.startswith("uint") if stated else data.dtype.itemsize == 2

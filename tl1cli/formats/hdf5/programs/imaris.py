@@ -27,8 +27,9 @@ class Imaris(Program):
         r"/TimePoint (?P<time>\d+)/Channel (?P<channel>\d+)/Data"
     )
 
-    def layout(self, data: h5py.Dataset, path: str) -> Layout:
+    def layout(self, path: str) -> Layout:
         """A dataset is padded to whole chunks. Its group has the size of the image."""
+        data = self.index.node(path)
         group = self.index.node(posixpath.dirname(path))
         stated = [numbers(group, f"ImageSize{axis}") for axis in "ZYX"]
         shape = tuple(int(next(iter(n), full)) for n, full in zip(stated, data.shape, strict=True))
@@ -49,7 +50,7 @@ class Imaris(Program):
         series = series.with_channel_names([name.replace(_NO_NAME, "") for name in names])
         with suppress(ValueError):  # a number or date that is absent costs no pixel
             # The extents are the outer faces of the image, along x, y and z.
-            lengths = self.layout(self.index.node(paths[0]), paths[0]).shape[::-1]
+            lengths = self.layout(paths[0]).shape[::-1]
             x, y, z = (
                 (float(stated("Image", f"ExtMax{i}")) - float(stated("Image", f"ExtMin{i}"))) / n
                 for i, n in enumerate(lengths)

@@ -9,8 +9,6 @@ from functools import cached_property
 from itertools import groupby
 from typing import ClassVar, NamedTuple
 
-import h5py
-
 from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, Series
 from tl1cli.formats.hdf5.index import Index
 from tl1cli.formats.hdf5.view import Layout, View
@@ -37,7 +35,7 @@ class Program:
     def __init__(self, index: Index) -> None:
         self.index = index
 
-    def layout(self, data: h5py.Dataset, path: str) -> Layout:
+    def layout(self, path: str) -> Layout:
         raise NotImplementedError
 
     def described(self, series: Series, paths: list[str]) -> Series:

@@ -1,6 +1,7 @@
 """Writes a store: a copy of the source with new pixels, or a new one in version 0.5."""
 
 import math
+import posixpath
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -44,7 +45,8 @@ def write(folder: Path, pages: Iterator[Page], target: Target) -> None:
             _enlarge(folder, sources[0].full.store, first.enlargement, target)
         images = images_in(folder) if first.enlargement > 1 else placed_in(sources, folder)
         for image in images:
-            write_pages(image.full, PAGE_AXES, (page.pixels for page in pages))
+            own = islice(pages, len(image.series.pages))
+            write_pages(image.full, PAGE_AXES, (page.pixels for page in own))
     else:
         target.report_dropped(first.metadata.native_only)
         if len(target.series) > 1 and target.series[0].name:
@@ -128,7 +130,7 @@ def _place_levels(
         group: Any = zarr.open_group(folder / path, mode="r+", use_consolidated=False)
         attributes = ome_attributes(group)
         for dataset in (each for entry in attributes["multiscales"] for each in entry["datasets"]):
-            place = places[group[dataset["path"]].path]
+            place = places[posixpath.join(path, group[dataset["path"]].path)]
             dataset["coordinateTransformations"] = _transformations(*place)
         group.attrs.update({"ome": attributes} if "ome" in group.attrs else attributes)
     if zarr.open_group(folder, mode="r").metadata.consolidated_metadata:

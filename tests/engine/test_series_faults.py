@@ -15,7 +15,8 @@ from tests.series.helpers import denoised, gaussian, rms, scene, solved
 from tl1cli.core.lowrank import faults
 from tl1cli.pixels.phase import is_wrapped
 
-pytestmark = pytest.mark.filterwarnings("error")
+# From Python 3.12 on, a fork warns of the threads that pytest's own workers have.
+pytestmark = pytest.mark.filterwarnings("error", "ignore:This process .* is multi-threaded")
 
 CLEAN = 100 * scene()
 NOISY = {

@@ -24,8 +24,10 @@ def outline(source):
 
 @pytest.mark.parametrize("unit", ["um", "micron", "\\u00B5m"])
 def test_imagej(unit):
-    stated = {"axes": "TZCYX", "spacing": 2.5, "unit": unit, "finterval": 3, "tunit": "min"}
+    blank = "?" * len(unit)  # since some versions of tifffile would escape the backslash
+    stated = {"axes": "TZCYX", "spacing": 2.5, "unit": blank, "finterval": 3, "tunit": "min"}
     data = by_tifffile(STACK, imagej=True, resolution=(4, 5), metadata=stated)
+    data = data.replace(f"unit={blank}".encode(), f"unit={unit}".encode())
     size = VoxelSize(2.5, 0.2, 0.25, "um")
     assert series_of(data) == [Series(list(range(30)), "TZC", (2, 3, 5), size, 180)]
 

@@ -1,4 +1,6 @@
 import struct
+import sys
+from importlib.util import find_spec
 from types import SimpleNamespace
 
 import czifile
@@ -8,13 +10,15 @@ import numpy as np
 import ome_types
 import pytest
 import zarr
-from pylibCZIrw import czi
 
 from tests.formats.helpers import noise, page_of, pages_of, rewrite, warnings_of, with_tifffile
+from tests.science.helpers import convert, doubled_in_size
 from tl1cli.errors import ImageError
 from tl1cli.formats import open_image, write_image
+from tl1cli.formats.common.series import even_step
 
 pytestmark = pytest.mark.filterwarnings("ignore:AttachmentDirectory")
+needs_czi = pytest.mark.skipif(not find_spec("pylibCZIrw"), reason="no wheel for this Python")
 LEICA = "LeicaLASX_wavelength-sweep_example.lif"
 
 
@@ -61,6 +65,43 @@ def test_nd2_positions_colour_and_a_run_that_was_stopped(test_data, monkeypatch)
     assert "never recorded" in warnings_of(path)
 
 
+@pytest.mark.parametrize("stated_mean", [97.2, -0.09, 0])
+def test_nd2_time_step_is_that_of_the_stamps_whatever_the_loop_says(test_data, stated_mean):
+    data = bytearray((test_data / "instruments/example-timelapse.nd2").read_bytes())
+    key = "dAvgPeriodDiff\0".encode("utf-16le")
+    struct.pack_into("<d", data, data.index(key) + len(key), stated_mean)
+    [(_, image)] = converted(bytes(data))
+    assert image.pixels.time_increment == pytest.approx(0.50016)
+    assert image.pixels.planes[0].position_x == 9744
+
+
+def test_nd2_with_a_pause_loses_its_time_step_with_a_warning(test_data):
+    data = bytearray((path := test_data / "instruments/example-timelapse.nd2").read_bytes())
+    with nd2.ND2File(path) as file:
+        stamps = np.array(
+            [file.frame_metadata(t).channels[0].time.relativeTimeMs for t in range(53)]
+        )
+    paused = stamps + 3000 * (np.arange(53) > 20)
+    data = bytes(data.replace(stamps.tobytes(), paused.tobytes()))
+    assert converted(data)[0][1].pixels.time_increment is None
+    assert "the time step" in rewrite(data, "tiff")[1]
+
+
+@pytest.mark.parametrize(
+    ("stamps", "step"),
+    [
+        ({0: 5, 1: 7.1, 2: 8.9, 3: 11}, 2),
+        ({2: 1, 4: 2, 10: 5}, 0.5),
+        ({0: 0, 1: 1, 2: 3}, None),  # a frame was dropped
+        ({0: 3, 1: 3}, None),
+        ({0: 3}, None),
+    ],
+)
+def test_an_even_step(stamps, step):
+    assert even_step(stamps) == step
+
+
+@needs_czi
 @pytest.mark.parametrize("name", ["RGB-multichannel", "s_1_t_1_c_1_z_1", "tiles_z"])
 def test_czi_samples(test_data, name):
     path = test_data / f"instruments/{name}.czi"
@@ -75,6 +116,7 @@ def test_czi_samples(test_data, name):
 def scenes(tmp_path):
     """Two scenes of two times and two channels, compressed. The second has a gap between tiles."""
     data, path = noise((2, 2, 12, 16), "u2"), tmp_path / "a.czi"
+    czi = pytest.importorskip("pylibCZIrw.czi")
     with czi.create_czi(str(path), compression_options="zstd1:") as file:
         for t, c in np.ndindex(2, 2):
             for scene, left in (0, 0), (1, 100), (1, 120):
@@ -100,6 +142,49 @@ def test_each_scene_is_an_image_of_a_store(scenes, tmp_path):
         group = zarr.open_group(store / str(number), mode="r")
         np.testing.assert_array_equal(group["0"], data)
         assert group.attrs["ome"]["omero"]["channels"][0]["label"] == "DAPI"
+    assert zarr.open_group(store / "OME", mode="r").attrs["ome"]["series"] == ["0", "1"]
+
+
+def test_a_store_of_scenes_has_ome_xml_that_follows_its_size(tmp_path):
+    data = noise((2, 3, 2, 6, 8), "u2", top=4095)
+    (source := tmp_path / "a.lif").write_bytes(lif(data, [10, 3, 0, 2, 1], [0, 0], tiles=TILES))
+    losses = convert(source, tmp_path / "a.zarr")
+    convert(tmp_path / "a.zarr", tmp_path / "b.zarr", doubled_in_size)
+    assert "position" not in losses
+    for name, factor in ("a.zarr", 1), ("b.zarr", 2):
+        first, image = ome_types.from_xml(tmp_path / name / "OME/METADATA.ome.xml").images
+        pixels, array = image.pixels, zarr.open_array(tmp_path / name / "1/0", mode="r")
+        assert (pixels.size_c, pixels.size_z, pixels.size_y, pixels.size_x) == array.shape
+        assert (pixels.dimension_order.value, pixels.tiff_data_blocks) == ("XYZCT", [])
+        assert pixels.metadata_only is not None
+        assert pixels.physical_size_x == pytest.approx(1 / factor)
+        assert (first.name, names(image)) == ("S, tile 1", ["L0", "L1"])
+        assert pixels.planes[0].position_x == pytest.approx(10030)
+
+
+@pytest.mark.parametrize("axis", "ZT")
+@pytest.mark.parametrize(("indices", "step", "length"), [((1, 3, 5), 2, 3), ((0, 1, 4), 1, 5)])
+def test_gaps_between_czi_planes_keep_their_width(tmp_path, axis, indices, step, length):
+    czi = pytest.importorskip("pylibCZIrw.czi")
+    data = noise((3, 12, 16), "u2")
+    with czi.create_czi(str(path := tmp_path / "a.czi")) as file:
+        for index, plane in zip(indices, data, strict=True):
+            file.write(plane, plane={axis: index})
+        file.write_metadata(scale_x=1e-6, scale_y=1e-6, scale_z=3e-6)
+    [(array, image)] = converted(path)
+    assert len(array) == length
+    np.testing.assert_array_equal(array[(np.array(indices) - indices[0]) // step], data)
+    assert image.pixels.physical_size_z == pytest.approx(3 * step if axis == "Z" else 3)
+    assert ("never recorded" in warnings_of(path)) == (length > 3)
+
+
+def test_without_a_wheel_of_pylibczirw_only_czi_is_refused(monkeypatch):
+    for name in "pylibCZIrw.czi", "tl1cli.formats.microscopes.czi":
+        monkeypatch.setitem(sys.modules, name, None)
+    monkeypatch.setattr(sys, "version_info", (3, 14, 0))
+    assert pages_of(lif(noise((1, 6, 8)), [0, 2, 1], [0]))
+    with pytest.raises(ImageError, match=r"no wheel for this Python.*3\.13"):
+        pages_of(b"ZISRAWFILE" + bytes(100))
 
 
 def test_lif_sample(test_data):
@@ -112,8 +197,12 @@ def test_lif_sample(test_data):
     assert (image.pixels.time_increment, names(image)[1]) == (80.91, "emission 555 nm")
 
 
-def lif(array, axes, channels, bits=8, copies=1):
+TILES = '><Tile PosX="0.01" PosY="0.02"/><Tile PosX="0.01003" PosY="0.02"/>'
+
+
+def lif(array, axes, channels, bits=None, copies=1, tiles=">"):
     """`axes` has the DimID of each of the array's axes, and 0 for that of `channels`."""
+    bits = bits or 8 * array.itemsize
     stride = array.strides[axes.index(0)]
     described = "".join(
         f'<ChannelDescription DataType="0" ChannelTag="{tag}" Resolution="{bits}" '
@@ -129,7 +218,8 @@ def lif(array, axes, channels, bits=8, copies=1):
     data = (array if array.base is None else array.base).tobytes()
     series = (
         f'<Element Name="S"><Data><Image><ImageDescription><Channels>{described}</Channels>'
-        f"<Dimensions>{dimensions}</Dimensions></ImageDescription></Image></Data>"
+        f"<Dimensions>{dimensions}</Dimensions></ImageDescription>"
+        f'<Attachment Name="TileScanInfo" {tiles}</Attachment></Image></Data>'
         f'<Memory Size="{len(data)}" MemoryBlockID="M"/></Element>'
     )
     xml = (
@@ -149,6 +239,21 @@ def test_lif_tiles_and_series_of_one_name():
     assert (image.pixels.significant_bits, image.pixels.physical_size_z) == (12, pytest.approx(3))
 
 
+@pytest.mark.parametrize(
+    ("flags", "step"),
+    [
+        ('FlipX="0" FlipY="1" SwapXY="0"', (30, 0)),
+        ('FlipX="1" FlipY="0" SwapXY="0"', (-30, 0)),
+        ('FlipX="1" FlipY="0" SwapXY="1"', (0, 30)),
+        ('FlipX="1" FlipY="1" SwapXY="1"', (0, -30)),
+    ],
+)
+def test_lif_tiles_are_placed_as_bio_formats_places_them(flags, step):
+    images = converted(lif(noise((2, 1, 6, 8)), [10, 0, 2, 1], [0], tiles=flags + TILES))
+    places = [(i.pixels.planes[0].position_x, i.pixels.planes[0].position_y) for _, i in images]
+    assert np.diff(places, axis=0)[0] == pytest.approx(step)
+
+
 def test_lif_colour_in_padded_rows():
     data = noise((6, 8, 3))[:, :7]
     np.testing.assert_array_equal(page_of(lif(data, [2, 1, 0], [3, 2, 1])).pixels, data[..., ::-1])
@@ -160,7 +265,14 @@ def test_a_result_stays_within_the_bit_depth():
 
 
 @pytest.mark.parametrize(
-    "name", ["example-zstack.nd2", "tiles_z.czi", LEICA, "tooth.h5", "arrow.heic"]
+    "name",
+    [
+        "example-zstack.nd2",
+        pytest.param("tiles_z.czi", marks=needs_czi),
+        LEICA,
+        "tooth.h5",
+        "arrow.heic",
+    ],
 )
 def test_truncated_and_oversized_files(test_data, name):
     data = (test_data / "instruments" / name).read_bytes()

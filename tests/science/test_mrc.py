@@ -65,6 +65,25 @@ def test_enlarging_keeps_the_cell(tmp_path):
         assert file.header.origin.item() == (-0.375, -0.5, 0)
 
 
+@pytest.mark.parametrize(("factor", "moved"), [(3, 0), (5, 0), (2, 0.5), (4, 0.5)])
+def test_a_map_that_is_placed_by_start_indices_stays_or_says_how_far_it_moved(
+    tmp_path, factor, moved
+):
+    def centre(path):
+        with mrcfile.open(path) as file:
+            assert not any(file.header.origin.item())
+            return (file.header.nxstart + (file.header.nx - 1) / 2) * file.voxel_size.x
+
+    def enlarged(page):
+        return page.with_enlarged_pixels(page.pixels.repeat(factor, 0).repeat(factor, 1))
+
+    with mrcfile.open(source := mrc_file(tmp_path / "a.map", DATA), "r+") as file:
+        file.header.nxstart = -10
+    losses = convert(source, output := tmp_path / "b.map", enlarged)
+    assert centre(output) == pytest.approx(centre(source) + moved * 1.5 / factor)
+    assert ("moved by half of a new voxel" in losses) == bool(moved)
+
+
 def is_linkable(path):
     [series] = series_of(path)
     assert series.is_volume == (series.stack_axis is not None) == (not series.separate)

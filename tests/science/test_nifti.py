@@ -92,6 +92,26 @@ def test_a_distortion_field_is_no_picture(tmp_path):
         pages_of(image.to_bytes())
 
 
+@pytest.mark.parametrize(
+    ("shape", "dtype", "is_field"),
+    [
+        ((4, 6, 8, 3), "f4", True),
+        ((6, 8, 2), "f8", True),
+        ((6, 8, 3), "f4", False),  # colours
+        ((4, 6, 8, 2), "f4", False),  # two channels
+        ((4, 6, 8, 3), "u2", False),
+    ],
+)
+def test_itk_s_vectors_are_a_field_if_they_point_into_space(tmp_path, shape, dtype, is_field):
+    image = SimpleITK.GetImageFromArray(np.ones(shape, dtype), isVector=True)
+    SimpleITK.WriteImage(image, path := tmp_path / "1Warp.nii.gz")
+    if is_field:
+        with pytest.raises(ImageError, match="distortion field"):
+            pages_of(path)
+    else:
+        assert len(pages_of(path)) == np.prod(shape) // 48
+
+
 def test_the_directions_of_one_slice_are_not_linked(tmp_path):
     source = nifti_file(tmp_path / "a.nii.gz", DATA[:, :1])
     assert series_of(source)[0].stack_axis == "T"

@@ -5,7 +5,7 @@ SOURCES := pyproject.toml setup.py $(wildcard tl1cli/core/kernels/*.[ch])
 CODE := $(shell find tl1cli -name "*.py")
 TL1 := .venv/run/bin/tl1
 
-.PHONY: demo test test-lowest test-clang test-arm lint smoke dist bench paper pictures fit clean
+.PHONY: demo test test-lowest test-newest test-clang test-arm lint smoke dist bench paper pictures fit clean
 .DELETE_ON_ERROR:
 
 demo: .venv/run/installed  ## Add noise (photon noise to the micrograph), remove it, and score it
@@ -20,6 +20,14 @@ test: .venv/test/installed  ## The tests; those that need outside images read TL
 
 test-lowest: .venv/lowest/installed  ## The tests, or TESTS=folder, at the lowest declared versions
 	OPENBLAS_NUM_THREADS=1 .venv/lowest/bin/pytest $(or $(TESTS),--numprocesses auto)
+
+NEWEST := $(CURDIR)/.venv/newest
+
+# The libraries are brought up to date on every run, since that is what a new user gets.
+test-newest: .venv/newest/created  ## The tests, or TESTS=folder, on the newest Python and libraries
+	HDF5_DIR=$(NEWEST) $(NEWEST)/bin/python -m pip install --quiet --root-user-action ignore \
+		--upgrade --upgrade-strategy eager --editable ".[test]"
+	OPENBLAS_NUM_THREADS=1 $(NEWEST)/bin/pytest --numprocesses auto --dist worksteal $(TESTS)
 
 # The tests that hold the kernels to their NumPy twins.
 KERNEL_TESTS := $(addprefix tests/,core/test_native.py core/test_blobs.py core/test_blur.py patch) \
@@ -129,6 +137,10 @@ EXTRAS_fit := [fit]
 .venv/arm/installed: .ci/arm-python
 	$(call need,qemu-aarch64,qemu-user)
 	PYTHON=$(PYTHON) $< $(@D) hypothesis pytest scikit-image
+	touch $@
+
+.venv/newest/created: .ci/newest-python
+	$< $(@D)
 	touch $@
 
 .venv/lowest/installed: PINS := --constraint .venv/lowest.txt

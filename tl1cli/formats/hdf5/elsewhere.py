@@ -75,7 +75,8 @@ def _raw_files(data: h5py.Dataset, folder: Path) -> Iterator[Path]:
         if not path.resolve().is_relative_to(folder):
             raise ImageError(
                 f"its samples are the raw bytes of {str(path)!r}, outside the input's folder, and "
-                "any file could be copied that way; if you trust it, take them in with h5repack"
+                "any file could be copied that way; if you trust it, take them in with "
+                "h5repack -l CONTI"
             )
         needed = min(size, left)
         if path.stat().st_size < offset + needed:

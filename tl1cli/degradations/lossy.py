@@ -91,10 +91,11 @@ class Holes(Lossy):
 
     def why_unchanged(self, whole: Block, settings: Settings) -> str | None:
         unknown = np.isnan(whole.channels[0])
-        if unknown.all():
-            raise ImageError("no pixel is known, so there is nothing to fill in from")
         holes = unknown if self.missing is None else self.missing
-        return None if self.denoise or holes.any() else "no pixel is missing"
+        if unknown.all() and holes.any():
+            raise ImageError("no pixel is known, so there is nothing to fill in from")
+        has_work = holes.any() or (self.denoise and not unknown.all())
+        return None if has_work else "no pixel is missing"
 
     def warnings(self, given: Pixels) -> tuple[str, ...]:
         """Pixels that are truly missing are few, or else hold no picture."""

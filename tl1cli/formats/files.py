@@ -37,6 +37,7 @@ class ImageFile:
         self.page_count = len(contents.loaders)
         self.series = tuple(contents.series) or (Series.plain(self.page_count),)
         self.is_folder = contents.is_folder
+        self.other_files = contents.other_files
         self._stream = stream
         self._contents = contents
         self._turn = Lock()  # the loaders share one position in the stream

@@ -126,6 +126,8 @@ class InpaintTask(RestoreTask):
     def _fill(self, page: Page, marked: Mask | None, executor: Executor) -> Solved:
         """Without a mask, it fills the gaps that the file itself marks."""
         gaps = _gaps(page) if marked is None else marked[..., None]
+        if page.mask is not None and not page.mask.any():  # set apart whole, as a flat field is
+            gaps = np.zeros_like(gaps)
         holes = np.asarray(gaps.any(axis=2))
         pixels, solution = self.restore(page, Holes(holes, denoise=self.denoise), executor, holes)
         if marked is None and solution.sigma is None:
@@ -170,5 +172,9 @@ class UpscaleTask(RestoreTask):
             raise ImageError(
                 f"enlarged, it would have over {self.max_pixels:,} pixels; raise --max-pixels"
             )
-        pixels, solution = self.restore(page, Shrinking(self.scale, denoise=self.denoise), executor)
+        shrinking = Shrinking(self.scale, denoise=self.denoise)
+        pixels, solution = self.restore(page, shrinking, executor)
+        if page.mask is not None:  # what it hides is kept, as a value for no data is
+            is_hidden = shrinking.repeated(~page.mask)
+            pixels[is_hidden] = shrinking.repeated(page.pixels)[is_hidden]
         return page.with_enlarged_pixels(pixels), solution

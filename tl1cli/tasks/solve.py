@@ -231,9 +231,10 @@ class SolveTask(ABC):
         kinds: set[str] = set()
 
         def pages() -> Iterator[Page]:
-            for page, solution in solved:
+            for index, (page, solution) in enumerate(solved):
                 if solution.noise_map is not None:
-                    maps.add(page, solution.noise_map)
+                    # The levels count stored values, whose meaning an unrounded page has lost.
+                    maps.add(file.page(index) if page.retyped else page, solution.noise_map)
                 kinds.add(kind_of(page))
                 solutions.append(replace(solution, image=np.empty(0), noise_map=None))
                 yield page if page.retyped else replace(page, data_range=self.settings.data_range)

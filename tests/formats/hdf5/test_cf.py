@@ -73,7 +73,8 @@ def test_other_formats_and_floats_get_the_real_values(tl1, case):
     tl1("denoise a.nc --strength 0 --dtype float32 -o b.nc")
     np.testing.assert_allclose(real("b.nc"), real("a.nc"), atol=1e-3)
     with netCDF4.Dataset("b.nc", "a") as file:
-        file["sst"][3] = 0  # the record dimension can still grow
+        file["sst"][4] = 0  # the record dimension can still grow
+    assert np.isnan(real("b.nc")[3]).all()
 
 
 def test_packed_floats_are_not_scaled_twice(tl1):
@@ -82,9 +83,10 @@ def test_packed_floats_are_not_scaled_twice(tl1):
     np.testing.assert_allclose(real("b.nc"), NOISY, atol=1e-3)
 
 
-def test_the_noise_map_is_in_real_units(tl1):
+@pytest.mark.parametrize("options", ["", "--dtype float32", "--dtype float32 --volume"])
+def test_the_noise_map_is_in_real_units(tl1, options):
     netcdf("a.nc", "i2")
-    tl1("denoise a.nc -o b.tif --noise-map -j 1")
+    tl1("denoise a.nc -o b.tif --noise-map -j 1", options)
     assert np.median(tifffile.imread("b.noise.tif")) == pytest.approx(1, rel=0.1)
 
 

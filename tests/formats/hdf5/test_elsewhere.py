@@ -98,6 +98,13 @@ def test_every_source_of_a_source_is_named_and_must_be_whole(tl1):
     assert "truncated" in refusal(tl1)
 
 
+def test_a_source_is_not_overwritten(tl1):
+    hdf5("in/frames.h5", {"data": DATA})
+    virtual("in/a.h5", "frames.h5")
+    assert "holds some" in tl1("denoise in/a.h5 -o in/frames.h5", MODEL, status=1).err
+    np.testing.assert_array_equal(stored("in/frames.h5"), DATA)
+
+
 def test_a_source_is_looked_for_only_where_hdf5_looks(tl1):
     hdf5("in/frames.h5", {"data": DATA})
     virtual("in/a.h5", "gone/frames.h5")

@@ -76,3 +76,20 @@ def test_dark_and_flat_frames_stay_by_whichever_link_it_is_found(tl1, is_soft, o
     tl1("denoise a.nxs --volume -o b.nxs", MODEL, option)
     is_changed = (stored("b.nxs", path) != stored("a.nxs", path)).any(axis=(1, 2))
     assert is_changed.tolist() == [False, False, True, True]
+
+
+def test_limits_of_a_detector_without_data_of_its_own():
+    found = hidden({f"{DETECTOR}/saturation_value": 1200})
+    np.testing.assert_array_equal(found, NOISY.astype(int) > 1200)
+
+
+def test_inpaint_and_upscale_keep_the_flat_frames(tl1):
+    frames = np.where(BAD, -2, NOISY).astype("i4")[:2]
+    hdf5("a.nxs", {"data": frames, "image_key": [1, 0], "pixel_mask": BAD})
+    assert "warning" not in tl1("inpaint a.nxs -o b.nxs -j 1").err
+    np.testing.assert_array_equal(stored("b.nxs")[0], frames[0])
+    assert stored("b.nxs")[1].min() > 0
+    tl1("upscale a.nxs --scale 2 --method tv -o b.npy -j 1")
+    flat, projection = np.load("b.npy")[:, ::2, ::2]
+    np.testing.assert_array_equal(flat, frames[0])
+    np.testing.assert_array_equal(projection == -2, BAD)

@@ -9,6 +9,7 @@ from typing import BinaryIO
 
 from tl1cli.batch.job import STDOUT, Job, Outcome
 from tl1cli.batch.writing.atomic import drafting, put_in_place, write_atomically
+from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page, is_store
 from tl1cli.formats.beside.output import Written, write_output
 from tl1cli.formats.beside.sidecars import overviews_of
@@ -28,6 +29,8 @@ def write_draft(
     job: Job, pages: Iterable[Page], source: ImageFile, *, quality: int | None, history: str
 ) -> Outcome:
     """`history` says in one line what was done, for the formats that keep a record."""
+    if job.target and job.target.exists() and any(map(job.target.samefile, source.other_files)):
+        raise ImageError(f"{job.target} holds some of its samples; choose another place with -o")
     options = {"format": job.format, "suffix": job.suffix, "quality": quality, "history": history}
     options["is_lossless"] = job.is_lossless
 

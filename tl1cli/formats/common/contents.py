@@ -19,6 +19,7 @@ class Contents:
     warnings: Sequence[str] = ()
     close: Callable[[], object] = lambda: None  # frees what the loaders need besides the stream
     is_folder: bool = False  # whether each page is a file of its own
+    other_files: Sequence[Path] = ()  # that hold some of its samples
 
 
 def on_disk(stream: BinaryIO, stack: ExitStack) -> Path:

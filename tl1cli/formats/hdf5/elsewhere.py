@@ -15,6 +15,7 @@ import h5py
 
 from tl1cli.errors import ImageError
 
+_SAME_FILE = "."  # as the file of a source
 _ORIGIN = "${ORIGIN}"  # in one of HDF5's prefixes: the folder of the file that has the dataset
 
 
@@ -31,6 +32,11 @@ def with_raw_files_beside(data: h5py.Dataset) -> h5py.Dataset:
     runs = [(folder / name, offset, size) for name, offset, size in data.external]
     in_memory = h5py.File(uuid4().hex, "w", driver="core", backing_store=False)
     return in_memory.create_dataset("samples", data.shape, data.dtype, external=runs)
+
+
+def names_other_files(data: h5py.Dataset) -> bool:
+    parts = data.virtual_sources() if data.is_virtual else []
+    return bool(data.external) or any(part.file_name != _SAME_FILE for part in parts)
 
 
 def files_behind(data: h5py.Dataset, given: h5py.File) -> list[Path]:
@@ -110,7 +116,7 @@ def _source_of(virtual: h5py.Dataset, part: Any) -> Iterator[h5py.Dataset]:
 
 def _places(name: str, virtual_file: Path) -> list[Path]:
     """Where HDF5 looks for the file of a source, in its order (see H5Pset_virtual)."""
-    if name == ".":
+    if name == _SAME_FILE:
         return [virtual_file]
     stated = Path(name.replace("%%", "%"))
     prefixes = os.environ.get("HDF5_VDS_PREFIX", "").replace(_ORIGIN, str(virtual_file.parent))

@@ -86,6 +86,13 @@ class Index:
         entry = self.entry(path)
         return self._paths.get(entry.identity, []) if entry else []
 
+    def links_out(self) -> list[str]:
+        """The links and datasets that need another file."""
+        external = [path for path, kind in self.links.items() if kind == h5py.h5l.TYPE_EXTERNAL]
+        indirect = [path for path, entry in self.datasets.items() if entry.lies_elsewhere]
+        needy = (path for path in indirect if elsewhere.names_other_files(self.node(path)))
+        return list(dict.fromkeys([*external, *needy]))
+
     def links_to_missing_files(self) -> list[str]:
         return [path for path in self.broken_links if self.links[path] == h5py.h5l.TYPE_EXTERNAL]
 

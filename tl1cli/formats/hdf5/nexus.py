@@ -45,10 +45,11 @@ class Detector:
         self._masks = [index.open(field) for field in self.masks]
         self._rejected = lru_cache(maxsize=len(self._masks))(self._rejected_by)
 
-        # Beyond these, a count is known to be invalid.
-        groups = [*groups_of(index, path), *map(posixpath.dirname, self.masks)]
-        self._floor = _scalar(index, groups, "underload_value")
-        self._ceiling = _scalar(index, groups, "saturation_value") or None
+        # Beyond these, a count is known to be invalid. Floats are no longer the detector's counts.
+        self._floor = self._ceiling = None
+        if layout.dtype.kind in "ui":
+            self._floor = _scalar(index, path, "underload_value")
+            self._ceiling = _scalar(index, path, "saturation_value") or None
 
     def mask(self, page: int, samples: NDArray[Any]) -> NDArray[np.bool_] | None:
         """For `Page.mask`."""
@@ -103,7 +104,8 @@ def _shape_of(index: Index, path: str) -> tuple[int, ...] | None:
     return entry.shape if entry and entry.dtype.kind in "buif" else None
 
 
-def _scalar(index: Index, groups: list[str], name: str) -> float | None:
-    paths = (posixpath.join(group, name) for group in groups)
-    path = next((path for path in paths if _shape_of(index, path) in ((), (1,))), None)
-    return None if path is None else np.ravel(index.open(path)[()])[0].item()
+def _scalar(index: Index, path: str, name: str) -> float | None:
+    for field in _fields(index, path, name):
+        if _shape_of(index, field) in ((), (1,)):
+            return float(np.ravel(index.open(field)[()])[0])
+    return None

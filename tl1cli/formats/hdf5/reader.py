@@ -63,9 +63,7 @@ def read(stream: BinaryIO, max_pixels: int, dataset: Dataset | None = None) -> C
         paths, others = datasets.choose(index, dataset)
         for path in paths:
             index.open(path)  # which finds samples that are missing before any work is done
-        warnings = []
-        if others:
-            warnings.append(f"{paths[0]!r} is taken as the image, and not {listed(others)}")
+        warnings: list[str] = []
         detector = None
         if program := program_of(index, paths[0]):
             layouts = {path: program.layout(path) for path in paths}
@@ -76,13 +74,16 @@ def read(stream: BinaryIO, max_pixels: int, dataset: Dataset | None = None) -> C
             detector = Detector(index, paths[0], layout, warnings)
         parts = [_part(index, path, layout, max_pixels) for path, layout in layouts.items()]
         check_page_count(sum(part.page_count for part in parts))
+        masks = detector.masks if detector else []
+        if others := [path for path in others if path not in masks]:
+            warnings.append(f"{paths[0]!r} is taken as the image, and not {listed(others)}")
         if index.other_files:
             warnings.append(
                 "it was read together with other files, whose changes --update does not see: "
                 + ", ".join(repr(str(path)) for path in index.other_files)
             )
 
-        source = Source(index, parts, program, detector.masks if detector else [])
+        source = Source(index, parts, program, masks)
         metadata = Metadata(native=source, native_only=("the other datasets and the attributes",))
         reader = PageReader()
         stack.callback(reader.close)
@@ -107,7 +108,8 @@ def read(stream: BinaryIO, max_pixels: int, dataset: Dataset | None = None) -> C
             return Page(samples, colour="bands", **details)
 
         loaders = [partial(load, part, n) for part in parts for n in range(part.page_count)]
-        return Contents(loaders, series, warnings, stack.pop_all().close)
+        close = stack.pop_all().close
+        return Contents(loaders, series, warnings, close, other_files=list(index.other_files))
 
 
 def _part(index: Index, path: str, layout: Layout, max_pixels: int) -> Part:

@@ -103,6 +103,8 @@ def _storage(
     }
     if new_type is None:
         storage["fillvalue"] = old.fillvalue
+    elif new_type.kind == "f":
+        storage["fillvalue"] = np.nan
     if not old.chunks:
         return storage
     storage |= {name: getattr(old, name) for name in _FILTERS}

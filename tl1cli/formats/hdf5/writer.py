@@ -68,22 +68,14 @@ class _Copy:
                 self._rebuild_pyramid(program, part.path, view)
         if program and program.remark:
             self._target.report(program.remark)
-        outside = [
-            path
-            for path, kind in index.links.items()
-            if kind == h5py.h5l.TYPE_EXTERNAL
-            or (path in index.datasets and index.datasets[path].lies_elsewhere)
-        ]
-        if outside := [path for path in outside if path not in self._written]:
+        if outside := [path for path in index.links_out() if path not in self._written]:
             self._target.report(
                 f"its links to other files are copied, but not the files: {listed(outside)}"
             )
 
     def _fill_part(self, part: Part, pages: Iterator[Page]) -> View:
         first, pages = peek(pages)
-        # Unrounded floats are real values, even where the packed ones were floats too.
-        is_unpacked = first.retyped and part.rescale is not None
-        is_retyped = first.pixels.dtype != part.layout.dtype or is_unpacked
+        is_retyped = first.pixels.dtype != part.layout.dtype
         self._check_change(part, is_retyped=is_retyped, is_enlarged=first.enlargement > 1)
         new_type = first.pixels.dtype if is_retyped else None
         view = self._view(part.path, part.layout, first.enlargement, new_type)
@@ -93,7 +85,7 @@ class _Copy:
             )
             _set_voxel_size(view.data, self._target)
         samples: Iterator[NDArray[Any]] = (page.pixels for page in pages)
-        if not is_retyped and (first.retyped or not part.gaps.are_alike):
+        if not is_retyped and not part.gaps.are_alike:
             samples = self._with_own_gaps(part, samples, first.enlargement)
         if cf.ACTUAL_RANGE in view.data.attrs:
             samples = cf.keeping_actual_range(samples, view.data, view.dtype)

@@ -115,6 +115,22 @@ def test_a_source_is_looked_for_only_where_hdf5_looks(tl1):
     np.testing.assert_array_equal(stored("c.h5"), DATA)
 
 
+@pytest.mark.parametrize("name", ["in/frames.h5", "in/a.h5"])
+def test_deep_chunks_are_read_once_even_through_a_virtual_dataset(monkeypatch, name):
+    def counted(data, box):
+        reads.append(box)
+        return read(data, box)
+
+    with h5py.File("in/frames.h5", "w") as file:
+        file.create_dataset("data", data=DATA, chunks=(4, 8, 8), compression="gzip")
+    virtual("in/a.h5", "frames.h5")
+    reads, read = [], h5py.Dataset.__getitem__
+    monkeypatch.setattr(h5py.Dataset, "__getitem__", counted)
+    with open_image(Path(name)) as file:
+        np.testing.assert_array_equal([page.pixels for page in file.pages()], DATA)
+    assert len(reads) == 1
+
+
 def test_what_a_virtual_dataset_leaves_out_is_hidden():
     hdf5("in/frames.h5", {"data": DATA})
     virtual("in/a.h5", "frames.h5", np.s_[:, :, :30])

@@ -39,6 +39,16 @@ def names_other_files(data: h5py.Dataset) -> bool:
     return bool(data.external) or any(part.file_name != _SAME_FILE for part in parts)
 
 
+def chunks_behind(data: h5py.Dataset) -> tuple[int, ...] | None:
+    """The dataset's chunks. A virtual one has none, but is decoded in those of its sources."""
+    parts = data.virtual_sources() if data.is_virtual else []
+    if not parts:
+        chunks: tuple[int, ...] | None = data.chunks
+        return chunks
+    with _source_of(data, parts[0]) as source:
+        return chunks_behind(source) if source.ndim == data.ndim else None
+
+
 def files_behind(data: h5py.Dataset, given: h5py.File) -> list[Path]:
     """The files besides the given one that hold the dataset's samples, all of which are there."""
     own = _path_of(given)

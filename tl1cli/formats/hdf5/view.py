@@ -1,12 +1,14 @@
 """A dataset as an array of pages, however its program arranged and typed the samples."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import h5py
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.formats.hdf5.elsewhere import chunks_behind
 from tl1cli.formats.science.boxes import Box
 from tl1cli.frozen import frozen
 
@@ -56,10 +58,11 @@ class View:
     def dtype(self) -> np.dtype[Any]:
         return self.layout.dtype
 
-    @property
+    @cached_property
     def unit(self) -> tuple[int, ...]:
         """Without chunks it is a stored row, which is slow to read in pieces."""
-        chunks = self.data.chunks or (*[1] * (self.data.ndim - 1), self.data.shape[-1])
+        row = (*[1] * (self.data.ndim - 1), self.data.shape[-1])
+        chunks = chunks_behind(self.data) or row
         return tuple(chunks[axis] for axis in self.layout.order)
 
     def __getitem__(self, box: Box) -> NDArray[Any]:

@@ -146,7 +146,9 @@ EXTRAS_fit := [fit]
 .venv/lowest/installed: PINS := --constraint .venv/lowest.txt
 .venv/lowest/installed: .venv/lowest.txt
 
-# Each "name[extra]>=version" of pyproject.toml, as name==version.
+# Each "name[extra]>=version" of pyproject.toml, as name==version; of two, the higher.
+# setuptools is left out, since its version is only that for building.
 .venv/lowest.txt: pyproject.toml
 	mkdir -p $(@D)
-	grep -oE '"[a-z][^"]*>=[0-9.]+"' $< | sed -E 's/"|\[.*\]//g; s/>=/==/' | sort -u > $@
+	grep -oE '"[a-z][^"]*>=[0-9.]+' $< | grep -v setuptools | \
+		sed -E 's/"|\[.*\]//g; s/>=/==/' | sort -rV | sort -su -t= -k1,1 > $@

@@ -7,7 +7,8 @@ from skimage import data
 import tl1cli
 from tests.pictures import noisy, to_bytes
 from tl1cli.engine import tiler
-from tl1cli.pixels.block import Footprint, within
+from tl1cli.pixels.block import Footprint
+from tl1cli.pixels.regions import within
 
 
 @given(st.integers(1, 5000), st.integers(1, 5000), st.sampled_from([2, 3, 8]))

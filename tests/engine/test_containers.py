@@ -17,7 +17,7 @@ from tests.pictures import decibels, photo
 from tests.science.helpers import level, zarr_store
 from tl1cli import engine
 from tl1cli.formats.science.boxes import cut
-from tl1cli.pixels.block import everything
+from tl1cli.pixels.regions import everything
 from tl1cli.settings import Settings
 
 __all__ = ["cluster"]

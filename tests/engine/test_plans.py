@@ -14,8 +14,8 @@ from tl1cli.degradations import IDENTITY
 from tl1cli.degradations.blur import Blurring
 from tl1cli.degradations.lossy import Holes, Shrinking
 from tl1cli.degradations.psf import prepare
-from tl1cli.pixels.block import everything
 from tl1cli.pixels.grouping import Grouping
+from tl1cli.pixels.regions import everything
 from tl1cli.settings import Settings
 
 RNG = np.random.default_rng(0)

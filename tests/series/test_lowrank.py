@@ -12,7 +12,7 @@ from tl1cli.core import kernels, lowrank
 from tl1cli.core.lowrank.local import _largest_of_noise
 from tl1cli.engine.runner import _through
 from tl1cli.engine.sampler import Window, blocks_of
-from tl1cli.pixels.block import everything
+from tl1cli.pixels.regions import everything
 from tl1cli.settings import Settings
 from tl1cli.tuning.sure import Calibration, Sure
 

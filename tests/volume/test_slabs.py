@@ -12,7 +12,8 @@ from benchmarks.phantoms import three_phases
 from tests.pictures import noisy
 from tl1cli import engine
 from tl1cli.engine import Executor, Image, tiler
-from tl1cli.pixels.block import Pixels, lengths
+from tl1cli.pixels.block import Pixels
+from tl1cli.pixels.regions import lengths
 from tl1cli.settings import Settings
 
 STACK = noisy(ndimage.gaussian_filter(three_phases((70, 50, 44)), 1), 0.1).astype(np.float32)

@@ -24,8 +24,9 @@ from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import WHOLE, Block, Footprint, Mask, Pixels, Region
+from tl1cli.pixels.block import WHOLE, Block, Footprint, Mask, Pixels
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
+from tl1cli.pixels.regions import Region
 from tl1cli.pixels.sample import Sample
 from tl1cli.pixels.scale import Scale
 from tl1cli.settings import Boundary, Settings

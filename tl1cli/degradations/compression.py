@@ -9,8 +9,9 @@ from tl1cli.core.penalties import Floats
 from tl1cli.core.quantisation import BLOCK, from_blocks, repeated
 from tl1cli.degradations import Identity
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Block, Footprint, Region, everything, lengths, within
+from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.coefficients import Coefficients, Component
+from tl1cli.pixels.regions import Region, everything, lengths, within
 
 WHITE = 255
 MID_GREY = 128

@@ -14,7 +14,8 @@ from tl1cli.errors import ImageError, UsageError
 from tl1cli.frozen import frozen
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Block, Footprint, Mask, Pixels, Region, everything, is_number
+from tl1cli.pixels.block import Block, Footprint, Mask, Pixels, is_number
+from tl1cli.pixels.regions import Region, everything
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.tuning.holdout import Validation, hold_out

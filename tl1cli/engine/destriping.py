@@ -15,8 +15,9 @@ from tl1cli.core.penalties import Floats
 from tl1cli.engine import tiler
 from tl1cli.engine.image import Image
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import WHOLE, Footprint, Pixels, Region, Units, lengths, within
+from tl1cli.pixels.block import WHOLE, Footprint, Pixels, Units
 from tl1cli.pixels.columns import runs
+from tl1cli.pixels.regions import Region, lengths, within
 from tl1cli.pixels.scale import Scale
 from tl1cli.stages.stripe_glance import Direction
 

@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from tl1cli.engine.channels import Channels
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Mask, Pixels, Region, Zero, everything
+from tl1cli.pixels.block import Mask, Pixels, Zero
 from tl1cli.pixels.mosaics import Mosaic
+from tl1cli.pixels.regions import Region, everything
 from tl1cli.pixels.scale import channels_last
 from tl1cli.settings import Guide
 

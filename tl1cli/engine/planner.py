@@ -16,9 +16,10 @@ from tl1cli.engine.view import View
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.frozen import frozen
 from tl1cli.methods import named_by
-from tl1cli.pixels.block import Footprint, Region
+from tl1cli.pixels.block import Footprint
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.order import are_separate_items
+from tl1cli.pixels.regions import Region
 from tl1cli.pixels.sample import Sample
 from tl1cli.pixels.scale import check_sigma
 from tl1cli.settings import LEAST_PAGES, LOOK, Guide, Settings

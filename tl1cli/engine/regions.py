@@ -20,7 +20,7 @@ from tl1cli.methods import Spacing
 from tl1cli.noise.census import Limits, Region
 from tl1cli.noise.features import CELL
 from tl1cli.pixels.block import Block, Mask
-from tl1cli.pixels.block import Region as Box
+from tl1cli.pixels.regions import Region as Box
 from tl1cli.stages import Stage
 
 _BLEND = 2  # pixels, the reach of the local mean that hides a region's outline

@@ -13,8 +13,9 @@ from tl1cli.engine.parts import Part, blank_record
 from tl1cli.engine.view import View
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.methods import LossyCase, Solver, coupling_of, named_by
-from tl1cli.pixels.block import Block, everything
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.grouping import Grouping
+from tl1cli.pixels.regions import everything
 from tl1cli.pixels.sample import Sample
 from tl1cli.pixels.scale import check_sigma
 from tl1cli.settings import Settings

@@ -25,20 +25,10 @@ from tl1cli.engine.view import View
 from tl1cli.errors import ImageError
 from tl1cli.methods import Spacing
 from tl1cli.methods.solution import Solution, merged
-from tl1cli.pixels.block import (
-    WHOLE,
-    Block,
-    Footprint,
-    Log,
-    Pixels,
-    Region,
-    everything,
-    lengths,
-    scaled,
-    within,
-)
+from tl1cli.pixels.block import WHOLE, Block, Footprint, Log, Pixels, scaled
 from tl1cli.pixels.canvas import Canvas
 from tl1cli.pixels.grouping import Grouping
+from tl1cli.pixels.regions import Region, everything, lengths, within
 from tl1cli.pixels.ring import Ring
 from tl1cli.stages import Stage
 

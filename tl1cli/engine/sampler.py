@@ -10,7 +10,8 @@ import numpy as np
 
 from tl1cli.core import kernels
 from tl1cli.engine.image import Image
-from tl1cli.pixels.block import Block, Pixels, Region, Units, Zero, everything
+from tl1cli.pixels.block import Block, Pixels, Units, Zero
+from tl1cli.pixels.regions import Region, everything
 from tl1cli.pixels.sample import spread_out
 from tl1cli.settings import Settings
 

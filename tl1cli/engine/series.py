@@ -6,8 +6,9 @@ import numpy as np
 
 from tl1cli.engine import sampler
 from tl1cli.engine.image import Image
-from tl1cli.pixels.block import Pixels, Region
+from tl1cli.pixels.block import Pixels
 from tl1cli.pixels.grouping import Grouping
+from tl1cli.pixels.regions import Region
 from tl1cli.settings import LEAST_PAGES
 
 _GLANCED_PAGES = 12

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import UsageError
-from tl1cli.pixels.block import WHOLE, Footprint, Region, everything, lengths
+from tl1cli.pixels.block import WHOLE, Footprint
+from tl1cli.pixels.regions import Region, everything, lengths
 
 TILE_SIDE = 1024
 """Of a page's usual tile."""

@@ -12,9 +12,10 @@ from tl1cli.engine.sampler import Window
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
 from tl1cli.pixels import mosaics
-from tl1cli.pixels.block import Mask, Pixels, Region, lengths, within
+from tl1cli.pixels.block import Mask, Pixels
 from tl1cli.pixels.mosaics import BAYER, Mosaic
 from tl1cli.pixels.no_data import NoData, find_fills, hide
+from tl1cli.pixels.regions import Region, lengths, within
 from tl1cli.settings import Settings
 
 if TYPE_CHECKING:

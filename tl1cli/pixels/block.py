@@ -13,33 +13,18 @@ from numpy.typing import DTypeLike, NDArray
 from tl1cli.core.admm import Convergence
 from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
+from tl1cli.pixels.regions import Region, everything, lengths
 from tl1cli.pixels.scale import Scale
 
 if TYPE_CHECKING:  # it needs SciPy, which loads slowly
     from tl1cli.core.operators import Operator
 
-Region = tuple[slice, ...]
 Mask = NDArray[np.bool_]
 
 WHOLE = 1 << 40
 """A halo that takes in all of an axis."""
 # Beyond this a float is a "no data" marker such as -3.4e38, and would overflow the solver.
 LARGEST_VALUE = 1e30
-
-
-def everything(shape: Iterable[int]) -> Region:
-    return tuple(slice(0, length) for length in shape)
-
-
-def lengths(region: Region) -> tuple[int, ...]:
-    return tuple(span.stop - span.start for span in region)
-
-
-def within(outer: Region, inner: Region) -> Region:
-    """`inner`, counted from the corner of `outer`."""
-    return tuple(
-        slice(i.start - o.start, i.stop - o.start) for o, i in zip(outer, inner, strict=True)
-    )
 
 
 def scaled(region: Region, scale: int) -> Region:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.pixels.block import Region, lengths, scaled, within
+from tl1cli.pixels.block import scaled
+from tl1cli.pixels.regions import Region, lengths, within
 
 
 class Canvas:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.pixels.block import Region
+from tl1cli.pixels.regions import Region
 
 
 class Ring:

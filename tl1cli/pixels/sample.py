@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 from tl1cli.core import lattices, local_spectra
 from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Block, everything
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.colour import to_luma_chroma
+from tl1cli.pixels.regions import everything
 
 _NOISE_PIXELS = 400_000
 _STRAYS = 4

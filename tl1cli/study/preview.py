@@ -18,7 +18,7 @@ from tl1cli.batch.running.work import Failure, Share
 from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page
-from tl1cli.pixels.block import Region
+from tl1cli.pixels.regions import Region
 from tl1cli.pixels.scale import Scale
 from tl1cli.report.run.crops import Pair, around, cut, find_focus
 from tl1cli.report.sheet import Picture, draw_sheet

@@ -20,7 +20,7 @@ from tl1cli.engine.runner import MEMORY
 from tl1cli.formats import ImageFile, Page
 from tl1cli.frozen import frozen
 from tl1cli.methods.solution import Solution
-from tl1cli.pixels.block import everything
+from tl1cli.pixels.regions import everything
 from tl1cli.quality.doubts import judged
 from tl1cli.settings import Settings
 from tl1cli.tasks.documents import evenly_lit

@@ -11,7 +11,7 @@ from tl1cli.errors import UsageError
 from tl1cli.formats import ImageFile, Page
 from tl1cli.frozen import frozen
 from tl1cli.methods.solution import Solution
-from tl1cli.pixels.block import Region
+from tl1cli.pixels.regions import Region
 from tl1cli.settings import LOOK, Settings
 from tl1cli.tasks.documents import evenly_lit, run_page
 from tl1cli.tasks.pages import Solved, placed, places_of, with_result

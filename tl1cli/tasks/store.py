@@ -21,13 +21,14 @@ from tl1cli.batch.writing.journal import Interrupted, Journal, resuming
 from tl1cli.engine import Plan
 from tl1cli.engine.tiler import TILE_SIDE
 from tl1cli.formats import open_image, store_files
-from tl1cli.formats.science.boxes import cut, grown, whole
+from tl1cli.formats.science.boxes import cut, grown
 from tl1cli.formats.science.pyramid import boxes_of, shrink
 from tl1cli.formats.science.zarr.level import Level, codec_threads
 from tl1cli.formats.science.zarr.multiscale import Multiscale, images_in
 from tl1cli.formats.science.zarr.writer import copy_all_but_pixels, placed_in
-from tl1cli.pixels.block import WHOLE, Region
+from tl1cli.pixels.block import WHOLE
 from tl1cli.pixels.grouping import Grouping
+from tl1cli.pixels.regions import Region, everything
 from tl1cli.tasks import rows
 from tl1cli.tasks.series import sets_of
 from tl1cli.tasks.solve import SolveTask
@@ -136,9 +137,9 @@ def _chunks(
             boxes[pages] = (slice(first_t, t + 1), slice(first_z, z + 1))
         return [Piece(pages, box, plans[pages]) for pages, box in boxes.items()]
 
-    slabs = cut(whole(level.shape)[:-2], steps[:-2])
+    slabs = cut(everything(level.shape)[:-2], steps[:-2])
     pieces = list(map(pieces_in, slabs))
-    areas = cut(whole(level.shape)[-2:], steps[-2:])
+    areas = cut(everything(level.shape)[-2:], steps[-2:])
     if len(areas) > 1:  # the chunks of a page must agree on its plan
         waiting = [(level, [p for p in own if p.plan.grouping.plans_each_page]) for own in pieces]
         pieces = [

@@ -12,8 +12,8 @@ from tl1cli.engine.image import Image
 from tl1cli.engine.sampler import Window
 from tl1cli.engine.subject import Subject
 from tl1cli.engine.view import View
-from tl1cli.pixels.block import everything
 from tl1cli.pixels.grouping import Grouping
+from tl1cli.pixels.regions import everything
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 

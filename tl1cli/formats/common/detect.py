@@ -22,6 +22,7 @@ from tl1cli.formats.common.kinds import (
 from tl1cli.formats.common.names import (
     EXTRAS,
     FORMATS,
+    OF_PROGRAMS,
     READ_ONLY,
     SCIENCE_FORMATS,
     Dataset,
@@ -51,9 +52,7 @@ _COMMON_SUFFIXES = (
     ".nxs",
     ".nc",
     ".nc4",
-    ".mat",
-    ".ims",
-    ".emd",
+    *OF_PROGRAMS,
     ".hif",
     ".jpf",
     ".jpx",

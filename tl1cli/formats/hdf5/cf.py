@@ -141,28 +141,36 @@ def _fills_with_a_mark(data: h5py.Dataset) -> bool:
 
 
 def _valid_range(data: h5py.Dataset, dtype: np.dtype[Any]) -> tuple[Any, Any]:
-    """In stored values. An end that is not stated is that of the type."""
-    stated = numbers(data, "valid_range")
-    if stated.size == 2:
-        ends = stated[:1], stated[1:]
-    else:
-        ends = numbers(data, "valid_min")[:1], numbers(data, "valid_max")[:1]
-    low, high = (_as_read(end[~np.isnan(end)], data, dtype) for end in ends)
+    """The least and the greatest stored value that is a measurement. The type bounds both."""
+    low, high = _stated_range(data, dtype)
     packing = rescale(data)
-    are_floats = any(end.size and end.dtype.kind == "f" for end in ends)
-    if packing and are_floats and dtype.kind != "f":  # netCDF's guide takes those for real values
+    # By netCDF's guide, floats beside packed integers are real values: slope * stored + intercept.
+    if packing and dtype.kind != "f" and any(isinstance(end, float) for end in (*low, *high)):
         slope, intercept = packing
-        low, high = (np.rint((end.astype(float) - intercept) / slope) for end in (low, high))
+        low, high = (np.rint(np.subtract(end, intercept) / slope).tolist() for end in (low, high))
         if slope < 0:
             low, high = high, low
-    least, greatest = _limits(dtype)
-    first, last = max([least, *low.tolist()]), min([greatest, *high.tolist()])
-    if first >= last:  # a placeholder, such as 0 to 0
-        first, last = least, greatest
+
+    type_least, type_greatest = _limits(dtype)
+    least = max([type_least, *low])
+    greatest = min([type_greatest, *high])
+    if least >= greatest:  # a placeholder, such as 0 to 0
+        least, greatest = type_least, type_greatest
     if dtype.kind != "f":
-        first, last = math.ceil(first), math.floor(last)
+        least, greatest = math.ceil(least), math.floor(greatest)
     with np.errstate(over="ignore"):
-        return dtype.type(first), dtype.type(last)
+        return dtype.type(least), dtype.type(greatest)
+
+
+def _stated_range(data: h5py.Dataset, dtype: np.dtype[Any]) -> tuple[list[Any], list[Any]]:
+    """The lower and the upper end, each as a list that is empty if the file does not state it."""
+    both = numbers(data, "valid_range")
+    if both.size == 2:
+        ends = both[:1], both[1:]
+    else:
+        ends = numbers(data, "valid_min")[:1], numbers(data, "valid_max")[:1]
+    low, high = (_as_read(end[~np.isnan(end)], data, dtype).tolist() for end in ends)
+    return low, high
 
 
 def _as_read(values: NDArray[Any], data: h5py.Dataset, dtype: np.dtype[Any]) -> NDArray[Any]:

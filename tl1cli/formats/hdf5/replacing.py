@@ -25,12 +25,12 @@ def writable(
     source: Index,
     path: str,
     target: Target,
-    shape: tuple[int, ...] | None = None,
-    new_type: np.dtype[Any] | None = None,
+    shape: tuple[int, ...],
+    new_type: np.dtype[Any] | None,
 ) -> h5py.Dataset:
     """In `file`, a copy of the source: a dataset for `path` whose samples are that file's own.
 
-    It has the old one's shape and type, unless others are given.
+    `new_type` is None if it keeps the old one's.
     """
     old = source.node(path)
     links = source.links_to(path)
@@ -38,7 +38,6 @@ def writable(
         raise ImageError(f"{path!r} is in a group of {old.file.filename!r}; name that file")
     # Only a hard link is sure not to lead into another file, such as the input.
     hard_links = [link for link in links if source.links[link] == h5py.h5l.TYPE_HARD]
-    shape = shape or old.shape
     if shape == old.shape and new_type is None and not source.datasets[links[0]].lies_elsewhere:
         _report_lossy_filters(old, target)
         return file[encoded(hard_links[0])]

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.formats.hdf5.elsewhere import chunks_behind
-from tl1cli.formats.science.boxes import Box
 from tl1cli.frozen import frozen
+from tl1cli.pixels.regions import Region
 
 
 @frozen
@@ -65,11 +65,11 @@ class View:
         chunks = chunks_behind(self.data) or row
         return tuple(chunks[axis] for axis in self.layout.order)
 
-    def __getitem__(self, box: Box) -> NDArray[Any]:
+    def __getitem__(self, box: Region) -> NDArray[Any]:
         stored = self.data[self._stored_box(box)].astype(self._stored_type, copy=False)
         return np.ascontiguousarray(stored.view(self.dtype).transpose(self.layout.order))
 
-    def __setitem__(self, box: Box, values: NDArray[Any]) -> None:
+    def __setitem__(self, box: Region, values: NDArray[Any]) -> None:
         stored = values.view(self._stored_type).transpose(np.argsort(self.layout.order))
         self.data[self._stored_box(box)] = stored
         self.after_writing()
@@ -79,6 +79,6 @@ class View:
         dtype: np.dtype[Any] = self.data.dtype
         return dtype.newbyteorder("=")
 
-    def _stored_box(self, box: Box) -> Box:
+    def _stored_box(self, box: Region) -> Region:
         inside = [slice(*span.indices(n)) for span, n in zip(box, self.shape, strict=True)]
         return tuple(inside[axis] for axis in np.argsort(self.layout.order))

@@ -86,11 +86,16 @@ def _voxel_size(file: Any, *, has_depth: bool) -> VoxelSize | None:
 
 
 def _interval(file: Any, loop: Any, lengths: dict[str, int]) -> float | None:
-    """By the frames' time stamps. The loop's own mean step is often wrong, even negative."""
-    stride = math.prod(list(lengths.values())[list(lengths).index(TIME) + 1 :])
-    recorded = min(lengths[TIME], math.ceil(file.attributes.sequenceCount / stride))
+    """The time step in seconds, by the stamps of the first frame of each time point.
+
+    The loop's own mean step is often wrong, even negative.
+    """
+    axes = list(lengths)
+    inner_axes = axes[axes.index(TIME) + 1 :]
+    frames_per_point = math.prod(lengths[axis] for axis in inner_axes)
+    recorded = min(lengths[TIME], math.ceil(file.attributes.sequenceCount / frames_per_point))
     points = np.linspace(0, recorded - 1, min(recorded, _MOST_STAMPS)).round().astype(int).tolist()
-    frames = {point: _frame_facts(file, point * stride) for point in points}
+    frames = {point: _frame_facts(file, point * frames_per_point) for point in points}
     stamps = {point: frame.time.relativeTimeMs for point, frame in frames.items() if frame}
     step = even_step(stamps) if len(set(stamps.values())) > 1 else _step_of_loop(loop)
     return step and step / _MILLISECONDS

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-Box = tuple[slice, ...]
+from tl1cli.pixels.regions import Region
 
 
 class ChunkedArray(Protocol):
@@ -24,32 +24,17 @@ class ChunkedArray(Protocol):
     def unit(self) -> tuple[int, ...]:
         """The shape of the least that can be written at once: a chunk, or a shard of chunks."""
 
-    def __getitem__(self, box: Box) -> NDArray[Any]: ...
+    def __getitem__(self, box: Region) -> NDArray[Any]: ...
 
-    def __setitem__(self, box: Box, values: NDArray[Any]) -> None: ...
-
-
-def whole(shape: Sequence[int]) -> Box:
-    return tuple(slice(0, length) for length in shape)
+    def __setitem__(self, box: Region, values: NDArray[Any]) -> None: ...
 
 
-def shape_of(box: Box) -> tuple[int, ...]:
-    return tuple(span.stop - span.start for span in box)
-
-
-def cut(box: Box, steps: Sequence[int]) -> list[Box]:
+def cut(box: Region, steps: Sequence[int]) -> list[Region]:
     spans = [
         [slice(start, min(start + step, span.stop)) for start in range(span.start, span.stop, step)]
         for span, step in zip(box, steps, strict=True)
     ]
     return list(product(*spans))
-
-
-def within(outer: Box, inner: Box) -> Box:
-    """`inner`, counted from the corner of `outer`."""
-    return tuple(
-        slice(i.start - o.start, i.stop - o.start) for o, i in zip(outer, inner, strict=True)
-    )
 
 
 def grown(

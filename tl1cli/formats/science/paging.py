@@ -8,7 +8,7 @@ that buffer goes by whole chunks, and the other side by pages.
 import io
 import math
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import cached_property
 from tempfile import TemporaryFile, gettempdir
 from typing import IO, Any
@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.science.boxes import Box, ChunkedArray, cut, grown, shape_of, whole
+from tl1cli.formats.science.boxes import ChunkedArray, cut, grown
+from tl1cli.pixels.regions import Region, everything, lengths
 
 _BUFFER_BYTES = 1 << 27  # that may stay in memory
 _TILE_BYTES = 1 << 24  # that are coded at once, unless one chunk is larger
@@ -35,7 +36,7 @@ class PageReader:
         grid = _Grid(array, page_axes)
         pages, stack = grid.layer_around(index), grid.stack_around(index)
         if len(pages) == 1:
-            return array[stack + whole(grid.page_shape)].reshape(grid.page_shape)
+            return array[stack + everything(grid.page_shape)].reshape(grid.page_shape)
         layer = self._layers.pop((array, pages), None) or _Layer(grid, pages)
         self._layers[array, pages] = layer
         if len(self._layers) > _KEPT_LAYERS:
@@ -56,16 +57,13 @@ def write_pages(array: ChunkedArray, page_axes: int, pages: Iterator[NDArray[Any
     while done < math.prod(grid.outer_shape):
         indices = grid.layer_around(done)
         if len(indices) == 1:
-            box = grid.stack_around(done) + whole(grid.page_shape)
-            array[box] = next(pages).reshape(shape_of(box))
+            box = grid.stack_around(done) + everything(grid.page_shape)
+            array[box] = next(pages).reshape(lengths(box))
         else:
-            layer = _Layer(grid, indices)
-            try:
+            with closing(_Layer(grid, indices)) as layer:
                 for index in indices:
                     layer.set_page(index, next(pages))
                 layer.store(array)
-            finally:
-                layer.close()
         done = indices.stop
     if next(pages, None) is not None:  # which also lets a generator finish its work
         raise ValueError("there are more pages than the array holds")
@@ -86,12 +84,12 @@ class _Grid:
         self._depths, self._chunk_sides = unit[:-page_axes], unit[-page_axes:]
 
     @cached_property
-    def tiles(self) -> list[Box]:
+    def tiles(self) -> list[Region]:
         samples = _TILE_BYTES // (math.prod(self._depths) * self.dtype.itemsize)
         sides = grown(self._chunk_sides, self.page_shape, range(len(self.page_shape)), samples)
-        return cut(whole(self.page_shape), sides)
+        return cut(everything(self.page_shape), sides)
 
-    def stack_around(self, index: int) -> Box:
+    def stack_around(self, index: int) -> Region:
         place = np.unravel_index(index, self.outer_shape) if self.outer_shape else ()
         spans = []
         for position, depth, length in zip(place, self._depths, self.outer_shape, strict=True):
@@ -108,7 +106,7 @@ class _Grid:
         first = index - index % (stride * self.outer_shape[slowest])
         return range(first + span.start * stride, first + span.stop * stride)
 
-    def pages_in(self, stack: Box) -> list[int]:
+    def pages_in(self, stack: Region) -> list[int]:
         indices: list[int] = (
             np.ravel_multi_index(np.ogrid[stack], self.outer_shape).ravel().tolist()
         )
@@ -122,15 +120,15 @@ class _Layer:
         self._grid = grid
         self._pages = pages
         self.loaded: set[int] = set()
-        sizes = [math.prod(shape_of(tile)) * grid.dtype.itemsize for tile in grid.tiles]
+        sizes = [math.prod(lengths(tile)) * grid.dtype.itemsize for tile in grid.tiles]
         *self._tile_starts, self._page_bytes = np.cumsum([0, *sizes]).tolist()
         fits = len(pages) * self._page_bytes <= _BUFFER_BYTES
         self._buffer: IO[bytes] = io.BytesIO() if fits else TemporaryFile()  # noqa: SIM115
 
-    def load(self, array: ChunkedArray, stack: Box) -> None:
+    def load(self, array: ChunkedArray, stack: Region) -> None:
         indices = self._grid.pages_in(stack)
         for number, tile in enumerate(self._grid.tiles):
-            pieces = array[stack + tile].reshape(-1, *shape_of(tile))
+            pieces = array[stack + tile].reshape(-1, *lengths(tile))
             for index, piece in zip(indices, pieces, strict=True):
                 self._put(index, number, piece)
         self.loaded.update(indices)
@@ -144,7 +142,7 @@ class _Layer:
             indices = self._grid.pages_in(stack)
             for number, tile in enumerate(self._grid.tiles):
                 pieces = np.stack([self._get(index, number) for index in indices])
-                array[stack + tile] = pieces.reshape(shape_of(stack + tile))
+                array[stack + tile] = pieces.reshape(lengths(stack + tile))
             unwritten.difference_update(indices)
 
     def page(self, index: int) -> NDArray[Any]:
@@ -174,7 +172,7 @@ class _Layer:
             ) from error
 
     def _get(self, index: int, number: int) -> NDArray[Any]:
-        shape, dtype = shape_of(self._grid.tiles[number]), self._grid.dtype
+        shape, dtype = lengths(self._grid.tiles[number]), self._grid.dtype
         self._seek(index, number)
         stored = self._buffer.read(math.prod(shape) * dtype.itemsize)
         return np.frombuffer(stored, dtype).reshape(shape)

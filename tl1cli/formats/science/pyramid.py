@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.science.boxes import Box, ChunkedArray, cut, grown, shape_of, whole, within
+from tl1cli.formats.science.boxes import ChunkedArray, cut, grown
+from tl1cli.pixels.regions import Region, everything, lengths, within
 
 _BOX_SAMPLES = 1 << 21  # of a smaller level; its source has four or eight times as many
 _PROBES, _PROBE_SAMPLES = 4, 1 << 14  # boxes of a level that show how it was made
@@ -32,15 +33,15 @@ class Level(ChunkedArray, Protocol):
         """Where the first voxel's centre lies; empty if that is not stated."""
 
 
-def boxes_of(level: ChunkedArray) -> list[Box]:
+def boxes_of(level: ChunkedArray) -> list[Region]:
     """Boxes that share no chunk or shard."""
     sides = grown(level.unit, level.shape, range(len(level.shape)), _BOX_SAMPLES)
-    return cut(whole(level.shape), sides)
+    return cut(everything(level.shape), sides)
 
 
-def shrink(source: Level, smaller: Level, box: Box) -> None:
+def shrink(source: Level, smaller: Level, box: Region) -> None:
     """Fills `box` of `smaller` with the means of the voxels of `source` that each covers."""
-    values = np.empty(shape_of(box), smaller.dtype)
+    values = np.empty(lengths(box), smaller.dtype)
     for piece in cut(box, grown([1] * len(box), values.shape, range(len(box)), _BOX_SAMPLES)):
         values[within(box, piece)] = _reduced(
             source, smaller, piece, _stated_shifts(source, smaller)
@@ -100,7 +101,7 @@ def measured_shifts(source: Level, smaller: Level) -> list[float]:
     return best
 
 
-def _probe(level: Level) -> Box | None:
+def _probe(level: Level) -> Region | None:
     """A small box in which the level is not constant: the middle one, if that will do."""
     steps = grown([1] * len(level.shape), level.shape, range(len(level.shape))[-3:], _PROBE_SAMPLES)
     for place in sorted(np.linspace(0, 1, _PROBES + 1), key=lambda place: abs(2 * place - 1)):
@@ -112,7 +113,7 @@ def _probe(level: Level) -> Box | None:
     return None
 
 
-def _reduced(source: Level, smaller: Level, box: Box, shifts: list[float]) -> NDArray[Any]:
+def _reduced(source: Level, smaller: Level, box: Region, shifts: list[float]) -> NDArray[Any]:
     edges = [_edges(source, smaller, box, shifts, axis) for axis in range(len(box))]
     around = tuple(slice(int(low[0]), math.ceil(high[-1])) for low, high in edges)
     means = _window_means(source[around], around, source, smaller, box, shifts)
@@ -120,7 +121,7 @@ def _reduced(source: Level, smaller: Level, box: Box, shifts: list[float]) -> ND
 
 
 def _edges(
-    source: Level, smaller: Level, box: Box, shifts: list[float], axis: int
+    source: Level, smaller: Level, box: Region, shifts: list[float], axis: int
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """Where the windows of `box` start and end along an axis of `source`."""
     factor, length = _factor(source, smaller, axis), source.shape[axis]
@@ -129,7 +130,12 @@ def _edges(
 
 
 def _window_means(
-    values: NDArray[Any], around: Box, source: Level, smaller: Level, box: Box, shifts: list[float]
+    values: NDArray[Any],
+    around: Region,
+    source: Level,
+    smaller: Level,
+    box: Region,
+    shifts: list[float],
 ) -> NDArray[Any]:
     """`box` of `smaller`, from the `values` that `source` has in the box `around`."""
     for axis, span in enumerate(around):

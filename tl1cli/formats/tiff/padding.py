@@ -40,8 +40,10 @@ def check_segments(page: tifffile.TiffPage, samples: NDArray[Any], stream: Binar
         length = len(_decompressed(page, read_exactly(stream, size)))
         # Some writers leave out the rows, or rows and columns, that lie beyond the image.
         rows_inside = inside.shape[0] * inside.shape[1]
-        cropped = [rows_inside * _row_bytes(page, columns) for columns in (width, inside.shape[2])]
-        if length < depth * height * _row_bytes(page, width) and length not in cropped:
+        full_length = depth * height * _row_bytes(page, width)
+        without_rows = rows_inside * _row_bytes(page, width)
+        without_both = rows_inside * _row_bytes(page, inside.shape[2])
+        if length < full_length and length not in (without_rows, without_both):
             raise damaged("one of its strips or tiles is cut short")
 
 

@@ -66,15 +66,12 @@ class Imaris(Program):
         return series
 
     def summarise(self, level: View) -> None:
+        """Counts each histogram that the level has anew, over the range of its samples."""
         group = level.data.parent
         present = {end: bins for end, bins in _HISTOGRAMS.items() if f"Histogram{end}" in group}
         if not present:
             return
-        low, high = np.inf, -np.inf
-        for box in boxes_of(level):
-            if (values := (values := level[box])[np.isfinite(values)]).size:
-                low, high = min(low, float(values.min())), max(high, float(values.max()))
-        low, high = (low, high) if low <= high else (0.0, 0.0)
+        low, high = _extremes(level)
         counts = {end: np.zeros(bins, np.uint64) for end, bins in present.items()}
         for box in boxes_of(level):
             values = level[box]
@@ -85,6 +82,17 @@ class Imaris(Program):
             group[f"Histogram{end}"] = histogram
             _set_text(group, f"HistogramMin{end}", f"{low:.3f}")
             _set_text(group, f"HistogramMax{end}", f"{high:.3f}")
+
+
+def _extremes(level: View) -> tuple[float, float]:
+    """The least and the greatest finite sample; zeros if there is none."""
+    ends = []
+    for box in boxes_of(level):
+        values = level[box]
+        finite = values[np.isfinite(values)]
+        if finite.size:
+            ends += [float(finite.min()), float(finite.max())]
+    return min(ends, default=0.0), max(ends, default=0.0)
 
 
 def _set_text(group: h5py.Group, key: str, value: str) -> None:

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.common.checks import size_of
-from tl1cli.formats.science.boxes import Box
 from tl1cli.frozen import frozen
+from tl1cli.pixels.regions import Region
 
 _ABSENT = 2**64 - 1  # in a shard's index: a chunk that holds only the fill value
 
@@ -38,7 +38,7 @@ class Level:
     scale: tuple[float, ...]
     translation: tuple[float, ...] = ()  # of the first voxel's centre, if the store states it
 
-    def __getitem__(self, box: Box) -> NDArray[Any]:
+    def __getitem__(self, box: Region) -> NDArray[Any]:
         try:
             array = zarr.open_array(self.store / self.path, mode="r")
             self._check_files(array, box)
@@ -51,14 +51,14 @@ class Level:
                 f"({error})"
             ) from error
 
-    def __setitem__(self, box: Box, values: NDArray[Any]) -> None:
+    def __setitem__(self, box: Region, values: NDArray[Any]) -> None:
         array: Any = zarr.open_array(self.store / self.path, mode="r+")
         if array.metadata.fill_value is None:  # then a chunk that is left out is undefined
             keep_all: Any = {"write_empty_chunks": True}
             array = zarr.Array(zarr.AsyncArray(array.metadata, array.store_path, keep_all))
         array[box] = values
 
-    def _check_files(self, array: Any, box: Box) -> None:
+    def _check_files(self, array: Any, box: Region) -> None:
         """Finds the damage that zarr would read as the fill value, or as stray bytes."""
         box += (slice(None),) * (len(self.shape) - len(box))
         spans = zip(box, self.shape, self.unit, strict=True)

@@ -16,6 +16,7 @@ from scipy import fft, ndimage
 
 from tl1cli.core.operators import Blur, Operator, Selection
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import thinned
 from tl1cli.degradations.clipping import Bounded, clipping_level, glare
 from tl1cli.degradations.detail import Amplitudes, NoiseGuess, behind_blur, faintest_noise
 from tl1cli.degradations.lossy import CONTEXT, Lossy
@@ -220,7 +221,7 @@ def _has_photon_noise(whole: Block) -> bool:
     The noise model asks for more proof, since texture does that too. A blur leaves no texture.
     """
     lines = whole.channels[0].reshape(-1, whole.channels.shape[-1])
-    lines = lines[:: len(lines) // _ROWS + 1]
+    lines = thinned(lines, _ROWS)
     if lines.shape[1] < 9:
         return False
     runs = sliding_window_view(lines, 9, axis=1)

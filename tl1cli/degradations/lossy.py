@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tl1cli.core.operators import Operator, Reduction, Selection
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import thinned
 from tl1cli.degradations import Degradation
 from tl1cli.degradations.detail import Amplitudes, NoiseGuess, in_plain_sight
 from tl1cli.errors import ImageError, UsageError
@@ -102,7 +103,7 @@ class Holes(Lossy):
         """Pixels that are truly missing are few, or else hold no picture."""
         if self.missing is None or (share := self.missing.mean()) < _MOST_MISSING:
             return ()
-        if len(np.unique(given.values[0][self.missing][:: int(self.missing.sum()) // 999 + 1])) < 9:
+        if len(np.unique(thinned(given.values[0][self.missing], 999))) < 9:
             return ()
         return (f"the mask marks {share:.0%} of the picture as missing; is it inverted?",)
 

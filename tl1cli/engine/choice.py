@@ -8,6 +8,7 @@ import numpy as np
 
 from tl1cli.core.blur import gaussian
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import spread_out
 from tl1cli.engine import sampler
 from tl1cli.engine.subject import Subject
 from tl1cli.methods import PIECE_COUNT, PIECE_SIDE, Case, Link, Method, Trial, coupling_of, named_by
@@ -16,7 +17,7 @@ from tl1cli.noise.model import NoiseModel
 from tl1cli.noise.pages import BetweenPages
 from tl1cli.pixels.block import Block
 from tl1cli.pixels.grouping import Grouping
-from tl1cli.pixels.sample import Sample, spread_out
+from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.tuning.band_limit import BlurSearch
 from tl1cli.tuning.search import first_minimum

@@ -1,4 +1,7 @@
-"""The bounded part of an image on which every automatic choice is made."""
+"""The bounded part of an image on which every automatic choice is made.
+
+This file reads the windows. core/sampling.py has the rules that spread them over an image.
+"""
 
 import math
 from collections.abc import Sequence
@@ -9,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core import kernels
+from tl1cli.core.sampling import midpoints, spread_out
 from tl1cli.engine.image import Image
 from tl1cli.pixels.block import Block, Pixels, Units, Zero
 from tl1cli.pixels.regions import Region, everything
-from tl1cli.pixels.sample import spread_out
 from tl1cli.settings import Settings
 
 _WINDOW = (1, 128, 128)
@@ -56,8 +59,7 @@ def of_pages(image: Image, most: int = _PAGES) -> list[Window]:
 def some_pages(image: Image, most: int = _PAGES) -> list[Image]:
     """Up to `most` of its pages, evenly spread."""
     count = min(image.page_count, most, _PAGES, _PAGE_VALUES // math.prod(image.shape[2:]) + 1)
-    middles = ((2 * pick + 1) * image.page_count // (2 * count) for pick in range(count))
-    places = (divmod(middle, image.shape[1]) for middle in middles)
+    places = (divmod(index, image.shape[1]) for index in midpoints(image.page_count, count))
     return [image.stack(t).page(z) for t, z in places]
 
 

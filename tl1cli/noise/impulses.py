@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import thinned
 from tl1cli.pixels.filling import RING, SQUARE, Places, around, fill, refine
 
 HALO = 12
@@ -135,7 +136,7 @@ def _salts(image: Floats, roughness: Floats) -> list[Salt]:
         # Among the roughest pixels, only salt repeats a value and still stands alone.
         peak = extreme.reduce(roughness, axis=None) or np.nan
         roughest = np.flatnonzero(roughness > peak / 2 if peak > 0 else roughness < peak / 2)
-        places = np.divmod(roughest[:: len(roughest) // 500 + 1], image.shape[1])
+        places = np.divmod(thinned(roughest, 500), image.shape[1])
         values = image[places]
         if len(values) < _FEWEST:
             continue

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import thinned_pixels
 from tl1cli.frozen import frozen
 from tl1cli.noise import features, network
 from tl1cli.noise.features import CELL, Cells, Norms
@@ -155,7 +156,7 @@ class Survey:
 
 def _bounds(plane: Floats) -> tuple[float, float]:
     """Values beyond these are strays, beside which float32 would lose the rest."""
-    values = np.sort(plane.ravel()[:: plane.size // _GLANCE | 1])
+    values = np.sort(thinned_pixels(plane.ravel(), _GLANCE))
     values = values[~np.isnan(values)]
     if not len(values):
         return -math.inf, math.inf

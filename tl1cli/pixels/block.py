@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from tl1cli.core.admm import Convergence
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import stride_for
 from tl1cli.frozen import frozen
 from tl1cli.pixels.regions import Region, everything, lengths
 from tl1cli.pixels.scale import Scale
@@ -124,7 +125,9 @@ class Units:
         scale = Scale.of(pixels.values, data_range)
         if zero is None:
             return cls(scale, scale.black, np.dtype(dtype))
-        sparse = pixels.at(tuple(np.s_[:: length // 32 + 1] for length in pixels.values.shape[:-1]))
+        sparse = pixels.at(
+            tuple(np.s_[:: stride_for(length, 32)] for length in pixels.values.shape[:-1])
+        )
         hidden = sparse.hidden()
         known = np.sort(sparse.values if hidden is None else sparse.values[~hidden], axis=None)
         typical = float(known[known.size // 2]) if known.size else 0.0

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.sampling import stride_for
 from tl1cli.pixels.block import Pixels, is_number
 
 _BIN = 4  # pixels each way. Their means show edges through the noise.
@@ -51,7 +52,7 @@ def _bins(windows: Sequence[Pixels]) -> NDArray[np.float64]:
     for window in windows:
         page = window.at(len(window.values) // 2)
         height, width = (length // _BIN for length in page.values.shape[:2])
-        stride = len(windows) * height * width // _MOST_BINS + 1
+        stride = stride_for(len(windows) * height * width, _MOST_BINS)
         lines = np.add.outer(np.arange(0, height, stride) * _BIN, range(_BIN)).ravel()
         part = page.at(np.s_[lines, : width * _BIN])
         values = np.where(part.visible_samples & is_number(part.values), part.values, np.nan)

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import stride_for
 
 Places = tuple[NDArray[np.intp], ...]
 
@@ -41,7 +42,7 @@ def fill(image: Floats, places: Places) -> None:
 
 def refine(image: Floats, places: Places, trusted: NDArray[np.bool_]) -> None:
     """Predicts filled pixels anew, as the trusted pixels with like surroundings teach."""
-    lessons = tuple(each[:: trusted.size // _LESSONS + 1] for each in np.nonzero(trusted))
+    lessons = tuple(each[:: stride_for(trusted.size, _LESSONS)] for each in np.nonzero(trusted))
     known, wanted = (around(image, each, _DISC).astype(np.float64) for each in (lessons, places))
     known_ways, ways = (_smoothest_way(image, each) for each in (lessons, places))
     known -= image[lessons][:, None]

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import thinned
 
 _PAGES = 12  # that are looked at
 _END = 0.02  # of the range
@@ -22,7 +23,7 @@ _CHANCE = 3  # standard errors of that length
 
 def is_wrapped(series: Floats) -> bool:
     """Whether the pages of an (N, ..., Y, X) series hold an angle. Hidden samples are NaN."""
-    pages = series[:: len(series) // _PAGES + 1]
+    pages = thinned(series, _PAGES)
     varies = np.fmax.reduce(pages) > np.fmin.reduce(pages)  # a mask's fill does not
     if not varies.any():
         return False

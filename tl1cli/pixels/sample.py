@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tl1cli.core import lattices, local_spectra
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import spread_out, stride_for
 from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Block
 from tl1cli.pixels.colour import to_luma_chroma
@@ -113,7 +114,7 @@ class Sample:
     @cached_property
     def quantum(self) -> float:
         """The smallest step between the values of a few rows: one grey level, if rounded."""
-        rows = self.channels[..., :: self.channels.shape[-2] // _ROWS + 1, :]
+        rows = self.channels[..., :: stride_for(self.channels.shape[-2], _ROWS), :]
         steps = np.diff(np.sort(rows.reshape(len(rows), -1)))
         return float(steps.min(initial=self.spread, where=steps > 0))
 
@@ -165,14 +166,3 @@ def _some_squares(windows: Floats, side: int) -> Floats:
     squares = squares[np.isnan(squares).mean(axis=(1, 2)) < _MOST_HIDDEN]
     means = np.nanmean(squares, axis=(1, 2), keepdims=True)
     return np.asarray(np.where(np.isnan(squares), means, squares))
-
-
-def spread_out(total: int, count: int) -> NDArray[np.intp]:
-    """Up to `count` of the indices below `total`, evenly spread and in order.
-
-    Steps of the golden ratio keep the picks from lining up in a few columns of a grid.
-    """
-    if total <= count:
-        return np.arange(total)
-    runs = np.linspace(0, total, count + 1).astype(int)
-    return np.asarray(runs[:-1] + (np.arange(count) * 0.618034 % 1 * np.diff(runs)).astype(int))

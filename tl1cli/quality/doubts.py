@@ -5,6 +5,7 @@ from dataclasses import replace
 from itertools import product
 
 from tl1cli.core.lattices import TO_BE_DOUBTED
+from tl1cli.core.sampling import centred_spans
 from tl1cli.engine import Image, Plan
 from tl1cli.engine.destriping import StripedPage
 from tl1cli.engine.parts import Part
@@ -207,5 +208,4 @@ def _bands(length: int) -> list[slice]:
     """Evenly spread, and each a whole number of squares wide. One takes in a short side."""
     count = _WINDOWS if length > _WINDOWS * _WINDOW_SIDE else 1
     side = min(length, _WINDOWS * _WINDOW_SIDE) // count // SQUARE * SQUARE
-    centres = ((2 * band + 1) * length // (2 * count) for band in range(count))
-    return [slice(centre - side // 2, centre + side // 2) for centre in centres]
+    return centred_spans(length, side, count)

@@ -13,6 +13,7 @@ import numpy as np
 
 from tl1cli.core.cubic import cubic_kernel
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import stride_for
 from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Block, Footprint
 from tl1cli.stages import Stage
@@ -94,7 +95,7 @@ def _lines(blocks: Sequence[Block], axis: int, count: int | None = None) -> Floa
     for block in blocks:
         page = block.channels[(0,) * (block.channels.ndim - 2)]
         lines = page if axis == -1 else page.T
-        each.append(lines[:: len(lines) * len(blocks) // count + 1] if count else lines)
+        each.append(lines[:: stride_for(len(lines) * len(blocks), count)] if count else lines)
     return np.stack(each)
 
 

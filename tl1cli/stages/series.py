@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import spread_out
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.rician import RicianTransform
 from tl1cli.pixels.block import Block, Footprint, Mask
-from tl1cli.pixels.sample import spread_out
 from tl1cli.stages import Stage
 from tl1cli.stages.whitening import Stabilise, WeighByPlace
 

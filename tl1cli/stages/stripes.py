@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import diagonal_boxes, evenly_spaced
 from tl1cli.core.stripes import REACH
 from tl1cli.frozen import frozen
 from tl1cli.noise.striping import BAND, Evidence, banded, is_text, known_mean, roughness
@@ -18,7 +19,7 @@ from tl1cli.pixels import columns
 from tl1cli.stages.lone_lines import find_lone_lines
 from tl1cli.stages.ring_evidence import has_rings_throughout, strong_rings
 from tl1cli.stages.rings import Polar, find_centre
-from tl1cli.stages.stripe_glance import STRAIGHT, Box, Direction, Page, diagonal, turned
+from tl1cli.stages.stripe_glance import STRAIGHT, Box, Direction, Page, turned
 from tl1cli.stages.stripe_layers import Curtains, Layer, Sample, fit_layers
 
 _BOX, _BOXES = 1024, 4  # what lengths and levels are measured on
@@ -146,8 +147,8 @@ def fit(pages: Sequence[Page], direction: Direction, zero: float = 0.0) -> Strip
         return _fit_rings(pages)
     shape = pages[0].shape
     count = min(max(len(pages), math.ceil(max(shape) / _BOX)), _BOXES)
-    spans = diagonal(shape, (_BOX, _BOX), count)
-    reads = zip(_spread(pages, count), spans, strict=True)
+    spans = diagonal_boxes(shape, (_BOX, _BOX), count)
+    reads = zip(evenly_spaced(pages, count), spans, strict=True)
     boxes = np.stack([page.read(span) for page, span in reads], axis=1)
     clipping = _clipping(boxes)
     unclipped_boxes = _unclipped(boxes, clipping)
@@ -208,9 +209,9 @@ def _has_stripes(sample: Sample, is_dead: NDArray[np.bool_]) -> bool:
 
 
 def _fit_rings(pages: Sequence[Page]) -> Stripes | None:
-    chosen = _spread(pages, min(len(pages), _RING_PAGES))
+    chosen = evenly_spaced(pages, min(len(pages), _RING_PAGES))
     shape = pages[0].shape
-    (box,) = diagonal(shape, (_RING_SEARCH, _RING_SEARCH), 1)
+    (box,) = diagonal_boxes(shape, (_RING_SEARCH, _RING_SEARCH), 1)
     middles = np.stack([page.read(box) for page in chosen], axis=1)
     clipping = _clipping(middles)
     row, column = find_centre(middles.mean(axis=(0, 1)))
@@ -253,12 +254,10 @@ def _strips(pages: Sequence[Page], is_turned: bool) -> Iterator[Floats]:
         count = max(count, _FEWEST_STRIPS)
         height = max(_STRIP_PIXELS // width // count // BAND * BAND, _THINNEST)
     size = (width, height) if is_turned else (height, width)
-    for page, box in zip(_spread(pages, count), diagonal(pages[0].shape, size, count), strict=True):
+    for page, box in zip(
+        evenly_spaced(pages, count), diagonal_boxes(pages[0].shape, size, count), strict=True
+    ):
         yield turned(page.read(box), is_turned)
-
-
-def _spread(pages: Sequence[Page], count: int) -> list[Page]:
-    return [pages[(2 * index + 1) * len(pages) // (2 * count)] for index in range(count)]
 
 
 def _clipping(boxes: Floats) -> tuple[float, float]:

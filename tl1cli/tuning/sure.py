@@ -18,10 +18,11 @@ import numpy as np
 from tl1cli.core.blur import gaussian, local_mean
 from tl1cli.core.halving import halved, halved_map
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import spread_out
 from tl1cli.noise.clipping import variance_left
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.colour import to_luma_chroma
-from tl1cli.pixels.sample import Sample, spread_out
+from tl1cli.pixels.sample import Sample
 from tl1cli.stages.fill import fill_gaps
 
 # In noise levels. A nonconvex penalty makes pixels jump, which a tiny nudge would never see.

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from tl1cli.core.lowrank.windows import Mask
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import thinned_pixels
 
 _GLANCE = 1024  # voxels
 _TAIL = 50  # a page's range leaves out one in so many of its values, at each end
@@ -81,7 +82,7 @@ def copies(series: Floats, live: Mask) -> list[Copy]:
 def _glance(series: Floats, live: Mask) -> Floats:
     """(N, voxels): some of the live voxels."""
     voxels = np.flatnonzero(live)
-    return series.reshape(len(series), -1)[:, voxels[:: len(voxels) // _GLANCE | 1]]
+    return series.reshape(len(series), -1)[:, thinned_pixels(voxels, _GLANCE)]
 
 
 def _ranges(pages: Floats) -> Floats:

@@ -1,0 +1,73 @@
+"""Where to look, when a measurement cannot afford to read all the data.
+
+The picks depend only on the sizes, so the same image always gives the same sample.
+"""
+
+from collections.abc import Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+_Item = TypeVar("_Item")
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+_GOLDEN_RATIO_STEP = 0.618034  # (sqrt(5) - 1) / 2
+
+
+def midpoints(total: int, count: int) -> list[int]:
+    """The middle index of each of `count` equal parts of range(total)."""
+    return [(2 * part + 1) * total // (2 * count) for part in range(count)]
+
+
+def evenly_spaced(items: Sequence[_Item], count: int) -> list[_Item]:
+    """`count` of the items, in order. Items repeat if there are fewer than that."""
+    return [items[index] for index in midpoints(len(items), count)]
+
+
+def spread_out(total: int, count: int) -> NDArray[np.intp]:
+    """Up to `count` indices below `total`, in order: one from each of `count` equal parts.
+
+    The place within a part advances by the golden ratio. So where the indices number the cells of
+    a grid, the picks do not line up in a few of its columns, as midpoints would.
+    """
+    if total <= count:
+        return np.arange(total)
+    edges = np.linspace(0, total, count + 1).astype(int)
+    fractions = np.arange(count) * _GOLDEN_RATIO_STEP % 1
+    return np.asarray(edges[:-1] + (fractions * np.diff(edges)).astype(int))
+
+
+def stride_for(total: int, most: int) -> int:
+    """A step that takes at most `most` of `total` items."""
+    return total // most + 1
+
+
+def thinned(values: _Array, most: int) -> _Array:
+    """A view of at most `most` entries along the first axis, at equal steps."""
+    return values[:: stride_for(len(values), most)]  # type: ignore[return-value]
+
+
+def thinned_pixels(values: _Array, about: int) -> _Array:
+    """A view of roughly `about` entries of a flattened image, or all if it has fewer.
+
+    The step is odd, so that in an image of even width it does not return to the same few columns.
+    """
+    odd_step = len(values) // about | 1
+    return values[::odd_step]  # type: ignore[return-value]
+
+
+def centred_spans(length: int, side: int, count: int) -> list[slice]:
+    """`count` spans of at most `side` pixels, around the midpoints of an axis and within it."""
+    last_start = max(length - side, 0)
+    starts = (min(max(middle - side // 2, 0), last_start) for middle in midpoints(length, count))
+    return [slice(start, min(start + side, length)) for start in starts]
+
+
+def diagonal_boxes(
+    shape: tuple[int, int], size: tuple[int, int], count: int
+) -> list[tuple[slice, slice]]:
+    """Boxes of at most this size, evenly spread from the top left of a page to its bottom right."""
+    rows = centred_spans(shape[0], size[0], count)
+    columns = centred_spans(shape[1], size[1], count)
+    return list(zip(rows, columns, strict=True))

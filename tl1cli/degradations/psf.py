@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
 from tl1cli.core.penalties import Floats
+from tl1cli.core.robust import robust_deviation
 from tl1cli.errors import ImageError, UsageError
 
 SHAPES = "gaussian:SIGMA, disk:RADIUS or motion:LENGTH,DEGREES"
@@ -159,7 +160,7 @@ def _without_background(psf: Floats) -> Floats:
     if rings.min():
         return psf
     level = np.median(psf[rings == 0])
-    noise = 1.4826 * np.median(np.abs(psf[rings == 0] - level))  # as a standard deviation
+    noise = robust_deviation(psf[rings == 0])
     above: Floats = psf - level
     rises = np.median(above[rings == 1]) > 0.2 * abs(level) + noise / 2
     if rises or above.max() <= 10 * noise + 0.01 * abs(level):

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from tl1cli.core.blur import local_mean
 from tl1cli.core.penalties import Floats
+from tl1cli.core.robust import deviation_from_mad
 from tl1cli.pixels.block import Mask
 
 HALO = 48
 
 _WINDOW = 7  # pixels, of the median that stands for the picture
-_MAD_TO_DEVIATION = 1.4826
 # In local noise levels above that median.
 _SEED = 4.0
 _FRINGE = 1.5
@@ -72,7 +72,7 @@ def _excess_and_level(image: Floats, quantum: float) -> tuple[Floats, Floats]:
     # A median takes the highest value for a gap, so that nothing stands out for lying beside one.
     ceiling = np.fmax.reduce(image, axis=None)
     excess = np.nan_to_num(image - _median(np.where(np.isnan(image), ceiling, image)))
-    level = _MAD_TO_DEVIATION * local_mean(_median(np.abs(excess)), _WINDOW // 2)
+    level = deviation_from_mad(local_mean(_median(np.abs(excess)), _WINDOW // 2))
     return excess, np.maximum(level, quantum)
 
 

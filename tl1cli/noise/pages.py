@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core.penalties import Floats
-from tl1cli.pixels.columns import NORMAL_MEDIAN
+from tl1cli.core.robust import robust_deviation
 
 _INDEPENDENT = 0.25  # the measure itself strays about half this far
 _ALIKE = 1.6  # a ratio of levels
@@ -40,4 +40,4 @@ class BetweenPages(NamedTuple):
 
 
 def _deviation(values: Floats) -> float:
-    return float(np.median(np.abs(values))) / NORMAL_MEDIAN
+    return robust_deviation(values, centre=0)

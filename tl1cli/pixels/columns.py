@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.core.robust import robust_deviation
 
 TOO_WIDE = 4
 """So many bad columns side by side are taken for a part of the scene."""
@@ -24,7 +25,6 @@ _FEWEST_ROWS = 8  # a stub of a column, as in the corner of a tilted picture, is
 _ALIKE = 0.4  # a neighbour with this share of a column's excess is a part of the same thing
 _STEADY = 0.15  # a line may be missing from this share of the rows
 _SHOULDER = 2  # deviations of the stripes, which both neighbours reach by chance once in 2,000
-NORMAL_MEDIAN = 0.6745  # of |x|, for a standard normal x
 
 
 def dead_columns(f: Floats) -> NDArray[np.bool_]:
@@ -44,7 +44,7 @@ def dead_columns(f: Floats) -> NDArray[np.bool_]:
         # The core of a bright trace is wild too, or still if it is saturated.
         levels = steady_excess(f, 2 * TOO_WIDE)
         for run in runs(np.flatnonzero(is_dead).tolist()):
-            is_dead[run] = not has_shoulders(levels, run, deviation(levels))
+            is_dead[run] = not has_shoulders(levels, run, robust_deviation(levels))
     return is_dead
 
 
@@ -75,14 +75,6 @@ def has_shoulders(excess: Floats, line: range, stripes: float) -> bool:
         return False
     sides = np.sign(excess[line].sum()) * excess[[line.start - 1, line.stop]]
     return bool(sides.min() > _SHOULDER * stripes)
-
-
-def deviation(levels: Floats) -> float:
-    """The standard deviation of the columns' levels, to which a few lines add nothing."""
-    known = levels[np.isfinite(levels)]
-    if not known.size:
-        return 0
-    return float(np.median(np.abs(known - np.median(known)))) / NORMAL_MEDIAN
 
 
 def runs(places: Sequence[int]) -> list[range]:

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.core.robust import robust_deviation
 from tl1cli.noise.striping import banded, covariance, curvature
 from tl1cli.pixels import columns
 from tl1cli.stages.stripe_layers import trial_pattern
@@ -54,7 +55,7 @@ def find_lone_lines(rows: Floats, zero: float | None, steadiness: float = 0.5) -
     planes, patterns = trial_pattern(rows, zero, rows.shape[1] / _PARTS)
     for plane, levels in zip(planes, patterns, strict=True):
         excess = columns.steady_excess(plane, _REACH, steadiness)
-        stripes = max(columns.deviation(levels), _amplitude(plane))
+        stripes = max(robust_deviation(levels), _amplitude(plane))
         lines = _strong_lines(levels - np.median(levels), excess, stripes)
         for line in lines:
             if not _is_lone(line, lines):
@@ -79,7 +80,7 @@ def _amplitude(plane: Floats) -> float:
     parts = np.array_split(plane, min(_PARTS, len(plane)))
     profiles = np.stack([columns.profile(part) for part in parts])
     # (1, -2, 1) multiplies a variance by 6.
-    from_profiles = columns.deviation(curvature(profiles, _SPACING).ravel()) / math.sqrt(6)
+    from_profiles = robust_deviation(curvature(profiles, _SPACING).ravel()) / math.sqrt(6)
     return min(from_covariance, from_profiles)
 
 
@@ -92,7 +93,7 @@ def _strong_lines(levels: Floats, excess: Floats, stripes: float) -> list[_Line]
         if width > len(levels):
             break
         window = np.full(width, 1 / math.sqrt(width))
-        usual = max(columns.deviation(np.convolve(levels, window, "valid")), stripes)
+        usual = max(robust_deviation(np.convolve(levels, window, "valid")), stripes)
         strengths = np.convolve(taken, window, "valid")
         for start in np.flatnonzero(np.abs(strengths) > _STRONG * usual).tolist():
             candidates.append(_Line(range(start, start + width), float(strengths[start])))

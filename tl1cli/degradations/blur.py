@@ -17,7 +17,7 @@ from scipy import fft, ndimage
 from tl1cli.core.operators import Blur, Operator, Selection
 from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import thinned
-from tl1cli.degradations.clipping import Bounded, clipping_level, glare
+from tl1cli.degradations.clipping import Bounded, glare
 from tl1cli.degradations.detail import Amplitudes, NoiseGuess, behind_blur, faintest_noise
 from tl1cli.degradations.lossy import CONTEXT, Lossy
 from tl1cli.degradations.psf import check_fits
@@ -26,6 +26,7 @@ from tl1cli.frozen import frozen
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import WHOLE, Block, Footprint, Mask, Pixels
+from tl1cli.pixels.clipping import Clipping
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
 from tl1cli.pixels.regions import Region
 from tl1cli.pixels.sample import Sample
@@ -93,7 +94,8 @@ class Blurring(Lossy):
     def prepared_for(self, given: Pixels) -> tuple[Self, Mask | None]:
         pixels = given.at(0) if self.psf.ndim == 2 else given
         hidden = pixels.hidden()
-        top = clipping_level(pixels.values if hidden is None else pixels.values[~hidden])
+        high = Clipping.of(pixels.values if hidden is None else pixels.values[~hidden]).high
+        top = high if 0 < high < math.inf else None
         lamps = glare(pixels, top, self.psf, self.extent(self.psf.ndim)) if top else None
         return replace(self, top=top), None if lamps is None else lamps.reshape(
             given.values.shape[:-1]

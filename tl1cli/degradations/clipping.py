@@ -15,7 +15,6 @@ from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Mask, Pixels
 
-_FEWEST, _PILE = 4, 2  # pixels at the top value; and over those at the next one
 _GLOW = 0.6  # its reach, as a share of the PSF's extent
 # The drop beside a clipped area, over the steepest that an unclipped edge has: for any area, and
 # for one no larger than a point's image.
@@ -31,16 +30,6 @@ class Bounded(Selection):
     def pull(self, trust: float) -> Callable[[Floats], Floats]:
         measured, bounded = super().pull(trust), Selection(self.bounds).pull(trust)
         return lambda r: measured(r) + bounded(np.maximum(r, 0))
-
-
-def clipping_level(values: Floats) -> float | None:
-    """The stored top value, if pixels pile up at it. Without clipping they thin out towards it."""
-    top = float(values.max(initial=0))
-    count = np.count_nonzero(is_top := values == top)
-    if top <= 0 or count < _FEWEST:
-        return None
-    below = np.count_nonzero(values == values.max(initial=0, where=~is_top))
-    return top if count > _PILE * below else None
 
 
 def glare(pixels: Pixels, top: float, psf: Floats, extent: tuple[int, ...]) -> Mask | None:

@@ -15,11 +15,11 @@ from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import spread_out, stride_for
 from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Block
+from tl1cli.pixels.clipping import Clipping
 from tl1cli.pixels.colour import to_luma_chroma
 from tl1cli.pixels.regions import everything
 
 _NOISE_PIXELS = 400_000
-_STRAYS = 4
 _ROWS = 32
 _SQUARES_PER_PICK = 32  # this bounds the cost of their spectra
 _ROWS_PER_PROBE = 8
@@ -119,22 +119,13 @@ class Sample:
         return float(steps.min(initial=self.spread, where=steps > 0))
 
     @cached_property
-    def is_clipped(self) -> bool:
-        """Whether more than a stray few values sit at the extremes."""
-        counts = (int(np.count_nonzero(self.channels == each)) for each in self.extremes)
-        return sum(counts) > _STRAYS
-
-    @cached_property
     def clipped(self) -> Floats:
-        """(N, h, w): the share of each pixel's channels that sit at an extreme.
-
-        Going by the data's extremes, not the type's, also finds 12-bit white in a 16-bit file.
-        """
-        if not self.is_clipped:
+        """(N, h, w): the share of each pixel's channels that are clipped."""
+        clipping = Clipping.of(self.channels)
+        if not clipping.is_found:
             return np.zeros(self.channels.shape[1:], np.float32)
-        low, high = self.extremes
-        at_extreme = (self.channels == low) | (self.channels == high)
-        share: Floats = reduce(np.add, at_extreme.view(np.uint8)) * np.float32(1 / len(at_extreme))
+        is_clipped = clipping.marks(self.channels)
+        share: Floats = reduce(np.add, is_clipped.view(np.uint8)) * np.float32(1 / len(is_clipped))
         return share
 
 

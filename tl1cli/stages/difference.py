@@ -21,6 +21,7 @@ from tl1cli.noise import features
 from tl1cli.noise.estimator import is_measurable
 from tl1cli.noise.features import HIGH, LOW, band_means, power_spectra
 from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.clipping import Clipping
 from tl1cli.pixels.sample import Sample, Seen
 from tl1cli.stages import Stage
 
@@ -37,7 +38,6 @@ _IDENTICAL = (
 _DRIFT_REACH = 12
 _OUTLIER_REACH = 4
 _OUTLIER = 7  # times the mean size of the differences around it: 5.6 deviations of Gaussian noise
-_STRAYS = 4  # if more pixels than these have the highest value, they are saturated
 _LEAST_SHARE = 0.02  # of the difference's variance: the second may be 7 times as noisy
 _SLACK = 1e-6  # a share of a range, within which float32 tells nothing apart
 _FEWEST_CELLS = 32  # to compare the scenes on
@@ -142,7 +142,7 @@ def _second(seen: Seen) -> Floats:
 def _saturation(windows: Floats) -> float:
     """The value from which they are saturated, just below their highest; or else infinity."""
     low, high = Sample(windows).extremes
-    if not high > low or np.count_nonzero(windows == high) <= _STRAYS:
+    if not high > low or Clipping.of(windows).high != high:
         return math.inf
     return high - _SLACK * (high - low)
 

@@ -16,6 +16,7 @@ from tl1cli.core.stripes import REACH
 from tl1cli.frozen import frozen
 from tl1cli.noise.striping import BAND, Evidence, banded, is_text, known_mean, roughness
 from tl1cli.pixels import columns
+from tl1cli.pixels.clipping import Clipping
 from tl1cli.stages.lone_lines import find_lone_lines
 from tl1cli.stages.ring_evidence import has_rings_throughout, strong_rings
 from tl1cli.stages.rings import Polar, find_centre
@@ -30,7 +31,6 @@ _FEWEST_LINES, _LINE_BLOCK = 3, 16  # of each sign, in blocks of columns of thei
 _RING_PAGES, _RING_SEARCH = 8, 2048
 _RING_ARC = 1 / 6  # of a circle. A scan of 180 degrees leaves half rings, which end abruptly.
 _ALL_ROUND = 0.6  # of a circle: clearly more than a half ring, yet noise takes little from it
-_CLIPPED_LINES = 4  # an extreme value that this many rows and columns hold is a clipping level
 
 
 @frozen
@@ -73,8 +73,7 @@ class Family:
 @frozen
 class Stripes:
     families: tuple[Family, ...]
-    clipping: tuple[float, float]
-    """The levels at which the sensor clips, or infinity."""
+    clipping: Clipping
     polar: Polar | None = None
 
     @property
@@ -109,7 +108,7 @@ class Stripes:
         places = origin[1] + np.arange(image.shape[2])
         dead = np.flatnonzero(np.isin(places, family.dead))
         kept = np.flatnonzero(np.isin(places, family.kept))
-        hidden = _is_clipped(stored, self.clipping)
+        hidden = self.clipping.marks(stored)
         hidden[..., dead] = True
         hidden[..., kept] = True
         result = image.copy()
@@ -123,7 +122,7 @@ class Stripes:
     def _without_rings(self, channels: Floats, polar: Polar) -> Floats:
         (family,) = self.families
         layers = family.layers
-        clipped = _is_clipped(channels, self.clipping)
+        clipped = self.clipping.marks(channels)
         filled = polar.fill_dead_rings(_unclipped(channels, self.clipping))
         unwrapped = polar.evened(filled)
         # The angles close up, so each end is continued by the other.
@@ -150,7 +149,7 @@ def fit(pages: Sequence[Page], direction: Direction, zero: float = 0.0) -> Strip
     spans = diagonal_boxes(shape, (_BOX, _BOX), count)
     reads = zip(evenly_spaced(pages, count), spans, strict=True)
     boxes = np.stack([page.read(span) for page, span in reads], axis=1)
-    clipping = _clipping(boxes)
+    clipping = Clipping.of(boxes)
     unclipped_boxes = _unclipped(boxes, clipping)
     families = []
     for way in STRAIGHT:
@@ -213,7 +212,7 @@ def _fit_rings(pages: Sequence[Page]) -> Stripes | None:
     shape = pages[0].shape
     (box,) = diagonal_boxes(shape, (_RING_SEARCH, _RING_SEARCH), 1)
     middles = np.stack([page.read(box) for page in chosen], axis=1)
-    clipping = _clipping(middles)
+    clipping = Clipping.of(middles)
     row, column = find_centre(middles.mean(axis=(0, 1)))
     polar = Polar.around((row + box[0].start, column + box[1].start), shape)
     is_found = False
@@ -260,33 +259,19 @@ def _strips(pages: Sequence[Page], is_turned: bool) -> Iterator[Floats]:
         yield turned(page.read(box), is_turned)
 
 
-def _clipping(boxes: Floats) -> tuple[float, float]:
-    def level(extreme: float, otherwise: float) -> float:
-        held = boxes == extreme
-        lines = min(held.any((0, 1, 2)).sum(), held.any((0, 1, 3)).sum())
-        return float(extreme) if lines >= _CLIPPED_LINES else otherwise
-
-    least, most = np.fmin.reduce(boxes, None), np.fmax.reduce(boxes, None)
-    return level(least, -math.inf), level(most, math.inf)
+def _unclipped(image: Floats, clipping: Clipping) -> Floats:
+    return np.where(clipping.marks(image), np.nan, image)
 
 
-def _is_clipped(image: Floats, clipping: tuple[float, float]) -> NDArray[np.bool_]:
-    return np.asarray((image == clipping[0]) | (image == clipping[1]))
-
-
-def _unclipped(image: Floats, clipping: tuple[float, float]) -> Floats:
-    return np.where(_is_clipped(image, clipping), np.nan, image)
-
-
-def _settle_clipped(result: Floats, stored: Floats, clipping: tuple[float, float]) -> None:
+def _settle_clipped(result: Floats, stored: Floats, clipping: Clipping) -> None:
     """A clipped pixel shows only a part of its stripe, or none. So it follows its neighbours,
     between its stored value and what removing the whole stripe would give."""
-    at = np.nonzero(_is_clipped(stored, clipping))
+    at = np.nonzero(clipping.marks(stored))
     level, removed = stored[at], result[at]
     result[at] = level
     beside = np.clip(at[2] + np.array([[-2], [-1], [1], [2]]), 0, result.shape[2] - 1)
     wanted = known_mean(result[at[0], at[1], beside], axis=0)
-    is_top = level == clipping[1]
+    is_top = level == clipping.high
     farthest = np.where(is_top, np.minimum(level, removed), np.maximum(level, removed))
     settled = np.clip(wanted, np.minimum(level, farthest), np.maximum(level, farthest))
     result[at] = np.where(np.isnan(settled), level, settled)

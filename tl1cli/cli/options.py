@@ -7,8 +7,18 @@ from typing import Annotated, Any, Literal
 
 Command = Callable[..., None]
 
-EVERYDAY = "Options"  # the help's first panel
-MODEL, SOLVER, NOISE, FILES, BATCH, SCORES = "Model", "Solver", "Noise", "Files", "Batch", "Scores"
+# The panels of the help. Typer puts --help itself into the one named "Options", which comes first.
+EVERYDAY = "Options"
+PHOTOGRAPHS = "Photographs"
+MEASURING = "Measuring on the result"
+DEFECTS = "Defects besides noise"
+NOISE = "Noise"
+PIXELS = "Which pixels, and what they mean"
+FILES = "Files"
+BATCH = "Batches and scripts"
+MODEL = "Model"
+SOLVER = "Solver"
+SCORES = "Scores"
 
 
 class Option:
@@ -44,7 +54,7 @@ Out = Annotated[
     str | None,
     option(
         EVERYDAY,
-        "A folder, an image file for one input file, or - for standard output.",
+        "Where to write: a folder, a file if there is one input, or - for standard output.",
         "-o",
         "--output",
         metavar="OUT",
@@ -64,7 +74,7 @@ Quality = Annotated[
     int | None,
     option(
         FILES,
-        "Quality of JPEG output; makes WebP, AVIF, JPEG XL, JP2 and PDF lossy.",
+        "The quality of JPEG output. It also makes WebP, AVIF, JPEG XL, JP2 and PDF lossy.",
         metavar="N",
         min=1,
         max=100,
@@ -75,11 +85,11 @@ Dataset = Annotated[
 ]
 DataRange = Annotated[
     float | None,
-    option(FILES, "The pixel value of full scale, such as 4095 for 12-bit data.", metavar="X"),
+    option(PIXELS, "The pixel value of full scale, such as 4095 for 12-bit data.", metavar="X"),
 ]
 AlphaIsData = Annotated[
     bool,
-    option(FILES, "Treat alpha as one more band, such as near infrared.", "--alpha-is-data"),
+    option(PIXELS, "Treat alpha as one more band, such as near infrared.", "--alpha-is-data"),
 ]
 MaxPixels = Annotated[
     int, option(FILES, "Refuse a page with more pixels than this.", metavar="N", min=1)
@@ -100,7 +110,7 @@ SkipExisting = Annotated[
     bool, option(BATCH, "Keep every output that exists, even if out of date.", "--skip-existing")
 ]
 DryRun = Annotated[bool, option(BATCH, "Print the plan and write nothing.", "--dry-run")]
-Pdf = Annotated[bool, option(FILES, "Take the PDFs in folders too.", "--pdf")]
+Pdf = Annotated[bool, option(FILES, "Also take the PDFs that lie in a folder.", "--pdf")]
 FilesFrom = Annotated[
     Path | None,
     option(
@@ -110,6 +120,4 @@ FilesFrom = Annotated[
     ),
 ]
 Json = Annotated[bool, option(BATCH, "Print one line of JSON per file.", "--json")]
-Quiet = Annotated[
-    bool, option(BATCH, "No progress or summary; warnings and errors stay.", "-q", "--quiet")
-]
+Quiet = Annotated[bool, option(BATCH, "Print only warnings and errors.", "-q", "--quiet")]

@@ -11,10 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 from tl1cli.cli import options, terminal
 from tl1cli.cli.options import (
     BATCH,
+    DEFECTS,
     EVERYDAY,
     FILES,
+    MEASURING,
     MODEL,
     NOISE,
+    PHOTOGRAPHS,
+    PIXELS,
     SOLVER,
     Command,
     declare,
@@ -54,41 +58,115 @@ class SolveOptions(SimpleNamespace):
     inputs: options.Inputs = None
     out: options.Out = None
     strength: Annotated[
-        float | None, _number(EVERYDAY, "1 is automatic, more is smoother, 0 returns the input.")
+        float | None,
+        _number(
+            EVERYDAY,
+            "How much to smooth: 1 is automatic, 2 is smoother, 0.5 is gentler, 0 is not at all.",
+        ),
     ] = None
     method: Annotated[
         Method | None,
         option(
             EVERYDAY,
-            "tl1 (default), auto, tl1-patch, tl1-lowrank, tv, l1-l2, mcp, log-tv.",
+            "tl1 (default) suits flat regions; auto picks for each image. Also tl1-patch, "
+            "tl1-lowrank, tv, l1-l2, mcp and log-tv.",
             metavar="NAME",
         ),
     ] = None
     effort: Annotated[
         Effort | None,
-        option(EVERYDAY, "tl1-patch: fast, normal (default) or best.", metavar="LEVEL"),
+        option(
+            EVERYDAY, "How hard tl1-patch works: fast, normal (default) or best.", metavar="LEVEL"
+        ),
     ] = None
     volume: Annotated[
         bool | None,
         option(
             EVERYDAY,
-            "Work along z or time too: in a stack, or across a folder's slices.",
+            "Denoise along z or time too, in a stack or across a folder's slices.",
             "--volume/--no-volume",
         ),
     ] = None
-    report: Annotated[
-        Path | None, option(EVERYDAY, "Write a page that shows the results.", metavar="FILE.html")
-    ] = None
     together: Annotated[
-        bool, option(EVERYDAY, "Treat all images alike, to compare them.", "--together")
+        bool,
+        option(EVERYDAY, "Treat all images alike, so that they can be compared.", "--together"),
     ] = False
+    report: Annotated[
+        Path | None,
+        option(EVERYDAY, "Write a web page that shows the results.", metavar="FILE.html"),
+    ] = None
     update: Annotated[
         bool, option(EVERYDAY, "Make only the outputs that are missing or out of date.", "--update")
     ] = False
 
+    grain: Annotated[
+        float | None,
+        option(
+            PHOTOGRAPHS,
+            "Put back this share of the fine noise; 0.4 looks natural.",
+            metavar="SHARE",
+        ),
+    ] = None
+    chroma_strength: Annotated[
+        float | None,
+        option(PHOTOGRAPHS, "Like --strength, for colour blotches alone.", metavar="S"),
+    ] = None
+
+    keep_flux: Annotated[
+        bool | None,
+        option(
+            MEASURING,
+            "Keep the summed light of spots and stars, to compare intensities.",
+            "--keep-flux",
+        ),
+    ] = None
+    dtype: Annotated[
+        Dtype | None,
+        option(
+            MEASURING, "float32 writes unrounded values, in the input's own units.", metavar="TYPE"
+        ),
+    ] = None
+    noise_map: Annotated[
+        bool | None,
+        option(MEASURING, "Write a map of the noise level beside each output.", "--noise-map"),
+    ] = None
+    reference: Annotated[
+        Path | None,
+        option(MEASURING, "A clean file or folder. Adds PSNR and SSIM to the CSV.", metavar="REF"),
+    ] = None
+
+    despeckle: Annotated[
+        bool | None,
+        option(
+            DEFECTS,
+            "Fill hot pixels, dust, and salt and pepper. This can erase stars.",
+            "--despeckle",
+        ),
+    ] = None
+    destripe: Annotated[
+        Destripe | None,
+        option(DEFECTS, "Remove stripes: auto, vertical, horizontal or rings.", metavar="WAY"),
+    ] = None
+    deblock: Annotated[
+        bool | None,
+        option(
+            DEFECTS,
+            "Remove a JPEG's blocks and ringing. A JPEG file is then written as PNG.",
+            "--deblock",
+        ),
+    ] = None
+    flatten: Annotated[
+        bool | None, option(DEFECTS, "Even out the lighting of a page, as for OCR.", "--flatten")
+    ] = None
+
     sigma: Annotated[
         str | None,
-        _number(NOISE, "Noise level, as 0.1 or 25/255; estimated if not given.", "--sigma"),
+        _number(
+            NOISE,
+            "The noise level as a share of full scale, such as 0.1 or 25/255. "
+            "It is estimated if left out.",
+            "--sigma",
+        ),
     ] = None
     noise: Annotated[
         NoiseKind | None,
@@ -96,77 +174,57 @@ class SolveOptions(SimpleNamespace):
     ] = None
     noise_from: Annotated[
         Path | None,
-        option(NOISE, "Measure the noise against a second exposure.", metavar="FILE|DIR"),
+        option(
+            NOISE, "Measure the noise from a second exposure of the same scene.", metavar="FILE|DIR"
+        ),
     ] = None
     sigma_map: Annotated[
         Path | None,
-        option(NOISE, "The level at each pixel, as --noise-map writes it.", metavar="FILE|DIR"),
-    ] = None
-    despeckle: Annotated[
-        bool | None,
         option(
-            NOISE, "First fill hot pixels and salt and pepper; stars look alike.", "--despeckle"
+            NOISE, "The noise level at each pixel, as --noise-map writes it.", metavar="FILE|DIR"
         ),
-    ] = None
-    destripe: Annotated[
-        Destripe | None,
-        option(NOISE, "First remove stripes: auto, vertical, horizontal or rings.", metavar="WAY"),
-    ] = None
-    deblock: Annotated[
-        bool | None,
-        option(NOISE, "First remove a JPEG's blocks and ringing; writes PNG.", "--deblock"),
-    ] = None
-    flatten: Annotated[
-        bool | None,
-        option(NOISE, "Then even out the lighting of a page, as for OCR.", "--flatten"),
-    ] = None
-    grain: Annotated[
-        float | None,
-        option(NOISE, "Put back this share of the luma noise; 0.4 looks natural.", metavar="SHARE"),
-    ] = None
-    chroma_strength: Annotated[
-        float | None, option(NOISE, "--strength for colour blotches alone.", metavar="S")
-    ] = None
-    keep_flux: Annotated[
-        bool | None,
-        option(NOISE, "Keep the light of spots and stars, to compare intensities.", "--keep-flux"),
-    ] = None
-    noise_map: Annotated[
-        bool | None, option(NOISE, "Write the level found beside each output.", "--noise-map")
     ] = None
 
     channels: Annotated[
         str | None,
-        option(FILES, "Denoise only these: names, or numbers from 0.", metavar="LIST"),
-    ] = None
-    dtype: Annotated[
-        Dtype | None,
-        option(FILES, "float32: unrounded, in the input's own units.", metavar="TYPE"),
+        option(PIXELS, "Denoise only these channels: names, or numbers from 0.", metavar="LIST"),
     ] = None
     mask: Annotated[
-        Path | None, option(FILES, "White where pixels count; others stay.", metavar="FILE|DIR")
+        Path | None,
+        option(
+            PIXELS,
+            "Use only the pixels where this image is white, and copy the rest.",
+            metavar="FILE|DIR",
+        ),
     ] = None
     no_data: Annotated[
         str | None,
-        option(FILES, "The value of fill, or none; found if not given.", metavar="VALUE"),
+        option(
+            PIXELS,
+            "The value that marks empty pixels, or none. It is detected if left out.",
+            metavar="VALUE",
+        ),
     ] = None
     bayer: Annotated[
         Bayer | None,
-        option(FILES, "A mosaic's RGGB, BGGR, GRBG or GBRG; or none.", metavar="ORDER"),
+        option(
+            PIXELS,
+            "The pattern of a colour mosaic: RGGB, BGGR, GRBG, GBRG or none.",
+            metavar="ORDER",
+        ),
     ] = None
-    reference: Annotated[
-        Path | None, option(FILES, "Clean file or folder, for PSNR and SSIM.", metavar="REF")
+    data_range: options.DataRange = None
+    spacing: Annotated[
+        str | None,
+        option(PIXELS, "A volume's voxel size, in place of the file's.", metavar="Z,Y,X"),
     ] = None
+    alpha_is_data: options.AlphaIsData = False
+
     csv: Annotated[
         Path | None, option(FILES, "Write the CSV here, not with the outputs.", metavar="PATH")
     ] = None
     format: options.Format = None
     quality: options.Quality = None
-    data_range: options.DataRange = None
-    spacing: Annotated[
-        str | None, option(FILES, "A volume's voxel size, if not the file's.", metavar="Z,Y,X")
-    ] = None
-    alpha_is_data: options.AlphaIsData = False
     dataset: options.Dataset = None
     pdf: options.Pdf = False
     max_pixels: options.MaxPixels = DEFAULT_MAX_PIXELS
@@ -186,16 +244,21 @@ class SolveOptions(SimpleNamespace):
 
     a: Annotated[
         float | None,
-        _number(MODEL, "The penalty's shape: small keeps edges sharp, large is TV."),
+        _number(
+            MODEL, "The penalty's shape: a small a keeps edges sharp, and a large one acts as TV."
+        ),
     ] = None
-    mu: Annotated[float | None, _number(MODEL, "Weight of the data; less is smoother.")] = None
+    mu: Annotated[
+        float | None, _number(MODEL, "The weight of the data; a smaller mu is smoother.")
+    ] = None
     alpha: Annotated[float | None, _number(MODEL, "l1-l2: weight of the l2 term, 0 to 1.")] = None
     gamma: Annotated[float | None, _number(MODEL, "mcp: where the penalty turns flat.")] = None
     curvature: Annotated[
         float | None, _number(MODEL, "log-tv: weight of the second differences.")
     ] = None
     params: Annotated[
-        Path | None, option(MODEL, "A file from tl1 fit or tl1 tune.", metavar="FILE")
+        Path | None,
+        option(MODEL, "Take the parameters from a file of tl1 fit or tl1 tune.", metavar="FILE"),
     ] = None
 
     eta: Annotated[float | None, _number(SOLVER, "Weight of the proximal term.")] = None

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import tl1cli
-from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
 
 METHODS = ["tl1", "tv", "l1-l2", "mcp", "log-tv", "tl1-patch", "auto"]
 

@@ -3,7 +3,7 @@ import pytest
 from skimage import data
 
 import tl1cli
-from tests.pages import BLACK_BOX, GREY_BOX, PICTURE, in_bad_light, printed_page
+from tests.helpers.pages import BLACK_BOX, GREY_BOX, PICTURE, in_bad_light, printed_page
 
 PAGE = printed_page()
 LIT = in_bad_light(PAGE)

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from skimage import metrics as peer
 
 import tl1cli
-from tests.pictures import colour_photo, noisy, photo, to_bytes
+from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
 
 WANG = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False}
 

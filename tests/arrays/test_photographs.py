@@ -5,33 +5,24 @@ import pytest
 from skimage import data
 
 import tl1cli
-from tests.pictures import colour_photo, decibels, like_a_camera, noisy, photo
+from tests.helpers.colour import (
+    CAMERA,
+    CHROMA_METHODS,
+    COLOURS,
+    NOISY_COLOURS,
+    chroma,
+    denoised_rgb,
+    luma,
+)
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import like_a_camera, noisy, photo
 from tl1cli import engine
 from tl1cli.engine import tiler
 from tl1cli.methods.halved_chroma import HalvedChroma
 from tl1cli.settings import Settings
 
-CLEAN = colour_photo(160)
-CAMERA = like_a_camera(CLEAN)
-IMAGES = {
-    "camera": CAMERA,
-    "white": noisy(CLEAN, 0.05),
-}
-METHODS = [{}, {"method": "tl1-patch"}, {"method": "tl1-patch", "effort": "fast"}]
 # With a setting of the solver given, or the best effort, chroma is solved at its full size.
 UNHALVED = {"tl1": {"max_outer": 1000}, "tl1-patch": {"effort": "best"}}
-
-
-def denoised(image, **options):
-    return tl1cli.denoise(image, channel_axis=-1, **options)
-
-
-def luma(image):
-    return image.mean(axis=-1)
-
-
-def chroma(image):
-    return image - luma(image)[..., None]
 
 
 def halves_chroma(image, **options):
@@ -40,8 +31,8 @@ def halves_chroma(image, **options):
 
 
 def test_only_blind_runs_on_coarse_noise_halve_the_chroma():
-    assert all(halves_chroma(CAMERA, **options) for options in METHODS)
-    assert not halves_chroma(IMAGES["white"])
+    assert all(halves_chroma(CAMERA, **options) for options in CHROMA_METHODS)
+    assert not halves_chroma(NOISY_COLOURS["white"])
     for options in (
         {"mu": 30},
         {"method": "mcp", "gamma": 0.5},
@@ -52,7 +43,7 @@ def test_only_blind_runs_on_coarse_noise_halve_the_chroma():
 
 
 def test_chroma_that_is_full_of_fine_detail_stays_whole(rng):
-    dotted = CLEAN + (rng.random((160, 160, 1)) < 0.02) * [0.3, 0, -0.3]
+    dotted = COLOURS + (rng.random((160, 160, 1)) < 0.02) * [0.3, 0, -0.3]
     image = like_a_camera(dotted)
     plan = engine.plan(engine.Image.of(image, -1), Settings(noise="camera"))
     assert plan.main_part.noise.has_coarse_chroma
@@ -63,67 +54,67 @@ def test_chroma_that_is_full_of_fine_detail_stays_whole(rng):
 @pytest.mark.parametrize("shape", [(160, 160), (131, 149)])
 def test_halved_chroma_is_about_as_good_as_whole(method, shape, backend):
     area = np.s_[: shape[0], : shape[1]]
-    halved = denoised(CAMERA[area], method=method, backend=backend)
-    whole = denoised(CAMERA[area], method=method, **UNHALVED[method])
-    assert decibels(halved, CLEAN[area]) > decibels(whole, CLEAN[area]) - 0.4
-    assert decibels(chroma(halved), chroma(CLEAN[area])) > 1 + decibels(
-        chroma(CAMERA[area]), chroma(CLEAN[area])
+    halved = denoised_rgb(CAMERA[area], method=method, backend=backend)
+    whole = denoised_rgb(CAMERA[area], method=method, **UNHALVED[method])
+    assert decibels(halved, COLOURS[area]) > decibels(whole, COLOURS[area]) - 0.4
+    assert decibels(chroma(halved), chroma(COLOURS[area])) > 1 + decibels(
+        chroma(CAMERA[area]), chroma(COLOURS[area])
     )
 
 
 @pytest.mark.parametrize("method", UNHALVED)
 def test_a_thin_coloured_line_keeps_as_much_of_its_colour(method):
-    clean = CLEAN.copy()
+    clean = COLOURS.copy()
     clean[:, 81] = luma(clean[:, 81])[:, None] + [0.3, 0, -0.3]  # no luma shows it
     image = like_a_camera(clean)
     assert halves_chroma(image, method=method)
 
     def contrast(**options):
-        red, _, blue = denoised(image, method=method, **options)[:, 81].mean(axis=0)
+        red, _, blue = denoised_rgb(image, method=method, **options)[:, 81].mean(axis=0)
         return red - blue
 
     assert contrast() > 0.9 * contrast(**UNHALVED[method])
 
 
-@pytest.mark.parametrize("options", METHODS, ids=str)
+@pytest.mark.parametrize("options", CHROMA_METHODS, ids=str)
 def test_halved_chroma_leaves_no_seams(options, monkeypatch):
     image = like_a_camera(data.astronaut()[:300, 100:430] / 255)
-    whole = denoised(image, **options)
+    whole = denoised_rgb(image, **options)
     monkeypatch.setattr(tiler, "TILE_SIDE", 200)
-    one, two = (denoised(image, threads=threads, **options) for threads in (1, 2))
+    one, two = (denoised_rgb(image, threads=threads, **options) for threads in (1, 2))
     np.testing.assert_array_equal(one, two)
     assert np.abs(one - whole).max() < 0.3 * 0.03
 
 
-@pytest.mark.parametrize("options", METHODS, ids=str)
+@pytest.mark.parametrize("options", CHROMA_METHODS, ids=str)
 def test_hidden_pixels_stay_and_have_no_say(options):
     mask = np.ones(CAMERA.shape[:2], bool)
     mask[41:60, 33:70] = False
     first, second = (np.where(mask[..., None], CAMERA, value) for value in (np.nan, 5.0))
-    results = denoised(first, **options), denoised(second, mask=mask, **options)
+    results = denoised_rgb(first, **options), denoised_rgb(second, mask=mask, **options)
     np.testing.assert_allclose(results[0][mask], results[1][mask], atol=1e-5)
     assert np.isfinite(results[0][mask]).all()
     assert (results[1][~mask] == 5).all()
 
 
-@pytest.mark.parametrize("options", [*METHODS, {"a": 1, "mu": 30}], ids=str)
-@pytest.mark.parametrize("name", IMAGES)
+@pytest.mark.parametrize("options", [*CHROMA_METHODS, {"a": 1, "mu": 30}], ids=str)
+@pytest.mark.parametrize("name", NOISY_COLOURS)
 def test_each_strength_acts_on_its_own_planes(name, options):
-    image = IMAGES[name]
-    usual = denoised(image, **options)
-    np.testing.assert_array_equal(denoised(image, chroma_strength=1, **options), usual)
+    image = NOISY_COLOURS[name]
+    usual = denoised_rgb(image, **options)
+    np.testing.assert_array_equal(denoised_rgb(image, chroma_strength=1, **options), usual)
 
-    stronger = denoised(image, chroma_strength=3, **options)
+    stronger = denoised_rgb(image, chroma_strength=3, **options)
     np.testing.assert_allclose(luma(stronger), luma(usual), atol=1e-5)
     assert chroma(image - stronger).std() > 1.02 * chroma(image - usual).std()
 
-    only_luma = denoised(image, chroma_strength=0, **options)
+    only_luma = denoised_rgb(image, chroma_strength=0, **options)
     np.testing.assert_allclose(luma(only_luma), luma(usual), atol=1e-5)
     np.testing.assert_allclose(chroma(only_luma), chroma(image), atol=1e-5)
 
-    only_chroma = denoised(image, strength=0, chroma_strength=1, **options)
+    only_chroma = denoised_rgb(image, strength=0, chroma_strength=1, **options)
     np.testing.assert_allclose(luma(only_chroma), luma(image), atol=1e-5)
-    assert chroma(only_chroma - CLEAN).std() < 0.85 * chroma(image - CLEAN).std()
+    assert chroma(only_chroma - COLOURS).std() < 0.85 * chroma(image - COLOURS).std()
 
 
 def test_grey_has_no_chroma():
@@ -141,18 +132,18 @@ def test_grey_that_is_stored_as_rgb_has_no_blotches_to_remove():
 
 
 def test_a_last_blur_follows_each_strength(rng):
-    image = rng.poisson(10 * CLEAN) / 10
+    image = rng.poisson(10 * COLOURS) / 10
     assert engine.plan(engine.Image.of(image, -1), Settings()).main_part.choice.blur
-    result = denoised(image, chroma_strength=0)
-    assert chroma(result - CLEAN).std() > 0.8 * chroma(image - CLEAN).std()
-    assert luma(result - CLEAN).std() < 0.7 * luma(image - CLEAN).std()
+    result = denoised_rgb(image, chroma_strength=0)
+    assert chroma(result - COLOURS).std() > 0.8 * chroma(image - COLOURS).std()
+    assert luma(result - COLOURS).std() < 0.7 * luma(image - COLOURS).std()
 
 
-@pytest.mark.parametrize("options", METHODS[:2], ids=str)
+@pytest.mark.parametrize("options", CHROMA_METHODS[:2], ids=str)
 def test_grain_puts_back_that_share_of_the_luma_alone(options):
-    plain = denoised(CAMERA, **options)
+    plain = denoised_rgb(CAMERA, **options)
     expected = plain + 0.4 * luma(CAMERA - plain)[..., None]
-    np.testing.assert_allclose(denoised(CAMERA, grain=0.4, **options), expected, atol=1e-5)
+    np.testing.assert_allclose(denoised_rgb(CAMERA, grain=0.4, **options), expected, atol=1e-5)
 
 
 @pytest.mark.parametrize("options", [{}, {"volume": True}, {"method": "tl1-lowrank"}], ids=str)
@@ -165,8 +156,8 @@ def test_grain_in_grey_pages_volumes_and_series(options):
 
 def test_the_look_can_be_changed_after_a_fit():
     look = {"grain": 0.3, "strength": 0, "chroma_strength": 2}
-    later = denoised(CAMERA, params=tl1cli.fit(CAMERA, channel_axis=-1), **look)
-    at_once = denoised(CAMERA, params=tl1cli.fit(CAMERA, channel_axis=-1, **look))
+    later = denoised_rgb(CAMERA, params=tl1cli.fit(CAMERA, channel_axis=-1), **look)
+    at_once = denoised_rgb(CAMERA, params=tl1cli.fit(CAMERA, channel_axis=-1, **look))
     np.testing.assert_array_equal(later, at_once)
     np.testing.assert_allclose(luma(later), luma(CAMERA), atol=1e-5)
     assert chroma(later - CAMERA).std() > 0.01
@@ -178,12 +169,12 @@ def test_a_fit_says_whether_chroma_is_halved(tmp_path):
     halved = tl1cli.Parameters.load(path)
     path.write_text(path.read_text().replace('"luma and halved chroma"', "3"))
     whole = tl1cli.Parameters.load(path)
-    assert not np.allclose(denoised(CAMERA, params=halved), denoised(CAMERA, params=whole))
-    best = [denoised(CAMERA, params=each, effort="best") for each in (halved, whole)]
+    assert not np.allclose(denoised_rgb(CAMERA, params=halved), denoised_rgb(CAMERA, params=whole))
+    best = [denoised_rgb(CAMERA, params=each, effort="best") for each in (halved, whole)]
     np.testing.assert_array_equal(*best)
 
 
 @pytest.mark.parametrize("options", [{"grain": 45}, {"grain": -0.1}, {"chroma_strength": -1}])
 def test_impossible_values_are_refused(options):
     with pytest.raises(ValueError, match="must be"):
-        denoised(CAMERA, **options)
+        denoised_rgb(CAMERA, **options)

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from skimage import data
 
 import tl1cli
-from tests.pictures import noisy, to_bytes
+from tests.helpers.pictures import noisy, to_bytes
 from tl1cli.engine import tiler
 from tl1cli.pixels.block import Footprint
 from tl1cli.pixels.regions import within

@@ -8,8 +8,8 @@ from unittest.mock import Mock
 import pytest
 from filelock import FileLock
 
-from tl1cli.batch.job import Job, Lot
-from tl1cli.batch.planning.inputs import Input
+from tests.helpers.commands import job_for
+from tl1cli.batch.job import Lot
 from tl1cli.batch.records import ledger
 from tl1cli.batch.records.provenance import watch_inputs
 from tl1cli.batch.writing.atomic import hidden_stem, this_process
@@ -20,10 +20,6 @@ from tl1cli.errors import ImageError
 @pytest.fixture(params=["ENOLCK", "EOPNOTSUPP", "ENOSYS"])
 def _no_locks(request, monkeypatch):
     monkeypatch.setattr("fcntl.flock", Mock(side_effect=OSError(getattr(errno, request.param), "")))
-
-
-def job_for(source, folder):
-    return Job(Input(source, "a", "a", source), folder / "a", folder / "a", "zarr", folder)
 
 
 @pytest.mark.usefixtures("_no_locks")

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.cli.helpers import load, picture, save, tree
+from tests.helpers.files import load, save, tree
+from tests.helpers.pictures import picture
 
 GREY = np.full((100, 100), 128, np.uint8)
 

@@ -7,7 +7,9 @@ import pytest
 import tifffile
 from PIL import Image
 
-from tests.cli.helpers import MODEL, load, picture, save
+from tests.helpers.commands import MODEL
+from tests.helpers.files import load, save
+from tests.helpers.pictures import picture
 
 BANDS = np.dstack([picture(seed) for seed in range(4)])
 WAYS = {

@@ -1,52 +1,19 @@
 """A real Dask scheduler and workers, all on loopback."""
 
-import json
 import os
 import socket
-import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from tests.cli.helpers import (
-    COMMAND,
-    MODEL,
-    images_in,
-    read_rows,
-    save,
-    save_many,
-    tree,
-    wait_until,
-    without,
-)
-from tests.cli.test_store import noisy_store, use_small_chunks
+from tests.helpers.commands import COMMAND, MODEL, wait_until
+from tests.helpers.files import images_in, read_rows, save, save_many, tree, without
+from tests.helpers.science import noisy_store, use_small_chunks
 from tl1cli.batch.running.cluster import run_on_cluster
 
 SLOW = [*MODEL, "--backend", "numpy", "--tol-outer", "0", "--max-outer", "40", "-q"]
-LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-
-
-@pytest.fixture
-def cluster(spawn, tmp_path):
-    """The scheduler's address, and its two workers."""
-    from distributed import Client
-
-    def dask(*arguments):  # in another folder, as on another machine
-        command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
-        return spawn(command, cwd=tmp_path / "node", stderr=subprocess.DEVNULL)
-
-    Path("node").mkdir()
-    info = Path("node/scheduler.json")
-    dask("scheduler", "--port", "0", "--scheduler-file", info.name)
-    options = ["--scheduler-file", info.name, "--no-nanny", "--nthreads", "1"]
-    workers = [dask("worker", *options, "--local-directory", ".") for _ in range(2)]
-    wait_until(lambda: info.exists() and info.read_text().rstrip().endswith("}"))
-    address = json.loads(info.read_text())["address"]
-    with Client(address, set_as_default=False) as client:
-        client.wait_for_workers(2, timeout=60)
-    return address, workers
 
 
 def test_a_cluster_that_loses_a_worker_matches_a_local_run(tl1, spawn, cluster):

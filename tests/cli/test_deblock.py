@@ -11,9 +11,9 @@ from PIL import Image, ImageOps
 from skimage import data
 
 import tl1cli
-from tests.cli.helpers import load, read_rows, save
-from tests.formats.helpers import camera_exif
-from tests.pages import drawing, in_bad_light, printed_page
+from tests.helpers.files import load, read_rows, save
+from tests.helpers.formats import camera_exif
+from tests.helpers.pages import drawing, in_bad_light, printed_page
 from tl1cli.engine import tiler
 
 

@@ -8,8 +8,9 @@ from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
 import tl1cli
-from tests.cli.helpers import MODEL, images_in, load, picture, read_rows, save, save_many, without
-from tests.pictures import colour_photo, like_a_camera, noisy, photo, to_bytes
+from tests.helpers.commands import MODEL
+from tests.helpers.files import images_in, load, read_rows, save, save_many, without
+from tests.helpers.pictures import colour_photo, like_a_camera, noisy, photo, picture, to_bytes
 
 HEADER = (
     "file,output,status,method,sigma,a,mu,eta,beta,outer_iterations,inner_iterations,"

@@ -8,19 +8,15 @@ import pytest
 import tifffile
 
 import tl1cli
-from tests.pictures import noisy, photo, to_bytes
+from tests.helpers.files import save_grey_tiff
+from tests.helpers.pictures import noisy, photo, to_bytes
 
 CLEAN = 0.2 + 0.6 * photo(64)
 
 
-def save(name, pixels):
-    Path(name).parent.mkdir(exist_ok=True)
-    tifffile.imwrite(name, pixels, photometric="minisblack")
-
-
 def exposures(folder, seed):
     for name, sigma in ("a", 0.02), ("b", 0.06):
-        save(f"{folder}/{name}.tif", to_bytes(noisy(CLEAN, sigma, seed)))
+        save_grey_tiff(f"{folder}/{name}.tif", to_bytes(noisy(CLEAN, sigma, seed)))
 
 
 def test_second_exposures_pair_by_name_and_count_for_update(tl1):
@@ -39,7 +35,7 @@ def test_second_exposures_pair_by_name_and_count_for_update(tl1):
         return {each["file"]: each["status"] for each in tl1(command, *flags).records}
 
     assert statuses("--noise-from again") == {"a.tif": "skipped", "b.tif": "skipped"}
-    save("again/b.tif", to_bytes(noisy(CLEAN, 0.06, seed=2)))
+    save_grey_tiff("again/b.tif", to_bytes(noisy(CLEAN, 0.06, seed=2)))
     assert statuses("--noise-from again") == {"a.tif": "skipped", "b.tif": "ok"}
     assert statuses("--sigma-map again") == {"a.tif": "ok", "b.tif": "ok"}
     assert statuses() == {"a.tif": "ok", "b.tif": "ok"}
@@ -89,8 +85,8 @@ def test_our_map_of_an_image_with_zero_as_white_is_not_inverted(tl1):
 
 def test_the_slices_of_a_volume_each_have_their_own(tl1):
     for z in range(5):
-        save(f"in/{z}.tif", to_bytes(noisy(CLEAN, 0.04, z)))
-        save(f"again/{z}.tif", to_bytes(noisy(CLEAN, 0.04, 10 + z)))
+        save_grey_tiff(f"in/{z}.tif", to_bytes(noisy(CLEAN, 0.04, z)))
+        save_grey_tiff(f"again/{z}.tif", to_bytes(noisy(CLEAN, 0.04, 10 + z)))
     for record in tl1("denoise in -o out --volume --noise-from again --json").records:
         assert record["sigma"] == pytest.approx(0.04, rel=0.05)
         assert "second exposure" in record["noise_model"]
@@ -106,14 +102,14 @@ def test_the_slices_of_a_volume_each_have_their_own(tl1):
 )
 def test_a_guide_that_does_not_fit_is_named(tl1, flag, pixels, cause):
     exposures("in", 0)
-    save("g.tif", pixels)
+    save_grey_tiff("g.tif", pixels)
     assert cause in tl1("denoise in/a.tif -o out.tif", flag, "g.tif", status=1).err
     assert not Path("out.tif").exists()
 
 
 def test_a_missing_partner_fails_alone_and_no_guide_is_overwritten(tl1):
     exposures("in", 0)
-    save("again/a.tif", to_bytes(noisy(CLEAN, 0.02, 1)))
+    save_grey_tiff("again/a.tif", to_bytes(noisy(CLEAN, 0.02, 1)))
     assert "no second exposure named b.*" in tl1("denoise in -o o --noise-from again", status=1).err
     assert Path("o/a.tif").exists()
     assert "its own sigma map" in tl1("denoise in -o p --sigma-map in", status=1).err
@@ -121,7 +117,7 @@ def test_a_missing_partner_fails_alone_and_no_guide_is_overwritten(tl1):
 
 
 def test_the_model_is_described_in_full(tl1):
-    save("a.tif", np.float32(noisy(photo(128), np.linspace(0.01, 0.1, 128)[:, None])))
+    save_grey_tiff("a.tif", np.float32(noisy(photo(128), np.linspace(0.01, 0.1, 128)[:, None])))
     [record] = tl1("denoise a.tif --json --report r.html --noise camera").records
     assert record["noise_model"].startswith("level by place; measured spectrum")
     assert record["noise_model"] in Path("r.html").read_text()

@@ -6,7 +6,8 @@ import pytest
 import tifffile
 
 import tl1cli
-from tests.cli.helpers import picture, save, tree
+from tests.helpers.files import save, tree
+from tests.helpers.pictures import picture
 from tl1cli.formats import open_image
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.cli.helpers import MODEL, picture
+from tests.helpers.commands import MODEL
+from tests.helpers.pictures import picture
 
 NAMES = ["z0.ome.tif", "z1 & é.ome.tif"]
 PLANES = [picture(seed) for seed in range(2)]

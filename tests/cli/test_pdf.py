@@ -13,9 +13,9 @@ from pikepdf import Array, Dictionary, Name
 from PIL import Image
 
 import tl1cli
-from tests.cli.helpers import load, read_rows, save
-from tests.formats.helpers import ICC, by_pillow
-from tests.pages import drawing, in_bad_light, printed_page
+from tests.helpers.files import load, read_rows, save
+from tests.helpers.formats import ICC, by_pillow
+from tests.helpers.pages import drawing, in_bad_light, printed_page
 
 WIDTH, HEIGHT = 100, 64
 AREA = np.s_[:HEIGHT, :WIDTH]  # of a rendered page, where its image lies

@@ -9,10 +9,9 @@ import tifffile
 from skimage.metrics import peak_signal_noise_ratio
 
 import tl1cli
-from tests.cli.helpers import load, picture, read_rows, save
-from tests.experiment.test_commands import named_stack
-from tests.pictures import colour_photo, noisy, to_bytes
-from tests.series.helpers import rms
+from tests.helpers.files import load, named_stack, read_rows, save
+from tests.helpers.measures import rms
+from tests.helpers.pictures import colour_photo, noisy, picture, to_bytes
 
 SHAPE = (64, 64)
 

@@ -4,7 +4,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.helpers import MODEL, images_in, read_rows, save, tree
+from tests.helpers.commands import MODEL
+from tests.helpers.files import images_in, read_rows, save, tree
 
 
 def test_a_tree_is_mirrored_and_clutter_is_counted(tl1):

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import tl1cli
-from tests.cli.helpers import picture, read_rows, save, save_many
-from tests.experiment.helpers import cells
+from tests.helpers.experiments import cells
+from tests.helpers.files import RELEASED, read_rows, save, save_many
+from tests.helpers.pictures import picture
 
-RELEASED = Path(__file__).with_name("released")
 SHAPE = (48, 48)
 
 

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.cli.helpers import MODEL, images_in, picture, read_rows, save, tree, without
-from tests.cli.test_store import use_small_chunks
-from tests.science.helpers import level
+from tests.helpers.commands import MODEL
+from tests.helpers.files import RELEASED, images_in, read_rows, save, tree, without
+from tests.helpers.pictures import picture
+from tests.helpers.science import level, use_small_chunks
 
-RELEASED = Path(__file__).with_name("released")
 ROWS = [row for row in read_rows(RELEASED / "metrics.csv") if row["status"] == "ok"]
 
 

@@ -9,8 +9,8 @@ from PIL import Image, ImageOps
 from scipy import ndimage
 
 import tl1cli
-from tests.cli.helpers import load, read_rows, save, tree
-from tests.pictures import noisy, photo, to_bytes
+from tests.helpers.files import load, read_rows, save, tree
+from tests.helpers.pictures import noisy, photo, to_bytes
 
 SHARP = to_bytes(photo(48)[:40])
 BLURRED = to_bytes(noisy(ndimage.gaussian_filter(SHARP / 255, 1.2), 0.005))

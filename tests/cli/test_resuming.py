@@ -9,20 +9,9 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.cli.helpers import (
-    COMMAND,
-    MODEL,
-    images_in,
-    load,
-    pausing_at,
-    picture,
-    read_rows,
-    save,
-    save_many,
-    tree,
-    wait_until,
-    without,
-)
+from tests.helpers.commands import COMMAND, MODEL, pausing_at, wait_until
+from tests.helpers.files import images_in, load, read_rows, save, save_many, tree, without
+from tests.helpers.pictures import picture
 
 COUNT = 6
 

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.cli.helpers import load, picture, read_rows, save
+from tests.helpers.files import load, read_rows, save
+from tests.helpers.pictures import picture
 
 
 @pytest.mark.parametrize("command", ["denoise --csv log.csv", "add-noise --sigma 0.1"])

@@ -11,10 +11,12 @@ import pytest
 import SimpleITK
 from astropy.io import fits
 
-from tests.cli.helpers import MODEL, picture, read_rows, save, tree
-from tests.science.helpers import MAKERS, dicom_dataset, dicom_file, level, nifti_file
+from tests.helpers.commands import MODEL
+from tests.helpers.files import read_rows, save, tree
+from tests.helpers.pictures import picture
+from tests.helpers.science import MAKERS, dicom_dataset, dicom_file, level, nifti_file
 
-DATA = np.stack([picture(seed) for seed in range(3)]).astype("u2") * 257
+PICTURES = np.stack([picture(seed) for seed in range(3)]).astype("u2") * 257
 
 
 def written(folder):
@@ -24,10 +26,10 @@ def written(folder):
 
 
 def test_names_and_sidecars(tl1):
-    nifti_file(Path("a.nii.gz"), DATA)
+    nifti_file(Path("a.nii.gz"), PICTURES)
     Path("a.json").write_text("{}")
     tl1("denoise a.nii.gz", MODEL)
-    assert nibabel.load("a.denoised.nii.gz").shape == DATA.T.shape
+    assert nibabel.load("a.denoised.nii.gz").shape == PICTURES.T.shape
     assert Path("a.denoised.json").read_text() == "{}"
     for format, name in [("nii", "a.nii"), ("dicom", "a.dcm"), ("OME-Zarr", "a.ome.zarr")]:
         tl1("denoise a.nii.gz -o out --strength 0 --format", format)
@@ -36,10 +38,10 @@ def test_names_and_sidecars(tl1):
 
 def test_what_has_no_reader_is_a_warning_in_a_folder_and_an_error_by_name(tl1):
     save("in/a.png")
-    report = dicom_dataset(DATA[0], SOPClassUID=pydicom.uid.BasicTextSRStorage)
+    report = dicom_dataset(PICTURES[0], SOPClassUID=pydicom.uid.BasicTextSRStorage)
     del report[0x00280000:]
     report.save_as("in/report.dcm", enforce_file_format=True)
-    atlas = nibabel.Nifti1Image(DATA, None)
+    atlas = nibabel.Nifti1Image(PICTURES, None)
     atlas.header.set_intent("label")
     atlas.to_filename("in/atlas.nii")
     Path("in/script.js.map").write_text('{"version": 3}')
@@ -57,22 +59,22 @@ def test_what_has_no_reader_is_a_warning_in_a_folder_and_an_error_by_name(tl1):
 def test_without_the_extra(tl1, monkeypatch):
     save("in/a.png")
     for name in ("a.nii.gz", "a.mrc", "a.zarr"):
-        MAKERS[name](Path("in", name), DATA)
+        MAKERS[name](Path("in", name), PICTURES)
     for format in ("nifti", "mrc", "zarr", "dicom"):
         monkeypatch.setitem(sys.modules, f"tl1cli.formats.science.{format}", None)
     assert tl1("denoise in -o out", MODEL).err.count("tl1cli[science]") == 3
     assert written("out") == ["a.png"]
     for name in ("a.nii.gz", "a.zarr"):
         assert 'pip install ".[science]"' in tl1(f"denoise in/{name}", status=1).err
-    dicom_file(Path("in/a.dcm"), DATA)
+    dicom_file(Path("in/a.dcm"), PICTURES)
     assert "tl1cli[science]" in tl1("denoise in -o out", MODEL, status=1).err
 
 
 def test_a_dicom_volume_goes_by_position_and_not_by_name(tl1):
     Path("in").mkdir()
     for name, z in zip("bac", range(3), strict=True):
-        dicom_file(Path("in", name), DATA[z], ImagePositionPatient=[0, 0, 3 * z])
-    nifti_file(Path("a.nii"), DATA)
+        dicom_file(Path("in", name), PICTURES[z], ImagePositionPatient=[0, 0, 3 * z])
+    nifti_file(Path("a.nii"), PICTURES)
     tl1("denoise in -o out --volume", MODEL)
     tl1("denoise a.nii -o b.nii", MODEL)
     slices = [pydicom.dcmread(f"out/{name}.dcm").pixel_array for name in "bac"]

@@ -6,7 +6,8 @@ import tifffile
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
-from tests.cli.helpers import picture, read_rows, save
+from tests.helpers.files import read_rows, save
+from tests.helpers.pictures import picture
 
 CLEAN = picture(sigma=0)
 WANG = {"gaussian_weights": True, "use_sample_covariance": False, "data_range": 255}

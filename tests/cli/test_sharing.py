@@ -4,20 +4,8 @@ import errno
 from pathlib import Path
 from unittest.mock import Mock
 
-from tests.cli.helpers import (
-    MODEL,
-    images_in,
-    pausing_at,
-    read_rows,
-    save,
-    save_many,
-    wait_until,
-    without,
-)
-
-
-def outputs(table="out/metrics.csv"):
-    return sorted(Path(row["output"]).name for row in read_rows(table))
+from tests.helpers.commands import MODEL, pausing_at, recorded_outputs, wait_until
+from tests.helpers.files import images_in, read_rows, save, save_many, without
 
 
 def test_rows_are_found_from_another_folder_and_outlive_a_run_on_other_files(tl1, monkeypatch):
@@ -38,11 +26,11 @@ def test_a_row_stays_while_its_output_does_and_a_failure_while_its_input_does(tl
     tl1("denoise in/bad.png -o out", status=1)
     for name in ("000", "001"):
         tl1(f"denoise in/{name}.png -o out", MODEL)
-    assert outputs() == ["", "000.png", "001.png"]
+    assert recorded_outputs() == ["", "000.png", "001.png"]
     Path("in/bad.png").unlink()
     Path("out/000.png").unlink()
     tl1("denoise in/002.png -o out", MODEL)
-    assert outputs() == ["001.png", "002.png"]
+    assert recorded_outputs() == ["001.png", "002.png"]
 
 
 def test_runs_at_the_same_time_keep_all_rows(start):
@@ -51,7 +39,7 @@ def test_runs_at_the_same_time_keep_all_rows(start):
     shares = [[f"in/{name}" for name in names[first::6]] for first in range(6)]
     runs = [start("denoise -o out -j 1", share, MODEL) for share in shares]
     assert [run.wait() for run in runs] == [0] * 6
-    assert outputs() == list(images_in("out")) == names
+    assert recorded_outputs() == list(images_in("out")) == names
 
 
 def test_a_run_leaves_the_draft_of_another_alone(start, tl1):
@@ -82,4 +70,4 @@ def test_a_file_system_without_locks_still_takes_a_run(tl1, monkeypatch):
     monkeypatch.setattr("fcntl.flock", Mock(side_effect=OSError(errno.ENOLCK, "No locks")))
     save("in/a.png")
     tl1("denoise in -o out", MODEL)
-    assert outputs() == list(images_in("out")) == ["a.png"]
+    assert recorded_outputs() == list(images_in("out")) == ["a.png"]

@@ -6,7 +6,8 @@ import pytest
 import tifffile
 from PIL import Image
 
-from tests.cli.helpers import MODEL, images_in, load, save
+from tests.helpers.commands import MODEL
+from tests.helpers.files import images_in, load, save
 from tl1cli.formats.beside.sidecars import Finder
 from tl1cli.formats.embedded import gdal
 from tl1cli.formats.embedded.metadata import Revision

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.cli.helpers import MODEL, images_in, load, picture, read_rows, save
+from tests.helpers.commands import MODEL
+from tests.helpers.files import images_in, load, read_rows, save
+from tests.helpers.pictures import picture
 
 # An edge that moves a pixel a page, so that the order matters.
 STACK = np.stack([np.roll(picture(z), z, axis=1) for z in range(11)])

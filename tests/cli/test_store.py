@@ -7,29 +7,12 @@ import pytest
 from filelock import FileLock
 
 import tl1cli
-from tests.cli.helpers import MODEL, read_rows, tree
-from tests.science.helpers import level, zarr_store
+from tests.helpers.commands import MODEL
+from tests.helpers.files import read_rows, tree
+from tests.helpers.measures import rms
+from tests.helpers.science import level, noisy_store, use_small_chunks
 from tl1cli.batch.writing.atomic import hidden_stem
-from tl1cli.tasks import store, store_chunks
-
-
-def noisy_store(path, shape=(2, 2, 128, 192), **options):
-    """A ball, whose noise is five times as strong in the last channel."""
-    z, y, x = np.indices(shape[-3:]) / np.reshape(shape[-3:], (3, 1, 1, 1)) - 0.5
-    clean = np.where(0.1 * z**2 + y**2 + x**2 < 0.12, 40000, 20000)
-    sigmas = np.linspace(500, 2500, shape[0]).reshape(-1, 1, 1, 1)
-    noisy = clean + sigmas * np.random.default_rng(0).standard_normal(shape)
-    zarr_store(Path(path), noisy.astype("u2"), **{"chunks": (1, 1, 64, 96), **options})
-    return clean
-
-
-def use_small_chunks(monkeypatch):
-    for name in ("_FLAT_SAMPLES", "_SOLID_SAMPLES", "_LEAST_DEPTH"):
-        monkeypatch.setattr(store, name, 1)
-
-
-def rms(difference):
-    return np.sqrt(np.mean(np.square(difference, dtype=float)))
+from tl1cli.tasks import store_chunks
 
 
 @pytest.mark.parametrize(

@@ -1,41 +1,16 @@
 import os
-import pty
 import re
 import subprocess
 import sys
-import termios
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
-from tests.cli.helpers import COMMAND, MODEL, picture, save
+from tests.helpers.commands import COMMAND, MODEL
+from tests.helpers.files import save
+from tests.helpers.pictures import picture
 
 HOSTILE = "[red]\x1b]0;title\x07.png"
-
-
-@pytest.fixture
-def on_terminal(start):
-    def run(*arguments, **variables):
-        ours, theirs = pty.openpty()
-        termios.tcsetwinsize(theirs, (24, 100))
-
-        def attach():
-            os.environ.clear()
-            os.environ.update(TERM="xterm", **variables)
-            os.dup2(theirs, 1)  # where libraries ask for the size
-            sys.stdout = sys.stderr = os.fdopen(theirs, "w")
-
-        start(arguments, prepare=attach)
-        os.close(theirs)
-        shown = b""
-        with suppress(OSError):  # how Linux ends a terminal's output
-            while chunk := os.read(ours, 4096):
-                shown += chunk
-        os.close(ours)
-        return shown.decode()
-
-    return run
 
 
 def test_progress_shows_only_on_a_terminal(on_terminal, tl1):

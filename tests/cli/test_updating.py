@@ -7,7 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.helpers import MODEL, images_in, picture, read_rows, save, save_many
+from tests.helpers.commands import MODEL
+from tests.helpers.files import images_in, read_rows, save, save_many
+from tests.helpers.pictures import picture
 from tl1cli.tasks.denoise import DenoiseTask
 
 RUN = "denoise in -o out --json"

@@ -5,7 +5,9 @@ import pytest
 from scipy import optimize, sparse
 
 import tl1cli
-from tests.pictures import decibels, noisy, photo, read
+from tests.helpers.files import read
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import noisy, photo
 from tl1cli import ConvergenceWarning
 
 TIGHT = {"tol_outer": 1e-9, "max_outer": 20000}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import lsq_linear
 
-from tests.core.test_operators import dense
+from tests.helpers.operators import dense
 from tl1cli.core import kernels
 from tl1cli.core.solver import Solver
 from tl1cli.settings import Settings

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import tl1cli
-from tests.pictures import noisy, photo
+from tests.helpers.pictures import noisy, photo
 from tl1cli.core import kernels
 from tl1cli.core.admm import minimise
 from tl1cli.core.penalties import L1, MCP, TL1, L1MinusL2

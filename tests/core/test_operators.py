@@ -1,9 +1,7 @@
-from functools import reduce
-from itertools import combinations
-
 import numpy as np
 import pytest
 
+from tests.helpers.operators import dense, weights_for
 from tl1cli.core.differences import Differences
 from tl1cli.core.image_update import ImageUpdate
 
@@ -14,28 +12,6 @@ pytestmark = [
         "shape", [(1, 1), (1, 6), (5, 1), (2, 2), (7, 4), (1, 3, 2), (4, 3, 5)]
     ),
 ]
-
-
-def weights_for(shape):
-    return (0.4, 1.0, 1.5) if len(shape) == 3 else (1.0, 1.0)
-
-
-def dense(shape, boundary, order):
-    """D as a matrix, from Kronecker products."""
-
-    def forward(n):
-        matrix = np.roll(np.eye(n), 1, axis=1) - np.eye(n)
-        if boundary == "reflect":
-            matrix[-1] = 0
-        return matrix
-
-    first = [
-        weight
-        * reduce(np.kron, [(forward if i == axis else np.eye)(n) for i, n in enumerate(shape)])
-        for axis, weight in enumerate(weights_for(shape))
-    ][::-1]
-    second = [-d.T @ d for d in first] + [b @ a for a, b in combinations(first, 2)]
-    return np.vstack(first if order == 1 else first + second)
 
 
 def test_differences_match_their_matrix(shape, boundary, order):

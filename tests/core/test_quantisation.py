@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import fft, optimize
 
+from tests.helpers.operators import random32
 from tl1cli.core import kernels
 from tl1cli.core.admm import minimise
 from tl1cli.core.operators import Operator
@@ -15,16 +16,14 @@ needs_kernels = pytest.mark.skipif(not kernels.available(), reason="the kernels 
 each_subsampling = pytest.mark.parametrize("subsampling", [(1, 1), (2, 2), (1, 2), (2, 1), (1, 4)])
 
 
-def random(*shape, seed=0):
-    return np.random.default_rng(seed).random(shape, np.float32)
-
-
 def cells_of(subsampling=(1, 1)):
-    return Quantisation(0.2 + random(8, 8, seed=1), 0.02 + 0.2 * random(8, 8, seed=2), subsampling)
+    return Quantisation(
+        0.2 + random32(8, 8, seed=1), 0.02 + 0.2 * random32(8, 8, seed=2), subsampling
+    )
 
 
 def test_blocks_are_those_of_the_orthonormal_dct():
-    plane = random(16, 24)
+    plane = random32(16, 24)
     blocks = to_blocks(plane)
     np.testing.assert_allclose(blocks[1, 2], fft.dctn(plane[8:, 16:], norm="ortho"), atol=1e-5)
     np.testing.assert_allclose(from_blocks(blocks), plane, atol=1e-5)
@@ -32,15 +31,15 @@ def test_blocks_are_those_of_the_orthonormal_dct():
 
 @each_subsampling
 def test_adjoint(subsampling):
-    cells, v = cells_of(subsampling), random(16, 32)
-    samples = random(*cells.apply(v).shape, seed=3)
+    cells, v = cells_of(subsampling), random32(16, 32)
+    samples = random32(*cells.apply(v).shape, seed=3)
     assert np.sum(cells.apply(v) * samples) == pytest.approx(
         np.sum(v * cells.adjoint(samples)), rel=1e-4
     )
 
 
 def test_pull_is_the_constrained_minimum():
-    cells, r, trust = cells_of((1, 2)), random(8, 16).astype(float) - 0.5, 0.7
+    cells, r, trust = cells_of((1, 2)), random32(8, 16).astype(float) - 0.5, 0.7
     units = np.eye(r.size).reshape(-1, *r.shape)
     sampled = np.array([cells.apply(unit).ravel() for unit in units]).T
     coded = np.array([cells.coefficients(unit).ravel() for unit in units]).T
@@ -62,7 +61,7 @@ def test_pull_is_the_constrained_minimum():
 @each_subsampling
 def test_the_kernel_pulls_as_numpy_does(subsampling, simd, monkeypatch):
     monkeypatch.setenv("TL1_SIMD", simd)
-    cells, guess, f = cells_of(subsampling), random(32, 96), random(32, 96, seed=4)
+    cells, guess, f = cells_of(subsampling), random32(32, 96), random32(32, 96, seed=4)
     native, plain = (cells.pulled(guess, f, 0.7, native=each) for each in (True, False))
     np.testing.assert_allclose(native, plain, atol=1e-5)
 
@@ -70,11 +69,11 @@ def test_the_kernel_pulls_as_numpy_does(subsampling, simd, monkeypatch):
 @needs_kernels
 def test_the_kernel_refuses_part_of_a_block():
     with pytest.raises(ValueError, match="whole blocks"):
-        cells_of((2, 2)).pulled(random(16, 24), random(16, 24), 0, native=True)
+        cells_of((2, 2)).pulled(random32(16, 24), random32(16, 24), 0, native=True)
 
 
 def test_joint_prox_against_a_search():
-    companion, x, tau = random(3, 4), 2 * random(2, 3, 4, seed=1) - 1, 0.05
+    companion, x, tau = random32(3, 4), 2 * random32(2, 3, 4, seed=1) - 1, 0.05
     penalty = JointTL1(TL1(0.8), companion)
     found = penalty.prox(x, tau)
     candidates = np.linspace(-1, 1, 1001)
@@ -96,10 +95,12 @@ def test_an_edge_is_cheap_where_the_companion_has_one():
 
 @needs_kernels
 @pytest.mark.parametrize("subsampling", [(1, 1), (2, 2)])
-@pytest.mark.parametrize("penalty", [L1(), TL1(20), JointTL1(TL1(20), 30 * random(16, 16, seed=5))])
+@pytest.mark.parametrize(
+    "penalty", [L1(), TL1(20), JointTL1(TL1(20), 30 * random32(16, 16, seed=5))]
+)
 def test_both_backends_reach_one_minimum_within_the_cells_and_bounds(penalty, subsampling):
     cells = cells_of(subsampling)
-    f = np.where(random(16, 16) > 0.3, 0.4, -0.4).astype(np.float32)
+    f = np.where(random32(16, 16) > 0.3, 0.4, -0.4).astype(np.float32)
     model = Model(penalty, 5, operator=Operator(cells), floor=-0.4, ceiling=0.4)
     steps = {"tol_outer": 0, "tol_inner": 0, "max_outer": 400, "max_inner": 1}
     scheme = Scheme(eta=1.1 * penalty.modulus, beta=5, beta_data=20, relaxation=1.5, **steps)

@@ -5,47 +5,21 @@ import pytest
 from PIL import Image
 from scipy import ndimage, optimize
 
-from tests.core.test_operators import dense, weights_for
+from tests.helpers.operators import (
+    CASES,
+    dense,
+    each_operator,
+    matrix_of,
+    model_of,
+    random,
+    scheme_of,
+)
 from tl1cli.core import kernels
 from tl1cli.core.admm import minimise
 from tl1cli.core.data_step import data_step
-from tl1cli.core.operators import Blur, Operator, Reduction, Selection
+from tl1cli.core.operators import Blur, Reduction
 from tl1cli.core.penalties import L1, TL1, Curved
-from tl1cli.core.problem import Model, Scheme
 from tl1cli.core.split_update import SplitUpdate
-
-
-def random(*shape, seed=0):
-    return np.random.default_rng(seed).random(shape)
-
-
-def selection(*shape):
-    return Selection((random(*shape, seed=1) > 0.3) * (0.5 + random(*shape, seed=2)))
-
-
-CASES = {
-    "holes": ((5, 6), Operator(selection(5, 6))),
-    "blur": ((6, 7), Operator(selection(6, 7), Blur(random(3, 4) ** 4, (6, 7)))),
-    "3-D blur": ((3, 4, 4), Operator(selection(3, 4, 4), Blur(random(3, 2, 3) ** 8, (3, 4, 4)))),
-    "half": ((8, 6), Operator(Reduction(2))),
-    "third": ((3, 9), Operator(Reduction(3))),
-    "quarter": ((8, 4), Operator(Reduction(4))),
-}
-each_operator = pytest.mark.parametrize(("shape", "operator"), CASES.values(), ids=CASES)
-
-
-def matrix_of(apply, shape):
-    return np.array([apply(unit.reshape(shape)).ravel() for unit in np.eye(np.prod(shape))]).T
-
-
-def model_of(penalty, shape, operator, floor=None):
-    boundary = "periodic" if operator.blur else "reflect"
-    return Model(penalty, 40, boundary, weights_for(shape), operator, floor)
-
-
-def scheme_of(**changes):
-    usual = {"eta": 0, "tol_outer": 1e-6, "tol_inner": 0, "max_outer": 2000, "max_inner": 1}
-    return Scheme(beta=7, beta_data=11, relaxation=1.7, **usual | changes)
 
 
 @each_operator

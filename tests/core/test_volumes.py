@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from tests.core.test_operators import dense, weights_for
+from tests.helpers.operators import dense, weights_for
 from tl1cli.core.solver import Solver
 from tl1cli.errors import UsageError
 from tl1cli.settings import Settings

@@ -10,17 +10,14 @@ import pytest
 import tifffile
 
 import tl1cli
-from tests.cli.helpers import read_rows
-from tests.cli.test_cluster import cluster
-from tests.cli.test_store import use_small_chunks
-from tests.pictures import decibels, photo
-from tests.science.helpers import level, zarr_store
+from tests.helpers.files import read_rows
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import photo
+from tests.helpers.science import level, use_small_chunks, zarr_store
 from tl1cli import engine
 from tl1cli.formats.science.boxes import cut
 from tl1cli.pixels.regions import everything
 from tl1cli.settings import Settings
-
-__all__ = ["cluster"]
 
 SPACING = (3.0, 2.0, 1.5)  # that of `zarr_store`
 PAGES = 6

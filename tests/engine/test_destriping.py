@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import tl1cli
-from tests.cli.helpers import load, read_rows, save
-from tests.cli.test_store import use_small_chunks
-from tests.pictures import decibels, noisy, photo, to_bytes
-from tests.science.helpers import level, zarr_store
+from tests.helpers.files import load, read_rows, save
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import noisy, photo, to_bytes
+from tests.helpers.science import level, use_small_chunks, zarr_store
 from tl1cli.engine import tiler
 
 CLEAN = 0.2 + 0.6 * photo(128)

@@ -8,21 +8,16 @@ from scipy import ndimage
 import tl1cli
 from benchmarks.faint import DIM, GAIN, Spots, photon_noise, untested
 from benchmarks.judging import solve_and_judge
-from tests.cli.helpers import read_rows, save
-from tests.pictures import decibels, noisy, photo, to_bytes
+from tests.helpers.faint import ANGLES, FIELD, LATTICE, frame
+from tests.helpers.files import read_rows, save
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import noisy, photo, to_bytes
 from tl1cli import engine
 from tl1cli.engine import parts, tiler
 from tl1cli.noise.model import NoiseModel
 from tl1cli.settings import Settings
 
-FIELD = Spots(256, np.random.default_rng(0))
 Y, X = np.indices((160, 160))
-ANGLES = 0.2 + np.arange(3) * np.pi / 3
-LATTICE = sum(25 * np.cos(2 * np.pi / 5 * (X * np.cos(a) + Y * np.sin(a))) for a in ANGLES)
-
-
-def frame(rng, peak=DIM):
-    return np.float32(photon_noise(FIELD.scene(peak), rng))
 
 
 @pytest.mark.parametrize("method", ["tl1", "tv", "tl1-patch"])

@@ -8,18 +8,12 @@ import tifffile
 from scipy import ndimage
 
 import tl1cli
-from tests.cli.helpers import read_rows, save
-from tests.pictures import decibels, noisy, photo, to_bytes
+from tests.helpers.files import read_rows, save
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import DISC, SHADING, noisy, photo, to_bytes
+from tests.helpers.science import save_scaled
 
 Y, X = np.indices((64, 64))
-DISC = np.hypot(Y - 32, X - 32) < 24
-SHADING = 500 + 200 * np.sin(X / 6) * np.cos(Y / 7)
-
-
-def save_scaled(real, slope, intercept):
-    image = nibabel.Nifti1Image(np.rint((real.T - intercept) / slope).astype("i2"), np.eye(4))
-    image.header.set_slope_inter(slope, intercept)
-    nibabel.save(image, "a.nii")
 
 
 @pytest.mark.parametrize("slope", [0.05, -0.05])

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import tl1cli
-from tests.pictures import photo
+from tests.helpers.pictures import photo
 
 
 @pytest.mark.parametrize("method", ["tl1", "auto"])

@@ -6,8 +6,9 @@ import tifffile
 from astropy.io import fits
 
 import tl1cli
-from tests.pictures import colour_photo, decibels, noisy, to_bytes
-from tests.science.helpers import level, zarr_store
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import colour_photo, noisy, to_bytes
+from tests.helpers.science import level, use_small_chunks, zarr_store
 
 Y, X = np.indices((64, 64))
 
@@ -51,8 +52,6 @@ def test_a_header_makes_a_mosaic_of_a_faint_one(tl1, rng):
 
 
 def test_a_mosaic_in_a_store_is_one_in_every_chunk(tl1, monkeypatch):
-    from tests.cli.test_store import use_small_chunks
-
     image = to_bytes(noisy(mosaic_of(colour_photo(96), "RGGB"), 0.03))[None, :95]
     zarr_store("a.zarr", image, levels=1, chunks=(1, 33, 96))
     use_small_chunks(monkeypatch)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from tests.pictures import colour_photo, noisy, photo
-from tests.series.helpers import gaussian, scene
+from tests.helpers.pictures import colour_photo, gaussian, noisy, photo
+from tests.helpers.series import scene
 from tl1cli import engine
 from tl1cli.degradations import IDENTITY
 from tl1cli.degradations.blur import Blurring

@@ -6,16 +6,16 @@ import tifffile
 from scipy import ndimage
 
 import tl1cli
-from tests.pictures import noisy, photo
+from tests.helpers.pictures import noisy, photo
 
 
-def spot(*sigmas, reach=8):
+def blurred_point(*sigmas, reach=8):
     return ndimage.gaussian_filter(np.pad(np.ones((1,) * len(sigmas)), reach), sigmas)
 
 
 @pytest.mark.parametrize("shape", [(17, 17), (16, 16)])
 def test_a_psf_in_fft_order_is_recognised(shape):
-    psf, image = spot(1.5, 2)[: shape[0], : shape[1]], noisy(photo(48), 0.01)
+    psf, image = blurred_point(1.5, 2)[: shape[0], : shape[1]], noisy(photo(48), 0.01)
     np.testing.assert_allclose(
         tl1cli.deblur(image, np.fft.ifftshift(psf)), tl1cli.deblur(image, psf), atol=1e-4
     )
@@ -30,8 +30,8 @@ def test_a_psf_at_another_step_is_resampled(tl1, rng):
 
     clean = np.pad(np.full((3, 10, 10), 400.0), ((6, 6), (8, 8), (8, 8)), constant_values=10)
     write("a.tif", rng.poisson(ndimage.gaussian_filter(clean, 1)), 0.3)
-    write("same.tif", spot(1, 1, 1), 0.3)
-    write("finer.tif", spot(2, 1, 1), 0.15)
+    write("same.tif", blurred_point(1, 1, 1), 0.3)
+    write("finer.tif", blurred_point(2, 1, 1), 0.15)
     said = tl1("deblur a.tif -o b.tif --psf same.tif --volume").err
     assert "resampled" not in said
     assert "Doubtful" not in said  # the doubts are for denoising
@@ -40,7 +40,9 @@ def test_a_psf_at_another_step_is_resampled(tl1, rng):
 
 
 def test_each_channel_has_its_psf(tl1):
-    psfs = np.stack([spot(0.7, 0.7), spot(1.2, 1.2), spot(2, 2)]).astype("f4")
+    psfs = np.stack([blurred_point(0.7, 0.7), blurred_point(1.2, 1.2), blurred_point(2, 2)]).astype(
+        "f4"
+    )
     pages = np.stack([noisy(ndimage.convolve(photo(48), psf), 0.01) for psf in psfs]).astype("f4")
     expected = [tl1cli.deblur(page, psf) for page, psf in zip(pages, psfs, strict=True)]
     np.testing.assert_allclose(tl1cli.deblur(pages, psfs, channel_axis=0), expected, atol=1e-5)
@@ -52,7 +54,7 @@ def test_each_channel_has_its_psf(tl1):
 
 
 def test_a_tightly_cut_psf_in_fft_order_is_recognised():
-    psf, image = spot(1.5, 1.5)[5:12, 5:12], noisy(photo(48), 0.01)
+    psf, image = blurred_point(1.5, 1.5)[5:12, 5:12], noisy(photo(48), 0.01)
     np.testing.assert_allclose(
         tl1cli.deblur(image, np.fft.ifftshift(psf)), tl1cli.deblur(image, psf), atol=1e-4
     )

@@ -6,7 +6,8 @@ from skimage import data
 
 import tl1cli
 from benchmarks import drawings
-from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
 
 CLEAN = 0.1 + 0.8 * photo(160)
 PICTURE = noisy(CLEAN, 0.06)

@@ -10,10 +10,9 @@ import tifffile
 from skimage import data
 
 import tl1cli
-from tests.cli.test_store import use_small_chunks
-from tests.pictures import decibels, noisy, photo
-from tests.science.helpers import dicom_file, level, zarr_store
-from tests.series.helpers import rms
+from tests.helpers.measures import decibels, rms
+from tests.helpers.pictures import noisy, photo
+from tests.helpers.science import dicom_file, level, use_small_chunks, zarr_store
 from tl1cli.engine import tiler
 
 FLAG = "--method tl1-lowrank"

@@ -11,7 +11,9 @@ from scipy import ndimage
 from skimage import data
 
 import tl1cli
-from tests.series.helpers import denoised, gaussian, rms, scene, solved
+from tests.helpers.measures import rms
+from tests.helpers.pictures import gaussian
+from tests.helpers.series import denoised, scene, solved
 from tl1cli.core.lowrank import faults
 from tl1cli.pixels.phase import is_wrapped
 

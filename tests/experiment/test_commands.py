@@ -9,11 +9,10 @@ import pytest
 import tifffile
 
 import tl1cli
-from tests.cli.helpers import images_in, load, picture, read_rows, save, save_many, tree
-from tests.cli.test_store import noisy_store, use_small_chunks
-from tests.experiment.helpers import cells
-from tests.pictures import noisy, photo, to_bytes
-from tests.science.helpers import level
+from tests.helpers.experiments import cells
+from tests.helpers.files import images_in, load, named_stack, read_rows, save, save_many, tree
+from tests.helpers.pictures import noisy, photo, picture, to_bytes
+from tests.helpers.science import level, noisy_store, use_small_chunks
 
 SHAPE = (64, 64)
 
@@ -142,13 +141,6 @@ def test_a_dry_run_keeps_no_fit(tl1):
     before = tree()
     tl1("denoise in --together --dry-run")
     assert tree() == before
-
-
-def named_stack(path, names, seed=0):
-    """(Z, C, Y, X), whose second channel is three times as noisy."""
-    pages = [[picture(seed + z, SHAPE, sigma) for sigma in (0.02, 0.06)] for z in range(3)]
-    metadata = {"axes": "ZCYX", "Channel": {"Name": names}}
-    tifffile.imwrite(path, np.array(pages), ome=True, metadata=metadata, photometric="minisblack")
 
 
 def test_each_channel_of_a_stack_has_its_own_treatment_and_name(tl1):

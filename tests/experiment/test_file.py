@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 
 import tl1cli
-from tests.experiment.helpers import CASES
+from tests.helpers.experiments import CASES, loaded
+from tests.helpers.files import RELEASED, ROOT
 from tl1cli import Parameters
 from tl1cli.errors import Tl1Error
 
-STORED = Path(__file__).parents[1] / "cli" / "released" / "fitted"
+STORED = RELEASED / "fitted"
 pytestmark = pytest.mark.filterwarnings("ignore::tl1cli.ConvergenceWarning")
 
 
@@ -26,11 +27,6 @@ def text_of(name):
     image, options = CASES[name]
     tl1cli.fit(image, **options).save("p.toml")
     return Path("p.toml").read_text()
-
-
-def loaded(text, **how):
-    Path("q.toml").write_text(text, **how)
-    return Parameters.load("q.toml")
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -75,7 +71,7 @@ def test_a_stored_file_still_means_the_same(name):
 
 
 def test_the_manual_names_every_key():
-    manual = (Path(__file__).parents[2] / "docs" / "parameter-files.md").read_text("utf-8")
+    manual = (ROOT / "docs" / "parameter-files.md").read_text("utf-8")
     for name in ("cubes", "volume", "series", "photons"):
         document = tomllib.loads(text_of(name))
         [channel] = document["channel"]

@@ -10,9 +10,9 @@ from scipy import ndimage
 import tl1cli
 from benchmarks.experiment import fmd_scenes, gain_by_fitting
 from benchmarks.fields import ct
-from tests.experiment.helpers import CASES, cells
-from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
-from tests.series.helpers import gaussian
+from tests.helpers.experiments import CASES, cells
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import colour_photo, gaussian, noisy, photo, to_bytes
 
 CLEAN = photo(96)
 ALIKE = [noisy(CLEAN, 0.05, seed) for seed in range(4)]

@@ -13,9 +13,11 @@ from hypothesis import strategies as st
 from skimage import data
 
 import tl1cli
-from tests.experiment.helpers import CASES, blotchy, cells, speckled
-from tests.pictures import noisy
-from tests.series.helpers import gaussian, rms, scene
+from tests.helpers.experiments import CASES, blotchy, cells, speckled
+from tests.helpers.files import ROOT
+from tests.helpers.measures import rms
+from tests.helpers.pictures import gaussian, noisy
+from tests.helpers.series import scene
 from tl1cli.engine import tiler
 
 CAMERA = noisy(data.camera()[:448, :448] / 255, 0.08)
@@ -88,7 +90,7 @@ def test_what_takes_whole_pages_has_no_halo(name):
 
 def run_example(heading, **names):
     """Runs the code that follows a heading in the manual, and gives its variables."""
-    page = (Path(__file__).parents[2] / "docs" / "experiments.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "experiments.md").read_text(encoding="utf-8")
     code = re.search(rf"# {heading}\n.*?```python\n(.*?)```", page, re.S)[1]
     variables = {"tl1cli": tl1cli, **names}
     exec(code, variables)

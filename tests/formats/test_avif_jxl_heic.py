@@ -7,7 +7,9 @@ import pi_heif
 import pytest
 from PIL import Image, ImageOps
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
+    DECODERS,
+    ENCODERS,
     ICC,
     MAKE,
     ORIENTATION,
@@ -25,8 +27,6 @@ from tl1cli.errors import ImageError
 from tl1cli.formats.jxl import direct
 
 RGB = noise((10, 14, 3))
-DECODERS = {"avif": imagecodecs.avif_decode, "jxl": imagecodecs.jpegxl_decode}
-ENCODERS = {"avif": imagecodecs.avif_encode, "jxl": imagecodecs.jpegxl_encode}
 
 
 @pytest.fixture

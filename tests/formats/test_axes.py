@@ -1,32 +1,30 @@
 """The axes and the voxel size of stacks, as read from TIFF and .npy and as written to TIFF."""
 
 import io
-from dataclasses import replace
 
 import numpy as np
 import pytest
 import tifffile
 
-from tests.formats.helpers import by_numpy, by_tifffile, doubled, noise, with_tifffile
+from tests.helpers.formats import (
+    by_numpy,
+    by_tifffile,
+    doubled,
+    noise,
+    outline,
+    series_of,
+    with_tifffile,
+)
 from tl1cli.formats import Series, VoxelSize, open_image, write_image
 
-STACK = noise((2, 3, 5, 9, 7), "u2")
-
-
-def series_of(source):
-    with open_image(source) as image:
-        return [replace(series, pages=list(series.pages)) for series in image.series]
-
-
-def outline(source):
-    return [(series.axes, series.shape) for series in series_of(source)]
+HYPERSTACK = noise((2, 3, 5, 9, 7), "u2")
 
 
 @pytest.mark.parametrize("unit", ["um", "micron", "\\u00B5m"])
 def test_imagej(unit):
     blank = "?" * len(unit)  # since some versions of tifffile would escape the backslash
     stated = {"axes": "TZCYX", "spacing": 2.5, "unit": blank, "finterval": 3, "tunit": "min"}
-    data = by_tifffile(STACK, imagej=True, resolution=(4, 5), metadata=stated)
+    data = by_tifffile(HYPERSTACK, imagej=True, resolution=(4, 5), metadata=stated)
     data = data.replace(f"unit={blank}".encode(), f"unit={unit}".encode())
     size = VoxelSize(2.5, 0.2, 0.25, "um")
     assert series_of(data) == [Series(list(range(30)), "TZC", (2, 3, 5), size, 180)]
@@ -35,7 +33,7 @@ def test_imagej(unit):
 def test_ome_with_mixed_units():
     sizes = {"PhysicalSizeX": 0.25, "PhysicalSizeY": 0.5, "PhysicalSizeZ": 2000}
     stated = {"axes": "CTZYX", **sizes, "PhysicalSizeZUnit": "nm", "TimeIncrement": 2}
-    (series,) = series_of(by_tifffile(STACK, ome=True, metadata=stated))
+    (series,) = series_of(by_tifffile(HYPERSTACK, ome=True, metadata=stated))
     assert (series.axes, series.shape, series.interval) == ("CTZ", (2, 3, 5), 2)
     assert series.voxel_size == pytest.approx((2, 0.5, 0.25, "um"))
 
@@ -49,7 +47,7 @@ def test_ome_with_mixed_units():
     ],
 )
 def test_tifffile(options, axes):
-    assert outline(by_tifffile(STACK, **options)) == [(axes, (2, 3, 5))]
+    assert outline(by_tifffile(HYPERSTACK, **options)) == [(axes, (2, 3, 5))]
 
 
 def test_colour_samples_are_not_an_axis_over_pages():
@@ -69,12 +67,16 @@ def test_plain_pages_are_grouped_by_their_size():
 
 def test_a_description_that_does_not_fit_is_passed_over():
     for text in "ImageJ=1\nslices=4\nframes=x", '{"shape": [-2, -3, 9, 7]}', "<OME><Pixels/></OME>":
-        assert outline(by_tifffile(STACK[0, 0], description=text, metadata=None)) == [("Q", (5,))]
+        assert outline(by_tifffile(HYPERSTACK[0, 0], description=text, metadata=None)) == [
+            ("Q", (5,))
+        ]
 
 
 def test_a_recording_that_was_stopped_early():
-    xml = with_tifffile(by_tifffile(STACK[0], ome=True, metadata={"axes": "TZYX"})).ome_metadata
-    data = by_tifffile(STACK.reshape(-1, 9, 7)[:12], description=xml, metadata=None)
+    xml = with_tifffile(
+        by_tifffile(HYPERSTACK[0], ome=True, metadata={"axes": "TZYX"})
+    ).ome_metadata
+    data = by_tifffile(HYPERSTACK.reshape(-1, 9, 7)[:12], description=xml, metadata=None)
     assert outline(data) == [("TZ", (2, 5)), ("Z", (2,))]
 
 
@@ -88,7 +90,7 @@ def test_micro_manager_positions_are_series_of_their_own(test_data):
 
 
 def test_npy():
-    assert outline(by_numpy(STACK)) == [("QQQ", (2, 3, 5))]
+    assert outline(by_numpy(HYPERSTACK)) == [("QQQ", (2, 3, 5))]
     assert outline(by_numpy(noise((9, 7, 3)))) == [("Q", (1,))]
 
 
@@ -113,7 +115,7 @@ def converted(stack, *series, change=lambda page: page):
     ],
 )
 def test_a_converted_stack_keeps_its_axes_and_voxel_size(dtype, axes, kind, unit):
-    stack, size = noise(STACK.shape, dtype), VoxelSize(2.5, 0.5, 0.25, unit)
+    stack, size = noise(HYPERSTACK.shape, dtype), VoxelSize(2.5, 0.5, 0.25, unit)
     data = converted(stack, Series(range(30), axes, (2, 3, 5), size, 1.5))
     (theirs,), (ours,) = with_tifffile(data).series, series_of(data)
     assert (theirs.kind, theirs.axes, ours.axes, ours.interval) == (kind, f"{axes}YX", axes, 1.5)
@@ -123,7 +125,7 @@ def test_a_converted_stack_keeps_its_axes_and_voxel_size(dtype, axes, kind, unit
 
 
 def test_interleaved_series_and_enlarged_pixels():
-    size, stack = VoxelSize(2, 1, 1, "mm"), STACK.reshape(-1, 9, 7)
+    size, stack = VoxelSize(2, 1, 1, "mm"), HYPERSTACK.reshape(-1, 9, 7)
     series = [Series(range(start, 30, 2), "Z", (15,), size) for start in (0, 1)]
     data = converted(stack, *series, change=doubled)
     assert np.array_equal(with_tifffile(data).series[1].asarray()[:, ::2, ::2], stack[1::2])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     by_pillow,
     by_tifffile,
     noise,

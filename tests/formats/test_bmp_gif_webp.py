@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from tests.formats.helpers import ICC, by_pillow, noise, page_of, rewrite, with_pillow
+from tests.helpers.formats import ICC, by_pillow, noise, page_of, rewrite, with_pillow
 
 
 @pytest.mark.parametrize("format", ["bmp", "webp"])

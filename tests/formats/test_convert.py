@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageOps
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     EXIF_IFD,
     EXPOSURE,
     GPS_IFD,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from PIL import ImageChops, ImageOps, ImageStat
 
-from tests.formats.helpers import page_of, rewrite, with_pillow, with_pypng, with_tifffile
+from tests.helpers.formats import page_of, rewrite, with_pillow, with_pypng, with_tifffile
 from tl1cli.formats import default_format, looks_like_image
 
 # The tags that say how samples are stored, and Photoshop's layers.

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     XMP,
     by_numpy,
     by_pillow,

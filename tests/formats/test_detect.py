@@ -4,7 +4,7 @@ import sys
 import pytest
 from PIL import Image
 
-from tests.formats.helpers import by_pillow, by_tifffile, noise, pages_of
+from tests.helpers.formats import by_pillow, by_tifffile, noise, pages_of
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.formats import (
     FORMATS,

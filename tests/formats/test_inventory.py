@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     XMP,
     by_numpy,
     by_pillow,
@@ -21,7 +21,7 @@ from tests.formats.helpers import (
     with_png_chunks,
     with_tifffile,
 )
-from tests.formats.inventory import TRAILER, inventory
+from tests.helpers.inventory import TRAILER, inventory
 from tl1cli.formats import format_of_suffix
 from tl1cli.formats.tiff import writer
 
@@ -32,7 +32,7 @@ TIFF_STORAGE = """BitsPerSample Compression PhotometricInterpretation FillOrder 
     JPEGRestartInterval JPEGDCTables JPEGACTables ColorMap"""
 STORAGE = {*TIFF_STORAGE.split(), "IHDR", "IDAT", "PLTE", "tRNS", "hIST", "VP8X", "VP8 ", "VP8L"}
 STORAGE |= {"C0", "C2", "C4", "DA", "DB", "DD"}  # JPEG's frames, scans and tables
-# Put in other terms when a palette is expanded. `test_png` checks the values.
+# Put in other terms when a palette is expanded. test_corpus.py checks the values.
 RESTATED = {"bKGD", "sBIT"}
 # What a report calls the parts that it does not call by their name.
 WORDS = {

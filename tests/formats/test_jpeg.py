@@ -4,7 +4,7 @@ from PIL import Image
 from skimage import data as sample_data
 from skimage.metrics import peak_signal_noise_ratio
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     ICC,
     XMP,
     by_pillow,

@@ -4,7 +4,7 @@ import imagecodecs
 import numpy as np
 import pytest
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     ICC,
     XMP,
     by_numpy,

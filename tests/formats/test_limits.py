@@ -6,7 +6,7 @@ import zlib
 import numpy as np
 import pytest
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     by_numpy,
     by_pillow,
     by_tifffile,

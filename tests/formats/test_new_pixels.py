@@ -8,7 +8,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     EXIF_IFD,
     MAKER_NOTE,
     by_numpy,

@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 
-from tests.formats.helpers import by_numpy, noise, pages_of, rewrite
+from tests.helpers.formats import by_numpy, noise, pages_of, rewrite
 from tl1cli.errors import ImageError
 
 

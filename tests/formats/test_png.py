@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from PIL import PngImagePlugin
 from skimage import data as sample_data
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     ICC,
     by_pillow,
     by_pypng,

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.formats.helpers import noise, page_of, pages_of, rewrite, with_pillow
+from tests.helpers.formats import noise, page_of, pages_of, rewrite, with_pillow
 from tl1cli.errors import ImageError
 
 

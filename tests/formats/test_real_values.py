@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     as_float,
     by_tifffile,
     doubled,

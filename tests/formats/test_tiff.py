@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     as_float,
     by_pillow,
     by_tifffile,

@@ -9,7 +9,7 @@ import pytest
 import tifffile
 from PIL import ImageSequence
 
-from tests.formats.helpers import (
+from tests.helpers.formats import (
     as_float,
     by_pillow,
     by_tifffile,

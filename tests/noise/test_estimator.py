@@ -8,8 +8,9 @@ from skimage import data
 
 import tl1cli
 from fitting import examples, pictures
-from tests.noise.scenes import X, Y
-from tests.pictures import decibels, photo, to_bytes
+from tests.helpers.measures import decibels
+from tests.helpers.photons import X, Y
+from tests.helpers.pictures import photo, to_bytes
 from tl1cli.noise import features, network
 from tl1cli.noise.measure import measure_noise
 from tl1cli.pixels.sample import Sample

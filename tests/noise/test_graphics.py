@@ -8,7 +8,7 @@ import tl1cli
 from benchmarks import graphics
 from fitting import dithering, examples, pictures
 from fitting import graphics as simulated
-from tests.pictures import photo, to_bytes
+from tests.helpers.pictures import photo, to_bytes
 
 pytestmark = pytest.mark.filterwarnings("ignore::tl1cli.ConvergenceWarning")
 

@@ -10,7 +10,8 @@ from scipy import ndimage
 from skimage import data
 
 import tl1cli
-from tests.pictures import decibels, noisy, photo, to_bytes
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import noisy, photo, to_bytes
 from tl1cli.noise.level import shortfall
 from tl1cli.noise.survey import Survey
 

@@ -9,8 +9,9 @@ from skimage import data
 
 import tl1cli
 from benchmarks import drawings
-from tests.noise.scenes import camera_frame, discs
-from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
+from tests.helpers.measures import decibels
+from tests.helpers.photons import camera_frame, discs
+from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,7 +7,8 @@ import pytest
 from scipy import ndimage
 
 import tl1cli
-from tests.series.helpers import gaussian, rms
+from tests.helpers.measures import rms
+from tests.helpers.pictures import gaussian
 from tl1cli import engine
 from tl1cli.engine.noise_map import noise_map
 from tl1cli.settings import Method, Settings

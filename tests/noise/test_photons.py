@@ -6,8 +6,10 @@ import tifffile
 from scipy import ndimage
 
 import tl1cli
-from tests.noise.scenes import X, Y, camera_frame, discs
-from tests.pictures import colour_photo, decibels, noisy, photo, read, to_bytes
+from tests.helpers.files import read
+from tests.helpers.measures import decibels
+from tests.helpers.photons import X, Y, camera_frame, discs
+from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
 from tl1cli import engine
 from tl1cli.settings import Settings
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import tl1cli
-from tests.noise.scenes import X
+from tests.helpers.photons import X
 
 
 @pytest.mark.parametrize(("dtype", "scale"), [(np.float32, 1), (np.int16, 1000)])

@@ -6,7 +6,8 @@ from PIL import Image, ImageDraw, ImageFont
 from skimage import data
 
 import tl1cli
-from tests.pictures import decibels, noisy, photo
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import noisy, photo
 
 pytestmark = pytest.mark.filterwarnings("error")
 

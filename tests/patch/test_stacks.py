@@ -5,15 +5,14 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
-from skimage.metrics import peak_signal_noise_ratio
 
-from tests.patch.helpers import assert_alike, denoise, noisy
+from tests.helpers.measures import decibels
+from tests.helpers.patches import assert_alike, denoise, noisy32
 from tl1cli.core import patch
 from tl1cli.core.patch import motion
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-psnr = partial(peak_signal_noise_ratio, data_range=1)
 as_volume = partial(denoise, form=patch.denoise_volume)
 as_frames = partial(denoise, form=patch.denoise_frames)
 BOTH_FORMS = pytest.mark.parametrize("form", [as_volume, as_frames], ids=["volume", "frames"])
@@ -24,9 +23,9 @@ def page_by_page(planes, sigma, **options):
 
 
 def gain(form, clean, **options):
-    planes = noisy(clean)
+    planes = noisy32(clean)
     alone = page_by_page(planes, 0.1, **options)
-    return psnr(clean, form(planes, 0.1, **options)) - psnr(clean, alone)
+    return decibels(clean, form(planes, 0.1, **options)) - decibels(clean, alone)
 
 
 def blobs(*shape):
@@ -45,7 +44,7 @@ def test_cubes_beat_pages_on_a_volume(effort):
 
 @BOTH_FORMS
 def test_backends_agree(form, instruction_sets):
-    planes = noisy(blobs(2, 5, 14, 17))
+    planes = noisy32(blobs(2, 5, 14, 17))
     expected = form(planes, 0.1, False, effort="fast")
     for _ in instruction_sets:
         assert_alike(form(planes, 0.1, True, effort="fast"), expected)
@@ -70,7 +69,7 @@ def test_negligible_noise_changes_nothing(form, sigma):
 
 @BOTH_FORMS
 def test_one_page_is_a_picture(form, photograph):
-    planes = noisy(film(photograph, [(100, 200)], 40))
+    planes = noisy32(film(photograph, [(100, 200)], 40))
     np.testing.assert_array_equal(form(planes, 0.1), page_by_page(planes, 0.1))
 
 
@@ -83,7 +82,7 @@ def test_one_page_is_a_picture(form, photograph):
     ids=["volume", "frames"],
 )
 def test_a_slab_with_its_halo_matches_the_whole(form, halo, alignment):
-    planes = noisy(blobs(1, alignment + 2 * halo + 4, 20, 20))
+    planes = noisy32(blobs(1, alignment + 2 * halo + 4, 20, 20))
     slab = form(planes[:, alignment:], 0.1)
     difference = np.abs(slab[:, halo:] - form(planes, 0.1)[:, alignment + halo :])
     assert difference.max() < 0.01  # a tenth of the noise
@@ -112,7 +111,7 @@ def test_unrelated_pages_lose_nothing(photograph):
 def test_a_page_keeps_its_own_brightness(photograph):
     clean = film(photograph, [(100, 200)] * 5)
     clean[0, 2] *= 1.05
-    planes = noisy(clean)
+    planes = noisy32(clean)
     np.testing.assert_allclose(
         as_frames(planes, 0.1).mean(axis=(2, 3)), planes.mean(axis=(2, 3)), rtol=0.005
     )
@@ -121,7 +120,7 @@ def test_a_page_keeps_its_own_brightness(photograph):
 def test_a_spot_in_one_page_stays_there():
     clean = np.zeros((1, 5, 48, 48))
     clean[0, 2, 22:25, 22:25] = 0.5
-    planes = noisy(clean)
+    planes = noisy32(clean)
     spots = as_frames(planes, 0.1)[0, :, 22:25, 22:25].mean(axis=(1, 2))
     assert spots[2] > 0.9 * page_by_page(planes, 0.1)[0, 2, 22:25, 22:25].mean()
     assert np.abs(np.delete(spots, 2)).max() < 0.05

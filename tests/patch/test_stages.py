@@ -5,24 +5,13 @@ import pytest
 from scipy.fft import dctn, idctn
 from scipy.ndimage import gaussian_filter
 
+from tests.helpers.patches import block, twin
 from tl1cli.core.patch import filtering, matching, plans
 from tl1cli.core.patch.blocks import Grouping, block_noise
 from tl1cli.core.patch.filtering import Noise, Prox
 from tl1cli.core.penalties import TL1
 
 SHAPES = [((1, 8, 8), 16), ((1, 6, 6), 48), ((4, 4, 4), 64), ((5, 5, 5), 32)]
-
-
-def twin(native, function):
-    if not native:
-        return function
-    from tl1cli.core.patch import native as twins
-
-    return getattr(twins, function.__name__)
-
-
-def block(stack, corner, shape):
-    return stack[tuple(map(slice, corner, np.add(corner, shape)))]
 
 
 @pytest.mark.parametrize(

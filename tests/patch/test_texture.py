@@ -7,7 +7,8 @@ from scipy.ndimage import gaussian_filter
 from skimage import data
 
 import tl1cli
-from tests.pictures import decibels, photo
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import photo
 from tl1cli.methods import patch
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from tests.report.helpers import AWKWARD_NAME, entry, report
+from tests.helpers.reports import AWKWARD_NAME, entry, report
 
 webdriver = pytest.importorskip("selenium.webdriver")
 FLAGS = (

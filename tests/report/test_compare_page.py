@@ -4,9 +4,10 @@ from pathlib import Path
 import numpy as np
 from matplotlib import colormaps
 
-from tests.cli.helpers import read_rows, save
-from tests.report.helpers import Page, decoded
-from tests.study.helpers import drawing, noisy_case, sketch
+from tests.helpers.files import read_rows, save
+from tests.helpers.pictures import box_and_bar, sketch
+from tests.helpers.reports import Page, decoded
+from tests.helpers.studies import noisy_case
 from tl1cli.report.compare.marks import Line, Marks, Region
 from tl1cli.settings import Settings
 from tl1cli.study.illustration import figures_of
@@ -39,8 +40,8 @@ def test_names_stay_text(tl1):
 
 
 def test_given_marks_are_used_where_they_fit(tl1):
-    save("clean/large.png", drawing())
-    save("clean/small.png", drawing()[:20])
+    save("clean/large.png", box_and_bar())
+    save("clean/small.png", box_and_bar()[:20])
     marks = "--region 4,6,30,20 --profile 1,2,60,12 --profile 3,0,3,47"
     run = tl1(f"compare clean --sigma 0.1 --method tv --trials 1 {marks} -o out")
     page = Page("out/report.html")
@@ -61,10 +62,10 @@ def test_automatic_marks_find_the_detail_and_cross_edges():
 
 
 def test_zooms_are_exact_and_differences_share_one_scale():
-    case = noisy_case(drawing(), 0.1)
+    case = noisy_case(box_and_bar(), 0.1)
     tuned = [Settings(method="tv", mu=12), Settings(a=0.4, mu=20)]
     figures = figures_of(case, tuned, Marks(Region(20, 5, 16, 12), (Line(0, 0, 9, 9),)), 1)
-    np.testing.assert_array_equal(decoded(figures["zooms"]["clean"]), drawing()[5:17, 20:36])
+    np.testing.assert_array_equal(decoded(figures["zooms"]["clean"]), box_and_bar()[5:17, 20:36])
     for settings in tuned:
         error = abs(case.denoise(settings).image - case.clean)[5:17, 20:36, 0]
         expected = colormaps["inferno"](error / figures["error_scale"], bytes=True)[..., :3]

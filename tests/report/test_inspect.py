@@ -9,14 +9,11 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.cli.helpers import save, tree
-from tests.cli.test_terminal import on_terminal
-from tests.pictures import noisy, photo, to_bytes
-from tests.report.helpers import AWKWARD_NAME
-from tests.study.helpers import drawing
+from tests.helpers.files import save, tree
+from tests.helpers.pictures import box_and_bar, noisy, photo, to_bytes
+from tests.helpers.reports import AWKWARD_NAME
 from tl1cli.tasks.inspect import command
 
-__all__ = ["on_terminal"]
 PHOTO = to_bytes(noisy(0.2 + 0.6 * photo(96), 0.05))
 
 
@@ -35,7 +32,7 @@ def test_it_describes_a_file_writes_nothing_and_agrees_with_denoise(tl1):
 
 
 def test_a_stack_gets_its_axes_the_range_of_all_pages_and_volume(tl1):
-    stack = noisy(np.broadcast_to(drawing()[::2, ::2], (5, 2, 24, 32)), 10).astype(np.float32)
+    stack = noisy(np.broadcast_to(box_and_bar()[::2, ::2], (5, 2, 24, 32)), 10).astype(np.float32)
     stack[4, 1, 0, :3] = np.nan, np.inf, 999
     tifffile.imwrite("a.tif", stack, imagej=True, metadata={"axes": "ZCYX"})
     (row,) = tl1("inspect a.tif --data-range 255").rows
@@ -44,7 +41,7 @@ def test_a_stack_gets_its_axes_the_range_of_all_pages_and_volume(tl1):
 
 
 def test_clean_speckled_and_bad_files(tl1):
-    save("in/clean.png", drawing())
+    save("in/clean.png", box_and_bar())
     save("in/speckled.png", np.where(np.random.default_rng(0).random((96, 96)) < 0.02, 255, PHOTO))
     Path("in/bad.png").write_bytes(b"junk")
     bad, clean, speckled = tl1("inspect in", status=1).rows

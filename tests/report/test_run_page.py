@@ -6,27 +6,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.pictures import noisy, to_bytes
-from tests.report.helpers import AWKWARD_NAME, entry, report
-from tests.study.helpers import drawing
+from tests.helpers.pictures import noisy, to_bytes
+from tests.helpers.reports import AWKWARD_NAME, CLEAN, NOISY, entry, report, report_text
 from tl1cli.report import run
 from tl1cli.report.doubts import summarise
 from tl1cli.report.run import Entry, budget
-
-CLEAN = drawing()
-CLEAN[:4], CLEAN[-4:] = 0, 255
-NOISY = to_bytes(noisy(CLEAN / 255, 0.05))
-
-
-def text():
-    return Path("report.html").read_text("utf-8")
 
 
 def test_the_pictures_are_the_files_and_their_difference():
     page = report(entry("a", NOISY, CLEAN, noise="white", sigma=0.0512, psnr_input=26.0, psnr=40.0))
     np.testing.assert_array_equal(page.pictures("before"), [NOISY])
     np.testing.assert_array_equal(page.pictures("after"), [CLEAN])
-    gain = float(re.search(r"amplified ([\d.]+) times", text())[1])
+    gain = float(re.search(r"amplified ([\d.]+) times", report_text())[1])
     expected = (127.5 + gain * (NOISY.astype(int) - CLEAN)).clip(0, 255)
     np.testing.assert_allclose(page.pictures("what was removed"), [expected], atol=0.51)
     assert gain > 3
@@ -47,7 +38,7 @@ def test_a_dark_crop_is_brightened_and_says_so():
     dark = CLEAN // 12
     dark[:2] = 255  # so that the whole is not stretched
     page = report(entry("a", dark, dark))
-    gamma = float(re.search(r"brightened with a gamma of ([\d.]+)", text())[1])
+    gamma = float(re.search(r"brightened with a gamma of ([\d.]+)", report_text())[1])
     assert gamma < 0.7
     np.testing.assert_allclose(page.pictures("after"), [255 * (dark / 255) ** gamma], atol=0.51)
 
@@ -60,7 +51,7 @@ def test_the_crop_is_at_full_size_on_the_detail():
     (x,), (y,) = (map(int, page.every("rect", key)) for key in "xy")
     assert x <= 1500 < 1564 <= x + 384
     assert y <= 700 < 748 <= y + 384
-    low, high = map(int, re.search(r"stretched from (\d+) to (\d+)|$", text()).groups(0))
+    low, high = map(int, re.search(r"stretched from (\d+) to (\d+)|$", report_text()).groups(0))
     shown = page.pictures("before")[0] / 255 * ((high or 255) - low) + low
     np.testing.assert_allclose(shown, before[y:, x:][:384, :384].clip(low, high or 255), atol=1.5)
 
@@ -78,14 +69,14 @@ def test_the_crop_is_at_full_size_on_the_detail():
 def test_data_that_would_be_invisible_is_stretched(stored):
     after = report(entry("a", stored(NOISY), stored(CLEAN))).pictures("after")[0]
     np.testing.assert_allclose(after.astype(int), CLEAN, atol=8)
-    assert "stretched from" in text()
+    assert "stretched from" in report_text()
 
 
 def test_a_volume_has_a_cross_section():
     volume = np.stack([np.roll(CLEAN, 2 * z, axis=1) for z in range(9)])
     tiff = {"imagej": True, "resolution": (1, 1), "metadata": {"axes": "ZYX", "spacing": 1}}
     page = report(entry("a", 255 - volume, volume, tiff))
-    row = int(re.search(r"y = (\d+) through 9 pages", text())[1])
+    row = int(re.search(r"y = (\d+) through 9 pages", report_text())[1])
     (middle, section), (_, before) = page.pictures("after"), page.pictures("before")
     np.testing.assert_array_equal(middle, volume[4])
     np.testing.assert_array_equal(section, volume[:, row])
@@ -98,7 +89,7 @@ def test_an_enlarged_result_is_compared_on_its_own_grid():
     page = report(entry("a", CLEAN, large), command="upscale")
     np.testing.assert_array_equal(page.pictures("before"), [large])
     assert np.ptp(page.pictures("what changed")) == 0
-    assert "removed" not in text()
+    assert "removed" not in report_text()
 
 
 def test_the_crop_of_an_inpainted_image_is_on_the_gap():
@@ -128,7 +119,7 @@ def test_doubtful_files_come_first_with_the_reason_and_a_flag():
     page = report(good, failed, *others)
     assert page.every("bdi", "text") == ["e", "b", "c", "d", "a"]
     assert page.every("code", "text") == ["--strength 0.5", "--max-outer 5000", "--sigma LEVEL"]
-    assert "it is cut short" in text()
+    assert "it is cut short" in report_text()
     assert len(page.pictures("after")) == 4
 
 
@@ -157,7 +148,7 @@ def test_a_file_that_has_gone_costs_only_its_pictures():
     good = entry("a", NOISY, CLEAN)
     page = report(good, replace(good, after=Path("gone.png")))
     assert len(page.pictures("after")) == 1
-    assert "No pictures" in text()
+    assert "No pictures" in report_text()
 
 
 def test_a_long_run_has_every_row_and_pictures_of_the_doubtful_and_a_sample(monkeypatch):
@@ -179,14 +170,14 @@ def test_pictures_shrink_and_then_thin_out_to_keep_the_size(monkeypatch, limit, 
     rows = [{**one.row, "file": str(n), "converged": False} for n in range(7)]
     entries = [replace(one, row=row) for row in [*rows, {**one.row, "file": "z", "unchanged": "."}]]
     count = len(report(*entries, cores=2).pictures("after"))
-    assert len(text()) < 1.01 * limit
+    assert len(report_text()) < 1.01 * limit
     assert (count == 8) == all_fit
-    assert "<img" in text().rpartition("<bdi>z")[2].partition("</tbody>")[0]
+    assert "<img" in report_text().rpartition("<bdi>z")[2].partition("</tbody>")[0]
 
 
 def test_coloured_noise_has_pictures_when_they_are_compressed(monkeypatch):
     monkeypatch.setattr(run, "PAGE_BYTES", 400_000)
     before = np.random.default_rng(0).integers(0, 256, (400, 400, 3), np.uint8)
     page = report(entry("a", before, np.full_like(before, 128)))
-    assert "compressed" in text()
+    assert "compressed" in report_text()
     assert len(page.pictures("before")) == 1

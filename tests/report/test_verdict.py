@@ -7,9 +7,10 @@ import tifffile
 
 from benchmarks import drawings
 from benchmarks.judging import solve_and_judge
-from tests.cli.helpers import read_rows, save
-from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
-from tests.report.helpers import AWKWARD_NAME, Page
+from tests.helpers.files import read_rows, save
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
+from tests.helpers.reports import AWKWARD_NAME, Page
 from tl1cli.engine import parts
 from tl1cli.noise.measure import measure_noise
 from tl1cli.quality import doubts
@@ -120,7 +121,7 @@ def test_a_faint_sheet_in_the_judged_page_of_a_volume_raises_no_doubt(tl1):
 
 
 def test_an_image_in_a_pipe_has_pictures(tl1):
-    save("a.png", to_bytes(SCENES["photo"][1]))
+    save("a.png", to_bytes(noisy(PHOTO, 0.06)))
     tl1("denoise - -o - --report r.html", stdin=Path("a.png").read_bytes())
     assert len(Page("r.html").pictures("after")) == 1
 

@@ -7,7 +7,8 @@ from scipy import ndimage, signal
 from skimage.restoration import richardson_lucy, wiener
 
 import tl1cli
-from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
 from tl1cli.engine import tiler
 
 SHAKE = np.zeros((9, 9))

@@ -3,7 +3,8 @@ import pytest
 from skimage.restoration import inpaint_biharmonic
 
 import tl1cli
-from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
 from tl1cli.engine import tiler
 
 

@@ -11,16 +11,17 @@ import SimpleITK
 from pydicom import uid
 from pydicom.encaps import encapsulate
 
-from tests.formats.helpers import noise, page_of, pages_of
-from tests.science.helpers import (
+from tests.helpers.formats import doubled, noise, page_of, pages_of, series_of
+from tests.helpers.science import (
+    SIGNED,
+    UNSIGNED,
     convert,
     dicom_dataset,
     dicom_file,
-    doubled_in_size,
+    dicom_item,
     fits_file,
     halved,
     mrc_file,
-    series_of,
 )
 from tl1cli.batch.planning.destinations import Destinations
 from tl1cli.batch.planning.inputs import find_images
@@ -28,8 +29,6 @@ from tl1cli.batch.planning.volumes import gather_volumes
 from tl1cli.errors import ImageError
 from tl1cli.formats.science.dicom import series_of_files
 
-SIGNED = noise((40, 48), "i2") >> 4
-UNSIGNED = noise((40, 48), "u2") >> 4
 ENCODERS = {
     uid.JPEGLosslessSV1: lambda data: imagecodecs.jpeg8_encode(
         data, lossless=True, bitspersample=12
@@ -159,7 +158,7 @@ def test_frames_of_an_enhanced_file_are_sorted_by_position_and_time(tmp_path):
 
 
 def test_enlarged_pixels_cover_the_same_area(tmp_path):
-    convert(dicom_file(tmp_path / "a.dcm", SIGNED), tmp_path / "b.dcm", doubled_in_size)
+    convert(dicom_file(tmp_path / "a.dcm", SIGNED), tmp_path / "b.dcm", doubled)
     image = SimpleITK.ReadImage(tmp_path / "b.dcm")
     assert (image.GetSize(), image.GetSpacing()[:2]) == ((96, 80, 1), (0.75, 1))
     assert image.TransformContinuousIndexToPhysicalPoint((-0.5, -0.5, 0)) == (-0.75, -1, 0)
@@ -172,14 +171,8 @@ def test_floats_become_16_bits_with_a_slope(tmp_path):
     assert np.abs(values - data).max() < np.ptp(data) / 65535
 
 
-def item(**attributes):
-    dataset = pydicom.Dataset()
-    dataset.update(attributes)
-    return dataset
-
-
 def test_a_modality_lookup_table_gives_the_real_values(tmp_path):
-    table = item(LUTDescriptor=[2000, 1000, 16])
+    table = dicom_item(LUTDescriptor=[2000, 1000, 16])
     table.add_new("LUTData", "OW", (np.arange(2000) ** 1.3).astype("<u2").tobytes())
     source = dicom_file(tmp_path / "a.dcm", UNSIGNED, bits=12, ModalityLUTSequence=[table])
     convert(source, tmp_path / "b.npy")
@@ -189,7 +182,7 @@ def test_a_modality_lookup_table_gives_the_real_values(tmp_path):
 
 def diffusion(maker, turn):
     """Attributes for the direction, or echo, number `turn`."""
-    dataset = item(Manufacturer=maker)
+    dataset = dicom_item(Manufacturer=maker)
     if maker == "SIEMENS":
         dataset.private_block(0x19, "SIEMENS MR HEADER", True).add_new(0x0E, "FD", [turn, 0, 1])
     elif maker == "GE MEDICAL SYSTEMS":
@@ -223,9 +216,10 @@ def test_frames_that_are_views_are_never_linked(tmp_path):
     def series(**attributes):
         return series_of(dicom_file(tmp_path / "a", np.stack([SIGNED] * 4), **attributes))[0]
 
-    directions = [[item(DiffusionGradientOrientation=[n, 1, 0])] for n in range(4)]
+    directions = [[dicom_item(DiffusionGradientOrientation=[n, 1, 0])] for n in range(4)]
     groups = [
-        item(MRDiffusionSequence=[item(DiffusionGradientDirectionSequence=d)]) for d in directions
+        dicom_item(MRDiffusionSequence=[dicom_item(DiffusionGradientDirectionSequence=d)])
+        for d in directions
     ]
     assert series(PerFrameFunctionalGroupsSequence=groups).stack_axis is None
     assert series(FrameTime=33, PositionerMotion="DYNAMIC").stack_axis is None
@@ -245,9 +239,9 @@ def test_shutters_and_collimators_are_enlarged(tmp_path):
         "RTImagePosition": ([0, 0], [-1, 0.5]),
     }
     old = {key: pair[0] for key, pair in stated.items()}
-    shared = [item(FrameDisplayShutterSequence=[item(ShutterLowerHorizontalEdge=40)])]
+    shared = [dicom_item(FrameDisplayShutterSequence=[dicom_item(ShutterLowerHorizontalEdge=40)])]
     source = dicom_file(tmp_path / "a.dcm", SIGNED, SharedFunctionalGroupsSequence=shared, **old)
-    convert(source, tmp_path / "b.dcm", doubled_in_size)
+    convert(source, tmp_path / "b.dcm", doubled)
     new = pydicom.dcmread(tmp_path / "b.dcm")
     assert [new[key].value for key in stated] == [pair[1] for pair in stated.values()]
     [shutter] = new.SharedFunctionalGroupsSequence[0].FrameDisplayShutterSequence
@@ -256,7 +250,7 @@ def test_shutters_and_collimators_are_enlarged(tmp_path):
 
 def test_enlarged_counts_keep_their_total(tmp_path):
     source = dicom_file(tmp_path / "a.dcm", UNSIGNED, Units="CNTS", RescaleSlope=3)
-    convert(source, tmp_path / "b.dcm", doubled_in_size)
+    convert(source, tmp_path / "b.dcm", doubled)
     assert page_of(tmp_path / "b.dcm").displayed().pixels.sum(dtype=float) == 3 * UNSIGNED.sum()
 
 
@@ -283,7 +277,7 @@ def errors_of(path):
 def test_dciodvfy_finds_no_new_error(tmp_path):
     for name in ("examples_palette", "examples_ybr_color", "examples_overlay", "CT_small"):
         known = errors_of(source := bundled(f"{name}.dcm"))
-        for change in (halved, doubled_in_size):
+        for change in (halved, doubled):
             convert(source, tmp_path / "b.dcm", change)
             assert errors_of(tmp_path / "b.dcm") <= known
     for source in (

@@ -9,8 +9,8 @@ import SimpleITK
 import tifffile
 from astropy.io import fits
 
-from tests.formats.helpers import noise, pages_of
-from tests.science.helpers import MAKERS, convert, dicom_file, level, series_of, zarr_store
+from tests.helpers.formats import noise, pages_of, series_of
+from tests.helpers.science import MAKERS, convert, dicom_file, level, zarr_store
 from tl1cli.errors import ImageError
 from tl1cli.formats import open_image
 

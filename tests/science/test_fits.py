@@ -6,13 +6,11 @@ import pytest
 from astropy.io import fits
 from astropy.wcs import WCS, DistortionLookupTable
 
-from tests.formats.helpers import noise, page_of, pages_of, warnings_of
-from tests.science.helpers import convert, doubled_in_size, fits_file, halved, series_of
+from tests.helpers.formats import doubled, noise, page_of, pages_of, series_of, warnings_of
+from tests.helpers.science import SKY, convert, fits_file, halved, with_extensions
 from tl1cli.errors import ImageError
 
 DATA = noise((3, 5, 7), "i2")
-SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 10, "CRVAL2": 40, "CRPIX1": 3}
-SKY["CRPIX2"] = 1.5
 
 
 def raw_unit(path, index):
@@ -88,7 +86,7 @@ def test_quantised_floats_are_not_quantised_again(tmp_path):
 )
 def test_enlarged_pixels_stay_in_place_on_the_sky(tmp_path, cards):
     fits.writeto(tmp_path / "a.fits", DATA[0], fits.Header({**SKY, **cards}))
-    convert(tmp_path / "a.fits", tmp_path / "b.fits", doubled_in_size)
+    convert(tmp_path / "a.fits", tmp_path / "b.fits", doubled)
     old, new = (WCS(fits.getheader(tmp_path / name)) for name in ("a.fits", "b.fits"))
     corners = np.array([[-0.5, -0.5], [6.5, 4.5]])
     assert np.allclose(new.all_pix2world(2 * corners + 0.5, 0), old.all_pix2world(corners, 0))
@@ -98,12 +96,6 @@ def test_a_file_cut_inside_a_later_header(tmp_path):
     fits.append(source := fits_file(tmp_path / "a.fits", DATA), DATA)
     with pytest.raises(ImageError, match="truncated"):
         pages_of(source.read_bytes()[: 2 * 2880 + 200])
-
-
-def with_extensions(path, primary=None, **planes):
-    images = [fits.ImageHDU(data, name=name) for name, data in planes.items()]
-    fits.HDUList([fits.PrimaryHDU(header=fits.Header(primary or {})), *images]).writeto(path)
-    return path
 
 
 def test_side_planes_are_copied_and_named(tmp_path):
@@ -160,7 +152,7 @@ def test_the_bayer_pattern_is_that_of_the_stored_rows(tmp_path, cards, height, p
     convert(tmp_path / "b.tif", tmp_path / "c.fits")
     assert page_of(source).bayer == page_of(tmp_path / "c.fits").bayer == pattern
     assert "Bayer" in convert(source, tmp_path / "b.npy")
-    assert "Bayer" in convert(source, tmp_path / "d.fits", doubled_in_size)
+    assert "Bayer" in convert(source, tmp_path / "d.fits", doubled)
     assert page_of(tmp_path / "d.fits").bayer is None
 
 
@@ -185,7 +177,7 @@ def test_enlarged_side_planes_and_units(tmp_path, unit, gain, dtype):
     planes = dict.fromkeys(("SCI", "ERR", "VAR", "DQ"), data)
     source = with_extensions(tmp_path / "a.fits", {"BUNIT": unit}, **planes)
     fits.append(source, np.zeros(2, [("X_IMAGE", "f4")]), fits.Header({"EXTNAME": "CAT"}))
-    assert "CAT" in convert(source, tmp_path / "b.fits", doubled_in_size)
+    assert "CAT" in convert(source, tmp_path / "b.fits", doubled)
     for name, power in {"SCI": 1, "ERR": 1, "VAR": 2, "DQ": 0}.items():
         expected = np.kron(data, np.ones((2, 2))) * gain**power
         assert np.array_equal(fits.getdata(tmp_path / "b.fits", name), expected)
@@ -193,7 +185,7 @@ def test_enlarged_side_planes_and_units(tmp_path, unit, gain, dtype):
 
 def sky_error(source, output):
     """In degrees, after enlarging twice."""
-    convert(source, output, doubled_in_size)
+    convert(source, output, doubled)
     places = np.array([[0, 0], [20, 31], [55, 40]])
     with fits.open(source) as old, fits.open(output) as new:
         before = WCS(old[0].header, old).all_pix2world(places, 0)
@@ -218,12 +210,12 @@ def test_an_enlarged_distortion_table(tmp_path):
 def test_other_cards_in_pixels(tmp_path):
     cards = {"DATASEC": "[2:7,5:1]", "LTV1": -10, "LTM1_1": 1.0, "XPIXSZ": 9.0, "XBINNING": 1}
     fits.writeto(tmp_path / "a.fits", DATA[0], fits.Header(cards))
-    assert "binning" in convert(tmp_path / "a.fits", tmp_path / "b.fits", doubled_in_size)
+    assert "binning" in convert(tmp_path / "a.fits", tmp_path / "b.fits", doubled)
     header = fits.getheader(tmp_path / "b.fits")
     assert [header.get(key) for key in cards] == ["[3:14,10:1]", -20.5, 2, 4.5, None]
     fits.setval(tmp_path / "a.fits", "CRPIX1", value="3,5")
     with pytest.raises(ImageError, match="CRPIX1"):
-        convert(tmp_path / "a.fits", tmp_path / "b.fits", doubled_in_size)
+        convert(tmp_path / "a.fits", tmp_path / "b.fits", doubled)
 
 
 @pytest.mark.skipif(not shutil.which("fitsverify"), reason="fitsverify is not installed")
@@ -233,7 +225,7 @@ def test_fitsverify_finds_nothing(tmp_path):
     side = fits.CompImageHDU(noise((9, 9), "i2"), name="DQ")
     fits.HDUList([fits.PrimaryHDU(), tiled, side]).writeto(tmp_path / "a.fits", checksum=True)
     for source in ("a.npy", "a.fits"):
-        for change in (halved, doubled_in_size):
+        for change in (halved, doubled):
             convert(tmp_path / source, output := tmp_path / "b.fits", change, history="long " * 40)
             found = subprocess.run(["fitsverify", output], capture_output=True, text=True)
             assert "0 warning(s) and 0 error(s)" in found.stdout, found.stdout + found.stderr

@@ -1,6 +1,5 @@
 import struct
 import sys
-from importlib.util import find_spec
 from types import SimpleNamespace
 
 import czifile
@@ -11,26 +10,14 @@ import ome_types
 import pytest
 import zarr
 
-from tests.formats.helpers import noise, page_of, pages_of, rewrite, warnings_of, with_tifffile
-from tests.science.helpers import convert, doubled_in_size
+from tests.helpers.formats import doubled, noise, page_of, pages_of, rewrite, warnings_of
+from tests.helpers.microscopes import LEICA, TILES, converted, lif, names, needs_czi
+from tests.helpers.science import convert
 from tl1cli.errors import ImageError
 from tl1cli.formats import open_image, write_image
 from tl1cli.formats.common.series import even_step
 
 pytestmark = pytest.mark.filterwarnings("ignore:AttachmentDirectory")
-needs_czi = pytest.mark.skipif(not find_spec("pylibCZIrw"), reason="no wheel for this Python")
-LEICA = "LeicaLASX_wavelength-sweep_example.lif"
-
-
-def converted(source):
-    """Each image of the OME-TIFF: its array by tifffile, and its description by ome-types."""
-    tiff = with_tifffile(rewrite(source, "tiff")[0])
-    arrays = [series.asarray() for series in tiff.series]
-    return list(zip(arrays, ome_types.from_xml(tiff.ome_metadata).images, strict=True))
-
-
-def names(image):
-    return [channel.name for channel in image.pixels.channels]
 
 
 @pytest.mark.parametrize("name", ["multichannel", "timelapse", "zstack"])
@@ -149,7 +136,7 @@ def test_a_store_of_scenes_has_ome_xml_that_follows_its_size(tmp_path):
     data = noise((2, 3, 2, 6, 8), "u2", top=4095)
     (source := tmp_path / "a.lif").write_bytes(lif(data, [10, 3, 0, 2, 1], [0, 0], tiles=TILES))
     losses = convert(source, tmp_path / "a.zarr")
-    convert(tmp_path / "a.zarr", tmp_path / "b.zarr", doubled_in_size)
+    convert(tmp_path / "a.zarr", tmp_path / "b.zarr", doubled)
     assert "position" not in losses
     for name, factor in ("a.zarr", 1), ("b.zarr", 2):
         first, image = ome_types.from_xml(tmp_path / name / "OME/METADATA.ome.xml").images
@@ -195,39 +182,6 @@ def test_lif_sample(test_data):
             assert image.name == own.name
             assert image.pixels.physical_size_x == pytest.approx(np.diff(own.coords["X"])[0] * 1e6)
     assert (image.pixels.time_increment, names(image)[1]) == (80.91, "emission 555 nm")
-
-
-TILES = '><Tile PosX="0.01" PosY="0.02"/><Tile PosX="0.01003" PosY="0.02"/>'
-
-
-def lif(array, axes, channels, bits=None, copies=1, tiles=">"):
-    """`axes` has the DimID of each of the array's axes, and 0 for that of `channels`."""
-    bits = bits or 8 * array.itemsize
-    stride = array.strides[axes.index(0)]
-    described = "".join(
-        f'<ChannelDescription DataType="0" ChannelTag="{tag}" Resolution="{bits}" '
-        f'LUTName="L{i}" BytesInc="{i * stride}"/>'
-        for i, tag in enumerate(channels)
-    )
-    dimensions = "".join(
-        f'<DimensionDescription DimID="{id}" NumberOfElements="{n}" Origin="0" '
-        f'Length="{(n - 1) * id}e-6" Unit="m" BytesInc="{step}"/>'
-        for id, n, step in zip(axes, array.shape, array.strides, strict=True)
-        if id
-    )
-    data = (array if array.base is None else array.base).tobytes()
-    series = (
-        f'<Element Name="S"><Data><Image><ImageDescription><Channels>{described}</Channels>'
-        f"<Dimensions>{dimensions}</Dimensions></ImageDescription>"
-        f'<Attachment Name="TileScanInfo" {tiles}</Attachment></Image></Data>'
-        f'<Memory Size="{len(data)}" MemoryBlockID="M"/></Element>'
-    )
-    xml = (
-        '<LMSDataContainerHeader Version="2"><Element Name="a">'
-        f"<Children>{series * copies}</Children></Element></LMSDataContainerHeader>"
-    )
-    head = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 0x2A, len(xml)) + xml.encode("utf-16-le")
-    return head + struct.pack("<IIBQBI", 0x70, 16, 0x2A, len(data), 0x2A, 1) + b"M\0" + data
 
 
 def test_lif_tiles_and_series_of_one_name():

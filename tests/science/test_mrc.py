@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from mrcfile.dtypes import get_ext_header_dtype
 
-from tests.formats.helpers import noise, pages_of
-from tests.science.helpers import convert, doubled_in_size, halved, mrc_file, series_of
+from tests.helpers.formats import doubled, noise, pages_of, series_of
+from tests.helpers.science import convert, halved, mrc_file
 
 DATA = noise((4, 6, 8), "i2")
 
@@ -58,7 +58,7 @@ def test_an_old_file_without_a_mark(tmp_path):
 
 
 def test_enlarging_keeps_the_cell(tmp_path):
-    convert(mrc_file(tmp_path / "a.mrc", DATA), tmp_path / "b.mrc", doubled_in_size)
+    convert(mrc_file(tmp_path / "a.mrc", DATA), tmp_path / "b.mrc", doubled)
     with mrcfile.open(tmp_path / "b.mrc") as file:
         assert file.data.shape == (4, 12, 16)
         assert file.voxel_size.item() == (0.75, 1, 3)
@@ -118,7 +118,7 @@ def test_tilt_angles_in_the_extended_header(tmp_path, kind, step):
     content[128:132] = np.array(counts, "i2").tobytes()
     source.write_bytes(content)
     assert is_linkable(source) == (step == 0)
-    losses = convert(source, tmp_path / "b.mrc", doubled_in_size)
+    losses = convert(source, tmp_path / "b.mrc", doubled)
     with mrcfile.open(tmp_path / "b.mrc") as file:
         assert ("extended header" in losses) == (file.header.nsymbt == 0) == (kind == "AGAR")
         if kind == "FEI1":

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 import SimpleITK
 
-from tests.formats.helpers import noise, pages_of
-from tests.science.helpers import AFFINE, convert, doubled_in_size, halved, nifti_file, series_of
+from tests.helpers.formats import doubled, noise, pages_of, series_of
+from tests.helpers.science import AFFINE, convert, halved, nifti_file
 from tl1cli.errors import ImageError
 
 DATA = noise((2, 3, 6, 8), "i2")
@@ -36,7 +36,7 @@ def test_each_time_point_is_a_volume(tmp_path):
 
 def test_enlarged_voxels_cover_the_same_space(tmp_path):
     source = nifti_file(tmp_path / "a.nii", DATA[0])
-    convert(source, tmp_path / "b.nii", doubled_in_size)
+    convert(source, tmp_path / "b.nii", doubled)
     header = nibabel.load(tmp_path / "b.nii").header
     assert np.allclose(header.get_qform(), header.get_sform(), atol=1e-6)
     old, new = (SimpleITK.ReadImage(tmp_path / name) for name in ("a.nii", "b.nii"))
@@ -79,7 +79,7 @@ def test_a_header_that_readers_mend_can_be_enlarged(tmp_path):
     content = bytearray(image.to_bytes())
     content[76:80] = bytes(4)  # pixdim[0], for which 0 means 1
     source.write_bytes(content)
-    assert "extensions" in convert(source, tmp_path / "b.nii", doubled_in_size)
+    assert "extensions" in convert(source, tmp_path / "b.nii", doubled)
     new = nibabel.load(tmp_path / "b.nii")
     assert np.allclose(new.get_qform() @ [0.5, 2.5, 1, 1], AFFINE @ [0, 1, 1, 1], atol=1e-5)
     assert np.array_equal(new.get_fdata().T[:, ::2, ::2], DATA[0])

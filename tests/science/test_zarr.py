@@ -7,8 +7,8 @@ import zarr
 from scipy import ndimage
 from skimage.measure import block_reduce
 
-from tests.formats.helpers import noise, pages_of
-from tests.science.helpers import convert, doubled_in_size, halved, level, series_of, zarr_store
+from tests.helpers.formats import doubled, noise, pages_of, series_of
+from tests.helpers.science import convert, halved, level, zarr_store
 from tl1cli.errors import ImageError
 from tl1cli.formats import store_files
 
@@ -71,7 +71,7 @@ def test_every_field_of_a_plate(tmp_path):
 
 def test_enlarged_pixels_cover_the_same_space(tmp_path):
     zarr.consolidate_metadata(source := zarr_store(tmp_path / "a.zarr", DATA[0, 0]))
-    convert(source, tmp_path / "b.zarr", doubled_in_size)
+    convert(source, tmp_path / "b.zarr", doubled)
     group = zarr.open_group(tmp_path / "b.zarr", mode="r")
     assert np.array_equal(group["1"], DATA[0, 0])
     scale, shift = group.attrs["ome"]["multiscales"][0]["datasets"][0]["coordinateTransformations"]
@@ -154,7 +154,7 @@ def test_enlarged_levels_and_labels_lie_on_each_other(tmp_path):
     source = zarr_store(tmp_path / "a.zarr", SPOT, levels=3)
     zarr.open_group(source).create_group("labels")
     zarr_store(source / "labels/cells", cells := (SPOT > 500).astype("u1"), levels=1)
-    convert(source, output := tmp_path / "b.zarr", doubled_in_size)
+    convert(source, output := tmp_path / "b.zarr", doubled)
     assert np.array_equal(level(output, "labels/cells/0"), np.kron(cells, np.ones((2, 2))))
     for _, place in (*places(output), *places(output, "labels/cells")):
         assert place == pytest.approx((30 * 2, 33 * 1.5), abs=0.02)

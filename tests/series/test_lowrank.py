@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from tests.series.helpers import denoised, gaussian, rms, scene, solved
+from tests.helpers.measures import rms
+from tests.helpers.pictures import gaussian
+from tests.helpers.series import CLEAN, NOISY, SIGMA, denoised, scene, solved
 from tl1cli import engine
 from tl1cli.core import kernels, lowrank
 from tl1cli.core.lowrank.local import _largest_of_noise
@@ -15,11 +17,6 @@ from tl1cli.engine.sampler import Window, blocks_of
 from tl1cli.pixels.regions import everything
 from tl1cli.settings import Settings
 from tl1cli.tuning.sure import Calibration, Sure
-
-SIGMA = 0.05
-CLEAN = scene()
-NOISY = CLEAN + SIGMA * gaussian(CLEAN.shape)
-NOISY.flags.writeable = False
 
 
 def planned(series):

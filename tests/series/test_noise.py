@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 from scipy import ndimage, stats
 
-from tests.series.helpers import denoised, gaussian, measured, rms, scene, solved
+from tests.helpers.measures import rms
+from tests.helpers.pictures import gaussian
+from tests.helpers.series import denoised, measured, scene, solved
 from tl1cli import engine
 from tl1cli.engine import sampler
 from tl1cli.noise.level_function import NoiseLevelFunction

@@ -9,8 +9,9 @@ from PIL import Image
 from scipy import ndimage
 from skimage import data
 
-from tests.pictures import noisy, read, to_bytes
-from tests.stripes.scenes import page, scene
+from tests.helpers.files import read
+from tests.helpers.pictures import noisy, to_bytes
+from tests.helpers.stripes import page, scene
 from tl1cli.noise.stripes import simulate_stripes
 from tl1cli.stages.stripe_glance import plain_stripes
 from tl1cli.stages.stripes import fit

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from tests.stripes.scenes import destriped, rms, scene
+from tests.helpers.measures import rms
+from tests.helpers.stripes import destriped, scene
 from tl1cli.noise.stripes import simulate_stripes
 
 SHAPE = (256, 256)

@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import tl1cli
-from tests.pictures import noisy
-from tests.stripes.scenes import destriped, page, rms, scene
+from tests.helpers.measures import rms
+from tests.helpers.pictures import noisy
+from tests.helpers.stripes import destriped, page, scene
 from tl1cli.noise.stripes import simulate_stripes
 
 pytestmark = pytest.mark.filterwarnings("ignore:has strong lines")  # read from the solution

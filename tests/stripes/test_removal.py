@@ -7,8 +7,9 @@ import tifffile
 from scipy import ndimage
 from skimage import data
 
-from tests.pictures import noisy
-from tests.stripes.scenes import destriped, page, rms, scene
+from tests.helpers.measures import rms
+from tests.helpers.pictures import noisy
+from tests.helpers.stripes import destriped, page, scene
 from tl1cli.noise.stripes import simulate_stripes
 from tl1cli.stages.stripes import fit
 
@@ -109,6 +110,10 @@ def test_an_empty_channel_stays_empty_and_hinders_nothing(length):
     assert not result[1].any()
 
 
+def rms_without_nan(values):
+    return np.sqrt(np.nanmean(np.square(values)))
+
+
 @pytest.mark.parametrize("length", [math.inf, 100])
 def test_hidden_pixels_stay_hidden_and_spread_nowhere(length):
     image = scene() + stripes(length=length)
@@ -116,7 +121,7 @@ def test_hidden_pixels_stay_hidden_and_spread_nowhere(length):
     image[np.random.default_rng(0).random(SHAPE) < 0.05] = np.nan
     result, _ = destriped(image)
     assert np.array_equal(np.isnan(result), np.isnan(image))
-    assert rms(result - scene()) < 0.022
+    assert rms_without_nan(result - scene()) < 0.022
 
 
 @pytest.mark.filterwarnings("error")

@@ -5,8 +5,9 @@ import pytest
 from scipy import ndimage
 from skimage import data, transform
 
-from tests.pictures import noisy
-from tests.stripes.scenes import destriped, rms, scene
+from tests.helpers.measures import rms
+from tests.helpers.pictures import noisy
+from tests.helpers.stripes import destriped, scene
 from tl1cli.noise.stripes import simulate_stripes
 
 ANGLES = np.arange(180)

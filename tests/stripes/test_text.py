@@ -5,8 +5,9 @@ import pytest
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from tests.pictures import noisy
-from tests.stripes.scenes import destriped, page, rms, scene
+from tests.helpers.measures import rms
+from tests.helpers.pictures import noisy
+from tests.helpers.stripes import destriped, page, scene
 from tl1cli.noise.stripes import simulate_stripes
 from tl1cli.stages.stripe_glance import plain_stripes
 from tl1cli.stages.stripes import fit

@@ -8,8 +8,10 @@ import tifffile
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import tl1cli
-from tests.cli.helpers import load, read_rows, save, tree, wait_until, without
-from tests.study.helpers import sketch
+from tests.helpers.commands import wait_until
+from tests.helpers.files import load, read_rows, save, tree, without
+from tests.helpers.pictures import sketch
+from tests.helpers.studies import results
 from tl1cli.report.compare import plots
 from tl1cli.study.compare import Comparison
 
@@ -24,10 +26,6 @@ def _no_plots(monkeypatch):
 
 
 without_plots = pytest.mark.usefixtures("_no_plots")
-
-
-def results(folder="out"):
-    return without(read_rows(f"{folder}/results.csv"), "seconds")
 
 
 def test_each_row_can_be_recomputed(tl1):

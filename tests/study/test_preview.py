@@ -12,8 +12,8 @@ from PIL import Image, ImageOps
 from skimage import data
 from skimage.metrics import peak_signal_noise_ratio
 
-from tests.cli.helpers import load, read_rows, save, tree
-from tests.pictures import colour_photo, noisy, photo, to_bytes
+from tests.helpers.files import load, read_rows, save, tree
+from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
 from tl1cli.engine import tiler
 from tl1cli.tasks import preview
 

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.cli.helpers import load
-from tests.study.helpers import drawing, noisy_case
+from tests.helpers.files import load
+from tests.helpers.pictures import box_and_bar
+from tests.helpers.studies import noisy_case
 from tl1cli.batch.running.work import Share
 from tl1cli.settings import MODEL_PARAMETERS, Settings
 from tl1cli.study.optimiser import maximise
@@ -81,4 +82,4 @@ def test_a_large_image_is_searched_on_pieces_from_all_over_it():
 
 
 def test_the_noise_level_is_measured_from_the_pair():
-    assert noisy_case(drawing(), 0.07).sigma == pytest.approx(0.07, rel=0.03)
+    assert noisy_case(box_and_bar(), 0.07).sigma == pytest.approx(0.07, rel=0.03)

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.cli.helpers import read_rows, save, tree
-from tests.study.helpers import drawing, read_toml, sketch
+from tests.helpers.files import read_rows, read_toml, save, tree
+from tests.helpers.pictures import box_and_bar, sketch
 from tl1cli.cli.tune import TUNABLE
 from tl1cli.settings import MODEL_PARAMETERS
 
@@ -88,7 +88,7 @@ def test_unusable_images_are_named_and_left_out(tl1):
 
 
 def test_an_image_too_small_for_ssim_needs_psnr(tl1):
-    save("a.png", drawing()[8:14, 20:28])
+    save("a.png", box_and_bar()[8:14, 20:28])
     assert "--metric psnr" in tl1("tune a.png --sigma 0.1 -o p.toml", status=1).err
     assert not Path("p.toml").exists()
     tl1("tune a.png --sigma 0.1 --metric psnr --trials 3 -o p.toml")

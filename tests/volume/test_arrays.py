@@ -2,47 +2,42 @@
 
 import numpy as np
 import pytest
-from scipy import ndimage
 from skimage import data
 
 import tl1cli
 from benchmarks.drawings import lettering
 from benchmarks.phantoms import panned, three_phases
-from tests.pictures import colour_photo, decibels, noisy, photo, to_bytes
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
+from tests.helpers.volumes import MODEL, SMOOTH, solve_volume
 
-SMOOTH = ndimage.gaussian_filter(three_phases((12, 40, 40)), 1).astype(float)
 STILL = np.stack([photo(56)] * 5)
-MODEL = {"a": 5, "mu": 20}
 
 
 def page_by_page(stack, **options):
     return np.stack([tl1cli.denoise(page, **options) for page in stack])
 
 
-def solve(stack, **options):
-    return tl1cli.solve(stack, volume=True, **options)
-
-
 @pytest.mark.parametrize(("spacing", "weight"), [(None, 1), ((4, 1, 1), 0.25), ((1, 3, 3), 3)])
 def test_a_given_model_is_minimised_with_the_weight_of_the_spacing(spacing, weight):
     """Two flat pages: each moves towards the other by weight / mu, as on a line of two points."""
     stack = np.stack([np.zeros((9, 9)), np.ones((9, 9))])
-    result = solve(stack, method="tv", mu=20, spacing=spacing, tol_outer=1e-5)
+    result = solve_volume(stack, method="tv", mu=20, spacing=spacing, tol_outer=1e-5)
     assert result.coupling == weight
     np.testing.assert_allclose(result.image, abs(stack - weight / 20), atol=1e-4)
 
 
 def test_no_axis_is_favoured():
     stack = noisy(SMOOTH[:, :14, :17], 0.1)
-    turned = solve(stack.transpose(2, 0, 1), **MODEL, tol_outer=1e-4).image
-    straight = solve(stack, **MODEL, tol_outer=1e-4).image
+    turned = solve_volume(stack.transpose(2, 0, 1), **MODEL, tol_outer=1e-4).image
+    straight = solve_volume(stack, **MODEL, tol_outer=1e-4).image
     np.testing.assert_allclose(turned.transpose(1, 2, 0), straight, atol=1e-3)
 
 
 @pytest.mark.parametrize("method", ["tl1", "tv", "tl1-patch", "auto"])
 def test_a_volume_beats_its_pages(method):
     stack = noisy(SMOOTH, 0.1)
-    result = solve(stack, method=method)
+    result = solve_volume(stack, method=method)
     assert result.sigma == pytest.approx(0.1, rel=0.06)
     assert result.sigma == pytest.approx(tl1cli.estimate_noise(stack, volume=True))
     alone = page_by_page(stack[4:6], method=method)
@@ -52,28 +47,28 @@ def test_a_volume_beats_its_pages(method):
 def test_a_still_scene_is_coupled_strongly_and_keeps_a_faint_flash():
     clean = STILL.copy()
     clean[2] += 0.04
-    result = solve(noisy(clean, 0.1))
+    result = solve_volume(noisy(clean, 0.1))
     assert result.coupling > 2
     np.testing.assert_allclose(result.image.mean((1, 2)), clean.mean((1, 2)), atol=0.01)
     assert decibels(result.image, clean) > decibels(page_by_page(noisy(clean, 0.1)), clean) + 2.5
 
 
 def test_thick_slices_bound_the_coupling():
-    assert 0 < solve(noisy(STILL, 0.1), spacing=(16, 1, 1)).coupling <= 0.5
+    assert 0 < solve_volume(noisy(STILL, 0.1), spacing=(16, 1, 1)).coupling <= 0.5
 
 
 @pytest.mark.parametrize("method", ["tl1", "tl1-patch"])
 def test_unrelated_pages_go_one_by_one_whatever_the_spacing_says(method):
     pictures = (data.camera(), data.grass(), data.coins(), data.brick())
     stack = noisy(np.stack([each[100:164, 200:264] for each in pictures]) / 255, 0.05)
-    result = solve(stack, method=method, spacing=(1, 1, 1))
+    result = solve_volume(stack, method=method, spacing=(1, 1, 1))
     assert result.coupling == 0
     np.testing.assert_array_equal(result.image, page_by_page(stack, method=method))
 
 
 def test_pages_of_text_are_not_linked_for_having_their_lines_in_common():
     stack = noisy(np.stack([lettering(seed, size=160) for seed in range(6)]), 0.1)
-    assert solve(stack, method="tl1-patch").coupling == 0
+    assert solve_volume(stack, method="tl1-patch").coupling == 0
 
 
 @pytest.mark.parametrize(("method", "gain"), [("tl1", -0.1), ("tl1-patch", 0.3)])
@@ -81,7 +76,7 @@ def test_a_moving_picture_is_not_smeared(method, gain):
     clean = panned(photo(80), 5)
     stack = noisy(clean, 0.1)
     alone = decibels(page_by_page(stack, method=method), clean)
-    assert decibels(solve(stack, method=method).image, clean) >= alone + gain
+    assert decibels(solve_volume(stack, method=method).image, clean) >= alone + gain
 
 
 @pytest.mark.parametrize("method", ["tl1", "tl1-patch"])
@@ -90,18 +85,18 @@ def test_noise_that_pages_share_is_still_removed(share, method):
     fixed, fresh = noisy(0 * STILL[0], 0.1, seed=1), noisy(0 * STILL, 0.1)
     stack = STILL + np.sqrt(share) * fixed + np.sqrt(1 - share) * fresh
     alone = decibels(page_by_page(stack, method=method), STILL)
-    assert decibels(solve(stack, method=method).image, STILL) > alone - 0.15
+    assert decibels(solve_volume(stack, method=method).image, STILL) > alone - 0.15
 
 
 def test_pages_of_unlike_noise_go_one_by_one():
     levels = np.array([0.02, 0.1, 0.02, 0.1, 0.02])[:, None, None]
-    assert solve(STILL + levels * noisy(0 * STILL, 1)).coupling == 0
+    assert solve_volume(STILL + levels * noisy(0 * STILL, 1)).coupling == 0
 
 
 def test_photon_noise_is_recognised_and_means_stay():
     clean = 40 * SMOOTH**2
     counts = np.random.default_rng(0).poisson(clean).astype(np.float32)
-    result = solve(counts)
+    result = solve_volume(counts)
     assert result.noise == "poisson"
     assert result.image.mean() == pytest.approx(clean.mean(), rel=0.01)
     assert np.std(result.image - clean) < 0.35 * np.std(counts - clean)
@@ -113,9 +108,9 @@ def test_hidden_voxels_are_kept_and_sway_nothing():
     mask[5:9, 10:20] = False
     wild, gaps = np.where(mask, stack, 1e4), np.where(mask, stack, np.nan)
     results = [
-        solve(wild, mask=mask, method="tv").image,
-        solve(np.ma.array(wild, mask=~mask), method="tv").image.data,
-        solve(gaps, method="tv").image,
+        solve_volume(wild, mask=mask, method="tv").image,
+        solve_volume(np.ma.array(wild, mask=~mask), method="tv").image.data,
+        solve_volume(gaps, method="tv").image,
     ]
     for result, given in zip(results, (wild, wild, gaps), strict=True):
         np.testing.assert_array_equal(result[~mask], given[~mask])
@@ -126,18 +121,18 @@ def test_hidden_voxels_are_kept_and_sway_nothing():
 def test_colour_keeps_its_layout_and_type():
     clean = np.stack([colour_photo(40)] * 4)
     stack = to_bytes(noisy(clean, 0.05))
-    last = solve(stack, channel_axis=-1, **MODEL).image
-    first = solve(np.moveaxis(stack, -1, 0), channel_axis=0, **MODEL).image
+    last = solve_volume(stack, channel_axis=-1, **MODEL).image
+    first = solve_volume(np.moveaxis(stack, -1, 0), channel_axis=0, **MODEL).image
     assert last.dtype == np.uint8
     np.testing.assert_array_equal(np.moveaxis(first, 0, -1), last)
-    blind = solve(stack, channel_axis=-1).image
+    blind = solve_volume(stack, channel_axis=-1).image
     assert decibels(blind / 255, clean) > decibels(stack / 255, clean) + 8
 
 
 def test_impulses_are_filled_and_counted():
     stack = noisy(SMOOTH, 0.02)
     stack[3, 10, 10] = stack[8, 30, 5] = 3
-    result = solve(stack, despeckle=True, method="tv")
+    result = solve_volume(stack, despeckle=True, method="tv")
     assert result.impulses == 2
     assert result.image.max() < 1
 
@@ -146,20 +141,20 @@ def test_impulses_are_filled_and_counted():
 @pytest.mark.parametrize("method", ["tl1", "tl1-patch", "auto"])
 def test_any_size_will_do(shape, method):
     stack = noisy(np.zeros(shape), 0.1)
-    result = solve(stack, sigma=0.1, method=method).image
+    result = solve_volume(stack, sigma=0.1, method=method).image
     assert result.shape == shape
     assert result.std() <= stack.std()
 
 
 @pytest.mark.parametrize("stack", [three_phases((9, 40, 40)), np.full((3, 20, 20), np.nan)])
 def test_a_volume_without_noise_is_left_alone(stack):
-    result = solve(stack)
+    result = solve_volume(stack)
     assert result.unchanged
     np.testing.assert_array_equal(result.image, stack)
 
 
 def test_the_history_covers_the_whole_volume():
-    result = solve(noisy(SMOOTH, 0.1), **MODEL, history=True)
+    result = solve_volume(noisy(SMOOTH, 0.1), **MODEL, history=True)
     assert [step.iteration for step in result.history] == [*range(1, result.outer_iterations + 1)]
 
 

@@ -8,7 +8,8 @@ import tifffile
 
 import tl1cli
 from benchmarks.phantoms import three_phases
-from tests.pictures import noisy, photo, to_bytes
+from tests.helpers.formats import by_tifffile
+from tests.helpers.pictures import noisy, photo, to_bytes
 from tl1cli.engine import Executor
 from tl1cli.errors import ImageError
 from tl1cli.formats import Series, open_image
@@ -20,12 +21,6 @@ MODEL = {"a": 2, "mu": 20}
 
 def stack(*shape, sigma=0.08):
     return to_bytes(noisy(three_phases(shape, grain=3), sigma))
-
-
-def tiff(pixels, **options):
-    stream = io.BytesIO()
-    tifffile.imwrite(stream, pixels, **options)
-    return stream.getvalue()
 
 
 def denoise_pages(file, settings, executor):
@@ -42,7 +37,7 @@ def denoised(data, progress=lambda _: None, **options):
 def test_each_channel_and_time_point_is_a_volume_with_the_files_voxel_size():
     pixels = stack(2, 5, 3, 20, 24)
     metadata = {"axes": "TZCYX", "spacing": 2, "unit": "um"}
-    data = tiff(pixels, imagej=True, resolution=(2, 2), metadata=metadata)
+    data = by_tifffile(pixels, imagej=True, resolution=(2, 2), metadata=metadata)
     shares = []
     result = denoised(data, shares.append, **MODEL)[0].reshape(pixels.shape)
     for t, c in np.ndindex(2, 3):
@@ -55,7 +50,7 @@ def test_each_channel_and_time_point_is_a_volume_with_the_files_voxel_size():
 
 def test_a_time_lapse_is_linked_along_time():
     pixels = stack(6, 2, 20, 24)
-    result, _ = denoised(tiff(pixels, imagej=True, metadata={"axes": "TCYX"}), **MODEL)
+    result, _ = denoised(by_tifffile(pixels, imagej=True, metadata={"axes": "TCYX"}), **MODEL)
     np.testing.assert_array_equal(result[1::2], tl1cli.denoise(pixels[:, 1], volume=True, **MODEL))
 
 
@@ -67,7 +62,7 @@ def test_time_points_share_their_parameters_and_channels_do_not():
         ],
         axis=2,
     )
-    _, records = denoised(tiff(pixels, imagej=True, metadata={"axes": "TZCYX"}), method="tv")
+    _, records = denoised(by_tifffile(pixels, imagej=True, metadata={"axes": "TZCYX"}), method="tv")
     (quiet,), (loud,) = ({record.sigma for record in records[c::2]} for c in (0, 1))
     assert (quiet, loud) == pytest.approx((0.03, 0.08), rel=0.15)
 
@@ -76,7 +71,9 @@ def test_colour_pages_with_alpha_keep_what_is_hidden():
     pixels = stack(5, 24, 24, 4)
     pixels[..., 3] = 255
     pixels[3, :8, :, 3] = 0
-    result, _ = denoised(tiff(pixels, photometric="rgb", extrasamples=["unassalpha"]), **MODEL)
+    result, _ = denoised(
+        by_tifffile(pixels, photometric="rgb", extrasamples=["unassalpha"]), **MODEL
+    )
     mask = pixels[..., 3] > 0
     expected = tl1cli.denoise(pixels[..., :3], volume=True, channel_axis=-1, mask=mask, **MODEL)
     np.testing.assert_array_equal(result, expected)
@@ -86,7 +83,7 @@ def test_unrelated_pages_and_lone_ones_are_denoised_as_images():
     pixels = to_bytes(noisy(np.stack([three_phases((48, 48), 3, seed) for seed in (1, 2)]), 0.05))
     alone = [tl1cli.denoise(page) for page in pixels]
     for count, coupling in ((2, 0), (1, None)):
-        result, records = denoised(tiff(pixels[:count], photometric="minisblack"))
+        result, records = denoised(by_tifffile(pixels[:count], photometric="minisblack"))
         np.testing.assert_array_equal(result, alone[:count])
         assert records[0].coupling == coupling
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import tl1cli
 from benchmarks.phantoms import three_phases
-from tests.pictures import noisy
+from tests.helpers.pictures import noisy
 from tl1cli import engine
 from tl1cli.engine import Executor, Image, tiler
 from tl1cli.pixels.block import Pixels

@@ -4,7 +4,8 @@ import numpy as np
 
 import tl1cli
 from benchmarks.phantoms import three_phases
-from tests.pictures import decibels, noisy
+from tests.helpers.measures import decibels
+from tests.helpers.pictures import noisy
 
 
 def test_it_is_sooner_and_no_worse_than_the_same_model_from_the_noisy_start(backend):

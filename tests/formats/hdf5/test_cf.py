@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import tifffile
 
-from tests.formats.hdf5.helpers import hdf5, rms, scene, stored
+from tests.helpers.hdf5 import hdf5, scene, stored
+from tests.helpers.measures import rms
 from tl1cli.formats import Dataset, open_image
 
 CLEAN, NOISY = scene((3, 48, 64), level=280, noise=1)

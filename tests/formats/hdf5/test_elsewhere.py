@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.formats.hdf5.helpers import MODEL, hdf5, stored
+from tests.helpers.hdf5 import MODEL, hdf5, stored
 from tl1cli.formats import open_image
 
 DATA = np.random.default_rng(0).normal(100, 10, (4, 24, 32)).astype("u1")

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.formats.hdf5.helpers import hdf5, scene
+from tests.helpers.hdf5 import hdf5, scene
 from tl1cli.formats import open_image, write_image
 
 

@@ -4,7 +4,8 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.formats.hdf5.helpers import MODEL, hdf5, rms, scene, stored
+from tests.helpers.hdf5 import MODEL, hdf5, scene, stored
+from tests.helpers.measures import rms
 from tl1cli.formats import Dataset, open_image
 
 CLEAN, NOISY = scene((4, 48, 64))

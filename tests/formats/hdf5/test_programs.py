@@ -11,7 +11,8 @@ import scipy.io
 import tifffile
 from skimage.measure import block_reduce
 
-from tests.formats.hdf5.helpers import MODEL, hdf5, rms, scene, stored
+from tests.helpers.hdf5 import MODEL, hdf5, scene, stored
+from tests.helpers.measures import rms
 from tl1cli.formats import open_image
 
 CLEAN, NOISY = scene((2, 2, 5, 41, 51))  # T, C, Z, Y, X

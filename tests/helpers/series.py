@@ -1,9 +1,12 @@
+"""A series of low rank, and tl1-lowrank on it."""
+
 import warnings
 
 import numpy as np
 from scipy import ndimage
 
 import tl1cli
+from tests.helpers.pictures import gaussian
 from tl1cli.noise.measure import measure_noise
 from tl1cli.pixels.sample import Sample
 
@@ -14,10 +17,6 @@ def scene(shape=(24, 48, 48), rank=3, seed=0):
     fields = rng.standard_normal((rank, *shape[1:]))
     material = ndimage.gaussian_filter(fields, (0, *[3] * (len(shape) - 1))).argmax(axis=0)
     return rng.uniform(0.2, 1, (shape[0], rank))[:, material].astype(np.float32)
-
-
-def gaussian(shape, seed=1):
-    return np.random.default_rng(seed).standard_normal(shape, np.float32)
 
 
 def measured(series, kind="auto"):
@@ -35,5 +34,7 @@ def denoised(series, **options):
     return solved(series, **options).image
 
 
-def rms(values):
-    return float(np.sqrt(np.mean(np.square(abs(values), dtype=float))))
+SIGMA = 0.05
+CLEAN = scene()
+NOISY = CLEAN + SIGMA * gaussian(CLEAN.shape)
+NOISY.flags.writeable = False

@@ -1,3 +1,5 @@
+"""Writes the HTML page of a run, and reads pages back."""
+
 import base64
 import io
 from html.parser import HTMLParser
@@ -7,6 +9,7 @@ import numpy as np
 import tifffile
 from PIL import Image
 
+from tests.helpers.pictures import box_and_bar, noisy, to_bytes
 from tl1cli.report.run import Entry, write_report
 
 AWKWARD_NAME = '<b>&"x".png'
@@ -50,3 +53,12 @@ def entry(name, before, after, tiff=None, **row):
 def report(*entries, command="denoise", **options):
     write_report(Path("report.html"), entries, command=command, **{"cores": 1, **options})
     return Page("report.html")
+
+
+CLEAN = box_and_bar()
+CLEAN[:4], CLEAN[-4:] = 0, 255
+NOISY = to_bytes(noisy(CLEAN / 255, 0.05))
+
+
+def report_text():
+    return Path("report.html").read_text("utf-8")

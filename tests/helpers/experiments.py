@@ -1,11 +1,14 @@
 """Small experiments, with each kind of noise and of correction that a fit can hold."""
 
+from pathlib import Path
+
 import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from tests.pictures import colour_photo, like_a_camera, noisy, photo
-from tests.series.helpers import gaussian, scene
+from tests.helpers.pictures import colour_photo, gaussian, like_a_camera, noisy, photo
+from tests.helpers.series import scene
+from tl1cli import Parameters
 
 
 def cells(seed, photons, side=128):
@@ -63,3 +66,8 @@ CASES = {
     ),
     "bands": (scene() + 0.05 * gaussian((24, 48, 48)), _LOW_RANK | {"channel_axis": 0}),
 }
+
+
+def loaded(text, **how):
+    Path("q.toml").write_text(text, **how)
+    return Parameters.load("q.toml")

@@ -1,25 +1,22 @@
-"""Small images, and ways to look at what a run left behind."""
+"""Ways to write small inputs, and to look at what a run left behind."""
 
 import csv
-import sys
-import time
+import tomllib
 from pathlib import Path
 
 import numpy as np
+import tifffile
 from PIL import Image
 
-from tl1cli.tasks.denoise import DenoiseTask
-
-COMMAND = [sys.executable, "-m", "tl1cli"]
-MODEL = ["--a", "1", "--mu", "25"]
+from tests.helpers.pictures import picture
 
 
-def picture(seed=0, shape=(24, 32), sigma=0.05):
-    """Two flat halves with noise, in 8 bits."""
-    clean = np.full(shape, 0.3)
-    clean[:, shape[1] // 2 :] = 0.7
-    noisy = clean + sigma * np.random.default_rng(seed).standard_normal(shape)
-    return np.rint(255 * noisy.clip(0, 1)).astype(np.uint8)
+def read(path):
+    pixels = np.asarray(Image.open(path))
+    return pixels / np.iinfo(pixels.dtype).max
+
+
+ROOT = Path(__file__).parents[2]
 
 
 def save(path, pixels=None, **options):
@@ -58,19 +55,22 @@ def images_in(folder):
     return {name: data for name, data in tree(folder).items() if not name.endswith(".csv")}
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.005)
+RELEASED = ROOT / "tests" / "cli" / "released"
+
+SHAPE = (64, 64)
 
 
-def pausing_at(first):
-    """For `start`: files from the name `first` on stop midway, until a file named go appears."""
-    solve_pages = DenoiseTask.solve_pages
+def named_stack(path, names, seed=0):
+    """(Z, C, Y, X), whose second channel is three times as noisy."""
+    pages = [[picture(seed + z, SHAPE, sigma) for sigma in (0.02, 0.06)] for z in range(3)]
+    metadata = {"axes": "ZCYX", "Channel": {"Name": names}}
+    tifffile.imwrite(path, np.array(pages), ome=True, metadata=metadata, photometric="minisblack")
 
-    def paused(task, file, job, executor):
-        wait_until(lambda: job.image.name < first or Path("go").exists())
-        yield from solve_pages(task, file, job, executor)
 
-    return lambda: setattr(DenoiseTask, "solve_pages", paused)
+def save_grey_tiff(name, pixels):
+    Path(name).parent.mkdir(exist_ok=True)
+    tifffile.imwrite(name, pixels, photometric="minisblack")
+
+
+def read_toml(path):
+    return tomllib.loads(Path(path).read_text())

@@ -1,3 +1,5 @@
+"""A scene for stripes, and their removal without the engine."""
+
 import numpy as np
 from skimage import data
 
@@ -17,7 +19,3 @@ def destriped(image, direction="auto", zero=0.0):
     stripes = fit([page(image)], direction, zero)
     result = stripes.remove(page(image).channels) if stripes else page(image).channels
     return result.reshape(image.shape), stripes
-
-
-def rms(values):
-    return np.sqrt(np.nanmean(np.square(values)))

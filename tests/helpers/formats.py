@@ -1,6 +1,10 @@
+"""Files in memory, written and read by other libraries or by the package."""
+
 import io
 import zlib
+from dataclasses import replace
 
+import imagecodecs
 import numpy as np
 import png
 import tifffile
@@ -123,3 +127,16 @@ def with_tag(data, name, value):
 
 def doubled(page):
     return page.with_enlarged_pixels(page.pixels.repeat(2, axis=0).repeat(2, axis=1))
+
+
+def series_of(source):
+    with open_image(source) as image:
+        return [replace(series, pages=list(series.pages)) for series in image.series]
+
+
+def outline(source):
+    return [(series.axes, series.shape) for series in series_of(source)]
+
+
+DECODERS = {"avif": imagecodecs.avif_decode, "jxl": imagecodecs.jpegxl_decode}
+ENCODERS = {"avif": imagecodecs.avif_encode, "jxl": imagecodecs.jpegxl_encode}

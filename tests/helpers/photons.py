@@ -1,4 +1,4 @@
-"""Scenes whose true values are known."""
+"""Discs whose true values are known, as a camera counts them."""
 
 import numpy as np
 

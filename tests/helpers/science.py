@@ -1,4 +1,4 @@
-"""Files made by each format's own library."""
+"""Scientific files and stores, each made by its format's own library."""
 
 from pathlib import Path
 
@@ -10,7 +10,9 @@ import zarr
 from astropy.io import fits
 from pydicom import uid
 
+from tests.helpers.formats import noise
 from tl1cli.formats import format_of_suffix, open_image, split_suffix, write_image
+from tl1cli.tasks import store
 
 AFFINE = np.array([[0, -2.0, 0, 10], [1.5, 0, 0, -20], [0, 0, 3, 30], [0, 0, 0, 1]])
 
@@ -30,15 +32,6 @@ def convert(source, output, change=lambda page: page, **details):
 
 def halved(page):
     return page.with_pixels((page.pixels // 2).astype(page.pixels.dtype))
-
-
-def doubled_in_size(page):
-    return page.with_enlarged_pixels(page.pixels.repeat(2, 0).repeat(2, 1))
-
-
-def series_of(path):
-    with open_image(path) as image:
-        return image.series
 
 
 def nifti_file(path, data, kind=nibabel.Nifti1Image):
@@ -112,3 +105,43 @@ MAKERS = {
     "a.dcm": dicom_file,
     "a.zarr": zarr_store,
 }
+
+SIGNED = noise((40, 48), "i2") >> 4
+UNSIGNED = noise((40, 48), "u2") >> 4
+
+
+def dicom_item(**attributes):
+    dataset = pydicom.Dataset()
+    dataset.update(attributes)
+    return dataset
+
+
+SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 10, "CRVAL2": 40, "CRPIX1": 3}
+SKY["CRPIX2"] = 1.5
+
+
+def with_extensions(path, primary=None, **planes):
+    images = [fits.ImageHDU(data, name=name) for name, data in planes.items()]
+    fits.HDUList([fits.PrimaryHDU(header=fits.Header(primary or {})), *images]).writeto(path)
+    return path
+
+
+def noisy_store(path, shape=(2, 2, 128, 192), **options):
+    """A ball, whose noise is five times as strong in the last channel."""
+    z, y, x = np.indices(shape[-3:]) / np.reshape(shape[-3:], (3, 1, 1, 1)) - 0.5
+    clean = np.where(0.1 * z**2 + y**2 + x**2 < 0.12, 40000, 20000)
+    sigmas = np.linspace(500, 2500, shape[0]).reshape(-1, 1, 1, 1)
+    noisy = clean + sigmas * np.random.default_rng(0).standard_normal(shape)
+    zarr_store(Path(path), noisy.astype("u2"), **{"chunks": (1, 1, 64, 96), **options})
+    return clean
+
+
+def use_small_chunks(monkeypatch):
+    for name in ("_FLAT_SAMPLES", "_SOLID_SAMPLES", "_LEAST_DEPTH"):
+        monkeypatch.setattr(store, name, 1)
+
+
+def save_scaled(real, slope, intercept):
+    image = nibabel.Nifti1Image(np.rint((real.T - intercept) / slope).astype("i2"), np.eye(4))
+    image.header.set_slope_inter(slope, intercept)
+    nibabel.save(image, "a.nii")

@@ -1,3 +1,5 @@
+"""Small HDF5 files, and scenes to put in them."""
+
 from pathlib import Path
 
 import h5py
@@ -13,10 +15,6 @@ def scene(shape, level=1000, noise=50):
     return clean, clean + np.random.default_rng(0).normal(0, noise, shape)
 
 
-def rms(error):
-    return np.sqrt(np.mean(np.square(error, dtype=float)))
-
-
 def hdf5(name, datasets, **attributes):
     """The attributes are given to the first dataset."""
     Path(name).parent.mkdir(exist_ok=True)
@@ -29,3 +27,7 @@ def hdf5(name, datasets, **attributes):
 def stored(name, path="data"):
     with h5py.File(name) as file:
         return file[path][()]
+
+
+WEAK_MODEL = "--a 1 --mu 5"
+FRAMES = np.random.default_rng(0).normal(1000, 50, (5, 24, 32)).astype("u2")

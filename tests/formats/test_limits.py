@@ -16,7 +16,9 @@ from tests.helpers.formats import (
     with_png_chunks,
     with_tag,
 )
+from tests.helpers.microscopes import LEICA, needs_czi
 from tl1cli.errors import ImageError
+from tl1cli.formats import open_image
 
 
 def comments():
@@ -62,3 +64,23 @@ def test_a_spectrometer_with_thousands_of_bands_is_read():
     cube = noise((2, 3, 8461))
     (page,) = pages_of(by_tifffile(cube, photometric="minisblack", planarconfig="contig"))
     assert np.array_equal(page.pixels, cube)
+
+
+@pytest.mark.filterwarnings("ignore:AttachmentDirectory")
+@pytest.mark.parametrize(
+    "name",
+    [
+        "example-zstack.nd2",
+        pytest.param("tiles_z.czi", marks=needs_czi),
+        LEICA,
+        "tooth.h5",
+        "arrow.heic",
+    ],
+)
+def test_truncated_and_oversized_files(test_data, name):
+    data = (test_data / "instruments" / name).read_bytes()
+    for length in 300, len(data) // 10, len(data) * 9 // 10:
+        with pytest.raises(ImageError, match="truncated"):
+            pages_of(data[:length])
+    with pytest.raises(ImageError, match="over the limit"):
+        open_image(data, max_pixels=1000)

@@ -3,8 +3,10 @@ import io
 import numpy as np
 import pytest
 
-from tests.helpers.formats import by_numpy, noise, pages_of, rewrite
+from tests.helpers.formats import by_numpy, noise, outline, pages_of, rewrite
 from tl1cli.errors import ImageError
+
+HYPERSTACK = noise((2, 3, 5, 9, 7), "u2")
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -46,3 +48,8 @@ def test_axes_and_round_trip(shape, count, page_shape, colour, order):
 def test_other_arrays_are_refused(array):
     with pytest.raises(ImageError, match="is not an image"):
         pages_of(by_numpy(array))
+
+
+def test_npy():
+    assert outline(by_numpy(HYPERSTACK)) == [("QQQ", (2, 3, 5))]
+    assert outline(by_numpy(noise((9, 7, 3)))) == [("Q", (1,))]

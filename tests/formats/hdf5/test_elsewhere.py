@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.helpers.hdf5 import MODEL, hdf5, stored
+from tests.helpers.hdf5 import FRAMES, MODEL, WEAK_MODEL, hdf5, stored
 from tl1cli.formats import open_image
 
 DATA = np.random.default_rng(0).normal(100, 10, (4, 24, 32)).astype("u1")
@@ -164,3 +164,20 @@ def test_names_that_are_not_utf_8(tl1):
     hdf5("a.h5", {b"\xb5CT/data": DATA, b"temp_\xb0C": 3})
     tl1("denoise a.h5 -o b.h5 --dtype float32", MODEL)
     assert stored("b.h5", b"\xb5CT/data").std() < DATA.std() / 2
+
+
+@pytest.mark.parametrize("is_virtual", [False, True])
+def test_the_files_that_it_links_to_are_never_written(tl1, is_virtual):
+    hdf5("in/frames.h5", {"data": FRAMES})
+    with h5py.File("in/a.h5", "w") as file:
+        if is_virtual:
+            layout = h5py.VirtualLayout(FRAMES.shape, FRAMES.dtype)
+            layout[:] = h5py.VirtualSource("frames.h5", "data", FRAMES.shape)
+            file.create_virtual_dataset("data", layout)
+        else:
+            file["data"] = h5py.ExternalLink("frames.h5", "data")
+    tl1("denoise in/a.h5 in/frames.h5 -o out", WEAK_MODEL)
+    np.testing.assert_array_equal(stored("in/frames.h5"), FRAMES)
+    Path("in/frames.h5").unlink()
+    np.testing.assert_array_equal(stored("out/a.h5"), stored("out/frames.h5"))
+    tl1("denoise in/a.h5 -o again", status=1)

@@ -4,7 +4,7 @@ import h5py
 import numpy as np
 import pytest
 
-from tests.helpers.hdf5 import MODEL, hdf5, scene, stored
+from tests.helpers.hdf5 import FRAMES, MODEL, WEAK_MODEL, hdf5, scene, stored
 from tests.helpers.measures import rms
 from tl1cli.formats import Dataset, open_image
 
@@ -94,3 +94,13 @@ def test_inpaint_and_upscale_keep_the_flat_frames(tl1):
     flat, projection = np.load("b.npy")[:, ::2, ::2]
     np.testing.assert_array_equal(flat, frames[0])
     np.testing.assert_array_equal(projection == -2, BAD)
+
+
+def test_projections_are_separate_and_flat_fields_among_them_stay(tl1):
+    hdf5("a.h5", {"data": FRAMES, "image_key": [2, 1, 0, 0, 0]})
+    tl1("denoise a.h5 -o b.h5", WEAK_MODEL)
+    assert (stored("b.h5") != FRAMES).any(axis=(1, 2)).tolist() == [False, False, True, True, True]
+    hdf5("b.h5", {"data": FRAMES, "theta": np.arange(5)})
+    for name in "a.h5", "b.h5":
+        with open_image(Path(name)) as file:
+            assert file.series[0].stack_axis is None

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from tl1cli.formats import Series, VoxelSize
+from tl1cli.formats.common.series import even_step
 
 
 def series_of(axes, shape):
@@ -35,3 +36,17 @@ def test_pages_are_grouped_by_channel():
 def test_voxel_sizes():
     assert VoxelSize.checked(0, 2, 3, "mm").in_unit("um")[:3] == pytest.approx((None, 2000, 3000))
     assert VoxelSize.checked(1, math.nan, 1) is None
+
+
+@pytest.mark.parametrize(
+    ("stamps", "step"),
+    [
+        ({0: 5, 1: 7.1, 2: 8.9, 3: 11}, 2),
+        ({2: 1, 4: 2, 10: 5}, 0.5),
+        ({0: 0, 1: 1, 2: 3}, None),  # a frame was dropped
+        ({0: 3, 1: 3}, None),
+        ({0: 3}, None),
+    ],
+)
+def test_an_even_step(stamps, step):
+    assert even_step(stamps) == step

@@ -1,29 +1,17 @@
-import subprocess
+import shutil
 import sys
+from pathlib import Path
 
 import pytest
+import tifffile
 from PIL import Image
 
 from tests.helpers.formats import by_pillow, by_tifffile, noise, pages_of
-from tl1cli.errors import ImageError, UsageError
-from tl1cli.formats import (
-    FORMATS,
-    default_format,
-    format_named,
-    format_of_suffix,
-    looks_like_image,
-    suffix_for,
-)
+from tests.helpers.hdf5 import FRAMES, hdf5
+from tl1cli.errors import ImageError
+from tl1cli.formats import default_format, looks_like_image
 
 RGB = noise((6, 8, 3))
-
-
-def test_names_and_suffixes():
-    assert [format_named(text) for text in ("JPG", "tif", ".pgm")] == ["jpeg", "tiff", "pnm"]
-    for format in FORMATS:
-        assert format_named(format) == format_of_suffix(suffix_for(format).upper()) == format
-    with pytest.raises(UsageError, match="png, tiff"):
-        format_named("heic")
 
 
 @pytest.mark.parametrize(
@@ -81,23 +69,31 @@ def test_animations_are_refused(format):
         pages_of(data)
 
 
-def test_missing_file(tmp_path):
-    with pytest.raises(ImageError, match="No such file"):
-        pages_of(tmp_path / "a.png")
+@pytest.fixture
+def beside_exports(test_data):
+    Path("in").mkdir()
+    shutil.copy(test_data / "instruments/example-zstack.nd2", "in/a.nd2")
+    shutil.copy(test_data / "instruments/L_exif_xmp_iptc.heic", "in/IMG.HEIC")
+    tifffile.imwrite("in/a.ome.tif", FRAMES)
+    Image.fromarray(FRAMES[0]).save("in/IMG.png")
 
 
-def test_only_what_a_file_needs_is_imported(tmp_path):
-    (tmp_path / "a.png").write_bytes(by_pillow(RGB, "PNG"))
-    script = """if True:
-        import io, pathlib, sys
-        from tl1cli import formats
-        path = pathlib.Path(sys.argv[1])
-        formats.default_format(path)
-        assert "numpy" not in sys.modules
-        with formats.open_image(path) as image:
-            formats.write_image(io.BytesIO(), image.pages(), source=image, format="png")
-        assert not {"PIL", "imageio", "tifffile", "scipy"} & set(sys.modules)
-        assert "tl1cli.formats.science" not in sys.modules
-    """
-    result = subprocess.run([sys.executable, "-c", script, tmp_path / "a.png"], capture_output=True)
-    assert (result.returncode, result.stderr) == (0, b"")
+@pytest.mark.usefixtures("beside_exports")
+def test_originals_beside_their_exports(tl1):
+    tl1("denoise in -o out --strength 0")
+    expected = {"a.nd2.ome.tif", "a.ome.tif", "IMG.HEIC.png", "IMG.png", "metrics.csv"}
+    assert expected == {path.name for path in Path("out").glob("[!.]*")}
+    Path("out/IMG.png").rename("out/IMG.denoised.png")
+    assert [row["psnr"] for row in tl1("score out --reference in").rows] == ["inf"] * 4
+    Path("in/a.ome.tif").rename("in/a.nd2.ome.tif")
+    assert "a.nd2: passed over" in tl1("denoise in -o again --strength 0").err
+
+
+@pytest.mark.usefixtures("beside_exports")
+def test_without_the_extras(tl1, monkeypatch):
+    hdf5("in/a.h5", {"data": FRAMES})
+    for name in "microscopes.nd2", "heic", "hdf5":
+        monkeypatch.setitem(sys.modules, f"tl1cli.formats.{name}", None)
+    warnings = tl1("denoise in -o out --strength 0 -j 1").err
+    assert all(f'".[{extra}]"' in warnings for extra in ("microscopy", "heic", "hdf5"))
+    assert "tl1cli[heic]" in tl1("denoise in/IMG.HEIC", status=1).err

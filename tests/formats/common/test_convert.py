@@ -1,18 +1,11 @@
 import io
-import itertools
 
 import numpy as np
 import pytest
-from PIL import Image, ImageOps
+from PIL import Image
 
 from tests.helpers.formats import (
-    EXIF_IFD,
-    EXPOSURE,
-    GPS_IFD,
     ICC,
-    MAKE,
-    MAKER_NOTE,
-    ORIENTATION,
     XMP,
     as_float,
     by_numpy,
@@ -20,59 +13,14 @@ from tests.helpers.formats import (
     by_tifffile,
     camera_exif,
     noise,
-    page_of,
     rewrite,
     with_pillow,
     with_tifffile,
 )
 from tl1cli.errors import ImageError
-from tl1cli.formats import FORMATS
 
 RGB = noise((6, 9, 3))
 CAMERA_FILE = by_pillow(RGB, "JPEG", exif=camera_exif(), icc_profile=ICC, xmp=XMP, dpi=(300, 150))
-
-
-@pytest.mark.parametrize("format", FORMATS)
-@pytest.mark.parametrize("shape", [(1, 1), (1, 7), (7, 1), (2, 2), (1, 1, 3), (3, 3, 3), (1, 4, 3)])
-def test_tiny_images_in_every_format(format, shape):
-    pixels = noise(shape)
-    output, _ = rewrite(by_pillow(pixels, "PNG"), format)
-    tolerance = 20 if format == "jpeg" else 0
-    np.testing.assert_allclose(page_of(output).pixels, pixels.astype(int), atol=tolerance)
-    assert page_of(output).pixels.shape == shape
-
-
-@pytest.mark.parametrize(
-    "route", list(itertools.product(["png", "tiff", "jpeg", "webp"], repeat=2))
-)
-def test_metadata_crosses_formats(route):
-    output, losses = rewrite(rewrite(CAMERA_FILE, route[0])[0], route[1])
-    image = with_pillow(output)
-    assert (image.info["icc_profile"], image.info["xmp"]) == (ICC, XMP)
-    exif = image.getexif()
-    assert (exif[ORIENTATION], exif[MAKE]) == (6, "Camera maker")
-    assert exif.get_ifd(EXIF_IFD) == {EXPOSURE: 0.125, MAKER_NOTE: b"a maker's own note"}
-    assert exif.get_ifd(GPS_IFD)[2] == (51, 30, 0)
-    if "webp" not in route:
-        assert list(map(float, image.info["dpi"])) == pytest.approx([300, 150], abs=0.02)
-        assert "not kept" not in losses
-
-
-def test_a_maker_note_keeps_its_offset():
-    note = b"a maker's own note"
-    offset = camera_exif().index(note) - len(b"Exif\0\0")
-    tiff, _ = rewrite(rewrite(CAMERA_FILE, "tiff")[0])
-    assert tiff.index(note) == page_of(tiff).metadata.exif.index(note) == offset
-
-
-@pytest.mark.parametrize("orientation", range(1, 9))
-def test_orientation(orientation):
-    data = by_pillow(RGB, "PNG", exif=camera_exif(orientation))
-    upright = ImageOps.exif_transpose(with_pillow(data))
-    assert np.array_equal(page_of(data).pixels, RGB)
-    assert np.array_equal(page_of(data).displayed().pixels, upright)
-    assert np.array_equal(page_of(rewrite(data, "tiff")[0]).displayed().pixels, upright)
-    assert np.array_equal(with_pillow(rewrite(data, "bmp")[0]), upright)
 
 
 @pytest.mark.parametrize(

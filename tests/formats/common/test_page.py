@@ -1,0 +1,34 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from tests.helpers.formats import by_pillow, doubled, noise, page_of
+from tl1cli.formats import Page
+
+
+def test_alpha_is_enlarged_as_pillow_would():
+    page = page_of(by_pillow(noise((5, 6, 4)), "PNG"))
+    expected = Image.fromarray(page.alpha).resize((12, 10), Image.Resampling.BILINEAR)
+    np.testing.assert_allclose(doubled(page).alpha, np.asarray(expected, int), atol=1)
+
+
+@pytest.mark.parametrize(
+    ("rescale", "full_scale", "dtype"),
+    [((1, -1024), 4095, "i2"), ((1, -1024), None, "i4"), ((0.5, 2.0), None, "f4")],
+)
+def test_stored_samples_become_real_values(rescale, full_scale, dtype):
+    stored = np.array([[0, 4095]], "u2")
+    page = replace(Page(stored, full_scale=full_scale, nodata=0), rescale=rescale).displayed()
+    assert page.pixels.dtype == dtype
+    assert page.pixels.tolist() == [[rescale[1], 4095 * rescale[0] + rescale[1]]]
+    assert page.visible.tolist() == [[False, True]]
+
+
+def test_only_a_measured_alpha_is_noisy():
+    y, x = np.indices((64, 64))
+    mattes = [x * 4, (x % 3 == 0) * 255, np.clip(600 - np.hypot(x - 32, y - 32) * 20, 0, 255)]
+    band = np.random.default_rng(0).normal(x + 90, 1)
+    pages = [Page(noise((64, 64)), alpha.astype("u1")) for alpha in (*mattes, band)]
+    assert [page.has_noisy_alpha for page in pages] == [False, False, False, True]

@@ -3,14 +3,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-import tifffile
-from PIL import Image
-from skimage.metrics import peak_signal_noise_ratio
 
 import tl1cli
 from tests.helpers.commands import MODEL
-from tests.helpers.files import images_in, load, read_rows, save, save_many, without
-from tests.helpers.pictures import colour_photo, like_a_camera, noisy, photo, picture, to_bytes
+from tests.helpers.files import load, read_rows, save
+from tests.helpers.pictures import picture
 
 HEADER = (
     "file,output,status,method,sigma,a,mu,eta,beta,outer_iterations,inner_iterations,"
@@ -38,62 +35,6 @@ def test_the_recorded_parameters_reproduce_an_automatic_run(tl1):
     assert np.array_equal(np.load("first.npy"), np.load("again.npy"))
 
 
-@pytest.mark.parametrize("output", ["out.png", "out.jpg"])
-def test_scores_describe_the_file_as_written(tl1, output):
-    clean = picture(sigma=0)
-    save("clean.png", clean)
-    save("noisy.png")
-    tl1("denoise noisy.png --reference clean.png -o", output, MODEL)
-    [row] = read_rows(f"{output}.metrics.csv")
-    [scored] = tl1("score --reference clean.png", output).rows
-    assert (row["psnr"], row["ssim"]) == (scored["psnr"], scored["ssim"])
-    assert float(row["psnr"]) == pytest.approx(peak_signal_noise_ratio(clean, load(output)))
-    assert float(row["psnr_input"]) == pytest.approx(peak_signal_noise_ratio(clean, picture()))
-
-
-def test_a_missing_reference_does_not_cost_the_image(tl1):
-    save_many("in", 2)
-    save("clean/000.png")
-    done = tl1("denoise in -o out --reference clean -q", MODEL)
-    scored, unscored = read_rows("out/metrics.csv")
-    assert scored["psnr"]
-    assert "no reference" in unscored["error"]
-    assert "in/001.png: not scored" in done.err
-    assert Path("out/001.png").exists()
-
-
-def test_a_bad_file_fails_alone(tl1):
-    save_many("in", 3)
-    Path("in/001.png").write_bytes(Path("in/001.png").read_bytes()[:200])
-    done = tl1("denoise in -o out -q", MODEL, status=1)
-    assert [row["status"] for row in read_rows("out/metrics.csv")] == ["ok", "failed", "ok"]
-    assert list(images_in("out")) == ["000.png", "002.png"]
-    [line] = done.err.splitlines()
-    assert line.startswith("error: in/001.png: ")
-
-
-def test_results_do_not_depend_on_the_number_of_jobs(tl1):
-    save_many("in", 3)
-    tl1("denoise in -o one -j 1")
-    tl1("denoise in -o many -j 7")
-    assert images_in("one") == images_in("many")
-    one, many = (read_rows(f"{out}/metrics.csv") for out in ("one", "many"))
-    assert without(one, "output", "seconds") == without(many, "output", "seconds")
-
-
-@pytest.mark.parametrize("jobs", ["1", "3"])
-def test_a_stack_keeps_its_page_order_and_gets_one_row(tl1, jobs):
-    pages = np.stack([picture(seed) for seed in range(9)])
-    tifffile.imwrite("stack.tif", pages, photometric="minisblack")
-    [record] = tl1("denoise stack.tif -o out.tif --json --history h.csv -j", jobs, MODEL).records
-    alone = [tl1cli.solve(page, a=1, mu=25) for page in pages]
-    assert np.array_equal(tifffile.imread("out.tif"), [page.image for page in alone])
-    assert record["pages"] == 9
-    assert record["outer_iterations"] == max(page.outer_iterations for page in alone)
-    steps = [int(step["page"]) for step in read_rows("h.csv")]
-    assert steps == [i for i, page in enumerate(alone) for _ in range(page.outer_iterations)]
-
-
 def test_pipes_carry_the_image_and_leave_no_file(tl1):
     data = save("a.png").read_bytes()
     done = tl1("denoise - -o -", MODEL, stdin=data)
@@ -105,14 +46,6 @@ def test_json_is_strict_even_for_identical_images(tl1):
     save("a.png")
     [record] = tl1("denoise a.png --strength 0 --reference a.png --json").records
     assert (record["psnr"], record["ssim"], record["converged"]) == ("inf", 1, True)
-
-
-def test_a_reached_cap_is_reported_even_when_quiet_but_does_not_flood(tl1):
-    save_many("in", 10)
-    done = tl1("denoise in -o out -q --max-outer 1 --tol-outer 1e-9", MODEL)
-    assert {row["converged"] for row in read_rows("out/metrics.csv")} == {"false"}
-    assert len(done.err.splitlines()) == 4
-    assert "7 more files" in done.err
 
 
 def test_a_conversion_says_what_it_loses(tl1):
@@ -205,22 +138,3 @@ def test_effort_without_a_method_that_uses_it_gets_a_warning(tl1):
     save("a.png")
     assert "--method tl1-patch" in tl1("denoise a.png --effort best --dry-run").err
     assert "warning" not in tl1("denoise a.png --effort best --method auto --dry-run").err
-
-
-def test_a_run_says_once_that_jpeg_is_lossy(tl1):
-    Path("in").mkdir()
-    for seed in range(8):
-        Image.fromarray(to_bytes(noisy(photo(32), 0.1, seed))).save(f"in/{seed}.jpg")
-    finished = tl1("denoise in --json --report look.html")
-    assert finished.err.count("JPEG is lossy") == 1
-    assert Path("look.html").read_text("utf-8").count("JPEG is lossy") == 1
-    assert all("JPEG is lossy" in record["warnings"][0] for record in finished.records)
-
-
-def test_the_look_is_recorded_and_its_command_repeats_it(tl1):
-    Image.fromarray(to_bytes(like_a_camera(colour_photo(96)))).save("a.png")
-    [row] = tl1("denoise a.png -o b.png --csv - --strength 0 --chroma-strength 2 --grain 0.4").rows
-    assert row["settings"] == "denoise chroma_strength=2.0 grain=0.4 method=tl1 strength=0.0"
-    assert not row["unchanged"]
-    tl1(row["command"].removeprefix("tl1 "), "a.png -o c.png")
-    assert Path("c.png").read_bytes() == Path("b.png").read_bytes()

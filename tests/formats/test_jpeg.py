@@ -1,9 +1,12 @@
+import sys
+
 import numpy as np
 import pytest
 from PIL import Image
 from skimage import data as sample_data
 from skimage.metrics import peak_signal_noise_ratio
 
+from tests.helpers.files import save
 from tests.helpers.formats import (
     ICC,
     XMP,
@@ -14,6 +17,7 @@ from tests.helpers.formats import (
     rewrite,
     with_pillow,
 )
+from tests.helpers.pages import drawing
 from tl1cli.errors import ImageError
 
 PHOTO = Image.fromarray(sample_data.coffee()[100:231, 200:297])
@@ -68,3 +72,9 @@ def test_twelve_bits_are_refused():
     data = by_pillow(PHOTO, "JPEG").replace(b"\xff\xc0\0\x11\x08", b"\xff\xc1\0\x11\x0c")
     with pytest.raises(ImageError, match="12-bit JPEG"):
         page_of(data)
+
+
+def test_without_its_library_the_advice_is_to_install_it(tl1, monkeypatch):
+    monkeypatch.setitem(sys.modules, "jpeglib", None)
+    save("a.jpg", drawing())
+    assert "pip install jpeglib" in tl1("denoise a.jpg --deblock", status=1).err

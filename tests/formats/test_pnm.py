@@ -2,9 +2,15 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from PIL import Image
 
+from tests.helpers.commands import MODEL
+from tests.helpers.files import load, save
 from tests.helpers.formats import noise, page_of, pages_of, rewrite, with_pillow
+from tests.helpers.pictures import picture
 from tl1cli.errors import ImageError
+
+BANDS = np.dstack([picture(seed) for seed in range(4)])
 
 
 @given(
@@ -60,3 +66,18 @@ def test_line_ends_are_told_from_samples():
 def test_faults_are_named(data, cause):
     with pytest.raises(ImageError, match=cause):
         pages_of(data)
+
+
+def test_the_extension_chooses_the_kind_of_pnm(tl1):
+    colour, grey = save("colour.png", BANDS[..., :3]), save("grey.png")
+    assert "luma" in tl1(f"denoise {colour} -o x.pgm --strength 0").err
+    assert np.abs(load("x.pgm") / 1.0 - Image.open(colour).convert("L")).max() <= 1
+    tl1(f"denoise {grey} -o x.ppm --strength 0")
+    assert np.array_equal(load("x.ppm"), np.dstack([picture()] * 3))
+    assert "black and white" in tl1(f"denoise {grey} -o x.pbm", MODEL, status=1).err
+
+
+def test_a_misnamed_file_keeps_its_colours(tl1):
+    save("a.ppm", BANDS[..., :3]).rename("a.pgm")
+    tl1("denoise a.pgm", MODEL)
+    assert load("a.denoised.pgm").shape == (24, 32, 3)

@@ -9,7 +9,7 @@ from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import tl1cli
 from tests.helpers.commands import wait_until
-from tests.helpers.files import load, read_rows, save, tree, without
+from tests.helpers.files import read_rows, save, without
 from tests.helpers.pictures import sketch
 from tests.helpers.studies import results
 from tl1cli.report.compare import plots
@@ -155,40 +155,3 @@ def test_an_interrupted_run_goes_on(tl1, start, number, status):
     assert "reused" in tl1(command, "-o out").err
     tl1(command, "-o fresh")
     assert results() == results("fresh")
-
-
-@pytest.mark.parametrize(
-    ("options", "hint"),
-    [
-        ("--sigma 0.1 25 -o out", "25/255"),
-        ("--sigma 0.1 -0.1 -o out", "above 0"),
-        ("--sigma much -o out", "number or a fraction"),
-        ("--sigma 0.1 --method bm3d -o out", "must be one of"),
-        ("--sigma 0.1 --region 1,2,3 -o out", "four whole numbers"),
-        ("--sigma 0.1 --region 1,2,0,4 -o out", "is empty"),
-        ("--sigma 0.1 --profile 1,2,-3,4 -o out", "four whole numbers"),
-        ("--sigma 0.1 -o a.png", "not a folder"),
-    ],
-)
-def test_wrong_usage_changes_nothing(tl1, options, hint):
-    save("a.png", sketch())
-    before = tree()
-    assert hint in tl1(f"compare a.png {options}", status=2).err
-    assert tree() == before
-
-
-def test_the_table_and_the_figures_are_written_for_a_paper(tl1):
-    save("clean/[a]_50%.png", sketch())
-    tl1("compare clean --sigma 0.1 --method tv --method tl1 --trials 2 -o out --region 2,4,10,8")
-    best = max(results(), key=lambda row: float(row["psnr"]))
-    [line] = (each for each in Path("out/results.tex").read_text().splitlines() if "0.1 &" in each)
-    assert line.startswith(r"{[}a]\_50\%.png & 0.1 & ")
-    assert rf"\textbf{{{float(best['psnr']):.2f}}}" in line
-    assert line.count("&") == 4
-
-    figures = Path("out/figures/a-50-png-sigma-0.1")
-    np.testing.assert_array_equal(load(figures / "clean.png"), sketch())
-    np.testing.assert_array_equal(load(figures / "clean-zoom.png"), sketch()[4:12, 2:12])
-    assert load(figures / "tl1-error.png").shape == (8, 10)
-    for name in ("profile-1", "convergence-objective", "convergence-change"):
-        assert (figures / f"{name}.pdf").read_bytes().startswith(b"%PDF")

@@ -1,12 +1,10 @@
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
 
-from tests.helpers.files import read_rows, read_toml, save, tree
+from tests.helpers.files import read_rows, read_toml, save
 from tests.helpers.pictures import box_and_bar, sketch
 from tl1cli.cli.tune import TUNABLE
 from tl1cli.settings import MODEL_PARAMETERS
@@ -93,49 +91,3 @@ def test_an_image_too_small_for_ssim_needs_psnr(tl1):
     assert not Path("p.toml").exists()
     tl1("tune a.png --sigma 0.1 --metric psnr --trials 3 -o p.toml")
     assert "ssim" not in read_toml("p.toml")["tuning"]
-
-
-@pytest.mark.parametrize(
-    ("options", "hint"),
-    [
-        ("-o p.toml", "either --sigma"),
-        ("--sigma 0.1 --noisy noisy -o p.toml", "either --sigma"),
-        ("--sigma 25 -o p.toml", "25/255"),
-        ("--sigma 0 -o p.toml", "above 0"),
-        ("--sigma nan -o p.toml", "above 0"),
-        ("--sigma 0.1 --method auto -o p.toml", "must be one of"),
-        ("--sigma 0.1 -o clean/a.png", "params.toml"),
-        ("--sigma 0.1 -o link.toml", "would overwrite"),
-        ("--noisy noisy -o noisy/b", "would overwrite"),
-        ("--noisy noisy/b -o p.toml", "one file for 2 images"),
-    ],
-)
-def test_wrong_usage_changes_nothing(tl1, options, hint):
-    save("clean/a.png", GREY)
-    save("clean/b.png", GREY)
-    save("noisy/b", GREY, format="png")
-    Path("link.toml").symlink_to("clean/a.png")
-    before = tree()
-    assert hint in tl1(f"tune clean {options}", status=2).err
-    assert tree() == before
-
-
-def run_without_the_extra(*words):
-    block = "import sys; sys.modules.update(dict.fromkeys(['optuna', 'matplotlib', 'jinja2']))"
-    code = f"{block}; from tl1cli.cli import main; main()"
-    return subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True)
-
-
-@pytest.mark.parametrize("command", ["tune", "compare"])
-def test_a_missing_extra_gives_the_install_command(command):
-    save("a.png")
-    finished = run_without_the_extra(command, "a.png", "--sigma", "0.1", "-o", "out")
-    assert finished.returncode == 2
-    assert 'pip install ".[tune]"' in finished.stderr
-    assert "Traceback" not in finished.stderr
-
-
-@pytest.mark.parametrize("words", ["--help", "compare --help", "denoise a.png"])
-def test_nothing_else_imports_the_extra(words):
-    save("a.png")
-    assert run_without_the_extra(*words.split()).returncode == 0

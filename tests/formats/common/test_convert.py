@@ -2,8 +2,10 @@ import io
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
+from tests.helpers.files import load
 from tests.helpers.formats import (
     ICC,
     XMP,
@@ -17,6 +19,7 @@ from tests.helpers.formats import (
     with_pillow,
     with_tifffile,
 )
+from tests.helpers.pictures import picture
 from tl1cli.errors import ImageError
 
 RGB = noise((6, 9, 3))
@@ -78,3 +81,13 @@ def test_a_stack_crosses_formats():
 def test_what_cannot_be_converted_names_a_format_that_would_do(shape, format):
     with pytest.raises(ImageError, match="--format tiff"):
         rewrite(by_numpy(noise(shape)), format)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "full", "output", "levels"),
+    [("f4", 255, "b.png", 255), ("i4", 4080, "b.png", 4080), ("u2", 4080, "b.bmp", 255)],
+)
+def test_a_conversion_follows_the_data_range(tl1, dtype, full, output, levels):
+    tifffile.imwrite("a.tif", picture().astype(dtype) * (full // 255))
+    tl1(f"denoise a.tif -o {output} --strength 0 --data-range {full}")
+    np.testing.assert_array_equal(load(output), picture().astype(int) * (levels // 255))

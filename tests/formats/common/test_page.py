@@ -2,10 +2,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
+from tests.helpers.commands import MODEL
+from tests.helpers.files import load, save
 from tests.helpers.formats import by_pillow, doubled, noise, page_of
+from tests.helpers.pictures import picture
 from tl1cli.formats import Page
+
+BANDS = np.dstack([picture(seed) for seed in range(4)])
+WAYS = {
+    "npy": (np.save, np.load),
+    "tif": (tifffile.imwrite, tifffile.imread),
+    "png": (save, load),
+}
 
 
 def test_alpha_is_enlarged_as_pillow_would():
@@ -32,3 +43,13 @@ def test_only_a_measured_alpha_is_noisy():
     band = np.random.default_rng(0).normal(x + 90, 1)
     pages = [Page(noise((64, 64)), alpha.astype("u1")) for alpha in (*mattes, band)]
     assert [page.has_noisy_alpha for page in pages] == [False, False, False, True]
+
+
+@pytest.mark.parametrize("suffix", WAYS)
+def test_a_noisy_fourth_band_is_named_and_can_be_denoised(tl1, suffix):
+    write, read = WAYS[suffix]
+    write(f"a.{suffix}", BANDS)
+    assert "--alpha-is-data" in tl1(f"denoise a.{suffix} -o b.{suffix}", MODEL).err
+    assert np.array_equal(read(f"b.{suffix}")[..., 3], BANDS[..., 3])
+    assert "alpha" not in tl1(f"denoise a.{suffix} -o c.{suffix} --alpha-is-data", MODEL).err
+    assert (read(f"c.{suffix}")[:, :12].std(axis=(0, 1)) < 5).all()

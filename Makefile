@@ -30,10 +30,10 @@ test-newest: .venv/newest/created  ## The tests, or TESTS=folder, on the newest 
 	OPENBLAS_NUM_THREADS=1 $(NEWEST)/bin/pytest --numprocesses auto --dist worksteal $(TESTS)
 
 # The tests that hold the kernels to their NumPy twins.
-KERNEL_TESTS := $(addprefix tests/,core/test_native.py core/test_blobs.py core/test_blur.py patch) \
-	tests/core/test_data_weights.py tests/core/test_halving.py tests/noise/test_cells.py \
-	tests/core/test_quantisation.py \
-	tests/core/test_restoring.py::test_the_kernel_takes_the_same_steps
+KERNEL_MODULES := blobs blur halving native_iterate penalties_joint quantisation solver_weights \
+	stencil_iterate
+KERNEL_TESTS := $(KERNEL_MODULES:%=tests/core/test_%.py) tests/core/patch \
+	tests/noise/test_features.py::test_cells_match_scipys_statistics tests/tuning/test_texture.py
 
 # $(call need,COMMAND,PACKAGES)
 need = @command -v $(1) >/dev/null || \

@@ -1,11 +1,13 @@
 from pathlib import Path
 
+import nibabel
 import numpy as np
 import pytest
 import tifffile
 
 from tests.helpers.files import load, save, tree
-from tests.helpers.pictures import picture
+from tests.helpers.pictures import DISC, picture
+from tests.helpers.science import save_scaled
 
 GREY = np.full((100, 100), 128, np.uint8)
 
@@ -84,3 +86,11 @@ def test_the_other_kinds_of_noise_have_their_statistics(tl1):
     assert noisy(0.5, "--photons 40").var() == pytest.approx(0.5 / 40, rel=0.05)
     assert noisy(0.0, "--sigma 0.1 --rician").mean() == pytest.approx(0.1253, rel=0.02)
     assert (noisy(0.5, "--impulses 0.1") != 0.5).mean() == pytest.approx(0.1, abs=0.01)
+
+
+def test_added_photon_noise_counts_from_the_real_zero(tl1):
+    save_scaled(100.0 * DISC, 1, 1000)
+    tl1("add-noise a.nii -o b.nii --photons 65535")
+    result = nibabel.load("b.nii").get_fdata().T
+    assert not result[~DISC].any()
+    assert result[DISC].var() == pytest.approx(100, rel=0.15)

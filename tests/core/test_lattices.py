@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from tl1cli.core import local_spectra
 from tl1cli.core.lattices import in_image, in_residual, peak_heights
 
 Y, X = np.indices((150, 200))
@@ -30,13 +29,3 @@ def test_noise_and_a_straight_edge_have_no_periodic_part(rng):
 
 def test_a_blank_square_has_no_peak():
     assert peak_heights(np.ones((1, 64, 64), np.float32)) < 10
-
-
-def test_the_transforms_match_numpys(rng):
-    windows = rng.normal(size=(3, 64, 64)).astype(np.float32)
-    spectra = local_spectra.forward(windows)
-    expected = np.fft.fftshift(np.fft.fft2(windows * local_spectra.TAPER), axes=2)
-    np.testing.assert_allclose(spectra[:, 4:-4, 4:-4], expected[:, :33], atol=1e-3)
-    np.testing.assert_allclose(
-        local_spectra.inverse(spectra), windows * local_spectra.TAPER**2, atol=1e-5
-    )

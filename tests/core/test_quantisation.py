@@ -1,4 +1,4 @@
-"""JPEG's cells as an operator, and the joint penalty, against SciPy and brute force."""
+"""JPEG's cells as an operator, against SciPy and brute force."""
 
 import numpy as np
 import pytest
@@ -70,27 +70,6 @@ def test_the_kernel_pulls_as_numpy_does(subsampling, simd, monkeypatch):
 def test_the_kernel_refuses_part_of_a_block():
     with pytest.raises(ValueError, match="whole blocks"):
         cells_of((2, 2)).pulled(random32(16, 24), random32(16, 24), 0, native=True)
-
-
-def test_joint_prox_against_a_search():
-    companion, x, tau = random32(3, 4), 2 * random32(2, 3, 4, seed=1) - 1, 0.05
-    penalty = JointTL1(TL1(0.8), companion)
-    found = penalty.prox(x, tau)
-    candidates = np.linspace(-1, 1, 1001)
-    for place in np.ndindex(x.shape):
-        stacks = np.zeros((len(candidates), *x.shape))
-        stacks[:, *place] = candidates
-        costs = [*map(penalty.value, stacks)] + (candidates - x[place]) ** 2 / (2 * tau)
-        assert found[place] == pytest.approx(candidates[costs.argmin()], abs=2e-3)
-
-
-def test_an_edge_is_cheap_where_the_companion_has_one():
-    companion = np.repeat([[0.0, 5, 5]], 2, axis=0)
-    step = np.zeros((2, 2, 3))
-    step[0, :, 0] = 1
-    penalty = JointTL1(TL1(1), companion)
-    assert penalty.value(np.roll(step, 1, axis=2)) == pytest.approx(TL1(1).value(step))
-    assert penalty.value(step) < 0.1 * TL1(1).value(step)
 
 
 @needs_kernels

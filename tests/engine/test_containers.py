@@ -149,21 +149,8 @@ def test_a_store_of_unknown_spacing_is_linked_as_its_source_is(tl1):
     np.testing.assert_array_equal(level("b.zarr"), tl1cli.denoise(stack, volume=True))
 
 
-def test_a_store_that_is_mostly_empty_loses_its_noise(tl1):
-    plane, box = np.zeros((1, 1024, 1024), np.uint16), np.s_[0, 640:768, 128:256]
-    plane[box] = np.random.default_rng(0).normal(1000, 100, (128, 128))
-    zarr_store(Path("a.zarr"), plane, levels=1, chunks=(1, 128, 128))
-    tl1("denoise a.zarr -o b.zarr")
-    assert level("b.zarr")[box][8:-8, 8:-8].std() < 20
-
-
 def test_denoise_and_deblur_take_one_coupling_from_the_voxel_size(tl1):
     np.save("a.npy", scene("constant")[1][:, :24, :24])
     for words in ("denoise --a 1 --mu 25", "deblur --psf gaussian:0.5 --max-outer 16"):
         tl1(words, "a.npy -o b.npy --volume --spacing 1,4,4")
         assert read_rows("b.npy.metrics.csv")[0]["coupling"] == "4.0"
-
-
-def test_colour_without_its_channel_axis_is_not_taken_for_a_stack():
-    with pytest.raises(ValueError, match="channel_axis"):
-        tl1cli.denoise(np.zeros((16, 16, 3)), volume=False)

@@ -10,16 +10,20 @@ from tests.helpers.files import load, read_rows, save
 from tests.helpers.measures import decibels
 from tests.helpers.pictures import noisy, photo, to_bytes
 from tests.helpers.science import level, use_small_chunks, zarr_store
+from tests.helpers.stripes import scene
 from tl1cli.engine import tiler
+from tl1cli.noise.stripes import simulate_stripes
 
 CLEAN = 0.2 + 0.6 * photo(128)
 STRIPED = tl1cli.add_noise(CLEAN, stripes=0.04, seed=0)
 
-
-def test_added_stripes_are_one_level_for_each_column():
-    shifts = tl1cli.add_noise(np.zeros((5, 400, 3)), stripes=0.1, seed=0)
-    assert (shifts == shifts[:1, :, :1]).all()
-    assert shifts.std() == pytest.approx(0.1, rel=0.1)
+ROWS, COLUMNS = np.indices((256, 256))
+BRIGHT_STRIPED = noisy(0.5 + scene(), 0.01) + simulate_stripes((256, 256), 0.03, seed=1)
+FILLS = {
+    "shear": (COLUMNS <= 0.3 * ROWS) | (COLUMNS >= 0.3 * ROWS + 170),
+    "slight turn": (COLUMNS < 0.03 * ROWS) | (ROWS < 0.03 * (255 - COLUMNS)),
+    "gap between tiles": np.abs(COLUMNS - 128) < 0.2 * (ROWS - 100),
+}
 
 
 def test_stripes_are_named_and_removed(tl1):
@@ -83,3 +87,20 @@ def test_fill_and_mosaics_are_minded_without_denoising():
     image[::2, ::2] *= 0.4
     with pytest.warns(tl1cli.ConvergenceWarning, match="Bayer mosaic"):
         tl1cli.denoise(image, destripe="vertical", strength=0)
+
+
+@pytest.mark.parametrize("name", FILLS)
+def test_the_thin_tips_of_fill_stay(name):
+    found = tl1cli.solve(np.where(FILLS[name], 0, BRIGHT_STRIPED), destripe="auto", strength=0)
+    assert found.stripes.startswith("vertical")
+    assert not found.image[FILLS[name]].any()
+    assert not found.warnings
+
+
+def test_a_dead_column_that_runs_into_fill_is_filled_up_to_it():
+    image = np.where(ROWS < 30, 0, BRIGHT_STRIPED)
+    image[:, 64] = 0
+    with pytest.warns(tl1cli.ConvergenceWarning, match="x = 64,"):
+        result = tl1cli.denoise(image, destripe="auto", strength=0)
+    assert not result[:30].any()
+    assert np.abs(result - 0.5 - scene())[30:, 64].mean() < 0.05

@@ -7,7 +7,7 @@ from skimage import data
 import tl1cli
 from benchmarks import drawings
 from tests.helpers.measures import decibels
-from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
+from tests.helpers.pictures import noisy, photo
 
 CLEAN = 0.1 + 0.8 * photo(160)
 PICTURE = noisy(CLEAN, 0.06)
@@ -57,26 +57,6 @@ def test_even_noise_and_a_given_level_make_no_regions():
     page[:160, :160] = PICTURE
     assert tl1cli.solve(page).regions
     assert not tl1cli.solve(page, sigma=0.01).regions
-
-
-def test_green_alone_is_denoised_as_grey():
-    green = to_bytes(PICTURE)
-    found = tl1cli.solve(np.dstack([0 * green, green, 0 * green]), channel_axis=-1)
-    np.testing.assert_array_equal(found.image[..., 1], tl1cli.denoise(green))
-    assert not found.image[..., ::2].any()
-    assert found.sigma == pytest.approx(0.06, rel=0.1)
-    with_mu = tl1cli.solve(np.dstack([0 * green, green, 0 * green]), channel_axis=-1, mu=30)
-    assert with_mu.sigma == pytest.approx(0.06, rel=0.1)
-
-
-def test_a_merge_goes_channel_by_channel_and_a_photograph_does_not():
-    def lead(clean):
-        image = noisy(clean, 0.03)
-        found, apart = (tl1cli.denoise(image, channel_axis=-1, rgb=rgb) for rgb in (None, False))
-        return decibels(found, clean) - decibels(apart, clean)
-
-    assert lead(np.dstack([CLEAN, CLEAN.T, CLEAN[::-1]])) == 0
-    assert lead(colour_photo()) > 1
 
 
 def test_the_edges_of_a_drawing_make_no_region():

@@ -1,3 +1,5 @@
+"""Black-and-white images keep one bit in every format that has it."""
+
 import numpy as np
 import pytest
 

@@ -1,4 +1,4 @@
-"""Pages that are given larger, filled or rescaled pixels, or whose alpha is data."""
+"""Every format's metadata stays true of pages that are given larger or filled pixels."""
 
 import io
 

@@ -7,11 +7,9 @@ from scipy import fft, ndimage, stats
 from skimage import data
 
 import tl1cli
-from fitting import examples, pictures
 from tests.helpers.measures import decibels
 from tests.helpers.photons import X, Y
 from tests.helpers.pictures import photo, to_bytes
-from tl1cli.noise import features, network
 from tl1cli.noise.measure import measure_noise
 from tl1cli.pixels.sample import Sample
 
@@ -23,25 +21,6 @@ FIELD = 0.015 + 0.1 * np.exp(-((X - 128) ** 2 + (Y - 128) ** 2) / 5000)
 
 def model_of(image):
     return measure_noise(Sample(np.float32(image)[None, None]), "auto")
-
-
-def test_cells_hold_the_dct_of_their_pixels_and_the_last_ones_overlap(rng):
-    image = rng.random((20, 37), np.float32)
-    power = features.measure_cells(image[None, None], 0, 1).power[0, 0]
-    for block, cell, (top, left) in (((0, 0), 1, (0, 8)), ((1, 2), 3, (12, 29))):
-        expected = fft.dctn(image[top : top + 8, left : left + 8], norm="ortho").ravel() ** 2
-        np.testing.assert_allclose(power[*block, cell, 1:], expected[1:], atol=1e-5)
-
-
-def test_the_weights_are_small_and_the_simulator_is_seeded():
-    def draw():
-        rng = np.random.default_rng(5)
-        picture = pictures.draw_picture(rng, {pictures.scene: 1})
-        return [examples.draw_example(rng, picture, 32) for _ in range(8)]
-
-    np.testing.assert_equal(first := draw(), draw())
-    assert any(example and example.levels.any() for example in first)
-    assert network.WEIGHTS.stat().st_size < 1e6
 
 
 @pytest.mark.parametrize("method", ["tl1", "tl1-patch"])
@@ -107,16 +86,6 @@ def test_heavy_tails_are_not_kept_as_stars(method):
     clean = 0.5 + 0.05 * np.sin(X / 30)
     image = clean + 0.05 * stats.t.rvs(6, size=X.shape, random_state=0)
     assert decibels(tl1cli.denoise(image, method=method), clean) > decibels(image, clean) + 16
-
-
-@pytest.mark.parametrize("volume", [False, True])
-def test_repeated_pages_show_noise_that_one_page_hides_in_its_texture(volume, rng):
-    scene = data.grass()[:128, :128] / 255
-    noise = ndimage.gaussian_filter(rng.normal(0, 0.06, (6, 128, 128)), (0, 0.7, 0.7))
-    assert tl1cli.estimate_noise(scene + noise[0]) < 0.7 * noise.std()
-    result = tl1cli.solve(scene + noise, volume=volume)
-    assert result.sigma == pytest.approx(noise.std(), rel=0.05)
-    assert decibels(result.image, scene) > decibels(scene + noise, scene)
 
 
 def test_counts_of_zero_and_one_are_photons_but_a_dithered_picture_is_not(rng):

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import tl1cli
+from tests.helpers.pictures import noisy, photo, to_bytes
 
 FLAT = np.full((200, 200), 0.2)
 
@@ -30,3 +31,13 @@ def test_impulses_are_black_or_white_and_spare_gaps():
 def test_impossible_noise_is_refused(options):
     with pytest.raises(ValueError, match=f"--{next(iter(options))}"):
         tl1cli.add_noise(FLAT, **options)
+
+
+def test_add_noise_is_numpy_noise_unclipped_for_floats_and_clipped_for_integers():
+    clean = photo(64)
+    np.testing.assert_allclose(tl1cli.add_noise(clean, 0.3, seed=5), noisy(clean, 0.3, 5))
+    np.testing.assert_array_equal(
+        tl1cli.add_noise(to_bytes(clean), 0.3, seed=5), to_bytes(noisy(clean, 0.3, 5))
+    )
+    twelve_bit = np.full((30, 30), 4000, np.uint16)
+    assert tl1cli.add_noise(twelve_bit, 0.1, seed=0, data_range=4095).max() == 4095

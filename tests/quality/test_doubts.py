@@ -6,15 +6,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from scipy import ndimage
 
 from benchmarks import drawings
 from benchmarks.judging import solve_and_judge
+from tests.helpers.faint import FIELD, LATTICE
 from tests.helpers.files import read_rows, save
 from tests.helpers.measures import decibels
 from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
 from tests.helpers.reports import AWKWARD_NAME, Page
 from tl1cli.engine import parts
 from tl1cli.noise.measure import measure_noise
+from tl1cli.noise.model import NoiseModel
 from tl1cli.quality import doubts
 from tl1cli.settings import Settings
 
@@ -143,3 +146,34 @@ def test_no_course_of_doubts_makes_the_advice_go_in_a_circle(start):
                 follow(replace(settings, **{name: value}), [*tried, settings])
 
     follow(Settings(strength=start), [])
+
+
+@pytest.mark.parametrize("flag", ["--volume", "--no-volume"])
+def test_a_lattice_that_a_given_model_removes_is_doubted(tl1, rng, flag):
+    stack = rng.normal(0.5 + 0.001 * LATTICE, 0.02, (6, *LATTICE.shape))
+    tifffile.imwrite("a.tif", np.float32(stack), photometric="minisblack")
+    [record] = tl1(f"denoise a.tif --method tv --mu 8 --json {flag}").records
+    assert record["doubts"] == "structure"
+
+
+def test_every_slice_of_a_folder_is_judged_under_volume(tl1):
+    for z in range(5):
+        save(f"in/{z}.png", to_bytes(noisy(0.2 + 0.6 * photo(128), 0.06, z)))
+    tl1("denoise in -o out --volume --strength 8")
+    assert [row["doubts"] for row in read_rows("out/metrics.csv")] == ["structure"] * 5
+
+
+def test_uniform_noise_and_rounded_counts_raise_no_doubt(tl1, rng):
+    save("in/uniform.png", np.uint8(rng.uniform(88, 168, (128, 128))))
+    save("in/counts.png", np.uint8(rng.poisson(0.1 + 3 * FIELD.profile)))
+    assert [record["doubts"] for record in tl1("denoise in --json").records] == [None, None]
+
+
+@pytest.mark.parametrize("strength", [0.5, 1])
+def test_a_code_that_was_taken_for_noise_is_never_to_be_smoothed_more(monkeypatch, rng, strength):
+    monkeypatch.setattr(parts, "measure_noise", lambda *_, **__: NoiseModel.flat(0.3))
+    modules = np.float32(rng.random((80, 80)) < 0.5)
+    code = to_bytes(ndimage.zoom(modules, 2.5, order=1, grid_mode=True, mode="nearest"))
+    found = solve_and_judge(code, strength=strength)
+    assert found.doubts == "structure"
+    assert found.suggestion in (None, "--strength 0.5")

@@ -10,7 +10,7 @@ import tl1cli
 from tests.helpers.commands import MODEL
 from tests.helpers.files import read_rows, tree
 from tests.helpers.measures import rms
-from tests.helpers.science import level, noisy_store, use_small_chunks
+from tests.helpers.science import level, noisy_store, use_small_chunks, zarr_store
 from tl1cli.batch.writing.atomic import hidden_stem
 from tl1cli.tasks import store_chunks
 
@@ -105,3 +105,11 @@ def test_two_runs_do_not_share_one_output(tl1):
     noisy_store("a.zarr")
     with FileLock(f"{hidden_stem(Path('b.zarr'))}.partial/lock"):
         assert "another run is writing" in tl1("denoise a.zarr -o b.zarr", MODEL, status=1).err
+
+
+def test_a_store_that_is_mostly_empty_loses_its_noise(tl1):
+    plane, box = np.zeros((1, 1024, 1024), np.uint16), np.s_[0, 640:768, 128:256]
+    plane[box] = np.random.default_rng(0).normal(1000, 100, (128, 128))
+    zarr_store(Path("a.zarr"), plane, levels=1, chunks=(1, 128, 128))
+    tl1("denoise a.zarr -o b.zarr")
+    assert level("b.zarr")[box][8:-8, 8:-8].std() < 20

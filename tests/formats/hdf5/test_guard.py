@@ -1,3 +1,5 @@
+"""A full disk, while HDF5 writes."""
+
 import errno
 import io
 from pathlib import Path

@@ -10,13 +10,8 @@ from PIL import Image
 
 from tests.helpers.pictures import picture
 
-
-def read(path):
-    pixels = np.asarray(Image.open(path))
-    return pixels / np.iinfo(pixels.dtype).max
-
-
 ROOT = Path(__file__).parents[2]
+RELEASED = ROOT / "tests" / "cli" / "released"
 
 
 def save(path, pixels=None, **options):
@@ -34,6 +29,12 @@ def save_many(folder, count, shape=(24, 32)):
 def load(path):
     with Image.open(path) as image:
         return np.asarray(image)
+
+
+def read(path):
+    """As floats from 0 to 1."""
+    pixels = np.asarray(Image.open(path))
+    return pixels / np.iinfo(pixels.dtype).max
 
 
 def read_rows(path):
@@ -55,14 +56,9 @@ def images_in(folder):
     return {name: data for name, data in tree(folder).items() if not name.endswith(".csv")}
 
 
-RELEASED = ROOT / "tests" / "cli" / "released"
-
-SHAPE = (64, 64)
-
-
 def named_stack(path, names, seed=0):
     """(Z, C, Y, X), whose second channel is three times as noisy."""
-    pages = [[picture(seed + z, SHAPE, sigma) for sigma in (0.02, 0.06)] for z in range(3)]
+    pages = [[picture(seed + z, (64, 64), sigma) for sigma in (0.02, 0.06)] for z in range(3)]
     metadata = {"axes": "ZCYX", "Channel": {"Name": names}}
     tifffile.imwrite(path, np.array(pages), ome=True, metadata=metadata, photometric="minisblack")
 

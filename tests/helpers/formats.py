@@ -15,6 +15,8 @@ from tl1cli.formats import default_format, open_image, write_image
 ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 XMP = '<x:xmpmeta xmlns:x="adobe:ns:meta/">caf\u00e9</x:xmpmeta>'.encode()
 ORIENTATION, MAKE, EXIF_IFD, GPS_IFD, EXPOSURE, MAKER_NOTE = 274, 271, 34665, 34853, 33434, 37500
+DECODERS = {"avif": imagecodecs.avif_decode, "jxl": imagecodecs.jpegxl_decode}
+ENCODERS = {"avif": imagecodecs.avif_encode, "jxl": imagecodecs.jpegxl_encode}
 
 
 def noise(shape, dtype="u1", seed=0, top=None):
@@ -136,7 +138,3 @@ def series_of(source):
 
 def outline(source):
     return [(series.axes, series.shape) for series in series_of(source)]
-
-
-DECODERS = {"avif": imagecodecs.avif_decode, "jxl": imagecodecs.jpegxl_decode}
-ENCODERS = {"avif": imagecodecs.avif_encode, "jxl": imagecodecs.jpegxl_encode}

@@ -5,7 +5,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-MODEL = "--a 1 --mu 5 -j 1"
+WEAK_MODEL = "--a 1 --mu 5"
+MODEL = f"{WEAK_MODEL} -j 1"
+FRAMES = np.random.default_rng(0).normal(1000, 50, (5, 24, 32)).astype("u2")
 
 
 def scene(shape, level=1000, noise=50):
@@ -27,7 +29,3 @@ def hdf5(name, datasets, **attributes):
 def stored(name, path="data"):
     with h5py.File(name) as file:
         return file[path][()]
-
-
-WEAK_MODEL = "--a 1 --mu 5"
-FRAMES = np.random.default_rng(0).normal(1000, 50, (5, 24, 32)).astype("u2")

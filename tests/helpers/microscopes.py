@@ -10,6 +10,7 @@ from tests.helpers.formats import rewrite, with_tifffile
 
 needs_czi = pytest.mark.skipif(not find_spec("pylibCZIrw"), reason="no wheel for this Python")
 LEICA = "LeicaLASX_wavelength-sweep_example.lif"
+TILES = '><Tile PosX="0.01" PosY="0.02"/><Tile PosX="0.01003" PosY="0.02"/>'
 
 
 def converted(source):
@@ -21,9 +22,6 @@ def converted(source):
 
 def names(image):
     return [channel.name for channel in image.pixels.channels]
-
-
-TILES = '><Tile PosX="0.01" PosY="0.02"/><Tile PosX="0.01003" PosY="0.02"/>'
 
 
 def lif(array, axes, channels, bits=None, copies=1, tiles=">"):

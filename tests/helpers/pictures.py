@@ -4,6 +4,10 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
+Y, X = np.indices((64, 64))
+DISC = np.hypot(Y - 32, X - 32) < 24
+SHADING = 500 + 200 * np.sin(X / 6) * np.cos(Y / 7)
+
 
 def photo(side=192):
     return data.camera()[64 : 64 + side, 160 : 160 + side] / 255
@@ -35,13 +39,7 @@ def picture(seed=0, shape=(24, 32), sigma=0.05):
     """Two flat halves with noise, in 8 bits."""
     clean = np.full(shape, 0.3)
     clean[:, shape[1] // 2 :] = 0.7
-    noisy = clean + sigma * np.random.default_rng(seed).standard_normal(shape)
-    return np.rint(255 * noisy.clip(0, 1)).astype(np.uint8)
-
-
-Y, X = np.indices((64, 64))
-DISC = np.hypot(Y - 32, X - 32) < 24
-SHADING = 500 + 200 * np.sin(X / 6) * np.cos(Y / 7)
+    return to_bytes(noisy(clean, sigma, seed))
 
 
 def gaussian(shape, seed=1):

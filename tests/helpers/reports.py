@@ -13,6 +13,9 @@ from tests.helpers.pictures import box_and_bar, noisy, to_bytes
 from tl1cli.report.run import Entry, write_report
 
 AWKWARD_NAME = '<b>&"x".png'
+CLEAN = box_and_bar()
+CLEAN[:4], CLEAN[-4:] = 0, 255
+NOISY = to_bytes(noisy(CLEAN / 255, 0.05))
 
 
 class Page(HTMLParser):
@@ -53,11 +56,6 @@ def entry(name, before, after, tiff=None, **row):
 def report(*entries, command="denoise", **options):
     write_report(Path("report.html"), entries, command=command, **{"cores": 1, **options})
     return Page("report.html")
-
-
-CLEAN = box_and_bar()
-CLEAN[:4], CLEAN[-4:] = 0, 255
-NOISY = to_bytes(noisy(CLEAN / 255, 0.05))
 
 
 def report_text():

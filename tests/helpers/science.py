@@ -15,6 +15,10 @@ from tl1cli.formats import format_of_suffix, open_image, split_suffix, write_ima
 from tl1cli.tasks import store
 
 AFFINE = np.array([[0, -2.0, 0, 10], [1.5, 0, 0, -20], [0, 0, 3, 30], [0, 0, 0, 1]])
+SIGNED = noise((40, 48), "i2") >> 4
+UNSIGNED = noise((40, 48), "u2") >> 4
+SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 10, "CRVAL2": 40, "CRPIX1": 3}
+SKY["CRPIX2"] = 1.5
 
 
 def convert(source, output, change=lambda page: page, **details):
@@ -106,18 +110,11 @@ MAKERS = {
     "a.zarr": zarr_store,
 }
 
-SIGNED = noise((40, 48), "i2") >> 4
-UNSIGNED = noise((40, 48), "u2") >> 4
-
 
 def dicom_item(**attributes):
     dataset = pydicom.Dataset()
     dataset.update(attributes)
     return dataset
-
-
-SKY = {"CTYPE1": "RA---TAN", "CTYPE2": "DEC--TAN", "CRVAL1": 10, "CRVAL2": 40, "CRPIX1": 3}
-SKY["CRPIX2"] = 1.5
 
 
 def with_extensions(path, primary=None, **planes):

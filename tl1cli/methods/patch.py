@@ -1,14 +1,17 @@
 """tl1-patch: TL1 shrinkage of groups of similar blocks, after BM3D (Dabov et al. 2007).
 
-In a volume it groups cubes, as BM4D does (Maggioni et al. 2013), or blocks that follow the motion.
-The filters are in core/patch/.
+The filter is in core/patch/. This file turns the settings and the noise model into its arguments,
+and chooses one of three *forms* for a volume:
+
+    "flat"     each page alone
+    "moving"   each page with its neighbours, which are first aligned with it
+    "cubes"    groups of cubes, as in BM4D (Maggioni et al. 2013)
 """
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
-from itertools import repeat
-from typing import Any, Literal, Self
+from functools import cache, partial
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
@@ -22,48 +25,85 @@ from tl1cli.settings import Settings
 from tl1cli.tuning.texture import is_densely_textured
 
 # The default a and mu, for coefficients in units of their own noise level. Those up to 2.57 noise
-# levels become 0; larger ones lose less the larger they are.
+# levels become 0; larger ones lose less the larger they are. Tuned on Set12.
 A = 2.0
 MU = 0.47
-_MARGIN = 0.55  # correlated noise is raised by this power of its spectrum's peak over its mean
-# Under dense texture, the spectrum's shape is raised to this power, and its peak is lowered. Both
-# were chosen on SEM sections, so that textured photographs lose nothing on average.
-_TEXTURED_POWER = 0.6
-_TEXTURED_PEAK = 0.95
-_ALIGNED = 1.4  # the differences between pages, over those within them
+
+# The exponent of the margin for correlated noise, in `_with_correlation_margin`. It was chosen with
+# the benchmarks' real noise in view.
+_CORRELATION_EXPONENT = 0.55
+# Under dense texture, the spectrum's shape is raised to this power, and its peak is lowered by this
+# factor. Both were chosen on SEM sections, so that textured photographs lose nothing on average.
+_TEXTURED_EXPONENT = 0.6
+_TEXTURED_PEAK_FACTOR = 0.95
+
+# For the choice of a volume's form. These are set by judgement.
+_TRIAL_SIDE = 96  # pixels; the pieces are large, since blocks are matched over a distance
+_TRIAL_PIECES = 4
+# The mean difference between pages over that between neighbours within a page. It is about 1 for
+# cubic voxels, and much higher where things move.
+_MAX_ALIGNED_RATIO = 1.4
+# In sigma^2: how far cubes must be ahead of "moving". They have no guard against motion.
+_MIN_CUBES_GAIN = 2 * LEAST_GAIN
+
+_FLAT = Link(coupling=0, form="flat")
+_MOVING = Link(coupling=1, form="moving")
+_CUBES = Link(coupling=1, form="cubes")
+
+# The sizes of tiles, as multiples of the usual size. They are set by the memory budget.
+_PAGE_TILE_SIZE = 0.45  # the passes hold six copies of a tile
+_LUMA_TILE_SIZE = 0.7  # as much memory, where they hold one plane in place of three
+_FAST_LUMA_TILE_SIZE = 0.52  # the same at the fast effort
+_VOLUME_TILE_SIZE = 3
+_VOLUME_TILE_ELONGATION = 2
+_PAGE_FOOTPRINT = Footprint(
+    halo=(0, patch.HALO, patch.HALO),
+    alignment=(1, patch.ALIGNMENT, patch.ALIGNMENT),
+    size=_PAGE_TILE_SIZE,
+)
 
 
-def _page_by_page(planes: Floats, noise: Floats, field: Floats | None, **how: Any) -> Floats:
-    pages = zip(planes.swapaxes(0, 1), repeat(None) if field is None else field, strict=False)
-    return np.stack([patch.denoise_planes(p, noise, field=f, **how) for p, f in pages], axis=1)
+def _denoise_each_page(
+    planes: Floats, noise: Floats, noise_map: Floats | None, **options: Any
+) -> Floats:
+    """Denoises each page of a (C, Z, H, W) volume as a picture of its own."""
+    pages = []
+    for z in range(planes.shape[1]):
+        page_map = None if noise_map is None else noise_map[z]
+        pages.append(patch.denoise_planes(planes[:, z], noise, noise_map=page_map, **options))
+    return np.stack(pages, axis=1)
 
 
-_APART = Link(0, form="flat")
-_MOVING = Link(1, form="moving")
-_CUBES = Link(1, form="cubes")
-_TILE = 0.45  # of the usual size, since the passes hold six copies of it
-# These take as much memory, where the passes hold one plane in place of three.
-_LUMA_TILE = 0.7
-_FAST_LUMA_TILE = 0.52
-_PAGE = Footprint((0, patch.HALO, patch.HALO), (1, patch.ALIGNMENT, patch.ALIGNMENT), _TILE)
-_FORMS: dict[str, tuple[Callable[..., Floats], Footprint]] = {
-    "flat": (_page_by_page, _PAGE),
-    "moving": (patch.denoise_frames, Footprint(patch.FRAMES_HALO, patch.FRAMES_ALIGNMENT)),
-    "cubes": (patch.denoise_volume, Footprint(patch.VOLUME_HALO, patch.VOLUME_ALIGNMENT)),
+class _VolumeForm(NamedTuple):
+    """A way to denoise (C, Z, H, W) planes, and the halo and alignment that its tiles need."""
+
+    denoise: Callable[..., Floats]
+    footprint: Footprint
+
+
+_VOLUME_FORMS = {
+    "flat": _VolumeForm(_denoise_each_page, _PAGE_FOOTPRINT),
+    "moving": _VolumeForm(
+        patch.denoise_frames, Footprint(patch.FRAMES_HALO, patch.FRAMES_ALIGNMENT)
+    ),
+    "cubes": _VolumeForm(
+        patch.denoise_volume, Footprint(patch.VOLUME_HALO, patch.VOLUME_ALIGNMENT)
+    ),
 }
 
 
 @frozen
 class Patch(Method):
-    """tl1-patch. Strength scales the noise that it assumes."""
+    """The tl1-patch method. The strength multiplies the noise level that it assumes."""
 
     is_textured: bool = False
     """Whether faint texture fills a page whose noise is correlated."""
     only: Literal["luma"] | None = None
-    """If the chroma is solved apart."""
+    """Set if it is given a colour picture's luma alone, because the chroma is solved apart."""
 
     @classmethod
     def check(cls, settings: Settings, *, is_volume: bool, restores: bool) -> None:
+        """Raises UsageError if a restoration, such as deblurring, is given a or mu."""
         if restores and (settings.a or settings.mu):
             raise UsageError(
                 "here tl1-patch sets its own --a and --mu in each round; use --strength"
@@ -71,42 +111,56 @@ class Patch(Method):
 
     @classmethod
     def find_link(cls, case: Case, settings: Settings) -> Link:
-        """The form that does best on luma."""
-        estimate = case.stack_sure(96, 4)  # large pieces, since blocks are matched over a distance
-        luma = replace(case.noise, spectrum=case.noise.by_frequency()[:1])
+        """The form of least error on the first plane of a few pieces of a volume.
+
+        The error is Stein's unbiased estimate (SURE), in units of sigma^2. It needs no clean
+        image, but two runs: on the noisy pieces, and on a slightly perturbed copy of them. A form
+        that joins pages has to win by a margin.
+        """
+        sure = case.stack_sure(_TRIAL_SIDE, _TRIAL_PIECES)
+        first_plane_noise = replace(case.noise, spectrum=case.noise.by_frequency()[:1])
 
         @cache
-        def results(link: Link) -> list[Floats]:
-            denoise = cls(settings, luma, link).trial()
-            return [
-                denoise(each[None], estimate.weights)[0]
-                for each in (estimate.noisy, estimate.nudged)
-            ]
+        def results(link: Link) -> tuple[Floats, Floats]:
+            """What a form makes of the noisy pieces, and of their perturbed copy."""
+            denoise = cls(settings, first_plane_noise, link).trial()
+            [from_noisy] = denoise(sure.noisy[None], sure.weights)
+            [from_nudged] = denoise(sure.nudged[None], sure.weights)
+            return from_noisy, from_nudged
 
-        def lead(link: Link, over: Link) -> float:
-            return estimate(*results(over)) - estimate(*results(link))
+        def gain(link: Link, over: Link) -> float:
+            """How much lower the estimated error of one form is than that of another."""
+            return sure(*results(over)) - sure(*results(link))
 
-        # Following motion is slow to try, and no use where pages are about as alike as rows.
-        rough = results(_CUBES)[0]
-        along, *across = (
-            np.abs(np.diff(rough, axis=axis)).mean() if length > 1 else 0
-            for axis, length in enumerate(rough.shape)
-        )
-        if along < _ALIGNED * max(across) and lead(_CUBES, _APART) > LEAST_GAIN:
+        # "moving" is slow to try, and of no use where the pages are already aligned.
+        denoised_by_cubes, _ = results(_CUBES)
+        if _has_aligned_pages(denoised_by_cubes) and gain(_CUBES, over=_FLAT) > LEAST_GAIN:
             return _CUBES
-        if lead(_CUBES, _MOVING) > 2 * LEAST_GAIN:  # they have no guard against motion
+        if gain(_CUBES, over=_MOVING) > _MIN_CUBES_GAIN:
             return _CUBES
-        return _MOVING if lead(_MOVING, _APART) > LEAST_GAIN else _APART
+        if gain(_MOVING, over=_FLAT) > LEAST_GAIN:
+            return _MOVING
+        return _FLAT
 
     @classmethod
     def tuned(cls, case: Case, settings: Settings, link: Link | None) -> Self:
-        if link or settings.gives_model or case.noise.kind != "camera" or not case.noise.sigma:
+        """The method for a case. All that is left to choose is whether a page is textured.
+
+        That only matters under correlated noise, whose kind is "camera". It is not asked of a
+        volume, or if the user has given a or mu.
+        """
+        has_correlated_noise = case.noise.kind == "camera" and case.noise.sigma != 0
+        if link or settings.gives_model or not has_correlated_noise:
             return cls(settings, case.noise, link)
         is_textured = is_densely_textured(case.calibration(), case.noise.by_frequency()[0])
         return cls(settings, case.noise, link, is_textured)
 
     @classmethod
     def restorers(cls, settings: Settings, case: LossyCase) -> tuple[Solver, Solver | None]:
+        """Its solver for deblurring, inpainting and upscaling, which starts from a gradient one.
+
+        It has no second solver for pictures that are made of flat regions.
+        """
         from tl1cli.methods.gradient_restoration import GradientRestorer
         from tl1cli.methods.patch_restoration import PatchRestorer
 
@@ -115,88 +169,166 @@ class Patch(Method):
 
     @property
     def footprint(self) -> Footprint:
+        """The halo, alignment and size of its tiles."""
         if self.link:
-            return replace(_FORMS[self.form][1], size=3, elongation=2)
+            of_form = _VOLUME_FORMS[self.form].footprint
+            return replace(of_form, size=_VOLUME_TILE_SIZE, elongation=_VOLUME_TILE_ELONGATION)
         if self.settings.effort == "fast":
-            halo = (0, patch.FAST_HALO, patch.FAST_HALO)
-            return replace(_PAGE, halo=halo, size=_FAST_LUMA_TILE if self.only else _TILE)
-        return replace(_PAGE, size=_LUMA_TILE) if self.only else _PAGE
+            size = _FAST_LUMA_TILE_SIZE if self.only == "luma" else _PAGE_TILE_SIZE
+            return replace(_PAGE_FOOTPRINT, halo=(0, patch.FAST_HALO, patch.FAST_HALO), size=size)
+        size = _LUMA_TILE_SIZE if self.only == "luma" else _PAGE_TILE_SIZE
+        return replace(_PAGE_FOOTPRINT, size=size)
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """What a run reports, with the first pass's a and mu on the image's [0, 1] scale.
+
+        This inverts the formulas of `_a_and_mu_in_noise_units`, for the assumed noise level.
+        """
         assert self.noise
-        unit_a, unit_mu = self._in_noise_units
-        strength = self.settings.strength or self.settings.chroma_strength or 1
-        sigma = strength * self.noise.sigma
+        unit_a, unit_mu = self._a_and_mu_in_noise_units
+        sigma = self._reported_strength * self.noise.sigma
         a = unit_a * sigma
         mu = unit_mu * (a + 1) / (unit_a + 1) / sigma / sigma
         backend = kernels.name(kernels.serve(self.settings))
         return {"method": self.settings.method, "backend": backend, "a": a, "mu": mu}
 
+    @property
+    def form(self) -> str:
+        """The name of the form in which it solves a volume.
+
+        If no trial has chosen one, joined pages are "moving", which guards against unrelated ones.
+        """
+        assert self.link
+        if self.link.form:
+            return self.link.form
+        return "moving" if self.link.coupling else "flat"
+
     def for_luma(self) -> Self:
+        """A copy for blocks that hold only the luma of a colour picture."""
         return replace(self, only="luma")
 
     def trial(self) -> Trial:
-        """Itself at the normal effort, since the fast one ranks the forms otherwise on text."""
+        """Its filter at strength 1 and the normal effort, on which SURE compares methods and forms.
+
+        The fast effort would rank the forms otherwise on text.
+        """
         return replace(self, settings=self.trial_settings)._filter
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
+        """The denoised planes of a tile."""
         return self._filter(block.channels, block.weights)
 
     def _filter(self, planes: Floats, weights: Floats | None) -> Floats:
-        assert self.noise
-        a, mu = self._in_noise_units
-        form = _FORMS[self.form][0] if self.link else patch.denoise_planes
-        spectrum = self.noise.by_frequency()[: len(planes)]
-        levels = _with_margin(spectrum)
-        if self.is_textured:
-            levels[0] = _under_texture(spectrum[0])
+        """Denoises (C, H, W) planes, or (C, Z, H, W) if it has a link.
+
+        `weights`, shaped like one plane, is 1 over the local factor on the noise level. A plane
+        whose strength is 0 comes back as it is.
+        """
         strengths = np.array(self.settings.strengths(len(planes)), np.float32)
-        is_kept = strengths == 0
-        levels[~is_kept] *= strengths[~is_kept, None, None]
-        field = None if weights is None else (1 / weights).astype(np.float32)
-        how: Any = {"native": kernels.serve(self.settings), "effort": self.settings.effort}
-        if not self.link:
-            how["only"] = "chroma" if is_kept[0] else self.only
-        result = form(planes.astype(np.float32, copy=False), levels, field=field, a=a, mu=mu, **how)
-        for plane in np.flatnonzero(is_kept):
+        is_filtered = strengths != 0
+        levels = self._assumed_noise(len(planes))
+        levels[is_filtered] *= strengths[is_filtered, None, None]
+
+        denoise: Callable[..., Floats]
+        if self.link:
+            denoise = _VOLUME_FORMS[self.form].denoise
+        elif is_filtered[0]:
+            denoise = partial(patch.denoise_planes, only=self.only)
+        else:
+            denoise = partial(patch.denoise_planes, only="chroma")
+
+        a, mu = self._a_and_mu_in_noise_units
+        noise_map = None if weights is None else (1 / weights).astype(np.float32)
+        result = denoise(
+            planes.astype(np.float32, copy=False),
+            levels,
+            noise_map=noise_map,
+            a=a,
+            mu=mu,
+            native=kernels.serve(self.settings),
+            effort=self.settings.effort,
+        )
+        for plane in np.flatnonzero(~is_filtered):
             result[plane] = planes[plane]
         return result
 
-    @property
-    def form(self) -> str:
-        """The link's form. Where no trial could choose, one that guards against unrelated pages."""
-        assert self.link
-        return self.link.form or ("moving" if self.link.coupling else "flat")
+    def _assumed_noise(self, plane_count: int) -> Floats:
+        """(C, 8, 8): the noise level by DCT frequency that the filter assumes at strength 1."""
+        assert self.noise
+        spectrum = self.noise.by_frequency()[:plane_count]
+        levels = _with_correlation_margin(spectrum)
+        if self.is_textured:
+            levels[0] = _levels_under_texture(spectrum[0])
+        return levels
 
     @property
-    def _in_noise_units(self) -> tuple[float, float]:
-        """The (a, mu) whose prox does to x / sigma what the given pair's does to x."""
+    def _reported_strength(self) -> float:
+        """The strength on luma; or that on chroma if luma is left alone; or else 1."""
+        for strength in (self.settings.strength, self.settings.chroma_strength):
+            if strength:
+                return strength
+        return 1
+
+    @property
+    def _a_and_mu_in_noise_units(self) -> tuple[float, float]:
+        """The first pass's (a', mu'), for coefficients that have been divided by sigma.
+
+        The user's a and mu are on the image's [0, 1] scale. Their prox does to x what that of
+
+            a' = a / sigma   and   mu' = mu sigma^2 (a' + 1) / (a + 1)
+
+        does to x / sigma. Without a given a, a' is the default. Without a given mu, mu' is that
+        which keeps the default threshold.
+        """
         assert self.noise
         sigma = self.noise.sigma
         unit_a = self.settings.a / sigma if self.settings.a else A
-        if mu := self.settings.mu:
-            return unit_a, mu * sigma * sigma * (unit_a + 1) / (unit_a * sigma + 1)
-        return unit_a, 1 / TL1(unit_a).tau_for(TL1(A).threshold(1 / MU))
+        mu = self.settings.mu
+        if mu:
+            a = unit_a * sigma
+            return unit_a, mu * sigma * sigma * (unit_a + 1) / (a + 1)
+        default_threshold = TL1(A).threshold(tau=1 / MU)
+        return unit_a, 1 / TL1(unit_a).tau_for(default_threshold)
 
 
 METHOD = Patch
 
 
-def _with_margin(spectrum: Floats) -> Floats:
-    """The filter takes a group's blocks to have independent noise. Matching finds blocks whose
-    noise is alike, the more so the more it is correlated (Mäkinen, Azzari and Foi 2020).
+def _has_aligned_pages(denoised: Floats) -> bool:
+    """Whether a (Z, H, W) volume changes about as little from page to page as within a page."""
+    along_z, along_y, along_x = (_mean_difference(denoised, axis) for axis in range(3))
+    within_page = np.maximum(along_y, along_x)
+    return bool(along_z < _MAX_ALIGNED_RATIO * within_page)
+
+
+def _mean_difference(volume: Floats, axis: int) -> np.floating[Any]:
+    """The mean absolute difference between neighbours along an axis; 0 if it has none."""
+    if volume.shape[axis] < 2:
+        return np.float32(0)
+    return np.mean(np.abs(np.diff(volume, axis=axis)))
+
+
+def _with_correlation_margin(spectrum: Floats) -> Floats:
+    """(C, 8, 8) noise levels by DCT frequency, raised by a factor that grows with the correlation.
+
+    For each plane the factor is a power of the highest level over the root mean square level, so
+    white noise is left as it is. The filter takes the blocks of a group to have independent noise.
+    But matching finds blocks whose noise is alike, the more so the more it is correlated (Mäkinen,
+    Azzari and Foi 2020), and that noise would pass for signal.
     """
     relative = spectrum / spectrum.max(axis=(1, 2), keepdims=True)
-    peak = 1 / np.sqrt(np.square(relative).mean(axis=(1, 2), keepdims=True))
-    return np.asarray(spectrum * peak**_MARGIN)
+    peak_over_rms = 1 / np.sqrt(np.square(relative).mean(axis=(1, 2), keepdims=True))
+    return np.asarray(spectrum * peak_over_rms**_CORRELATION_EXPONENT)
 
 
-def _under_texture(spectrum: Floats) -> Floats:
-    """One plane's levels where texture decides the matches, so that they need no margin.
+def _levels_under_texture(spectrum: Floats) -> Floats:
+    """The (8, 8) noise levels to assume for a densely textured plane: flatter, and with no margin.
 
-    With no flat place to show the noise, the fall of its spectrum is a guess. A flatter one costs
-    little if the guess was right, and removes the fine grain if it was too steep.
+    The texture decides the matches there, and the margin for correlated noise would cost up to
+    1 dB. With no flat place to show the noise, the fall of its spectrum is a guess. A flatter one
+    costs little if the guess was right, and removes the fine grain if it was too steep.
     """
     peak = spectrum.max()
-    return np.asarray(_TEXTURED_PEAK * peak * (spectrum / peak) ** _TEXTURED_POWER)
+    flatter_shape = (spectrum / peak) ** _TEXTURED_EXPONENT
+    return np.asarray(_TEXTURED_PEAK_FACTOR * peak * flatter_shape)

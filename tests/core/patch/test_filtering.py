@@ -6,8 +6,8 @@ from scipy.fft import dctn, idctn
 
 from tests.helpers.patches import block, twin
 from tl1cli.core.patch import filtering
-from tl1cli.core.patch.blocks import Grouping
-from tl1cli.core.patch.filtering import Noise, Prox
+from tl1cli.core.patch.blocks import BlockSearch
+from tl1cli.core.patch.filtering import GroupNoise, Prox
 from tl1cli.core.penalties import TL1
 
 SHAPES = [((1, 8, 8), 16), ((1, 6, 6), 48), ((4, 4, 4), 64), ((5, 5, 5), 32)]
@@ -40,7 +40,7 @@ class Problem:
         self.groups = (corners @ [20 * 28, 28, 1]).astype(np.int32)
         self.noise = generator.uniform(0.5, 2, shape).astype(np.float32)
         self.factors = np.float32([1, 1, 0.7, 1.4, 0.9][:count])
-        self.window = Grouping(shape, 4, size, 5).window
+        self.window = BlockSearch(shape, 4, size, 5).window
 
     def check(self, function, rule, shrink, tolerance=3e-5):
         """`shrink` maps a group's noise, spectra and pilot to new spectra and their variance."""
@@ -56,7 +56,7 @@ class Problem:
                 block(sums, *at)[:] += self.window * idctn(spectrum, norm="ortho") / variance
                 block(weights, *at)[:] += self.window / variance
         results = function(
-            self.noisy, self.groups, Noise(self.noise, self.factors), self.window, rule
+            self.noisy, self.groups, GroupNoise(self.noise, self.factors), self.window, rule
         )
         for result, wanted in zip(results, (sums, weights, variances), strict=True):
             np.testing.assert_allclose(result, wanted, atol=tolerance * np.abs(wanted).max())

@@ -112,5 +112,5 @@ def test_the_halved_picture_removes_noise_that_is_wider_than_a_block(monkeypatch
     clean = np.fromfunction(lambda _, y, x: (y + x) / 400, (1, 95, 97), dtype=np.float32)
     planes = noisy32(clean)
     with_it = decibels(clean, denoise(planes, 0.1, effort="best"))
-    monkeypatch.setitem(plans.PICTURE, "best", plans.PICTURE["best"]._replace(halved=None))
+    monkeypatch.setitem(plans.PICTURE, "best", plans.PICTURE["best"]._replace(half_size=None))
     assert with_it > decibels(clean, denoise(planes, 0.1, effort="best")) + 0.5

@@ -1,129 +1,135 @@
-"""The geometry and transforms that both backends share. kernels/patch_types.h mirrors the limits.
+"""The geometry of block matching in BM3D (Dabov et al. 2007), which both backends share.
 
-Everything works on a stack of pages, (Z, H, W). A picture is a stack of one.
+Everything works on a *stack* of pages, (Z, H, W). A picture is a stack of one page.
+
+A *block* is a small square or cube of the stack, and is located by its first corner. *Reference*
+blocks lie on a regular grid. The blocks around a reference are its *candidates*, and the ones that
+are most like it form its *group*, with the reference itself first.
 """
 
 import math
-from functools import cache, cached_property, reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.dct import dct_basis
 from tl1cli.frozen import frozen
 
 Floats = NDArray[np.float32]
 Groups = NDArray[np.int32]
-"""(references, size): the blocks' first corners, as indices into the flattened stack."""
+"""(references, group size): the blocks' first corners, as indices into the flattened stack."""
 Triple = tuple[int, int, int]
+"""Along (z, y, x)."""
 
-HAAR = 16  # a group's size is a multiple of this
-RUN = 4
-_MEASURED = 8  # the side of the DCT for which noise levels are given
+# The C kernel is built around these two. They are HAAR and RUN in kernels/patch_types.h.
+HAAR_SIZE = 16  # blocks in a Haar transform; a group's size is a multiple of this
+RUN_LENGTH = 4  # candidates, one below the other, whose distances are summed together
+
+# Added to a squared distance, in noise variances. Only their order matters: the reference must come
+# first in its own group even if other blocks equal it, or pixels could be left uncovered.
+_REFERENCE_BIAS = 0.5
+_CANDIDATE_BIAS = 1
 
 
 @frozen
-class Grouping:
-    """Which blocks a pass puts together."""
+class BlockSearch:
+    """The blocks of one pass, and where it looks for similar ones. Lengths are in pixels."""
 
     block: Triple
-    """A square with a side of 4, 5, 6 or 8, or a cube with one of 4 or 5."""
+    """The shape of a block: a square with a side of 4, 5, 6 or 8, or a cube with one of 4 or 5."""
     step: int
-    """Between reference blocks, on each axis along which they extend."""
-    size: int
-    """Blocks in a group: 16, or for singular values also 32, 48 or 64."""
+    """The spacing of the grid of references."""
+    group_size: int
+    """The number of blocks in a group: 16, or in a low-rank pass also 32, 48 or 64."""
     radius: float
-    """Of the disc in which candidates lie."""
-    dense: float = math.inf
-    """Beyond this radius only half of them are tried: a wider search then finds more, sooner."""
-    pages: int = 0
-    """The disc swells to an ellipsoid that reaches this many pages on each side."""
-    overlap: float = 0.0
-    """What a candidate pays for each pixel that it shares with the reference."""
+    """Candidates lie in a disc of this radius around the reference."""
+    dense_radius: float = math.inf
+    """Beyond this radius only half of the candidates are tried, so a wide search costs less."""
+    page_radius: int = 0
+    """The disc becomes an ellipsoid that reaches this many pages on each side."""
+    overlap_penalty: float = 0.0
+    """Added to a squared distance for each pixel shared with the reference, in noise variances."""
     margin: int = 0
     """How far before the first pixel the grid of references starts."""
-    taper: float = 1.5
-    """The beta of the blocks' Kaiser window."""
+    kaiser_beta: float = 1.5
+    """The shape of `window`. At 0 it is flat, and higher values taper it more."""
 
     @property
     def steps(self) -> Triple:
-        return min(self.step, self.block[0]), self.step, self.step
+        """The grid's spacing on each axis. Squares are one page deep, so each page has a grid."""
+        page_step = min(self.step, self.block[0])
+        return page_step, self.step, self.step
+
+    def reference_counts(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        """How many references fit along each axis of a stack of this shape."""
+        axes = zip(shape, self.block, self.steps, strict=True)
+        return tuple((length - side) // step + 1 for length, side, step in axes)
 
     @cached_property
     def offsets(self) -> NDArray[np.int32]:
-        """(candidates, 3): from the reference.
+        """(candidates, 3): the (z, y, x) of each candidate less that of the reference.
 
-        Each disc is cut into runs of RUN candidates, one below the other, for the C kernel's sake.
-        They are in reading order, which suits the cache.
+        They come in runs of RUN_LENGTH, one below the other, as the C kernel needs them. The runs
+        are in reading order, which suits the cache.
         """
-        runs: list[tuple[int, ...]] = []
-        for z in range(-self.pages, self.pages + 1):
-            radius = self.radius * (1 - (z / (self.pages + 1)) ** 2) ** 0.5
-            for x in range(-int(radius), int(radius) + 1):
-                count = round((2 * (radius**2 - x**2) ** 0.5 + 1) / RUN)
-                top = x % 2 - count * RUN // 2
-                runs += [
-                    (z, y, x)
-                    for y in range(top, top + count * RUN, RUN)
-                    if math.hypot(x, y + (RUN - 1) / 2) < self.dense
-                    or (x + y // RUN) % 2 == 0
-                    or not x
-                ]
-        offsets = np.array(sorted(runs))[:, None] + np.outer(range(RUN), [0, 1, 0])
+        run_starts: list[Triple] = []
+        for z in range(-self.page_radius, self.page_radius + 1):
+            run_starts += self._run_starts(z)
+        within_run = np.array([(0, down, 0) for down in range(RUN_LENGTH)])
+        offsets = np.array(sorted(run_starts))[:, None] + within_run  # (runs, RUN_LENGTH, 3)
         return np.asarray(offsets.reshape(-1, 3), np.int32)
+
+    def _run_starts(self, z: int) -> list[Triple]:
+        """The offset of the top of each run that is tried, z pages from the reference.
+
+        The page cuts the ellipsoid in a disc. Each column of that disc is rounded to whole runs.
+        """
+        relative_depth = z / (self.page_radius + 1)
+        disc_radius = self.radius * (1 - relative_depth**2) ** 0.5
+        starts = []
+        for x in range(-int(disc_radius), int(disc_radius) + 1):
+            exact_height = 2 * (disc_radius**2 - x**2) ** 0.5 + 1
+            height = RUN_LENGTH * round(exact_height / RUN_LENGTH)
+            # An even height has no middle row, so the columns take turns to lie higher and lower.
+            top = x % 2 - height // 2
+            for y in range(top, top + height, RUN_LENGTH):
+                if self._is_tried(y, x):
+                    starts.append((z, y, x))
+        return starts
+
+    def _is_tried(self, y: int, x: int) -> bool:
+        """Whether the run whose top is at this offset is tried. Of distant runs, half are."""
+        middle_y = y + (RUN_LENGTH - 1) / 2
+        is_near = math.hypot(x, middle_y) < self.dense_radius
+        is_on_checkerboard = (x + y // RUN_LENGTH) % 2 == 0
+        is_in_reference_column = x == 0  # the checkerboard alone could miss the reference
+        return is_near or is_on_checkerboard or is_in_reference_column
 
     @cached_property
     def reach(self) -> int:
-        """The greatest offset within a page."""
+        """The largest offset of a candidate along y or x."""
         return int(np.abs(self.offsets[:, 1:]).max())
 
     @cached_property
-    def handicap(self) -> Floats:
-        """What is added to each candidate's squared distance, in units of the noise variance.
+    def distance_bias(self) -> Floats:
+        """(candidates,): what is added to each one's squared distance, in noise variances.
 
-        Blocks that overlap the reference share its noise, so they pay for the shared area. All pay
-        more than the reference, which must lead its group, or pixels could be left uncovered.
+        A block that overlaps the reference shares its noise, so that averaging the two removes
+        less of it. Its bias therefore grows with the number of pixels that they share.
         """
-        shared = np.maximum(self.block - np.abs(self.offsets), 0).prod(axis=1)
-        handicap = np.asarray(1 + self.overlap * shared, np.float32)
-        handicap[~self.offsets.any(axis=1)] = 0.5
-        return handicap
+        overlap_by_axis = np.maximum(self.block - np.abs(self.offsets), 0)
+        shared_pixels = overlap_by_axis.prod(axis=1)
+        bias = np.asarray(_CANDIDATE_BIAS + self.overlap_penalty * shared_pixels, np.float32)
+        is_reference = (self.offsets == 0).all(axis=1)
+        bias[is_reference] = _REFERENCE_BIAS
+        return bias
 
     @cached_property
     def window(self) -> Floats:
-        """A block's estimate is least reliable at its rim."""
-        tapers = (np.kaiser(side, self.taper) for side in self.block)
-        return np.asarray(reduce(np.multiply.outer, tapers), np.float32)
+        """The weight of each pixel of a block where blocks are averaged, in the block's shape.
 
-    def references(self, shape: tuple[int, ...]) -> tuple[int, ...]:
-        """How many fit along each axis of a stack."""
-        return tuple((np.subtract(shape, self.block) // self.steps + 1).tolist())
-
-
-@cache
-def block_basis(block: tuple[int, ...]) -> Floats:
-    """The orthonormal DCT of a flattened block, with the constant in the first row."""
-    return np.asarray(reduce(np.kron, map(dct_basis, block)), np.float32)
-
-
-@cache
-def group_basis(size: int) -> Floats:
-    """The same across a group: the Haar transform."""
-    haar = np.ones((1, 1))
-    while len(haar) < size:
-        haar = np.vstack([np.kron(haar, [1, 1]), np.kron(np.eye(len(haar)), [1, -1])]) / 2**0.5
-    return haar.astype(np.float32)
-
-
-def block_noise(noise: Floats, block: Triple) -> Floats:
-    """(C, *block): the levels in a block's DCT, from the (C, 8, 8) levels of independent pages."""
-    share = _variance_shares(block[-1])
-    levels = np.sqrt(share @ np.square(noise) @ share.T)
-    return np.repeat(levels[:, None], block[0], axis=1)
-
-
-@cache
-def _variance_shares(side: int) -> Floats:
-    """(side, 8): how much of each measured frequency a shorter DCT's frequencies pick up."""
-    parts = np.lib.stride_tricks.sliding_window_view(dct_basis(_MEASURED), side, axis=1)
-    return np.asarray(np.square(parts @ dct_basis(side).T).mean(axis=1).T, np.float32)
+        It is the product of a Kaiser window along each axis, since a block's estimate is least
+        reliable at its rim.
+        """
+        by_axis = [np.kaiser(side, self.kaiser_beta) for side in self.block]
+        return np.asarray(reduce(np.multiply.outer, by_axis), np.float32)

@@ -1,6 +1,9 @@
-"""Shrinkage and aggregation of groups, in NumPy.
+"""Collaborative filtering and aggregation (Dabov et al. 2007), in NumPy. native.py has the C twins.
 
-A group's spectra are a matrix, with a row for each block and a column for each DCT frequency.
+The *spectra* of a group are a matrix, with a row for each block and a column for each frequency of
+the block's DCT. Similar blocks make that matrix sparse after a Haar transform of its columns, and
+also of low rank, whereas noise is neither. So each function here shrinks the matrix in one of
+these two senses, turns it back into blocks, and adds them up where they came from.
 """
 
 from collections.abc import Callable
@@ -9,107 +12,149 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from tl1cli.core.patch.blocks import Floats, Groups, block_basis, group_basis
+from tl1cli.core.patch.blocks import Floats, Groups
+from tl1cli.core.patch.transforms import block_basis, haar_basis
 from tl1cli.core.penalties import TL1
 
-_BATCH = 128  # groups at a time: their coefficients stay in the cache
+_GROUPS_PER_BATCH = 128  # so few that their coefficients stay in the cache
 
 
 class Prox(NamedTuple):
-    """The proximal map of tau times a penalty."""
+    """The proximal map of tau times the TL1 penalty: equation (8) of the TL1 paper."""
 
     penalty: TL1
     tau: float
 
     @property
     def threshold(self) -> float:
+        """The magnitude up to which the prox gives 0: equation (9)."""
         return self.penalty.threshold(self.tau)
 
-    def gain(self, size: Floats) -> Floats:
-        """prox(size) / size, worked out only for the few values above the threshold."""
-        gain = np.zeros_like(size)
-        kept = size > self.threshold
-        survivors = size[kept]
-        gain[kept] = self.penalty.prox(survivors, self.tau) / survivors
+    def gain(self, magnitudes: Floats) -> Floats:
+        """prox(x) / x for each magnitude x >= 0: the factor, from 0 to 1, by which it shrinks.
+
+        The prox is only evaluated for the few values above the threshold.
+        """
+        gain = np.zeros_like(magnitudes)
+        is_above = magnitudes > self.threshold
+        above = magnitudes[is_above]
+        gain[is_above] = self.penalty.prox(above, self.tau) / above
         return gain
 
 
-class Noise(NamedTuple):
-    levels: Floats
-    """Shaped like a block: for each frequency."""
-    factors: Floats
-    """On those, for each group."""
+class GroupNoise(NamedTuple):
+    """The noise's standard deviation in the groups: a level by frequency, times a local factor."""
 
-    def of(self, batch: slice) -> Floats:
-        """(groups, 1, frequencies)"""
+    levels: Floats
+    """Shaped like a block: the level at each frequency of its DCT."""
+    factors: Floats
+    """(groups,): the factor for each group. It is 1 where the noise is the same everywhere."""
+
+    def sigmas(self, batch: slice) -> Floats:
+        """(groups, 1, frequencies): the standard deviations for the spectra of these groups."""
         return self.factors[batch, None, None] * self.levels.ravel()
 
 
 class Filtered(NamedTuple):
+    """The result of a pass over all groups. The denoised stack is `sums / weights`."""
+
     sums: Floats
-    """The blocks' estimates, times the window and their group's weight, added up in place."""
+    """(Z, H, W): the sum of all block estimates, each times the window and its group's weight."""
     weights: Floats
-    """The same sum without the estimates."""
+    """(Z, H, W): the sum of those weighted windows alone."""
     variances: Floats
-    """The noise that is left in each group. Its inverse is the group's weight."""
+    """(groups,): a measure of the noise left in each group. Its inverse is the group's weight."""
+
+
+_Shrink = Callable[[Groups, Floats], tuple[Floats, Floats]]
+"""From a batch of groups and their sigmas, to their shrunk spectra and their `variances`."""
 
 
 def shrink_coefficients(
-    noisy: Floats, groups: Groups, noise: Noise, window: Floats, rule: Prox | Floats
+    noisy: Floats, groups: Groups, noise: GroupNoise, window: Floats, rule: Prox | Floats
 ) -> Filtered:
-    """Transforms across each group, and shrinks by a prox, or by the Wiener filter of a pilot."""
-    across = group_basis(groups.shape[1])
+    """Filters a (Z, H, W) stack by scaling each DCT-Haar coefficient x of each group by a gain.
 
-    def shrink(batch: Groups, level: Floats) -> tuple[Floats, Floats]:
-        coefficients = across @ _spectra(noisy, batch, window.shape)
+    With sigma the coefficient's noise level, the gain depends on what `rule` is:
+
+        a prox:                          prox(|x| / sigma) / (|x| / sigma)
+        a pilot estimate of the stack:   p^2 / (p^2 + sigma^2)
+
+    The second is the Wiener filter, where p is the same coefficient of the pilot. The variance
+    left in a group is the sum of (gain sigma)^2. `window` has the shape of a block.
+    """
+    haar = haar_basis(groups.shape[1])
+
+    def shrink(batch: Groups, sigmas: Floats) -> tuple[Floats, Floats]:
+        coefficients = haar @ _spectra(noisy, batch, window.shape)
         if isinstance(rule, Prox):
-            gain = rule.gain(np.divide(np.abs(coefficients), level))
+            gain = rule.gain(np.divide(np.abs(coefficients), sigmas))
         else:
-            gain = 1 - 1 / (1 + np.square(across @ _spectra(rule, batch, window.shape) / level))
-        gain[:, 0, 0] = 1  # keeping the mean makes the result follow any offset
-        return across.T @ (gain * coefficients), np.square(gain * level).sum(axis=(1, 2))
+            pilot_coefficients = haar @ _spectra(rule, batch, window.shape)
+            signal_to_noise = np.square(pilot_coefficients / sigmas)
+            gain = 1 - 1 / (1 + signal_to_noise)
+        gain[:, 0, 0] = 1  # keeping the group's mean makes the result follow any offset
+        variances = np.square(gain * sigmas).sum(axis=(1, 2))
+        return haar.T @ (gain * coefficients), variances
 
     return _aggregate(shrink, noisy.shape, groups, noise, window)
 
 
 def shrink_singular_values(
-    noisy: Floats, groups: Groups, noise: Noise, window: Floats, rule: Prox
+    noisy: Floats, groups: Groups, noise: GroupNoise, window: Floats, rule: Prox
 ) -> Filtered:
-    """Applies a prox to the singular values of each group, less its mean, in units of the noise."""
+    """Filters a (Z, H, W) stack by applying a prox to the singular values of each group.
 
-    def shrink(batch: Groups, level: Floats) -> tuple[Floats, Floats]:
+    With m the mean of a group's blocks and sigma the noise level, both by frequency:
+
+        (spectra - m) / sigma = U S V'   and   result = m + sigma U prox(S) V'
+
+    The noise left in a group is counted in components: 1 for the mean, plus the sum of
+    (prox(s) / s)^2 over the singular values. `window` has the shape of a block.
+    """
+
+    def shrink(batch: Groups, sigmas: Floats) -> tuple[Floats, Floats]:
         spectra = _spectra(noisy, batch, window.shape)
         mean = spectra.mean(axis=1, keepdims=True)
-        left, values, right = np.linalg.svd((spectra - mean) / level, full_matrices=False)
-        gain = rule.gain(values)
-        low_rank = left * (gain * values)[:, None] @ right
-        return mean + level * low_rank, 1 + np.square(gain).sum(axis=1)
+        whitened = (spectra - mean) / sigmas
+        left, singular_values, right = np.linalg.svd(whitened, full_matrices=False)
+        gain = rule.gain(singular_values)
+        shrunk_values = gain * singular_values
+        low_rank = (left * shrunk_values[:, None]) @ right
+        components_left = 1 + np.square(gain).sum(axis=1)
+        return mean + sigmas * low_rank, components_left
 
     return _aggregate(shrink, noisy.shape, groups, noise, window)
 
 
 def _spectra(stack: Floats, groups: Groups, block: tuple[int, ...]) -> Floats:
-    blocks = sliding_window_view(stack, block)[np.unravel_index(groups, stack.shape)]
+    """(groups, blocks, frequencies): the DCT of each block of these groups."""
+    corners = np.unravel_index(groups, stack.shape)
+    blocks = sliding_window_view(stack, block)[corners]
     spectra = blocks.reshape(groups.size, -1) @ block_basis(block).T
     return spectra.reshape(*groups.shape, -1)
 
 
 def _aggregate(
-    shrink: Callable[[Groups, Floats], tuple[Floats, Floats]],
-    shape: tuple[int, ...],
-    groups: Groups,
-    noise: Noise,
-    window: Floats,
+    shrink: _Shrink, shape: tuple[int, ...], groups: Groups, noise: GroupNoise, window: Floats
 ) -> Filtered:
+    """Shrinks all groups, and adds their blocks into a stack of this shape.
+
+    Each block is weighted by the window over its group's variance, so that the groups with the
+    least noise left count most.
+    """
     sums, weights = np.zeros((2, np.prod(shape)), np.float32)
     variances = np.empty(len(groups), np.float32)
-    offsets = np.ravel_multi_index(tuple(np.indices(window.shape)), shape).ravel()
-    for start in range(0, len(groups), _BATCH):
-        batch = slice(start, start + _BATCH)
-        spectra, variances[batch] = shrink(groups[batch], noise.of(batch))
-        blocks = spectra.reshape(-1, window.size) @ block_basis(window.shape)
-        weighted = np.outer(np.repeat(1 / variances[batch], groups.shape[1]), window)
-        pixels = np.add.outer(groups[batch], offsets).ravel()
-        np.add.at(sums, pixels, (weighted * blocks).ravel())
-        np.add.at(weights, pixels, weighted.ravel())
+    group_size = groups.shape[1]
+    # From a block's corner to each of its pixels, in the flattened stack.
+    pixel_offsets = np.ravel_multi_index(tuple(np.indices(window.shape)), shape).ravel()
+    for start in range(0, len(groups), _GROUPS_PER_BATCH):
+        batch = slice(start, start + _GROUPS_PER_BATCH)
+        spectra, variances[batch] = shrink(groups[batch], noise.sigmas(batch))
+        # These two are (blocks in the batch, pixels in a block).
+        estimates = spectra.reshape(-1, window.size) @ block_basis(window.shape)
+        pixel_weights = np.outer(np.repeat(1 / variances[batch], group_size), window)
+        pixels = np.add.outer(groups[batch], pixel_offsets).ravel()
+        np.add.at(sums, pixels, (pixel_weights * estimates).ravel())
+        np.add.at(weights, pixels, pixel_weights.ravel())
     return Filtered(sums.reshape(shape), weights.reshape(shape), variances)

@@ -1,9 +1,15 @@
-"""tl1-patch for a picture, a volume and a time-lapse.
+"""The entry points of tl1-patch: for a picture, a volume and a time-lapse.
 
-In each, `noise` is (C, 8, 8): the standard deviation per channel and DCT frequency of a page. The
-first pass applies the prox of TL1(a) / mu to each coefficient in units of its own noise level.
-A `field`, shaped like one channel, multiplies the noise at each pixel. Groups are found on the
-first channel.
+Each chooses a plan from plans.py and runs the passes of passes.py. They share these arguments:
+
+    planes      float32, with the channels first. Groups are found on the first channel, which is
+                luma in a colour picture. The result has the same shape and units.
+    noise       (C, 8, 8): the noise's standard deviation for each channel and each frequency of a
+                page's 8x8 DCT, in the units of the planes
+    noise_map   shaped like one channel: a factor on the noise at each pixel; None for 1
+    a, mu       the first pass applies the prox of TL1(a) / mu to each transform coefficient,
+                which it first divides by its own noise level
+    native      whether to use the C kernel
 """
 
 from collections.abc import Callable
@@ -18,12 +24,19 @@ from tl1cli.core.patch.passes import Passes
 from tl1cli.core.penalties import TL1
 from tl1cli.settings import Effort
 
-_CHROMA_NOISE = 1.1  # chroma is sparser than luma, so it gains from harder shrinkage
-_BLOTCHY = 1.5  # the coarsest noise over the mean, from which the slower plan is worth its time
+# Chroma is sparser than luma, so it gains from being shrunk as if its noise were this many times
+# higher. Tuned on four of scikit-image's photographs.
+_CHROMA_NOISE_FACTOR = 1.1
+# The noise level at the lowest frequency over the mean level, which is 1 for white noise. Above
+# this ratio the slower plans for correlated noise are worth their time. Set by judgement.
+_MAX_WHITE_RATIO = 1.5
 
 # Bounds that keep every square and product within float32.
-_LIMIT = 1e9  # on a, mu, their inverses, and pixels in units of the noise
-_SPREAD = 1e6  # on the ratio of one noise level to the mean
+_MAX_MAGNITUDE = 1e9  # of a, mu, their inverses, and pixels in units of the noise
+_MAX_LEVEL_RATIO = 1e6  # of any noise level to the unit, and of the unit to any level
+
+_Form = Callable[[Passes, Floats, Floats | None], Floats]
+"""From the passes, (C, Z, H, W) stacks and a noise map, to the denoised stacks."""
 
 
 def denoise_planes(
@@ -34,21 +47,18 @@ def denoise_planes(
     mu: float,
     native: bool,
     effort: Effort = "normal",
-    field: Floats | None = None,
+    noise_map: Floats | None = None,
     only: Literal["luma", "chroma"] | None = None,
 ) -> Floats:
-    """Denoises (C, H, W) planes, or `only` a part of a picture in colour.
+    """Denoises the (C, H, W) planes of a picture.
 
-    For chroma the first plane is still luma, which then only serves to find the groups.
+    `only` is for a colour picture whose luma and chroma are denoised in separate calls. With
+    "chroma" the first plane is still luma, but it only serves to find the groups.
     """
-    if only == "chroma":
-        plan = plans.CHROMA[effort]
-    elif noise[0, 0, 0] > _BLOTCHY * noise[0].mean():
-        plan = (plans.BLOTCHY_LUMA if only else plans.BLOTCHY)[effort]
-    else:
-        plan = plans.PICTURE[effort]
-    field = None if field is None else field[None]
-    return _run(Passes.denoise, plan, planes[:, None], noise, field, a, mu, native)[:, 0]
+    plan = _plan_for_picture(noise[0], effort, only)
+    stacks = planes[:, None]  # a picture is a stack of one page
+    stack_map = None if noise_map is None else noise_map[None]
+    return _in_noise_units(Passes.denoise, plan, stacks, noise, stack_map, a, mu, native)[:, 0]
 
 
 def denoise_volume(
@@ -59,13 +69,20 @@ def denoise_volume(
     mu: float,
     native: bool,
     effort: Effort = "normal",
-    field: Floats | None = None,
+    noise_map: Floats | None = None,
 ) -> Floats:
-    """Denoises (C, Z, H, W) planes in groups of cubes. With too few pages for one, as frames."""
+    """Denoises a (C, Z, H, W) volume in groups of cubes, as BM4D does (Maggioni et al. 2013).
+
+    A volume with too few pages to hold a cube is denoised as a time-lapse.
+    """
     plan = plans.VOLUME[effort]
-    if plan.second and planes.shape[1] < plan.second.block[0]:
-        return denoise_frames(planes, noise, a=a, mu=mu, native=native, effort=effort, field=field)
-    return _run(Passes.denoise, plan, planes, noise, field, a, mu, native)
+    assert plan.wiener
+    cube_depth = plan.wiener.block[0]  # no pass has larger cubes than this one
+    if planes.shape[1] < cube_depth:
+        return denoise_frames(
+            planes, noise, a=a, mu=mu, native=native, effort=effort, noise_map=noise_map
+        )
+    return _in_noise_units(Passes.denoise, plan, planes, noise, noise_map, a, mu, native)
 
 
 def denoise_frames(
@@ -76,32 +93,55 @@ def denoise_frames(
     mu: float,
     native: bool,
     effort: Effort = "normal",
-    field: Floats | None = None,
+    noise_map: Floats | None = None,
 ) -> Floats:
-    """Denoises (C, T, H, W) planes, each page with its neighbours wherever they show the same."""
-    return _run(time_lapse.denoise, plans.PICTURE[effort], planes, noise, field, a, mu, native)
+    """Denoises a (C, T, H, W) time-lapse, each page with its neighbours where they agree."""
+    plan = plans.PICTURE[effort]
+    return _in_noise_units(time_lapse.denoise, plan, planes, noise, noise_map, a, mu, native)
 
 
-def _run(
-    form: Callable[[Passes, Floats, Floats | None], Floats],
-    plan: plans.Plan,
-    planes: Floats,
+def _plan_for_picture(
+    levels: Floats, effort: Effort, only: Literal["luma", "chroma"] | None
+) -> plans.PassPlan:
+    """The plan that suits a picture whose first channel has these (8, 8) noise levels."""
+    if only == "chroma":
+        return plans.CHROMA[effort]
+    is_correlated = levels[0, 0] > _MAX_WHITE_RATIO * levels.mean()
+    if not is_correlated:
+        return plans.PICTURE[effort]
+    if only == "luma":
+        return plans.CORRELATED_LUMA[effort]
+    return plans.CORRELATED[effort]
+
+
+def _in_noise_units(
+    form: _Form,
+    plan: plans.PassPlan,
+    stacks: Floats,
     noise: Floats,
-    field: Floats | None,
+    noise_map: Floats | None,
     a: float,
     mu: float,
     native: bool,
 ) -> Floats:
-    """Applies a form in units of the noise. Pixels that are too large for that are kept."""
-    a, mu = np.clip([a, mu], 1 / _LIMIT, _LIMIT).tolist()
+    """Divides (C, Z, H, W) stacks by the noise level, denoises them by `form`, and scales back.
+
+    The unit is the first channel's mean noise level. Pixels so large that their squares could
+    overflow in that unit are clipped for the filter, and get their own values back afterwards.
+    """
     unit = float(noise[0].mean(dtype=np.float64))
-    levels = np.clip(noise / np.float64(unit), 1 / _SPREAD, _SPREAD).astype(np.float32)
-    levels[1:] *= _CHROMA_NOISE
-    largest = min(_LIMIT * unit, float(np.finfo(np.float32).max))
-    noisy = planes.clip(-largest, largest)
-    beyond = np.flatnonzero(noisy != planes)
+    relative_noise = noise / np.float64(unit)
+    levels = np.clip(relative_noise, 1 / _MAX_LEVEL_RATIO, _MAX_LEVEL_RATIO).astype(np.float32)
+    levels[1:] *= _CHROMA_NOISE_FACTOR
+
+    a, mu = np.clip([a, mu], 1 / _MAX_MAGNITUDE, _MAX_MAGNITUDE).tolist()
+    passes = Passes(levels, plan, Prox(TL1(a), tau=1 / mu), native=native)
+
+    max_value = min(_MAX_MAGNITUDE * unit, float(np.finfo(np.float32).max))
+    noisy = stacks.clip(-max_value, max_value)
+    clipped_pixels = np.flatnonzero(noisy != stacks)
     noisy /= unit
-    estimate = form(Passes(levels, plan, Prox(TL1(a), 1 / mu), native=native), noisy, field)
+    estimate = form(passes, noisy, noise_map)
     estimate *= unit
-    estimate.flat[beyond] = planes.flat[beyond]
+    estimate.flat[clipped_pixels] = stacks.flat[clipped_pixels]
     return estimate

@@ -1,38 +1,54 @@
-"""The mirrored margins that let a grid of blocks cover a stack."""
+"""The mirrored margins that let a grid of reference blocks cover every pixel of a stack."""
 
 import numpy as np
 
-from tl1cli.core.patch.blocks import Floats, Grouping
+from tl1cli.core.patch.blocks import BlockSearch, Floats
 
 
 class Margins:
-    def __init__(self, shape: tuple[int, ...], grouping: Grouping) -> None:
-        self._grouping = grouping
-        self._widths: list[tuple[int, int]] = []
-        self._inside: list[slice] = []
-        for length, side, step in zip(shape, grouping.block, grouping.steps, strict=True):
-            before = min(grouping.margin, side - 1)
-            padded = max(length + 2 * before, side)
-            padded += (side - padded) % step
-            self._widths.append((before, padded - length - before))
+    """The padding of a (Z, H, W) stack for one block search.
+
+    Each axis gets the search's margin at both ends. Its far end then gets as much more as it takes
+    for the last reference block to end exactly with the axis.
+    """
+
+    def __init__(self, shape: tuple[int, ...], search: BlockSearch) -> None:
+        self._search = search
+        self._widths: list[tuple[int, int]] = []  # before and after, for each axis
+        self._inside: list[slice] = []  # where the stack lies in the padded one
+        padded_shape = []
+        for length, side, step in zip(shape, search.block, search.steps, strict=True):
+            # The first block must reach the stack, so squares get no margin along z.
+            before = min(search.margin, side - 1)
+            padded_length = max(length + 2 * before, side)
+            padded_length += (side - padded_length) % step  # to one block plus whole steps
+            self._widths.append((before, padded_length - length - before))
             self._inside.append(slice(before, before + length))
+            padded_shape.append(padded_length)
+        self.reference_counts = search.reference_counts(tuple(padded_shape))
+        """The shape of the grid of references on the padded stack."""
 
     def pad(self, stack: Floats) -> Floats:
-        return np.pad(stack, self._widths, "symmetric") if np.any(self._widths) else stack
+        """The stack with mirror images in its margins. If it needs none, it is not copied."""
+        if not np.any(self._widths):
+            return stack
+        return np.pad(stack, self._widths, "symmetric")
 
     def crop(self, padded: Floats) -> Floats:
+        """A view of a padded stack without its margins."""
         return padded[tuple(self._inside)]
 
     def per_pixel(self, per_reference: Floats) -> Floats:
-        """Gives each pixel the value of the reference block whose centre is nearest."""
-        grouping = self._grouping
-        padded = [
-            part.stop + after for part, (_, after) in zip(self._inside, self._widths, strict=True)
-        ]
-        values = per_reference.reshape(grouping.references(tuple(padded)))
-        for axis, (part, side, step) in enumerate(
-            zip(self._inside, grouping.block, grouping.steps, strict=True)
-        ):
-            nearest = (np.arange(part.start, part.stop) - (side - step) // 2) // step
+        """A (Z, H, W) stack in which each pixel has the value of the nearest reference block.
+
+        `per_reference` holds one value for each reference, in reading order.
+        """
+        values = per_reference.reshape(self.reference_counts)
+        axes = zip(self._inside, self._search.block, self._search.steps, strict=True)
+        for axis, (inside, side, step) in enumerate(axes):
+            # A reference is nearest for the `step` pixels in the middle of its block.
+            middle_start = (side - step) // 2
+            positions = np.arange(inside.start, inside.stop)
+            nearest = (positions - middle_start) // step
             values = values.take(nearest, axis, mode="clip")
         return values

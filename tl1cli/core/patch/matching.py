@@ -1,42 +1,75 @@
-"""Block matching in NumPy: for each reference block, the nearest blocks around it."""
+"""Block matching (Dabov et al. 2007) in NumPy. native.py has the C twin.
+
+For each reference block R, it finds the candidates B with the least biased distance
+
+    sum over the block's pixels of (B - R)^2  +  the candidate's `distance_bias`.
+
+Candidates are ranked by integer *keys*. Positive floats sort like their bits, so a key is the bits
+of the float32 distance, with the candidate's number in place of the lowest ones. That carries the
+number through the sort, breaks ties the same way in both backends, and hides most of their
+differences in rounding.
+"""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tl1cli.core.patch.blocks import Floats, Grouping, Groups
+from tl1cli.core.patch.blocks import BlockSearch, Floats, Groups
 
-_BATCH = 128  # candidates that are ranked at a time
+_CANDIDATES_PER_BATCH = 128  # after so many, all but the best keys are dropped to save memory
 
 
-def find_groups(guide: Floats, grouping: Grouping) -> Groups:
-    """Ranks candidates by squared distance plus their handicap. References are in reading order.
+def find_groups(guide: Floats, search: BlockSearch) -> Groups:
+    """The group of each reference block of `guide`, a (Z, H, W) stack in units of the noise.
 
-    Positive floats sort like their bits. Putting a candidate's number in the lowest bits breaks
-    ties the same way in both backends, and hides most differences in rounding.
+    References are in reading order, and a group's blocks go from the most similar to the least.
+    If a tiny stack has too few blocks to fill a group, the reference is repeated.
     """
-    offsets, size = grouping.offsets, grouping.size
-    border = np.array([grouping.pages, grouping.reach, grouping.reach])
-    bordered = np.pad(guide, border[:, None], constant_values=np.inf)  # nothing outside is near
-    numbers = 1 << (len(offsets) - 1).bit_length()
-    keys = []
-    for number, start in enumerate(offsets + border):
-        moved = bordered[tuple(map(slice, start, start + guide.shape))]
-        distances = _block_sums(np.square(moved - guide), grouping) + grouping.handicap[number]
-        keys.append(distances.ravel().view(np.int32) & -numbers | number)
-        if len(keys) == size + _BATCH:
+    number_bits = (len(search.offsets) - 1).bit_length()
+    keys = _least_keys(guide, search, number_bits)
+    candidate_numbers = keys & (2**number_bits - 1)
+    is_inside_stack = np.isfinite(keys.view(np.float32))
+
+    _, height, width = guide.shape
+    flat_offsets = search.offsets @ [height * width, width, 1]
+    moves = np.where(is_inside_stack, flat_offsets[candidate_numbers], 0)
+    return np.asarray(_reference_corners(guide.shape, search)[:, None] + moves, np.int32)
+
+
+def _least_keys(guide: Floats, search: BlockSearch, number_bits: int) -> NDArray[np.int32]:
+    """(references, group size): the keys of each reference's best candidates, in rising order.
+
+    One offset is tried for all references at once, by comparing the stack with a shifted copy.
+    """
+    size = search.group_size
+    # A border of infinite pixels puts any block that leaves the stack at an infinite distance.
+    border = np.array([search.page_radius, search.reach, search.reach])
+    bordered = np.pad(guide, border[:, None], constant_values=np.inf)
+    distance_mask = -1 << number_bits  # all bits but the lowest `number_bits`
+    keys = []  # each item holds one key for every reference
+    for number, corner in enumerate(search.offsets + border):
+        shifted = bordered[tuple(map(slice, corner, corner + guide.shape))]
+        distances = _block_sums(np.square(shifted - guide), search) + search.distance_bias[number]
+        high_bits = distances.ravel().view(np.int32) & distance_mask
+        keys.append(high_bits | number)
+        if len(keys) == size + _CANDIDATES_PER_BATCH:
             keys = list(np.partition(np.transpose(keys), size)[:, :size].T)
-    nearest = np.sort(np.transpose(keys))[:, :size]
-
-    moves = offsets @ [guide[0].size, guide.shape[2], 1]
-    references = np.indices(grouping.references(guide.shape)).reshape(3, -1).T * grouping.steps
-    corners = np.ravel_multi_index(tuple(references.T), guide.shape)
-    inside = np.isfinite(nearest.view(np.float32))  # a tiny stack may not have enough blocks
-    return np.asarray(corners[:, None] + inside * moves[nearest % numbers], np.int32)
+    return np.sort(np.transpose(keys))[:, :size]
 
 
-def _block_sums(values: Floats, grouping: Grouping) -> Floats:
-    """Over each reference block."""
-    for side, step in zip(grouping.block, grouping.steps, strict=True):
-        starts = len(values) - side + 1
-        parts = (values[shift : shift + starts : step] for shift in range(side))
-        values = np.moveaxis(sum(parts, start=next(parts)), 0, -1)
+def _block_sums(values: Floats, search: BlockSearch) -> Floats:
+    """The sum of a (Z, H, W) stack over each reference block, in the shape of their grid."""
+    # Each round sums along the first axis and moves it last, so three restore the axes' order.
+    for side, step in zip(search.block, search.steps, strict=True):
+        positions = len(values) - side + 1  # at which a block can start
+        sums = values[:positions:step]
+        for shift in range(1, side):
+            sums = sums + values[shift : shift + positions : step]
+        values = np.moveaxis(sums, 0, -1)
     return values
+
+
+def _reference_corners(shape: tuple[int, ...], search: BlockSearch) -> NDArray[np.intp]:
+    """(references,): their first corners in reading order, as indices into the flattened stack."""
+    grid_indices = np.indices(search.reference_counts(shape)).reshape(3, -1)
+    corners = grid_indices * np.reshape(search.steps, (3, 1))
+    return np.asarray(np.ravel_multi_index(tuple(corners), shape))

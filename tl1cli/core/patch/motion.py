@@ -1,4 +1,8 @@
-"""Motion between pages, in whole pixels, by matching the cells of one page in the next."""
+"""Motion between two pages in whole pixels, by exhaustive block matching.
+
+A page is cut into square *cells*. Each cell takes the move that minimises its squared distance to
+the next page, averaged with that of the neighbouring cells, plus a penalty on the move's length.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,59 +11,100 @@ from numpy.typing import NDArray
 from tl1cli.core.patch.blocks import Floats
 
 Moves = NDArray[np.intp]
-"""(2, rows, columns): how far each cell moves down and across."""
+"""(2, cell rows, cell columns): how many pixels each cell moves down, and how many across."""
+_Doubles = NDArray[np.float64]
 
-CELL = 16  # the side of the squares that move as one
-REACH = 12  # the furthest that they move from one page to the next
+# These three are set by judgement.
+_CELL_SIDE = 16  # pixels: the side of the squares that move as one
+_MAX_MOVE = 12  # pixels along each axis, from one page to the next
+# In noise variances, times the square root of the move's length in pixels. Without it, a still cell
+# would follow the noise that is left in the pages.
+_MOVE_PENALTY = 30
 
-# Added to a cell's squared distance, in noise variances, times the root of the length of the move.
-# Without it, a still cell would follow the noise that is left in the pages.
-_INERTIA = 30
+_MOVES_PER_AXIS = 2 * _MAX_MOVE + 1
 
 
 def find_motion(page: Floats, following: Floats) -> Moves:
-    """The pages are denoised, and in units of the noise."""
-    costs = _distances(page, following)
-    for _ in range(2):  # one cell often holds too little detail, so its neighbours have a say
-        padded = np.concatenate([costs[:1], costs, costs[-1:]])
-        costs = ((padded[:-2] + padded[2:]) / 4 + costs / 2).swapaxes(0, 1)
-    moves = np.indices(costs.shape[2:]).reshape(2, -1) - REACH
-    costs = costs.reshape(*costs.shape[:2], -1) + _INERTIA * np.sqrt(np.hypot(*moves))
+    """The move that takes each cell of `page` to its best match in `following`.
+
+    Both are (H, W), denoised, and in units of the noise.
+    """
+    distances = _with_neighbours(_distances(page, following))
+    rows, columns = distances.shape[:2]
+    moves = np.indices((_MOVES_PER_AXIS, _MOVES_PER_AXIS)).reshape(2, -1) - _MAX_MOVE
+    lengths = np.hypot(moves[0], moves[1])
+    costs = distances.reshape(rows, columns, -1) + _MOVE_PENALTY * np.sqrt(lengths)
     return moves[:, costs.argmin(axis=-1)]
 
 
 def move_back(planes: Floats, moves: Moves) -> Floats:
-    """Fills each cell of (C, H, W) planes from where it has moved to."""
-    _, height, width = planes.shape
-    down, across = moves.repeat(CELL, axis=1).repeat(CELL, axis=2)[:, :height, :width]
+    """(C, H, W) planes with the motion undone: result[y, x] = planes[y + down, x + across].
+
+    (down, across) is the move of the cell that holds (y, x). Beyond the page, its edge repeats.
+    """
+    channels, height, width = planes.shape
+    pixel_moves = moves.repeat(_CELL_SIDE, axis=1).repeat(_CELL_SIDE, axis=2)
+    down, across = pixel_moves[:, :height, :width]
     rows = np.clip(down + np.arange(height)[:, None], 0, height - 1)
     columns = np.clip(across + np.arange(width), 0, width - 1)
-    return np.asarray(planes.reshape(len(planes), -1).take(rows * width + columns, axis=1))
+    return np.asarray(planes.reshape(channels, -1).take(rows * width + columns, axis=1))
 
 
-def _distances(page: Floats, following: Floats) -> NDArray[np.float64]:
-    """(rows, columns, down, across): |cell - moved|^2 - |cell|^2, which is |moved|^2 less twice a
-    correlation. Each is taken without its mean, since lamps flicker and specimens bleach."""
-    extra = [(0, -length % CELL) for length in page.shape]
-    span, moves = CELL + 2 * REACH, 2 * REACH + 1
-    around = np.pad(following.astype(np.float64), np.add(extra, REACH), "symmetric")
-    energies = _cell_sums(np.square(around)) - np.square(_cell_sums(around)) / CELL**2
-    distances = _windows(energies, moves).copy()
-    cells = _windows(np.pad(page.astype(np.float64), extra, "symmetric"), CELL)
-    for row, own, near in zip(distances, cells, _windows(around, span), strict=True):
-        spectra = np.fft.rfft2(own - own.mean(axis=(1, 2), keepdims=True), (span, span))
-        row -= 2 * np.fft.irfft2(np.fft.rfft2(near) * spectra.conj())[:, :moves, :moves]
+def _distances(page: Floats, following: Floats) -> _Doubles:
+    """(cell rows, cell columns, moves down, moves across): how badly each move fits each cell.
+
+    With c a cell of `page` and m the square of `following` to which it would move, that is
+
+        |c - m|^2 - |c|^2  =  |m|^2 - 2 <c, m>.
+
+    |c|^2 is left out because it is the same for every move. Both c and m are taken less their own
+    means, since lamps flicker and specimens bleach. Index 0 is a move of -_MAX_MOVE.
+    """
+    to_whole_cells = [(0, -length % _CELL_SIDE) for length in page.shape]
+    searched = np.pad(following.astype(np.float64), np.add(to_whole_cells, _MAX_MOVE), "symmetric")
+    distances = _window_per_cell(_centred_energies(searched), _MOVES_PER_AXIS).copy()  # |m|^2
+
+    area_side = _CELL_SIDE + 2 * _MAX_MOVE  # of all that one cell's moves can cover
+    areas = _window_per_cell(searched, area_side)
+    padded_page = np.pad(page.astype(np.float64), to_whole_cells, "symmetric")
+    cells = _window_per_cell(padded_page, _CELL_SIDE)
+    for row in range(len(cells)):  # a row of cells at a time, to save memory
+        # <c, m> for every move is a cross-correlation. Since c sums to 0, m's mean drops out.
+        centred = cells[row] - cells[row].mean(axis=(1, 2), keepdims=True)
+        cell_spectra = np.fft.rfft2(centred, (area_side, area_side))
+        correlations = np.fft.irfft2(np.fft.rfft2(areas[row]) * cell_spectra.conj())
+        distances[row] -= 2 * correlations[:, :_MOVES_PER_AXIS, :_MOVES_PER_AXIS]
     return distances
 
 
-def _windows(page: NDArray[np.float64], side: int) -> NDArray[np.float64]:
-    """One for each cell."""
-    return sliding_window_view(page, (side, side))[::CELL, ::CELL]
+def _with_neighbours(distances: _Doubles) -> _Doubles:
+    """The distances, smoothed by the weights (1, 2, 1) / 4 along both axes of the grid of cells.
+
+    One cell often holds too little detail to show its motion.
+    """
+    for _ in range(2):  # along the first axis, and then swap the two
+        padded = np.concatenate([distances[:1], distances, distances[-1:]])
+        smoothed = (padded[:-2] + padded[2:]) / 4 + distances / 2
+        distances = smoothed.swapaxes(0, 1)
+    return distances
 
 
-def _cell_sums(page: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Of a cell at every position."""
-    for _ in range(2):
-        running = np.pad(page, [(1, 0), (0, 0)]).cumsum(axis=0)
-        page = (running[CELL:] - running[:-CELL]).T
+def _window_per_cell(page: _Doubles, side: int) -> _Doubles:
+    """(cell rows, cell columns, side, side): a view of the squares that start a cell apart."""
+    return sliding_window_view(page, (side, side))[::_CELL_SIDE, ::_CELL_SIDE]
+
+
+def _centred_energies(page: _Doubles) -> _Doubles:
+    """The sum of (pixel - mean)^2 over a square of a cell's size, at each position where it fits.
+
+    For n pixels that is the sum of their squares, less the square of their sum over n.
+    """
+    return _square_sums(np.square(page)) - np.square(_square_sums(page)) / _CELL_SIDE**2
+
+
+def _square_sums(page: _Doubles) -> _Doubles:
+    """The sum over a square of a cell's size, at each position where it fits in the page."""
+    for _ in range(2):  # along the first axis, and then swap the two
+        running_sums = np.pad(page, [(1, 0), (0, 0)]).cumsum(axis=0)
+        page = (running_sums[_CELL_SIDE:] - running_sums[:-_CELL_SIDE]).T
     return page

@@ -1,75 +1,101 @@
-"""The C twins of the functions in matching.py and filtering.py."""
+"""The C twins of the functions in matching.py and filtering.py, which have the formulas.
+
+These lay out the arrays for kernels/patch.c. The two backends agree but for rounding, which can
+swap two equally near blocks and so move a few pixels slightly.
+"""
 
 import math
 
 import numpy as np
 
 from tl1cli.core.kernels import _patch
-from tl1cli.core.patch.blocks import HAAR, Floats, Grouping, Groups
-from tl1cli.core.patch.filtering import Filtered, Noise, Prox
+from tl1cli.core.patch.blocks import HAAR_SIZE, BlockSearch, Floats, Groups
+from tl1cli.core.patch.filtering import Filtered, GroupNoise, Prox
 
-_LANES = 16  # the most references that the kernel matches at once
+_MAX_LANES = 16  # the most floats in one of the kernel's vectors, as in kernels/patch_types.h
 
 
-def find_groups(guide: Floats, grouping: Grouping) -> Groups:
-    depth, height, width = guide.shape
-    reach, step = grouping.reach, grouping.step
-    # Each row is sorted by x % step, which puts the same pixel of neighbouring references together.
-    columns = math.ceil((width + 2 * reach) / step) + _LANES
-    bordered = np.full((depth, height + 2 * reach, columns * step), np.inf, np.float32)
-    bordered[:, reach : reach + height, reach : reach + width] = guide
-    groups = np.empty((math.prod(grouping.references(guide.shape)), grouping.size), np.int32)
+def find_groups(guide: Floats, search: BlockSearch) -> Groups:
+    """The group of each reference block of a (Z, H, W) stack, as `matching.find_groups` has it."""
+    reference_count = math.prod(search.reference_counts(guide.shape))
+    groups = np.empty((reference_count, search.group_size), np.int32)
     _patch.match(
-        bordered.reshape(-1, columns, step).swapaxes(1, 2).copy().reshape(bordered.shape),
-        reach,
+        _bordered_and_interleaved(guide, search),
+        search.reach,
         guide.shape,
-        grouping.block,
-        grouping.steps,
-        grouping.offsets,
-        grouping.handicap,
-        grouping.size,
+        search.block,
+        search.steps,
+        search.offsets,
+        search.distance_bias,
+        search.group_size,
         groups,
     )
     return groups
 
 
+def _bordered_and_interleaved(guide: Floats, search: BlockSearch) -> Floats:
+    """The stack as the kernel reads it: in a border of infinite pixels, with each row reordered.
+
+    The border puts any block that leaves a page at an infinite distance. A row holds first the
+    pixels with x % step == 0, then those with x % step == 1, and so on. The same pixel of
+    neighbouring references thus lies side by side, and one vector load fetches it for all of them.
+    """
+    depth, height, width = guide.shape
+    reach = search.reach
+    step = search.step
+    # The spare columns let a whole vector be loaded at the last reference.
+    steps_per_row = math.ceil((width + 2 * reach) / step) + _MAX_LANES
+    bordered = np.full((depth, height + 2 * reach, steps_per_row * step), np.inf, np.float32)
+    bordered[:, reach : reach + height, reach : reach + width] = guide
+    by_remainder = bordered.reshape(-1, steps_per_row, step).swapaxes(1, 2).copy()
+    return by_remainder.reshape(bordered.shape)
+
+
 def shrink_coefficients(
-    noisy: Floats, groups: Groups, noise: Noise, window: Floats, rule: Prox | Floats
+    noisy: Floats, groups: Groups, noise: GroupNoise, window: Floats, rule: Prox | Floats
 ) -> Filtered:
-    assert groups.shape[1] == HAAR
+    """Shrinks each group's DCT-Haar coefficients, as `filtering.shrink_coefficients` does."""
+    assert groups.shape[1] == HAAR_SIZE
     return _filter(noisy, groups, noise, window, rule, low_rank=False)
 
 
 def shrink_singular_values(
-    noisy: Floats, groups: Groups, noise: Noise, window: Floats, rule: Prox
+    noisy: Floats, groups: Groups, noise: GroupNoise, window: Floats, rule: Prox
 ) -> Filtered:
+    """Shrinks each group's singular values, as `filtering.shrink_singular_values` does."""
     return _filter(noisy, groups, noise, window, rule, low_rank=True)
 
 
 def _filter(
     noisy: Floats,
     groups: Groups,
-    noise: Noise,
+    noise: GroupNoise,
     window: Floats,
     rule: Prox | Floats,
     *,
     low_rank: bool,
 ) -> Filtered:
+    """Has the kernel shrink and add up all groups of a (Z, H, W) stack.
+
+    `rule` is a prox, or the pilot estimate for a Wiener filter. With `low_rank` the prox acts on
+    singular values, and otherwise on transform coefficients.
+    """
     if isinstance(rule, Prox):
-        pilot, prox = np.empty(0, np.float32), (rule.penalty.a, rule.tau, rule.threshold)
+        pilot = np.empty(0, np.float32)  # an empty pilot tells the kernel to use the prox
+        prox = (rule.penalty.a, rule.tau, rule.threshold)
     else:
-        pilot, prox = rule, (0.0, 0.0, 0.0)
-    noisy, pilot, levels, factors = map(np.ascontiguousarray, (noisy, pilot, *noise))
-    count, size = groups.shape
+        pilot = rule
+        prox = (0.0, 0.0, 0.0)  # not read
+    group_count, group_size = groups.shape
     sums, weights = np.zeros((2, *noisy.shape), np.float32)
-    variances = np.empty(count, np.float32)
+    variances = np.empty(group_count, np.float32)
     _patch.filter(
-        noisy,
-        pilot,
+        np.ascontiguousarray(noisy),
+        np.ascontiguousarray(pilot),
         groups,
-        size,
-        levels,
-        factors,
+        group_size,
+        np.ascontiguousarray(noise.levels),
+        np.ascontiguousarray(noise.factors),
         window,
         prox,
         low_rank,

@@ -1,177 +1,235 @@
-"""The passes of tl1-patch, after the collaborative filtering of Dabov et al. (2007).
+"""The passes of tl1-patch, after the collaborative filtering of BM3D (Dabov et al. 2007).
 
-Each pass stacks similar blocks into groups, shrinks each group, and averages the overlapping
-results. The first shrinks transform coefficients by the TL1 prox. The second takes that estimate
-as its pilot: it groups by the pilot, and applies a Wiener filter built from it. Any further pass
-puts back part of what was removed, and shrinks singular values by the TL1 prox.
+Each pass gathers similar blocks into groups, shrinks each group, and averages the results where
+they overlap. A `PassPlan` says which of these are made:
 
-Stacks are (C, Z, H, W), in units of the first channel's noise. Groups are found on that channel.
-A `field`, (Z, H, W), multiplies the noise at each place; a group takes that of its reference.
+1. The first pass shrinks transform coefficients by the TL1 prox, where BM3D has a hard threshold.
+2. The Wiener pass takes that estimate as its *pilot*. It filters the noisy stack again, with gains
+   that come from the pilot's coefficients.
+3. Each low-rank pass puts back part of what was removed, and shrinks singular values by the prox.
+4. Last, the lowest frequencies are replaced by those of a run at half the size.
+
+`noisy` and `estimate` are (C, Z, H, W), in units of the first channel's noise level. Groups are
+found on that channel, which is luma in a colour picture, and serve all channels. A `noise_map` is
+(Z, H, W), and multiplies the noise level at each pixel.
 """
 
 import math
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from tl1cli.core import halving
 from tl1cli.core.blur import gaussian
 from tl1cli.core.patch import filtering, matching
-from tl1cli.core.patch.blocks import Floats, Grouping, Groups, block_noise
-from tl1cli.core.patch.filtering import Filtered, Noise, Prox
+from tl1cli.core.patch.blocks import BlockSearch, Floats, Groups
+from tl1cli.core.patch.filtering import Filtered, GroupNoise, Prox
 from tl1cli.core.patch.margins import Margins
-from tl1cli.core.patch.plans import Plan
+from tl1cli.core.patch.plans import LowRankPass, PassPlan
+from tl1cli.core.patch.transforms import block_noise
 from tl1cli.core.penalties import TL1
 
-_WIENER_NOISE = 0.85  # the pilot is shrunk, so it is weighed against a little less noise
-_HALVED_NOISE = 0.85  # a halved picture is denser in detail, so it is shrunk less
-_HALVED_BLUR = 1.3  # in its pixels: what is finer than this is better at the full size
+# The numbers below were tuned on Set12 and on crops of BSD68, Kodak and FMD.
+# Multiplies the Wiener filter's noise level. The pilot is shrunk, so it understates the signal.
+_WIENER_NOISE_FACTOR = 0.85
+# Multiplies the noise level at half the size, where detail is denser and should be shrunk less.
+_HALF_SIZE_NOISE_FACTOR = 0.85
+# The sigma of a Gaussian, in pixels of the half. Finer detail is better estimated at the full size.
+_HALF_SIZE_BLUR = 1.3
+# The low-rank prox, in units of the largest singular value that noise alone would have.
+_LOW_RANK_A = 1.0
+_LOW_RANK_THRESHOLD = 1.05
 
-# In units of the largest singular value that noise alone would have.
-_LOW_RANK = Prox(TL1(1.0), TL1(1.0).tau_for(1.05))
+_LOW_RANK_PROX = Prox(TL1(_LOW_RANK_A), TL1(_LOW_RANK_A).tau_for(_LOW_RANK_THRESHOLD))
+_FIRST_CHROMA = 1  # the index of the channel after luma
+
+
+class _Matches(NamedTuple):
+    """The groups that a search found. Their corners refer to the stack with its margins."""
+
+    search: BlockSearch
+    margins: Margins
+    groups: Groups
+    noise_factors: Floats
+    """(groups,): the noise map at the centre of each group's reference block."""
+
+    def thinned(self) -> Self:
+        """About half of the groups: those whose references lie on a checkerboard, or at its rim.
+
+        That is enough for chroma, which has little detail: it costs 0.02 dB on Kodak, and saves a
+        quarter of the time. All are kept if blocks overlap too little for half to cover the stack.
+        """
+        if 2 * self.search.step > self.search.block[-1]:
+            return self
+        is_kept = np.indices(self.margins.reference_counts).sum(axis=0) % 2 == 0
+        is_kept[:, [0, -1], :] = True
+        is_kept[:, :, [0, -1]] = True
+        kept = is_kept.ravel()
+        return self._replace(groups=self.groups[kept], noise_factors=self.noise_factors[kept])
+
+    def average(self, filtered: Filtered, out: Floats) -> None:
+        """Writes each pixel's weighted mean of block estimates to `out`, without the margins."""
+        np.divide(self.margins.crop(filtered.sums), self.margins.crop(filtered.weights), out=out)
 
 
 class Passes:
-    """Denoises stacks whose noise has these (C, 8, 8) levels."""
+    """A plan of passes, for stacks whose noise has these (C, 8, 8) levels by DCT frequency.
 
-    def __init__(self, levels: Floats, plan: Plan, prox: Prox, *, native: bool) -> None:
-        self._levels, self._plan, self._prox, self._native = levels, plan, prox, native
-        self._find_groups = matching.find_groups
-        self._shrink_coefficients = filtering.shrink_coefficients
-        self._shrink_singular_values = filtering.shrink_singular_values
+    `prox` is that of the first pass. With `native`, matching and shrinkage run in C.
+    """
+
+    def __init__(self, levels: Floats, plan: PassPlan, prox: Prox, *, native: bool) -> None:
+        self._levels = levels
+        self._plan = plan
+        self._prox = prox
+        self._native = native
         if native:
-            from tl1cli.core.patch import native as twins
+            from tl1cli.core.patch import native as in_c  # the kernel may not have been built
 
-            self._find_groups = twins.find_groups
-            self._shrink_coefficients = twins.shrink_coefficients
-            self._shrink_singular_values = twins.shrink_singular_values
+            self._find_groups = in_c.find_groups
+            self._shrink_coefficients = in_c.shrink_coefficients
+            self._shrink_singular_values = in_c.shrink_singular_values
+        else:
+            self._find_groups = matching.find_groups
+            self._shrink_coefficients = filtering.shrink_coefficients
+            self._shrink_singular_values = filtering.shrink_singular_values
 
     def denoise(
-        self, noisy: Floats, field: Floats | None = None, variance: Floats | None = None
+        self, noisy: Floats, noise_map: Floats | None = None, variance_out: Floats | None = None
     ) -> Floats:
-        """If `variance` is given, it is filled with the noise that the second pass let through."""
-        estimate = np.empty(noisy.shape, np.float32)
-        if self._plan.keeps_first:
+        """The estimate of the clean stacks after all the passes of the plan.
+
+        If `variance_out` is given, in the shape of `noisy`, it is filled with the variance of the
+        noise that the Wiener pass lets through at each pixel.
+        """
+        plan = self._plan
+        estimate = np.empty(noisy.shape, np.float32)  # each pass overwrites it
+        if plan.keeps_luma:
             estimate[0] = noisy[0]
-        self._threshold(noisy, field, estimate)
-        if self._plan.second:
-            self._wiener(noisy, field, estimate, self._plan.second, variance)
-        for grouping, share in self._plan.low_rank:
-            self._low_rank(noisy, field, estimate, grouping, share)
-        if self._plan.halved:
-            self._take_low_frequencies(self._plan.halved, noisy, field, estimate)
+        self._first_pass(plan.first, noisy, noise_map, estimate)
+        if plan.wiener:
+            self._wiener_pass(plan.wiener, noisy, noise_map, estimate, variance_out)
+        for low_rank in plan.low_rank:
+            self._low_rank_pass(low_rank, noisy, noise_map, estimate)
+        if plan.half_size:
+            self._replace_low_frequencies(plan.half_size, noisy, noise_map, estimate)
         return estimate
+
+    def _first_pass(
+        self, search: BlockSearch, noisy: Floats, noise_map: Floats | None, estimate: Floats
+    ) -> None:
+        """Fills `estimate` by grouping the noisy blocks and shrinking them with the TL1 prox."""
+        matches = self._match(noisy[0], noise_map, search)
+        levels = block_noise(self._levels, search.block) * np.float32(self._plan.first_noise_factor)
+        for channel in self._filtered_channels:
+            if channel == _FIRST_CHROMA:
+                matches = matches.thinned()
+            padded = matches.margins.pad(noisy[channel])
+            noise = GroupNoise(levels[channel], matches.noise_factors)
+            filtered = self._shrink_coefficients(
+                padded, matches.groups, noise, search.window, self._prox
+            )
+            matches.average(filtered, out=estimate[channel])
+            del padded, filtered  # frees their memory before the next channel's are made
+
+    def _wiener_pass(
+        self,
+        search: BlockSearch,
+        noisy: Floats,
+        noise_map: Floats | None,
+        estimate: Floats,
+        variance_out: Floats | None,
+    ) -> None:
+        """Replaces `estimate` by a Wiener filtering of `noisy`, for which it is the pilot."""
+        matches = self._match(self._guide(noisy, estimate), noise_map, search)
+        levels = block_noise(self._levels, search.block) * np.float32(_WIENER_NOISE_FACTOR)
+        may_thin = variance_out is None  # a map of the variance needs every reference
+        for channel in self._filtered_channels:
+            if channel == _FIRST_CHROMA and may_thin:
+                matches = matches.thinned()
+            padded = matches.margins.pad(noisy[channel])
+            pilot = matches.margins.pad(estimate[channel])
+            noise = GroupNoise(levels[channel], matches.noise_factors)
+            filtered = self._shrink_coefficients(
+                padded, matches.groups, noise, search.window, pilot
+            )
+            matches.average(filtered, out=estimate[channel])
+            if variance_out is not None:
+                # From a sum over the group to a mean per pixel, and back to the true noise level.
+                pixels_per_group = search.group_size * math.prod(search.block)
+                variances = filtered.variances / pixels_per_group / _WIENER_NOISE_FACTOR**2
+                variance_out[channel] = matches.margins.per_pixel(np.asarray(variances, np.float32))
+            del padded, pilot, filtered  # frees their memory before the next channel's are made
+
+    def _low_rank_pass(
+        self, low_rank: LowRankPass, noisy: Floats, noise_map: Floats | None, estimate: Floats
+    ) -> None:
+        """Refines `estimate` by shrinking the singular values of its groups.
+
+        The input is estimate + share (noisy - estimate), which has back a share of the lost detail
+        and is taken to have that share of the noise. By the Marchenko-Pastur law, an m x n matrix
+        of white noise with level sigma has singular values up to about sigma (sqrt(m) + sqrt(n)).
+        The groups are divided by that bound, which is the unit of the prox.
+        """
+        search, share = low_rank
+        matches = self._match(self._guide(noisy, estimate), noise_map, search)
+        noise_bound = share * (math.sqrt(search.group_size) + math.sqrt(math.prod(search.block)))
+        levels = block_noise(self._levels, search.block) * np.float32(noise_bound)
+        for channel in self._filtered_channels:
+            padded = matches.margins.pad(_put_back(estimate[channel], noisy[channel], share))
+            noise = GroupNoise(levels[channel], matches.noise_factors)
+            filtered = self._shrink_singular_values(
+                padded, matches.groups, noise, search.window, _LOW_RANK_PROX
+            )
+            matches.average(filtered, out=estimate[channel])
+
+    def _replace_low_frequencies(
+        self, plan: PassPlan, noisy: Floats, noise_map: Floats | None, estimate: Floats
+    ) -> None:
+        """Gives `estimate` the low frequencies of a run of `plan` at half the height and width.
+
+            estimate += doubled(blur(denoise(halved(noisy)) - halved(estimate)))
+
+        Noise that is wider than a block looks like signal to the passes, and stays as faint
+        blotches. At half the size it fits in a block. This gains 0.2 dB on real micrographs.
+        """
+        # A mean of 2 x 2 pixels halves white noise. The passes expect it at a level of 1.
+        scale = 2
+        levels = halving.halved_spectrum(self._levels) * np.float32(scale * _HALF_SIZE_NOISE_FACTOR)
+        passes = Passes(levels, plan, self._prox, native=self._native)
+        half_map = halving.halved_map(noise_map)
+        half_estimate = passes.denoise(scale * halving.halved(noisy), half_map) / scale
+        correction = gaussian(half_estimate - halving.halved(estimate), _HALF_SIZE_BLUR)
+        estimate += halving.doubled(correction, estimate.shape)
 
     @property
-    def _channels(self) -> range:
-        """Those that are filtered."""
-        return range(1 if self._plan.keeps_first else 0, len(self._levels))
+    def _filtered_channels(self) -> range:
+        """The indices of the channels that the plan denoises."""
+        first = _FIRST_CHROMA if self._plan.keeps_luma else 0
+        return range(first, len(self._levels))
 
-    def _take_low_frequencies(
-        self, plan: Plan, noisy: Floats, field: Floats | None, estimate: Floats
-    ) -> None:
-        """Gives the estimate those of one that is made at half the size."""
-        gain = 2  # keeps white noise at its level, in which the distances of blocks are measured
-        levels = halving.halved_spectrum(self._levels) * np.float32(gain * _HALVED_NOISE)
-        passes = Passes(levels, plan, self._prox, native=self._native)
-        half = passes.denoise(gain * halving.halved(noisy), halving.halved_map(field)) / gain
-        change = gaussian(half - halving.halved(estimate), _HALVED_BLUR)
-        estimate += halving.doubled(change, estimate.shape)
+    def _guide(self, noisy: Floats, estimate: Floats) -> Floats:
+        """The (Z, H, W) stack on which the passes after the first one match their blocks."""
+        return _put_back(estimate[0], noisy[0], self._plan.guide_noisy_share)
 
-    def _threshold(self, noisy: Floats, field: Floats | None, estimate: Floats) -> None:
-        grouping = self._plan.first
-        margins, groups, factors = self._group(noisy[0], field, grouping)
-        levels = block_noise(self._levels, grouping.block) * np.float32(self._plan.caution)
-        for channel in self._channels:
-            padded = margins.pad(noisy[channel])
-            if channel == 1:
-                groups, factors = _thinned(grouping, padded.shape, groups, factors)
-            filtered = self._shrink_coefficients(
-                padded, groups, Noise(levels[channel], factors), grouping.window, self._prox
-            )
-            _average(filtered, margins, estimate[channel])
-            del padded, filtered  # before the next channel's are made
-
-    def _wiener(
-        self,
-        noisy: Floats,
-        field: Floats | None,
-        estimate: Floats,
-        grouping: Grouping,
-        variance: Floats | None,
-    ) -> None:
-        margins, groups, factors = self._group(
-            _mix(estimate[0], noisy[0], self._plan.noisy_share), field, grouping
-        )
-        levels = block_noise(self._levels, grouping.block) * np.float32(_WIENER_NOISE)
-        for channel in self._channels:
-            level = levels[channel]
-            padded, pilot = margins.pad(noisy[channel]), margins.pad(estimate[channel])
-            if channel == 1 and variance is None:
-                groups, factors = _thinned(grouping, padded.shape, groups, factors)
-            filtered = self._shrink_coefficients(
-                padded, groups, Noise(level, factors), grouping.window, pilot
-            )
-            _average(filtered, margins, estimate[channel])
-            if variance is not None:
-                pixels = grouping.size * level.size
-                variance[channel] = margins.per_pixel(
-                    filtered.variances / pixels / _WIENER_NOISE**2
-                )
-            del padded, pilot, filtered
-
-    def _low_rank(
-        self,
-        noisy: Floats,
-        field: Floats | None,
-        estimate: Floats,
-        grouping: Grouping,
-        share: float,
-    ) -> None:
-        margins, groups, factors = self._group(
-            _mix(estimate[0], noisy[0], self._plan.noisy_share), field, grouping
-        )
-        # The edge of the Marchenko-Pastur law, for the noise that is put back.
-        edge = share * (math.sqrt(grouping.size) + math.sqrt(grouping.window.size))
-        levels = block_noise(self._levels, grouping.block) * np.float32(edge)
-        for stack, level, out in zip(noisy, levels, estimate, strict=True):
-            padded = margins.pad(_mix(out, stack, share))
-            filtered = self._shrink_singular_values(
-                padded, groups, Noise(level, factors), grouping.window, _LOW_RANK
-            )
-            _average(filtered, margins, out)
-
-    def _group(
-        self, guide: Floats, field: Floats | None, grouping: Grouping
-    ) -> tuple[Margins, Groups, Floats]:
-        """With each group's factor on the noise."""
-        margins = Margins(guide.shape, grouping)
-        groups = self._find_groups(margins.pad(guide), grouping)
-        if field is None:
-            return margins, groups, np.ones(len(groups), np.float32)
-        padded = margins.pad(field)
-        centre = np.ravel_multi_index([side // 2 for side in grouping.block], padded.shape)
-        return margins, groups, padded.ravel()[groups[:, 0] + centre]
+    def _match(self, guide: Floats, noise_map: Floats | None, search: BlockSearch) -> _Matches:
+        """Finds the groups of similar blocks in a (Z, H, W) stack, and the noise factor of each."""
+        margins = Margins(guide.shape, search)
+        groups = self._find_groups(margins.pad(guide), search)
+        if noise_map is None:
+            return _Matches(search, margins, groups, np.ones(len(groups), np.float32))
+        padded_map = margins.pad(noise_map)
+        block_centre = [side // 2 for side in search.block]
+        corner_to_centre = np.ravel_multi_index(block_centre, padded_map.shape)
+        reference_centres = groups[:, 0] + corner_to_centre
+        return _Matches(search, margins, groups, padded_map.ravel()[reference_centres])
 
 
-def _thinned(
-    grouping: Grouping, shape: tuple[int, ...], groups: Groups, factors: Floats
-) -> tuple[Groups, Floats]:
-    """For chroma, which has little detail: a checkerboard of the references, if that covers it."""
-    if 2 * grouping.step > grouping.block[-1]:
-        return groups, factors
-    kept = np.indices(grouping.references(shape)).sum(axis=0) % 2 == 0
-    kept[:, [0, -1]] = kept[:, :, [0, -1]] = True
-    return groups[kept.ravel()], factors[kept.ravel()]
-
-
-def _mix(estimate: Floats, noisy: Floats, share: float) -> Floats:
-    if not share:
+def _put_back(estimate: Floats, noisy: Floats, share: float) -> Floats:
+    """estimate + share (noisy - estimate): the estimate with a share of what it removed."""
+    if share == 0:
         return estimate
-    mixed = noisy - estimate
+    mixed = noisy - estimate  # worked on in place, to make only one array
     mixed *= share
     mixed += estimate
     return mixed
-
-
-def _average(filtered: Filtered, margins: Margins, out: Floats) -> None:
-    np.divide(margins.crop(filtered.sums), margins.crop(filtered.weights), out=out)

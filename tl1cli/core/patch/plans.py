@@ -1,106 +1,163 @@
-"""The passes that each effort makes, on pictures and on volumes."""
+"""The tuned numbers of tl1-patch: which passes each effort makes, on each kind of data.
+
+passes.py says what the passes do, and `BlockSearch` what the numbers of a search mean. Unless a
+comment says otherwise, they were tuned for PSNR against time: on Set12 and crops of BSD68, Kodak
+and FMD for pictures, and on the benchmarks' volumes for cubes.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
 
-from tl1cli.core.patch.blocks import Grouping
+from tl1cli.core.patch.blocks import BlockSearch
 from tl1cli.settings import Effort
 
 
-class Plan(NamedTuple):
-    first: Grouping
-    second: Grouping | None
-    low_rank: tuple[tuple[Grouping, float], ...] = ()
-    """Each round's groups, and the share of what was removed that it puts back first."""
-    caution: float = 1.0
-    """Multiplies the first pass's noise. Fewer of a cube's coefficients hold signal."""
-    noisy_share: float = 0.15
-    """Of a later pass's guide: it puts back faint detail that the estimate lost."""
-    halved: "Plan | None" = None
-    """For a copy of half the size. Noise that is wider than a block looks like signal to it, and
-    stays as faint blotches. In the half it fits, so that supplies the lowest frequencies."""
-    keeps_first: bool = False
-    """Whether the first channel only serves to find the groups."""
+class LowRankPass(NamedTuple):
+    """One pass that shrinks singular values."""
+
+    search: BlockSearch
+    noisy_share: float
+    """The share of what has been removed so far that is put back before it."""
 
 
-# The margins differ so that the passes' grids of references are staggered.
-_FIRST = Grouping((1, 8, 8), step=4, size=16, radius=16, dense=6, overlap=0.2, margin=4)
-_SECOND = Grouping((1, 8, 8), step=4, size=16, radius=14, dense=6, overlap=0.05, margin=2)
-_SQUARES = Plan(_FIRST, _SECOND)
-_SPARSE = Grouping((1, 8, 8), step=8, size=16, radius=6, dense=0, overlap=0.3, taper=1)
-PICTURE: dict[Effort, Plan] = {
-    "fast": Plan(_SPARSE, replace(_SPARSE, margin=4), noisy_share=0),
-    "normal": _SQUARES,
-    "best": _SQUARES._replace(
+class PassPlan(NamedTuple):
+    """The passes of one run, in their order."""
+
+    first: BlockSearch
+    """The search of the first pass, which applies the TL1 prox to transform coefficients."""
+    wiener: BlockSearch | None
+    """The search of the Wiener pass; None to leave that pass out."""
+    low_rank: tuple[LowRankPass, ...] = ()
+    half_size: "PassPlan | None" = None
+    """The plan of a run at half the height and width, which supplies the lowest frequencies."""
+    first_noise_factor: float = 1.0
+    """Multiplies the noise level in the first pass, and so its threshold."""
+    guide_noisy_share: float = 0.15
+    """The passes after the first match blocks on the estimate, with this share of what was removed
+    put back. That restores faint detail which the estimate lost."""
+    keeps_luma: bool = False
+    """Whether the first channel is left as it is, and only serves to find the groups."""
+
+
+# Pictures with white noise, and the pages of a time-lapse.
+# Within a plan the margins differ, so that the passes' grids of references are staggered.
+_FIRST = BlockSearch(
+    (1, 8, 8), step=4, group_size=16, radius=16, dense_radius=6, overlap_penalty=0.2, margin=4
+)
+_WIENER = replace(_FIRST, radius=14, overlap_penalty=0.05, margin=2)
+# Its references do not overlap, so there are a quarter as many.
+_SPARSE = BlockSearch(
+    (1, 8, 8), step=8, group_size=16, radius=6, dense_radius=0, overlap_penalty=0.3, kaiser_beta=1
+)
+_LOW_RANK_6X6 = BlockSearch(
+    (1, 6, 6), step=4, group_size=48, radius=20, overlap_penalty=0.05, margin=1
+)
+_LOW_RANK_8X8 = replace(_LOW_RANK_6X6, block=(1, 8, 8), overlap_penalty=0.03, margin=3)
+PICTURE: dict[Effort, PassPlan] = {
+    "fast": PassPlan(_SPARSE, replace(_SPARSE, margin=4), guide_noisy_share=0),
+    "normal": PassPlan(_FIRST, _WIENER),
+    "best": PassPlan(
+        _FIRST,
+        _WIENER,
         low_rank=(
-            (Grouping((1, 6, 6), step=4, size=48, radius=20, overlap=0.05, margin=1), 0.7),
-            (Grouping((1, 8, 8), step=4, size=48, radius=20, overlap=0.03, margin=3), 0.35),
+            LowRankPass(_LOW_RANK_6X6, noisy_share=0.7),
+            LowRankPass(_LOW_RANK_8X8, noisy_share=0.35),
         ),
-        halved=_SQUARES,
+        half_size=PassPlan(_FIRST, _WIENER),
     ),
 }
 
-# Under correlated noise, blocks share it over a distance, so matches are sought farther off. Its
-# spectrum is close to the picture's, so the first pass must leave more to the second.
-_APART = Plan(
-    replace(_FIRST, overlap=0.5, radius=20),
-    replace(_SECOND, overlap=0.2, radius=18),
-    noisy_share=0.3,
+# Pictures with correlated noise. Nearby blocks share such noise, so matches are sought farther off.
+# Its spectrum is close to the picture's, so the first pass must shrink less, and leave more to the
+# Wiener pass.
+_WIDE_SEARCH = PassPlan(
+    first=replace(_FIRST, overlap_penalty=0.5, radius=20),
+    wiener=replace(_WIENER, overlap_penalty=0.2, radius=18),
+    guide_noisy_share=0.3,
 )
-# The low-rank rounds take such noise for white, and lose up to 0.6 dB of dense texture. So the
-# best effort goes into a finer grid of references and a wider search instead.
-_DENSE = _APART._replace(
-    first=replace(_APART.first, step=2, radius=24),
-    second=replace(_SECOND, overlap=0.2, step=2, radius=22),
+# The low-rank passes take such noise for white, and lose up to 0.6 dB on the dense texture of SEM
+# sections. So the best effort goes into a finer grid of references and a wider search instead.
+_FINE_GRID = PassPlan(
+    first=replace(_FIRST, overlap_penalty=0.5, radius=24, step=2),
+    wiener=replace(_WIENER, overlap_penalty=0.2, radius=22, step=2),
+    guide_noisy_share=0.3,
 )
-BLOTCHY: dict[Effort, Plan] = {
+CORRELATED: dict[Effort, PassPlan] = {
     "fast": PICTURE["fast"],
-    "normal": _APART._replace(caution=0.87, halved=_APART),
-    "best": _DENSE._replace(caution=0.88, halved=_DENSE),
+    "normal": _WIDE_SEARCH._replace(first_noise_factor=0.87, half_size=_WIDE_SEARCH),
+    "best": _FINE_GRID._replace(first_noise_factor=0.88, half_size=_FINE_GRID),
 }
 
 # The luma of a camera's photographs, which are large and are seldom measured on. These plans were
 # chosen on PolyU, high-ISO crops and Kodak, as the quickest that score as those above do.
-_FAR = replace(_SPARSE, radius=16, overlap=0.5)
-BLOTCHY_LUMA: dict[Effort, Plan] = {
-    "fast": Plan(replace(_FAR, radius=8), second=None, caution=0.72),
-    "normal": Plan(
-        replace(_FAR, radius=22, dense=8),
-        replace(_SECOND, overlap=0.3, radius=18),
-        caution=0.88,
-        noisy_share=0.7,
-        halved=Plan(_FAR, replace(_FAR, overlap=0.2, margin=4), noisy_share=0.3),
+_SPARSE_WIDE = replace(_SPARSE, radius=16, overlap_penalty=0.5)
+CORRELATED_LUMA: dict[Effort, PassPlan] = {
+    "fast": PassPlan(first=replace(_SPARSE_WIDE, radius=8), wiener=None, first_noise_factor=0.72),
+    "normal": PassPlan(
+        first=replace(_SPARSE_WIDE, radius=22, dense_radius=8),
+        wiener=replace(_WIENER, overlap_penalty=0.3, radius=18),
+        first_noise_factor=0.88,
+        guide_noisy_share=0.7,
+        half_size=PassPlan(
+            first=_SPARSE_WIDE,
+            wiener=replace(_SPARSE_WIDE, overlap_penalty=0.2, margin=4),
+            guide_noisy_share=0.3,
+        ),
     ),
-    "best": BLOTCHY["best"],
+    "best": CORRELATED["best"],
 }
 
-# Chroma alone. It mostly comes at half the size, where these blocks span what luma's do.
-_SMALL = Grouping((1, 4, 4), step=4, size=16, radius=18, dense=0, overlap=0.5, taper=2.2)
-_GUIDED = Plan(_SMALL, replace(_SMALL, block=(1, 5, 5), margin=2), noisy_share=0, keeps_first=True)
-CHROMA: dict[Effort, Plan] = {
-    "fast": _GUIDED._replace(first=replace(_SMALL, radius=10), second=None, caution=0.8),
-    "normal": _GUIDED,
-    "best": _GUIDED,
-}
-
-_CUBES = Plan(
-    Grouping((4, 4, 4), step=3, size=16, radius=5, pages=4, overlap=0.2, taper=2),
-    Grouping((5, 5, 5), step=3, size=16, radius=5, pages=3, overlap=0.05, taper=2),
-    caution=1.13,
+# Chroma alone, grouped by luma. It mostly comes at half the size, where these small blocks span
+# about what luma's do.
+_SMALL = BlockSearch(
+    (1, 4, 4),
+    step=4,
+    group_size=16,
+    radius=18,
+    dense_radius=0,
+    overlap_penalty=0.5,
+    kaiser_beta=2.2,
 )
-VOLUME: dict[Effort, Plan] = {
-    "fast": _CUBES._replace(
-        first=Grouping((4, 4, 4), step=4, size=16, radius=3, pages=2, overlap=0.2),
-        second=Grouping((4, 4, 4), step=4, size=16, radius=3, pages=2, overlap=0.2, margin=2),
+_GROUPED_BY_LUMA = PassPlan(
+    first=_SMALL,
+    wiener=replace(_SMALL, block=(1, 5, 5), margin=2),
+    guide_noisy_share=0,
+    keeps_luma=True,
+)
+CHROMA: dict[Effort, PassPlan] = {
+    "fast": _GROUPED_BY_LUMA._replace(
+        first=replace(_SMALL, radius=10), wiener=None, first_noise_factor=0.8
     ),
+    "normal": _GROUPED_BY_LUMA,
+    "best": _GROUPED_BY_LUMA,
+}
+
+# Volumes. Fewer of a cube's coefficients hold signal than of a square's, so the first pass has a
+# higher threshold. A step of 4 in the Wiener pass would lose 0.07 dB on a micro-CT.
+_CUBE = BlockSearch((4, 4, 4), step=3, group_size=16, radius=5, page_radius=4)
+_SPARSE_CUBE = replace(_CUBE, step=4, radius=3, page_radius=2, overlap_penalty=0.2)
+_CUBES = PassPlan(
+    first=replace(_CUBE, overlap_penalty=0.2, kaiser_beta=2),
+    wiener=replace(_CUBE, block=(5, 5, 5), page_radius=3, overlap_penalty=0.05, kaiser_beta=2),
+    first_noise_factor=1.13,
+)
+VOLUME: dict[Effort, PassPlan] = {
+    "fast": _CUBES._replace(first=_SPARSE_CUBE, wiener=replace(_SPARSE_CUBE, margin=2)),
     "normal": _CUBES,
     "best": _CUBES._replace(
-        low_rank=((Grouping((4, 4, 4), step=3, size=48, radius=5, pages=4, margin=1), 0.45),)
+        low_rank=(LowRankPass(replace(_CUBE, group_size=48, margin=1), noisy_share=0.45),)
     ),
 }
 
-# An alignment is a multiple of every step. Beyond a halo, a tile's edge makes no visible change.
-ALIGNMENT, HALO = 8, 56
-FAST_HALO = 40  # enough for a picture at that effort
-VOLUME_ALIGNMENT, VOLUME_HALO = (12, 12, 12), (12, 12, 12)
-FRAMES_ALIGNMENT, FRAMES_HALO = (1, 16, 16), (2, 80, 80)
+# For an image that is solved in tiles. All are in pixels, and the triples are along (z, y, x).
+# A tile must start at a multiple of the alignment, so that it has the whole image's references.
+# Derived: the least common multiple of the steps above, and for frames of motion.py's cells.
+ALIGNMENT = 8
+VOLUME_ALIGNMENT = (12, 12, 12)
+FRAMES_ALIGNMENT = (1, 16, 16)
+# A tile must read a halo beyond what it writes. Found by trial: farther than this from a tile's
+# edge, the edge makes no visible change.
+HALO = 56
+FAST_HALO = 40  # for a picture at the fast effort
+VOLUME_HALO = (12, 12, 12)
+FRAMES_HALO = (2, 80, 80)

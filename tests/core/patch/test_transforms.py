@@ -3,7 +3,7 @@ import pytest
 from scipy.fft import dctn
 from scipy.ndimage import gaussian_filter
 
-from tl1cli.core.patch.blocks import block_noise
+from tl1cli.core.patch.transforms import block_noise
 
 
 @pytest.mark.parametrize("side", [4, 5, 6, 8])

@@ -1,3 +1,5 @@
+"""The kernel of tl1-patch. patch_types.h describes the arguments, as `Search` and `Filter`."""
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -8,8 +10,8 @@ def match(
     block: tuple[int, int, int],
     step: tuple[int, int, int],
     offsets: NDArray[np.int32],
-    handicap: NDArray[np.float32],
-    size: int,
+    distance_bias: NDArray[np.float32],
+    group_size: int,
     groups: NDArray[np.int32],
     /,
 ) -> None: ...
@@ -17,7 +19,7 @@ def filter(
     noisy: NDArray[np.float32],
     pilot: NDArray[np.float32],
     groups: NDArray[np.int32],
-    size: int,
+    group_size: int,
     noise: NDArray[np.float32],
     factors: NDArray[np.float32],
     window: NDArray[np.float32],

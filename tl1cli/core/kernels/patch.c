@@ -1,56 +1,73 @@
-/* The native half of tl1-patch. core/patch/native.py is the only caller, and sizes the arrays. */
+/* Block matching and collaborative filtering for tl1-patch, after BM3D (Dabov et al. 2007).
+ *
+ * This file only unpacks Python's arguments; patch_body.h lists the parts that do the work. The
+ * NumPy twins are core/patch/matching.py and filtering.py, which are the easier ones to read first.
+ * core/patch/native.py is the only caller, and sizes the arrays.
+ */
 #include "binding.h"
 #include "patch_types.h"
 
 #define KERNEL_BODY "patch_body.h"
 #include "dispatch.h"
 
+/* Releases the views of all the arrays that are named. */
 #define RELEASE(...)                                                                         \
     do {                                                                                     \
         Py_buffer *views[] = {__VA_ARGS__};                                                  \
         for (size_t i = 0; i < sizeof views / sizeof *views; i++) PyBuffer_Release(views[i]); \
     } while (0)
 
-enum { VECTOR = MAX_LANES * sizeof(float) };
+enum { VECTOR_BYTES = MAX_LANES * sizeof(float) };
 
 /* Zeroed memory with room to be aligned for any vector. */
-static void *new_scratch(size_t bytes) { return calloc(bytes + VECTOR, 1); }
-static void *aligned(void *scratch) { return (char *)scratch + -(uintptr_t)scratch % VECTOR; }
+static void *new_scratch(size_t bytes) { return calloc(bytes + VECTOR_BYTES, 1); }
 
+/* The first address in that memory which is a multiple of VECTOR_BYTES. */
+static void *aligned(void *scratch)
+{
+    return (char *)scratch + -(uintptr_t)scratch % VECTOR_BYTES;
+}
+
+/* The lengths of an array's last three axes. */
 static Triple last_axes(const Py_buffer *array)
 {
     const Py_ssize_t *end = array->shape + array->ndim;
     return (Triple){end[-3], end[-2], end[-1]};
 }
 
+/* Fills `groups` with the group of every reference block. `Search` describes the arguments. */
 static PyObject *match(PyObject *module, PyObject *arguments)
 {
-    Py_buffer guide, offsets, handicap, groups;
-    Search s = {0};
-    if (!PyArg_ParseTuple(arguments, "O&n(nnn)(nnn)(nnn)y*O&iw*", float_array, &guide,
-                          &s.reach, &s.shape.z, &s.shape.y, &s.shape.x, &s.block.z,
-                          &s.block.y, &s.block.x, &s.step.z, &s.step.y, &s.step.x, &offsets,
-                          float_array, &handicap, &s.size, &groups))
+    Py_buffer guide, offsets, bias, groups;
+    Search search = {0};
+    if (!PyArg_ParseTuple(arguments, "O&n(nnn)(nnn)(nnn)y*O&iw*",
+                          float_array, &guide, &search.reach,
+                          &search.shape.z, &search.shape.y, &search.shape.x,
+                          &search.block.z, &search.block.y, &search.block.x,
+                          &search.step.z, &search.step.y, &search.step.x,
+                          &offsets, float_array, &bias, &search.size, &groups))
         return NULL;
-    s.guide = guide.buf;
-    s.bordered = last_axes(&guide);
-    s.candidates = handicap.shape[0];
-    s.offsets = offsets.buf;
-    s.handicap = handicap.buf;
-    s.groups = groups.buf;
+    search.guide = guide.buf;
+    search.bordered = last_axes(&guide);
+    search.candidates = bias.shape[0];
+    search.offsets = offsets.buf;
+    search.bias = bias.buf;
+    search.groups = groups.buf;
 
-    void *scratch = new_scratch(s.candidates * (VECTOR + sizeof(int32_t)));
+    void *scratch = new_scratch(search.candidates * (VECTOR_BYTES + sizeof(int32_t)));
     PyObject *result = scratch ? Py_NewRef(Py_None) : PyErr_NoMemory();
     if (scratch) {
         Py_BEGIN_ALLOW_THREADS
-        PICK(match_blocks)(&s, aligned(scratch));
+        PICK(match_blocks)(&search, aligned(scratch));
         Py_END_ALLOW_THREADS
     }
     free(scratch);
-    RELEASE(&guide, &offsets, &handicap, &groups);
+    RELEASE(&guide, &offsets, &bias, &groups);
     return result;
 }
 
+/* Shrinks every group, and fills `sums`, `weights` and `variances`. The first two must hold zeros.
+ * `Filter` describes the arguments. An empty `pilot` means that there is none. */
 static PyObject *filter(PyObject *module, PyObject *arguments)
 {
     Py_buffer noisy, pilot, groups, noise, factors, window, sums, weights, variances;

@@ -1,5 +1,8 @@
-/* What the patch kernels need beyond vector.h. Compiled once per instruction set. */
+/* Operations across the lanes of a vector, which the patch kernels need beyond vector.h.
+ * Compiled once per instruction set: see dispatch.h.
+ */
 
+/* The list f(0), f(1), ... with an item for each lane. */
 #undef EACH_LANE
 #if LANES == 16
 #define EACH_LANE(f) \
@@ -19,7 +22,9 @@
 #endif
 #define NEXT(i) ((i + 1) % LANES)
 
-/* Within each `span` of lanes, the low or high halves of x and y, `piece` lanes of each in turn. */
+/* A `source` for SHUFFLE that interleaves x and y. Within each `span` of lanes, it takes the low or
+ * the high halves of the two, `piece` lanes of each in turn. With a piece of 1 and a span of 4, the
+ * low halves give (x0, y0, x1, y1) and the high ones (x2, y2, x3, y3). */
 #define ZIP(i, piece, span, high) \
     (i / span * span + high * span / 2 + i % span / (2 * piece) * piece + i % piece + \
      i / piece % 2 * LANES)
@@ -29,8 +34,10 @@
 #define LOW_QUADS(i) ZIP(i, 4, LANES, 0)
 #define HIGH_QUADS(i) ZIP(i, 4, LANES, 1)
 
+/* The vector whose lane i holds lane i + 1 of v. The last lane gets the first. */
 INLINE vec VARIANT(next_lane)(vec v) { return SHUFFLE(v, v, NEXT); }
 
+/* Whether the condition holds in any lane. */
 INLINE int VARIANT(any)(mask condition)
 {
 #if LANES == 16
@@ -44,7 +51,8 @@ INLINE int VARIANT(any)(mask condition)
 #endif
 }
 
-/* Puts two positive floats in order. They sort like their bits, and integers compare faster. */
+/* In each lane, puts the lesser of two positive floats in `low` and the greater in `high`. Such
+ * floats sort like their bits, and integers compare faster. */
 INLINE void VARIANT(order)(vec *low, vec *high)
 {
     vec x = *low, y = *high;
@@ -60,7 +68,8 @@ INLINE void VARIANT(order)(vec *low, vec *high)
 #endif
 }
 
-/* Rows of `width` pixels, which is 4 or 8, and `gap` apart: as many as fill a vector. */
+/* A vector of successive rows of a block, laid end to end. They have `width` pixels, which is 4 or
+ * 8, and start `gap` floats apart. A vector that is no longer than a row is loaded as it lies. */
 INLINE vec VARIANT(load_rows)(const float *row, ptrdiff_t gap, ptrdiff_t width)
 {
 #if LANES == 16
@@ -74,8 +83,9 @@ INLINE vec VARIANT(load_rows)(const float *row, ptrdiff_t gap, ptrdiff_t width)
     return load(row);
 }
 
-/* Transposes LANES vectors in place: each square of 4 x 4, and then the grid of those squares.
- * Each round rotates the bits of an element's index by one. */
+/* Transposes a matrix of LANES vectors in place, so that lane j of row i becomes lane i of row j.
+ * The first loop transposes each square of 4 x 4, and the second the grid of those squares. Each
+ * round interleaves pairs of rows, which rotates the bits of an element's index by one. */
 INLINE void VARIANT(transpose)(vec *rows)
 {
     vec zipped[LANES];
@@ -102,6 +112,8 @@ INLINE void VARIANT(transpose)(vec *rows)
     }
 }
 
+/* A vector that has the sum of all of v's lanes in every lane. Each round adds pairs of lanes:
+ * first within the quads, and then between them. */
 INLINE vec VARIANT(sum_in_each_lane)(vec v)
 {
     for (int round = 0; round < 2; round++)

@@ -1,27 +1,34 @@
-/* The orthogonal transforms of a group. Compiled once per instruction set: see dispatch.h.
+/* The DCT of a group's blocks, and the Haar transform across them. The NumPy twins are the matrices
+ * of core/patch/transforms.py. Compiled once per instruction set: see dispatch.h.
  *
  * A group is held as (pixel or frequency, block), so that lanes run across blocks and a DCT along
- * any axis is plain arithmetic on whole vectors. The shrinkage makes up for the missing factors.
+ * any axis is ordinary arithmetic on whole vectors. All transforms work in place. They leave out
+ * the factors of patch_types.h that would make them orthonormal, and the shrinkage applies those.
  */
 
-/* The DCT of 8 vectors as a chain of butterflies (Chen, Smith and Fralick 1977), without the last
- * factors, which `dct_factor` gives. Each is the symmetric matrix [[c, s], [s, -c]], so the inverse
- * is the same chain backwards. */
+/* The DCT of 8 vectors that lie `stride` apart, or its inverse, without `dct_factor`.
+ *
+ * It is a chain of butterflies (Chen, Smith and Fralick 1977). Each takes two of the values, and
+ * multiplies them by the matrix [[c, s], [s, -c]]. That is symmetric, so the transpose of the whole
+ * transform, which serves as its inverse, is the same chain backwards. */
 INLINE void VARIANT(dct_of_8)(vec *line, ptrdiff_t stride, int inverse)
 {
-#define PLAIN(i, j) {i, j, 1, 1}
-#define TURN(i, j, k) {i, j, 1, COSINE(8, (8 - k), 0) / COSINE(8, k, 0)}
+#define SUM_DIFF(i, j) {i, j, 1, 1}
+/* s / c = tan(k pi / 16). The cosine itself is left to `dct_factor`. */
+#define ROTATE(i, j, k) {i, j, 1, COSINE(8, (8 - k), 0) / COSINE(8, k, 0)}
     const struct {
         int i, j;
         float c, s;
     } chain[] = {
-        PLAIN(0, 7), PLAIN(1, 6), PLAIN(2, 5), PLAIN(3, 4),
-        PLAIN(0, 3), PLAIN(1, 2), PLAIN(0, 1), TURN(3, 2, 2),
-        {6, 5, M_SQRT1_2, M_SQRT1_2}, PLAIN(7, 6), PLAIN(4, 5), TURN(7, 4, 1), TURN(6, 5, 5),
+        SUM_DIFF(0, 7), SUM_DIFF(1, 6), SUM_DIFF(2, 5), SUM_DIFF(3, 4),
+        SUM_DIFF(0, 3), SUM_DIFF(1, 2), SUM_DIFF(0, 1), ROTATE(3, 2, 2),
+        {6, 5, M_SQRT1_2, M_SQRT1_2}, SUM_DIFF(7, 6), SUM_DIFF(4, 5),
+        ROTATE(7, 4, 1), ROTATE(6, 5, 5),
     };
-#undef PLAIN
-#undef TURN
-    const int frequency[8] = {0, 4, 6, 2, 7, 3, 5, 1}, links = sizeof chain / sizeof *chain;
+#undef SUM_DIFF
+#undef ROTATE
+    const int frequency[8] = {0, 4, 6, 2, 7, 3, 5, 1}; /* that the chain leaves in each place */
+    const int links = sizeof chain / sizeof *chain;
     vec v[8];
 #pragma GCC unroll 8
     for (int i = 0; i < 8; i++) v[i] = line[(inverse ? frequency[i] : i) * stride];
@@ -37,8 +44,13 @@ INLINE void VARIANT(dct_of_8)(vec *line, ptrdiff_t stride, int inverse)
     for (int i = 0; i < 8; i++) line[(inverse ? i : frequency[i]) * stride] = v[i];
 }
 
-/* The DCT of n vectors, or its inverse, in place. Even basis functions are symmetric and odd ones
- * antisymmetric, which halves the products. */
+/* The DCT of n vectors that lie `stride` apart, or its inverse:
+ *
+ *     coefficient k = sum over i of COSINE(n, k, i) sample i
+ *
+ * Basis functions of even k are symmetric and those of odd k antisymmetric, which halves the
+ * products. So the DCT first folds the samples, into the sums and the differences of mirrored
+ * pairs. The inverse gets each such pair as the even terms plus and minus the odd ones. */
 INLINE void VARIANT(dct_line)(vec *line, ptrdiff_t stride, ptrdiff_t n, int inverse)
 {
     if (n == 8) {
@@ -73,7 +85,7 @@ INLINE void VARIANT(dct_line)(vec *line, ptrdiff_t stride, ptrdiff_t n, int inve
     }
 }
 
-/* The DCT along the middle axis of `count` vectors that are shaped (any, n, stride). */
+/* The DCT, or its inverse, along the middle axis of `count` vectors shaped (any, n, stride). */
 INLINE void VARIANT(dct_axis)(vec *values, ptrdiff_t count, ptrdiff_t n, ptrdiff_t stride,
                               int inverse)
 {
@@ -82,20 +94,24 @@ INLINE void VARIANT(dct_axis)(vec *values, ptrdiff_t count, ptrdiff_t n, ptrdiff
         for (ptrdiff_t i = 0; i < stride; i++) VARIANT(dct_line)(start + i, stride, n, inverse);
 }
 
-/* Whether a vector holds whole rows. Their DCT is then taken while they are in registers. */
+/* Whether a vector holds whole rows of a block. If so, patch_group.h takes the DCT along x while
+ * the rows are in registers. */
 INLINE int VARIANT(whole_rows)(ptrdiff_t side) { return LANES % side == 0; }
 
-/* The DCT of `size` blocks, along each axis that is left. */
+/* The DCT, or its inverse, of a group of `size` blocks of depth x side x side pixels: along y and
+ * z, and along x unless `whole_rows` leaves that to the caller. */
 INLINE void VARIANT(dct)(vec *group, ptrdiff_t depth, ptrdiff_t side, ptrdiff_t size, int inverse)
 {
-    ptrdiff_t stride = size / LANES, count = depth * side * side * stride;
+    ptrdiff_t stride = size / LANES; /* vectors for each pixel */
+    ptrdiff_t count = depth * side * side * stride;
     if (!VARIANT(whole_rows)(side)) VARIANT(dct_axis)(group, count, side, stride, inverse);
     VARIANT(dct_axis)(group, count, side, side * stride, inverse);
     if (depth > 1) VARIANT(dct_axis)(group, count, side, side * side * stride, inverse);
 }
 
-/* The Haar transform of HAAR vectors, or its inverse, in place and without the factors of
- * `haar_factor`. The sum goes first. */
+/* The Haar transform of HAAR vectors, or its inverse, without `haar_factor`. Each level replaces
+ * pairs that are `gap` apart by their sum and their difference, so v[0] ends as the sum of all.
+ * The inverse takes the levels in the opposite order. */
 INLINE void VARIANT(haar)(vec *v, int inverse)
 {
 #pragma GCC unroll 4

@@ -44,7 +44,7 @@ def test_pull_is_the_constrained_minimum():
     sampled = np.array([cells.apply(unit).ravel() for unit in units]).T
     coded = np.array([cells.coefficients(unit).ravel() for unit in units]).T
     hessian = trust * sampled.T @ sampled
-    centre, reach = coded @ r.ravel(), cells.reach.ravel()
+    centre, reach = coded @ r.ravel(), cells.half_widths.ravel()
     found = optimize.minimize(
         lambda x: (x - r.ravel()) @ hessian @ (x - r.ravel()) + x @ x,
         r.ravel(),
@@ -87,4 +87,4 @@ def test_both_backends_reach_one_minimum_within_the_cells_and_bounds(penalty, su
     assert model.objective(native, f) == pytest.approx(model.objective(plain, f), rel=2e-3)
     assert model.objective(native, f) < 0.9 * model.objective(f, f)
     assert np.abs(native).max() <= 0.4 + 1e-6
-    assert (np.abs(cells.coefficients(native - f)) < cells.reach + 2e-3).all()
+    assert (np.abs(cells.coefficients(native - f)) < cells.half_widths + 2e-3).all()

@@ -1,6 +1,8 @@
-"""JPEG's quantisation as a sampling: the data say in which cell each DCT coefficient lies.
+"""JPEG's quantisation as the data term of a model, for deblocking.
 
-The pictures that a file allows form a convex set (Bredies and Holler 2012).
+An encoder averages groups of pixels (for chroma), takes the DCT of each 8x8 block of those means,
+and rounds each coefficient to a multiple of its step. So the file says in which interval each
+coefficient lies, and the pictures that it allows form a convex set (Bredies and Holler 2012).
 """
 
 from collections.abc import Callable
@@ -13,95 +15,139 @@ from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 
 BLOCK = 8
+"""The side of JPEG's blocks, in samples."""
 
 
 def to_blocks(plane: Floats) -> Floats:
-    """The DCT of each block, as (rows, columns, 8, 8)."""
-    blocks = plane.reshape(len(plane) // BLOCK, BLOCK, -1, BLOCK).swapaxes(1, 2)
-    return np.reshape(blocks.reshape(-1, BLOCK**2) @ _block_basis().T, blocks.shape)
+    """(H / 8, W / 8, 8, 8): the orthonormal DCT of each 8x8 block of an (H, W) plane."""
+    block_rows = len(plane) // BLOCK
+    blocks = plane.reshape(block_rows, BLOCK, -1, BLOCK).swapaxes(1, 2)
+    coefficients = blocks.reshape(-1, BLOCK**2) @ _block_basis().T
+    return np.reshape(coefficients, blocks.shape)
 
 
 def from_blocks(coefficients: Floats) -> Floats:
-    """The inverse of `to_blocks`."""
-    blocks = np.reshape(coefficients.reshape(-1, BLOCK**2) @ _block_basis(), coefficients.shape)
-    return blocks.swapaxes(1, 2).reshape(len(blocks) * BLOCK, -1)
+    """The (H, W) plane whose 8x8 blocks have these (H / 8, W / 8, 8, 8) DCT coefficients."""
+    pixels = coefficients.reshape(-1, BLOCK**2) @ _block_basis()
+    blocks = np.reshape(pixels, coefficients.shape)
+    height = len(blocks) * BLOCK
+    return blocks.swapaxes(1, 2).reshape(height, -1)
 
 
 @cache
 def _block_basis() -> Floats:
-    """(64, 64). One large product is several times faster than many of 8x8."""
+    """(64, 64): the 2-D DCT of a flattened block, with one basis function in each row.
+
+    One large product by this matrix is several times faster than many products of 8x8.
+    """
     return np.kron(dct_basis(BLOCK), dct_basis(BLOCK))
 
 
 def repeated(plane: Floats, subsampling: tuple[int, int]) -> Floats:
-    """With each sample in place of all the pixels that it stands for."""
+    """A subsampled plane at the full size, with each sample repeated over (rows, columns)."""
+    if subsampling == (1, 1):
+        return plane
     down, across = subsampling
-    return plane if down == across == 1 else plane.repeat(across, axis=1).repeat(down, axis=0)
+    return plane.repeat(across, axis=1).repeat(down, axis=0)
 
 
 @frozen(eq=False)
 class Quantisation:
-    """Takes the means of groups of pixels, and the DCT of each 8x8 block of those means.
+    """The sampling S of a JPEG's component, and the intervals that hold its coefficients.
 
-    With e the errors of those coefficients, the data term is sum of weights e^2 within
-    |e| <= reach, and infinite beyond. A plane must hold whole blocks.
+    Write C for `coefficients`, and n for the number of pixels that one sample stands for. Then
+    S = sqrt(n weights) C. For a plane u and the file's decoding f, the errors are e = C (u - f),
+    and the data term is
+
+        |S (u - f)|^2 = n sum of weights e^2   if all |e| <= half_widths,   and otherwise infinite.
+
+    Planes have the picture's full size, and must hold whole blocks of samples.
     """
 
     weights: Floats
-    """(8, 8)"""
-    reach: Floats
-    """(8, 8): at most half of the quantiser's steps."""
+    """(8, 8): the weight of each frequency's squared error."""
+    half_widths: Floats
+    """(8, 8): the largest error allowed at each frequency; at most half of its step."""
     subsampling: tuple[int, int] = (1, 1)
-    """The height and width of a group."""
+    """How many rows and columns of pixels one sample stands for."""
+
+    def coefficients(self, plane: Floats) -> Floats:
+        """C: the (rows, columns, 8, 8) DCT coefficients that an encoder has before it rounds them.
+
+        They are those of the subsampled plane, in which each sample is the mean of its pixels.
+        """
+        down, across = self.subsampling
+        total = sum(plane[y::down, x::across] for y, x in np.ndindex(down, across))
+        return to_blocks(np.asarray(total) / self._pixels_per_sample)
 
     def apply(self, v: Floats) -> Floats:
-        return self._gains * self.coefficients(v)
+        """S v: the weighted coefficients of an (H, W) plane, as (rows, columns, 8, 8)."""
+        return self._root_weights * self.coefficients(v)
 
     def adjoint(self, samples: Floats) -> Floats:
-        down, across = self.subsampling
-        return self._plane_of(self._gains * samples) / (down * across)
+        """S' samples: the transpose of `apply`, which gives an (H, W) plane."""
+        return self._plane_of(self._root_weights * samples) / self._pixels_per_sample
 
     def pull(self, trust: float) -> Callable[[Floats], Floats]:
-        """The DCT is orthogonal, so each error shrinks by itself, and is then held to its cell."""
-        kept = self._kept_share(trust)
+        """The map from a residual r = f - guess to the move x that the data give the guess.
 
-        def move(r: Floats) -> Floats:
-            errors = self.coefficients(r)
-            return self._plane_of(errors - np.clip(kept * errors, -self.reach, self.reach))
+            x = argmin of  trust |S (x - r)|^2 + |x|^2   with  |C (x - r)| <= half_widths
+
+        So guess + x is the prox of the data term, and `trust` is the data's weight against the
+        guess. The DCT is orthogonal, so each error e = C r is solved by itself: it shrinks to
+        e / (1 + trust weight), and is then clipped to its interval. x removes the rest of e.
+        """
+        remaining_share = self._remaining_share(trust)
+
+        def move(residual: Floats) -> Floats:
+            errors = self.coefficients(residual)
+            remaining = np.clip(remaining_share * errors, -self.half_widths, self.half_widths)
+            return self._plane_of(errors - remaining)
 
         return move
 
     def pulled(self, guess: Floats, f: Floats, trust: float, *, native: bool) -> Floats:
-        """The guess after `pull` has moved it towards the data f, and so into the cells."""
+        """The (H, W) guess after `pull` has moved it towards the data f, and into the intervals.
+
+        With a trust of 0 this is the projection onto the intervals.
+        """
         if not native:
             return guess + self.pull(trust)(f - guess)
+        # With u, v and the target all equal, the kernel's ADMM step is a single pull.
         v, target = np.array([guess, guess], np.float32)
         self.native_step(trust)(guess, f, v, target)
         return np.asarray(v)
 
     def native_step(self, trust: float, relaxation: float = 1) -> Callable[..., None]:
-        """The kernel that takes (u, f, v, target), and updates the last two: see quantisation.c."""
-        from tl1cli.core.kernels import _quantisation
+        """The data's half of an ADMM step, in C: kernels/quantisation.c has its equations.
+
+        The function takes the float32 planes (u, f, v, target), and updates the last two in place.
+        """
+        from tl1cli.core.kernels import _quantisation  # the kernel may not have been built
 
         basis = dct_basis(BLOCK)
-        tables = np.array([basis, basis.T, self._kept_share(trust), self.reach], np.float32)
-        return lambda *planes: _quantisation.step(planes, tables, self.subsampling, relaxation)
+        remaining_share = self._remaining_share(trust)
+        tables = np.array([basis, basis.T, remaining_share, self.half_widths], np.float32)
 
-    def _kept_share(self, trust: float) -> Floats:
-        """(8, 8): how much of each error `pull` leaves, within the cell."""
+        def step(u: Floats, f: Floats, v: Floats, target: Floats) -> None:
+            _quantisation.step((u, f, v, target), tables, self.subsampling, relaxation)
+
+        return step
+
+    def _remaining_share(self, trust: float) -> Floats:
+        """(8, 8): the share of each coefficient's error that `pull` leaves, before it clips."""
         return 1 / (1 + trust * self.weights)
 
-    def coefficients(self, plane: Floats) -> Floats:
-        """As an encoder has them before it rounds."""
-        down, across = self.subsampling
-        members = (plane[y::down, x::across] for y, x in np.ndindex(down, across))
-        return to_blocks(np.asarray(sum(members)) / (down * across))
-
     def _plane_of(self, coefficients: Floats) -> Floats:
+        """The full-size plane that has these coefficients, and is constant over each sample."""
         return repeated(from_blocks(coefficients), self.subsampling)
 
     @property
-    def _gains(self) -> Floats:
-        """A coefficient's error counts once for each pixel of a group."""
+    def _pixels_per_sample(self) -> int:
         down, across = self.subsampling
-        return np.sqrt(down * across * self.weights)
+        return down * across
+
+    @property
+    def _root_weights(self) -> Floats:
+        """(8, 8): sqrt(n weights), since a sample's error counts once for each of its n pixels."""
+        return np.sqrt(self._pixels_per_sample * self.weights)

@@ -1,4 +1,4 @@
-"""The ADMM step for a model whose operator is a `Quantisation`, with both of its halves in C."""
+"""The ADMM step for JPEG deblocking, whose operator is a `Quantisation`, with both halves in C."""
 
 from dataclasses import replace
 
@@ -11,15 +11,25 @@ from tl1cli.core.quantisation import Quantisation
 
 
 class QuantisedIterate:
-    """Splits off v = u, as `SplitUpdate` does. What is left is a step of plain denoising, with
-    beta_data for mu and the constraint's target for the data.
+    """The state of the ADMM for  G(D u) + mu/2 |S (u - f)|^2,  with u within the file's intervals.
+
+    As in `SplitUpdate`, the data term acts on a copy v of the image, under the constraint v = u
+    with the weight beta_data (Almeida and Figueiredo 2013). With target = v less that constraint's
+    scaled dual, a step has two halves:
+
+    1. v and the target move by the prox of the data term (kernels/quantisation.c).
+    2. u takes one ADMM step on  G(D u) + beta_data/2 |u - target|^2.
+
+    The second is ordinary denoising of the target, so the usual kernel serves. All planes are
+    (H, W), and u starts at `start`.
     """
 
     def __init__(self, f: Floats, model: Model, scheme: Scheme, start: Floats) -> None:
         assert model.operator
-        cells = model.operator.sampling
-        assert isinstance(cells, Quantisation)
-        self._step_data = cells.native_step(model.mu / scheme.beta_data, scheme.relaxation)
+        quantisation = model.operator.sampling
+        assert isinstance(quantisation, Quantisation)
+        data_weight = model.mu / scheme.beta_data
+        self._update_v_and_target = quantisation.native_step(data_weight, scheme.relaxation)
         self._f = np.ascontiguousarray(f, np.float32)
         self._u, self._v, self._target = np.array([start] * 3, np.float32)
         denoising = replace(model, mu=scheme.beta_data, operator=None)
@@ -27,19 +37,25 @@ class QuantisedIterate:
         self._has_started = False
 
     def begin_outer_step(self) -> None:
-        """Implied, with one inner step."""
+        """Does nothing: each outer step is one ADMM step, so there is no earlier state to keep."""
 
     def advance(self, steps: int) -> Norms:
-        """v moves at the start of each step, since after the last no one would need it."""
-        for left in range(steps, 0, -1):
-            self._step_data(self._u, self._f, self._v, self._target)
+        """Takes so many steps, and returns the norms of the last.
+
+        v moves at the start of a step and not at its end, since after the last it is not needed.
+        """
+        for step in range(1, steps + 1):
+            self._update_v_and_target(self._u, self._f, self._v, self._target)
             if not self._has_started:
                 self._target[:] = self._v  # the dual starts at 0
                 self._has_started = True
             self._denoiser.set_data(self._target)
-            norms = self._denoiser.advance(1, measures=left == 1)
+            is_last = step == steps
+            norms = self._denoiser.advance(1, measures=is_last)
             self._denoiser.image(out=self._u)
+        # The denoiser measures what was removed from the target, and the caller wants it from f.
         return norms._replace(removed=norm(self._u - self._f))
 
     def image(self) -> Floats:
+        """A copy of the present u."""
         return np.array(self._u)

@@ -1,6 +1,9 @@
-/* The body of quantisation.c, once per instruction set. */
+/* The arithmetic of quantisation.c, whose first comment has the equations and names. Compiled once
+ * per instruction set: see dispatch.h.
+ */
 
-/* product = left right. The rows of `right` and `product` lie their strides apart. */
+/* The product of two 8 x 8 matrices. The rows of `right` and of `product` lie their strides apart,
+ * so that either can be a block within a wider array. */
 INLINE void VARIANT(multiply)(const float *left, const float *right, ptrdiff_t right_stride,
                               float *product, ptrdiff_t product_stride)
 {
@@ -13,28 +16,38 @@ INLINE void VARIANT(multiply)(const float *left, const float *right, ptrdiff_t r
     }
 }
 
-/* Turns a block of the data's lead over a guess into the move that the data give the guess. */
+/* Replaces an 8 x 8 block of the residual f - shifted by the move that the data give it. With B the
+ * DCT's basis, and the rows of the block `stride` apart:
+ *
+ *     errors    = B block B'
+ *     remaining = clip(remaining_share * errors, -half_widths, half_widths)
+ *     block     = B' (errors - remaining) B
+ */
 INLINE void VARIANT(pull_block)(float *block, ptrdiff_t stride, const Tables *t)
 {
-    float half[SIDE * SIDE], errors[SIDE * SIDE];
+    float half[SIDE * SIDE]; /* the block, transformed along one axis only */
+    float errors[SIDE * SIDE];
     VARIANT(multiply)(*t->basis, block, stride, half, SIDE);
     VARIANT(multiply)(half, *t->transposed, SIDE, errors, SIDE);
     for (int i = 0; i < SIDE * SIDE; i += LANES) {
-        const vec error = load(errors + i), reach = load((const float *)t->reach + i);
-        const vec kept = error * load((const float *)t->kept + i);
-        store(errors + i, error - minimum(maximum(kept, -reach), reach));
+        const vec error = load(errors + i);
+        const vec half_width = load((const float *)t->half_widths + i);
+        const vec shrunk = error * load((const float *)t->remaining_share + i);
+        store(errors + i, error - minimum(maximum(shrunk, -half_width), half_width));
     }
     VARIANT(multiply)(errors, *t->basis, SIDE, half, SIDE);
     VARIANT(multiply)(*t->transposed, half, SIDE, block, stride);
 }
 
-/* One row of blocks at a time, through `means`. `across` is a constant in the usual cases. */
+/* Updates v and the target, a *band* at a time: the rows of pixels that make one row of blocks.
+ * `means` holds that band's SIDE rows of samples. `across` is p.across, as a constant. */
 INLINE void VARIANT(step_bands)(const Planes p, const Tables *t, float *restrict means, int across)
 {
-    const ptrdiff_t count = p.width / across, band = SIDE * p.down;
-    const float share = 1.f / (p.down * across);
+    const ptrdiff_t count = p.width / across;    /* samples in a row */
+    const ptrdiff_t band = SIDE * p.down;        /* rows of pixels */
+    const float share = 1.f / (p.down * across); /* of a pixel in its sample's mean */
     for (ptrdiff_t top = 0; top < p.height; top += band) {
-        /* v takes the argument of its prox, and `means` the data's lead over that. */
+        /* v = shifted, and means = the mean of f - shifted over the pixels of each sample. */
         memset(means, 0, SIDE * count * sizeof *means);
         for (ptrdiff_t y = 0; y < band; y++) {
             const ptrdiff_t start = (top + y) * p.width;
@@ -46,8 +59,10 @@ INLINE void VARIANT(step_bands)(const Planes p, const Tables *t, float *restrict
                 for (int k = 0; k < across; k++)
                     mean[i] += share * (f[i * across + k] - v[i * across + k]);
         }
+        /* means = move */
         for (ptrdiff_t left = 0; left < count; left += SIDE)
             VARIANT(pull_block)(means + left, count, t);
+        /* v += move, and target = v + move, with each sample's move for all of its pixels. */
         for (ptrdiff_t y = 0; y < band; y++) {
             const float *move = means + y / p.down * count;
             float *restrict v = p.v + (top + y) * p.width;
@@ -61,6 +76,7 @@ INLINE void VARIANT(step_bands)(const Planes p, const Tables *t, float *restrict
     }
 }
 
+/* Takes the step. The usual subsamplings get their own copies, whose loops can be vectorised. */
 static void VARIANT(step_data)(const Planes p, const Tables *t, float *means)
 {
     if (p.across == 1)

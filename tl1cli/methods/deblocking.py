@@ -41,7 +41,8 @@ from tl1cli.settings import Method, Settings
 # These five were tuned for PSNR, as the recipes were. The first four are for `_mixed_with_patches`.
 _PATCH_NOISE_FACTOR = 0.1
 _PATCH_NOISE_EXPONENT = 0.7
-_PATCH_DATA_WEIGHT = 0.044  # of the file's coefficients, against 1 for tl1-patch's result
+# The weight of the file's coefficients against tl1-patch's result. It only helps dense texture.
+_PATCH_DATA_WEIGHT = 0.044
 _PATCH_SHARE = 0.6  # of tl1-patch's result in the mix
 _INTERVAL_EXPONENT = 0.2  # the power of m in `Recipe.interval_factor`
 
@@ -63,7 +64,8 @@ _ETA_OVER_RHO = 1.1  # above 1, so that each proximal subproblem is convex
 _MIN_BETA_OVER_RHO = 3
 
 _BLACK = -MID_GREY / WHITE  # on the planes' scale, where white is 1 higher
-_FOOTPRINT = Footprint(halo=(0, 16, 16), size=0.3)  # the halo is two of JPEG's blocks
+# A halo of two of JPEG's blocks leaves no seam between tiles. The size is set by judgement.
+_FOOTPRINT = Footprint(halo=(0, 16, 16), size=0.3)
 
 
 @frozen(eq=False)
@@ -180,13 +182,13 @@ class Deblocker(Solver):
         scheme = self._scheme(index, mu, rho=penalty.modulus)
         start = gaussian(f, recipe.start_blur)
         u, record = minimise(f, model, scheme, native=self._is_native, start=start)
-        # So few iterations leave u a little outside the intervals. At 0, `pulled` projects it back.
+        # So few iterations leave u a little outside the intervals, so it is projected onto them.
         return quantisation.pulled(u, f, trust=0, native=self._is_native), record
 
     def _scheme(self, index: int, mu: float, rho: float) -> Scheme:
         """The ADMM's constants, for a model with this mu and a penalty of weak convexity rho."""
         recipe = self._recipe(index)
-        # The unit of a recipe's weights is the penalty's slope over m. mu holds it as a factor.
+        # A recipe's weights are in units of slope / m, and mu = recipe.mu slope / (m strength).
         weight_unit = mu * self._strength(index) / recipe.mu
         return Scheme(
             eta=_ETA_OVER_RHO * rho,

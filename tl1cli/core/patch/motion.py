@@ -18,7 +18,7 @@ _Doubles = NDArray[np.float64]
 _CELL_SIDE = 16  # pixels: the side of the squares that move as one
 _MAX_MOVE = 12  # pixels along each axis, from one page to the next
 # In noise variances, times the square root of the move's length in pixels. Without it, a still cell
-# would follow the noise that is left in the pages.
+# in a flat area, such as the sky, would follow the noise that is left in the pages.
 _MOVE_PENALTY = 30
 
 _MOVES_PER_AXIS = 2 * _MAX_MOVE + 1

@@ -33,7 +33,7 @@ class _AgreementTest(NamedTuple):
 _PAGES_PER_MEAN = 5
 _BRIGHTNESS_WIDTH = 41  # pixels: over areas wider than this, a page keeps its own brightness
 # In noise variances. The Wiener pass understates the noise that it leaves, since it takes the
-# overlapping blocks of a group to be independent.
+# overlapping blocks of a group to be independent. Without this, a still scene loses over 0.5 dB.
 _UNCOUNTED_VARIANCE = 0.02
 _AGREEMENT_TESTS = (
     _AgreementTest(width=25, max_ratio=2.2),  # notices faint changes

@@ -1,55 +1,98 @@
-"""Flipped pixels in a black-and-white scan, by the rule of Weissman et al. (2005).
+"""Finds flipped pixels in a black-and-white scan, by the discrete universal denoiser (DUDE).
 
-A pixel is flipped back where, among all the pixels with the same surroundings, its colour is so
-rare that flips alone would explain it. So the page itself shows that its thin lines are meant.
+The model is that each pixel was flipped independently, with a probability p. A pixel's *context* is
+the pattern of its neighbours. Among all the pixels with one context, let n_own have this pixel's
+colour and n_other the opposite one. By Weissman et al. (2005), it should be flipped back if
+
+    n_own / n_other < 2 p (1 - p) / (p^2 + (1 - p)^2),
+
+that is, if its colour is so rare there that flips would explain it. The counts come from the page
+itself, so thin lines survive where the page has many, which they do not under a median filter.
 """
 
 import numpy as np
 from numpy.typing import NDArray
 
-Bits = NDArray[np.bool_]
+from tl1cli.pixels.block import Mask
 
-_RING = [(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if y or x]
-_WIDER = [*_RING, (-2, 0), (2, 0), (0, -2), (0, 2)]
-_LEAST_RATE = 0.002  # assumed, so that a few specks go too
-PLAIN_RATE = 0.002
+# (row, column) offsets of the neighbours that make up a context.
+_EIGHT_NEIGHBOURS = [(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if (y, x) != (0, 0)]
+_TWELVE_NEIGHBOURS = [*_EIGHT_NEIGHBOURS, (-2, 0), (2, 0), (0, -2), (0, 2)]
+_REACH = 2  # pixels; the largest of those offsets
+# The contexts in which the eight neighbours agree.
+_ALL_FALSE = 0b00000000
+_ALL_TRUE = 0b11111111
+
+# Set by judgement.
+_MIN_ASSUMED_RATE = 0.002  # of flips, so that a nearly clean page loses its few specks too
+_MIN_BLANK_SHARE = 0.1  # of the pixels; a picture with less blank area, like a dither, has no rate
+
+_PIXELS_PER_CHUNK = 1 << 22  # np.bincount copies its input to 64 bits, so this bounds memory
 
 
-def flip_rate(bits: Bits) -> float:
-    """The share of specks among the pixels whose neighbours are all alike; 0 if few are."""
-    counts = _tally(_contexts(bits, _RING), bits, len(_RING))
-    blank = counts[0].sum() + counts[-1].sum()
-    return float((counts[0, 1] + counts[-1, 0]) / blank) if blank > 0.1 * bits.size else 0.0
+def flip_rate(bits: Mask) -> float:
+    """An estimate of the probability p that a pixel of this 2-D page was flipped.
+
+    It is the share of pixels that differ from their eight neighbours, among those whose neighbours
+    all agree. It is 0 if the page has too few such blank places.
+    """
+    contexts = _contexts(bits, _EIGHT_NEIGHBOURS)
+    counts = _colour_counts(contexts, bits, len(_EIGHT_NEIGHBOURS))
+    blank = counts[_ALL_FALSE].sum() + counts[_ALL_TRUE].sum()
+    if blank <= _MIN_BLANK_SHARE * bits.size:
+        return 0.0
+    specks = counts[_ALL_FALSE, 1] + counts[_ALL_TRUE, 0]
+    return float(specks / blank)
 
 
-def find_flips(bits: Bits) -> Bits:
+def find_flips(bits: Mask) -> Mask:
+    """The mask of the pixels of a 2-D page that should be flipped back."""
+    rate = max(flip_rate(bits), _MIN_ASSUMED_RATE)
+    max_ratio = 2 * rate * (1 - rate) / (rate**2 + (1 - rate) ** 2)
+
+    # Every round judges the original pixels, but takes their contexts from the last round's result.
     cleaned = bits
-    rate = max(flip_rate(bits), _LEAST_RATE)
-    ratio = 2 * rate * (1 - rate) / (rate**2 + (1 - rate) ** 2)
-    # Later rounds judge the same pixels in cleaner surroundings.
-    for neighbours in (_RING, _RING, _WIDER):
+    for neighbours in (_EIGHT_NEIGHBOURS, _EIGHT_NEIGHBOURS, _TWELVE_NEIGHBOURS):
         contexts = _contexts(cleaned, neighbours)
-        counts = _tally(contexts, bits, len(neighbours))
-        is_flip = counts < ratio * counts[:, ::-1]
-        cleaned = bits ^ np.where(bits, is_flip[:, 1][contexts], is_flip[:, 0][contexts])
-    contexts = _contexts(cleaned, _RING)
-    is_alone = contexts == np.where(cleaned, np.uint8(0), np.uint8(255))
-    return np.asarray(cleaned ^ is_alone ^ bits)
+        counts = _colour_counts(contexts, bits, len(neighbours))
+        opposite_counts = counts[:, ::-1]
+        is_rare = counts < max_ratio * opposite_counts  # by context and colour
+        is_flip = np.where(bits, is_rare[:, 1][contexts], is_rare[:, 0][contexts])
+        cleaned = bits ^ is_flip
+
+    # A wide context can be too rare for the rule to fire, so some lone specks remain near print.
+    cleaned = cleaned ^ _is_isolated(cleaned)
+    return np.asarray(cleaned != bits)
 
 
-def _contexts(bits: Bits, neighbours: list[tuple[int, int]]) -> NDArray[np.uint16]:
-    """Each pixel's neighbours, as the bits of one number."""
+def _is_isolated(bits: Mask) -> Mask:
+    """The mask of the pixels whose eight neighbours all have the opposite colour."""
+    opposite_context = np.where(bits, np.uint8(_ALL_FALSE), np.uint8(_ALL_TRUE))
+    return np.asarray(_contexts(bits, _EIGHT_NEIGHBOURS) == opposite_context)
+
+
+def _contexts(bits: Mask, neighbours: list[tuple[int, int]]) -> NDArray[np.uint16]:
+    """Each pixel's context: a number with one binary digit for each of these neighbours."""
     height, width = bits.shape
-    padded = np.pad(bits, 2, "reflect")
+    padded = np.pad(bits, _REACH, "reflect")
     contexts = np.zeros(bits.shape, np.uint16)
     for y, x in neighbours:
+        top = _REACH + y
+        left = _REACH + x
         contexts <<= 1
-        contexts |= padded[2 + y : 2 + y + height, 2 + x : 2 + x + width]
+        contexts |= padded[top : top + height, left : left + width]
     return contexts
 
 
-def _tally(contexts: NDArray[np.uint16], bits: Bits, length: int) -> NDArray[np.intp]:
-    """(contexts, 2): how often each has a false pixel, and a true one, at its centre."""
-    cases = np.array_split((contexts << 1 | bits).ravel(), bits.size // (1 << 22) + 1)
-    counts = [np.bincount(part, minlength=2 << length) for part in cases]
-    return np.asarray(np.sum(counts, axis=0)).reshape(-1, 2)
+def _colour_counts(
+    contexts: NDArray[np.uint16], bits: Mask, neighbour_count: int
+) -> NDArray[np.intp]:
+    """A table of how many pixels in each context are false (column 0) and true (column 1).
+
+    It has a row for each of the 2^neighbour_count contexts.
+    """
+    context_count = 1 << neighbour_count
+    table_indices = ((contexts << 1) | bits).ravel()  # 2 * context + colour
+    chunks = np.array_split(table_indices, bits.size // _PIXELS_PER_CHUNK + 1)
+    counts = [np.bincount(chunk, minlength=2 * context_count) for chunk in chunks]
+    return np.asarray(np.sum(counts, axis=0)).reshape(context_count, 2)

@@ -1,9 +1,12 @@
-"""Hits: the clusters and tracks that gamma rays and cosmic rays leave on a detector.
+"""Finds hits: the bright clusters and tracks that gamma rays and cosmic rays leave on a detector.
 
-Their pixels vouch for each other, so the test for a lone impulse (impulses.py) lets them pass. What
-gives them away is that they never went through the optics: they end within one pixel (as in van
-Dokkum 2001). A glint or a full stop may do so too, so hits are only sought in an image that is
-strewn with them.
+A hit covers several pixels, so the comparison of one pixel with its neighbours (impulses.py) misses
+it. What gives it away is that it never went through the optics, and so falls off within one pixel
+(as in van Dokkum 2001). A glint or a full stop may do so too. So `is_strewn_with_hits` first
+decides whether an image has hits at all, and only then does `find_hits` locate them.
+
+A pixel's *excess* is its value less the median around it. A *mark* is a small, sharp-edged and
+isolated group of connected pixels whose excess is far above the local noise level.
 """
 
 from typing import NamedTuple
@@ -17,91 +20,126 @@ from tl1cli.core.robust import deviation_from_mad
 from tl1cli.pixels.block import Mask
 
 HALO = 48
+"""The margin, in pixels, that a tile reads for the filters and the groups of pixels here."""
 
-_WINDOW = 7  # pixels, of the median that stands for the picture
-# In local noise levels above that median.
-_SEED = 4.0
-_FRINGE = 1.5
-_MOST_PIXELS = 64
-_STEEPEST_STEP = 0.7  # as a share of the peak. A spot 3 pixels wide at half height has 0.45.
-_CROWD_REACH = 7
-_CROWDED = 0.12  # a share of marked pixels that lettering reaches, and hits do not
-# An image is strewn with hits if it has so many clusters, and so many times more than dark ones.
-_FEWEST_CLUSTERS = 8
-_ONE_SIDED = 5
-_LONE = 2  # pixels. The test for impulses finds these.
-_LEAST_LONE_SHARE = 0.15  # hits come in all sizes, unlike drawn dots or the images of particles
-# In local noise levels. The glints of most photographs stand 5 to 7 high, and hits 9 to 30.
-_TYPICAL_HEIGHT = 8.5
+# What counts as high. These three were chosen on neutron radiographs.
+_MEDIAN_WIDTH = 7  # pixels
+_CORE_THRESHOLD = 4.0  # an excess, in local noise levels
+_FRINGE_THRESHOLD = 1.5  # the same, for a pixel that touches a core
+
+# What counts as a mark. Set by judgement, to spare the picture's own small features.
+_MAX_MARK_PIXELS = 64
+_MIN_EDGE_STEP = 0.7  # a share of the peak. A spot that is 3 pixels wide at half height has 0.45.
+_CROWDING_REACH = 7  # pixels
+_MAX_CROWDING = 0.12  # a local share of high pixels, which lettering reaches and hits do not
+
+# When an image is strewn with hits. Set by judgement, to spare photographs and drawings.
+_MAX_IMPULSE_PIXELS = 2  # a mark of more pixels is a cluster
+_MIN_CLUSTERS = 8
+_MIN_IMPULSE_SHARE = 0.15  # of the marks: hits come in all sizes, unlike drawn dots or particles
+_MIN_MEDIAN_HEIGHT = 8.5  # in local noise levels; most glints stand 5 to 7 high, and hits 9 to 30
+_MIN_BRIGHT_TO_DARK = 5  # a ratio of numbers of clusters: texture has both, but a hit only adds
 
 
 class _Marks(NamedTuple):
-    """The small, sharp and uncrowded things that stand above an image."""
+    """The marks of one image."""
 
-    where: Mask
+    mask: Mask
+    """True at their pixels, in the shape of the image."""
     sizes: NDArray[np.intp]
+    """The number of pixels in each."""
     heights: Floats
-    """In local noise levels."""
+    """The greatest excess in each, in local noise levels."""
 
 
 def is_strewn_with_hits(windows: Floats, quantum: float) -> bool:
-    """Of (N, h, w) windows. Texture has dark marks as well as bright ones, but a hit only adds."""
-    excess, level = _excess_and_level(windows.reshape(-1, windows.shape[-1]), quantum)
-    bright = _marks(excess, level)
-    is_cluster = bright.sizes > _LONE
-    clusters = np.count_nonzero(is_cluster)
-    if clusters < _FEWEST_CLUSTERS or np.mean(~is_cluster) < _LEAST_LONE_SHARE:
+    """Whether (N, h, w) windows of one channel have the many marks that radiation leaves.
+
+    The marks must be of mixed sizes, high, and nearly all bright. `quantum` is one grey level.
+    """
+    image = windows.reshape(-1, windows.shape[-1])  # one below the other
+    excess, noise_level = _excess_and_noise_level(image, quantum)
+    bright = _find_marks(excess, noise_level)
+    is_cluster = bright.sizes > _MAX_IMPULSE_PIXELS
+    bright_clusters = np.count_nonzero(is_cluster)
+    if bright_clusters < _MIN_CLUSTERS:
         return False
-    if np.median(bright.heights[is_cluster]) < _TYPICAL_HEIGHT:
+    if np.mean(~is_cluster) < _MIN_IMPULSE_SHARE:
         return False
-    dark = _marks(-excess, level).sizes
-    return bool(clusters > _ONE_SIDED * np.count_nonzero(dark > _LONE))
+    if np.median(bright.heights[is_cluster]) < _MIN_MEDIAN_HEIGHT:
+        return False
+    dark = _find_marks(-excess, noise_level)
+    dark_clusters = np.count_nonzero(dark.sizes > _MAX_IMPULSE_PIXELS)
+    return bool(bright_clusters > _MIN_BRIGHT_TO_DARK * dark_clusters)
 
 
 def find_hits(image: Floats, quantum: float) -> Mask:
-    """Where they lie in a 2-D image, with the fainter fringe around each."""
+    """The mask of the hits in a 2-D image: its bright marks, each with its fainter fringe.
+
+    The fringe is one pixel wide. `quantum` is one grey level, or 0 for floats.
+    """
     from scipy import ndimage  # slow to import
 
-    excess, level = _excess_and_level(image, quantum)
-    cores = _marks(excess, level).where
-    return np.asarray(ndimage.maximum_filter(cores, 3) & (excess > _FRINGE * level))
+    excess, noise_level = _excess_and_noise_level(image, quantum)
+    cores = _find_marks(excess, noise_level).mask
+    touches_core = ndimage.maximum_filter(cores, 3)
+    return np.asarray(touches_core & (excess > _FRINGE_THRESHOLD * noise_level))
 
 
-def _excess_and_level(image: Floats, quantum: float) -> tuple[Floats, Floats]:
-    """Each pixel less the median around it, and the local noise level. Hidden pixels get 0."""
-    # A median takes the highest value for a gap, so that nothing stands out for lying beside one.
-    ceiling = np.fmax.reduce(image, axis=None)
-    excess = np.nan_to_num(image - _median(np.where(np.isnan(image), ceiling, image)))
-    level = deviation_from_mad(local_mean(_median(np.abs(excess)), _WINDOW // 2))
-    return excess, np.maximum(level, quantum)
+def _excess_and_noise_level(image: Floats, quantum: float) -> tuple[Floats, Floats]:
+    """Each pixel's excess, and the noise's standard deviation around it, in the image's units.
+
+    The noise level is the local median of |excess|, smoothed and scaled to a standard deviation. It
+    is at least one grey level, `quantum`. A hidden (NaN) pixel has an excess of 0.
+    """
+    # For the median, hidden pixels count as the brightest, so nothing stands out beside them.
+    brightest = np.fmax.reduce(image, axis=None)
+    background = _separable_median(np.where(np.isnan(image), brightest, image))
+    excess = np.nan_to_num(image - background)
+    local_mad = local_mean(_separable_median(np.abs(excess)), _MEDIAN_WIDTH // 2)
+    return excess, np.maximum(deviation_from_mad(local_mad), quantum)
 
 
-def _median(image: Floats) -> Floats:
-    """Along the rows and then the columns, which is far quicker than over the square."""
+def _separable_median(image: Floats) -> Floats:
+    """A median filter along the rows and then the columns, far quicker than one over the square."""
     from scipy import ndimage
 
-    along_rows = ndimage.median_filter(image, (1, _WINDOW))
-    return np.asarray(ndimage.median_filter(along_rows, (_WINDOW, 1)))
+    along_rows = ndimage.median_filter(image, (1, _MEDIAN_WIDTH))
+    return np.asarray(ndimage.median_filter(along_rows, (_MEDIAN_WIDTH, 1)))
 
 
-def _marks(excess: Floats, level: Floats) -> _Marks:
+def _find_marks(excess: Floats, noise_level: Floats) -> _Marks:
+    """The connected groups of high pixels that are small, sharp-edged and not crowded by others.
+
+    Both arguments have the shape and the units of the image. A group is sharp if somewhere in it
+    the excess drops by most of the group's peak from one pixel to the next.
+    """
     from scipy import ndimage
 
-    is_high = excess > _SEED * level
-    labels, count = ndimage.label(is_high, np.ones((3, 3)))
-    members = labels[is_high] - 1
+    is_high = excess > _CORE_THRESHOLD * noise_level
+    labels, group_count = ndimage.label(is_high, np.ones((3, 3)))
+    group_of_high_pixel = labels[is_high] - 1  # label 0 is the background
 
-    def greatest(values: Floats) -> Floats:
-        """Within each mark."""
-        result = np.zeros(count, values.dtype)
-        np.maximum.at(result, members, values[is_high])
-        return result
+    def max_by_group(values: Floats) -> Floats:
+        """The greatest of an image's values within each group, or 0 if that is more."""
+        maxima = np.zeros(group_count, values.dtype)
+        np.maximum.at(maxima, group_of_high_pixel, values[is_high])
+        return maxima
 
-    cross = ndimage.generate_binary_structure(2, 1)
-    steps = excess - ndimage.minimum_filter(excess, footprint=cross)
-    crowding = local_mean(is_high.astype(np.float32), _CROWD_REACH)
-    sizes = np.bincount(members, minlength=count)
-    is_sharp = greatest(steps) > _STEEPEST_STEP * greatest(excess)
-    is_mark = is_sharp & (sizes <= _MOST_PIXELS) & (greatest(crowding) < _CROWDED)
-    heights = greatest(np.divide(excess, level, out=np.full_like(excess, np.inf), where=level > 0))
-    return _Marks(np.append(False, is_mark)[labels], sizes[is_mark], heights[is_mark])
+    sizes = np.bincount(group_of_high_pixel, minlength=group_count)
+    is_small = sizes <= _MAX_MARK_PIXELS
+
+    four_neighbours = ndimage.generate_binary_structure(2, 1)
+    steepest_drop = excess - ndimage.minimum_filter(excess, footprint=four_neighbours)
+    is_sharp = max_by_group(steepest_drop) > _MIN_EDGE_STEP * max_by_group(excess)
+
+    crowding = local_mean(is_high.astype(np.float32), _CROWDING_REACH)
+    is_isolated = max_by_group(crowding) < _MAX_CROWDING
+
+    # Where there is no noise at all, any excess is infinitely high.
+    heights = np.full_like(excess, np.inf)
+    np.divide(excess, noise_level, out=heights, where=noise_level > 0)
+
+    is_mark = is_small & is_sharp & is_isolated
+    is_mark_by_label = np.append(False, is_mark)
+    return _Marks(is_mark_by_label[labels], sizes[is_mark], max_by_group(heights)[is_mark])

@@ -1,4 +1,9 @@
-"""--despeckle, and the hint that asks for it."""
+"""The stage for --despeckle, and the test behind the warning that suggests it.
+
+*Specks* are of three kinds, each with its own detector: clusters that radiation leaves
+(noise/hits.py), single impulses (noise/impulses.py), and the flipped pixels of a black-and-white
+scan (noise/bilevel.py). They are replaced before the noise is measured, and are not put back.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,24 +14,31 @@ import numpy as np
 from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.noise import bilevel, hits, impulses
+from tl1cli.noise.impulses import Salt
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Block, Footprint, Mask
+from tl1cli.pixels.block import Block, Footprint, Mask, Units
 from tl1cli.pixels.filling import fill
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
 
 HINT = "has specks or hot pixels, which are left in; --despeckle removes them, and stars too"
 
+_WARNING_FLIP_RATE = 0.002  # of a bilevel scan's pixels; by judgement, above that of clean print
+_ROUNDING_TOLERANCE = 1e-6  # derived: a few roundings of float32, on the [0, 1] scale
+_QUICK_STRIDE = 8  # pixels between those of a first, quick test
+
 
 @frozen
 class Despeckle(Stage):
     """Fills the hits and the impulses of each page, or flips the specks of a bilevel scan back."""
 
-    salts: tuple[tuple[impulses.Salt, ...], ...]
-    """For each channel, with values counted from zero."""
+    salts: tuple[tuple[Salt, ...], ...]
+    """For each channel, the values of its salt and pepper. They are counted from the real zero, so
+    that they hold for blocks with any offset."""
     has_hits: tuple[bool, ...]
-    """For each channel."""
+    """For each channel, whether hits are sought in it."""
     is_bilevel: bool
+    """Whether the sample had only two values."""
     levels: tuple[float, ...] = ()
     """For each channel, the noise level above which impulses stand. By default, each tile's own."""
 
@@ -37,81 +49,118 @@ class Despeckle(Stage):
 
     @classmethod
     def fit(cls, blocks: Sequence[Block]) -> "Despeckle":
+        """The stage for the kinds of speck that these blocks of an image show."""
         sample = Sample.of(blocks).pages
         quantum = blocks[0].units.quantum
-        salts = [_moved(impulses.find_salts(each), sample.offset) for each in sample.channels]
-        # On a dark picture the pepper hardly shows, and the salt would pass for hits.
-        has_hits = (
-            len(found) < 2 and hits.is_strewn_with_hits(windows, quantum)
-            for found, windows in zip(salts, sample.channels, strict=True)
-        )
+        salts = []
+        has_hits = []
+        for windows in sample.channels:
+            found = impulses.find_salts(windows)
+            salts.append(_shifted(found, sample.offset))
+            # On a dark picture the pepper hardly shows, and the salt would pass for hits.
+            has_salt_and_pepper = len(found) == 2
+            has_hits.append(not has_salt_and_pepper and hits.is_strewn_with_hits(windows, quantum))
         return cls(tuple(salts), tuple(has_hits), _is_bilevel(sample))
 
     def fixed(self, sample: Sample) -> Self:
-        return replace(self, levels=tuple(map(impulses.typical_level, sample.channels)))
+        """A copy that holds every tile to this sample's noise levels, and measures none itself."""
+        levels = tuple(impulses.typical_level(windows) for windows in sample.channels)
+        return replace(self, levels=levels)
 
     def forward(self, block: Block) -> Block:
+        """The block without specks. Its log gets the number of pixels replaced in its core."""
         channels = block.channels.copy()
+        # A view as (pages, C, h, w), through which the copy is cleaned.
         pages = channels.reshape(len(channels), -1, *block.shape[-2:]).swapaxes(0, 1)
-        found = np.reshape([self._clean(page, block) for page in pages], block.shape)
-        block.log.impulses.append(int(found[block.core].sum()))
+        masks = [self._clean_page(page, block.units) for page in pages]
+        is_replaced = np.reshape(masks, block.shape)
+        block.log.impulses.append(int(is_replaced[block.core].sum()))
         return replace(block, channels=channels)
 
-    def _clean(self, page: Floats, block: Block) -> Mask:
-        """In place. Returns where."""
-        low, high = (extreme.reduce(page, axis=None) for extreme in (np.fmin, np.fmax))
-        if self.is_bilevel and _takes_only(page, low, high):
-            bits = page[0] == high
-            flips: Mask = bilevel.find_flips(bits) & ~np.isnan(page[0])
-            page[:, flips] = np.where(bits[flips], low, high)
-            return flips
-        units = block.units
-        where = np.zeros(page.shape, bool)
+    def _clean_page(self, page: Floats, units: Units) -> Mask:
+        """Replaces the specks of a (C, h, w) page in place, and returns their (h, w) mask."""
+        low = np.fmin.reduce(page, axis=None)
+        high = np.fmax.reduce(page, axis=None)
+        if self.is_bilevel and _has_only(page, low, high):
+            return _undo_flips(page, low, high)
+
+        is_filled = np.zeros(page.shape, bool)
         for channel, image in enumerate(page):
-            if self.has_hits[channel]:
-                where[channel] = hits.find_hits(image, units.quantum)
-                fill(image, np.nonzero(where[channel]))
-            salts = _held(image, _moved(self.salts[channel], -units.offset))
-            level = self.levels[channel] if self.levels else None
-            where[channel] |= impulses.fill_impulses(image, salts, units.quantum, level)
+            is_filled[channel] = self._fill_channel(image, channel, units)
+
         # Values that the file cannot hold would make a clean drawing look noisy.
-        filled = page[where].clip(low, high)
-        page[where] = np.rint(filled / units.quantum) * units.quantum if units.quantum else filled
-        return np.asarray(where.any(axis=0))
+        values = page[is_filled].clip(low, high)
+        if units.quantum:
+            values = np.rint(values / units.quantum) * units.quantum
+        page[is_filled] = values
+        return np.asarray(is_filled.any(axis=0))
+
+    def _fill_channel(self, image: Floats, channel: int, units: Units) -> Mask:
+        """Fills the hits and then the impulses of one 2-D channel in place; returns their mask."""
+        is_hit = np.zeros(image.shape, bool)
+        if self.has_hits[channel]:
+            is_hit = hits.find_hits(image, units.quantum)
+            fill(image, np.nonzero(is_hit))
+        salts = _snapped_to_image(_shifted(self.salts[channel], -units.offset), image)
+        level = self.levels[channel] if self.levels else None
+        return is_hit | impulses.fill_impulses(image, salts, units.quantum, level)
 
 
 def has_specks(sample: Sample, noise: NoiseModel) -> bool:
-    """Whether they are plain enough for the hint, beside this noise."""
-    if _is_bilevel(sample):
-        if noise.kind == "poisson":  # its lone pixels are the counts
-            return False
-        bits = sample.channels[0] == sample.extremes[1]
-        return bilevel.flip_rate(bits.reshape(-1, bits.shape[-1])) > bilevel.PLAIN_RATE
-    return any(impulses.has_impulses(windows, noise.sigma) for windows in sample.channels)
+    """Whether a sample of pages has specks that stand out of its noise enough to merit HINT."""
+    if not _is_bilevel(sample):
+        return any(impulses.has_impulses(windows, noise.sigma) for windows in sample.channels)
+    if noise.kind == "poisson":  # counts of 0 and 1, whose lone pixels are photons
+        return False
+    _, white = sample.extremes
+    is_white = sample.channels[0] == white
+    stacked_windows = is_white.reshape(-1, is_white.shape[-1])
+    return bilevel.flip_rate(stacked_windows) > _WARNING_FLIP_RATE
 
 
-def _moved(salts: Sequence[impulses.Salt], by: float) -> tuple[impulses.Salt, ...]:
-    return tuple(salt._replace(value=salt.value + by) for salt in salts)
+def _undo_flips(page: Floats, black: float, white: float) -> Mask:
+    """Flips back the specks of a (C, h, w) page of two values, in place; returns their mask."""
+    is_white = page[0] == white
+    is_flip: Mask = bilevel.find_flips(is_white) & ~np.isnan(page[0])
+    page[:, is_flip] = np.where(is_white[is_flip], black, white)
+    return is_flip
 
 
-def _held(image: Floats, salts: Sequence[impulses.Salt]) -> list[impulses.Salt]:
-    """Each with the very float that stands for it in this image, which has an offset of its own."""
-    held = []
-    for salt in salts if not np.isnan(image).all() else ():
+def _shifted(salts: Sequence[Salt], offset: float) -> tuple[Salt, ...]:
+    """The salts, with `offset` added to their values."""
+    return tuple(salt._replace(value=salt.value + offset) for salt in salts)
+
+
+def _snapped_to_image(salts: Sequence[Salt], image: Floats) -> list[Salt]:
+    """The salts, each with the image's nearest value if that differs from its own by rounding only.
+
+    Salt is found by exact equality, which a change of offset can break. An image that is all hidden
+    has no salts.
+    """
+    if np.isnan(image).all():
+        return []
+    snapped = []
+    for salt in salts:
         nearest = float(image.flat[np.nanargmin(np.abs(image - salt.value))])
-        is_same = np.isclose(nearest, salt.value, rtol=1e-6, atol=1e-6)
-        held.append(salt._replace(value=nearest) if is_same else salt)
-    return held
+        is_same = np.isclose(
+            nearest, salt.value, rtol=_ROUNDING_TOLERANCE, atol=_ROUNDING_TOLERANCE
+        )
+        snapped.append(salt._replace(value=nearest) if is_same else salt)
+    return snapped
 
 
 def _is_bilevel(sample: Sample) -> bool:
-    glance = sample.channels[..., ::8, ::8]
-    return sample.spread > 0 and all(
-        _takes_only(part, *sample.extremes) for part in (glance, sample.channels)
-    )
+    """Whether the sample has exactly two values, with all the channels of a pixel alike."""
+    if not sample.spread:
+        return False
+    low, high = sample.extremes
+    few_pixels = sample.channels[..., ::_QUICK_STRIDE, ::_QUICK_STRIDE]  # these rule out most
+    return _has_only(few_pixels, low, high) and _has_only(sample.channels, low, high)
 
 
-def _takes_only(channels: Floats, low: float, high: float) -> bool:
-    """Whether every visible pixel is `low` in all channels, or `high` in all."""
-    is_either = (channels == low).all(axis=0) | (channels == high).all(axis=0)
-    return bool((is_either | np.isnan(channels[0])).all())
+def _has_only(channels: Floats, low: float, high: float) -> bool:
+    """Whether every visible pixel of (C, ...) channels is `low` in them all, or `high` in all."""
+    is_low = (channels == low).all(axis=0)
+    is_high = (channels == high).all(axis=0)
+    is_hidden = np.isnan(channels[0])
+    return bool((is_low | is_high | is_hidden).all())

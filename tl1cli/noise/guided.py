@@ -1,12 +1,18 @@
-"""Measures the noise with a guide: a map of its level, or the difference of two exposures.
+"""Measures the noise with a *guide*: a map of its level, or a second exposure of the scene.
 
-That difference is a draw: an image of pure noise (stages/difference.py). The square of a map or a
-draw estimates each pixel's variance, so both set the level and its map in the same way. A draw
-also shows the spectrum, and how the noise grows with brightness.
+A guide has the shape and the units of the image, and NaN where it is unknown. A sigma map holds
+each pixel's standard deviation. A second exposure has by now been turned into a *noise image*, one
+realisation of the noise without the scene (stages/difference.py).
+
+The square of either estimates each pixel's variance, so both give the overall level and its map in
+the same way. A noise image also shows the spectrum, and how the noise grows with brightness.
+
+*Cells* are squares of 8x8 pixels, each flattened to 64 values.
 """
 
 import math
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,168 +30,274 @@ from tl1cli.pixels.colour import to_luma_chroma
 from tl1cli.pixels.sample import Sample, Seen
 from tl1cli.settings import Guide, NoiseKind
 
-_MAP_BLUR = 6  # pixels. A draw of white noise then gives its level to 3%.
-# On a map, as multiples of the root mean square level.
-_LOWEST = 0.02
-_HIGHEST = 30
-_PRIOR = 1e-8  # a relative variance, by which a place without a guide gets the factor 1
-_EVEN = 0.1  # a relative deviation of levels that makes no difference to a result
-_FLAT = 0.04  # and one of a spectrum
-_CHANCE = 1.5  # standard errors
-_PLAIN_LAW = 0.3  # how much lower the misfit of a level function must be than that of one level
-_LEFT_BY_LAW = 0.6  # the most that a true level function leaves of the unevenness
-_RICIAN_ROUNDS = 3  # its share of the variance depends on the level that is sought
+# In pixels. Derived: a Gaussian of this width averages about 450 squares of white noise, which
+# gives its level to 3%.
+_NOISE_IMAGE_BLUR = 6
+_TINY_VARIANCE = 1e-8  # over sigma^2; turns a ratio of 0 / 0 into 1
+
+# The rest are set by judgement.
+# The bounds of a map's factor on the level, which keep the solver's weights finite.
+_MIN_FACTOR = 0.02
+_MAX_FACTOR = 30
+_RICIAN_ROUNDS = 3  # of a fixed-point iteration for sigma
+# Relative standard deviations that are too small to matter to a result.
+_NEGLIGIBLE_UNEVENNESS = 0.1  # of the level, from place to place
+_NEGLIGIBLE_COLOURING = 0.04  # of the spectrum, from frequency to frequency
+_CHANCE_ERRORS = 1.5  # standard errors, by which a flat spectrum may scatter besides
+# When noise counts as growing with brightness.
+_MIN_MISFIT_GAIN = 0.3  # the misfit of a single level, less that of a level function
+_MAX_UNEVENNESS_LEFT = 0.6  # by the level function, as a share of what a single level leaves
+
+
+class _Variances(NamedTuple):
+    """Two (..., h, w) estimates of each pixel's noise variance, over the model's sigma^2.
+
+    Each is the mean over the channels. Both are 0 where either is unknown.
+    """
+
+    observed: Floats
+    """By the guide."""
+    predicted: Floats
+    """By the model."""
 
 
 @frozen
 class GuideMap:
-    """The level that the guide shows at each place, over the one that `law` expects there."""
+    """A map of the noise level that is read from the guide of whichever pixels it is called on."""
 
-    law: NoiseModel
-    """The model without this map."""
+    model: NoiseModel
+    """The noise model without this map."""
     blur: float
-    """The width over which squares are averaged, in pixels."""
+    """The width, in pixels, of the Gaussian that averages variances; 0 for a sigma map."""
     is_series: bool
 
     def __call__(self, seen: Seen, page_levels: Floats) -> Floats:
-        shown, expected = _variances(self.law, seen)
+        """Each pixel's factor on the model's level: sqrt(blur(observed) / blur(predicted)).
+
+        Those are the variances by the guide and by the model. The shape is that of one channel. The
+        guide shows each page's level itself, so `page_levels` plays no part.
+        """
+        observed, predicted = _variances(self.model, seen)
         by_page: Floats | float = 1.0
-        # A series gets a factor for each page times one for each place. Any other pattern of
-        # weights would raise its rank.
         if self.is_series:
-            places = tuple(range(1, shown.ndim))
-            by_page = _ratio(*(each.sum(places, keepdims=True) for each in (shown, expected)))
-            shown = shown.sum(axis=0)
-            expected = (by_page * expected).sum(axis=0)
-        by_place = _ratio(gaussian(shown, self.blur), gaussian(expected, self.blur))
-        return np.asarray(np.sqrt(by_page * by_place).clip(_LOWEST, _HIGHEST), np.float32)
+            # A series gets a factor for each page times one for each place. Any other pattern of
+            # weights would raise its rank, which tl1-lowrank needs to be low.
+            within_page = tuple(range(1, observed.ndim))
+            by_page = _ratio(
+                observed.sum(within_page, keepdims=True), predicted.sum(within_page, keepdims=True)
+            )
+            observed = observed.sum(axis=0)
+            predicted = (by_page * predicted).sum(axis=0)
+        by_place = _ratio(gaussian(observed, self.blur), gaussian(predicted, self.blur))
+        factors = np.sqrt(by_page * by_place).clip(_MIN_FACTOR, _MAX_FACTOR)
+        return np.asarray(factors, np.float32)
 
 
 def guided(
     blind: NoiseModel, sample: Sample, guide: Guide, kind: NoiseKind, *, is_series: bool
 ) -> NoiseModel:
-    """The model that the sample's guide shows. `blind` has what a guide cannot show."""
+    """The noise model that the sample's guide shows. `guide` says which sort of guide that is.
+
+    `blind` is the model that was estimated from the image alone. It supplies what the guide cannot
+    show, such as the spectrum beside a sigma map. `kind` is what --noise asks for.
+    """
     assert sample.guide is not None
     is_known = ~np.isnan(sample.guide)
     if sample.spread and not is_known.any():
         raise ImageError(f"its {guide} has no value where the image has one")
-    planes = len(blind.levels)
-    if not (sample.spread and sample.guide[is_known].any()):
-        return replace(NoiseModel.flat(0.0, planes), why_none=NO_NOISE)
-    level = math.sqrt(np.mean(np.square(sample.guide[is_known], dtype=np.float64)))
+    plane_count = len(blind.levels)
+    shows_noise = sample.spread and sample.guide[is_known].any()
+    if not shows_noise:
+        return replace(NoiseModel.flat(0.0, plane_count), why_none=NO_NOISE)
+    guide_rms = math.sqrt(np.mean(np.square(sample.guide[is_known], dtype=np.float64)))
 
-    model = blind if blind.sigma else NoiseModel.flat(level, planes)
+    # First the spectrum and the growth with brightness. The guide replaces any blind map.
+    model = blind if blind.sigma else NoiseModel.flat(guide_rms, plane_count)
     model = replace(model, level_map=None, page_levels=(), of_a_page=None)
-    is_draw = guide == "second exposure"
-    if is_draw and not is_series:  # a series has its own repeats, which show these as well
-        model = _of_draw(model, sample, level, kind)
-    for _ in range(_RICIAN_ROUNDS if model.kind == "rician" else 1):
-        shown, expected = (each.sum(dtype=np.float64) for each in _variances(model, sample))
-        model = model.scaled_to(model.sigma * math.sqrt(_ratio(shown, expected)))
+    is_noise_image = guide == "second exposure"
+    if is_noise_image and not is_series:  # the pages of a series show those two just as well
+        model = _model_of_noise_image(model, sample, guide_rms, kind)
 
-    model = replace(model, guide=guide)
-    # Windows may have missed a place that differs, so only a whole page can do without a map.
+    # Then the overall level.
+    model = replace(_scaled_to_guide(model, sample), guide=guide)
+
+    # Last the map. Windows may have missed a place that differs, so only a page that was sampled
+    # whole can do without one.
     is_whole_page = not is_series and len(sample.origins) == 1
-    if is_draw and is_whole_page and _unevenness(model, sample) < _EVEN:
+    if is_noise_image and is_whole_page and _unevenness(model, sample) < _NEGLIGIBLE_UNEVENNESS:
         return model
-    return replace(model, level_map=GuideMap(model, _MAP_BLUR if is_draw else 0, is_series))
+    blur = _NOISE_IMAGE_BLUR if is_noise_image else 0
+    return replace(model, level_map=GuideMap(model, blur, is_series))
 
 
-def _variances(law: NoiseModel, seen: Seen) -> tuple[Floats, Floats]:
-    """Each pixel's variance by the guide and by the law, over sigma^2. 0 where it has no guide."""
+def _variances(model: NoiseModel, seen: Seen) -> _Variances:
+    """Each pixel's variance by the guide of `seen`, and by the model."""
     assert seen.guide is not None
-    shown = np.square(seen.guide / law.sigma, dtype=np.float32).mean(axis=0)
-    expected = np.square(law.pixel_levels(seen) / law.sigma, dtype=np.float32).mean(axis=0)
-    is_known = ~np.isnan(shown + expected)
-    return np.where(is_known, shown, 0), np.where(is_known, expected, 0)
+    observed = np.square(seen.guide / model.sigma, dtype=np.float32).mean(axis=0)
+    predicted = np.square(model.pixel_levels(seen) / model.sigma, dtype=np.float32).mean(axis=0)
+    is_known = ~np.isnan(observed + predicted)
+    return _Variances(np.where(is_known, observed, 0), np.where(is_known, predicted, 0))
 
 
-def _ratio(shown: Floats, expected: Floats) -> Floats:
-    return (shown + _PRIOR) / (expected + _PRIOR)
+def _ratio(observed: Floats, predicted: Floats) -> Floats:
+    """observed / predicted. It is 1 where both are 0, so a place with no guide keeps its level."""
+    return (observed + _TINY_VARIANCE) / (predicted + _TINY_VARIANCE)
+
+
+def _scaled_to_guide(model: NoiseModel, sample: Sample) -> NoiseModel:
+    """The model at the sigma for which it predicts the same total variance as the guide shows.
+
+    Rician variance is not proportional to sigma^2, so there the scaling is repeated.
+    """
+    rounds = _RICIAN_ROUNDS if model.kind == "rician" else 1
+    for _ in range(rounds):
+        observed, predicted = _variances(model, sample)
+        variance_ratio = _ratio(observed.sum(dtype=np.float64), predicted.sum(dtype=np.float64))
+        model = model.scaled_to(model.sigma * math.sqrt(variance_ratio))
+    return model
 
 
 def _unevenness(model: NoiseModel, sample: Sample) -> float:
-    """How far a draw's level strays from the model's from place to place, as a share of it.
+    """The relative standard deviation, from place to place, of the true level about the model's.
 
-    Chance moves neighbouring blocks independently, so their covariance is the true variance.
+    It is measured on the noise image, in blocks of 16x16 pixels. Each block's variance departs from
+    the model's both truly and by chance. Chance moves neighbouring blocks independently, so the
+    covariance of neighbours' departures estimates the variance of the true departure alone.
     """
     if not is_measurable(sample.channels.shape):
         return 0
-    shown, expected = (features.cut(each).mean(axis=(-2, -1)) for each in _variances(model, sample))
-    excess = shown - expected * _ratio(shown.sum(), expected.sum())
-    down = np.sum(excess[:, 1:] * excess[:, :-1])
-    across = np.sum(excess[..., 1:] * excess[..., :-1])
-    of_variance = math.sqrt(max(down + across, 0) / (2 * np.square(shown).sum() + _PRIOR))
-    return of_variance / 2  # a variance strays twice as far as its root
+    variances = _variances(model, sample)
+    observed = _block_means(variances.observed)
+    predicted = _block_means(variances.predicted)
+    departures = observed - predicted * _ratio(observed.sum(), predicted.sum())
+
+    products_down = np.sum(departures[:, 1:] * departures[:, :-1])
+    products_across = np.sum(departures[..., 1:] * departures[..., :-1])
+    covariance = max(products_down + products_across, 0)
+    mean_square = 2 * np.square(observed).sum() + _TINY_VARIANCE  # twice, for the two directions
+    unevenness_of_variance = math.sqrt(covariance / mean_square)
+    return unevenness_of_variance / 2  # a square root has half the relative deviation
 
 
-def _of_draw(blind: NoiseModel, sample: Sample, level: float, kind: NoiseKind) -> NoiseModel:
-    """The spectrum of a draw of noise whose root mean square is `level`, and any level function."""
+def _block_means(windows: Floats) -> Floats:
+    """The (N, rows, columns) means of the 16x16 blocks of (N, h, w) windows."""
+    return np.asarray(features.cut(windows).mean(axis=(-2, -1)))
+
+
+def _model_of_noise_image(
+    blind: NoiseModel, sample: Sample, guide_rms: float, kind: NoiseKind
+) -> NoiseModel:
+    """A model with the spectrum of the sample's noise image, and any growth with brightness.
+
+    That growth is used if `kind` is "poisson", or if it is "auto" and the growth is clear. The
+    result is `blind` if the noise image has no whole cell with noise in it.
+    """
     assert sample.guide is not None
     if not is_measurable(sample.channels.shape):
         return blind
-    draws = features.cut(sample.guide / level).reshape(len(sample.guide), -1, AREA)
-    brightness = features.cut(sample.channels).mean(axis=-1).reshape(len(draws), -1)
-    is_whole = ~np.isnan(draws.sum(axis=(0, 2)) + brightness.sum(axis=0))
-    draws = draws[:, is_whole]
-    if not draws.any():
+    channel_count = len(sample.guide)
+    cells = features.cut(sample.guide / guide_rms).reshape(channel_count, -1, AREA)
+    brightness = features.cut(sample.channels).mean(axis=-1).reshape(channel_count, -1)
+    is_whole = ~np.isnan(cells.sum(axis=(0, 2)) + brightness.sum(axis=0))
+    cells = cells[:, is_whole]
+    brightness = brightness[:, is_whole]
+    if not cells.any():
         return blind
 
-    even = _with_spectrum(draws, level)
+    one_level = _stationary_model(cells, guide_rms)
     if kind == "rician":
-        return replace(even, kind=kind, vst=blind.vst, keeps_floor=blind.keeps_floor)
-    # Under blotches a map does better than a transform of each pixel.
-    may_be_photons = kind == "poisson" or (kind == "auto" and even.kind != "camera")
+        return replace(one_level, kind=kind, vst=blind.vst, keeps_floor=blind.keeps_floor)
+    # For the coarse noise of a camera, a map does better than a transform of each pixel.
+    may_be_photons = kind == "poisson" or (kind == "auto" and one_level.kind != "camera")
     if not may_be_photons:
-        return even
+        return one_level
 
-    by_law, lead = _with_level_function(draws, level, brightness[:, is_whole], sample)
+    by_brightness, misfit_gain = _photon_model(cells, guide_rms, brightness, sample)
     if kind == "poisson":
-        return by_law
-    # Noise that varies with place follows the brightness too, if by chance that does likewise.
-    most_left = max(_LEFT_BY_LAW * _unevenness(even, sample), _EVEN)
-    return by_law if lead >= _PLAIN_LAW and _unevenness(by_law, sample) < most_left else even
+        return by_brightness
+    if misfit_gain >= _MIN_MISFIT_GAIN and _explains_unevenness(by_brightness, one_level, sample):
+        return by_brightness
+    return one_level
 
 
-def _with_level_function(
-    draws: Floats, unit: float, brightness: Floats, sample: Sample
+def _explains_unevenness(by_brightness: NoiseModel, one_level: NoiseModel, sample: Sample) -> bool:
+    """Whether growth with brightness accounts for much of the level's change from place to place.
+
+    Noise that depends on the place alone also fits a level function, if the picture happens to be
+    brighter where it is noisier. But that function then leaves most of the unevenness.
+    """
+    limit = max(_MAX_UNEVENNESS_LEFT * _unevenness(one_level, sample), _NEGLIGIBLE_UNEVENNESS)
+    return _unevenness(by_brightness, sample) < limit
+
+
+def _photon_model(
+    cells: Floats, unit: float, brightness: Floats, sample: Sample
 ) -> tuple[NoiseModel, float]:
-    """A model of photon noise for (C, count, 64) cells, and its lead over one level."""
-    variances = np.square(unit * draws.astype(np.float64)).mean(axis=-1)
-    profiles = list(map(_profile, brightness, variances))
-    laws = [p and NoiseLevelFunction.of(p, sample.quantum, -sample.offset) for p in profiles]
-    leads = [_lead(law, p) for law, p in zip(laws, profiles, strict=True) if law and p]
-    vst = AnscombeTransform.of(laws, sample)
-    sizes = draws.std(axis=(1, 2), keepdims=True)  # the transform gives all channels one level
-    stable = _with_spectrum(draws / np.where(sizes > 0, sizes, 1), unit)
-    return replace(stable.scaled_to(vst.level), kind="poisson", vst=vst), float(np.mean(leads))
+    """A model whose variance grows with brightness, and how much better it fits than one level.
+
+    `cells` is (C, count, 64) of the noise image, divided by `unit`, and `brightness` is the image's
+    (C, count) mean in each. Every channel gets its own noise level function. The second result is
+    the mean over the channels of the misfit of one level, less that of the function.
+    """
+    variances = np.square(unit * cells.astype(np.float64)).mean(axis=-1)
+    functions: list[NoiseLevelFunction | None] = []
+    misfit_gains = []
+    for channel_brightness, channel_variances in zip(brightness, variances, strict=True):
+        profile = _variance_by_brightness(channel_brightness, channel_variances)
+        if profile is None:
+            functions.append(None)
+            continue
+        function = NoiseLevelFunction.of(profile, sample.quantum, -sample.offset)
+        functions.append(function)
+        misfit = float(profile.misfit(function.variance(profile.brightness)))
+        misfit_gains.append(profile.even_misfit - misfit)
+    vst = AnscombeTransform.of(functions, sample)
+
+    # The spectrum is to describe the noise after the transform, which gives all channels one level.
+    channel_levels = cells.std(axis=(1, 2), keepdims=True)
+    equalised = cells / np.where(channel_levels > 0, channel_levels, 1)
+    stabilised = _stationary_model(equalised, unit).scaled_to(vst.level)
+    return replace(stabilised, kind="poisson", vst=vst), float(np.mean(misfit_gains))
 
 
-def _with_spectrum(draws: Floats, unit: float) -> NoiseModel:
-    """From (C, count, 64) cells in that unit. A spectrum that is flat but for chance is dropped."""
-    power = features.power_spectra(to_luma_chroma(draws)).mean(axis=1, dtype=np.float64)
-    power[:, 0] = power[:, features.ORDER == 1].mean(axis=1)  # a cell's mean has lost its drifts
-    spectrum = unit * np.sqrt(power).reshape(-1, CELL, CELL)
+def _stationary_model(cells: Floats, unit: float) -> NoiseModel:
+    """A model with one level everywhere, and the mean DCT spectrum of these cells of noise.
+
+    `cells` is (C, count, 64), divided by `unit`; the model is in the image's units again. If the
+    spectrum of luma is flat but for chance, the model is white and has no spectrum.
+    """
+    power = features.power_spectra(to_luma_chroma(cells)).mean(axis=1, dtype=np.float64)  # (C, 64)
+    # A cell's mean is not measured, so it takes the power of the two lowest frequencies.
+    power[:, 0] = power[:, features.ORDER == 1].mean(axis=1)
+    spectrum = unit * np.sqrt(power).reshape(-1, CELL, CELL)  # standard deviations
     sigma = unit * math.sqrt(power.mean())
-    chance = _CHANCE / math.sqrt(2 * draws.shape[1])
-    if spectrum[0].std() < math.hypot(_FLAT, chance) * spectrum[0].mean():
-        return NoiseModel("white", sigma, tuple((unit * np.sqrt(power.mean(axis=1))).tolist()))
+
+    # A standard deviation from n values has a relative standard error of 1 / sqrt(2 n).
+    cell_count = cells.shape[1]
+    chance_scatter = _CHANCE_ERRORS / math.sqrt(2 * cell_count)
+    max_scatter = math.hypot(_NEGLIGIBLE_COLOURING, chance_scatter)
+    if spectrum[0].std() < max_scatter * spectrum[0].mean():
+        plane_levels = unit * np.sqrt(power.mean(axis=1))
+        return NoiseModel("white", sigma, tuple(plane_levels.tolist()))
+
     kind: Kind = "camera" if is_blotchy(spectrum) else "white"
-    levels = tuple(band_levels(spectrum, MIDDLE).tolist())
-    return NoiseModel(kind, sigma, levels, spectrum=spectrum.astype(np.float32))
+    plane_levels = band_levels(spectrum, MIDDLE)
+    return NoiseModel(
+        kind, sigma, tuple(plane_levels.tolist()), spectrum=spectrum.astype(np.float32)
+    )
 
 
-def _profile(brightness: Floats, variance: Floats) -> Profile | None:
-    """Of one channel's cells. None if it has no noise."""
-    is_noisy = variance > 0
+def _variance_by_brightness(brightness: Floats, variances: Floats) -> Profile | None:
+    """The mean brightness and noise variance of one channel's cells, in bins of brightness.
+
+    Each argument has one value for each cell. Cells without noise are left out, and the result is
+    None if that leaves none.
+    """
+    is_noisy = variances > 0
     if not is_noisy.any():
         return None
     bins = brightness_bins(brightness[is_noisy])
-    cells = np.bincount(bins).astype(np.float64)
-    means = (np.bincount(bins, each[is_noisy]) / cells for each in (brightness, variance))
-    return Profile(next(means), next(means), cells)
-
-
-def _lead(law: NoiseLevelFunction, profile: Profile) -> float:
-    """How much better the function fits than one level does."""
-    return profile.even_misfit - float(profile.misfit(law.variance(profile.brightness)))
+    cell_counts = np.bincount(bins).astype(np.float64)
+    mean_brightness = np.bincount(bins, weights=brightness[is_noisy]) / cell_counts
+    mean_variance = np.bincount(bins, weights=variances[is_noisy]) / cell_counts
+    return Profile(mean_brightness, mean_variance, cell_counts)

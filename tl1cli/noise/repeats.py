@@ -1,85 +1,181 @@
-"""Measures the noise where a stack shows the same scene on every page.
+"""Corrects a noise estimate from the differences between pages that show the same scene.
 
-Two such pages differ by noise alone, which no texture can hide. There may be more, though: a fixed
-pattern is on both.
+On a single page, texture can hide noise. Two pages of a still scene differ by noise alone, so
+(second - first) / sqrt(2) is an image of pure noise at the level of one page. That level is a lower
+bound, since a fixed pattern is on both pages and cancels. So it can only raise the estimate.
+
+*Cells* are squares of 8x8 pixels. A *power* is a squared DCT coefficient of a cell, and LOW, MIDDLE
+and HIGH are bands of its 64 frequencies.
 """
 
 from collections import defaultdict
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.noise import features
 from tl1cli.noise.features import CELL, HIGH, LOW, MIDDLE, ORDER
-from tl1cli.noise.model import NoiseModel
+from tl1cli.noise.model import Kind, NoiseModel
 from tl1cli.noise.survey import Survey
 from tl1cli.pixels.colour import to_luma_chroma
 from tl1cli.pixels.sample import Sample
 
-_FEWEST_PAGES, _FEWEST_CELLS = 3, 64
-_STILL = 1.1  # the most that distant pages may differ, in power, over neighbouring ones
-_AGREES = 1.15  # a ratio of levels
-_PURE = 0.8  # the least share of the differences' power that must look like noise
-_MOST_CLIPPED = 0.1  # of a cell
-_LEAST_VARIANCE = 0.1  # of its mean; the model is too rough below
-_BLOTCHY = 2  # the low band's power over the high one's
+_MIN_PAGES = 3  # a first page, its neighbour, and a more distant one
+
+# The rest are set by judgement.
+# Which cells can be used.
+_MIN_CELLS = 64
+_MAX_CLIPPED_SHARE = 0.1  # of a cell's pixels
+_MIN_RELATIVE_VARIANCE = 0.1  # over sigma^2; the model is too rough to divide by a lower one
+# When the differences replace the estimate.
+_MIN_LEVEL_RATIO = 1.15  # their level over the estimate's; less counts as agreement
+_MAX_DISTANT_POWER_RATIO = 1.1  # distant pages' over neighbours'; with more, the scene is changing
+_MIN_NOISE_SHARE = 0.8  # of their power, that must look like noise
+_BLOTCHY = 2  # the low band's power over the high one's, from which noise is called "camera"
+
+
+class _Pages(NamedTuple):
+    """Indices of a sample's windows. Entry i of each list is the same place, on another page."""
+
+    first: list[int]
+    second: list[int]
+    last: list[int]
+
+
+class _Spectra(NamedTuple):
+    """(C, 64) mean powers of the differences between pages, over the sample's squared range."""
+
+    neighbouring: Floats
+    """Of the first page and the second."""
+    distant: Floats
+    """Of the first page and the last."""
 
 
 def checked_by_repeats(model: NoiseModel, sample: Sample) -> NoiseModel:
-    """With the spectrum of the differences between pages, if those show more noise."""
-    by_place = defaultdict(list)
-    for window, origin in enumerate(sample.origins):
-        by_place[origin[-2:]].append(window)
-    runs = [
-        (each[0], each[1], each[-1]) for each in by_place.values() if len(each) >= _FEWEST_PAGES
-    ]
-    if not runs:
+    """The model, with its level and spectrum taken from the differences between pages if need be.
+
+    That happens only if the sample shows one place on several pages, and their differences have
+    clearly more noise than `model` says, do not grow with the distance between the pages, and look
+    like noise. Otherwise `model` is returned as it is.
+    """
+    pages = _repeated_windows(sample)
+    if not pages.first:
         return model
-    first, second, last = (sample.channels[:, list(each)] for each in zip(*runs, strict=True))
-    near, far = (to_luma_chroma(each - first) / np.float32(2**0.5) for each in (second, last))
-    unit = sample.spread
-    near_power, far_power = (features.power_spectra(features.cut(x / unit)) for x in (near, far))
-    clipped = features.cut(sample.clipped[[run[0] for run in runs]]).mean(axis=-1)
-    of_first, *of_others = (
-        features.cut(_variance_shares(model, each, sample.offset)).mean(axis=-1)
-        for each in (first, second, last)
-    )
-    shares = [(of_first + each) / 2 for each in of_others]
-    usable = (near_power[0] + far_power[0]).sum(axis=-1) > 0
-    usable &= (clipped < _MOST_CLIPPED) & (np.minimum(*shares) > _LEAST_VARIANCE)
-    if np.count_nonzero(usable) < _FEWEST_CELLS:
+    spectra = _difference_spectra(model, sample, pages)
+    if spectra is None:
         return model
-    power, later = (
-        (each[:, usable] / share[usable, None]).mean(axis=1)
-        for each, share in zip((near_power, far_power), shares, strict=True)
-    )
-    levels = unit * np.sqrt(power[:, MIDDLE].mean(axis=1, dtype=np.float64))
-    agrees = levels[0] < _AGREES * model.levels[0]
-    if agrees or later[0, MIDDLE].mean() > _STILL * power[0, MIDDLE].mean():
+
+    power = spectra.neighbouring
+    levels = sample.spread * np.sqrt(power[:, MIDDLE].mean(axis=1, dtype=np.float64))
+    if levels[0] < _MIN_LEVEL_RATIO * model.levels[0]:
+        return model
+    # A scene that moves or changes, as through a volume, differs more between distant pages.
+    if spectra.distant[0, MIDDLE].mean() > _MAX_DISTANT_POWER_RATIO * power[0, MIDDLE].mean():
         return model
     # Unrelated pages also differ alike at any distance, but their differences show pictures.
-    survey = Survey.of(near)
-    if not survey or survey.odds("noisy") < 0:
+    difference = _noise_image(sample.channels[:, pages.first], sample.channels[:, pages.second])
+    if not _looks_like_noise(difference):
         return model
-    if (survey.level / survey.span) ** 2 < _PURE * survey.cells.power[0, survey.cells.live].mean():
-        return model
+    return _with_spectrum(model, power, levels, sample.spread)
+
+
+def _repeated_windows(sample: Sample) -> _Pages:
+    """The first, second and last window of each place that the sample shows on enough pages."""
+    windows_by_place = defaultdict(list)
+    for window, origin in enumerate(sample.origins):
+        row_and_column = origin[-2:]
+        windows_by_place[row_and_column].append(window)
+    repeated = [windows for windows in windows_by_place.values() if len(windows) >= _MIN_PAGES]
+    return _Pages(
+        first=[windows[0] for windows in repeated],
+        second=[windows[1] for windows in repeated],
+        last=[windows[-1] for windows in repeated],
+    )
+
+
+def _noise_image(first: Floats, other: Floats) -> Floats:
+    """(other - first) / sqrt(2) as luma and chroma, which has the noise level of one page."""
+    return to_luma_chroma(other - first) / np.float32(2**0.5)
+
+
+def _difference_spectra(model: NoiseModel, sample: Sample, pages: _Pages) -> _Spectra | None:
+    """The mean power spectra of the pages' differences, or None if too few cells can be used.
+
+    Each cell's power is first divided by the relative variance that the model expects of it. So the
+    spectra describe the typical level, even if the usable cells are brighter or noisier than most.
+    """
+    first = sample.channels[:, pages.first]
+    first_variance = _relative_variances(model, first, sample.offset)
+
+    def compared_with_first(windows: list[int]) -> tuple[Floats, Floats]:
+        """Each cell's (C, ..., 64) power in the difference, and its expected relative variance."""
+        other = sample.channels[:, windows]
+        power = features.power_spectra(features.cut(_noise_image(first, other) / sample.spread))
+        variance = (first_variance + _relative_variances(model, other, sample.offset)) / 2
+        return power, variance
+
+    near_power, near_variance = compared_with_first(pages.second)
+    far_power, far_variance = compared_with_first(pages.last)
+
+    differs = (near_power[0] + far_power[0]).sum(axis=-1) > 0  # false for hidden cells too
+    is_unclipped = _cell_means(sample.clipped[pages.first]) < _MAX_CLIPPED_SHARE
+    is_noisy_enough = np.minimum(near_variance, far_variance) > _MIN_RELATIVE_VARIANCE
+    is_usable = differs & is_unclipped & is_noisy_enough
+    if np.count_nonzero(is_usable) < _MIN_CELLS:
+        return None
+    return _Spectra(
+        neighbouring=(near_power[:, is_usable] / near_variance[is_usable, None]).mean(axis=1),
+        distant=(far_power[:, is_usable] / far_variance[is_usable, None]).mean(axis=1),
+    )
+
+
+def _relative_variances(model: NoiseModel, channels: Floats, offset: float) -> Floats:
+    """The model's noise variance in each cell of (C, N, h, w) windows, over its sigma^2.
+
+    It is the mean over the channels, and 1 everywhere for a model that found no noise.
+    """
+    if not model.sigma:
+        return _cell_means(np.ones(channels.shape[1:], np.float32))
+    levels = model.pixel_levels(Sample(channels, offset))
+    return _cell_means(np.square(levels / model.sigma).mean(axis=0))
+
+
+def _cell_means(windows: Floats) -> Floats:
+    """The mean of each cell of (N, h, w) windows, laid out as `features.cut` lays out cells."""
+    return np.asarray(features.cut(windows).mean(axis=-1))
+
+
+def _looks_like_noise(planes: Floats) -> bool:
+    """Whether the noise network finds noise in these planes, and that is most of luma's power."""
+    survey = Survey.of(planes)
+    if survey is None or survey.odds("noisy") < 0:
+        return False
+    noise_power = (survey.level / survey.span) ** 2  # the cells' powers are in these units
+    total_power = survey.cells.power[0, survey.cells.live].mean()
+    return bool(noise_power >= _MIN_NOISE_SHARE * total_power)
+
+
+def _with_spectrum(model: NoiseModel, power: Floats, levels: Floats, unit: float) -> NoiseModel:
+    """The model with this (C, 64) power spectrum, in units of unit^2, and these C plane levels.
+
+    It keeps its map and its growth with brightness, and remembers what a single page showed.
+    """
+    # A cell's mean is not measured, so it takes the power of the two lowest frequencies.
     power[:, 0] = power[:, ORDER == 1].mean(axis=1)
-    sigma = unit * float(np.sqrt(power.mean()))
-    is_camera = model.vst is None and power[0, LOW].mean() > _BLOTCHY * power[0, HIGH].mean()
+    deviations: NDArray[Any] = unit * np.sqrt(power)
+    kind: Kind = model.kind
+    if model.vst is None:
+        is_coarse = power[0, LOW].mean() > _BLOTCHY * power[0, HIGH].mean()
+        kind = "camera" if is_coarse else "white"
     return replace(
         model,
-        kind="camera" if is_camera else model.kind if model.vst else "white",
-        sigma=sigma,
+        kind=kind,
+        sigma=unit * float(np.sqrt(power.mean())),
         levels=tuple(levels.tolist()),
-        spectrum=(unit * np.sqrt(power)).reshape(-1, CELL, CELL),
+        spectrum=deviations.reshape(-1, CELL, CELL),
         why_none=None,
         of_a_page=model,
     )
-
-
-def _variance_shares(model: NoiseModel, channels: Floats, offset: float) -> Floats:
-    if not model.sigma:
-        return np.ones(channels.shape[1:], np.float32)
-    levels = model.pixel_levels(Sample(channels, offset))
-    return np.asarray(np.square(levels / model.sigma).mean(axis=0))

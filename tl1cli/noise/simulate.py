@@ -1,4 +1,14 @@
-"""Synthetic noise."""
+"""Adds simulated noise to an image, for `tl1 add-noise` and for trials against a clean reference.
+
+The kinds are applied in this order, each only if it is asked for. With x on the [0, 1] scale, and
+n1 and n2 independent standard normal numbers for each sample:
+
+    photons    x <- Poisson(photons * x) / photons
+    Gaussian   x <- x + sigma * n1
+    Rician     x <- sqrt(x^2 + (sigma * n2)^2)
+    stripes    x <- x + the offset of its column
+    impulses   x <- 0 or 1, for a random share of the samples
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,8 +21,8 @@ from tl1cli.errors import ImageError, UsageError
 from tl1cli.noise.stripes import simulate_stripes
 from tl1cli.pixels.scale import Scale, check_sigma
 
-_CHUNK = 1 << 20  # samples drawn at a time, to bound memory
-_MOST_PHOTONS = 1e15  # NumPy's sampler stops at 9e18
+_SAMPLES_PER_CHUNK = 1 << 20  # drawn at a time, to bound memory
+_MAX_PHOTONS = 1e15  # in one sample; safely below 9e18, where NumPy's Poisson sampler stops
 
 
 def add_noise(
@@ -41,34 +51,38 @@ def add_noise(
     check_sigma(sigma, pixels, data_range)
     scale = Scale.of(pixels, data_range)
     generator = np.random.default_rng(seed)
-    clean = pixels.reshape(-1)
+    stored_sigma = sigma * scale.span  # the noise is added in the stored units
     if stripes:
-        if pixels.ndim < 2:
-            raise ImageError("stripes need an image with rows and columns")
-        columns = simulate_stripes((1, pixels.shape[1]), stripes, seed=generator)[0]
-        shifts = scale.span * columns.repeat(math.prod(pixels.shape[2:]))  # along one row
+        row_offsets = scale.span * _stripes_along_row(pixels.shape, stripes, generator)
+
+    clean = pixels.reshape(-1)
     noisy = np.empty_like(clean)
-    for start in range(0, clean.size, _CHUNK):
-        part = clean[start : start + _CHUNK].astype(np.result_type(clean, np.float64))
-        known = np.isfinite(part)
+    for start in range(0, clean.size, _SAMPLES_PER_CHUNK):
+        chunk = slice(start, start + _SAMPLES_PER_CHUNK)
+        values = clean[chunk].astype(np.result_type(clean, np.float64))
+        count = values.size
+        is_known = np.isfinite(values)
         if photons:
-            part[known] = _counted(part[known], scale.span / photons, generator)
-        part += sigma * scale.span * generator.standard_normal(part.size)
+            values[is_known] = _with_shot_noise(values[is_known], scale.span / photons, generator)
+        values += stored_sigma * generator.standard_normal(count)
         if rician:
-            part = np.hypot(part, sigma * scale.span * generator.standard_normal(part.size))
+            imaginary_part = stored_sigma * generator.standard_normal(count)
+            values = np.hypot(values, imaginary_part)
         if stripes:
-            part += shifts[np.arange(start, start + part.size) % len(shifts)]
+            places_in_row = np.arange(start, start + count) % len(row_offsets)
+            values += row_offsets[places_in_row]
         if impulses:
-            hit = np.flatnonzero((generator.random(part.size) < impulses) & known)
-            part[hit] = scale.black + scale.span * generator.integers(0, 2, hit.size)
-        noisy[start : start + _CHUNK] = scale.quantise(part)
+            struck = np.flatnonzero((generator.random(count) < impulses) & is_known)
+            black_or_white = generator.integers(0, 2, struck.size)
+            values[struck] = scale.black + scale.span * black_or_white
+        noisy[chunk] = scale.quantise(values)
     return noisy.reshape(pixels.shape)
 
 
 def check_noise(
     sigma: float, *, photons: float | None, rician: bool, impulses: float, stripes: float
 ) -> None:
-    """Refuses impossible arguments of `add_noise`."""
+    """Raises a UsageError if any of these arguments of `add_noise` is impossible."""
     if not 0 <= sigma < math.inf:
         raise UsageError(f"--sigma must be a number, 0 or more, not {sigma!r}; try --sigma 0.1")
     if photons is not None and not 0 < photons < math.inf:
@@ -81,9 +95,28 @@ def check_noise(
         raise UsageError("--rician needs a noise level; try --sigma 0.05")
 
 
-def _counted(values: NDArray[Any], gain: float, generator: np.random.Generator) -> NDArray[Any]:
-    """Whole photons of `gain` each. Values below zero get none."""
-    means = np.maximum(values, 0) / gain
-    if means.max(initial=0) > _MOST_PHOTONS:
+def _stripes_along_row(
+    shape: tuple[int, ...], level: float, generator: np.random.Generator
+) -> NDArray[Any]:
+    """The offset of each sample in one flattened row of a (rows, columns, ...) image.
+
+    Each column has one Gaussian offset of standard deviation `level`, which its channels share.
+    """
+    if len(shape) < 2:
+        raise ImageError("stripes need an image with rows and columns")
+    by_column = simulate_stripes((1, shape[1]), level, seed=generator)[0]
+    samples_per_pixel = math.prod(shape[2:])
+    return np.asarray(by_column.repeat(samples_per_pixel))
+
+
+def _with_shot_noise(
+    values: NDArray[Any], gain: float, generator: np.random.Generator
+) -> NDArray[Any]:
+    """gain * Poisson(values / gain), where `gain` is one photon in the units of the values.
+
+    Values below zero get no photons.
+    """
+    mean_counts = np.maximum(values, 0) / gain
+    if mean_counts.max(initial=0) > _MAX_PHOTONS:
         raise ImageError("that is too many photons; lower --photons, or give --data-range")
-    return np.asarray(gain * generator.poisson(means.astype(np.float64)))
+    return np.asarray(gain * generator.poisson(mean_counts.astype(np.float64)))

@@ -1,211 +1,263 @@
-"""Whether a result is doubtful, and which flag to try. benchmarks/doubts.py checks the limits."""
+"""Decides whether a result is doubtful, and which flag to try instead.
+
+There are two *doubts*: STRUCTURE, that some of the picture was removed, and NOISE_LEFT, that much
+of the noise was not. Both compare the residual (input less result) with the measured noise, by the
+scores of evidence.py, in which pure noise scores 1.
+
+A run is *blind* if the user gave neither the noise level nor the model's parameters, so that its
+smoothing was chosen from the measured noise. Such a run is given more trust.
+"""
 
 import math
 from dataclasses import replace
-from itertools import product
 
 from tl1cli.core.lattices import TO_BE_DOUBTED
-from tl1cli.core.sampling import centred_spans
 from tl1cli.engine import Image, Plan
 from tl1cli.engine.destriping import StripedPage
-from tl1cli.engine.parts import Part
-from tl1cli.engine.sampler import Window, blocks_of
 from tl1cli.engine.view import View
 from tl1cli.methods.gradient import Gradient
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
-from tl1cli.quality.evidence import SQUARE, Evidence, gather, white_noise_of
+from tl1cli.quality.evidence import SQUARE, ResidualEvidence, gather, white_noise_of
 from tl1cli.quality.specks import keeps_specks
+from tl1cli.quality.windows import same_windows
 from tl1cli.settings import Settings
-from tl1cli.stages.finishing import PutBack
-from tl1cli.stages.interpolation import Interpolation
 from tl1cli.stages.lattice import SetLatticeAside, is_full_of_lattice
-from tl1cli.stages.repeats import Repeats
 from tl1cli.stages.stripe_glance import plain_stripes
 
 STRUCTURE = "structure"
 NOISE_LEFT = "noise-left"
 AUTO = "--method auto"
 
-_WINDOWS = 4  # along each axis; this bounds the cost
-_WINDOW_SIDE = 64
-# The limits on the `Evidence`, each just beyond what real images reach at their best strength.
-_MOST_EXCESS = 1.02
-_MOST_EXCESS_IF_CORRELATED = 1.33  # such noise is known far less exactly
-_CHANCE_EXCESS = 0.7  # over the root of the number of squares, this is three standard errors
-_TRUST_IN_AUTOMATIC = 1.1  # times that limit, for a strength that was chosen for this very noise
-_LEAST_REMOVED = 0.7
-_LEAST_REMOVED_IF_CORRELATED = 0.5
-_PLAINLY_WHITE = (0.75, 1.25)  # scores that are 1 for white noise, and scatter in a small image
-_INK_KURTOSIS = 2.1
-_INK_CONTRAST = 0.2
-_INK_SHARE = 0.05  # of the pixels, at pure black or white
-_MOST_GRAIN = 2.8
-_MOST_TEXTURE = 3  # over the grain
-_MOST_PUT_BACK = 0.7  # by --grain; with more, rounding hides what the method removed
-_NATURAL_KNEE = 8  # in noise levels; beyond it TL1 has found no piecewise-constant image
+# The limits on the evidence. Each was put just beyond what real images reach at their best
+# strength, on half of FMD and PolyU and on the small sets; benchmarks/doubts.py checks them.
+# For STRUCTURE:
+_MAX_RESIDUAL_SCORE = 1.02
+_MAX_RESIDUAL_SCORE_IF_CORRELATED = 1.33  # such noise is known less exactly; from all the real sets
+_CHANCE_SCORE = 0.7  # over the root of the number of squares, this is three standard errors
+_BLIND_ALLOWANCE = 1.1  # a factor on the limit, for a blind run with a strength of up to 1
+# For NOISE_LEFT:
+_MIN_REMOVED_SHARE = 0.7
+_MIN_REMOVED_SHARE_IF_CORRELATED = 0.5
+_MAX_FINE_SCORE = 2.8
+_MIN_REMOVED_OF_FINE_SCORE = 0.5  # a run that removed more has dealt with that noise after all
+_MAX_COARSE_TO_FINE = 3  # a ratio of scores; with more, the flat squares hold texture and not noise
+
+# The rest are set by judgement.
+# Print or a code so fine that even its flattest squares are black and white.
+_MAX_INK_KURTOSIS = 2.1  # Gaussian noise has 3
+_MIN_INK_CONTRAST = 0.2
+_MIN_INK_CLIPPED_SHARE = 0.05  # of the pixels; uniform noise has a low kurtosis, but no clipping
+# The range of scores that are 1 for white noise, but scatter in a small image.
+_MIN_WHITE_SCORE = 0.75
+_MAX_WHITE_SCORE = 1.25
+_MAX_JUDGED_GRAIN = 0.7  # the share that --grain puts back; with more, rounding hides the residual
+_MIN_NATURAL_KNEE = 8  # TL1's a, in noise levels; a piecewise-constant image gets a lower one
 
 
 def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Solution:
-    """The solution with any doubts about one of its pages, in its main group of channels."""
+    """The solution, with any doubt, suggestion or warning of stripes that one page gives rise to.
+
+    `page` is one page of the input, and `result` is the same page of the output. Only the plan's
+    main group of channels is judged.
+    """
     settings = plan.settings
     part = plan.main_part
     if part.channels.start in plan.view.copied:
         return solution
+    # The page as it was solved. The result needs only to be split into the same planes.
     page = plan.view.of(page)
     result = View(mosaic=plan.view.mosaic).of(result)
-    has_lattice = any(isinstance(stage, SetLatticeAside) for stage in part.corrections)
-    seeks_stripes = settings.strength and not (settings.destripe or has_lattice)
-    if seeks_stripes and (way := plain_stripes(StripedPage(page))):
-        warning = f"has stripes, which are left in; --destripe {way} removes them"
-        solution = replace(solution, warnings=(*solution.warnings, warning))
-    is_doubted = bool(solution.doubts)  # by a fit, whose reason would explain any other doubt
-    smooths_luma = part.solver and settings.strength and settings.grain <= _MOST_PUT_BACK
-    if is_doubted or not smooths_luma or min(page.extent[1:]) < SQUARE:
+
+    solution = _with_stripe_warning(solution, page, plan)
+    if solution.doubts:  # from a fit, whose reason would explain any other doubt
         return solution
-    before, after = _same_windows(page, result, part, settings)
+    if not _can_be_judged(page, plan):
+        return solution
+    before, after = same_windows(page, result, part, settings)
     if not before.spread:  # a blank page shows nothing to judge by
         return solution
-    found, noise = _evidence(before, after, plan)
-    if found and (doubt := _doubt(found, before, after, noise, plan)):
+
+    if doubt := _doubt(before, after, plan):
         return replace(solution, doubts=doubt, suggestion=advice(doubt, settings))
-    return replace(solution, suggestion=AUTO) if auto_would_help(plan) else solution
+    if auto_would_help(plan):
+        return replace(solution, suggestion=AUTO)
+    return solution
 
 
 def advice(doubt: str, settings: Settings) -> str | None:
-    """Bisects the strength, and then stops, so that following it never leads in a circle.
+    """The --strength flag to try against this doubt, or None if there is none to recommend.
 
-    From far off it goes to 1, from there to 2 or 0.5, and from those halfway back.
+    From 1 it goes to 2 or 0.5. If that overshoots, it goes halfway back on a log scale, to 1.4 or
+    0.71. A strength that overshoots from further out goes to 1. Any other gets no advice, so that
+    following it never leads in a circle.
     """
     strength = settings.strength
     wants_more = doubt == NOISE_LEFT
     if strength == 1:
         return "--strength 2" if wants_more else "--strength 0.5"
-    went_too_far = strength <= 1 / 2 if wants_more else strength >= 2
-    if not went_too_far:
+    is_far_too_weak = wants_more and strength <= 0.5
+    is_far_too_strong = not wants_more and strength >= 2
+    if not (is_far_too_weak or is_far_too_strong):
         return None
-    if strength in (1 / 2, 2):
+    if strength in (0.5, 2):
         return f"--strength {math.sqrt(strength):.2g}"
     return "--strength 1"
 
 
 def auto_would_help(plan: Plan) -> bool:
-    """On natural images, where TL1 is total variation, tl1-patch is ahead."""
+    """Whether the default method met a natural image, on which --method auto does better.
+
+    The sign of one is that TL1's `a` was chosen far above the noise level. TL1 is then nearly total
+    variation, and tl1-patch is ahead of it. Volumes and series get no such suggestion.
+    """
     choice = plan.main_part.choice
     is_default = plan.settings.method == "tl1" and not plan.settings.gives_model
     if plan.grouping.joins_pages or not (choice and is_default):
         return False
-    return isinstance(choice.method, Gradient) and _NATURAL_KNEE < choice.method.knee < math.inf
+    method = choice.method
+    return isinstance(method, Gradient) and _MIN_NATURAL_KNEE < method.knee < math.inf
 
 
-def _is_level_given(plan: Plan) -> bool:
-    noise = plan.main_part.noise
-    return plan.settings.sigma is not None or bool(noise and noise.guide == "sigma map")
+def _with_stripe_warning(solution: Solution, page: Image, plan: Plan) -> Solution:
+    """The solution, with a warning if the page has clear stripes that the run leaves in."""
+    settings = plan.settings
+    # A lattice that was set aside on purpose can look like stripes.
+    has_lattice = any(isinstance(stage, SetLatticeAside) for stage in plan.main_part.corrections)
+    if not settings.strength or settings.destripe or has_lattice:
+        return solution
+    direction = plain_stripes(StripedPage(page))
+    if not direction:
+        return solution
+    warning = f"has stripes, which are left in; --destripe {direction} removes them"
+    return replace(solution, warnings=(*solution.warnings, warning))
 
 
-def _evidence(before: Sample, after: Sample, plan: Plan) -> tuple[Evidence | None, NoiseModel]:
-    """With the noise that it was held against. Measuring that costs more than a small solve, so a
-    run that has not is first held against white noise.
+def _can_be_judged(page: Image, plan: Plan) -> bool:
+    """Whether the run leaves a residual in luma that can be measured, in at least one square."""
+    settings = plan.settings
+    smooths_luma = bool(plan.main_part.solver and settings.strength)
+    shows_residual = settings.grain <= _MAX_JUDGED_GRAIN
+    return smooths_luma and shows_residual and min(page.extent[1:]) >= SQUARE
+
+
+def _doubt(before: Sample, after: Sample, plan: Plan) -> str | None:
+    """STRUCTURE, NOISE_LEFT or None, from the same windows of an input and of its result."""
+    evidence, noise = _evidence_and_noise(before, after, plan)
+    if evidence is None:
+        return None
+    if (
+        evidence.residual_score > _max_residual_score(evidence, noise, plan)
+        or _took_ink_for_noise(evidence, before)
+        or _removed_lattice(before, after, plan)
+    ):
+        return STRUCTURE
+    if _was_too_weak(evidence, after, noise, plan) or _missed_noise(evidence):
+        return NOISE_LEFT
+    return None
+
+
+def _evidence_and_noise(
+    before: Sample, after: Sample, plan: Plan
+) -> tuple[ResidualEvidence | None, NoiseModel]:
+    """The evidence, and the noise model against which it was gathered.
+
+    Measuring the noise costs more than a small solve. So a run that had no need to measure it is
+    first held against a quick estimate of white noise, which is accepted if all fits it.
     """
-    is_open = not plan.main_part.noise and plan.settings.noise in ("auto", "white")
-    if is_open and (white := white_noise_of(before)):
-        found = gather(before, after, white)
-        if found and _removed_white_noise(found):
-            return found, white
+    may_assume_white = not plan.main_part.noise and plan.settings.noise in ("auto", "white")
+    white = white_noise_of(before) if may_assume_white else None
+    if white:
+        evidence = gather(before, after, white)
+        if evidence and _removed_white_noise(evidence):
+            return evidence, white
     noise = _noise_to_judge_by(before, plan)
     return gather(before, after, noise), noise
 
 
-def _removed_white_noise(found: Evidence) -> bool:
-    """Whether the flat squares held white noise, and that much went from flat and busy ones."""
-    least, most = _PLAINLY_WHITE
-    scores = (found.grain, found.texture, found.removed_share)
-    return all(least < score < most for score in scores) and least < found.excess < _MOST_EXCESS
+def _removed_white_noise(evidence: ResidualEvidence) -> bool:
+    """Whether the flat squares held white noise, and about that much went from flat and busy ones.
+
+    The evidence was gathered against white noise, so all four of these scores should be near 1.
+    """
+    of_flat_squares = (evidence.fine_score, evidence.coarse_score, evidence.removed_share)
+    flat_ones_fit = all(_MIN_WHITE_SCORE < score < _MAX_WHITE_SCORE for score in of_flat_squares)
+    busy_ones_fit = _MIN_WHITE_SCORE < evidence.residual_score < _MAX_RESIDUAL_SCORE
+    return flat_ones_fit and busy_ones_fit
 
 
 def _noise_to_judge_by(before: Sample, plan: Plan) -> NoiseModel:
-    """The run's own model, if that was measured and describes a page. Otherwise a new one."""
-    part = plan.main_part
-    is_measured = not _is_level_given(plan)
-    if part.noise and is_measured and not plan.grouping.is_series:
-        return part.noise
-    noise = measure_noise(before, plan.settings.noise)
-    if part.noise and is_measured and noise.sigma:  # a series finds noise that one page hides
-        return noise.scaled_to(max(noise.sigma, part.noise.sigma))
-    return noise
+    """A measured model of the noise on this page. A level that the user gave is not trusted.
+
+    It is the run's own model, if the run measured one of pages. Otherwise it is measured here.
+    """
+    measured_by_run = None if _is_level_given(plan) else plan.main_part.noise
+    if measured_by_run and not plan.grouping.is_series:
+        return measured_by_run
+    of_page = measure_noise(before, plan.settings.noise)
+    if measured_by_run and of_page.sigma:  # a series finds noise that one page hides
+        return of_page.scaled_to(max(of_page.sigma, measured_by_run.sigma))
+    return of_page
 
 
-def _doubt(
-    found: Evidence, before: Sample, after: Sample, noise: NoiseModel, plan: Plan
-) -> str | None:
-    settings = plan.settings
-    is_blind = not (settings.gives_model or _is_level_given(plan))
+def _is_level_given(plan: Plan) -> bool:
+    """Whether the run took its noise level from --sigma or --sigma-map."""
+    noise = plan.main_part.noise
+    has_sigma_map = noise is not None and noise.guide == "sigma map"
+    return plan.settings.sigma is not None or has_sigma_map
 
-    most_excess = _MOST_EXCESS_IF_CORRELATED if noise.is_correlated else _MOST_EXCESS
-    most_excess += _CHANCE_EXCESS / math.sqrt(found.squares)
-    if is_blind and settings.strength <= 1:
-        most_excess *= _TRUST_IN_AUTOMATIC
-    is_two_toned = found.kurtosis < _INK_KURTOSIS and found.contrast > _INK_CONTRAST
-    is_ink_on_paper = is_two_toned and before.clipped.mean() > _INK_SHARE
-    if found.excess > most_excess or is_ink_on_paper:
-        return STRUCTURE
+
+def _is_blind(plan: Plan) -> bool:
+    """Whether both the noise level and the model's parameters were left to the run."""
+    return not (plan.settings.gives_model or _is_level_given(plan))
+
+
+def _max_residual_score(evidence: ResidualEvidence, noise: NoiseModel, plan: Plan) -> float:
+    """The highest score that noise alone explains, allowing for chance in this many squares."""
+    limit = _MAX_RESIDUAL_SCORE_IF_CORRELATED if noise.is_correlated else _MAX_RESIDUAL_SCORE
+    limit += _CHANCE_SCORE / math.sqrt(evidence.square_count)
+    if _is_blind(plan) and plan.settings.strength <= 1:
+        limit *= _BLIND_ALLOWANCE
+    return limit
+
+
+def _took_ink_for_noise(evidence: ResidualEvidence, before: Sample) -> bool:
+    """Whether even the input's flattest squares are fine black-and-white print, as in a QR code.
+
+    The noise estimate then measures the print itself, so the scores cannot show that it was lost.
+    """
+    is_two_toned = evidence.kurtosis < _MAX_INK_KURTOSIS and evidence.contrast > _MIN_INK_CONTRAST
+    return bool(is_two_toned and before.clipped.mean() > _MIN_INK_CLIPPED_SHARE)
+
+
+def _removed_lattice(before: Sample, after: Sample, plan: Plan) -> bool:
+    """Whether the residual has the sharp spectral peaks of a periodic pattern, such as a crystal.
+
+    A faint one adds too little variance to raise the scores.
+    """
+    if not plan.main_part.may_hold_lattice:
+        return False
     residual = Sample(before.channels - after.channels)
-    if plan.main_part.may_hold_lattice and is_full_of_lattice(residual, TO_BE_DOUBTED):
-        return STRUCTURE
+    return is_full_of_lattice(residual, TO_BE_DOUBTED)
 
+
+def _was_too_weak(evidence: ResidualEvidence, after: Sample, noise: NoiseModel, plan: Plan) -> bool:
+    """Whether the run removed too little of the measured noise from flat areas, or left specks."""
     # A blind run at full strength that removed little has met fine texture, which more would harm.
-    may_be_weak = not is_blind or settings.strength < 1
-    least_removed = _LEAST_REMOVED_IF_CORRELATED if noise.is_correlated else _LEAST_REMOVED
-    if may_be_weak and (found.removed_share < least_removed or keeps_specks(after, noise)):
-        return NOISE_LEFT
-    return NOISE_LEFT if _missed_noise(found) else None
+    if _is_blind(plan) and plan.settings.strength >= 1:
+        return False
+    min_share = _MIN_REMOVED_SHARE_IF_CORRELATED if noise.is_correlated else _MIN_REMOVED_SHARE
+    return evidence.removed_share < min_share or keeps_specks(after, noise)
 
 
-def _missed_noise(found: Evidence) -> bool:
-    """Whether even the flat squares hold far more noise than the model says, and kept it."""
-    is_grainy = found.grain > max(_MOST_GRAIN, 2 * found.removed_share)
-    return is_grainy and found.texture < _MOST_TEXTURE * found.grain
+def _missed_noise(evidence: ResidualEvidence) -> bool:
+    """Whether even the flat squares hold far more noise than the model says, and kept most of it.
 
-
-def _same_windows(
-    page: Image, result: Image, part: Part, settings: Settings
-) -> tuple[Sample, Sample]:
-    """Samples of the page and of its result. Both are corrected, as the method saw them."""
-    given = []
-    solved = []
-    for rows, columns in product(*map(_bands, page.extent[1:])):
-        box = (slice(0, 1), rows, columns)
-        given.append(window := Window.read(page, box))
-        solved.append(
-            window._replace(pixels=window.pixels._replace(values=result.read(box).values))
-        )
-    # The middle window sets the units of all. It must be the input's, since a result may be floats.
-    blocks = blocks_of([*solved, *given], part.channels, settings, fitted=part.units)
-    after = blocks[: len(solved)]
-    before = blocks[len(solved) :]
-    if settings.grain:
-        undo = PutBack(settings.grain).undone
-        pairs = zip(after, before, strict=True)
-        after = [replace(new, channels=undo(new.channels, old)) for new, old in pairs]
-    for stage in part.corrections:
-        corrected = [stage.forward(block) for block in before]
-        for index, (old, new) in enumerate(zip(before, corrected, strict=True)):
-            channels = after[index].channels
-            if isinstance(stage, Repeats | Interpolation):
-                channels = stage.reduced(channels, old)
-            elif isinstance(stage, SetLatticeAside):
-                channels = channels - (old.channels - new.channels)
-            after[index] = replace(after[index], channels=channels)
-        before = corrected
-    if page.is_complex:  # the real part will do
-        before, after = ([block.plane(0) for block in each] for each in (before, after))
-    return Sample.of(before), Sample.of(after)
-
-
-def _bands(length: int) -> list[slice]:
-    """Evenly spread, and each a whole number of squares wide. One takes in a short side."""
-    count = _WINDOWS if length > _WINDOWS * _WINDOW_SIDE else 1
-    side = min(length, _WINDOWS * _WINDOW_SIDE) // count // SQUARE * SQUARE
-    return centred_spans(length, side, count)
+    This catches a noise estimate that is too low, against which the run itself looks right.
+    """
+    exceeds_model = evidence.fine_score > _MAX_FINE_SCORE
+    was_kept = evidence.removed_share < _MIN_REMOVED_OF_FINE_SCORE * evidence.fine_score
+    is_noise = evidence.coarse_score < _MAX_COARSE_TO_FINE * evidence.fine_score
+    return exceeds_model and was_kept and is_noise

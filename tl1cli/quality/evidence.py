@@ -1,8 +1,13 @@
-"""Holds what was removed from an image against its noise model, with no clean image.
+"""Measures how what was removed from an image compares with its noise, with no clean image.
 
-This is the test that stages/residual.py makes of each pixel, summed over squares. A *score* is the
-luma after a Gaussian blur, over the deviation that noise alone has after it. So pure noise scores
-1, a residual that holds structure scores more, and one that left the noise behind scores less.
+The *residual* is the input less the result, and should be noise. A *score* is the standard
+deviation of luma within a square of 16x16 pixels after a Gaussian blur, over the one that noise
+alone would have after that blur. So pure noise scores 1, a residual that holds structure scores
+more, and the residual of a run that left noise behind scores less. This is the test that
+stages/residual.py makes of each pixel, summed over squares.
+
+The squares are ranked by the input's score. The lowest are *flat*, and show mostly noise. The
+highest are *busy*, and have the most structure to lose.
 """
 
 import math
@@ -14,159 +19,210 @@ from tl1cli.core.blur import gaussian
 from tl1cli.core.halving import halved
 from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
+from tl1cli.pixels.block import Mask
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages.residual import SPOT_WIDTH
 
 SQUARE = 16
 """The side of the squares, in pixels."""
 
-_FEWEST_SQUARES = 9
-_FLAT_SHARE = 0.25
-_BUSY_SHARE = 0.5
-_GRAIN_WIDTH = SPOT_WIDTH / 2  # even the best result keeps much of the noise that is coarser
-_WIDTHS = (SPOT_WIDTH, _GRAIN_WIDTH)
-_LEAST_VARIANCE = 0.02  # of a pixel's noise, as a share of its mean
-_ALIKE = 1.3  # a ratio of levels that chance and a little texture explain
-_BLANK = 0.2  # in noise levels; a square that deviates less is clipped, filled or compressed
+# The widths of the two blurs, in pixels. Lost structure is sought with the wide one. Noise that is
+# left is sought with the narrow one, since even the best result keeps much of the coarser noise.
+_WIDE_BLUR = SPOT_WIDTH
+_NARROW_BLUR = SPOT_WIDTH / 2
+
+# Set by judgement. The limits in doubts.py were chosen with these as they are.
+_MIN_SQUARES = 9
+_FLAT_SHARE = 0.25  # of the squares
+_BUSY_SHARE = 0.5  # of the squares
+_MIN_SQUARE_DEVIATION = 0.2  # in noise levels; a square with less is clipped, filled or compressed
+_MIN_RELATIVE_VARIANCE = 0.02  # of a pixel's noise, over sigma^2; keeps dark pixels from dominating
+_MAX_LEVEL_RATIO = 1.3  # between two noise levels, that chance and a little texture explain
 
 
-class Evidence(NamedTuple):
-    excess: float
-    """The residual's score in the busy squares."""
+class ResidualEvidence(NamedTuple):
+    """The measurements of an input and its residual on which the doubts rest."""
+
+    residual_score: float
+    """The residual's root mean square score in the busy squares. Above 1, structure was removed."""
     removed_share: float
-    """Of the deviation of the noise in the flat squares."""
-    grain: float
-    """The input's score in the flat squares at the highest frequencies, where a picture has little
-    and noise has as much as anywhere. It is about 1 if the model is right."""
-    texture: float
-    """The input's score in those squares after the blur. For noise it equals `grain`, whatever its
-    level. For a picture it is far more."""
+    """The residual's standard deviation in the flat squares over their noise's; 1 if all went."""
+    fine_score: float
+    """The input's level in the flat squares over the model's, at the highest frequencies, where a
+    picture has little and noise has as much as anywhere. It is about 1 if the model is right."""
+    coarse_score: float
+    """The input's median score in the flat squares, after the wide blur. For noise it equals
+    `fine_score`, whatever its level. For a picture it is far more."""
     kurtosis: float
-    """Of the input in a typical flat square: 3 for Gaussian noise, and 1 for black and white."""
+    """The input's, in the median flat square: 3 for Gaussian noise, and 1 for black and white."""
     contrast: float
-    """That square's deviation, as a share of the range of all the input."""
-    squares: int
-    """How many were counted."""
+    """The standard deviation in the median flat square, over the range of all the squares."""
+    square_count: int
+    """The number of squares that were measured."""
 
 
-def gather(before: Sample, after: Sample, noise: NoiseModel) -> Evidence | None:
-    """From the same windows of an image and its result. None if they show too little noise."""
+class _SquaredScores(NamedTuple):
+    """The squared score of each measured square, for one width of blur."""
+
+    of_input: Floats
+    of_residual: Floats
+
+
+def gather(before: Sample, after: Sample, noise: NoiseModel) -> ResidualEvidence | None:
+    """The evidence from the same windows of an input and of its result, given the input's noise.
+
+    It is None if too few squares show noise, or if the noise is below one grey level.
+    """
     if not noise.levels[0]:
         return None
     noisy, residual = _in_noise_levels(before, after, noise)
-    noisy_squares = _squares(noisy)
-    variances = _variances(noisy_squares)
-    is_counted = variances > _BLANK**2  # false if any pixel is hidden
-    count = int(is_counted.sum())
-    if count < _FEWEST_SQUARES:
+    all_squares = _squares(noisy)
+    all_variances = _row_variances(all_squares)
+    is_measured = all_variances > _MIN_SQUARE_DEVIATION**2  # false if any pixel is hidden
+    count = int(is_measured.sum())
+    if count < _MIN_SQUARES:
         return None
-    for each in (noisy, residual):
-        each[~np.isfinite(each)] = 0
-    passed = {width: noise.level_after_blur(0, width) / noise.levels[0] for width in _WIDTHS}
+    squares = all_squares[is_measured]  # (count, 256)
+    variances = all_variances[is_measured]
 
-    def of_input(width: float) -> Floats:
-        """The variance of the scores within each square, which leaves out broad shading."""
-        return _variances(_squares(gaussian(noisy, width)))[is_counted] / passed[width] ** 2
+    # A blur would spread the NaN of hidden pixels into the squares that are measured.
+    noisy[~np.isfinite(noisy)] = 0
+    residual[~np.isfinite(residual)] = 0
+    wide = _squared_scores(noisy, residual, is_measured, noise, _WIDE_BLUR)
+    narrow = _squared_scores(noisy, residual, is_measured, noise, _NARROW_BLUR)
 
-    def of_residual(width: float) -> Floats:
-        """A mirror image beyond the border would repeat the noise, and so raise the scores."""
-        blurred = gaussian(residual, width, mirrors=False)
-        return _variances(_squares(blurred))[is_counted] / passed[width] ** 2
+    ranking = np.argsort(wide.of_input)
+    flat = ranking[: int(_FLAT_SHARE * count)]
+    busy = ranking[-int(_BUSY_SHARE * count) :]
+    flat_squares = squares[flat]
+    flat_deviations = np.sqrt(variances[flat])
+    if flat_deviations.mean() * noise.sigma < before.quantum:
+        return None  # the rounding of the result hides the residual
 
-    activity = of_input(SPOT_WIDTH)
-    by_activity = np.argsort(activity)
-    flat = by_activity[: int(_FLAT_SHARE * count)]
-    busy = by_activity[-int(_BUSY_SHARE * count) :]
-
-    removed = of_residual(SPOT_WIDTH)
-    excess = removed[busy].mean()
-    if noise.is_correlated:  # the model often understates it, as the flat squares then show
-        excess /= max(removed[flat].mean(), 1)
+    squared_residual_score = wide.of_residual[busy].mean()
+    if noise.is_correlated:  # the model often understates such noise, as the flat squares then show
+        squared_residual_score /= max(wide.of_residual[flat].mean(), 1)
 
     # Flat squares can hold less noise than the model says. If they hold more, that is texture.
-    removable = min(of_input(_GRAIN_WIDTH)[flat].mean(), 1)
-    removed_share = of_residual(_GRAIN_WIDTH)[flat].mean() / removable
+    removable_variance = min(narrow.of_input[flat].mean(), 1)
+    removed_variance = narrow.of_residual[flat].mean()
 
-    counted = noisy_squares[is_counted]
-    ground = counted[flat]
-    deviations = np.sqrt(variances[is_counted][flat, None])
-    if deviations.mean() * noise.sigma < before.quantum:  # the result's rounding hides the residual
-        return None
-    standardised = (ground - ground.mean(axis=1, keepdims=True)) / deviations
-    return Evidence(
-        excess=float(np.sqrt(excess)),
-        removed_share=float(np.sqrt(removed_share)),
-        grain=_median(_finest_deviations(ground)) * noise.levels[0] / noise.finest,
-        texture=float(np.sqrt(_median(activity[flat]))),
-        kurtosis=_median(np.square(np.square(standardised)).mean(axis=1)),
-        contrast=float(_median(deviations) / np.ptp(counted)),
-        squares=count,
+    finest_level = _median(_finest_deviations(flat_squares)) * noise.levels[0]
+    return ResidualEvidence(
+        residual_score=float(np.sqrt(squared_residual_score)),
+        removed_share=float(np.sqrt(removed_variance / removable_variance)),
+        fine_score=finest_level / noise.finest,
+        coarse_score=float(np.sqrt(_median(wide.of_input[flat]))),
+        kurtosis=_median(_row_kurtoses(flat_squares, flat_deviations)),
+        contrast=float(_median(flat_deviations) / np.ptp(squares)),
+        square_count=count,
     )
 
 
 def white_noise_of(sample: Sample) -> NoiseModel | None:
-    """At a glance, from luma's finest detail. None if that is plainly uneven or correlated.
+    """A quick model of white noise, or None if the noise is clearly uneven or correlated.
 
-    Levels are standard deviations on the [0, 1] scale, one for each square.
+    Each square's level is read from the finest detail of its luma, and the model has their median.
     """
     squares = _squares(sample.planes[0])
     levels = _finest_deviations(squares)
     levels = np.sort(levels[levels > 0])  # without blank and hidden squares
-    if len(levels) < _FEWEST_SQUARES:
+    if len(levels) < _MIN_SQUARES:
         return None
-    quartiles = np.arange(1, 4) * len(levels) // 4
-    quiet, typical, loud = levels[quartiles].tolist()
-    is_even = loud < _ALIKE * quiet
+    quartile_indices = np.arange(1, 4) * len(levels) // 4
+    lower_quartile, median, upper_quartile = levels[quartile_indices].tolist()
+    is_even = upper_quartile < _MAX_LEVEL_RATIO * lower_quartile
 
     # Means of 2 x 2 pixels have half the level of white noise, and more of correlated noise.
-    halves = halved(squares.reshape(-1, SQUARE, SQUARE))
-    typical_of_halves = _median(_finest_deviations(halves))
-    is_white = 2 * typical_of_halves < _ALIKE * typical
-    return NoiseModel.flat(typical, len(sample.channels)) if is_even and is_white else None
+    half_size_squares = halved(squares.reshape(-1, SQUARE, SQUARE))
+    median_at_half_size = _median(_finest_deviations(half_size_squares))
+    is_white = 2 * median_at_half_size < _MAX_LEVEL_RATIO * median
+    return NoiseModel.flat(median, len(sample.channels)) if is_even and is_white else None
 
 
 def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[Floats, Floats]:
-    """The luma of the input and of the residual, each pixel over its own noise level."""
-    if noise.kind == "rician":  # its floor was meant to go, so it is no part of the residual
+    """The (N, h, w) luma of the input less its mean, and of the residual, in local noise levels.
+
+    Each pixel is divided by the model's level there, so noise has the same level all over both.
+    """
+    if noise.kind == "rician":
+        # The run removed the noise floor on purpose. Put back, it is no part of the residual.
         floor = math.sqrt(math.pi / 2) * noise.sigma  # the mean magnitude of pure noise
-        after = Sample(np.hypot(after.channels + after.offset, floor) - after.offset)
+        magnitudes = after.channels + after.offset
+        after = Sample(np.hypot(magnitudes, floor) - after.offset)
+
     luma_levels: Floats | np.float32 = np.float32(noise.levels[0])
-    if noise.vst or noise.level_map or noise.page_levels:
+    is_uneven = noise.vst or noise.level_map or noise.page_levels
+    if is_uneven:
         relative_levels = noise.pixel_levels(before) / noise.sigma
-        relative_variance = np.maximum(np.square(relative_levels).mean(axis=0), _LEAST_VARIANCE)
-        luma_levels = luma_levels * np.sqrt(relative_variance, dtype=np.float32)
+        relative_variances = np.square(relative_levels).mean(axis=0)
+        relative_variances = np.maximum(relative_variances, _MIN_RELATIVE_VARIANCE)
+        luma_levels = luma_levels * np.sqrt(relative_variances, dtype=np.float32)
+
     noisy = before.planes[0]
     residual = noisy - after.planes[0]
     centred = noisy - np.float32(np.nanmean(noisy, dtype=float))
     return centred / luma_levels, residual / luma_levels
 
 
+def _squared_scores(
+    noisy: Floats, residual: Floats, is_measured: Mask, noise: NoiseModel, width: float
+) -> _SquaredScores:
+    """The variance in each measured square after a blur of this width, over that of blurred noise.
+
+    `noisy` and `residual` are (N, h, w) in noise levels, and `is_measured` has an entry for each of
+    their squares. Each square's own mean is subtracted, so broad shading hardly counts.
+    """
+    blurred_noise_level = noise.level_after_blur(0, width) / noise.levels[0]
+
+    def of_blurred(blurred: Floats) -> Floats:
+        return _row_variances(_squares(blurred))[is_measured] / blurred_noise_level**2
+
+    # A mirror image beyond the border would repeat the residual's noise, and so raise its scores.
+    return _SquaredScores(
+        of_input=of_blurred(gaussian(noisy, width)),
+        of_residual=of_blurred(gaussian(residual, width, mirrors=False)),
+    )
+
+
 def _finest_deviations(squares: Floats) -> Floats:
-    """Of each square's diagonal Haar coefficients, which for white noise is that of its pixels."""
-    half = math.isqrt(squares[0].size) // 2
-    pairs = squares.reshape(-1, half, 2, half, 2)
-    down = pairs[:, :, 0] - pairs[:, :, 1]
-    diagonal = (down[..., 0] - down[..., 1]) / 2
-    return np.sqrt(_variances(diagonal.reshape(len(squares), -1)))
+    """The standard deviation of each square's finest diagonal Haar coefficients.
+
+    A group of 2x2 pixels [[a, b], [c, d]] has the coefficient (a - b - c + d) / 2. That keeps the
+    level of white noise, and little of a picture. `squares` is (count, side, side), or flattened to
+    (count, side^2).
+    """
+    groups_per_side = math.isqrt(squares[0].size) // 2
+    groups = squares.reshape(-1, groups_per_side, 2, groups_per_side, 2)
+    top_less_bottom = groups[:, :, 0] - groups[:, :, 1]
+    diagonal = (top_less_bottom[..., 0] - top_less_bottom[..., 1]) / 2
+    return np.sqrt(_row_variances(diagonal.reshape(len(squares), -1)))
 
 
-def _variances(rows: Floats) -> Floats:
-    """Of each row. Products are several times quicker than NumPy's `var`."""
+def _row_variances(rows: Floats) -> Floats:
+    """The variance of each row, by matrix products, which are several times quicker than `var`."""
     length = rows.shape[1]
-    gaps = rows - (rows @ np.full(length, 1 / length, rows.dtype))[:, None]
-    return np.asarray(np.einsum("ij,ij->i", gaps, gaps) / length)
+    means = rows @ np.full(length, 1 / length, rows.dtype)
+    centred = rows - means[:, None]
+    return np.asarray(np.einsum("ij,ij->i", centred, centred) / length)
+
+
+def _row_kurtoses(rows: Floats, deviations: Floats) -> Floats:
+    """The mean of ((x - mean) / deviation)^4 in each row, given each row's standard deviation."""
+    standardised = (rows - rows.mean(axis=1, keepdims=True)) / deviations[:, None]
+    return np.asarray(np.square(np.square(standardised)).mean(axis=1))
 
 
 def _median(values: Floats) -> float:
-    """The upper one of an even number. NumPy's own imports numpy.ma, which slows a short run."""
+    """The median, or the upper of two. NumPy's own imports numpy.ma, which slows a short run."""
     return float(np.sort(values, axis=None)[values.size // 2])
 
 
 def _squares(windows: Floats) -> Floats:
-    """The whole squares of (N, h, w) windows, each as a row."""
-    count, height, width = windows.shape
+    """The whole 16x16 squares of (N, h, w) windows, as the rows of a (count, 256) array."""
+    window_count, height, width = windows.shape
     rows = height // SQUARE
     columns = width // SQUARE
-    grid = windows[:, : rows * SQUARE, : columns * SQUARE]
-    grid = grid.reshape(count, rows, SQUARE, columns, SQUARE)
+    cropped = windows[:, : rows * SQUARE, : columns * SQUARE]
+    grid = cropped.reshape(window_count, rows, SQUARE, columns, SQUARE)
     return grid.swapaxes(2, 3).reshape(-1, SQUARE * SQUARE)

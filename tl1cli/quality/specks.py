@@ -1,29 +1,36 @@
-"""Finds the specks that too weak a run leaves, which hardly lower the residual's scores."""
+"""Finds the isolated peaks of noise that too weak a run leaves in its result.
+
+A nonconvex penalty that is too weak clears flat areas of all but the highest peaks of their noise.
+Those are plain to the eye, but too few to change the variances that evidence.py measures.
+"""
 
 import numpy as np
 
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
 
-_SPECK_HEIGHTS = (1.5, 6)  # in noise levels; a higher one is a star or a dot
-_SPECK_SURROUNDINGS = 0.15  # their spread, as a share of the speck's height
-_MOST_SPECKS = 6e-4  # as a share of the pixels
+# Set by judgement, and checked with the other limits of the doubts by benchmarks/doubts.py.
+_MIN_HEIGHT = 1.5  # in noise levels
+_MAX_HEIGHT = 6  # in noise levels; a higher peak is a star or a dot of the picture
+_MAX_NEIGHBOUR_RANGE = 0.15  # as a share of the peak's height
+_MAX_SPECK_SHARE = 6e-4  # of the pixels
 
 
 def keeps_specks(after: Sample, noise: NoiseModel) -> bool:
-    """Whether many pixels stand alone on flat ground.
+    """Whether the luma of a result has too many specks. `noise` is that of its input.
 
-    A nonconvex penalty that is too weak clears flat areas, but for their highest peaks.
+    A speck is a pixel that lies a few noise levels above or below four nearly equal neighbours.
     """
-    windows = noise.stabilised(after).planes[0] / noise.levels[0]
-    centre = windows[:, 1:-1, 1:-1]
-    above = windows[:, :-2, 1:-1]
-    below = windows[:, 2:, 1:-1]
-    left = windows[:, 1:-1, :-2]
-    right = windows[:, 1:-1, 2:]
-    height = np.abs(centre - above)
-    low, high = _SPECK_HEIGHTS
-    is_peak = (low < height) & (height < high)
-    spread = np.ptp([side[is_peak] for side in (above, below, left, right)], axis=0)
-    is_alone = spread < _SPECK_SURROUNDINGS * height[is_peak]
-    return bool(is_alone.sum() > _MOST_SPECKS * height.size)
+    luma = noise.stabilised(after).planes[0] / noise.levels[0]  # (N, h, w), in noise levels
+    centre = luma[:, 1:-1, 1:-1]
+    above = luma[:, :-2, 1:-1]
+    below = luma[:, 2:, 1:-1]
+    left = luma[:, 1:-1, :-2]
+    right = luma[:, 1:-1, 2:]
+
+    # The neighbours of a speck are nearly equal, so any one of them gives its height.
+    heights = np.abs(centre - above)
+    is_candidate = (heights > _MIN_HEIGHT) & (heights < _MAX_HEIGHT)
+    neighbours = [side[is_candidate] for side in (above, below, left, right)]
+    is_speck = np.ptp(neighbours, axis=0) < _MAX_NEIGHBOUR_RANGE * heights[is_candidate]
+    return bool(is_speck.sum() > _MAX_SPECK_SHARE * heights.size)

@@ -5,8 +5,10 @@ from PIL import Image
 from scipy import ndimage
 
 import tl1cli
+from benchmarks import drawings
 from tests.helpers.measures import decibels
 from tests.helpers.pictures import noisy, photo
+from tl1cli.noise.hits import is_strewn_with_hits
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -39,3 +41,27 @@ def test_a_neutron_radiograph_ends_ahead_of_a_median(test_data):
     )
     by_median = decibels(ndimage.median_filter(frame, 3), clean)
     assert decibels(tl1cli.denoise(frame, despeckle=True), clean) > by_median + 1
+
+
+def dots(sides, heights):
+    """A grid of squares on grey, which take these sides and heights in turn."""
+    image = np.full((192, 192), 0.5)
+    for index, (y, x) in enumerate(8 + 24 * np.argwhere(np.ones((8, 8)))):
+        side = sides[index % len(sides)]
+        image[y : y + side, x : x + side] += heights[index % len(heights)]
+    return image
+
+
+@pytest.mark.parametrize(
+    ("clean", "expected"),
+    [
+        (dots(sides=[1, 2, 2], heights=[0.4]), True),
+        (dots(sides=[2], heights=[0.4]), False),
+        (dots(sides=[1, 2, 2], heights=[0.4, -0.4]), False),
+        (1 - drawings.lettering(1, 10, smooth=True), False),
+    ],
+    ids=["hits", "dots of one size", "dark marks too", "white lettering"],
+)
+def test_only_scattered_bright_marks_of_mixed_sizes_are_hits(clean, expected):
+    windows = np.float32(noisy(clean, 0.01))[None]
+    assert is_strewn_with_hits(windows, quantum=0) == expected

@@ -6,9 +6,11 @@ from scipy import ndimage
 from skimage import data
 
 import tl1cli
+from benchmarks import drawings
 from tests.helpers.measures import decibels
 from tests.helpers.photons import camera_frame, discs
 from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
+from tl1cli.noise.impulses import find_salts, has_impulses
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -58,3 +60,13 @@ def test_tiny_images_and_gaps_go_through(shape, rng):
     image.flat[::4] = np.nan
     result = tl1cli.denoise(image, despeckle=True, sigma=0.1)
     np.testing.assert_array_equal(np.isnan(result), np.isnan(image))
+
+
+def test_the_dots_of_small_print_get_no_hint():
+    page = np.float32(noisy(drawings.lettering(1, 12), 0.01))
+    assert not has_impulses(page[None], sigma=0.01)
+
+
+def test_sparse_counts_with_higher_ones_among_them_are_no_salt():
+    counts = np.float32(np.random.default_rng(0).poisson(0.05, (1, 192, 192)))
+    assert find_salts(counts) == []

@@ -177,3 +177,8 @@ def test_a_code_that_was_taken_for_noise_is_never_to_be_smoothed_more(monkeypatc
     found = solve_and_judge(code, strength=strength)
     assert found.doubts == "structure"
     assert found.suggestion in (None, "--strength 0.5")
+
+
+def test_the_specks_that_a_weak_run_leaves_on_a_drawing_are_doubted():
+    image = noisy(drawings.shapes()[:128, :128], 0.06)
+    assert judged(image, strength=0.3).doubts == "noise-left"

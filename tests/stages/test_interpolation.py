@@ -1,5 +1,7 @@
 """Noise that a smooth enlargement hides."""
 
+import io
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -9,6 +11,7 @@ from skimage import data
 import tl1cli
 from tests.helpers.measures import decibels
 from tests.helpers.pictures import noisy, photo, to_bytes
+from tl1cli.stages.interpolation import _enlargement_factor
 
 
 def smoothly_enlarged(image, factor, how="BICUBIC"):
@@ -49,3 +52,11 @@ def test_the_tiles_of_a_smooth_enlargement_leave_no_seam():
 def test_blurred_texture_is_not_taken_for_enlarged_noise(width):
     image = ndimage.gaussian_filter(data.grass(), width)
     assert np.std(tl1cli.denoise(image) - image.astype(float)) < 1
+
+
+def test_the_blocks_of_a_smooth_jpeg_are_not_taken_for_an_enlargement_by_four():
+    file = io.BytesIO()
+    smooth = ndimage.gaussian_filter(data.camera()[:256, :256], 1)
+    Image.fromarray(smooth).save(file, "jpeg", quality=60)
+    rows = np.float32(Image.open(file))[None]
+    assert _enlargement_factor(rows) is None

@@ -29,3 +29,8 @@ def test_an_enlarged_image_is_told_behind_a_round_mask():
     image = noisy(photo(128), 0.05).repeat(2, 0).repeat(2, 1)
     mask = np.hypot(*(np.indices(image.shape) - 128)) < 110
     assert tl1cli.estimate_noise(image, mask=mask) == pytest.approx(0.05, rel=0.15)
+
+
+def test_a_heat_map_is_not_taken_for_an_enlarged_photograph(rng):
+    image = rng.integers(0, 256, (32, 32), np.uint8).repeat(6, 0).repeat(6, 1)
+    np.testing.assert_array_equal(tl1cli.denoise(image), image)

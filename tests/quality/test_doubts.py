@@ -182,3 +182,13 @@ def test_a_code_that_was_taken_for_noise_is_never_to_be_smoothed_more(monkeypatc
 def test_the_specks_that_a_weak_run_leaves_on_a_drawing_are_doubted():
     image = noisy(drawings.shapes()[:128, :128], 0.06)
     assert judged(image, strength=0.3).doubts == "noise-left"
+
+
+@pytest.mark.parametrize("flags", ["", "--noise rician"])
+def test_the_floor_that_a_series_loses_is_not_taken_for_structure(tl1, flags):
+    tissue = np.pad(np.full((16, 16), 0.8), 24)  # amid air
+    clean = np.linspace(1, 0.3, 24)[:, None, None] * tissue
+    magnitudes = np.hypot(noisy(clean, 0.03), noisy(0 * clean, 0.03, seed=1))
+    np.save("a.npy", np.float32(magnitudes))
+    [record] = tl1(f"denoise a.npy --method tl1-lowrank --json {flags}").records
+    assert (record["noise"], record["doubts"]) == ("rician", None)

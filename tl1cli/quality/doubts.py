@@ -193,10 +193,13 @@ def _noise_to_judge_by(before: Sample, plan: Plan) -> NoiseModel:
 
     It is the run's own model, if the run measured one of pages. Otherwise it is measured here.
     """
-    measured_by_run = None if _is_level_given(plan) else plan.main_part.noise
+    of_run = plan.main_part.noise
+    measured_by_run = None if _is_level_given(plan) else of_run
     if measured_by_run and not plan.grouping.is_series:
         return measured_by_run
-    of_page = measure_noise(before, plan.settings.noise)
+    # A series may remove a Rician floor unasked. Only a Rician model keeps that out of the scores.
+    removed_floor = of_run is not None and of_run.kind == "rician"
+    of_page = measure_noise(before, "rician" if removed_floor else plan.settings.noise)
     if measured_by_run and of_page.sigma:  # a series finds noise that one page hides
         return of_page.scaled_to(max(of_page.sigma, measured_by_run.sigma))
     return of_page

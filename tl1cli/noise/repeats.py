@@ -4,8 +4,8 @@ On a single page, texture can hide noise. Two pages of a still scene differ by n
 (second - first) / sqrt(2) is an image of pure noise at the level of one page. That level is a lower
 bound, since a fixed pattern is on both pages and cancels. So it can only raise the estimate.
 
-*Cells* are squares of 8x8 pixels. A *power* is a squared DCT coefficient of a cell, and LOW, MIDDLE
-and HIGH are bands of its 64 frequencies.
+*Cells* are squares of 8x8 pixels. A *power* is a squared DCT coefficient of a cell, and MIDDLE is
+the band of its 64 frequencies in which levels are compared.
 """
 
 from collections import defaultdict
@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.noise import features
-from tl1cli.noise.features import CELL, HIGH, LOW, MIDDLE, ORDER
-from tl1cli.noise.model import Kind, NoiseModel
+from tl1cli.noise.features import CELL, MIDDLE, ORDER
+from tl1cli.noise.model import Kind, NoiseModel, is_blotchy
 from tl1cli.noise.survey import Survey
 from tl1cli.pixels.colour import to_luma_chroma
 from tl1cli.pixels.sample import Sample
@@ -34,7 +34,6 @@ _MIN_RELATIVE_VARIANCE = 0.1  # over sigma^2; the model is too rough to divide b
 _MIN_LEVEL_RATIO = 1.15  # their level over the estimate's; less counts as agreement
 _MAX_DISTANT_POWER_RATIO = 1.1  # distant pages' over neighbours'; with more, the scene is changing
 _MIN_NOISE_SHARE = 0.8  # of their power, that must look like noise
-_BLOTCHY = 2  # the low band's power over the high one's, from which noise is called "camera"
 
 
 class _Pages(NamedTuple):
@@ -165,17 +164,16 @@ def _with_spectrum(model: NoiseModel, power: Floats, levels: Floats, unit: float
     """
     # A cell's mean is not measured, so it takes the power of the two lowest frequencies.
     power[:, 0] = power[:, ORDER == 1].mean(axis=1)
-    deviations: NDArray[Any] = unit * np.sqrt(power)
+    spectrum: NDArray[Any] = unit * np.sqrt(power).reshape(-1, CELL, CELL)  # standard deviations
     kind: Kind = model.kind
     if model.vst is None:
-        is_coarse = power[0, LOW].mean() > _BLOTCHY * power[0, HIGH].mean()
-        kind = "camera" if is_coarse else "white"
+        kind = "camera" if is_blotchy(spectrum) else "white"
     return replace(
         model,
         kind=kind,
         sigma=unit * float(np.sqrt(power.mean())),
         levels=tuple(levels.tolist()),
-        spectrum=deviations.reshape(-1, CELL, CELL),
+        spectrum=spectrum,
         why_none=None,
         of_a_page=model,
     )

@@ -60,7 +60,7 @@ def find_flips(bits: Mask) -> Mask:
         is_flip = np.where(bits, is_rare[:, 1][contexts], is_rare[:, 0][contexts])
         cleaned = bits ^ is_flip
 
-    # A wide context can be too rare for the rule to fire, so some lone specks remain near print.
+    # The rule leaves some lone specks, which on a noisy page are a few percent of its errors.
     cleaned = cleaned ^ _is_isolated(cleaned)
     return np.asarray(cleaned != bits)
 

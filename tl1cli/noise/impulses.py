@@ -28,6 +28,7 @@ _MEDIAN_HIGH_PASS = 0.75
 _LEVEL_STRIDE = 5  # pixels between those from which that median is taken
 
 # All the numbers below are set by judgement, to tell impulses from noise, texture and print.
+
 # Thresholds, in local noise levels.
 _OUTLIER_THRESHOLD = 4.5  # beyond the neighbours
 _STRICT_OUTLIER_THRESHOLD = 9.0  # the same, for the warning, and where salt explains the impulses

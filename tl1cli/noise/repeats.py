@@ -163,6 +163,7 @@ def _with_spectrum(model: NoiseModel, power: Floats, levels: Floats, unit: float
     It keeps its map and its growth with brightness, and remembers what a single page showed.
     """
     # A cell's mean is not measured, so it takes the power of the two lowest frequencies.
+    power = power.copy()
     power[:, 0] = power[:, ORDER == 1].mean(axis=1)
     spectrum: NDArray[Any] = unit * np.sqrt(power).reshape(-1, CELL, CELL)  # standard deviations
     kind: Kind = model.kind

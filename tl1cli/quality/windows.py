@@ -41,8 +41,8 @@ def same_windows(
     for stage in part.corrections:
         corrected = [stage.forward(given) for given in before]
         after = [
-            _corrected_alike(stage, *blocks)
-            for blocks in zip(after, before, corrected, strict=True)
+            _corrected_alike(stage, solved, given, changed)
+            for solved, given, changed in zip(after, before, corrected, strict=True)
         ]
         before = corrected
     if page.is_complex:  # the real part will do

@@ -54,7 +54,7 @@ class _ExposureMatch(NamedTuple):
 
     first_saturation: float
     second_saturation: float
-    """The values from which each is clipped, in its own units; infinite if it is not."""
+    """Where each exposure saturates, in its own units; infinite for one that does not."""
     gain: float = 1.0
     shift: float = 0.0
     """gain * second + shift has the brightness of the first."""

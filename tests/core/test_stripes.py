@@ -4,10 +4,10 @@ import pytest
 from tl1cli.core.stripes import StripePenalty
 
 
-@pytest.mark.parametrize("trust", [0.0, 1.0])
+@pytest.mark.parametrize("confidence", [0.0, 1.0])
 @pytest.mark.parametrize("point", [(0.2, -3), (2, 0.4), (-9, 1.5)])
-def test_the_prox_is_the_brute_force_minimum(trust, point):
-    penalty = StripePenalty(np.array([1.3]), np.array([trust]))
+def test_the_prox_is_the_brute_force_minimum(confidence, point):
+    penalty = StripePenalty(np.array([1.3]), np.array([confidence]))
     x = np.array(point, float)[:, None]
     found = penalty.prox(x, 0.7)
 

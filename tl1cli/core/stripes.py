@@ -2,9 +2,13 @@
 
     minimise over s:  TL1(dx (f - s)) + w |dy s| + mu/2 |s|^2.
 
+dx is the difference between neighbouring columns, and dy that between neighbouring rows. The first
+term asks for a scene with few steps across the stripes, and the second for stripes that change
+little along their length. The last leaves to the scene whatever is much broader or stronger than a
+stripe.
+
 This is the unidirectional variation of Bouali and Ladjal (2011) with TL1 in place of l1. Across
-a true edge TL1 has levelled off, so the edge does not pull on s. The last term leaves to the
-scene whatever is much broader or stronger than a stripe.
+a true edge TL1 has levelled off, so the edge does not pull on s.
 """
 
 import math
@@ -12,6 +16,7 @@ from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tl1cli.core.admm import minimise
 from tl1cli.core.differences import Differences
@@ -19,104 +24,200 @@ from tl1cli.core.penalties import L1, TL1, Floats
 from tl1cli.core.problem import Model, Scheme
 from tl1cli.frozen import frozen
 
-# Tuned on simulated stripes over photographs, micrographs and sinograms. Differences are in
-# units of the geometric mean of the two numbers in `StripeLevel`.
-_ACROSS = TL1(a=3)
-_WEIGHT_PER_ROW = 0.035  # w, for each row of a stripe's length
-_RIGID = 1e5  # a w under which s cannot vary down a column
-_MU_WHOLE, _MU_CURTAINS = 0.015, 0.024
-_MU_STAIRS = 0.1
-_EDGE = 6  # amplitudes; a step of this size is as likely an edge as a stripe
-_TREND_BLUR = 3  # pixels
-_HALF_TRUST = 1.35  # times the roughness
-_START_MU, _START_WEIGHT = 0.05, 9  # of the least-squares start; the weight is times w
-# A fixed number of steps treats every box of a page alike.
-_STEPS, _STAIR_STEPS = 24, 8
+REACH = 96
+"""In columns. Pixels farther off than this have no visible effect on s."""
+
+# The constants below were tuned on simulated stripes over photographs, micrographs and sinograms.
+# They hold for an image that is divided by sqrt(amplitude * roughness); see `StripeLevel`.
+_SCENE_PENALTY = TL1(a=3)
+_WEIGHT_PER_ROW = 0.035  # w is this times the stripes' length in rows
+_MAX_WEIGHT = 1e5  # a w under which s cannot vary down a column; it stands in for infinity
+_MU_WHOLE_COLUMNS = 0.015  # for stripes that run from top to bottom
+_MU_CURTAINS = 0.024  # for stripes of a finite length
+_MU_STAIRCASE = 0.1  # for the last step, which removes the staircase from ramps
+_MU_START = 0.05  # for the least-squares start
+_START_WEIGHT_FACTOR = 9  # times w, for the least-squares start
+_EDGE_HEIGHT = 6  # in amplitudes; a step of this height is as likely an edge as a stripe
+_EDGE_WIDTH = 3  # columns: an edge and its two flanks
+_TREND_BLUR = 3  # columns: the standard deviation of the Gaussian that gives the slopes' trend
+_ROUGHNESS_WINDOW = 3  # columns over which the local roughness is averaged
+_HALF_CONFIDENCE_ROUGHNESS = 1.35  # a local roughness of this many medians halves the confidence
+_MIN_ROUGHNESS = 0.03  # in amplitudes, so that a perfectly flat scene has a unit too
+
+# ADMM takes a fixed number of steps and has no stop test, so all boxes of a page are treated alike.
+_STEPS = 24
+_STAIRCASE_STEPS = 8
 _SCHEME = Scheme(
     eta=0, beta=1, relaxation=1.5, max_outer=_STEPS, max_inner=1, tol_outer=0, tol_inner=0
 )
-_TRUST_WIDTH = 3
-_CALMEST = 0.03  # the roughness, in amplitudes, that stands in for less
-
-REACH = 96
-"""Columns farther off than this have no visible effect on s."""
 
 
 class StripeLevel(NamedTuple):
+    """The sizes of the stripes and of the scene's detail, in the units of the image."""
+
     amplitude: float
     """The stripes' standard deviation."""
     roughness: float
-    """The scene's median |dx dy f|, which long stripes do not change."""
+    """The median of |dx dy f|. It measures texture and noise, since dy cancels long stripes."""
 
 
 @frozen
 class StripePenalty:
-    """TL1(slopes - dx s) + |dy s|, on the stack (dx s, dy s)."""
+    """The penalty TL1(slopes - dx s) + |dy s|, on the stack of differences d = (dx s, dy s).
+
+    With slopes = dx f, the argument of TL1 is the slope of the scene, dx (f - s). The weight w is
+    applied by the `Model`.
+    """
 
     slopes: Floats
-    trust: Floats
-    """From 0, where a slope is ignored, to 1. It scales the step that the prox takes, which
-    makes a proximal average of TL1 and no penalty at all."""
+    confidence: Floats
+    """For each slope: from 0, where it is ignored, to 1, where it counts in full."""
     order: ClassVar[int] = 1
-    modulus: ClassVar[float] = _ACROSS.modulus
+    modulus: ClassVar[float] = _SCENE_PENALTY.modulus
 
     def value(self, d: Floats) -> float:
-        """Exact where the trust is 0 or 1."""
-        return _ACROSS.value(self.trust * (self.slopes - d[0])) + L1().value(d[1])
+        """The penalty of d. It matches `prox` exactly where the confidence is 0 or 1."""
+        dx, dy = d
+        scene_slopes = self.slopes - dx
+        return _SCENE_PENALTY.value(self.confidence * scene_slopes) + L1().value(dy)
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        scene = self.slopes - x[0]
-        across = x[0] + self.trust * (scene - _ACROSS.prox(scene, tau))
-        return np.stack([across, L1().prox(x[1], tau)])
+        """The proximal map argmin_d penalty(d) + |d - x|^2 / (2 tau), for a stack x = (dx, dy).
+
+        Whatever TL1's prox shrinks off the scene's slope is added to the stripes' slope. That step
+        is scaled by the confidence, which makes a proximal average of TL1 and no penalty at all.
+        """
+        dx, dy = x
+        scene_slopes = self.slopes - dx
+        new_dx = dx + self.confidence * (scene_slopes - _SCENE_PENALTY.prox(scene_slopes, tau))
+        new_dy = L1().prox(dy, tau)
+        return np.stack([new_dx, new_dy])
 
 
 def separate(f: Floats, level: StripeLevel, length: float) -> Floats:
-    """The stripes of f, which are about `length` rows long, or infinite. NaN hides a pixel."""
-    from scipy import ndimage  # SciPy loads slowly
+    """The stripes s of the (row, column) plane f, in its shape and its units.
 
-    from tl1cli.core.image_update import ImageUpdate
-
-    roughness = max(level.roughness, _CALMEST * level.amplitude)
+    They are about `length` rows long, which is infinite for whole columns. NaN hides a pixel of f;
+    s has a value there all the same.
+    """
+    roughness = max(level.roughness, _MIN_ROUGHNESS * level.amplitude)
     unit = math.sqrt(level.amplitude * roughness)
-    amplitude, roughness = level.amplitude / unit, roughness / unit
-    slopes = np.diff(f, append=f[:, -1:]) / unit
-    is_known = np.isfinite(slopes)
-    unrest = _unrest(slopes, roughness) / _HALF_TRUST
-    slopes = np.nan_to_num(slopes)
-    none = np.zeros_like(slopes)
-    weight = min(_WEIGHT_PER_ROW * length, _RIGID)
+    scaled_level = StripeLevel(level.amplitude / unit, roughness / unit)
+    problem = _Separation.of(_dx(f) / unit, scaled_level, length)
 
-    def scene(s: Floats) -> tuple[Floats, Floats]:
-        """The slopes of f - s, and their trend."""
-        left = is_known * (slopes - np.diff(s, append=s[:, -1:]))
-        return left, ndimage.gaussian_filter1d(left, _TREND_BLUR)
-
-    def solved(penalty: StripePenalty, mu: float, steps: int, start: Floats) -> Floats:
-        model, scheme = Model(penalty, mu, weights=(weight, 1)), replace(_SCHEME, max_outer=steps)
-        return minimise(none, model, scheme, native=False, start=start).image
-
-    # From s = 0, TL1 would keep strong stripes as edges. Least squares start it nearer.
-    differences = Differences(weights=(_START_WEIGHT * weight, 1))
-    steepest = ndimage.maximum_filter1d(np.abs(slopes), 3)  # an edge's flanks belong to it
-    gentle = slopes / (1 + np.square(np.square(steepest / (_EDGE * amplitude))))
-    s = ImageUpdate(none, differences, _START_MU, beta=1)(np.stack([gentle, none]))
-
-    # Stripes are best read where the scene is calm and level.
-    trust = is_known / (1 + (unrest + np.abs(scene(s)[1])) / roughness)
-    mu = _MU_WHOLE if math.isinf(length) else _MU_CURTAINS
-    s = solved(StripePenalty(slopes, trust), mu, _STEPS, s)
-
-    # TL1 makes stairs of a long ramp, as in a sinogram. Without the trend, they are stripes.
-    left, trend = scene(s)
-    steepest = ndimage.maximum_filter1d(np.abs(left - trend), 2 * _TREND_BLUR + 1)
-    trust = is_known / (1 + unrest / roughness) / (1 + (2 * steepest / (_EDGE * amplitude)) ** 2)
-    return unit * (s + solved(StripePenalty(left - trend, trust), _MU_STAIRS, _STAIR_STEPS, none))
+    mu = _MU_WHOLE_COLUMNS if math.isinf(length) else _MU_CURTAINS
+    stripes = problem.tl1_estimate(problem.least_squares_estimate(), mu)
+    return unit * (stripes + problem.staircase(stripes))
 
 
-def _unrest(slopes: Floats, roughness: float) -> Floats:
-    """The local mean of |dx dy f|."""
+@frozen(eq=False)
+class _Separation:
+    """The three steps of `separate`, for one scaled plane f. All arrays are (row, column)."""
+
+    slopes: Floats
+    """dx f, or 0 where that is unknown."""
+    is_known: NDArray[np.bool_]
+    texture: Floats
+    """The local roughness, scaled to equal `level.roughness` where it halves the confidence."""
+    level: StripeLevel
+    weight: float
+    """The model's w."""
+
+    @classmethod
+    def of(cls, slopes: Floats, level: StripeLevel, length: float) -> "_Separation":
+        """The problem for these slopes dx f, which are NaN beside hidden pixels."""
+        return cls(
+            slopes=np.nan_to_num(slopes),
+            is_known=np.isfinite(slopes),
+            texture=_local_roughness(slopes, level.roughness) / _HALF_CONFIDENCE_ROUGHNESS,
+            level=level,
+            weight=min(_WEIGHT_PER_ROW * length, _MAX_WEIGHT),
+        )
+
+    def least_squares_estimate(self) -> Floats:
+        """A first estimate of s. From s = 0, TL1 would keep strong stripes as edges.
+
+        It minimises |dx s - g|^2 + |c w dy s|^2 + mu |s|^2, with a constant c. The target g is
+        dx f with its edges faded out: g = dx f / (1 + (steepest slope nearby / edge height)^4).
+        """
+        from scipy import ndimage  # SciPy loads slowly
+
+        from tl1cli.core.image_update import ImageUpdate
+
+        steepest = ndimage.maximum_filter1d(np.abs(self.slopes), _EDGE_WIDTH)
+        target_dx = self.slopes / (1 + np.square(np.square(steepest / self._edge_height)))
+        zeros = np.zeros_like(self.slopes)
+        differences = Differences(weights=(_START_WEIGHT_FACTOR * self.weight, 1))
+        least_squares = ImageUpdate(zeros, differences, _MU_START, beta=1)
+        return least_squares(np.stack([target_dx, zeros]))
+
+    def tl1_estimate(self, start: Floats, mu: float) -> Floats:
+        """The s that ADMM finds for the TL1 model, from the estimate `start`.
+
+        Stripes are best read where the scene is smooth and level, so a slope's confidence is
+        1 / (1 + (texture + |trend of the scene's slopes|) / roughness).
+        """
+        ramp_slope = np.abs(_trend(self._scene_slopes(start)))
+        confidence = self.is_known / (1 + (self.texture + ramp_slope) / self.level.roughness)
+        return self._solve(StripePenalty(self.slopes, confidence), mu, _STEPS, start)
+
+    def staircase(self, stripes: Floats) -> Floats:
+        """The further stripes that make up the staircase which TL1 has left in the scene's ramps.
+
+        TL1 favours flat pieces, so it turns a long ramp, as in a sinogram, into steps. Once the
+        trend is taken off the scene's slopes, those steps look like stripes, and a second solve
+        finds them.
+        """
+        from scipy import ndimage
+
+        steps = self._scene_slopes(stripes)
+        steps -= _trend(steps)
+        steepest = ndimage.maximum_filter1d(np.abs(steps), 2 * _TREND_BLUR + 1)
+        # Texture lowers the confidence, and a step of half an edge's height nearby halves it.
+        confidence = self.is_known / (1 + self.texture / self.level.roughness)
+        confidence /= 1 + (2 * steepest / self._edge_height) ** 2
+        penalty = StripePenalty(steps, confidence)
+        return self._solve(penalty, _MU_STAIRCASE, _STAIRCASE_STEPS, np.zeros_like(self.slopes))
+
+    @property
+    def _edge_height(self) -> float:
+        return _EDGE_HEIGHT * self.level.amplitude
+
+    def _scene_slopes(self, stripes: Floats) -> Floats:
+        """dx (f - s), or 0 where that is unknown."""
+        return self.is_known * (self.slopes - _dx(stripes))
+
+    def _solve(self, penalty: StripePenalty, mu: float, steps: int, start: Floats) -> Floats:
+        """s after so many ADMM steps from `start`, on penalty(dx s, w dy s) + mu/2 |s|^2."""
+        model = Model(penalty, mu, weights=(self.weight, 1))
+        scheme = replace(_SCHEME, max_outer=steps)
+        # The denoiser's data term mu/2 |s - data|^2 is the model's last term if the data are 0.
+        data = np.zeros_like(self.slopes)
+        return minimise(data, model, scheme, native=False, start=start).image
+
+
+def _dx(plane: Floats) -> Floats:
+    """Each pixel's right neighbour less the pixel itself; 0 in the last column."""
+    return np.diff(plane, append=plane[:, -1:])
+
+
+def _trend(slopes: Floats) -> Floats:
+    """The slopes smoothed along each row, which keeps a ramp and averages out stripes."""
     from scipy import ndimage
 
-    change = np.nan_to_num(np.abs(np.diff(slopes, axis=0)), nan=roughness)
-    change = np.pad(change, ((1, 1), (0, 0)), "edge" if len(change) else "constant")
-    return np.asarray(ndimage.uniform_filter1d(change[1:] + change[:-1], _TRUST_WIDTH) / 2)
+    return np.asarray(ndimage.gaussian_filter1d(slopes, _TREND_BLUR))
+
+
+def _local_roughness(slopes: Floats, default: float) -> Floats:
+    """The mean of |dx dy f| around each pixel, from the (row, column) slopes dx f.
+
+    It is averaged over the differences to the rows above and below, and over a few columns.
+    `default` stands in for a difference that involves a hidden pixel.
+    """
+    from scipy import ndimage
+
+    between_rows = np.nan_to_num(np.abs(np.diff(slopes, axis=0)), nan=default)
+    is_single_row = len(slopes) == 1  # it has no differences to repeat, so it gets zeros
+    padded = np.pad(between_rows, ((1, 1), (0, 0)), "constant" if is_single_row else "edge")
+    below_plus_above = padded[1:] + padded[:-1]
+    return np.asarray(ndimage.uniform_filter1d(below_plus_above, _ROUGHNESS_WINDOW) / 2)

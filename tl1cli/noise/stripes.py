@@ -1,4 +1,4 @@
-"""Synthetic stripes."""
+"""Simulates stripes, for `add-noise --stripes`, the tests and the benchmarks."""
 
 import math
 from collections.abc import Sequence
@@ -31,14 +31,28 @@ def simulate_stripes(
         raise UsageError(f"stripes must be at least one pixel long, not {length!r}")
     generator = np.random.default_rng(seed)
     along, across = shape if direction == "vertical" else shape[::-1]
+    values: NDArray[np.floating[Any]]
     if math.isinf(length):
         values = generator.standard_normal(across)
     else:
-        from scipy import signal
-
-        reach = math.ceil(length)
-        kernel = np.exp2(-8 * (np.arange(-reach, reach + 1)[:, None] / length) ** 2)
-        white = generator.standard_normal((along + 2 * reach, across))
-        values = signal.fftconvolve(white, kernel / np.linalg.norm(kernel), "valid", axes=0)
+        values = _curtains(generator, along, across, length)
     plane = np.broadcast_to(level * values, (along, across))
     return plane if direction == "vertical" else plane.T
+
+
+def _curtains(
+    generator: np.random.Generator, rows: int, columns: int, length: float
+) -> NDArray[np.floating[Any]]:
+    """(rows, columns): white noise that is blurred down each column, with a variance of 1.
+
+    The Gaussian kernel 2^(-8 (y / length)^2) gives the autocorrelation 2^(-4 (y / length)^2),
+    which is 1/2 at y = length / 2.
+    """
+    from scipy import signal
+
+    reach = math.ceil(length)
+    y = np.arange(-reach, reach + 1)[:, None]
+    kernel = np.exp2(-8 * (y / length) ** 2)
+    kernel /= np.linalg.norm(kernel)  # keeps the variance
+    white = generator.standard_normal((rows + 2 * reach, columns))
+    return np.asarray(signal.fftconvolve(white, kernel, "valid", axes=0))

@@ -22,8 +22,8 @@ import tl1cli
 from benchmarks import pictures
 from benchmarks.common import at_least, at_most, data_folder, data_set, noisy, read, run_parts
 from tl1cli.noise.stripes import simulate_stripes
-from tl1cli.stages import stripes
 from tl1cli.stages.stripe_glance import plain_stripes
+from tl1cli.stages.stripe_pages import ArrayPage
 
 LEVEL, SEED = 0.05, 2400
 
@@ -34,7 +34,7 @@ def destripe(image, direction="auto"):
 
 
 def page_of(image):
-    return stripes.ArrayPage(np.moveaxis(np.atleast_3d(image), -1, 0).astype(np.float32))
+    return ArrayPage(np.moveaxis(np.atleast_3d(image), -1, 0).astype(np.float32))
 
 
 def decibels(image, clean, peak=1.0):

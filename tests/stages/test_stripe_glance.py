@@ -38,7 +38,8 @@ def test_the_quick_look_loads_no_scipy():
     script = """
 import sys, numpy as np
 from tl1cli.stages.stripe_glance import plain_stripes
-from tl1cli.stages.stripes import ArrayPage
+import tl1cli.stages.stripes
+from tl1cli.stages.stripe_pages import ArrayPage
 image = np.random.default_rng(0).normal(size=(1, 1, 99)) + np.zeros((99, 1))
 assert plain_stripes(ArrayPage(image + np.random.default_rng(1).random(image.shape)))
 assert "scipy" not in sys.modules

@@ -1,258 +1,240 @@
-"""Whether stripes run down an image, how long they are and how strong. Needs no SciPy.
+"""Decides whether stripes run down an image, and measures their length. It needs no SciPy.
 
-Everything is read from the second difference across the columns, the curvature. That of a scene
-is soon forgotten further down; that of a stripe is not. NaN marks hidden pixels.
+The evidence is the sign of the *curvature*, the second difference across the columns. In a scene
+that sign is soon unrelated further down the column, whereas a stripe keeps it. The *agreement* of
+two signs is their mean product: 1 if they are always equal, and 0 if they are unrelated. Signs are
+used so that a few strong edges count no more than any other pixels.
+
+Arrays hold *bands*, the means of a few rows (see pixels/row_bands.py). NaN marks hidden pixels.
 """
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
-from tl1cli.pixels.columns import profile
+from tl1cli.noise.stripe_lookalikes import is_bar_pattern
+from tl1cli.noise.stripe_statistics import (
+    COARSE_SPACING,
+    FINE_SPACING,
+    SCENE_LAG,
+    SPACINGS,
+    curvature,
+    geary_ratio,
+    is_large_enough,
+)
+from tl1cli.pixels.row_bands import to_bands
 
-BAND = 4
-"""Rows that are averaged into one, which lowers the noise and the work but not the stripes."""
+# The least agreement, by the curvature's spacing. Of 150 images without stripes, none reached it.
+_OBVIOUS_AGREEMENT = {FINE_SPACING: 0.2, COARSE_SPACING: 0.33}
 
-_LAG = 4  # bands after which a scene's curvature is mostly forgotten
-_FEWEST_COLUMNS = 16
-_BLOCKS, _BLOCK_WIDTH = 16, 20  # stripes must show in three blocks of columns out of four
-# The agreement that counts, by the spacing of the second difference. The wider spacing finds
-# broad stripes, and more of the scene. Of 150 images without stripes, none is plain.
-_PLAIN = {1: 0.2, 3: 0.33}
-_LIKELY = {1: 0.12, 3: 0.18}
-_EVEN = 0.65  # the flatness of the curvature: 0.8 for Gaussian stripes, less for a scene's edges
-_POSSIBLE = 0.05  # over all columns
-_CHANCE = 6  # standard errors, which matter in a small image
-_END_TO_END = 0.3
-_SHORTEST = 8  # bands
-# Curvature is clipped at this percentile or this many medians, so that edges weigh little.
-_CLIP, _CLIP_MEDIANS = 95, 4
-# A print has two levels, far apart, and nothing behind them.
-_TWO_LEVELS = 0.85  # a flatness; that of two levels in equal parts is 1
-_INK_CONTRAST = 0.15
-_NO_SCENE = 1.6  # change over a long way down, in changes over a short way: 1 for noise
-# Pages of text, sharp or scanned, gave more than both of these. Stripes over other scenes gave
-# less of the first if they added, and less of the second if they multiplied or were clipped.
-_TEXTURE_AGREEMENT = 0.3
-_TEXTURE_SLOPE = 0.22
-_TEXTURE_SPACING = 3
+# The other thresholds must separate weaker stripes from scenes. They are set by judgement.
+_LIKELY_AGREEMENT = {FINE_SPACING: 0.12, COARSE_SPACING: 0.18}
+_POSSIBLE_AGREEMENT = 0.05  # as a mean over all columns
+_END_TO_END_AGREEMENT = 0.3  # between the top of a box and its bottom
+_MIN_STANDARD_ERRORS = 6  # of an agreement above 0, which matters in a small image
+_MIN_GEARY_RATIO = 0.65  # of the curvature: 0.8 for Gaussian stripes, less for a scene's edges
+_END_SHARE = 0.4  # of a box's height, which counts as its top or as its bottom
 
+# Stripes must show in most blocks of columns, so that one striped object does not count.
+_BLOCK_WIDTH = 20  # columns, as far as the next two limits allow
+_MIN_BLOCKS = 4
+_MAX_BLOCKS = 16
 
-def banded(image: Floats) -> Floats:
-    """The means of `BAND` rows at a time, over the pixels that are not hidden."""
-    if spare := -image.shape[-2] % BAND:
-        below = np.full((*image.shape[:-2], spare, image.shape[-1]), np.nan, image.dtype)
-        image = np.concatenate([image, below], axis=-2)
-    rows = [image[..., first::BAND, :] for first in range(BAND)]
-    means: Floats = sum(rows[1:], rows[0]) / BAND
-    if (gaps := np.isnan(means)).any():
-        means[gaps] = known_mean(np.stack([row[gaps] for row in rows]), axis=0)
-    return means
+# The search for the stripes' length.
+_FIRST_LAG = SCENE_LAG // 2  # bands; the correlation here stands for the peak, without the noise
+_LAG_GROWTH = 1.5  # from each lag to the next
+_MAX_LAG_SHARE = 0.75  # of a box's height; a longer lag leaves too few pairs
+_MIN_LENGTH = 8  # bands
 
 
-def known_mean(values: Floats, axis: int) -> Floats:
-    """Like `numpy.nanmean`, without its warning where all is hidden."""
-    with np.errstate(invalid="ignore"):
-        mean: Floats = np.nansum(values, axis) / np.isfinite(values).sum(axis, values.dtype)
-    return mean
+class _Signs(NamedTuple):
+    """The signs of a curvature, as (box, band, column)."""
+
+    values: NDArray[np.int8]
+    """-1, 0 or 1. A hidden pixel has 0."""
+    is_known: NDArray[np.bool_]
+
+    @classmethod
+    def of(cls, curvatures: Floats) -> "_Signs":
+        signs = (curvatures > 0).view(np.int8) - (curvatures < 0).view(np.int8)
+        return cls(signs, ~np.isnan(curvatures))
 
 
-def known_median(values: Floats) -> float:
-    known = values[np.isfinite(values)]
-    return float(np.median(known)) if known.size else 0.0
+class StripeEvidence:
+    """The evidence of vertical stripes in `boxes`: (box, band, column) samples of one channel.
 
-
-class Evidence:
-    """Of stripes in `boxes`: (box, band, column) samples of one channel."""
+    Boxes that are too small give no evidence of any kind.
+    """
 
     def __init__(self, boxes: Floats) -> None:
         self._boxes = boxes
         self._bands = boxes.shape[1]
-        self._is_large = self._bands > _LAG and boxes.shape[2] >= _FEWEST_COLUMNS
-        # Signs, so that a few strong edges count no more than any other pixels.
-        self._signs = {k: _signs(curvature(boxes, k)) for k in _PLAIN} if self._is_large else {}
+        self._is_large_enough = is_large_enough(boxes)
+        self._signs: dict[int, _Signs] = {}  # by the curvature's spacing
+        if self._is_large_enough:
+            self._signs = {spacing: _Signs.of(curvature(boxes, spacing)) for spacing in SPACINGS}
 
     @property
-    def plain(self) -> bool:
-        """Stripes that hardly any scene would mimic."""
-        return self._exceeds(_PLAIN)
+    def is_obvious(self) -> bool:
+        """Whether there are stripes that hardly any scene would mimic."""
+        return any(self._shows_stripes(spacing, _OBVIOUS_AGREEMENT) for spacing in SPACINGS)
 
     @property
-    def likely(self) -> bool:
-        """Weaker stripes pass too, if they are of even strength."""
-        return self.plain or any(
-            self._exceeds({k: least})
-            and _flatness(banded(banded(curvature(self._boxes, k)))) > _EVEN
-            for k, least in _LIKELY.items()
+    def is_likely(self) -> bool:
+        """Whether there are obvious stripes, or weaker ones that are spread over all columns."""
+        return self.is_obvious or any(
+            self._shows_stripes(spacing, _LIKELY_AGREEMENT) and self._is_evenly_spread(spacing)
+            for spacing in SPACINGS
         )
 
     @property
-    def possible(self) -> bool:
-        """Enough for someone who knows that there are stripes, maybe in a part of the image."""
-        return self.strength > _POSSIBLE
+    def is_possible(self) -> bool:
+        """Whether there is enough for a user who knows of stripes, maybe in a part of the image."""
+        return self.mean_agreement > _POSSIBLE_AGREEMENT
 
     @property
-    def faint(self) -> bool:
-        """Thin stripes that run from end to end. Whole columns show them under much noise."""
-        if not self._is_large:
+    def has_thin_whole_stripes(self) -> bool:
+        """Whether thin stripes run from top to bottom, in most blocks of columns.
+
+        This test pools whole columns, so it finds stripes that are far fainter than the noise.
+        """
+        if not self._is_large_enough:
             return False
-        return _in_most_blocks(self._end_to_end(1)) > _END_TO_END and not self.is_print
+        agreement = _lower_quartile_of_blocks(self._end_to_end_agreement(FINE_SPACING))
+        return agreement > _END_TO_END_AGREEMENT and not self.is_bar_pattern
 
     @property
-    def runs_through(self) -> bool:
-        """Whether the top and the bottom share stripes, given that there are any."""
-        return any(self._end_to_end(k).mean() > _END_TO_END for k in self._signs)
+    def runs_end_to_end(self) -> bool:
+        """Whether the top and the bottom share their stripes, given that there are any."""
+        return any(
+            self._end_to_end_agreement(spacing).mean() > _END_TO_END_AGREEMENT
+            for spacing in self._signs
+        )
 
     @property
-    def strength(self) -> float:
-        return max((float(self._agreement(k, _LAG).mean()) for k in self._signs), default=0)
+    def mean_agreement(self) -> float:
+        """The agreement `SCENE_LAG` bands apart, over all columns, at the better spacing."""
+        means = [float(self._agreement(spacing, SCENE_LAG).mean()) for spacing in self._signs]
+        return max(means, default=0)
 
     @property
     def length(self) -> float:
-        """In bands: the full width at half maximum of the stripes' autocorrelation."""
-        if not self._is_large or self.runs_through:
+        """The stripes' length in bands: the full width at half maximum of their autocorrelation.
+
+        Ever longer lags are tried until the correlation falls below half its first value. The
+        length is infinite if that does not happen within the boxes.
+        """
+        if not self._is_large_enough or self.runs_end_to_end:
             return math.inf
-        spacing = max(self._signs, key=lambda k: self._agreement(k, _LAG).mean() / _LIKELY[k])
-
-        def correlation(lag: int) -> float:  # from the agreement of signs, by the arcsine law
-            return math.sin(math.pi / 2 * max(self._agreement(spacing, lag).mean(), 0))
-
-        lag = _LAG // 2
-        half = (last := correlation(lag)) / 2
-        while half and (farther := lag * 3 // 2) < self._bands * 3 // 4:
-            if (now := correlation(farther)) < half:
-                return max(2 * float(np.interp(half, [now, last], [farther, lag])), _SHORTEST)
-            lag, last = farther, now
-        return math.inf
+        spacing = self._clearest_spacing()
+        lag = _FIRST_LAG
+        correlation = self._correlation(spacing, lag)
+        half_maximum = correlation / 2
+        if half_maximum == 0:
+            return math.inf
+        while True:
+            next_lag = int(_LAG_GROWTH * lag)
+            if next_lag >= int(_MAX_LAG_SHARE * self._bands):
+                return math.inf
+            next_correlation = self._correlation(spacing, next_lag)
+            if next_correlation < half_maximum:
+                break
+            lag = next_lag
+            correlation = next_correlation
+        half_width = np.interp(half_maximum, [next_correlation, correlation], [next_lag, lag])
+        return max(2 * float(half_width), _MIN_LENGTH)
 
     @cached_property
-    def is_print(self) -> bool:
-        """Bars and lines of text are stripes too, but they are the picture."""
-        if not self._is_large:
-            return False
-        box = self._boxes[0]
-        blocks = np.array_split(known_mean(box, axis=0), 6)
-        blocks = [block[np.isfinite(block)] for block in blocks]
-        blocks = [block for block in blocks if block.size and block.std() > 0]
-        if not blocks or np.median([_flatness(block) for block in blocks]) < _TWO_LEVELS:
-            return False
-        smooth = banded(box.T).T
-        near, far = (
-            known_median(np.abs(smooth[lag:] - smooth[:-lag]))
-            for lag in (1, min(2 * _LAG, self._bands - 1))
-        )
-        is_ink = np.median([block.std() - _INK_CONTRAST * abs(block.mean()) for block in blocks])
-        return bool(far == 0 or (far < _NO_SCENE * near and is_ink > 0))
+    def is_bar_pattern(self) -> bool:
+        """Whether the first box shows printed bars, which are the picture and no fault in it."""
+        return self._is_large_enough and is_bar_pattern(self._boxes[0])
 
-    def _exceeds(self, least: dict[int, float]) -> bool:
-        if not self._is_large:
+    def _shows_stripes(self, spacing: int, thresholds: dict[int, float]) -> bool:
+        """Whether most blocks of columns agree by more than the spacing's threshold, and chance."""
+        if not self._is_large_enough:
             return False
-        chance = _CHANCE / math.sqrt(self._boxes[:, _LAG:].size)
-        agreements = {k: _in_most_blocks(self._agreement(k, _LAG, True)) for k in least}
-        return any(agreements[k] > max(least[k], chance) for k in least) and not self.is_print
+        by_column = self._agreement(spacing, SCENE_LAG, flat_disagrees=True)
+        pair_count = self._boxes[:, SCENE_LAG:].size
+        chance = _MIN_STANDARD_ERRORS / math.sqrt(pair_count)
+        agrees = _lower_quartile_of_blocks(by_column) > max(thresholds[spacing], chance)
+        return agrees and not self.is_bar_pattern
 
-    def _agreement(self, spacing: int, lag: int, blanks_object: bool = False) -> Floats:
-        """For each column, from -1 to 1: how alike the curvature's signs are, `lag` bands apart."""
-        signs, known = self._signs[spacing]
-        upper, lower = signs[:, :-lag], signs[:, lag:]
-        pairs = known[:, :-lag] & known[:, lag:]
+    def _is_evenly_spread(self, spacing: int) -> bool:
+        """Whether the lasting curvature is of a like size in all columns, not held by a few edges.
+
+        It is averaged down the columns twice more, which leaves what lasts.
+        """
+        lasting_curvature = to_bands(to_bands(curvature(self._boxes, spacing)))
+        return geary_ratio(lasting_curvature) > _MIN_GEARY_RATIO
+
+    def _clearest_spacing(self) -> int:
+        """The spacing whose mean agreement is the larger multiple of its threshold."""
+
+        def relative_agreement(spacing: int) -> float:
+            return float(self._agreement(spacing, SCENE_LAG).mean() / _LIKELY_AGREEMENT[spacing])
+
+        return max(SPACINGS, key=relative_agreement)
+
+    def _correlation(self, spacing: int, lag: int) -> float:
+        """The correlation of the curvature `lag` bands apart, or 0 if that is negative.
+
+        By the arcsine law, Gaussian values whose signs agree by a have a correlation sin(pi a / 2).
+        """
+        agreement = max(self._agreement(spacing, lag).mean(), 0)
+        return math.sin(math.pi / 2 * agreement)
+
+    def _agreement(self, spacing: int, lag: int, *, flat_disagrees: bool = False) -> Floats:
+        """For each column with known pixels, the mean product of its signs `lag` bands apart.
+
+        With `flat_disagrees`, two curvatures of exactly 0 count as -1 and not as 0. Stripes would
+        leave nothing perfectly flat, so that speaks for a drawing.
+        """
+        signs, is_known = self._signs[spacing]
+        upper = signs[:, :-lag]
+        lower = signs[:, lag:]
+        is_known_pair = is_known[:, :-lag] & is_known[:, lag:]
         votes = upper * lower
-        if blanks_object:  # stripes would leave nothing perfectly flat
-            votes -= ((upper | lower) == 0) & pairs
-        count = pairs.view(np.int8).sum((0, 1), np.int32)
-        return _shares(votes.sum((0, 1), np.int32), count)
+        if flat_disagrees:
+            are_both_zero = (upper | lower) == 0
+            votes -= are_both_zero & is_known_pair
+        vote_sums = votes.sum(axis=(0, 1), dtype=np.int32)
+        vote_counts = is_known_pair.view(np.int8).sum(axis=(0, 1), dtype=np.int32)
+        return _mean_votes(vote_sums, vote_counts)
 
-    def _end_to_end(self, spacing: int) -> Floats:
-        """For each column, the agreement between the top part's majority and the bottom's."""
-        signs, known = self._signs[spacing]
-        part = self._bands * 2 // 5
-        top, bottom = (np.sign(end.sum(1)) for end in (signs[:, :part], signs[:, -part:]))
-        seen = (known[:, :part].any(1) & known[:, -part:].any(1)).sum(0)
-        # Thin strokes curve one way at their middle and the other at both flanks, in any column.
-        chance = top.mean() * bottom.mean()
-        return _shares((top * bottom).sum(0), seen) - float(chance)
+    def _end_to_end_agreement(self, spacing: int) -> Floats:
+        """For each column with known pixels, how well its top's majority sign matches its bottom's.
 
-
-def is_text(boxes: Floats) -> bool:
-    """Whether the columns of (box, band, column) differ by how much detail they hold.
-
-    Lines of text make stripes, and so do the letters of a monospaced font. But there the texture
-    comes and goes with the brightness, whereas a sensor's stripes leave the texture as it is.
-    The top is compared with the bottom, so that no single object counts.
-    """
-    if boxes.shape[1] <= _LAG or boxes.shape[2] < _FEWEST_COLUMNS:
-        return False
-    halves = np.array_split(boxes, 2, axis=1)
-    by_column = [
-        [profile(half) for half in halves],
-        [known_mean(half, axis=1) for half in halves],
-        [known_mean(np.abs(np.diff(half, axis=1)), axis=1) for half in halves[::-1]],
-    ]
-    curvatures = curvature(np.array(by_column), _TEXTURE_SPACING)
-    is_known = np.isfinite(curvatures).all(axis=(0, 1))
-    if not is_known.any():
-        return False
-    median, mean, other_texture = curvatures[:, :, is_known]
-    # A row of stars has texture too, but it leaves the median alone.
-    votes = np.sign(median * other_texture)
-    goes_together = abs(votes.sum()) > _TEXTURE_AGREEMENT * np.count_nonzero(votes)
-    is_as_strong = abs(np.mean(mean * other_texture)) > _TEXTURE_SLOPE * np.mean(mean[0] * mean[1])
-    return bool(goes_together and is_as_strong)
+        That is the mean product of the two over the boxes, less what unrelated signs would give.
+        """
+        signs, is_known = self._signs[spacing]
+        end_bands = int(_END_SHARE * self._bands)
+        top_majority = np.sign(signs[:, :end_bands].sum(axis=1))  # (box, column)
+        bottom_majority = np.sign(signs[:, -end_bands:].sum(axis=1))
+        has_both_ends = is_known[:, :end_bands].any(axis=1) & is_known[:, -end_bands:].any(axis=1)
+        vote_sums = (top_majority * bottom_majority).sum(axis=0)
+        # Chance is not 0 where one sign prevails in all columns. It does in text, since a thin
+        # stroke curves one way at its middle, and the other way at both its flanks.
+        chance = top_majority.mean() * bottom_majority.mean()
+        return _mean_votes(vote_sums, has_both_ends.sum(axis=0)) - float(chance)
 
 
-def covariance(values: Floats, length: float) -> Floats:
-    """Of the stripes in (channel, ..., band, column), between channels. It compares bands so
-    far apart that they share stripes of this length, and little else."""
-    bands = values.shape[-2]
-    lag = bands // 2 if math.isinf(length) else round(max(min(_LAG, length / 4), length / 8))
-    upper, lower = values[..., : bands - lag, :], values[..., lag:, :]
-    found = [np.zeros((len(upper),) * 2)]
-    for spacing in _PLAIN:
-        pair = np.stack([curvature(each, spacing) for each in (upper, lower)])
-        pair = pair.reshape(2, len(upper), -1)
-        pair = pair[..., np.isfinite(pair).all((0, 1))].astype(np.float64)
-        if pair.size:
-            size = np.linalg.norm(pair, axis=1, keepdims=True)
-            middle, high = np.percentile(size, [50, _CLIP])
-            most = min(high, _CLIP_MEDIANS * middle) or high
-            pair *= np.divide(most, size, out=np.ones_like(size), where=size > most)
-            products = pair[0] @ pair[1].T / pair.shape[-1]
-            found.append((products + products.T) / 12)  # (1, -2, 1) multiplies a variance by 6
-    return max(found, key=np.trace)
+def _mean_votes(sums: NDArray[np.int32], counts: NDArray[np.int32]) -> Floats:
+    """sums / counts for the columns that have votes, or a single 0 if none has."""
+    has_votes = counts > 0
+    if not has_votes.any():
+        return np.zeros(1)
+    return sums[has_votes] / counts[has_votes]
 
 
-def roughness(boxes: Floats) -> float:
-    return known_median(np.abs(np.diff(np.diff(boxes), axis=-2)))
-
-
-def curvature(values: Floats, spacing: int) -> Floats:
-    """The second difference between columns that lie `spacing` apart."""
-    slopes = values[..., spacing:] - values[..., :-spacing]
-    return slopes[..., spacing:] - slopes[..., :-spacing]
-
-
-def _signs(values: Floats) -> tuple[NDArray[np.int8], NDArray[np.bool_]]:
-    """The signs, which are 0 at hidden pixels, and which pixels are known."""
-    return (values > 0).view(np.int8) - (values < 0).view(np.int8), ~np.isnan(values)
-
-
-def _shares(votes: NDArray[np.int32], voters: NDArray[np.int32]) -> Floats:
-    """Columns without voters are left out."""
-    seen = voters > 0
-    return votes[seen] / voters[seen] if seen.any() else np.zeros(1)
-
-
-def _in_most_blocks(by_column: Floats) -> float:
-    """The lower quartile of the means over blocks of columns."""
-    count = min(max(len(by_column) // _BLOCK_WIDTH, 4), _BLOCKS, len(by_column))
-    blocks = by_column[: len(by_column) // count * count].reshape(count, -1)
-    return float(np.sort(blocks.mean(1))[count // 4])
-
-
-def _flatness(values: Floats) -> float:
-    """The mean deviation over the standard deviation."""
-    known = values[np.isfinite(values)]
-    return float(np.abs(known - known.mean()).mean() / (known.std() or 1))
+def _lower_quartile_of_blocks(by_column: Floats) -> float:
+    """The value that three in four blocks of columns reach, each block taken by its mean."""
+    columns = len(by_column)
+    wanted_blocks = max(columns // _BLOCK_WIDTH, _MIN_BLOCKS)
+    block_count = min(wanted_blocks, _MAX_BLOCKS, columns)
+    block_width = columns // block_count
+    blocks = by_column[: block_count * block_width].reshape(block_count, block_width)
+    return float(np.sort(blocks.mean(axis=1))[block_count // 4])

@@ -1,7 +1,11 @@
-"""Single bad columns, each judged against its neighbours. NaN marks hidden pixels.
+"""Finds single bad columns, by judging each column against its neighbours.
 
-A dead column does not follow the scene, so it is filled. A line does, at a level of its own.
-Vo, Atwood and Drakopoulos (2018) call them unresponsive or fluctuating, and full stripes.
+A *dead column* does not follow the scene, so it is filled. A *line* does follow the scene, at a
+level of its own. Vo, Atwood and Drakopoulos (2018) call the first an unresponsive or fluctuating
+stripe, and the second a full stripe.
+
+A pixel's *excess* is its value less the median of the pixels to its left and right. Planes are
+(row, column), with NaN at hidden pixels.
 """
 
 from collections.abc import Sequence
@@ -13,120 +17,176 @@ from numpy.typing import NDArray
 from tl1cli.core.penalties import Floats
 from tl1cli.core.robust import robust_deviation
 
-TOO_WIDE = 4
-"""So many bad columns side by side are taken for a part of the scene."""
+MIN_SCENE_WIDTH = 4
+"""In columns. So many odd columns side by side, or more, are taken for a part of the scene."""
 
-# A column's misfit, in typical differences between the columns around it.
-_WILD, _ODD = 6, 1.5
-_MOSTLY = 0.7
-_STILL = 0.2  # an odd column is dead if it varies this much less than its neighbours
-_ROUNDING = 1e-4  # of the largest spread; columns that vary less tell nothing
-_FEWEST_ROWS = 8  # a stub of a column, as in the corner of a tilted picture, is still by chance
-_ALIKE = 0.4  # a neighbour with this share of a column's excess is a part of the same thing
-_STEADY = 0.15  # a line may be missing from this share of the rows
-_SHOULDER = 2  # deviations of the stripes, which both neighbours reach by chance once in 2,000
+WIDE_REACH = 2 * MIN_SCENE_WIDTH
+"""In columns on each side: the widest neighbourhood against which a bad column is judged."""
+
+# These must separate dead columns and lines from the thin upright things of a scene. They are set
+# by judgement. The "typical step" is the spread of the differences between nearby columns.
+_MIN_FLUCTUATION = 6  # typical steps; a column whose excess spreads by more is dead
+_MIN_STUCK_EXCESS = 1.5  # typical steps, by which a stuck column differs from its neighbours
+_MAX_STUCK_SPREAD = 0.2  # of the spread of its neighbours' values
+_SPREAD_QUANTILE = 0.7  # a spread is the distance from the median that covers this share of rows
+_MIN_TYPICAL_STEP = 1e-4  # of the largest spread of any column; a smaller step is only rounding
+_MIN_ROWS = 8  # a stub of a column, as in the corner of a tilted picture, looks stuck by chance
+_MIN_SHARED_EXCESS = 0.4  # a neighbour with this share of a column's excess is part of one object
+_MAX_LINE_GAPS = 0.15  # the share of the rows that a line may be missing from
+
+# Derived: both neighbours of a line exceed two standard deviations by chance once in 2,000.
+_MIN_SHOULDER = 2  # in standard deviations of the stripes
 
 
-def dead_columns(f: Floats) -> NDArray[np.bool_]:
-    """Judged by medians over the rows, since the thin things of a scene end somewhere."""
-    excess = f - median_across(f)
-    steps = _spread(np.diff(f, append=f[:, -1:]), _MOSTLY)
-    typical = median_across(steps, 2 * TOO_WIDE)
-    is_wild = _spread(excess, 0.5) > _WILD * typical
-    spread = _spread(f, _MOSTLY)
-    is_still = spread < _STILL * median_across(spread)
-    is_odd = _quantile(np.abs(excess).T, 0.5) > _ODD * typical
-    rows = np.isfinite(f).sum(0)
-    is_long = rows >= min(_FEWEST_ROWS, rows.max())
-    is_telling = is_long & (typical > _ROUNDING * np.fmax.reduce(spread))
-    is_dead = np.asarray(is_telling & (is_wild | (is_still & is_odd & _is_thin(f))))
+def dead_columns(plane: Floats) -> NDArray[np.bool_]:
+    """For each column, whether it is dead: stuck at one value, or unrelated to its neighbours.
+
+    All tests take medians or quantiles over the rows, since a thin thing in a scene ends somewhere.
+    """
+    excess = plane - median_across(plane)
+    step_spread = _spread(np.diff(plane, append=plane[:, -1:]), _SPREAD_QUANTILE)
+    typical_step = median_across(step_spread, WIDE_REACH)
+    is_fluctuating = _spread(excess, 0.5) > _MIN_FLUCTUATION * typical_step
+
+    value_spread = _spread(plane, _SPREAD_QUANTILE)
+    is_constant = value_spread < _MAX_STUCK_SPREAD * median_across(value_spread)
+    stands_out = column_medians(np.abs(excess)) > _MIN_STUCK_EXCESS * typical_step
+    is_stuck = is_constant & stands_out & _is_thin(plane)
+
+    known_rows = np.isfinite(plane).sum(axis=0)
+    has_enough_rows = known_rows >= min(_MIN_ROWS, known_rows.max())
+    largest_spread = np.fmax.reduce(value_spread)
+    can_be_judged = has_enough_rows & (typical_step > _MIN_TYPICAL_STEP * largest_spread)
+
+    is_dead = np.asarray(can_be_judged & (is_fluctuating | is_stuck))
     if is_dead.any():
-        # The core of a bright trace is wild too, or still if it is saturated.
-        levels = steady_excess(f, 2 * TOO_WIDE)
+        # The core of a bright trace, such as a spectrum's, fluctuates too, or looks stuck if it is
+        # saturated. Only its shoulders tell it from a fault.
+        levels = steady_excess(plane, WIDE_REACH)
+        stripe_deviation = robust_deviation(levels)
         for run in runs(np.flatnonzero(is_dead).tolist()):
-            is_dead[run] = not has_shoulders(levels, run, robust_deviation(levels))
+            is_dead[run] = not has_shoulders(levels, run, stripe_deviation)
     return is_dead
 
 
-def lines(f: Floats, least: float) -> Floats:
-    """For each column, how far it stands out; 0 unless by `least` in nearly all rows."""
-    excess = (f - median_across(f)).T
-    low, middle, high = (_quantile(excess, share) for share in (_STEADY, 0.5, 1 - _STEADY))
-    is_line = (np.abs(middle) > least) & ((low > least / 2) | (high < -least / 2))
-    return np.where(is_line & _is_thin(f), middle, 0)
+def line_levels(plane: Floats, threshold: float) -> Floats:
+    """For each column, its median excess if the column is a line, and otherwise 0.
 
-
-def steady_excess(f: Floats, reach: int, share: float = 0.5) -> Floats:
-    """For each column, how far it stands out in this share of the rows or more.
-
-    It is compared with the columns within `reach`. A hidden column gets 0.
+    A line is thin, the size of its median excess is above `threshold`, and in nearly all rows its
+    excess is at least half the threshold, with one sign.
     """
-    excess = (f - median_across(f, reach)).T
-    steady = np.clip(0, _quantile(excess, 1 - share), _quantile(excess, share))
-    return np.asarray(np.nan_to_num(steady))
+    excess = plane - median_across(plane)
+    median = column_medians(excess)
+    is_steadily_light = _column_quantiles(excess, _MAX_LINE_GAPS) > threshold / 2
+    is_steadily_dark = _column_quantiles(excess, 1 - _MAX_LINE_GAPS) < -threshold / 2
+    is_line = (np.abs(median) > threshold) & (is_steadily_light | is_steadily_dark)
+    return np.where(is_line & _is_thin(plane), median, 0)
 
 
-def has_shoulders(excess: Floats, line: range, stripes: float) -> bool:
-    """Whether the columns on both sides of a line lean its way, by more than `stripes` explain.
+def steady_excess(plane: Floats, reach: int, share: float = 0.5) -> Floats:
+    """For each column, the signed excess that it reaches in at least this share of the rows.
 
-    A lens spreads a line of the scene, whereas a sensor's fault ends at its column's border.
+    The excess is over the columns within `reach`. A share of 1/2 gives the median excess. A larger
+    share gives whichever value between the quantiles 1 - share and share is nearest to 0. A hidden
+    column gets 0.
+    """
+    excess = plane - median_across(plane, reach)
+    low = _column_quantiles(excess, 1 - share)
+    high = _column_quantiles(excess, share)
+    nearest_to_zero = np.clip(0, low, high)
+    return np.asarray(np.nan_to_num(nearest_to_zero))
+
+
+def has_shoulders(excess: Floats, line: range, stripe_deviation: float) -> bool:
+    """Whether the columns on both sides of a line share its sign, by more than stripes explain.
+
+    `excess` has one value for each column. A lens spreads a line of the scene into its neighbours,
+    whereas a sensor's fault ends at its column's border.
     """
     if line.start == 0 or line.stop == len(excess):
         return False
-    sides = np.sign(excess[line].sum()) * excess[[line.start - 1, line.stop]]
-    return bool(sides.min() > _SHOULDER * stripes)
+    line_sign = np.sign(excess[line].sum())
+    shoulders = line_sign * excess[[line.start - 1, line.stop]]
+    return bool(shoulders.min() > _MIN_SHOULDER * stripe_deviation)
 
 
-def runs(places: Sequence[int]) -> list[range]:
-    """Ascending numbers of columns, gathered into runs of neighbours."""
-    groups = np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)
+def runs(indices: Sequence[int]) -> list[range]:
+    """Ascending indices as runs of neighbours: [3, 4, 9] gives [range(3, 5), range(9, 10)]."""
+    run_starts = np.flatnonzero(np.diff(indices) > 1) + 1
+    groups = np.split(indices, run_starts)
     return [range(group[0], group[-1] + 1) for group in groups if group.size]
 
 
-def profile(f: Floats) -> Floats:
-    """The median of each column of (..., row, column)."""
-    return _quantile(f.swapaxes(-2, -1), 0.5)
-
-
 def fill_columns(image: Floats, dead: NDArray[np.intp]) -> None:
-    """Interpolates between the nearest live columns. Hidden pixels stay hidden."""
+    """Overwrites the columns `dead` of (..., column) with a blend of the nearest live columns.
+
+    The blend is linear in the distance. Where one of the two live pixels is hidden, the other is
+    copied. A pixel stays as it is if both are hidden, or if it is hidden itself.
+    """
     live = np.setdiff1d(np.arange(image.shape[-1]), dead)
     if not live.size:
         return
-    place = np.interp(dead, live, np.arange(live.size))
-    left, right = (image[..., live[side(place).astype(np.intp)]] for side in (np.floor, np.ceil))
-    filled = left + (place % 1) * (right - left)
-    filled = np.where(np.isnan(filled), np.fmax(left, right), filled)
-    image[..., dead] = np.where(np.isnan(filled + image[..., dead]), image[..., dead], filled)
+    # As a fractional index into `live`: 2.25 lies a quarter of the way from live[2] to live[3].
+    position = np.interp(dead, live, np.arange(live.size))
+    left = image[..., live[np.floor(position).astype(np.intp)]]
+    right = image[..., live[np.ceil(position).astype(np.intp)]]
+    blend = left + (position % 1) * (right - left)
+    filled = np.where(np.isnan(blend), np.fmax(left, right), blend)  # fmax passes over a NaN
+    stored = image[..., dead]
+    image[..., dead] = np.where(np.isnan(filled) | np.isnan(stored), stored, filled)
 
 
-def _is_thin(f: Floats) -> NDArray[np.bool_]:
-    """False in the middle of something wider, such as the gap beside a door."""
-    excess = _quantile((f - median_across(f, 2 * TOO_WIDE)).T, 0.5)
-    around = sliding_window_view(np.pad(excess, TOO_WIDE - 1), 2 * TOO_WIDE - 1)
-    alike = around * excess[:, None] > _ALIKE * excess[:, None] ** 2
-    return np.asarray(alike.sum(1) < TOO_WIDE)
+def column_medians(values: Floats) -> Floats:
+    """The median over the known rows of (..., row, column), as (..., column)."""
+    return _column_quantiles(values, 0.5)
 
 
-def median_across(values: Floats, reach: int = TOO_WIDE) -> Floats:
-    """The median of the columns within `reach` of each.
+def median_across(values: Floats, reach: int = MIN_SCENE_WIDTH) -> Floats:
+    """A running median along the last axis, over `reach` columns on each side. It skips NaN.
 
-    The outermost columns are their own median, so that a frame is no bad column.
+    The border is repeated, which makes the outermost columns their own median. So a frame around
+    the picture has no excess.
     """
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(reach, reach)], "edge")
+    no_padding = [(0, 0)] * (values.ndim - 1)
+    padded = np.pad(values, [*no_padding, (reach, reach)], "edge")
     windows = sliding_window_view(padded, 2 * reach + 1, axis=-1)
     if np.isnan(values).any():
-        # In a lopsided window the median of a slope is off its middle, which would make a line.
-        windows = np.where(np.isnan(windows[..., ::-1]), np.nan, windows)
+        # On a slope, the median of a lopsided window is not its middle value, which would look
+        # like a line. So the pixel opposite each hidden one is left out too.
+        windows = np.where(np.isnan(np.flip(windows, axis=-1)), np.nan, windows)
     return _quantile(windows, 0.5)
 
 
+def _is_thin(plane: Floats) -> NDArray[np.bool_]:
+    """For each column, whether too few columns around it share its excess to be a scene's object.
+
+    That is false in the middle of something wider, such as the gap beside a door.
+    """
+    excess = column_medians(plane - median_across(plane, WIDE_REACH))
+    reach = MIN_SCENE_WIDTH - 1
+    nearby = sliding_window_view(np.pad(excess, reach), 2 * reach + 1)  # with the column itself
+    own = excess[:, None]
+    # This is nearby / own > _MIN_SHARED_EXCESS, without a division by 0.
+    shares_excess = nearby * own > _MIN_SHARED_EXCESS * own**2
+    return np.asarray(shares_excess.sum(axis=1) < MIN_SCENE_WIDTH)
+
+
+def _spread(plane: Floats, share: float) -> Floats:
+    """For each column, the distance from its median within which this share of its values lies."""
+    return _column_quantiles(np.abs(plane - column_medians(plane)), share)
+
+
+def _column_quantiles(values: Floats, share: float) -> Floats:
+    """A quantile over the known rows of (..., row, column), as (..., column)."""
+    return _quantile(values.swapaxes(-2, -1), share)
+
+
 def _quantile(values: Floats, share: float) -> Floats:
-    """Along the last axis. Unlike `numpy.nanquantile` it is quick for many short rows."""
-    rank = np.rint(share * (np.isfinite(values).sum(-1, keepdims=True) - 1)).astype(np.intp)
-    return np.take_along_axis(np.sort(values), rank, axis=-1)[..., 0]
+    """The nearest-rank quantile along the last axis, without NaN; NaN if there is nothing else.
 
-
-def _spread(values: Floats, share: float) -> Floats:
-    """For each column, how far from its median this share of the rows lies."""
-    return _quantile(np.abs(values - _quantile(values.T, 0.5)).T, share)
+    Unlike `numpy.nanquantile` it is quick for many short rows.
+    """
+    known_count = np.isfinite(values).sum(axis=-1, keepdims=True)
+    rank = np.rint(share * (known_count - 1)).astype(np.intp)
+    ascending = np.sort(values)  # NaN comes last
+    return np.take_along_axis(ascending, rank, axis=-1)[..., 0]

@@ -1,8 +1,12 @@
-"""Lines that run the length of an image and are far stronger than its stripes.
+"""Finds lines that run the length of an image, stand far out of its stripes, and may be scene.
 
-The model of stripes would take them, or a part of them. But a pin on a sinogram's axis, the trace
-of a spectrum and the rules of a table belong to the scene. A sensor that has such bad columns errs
-both ways, so a line is lone if it has no counterparts of the other sign.
+The stripe model would remove such a line, or a part of it. But a pin on a sinogram's axis, the
+trace of a spectrum and the rules of a table belong to the scene. A sensor with very bad columns has
+both light and dark ones, so a line is *lone* if it has no counterparts of the other sign.
+
+A column's *excess* is how far it stands out from the median of the columns around it. A line's
+*shoulders* are the columns beside it into which it fades. Planes are (band, column), where a band
+is the mean of a few rows, with NaN at hidden pixels.
 """
 
 import math
@@ -13,116 +17,150 @@ from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.core.robust import robust_deviation
-from tl1cli.noise.striping import banded, covariance, curvature
+from tl1cli.noise.stripe_statistics import CURVATURE_VARIANCE_GAIN, curvature, stripe_amplitude
 from tl1cli.pixels import columns
-from tl1cli.stages.stripe_layers import trial_pattern
+from tl1cli.pixels.row_bands import to_bands
+from tl1cli.stages.stripe_fit import trial_pattern
+from tl1cli.stages.stripe_layers import additive_scale
 
-_STRONG = 5  # deviations, which Gaussian stripes reach in about one picture of a thousand
-_WIDTHS = (1, 2, 3, 4, 6, 8, 12)  # the model leaves broader things alone
-_REACH = 16  # columns on each side, from which the scene behind the widest line is read
-_MOST_BANDS = 64  # whole lines need no more, and the search is quick
-_TAKEN = 0.5  # a line counts in full if the model would take this share of it
-_PARTS = 4  # of the length, in which stripes are measured; a half ring covers at least one
-_SPACING = 2  # columns, for the curvature; neighbouring radii of a polar form share their pixels
-_COUNTERPARTS = 2  # one alone may be the scene's too
-_COMPARABLE = 0.25  # of a line's strength; a sensor's worst column is seldom further ahead
-_FEWEST_RULES = 3  # two bad columns are often alike by chance
-_SAME_INK = 0.15  # the share by which rules may differ: three deviations of stripes at 1/20 of them
+# Derived: Gaussian stripes reach five standard deviations in about one picture of a thousand.
+_MIN_STRENGTH = 5  # in standard deviations of the stripes
+
+# The other constants are set by judgement, each for the reason beside it.
+_WIDTHS = (1, 2, 3, 4, 6, 8, 12)  # columns; the stripe model leaves broader things alone
+_SCENE_REACH = 16  # columns on each side, enough to see the scene behind the widest line
+_MAX_BANDS = 64  # whole lines need no more, and the search is quick
+_FULL_LOSS_SHARE = 0.5  # a line counts in full if the stripe model would remove this share of it
+_PARTS = 4  # of the height, in which stripes are measured; a half ring covers at least one
+_CURVATURE_SPACING = 2  # columns; not 1, as neighbouring radii of a polar form share their pixels
+_MIN_COUNTERPARTS = 2  # one line of the other sign may be the scene's too
+_MIN_COUNTERPART_SHARE = 0.25  # of a line's strength; a sensor's worst column is seldom further out
+_MIN_RULES = 3  # lines of one strength; two bad columns are often alike by chance
+_RULE_TOLERANCE = 0.15  # of their strength: three deviations of stripes that are 1/20 of the rules
 
 
 class LoneLines(NamedTuple):
-    """Which columns lie in a lone line, by its kind."""
+    """For each column, whether it lies in a lone line of each kind."""
 
     soft: NDArray[np.bool_]
-    """Broad lines, and those that fade out as whatever has passed a lens does."""
+    """Broad lines, and those with shoulders, as whatever has passed a lens has."""
     sharp: NDArray[np.bool_]
-    """Sharp lines of two or three columns, and rules: several sharp lines that are alike."""
+    """Sharp lines of two or three columns, and rules: several sharp lines of one strength."""
     single: NDArray[np.bool_]
     """The other lines, one column wide, which look just like bad columns."""
 
 
 class _Line(NamedTuple):
     span: range
+    """Its columns."""
     strength: float
-    """The sum of its levels over the root of its width, with their sign."""
+    """The sum of its levels over the root of its width; negative for a dark line."""
 
 
-def find_lone_lines(rows: Floats, zero: float | None, steadiness: float = 0.5) -> LoneLines:
-    """The lone lines of (channel, band, column) that show in at least this share of the bands."""
-    while rows.shape[1] > _MOST_BANDS:
-        rows = banded(rows)
-    soft, sharp, single = np.zeros((3, rows.shape[2]), bool)
-    planes, patterns = trial_pattern(rows, zero, rows.shape[1] / _PARTS)
-    for plane, levels in zip(planes, patterns, strict=True):
-        excess = columns.steady_excess(plane, _REACH, steadiness)
-        stripes = max(robust_deviation(levels), _amplitude(plane))
-        lines = _strong_lines(levels - np.median(levels), excess, stripes)
+def find_lone_lines(strips: Floats, zero: float | None, min_share: float = 0.5) -> LoneLines:
+    """The lone lines of (channel, band, column) that show in at least `min_share` of the bands.
+
+    A line in any channel counts. `zero` is the value that stands for no light, or None if the
+    stripes cannot be gains. Soft and sharp lines are marked together with their shoulders.
+    """
+    while strips.shape[1] > _MAX_BANDS:
+        strips = to_bands(strips)
+    pattern = trial_pattern(strips, zero, length=strips.shape[1] / _PARTS)
+    planes = additive_scale(strips, pattern.zero)
+
+    soft, sharp, single = np.zeros((3, strips.shape[2]), bool)
+    for plane, levels in zip(planes, pattern.levels, strict=True):
+        excess = columns.steady_excess(plane, _SCENE_REACH, min_share)
+        deviation = max(robust_deviation(levels), _stripe_deviation(plane))
+        lines = _strong_lines(levels - np.median(levels), excess, deviation)
         for line in lines:
             if not _is_lone(line, lines):
                 continue
-            is_broad = len(line.span) >= columns.TOO_WIDE
-            if is_broad or columns.has_shoulders(excess, line.span, stripes):
-                soft[_with_shoulders(line, excess, stripes)] = True
-            elif len(line.span) > 1 or _is_ruled(line, lines):
-                sharp[_with_shoulders(line, excess, stripes)] = True
+            is_broad = len(line.span) >= columns.MIN_SCENE_WIDTH
+            if is_broad or columns.has_shoulders(excess, line.span, deviation):
+                soft[_with_shoulders(line, excess, deviation)] = True
+            elif len(line.span) > 1 or _is_rule(line, lines):
+                sharp[_with_shoulders(line, excess, deviation)] = True
             else:
                 single[line.span] = True
     return LoneLines(soft, sharp, single)
 
 
-def _amplitude(plane: Floats) -> float:
-    """The standard deviation of the stripes, and of curtains too, as the lesser of two estimates.
+def _stripe_deviation(plane: Floats) -> float:
+    """The standard deviation of a plane's stripes, including those that last only a part of it.
 
-    The scene's straight edges inflate the first, and its texture the second.
+    It is the lesser of two estimates. The scene's straight edges inflate the first, from the
+    covariance of distant bands. Its texture inflates the second, from the curvature (the second
+    difference) of the column medians of each part.
     """
-    variance = covariance(plane[None], len(plane) / _PARTS).item()
-    from_covariance = math.sqrt(max(variance, 0))
+    from_covariance = stripe_amplitude(plane, length=len(plane) / _PARTS)
+
     parts = np.array_split(plane, min(_PARTS, len(plane)))
-    profiles = np.stack([columns.profile(part) for part in parts])
-    # (1, -2, 1) multiplies a variance by 6.
-    from_profiles = robust_deviation(curvature(profiles, _SPACING).ravel()) / math.sqrt(6)
-    return min(from_covariance, from_profiles)
+    medians = np.stack([columns.column_medians(part) for part in parts])
+    curvature_deviation = robust_deviation(curvature(medians, _CURVATURE_SPACING).ravel())
+    from_medians = curvature_deviation / math.sqrt(CURVATURE_VARIANCE_GAIN)
+    return min(from_covariance, from_medians)
 
 
-def _strong_lines(levels: Floats, excess: Floats, stripes: float) -> list[_Line]:
-    """The lines that the model's `levels` take from the image's `excess`, strongest first."""
-    # Beside a line the model errs the other way, which the image does not bear out.
-    taken = np.clip(levels / _TAKEN, np.minimum(excess, 0), np.maximum(excess, 0))
+def _strong_lines(levels: Floats, excess: Floats, stripe_deviation: float) -> list[_Line]:
+    """The strong lines that the stripe model would remove, strongest first and without overlap.
+
+    For each column, `levels` is what the model would subtract, and `excess` is what the image
+    shows. Lines are found by matched filters: boxes of several widths, each with a norm of 1.
+    """
+    # The loss counts only between 0 and the excess. Beside a line the model errs the other way,
+    # which the image does not bear out.
+    at_risk = np.clip(levels / _FULL_LOSS_SHARE, np.minimum(excess, 0), np.maximum(excess, 0))
     candidates = []
     for width in _WIDTHS:
         if width > len(levels):
             break
-        window = np.full(width, 1 / math.sqrt(width))
-        usual = max(robust_deviation(np.convolve(levels, window, "valid")), stripes)
-        strengths = np.convolve(taken, window, "valid")
-        for start in np.flatnonzero(np.abs(strengths) > _STRONG * usual).tolist():
+        box_filter = np.full(width, 1 / math.sqrt(width))
+        # Broad stripes give a wide filter a larger response than independent columns would.
+        usual_response = robust_deviation(np.convolve(levels, box_filter, "valid"))
+        threshold = _MIN_STRENGTH * max(usual_response, stripe_deviation)
+        strengths = np.convolve(at_risk, box_filter, "valid")
+        for start in np.flatnonzero(np.abs(strengths) > threshold).tolist():
             candidates.append(_Line(range(start, start + width), float(strengths[start])))
+    return _without_overlaps(candidates, column_count=len(levels))
+
+
+def _without_overlaps(candidates: list[_Line], column_count: int) -> list[_Line]:
+    """The candidates from the strongest down, skipping each that overlaps one already taken."""
     lines = []
-    is_claimed = np.zeros(len(levels), bool)
+    is_taken = np.zeros(column_count, bool)
     for line in sorted(candidates, key=lambda line: -abs(line.strength)):
-        if not is_claimed[line.span].any():
-            is_claimed[line.span] = True
+        if not is_taken[line.span].any():
+            is_taken[line.span] = True
             lines.append(line)
     return lines
 
 
 def _is_lone(line: _Line, lines: list[_Line]) -> bool:
-    counterparts = sum(-other.strength / line.strength > _COMPARABLE for other in lines)
-    return counterparts < _COUNTERPARTS
+    """Whether too few of the `lines` have the other sign and a strength comparable to this one."""
+    ratios = [other.strength / line.strength for other in lines]
+    counterparts = sum(ratio < -_MIN_COUNTERPART_SHARE for ratio in ratios)
+    return counterparts < _MIN_COUNTERPARTS
 
 
-def _is_ruled(line: _Line, lines: list[_Line]) -> bool:
-    alike = sum(abs(other.strength / line.strength - 1) < _SAME_INK for other in lines)
-    return alike >= _FEWEST_RULES
+def _is_rule(line: _Line, lines: list[_Line]) -> bool:
+    """Whether several of the `lines`, this one included, have its strength, as a table's rules."""
+    ratios = [other.strength / line.strength for other in lines]
+    alike = sum(abs(ratio - 1) < _RULE_TOLERANCE for ratio in ratios)
+    return alike >= _MIN_RULES
 
 
-def _with_shoulders(line: _Line, excess: Floats, stripes: float) -> slice:
-    """A line's columns, up to and with the first on each side that is lost in the stripes."""
-    stands_out = math.copysign(1, line.strength) * excess > stripes
+def _with_shoulders(line: _Line, excess: Floats, stripe_deviation: float) -> slice:
+    """A line's columns, widened on each side up to and with the first that is lost in the stripes.
+
+    A column is lost if its excess, in the line's direction, is at most the stripes' deviation.
+    """
+    stands_out = math.copysign(1, line.strength) * excess > stripe_deviation
+    last_column = len(excess) - 1
     first = max(line.span.start - 1, 0)
     while first > 0 and stands_out[first]:
         first -= 1
-    last = min(line.span.stop, len(excess) - 1)
-    while last < len(excess) - 1 and stands_out[last]:
+    last = min(line.span.stop, last_column)
+    while last < last_column and stands_out[last]:
         last += 1
     return slice(first, last + 1)

@@ -1,41 +1,35 @@
-"""The quick look for stripes that every run takes. Removing them needs far more to be loaded."""
+"""The quick test for obvious stripes, by which a run without --destripe can recommend that flag.
 
-from typing import Literal, Protocol
+Every run takes it, so it is kept apart from the removal of stripes, which is slow to import.
+"""
 
 from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import diagonal_boxes
-from tl1cli.noise.striping import Evidence, banded, is_text
+from tl1cli.noise.stripe_lookalikes import is_text
+from tl1cli.noise.striping import StripeEvidence
+from tl1cli.pixels.row_bands import to_bands
+from tl1cli.stages.stripe_pages import STRAIGHT_DIRECTIONS, Direction, PageReader, upright
 
-Direction = Literal["auto", "vertical", "horizontal", "rings"]
-Box = tuple[slice, slice]
-
-STRAIGHT: tuple[Direction, ...] = ("vertical", "horizontal")
-_GLANCE = 512  # the side of the box that `plain_stripes` reads
-
-
-class Page(Protocol):
-    @property
-    def shape(self) -> tuple[int, int]: ...
-
-    def read(self, box: Box) -> Floats: ...
+_BOX_SIDE = 512  # pixels; set by judgement, to keep the test quick on a page of any size
 
 
-def plain_stripes(page: Page) -> Direction | None:
-    """A quick look: the direction to remove stripes in, if they are unmistakable."""
-    found = set(STRAIGHT)
-    count = 2 if max(page.shape) > 2 * _GLANCE else 1
-    for box in diagonal_boxes(page.shape, (_GLANCE, _GLANCE), count):
+def plain_stripes(page: PageReader) -> Direction | None:
+    """The direction of the page's obvious stripes: "auto" if they run both ways, None if neither.
+
+    It reads the mean of the channels in one box, or in two of a large page. Both must show them.
+    """
+    box_count = 2 if max(page.shape) > 2 * _BOX_SIDE else 1
+    directions = list(STRAIGHT_DIRECTIONS)
+    for box in diagonal_boxes(page.shape, (_BOX_SIDE, _BOX_SIDE), box_count):
         channels = page.read(box)
-        grey = channels if len(channels) == 1 else channels.mean(0, keepdims=True)
-        found = {way for way in found if _is_plain(banded(turned(grey, way == "horizontal")))}
-        if not found:
+        grey = channels if len(channels) == 1 else channels.mean(axis=0, keepdims=True)
+        directions = [each for each in directions if _has_obvious_stripes(grey, each)]
+        if not directions:
             return None
-    return "auto" if len(found) > 1 else found.pop()
+    return "auto" if len(directions) > 1 else directions[0]
 
 
-def _is_plain(boxes: Floats) -> bool:
-    return Evidence(boxes).plain and not is_text(boxes)
-
-
-def turned(image: Floats, is_turned: bool) -> Floats:
-    return image.swapaxes(-2, -1) if is_turned else image
+def _has_obvious_stripes(grey: Floats, direction: Direction) -> bool:
+    """Whether a (1, row, column) box has obvious stripes in this direction, and is not text."""
+    bands = to_bands(upright(grey, direction))
+    return StripeEvidence(bands).is_obvious and not is_text(bands)

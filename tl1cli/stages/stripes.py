@@ -1,277 +1,282 @@
-"""Removes stripes, curtains and rings: `fit` makes every choice, and `Stripes.remove` obeys.
+"""Finds the stripes, curtains or rings of a stack, and makes every choice about their removal.
 
-Images are float32 (channel, row, column), with NaN at hidden pixels. Horizontal stripes are
-vertical ones of the transposed image, and rings are those of its polar form.
+`fit` takes these steps for each direction:
+
+1. It reads a sample of the pages, turned so that the stripes run down the columns. For rings that
+   is the polar form (stages/rings.py).
+2. It decides whether there are stripes at all (noise/striping.py, stages/ring_evidence.py).
+3. It sets aside dead columns (pixels/columns.py), and strong lines that belong to the scene
+   (stages/lone_lines.py).
+4. It fits the layers of the stripes to the rest (stages/stripe_fit.py).
+
+The result removes them from any box (stages/stripe_removal.py). Images are float32 (channel, row,
+column), with NaN at hidden pixels. A *band* is the mean of a few rows (pixels/row_bands.py).
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import diagonal_boxes, evenly_spaced
-from tl1cli.core.stripes import REACH
-from tl1cli.frozen import frozen
-from tl1cli.noise.striping import BAND, Evidence, banded, is_text, known_mean, roughness
+from tl1cli.noise.stripe_lookalikes import is_text
+from tl1cli.noise.stripe_statistics import roughness
 from tl1cli.pixels import columns
 from tl1cli.pixels.clipping import Clipping
+from tl1cli.pixels.row_bands import BAND_ROWS, to_bands
 from tl1cli.stages.lone_lines import find_lone_lines
+from tl1cli.stages.ring_centre import find_centre
 from tl1cli.stages.ring_evidence import has_rings_throughout, strong_rings
-from tl1cli.stages.rings import Polar, find_centre
-from tl1cli.stages.stripe_glance import STRAIGHT, Box, Direction, Page, turned
-from tl1cli.stages.stripe_layers import Curtains, Layer, Sample, fit_layers
+from tl1cli.stages.rings import Polar
+from tl1cli.stages.stripe_fit import StripeSample, fit_layers
+from tl1cli.stages.stripe_pages import STRAIGHT_DIRECTIONS, Box, Direction, PageReader, upright
+from tl1cli.stages.stripe_removal import Family, Stripes, hide_clipped
 
-_BOX, _BOXES = 1024, 4  # what lengths and levels are measured on
-_STRIP_PIXELS = 1 << 21  # what a pattern is estimated from, in strips as wide as the page
-_FEWEST_STRIPS, _MOST_STRIPS, _THINNEST = 16, 64, 2 * BAND
-_STRONG_LINE = 4  # times the roughness
-_FEWEST_LINES, _LINE_BLOCK = 3, 16  # of each sign, in blocks of columns of their own
-_RING_PAGES, _RING_SEARCH = 8, 2048
-_RING_ARC = 1 / 6  # of a circle. A scan of 180 degrees leaves half rings, which end abruptly.
-_ALL_ROUND = 0.6  # of a circle: clearly more than a half ring, yet noise takes little from it
+# These bound how much of a large stack is read. They are set by judgement.
+_BOX_SIDE = 1024  # pixels, of the boxes on which the stripes' length and strength are measured
+_MAX_BOXES = 4
+_STRIP_BUDGET = 2**21  # pixels in all the strips from which a pattern is estimated
+_MIN_STRIPS = 16  # if the pages exceed that budget
+_MAX_STRIPS = 64
+_MIN_STRIP_ROWS = 2 * BAND_ROWS
+_MAX_RING_PAGES = 8
+_CENTRE_SEARCH_SIDE = 2048  # pixels, of the middle box in which the rings' centre is sought
 
+# These must separate a sensor with a few bad columns from a ruled page. They are set by judgement.
+_MIN_LINE_ROUGHNESS = 4  # times the scene's roughness, by which a bad column stands out
+_LINE_BLOCK_WIDTH = 16  # columns; lines within one block count once, as they may be one object
+_MIN_LINE_BLOCKS = 3  # that hold a light line, and as many that hold a dark one
 
-@frozen
-class ArrayPage:
-    """A page that is in memory."""
-
-    channels: Floats
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.channels.shape[1], self.channels.shape[2]
-
-    def read(self, box: Box) -> Floats:
-        return self.channels[:, box[0], box[1]]
+# Shares of a circle, set by judgement. A scan of 180 degrees leaves half rings, which end abruptly.
+_RING_LENGTH = 1 / 6  # the length of the curtains that model rings; short enough for those ends
+_MIN_WALL_SHARE = 0.6  # clearly more than a half ring, yet noise takes little from it
 
 
-@frozen
-class Family:
-    """The stripes of one direction."""
+class _Boxes(NamedTuple):
+    """A few boxes of equal size from the pages of a stack."""
 
-    direction: Direction
-    layers: tuple[Layer, ...]
-    dead: tuple[int, ...]
-    """Columns that are filled. Here and below, rows for horizontal stripes and radii for rings."""
-    kept: tuple[int, ...] = ()
-    """Columns of lone lines that stay, as a part of the scene."""
-    doubtful: tuple[int, ...] = ()
-    """Columns of lone lines that might be the scene's or the sensor's, whether kept or not."""
-
-    def __str__(self) -> str:
-        """For people, such as "vertical: a pattern of gains, 2 dead"."""
-        parts = [str(layer) for layer in self.layers]
-        if count := len(columns.runs(self.kept)):
-            parts.append("1 line kept" if count == 1 else f"{count} lines kept")
-        if self.dead:
-            parts.append(f"{len(self.dead)} dead")
-        return f"{self.direction}: {', '.join(parts) or 'none'}"
+    pixels: Floats
+    """(channel, box, row, column)"""
+    places: list[Box]
+    """Where each lies in its page."""
 
 
-@frozen
-class Stripes:
-    families: tuple[Family, ...]
-    clipping: Clipping
-    polar: Polar | None = None
+def fit(pages: Sequence[PageReader], direction: Direction, zero: float = 0.0) -> Stripes | None:
+    """The stripes of a stack of pages of one shape, or None if there are none to remove.
 
-    @property
-    def halo(self) -> tuple[int | None, int | None]:
-        """The rows and columns of context that a box needs. None asks for all of them."""
-        if self.polar:
-            return None, None
-        total = np.zeros(2)
-        for family in self.families:
-            solved = [layer for layer in family.layers if isinstance(layer, Curtains)]
-            along = sum(layer.reach for layer in solved)
-            across = REACH * len(solved) + 2 * columns.TOO_WIDE
-            total += (along, across) if family.direction == "vertical" else (across, along)
-        down, right = (None if math.isinf(side) else int(side) for side in total)
-        return down, right
-
-    def remove(self, channels: Floats, origin: tuple[int, int] = (0, 0)) -> Floats:
-        """For a box whose first pixel lies at `origin` in its page."""
-        if self.polar:
-            return self._without_rings(channels, self.polar)
-        result = channels
-        for family in self.families:
-            is_turned = family.direction == "horizontal"
-            corner = (origin[1], origin[0]) if is_turned else origin
-            pair = turned(result, is_turned), turned(channels, is_turned)
-            result = turned(self._without(family, *pair, corner), is_turned)
-        return result
-
-    def _without(
-        self, family: Family, image: Floats, stored: Floats, origin: tuple[int, int]
-    ) -> Floats:
-        places = origin[1] + np.arange(image.shape[2])
-        dead = np.flatnonzero(np.isin(places, family.dead))
-        kept = np.flatnonzero(np.isin(places, family.kept))
-        hidden = self.clipping.marks(stored)
-        hidden[..., dead] = True
-        hidden[..., kept] = True
-        result = image.copy()
-        for layer in family.layers:
-            result = layer.remove(result, origin, hidden)
-        _settle_clipped(result, stored, self.clipping)
-        result[..., kept] = image[..., kept]
-        columns.fill_columns(result, dead)
-        return result
-
-    def _without_rings(self, channels: Floats, polar: Polar) -> Floats:
-        (family,) = self.families
-        layers = family.layers
-        clipped = self.clipping.marks(channels)
-        filled = polar.fill_dead_rings(_unclipped(channels, self.clipping))
-        unwrapped = polar.evened(filled)
-        # The angles close up, so each end is continued by the other.
-        reach = sum(layer.reach for layer in layers if isinstance(layer, Curtains))
-        margin = 0 if math.isinf(reach) else int(min(reach, polar.shape[0] // 2))
-        before = after = np.pad(unwrapped, ((0, 0), (margin, margin), (0, 0)), "wrap")
-        is_kept = np.isin(np.arange(polar.shape[1]), family.kept)
-        for layer in layers:
-            after = layer.remove(after, (0, 0), np.isnan(before) | is_kept)
-        rings = (before - after)[:, margin : margin + polar.shape[0]] / polar.damping
-        rings[..., is_kept] = 0
-        return np.where(clipped, channels, filled - polar.wrap(rings, ArrayPage(channels).shape))
-
-
-def fit(pages: Sequence[Page], direction: Direction, zero: float = 0.0) -> Stripes | None:
-    """Measures the stripes of a stack, or returns None if there are none to remove.
-
+    "auto" tests both straight directions, and needs more evidence than a direction that is named.
     `zero` is the value that stands for no light, which stripes that multiply leave alone.
     """
     if direction == "rings":
         return _fit_rings(pages)
-    shape = pages[0].shape
-    count = min(max(len(pages), math.ceil(max(shape) / _BOX)), _BOXES)
-    spans = diagonal_boxes(shape, (_BOX, _BOX), count)
-    reads = zip(evenly_spaced(pages, count), spans, strict=True)
-    boxes = np.stack([page.read(span) for page, span in reads], axis=1)
-    clipping = Clipping.of(boxes)
-    unclipped_boxes = _unclipped(boxes, clipping)
+    is_asked_for = direction != "auto"
+    directions = (direction,) if is_asked_for else STRAIGHT_DIRECTIONS
+    boxes = _read_boxes(pages)
+    clipping = Clipping.of(boxes.pixels)
+    unclipped_boxes = hide_clipped(boxes.pixels, clipping)
+
     families = []
-    for way in STRAIGHT:
-        if direction in (way, "auto"):
-            is_turned = way == "horizontal"
-            # Clipped pixels count here, since blank paper looks clipped.
-            if direction == "auto" and is_text(banded(turned(boxes.mean(0), is_turned))):
-                continue
-            strips = list(_strips(pages, is_turned))
-            stored = np.concatenate([banded(strip) for strip in strips], axis=1)
-            is_dead = np.logical_or.reduce([columns.dead_columns(plane) for plane in stored])
-            sample = Sample(
-                np.concatenate([banded(_unclipped(strip, clipping)) for strip in strips], axis=1),
-                banded(turned(unclipped_boxes, is_turned)),
-                np.array([np.r_[span[0 if is_turned else 1]] for span in spans]),
-                len(pages),
-            )
-            if direction == way or _has_stripes(sample, is_dead):
-                families.append(_fit_family(way, sample, is_dead, zero, direction == way))
-    found = tuple(family for family in families if family.layers or family.dead)
-    return Stripes(found, clipping) if found else None
+    for straight in directions:
+        # The test for text sees the clipped pixels, since blank paper looks clipped.
+        if not is_asked_for and is_text(to_bands(upright(boxes.pixels.mean(axis=0), straight))):
+            continue
+        strips = _read_strips(pages, straight)
+        is_dead = _dead_in_any_channel(strips)
+        sample = StripeSample(
+            strips=_joined_bands(hide_clipped(strip, clipping) for strip in strips),
+            boxes=to_bands(upright(unclipped_boxes, straight)),
+            box_columns=_upright_columns(boxes.places, straight),
+            page_count=len(pages),
+        )
+        if is_asked_for or _has_stripes(sample, is_dead):
+            family = _fit_family(straight, sample, is_dead, zero, is_asked_for=is_asked_for)
+            if family.layers or family.dead:
+                families.append(family)
+    return Stripes(tuple(families), clipping) if families else None
+
+
+def _read_boxes(pages: Sequence[PageReader]) -> _Boxes:
+    """A few boxes, spread evenly over the pages and along a page's diagonal."""
+    shape = pages[0].shape
+    boxes_per_page = math.ceil(max(shape) / _BOX_SIDE)
+    count = min(max(len(pages), boxes_per_page), _MAX_BOXES)
+    places = diagonal_boxes(shape, (_BOX_SIDE, _BOX_SIDE), count)
+    return _Boxes(np.stack(_read_spread(pages, places), axis=1), places)
+
+
+def _read_strips(pages: Sequence[PageReader], direction: Direction) -> list[Floats]:
+    """Strips that cross all stripes of this direction, each as upright (channel, row, column).
+
+    They are the whole pages if those fit the budget of pixels.
+    """
+    shape = pages[0].shape
+    if direction == "vertical":
+        count, rows = _strip_count_and_rows(len(pages), height=shape[0], width=shape[1])
+        size = (rows, shape[1])
+    else:
+        count, rows = _strip_count_and_rows(len(pages), height=shape[1], width=shape[0])
+        size = (shape[0], rows)
+    places = diagonal_boxes(shape, size, count)
+    return [upright(strip, direction) for strip in _read_spread(pages, places)]
+
+
+def _strip_count_and_rows(page_count: int, height: int, width: int) -> tuple[int, int]:
+    """How many strips of the full width to read from upright pages, and of how many rows each.
+
+    There is one strip for each page, as far as the limits allow, and they share the budget. Very
+    wide pages exceed it, since the least count and the least height come first.
+    """
+    if page_count * height * width <= _STRIP_BUDGET:
+        return page_count, height
+    row_budget = _STRIP_BUDGET // width
+    affordable_count = min(page_count, _MAX_STRIPS, row_budget // _MIN_STRIP_ROWS)
+    count = max(affordable_count, _MIN_STRIPS)
+    bands_per_strip = row_budget // count // BAND_ROWS
+    return count, max(bands_per_strip * BAND_ROWS, _MIN_STRIP_ROWS)
+
+
+def _read_spread(pages: Sequence[PageReader], places: list[Box]) -> list[Floats]:
+    """The pixels of each box, read from evenly spaced pages in turn."""
+    chosen = evenly_spaced(pages, len(places))
+    return [page.read(box) for page, box in zip(chosen, places, strict=True)]
+
+
+def _upright_columns(places: list[Box], direction: Direction) -> NDArray[np.intp]:
+    """(box, column): the boxes' indices across the stripes, which are rows for horizontal ones."""
+    axis = 0 if direction == "horizontal" else 1
+    return np.array([np.arange(box[axis].start, box[axis].stop) for box in places])
+
+
+def _dead_in_any_channel(strips: list[Floats]) -> NDArray[np.bool_]:
+    """For each column of the (channel, row, column) strips, whether any channel of it is dead.
+
+    The strips must include their clipped pixels, since a dead column is often stuck at an extreme.
+    """
+    by_channel = [columns.dead_columns(plane) for plane in _joined_bands(strips)]
+    return np.asarray(np.any(by_channel, axis=0))
+
+
+def _joined_bands(strips: Iterable[Floats]) -> Floats:
+    """(channel, band, column): the bands of all the strips, one strip below the other."""
+    return np.concatenate([to_bands(strip) for strip in strips], axis=1)
+
+
+def _has_stripes(sample: StripeSample, is_dead: NDArray[np.bool_]) -> bool:
+    """Whether "auto" should act: there are stripes in some channel, or a few bad columns."""
+    evidence = sample.evidence()
+    if any(each.is_likely or each.has_thin_whole_stripes for each in evidence):
+        return True
+
+    # Thin lines are no fault in a drawing, which has no roughness, nor in a bar code.
+    scene_roughness = roughness(sample.boxes)
+    if scene_roughness == 0 or any(each.is_bar_pattern for each in evidence):
+        return False
+    inside = slice(columns.WIDE_REACH, -columns.WIDE_REACH)  # leaves out where a frame would be
+    if is_dead[inside].any():
+        return True
+
+    # Ruled lines are all dark or all light, whereas a sensor errs both ways, in scattered places.
+    threshold = _MIN_LINE_ROUGHNESS * scene_roughness
+    by_channel = [columns.line_levels(plane, threshold)[inside] for plane in sample.strips]
+    levels = np.sum(by_channel, axis=0)
+    return min(_count_blocks(levels > 0), _count_blocks(levels < 0)) >= _MIN_LINE_BLOCKS
+
+
+def _count_blocks(is_line: NDArray[np.bool_]) -> int:
+    """How many blocks of columns hold at least one of the marked columns."""
+    return len(set(np.flatnonzero(is_line) // _LINE_BLOCK_WIDTH))
 
 
 def _fit_family(
-    way: Direction, sample: Sample, is_dead: NDArray[np.bool_], zero: float, is_asked_for: bool
+    direction: Direction,
+    sample: StripeSample,
+    is_dead: NDArray[np.bool_],
+    zero: float,
+    *,
+    is_asked_for: bool,
 ) -> Family:
-    """The stripes of one straight direction, without the lone lines that belong to the scene.
+    """The stripes of one straight direction, fitted without the dead columns and the scene's lines.
 
-    Whoever names the direction knows of bad columns, so then all sharp lines are taken for those.
+    Of the strong lines that stand alone, soft ones always stay, and those of a single column always
+    go. Sharp ones stay unless the user named the direction, and so knows of bad columns.
     """
-    sample = sample.hiding(is_dead)
-    lone = find_lone_lines(sample.rows, zero)
+    live_sample = sample.hiding(is_dead)
+    lone = find_lone_lines(live_sample.strips, zero)
     is_kept = lone.soft if is_asked_for else lone.soft | lone.sharp
     is_doubtful = (lone.sharp | lone.single) & ~lone.soft
-    layers = fit_layers(sample.hiding(is_kept), zero, is_asked_for=is_asked_for)
-    return Family(way, layers, _places(is_dead), _places(is_kept), _places(is_doubtful))
+    return Family(
+        direction,
+        layers=fit_layers(live_sample.hiding(is_kept), zero, is_asked_for=is_asked_for),
+        dead=_indices(is_dead),
+        kept=_indices(is_kept),
+        doubtful=_indices(is_doubtful),
+    )
 
 
-def _places(is_marked: NDArray[np.bool_]) -> tuple[int, ...]:
-    return tuple(np.flatnonzero(is_marked).tolist())
+def _fit_rings(pages: Sequence[PageReader]) -> Stripes | None:
+    """The rings of a stack of slices, all around one centre, or None if there are none.
 
+    A few slices are read whole. It is enough that one channel of one of them shows rings.
+    """
+    chosen = evenly_spaced(pages, min(len(pages), _MAX_RING_PAGES))
+    polar, clipping = _polar_grid_and_clipping(chosen)
+    height, width = pages[0].shape
+    radius_count = polar.shape[1]
 
-def _has_stripes(sample: Sample, is_dead: NDArray[np.bool_]) -> bool:
-    channels = [Evidence(boxes) for boxes in sample.boxes]
-    if any(each.likely or each.faint for each in channels):
-        return True
-    # A few bad columns count too, but not in a drawing, nor where a frame would be.
-    rough = roughness(sample.boxes)
-    if not rough or any(each.is_print for each in channels):
-        return False
-    inside = slice(2 * columns.TOO_WIDE, -2 * columns.TOO_WIDE)
-    lines = sum(columns.lines(rows, _STRONG_LINE * rough)[inside] for rows in sample.rows)
-    # Ruled lines are all dark or all light, whereas a sensor errs both ways, and here and there.
-    places = (np.flatnonzero(sign * lines > 0) // _LINE_BLOCK for sign in (1, -1))
-    return bool(is_dead[inside].any() or min(len(set(at)) for at in places) >= _FEWEST_LINES)
-
-
-def _fit_rings(pages: Sequence[Page]) -> Stripes | None:
-    chosen = evenly_spaced(pages, min(len(pages), _RING_PAGES))
-    shape = pages[0].shape
-    (box,) = diagonal_boxes(shape, (_RING_SEARCH, _RING_SEARCH), 1)
-    middles = np.stack([page.read(box) for page in chosen], axis=1)
-    clipping = Clipping.of(middles)
-    row, column = find_centre(middles.mean(axis=(0, 1)))
-    polar = Polar.around((row + box[0].start, column + box[1].start), shape)
-    is_found = False
-    is_strong = np.zeros(polar.shape[1], bool)
-    evened = []
+    has_rings = False
+    is_strong_ring = np.zeros(radius_count, bool)
+    damped_slices = []
     for page in chosen:
-        whole = _unclipped(page.read((slice(0, shape[0]), slice(0, shape[1]))), clipping)
-        for bands in banded(polar.unwrap(whole)):
-            is_found |= has_rings_throughout(bands)
-            is_strong |= strong_rings(bands)
-        evened.append(banded(polar.evened(polar.fill_dead_rings(whole))))
-    if not (is_found or is_strong.any()):
+        channels = hide_clipped(page.read((slice(0, height), slice(0, width))), clipping)
+        for bands in to_bands(polar.unwrap(channels)):
+            has_rings |= has_rings_throughout(bands)
+            is_strong_ring |= strong_rings(bands)
+        damped_slices.append(to_bands(polar.unwrap_damped(polar.fill_dead_rings(channels))))
+    if not (has_rings or is_strong_ring.any()):
         return None
-    boxes = np.stack(evened, axis=1)
-    places = np.broadcast_to(np.arange(polar.shape[1]), (len(chosen), polar.shape[1]))
-    rows = boxes.reshape(len(boxes), -1, polar.shape[1])
-    is_wall = _walls(rows, is_strong)
-    sample = Sample(rows, boxes, places, len(pages)).hiding(is_wall)
-    layers = fit_layers(sample, None, is_asked_for=True, length=_RING_ARC * boxes.shape[2])
-    return Stripes((Family("rings", layers, (), _places(is_wall)),), clipping, polar)
+
+    # Each slice serves both as a box and as a strip, since it holds all radii.
+    boxes = np.stack(damped_slices, axis=1)  # (channel, slice, band of angles, radius)
+    channel_count, slice_count, band_count, _ = boxes.shape
+    sample = StripeSample(
+        strips=boxes.reshape(channel_count, -1, radius_count),
+        boxes=boxes,
+        box_columns=np.broadcast_to(np.arange(radius_count), (slice_count, radius_count)),
+        page_count=len(pages),
+    )
+    is_wall = _walls(sample.strips, is_strong_ring)
+    length = _RING_LENGTH * band_count
+    layers = fit_layers(sample.hiding(is_wall), zero=None, is_asked_for=True, length=length)
+    family = Family("rings", layers, dead=(), kept=_indices(is_wall))
+    return Stripes((family,), clipping, polar)
 
 
-def _walls(rows: Floats, is_strong_ring: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The radii of a tube or a coating: lone lines that go all round, and have only one lobe."""
-    lone = find_lone_lines(rows, None, _ALL_ROUND)
+def _polar_grid_and_clipping(pages: Sequence[PageReader]) -> tuple[Polar, Clipping]:
+    """The polar grid around the rings' centre, and the clipping levels, from the pages' middles."""
+    shape = pages[0].shape
+    (box,) = diagonal_boxes(shape, (_CENTRE_SEARCH_SIDE, _CENTRE_SEARCH_SIDE), count=1)
+    middles = np.stack([page.read(box) for page in pages], axis=1)  # (channel, page, row, column)
+    row_in_box, column_in_box = find_centre(middles.mean(axis=(0, 1)))
+    centre = (row_in_box + box[0].start, column_in_box + box[1].start)
+    return Polar.around(centre, shape), Clipping.of(middles)
+
+
+def _walls(strips: Floats, is_strong_ring: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """For each radius of (channel, band, radius), whether it lies in a tube's wall or a coating.
+
+    Those are strong lines that stand alone and go most of the way round. A line that overlaps a
+    strong ring is none, since that has both a light and a dark lobe, as only an artefact does.
+    """
+    lone = find_lone_lines(strips, zero=None, min_share=_MIN_WALL_SHARE)
     is_wall = lone.soft | lone.sharp
-    for line in columns.runs(_places(is_wall)):
-        is_wall[line] = not is_strong_ring[line].any()
+    for line in columns.runs(_indices(is_wall)):
+        if is_strong_ring[line].any():
+            is_wall[line] = False
     return is_wall
 
 
-def _strips(pages: Sequence[Page], is_turned: bool) -> Iterator[Floats]:
-    """Whole pages if they fit the budget, or else strips of them that cross all the stripes."""
-    height, width = pages[0].shape[:: -1 if is_turned else 1]
-    count = len(pages)
-    if count * height * width > _STRIP_PIXELS:
-        count = min(max(count, _FEWEST_STRIPS), _MOST_STRIPS, _STRIP_PIXELS // width // _THINNEST)
-        count = max(count, _FEWEST_STRIPS)
-        height = max(_STRIP_PIXELS // width // count // BAND * BAND, _THINNEST)
-    size = (width, height) if is_turned else (height, width)
-    for page, box in zip(
-        evenly_spaced(pages, count), diagonal_boxes(pages[0].shape, size, count), strict=True
-    ):
-        yield turned(page.read(box), is_turned)
-
-
-def _unclipped(image: Floats, clipping: Clipping) -> Floats:
-    return np.where(clipping.marks(image), np.nan, image)
-
-
-def _settle_clipped(result: Floats, stored: Floats, clipping: Clipping) -> None:
-    """A clipped pixel shows only a part of its stripe, or none. So it follows its neighbours,
-    between its stored value and what removing the whole stripe would give."""
-    at = np.nonzero(clipping.marks(stored))
-    level, removed = stored[at], result[at]
-    result[at] = level
-    beside = np.clip(at[2] + np.array([[-2], [-1], [1], [2]]), 0, result.shape[2] - 1)
-    wanted = known_mean(result[at[0], at[1], beside], axis=0)
-    is_top = level == clipping.high
-    farthest = np.where(is_top, np.minimum(level, removed), np.maximum(level, removed))
-    settled = np.clip(wanted, np.minimum(level, farthest), np.maximum(level, farthest))
-    result[at] = np.where(np.isnan(settled), level, settled)
+def _indices(is_marked: NDArray[np.bool_]) -> tuple[int, ...]:
+    return tuple(np.flatnonzero(is_marked).tolist())

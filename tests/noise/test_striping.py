@@ -95,3 +95,14 @@ def test_no_stripes_are_found_where_there_are_none(name, sigma):
     assert plain_stripes(image) is None
     if (name, sigma) != ("blocky ramp", 0.04):  # under noise, its steps are faint stripes
         assert fit([image], "auto") is None
+
+
+def test_small_patches_of_noise_have_no_stripes_by_chance():
+    patches = np.random.default_rng(0).normal(size=(50, 24, 24))
+    assert not any(plain_stripes(page(patch)) for patch in patches)
+
+
+def test_a_drawing_of_close_rules_has_no_stripes():
+    paper = np.ones((256, 256))
+    paper[:, ::10] = 0
+    assert plain_stripes(page(paper)) is None

@@ -38,7 +38,7 @@ _AXIS_NAMES = {"vertical": "x", "horizontal": "y"}
 
 @frozen
 class StripedPage:
-    """An image of one page, as the `PageReader` in which stripes are looked for."""
+    """An image of one page, as the `ReadablePage` in which stripes are looked for."""
 
     image: Image
 

@@ -28,7 +28,7 @@ _TEXT_SPACING = 3  # columns, for the curvature; set by judgement
 def is_bar_pattern(box: Floats) -> bool:
     """Whether (band, column) shows printed bars: two levels, far apart, and no scene behind them.
 
-    The box must pass `is_large_enough`.
+    The levels are those of the columns' means. The box must pass `is_large_enough`.
     """
     blocks = _blocks_of_column_means(box)
     if not blocks:
@@ -41,7 +41,7 @@ def is_bar_pattern(box: Floats) -> bool:
     smoothed = to_bands(box.T).T  # averages a few columns at a time, which lowers the noise
     near_change = _median_change(smoothed, lag=1)
     far_change = _median_change(smoothed, lag=min(_FAR_LAG, len(box) - 1))
-    if far_change == 0:  # perfectly constant columns come from no sensor
+    if far_change == 0:  # constant columns come from no sensor, but from a drawn bar code
         return True
     has_no_scene = far_change < _MAX_FAR_CHANGE * near_change
     spare_contrasts = [block.std() - _MIN_BAR_CONTRAST * abs(block.mean()) for block in blocks]
@@ -69,7 +69,8 @@ def is_text(boxes: Floats) -> bool:
 
     A column's texture is its mean absolute change from band to band. The brightness of a box's top
     half is compared with the texture of its bottom half, and the other way round, so that no single
-    object counts. Both are taken as curvatures across the columns, which drops slow changes.
+    object counts. Both are taken as curvatures (second differences) across the columns, which drops
+    slow changes.
     """
     if not is_large_enough(boxes):
         return False

@@ -27,7 +27,7 @@ COARSE_SPACING = 3
 SPACINGS = (FINE_SPACING, COARSE_SPACING)
 
 _MIN_COLUMNS = 16  # fewer say too little about stripes
-# The lag of a covariance, as a share of the stripes' length. At either they are still correlated.
+# Limits on the lag of a covariance, as shares of the stripes' length, so they are still correlated.
 _MIN_LAG_SHARE = 1 / 8
 _MAX_LAG_SHARE = 1 / 4
 # For a covariance, curvature is capped at the lesser of these, so that edges weigh little.

@@ -166,7 +166,8 @@ class StripeEvidence:
     def _is_evenly_spread(self, spacing: int) -> bool:
         """Whether the lasting curvature is of a like size in all columns, not held by a few edges.
 
-        It is averaged down the columns twice more, which leaves what lasts.
+        That tells weak stripes from ruled paper under noise. What lasts is found by averaging the
+        bands into longer ones, twice.
         """
         lasting_curvature = to_bands(to_bands(curvature(self._boxes, spacing)))
         return geary_ratio(lasting_curvature) > _MIN_GEARY_RATIO

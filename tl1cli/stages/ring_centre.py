@@ -24,7 +24,7 @@ _VOTE_HARMONICS = (1, 2, 4)  # the higher ones narrow each vote around its norma
 _PEAK_WIDTH = 25  # pixels; of peaks in the votes that lie closer, only the highest counts
 _PEAK_COUNT = 3
 
-_MIDDLE_BONUS = 2  # a factor on the middle's score, so that a round object does not outdo it
+_MIDDLE_BONUS = 2  # times the middle's score; else a round object, such as a coin, draws the centre
 _COARSE_REACH = 3  # whole pixels by which a candidate may move along either axis
 _FINE_STEPS = (0.5, 0.25, 0.125)  # pixels
 _SCORE_RADIUS = 128  # pixels around a candidate that are scored, for steps of one pixel

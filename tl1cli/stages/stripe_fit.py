@@ -144,8 +144,9 @@ def _fit_pattern(
 ) -> Pattern:
     """The pattern of offsets, or of gains if `zero` is given, in (channel, band, column).
 
-    The strength that the fit expects is that of the stripes of `length` bands or more. If they are
-    known to be faint, that strength is capped.
+    Its levels are the stripes that the TL1 model (core/stripes.py) finds in whole columns. The
+    model's amplitude is measured on the stripes of `length` bands or more. `is_faint` says that the
+    boxes showed no stripes, which caps that amplitude.
     """
     values = additive_scale(strips, zero)
     # The TL1 model takes what is far stronger than the other stripes for an edge, so such lines

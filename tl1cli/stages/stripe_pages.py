@@ -10,7 +10,7 @@ from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 
 Direction = Literal["auto", "vertical", "horizontal", "rings"]
-"""The choices of --destripe. "auto" stands for both straight directions."""
+"""The choices of --destripe. "auto" tests both straight directions."""
 
 STRAIGHT_DIRECTIONS: tuple[Direction, ...] = ("vertical", "horizontal")
 
@@ -18,7 +18,7 @@ Box = tuple[slice, slice]
 """The rows and the columns of a rectangle in a page."""
 
 
-class PageReader(Protocol):
+class ReadablePage(Protocol):
     """A 2-D image that is read box by box, so that it need not fit in memory."""
 
     @property
@@ -31,7 +31,7 @@ class PageReader(Protocol):
 
 @frozen
 class ArrayPage:
-    """A `PageReader` for a (channel, row, column) array in memory."""
+    """A `ReadablePage` for a (channel, row, column) array in memory."""
 
     channels: Floats
 

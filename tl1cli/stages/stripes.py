@@ -32,7 +32,7 @@ from tl1cli.stages.ring_centre import find_centre
 from tl1cli.stages.ring_evidence import has_rings_throughout, strong_rings
 from tl1cli.stages.rings import Polar
 from tl1cli.stages.stripe_fit import StripeSample, fit_layers
-from tl1cli.stages.stripe_pages import STRAIGHT_DIRECTIONS, Box, Direction, PageReader, upright
+from tl1cli.stages.stripe_pages import STRAIGHT_DIRECTIONS, Box, Direction, ReadablePage, upright
 from tl1cli.stages.stripe_removal import Family, Stripes, hide_clipped
 
 # These bound how much of a large stack is read. They are set by judgement.
@@ -64,7 +64,7 @@ class _Boxes(NamedTuple):
     """Where each lies in its page."""
 
 
-def fit(pages: Sequence[PageReader], direction: Direction, zero: float = 0.0) -> Stripes | None:
+def fit(pages: Sequence[ReadablePage], direction: Direction, zero: float = 0.0) -> Stripes | None:
     """The stripes of a stack of pages of one shape, or None if there are none to remove.
 
     "auto" tests both straight directions, and needs more evidence than a direction that is named.
@@ -98,7 +98,7 @@ def fit(pages: Sequence[PageReader], direction: Direction, zero: float = 0.0) ->
     return Stripes(tuple(families), clipping) if families else None
 
 
-def _read_boxes(pages: Sequence[PageReader]) -> _Boxes:
+def _read_boxes(pages: Sequence[ReadablePage]) -> _Boxes:
     """A few boxes, spread evenly over the pages and along a page's diagonal."""
     shape = pages[0].shape
     boxes_per_page = math.ceil(max(shape) / _BOX_SIDE)
@@ -107,7 +107,7 @@ def _read_boxes(pages: Sequence[PageReader]) -> _Boxes:
     return _Boxes(np.stack(_read_spread(pages, places), axis=1), places)
 
 
-def _read_strips(pages: Sequence[PageReader], direction: Direction) -> list[Floats]:
+def _read_strips(pages: Sequence[ReadablePage], direction: Direction) -> list[Floats]:
     """Strips that cross all stripes of this direction, each as upright (channel, row, column).
 
     They are the whole pages if those fit the budget of pixels.
@@ -138,7 +138,7 @@ def _strip_count_and_rows(page_count: int, height: int, width: int) -> tuple[int
     return count, max(bands_per_strip * BAND_ROWS, _MIN_STRIP_ROWS)
 
 
-def _read_spread(pages: Sequence[PageReader], places: list[Box]) -> list[Floats]:
+def _read_spread(pages: Sequence[ReadablePage], places: list[Box]) -> list[Floats]:
     """The pixels of each box, read from evenly spaced pages in turn."""
     chosen = evenly_spaced(pages, len(places))
     return [page.read(box) for page, box in zip(chosen, places, strict=True)]
@@ -200,8 +200,9 @@ def _fit_family(
 ) -> Family:
     """The stripes of one straight direction, fitted without the dead columns and the scene's lines.
 
-    Of the strong lines that stand alone, soft ones always stay, and those of a single column always
-    go. Sharp ones stay unless the user named the direction, and so knows of bad columns.
+    A lone line is a strong one with no counterparts of the other sign. If it is soft, that is broad
+    or blurred, it stays. If it is sharp, it stays unless the user named the direction, and so knows
+    of bad columns. If it is a single column, it goes. The user is told of the last two kinds.
     """
     live_sample = sample.hiding(is_dead)
     lone = find_lone_lines(live_sample.strips, zero)
@@ -216,7 +217,7 @@ def _fit_family(
     )
 
 
-def _fit_rings(pages: Sequence[PageReader]) -> Stripes | None:
+def _fit_rings(pages: Sequence[ReadablePage]) -> Stripes | None:
     """The rings of a stack of slices, all around one centre, or None if there are none.
 
     A few slices are read whole. It is enough that one channel of one of them shows rings.
@@ -254,7 +255,7 @@ def _fit_rings(pages: Sequence[PageReader]) -> Stripes | None:
     return Stripes((family,), clipping, polar)
 
 
-def _polar_grid_and_clipping(pages: Sequence[PageReader]) -> tuple[Polar, Clipping]:
+def _polar_grid_and_clipping(pages: Sequence[ReadablePage]) -> tuple[Polar, Clipping]:
     """The polar grid around the rings' centre, and the clipping levels, from the pages' middles."""
     shape = pages[0].shape
     (box,) = diagonal_boxes(shape, (_CENTRE_SEARCH_SIDE, _CENTRE_SEARCH_SIDE), count=1)

@@ -10,30 +10,25 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
 from tl1cli.core.operators import Blur, Operator, Selection
 from tl1cli.core.penalties import Floats
-from tl1cli.core.sampling import thinned
 from tl1cli.degradations.clipping import Bounded, glare
 from tl1cli.degradations.detail import Amplitudes, NoiseGuess, behind_blur, faintest_noise
 from tl1cli.degradations.lossy import CONTEXT, Lossy
 from tl1cli.degradations.psf import check_fits
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
-from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import WHOLE, Block, Footprint, Mask, Pixels
 from tl1cli.pixels.clipping import Clipping
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
 from tl1cli.pixels.regions import Region
-from tl1cli.pixels.sample import Sample
 from tl1cli.pixels.scale import Scale
 from tl1cli.settings import Boundary, Settings
 from tl1cli.stages.fill import FillHoles
-from tl1cli.stages.whitening import Weigh
 from tl1cli.tuning.holdout import Validation, hold_out
 
 _TAIL = 0.05  # of a PSF's light, at each end
@@ -41,11 +36,7 @@ _VOLUME_TILE = 2  # times a page's
 _LARGEST_WRAPPED = 1 << 20  # times that: a larger image is not solved in one piece on a guess
 # How much rougher than the lines beside it a seam may be. Photographs' real edges give 15 or more.
 _SEAM = 4
-_UNEVEN = 1.4  # from the lowest noise level in a picture to the highest
-_WHITE = 1.15  # the most that coarser grain exceeds the finest, in noise
-_GROWTH = 1.3  # of the grain, from the darker pixels to the brighter
 _ROUNDING = 4e-6  # of float32, through the colour transform
-_ROWS = 200
 _NOTABLE_LOSS = 0.005
 
 
@@ -106,17 +97,6 @@ class Blurring(Lossy):
         if not whole.spread:
             return "it is blank"
         return None if settings.strength else "--strength is 0"
-
-    def measure_noise(self, whole: Block, sample: Sample, settings: Settings) -> NoiseModel:
-        """Photon noise, if the grain suggests it and a fit bears it out."""
-        if settings.noise == "auto" and not settings.sigma and _has_photon_noise(whole):
-            noise = measure_noise(sample, "poisson")
-            weights = (
-                Weigh(noise).forward(replace(FillHoles().forward(whole), weights=None)).weights
-            )
-            if weights is not None and weights.max() > _UNEVEN * weights.min():
-                return noise
-        return super().measure_noise(whole, sample, settings)
 
     def fit(self, whole: Block, noise: NoiseModel) -> Self:
         levels = np.maximum(noise.levels, faintest_noise(whole)).tolist()
@@ -215,34 +195,6 @@ def _wraps(plane: Floats, noise: float) -> bool:
         if length < 4 or seam > 1.3 * beside + _SEAM * max(beside - 2 * noise**2, 0):
             return False
     return True
-
-
-def _has_photon_noise(whole: Block) -> bool:
-    """Whether the finest grain plainly grows with brightness.
-
-    The noise model asks for more proof, since texture does that too. A blur leaves no texture.
-    """
-    lines = whole.channels[0].reshape(-1, whole.channels.shape[-1])
-    lines = thinned(lines, _ROWS)
-    if lines.shape[1] < 9:
-        return False
-    runs = sliding_window_view(lines, 9, axis=1)
-    # Black clips any noise, which would pass for less of it. NaN drops out here too.
-    usable = runs.min(axis=2) > np.fmin.reduce(lines, axis=None)
-    light = runs.mean(axis=2)[usable]
-    if not light.size or (bright := light > light.mean()).all() or not bright.any():
-        return False
-
-    def grain(order: int, where: NDArray[np.bool_]) -> float:
-        """Leaves out the edges, and is scaled so that every order gives white noise one size."""
-        steps = np.diff(lines, order)[:, (8 - order) // 2 :][:, : usable.shape[1]]
-        sizes = np.sort(np.abs(steps[usable][where]))
-        return float(sizes[: len(sizes) * 3 // 4 + 1].mean()) / math.sqrt(
-            math.comb(2 * order, order)
-        )
-
-    finest = grain(8, bright)
-    return bool(grain(4, bright) < _WHITE * finest and finest > _GROWTH * grain(8, ~bright))
 
 
 def _is_light(whole: Block, noise: float) -> bool:

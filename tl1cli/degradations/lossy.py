@@ -13,11 +13,9 @@ from tl1cli.degradations import Degradation
 from tl1cli.degradations.detail import Amplitudes, NoiseGuess, in_plain_sight
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.frozen import frozen
-from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block, Footprint, Mask, Pixels, is_number
 from tl1cli.pixels.regions import Region, everything
-from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.tuning.holdout import Validation, hold_out
 
@@ -58,9 +56,6 @@ class Lossy(Degradation):
 
     def warnings(self, given: Pixels) -> tuple[str, ...]:
         return ()
-
-    def measure_noise(self, whole: Block, sample: Sample, settings: Settings) -> NoiseModel:
-        return measure_noise(sample, settings.noise, settings.sigma)
 
     def why_unchanged(self, whole: Block, settings: Settings) -> str | None:
         """Raises ImageError for an image that cannot be restored."""

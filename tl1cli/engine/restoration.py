@@ -13,6 +13,7 @@ from tl1cli.engine.parts import Part, blank_record
 from tl1cli.engine.view import View
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.methods import LossyCase, Solver, coupling_of, named_by
+from tl1cli.noise.measure import measure_noise
 from tl1cli.pixels.block import Block
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.regions import everything
@@ -79,7 +80,7 @@ def _part(
     stages: tuple[Stage, ...] = (FillHoles(), LumaChroma())
     if lossy.denoise:
         pages = sampler.without_blanks(sampler.of_pages(image, _NOISE_PAGES))
-        noise = lossy.measure_noise(whole, Sample.of(blocks_of(pages)), settings)
+        noise = measure_noise(Sample.of(blocks_of(pages)), settings.noise, settings.sigma)
         lossy = lossy.fit(whole, noise)
         stages = (FillHoles(), Weigh(noise), LumaChroma())
 

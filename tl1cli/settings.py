@@ -1,7 +1,7 @@
 """Everything that decides how an image is denoised, as one frozen and validated value."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Literal, get_args
@@ -35,6 +35,8 @@ MODEL_PARAMETERS: dict[Method, tuple[str, ...]] = {
     "tl1-lowrank": (),
     "auto": (),
 }
+# Those whose model a user can also give to deblur, inpaint and upscale.
+_RESTORING_MODELS: tuple[Method, ...] = ("tl1", "tv")
 LOOK: dict[str, Any] = {"strength": 1.0, "chroma_strength": None, "grain": 0.0}
 """The settings that are applied to what was chosen and have no part in the choice, with their
 defaults."""
@@ -244,12 +246,7 @@ class Settings:
 
     def _check_method(self) -> None:
         for name in self._given("a", "mu", "alpha", "gamma", "curvature"):
-            if name not in MODEL_PARAMETERS[self.method]:
-                owners = [method for method, names in MODEL_PARAMETERS.items() if name in names]
-                raise UsageError(
-                    f"--method {self.method} takes no {flag(name)}; "
-                    f"leave it out, or use --method {' or '.join(owners)}"
-                )
+            _check_takes(self.method, name, alternatives=MODEL_PARAMETERS)
         is_direct = self.method in _DIRECT_METHODS
         if is_direct and (unused := self._given(*_ADMM_SETTINGS)):
             raise UsageError(
@@ -259,6 +256,29 @@ class Settings:
             raise UsageError(f"the paper has no --method {self.method}; leave out --paper")
         if self.paper and self.boundary == "reflect":
             raise UsageError("--paper uses periodic boundaries; leave out --boundary reflect")
+
+
+def check_restoring_model(options: Mapping[str, Any]) -> None:
+    """Refuses an `a` or `mu` that the method does not take, and suggests methods that restore.
+
+    It comes before `Settings(**options)`, which would suggest methods that only denoise too.
+    """
+    method = options.get("method")
+    if method not in _CHOICES["method"]:  # the default takes both, and `Settings` checks the name
+        return
+    for name in ("a", "mu"):
+        if options.get(name) is not None:
+            _check_takes(options["method"], name, alternatives=_RESTORING_MODELS)
+
+
+def _check_takes(method: Method, name: str, alternatives: Iterable[Method]) -> None:
+    """Refuses a parameter that the method lacks, and names the alternatives that have it."""
+    if name not in MODEL_PARAMETERS[method]:
+        owners = [other for other in alternatives if name in MODEL_PARAMETERS[other]]
+        raise UsageError(
+            f"--method {method} takes no {flag(name)}; "
+            f"leave it out, or use --method {' or '.join(owners)}"
+        )
 
 
 def unused_by(method: Method) -> list[str]:

@@ -176,3 +176,20 @@ def test_upscale_refuses_other_scales_and_too_many_pixels(tl1):
     save("a.png", SHARP)
     assert "2, 3 or 4" in tl1("upscale a.png --scale 5", status=2).err
     assert "--max-pixels" in tl1("upscale a.png --scale 4 --max-pixels 5000", status=1).err
+
+
+@pytest.mark.parametrize(
+    "command", ["upscale --scale 2", "inpaint", "deblur --psf gaussian:1 --method auto"]
+)
+@pytest.mark.parametrize(("option", "advised"), [("--mu 30", "tl1 or tv"), ("--a 1", "tl1")])
+def test_a_refused_parameter_suggests_only_methods_that_take_it_here(tl1, command, option, advised):
+    save("a.png", SHARP[:12, :12])
+    said = " ".join(tl1(f"{command} a.png {option}", status=2).err.split())
+    assert said.endswith(f"leave it out, or use --method {advised}")
+    for method in advised.split(" or "):
+        tl1(f"{command} a.png {option} --method {method}")
+
+
+def test_the_functions_suggest_the_same_methods():
+    with pytest.raises(ValueError, match=r"use --method tl1 or tv$"):
+        tl1cli.upscale(SHARP, 2, mu=30)

@@ -1,16 +1,22 @@
 """`deblur`, `inpaint` and `upscale`."""
 
-from typing import TYPE_CHECKING, Any, Literal, TypedDict, Unpack
+from typing import Any, Literal, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.api.arrays import masked_like, solve_array
 from tl1cli.pixels.block import is_number
-from tl1cli.settings import Backend, Bayer, Boundary, Effort, Method, NoiseKind, Settings
-
-if TYPE_CHECKING:
-    pass
+from tl1cli.settings import (
+    Backend,
+    Bayer,
+    Boundary,
+    Effort,
+    Method,
+    NoiseKind,
+    Settings,
+    check_restoring_model,
+)
 
 
 class RestoreOptions(TypedDict, total=False):
@@ -143,4 +149,5 @@ def _parted(**options: Any) -> tuple[Settings, dict[str, Any]]:
     """The settings, and the keywords that describe the array or its run."""
     names = ("channel_axis", "rgb", "mask", "threads")
     how = {name: options.pop(name) for name in names if name in options}
+    check_restoring_model(options)
     return Settings(**options), how

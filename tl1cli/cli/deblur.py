@@ -6,7 +6,7 @@ from typing import Annotated
 from tl1cli.cli.options import EVERYDAY, SOLVER, option
 from tl1cli.cli.restore_options import UNUSED, Noise
 from tl1cli.cli.solve_options import SolveOptions, with_solve_options
-from tl1cli.settings import Boundary, Method
+from tl1cli.settings import Boundary, Method, check_restoring_model
 
 _PSF = "An image or .npy of the blur, gaussian:SIGMA, disk:RADIUS or motion:LENGTH,DEGREES."
 _BOUNDARY = "periodic if the blur wrapped around, else reflect; the edges tell."
@@ -33,6 +33,7 @@ def deblur(
     from tl1cli.tasks.companions import read_psf
     from tl1cli.tasks.restore import DeblurTask
 
+    check_restoring_model(given.flags)
     spread = read_psf(psf, given.settings, given.max_pixels, given.dataset)
     reads = [] if isinstance(spread.channels[0], str) else [Path(psf)]
     flags = {"psf": reads[0] if reads else psf, "boundary": boundary}

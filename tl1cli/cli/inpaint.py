@@ -6,6 +6,7 @@ from typing import Annotated
 from tl1cli.cli.options import EVERYDAY, option
 from tl1cli.cli.restore_options import UNUSED_WITHOUT_BLUR, AutoMethod, Noise, Strength
 from tl1cli.cli.solve_options import SolveOptions, with_solve_options
+from tl1cli.settings import check_restoring_model
 
 _MISSING = "White where pixels are to be filled: one file, or a folder paired by name."
 
@@ -31,4 +32,5 @@ def inpaint(
     from tl1cli.cli.launch import launch
     from tl1cli.tasks.restore import InpaintTask
 
+    check_restoring_model(given.flags)
     launch(given, InpaintTask, masks=missing, flags={"denoise": denoise}, denoise=denoise)

@@ -5,6 +5,7 @@ from typing import Annotated
 from tl1cli.cli.options import EVERYDAY, option
 from tl1cli.cli.restore_options import UNUSED_WITHOUT_BLUR, AutoMethod, Noise, Strength
 from tl1cli.cli.solve_options import SolveOptions, with_solve_options
+from tl1cli.settings import check_restoring_model
 
 
 @with_solve_options(without=UNUSED_WITHOUT_BLUR)
@@ -30,5 +31,6 @@ def upscale(
     from tl1cli.cli.launch import launch
     from tl1cli.tasks.restore import UpscaleTask
 
+    check_restoring_model(given.flags)
     flags = {"scale": scale, "denoise": denoise}
     launch(given, UpscaleTask, flags=flags, scale=scale, denoise=denoise)

@@ -14,8 +14,9 @@ from tests.helpers.series import scene
 from tl1cli import engine
 from tl1cli.degradations import IDENTITY
 from tl1cli.degradations.blur import Blurring
-from tl1cli.degradations.lossy import Holes, Shrinking
+from tl1cli.degradations.holes import Holes
 from tl1cli.degradations.psf import prepare
+from tl1cli.degradations.shrinking import Shrinking
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.regions import everything
 from tl1cli.settings import Settings

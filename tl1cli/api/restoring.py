@@ -104,7 +104,7 @@ def inpaint(
         ValueError: If `missing` has another size or leaves nothing known, or a setting is
             impossible.
     """
-    from tl1cli.degradations.lossy import Holes
+    from tl1cli.degradations.holes import Holes
 
     masked = None
     if np.ma.isMaskedArray(image):
@@ -138,7 +138,7 @@ def upscale(
     Raises:
         ValueError: If the array is not an image, or a setting is impossible.
     """
-    from tl1cli.degradations.lossy import Shrinking
+    from tl1cli.degradations.shrinking import Shrinking
 
     settings, how = _parted(method=method, **options)
     result = solve_array(image, settings, Shrinking(scale, denoise=denoise), **how).image

@@ -6,7 +6,7 @@ Light from beyond the edges has reached the picture, so the grid has a margin of
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,10 +15,10 @@ from scipy import fft, ndimage
 
 from tl1cli.core.operators import Blur, Operator, Selection
 from tl1cli.core.penalties import Floats
-from tl1cli.degradations.clipping import Bounded, glare
-from tl1cli.degradations.detail import Amplitudes, NoiseGuess, behind_blur, faintest_noise
-from tl1cli.degradations.lossy import CONTEXT, Lossy
-from tl1cli.degradations.psf import check_fits
+from tl1cli.degradations.clipping import Bounded, find_glare
+from tl1cli.degradations.detail import faintest_noise
+from tl1cli.degradations.lossy import CONTEXT, Adaptation, ChannelGroup, Lossy
+from tl1cli.degradations.psf import check_fits, extent_of
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
 from tl1cli.noise.model import NoiseModel
@@ -31,7 +31,6 @@ from tl1cli.settings import Boundary, Settings
 from tl1cli.stages.fill import FillHoles
 from tl1cli.tuning.holdout import Validation, hold_out
 
-_TAIL = 0.05  # of a PSF's light, at each end
 _VOLUME_TILE = 2  # times a page's
 _LARGEST_WRAPPED = 1 << 20  # times that: a larger image is not solved in one piece on a guess
 # How much rougher than the lines beside it a seam may be. Photographs' real edges give 15 or more.
@@ -42,63 +41,74 @@ _NOTABLE_LOSS = 0.005
 
 @frozen(eq=False)
 class Blurring(Lossy):
-    psf: Floats
-    """From `psf.prepare`."""
+    """A known blur. Its noise is always removed with it, since deblurring would amplify that."""
+
+    psfs: Sequence[Floats]
+    """From `psf.prepare`: one for all channels, or one for each if they differ."""
     boundary: Boundary | None = None
     """"periodic" if the blur wrapped around, and so needs no margin. None lets the edges tell."""
-    by_channel: Sequence[Floats] = ()
-    """A PSF for each channel, if they differ. `psf` is then the first."""
-    top: float | None = None
-    """The stored value at which the sensor clipped, if it did."""
+    clipping_level: float | None = None
+    """The stored value at which the sensor clipped its highlights, if it did."""
+    denoise: bool = field(default=True, kw_only=True)
 
     @classmethod
     def of(cls, psfs: Sequence[Floats], boundary: Boundary | None) -> Self:
+        """The blur by these PSFs. If all are equal one is kept, so colour is solved together."""
         Settings(boundary=boundary)  # checks the name
         are_alike = all(np.array_equal(psf, psfs[0]) for psf in psfs)
-        return cls(psfs[0], boundary, () if are_alike else psfs)
+        return cls(psfs[:1] if are_alike else psfs, boundary)
 
     @property
-    def spreads(self) -> bool:
-        return True
-
-    @property
-    def is_alike_in_channels(self) -> bool:
-        return not self.by_channel
-
-    def of_channel(self, index: int, count: int) -> Self:
-        if self.by_channel and len(self.by_channel) != count:
-            raise ImageError(f"it has {count} channel(s), but the PSF has {len(self.by_channel)}")
-        return replace(self, psf=self.by_channel[index], by_channel=()) if self.by_channel else self
+    def psf(self) -> Floats:
+        """The first channel's PSF. After `adapt`, each group of channels has only one."""
+        return self.psfs[0]
 
     @property
     def footprint(self) -> Footprint:
-        axes = self.psf.ndim
-        halo = max(self.extent(axes)) + CONTEXT // (axes - 1)
-        halos = (WHOLE if self.boundary == "periodic" else halo,) * axes
-        if axes == 2:
-            return Footprint((0, *halos), size=1)
-        return Footprint(halos, size=_VOLUME_TILE, in_turn=True)
+        """A tile reads as far as the blur reaches, and further. A periodic blur is not tiled."""
+        is_page = self.psf.ndim == 2
+        context = CONTEXT if is_page else CONTEXT // 2  # a volume's halo costs far more
+        halo = WHOLE if self.boundary == "periodic" else max(extent_of(self.psf)) + context
+        if is_page:
+            return Footprint((0, halo, halo), size=1)
+        return Footprint((halo, halo, halo), size=_VOLUME_TILE, in_turn=True)
 
-    def asked_by(self, settings: Settings) -> Self:
-        return replace(self, denoise=True)
+    def adapt(self, pixels: Pixels, groups: list[slice]) -> Adaptation:
+        """Gives each channel its PSF, and finds clipped highlights and their glare."""
+        stack_shape = pixels.values.shape[:-1]  # (Z, Y, X), even for a page
+        if self.psf.ndim == 2:
+            pixels = pixels.at(0)
+        psf_by_group = self._psf_by_group(groups, pixels.values.shape[-1])
+        for _, psf in psf_by_group:
+            check_fits(psf, pixels.values.shape[:-1])
 
-    def prepared_for(self, given: Pixels) -> tuple[Self, Mask | None]:
-        pixels = given.at(0) if self.psf.ndim == 2 else given
-        hidden = pixels.hidden()
-        high = Clipping.of(pixels.values if hidden is None else pixels.values[~hidden]).high
-        top = high if 0 < high < math.inf else None
-        lamps = glare(pixels, top, self.psf, self.extent(self.psf.ndim)) if top else None
-        return replace(self, top=top), None if lamps is None else lamps.reshape(
-            given.values.shape[:-1]
-        )
+        level = _clipping_level(pixels)
+        glare = None if level is None else find_glare(pixels, level, self.psf)
+        if glare is not None:
+            pixels = pixels._replace(visible=pixels.visible_samples & ~glare[..., None])
 
-    def why_unchanged(self, whole: Block, settings: Settings) -> str | None:
-        check_fits(self.psf, whole.shape)
-        if not whole.spread:
+        adapted = []
+        for channels, psf in psf_by_group:
+            own = replace(self, psfs=[psf], clipping_level=level)
+            why_unchanged = self._why_unchanged(pixels.of_channels(channels))
+            adapted.append(ChannelGroup(channels, own, why_unchanged))
+        return Adaptation(adapted, kept=None if glare is None else glare.reshape(stack_shape))
+
+    def _psf_by_group(self, groups: list[slice], channel_count: int) -> list[tuple[slice, Floats]]:
+        """The groups of channels, each with its PSF. Channels whose PSFs differ are parted."""
+        if len(self.psfs) == 1:
+            return [(channels, self.psf) for channels in groups]
+        if len(self.psfs) != channel_count:
+            raise ImageError(f"it has {channel_count} channel(s), but the PSF has {len(self.psfs)}")
+        return [(slice(index, index + 1), psf) for index, psf in enumerate(self.psfs)]
+
+    def _why_unchanged(self, pixels: Pixels) -> str | None:
+        values = _visible_values(pixels)
+        if not values.size or values.min() == values.max():
             return "it is blank"
-        return None if settings.strength else "--strength is 0"
+        return None if self.denoise else "--strength is 0"  # nothing else turns denoising off
 
-    def fit(self, whole: Block, noise: NoiseModel) -> Self:
+    def given_noise(self, whole: Block, noise: NoiseModel) -> Self:
         levels = np.maximum(noise.levels, faintest_noise(whole)).tolist()
         boundary = self.boundary
         size = self.footprint.size or 1
@@ -109,19 +119,8 @@ class Blurring(Lossy):
         may_count = noise.kind == "poisson" or len(whole.shape) == 3
         return replace(self, boundary=boundary, counts=may_count and _is_light(whole, max(levels)))
 
-    def extent(self, axes: int) -> tuple[int, ...]:
-        """Without the faint tails."""
-        light = [
-            np.abs(self.psf).swapaxes(0, axis).sum(tuple(range(1, axes))) for axis in range(axes)
-        ]
-        shares = [np.cumsum(line) / line.sum() for line in light]
-        return tuple(1 + int(np.sum((share > _TAIL) & (share < 1 - _TAIL))) for share in shares)
-
-    def amplitudes(self, blocks: list[Block], noise: NoiseGuess) -> Amplitudes:
-        return behind_blur([block.channels[0] for block in blocks], self.psf, noise)
-
     def validation(self, block: Block) -> Validation:
-        return hold_out(Blurring(self.psf), block)  # a window does not wrap around
+        return hold_out(Blurring(self.psfs), block)  # a window does not wrap around
 
     def forward(self, block: Block) -> Block:
         f = block.channels
@@ -132,7 +131,7 @@ class Blurring(Lossy):
         inside = _inside(f, block)
         weights[inside] = block.weights
         sampling = Selection(weights)
-        if self.top is not None:
+        if self.clipping_level is not None:
             bounds = np.zeros_like(weights)
             bounds[inside] = weights[inside] * self._is_clipped(block)
             sampling = Bounded(weights - bounds, bounds)
@@ -141,9 +140,11 @@ class Blurring(Lossy):
 
     def _is_clipped(self, block: Block) -> Mask:
         """In every channel, since a bound on one says nothing of luma's."""
-        assert self.top is not None
+        assert self.clipping_level is not None
         stored = block.units.to_stored(to_channels(block.channels).copy())
-        return np.asarray((stored > self.top - self.top * _ROUNDING).all(axis=-1))
+        return np.asarray(
+            (stored > self.clipping_level - self.clipping_level * _ROUNDING).all(axis=-1)
+        )
 
     def inverse(self, result: Floats, block: Block) -> Floats:
         return result[:, *_inside(result, block)]
@@ -165,6 +166,17 @@ class Blurring(Lossy):
         elif (direction * (given.values[known] - zero) >= 0).all():
             (np.maximum if direction > 0 else np.minimum)(values, zero, out=values)
         return self._rounded(values, block, given)
+
+
+def _visible_values(pixels: Pixels) -> NDArray[Any]:
+    hidden = pixels.hidden()
+    return pixels.values if hidden is None else pixels.values[~hidden]
+
+
+def _clipping_level(pixels: Pixels) -> float | None:
+    """The highest stored value, if pixels pile up at it. A pile at or below 0 is no highlight."""
+    level = Clipping.of(_visible_values(pixels)).high
+    return level if 0 < level < math.inf else None
 
 
 def _inside(planes: Floats, block: Block) -> Region:

@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from tl1cli.core.operators import Selection
 from tl1cli.core.penalties import Floats
+from tl1cli.degradations.psf import extent_of
 from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Mask, Pixels
 
@@ -32,7 +33,7 @@ class Bounded(Selection):
         return lambda r: measured(r) + bounded(np.maximum(r, 0))
 
 
-def glare(pixels: Pixels, top: float, psf: Floats, extent: tuple[int, ...]) -> Mask | None:
+def find_glare(pixels: Pixels, top: float, psf: Floats) -> Mask | None:
     """The lamps of a page or a volume, with their glow."""
     hidden = pixels.hidden()
     light = np.where(False if hidden is None else hidden, 0, pixels.values.max(axis=-1))
@@ -50,6 +51,7 @@ def glare(pixels: Pixels, top: float, psf: Floats, extent: tuple[int, ...]) -> M
         psf.swapaxes(0, axis).reshape(len(psf.swapaxes(0, axis)), -1) for axis in range(psf.ndim)
     )
     steepest = (top - light.min()) * min(line.sum(axis=1).max() for line in lines)
+    extent = extent_of(psf)
     is_point = np.bincount(areas.ravel()) <= math.prod(extent)
     is_lamp = drops > np.where(is_point, _GLARING_POINT, _GLARING) * steepest
     if not is_lamp[1:].any():

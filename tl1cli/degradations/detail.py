@@ -1,7 +1,6 @@
 """How much detail the sharp picture has. With the noise, that sets every parameter."""
 
 import math
-from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
@@ -63,15 +62,19 @@ def noise_guesses(whole: Block, noise: NoiseModel | None, *, is_given: bool) -> 
 
 
 def of_planes(
-    measure: Callable[[list[Block], NoiseGuess], Amplitudes],
     windows: list[Block],
+    psf: Floats | None,
     guesses: list[NoiseGuess],
     spread: float,
 ) -> list[Amplitudes]:
-    """What `measure` finds in each plane, raised to what is safe to divide by."""
+    """The amplitudes of each plane, raised to what is safe to divide by."""
     found: list[Amplitudes] = []
     for plane, guess in enumerate(guesses):
-        own = measure([window.plane(plane) for window in windows], guess)
+        if psf is None:
+            known = [np.where(each.weights != 0, each.channels[plane], np.nan) for each in windows]
+            own = in_plain_sight(known, guess.level)
+        else:
+            own = behind_blur([each.channels[plane] for each in windows], psf, guess)
         detail = max(own.detail, _LEAST_CHROMA * found[0].detail if found else _EXACT * spread)
         found.append(own._replace(detail=detail, noise=own.noise or _EXACT * detail))
     return found

@@ -21,6 +21,7 @@ _WRAPS = 4  # the light at both ends of an axis, over that in its middle
 _MIRRORED = 0.1  # of the peak
 _SYMMETRIC = 0.8
 _LIGHT_IN_DEPTH = 0.9
+_TAIL_SHARE = 0.05  # of a PSF's light, at each end
 
 
 def is_named(psf: str) -> bool:
@@ -44,6 +45,17 @@ def check_fits(psf: Floats, shape: tuple[int, ...]) -> None:
         raise ImageError(
             f"the PSF ({sizes[0]}) is larger than the image ({sizes[1]}); give a smaller one"
         )
+
+
+def extent_of(psf: Floats) -> tuple[int, ...]:
+    """Along each axis, the length in pixels over which the PSF spreads all but its faint tails."""
+    extent = []
+    for axis in range(psf.ndim):
+        profile = np.abs(psf).swapaxes(0, axis).sum(tuple(range(1, psf.ndim)))
+        share_so_far = np.cumsum(profile) / profile.sum()
+        is_between_tails = (share_so_far > _TAIL_SHARE) & (share_so_far < 1 - _TAIL_SHARE)
+        extent.append(1 + int(is_between_tails.sum()))
+    return tuple(extent)
 
 
 def _draw(name: str, axes: int) -> Floats:

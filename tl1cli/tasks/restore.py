@@ -14,7 +14,8 @@ from tl1cli.batch.job import Job
 from tl1cli.core.penalties import Floats
 from tl1cli.degradations import Degradation
 from tl1cli.degradations.blur import Blurring
-from tl1cli.degradations.lossy import Holes, Shrinking
+from tl1cli.degradations.holes import Holes
+from tl1cli.degradations.shrinking import Shrinking
 from tl1cli.engine import Executor
 from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page

@@ -1,7 +1,8 @@
 """Deblurring with a known point spread function (PSF).
 
-Light from beyond the edges has reached the picture, so the grid has a margin of unknown pixels
-(Almeida and Figueiredo 2013). Photon counts must also stay above zero, and keep their total.
+K convolves with the PSF, on a grid that has a margin around the picture (borders.py). S drops that
+margin, and weighs each pixel by its noise. Clipped highlights (glare.py) and photon counts
+(photon_counts.py) need further care.
 """
 
 import math
@@ -11,13 +12,14 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from tl1cli.core.operators import Blur, Operator, Selection
 from tl1cli.core.penalties import Floats
-from tl1cli.degradations.clipping import Bounded, find_glare
+from tl1cli.degradations.borders import inside_margin, with_margin, wraps_around
 from tl1cli.degradations.detail import faintest_noise
+from tl1cli.degradations.glare import BoundedSelection, find_glare
 from tl1cli.degradations.lossy import CONTEXT, Adaptation, ChannelGroup, Lossy
+from tl1cli.degradations.photon_counts import could_be_counts, with_given_total
 from tl1cli.degradations.psf import check_fits, extent_of
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
@@ -25,18 +27,16 @@ from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import WHOLE, Block, Footprint, Mask, Pixels
 from tl1cli.pixels.clipping import Clipping
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
-from tl1cli.pixels.regions import Region
-from tl1cli.pixels.scale import Scale
 from tl1cli.settings import Boundary, Settings
 from tl1cli.stages.fill import FillHoles
 from tl1cli.tuning.holdout import Validation, hold_out
 
-_VOLUME_TILE = 2  # times a page's
-_LARGEST_WRAPPED = 1 << 20  # times that: a larger image is not solved in one piece on a guess
-# How much rougher than the lines beside it a seam may be. Photographs' real edges give 15 or more.
-_SEAM = 4
-_ROUNDING = 4e-6  # of float32, through the colour transform
-_NOTABLE_LOSS = 0.005
+_VOLUME_TILE_SIZE = 2  # in multiples of a page's tile, which gives 128^3 voxels
+# A periodic blur is solved in one piece. So it is sought only in an image no larger than a tile.
+_MAX_WRAPPING_PIXELS = 1024**2
+_MAX_WRAPPING_VOXELS = 128**3
+# Relative. It exceeds float32's rounding on the way to luma and chroma and back.
+_CLIPPING_TOLERANCE = 4e-6
 
 
 @frozen(eq=False)
@@ -71,7 +71,7 @@ class Blurring(Lossy):
         halo = WHOLE if self.boundary == "periodic" else max(extent_of(self.psf)) + context
         if is_page:
             return Footprint((0, halo, halo), size=1)
-        return Footprint((halo, halo, halo), size=_VOLUME_TILE, in_turn=True)
+        return Footprint((halo, halo, halo), size=_VOLUME_TILE_SIZE, in_turn=True)
 
     def adapt(self, pixels: Pixels, groups: list[slice]) -> Adaptation:
         """Gives each channel its PSF, and finds clipped highlights and their glare."""
@@ -103,72 +103,77 @@ class Blurring(Lossy):
         return [(slice(index, index + 1), psf) for index, psf in enumerate(self.psfs)]
 
     def _why_unchanged(self, pixels: Pixels) -> str | None:
+        """The reason to copy these channels, if there is one."""
         values = _visible_values(pixels)
         if not values.size or values.min() == values.max():
             return "it is blank"
         return None if self.denoise else "--strength is 0"  # nothing else turns denoising off
 
     def given_noise(self, whole: Block, noise: NoiseModel) -> Self:
-        levels = np.maximum(noise.levels, faintest_noise(whole)).tolist()
+        """A copy that knows whether the blur wrapped around, and whether the data are counts."""
+        levels = np.maximum(noise.levels, faintest_noise(whole)).tolist()  # for each plane
+        is_volume = len(whole.shape) == 3
+
         boundary = self.boundary
-        size = self.footprint.size or 1
-        if not boundary and math.prod(whole.shape) <= size * _LARGEST_WRAPPED:
+        max_size = _MAX_WRAPPING_VOXELS if is_volume else _MAX_WRAPPING_PIXELS
+        if boundary is None and math.prod(whole.shape) <= max_size:
             luma = to_luma_chroma(FillHoles().forward(whole).channels)[0]
-            boundary = "periodic" if _wraps(luma, levels[0]) else None
+            if wraps_around(luma, levels[0]):
+                boundary = "periodic"
+
         # A z-stack is taken to hold counts, whatever its noise.
-        may_count = noise.kind == "poisson" or len(whole.shape) == 3
-        return replace(self, boundary=boundary, counts=may_count and _is_light(whole, max(levels)))
+        expects_counts = noise.kind == "poisson" or is_volume
+        counts = expects_counts and could_be_counts(whole, max(levels))
+        return replace(self, boundary=boundary, counts=counts)
 
     def validation(self, block: Block) -> Validation:
-        return hold_out(Blurring(self.psfs), block)  # a window does not wrap around
+        # A window does not wrap around even if the image does, so this blur has a margin.
+        return hold_out(Blurring(self.psfs), block)
 
     def forward(self, block: Block) -> Block:
-        f = block.channels
-        if self.boundary != "periodic":
-            for axis, size in enumerate(self.psf.shape, 1):
-                f = _with_margin(f, axis, size)
-        weights = np.zeros(f.shape[1:], f.dtype)
-        inside = _inside(f, block)
+        """The block on a grid with a margin, whose pixels are unknown and so have a weight of 0."""
+        is_periodic = self.boundary == "periodic"
+        planes = block.channels if is_periodic else with_margin(block.channels, self.psf.shape)
+        grid_shape = planes.shape[1:]
+        inside = inside_margin(grid_shape, block.shape)
+        weights = np.zeros(grid_shape, planes.dtype)
         weights[inside] = block.weights
-        sampling = Selection(weights)
-        if self.clipping_level is not None:
-            bounds = np.zeros_like(weights)
-            bounds[inside] = weights[inside] * self._is_clipped(block)
-            sampling = Bounded(weights - bounds, bounds)
-        operator = Operator(sampling, Blur(self.psf, weights.shape))
-        return replace(block, channels=f, core=inside, weights=weights, operator=operator)
 
-    def _is_clipped(self, block: Block) -> Mask:
-        """In every channel, since a bound on one says nothing of luma's."""
-        assert self.clipping_level is not None
-        stored = block.units.to_stored(to_channels(block.channels).copy())
-        return np.asarray(
-            (stored > self.clipping_level - self.clipping_level * _ROUNDING).all(axis=-1)
-        )
+        sampling = Selection(weights)
+        if self.clipping_level is not None:  # clipped pixels are lower bounds, not measurements
+            bound_weights = np.zeros_like(weights)
+            bound_weights[inside] = weights[inside] * _is_clipped(block, self.clipping_level)
+            sampling = BoundedSelection(weights - bound_weights, bound_weights)
+        operator = Operator(sampling, Blur(self.psf, grid_shape))
+        return replace(block, channels=planes, core=inside, weights=weights, operator=operator)
 
     def inverse(self, result: Floats, block: Block) -> Floats:
-        return result[:, *_inside(result, block)]
+        """The result without the margin."""
+        return result[:, *inside_margin(result.shape[1:], block.shape)]
 
     def stored(self, result: Floats, block: Block, given: Pixels) -> NDArray[Any]:
-        """The block is the whole image here, since filling its holes needs that."""
+        """The result in the stored type, with no negative values unless the input had some.
+
+        Counts never have any, and keep each channel's total over its known pixels. The block is the
+        whole image here: it is cut into tiles only after its holes have been filled.
+        """
         values = block.units.to_stored(result)
         hidden = given.hidden()
         known = np.ones(values.shape[:-1], bool) if hidden is None else ~hidden
-        zero, direction = block.units.zero
+        zero, direction = block.units.zero  # -1 if real values fall as stored ones rise
         if self.counts:
             for channel in range(values.shape[-1]):
-                after, before = (each[..., channel][known] for each in (values, given.values))
-                light = _with_total(direction * (after - zero), direction * (before - zero))
-                stored = zero + direction * light
-                stored = _round_keeping_total(stored) if block.units.quantum else stored
-                values[..., channel][known] = stored
-                block.log.warnings += _overflow(stored, light.sum(), block.units.scale)
+                deblurred = values[..., channel]
+                recorded = given.values[..., channel]
+                deblurred[known] = with_given_total(deblurred[known], recorded[known], block)
         elif (direction * (given.values[known] - zero) >= 0).all():
-            (np.maximum if direction > 0 else np.minimum)(values, zero, out=values)
+            clip_at = np.maximum if direction > 0 else np.minimum
+            clip_at(values, zero, out=values)
         return self._rounded(values, block, given)
 
 
 def _visible_values(pixels: Pixels) -> NDArray[Any]:
+    """The stored values of all channels, without the pixels that are masked or not numbers."""
     hidden = pixels.hidden()
     return pixels.values if hidden is None else pixels.values[~hidden]
 
@@ -179,61 +184,11 @@ def _clipping_level(pixels: Pixels) -> float | None:
     return level if 0 < level < math.inf else None
 
 
-def _inside(planes: Floats, block: Block) -> Region:
-    """Where the block lies in planes that have a margin."""
-    sizes = zip(planes.shape[1:], block.shape, strict=True)
-    return tuple(slice((grid - own) // 2, (grid + own) // 2) for grid, own in sizes)
+def _is_clipped(block: Block, clipping_level: float) -> Mask:
+    """Where all the channels of a block of grey, or of luma and chroma, are at this stored level.
 
-
-def _with_margin(planes: Floats, axis: int, psf_size: int) -> Floats:
-    """Puts a fade from the last line to the first around them, wide enough to keep the two apart.
-
-    A PSF as large as the picture gets half of that: its far tails are faint.
+    All must be, since a bound on only one of them is no bound on luma.
     """
-    length = planes.shape[axis]
-    least = min(psf_size + 3, math.ceil(max(psf_size, length) / 2))
-    count = fft.next_fast_len(length + least, real=True) - length
-    fade = np.linspace(planes.take(-1, axis), planes.take(0, axis), count + 2, axis=axis)
-    _, after, before, _ = np.split(fade, [1, count + 1 - count // 2, count + 1], axis)
-    return np.concatenate([before, planes, after], axis, dtype=planes.dtype)
-
-
-def _wraps(plane: Floats, noise: float) -> bool:
-    """Whether opposite edges join as smoothly as neighbouring lines, as a simulated blur's do."""
-    for axis, length in enumerate(plane.shape):
-        steps = np.diff(plane.take([-2, -1, 0, 1], axis, mode="wrap"), axis=axis)
-        before, seam, after = np.square(steps).swapaxes(0, axis).reshape(3, -1).mean(axis=1)
-        beside = max(before, after)
-        if length < 4 or seam > 1.3 * beside + _SEAM * max(beside - 2 * noise**2, 0):
-            return False
-    return True
-
-
-def _is_light(whole: Block, noise: float) -> bool:
-    """Whether only noise reaches below zero."""
-    light = np.nan_to_num(whole.channels + whole.units.offset)
-    darkest = ndimage.uniform_filter(light, (1, *[3] * (light.ndim - 1))).min()
-    return bool(light.sum(dtype=np.float64) > 0 and darkest > -3 * noise)
-
-
-def _with_total(values: Floats, given: NDArray[Any]) -> NDArray[np.float64]:
-    light: NDArray[np.float64] = np.maximum(values, 0, dtype=np.float64)
-    total = given.sum(dtype=np.float64)
-    return light * (total / light.sum()) if total > 0 and light.any() else light
-
-
-def _overflow(stored: NDArray[np.float64], total: float, scale: Scale) -> list[str]:
-    lost = np.maximum(stored - scale.ceiling, 0).sum() / (total or 1)
-    warning = (
-        f"sharpened peaks overflow {scale.dtype}, which cuts {lost:.1%} off the total; "
-        "convert the image to floats or more bits first"
-    )
-    return [warning] if lost > _NOTABLE_LOSS else []
-
-
-def _round_keeping_total(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Rounds up those with the largest remainders. Plain rounding would erase a dim background."""
-    rounded = np.floor(values)
-    if short := round(values.sum() - rounded.sum()):
-        rounded[np.argpartition(rounded - values, short - 1)[:short]] += 1
-    return rounded
+    stored = block.units.to_stored(to_channels(block.channels).copy())
+    threshold = clipping_level - clipping_level * _CLIPPING_TOLERANCE
+    return np.asarray((stored > threshold).all(axis=-1))

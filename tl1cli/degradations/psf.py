@@ -1,8 +1,13 @@
-"""From what the user has, to a PSF that sums to 1 and has its origin at index size // 2."""
+"""Point spread functions (PSFs), from a name such as "gaussian:1.5" or from an array.
+
+A prepared PSF is float32, has as many axes as the image, sums to 1, and has its origin at index
+size // 2 along each axis.
+"""
 
 import math
 from collections.abc import Sequence
 from functools import reduce
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,40 +15,60 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
 from tl1cli.core.penalties import Floats
-from tl1cli.core.robust import robust_deviation
+from tl1cli.degradations.psf_cleaning import centred, from_fft_order, without_background
 from tl1cli.errors import ImageError, UsageError
 
 SHAPES = "gaussian:SIGMA, disk:RADIUS or motion:LENGTH,DEGREES"
-_LARGEST = 1000  # pixels across a named shape
-_SUBSAMPLES = 8
-_NOISE_MULTIPLE = 3
-_WRAPS = 4  # the light at both ends of an axis, over that in its middle
-_MIRRORED = 0.1  # of the peak
-_SYMMETRIC = 0.8
-_LIGHT_IN_DEPTH = 0.9
-_TAIL_SHARE = 0.05  # of a PSF's light, at each end
+_GAUSSIAN_REACH = 4  # in standard deviations, as in scipy.ndimage.gaussian_filter
+# These are set by judgement.
+_MAX_NAMED_WIDTH = 1000  # pixels: a slip of the keyboard must not fill the memory
+_DISK_SUBSAMPLES = 9  # along each side of a pixel
+_MIN_LIGHT_IN_STACK = 0.9  # the share of a 3-D PSF's light that must fit within a stack's depth
+_TAIL_SHARE = 0.05  # of the light at each end of an axis, which the extent leaves out
 
 
 def is_named(psf: str) -> bool:
+    """Whether the text starts with the name of one of the `SHAPES`."""
     return psf.partition(":")[0].lower() in ("gaussian", "disk", "motion")
 
 
 def prepare(psf: ArrayLike | str, axes: int) -> Floats:
-    """For images with this many axes. A flat PSF blurs each page of a volume by itself."""
-    spread = _draw(psf, axes) if isinstance(psf, str) else _clean(np.asarray(psf), axes)
-    spread = spread.reshape((1,) * (axes - spread.ndim) + spread.shape)
-    return np.asarray(spread / spread.sum(), np.float32)
+    """The prepared PSF for images with 2 or 3 axes. A 2-D one blurs each page of a volume alone."""
+    kernel = _from_name(psf, axes) if isinstance(psf, str) else _from_array(np.asarray(psf), axes)
+    kernel = kernel.reshape((1,) * (axes - kernel.ndim) + kernel.shape)
+    return _normalised(kernel)
+
+
+def resampled(psf: Floats, steps: Sequence[float]) -> Floats:
+    """A prepared PSF on another grid, by cubic spline interpolation about its origin.
+
+    `steps` are the new grid's spacing along each axis, in the PSF's own pixels.
+    """
+    positions = []
+    for size, step in zip(psf.shape, steps, strict=True):
+        origin = size // 2
+        reach = int(origin / step)  # in new pixels
+        positions.append(origin + step * np.arange(-reach, reach + 1))
+    grid = np.meshgrid(*positions, indexing="ij")
+    interpolated = ndimage.map_coordinates(psf, grid, mode="grid-constant")
+    return _normalised(np.maximum(interpolated, 0))  # a spline undershoots beside a peak
 
 
 def check_fits(psf: Floats, shape: tuple[int, ...]) -> None:
-    """A bead is often recorded over more pages than the specimen, so in depth its light counts."""
+    """Raises ImageError if the PSF is larger than an image of this shape.
+
+    A bead is often recorded over more pages than the specimen. So in depth it is enough that most
+    of the light fits.
+    """
     fits = all(size <= length for size, length in zip(psf.shape[-2:], shape[-2:], strict=True))
-    if len(shape) == 3:
-        fits &= np.convolve(psf.sum(axis=(1, 2)), np.ones(shape[0])).max() >= _LIGHT_IN_DEPTH
+    if fits and len(shape) == 3:
+        light_by_page = psf.sum(axis=(1, 2))
+        light_in_stack = np.convolve(light_by_page, np.ones(shape[0]))  # for each shift in depth
+        fits = light_in_stack.max() >= _MIN_LIGHT_IN_STACK
     if not fits:
-        sizes = [" x ".join(map(str, each[::-1])) for each in (psf.shape, shape)]
+        psf_size, image_size = (" x ".join(map(str, each[::-1])) for each in (psf.shape, shape))
         raise ImageError(
-            f"the PSF ({sizes[0]}) is larger than the image ({sizes[1]}); give a smaller one"
+            f"the PSF ({psf_size}) is larger than the image ({image_size}); give a smaller one"
         )
 
 
@@ -58,154 +83,97 @@ def extent_of(psf: Floats) -> tuple[int, ...]:
     return tuple(extent)
 
 
-def _draw(name: str, axes: int) -> Floats:
+def _normalised(kernel: Floats) -> Floats:
+    return np.asarray(kernel / kernel.sum(), np.float32)
+
+
+def _from_array(array: NDArray[Any], axes: int) -> Floats:
+    """The checked and cleaned kernel, in float64 and not yet normalised."""
+    if array.dtype.kind not in "biuf" or not array.size or not array.ndim:
+        raise UsageError(f"the PSF must be an array of numbers, or {SHAPES}")
+    if array.ndim > axes:
+        array = array.squeeze()
+    if array.ndim > axes:
+        advice = "; a 3-D PSF needs a stack and --volume" if array.ndim == 3 else ""
+        raise UsageError(f"the PSF has {array.ndim} axes, but the image has {axes}{advice}")
+    kernel: Floats = array.astype(np.float64)
+    if not np.isfinite(kernel).all():
+        raise UsageError("the PSF has NaN or infinite values")
+    if not kernel.any():
+        raise UsageError("the PSF is all zero")
+    kernel = without_background(from_fft_order(kernel))
+    if kernel.sum() <= 0:
+        raise UsageError("the PSF has no light: its values must be mostly above 0")
+    return centred(kernel)
+
+
+def _from_name(name: str, axes: int) -> Floats:
+    """The kernel for one of the `SHAPES`, not yet normalised. Only a Gaussian can be 3-D."""
     kind, _, text = name.lower().partition(":")
+    match kind, _finite_numbers(text):
+        case "gaussian", [*sigmas] if len(sigmas) in (1, axes):
+            if all(_is_allowed_width(2 * _GAUSSIAN_REACH * sigma) for sigma in sigmas):
+                return _gaussian(sigmas if len(sigmas) == axes else sigmas * axes)
+        case "disk", [radius] if _is_allowed_width(2 * radius):
+            return _disk(radius)
+        case "motion", [length, degrees] if _is_allowed_width(length):
+            return _streak(length, math.radians(degrees))
+    raise UsageError(
+        f"a named PSF is {SHAPES}, with sizes in pixels above 0 and at most {_MAX_NAMED_WIDTH} "
+        f"across, not {name!r}; try gaussian:1.5"
+    )
+
+
+def _finite_numbers(text: str) -> list[float]:
+    """The numbers between the commas, or none at all if any of them is not a finite number."""
     try:
         numbers = [float(part) for part in text.split(",")]
     except ValueError:
-        numbers = []
-    if all(map(math.isfinite, numbers)):
-        match kind, numbers:
-            case "gaussian", [sigma] if 0 < 8 * sigma <= _LARGEST:
-                return _gaussian([sigma] * axes)
-            case "gaussian", [*sigmas] if len(sigmas) == axes and all(
-                0 < 8 * s <= _LARGEST for s in sigmas
-            ):
-                return _gaussian(sigmas)
-            case "disk", [radius] if 0 < 2 * radius <= _LARGEST:
-                return _disk(radius)
-            case "motion", [length, degrees] if 0 < length <= _LARGEST:
-                return _streak(length, math.radians(degrees))
-    raise UsageError(
-        f"a named PSF is {SHAPES}, with sizes in pixels above 0 and at most {_LARGEST} across, "
-        f"not {name!r}; try gaussian:1.5"
-    )
+        return []
+    return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def _is_allowed_width(pixels: float) -> bool:
+    return 0 < pixels <= _MAX_NAMED_WIDTH
 
 
 def _gaussian(sigmas: list[float]) -> Floats:
-    reaches = [int(4 * sigma + 0.5) for sigma in sigmas]
-    lines = [
-        np.exp(-((np.arange(-n, n + 1) / s) ** 2) / 2) for n, s in zip(reaches, sigmas, strict=True)
-    ]
-    spread: Floats = reduce(np.multiply, np.ix_(*lines))
-    return spread
+    """A Gaussian with a peak of 1, and these standard deviations in pixels along its axes."""
+    profiles = []
+    for sigma in sigmas:
+        reach = int(_GAUSSIAN_REACH * sigma + 0.5)
+        offsets = np.arange(-reach, reach + 1)
+        profiles.append(np.exp(-((offsets / sigma) ** 2) / 2))
+    outer_product: Floats = reduce(np.multiply, np.ix_(*profiles))
+    return outer_product
 
 
 def _disk(radius: float) -> Floats:
-    """Each pixel gets the share of it that the disk covers."""
+    """An antialiased disk: each pixel counts the points of a fine grid in it that are covered."""
     reach = math.ceil(radius - 0.5)
     centres = np.arange(-reach, reach + 1)
-    within = (np.arange(_SUBSAMPLES + 1) + 0.5) / (_SUBSAMPLES + 1) - 0.5
-    covered = (
-        np.hypot(*np.ix_(centres + y, centres + x)) <= radius for y in within for x in within
-    )
-    return sum(covered, np.zeros(1))
+    within_pixel = (np.arange(_DISK_SUBSAMPLES) + 0.5) / _DISK_SUBSAMPLES - 0.5
+    covered = np.zeros((len(centres), len(centres)))
+    for down, across in product(within_pixel, within_pixel):
+        covered += np.hypot(centres[:, None] + down, centres + across) <= radius
+    return covered
 
 
 def _streak(length: float, angle: float) -> Floats:
-    """A line through the centre, anticlockwise from horizontal, shared between nearest pixels."""
-    span = max(length - 1, 0) / 2
-    along = np.linspace(-span, span, math.ceil(length))
-    shares = []
-    for places in (-math.sin(angle) * along, math.cos(angle) * along):
-        reach = math.ceil(np.abs(places).max() - 1e-9)
-        shares.append(np.maximum(1 - np.abs(np.arange(-reach, reach + 1)[:, None] - places), 0))
-    streak: Floats = shares[0] @ shares[1].T
+    """A line through the centre, at an angle in radians anticlockwise from the horizontal.
+
+    It is drawn as points about a pixel apart, each shared bilinearly among its nearest pixels.
+    """
+    half_length = max(length - 1, 0) / 2  # to the centres of the pixels at its ends
+    along = np.linspace(-half_length, half_length, math.ceil(length))
+    by_row = _linear_shares(-math.sin(angle) * along)  # rows count downwards
+    by_column = _linear_shares(math.cos(angle) * along)
+    streak: Floats = by_row @ by_column.T  # the sum over the points of their outer products
     return streak
 
 
-def _clean(psf: NDArray[Any], axes: int) -> Floats:
-    if psf.dtype.kind not in "biuf" or not psf.size or not psf.ndim:
-        raise UsageError(f"the PSF must be an array of numbers, or {SHAPES}")
-    if psf.ndim > axes:
-        psf = psf.squeeze()
-    if psf.ndim > axes:
-        advice = "; a 3-D PSF needs a stack and --volume" if psf.ndim == 3 else ""
-        raise UsageError(f"the PSF has {psf.ndim} axes, but the image has {axes}{advice}")
-    spread: Floats = psf.astype(np.float64)
-    if not np.isfinite(spread).all():
-        raise UsageError("the PSF has NaN or infinite values")
-    if not spread.any():
-        raise UsageError("the PSF is all zero")
-    spread = _without_background(_out_of_corners(spread))
-    if spread.sum() <= 0:
-        raise UsageError("the PSF has no light: its values must be mostly above 0")
-    return _centred(spread)
-
-
-def resampled(psf: Floats, steps: Sequence[float]) -> Floats:
-    """At other steps, each a multiple of its own along that axis."""
-    reaches = [int(size // 2 / step) for size, step in zip(psf.shape, steps, strict=True)]
-    places = [
-        size // 2 + step * np.arange(-reach, reach + 1)
-        for size, step, reach in zip(psf.shape, steps, reaches, strict=True)
-    ]
-    grid = np.meshgrid(*places, indexing="ij")
-    spread = np.maximum(ndimage.map_coordinates(psf, grid, mode="grid-constant"), 0)
-    return np.asarray(spread / spread.sum(), np.float32)
-
-
-def _out_of_corners(psf: Floats) -> Floats:
-    """Undoes the order of an FFT, in which the origin comes first and the light wraps around."""
-    peaks_in_corner = (psf.flat[0] > psf.ravel()[1:]).all()
-    for axis, size in enumerate(psf.shape):
-        light = np.moveaxis(psf, axis, 0).reshape(size, -1).max(axis=1)
-        light = light - light.min()
-        ends, middle = light[[0, -1]], light[size // 3 : size - size // 3]
-        is_parted = ends.min() > _WRAPS * middle.max() and ends.max() > light.max() / 2
-        # A tightly cut spot has no dark middle, but is symmetric about its first pixel.
-        is_mirrored = np.abs(light[1:] - light[:0:-1]).max(initial=0) < _MIRRORED * light[0]
-        if (size > 4 and is_parted) or (size > 2 and peaks_in_corner and is_mirrored):
-            psf = np.fft.fftshift(psf, axis)
-    return psf
-
-
-def _without_background(psf: Floats) -> Floats:
-    """Takes off the level of the rim, and the noise on it, if the rim is plainly background.
-
-    It is when the ring inside it has the same level. The tail of a tightly cut PSF still rises.
-    """
-    from_edge = [
-        np.minimum(np.arange(n), np.arange(n)[::-1]) if n > 4 else [2] * n for n in psf.shape
-    ]
-    rings = reduce(np.minimum, np.ix_(*from_edge))
-    if rings.min():
-        return psf
-    level = np.median(psf[rings == 0])
-    noise = robust_deviation(psf[rings == 0])
-    above: Floats = psf - level
-    rises = np.median(above[rings == 1]) > 0.2 * abs(level) + noise / 2
-    if rises or above.max() <= 10 * noise + 0.01 * abs(level):
-        return psf
-    if not noise:
-        return above
-    # Averaging neighbours finds a faint halo that no single pixel shows.
-    lit = ndimage.uniform_filter(above, 3) > _NOISE_MULTIPLE * noise / math.sqrt(3**psf.ndim)
-    parts, _ = ndimage.label(lit, np.ones((3,) * psf.ndim))
-    return np.where(np.isin(parts, parts[lit & (above > 2 * _NOISE_MULTIPLE * noise)]), above, 0)
-
-
-def _centred(psf: Floats) -> Floats:
-    """Pads and crops, so that the picture does not move.
-
-    A spot has its origin at its centre of symmetry. A trail of camera shake has no such point, and
-    keeps the middle of its array, unless it lies wholly to one side of that.
-    """
-    middle = np.array(psf.shape) // 2
-    bright = np.maximum(psf - 0.1 * psf.max(), 0)
-    centre = np.array(ndimage.center_of_mass(bright))
-    mirrored = ndimage.affine_transform(
-        bright, -np.ones(psf.ndim), 2 * centre, order=1, mode="grid-constant"
-    )
-    is_spot = np.vdot(bright, mirrored) > _SYMMETRIC * np.linalg.norm(bright) * np.linalg.norm(
-        mirrored
-    )
-    lit = np.argwhere(psf)
-    first, last = lit.min(axis=0), lit.max(axis=0)
-    origin = middle
-    if is_spot or (middle < first).any() or (middle > last).any():
-        origin = np.where(np.abs(centre - middle) < 0.75, middle, np.rint(centre)).astype(int)
-    first, last = np.minimum(first, origin), np.maximum(last, origin)
-    before, after = origin - first, last - origin
-    padding = zip(np.maximum(after - before, 0), np.maximum(before - after - 1, 0), strict=True)
-    return np.pad(psf[tuple(map(slice, first, last + 1))], list(padding))
+def _linear_shares(positions: Floats) -> Floats:
+    """(pixels, points): each point's linear weights on the pixels of an axis centred on 0."""
+    reach = math.ceil(np.abs(positions).max() - 1e-9)  # cos(90 degrees) is not exactly 0 in floats
+    pixels = np.arange(-reach, reach + 1)
+    return np.asarray(np.maximum(1 - np.abs(pixels[:, None] - positions), 0))

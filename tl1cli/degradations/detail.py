@@ -1,4 +1,14 @@
-"""How much detail the sharp picture has. With the noise, that sets every parameter."""
+"""Measures how much detail the sharp picture has. With the noise level, that sets every parameter.
+
+The detail s is the root mean square length of the sharp picture's gradient. Where there is no blur,
+it is read from the steps between known pixels. Behind a blur, it is fitted to the power spectrum:
+if the picture's differences are white and Gaussian, the data's expected power at frequency w is
+
+    P(w) = sigma^2 + s^2 |H(w)|^2 / |D(w)|^2,
+
+where H is the transfer function of the blur, and D that of the gradient. Noise levels and detail
+are on the [0, 1] scale. An image's spread is its range, from the lowest value to the highest.
+"""
 
 import math
 from functools import reduce
@@ -13,147 +23,213 @@ from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block
 
-_RATIOS = np.geomspace(0.1, 3000, 200)[:, None]  # of the detail to the noise
-_BANDS, _FEWEST = 64, 60  # and the frequencies that make one worth believing
-_STEEPEST = 0.7  # the most detail that is believed, in units of the blurred picture's spread
-_UNEXPLAINED = 3  # times the power that the picture could have
-_PLAINLY_MORE = 1.5
-_TAPERED = 0.15
-_ROUNDING = 12**-0.5  # the deviation of a rounding error, in grey levels
-# Of the spread. No PSF is known better than this, so cleaner data are not trusted further.
-_LEAST_NOISE = 5e-4
-_MOST_HIDDEN = 0.015  # of the spread: anything stronger is taken for the picture's texture
-_PLAINLY_WHITE = 0.02  # of the image
-_EXACT = 1e-3  # the noise that stands for none, in units of the detail
-_LEAST_CHROMA = 0.2  # of luma's detail
+_ROUNDING_DEVIATION = 12**-0.5  # in grey levels; derived: that of a uniform error
+
+# The numbers below are set by judgement.
+
+# No PSF is known better than this, so cleaner data are not trusted further.
+_MIN_NOISE = 5e-4  # of the spread
+_EXACT_DATA_NOISE = 1e-3  # of the detail: the level that stands for data to be met exactly
+_MIN_DETAIL = 1e-3  # of the spread, since the parameters divide by it
+_MIN_CHROMA_DETAIL = 0.2  # of luma's, for windows that miss the picture's colour
+
+# The fit of the spectrum.
+_DETAIL_TO_NOISE = np.geomspace(0.1, 3000, 200)[:, None]  # the values of s / sigma that are tried
+_BAND_EDGES = np.geomspace(1e-9, 1e4, 64)  # values of |H|^2 / |D|^2
+_TAPERED_SHARE = 0.15  # of a window's length, at each end
+
+# The correction of the noise level by the spectrum.
+_MIN_BAND_SIZE = 60  # frequencies: the mean power of fewer is too uncertain
+_MIN_CORRECTION = 1.5  # a factor on the level; a smaller disagreement changes nothing
+_MIN_SURE_SUPPORT = 0.02  # the share of the image that must show pure noise, to need no raising
+_MAX_RAISED_NOISE = 0.015  # of the spread: anything stronger is taken for the picture's texture
+_MIN_EXCESS_POWER = 3  # times the picture's power in a band, for the rest to count as error
+_MAX_DETAIL = 0.7  # of the windows' spread: a higher fit has taken errors for detail
+_RAISING_PASSES = 2  # errors pass for detail at first, and so hide part of themselves
 
 
 class Amplitudes(NamedTuple):
-    """Of one plane."""
+    """The noise and the detail of one plane, from which the restorers take their parameters."""
 
     noise: float
+    """The standard deviation sigma of the errors in the data."""
     detail: float
-    """The root mean square length of the sharp picture's gradient."""
+    """The root mean square length s of the sharp picture's gradient."""
     resolved: float = 1.0
-    """The share of the frequencies at which the picture stands above the noise."""
+    """The share of the frequencies at which the blurred picture stands above the noise."""
 
 
 class NoiseGuess(NamedTuple):
-    """A measured level, and how far the PSF's evidence may move it."""
+    """A plane's measured noise level, and the bounds within which the spectrum may correct it."""
 
     level: float
     least: float
     most: float
 
 
+class _Bands(NamedTuple):
+    """A power spectrum, pooled into bands of like |H|^2 / |D|^2. Each array has an entry a band."""
+
+    sizes: Floats
+    """The number of frequencies."""
+    power: Floats
+    """The mean power of the data. White noise has sigma^2 in every band."""
+    unit_power: Floats
+    """The mean of |H|^2 / |D|^2: the power of a blurred picture with a detail of 1."""
+
+
 def faintest_noise(whole: Block) -> float:
-    return max(_ROUNDING * whole.units.quantum, _LEAST_NOISE * whole.spread)
+    """The least noise level that is assumed: that of rounding, or a small share of the spread."""
+    return max(_ROUNDING_DEVIATION * whole.units.quantum, _MIN_NOISE * whole.spread)
 
 
 def noise_guesses(whole: Block, noise: NoiseModel | None, *, is_given: bool) -> list[NoiseGuess]:
-    """For each plane. Without a model, the data are to be met exactly."""
+    """Each plane's noise level with its bounds. They are 0 if the data are to be met exactly.
+
+    A level that the user has given is not corrected. A measured one may be lowered. It may be
+    raised too, unless part of the image clearly shows that noise and nothing else.
+    """
     if noise is None:
         return [NoiseGuess(0, 0, 0)] * len(whole.channels)
-    least = faintest_noise(whole)
-    is_sure = is_given or (noise.support > _PLAINLY_WHITE and noise.sigma > least)
-    most = 0 if is_sure else _MOST_HIDDEN * whole.spread
-    levels = (max(level, least) for level in noise.levels)
-    return [NoiseGuess(level, level if is_given else least, max(level, most)) for level in levels]
+    faintest = faintest_noise(whole)
+    levels = [max(level, faintest) for level in noise.levels]
+    if is_given:
+        return [NoiseGuess(level, least=level, most=level) for level in levels]
+    is_clearly_seen = noise.support > _MIN_SURE_SUPPORT and noise.sigma > faintest
+    ceiling = 0 if is_clearly_seen else _MAX_RAISED_NOISE * whole.spread
+    return [NoiseGuess(level, least=faintest, most=max(level, ceiling)) for level in levels]
 
 
 def of_planes(
-    windows: list[Block],
-    psf: Floats | None,
-    guesses: list[NoiseGuess],
-    spread: float,
+    windows: list[Block], psf: Floats | None, guesses: list[NoiseGuess], spread: float
 ) -> list[Amplitudes]:
-    """The amplitudes of each plane, raised to what is safe to divide by."""
+    """The amplitudes of each plane of the windows: one grey plane, or luma and two of chroma.
+
+    Both noise and detail are raised above 0, so that they are safe to divide by.
+    """
     found: list[Amplitudes] = []
     for plane, guess in enumerate(guesses):
         if psf is None:
             known = [np.where(each.weights != 0, each.channels[plane], np.nan) for each in windows]
-            own = in_plain_sight(known, guess.level)
+            measured = _of_sharp(known, guess.level)
         else:
-            own = behind_blur([each.channels[plane] for each in windows], psf, guess)
-        detail = max(own.detail, _LEAST_CHROMA * found[0].detail if found else _EXACT * spread)
-        found.append(own._replace(detail=detail, noise=own.noise or _EXACT * detail))
+            measured = _of_blurred([each.channels[plane] for each in windows], psf, guess)
+
+        is_chroma = plane > 0
+        least_detail = _MIN_CHROMA_DETAIL * found[0].detail if is_chroma else _MIN_DETAIL * spread
+        detail = max(measured.detail, least_detail)
+        noise = measured.noise if measured.noise > 0 else _EXACT_DATA_NOISE * detail
+        found.append(Amplitudes(noise, detail, measured.resolved))
     return found
 
 
-def behind_blur(windows: list[Floats], psf: Floats, guess: NoiseGuess) -> Amplitudes:
-    """The likeliest detail, were the sharp picture's differences white and Gaussian.
+def _of_sharp(windows: list[Floats], noise: float) -> Amplitudes:
+    """The amplitudes of windows that have no blur, and are NaN where unknown.
 
-    Where the blur lets nothing through there is only noise, which may correct the guess. Texture
-    can pass for noise, while JPEG's rounding and a wrong PSF leave errors but no fine grain.
+    s^2 is the sum over the axes of (mean squared step - 2 sigma^2), but at least sigma^2.
     """
-    bands = _bands(windows, psf)
-    noise, is_ample = guess.level, bands.counts > _FEWEST
-    weakest = math.sqrt(np.min(bands.power, initial=noise**2, where=is_ample))
-    if _PLAINLY_MORE * weakest < noise:
-        noise = max(weakest, guess.least)
-    levels = _likeliest(bands, noise)
-    steepest = _STEEPEST * max(float(np.ptp(each)) for each in windows)
-    for _ in range(2):  # the errors pass for detail at first, and so hide part of themselves
-        picture = bands.passed * min(levels.detail, steepest) ** 2
-        is_stray = (bands.power > _UNEXPLAINED * picture) & (bands.power < guess.most**2)
-        stray = np.max(bands.power - picture, initial=0, where=is_stray & is_ample)
-        if stray > (_PLAINLY_MORE * noise) ** 2:
-            levels = _likeliest(bands, math.sqrt(stray))
-    return levels
-
-
-class _Bands(NamedTuple):
-    """Frequencies that pass alike, pooled. Means, but for the counts."""
-
-    counts: Floats
-    power: Floats
-    passed: Floats
-    """The power that a picture with a detail of 1 would have."""
-
-
-def _bands(windows: list[Floats], psf: Floats) -> _Bands:
-    shape = windows[0].shape
-    taper = reduce(np.multiply, np.ix_(*map(_taper, shape)))
-    spectra = (fft.rfftn((each - each.mean()) * taper) for each in windows)
-    power = sum(np.square(np.abs(each), dtype=np.float64) for each in spectra)
-    power = np.ravel(power / (len(windows) * np.sum(taper**2)))[1:]
-
-    gain = Blur(psf, shape).power
-    roughness = Differences("periodic", 1, (1,) * len(shape)).spectrum(shape)
-    passed = gain.ravel()[1:] / roughness[..., : gain.shape[-1]].ravel()[1:]
-    band = np.searchsorted(np.geomspace(1e-9, 1e4, _BANDS), passed)
-    counts = np.bincount(band)
-    means = (np.bincount(band, x) / np.maximum(counts, 1) for x in (power, passed))
-    return _Bands(counts.astype(np.float64), *means)
-
-
-def _likeliest(bands: _Bands, noise: float) -> Amplitudes:
-    expected = 1 + _RATIOS**2 * bands.passed
-    best = np.argmin((np.log(expected) + bands.power / noise**2 / expected) @ bands.counts)
-    resolved = (1 + (1 - 1 / expected[best]) @ bands.counts) / (1 + bands.counts.sum())
-    return Amplitudes(noise, noise * _RATIOS[best].item(), float(resolved))
-
-
-def in_plain_sight(windows: list[Floats], noise: float) -> Amplitudes:
-    """The detail of windows that are sharp already, and NaN where unknown."""
-    total = 0.0
+    noise_variance = noise * noise
+    squared_detail = 0.0
     for axis in range(windows[0].ndim):
         steps = np.concatenate([_steps_between_known(each, axis) for each in windows])
         if steps.size:
-            total += float(np.mean(np.square(steps, dtype=np.float64))) - 2 * noise * noise
-    detail = float(np.sqrt(max(total, noise * noise)))
-    return Amplitudes(noise, detail)
+            mean_square = float(np.mean(np.square(steps, dtype=np.float64)))
+            squared_detail += mean_square - 2 * noise_variance
+    return Amplitudes(noise, math.sqrt(max(squared_detail, noise_variance)))
 
 
 def _steps_between_known(window: Floats, axis: int) -> Floats:
-    """From each known pixel to the next, scaled to one pixel as for a random walk."""
+    """The differences from each known pixel to the next along an axis, as a flat array.
+
+    Each is divided by the root of its distance, which for a random walk gives a step of one pixel.
+    """
     lines = np.moveaxis(window, axis, -1)
-    *line, place = np.nonzero(~np.isnan(lines))
-    in_one_line = ~np.diff(line).any(axis=0)
-    steps: Floats = np.diff(lines[*line, place])[in_one_line] / np.sqrt(np.diff(place)[in_one_line])
+    known = np.nonzero(~np.isnan(lines))  # their indices along each axis, line after line
+    line_indices = known[:-1]
+    positions = known[-1]
+    is_within_line = ~np.diff(line_indices).any(axis=0)
+    differences = np.diff(lines[known])[is_within_line]
+    distances = np.diff(positions)[is_within_line]
+    steps: Floats = differences / np.sqrt(distances)
     return steps
 
 
-def _taper(length: int) -> Floats:
-    from_edge = 0.5 - np.abs((np.arange(length) + 0.5) / length - 0.5)
-    return np.asarray(np.sin(np.pi / 2 * np.minimum(from_edge / _TAPERED, 1)) ** 2, np.float32)
+def _of_blurred(windows: list[Floats], psf: Floats, guess: NoiseGuess) -> Amplitudes:
+    """The amplitudes of blurred windows, with the noise level corrected by their spectrum.
+
+    Where the blur passes nothing, all the power is error. That shows two mistakes in the measured
+    level. Texture may have passed for noise, which makes it too high. And JPEG's rounding or a
+    wrong PSF leave errors without fine grain, which would be sharpened as if they were detail.
+    """
+    bands = _pooled_spectrum(windows, psf)
+    is_reliable = bands.sizes > _MIN_BAND_SIZE
+
+    # Lower the level if a band is much weaker, since white noise adds its power to every band.
+    noise = guess.level
+    weakest = math.sqrt(np.min(bands.power, initial=noise**2, where=is_reliable))
+    if _MIN_CORRECTION * weakest < noise:
+        noise = max(weakest, guess.least)
+    fit = _likeliest(bands, noise)
+
+    # Raise it if a band has much more power than the blurred picture can have there.
+    max_detail = _MAX_DETAIL * max(float(np.ptp(each)) for each in windows)
+    for _ in range(_RAISING_PASSES):
+        picture_power = bands.unit_power * min(fit.detail, max_detail) ** 2
+        is_unexplained = bands.power > _MIN_EXCESS_POWER * picture_power
+        is_error = is_reliable & is_unexplained & (bands.power < guess.most**2)
+        error_power = np.max(bands.power - picture_power, initial=0, where=is_error)
+        if error_power > (_MIN_CORRECTION * noise) ** 2:
+            fit = _likeliest(bands, math.sqrt(error_power))
+    return fit
+
+
+def _pooled_spectrum(windows: list[Floats], psf: Floats) -> _Bands:
+    """The mean periodogram of windows of one shape, in bands. Frequency 0 is left out."""
+    shape = windows[0].shape
+    taper = reduce(np.multiply, np.ix_(*map(_tukey_window, shape)))
+    summed_power = sum(_squared_spectrum(window, taper) for window in windows)
+    power = np.ravel(summed_power / (len(windows) * np.sum(taper**2)))[1:]
+
+    blur_gain = Blur(psf, shape).power  # |H|^2, on the half of the frequencies that rfftn keeps
+    gradient_gain = Differences("periodic", 1, (1,) * len(shape)).spectrum(shape)  # |D|^2, on all
+    gradient_gain = gradient_gain[..., : blur_gain.shape[-1]]
+    unit_power = blur_gain.ravel()[1:] / gradient_gain.ravel()[1:]
+
+    band_of_frequency = np.searchsorted(_BAND_EDGES, unit_power)
+    sizes = np.bincount(band_of_frequency)
+
+    def band_means(values: Floats) -> Floats:
+        return np.asarray(np.bincount(band_of_frequency, values) / np.maximum(sizes, 1))
+
+    return _Bands(sizes.astype(np.float64), band_means(power), band_means(unit_power))
+
+
+def _squared_spectrum(window: Floats, taper: Floats) -> Floats:
+    """|rfftn|^2 of a window, less its mean and tapered so that its borders add no power."""
+    spectrum = fft.rfftn((window - window.mean()) * taper)
+    return np.asarray(np.square(np.abs(spectrum), dtype=np.float64))
+
+
+def _tukey_window(length: int) -> Floats:
+    """Weights that are 1 in the middle, and fall to 0 as a squared sine towards each end."""
+    positions = (np.arange(length) + 0.5) / length  # of the pixels' centres, from 0 to 1
+    from_nearer_end = 0.5 - np.abs(positions - 0.5)
+    rise = np.minimum(from_nearer_end / _TAPERED_SHARE, 1)
+    return np.asarray(np.sin(np.pi / 2 * rise) ** 2, np.float32)
+
+
+def _likeliest(bands: _Bands, noise: float) -> Amplitudes:
+    """The amplitudes with the detail of highest likelihood, given the noise level.
+
+    A grid search minimises Whittle's negative log likelihood, which is the sum over frequencies of
+    log P + (observed power) / P, with P the expected power at the top of this file.
+    """
+    expected = 1 + _DETAIL_TO_NOISE**2 * bands.unit_power  # P / sigma^2, as (candidates, bands)
+    observed = bands.power / noise**2
+    negative_log_likelihood = (np.log(expected) + observed / expected) @ bands.sizes
+    best = np.argmin(negative_log_likelihood)
+
+    # The picture's share of the power, averaged over the frequencies. Frequency 0 counts in full.
+    picture_share = 1 - 1 / expected[best]
+    resolved = (1 + picture_share @ bands.sizes) / (1 + bands.sizes.sum())
+    return Amplitudes(noise, noise * _DETAIL_TO_NOISE[best].item(), float(resolved))

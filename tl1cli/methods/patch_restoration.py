@@ -1,6 +1,14 @@
-"""tl1-patch with an operator: the filter and the data step in turn, at a falling noise level.
+"""tl1-patch for deblurring, inpainting and enlarging.
 
-That is half-quadratic splitting with a denoiser for the prior (Zhang et al. 2017), plus momentum.
+This is half-quadratic splitting with a denoiser for the prior (Zhang et al. 2017), plus momentum.
+With an operator A, data f and their noise level sigma, each round takes two steps:
+
+    z = the patch filter of  u + momentum (u - previous u),  for white noise of the round's level
+    u = argmin over u of  trust |A u - f|^2 + |u - z|^2,  trust = level^2 / (lambda sigma^2)
+
+The level falls from round to round. No convergence theorem covers this. The constants are empirical
+choices, whose results benchmarks/restoration.py measures; s is a plane's detail
+(degradations/detail.py).
 """
 
 import math
@@ -22,79 +30,113 @@ from tl1cli.pixels.block import Block, Log
 from tl1cli.settings import Effort, Settings
 
 
-class _Course(NamedTuple):
+class _Schedule(NamedTuple):
+    """The constants that differ between noisy data and data that must be met exactly."""
+
     rounds: int
-    careful: int
+    full_rounds: int
     """How many, at the end, use the full filter. The early ones only have to get close."""
-    first: float
-    """The filter's level in the first round, in units of the detail."""
+    first_level: float
+    """The filter's noise level in the first round, in units of s."""
     momentum: float
     pilot_share: float
+    """The weight of the starting picture in the result."""
 
 
-_NOISY = _Course(rounds=9, careful=4, first=0.8, momentum=0.4, pilot_share=0.2)
-_EXACT = _Course(rounds=16, careful=10, first=1.2, momentum=0.65, pilot_share=0.1)
-_LAST_NOISY = 0.65  # of the geometric mean of noise and detail
-_LAST_EXACT = 0.08  # of the detail
-_PRIOR_WEIGHT = 0.45
-_CG_STEPS = 12
+_NOISY = _Schedule(rounds=9, full_rounds=4, first_level=0.8, momentum=0.4, pilot_share=0.2)
+_EXACT = _Schedule(rounds=16, full_rounds=10, first_level=1.2, momentum=0.65, pilot_share=0.1)
+_LAST_NOISY_LEVEL = 0.65  # in units of sqrt(sigma s)
+_LAST_EXACT_LEVEL = 0.08  # in units of s
+_PRIOR_WEIGHT = 0.45  # lambda
+_FIRST_CG_STEPS = 12  # of conjugate gradients, in the first round's data step behind a blur
 
 
 @frozen
 class PatchRestorer(Solver):
+    """Restores the planes of a block together, by the rounds at the top of this file."""
+
     settings: Settings
     amplitudes: list[Amplitudes]
+    """One for each plane."""
     exact: bool
     """Whether the result must agree with the data, rather than have their noise removed."""
     pilot: GradientRestorer
     """Gives the start. Its errors differ from the filter's, so the result keeps a share of it."""
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
-        operator, floor = block.operator, self.pilot.floor(block)
-        assert operator
-        course, strength = _EXACT if self.exact else _NOISY, self.settings.strength
-        noise, detail, _ = np.array(self.amplitudes).T
-        noise *= strength
-        if self.exact:
-            last = _LAST_EXACT * strength * detail
-        else:
-            last = np.maximum(_LAST_NOISY * np.sqrt(noise * detail), noise)
-        schedule = np.geomspace(np.maximum(course.first * detail, last), last, course.rounds)
+        """The restored planes, in the block's shape."""
+        schedule = self._schedule
+        levels = self._levels()
+        floor = self.pilot.floor(block)
+        # The pilot stops early on purpose, so its log with any warning is dropped.
+        start = self.pilot.solve(replace(block, log=Log()), threads)
 
-        def towards_data(z: Floats, start: Floats, level: Floats) -> Floats:
-            trusts = ((level / noise) ** 2 / _PRIOR_WEIGHT).tolist()
-            # The more the data are trusted, the harder the system is.
-            steps = math.ceil(_CG_STEPS * level[0] / schedule[0, 0])
-            with fft.set_workers(threads):
-                planes = [
-                    data_step(operator, f, z[plane], trust, start=start[plane], steps=steps)
-                    for plane, (f, trust) in enumerate(zip(block.channels, trusts, strict=True))
-                ]
-            return np.stack(planes)
+        u = previous = start
+        for index, level in enumerate(levels):
+            rounds_left = schedule.rounds - index  # this one included
+            effort = self._effort(rounds_left)
+            z = self._filter(u + schedule.momentum * (u - previous), level, effort)
+            if floor is not None:
+                z = np.maximum(z, floor)
 
-        u = previous = pilot = self.pilot.solve(replace(block, log=Log()), threads)
-        for left, level in zip(range(course.rounds, 0, -1), schedule, strict=True):
-            z = self._filter(
-                u + course.momentum * (u - previous), level, self._effort(left, course)
-            )
-            z = z if floor is None else np.maximum(z, floor)
-            is_done = left == 1 and not self.exact  # a data step would put noise back
-            previous, u = u, z if is_done else towards_data(z, u, level)
-        return u + course.pilot_share * (pilot - u)
+            previous = u
+            if rounds_left == 1 and not self.exact:
+                u = z  # a last data step would put noise back
+            else:
+                # As the level falls so does the trust, and the system takes fewer steps to solve.
+                cg_steps = math.ceil(_FIRST_CG_STEPS * level[0] / levels[0, 0])
+                with fft.set_workers(threads):
+                    u = self._towards_data(block, z, level, start=u, cg_steps=cg_steps)
+        return u + schedule.pilot_share * (start - u)
 
     @property
     def parameters(self) -> dict[str, Any]:
         return {"method": "tl1-patch", "backend": kernels.name(kernels.serve(self.settings))}
 
-    def _effort(self, rounds_left: int, course: _Course) -> Effort:
-        effort = self.settings.effort
-        if effort == "fast" or rounds_left > course.careful:
+    @property
+    def _schedule(self) -> _Schedule:
+        return _EXACT if self.exact else _NOISY
+
+    @property
+    def _sigmas(self) -> Floats:
+        """The noise level that is assumed in each plane's data. --strength scales it."""
+        return np.array([each.noise * self.settings.strength for each in self.amplitudes])
+
+    def _levels(self) -> Floats:
+        """(rounds, planes): the noise levels that the filter is given, falling geometrically."""
+        details = np.array([each.detail for each in self.amplitudes])
+        if self.exact:
+            last = _LAST_EXACT_LEVEL * self.settings.strength * details
+        else:  # the filter must remove at least the data's own noise
+            last = np.maximum(_LAST_NOISY_LEVEL * np.sqrt(self._sigmas * details), self._sigmas)
+        first = np.maximum(self._schedule.first_level * details, last)
+        return np.geomspace(first, last, self._schedule.rounds)
+
+    def _effort(self, rounds_left: int) -> Effort:
+        """The filter's effort: fast in the early rounds, and the user's own in the last."""
+        if self.settings.effort == "fast" or rounds_left > self._schedule.full_rounds:
             return "fast"
-        return effort if rounds_left == 1 else "normal"
+        return self.settings.effort if rounds_left == 1 else "normal"
 
     def _filter(self, planes: Floats, level: Floats, effort: Effort) -> Floats:
-        noise = np.tile(level.astype(np.float32)[:, None, None], (8, 8))
+        """(C, Y, X) or (C, Z, Y, X) planes, denoised for white noise with a level for each."""
+        # The filter takes a level for each of the 8x8 frequencies of a block's DCT.
+        flat_spectra = np.tile(level.astype(np.float32)[:, None, None], (8, 8))
         denoise = patch.denoise_volume if planes.ndim == 4 else patch.denoise_planes
-        return denoise(
-            planes, noise, a=A, mu=MU, native=kernels.serve(self.settings), effort=effort
-        )
+        native = kernels.serve(self.settings)
+        return denoise(planes, flat_spectra, a=A, mu=MU, native=native, effort=effort)
+
+    def _towards_data(
+        self, block: Block, z: Floats, level: Floats, *, start: Floats, cg_steps: int
+    ) -> Floats:
+        """For each plane f of the block, argmin over u of  trust |A u - f|^2 + |u - z|^2.
+
+        Behind a blur it is approximated by so many steps of conjugate gradients from `start`.
+        """
+        assert block.operator
+        trusts = ((level / self._sigmas) ** 2 / _PRIOR_WEIGHT).tolist()
+        planes = [
+            data_step(block.operator, f, z[plane], trust, start=start[plane], steps=cg_steps)
+            for plane, (f, trust) in enumerate(zip(block.channels, trusts, strict=True))
+        ]
+        return np.stack(planes)

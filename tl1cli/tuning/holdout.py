@@ -1,6 +1,7 @@
-"""Hold-out validation: methods are compared on a harder problem whose answer is known.
+"""Hold-out validation: two solvers are compared on a harder problem whose answer is known.
 
-SURE sees only the error that passes through the operator, so restoration chooses this way.
+Denoising compares methods by Stein's unbiased risk estimate (SURE). That sees only the error which
+passes through the operator, and none in a hole, so restoration chooses this way instead.
 """
 
 from collections.abc import Callable, Iterable
@@ -14,41 +15,57 @@ from tl1cli.pixels.block import Block
 from tl1cli.stages import Stage
 from tl1cli.stages.fill import fill_smoothly
 
-_HELD_OUT = 0.1
-_PLAINLY_BEHIND = 1.04
+# Both are set by judgement.
+_HELD_OUT_SHARE = 0.1  # of the known pixels: few, so that the problem stays much the same
+_GIVE_UP_RATIO = 1.04  # of two errors: a solver that is so far behind is not tried further
 
 Solve = Callable[[Block], Floats]
+"""From a block with an operator to its restored planes."""
 
 
 class Validation(NamedTuple):
-    block: Block
+    """A problem whose answer is known."""
+
+    problem: Block
     error: Callable[[Floats], float]
-    bias: float = 0.0
-    """The share of the error by which it may favour the method for flat regions."""
+    """From the planes that a solver returns for the problem to their summed absolute error."""
+    margin: float = 0.0
+    """The share of its rival's error by which the solver for flat regions must do better."""
 
 
 def hold_out(degradation: Stage, block: Block) -> Validation:
-    """Hides some known pixels, to be predicted from the rest."""
+    """The problem of predicting a random share of the block's known pixels from the others.
+
+    The error is the sum over those pixels of weight * |K u - data|, for the result u and the
+    degradation's blur K, if it has one.
+    """
     assert block.weights is not None
-    held = block.weights * (np.random.default_rng(0).random(block.shape) < _HELD_OUT)
-    weights = block.weights - held
-    planes = np.stack([fill_smoothly(plane, weights > 0) for plane in block.channels])
-    observed = degradation.forward(replace(block, channels=planes, weights=weights))
+    is_held_out = np.random.default_rng(0).random(block.shape) < _HELD_OUT_SHARE
+    held_out_weights = block.weights * is_held_out
+    remaining_weights = block.weights - held_out_weights
+    # A solver starts from the planes, so they must not give the answer away.
+    planes = np.stack([fill_smoothly(plane, remaining_weights > 0) for plane in block.channels])
+    problem = degradation.forward(replace(block, channels=planes, weights=remaining_weights))
 
-    def error(u: Floats) -> float:
-        assert observed.operator
-        predicted = np.stack([observed.operator.blurred(plane) for plane in u])
-        return float(np.abs(held * (predicted[:, *observed.core] - block.channels)).sum())
+    def error(result: Floats) -> float:
+        assert problem.operator
+        blurred = np.stack([problem.operator.blurred(plane) for plane in result])
+        predicted = blurred[:, *problem.core]  # without any margin that the degradation added
+        return float(np.abs(held_out_weights * (predicted - block.channels)).sum())
 
-    return Validation(observed, error)
+    return Validation(problem, error)
 
 
 def flat_wins(shaded: Solve, flat: Solve, validations: Iterable[Validation]) -> bool:
-    """Stops once it is plainly behind, so that a photograph costs one validation."""
-    first = second = 0.0
-    for block, error, bias in validations:
-        first += (1 - bias) * error(shaded(block))
-        second += error(flat(block))
-        if second > _PLAINLY_BEHIND * first:
+    """Whether the solver for flat regions has less error in all than that for shaded pictures.
+
+    It is given up once it is clearly behind, so that a photograph costs only one validation.
+    """
+    shaded_error = 0.0
+    flat_error = 0.0
+    for problem, error, margin in validations:
+        shaded_error += (1 - margin) * error(shaded(problem))
+        flat_error += error(flat(problem))
+        if flat_error > _GIVE_UP_RATIO * shaded_error:
             break
-    return second < first
+    return flat_error < shaded_error

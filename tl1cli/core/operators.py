@@ -1,11 +1,17 @@
-"""The operator A = S K of the data term: a blur K, and then a sampling S of what it gives.
+"""The operator A = S K in the data term mu/2 |A u - data|^2: a blur K, and then a sampling S.
 
-Each half is easy to invert by itself: K is diagonal after an FFT, and S has a closed-form `pull`.
+    task          K          S
+    deblurring    `Blur`     `Selection`, which drops a margin and weighs pixels by their noise
+    inpainting    none       `Selection`, which drops the holes
+    enlarging     none       `Reduction`
+
+The two are kept apart because each is easy to invert by itself: K is diagonal after an FFT, and S
+has the closed form of `Sampling.pull`. Every array is one plane: a page or a volume.
 """
 
 from collections.abc import Callable
 from functools import cached_property, lru_cache
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import scipy  # its parts load when first used, which takes long
@@ -19,50 +25,61 @@ Spectrum = NDArray[np.complexfloating[Any, Any]]
 
 
 class Blur:
-    """Periodic convolution of arrays of one shape. The PSF's origin is at index size // 2."""
+    """K: periodic convolution of arrays of one shape. The PSF's origin is at index size // 2."""
 
     def __init__(self, psf: Floats, shape: tuple[int, ...]) -> None:
-        spread = np.zeros(shape, psf.dtype)
-        places = [
-            (np.arange(size) - size // 2) % n for size, n in zip(psf.shape, shape, strict=True)
+        # The FFT wants the origin at index 0, and the light before it wrapped around to the end.
+        wrapped_indices = [
+            (np.arange(psf_size) - psf_size // 2) % length
+            for psf_size, length in zip(psf.shape, shape, strict=True)
         ]
-        np.add.at(spread, np.ix_(*places), psf)
+        kernel = np.zeros(shape, psf.dtype)
+        # Added, since a PSF that is longer than the grid overlaps itself.
+        np.add.at(kernel, np.ix_(*wrapped_indices), psf)
         self.shape = shape
-        self.transfer: Spectrum = scipy.fft.rfftn(spread)
+        self.transfer: Spectrum = scipy.fft.rfftn(kernel)
+        """The transfer function H, so that K u = irfftn(H rfftn(u))."""
 
     def apply(self, u: Floats) -> Floats:
+        """K u, the convolution with the PSF."""
         return self.image_of(scipy.fft.rfftn(u) * self.transfer)
 
     def adjoint(self, v: Floats) -> Floats:
+        """K^T v, the correlation with the PSF."""
         return self.image_of(scipy.fft.rfftn(v) * self.transfer.conj())
 
     @cached_property
     def power(self) -> Floats:
-        """The eigenvalues of K^T K."""
+        """|H|^2: the eigenvalues of K^T K, laid out as by `rfftn`."""
         power: Floats = np.abs(self.transfer) ** 2
         return power
 
     def image_of(self, spectrum: Spectrum) -> Floats:
-        """The inverse of `rfftn`. Overwrites its argument."""
+        """The array whose `rfftn` is this spectrum. The spectrum may be overwritten."""
         image: Floats = scipy.fft.irfftn(spectrum, self.shape, overwrite_x=True)
         return image
 
 
 class Sampling(Protocol):
-    def apply(self, v: Floats) -> Floats: ...
+    """S: a linear map from a plane to the samples that were recorded of it."""
 
-    def adjoint(self, samples: Floats) -> Floats: ...
+    def apply(self, v: Floats) -> Floats:
+        """S v."""
+
+    def adjoint(self, samples: Floats) -> Floats:
+        """S^T samples, which is a plane."""
 
     def pull(self, trust: float) -> Callable[[Floats], Floats]:
-        """The map from r to argmin over x of  trust |S (x - r)|^2 + |x|^2.
+        """The map from a residual r to  argmin over x of  trust |S (x - r)|^2 + |x|^2.
 
-        With r = f - v, that is how far the data f move a guess v.
+        With r = f - v, this x is how far the data move a guess v: the data term's proximal map at
+        v is v + x. The more the data are trusted, the nearer S x comes to S r.
         """
 
 
 @frozen(eq=False)
 class Selection:
-    """Keeps each pixel with its own weight: 0 where it is unknown, less where it is noisier."""
+    """S = diag(weights). A weight is 0 at an unknown pixel, and lower at a noisier one."""
 
     weights: Floats
 
@@ -72,6 +89,7 @@ class Selection:
     adjoint = apply
 
     def pull(self, trust: float) -> Callable[[Floats], Floats]:
+        """The `Sampling.pull` for weights w: x = r w^2 / (w^2 + 1 / trust), pixel by pixel."""
         squares = self.weights * self.weights
         share = squares / (squares + 1 / trust)
         return lambda r: share * r
@@ -79,61 +97,105 @@ class Selection:
 
 @frozen
 class Reduction:
-    """Shrinks a plane by a whole factor, as antialiased bicubic resizing does (Keys, a = -1/2).
+    """S shrinks a page by a whole factor, as antialiased bicubic resizing does (Keys, a = -1/2).
 
-    The plane is mirrored at its edges, which makes S S^T diagonal after a DCT.
+    It is separable: one sparse matrix acts along each axis. The page is mirrored at its borders,
+    which makes S S^T diagonal after a DCT.
     """
 
     scale: int
 
     def apply(self, v: Floats) -> Floats:
-        rows, columns = (_shrinker(length // self.scale, self.scale)[0] for length in v.shape)
-        return np.ascontiguousarray((columns @ (rows @ v).T).T)
+        """S v: an (H, W) page, shrunk to (H / scale, W / scale)."""
+        height, width = v.shape
+        down = _axis_reduction(height // self.scale, self.scale).matrix
+        across = _axis_reduction(width // self.scale, self.scale).matrix
+        # This is down @ v @ across^T, with each sparse matrix on the left of its product.
+        return np.ascontiguousarray((across @ (down @ v).T).T)
 
     def adjoint(self, samples: Floats) -> Floats:
-        """Bicubic enlargement, over scale^2."""
-        rows, columns = (_shrinker(count, self.scale)[0] for count in samples.shape)
-        return np.asarray(rows.T @ (columns.T @ samples.T).T)
+        """S^T samples, which is their bicubic enlargement divided by scale^2."""
+        height, width = samples.shape
+        down = _axis_reduction(height, self.scale).matrix
+        across = _axis_reduction(width, self.scale).matrix
+        return np.asarray(down.T @ (across.T @ samples.T).T)  # down^T @ samples @ across
 
     def pull(self, trust: float) -> Callable[[Floats], Floats]:
+        """The `Sampling.pull` for shrinking: x = S^T (S S^T + 1 / trust)^-1 S r."""
         return lambda r: self.least_norm(self.apply(r), 1 / trust)
 
     def least_norm(self, samples: Floats, damping: float = 0) -> Floats:
-        """S^T (S S^T + damping)^-1: undamped, the smallest plane that shrinks to the samples."""
+        """S^T (S S^T + damping)^-1 samples.
+
+        Without damping, that is the page of least norm which shrinks to the samples.
+        """
+        height, width = samples.shape
+        down = _axis_reduction(height, self.scale).eigenvalues
+        across = _axis_reduction(width, self.scale).eigenvalues
         spectrum = scipy.fft.dctn(samples)
-        spectrum /= np.outer(*(_shrinker(n, self.scale)[1] for n in samples.shape)) + damping
+        spectrum /= np.outer(down, across) + damping
         return self.adjoint(scipy.fft.idctn(spectrum))
 
 
+class _AxisReduction(NamedTuple):
+    """The shrinking along one axis."""
+
+    matrix: Any
+    """M: sparse, with a row for each sample and a column for each pixel."""
+    eigenvalues: Floats
+    """Those of M M^T, for each frequency of the DCT-II."""
+
+
 @lru_cache(maxsize=16)
-def _shrinker(count: int, scale: int) -> tuple[Any, Floats]:
-    """Along one axis: S as a sparse matrix with `count` rows, and the eigenvalues of S S^T."""
-    length, offsets = count * scale, np.arange(-2 * scale, 3 * scale)
-    taps = (cubic_kernel((offsets + 0.5) / scale - 0.5) / scale).astype(np.float32)
-    rows = np.arange(count).repeat(len(taps))
-    places = (scale * rows + np.tile(offsets, count)) % (2 * length)
-    mirrored = np.minimum(places, 2 * length - 1 - places)
-    matrix = scipy.sparse.csr_array((np.tile(taps, count), (rows, mirrored)), (count, length))
+def _axis_reduction(sample_count: int, scale: int) -> _AxisReduction:
+    """The shrinking of `sample_count * scale` pixels to `sample_count` samples.
+
+    Sample i lies at the centre of the `scale` pixels that start at i * scale. It weighs the pixels
+    around it by the cubic kernel, stretched by `scale`, which reaches 2 samples to either side.
+    """
+    pixel_count = sample_count * scale
+    offsets = np.arange(-2 * scale, 3 * scale)  # of those pixels, from pixel i * scale
+    distances = (offsets + 0.5) / scale - 0.5  # from the sample, in units of samples
+    taps = (cubic_kernel(distances) / scale).astype(np.float32)
+
+    # One entry for each tap of each sample. Entries that are mirrored onto one pixel add up.
+    entries = np.tile(taps, sample_count)
+    rows = np.arange(sample_count).repeat(len(taps))
+    period = 2 * pixel_count  # of the axis followed by its mirror image
+    in_period = (scale * rows + np.tile(offsets, sample_count)) % period
+    columns = np.minimum(in_period, period - 1 - in_period)
+    matrix = scipy.sparse.csr_array((entries, (rows, columns)), (sample_count, pixel_count))
     matrix.eliminate_zeros()
-    every_frequency = scipy.fft.idct(np.ones(count))
-    return matrix, scipy.fft.dct(matrix @ (matrix.T @ every_frequency))
+
+    # The DCT makes M M^T diagonal, so a signal with 1 at every frequency brings out the diagonal.
+    every_frequency = scipy.fft.idct(np.ones(sample_count))
+    eigenvalues = scipy.fft.dct(matrix @ (matrix.T @ every_frequency))
+    return _AxisReduction(matrix, eigenvalues)
 
 
 @frozen
 class Operator:
+    """A = S K. Without a blur, K is the identity."""
+
     sampling: Sampling
     blur: Blur | None = None
 
     def blurred(self, u: Floats) -> Floats:
+        """K u."""
         return self.blur.apply(u) if self.blur else u
 
     def apply(self, u: Floats) -> Floats:
+        """A u = S K u."""
         return self.sampling.apply(self.blurred(u))
 
     def adjoint(self, samples: Floats) -> Floats:
+        """A^T samples = K^T S^T samples."""
         v = self.sampling.adjoint(samples)
         return self.blur.adjoint(v) if self.blur else v
 
     def misfit(self, u: Floats, f: Floats) -> Floats:
-        """A u less the data. Those are held as S f, for an f of u's shape."""
+        """A u - data, which is S (K u - f).
+
+        The solvers hold the data as a plane f of u's shape, for which S f gives the samples.
+        """
         return self.sampling.apply(self.blurred(u) - f)

@@ -2,7 +2,7 @@
 
 A degradation is the last stage before the method. It puts a block on the grid of the result and
 gives it its operator, and in the end it says which stored pixels take the result. Denoising is
-restoration with the `Identity`.
+restoration with the `Identity`. lossy.py has the contract for blur, holes and shrinking.
 """
 
 from functools import cache
@@ -18,12 +18,14 @@ from tl1cli.stages import Stage
 
 DITHER_PERIOD = 32
 """In pixels. Pieces of an image that start at multiples of it are rounded as the whole is."""
-_PLASTIC = 1.324717957244746  # the real root of x^3 = x + 1, on which the R2 sequence rests
+_PLASTIC_NUMBER = 1.324717957244746  # the real root of x^3 = x + 1
 
 
 class Degradation(Stage):
+    """A stage that also turns the final result into stored pixels."""
+
     dtype: str | None = None
-    """Of the result, if that is not the input's."""
+    """The result's type, if that is not the input's."""
 
     @property
     def scale(self) -> int:
@@ -31,14 +33,19 @@ class Degradation(Stage):
         return 1
 
     def stored(self, result: Floats, block: Block, given: Pixels) -> NDArray[Any]:
-        """(..., C) in the stored type, from the result for the block's core and its pixels."""
+        """The (..., C) pixels to store, from the (C, ...) result for the block's core.
+
+        `given` are the input's pixels in that core. The result may be overwritten.
+        """
         return self._rounded(block.units.to_stored(result), block, given)
 
     def _rounded(self, values: Floats, block: Block, given: Pixels) -> NDArray[Any]:
-        stored, hidden = np.empty(values.shape, given.values.dtype), given.hidden()
+        """(..., C) floats in stored units, cast to the input's type. Hidden pixels are copied."""
+        stored = np.empty(values.shape, given.values.dtype)
+        hidden = given.hidden()
         if hidden is not None:
-            values[hidden] = 0  # they may still be NaN
-        for channel in range(values.shape[-1]):  # each is contiguous
+            values[hidden] = 0  # they may still be NaN, which no integer can hold
+        for channel in range(values.shape[-1]):  # one at a time, since each is contiguous
             stored[..., channel] = block.units.scale.quantise(values[..., channel])
         if hidden is not None:
             stored[hidden] = given.values[hidden]
@@ -47,43 +54,49 @@ class Degradation(Stage):
 
 @frozen
 class Identity(Degradation):
+    """No operator: the picture has suffered only noise."""
+
     dithers: bool = False
     """Whether integers are rounded so that an area keeps a mean between two grey levels."""
     dtype: str | None = None
     """A type of float, if the result is not to be rounded."""
 
     def stored(self, result: Floats, block: Block, given: Pixels) -> NDArray[Any]:
+        """The result as floats of `dtype`, or else in the input's type, dithered if asked."""
         values = block.units.to_stored(result)
         if self.dtype:
-            if (hidden := given.hidden()) is not None:
+            hidden = given.hidden()
+            if hidden is not None:
                 values[hidden] = given.values[hidden]
             with np.errstate(over="ignore"):  # a marker such as -1e308 becomes infinite
                 return values.astype(self.dtype, order="C")
         if self.dithers and block.units.quantum:
-            values += _thresholds(block)[..., None]
+            values += _dither_offsets(block)[..., None]
         return self._rounded(values, block, given)
 
 
 IDENTITY = Identity()
 
 
-def _thresholds(block: Block) -> Floats:
-    """The offsets for a block's core, from a pattern that repeats over the page."""
-    rows, columns = (
-        (start + np.arange(span.start, span.stop)) % DITHER_PERIOD
-        for start, span in zip(block.origin[-2:], block.core[-2:], strict=True)
-    )
+def _dither_offsets(block: Block) -> Floats:
+    """(Y, X): the dither for a block's core, cut from a pattern that repeats over the page."""
+    top, left = block.origin[-2:]
+    row_span, column_span = block.core[-2:]
+    rows = (top + np.arange(row_span.start, row_span.stop)) % DITHER_PERIOD
+    columns = (left + np.arange(column_span.start, column_span.stop)) % DITHER_PERIOD
     return np.asarray(_dither_pattern()[rows].take(columns, axis=1))
 
 
 @cache
 def _dither_pattern() -> Floats:
-    """Evenly spaced offsets within half a grey level, in the order of Roberts's R2 sequence.
+    """One square period of the offsets that are added before rounding, in grey levels.
 
-    That order spreads them evenly over any area. An exact level stays as it is.
+    They are evenly spaced between -1/2 and 1/2, so a value that is a whole number stays as it is.
+    Their order is that of Roberts's R2 sequence, (y / p^2 + x / p) mod 1 with p the plastic number,
+    which gives any small area an even share of low and high offsets.
     """
-    places = np.arange(DITHER_PERIOD)
-    sequence = np.add.outer(places / _PLASTIC**2, places / _PLASTIC) % 1
+    indices = np.arange(DITHER_PERIOD)
+    sequence = np.add.outer(indices / _PLASTIC_NUMBER**2, indices / _PLASTIC_NUMBER) % 1
     # Ranks take the place of its values, so that the offsets of one period sum to 0.
     ranks = sequence.argsort(axis=None).argsort().reshape(sequence.shape)
     return np.asarray((ranks + 0.5) / ranks.size - 0.5, np.float32)

@@ -1,4 +1,9 @@
-"""JPEG compression. The data are the file's own coefficients, and the decoded pixels go unused."""
+"""JPEG compression, as --deblock sees it.
+
+The data are the file's own quantised DCT coefficients. The pixels that a decoder gave go unused,
+since they were rounded and clipped. The solver (methods/deblocking.py) works on the file's
+components, usually Y, Cb and Cr, and this stage converts to and from those.
+"""
 
 import math
 from dataclasses import replace
@@ -14,6 +19,7 @@ from tl1cli.pixels.coefficients import Coefficients, Component
 from tl1cli.pixels.regions import Region, everything, lengths, within
 
 WHITE = 255
+"""The highest grey level of an 8-bit JPEG."""
 MID_GREY = 128
 """The level that JPEG codes as 0."""
 _YCBCR_TO_RGB = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0]])  # as in JFIF
@@ -21,54 +27,66 @@ _YCBCR_TO_RGB = np.array([[1, 0, 1.402], [1, -0.344136, -0.714136], [1, 1.772, 0
 
 @frozen(eq=False, kw_only=True)
 class Compression(Identity):
-    """Gives a block the file's components: exactly decoded, unclipped, and on the [0, 1] scale
-    less mid grey. They cover whole coding units, and so may be larger than the block.
-    """
+    """Puts the file's components in place of a block's channels."""
 
     coefficients: Coefficients
 
     @property
     def footprint(self) -> Footprint:
-        return Footprint(alignment=(1, *self._unit))
+        return Footprint(alignment=(1, *self._coding_unit))
 
     def forward(self, block: Block) -> Block:
-        area = self._covering(block)
+        """The block as the file's components: (level - 128) / 255, neither rounded nor clipped.
+
+        They cover whole coding units, and so may be larger than the block.
+        """
+        area = self._covering_units(block)
         planes = np.stack([_decoded(each, area) for each in self.coefficients.components])
-        origin = (*block.origin[:2], *(span.start for span in area))
+        time, page = block.origin[:2]
+        rows, columns = area
+        origin = (time, page, rows.start, columns.start)
         return replace(block, channels=planes, origin=origin, core=everything(lengths(area)))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
-        planes = result[:, *within(self._covering(block), _area_of(block))]
-        mix = _YCBCR_TO_RGB if self.coefficients.is_ycbcr else np.eye(len(planes))
-        levels: Floats = np.einsum("ij,j...->i...", (WHITE * mix).astype(planes.dtype), planes)
+        """The solved components as the block's channels: in its area, its colours and its units."""
+        components = result[:, *within(self._covering_units(block), _area_of(block))]
+        to_channels = _YCBCR_TO_RGB if self.coefficients.is_ycbcr else np.eye(len(components))
+        to_levels = (WHITE * to_channels).astype(components.dtype)
+        levels: Floats = np.einsum("ij,j...->i...", to_levels, components)
         levels += MID_GREY
         levels.clip(0, WHITE, out=levels)
+        # From grey levels to the block's floats, as in `Units.to_floats`.
         levels -= block.units.typical
         levels /= block.units.scale.span
         return levels
 
     @property
-    def _unit(self) -> tuple[int, ...]:
-        """The height and width of a minimum coding unit: whole blocks of every component."""
-        subsamplings = (each.subsampling for each in self.coefficients.components)
-        return tuple(BLOCK * math.lcm(*axis) for axis in zip(*subsamplings, strict=True))
+    def _coding_unit(self) -> tuple[int, int]:
+        """The height and width in pixels of the least area with whole blocks of every component."""
+        subsamplings = [each.subsampling for each in self.coefficients.components]
+        down, across = zip(*subsamplings, strict=True)
+        return BLOCK * math.lcm(*down), BLOCK * math.lcm(*across)
 
-    def _covering(self, block: Block) -> Region:
+    def _covering_units(self, block: Block) -> Region:
+        """The block's rows and columns in the page, widened to whole coding units."""
         return tuple(
             slice(span.start // side * side, math.ceil(span.stop / side) * side)
-            for span, side in zip(_area_of(block), self._unit, strict=True)
+            for span, side in zip(_area_of(block), self._coding_unit, strict=True)
         )
 
 
 def _area_of(block: Block) -> Region:
-    sides = zip(block.origin[-2:], block.shape, strict=True)
-    return tuple(slice(start, start + length) for start, length in sides)
+    """The block's rows and columns in the page."""
+    top, left = block.origin[-2:]
+    height, width = block.shape
+    return slice(top, top + height), slice(left, left + width)
 
 
 def _decoded(component: Component, area: Region) -> Floats:
-    """A component's plain decoding in an area of whole blocks, on the [0, 1] scale less mid grey.
+    """A component's inverse DCT in an area of whole 8x8 blocks, as (level - 128) / 255.
 
-    Mirror images stand in for any blocks beyond the file's last.
+    Subsampled values are repeated to fill their pixels. Mirror images stand in for any blocks
+    beyond the file's last.
     """
     block_sides = [BLOCK * factor for factor in component.subsampling]  # in pixels
     blocks = tuple(

@@ -31,7 +31,7 @@ _ROUNDING_DEVIATION = 12**-0.5  # in grey levels; derived: that of a uniform err
 _MIN_NOISE = 5e-4  # of the spread
 _EXACT_DATA_NOISE = 1e-3  # of the detail: the level that stands for data to be met exactly
 _MIN_DETAIL = 1e-3  # of the spread, since the parameters divide by it
-_MIN_CHROMA_DETAIL = 0.2  # of luma's, for windows that miss the picture's colour
+_MIN_CHROMA_DETAIL = 0.2  # of luma's, so that faint colour is not smoothed without limit
 
 # The fit of the spectrum.
 _DETAIL_TO_NOISE = np.geomspace(0.1, 3000, 200)[:, None]  # the values of s / sigma that are tried
@@ -44,7 +44,7 @@ _MIN_CORRECTION = 1.5  # a factor on the level; a smaller disagreement changes n
 _MIN_SURE_SUPPORT = 0.02  # the share of the image that must show pure noise, to need no raising
 _MAX_RAISED_NOISE = 0.015  # of the spread: anything stronger is taken for the picture's texture
 _MIN_EXCESS_POWER = 3  # times the picture's power in a band, for the rest to count as error
-_MAX_DETAIL = 0.7  # of the windows' spread: a higher fit has taken errors for detail
+_MAX_DETAIL = 0.7  # of the windows' spread: a higher fit has taken correlated noise for detail
 _RAISING_PASSES = 2  # errors pass for detail at first, and so hide part of themselves
 
 
@@ -165,6 +165,7 @@ def _of_blurred(windows: list[Floats], psf: Floats, guess: NoiseGuess) -> Amplit
     is_reliable = bands.sizes > _MIN_BAND_SIZE
 
     # Lower the level if a band is much weaker, since white noise adds its power to every band.
+    # This is for pictures that are nearly free of noise, which gain up to 3 dB.
     noise = guess.level
     weakest = math.sqrt(np.min(bands.power, initial=noise**2, where=is_reliable))
     if _MIN_CORRECTION * weakest < noise:
@@ -172,6 +173,7 @@ def _of_blurred(windows: list[Floats], psf: Floats, guess: NoiseGuess) -> Amplit
     fit = _likeliest(bands, noise)
 
     # Raise it if a band has much more power than the blurred picture can have there.
+    # This is for JPEG files, correlated noise and a PSF that is too wide, which gain several dB.
     max_detail = _MAX_DETAIL * max(float(np.ptp(each)) for each in windows)
     for _ in range(_RAISING_PASSES):
         picture_power = bands.unit_power * min(fit.detail, max_detail) ** 2

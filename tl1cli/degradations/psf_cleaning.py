@@ -44,7 +44,8 @@ def from_fft_order(psf: Floats) -> Floats:
         profile = np.moveaxis(psf, axis, 0).reshape(size, -1).max(axis=1)
         profile = profile - profile.min()
         # A tightly cut spot has no dark middle, and is known by its symmetry instead.
-        if _is_bright_only_at_ends(profile) or (peaks_in_corner and _is_even(profile)):
+        is_cut_spot = peaks_in_corner and _is_symmetric_about_start(profile)
+        if is_cut_spot or _is_bright_only_at_ends(profile):
             psf = np.fft.fftshift(psf, axis)
     return psf
 
@@ -59,7 +60,7 @@ def _is_bright_only_at_ends(profile: Floats) -> bool:
     return bool(ends.min() > _MIN_ENDS_TO_MIDDLE * middle.max() and ends.max() > profile.max() / 2)
 
 
-def _is_even(profile: Floats) -> bool:
+def _is_symmetric_about_start(profile: Floats) -> bool:
     """Whether profile[k] is nearly profile[-k] for every k: symmetric about the first pixel."""
     if len(profile) <= 2:  # any such profile would be
         return False

@@ -189,7 +189,7 @@ def _choose_solver(settings: Settings, case: LossyCase, windows: list[Block]) ->
     if settings.is_complete:  # the paper's model, as given
         return flat
     if case.degradation.counts and len(case.amplitudes) == 1:
-        return shaded  # flat regions would predict small bright spots well, but as blocks
+        return shaded  # small bright spots can pass for flat regions, and would become blocks
 
     # The trial is on luma, with the usual settings, so that --strength cannot flip the choice.
     usual = Settings(method=settings.method, backend=settings.backend, effort="fast")

@@ -1,7 +1,11 @@
-"""Going between pages and copies of half their height and width.
+"""Reduces pages to half their height and width, and enlarges them again.
 
-That is one level of a Laplacian pyramid (Burt and Adelson 1983). The half holds a page's *coarse*
-band, and the page less the doubled half is its *fine* band. Pages lie on the last two axes.
+That is one level of a Laplacian pyramid (Burt and Adelson 1983). It splits a page into two bands:
+
+    half = halved(page)                 the coarse band
+    fine = page - doubled(half)         the fine band
+
+Pages lie on the last two axes of an array.
 """
 
 import numpy as np
@@ -11,52 +15,75 @@ from tl1cli.core.penalties import Floats
 
 
 def halved(pages: Floats) -> Floats:
-    """The means of 2 x 2 pixels. An odd side repeats its last line."""
+    """The mean of each 2x2 square of (..., Y, X) pages. An odd side first repeats its last line."""
     height, width = pages.shape[-2:]
     if height % 2 or width % 2:
-        leading = [(0, 0)] * (pages.ndim - 2)
-        pages = np.pad(pages, [*leading, (0, height % 2), (0, width % 2)], "edge")
-    rows = pages[..., ::2, :] + pages[..., 1::2, :]
-    means: Floats = rows[..., ::2] + rows[..., 1::2]
+        unpadded_axes = [(0, 0)] * (pages.ndim - 2)
+        pages = np.pad(pages, [*unpadded_axes, (0, height % 2), (0, width % 2)], "edge")
+    row_pairs = pages[..., ::2, :] + pages[..., 1::2, :]
+    means: Floats = row_pairs[..., ::2] + row_pairs[..., 1::2]
     means *= 0.25
     return means
 
 
 def halved_map(factors: Floats | None) -> Floats | None:
-    """For a smooth map of weights or levels, every other pixel will do."""
+    """A map of weights or noise levels at the size of `halved`, or None if there is no map.
+
+    Such maps are smooth, so a view of every second pixel serves as well as the means.
+    """
     return None if factors is None else factors[..., ::2, ::2]
 
 
 def halved_spectrum(levels: Floats) -> Floats:
-    """The (C, 8, 8) noise levels of a half.
+    """The approximate noise spectrum of the halved planes, from that of the full-sized ones.
 
-    The lower frequencies become the whole range, and a mean of four has half their deviation.
+    Both are (C, 8, 8): each plane's standard deviation at each frequency of an 8x8 DCT. Halving
+    stretches the lowest 4x4 frequencies over the whole range, and a mean of four pixels has half
+    their standard deviation.
     """
-    return levels[:, :4, :4].repeat(2, axis=1).repeat(2, axis=2) / 2
+    lowest = levels[:, :4, :4]
+    stretched = lowest.repeat(2, axis=1).repeat(2, axis=2)
+    return stretched / 2
 
 
 def doubled(halves: Floats, shape: tuple[int, ...]) -> Floats:
-    """To pages of the height and width that `shape` ends in.
+    """Halved pages, enlarged twofold and cropped to the height and width that `shape` ends in.
 
-    Along each axis a pixel splits in two by the slope between its neighbours, which keeps its mean
-    and blurs less than linear interpolation (average interpolation; Donoho 1994).
+    This is average interpolation (Donoho 1994). The four pixels that come from one keep its value
+    as their mean, and it blurs less than linear interpolation does.
     """
-    for axis in (-1, -2):
-        places = np.arange(halves.shape[axis])
-        before, after = (halves.take(places + step, axis, mode="clip") for step in (-1, 1))
-        rise = (after - before) / 8
-        pairs = np.stack([halves - rise, halves + rise], axis)
-        longer = list(halves.shape)
-        longer[axis] *= 2
-        halves = pairs.reshape(longer)
-    return halves[..., : shape[-2], : shape[-1]]
+    enlarged = _doubled_along(_doubled_along(halves, axis=-1), axis=-2)
+    height, width = shape[-2:]
+    return enlarged[..., :height, :width]
+
+
+def _doubled_along(values: Floats, axis: int) -> Floats:
+    """`values` with each v[i] along this (negative) axis split into v[i] - rise and v[i] + rise.
+
+    The slope at i is (v[i + 1] - v[i - 1]) / 2, and the new pixels lie a quarter of a step to each
+    side, so rise = (v[i + 1] - v[i - 1]) / 8. Beyond the ends, the end values repeat.
+    """
+    indices = np.arange(values.shape[axis])
+    before = values.take(indices - 1, axis, mode="clip")
+    after = values.take(indices + 1, axis, mode="clip")
+    rise = (after - before) / 8
+    pairs = np.stack([values - rise, values + rise], axis)
+    doubled_shape = list(values.shape)
+    doubled_shape[axis] *= 2
+    return pairs.reshape(doubled_shape)
 
 
 def rebuild(page: Floats, half: Floats, denoised: Floats, limits: Floats, out: Floats) -> None:
-    """Writes a page from its `denoised` half, and what stands out of the noise in its fine band.
+    """Writes to `out` a denoised page: its denoised coarse band, plus its thresholded fine band.
 
-    A fine value x is shrunk by the garrote, x max(1 - limit^2 / x^2, 0) (Gao 1998), so that a
-    sharp edge stays sharp. `half` and `limits` have the half's size, and the limits are above 0.
+    `page` is the noisy (Y, X) page, `half` is `halved(page)`, and `denoised` is that half after
+    denoising. `limits` holds the thresholds, which are above 0, at the half's size. Then
+
+        fine = page - doubled(half)
+        out  = doubled(denoised) + fine max(1 - threshold^2 / fine^2, 0).
+
+    That shrinkage is the non-negative garrote (Gao 1998). It removes values below the threshold
+    and hardly changes large ones, so a sharp edge stays sharp.
     """
     height, width = page.shape
     if out.dtype == np.float32 and kernels.available():
@@ -67,7 +94,8 @@ def rebuild(page: Floats, half: Floats, denoised: Floats, limits: Floats, out: F
         )
         _halving.rebuild(page, half, denoised, limits, out, height, width)
         return
+
     fine = page - doubled(half, page.shape)
-    limits = limits.repeat(2, axis=0).repeat(2, axis=1)[:height, :width]
-    noise_share = np.square(limits / np.maximum(np.abs(fine), limits))
-    out[:] = doubled(denoised, page.shape) + fine * (1 - noise_share)
+    thresholds = limits.repeat(2, axis=0).repeat(2, axis=1)[:height, :width]
+    removed_share = np.square(thresholds / np.maximum(np.abs(fine), thresholds))
+    out[:] = doubled(denoised, page.shape) + fine * (1 - removed_share)

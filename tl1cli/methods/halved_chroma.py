@@ -1,7 +1,12 @@
 """Solves a page's chroma at half its height and width, where the chroma's noise is coarse.
 
 A camera smooths and subsamples chroma, so that little of its noise or its detail is as fine as a
-pixel. The half costs a quarter as much, and its blotches go in fewer steps.
+pixel. The half-sized copy costs a quarter as much, and its blotches go in fewer steps. So:
+
+1. Luma is denoised at its full size.
+2. Chroma is halved, and denoised at that size.
+3. Chroma is enlarged again. Of the fine detail that halving took, what stands out of the noise is
+   added back, so that coloured edges stay sharp (`rebuild` in core/halving.py).
 """
 
 from collections.abc import Callable
@@ -20,19 +25,24 @@ from tl1cli.pixels.regions import everything
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages.residual import GiveBack
 
-# The limit on the fine band, in noise levels. It was chosen on Kodak's sharp colours under real
-# camera noise, which lose detail to a higher one. A lower one lets correlated photon noise through.
-_FINE_LIMIT = 0.75
-_TILE = 0.8  # of the usual size, at most. ADMM's state then fits in the memory that heap.py keeps.
+# The threshold on chroma's fine detail, in noise levels. It was tuned on the Kodak photographs
+# under real camera noise, whose sharp colours lose detail to a higher one. A lower one lets
+# correlated photon noise through.
+_FINE_DETAIL_THRESHOLD = 0.75
+# As a multiple of a tile's usual size. ADMM's state then fits in the memory that core/heap.py keeps
+# for reuse.
+_MAX_TILE_SIZE = 0.8
 
 
 @frozen
 class HalvedChroma(Solver):
-    """Its `method` on luma, and then on the half. Each has its own test of the residual."""
+    """A solver that runs a denoising method on luma, and then on the half-sized chroma."""
 
     method: Method
     luma_test: GiveBack
+    """The test of luma's residual, which gives back faint spots and lattices."""
     chroma_test: GiveBack
+    """The test of chroma's residual, at half the size."""
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -40,40 +50,46 @@ class HalvedChroma(Solver):
 
     @property
     def footprint(self) -> Footprint:
-        """A method's halo is wide enough for the half too, but the half must start on its grid."""
-        each = [self._for_luma.footprint, self.luma_test.footprint, Footprint(size=_TILE)]
-        own = Footprint.joint(each)
-        _, down, across = own.alignment
-        return replace(own, alignment=(1, 2 * down, 2 * across))
+        """What luma needs of a tile, but aligned to a grid that is twice as coarse.
+
+        The halved tile then starts on the method's own grid. Luma's halo is wide enough for it too.
+        """
+        size_limit = Footprint(size=_MAX_TILE_SIZE)
+        for_luma = Footprint.joint([self._for_luma.footprint, self.luma_test.footprint, size_limit])
+        _, row_step, column_step = for_luma.alignment
+        return replace(for_luma, alignment=(1, 2 * row_step, 2 * column_step))
 
     def for_tiles(self, sample: Callable[[], Sample]) -> Self:
         return replace(self, method=self.method.for_tiles(sample))
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
+        """The denoised (3, Y, X) planes of a block that holds luma and two planes of chroma."""
         luma_strength, chroma_strength, _ = self.method.settings.strengths(3)
-        luma = block.channels[:1]
-        if luma_strength:
-            alone = block.plane(0)
-            luma = self.luma_test.inverse(self._for_luma.solve(alone, threads), alone)
+        luma = self._denoised_luma(block, threads) if luma_strength else block.channels[:1]
         if not chroma_strength:
             return np.concatenate([luma, block.channels[1:]])
 
-        # The half holds the denoised luma as well, by which a method can find similar places.
-        planes = np.stack([halving.halved(plane) for plane in (*luma, *block.channels[1:])])
-        weights = halving.halved_map(block.weights)
-        half = replace(block, channels=planes, weights=weights, core=everything(planes.shape[1:]))
-        denoised = self.chroma_test.inverse(self._for_chroma.solve(half, threads), half)
+        half = _halved_block(block, luma[0])
+        denoised_half = self.chroma_test.inverse(self._for_chroma.solve(half, threads), half)
 
-        assert self.method.noise
-        if weights is None:
-            weights = np.ones(half.shape, np.float32)
+        noise = self.method.noise
+        assert noise
+        weights = np.ones(half.shape, np.float32) if half.weights is None else half.weights
         result = np.empty(block.channels.shape, block.channels.dtype)
         result[:1] = luma
         for plane in (1, 2):
-            limits = _FINE_LIMIT * chroma_strength * self.method.noise.levels[plane] / weights
+            # A pixel's noise level is the plane's, divided by the pixel's weight.
+            thresholds = _FINE_DETAIL_THRESHOLD * chroma_strength * noise.levels[plane] / weights
             noisy = block.channels[plane]
-            halving.rebuild(noisy, planes[plane], denoised[plane], limits, out=result[plane])
+            noisy_half = half.channels[plane]
+            halving.rebuild(noisy, noisy_half, denoised_half[plane], thresholds, out=result[plane])
         return result
+
+    def _denoised_luma(self, block: Block, threads: int) -> Floats:
+        """The block's first plane as (1, Y, X), after the method and the test of its residual."""
+        luma_block = block.plane(0)
+        denoised = self._for_luma.solve(luma_block, threads)
+        return self.luma_test.inverse(denoised, luma_block)
 
     @cached_property
     def _for_luma(self) -> Method:
@@ -82,3 +98,14 @@ class HalvedChroma(Solver):
     @cached_property
     def _for_chroma(self) -> Method:
         return self.method.for_halved_chroma()
+
+
+def _halved_block(block: Block, denoised_luma: Floats) -> Block:
+    """A block of luma and chroma at half its height and width, with this (Y, X) luma for its own.
+
+    The solve of the chroma leaves that luma as it is, but can use it to find similar patches.
+    """
+    full_sized = [denoised_luma, block.channels[1], block.channels[2]]
+    planes = np.stack([halving.halved(plane) for plane in full_sized])
+    weights = halving.halved_map(block.weights)
+    return replace(block, channels=planes, weights=weights, core=everything(planes.shape[1:]))

@@ -10,4 +10,8 @@ def blur(
     width: int,
     mirrors: bool,
     /,
-) -> None: ...
+) -> None:
+    """Convolves each (height, width) page along both axes, and writes it to `result`.
+
+    All arrays are C-contiguous float32. `taps` is a symmetric kernel, from its centre outwards.
+    """

@@ -11,4 +11,9 @@ def rebuild(
     height: int,
     width: int,
     /,
-) -> None: ...
+) -> None:
+    """Writes to `out` the doubled `denoised` half, plus the thresholded fine band of `page`.
+
+    All arrays are C-contiguous float32. `page` and `out` are (height, width), and the others have
+    half of each, rounded up.
+    """

@@ -1,15 +1,20 @@
-/* A symmetric filter along the rows and the columns of each page, with mirrored or empty
- * borders. core/blur.py is the only caller.
+/* Convolves each page with a symmetric kernel, along y and then along x:
+ *
+ *     out[i] = taps[0] in[i] + sum over k from 1 to reach of taps[k] (in[i - k] + in[i + k])
+ *
+ * core/blur.py is the only caller. Its _filtered does the same through SciPy.
  */
 #include "binding.h"
 
 typedef struct {
-    const float *taps; /* from the middle outwards */
+    const float *taps; /* reach + 1 weights, from the kernel's centre outwards */
     Py_ssize_t reach, height, width;
-    int mirrors;
+    int mirrors; /* whether mirror images lie beyond the page's borders; if not, zeros do */
 } Filter;
 
-/* As in  d c b a | a b c d | d c b a,  however far outside. */
+/* The index within a line that `index` is a mirror image of, however far outside it lies:
+ *     d c b a | a b c d | d c b a
+ */
 static inline Py_ssize_t mirrored(Py_ssize_t index, Py_ssize_t length)
 {
     if (index >= 0 && index < length) return index;
@@ -20,6 +25,7 @@ static inline Py_ssize_t mirrored(Py_ssize_t index, Py_ssize_t length)
 #define KERNEL_BODY "blur_rows.h"
 #include "dispatch.h"
 
+/* The entry point, whose arguments _blur.pyi describes. */
 static PyObject *blur(PyObject *module, PyObject *arguments)
 {
     Py_buffer pages, result, taps;
@@ -29,8 +35,9 @@ static PyObject *blur(PyObject *module, PyObject *arguments)
         return NULL;
     f.taps = taps.buf;
     f.reach = taps.len / sizeof(float) - 1;
+    /* A pointer for each weight of the whole kernel, to the line that it multiplies. */
     const float **lines = malloc((2 * f.reach + 1) * sizeof *lines);
-    /* A row with its margins, and then a row of zeros. */
+    /* One row with a margin of `reach` on each side, and then a row of zeros. */
     float *row = calloc(2 * (f.width + f.reach), sizeof *row);
     const int has_room = lines && row;
 

@@ -1,10 +1,15 @@
-/* Rebuilds a page from its denoised half. core/halving.py, the only caller, explains that and has
- * the same steps in NumPy.
+/* Rebuilds a page from its denoised half-sized copy, and what stands out in its fine band:
+ *
+ *     fine = page - doubled(half)
+ *     out  = doubled(denoised) + fine max(1 - limit^2 / fine^2, 0)
+ *
+ * `rebuild` in core/halving.py is the only caller, and holds the NumPy twin.
  */
 #include "binding.h"
 
 #include <math.h>
 
+/* `page` and `out` are (height, width). The other three have half of each, rounded up. */
 typedef struct {
     const float *page, *half, *denoised, *limits;
     float *out;
@@ -14,6 +19,7 @@ typedef struct {
 #define KERNEL_BODY "halving_rows.h"
 #include "dispatch.h"
 
+/* The entry point, whose arguments _halving.pyi describes. */
 static PyObject *rebuild(PyObject *module, PyObject *arguments)
 {
     Py_buffer page, half, denoised, limits, out;
@@ -26,7 +32,7 @@ static PyObject *rebuild(PyObject *module, PyObject *arguments)
     p.denoised = denoised.buf;
     p.limits = limits.buf;
     p.out = out.buf;
-    float *scratch = malloc(4 * (p.width + 3) * sizeof *scratch);
+    float *scratch = malloc(4 * (p.width + 3) * sizeof *scratch); /* see rebuild_page */
     const int has_room = scratch != NULL;
 
     Py_BEGIN_ALLOW_THREADS

@@ -28,7 +28,7 @@ def by_definition(test, residual, result, weights):
         rises = [np.sign(blurred[place]) * (centre - result[other]) for other in around]
         prominence = min(scale * min(rises, default=0), 120 - scale * max(rises, default=0))
         evidence = score + 1.5 * max(prominence, 0)
-        confidence[place] = min(evidence - test.threshold, score - test.least_score) / 0.7
+        confidence[place] = min(evidence - test.threshold, score - test.min_score) / 0.7
     return ndimage.maximum_filter(confidence.clip(0, 1), (1, 3, 3))
 
 
@@ -39,7 +39,7 @@ def test_the_mask_follows_its_definition(monkeypatch, rng, backend, shape, joins
     residual, result = rng.normal(size=(2, *shape)).astype(np.float32)
     result[..., 5::7] *= 20  # ink
     weights = rng.uniform(0.5, 2, shape).astype(np.float32)
-    test = BlobTest(1.3, level=0.2, threshold=3, least_score=1.5, joins_pages=joins_pages)
+    test = BlobTest(1.3, level=0.2, threshold=3, min_score=1.5, joins_pages=joins_pages)
     expected = by_definition(test, residual, result, weights)
     np.testing.assert_allclose(test.mask(residual, result, weights), expected, atol=1e-4)
     assert result.size == 1 or 0 < expected.mean() < 1
@@ -49,7 +49,7 @@ def test_the_mask_follows_its_definition(monkeypatch, rng, backend, shape, joins
 def test_what_is_marked_goes_back_blurred(rng, shape):
     residual, result = rng.normal(size=(2, *shape)).astype(np.float32)
     residual[..., ::30, :2] += 20
-    test = BlobTest(2.8, level=0.1, threshold=6, least_score=3)
+    test = BlobTest(2.8, level=0.1, threshold=6, min_score=3)
     marked = test.mask(residual, result, None) * residual
     expected = ndimage.gaussian_filter(marked, 0.65 * 2.8, truncate=3, axes=(-2, -1))
     np.testing.assert_allclose(test.found_in(residual, result, None), expected, atol=1e-5)
@@ -59,5 +59,5 @@ def test_what_is_marked_goes_back_blurred(rng, shape):
 def test_noise_alone_is_hardly_ever_a_blob(rng):
     noise = rng.normal(size=(512, 512)).astype(np.float32)
     level = ndimage.gaussian_filter(noise, 1.3).std()
-    test = BlobTest(1.3, level, threshold=5, least_score=2.3)
+    test = BlobTest(1.3, level, threshold=5, min_score=2.3)
     assert test.mask(noise, np.zeros_like(noise), None).mean() < 1e-4

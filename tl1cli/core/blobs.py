@@ -1,15 +1,18 @@
 """Finds spots and small discs in a residual, which is the noisy image less its denoised result.
 
-A Gaussian blur is the matched filter for a blob of its own width. A pixel's *score* is the blurred
-residual over the deviation that noise alone would give it. A denoiser often removes only half of a
-faint blob, and that half scores too little by itself. So the half that was kept counts as well: its
-*prominence* is how far the result stands above all of a ring around the pixel, in the same unit.
-Flat ground, slopes, edges and corners have none.
+A Gaussian blur is the matched filter for a blob of its own width. So each pixel gets a
 
-    evidence = |score| + _PROMINENCE_WEIGHT x prominence
+    score = |blurred residual| / (standard deviation of the blurred noise).
 
-Dark blobs count like bright ones. The numbers were chosen on simulated spots and discs, as the most
-sensitive that cost flat drawings about 0.05 dB.
+A denoiser often removes only half of a faint blob, and that half scores too little by itself. So
+the half that was kept counts as well. A pixel's *prominence* is how far the result there rises
+above the highest point of a ring around it, in the same standard deviations. Flat ground, slopes,
+edges and corners have none. Where the blurred residual is negative, the same holds for dark blobs.
+
+    evidence = score + _PROMINENCE_WEIGHT x prominence
+
+A pixel lies in a blob if its evidence and its score both pass a threshold. kernels/blobs.c makes
+the same test, for float32.
 """
 
 import math
@@ -23,149 +26,206 @@ from tl1cli.core.blur import gaussian, gaussian_reach
 from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 
+# These numbers were tuned on simulated spots and discs, as the most sensitive that cost flat
+# drawings about 0.05 dB.
 _PROMINENCE_WEIGHT = 1.5
-_MOST_CONTRAST = 120  # in scores, to any point of the ring; such ink has lost too little to matter
-_RAMP = 0.7  # in scores; confidence rises from 0 to 1 over this, so the result has no jumps
+# In standard deviations of the blurred noise:
+_MAX_CONTRAST = 120  # with the ring; at this, a stroke of text or drawing has no prominence left
+_CONFIDENCE_RAMP = 0.7  # confidence rises from 0 to 1 over this, so that the result has no jumps
 # In widths of the matched filter:
-_RING_RADIUS = 3
-_MASK_RADIUS = 1.4
-_RETURN_BLUR = 0.65
+_RING_RADIUS = 3  # of the ring that prominence is measured against
+_MASK_RADIUS = 1.4  # of the disc that is marked around each pixel that passes
+_OUTPUT_BLUR_WIDTH = 0.65  # of the blur that smooths the marked part of the residual
 
-_CROSS = np.array([(0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 1)], np.float32)
 _RING_POINTS = 8
+
+Offsets = NDArray[np.float32]
+"""(N, 3) steps (z, y, x) from a pixel: whole numbers, in the type that the kernel reads."""
+
+_FOUR_NEIGHBOURS: Offsets = np.array([(0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 1)], np.float32)
 
 
 @frozen
 class BlobTest:
-    """The test for blobs of one size, in one plane of (..., Y, X) pages."""
+    """The test for blobs of one size, in one plane such as luma.
+
+    Its methods take the `residual` and the denoised `result` as (..., Y, X) arrays. `weights` holds
+    the typical noise level over each pixel's own, or is None if the level is the same everywhere.
+    """
 
     width: float
-    """Of the matched filter, in pixels."""
+    """The standard deviation of the matched filter, in pixels."""
     level: float
-    """The deviation of noise after that filter, where a pixel's weight is 1."""
+    """The standard deviation of the noise after that filter, where a pixel's weight is 1."""
     threshold: float
-    """The evidence that a blob needs."""
-    least_score: float
-    """How much of that must lie in the residual itself."""
+    """The evidence that a blob must exceed."""
+    min_score: float
+    """The score that a blob must exceed, however prominent it is in the result."""
     joins_pages: bool = False
-    """Whether the ring also has a point before and one after the page. A blob that is in every
-    page was denoised with all of them, and one page would only give it noise back."""
+    """Whether the pages were denoised together. The ring then also has a point in an earlier and
+    in a later page, so that a blob which is in every page has no prominence. All the pages helped
+    to denoise it, and the residual of one would only give it noise back."""
 
     def found_in(self, residual: Floats, result: Floats, weights: Floats | None) -> Floats:
-        """The part of the residual that is blobs. It is smoothed, and keeps its sum."""
+        """The part of the residual that is blobs: a Gaussian blur of `mask` times `residual`.
+
+        The blur takes out most of the noise that lies on the blobs, and keeps their sum.
+        """
         mask = self.mask(residual, result, weights)
-        width = _RETURN_BLUR * self.width
-        found = mask.reshape(-1, *mask.shape[-2:])  # it takes the mask's place, row by row
-        removed = residual.reshape(found.shape)
-        has_blob = np.asarray(found.any(axis=2))
+        width = _OUTPUT_BLUR_WIDTH * self.width
+        # To save an array, the answer overwrites the mask. Rows without a blob are 0 in both.
+        pages = mask.reshape(-1, *mask.shape[-2:])
+        residual_pages = residual.reshape(pages.shape)
+        row_has_blob = np.asarray(pages.any(axis=2))
         # Few rows have a blob, so only those and their neighbours are worth blurring.
-        for page in np.flatnonzero(has_blob.any(axis=1)):
-            rows = _rows_near(has_blob[page], gaussian_reach(width))
-            found[page, rows] = gaussian(found[page, rows] * removed[page, rows], width)
-        return found.reshape(mask.shape)
+        for page in np.flatnonzero(row_has_blob.any(axis=1)):
+            rows = _rows_near(row_has_blob[page], gaussian_reach(width))
+            pages[page, rows] = gaussian(pages[page, rows] * residual_pages[page, rows], width)
+        return pages.reshape(mask.shape)
 
     def mask(self, residual: Floats, result: Floats, weights: Floats | None) -> Floats:
         """For each pixel, the confidence from 0 to 1 that it lies in a blob."""
         # A mirror image beyond the border would repeat the noise, and so raise the scores there.
-        smoothed = gaussian(residual, self.width, mirrors=False)
-        shape = (math.prod(result.shape[:-2]), *result.shape[-2:])
-        # In a series of volumes, the same slice of the next one lies a whole volume further on.
-        pages_per_step = shape[0] // len(result) if self.joins_pages else 0
-        ring = _ring(_RING_RADIUS * self.width, pages_per_step)
-        disc = _disc(_MASK_RADIUS * self.width)
-        is_native = result.dtype == smoothed.dtype == np.float32 and kernels.available()
+        blurred = gaussian(residual, self.width, mirrors=False)
+
+        # Any leading axes become one, so that the test always sees a (Z, Y, X) stack.
+        page_count = math.prod(result.shape[:-2])
+        stack_shape = (page_count, *result.shape[-2:])
+        if weights is not None:
+            weights = np.broadcast_to(weights, result.shape).reshape(stack_shape)
+
+        # The ring follows the first axis. A step along it is one page in a volume, and a whole
+        # volume of pages in a (T, Z, Y, X) series.
+        pages_per_step = page_count // len(result) if self.joins_pages else 0
+        ring = _ring_offsets(_RING_RADIUS * self.width, pages_per_step)
+        disc = _disc_offsets(_MASK_RADIUS * self.width)
+
+        is_native = result.dtype == blurred.dtype == np.float32 and kernels.available()
         mark = self._mark_natively if is_native else self._mark
-        by_pixel = (
-            None if weights is None else np.broadcast_to(weights, result.shape).reshape(shape)
-        )
-        mask = mark(smoothed.reshape(shape), result.reshape(shape), by_pixel, ring, disc)
+        mask = mark(blurred.reshape(stack_shape), result.reshape(stack_shape), weights, ring, disc)
         return mask.reshape(result.shape)
 
     def _mark(
-        self, smoothed: Floats, result: Floats, weights: Floats | None, ring: Floats, disc: Floats
+        self, blurred: Floats, result: Floats, weights: Floats | None, ring: Offsets, disc: Offsets
     ) -> Floats:
-        """The mask for (Z, Y, X) arrays. `ring` and `disc` hold steps from a pixel."""
-        scale = np.broadcast_to((1 if weights is None else weights) / self.level, result.shape)
-        candidates = np.nonzero(np.abs(smoothed) * scale > self.least_score)
+        """The mask of a (Z, Y, X) stack, from its `blurred` residual and its denoised `result`.
+
+        A pixel's confidence grows with the smaller of its margins over the two thresholds. The mask
+        is the highest confidence within a `disc` around each pixel.
+        """
+        # One over the standard deviation of the blurred noise, which turns a value into a score.
+        weight = 1 if weights is None else weights
+        scales = np.broadcast_to(weight / self.level, result.shape)
+
+        # Only the few pixels whose score is high enough need the rest of the test.
+        candidates = np.nonzero(np.abs(blurred) * scales > self.min_score)
         places = np.array(candidates)
-        to_score = scale[candidates]  # one over the deviation of the blurred noise
-        score = np.abs(smoothed[candidates]) * to_score
-
-        # The prominence: how far the result rises above the ring's highest point, as a score.
-        sign = np.sign(smoothed[candidates])
-        # From the neighbours, so that a lone pixel which the denoiser left has no prominence.
-        centre = sum(result[*_stepped(places, step, result.shape)] / 4 for step in _CROSS)
-        rise = np.full(len(score), np.nan)
-        contrast = np.zeros(len(score))
-        for step in ring:
-            others = _stepped(places, step, result.shape)
-            difference = sign * (centre - result[*others])
-            has_moved = (others != places).any(axis=0)
-            np.fmin(rise, difference, out=rise, where=has_moved)
-            np.fmax(contrast, difference, out=contrast, where=has_moved)
-        room = _MOST_CONTRAST - contrast * to_score
-        prominence = np.fmax(np.minimum(rise * to_score, room), 0)
-
-        # Each candidate that passes raises the mask to its confidence, in a disc around it.
+        scale = scales[candidates]
+        score = np.abs(blurred[candidates]) * scale
+        prominence = _prominence(result, places, np.sign(blurred[candidates]), scale, ring)
         evidence = score + _PROMINENCE_WEIGHT * prominence
-        margin = np.minimum(evidence - self.threshold, score - self.least_score)
-        confidence = np.minimum(margin / _RAMP, 1)[margin > 0]
-        mask = np.zeros_like(smoothed)
-        for step in disc:
-            others = _stepped(places[:, margin > 0], step, result.shape)
-            np.maximum.at(mask, tuple(others), confidence)
+
+        margin = np.minimum(evidence - self.threshold, score - self.min_score)
+        passes = margin > 0
+        confidence = np.minimum(margin[passes] / _CONFIDENCE_RAMP, 1)
+        mask = np.zeros_like(blurred)
+        for offset in disc:
+            covered = _shifted(places[:, passes], offset, result.shape)
+            np.maximum.at(mask, tuple(covered), confidence)
         return mask
 
     def _mark_natively(
-        self, smoothed: Floats, result: Floats, weights: Floats | None, ring: Floats, disc: Floats
+        self, blurred: Floats, result: Floats, weights: Floats | None, ring: Offsets, disc: Offsets
     ) -> Floats:
+        """The same mask as that of `_mark`, from the C kernel."""
         from tl1cli.core.kernels import _blobs
 
+        if weights is None:
+            weights = np.empty(0, np.float32)  # which the kernel takes for weights of 1
         mask = np.zeros(result.shape, np.float32)
         _blobs.mark(
-            smoothed,
+            blurred,
             np.ascontiguousarray(result),
-            np.ascontiguousarray(() if weights is None else weights, np.float32),
-            _CROSS,
+            np.ascontiguousarray(weights, np.float32),
+            _FOUR_NEIGHBOURS,
             ring,
             disc,
             mask,
             result.shape,
             self.level,
-            self.least_score,
+            self.min_score,
             self.threshold,
             _PROMINENCE_WEIGHT,
-            _MOST_CONTRAST,
-            _RAMP,
+            _MAX_CONTRAST,
+            _CONFIDENCE_RAMP,
         )
         return mask
 
 
+def _prominence(
+    result: Floats, places: NDArray[np.intp], sign: Floats, scale: Floats, ring: Offsets
+) -> Floats:
+    """How far a (Z, Y, X) result stands out from the ring around each of (3, N) places, as a score.
+
+    For each place, `sign` is 1 for a bright blob and -1 for a dark one, and `scale` is one over the
+    standard deviation of the blurred noise. With d = sign (centre - ring point) at each point,
+
+        prominence = max(0, min(scale min(d), _MAX_CONTRAST - scale max(d))).
+
+    The second term is for strokes of text and drawings. They have lost too little to matter, and
+    their prominence would let any chance excess of noise pass for a blob.
+    """
+    # The centre is the mean of the four neighbours, so that a lone pixel has no prominence.
+    centre = sum(result[*_shifted(places, step, result.shape)] / 4 for step in _FOUR_NEIGHBOURS)
+
+    min_rise = np.full(len(sign), np.nan)
+    max_rise = np.zeros(len(sign))
+    for offset in ring:
+        ring_points = _shifted(places, offset, result.shape)
+        rise = sign * (centre - result[*ring_points])
+        # At a border, a point of the ring can fall on the place itself. It is left out, as is NaN.
+        is_elsewhere = (ring_points != places).any(axis=0)
+        np.fmin(min_rise, rise, out=min_rise, where=is_elsewhere)
+        np.fmax(max_rise, rise, out=max_rise, where=is_elsewhere)
+
+    cap = _MAX_CONTRAST - max_rise * scale
+    return np.asarray(np.fmax(np.minimum(min_rise * scale, cap), 0))
+
+
 def _rows_near(is_marked: NDArray[np.bool_], reach: int) -> NDArray[np.intp]:
-    """The marked rows, with so many on both sides that they can be blurred with the gaps closed."""
-    counts = np.convolve(is_marked, np.ones(2 * reach + 1))
-    return np.flatnonzero(counts[reach : len(counts) - reach])
+    """The indices of the rows that lie within `reach` of a marked one.
+
+    If all unmarked rows are 0, a blur of that reach gives the same on these rows, taken together
+    without the others, as on the whole page.
+    """
+    marked_in_reach = np.convolve(is_marked, np.ones(2 * reach + 1))  # longer by `reach` each end
+    return np.flatnonzero(marked_in_reach[reach : reach + len(is_marked)])
 
 
-def _stepped(places: NDArray[np.intp], step: Floats, shape: tuple[int, ...]) -> NDArray[np.intp]:
-    """The (3, N) places after a step, which stops at the array's border."""
-    moved = places + step.astype(np.intp)[:, None]
-    return np.asarray(moved.clip(0, np.array(shape)[:, None] - 1))
+def _shifted(places: NDArray[np.intp], offset: Floats, shape: tuple[int, ...]) -> NDArray[np.intp]:
+    """(3, N) indices after one (z, y, x) offset, each clipped to an array of this shape."""
+    moved = places + offset.astype(np.intp)[:, None]
+    last_indices = np.array(shape)[:, None] - 1
+    return np.asarray(moved.clip(0, last_indices))
 
 
 @cache
-def _ring(radius: float, pages_per_step: int) -> Floats:
-    """Steps (z, y, x) to points on a circle, and as far along the first axis if that is joined."""
+def _ring_offsets(radius: float, pages_per_step: int) -> Offsets:
+    """The offsets to eight evenly spaced pixels on a circle within the page.
+
+    Unless `pages_per_step` is 0, two more lead `radius` steps back and forth through the pages.
+    """
     angles = np.arange(_RING_POINTS) * 2 * np.pi / _RING_POINTS
-    steps = [(0, round(radius * np.sin(angle)), round(radius * np.cos(angle))) for angle in angles]
-    if pages := round(radius) * pages_per_step:
-        steps += [(-pages, 0, 0), (pages, 0, 0)]
-    return np.array(steps, np.float32)
+    offsets = [(0, round(radius * np.sin(each)), round(radius * np.cos(each))) for each in angles]
+    pages = round(radius) * pages_per_step
+    if pages:
+        offsets += [(-pages, 0, 0), (pages, 0, 0)]
+    return np.array(offsets, np.float32)
 
 
 @cache
-def _disc(radius: float) -> Floats:
-    """Steps (0, y, x) to every pixel within a circle."""
+def _disc_offsets(radius: float) -> Offsets:
+    """The offsets to all pixels of the same page that are at most `radius` away."""
     span = range(-int(radius), int(radius) + 1)
-    steps = [(0, y, x) for y in span for x in span if math.hypot(y, x) <= radius]
-    return np.array(steps, np.float32)
+    offsets = [(0, y, x) for y in span for x in span if math.hypot(y, x) <= radius]
+    return np.array(offsets, np.float32)

@@ -1,7 +1,14 @@
 """Finds periodic structure, such as an atomic lattice or a weave, by its peaks in local spectra.
 
-Within one pixel such a pattern can be as faint and as restless as noise. But noise spreads its
-power smoothly over the frequencies, and a lattice puts all of its own into a few.
+Pixel by pixel, a fine pattern can look just like noise. But noise spreads its power smoothly over
+the frequencies, and a lattice puts all of its own into a few. So each page is cut into 64x64
+windows that overlap by half (core/local_spectra.py), and their power spectra are put to two uses:
+
+- `peak_heights` detects a lattice: it scores each window by its sharpest peak.
+- `in_image` and `in_residual` extract one: they keep the frequencies whose power is far above the
+  *floor*, which is the smooth spectrum beneath the peaks, and transform those back.
+
+Frequencies are in *bins*, which are cycles per window.
 """
 
 from collections.abc import Callable
@@ -12,165 +19,224 @@ from numpy.typing import NDArray
 
 from tl1cli.core import local_spectra
 from tl1cli.core.blur import box_sums, gaussian
-from tl1cli.core.local_spectra import HOP, LEAST_RADIUS, MARGIN, RADII, SIDE
+from tl1cli.core.local_spectra import HOP, MARGIN, MIN_RING_RADIUS, NYQUIST, RADII, SIDE
 from tl1cli.core.penalties import Floats
 
-# What `peak_heights` must exceed. Noise reaches about 10.
-_TO_BE_SEARCHED = 20  # in a window
-TO_FILL_THE_IMAGE = 22  # in most windows; the median window of a photograph stays below 15
-TO_BE_SOUGHT = 30  # in any window of a sample; few photographs have that
-TO_BE_DOUBTED = 45  # in most windows of a residual
+# Thresholds on `peak_heights`, set by judgement between what noise reaches, which is about 10, and
+# what lattices do.
+_EXTRACTION_PEAK_HEIGHT = 20
+"""`in_image` extracts a pattern from the windows above this, and from their neighbours."""
+FULL_LATTICE_PEAK_HEIGHT = 22
+"""A lattice fills an image if most windows are above this. A photograph's median is below 15."""
+ANY_LATTICE_PEAK_HEIGHT = 30
+"""An image may hold a lattice if any window is above this. Few photographs have such a window."""
+TO_BE_DOUBTED = 45
+"""A result is reported as doubtful if most windows of its residual are above this."""
 
-_PEAK = 16  # a frequency's power over the mean around it; noise has that once in ten million
-_ROUNDS = 2  # the second finds the weaker peaks, and mends the borders
-_MORE_THAN_NOISE = 1.04  # in variance; over a window that is two standard errors
-_SHADING_BLUR = 8  # pixels
-_MEAN_OVER_GEOMETRIC = 1.781  # for the power of Gaussian noise: e to Euler's constant
-_RING_WEIGHT = 7  # a ring's mean is so steady that noise reaches only 1.4 times its neighbours
-# In frequency bins:
-_LOWEST_BIN = 5  # periods over 13 pixels are shading, which every method keeps
-_FLOOR_BLUR = 5  # far wider than a peak
-_AROUND = ((0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3), (-4, 0), (-3, 3))
-_RING_WIDTH = 6
+# Derived from the power of Gaussian noise in a bin, which is exponentially distributed:
+_PEAK_POWER_RATIO = 16  # a peak's power over the floor; noise exceeds it once in e^16, or 9 million
+_MEAN_OVER_GEOMETRIC_MEAN = 1.781  # e to the power of Euler's constant
+# Derived: the mean square of 64x64 values of unit noise is 1, with a standard error of about 0.02.
+_MIN_RESIDUAL_VARIANCE = 1.04
 
-Floor = Callable[[Floats], Floats]
-"""From the logarithm of the power in windows, to that of the power beneath its peaks."""
+# The rest are set by judgement.
+_EXTRACTION_ROUNDS = 2  # the second finds weaker peaks, as those of a crystal of many grains
+_SHADING_BLUR_WIDTH = 8  # pixels; wide enough to leave out every period that is sought
+_MIN_FREQUENCY = 5  # bins; periods over 13 pixels count as shading, which every denoiser keeps
+_FLOOR_BLUR_WIDTH = 5  # bins; far wider than a peak
+# Steps (vertical, horizontal) to eight bins around a bin, just beyond the flanks of a peak there.
+_NEIGHBOUR_STEPS = ((0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3), (-4, 0), (-3, 3))
+_RING_DISTANCE = 6  # bins, from a ring to the two that it is compared with
+# A ring's mean power is so steady that noise reaches a ratio of only 1.4. This factor brings that
+# to the 10 that noise reaches in single bins, so that one threshold serves both.
+_RING_HEIGHT_SCALE = 7
+
+LogFloor = Callable[[Floats], Floats]
+"""From the logarithm of power spectra to the logarithm of their floors, in the same shape."""
 
 
 def peak_heights(windows: Floats) -> Floats:
-    """For each (SIDE, SIDE) window, how far the sharpest peak of its power stands out.
+    """For each of (N, SIDE, SIDE) windows, how far the sharpest peak of its spectrum stands out.
 
-    One crystal makes points in the spectrum, and many small ones make a ring.
+    The height is a ratio of powers, so it does not depend on the pixels' scale. One crystal makes
+    points in the spectrum, and many small ones make a ring. The higher of the two scores counts.
     """
-    detail = windows - windows.mean(axis=(1, 2), keepdims=True)
-    detail *= local_spectra.TAPER / _largest(detail)  # a second taper, for the least leakage
-    power = local_spectra.power(local_spectra.forward(detail))
-    return np.maximum(_point_heights(power), _RING_WEIGHT * _ring_heights(power))
+    centred = windows - windows.mean(axis=(1, 2), keepdims=True)
+    # With the transform's own sine taper this makes a Hann window, whose peaks leak less.
+    centred *= local_spectra.TAPER / _largest_magnitudes(centred)
+    power = local_spectra.power(local_spectra.forward(centred))
+    return np.maximum(_point_heights(power), _RING_HEIGHT_SCALE * _ring_heights(power))
 
 
 def _point_heights(power: Floats) -> Floats:
-    """The largest ratio of a frequency's power to the strongest of eight around it.
+    """For each power spectrum, the largest ratio of a bin to the strongest of eight around it.
 
-    By the strongest, so that the ridge which a straight edge makes is no peak.
+    A straight edge makes a ridge in the spectrum. One of the eight then lies on the ridge too, so
+    the edge does not count as a peak. Nor do the bins of the lowest frequencies.
     """
-    height, width = RADII.shape
+    rows, columns = RADII.shape
 
-    def moved(values: Floats, y: int = 0, x: int = 0) -> Floats:
-        return values[..., MARGIN + y : height - MARGIN + y, MARGIN + x : width - MARGIN + x]
+    def shifted(values: Floats, down: int = 0, across: int = 0) -> Floats:
+        """For each bin inside the margin, the value that lies so many bins from it."""
+        row_span = slice(MARGIN + down, rows - MARGIN + down)
+        column_span = slice(MARGIN + across, columns - MARGIN + across)
+        return values[..., row_span, column_span]
 
-    around = np.zeros_like(moved(power))
-    for step in _AROUND:
-        np.maximum(around, moved(power, *step), out=around)
-    is_fine = moved(RADII) >= _LOWEST_BIN
-    return np.asarray((moved(power) * is_fine / around).max(axis=(1, 2)))
+    own_power = shifted(power)
+    strongest_neighbour = np.zeros_like(own_power)
+    for down, across in _NEIGHBOUR_STEPS:
+        np.maximum(strongest_neighbour, shifted(power, down, across), out=strongest_neighbour)
+    is_above_shading = shifted(RADII) >= _MIN_FREQUENCY
+    ratios = own_power * is_above_shading / strongest_neighbour
+    return np.asarray(ratios.max(axis=(1, 2)))
 
 
 def _ring_heights(power: Floats) -> Floats:
-    """The largest ratio of the mean power at a radius to that both further in and further out."""
-    by_radius = local_spectra.ring_means(power)
-    inner = by_radius[:, : -2 * _RING_WIDTH]
-    outer = by_radius[:, 2 * _RING_WIDTH :]
-    ratios = by_radius[:, _RING_WIDTH:-_RING_WIDTH] / np.maximum(inner, outer)
+    """For each power spectrum, the largest ratio of a ring's mean power to that of rings beside it.
+
+    A ring is compared with the stronger of two, `_RING_DISTANCE` further in and further out.
+    """
+    profile = local_spectra.ring_means(power)
+    inner = profile[:, : -2 * _RING_DISTANCE]
+    middle = profile[:, _RING_DISTANCE:-_RING_DISTANCE]
+    outer = profile[:, 2 * _RING_DISTANCE :]
+    ratios = middle / np.maximum(inner, outer)
     return np.asarray(ratios.max(axis=1))
 
 
 def in_image(pages: Floats) -> Floats:
-    """The periodic part of (..., Y, X) pages."""
-    found = np.zeros(pages.shape, pages.dtype)
+    """The periodic part of (..., Y, X) pages, in their shape and units. NaN pixels are allowed.
+
+    It is 0 far from any window with a spectral peak. Each round adds the periodic part of what the
+    earlier rounds have left.
+    """
+    lattice = np.zeros(pages.shape, pages.dtype)
     for page in np.ndindex(pages.shape[:-2]):
         detail = np.nan_to_num(pages[page] - _shading(pages[page]))
-        is_searched = _near_peaks(_windows(detail))
-        for _ in range(_ROUNDS):
-            found[page] += _in_peaks(detail - found[page], is_searched, _falling_floor)
-    return found
+        is_selected = _has_peak_nearby(_windows(detail))
+        for _ in range(_EXTRACTION_ROUNDS):
+            lattice[page] += _periodic_part(detail - lattice[page], is_selected, _falling_floor)
+    return lattice
 
 
 def in_residual(pages: Floats, levels: Floats | float) -> Floats:
-    """The periodic part of what was removed from (..., Y, X) pages with noise of these levels.
+    """The periodic part of a (..., Y, X) residual, which is a noisy image less its denoised result.
 
-    It is sought only in windows from which more was removed than the noise.
+    `levels` is the noise's standard deviation, for each pixel or for all. To save time, only those
+    windows are transformed whose mean square is significantly above the noise's variance.
     """
-    found = np.zeros(pages.shape, pages.dtype)
-    excess = np.square(pages / levels) - _MORE_THAN_NOISE
+    lattice = np.zeros(pages.shape, pages.dtype)
+    excess_variance = np.square(pages / levels) - _MIN_RESIDUAL_VARIANCE
     for page in np.ndindex(pages.shape[:-2]):
-        is_searched = _window_sums(excess[page]) > 0
-        found[page] = _in_peaks(pages[page], is_searched, _local_floor)
-    return found
+        is_selected = _window_sums(excess_variance[page]) > 0
+        lattice[page] = _periodic_part(pages[page], is_selected, _local_floor)
+    return lattice
 
 
 def _local_floor(log_power: Floats) -> Floats:
-    """The mean of the logarithms around each frequency, which a peak itself hardly lifts."""
-    return gaussian(log_power, _FLOOR_BLUR)
+    """The floor as the local mean of the log power, which a narrow peak hardly lifts."""
+    return gaussian(log_power, _FLOOR_BLUR_WIDTH)
 
 
 def _falling_floor(log_power: Floats) -> Floats:
-    """The local floor, but never above that of a ring further in, so also beneath a broad ring.
+    """The local floor, capped by the lowest mean log power of any ring up to the bin's radius.
 
-    Noise and pictures weaken towards high frequencies. A residual does not.
+    Many small crystals make a ring so broad that the local floor rises with it. The cap stays
+    beneath such a ring, because the power of pictures and noise does not grow with frequency. That
+    of a residual does grow, so this floor is only for images.
     """
-    falling = np.minimum.accumulate(local_spectra.ring_means(log_power), axis=1)
-    ring = np.rint(RADII).astype(int).clip(LEAST_RADIUS, HOP) - LEAST_RADIUS
-    return np.minimum(_local_floor(log_power), falling[:, ring])
+    profile = local_spectra.ring_means(log_power)
+    lowest_so_far = np.minimum.accumulate(profile, axis=1)
+    nearest_radius = np.rint(RADII).astype(int).clip(MIN_RING_RADIUS, NYQUIST)
+    ring_of_bin = nearest_radius - MIN_RING_RADIUS
+    return np.minimum(_local_floor(log_power), lowest_so_far[:, ring_of_bin])
 
 
 def _shading(page: Floats) -> Floats:
-    """The local mean of the pixels that are not hidden."""
+    """A wide Gaussian blur of a page, in which NaN pixels have no weight.
+
+    The values that it returns at the NaN pixels themselves mean nothing.
+    """
     is_known = ~np.isnan(page)
     if is_known.all():
-        return gaussian(page, _SHADING_BLUR)
-    share_known = gaussian(is_known.astype(page.dtype), _SHADING_BLUR)
-    return gaussian(np.nan_to_num(page), _SHADING_BLUR) / np.where(is_known, share_known, 1)
+        return gaussian(page, _SHADING_BLUR_WIDTH)
+    known_share = gaussian(is_known.astype(page.dtype), _SHADING_BLUR_WIDTH)
+    blurred_with_zeros = gaussian(np.nan_to_num(page), _SHADING_BLUR_WIDTH)
+    return blurred_with_zeros / np.where(is_known, known_share, 1)
 
 
 def _padded(page: Floats) -> Floats:
-    return np.pad(page, [(HOP, HOP + -length % HOP) for length in page.shape])
+    """A page with HOP zeros on every side, and more at the far ends, up to a multiple of HOP."""
+    to_multiples = [-length % HOP for length in page.shape]
+    return np.pad(page, [(HOP, HOP + extra) for extra in to_multiples])
 
 
 def _windows(page: Floats) -> Floats:
-    """(rows, columns, SIDE, SIDE): windows that cover each pixel four times, with zeros beyond."""
+    """The (rows, columns, SIDE, SIDE) windows of the padded page. Four cover each pixel."""
     return sliding_window_view(_padded(page), (SIDE, SIDE))[::HOP, ::HOP]
 
 
 def _window_sums(page: Floats) -> Floats:
-    """The sum over each of its `_windows`, from the sums over their quarters."""
+    """The (rows, columns) sums over a page's `_windows`.
+
+    A window is 2x2 squares of side HOP, which it shares with its neighbours. Summing those first
+    reads each pixel once.
+    """
     padded = _padded(page)
-    quarters = padded.reshape(len(padded) // HOP, HOP, -1).sum(axis=1)
-    quarters = quarters.reshape(len(quarters), -1, HOP).sum(axis=2)
-    return np.asarray(sliding_window_view(quarters, (2, 2)).sum(axis=(2, 3)))
+    square_rows = len(padded) // HOP
+    strip_sums = padded.reshape(square_rows, HOP, -1).sum(axis=1)
+    square_sums = strip_sums.reshape(square_rows, -1, HOP).sum(axis=2)
+    return np.asarray(sliding_window_view(square_sums, (2, 2)).sum(axis=(2, 3)))
 
 
-def _near_peaks(windows: Floats) -> NDArray[np.bool_]:
-    """Which windows have a peak, or lie beside one: at a border or a crystal's rim it is blunt."""
-    has_peak = np.array([peak_heights(row) > _TO_BE_SEARCHED for row in windows])
+def _has_peak_nearby(windows: Floats) -> NDArray[np.bool_]:
+    """A (rows, columns) mask of the windows that have a spectral peak, and their eight neighbours.
+
+    The neighbours count because a window that holds only a crystal's rim has a blunt peak.
+    """
+    has_peak = np.array([peak_heights(row) > _EXTRACTION_PEAK_HEIGHT for row in windows])
     return box_sums(has_peak.astype(np.float32), 1) > 0
 
 
-def _in_peaks(page: Floats, is_searched: NDArray[np.bool_], floor: Floor) -> Floats:
-    """The sum of the patterns in those of its `_windows` that are searched."""
+def _periodic_part(page: Floats, is_selected: NDArray[np.bool_], log_floor: LogFloor) -> Floats:
+    """The periodic part of a (Y, X) page: its selected windows, filtered and overlap-added.
+
+    `is_selected` is a (rows, columns) mask of the page's `_windows`. Their tapers add up to 1 where
+    they overlap, so the sum needs no normalising.
+    """
     windows = _windows(page)
-    padded = np.zeros(HOP * (np.array(is_searched.shape) + 1), page.dtype)
-    for row in np.flatnonzero(is_searched.any(axis=1)):  # a row at a time, which bounds the memory
-        columns = np.flatnonzero(is_searched[row])
+    rows, columns = is_selected.shape
+    padded_sum = np.zeros(((rows + 1) * HOP, (columns + 1) * HOP), page.dtype)
+    for row in np.flatnonzero(is_selected.any(axis=1)):  # a row at a time, which bounds the memory
+        selected_columns = np.flatnonzero(is_selected[row])
+        patterns = _filtered_to_peaks(windows[row, selected_columns], log_floor)
         top = HOP * row
-        patterns = _patterns(windows[row, columns], floor)
-        for left, pattern in zip(HOP * columns, patterns, strict=True):
-            padded[top : top + SIDE, left : left + SIDE] += pattern
+        for left, pattern in zip(HOP * selected_columns, patterns, strict=True):
+            padded_sum[top : top + SIDE, left : left + SIDE] += pattern
     height, width = page.shape
-    return padded[HOP : HOP + height, HOP : HOP + width]
+    return padded_sum[HOP : HOP + height, HOP : HOP + width]
 
 
-def _patterns(windows: Floats, floor: Floor) -> Floats:
-    """Each window, tapered, with only the frequencies that stand far above the floor."""
-    scale = _largest(windows)
+def _filtered_to_peaks(windows: Floats, log_floor: LogFloor) -> Floats:
+    """(N, SIDE, SIDE) windows with only their spectral peaks left, and tapered for overlap-add.
+
+    A bin's gain rises linearly with its power over the floor: from 0 at half of
+    `_PEAK_POWER_RATIO` to 1 at all of it. The gain of the lowest frequencies is 0.
+    """
+    scale = _largest_magnitudes(windows)
     spectra = local_spectra.forward(windows / scale)
     power = local_spectra.power(spectra)
-    mean_power = _MEAN_OVER_GEOMETRIC * np.exp(floor(np.log(power)))
-    share = np.clip(2 * power / (_PEAK * mean_power) - 1, 0, 1)  # it starts at half of a peak
-    share *= RADII >= _LOWEST_BIN
-    return scale * local_spectra.inverse(share * spectra)
+    # A mean of logarithms gives the geometric mean of the power, which is below its mean.
+    floor = _MEAN_OVER_GEOMETRIC_MEAN * np.exp(log_floor(np.log(power)))
+    gain = np.clip(2 * power / (_PEAK_POWER_RATIO * floor) - 1, 0, 1)
+    gain *= RADII >= _MIN_FREQUENCY
+    return scale * local_spectra.inverse(gain * spectra)
 
 
-def _largest(windows: Floats) -> Floats:
-    """Each window's largest magnitude, or 1 if it is blank. In that unit, powers fit a float32."""
+def _largest_magnitudes(windows: Floats) -> Floats:
+    """Each window's largest absolute value, as (N, 1, 1), or 1 if all its values are 0.
+
+    Dividing by it keeps the powers within the range of float32, whatever the pixels' scale.
+    """
     largest = np.abs(windows).max(axis=(1, 2), keepdims=True)
     return np.where(largest > 0, largest, 1)

@@ -1,7 +1,10 @@
 """Sets aside a lattice that fills the image while the rest is denoised, and then gives it back.
 
-Left in, such a lattice passes for strong noise and is removed. Giving it back from the residual is
-not enough: at that strength the method also removes its defects, such as a missing atom.
+    result = lattice + denoise(image - lattice)
+
+The lattice is the image's periodic part, as core/lattices.py extracts it. Left in, it would be
+measured as strong noise, and removed. Giving it back from the residual (residual.py) would not be
+enough: at that strength the denoiser also removes the lattice's defects, such as a missing atom.
 """
 
 from dataclasses import replace
@@ -15,39 +18,59 @@ from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
 
-_MOST_LEFT = 0.7  # of the noise that was found with the lattice in; lines of type leave more
-_PLAIN_SUPPORT = 0.15  # pure noise has about 0.25, and what is left of a dither less than 0.05
+# The noise level that is measured without the lattice, over that measured with it. Set by
+# judgement: lines of type are periodic too, but taking them out leaves more than this.
+_MAX_NOISE_RATIO = 0.7
+# The share of the image that must show pure noise once the lattice is out. Set by judgement,
+# between the 0.25 or so that noise gets and the 0.05 or less of what is left of a clean dither.
+_MIN_NOISE_SUPPORT = 0.15
 
 
-def is_full_of_lattice(sample: Sample, least_height: float) -> bool:
-    """Whether most of its squares have a sharp peak in their spectra."""
-    has_peak = sample.spectral_peaks > least_height
+def is_full_of_lattice(sample: Sample, min_height: float) -> bool:
+    """Whether more than half of the sample's 64x64 windows have a spectral peak above this height.
+
+    `lattices.peak_heights` defines the height.
+    """
+    has_peak = sample.spectral_peaks > min_height
     return bool(2 * has_peak.sum() > len(has_peak))
 
 
 class SetLatticeAside(Stage):
+    """The stage that hides a page's periodic part from the noise estimate and the denoiser."""
+
+    # Every tile must cut its windows on the same grid, and see all of those that cover its core.
     footprint = Footprint(halo=(0, SIDE, SIDE), alignment=(1, HOP, HOP))
 
     @classmethod
     def fit(cls, sample: Sample) -> "SetLatticeAside | None":
-        """None unless a lattice fills most of the sample, and there is noise to remove."""
+        """The stage, if a lattice fills most of the sample and misleads the estimate of its noise.
+
+        The noise is measured with the lattice and without it. Either the lattice was taken for
+        noise, or real noise shows once it is out. Otherwise the answer is None.
+        """
         pages = sample.pages
-        if not is_full_of_lattice(pages, lattices.TO_FILL_THE_IMAGE):
+        if not is_full_of_lattice(pages, lattices.FULL_LATTICE_PEAK_HEIGHT):
             return None
-        as_given = measure_noise(pages, "auto")
-        if as_given.why_none not in (None, NO_NOISE):
+        noise_with = measure_noise(pages, "auto")
+        # Not so if the image is too small, or has too few grey levels.
+        is_measurable = noise_with.why_none in (None, NO_NOISE)
+        if not is_measurable:
             return None
+
         lattice = lattices.in_image(pages.channels)
-        rest = measure_noise(replace(pages, channels=pages.channels - lattice), "auto")
-        passed_for_noise = rest.sigma < _MOST_LEFT * as_given.sigma
-        # A strong lattice can also hide real noise. But what is left of a clean dither or of an
-        # engraving's hatching looks a little like noise too.
-        is_plainly_noisy = rest.support > _PLAIN_SUPPORT
-        return cls() if passed_for_noise or is_plainly_noisy else None
+        noise_without = measure_noise(replace(pages, channels=pages.channels - lattice), "auto")
+        was_taken_for_noise = noise_without.sigma < _MAX_NOISE_RATIO * noise_with.sigma
+        # A strong lattice can also hide real noise. That must show over a fair area, since what is
+        # left of a clean dither or of an engraving's hatching looks a little like noise too.
+        has_real_noise = noise_without.support > _MIN_NOISE_SUPPORT
+        return cls() if was_taken_for_noise or has_real_noise else None
 
     def forward(self, block: Block) -> Block:
+        """The block less the periodic part of each of its pages."""
         return replace(block, channels=block.channels - lattices.in_image(block.channels))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
-        change = result - self.forward(block).channels  # exactly 0 where nothing was denoised
+        """`result` plus the lattice, which is extracted again because a stage keeps no pixels."""
+        # Added as the denoiser's change to the input, so that an unchanged pixel stays exact.
+        change = result - self.forward(block).channels
         return block.channels + change

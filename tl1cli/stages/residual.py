@@ -1,7 +1,9 @@
-"""Tests what a method removed against the noise model, and gives back what is not noise.
+"""Tests what a denoiser removed against the noise model, and gives back what is not noise.
 
-Every denoiser takes a part of each faint spot, and can take a faint lattice whole. Both then stand
-out in the residual: a blob in space (core/blobs.py), and a lattice in frequency (core/lattices.py).
+The *residual* is the noisy image less its denoised result, and it should be pure noise. But every
+denoiser takes a part of each faint spot, and can take a faint lattice whole. Both then stand out in
+the residual: a blob in space (core/blobs.py), and a lattice in frequency (core/lattices.py). What
+is found there moves from the residual to the result.
 """
 
 from collections.abc import Sequence
@@ -21,40 +23,51 @@ from tl1cli.stages.lattice import SetLatticeAside
 
 
 class Sensitivity(NamedTuple):
-    """The fields of a `BlobTest` that say how sure it must be."""
+    """The two thresholds of a `BlobTest`, in standard deviations of the blurred noise."""
 
     threshold: float
-    least_score: float
+    """For the evidence of the residual and the result together."""
+    min_score: float
+    """For the evidence of the residual alone."""
 
 
-USUAL = Sensitivity(threshold=5.0, least_score=2.3)
-"""On flat ground, noise passes it less than once in a million pixels."""
-KEEN = Sensitivity(threshold=4.0, least_score=1.8)
+USUAL = Sensitivity(threshold=5.0, min_score=2.3)
+"""The default. On flat ground, noise passes it less than once in a million pixels."""
+KEEN = Sensitivity(threshold=4.0, min_score=1.8)
 """For --keep-flux, where a false alarm costs less than a miss."""
 
-# The widths of the matched filters, in pixels. Joined pages have a narrower halo to keep within.
+# The standard deviations of the matched filters, in pixels. They suit the simulated spots and discs
+# of benchmarks/faint.py.
 SPOT_WIDTH = 1.3
 _DISC_WIDTH = 2.8
-_JOINED_DISC_WIDTH = 2.0
-# For noise that is correlated, whose coarsest part a spectrum of 8x8 frequencies understates.
-_SPOT_MARGIN = 1.15
-_DISC_MARGIN = 1.5
-_VOLUME_HALO = 8  # a page or a series has a wide enough halo for its method's sake
+_JOINED_DISC_WIDTH = 2.0  # for pages that are solved together, whose tiles have a narrower halo
+# Factors on the level of correlated noise, set by judgement. A spectrum of 8x8 frequencies
+# understates the coarsest part of such noise, which in camera photographs, OCT and wide-field
+# micrographs would otherwise pass for blobs.
+_CORRELATED_SPOT_MARGIN = 1.15
+_CORRELATED_DISC_MARGIN = 1.5
+# In pixels and pages; it covers the ring of the wider test. Only a volume needs it, since the
+# methods for pages and series ask for a wide enough halo themselves.
+_VOLUME_HALO = 8
 
 
 def shows_lattice(sample: Sample) -> bool:
-    """Whether any of it has so sharp a spectral peak that lattices are worth seeking."""
-    return bool((sample.pages.spectral_peaks > lattices.TO_BE_SOUGHT).any())
+    """Whether any window of the sample has so sharp a spectral peak that it may hold a lattice."""
+    return bool((sample.pages.spectral_peaks > lattices.ANY_LATTICE_PEAK_HEIGHT).any())
 
 
 @frozen
 class GiveBack(Stage):
-    """The innermost stage: it sees the planes as the method does, with their noise made even."""
+    """The stage that moves lattices and blobs from the residual back to the result.
+
+    It is the innermost stage, so it sees the planes as the denoiser does: as luma and chroma, and
+    with the noise's variance stabilised.
+    """
 
     blob_tests: tuple[tuple[BlobTest, ...], ...]
-    """For each plane, from fine to coarse. A plane that is left alone has none."""
+    """For each plane, the tests for spots and for discs; none if the plane is not denoised."""
     lattice_levels: tuple[float, ...]
-    """Each plane's noise level, if the sample showed a lattice. Otherwise none is sought."""
+    """The standard deviation of each plane's noise. It is empty if no lattice is to be sought."""
     is_volume: bool
 
     @classmethod
@@ -69,67 +82,88 @@ class GiveBack(Stage):
         is_series: bool,
         pixel_size: int = 1,
     ) -> "GiveBack":
-        """A plane's strength above 1 counts as that much more noise, or the stage would undo it.
+        """The stage for planes with this noise, which are denoised at these --strength values.
 
-        `pixel_size` is 2 for planes of half the image's height and width.
+        `joins_pages` says that the pages are solved together, as a volume or as a series.
+        `pixel_size` is 2 for planes of half the image's height and width, where a blob is half as
+        many pixels wide.
         """
         disc_width = _JOINED_DISC_WIDTH if joins_pages else _DISC_WIDTH
 
-        def blob_test(plane: int, width: float, margin: float) -> BlobTest:
-            width /= pixel_size
+        def blob_test(plane: int, full_size_width: float, correlated_margin: float) -> BlobTest:
+            """One plane's test for one size of blob, with the level of its blurred noise."""
+            width = full_size_width / pixel_size
+            # A strength above 1 counts as that much more noise, or this stage would undo it.
             level = max(strengths[plane], 1) * noise.level_after_blur(plane, width)
             if noise.is_correlated:
-                level *= margin
-            return BlobTest(width, level, *sensitivity, joins_pages)
-
-        def blob_tests(plane: int) -> tuple[BlobTest, ...]:
-            if not (noise.levels[plane] and strengths[plane]):
-                return ()
-            spots = blob_test(plane, SPOT_WIDTH, _SPOT_MARGIN)
-            discs = blob_test(plane, disc_width, _DISC_MARGIN)
-            return spots, discs
+                level *= correlated_margin
+            return BlobTest(width, level, sensitivity.threshold, sensitivity.min_score, joins_pages)
 
         planes = range(len(noise.levels))
+        blob_tests: list[tuple[BlobTest, ...]] = []
+        for plane in planes:
+            is_denoised = noise.levels[plane] and strengths[plane]
+            if is_denoised:
+                for_spots = blob_test(plane, SPOT_WIDTH, _CORRELATED_SPOT_MARGIN)
+                for_discs = blob_test(plane, disc_width, _CORRELATED_DISC_MARGIN)
+                blob_tests.append((for_spots, for_discs))
+            else:
+                blob_tests.append(())
+
         lattice_levels: tuple[float, ...] = ()
         if seeks_lattices:
+            # With no blur, this is a single pixel's standard deviation over all frequencies.
             lattice_levels = tuple(noise.level_after_blur(plane, 0) for plane in planes)
-        is_volume = joins_pages and not is_series
-        return cls(tuple(map(blob_tests, planes)), lattice_levels, is_volume)
+        return cls(tuple(blob_tests), lattice_levels, is_volume=joins_pages and not is_series)
 
     @property
     def footprint(self) -> Footprint:
+        """A halo for the blobs of a volume, and the windows' halo and grid for any lattice."""
         for_blobs = Footprint(halo=(_VOLUME_HALO,) * 3) if self.is_volume else Footprint()
         if self.lattice_levels:
             return Footprint.joint([for_blobs, SetLatticeAside.footprint])
         return for_blobs
 
     def inverse(self, result: Floats, block: Block) -> Floats:
+        """`result`, to which each plane's lattice, spots and discs are added in place.
+
+        They are sought in that order, each in the residual that the one before has left.
+        """
         for index, (denoised, noisy) in enumerate(zip(result, block.channels, strict=True)):
-            plane = index % len(self.blob_tests)  # a complex image's two parts share one
-            if not (tests := self.blob_tests[plane]):
+            # The real and the imaginary part of a complex image share one plane's noise model.
+            plane = index % len(self.blob_tests)
+            tests = self.blob_tests[plane]
+            if not tests:
                 continue
             residual = Residual(noisy, denoised)
             if self.lattice_levels:
                 weights = 1 if block.weights is None else block.weights
-                levels = self.lattice_levels[plane] / weights
-                residual.give_back(lattices.in_residual(residual.values, levels))
+                pixel_levels = self.lattice_levels[plane] / weights
+                residual.give_back(lattices.in_residual(residual.values, pixel_levels))
             for test in tests:
                 residual.give_back(test.found_in(residual.values, denoised, block.weights))
         return result
 
 
 class Residual:
-    """What was removed from a plane, which can be moved back to its denoised form in place."""
+    """What a denoiser removed from a plane, of which parts can be moved back into its result.
+
+    `values` is noisy - denoised, with 0 in place of NaN. A pixel that is NaN, or that the denoiser
+    left exactly as it was, such as a dead pixel, never gets anything back.
+    """
 
     def __init__(self, noisy: Floats, denoised: Floats) -> None:
         self._denoised = denoised
         self.values = noisy - denoised
-        # What the method left exactly as it was, such as a dead pixel, stays so. So does a NaN.
-        was_changed = np.abs(self.values) > 0
-        self._untouched = np.flatnonzero(~was_changed)
-        self.values.flat[self._untouched] = 0
+        was_changed = np.abs(self.values) > 0  # false at NaN too
+        self._unchanged_pixels = np.flatnonzero(~was_changed)
+        self.values.flat[self._unchanged_pixels] = 0
 
     def give_back(self, part: Floats) -> None:
-        part.flat[self._untouched] = 0
+        """Adds `part` to the denoised plane and takes it from `values`, both in place.
+
+        `part` itself is first set to 0 at the pixels that must not change.
+        """
+        part.flat[self._unchanged_pixels] = 0
         self._denoised += part
         self.values -= part

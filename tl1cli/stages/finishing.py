@@ -1,4 +1,8 @@
-"""The steps that only touch up a result."""
+"""Three stages that only touch up a result, and leave the solver's input as it is.
+
+`BandLimit` blurs it slightly, `PutBack` gives it back a share of its grain, and `KeepBrightness`
+gives each page of a volume back its own local brightness.
+"""
 
 import numpy as np
 
@@ -9,17 +13,23 @@ from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
 from tl1cli.stages import Stage
 
-WIDEST_BLUR = 20  # pixels: far beyond any use, and it bounds the cost of an absurd strength
-_REACH = 7
-_CHANCE = 3.0  # standard errors
+WIDEST_BLUR = 20
+"""The cap on a `BandLimit`'s width, in pixels. It only bounds the cost of an absurd --strength."""
+
+# Set by judgement: an area over which a faint change of brightness stands out of the noise.
+_BRIGHTNESS_REACH = 7  # pixels; the radius of the box that `local_mean` applies twice
+_BRIGHTNESS_THRESHOLD = 3.0  # standard errors of that mean; noise seldom exceeds it
+# Derived: a box of side n, applied twice, has weights whose squares sum to about 1 / (1.5 n) along
+# each axis. So in 2-D it divides the standard deviation of white noise by 1.5 n.
+_NOISE_REDUCTION = 1.5 * (2 * _BRIGHTNESS_REACH + 1)
 
 
 @frozen
 class BandLimit(Stage):
-    """A last Gaussian blur, as tuning/band_limit.py chooses it."""
+    """A last Gaussian blur of each page of the result. tuning/band_limit.py chooses its width."""
 
     widths: tuple[float, ...]
-    """For each plane. They differ only between luma and chroma."""
+    """The blur's standard deviation in pixels, for the one plane or for luma and the two chroma."""
 
     @property
     def footprint(self) -> Footprint:
@@ -27,57 +37,77 @@ class BandLimit(Stage):
         return Footprint(halo=(0, reach, reach))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
+        """`result`, with each page blurred in place."""
         for page in block.pages():
             result[:, *page] = self._blurred(result[:, *page])
         return result
 
     def _blurred(self, channels: Floats) -> Floats:
-        if len(set(self.widths)) == 1:
+        """(C, ..., Y, X) channels after the blur. With unequal widths, they must be RGB."""
+        has_one_width = len(set(self.widths)) == 1
+        if has_one_width:  # the blur is linear, so it needs no change to luma and chroma
             return gaussian(channels, self.widths[0])
-        return to_channels(np.stack([*map(gaussian, to_luma_chroma(channels), self.widths)]))
+        planes = zip(to_luma_chroma(channels), self.widths, strict=True)
+        return to_channels(np.stack([gaussian(plane, width) for plane, width in planes]))
 
 
 @frozen
 class PutBack(Stage):
-    """Puts back this share of what the steps within it removed; of RGB, only its luma."""
+    """Puts back a share of what was removed, as --grain does: u becomes u + share (f - u).
+
+    f is the noisy block and u its result. Of RGB only the luma of f - u goes back, so that the
+    grain has no colour.
+    """
 
     share: float
 
     def inverse(self, result: Floats, block: Block) -> Floats:
+        """`result`, with the share of what was removed added in place."""
         removed = block.channels - result
-        if len(removed) == 3:  # luma is the part that the three colours have in common
-            removed = removed.mean(axis=0)
+        is_rgb = len(removed) == 3
+        if is_rgb:
+            removed = removed.mean(axis=0)  # luma is what the three colours have in common
         removed *= self.share
         result += removed
         return result
 
     def undone(self, result: Floats, block: Block) -> Floats:
-        """The result as it was before. The share must be below 1.
+        """A copy of `result` as it was before this stage's `inverse`. The share must be below 1.
 
-        Of a removed part r, (1 - share) r is still missing, and share r must go again.
+        If r was removed at first, then share r has gone back and (1 - share) r is still missing.
+        So putting back -share / (1 - share) of what is missing takes share r out again.
         """
-        return PutBack(-self.share / (1 - self.share)).inverse(result.copy(), block)
+        opposite = PutBack(-self.share / (1 - self.share))
+        return opposite.inverse(result.copy(), block)
 
 
 @frozen
 class KeepBrightness(Stage):
-    """Gives each page back the brightness that strong coupling took from it.
+    """Gives each page of a volume back the local brightness that smoothing across pages took.
 
-    A flash, flicker or bleaching too faint to tell from noise in one pixel is plain over an area.
+    A flash, flicker or bleaching can be too faint to tell from noise in one pixel, and is then
+    smoothed away. It is still clear in the mean over an area.
     """
 
     sigma: float
-    """Of the noise at the lowest frequencies."""
-    footprint = Footprint(halo=(0, 2 * _REACH, 2 * _REACH))
+    """The noise level at the lowest frequency, which is the part that a local mean passes."""
+    footprint = Footprint(halo=(0, 2 * _BRIGHTNESS_REACH, 2 * _BRIGHTNESS_REACH))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
+        """`result`, with each page's brightness restored in place."""
         for page in block.pages():
             result[:, *page] = self.restored(result[:, *page], block.channels[:, *page])
         return result
 
     def restored(self, denoised: Floats, noisy: Floats) -> Floats:
-        """Adds the local mean of what was removed, where noise alone does not explain it."""
-        lost = local_mean(noisy - denoised, _REACH)
-        chance = (_CHANCE * self.sigma / (1.5 * (2 * _REACH + 1))) ** 2
-        kept: Floats = lost * (1 - np.square(chance / np.maximum(lost * lost, chance)))
-        return denoised + kept
+        """(..., Y, X) `denoised` plus the local mean m of noisy - denoised, where m is significant.
+
+        With t the threshold of three standard errors, it adds m max(1 - (t / m)^4, 0). That is 0 up
+        to the threshold, has no jump there, and soon comes close to all of m.
+        """
+        mean_residual = local_mean(noisy - denoised, _BRIGHTNESS_REACH)
+        threshold = _BRIGHTNESS_THRESHOLD * self.sigma / _NOISE_REDUCTION
+        squared_threshold = threshold**2
+        squared_ratio = squared_threshold / np.maximum(np.square(mean_residual), squared_threshold)
+        lost_brightness: Floats = mean_residual * (1 - np.square(squared_ratio))
+        return denoised + lost_brightness

@@ -1,7 +1,12 @@
-"""--keep-flux: sums over an aperture stay as they were in the input.
+"""--keep-flux: the sum of the light within an aperture stays as it was in the input.
 
-After the test of the residual has given back the sources that it can find, all of the residual's
-low frequencies go back too. A sum is then nearly linear in the input, even for a source not found.
+residual.py has already given back the sources that it could detect. This stage gives back all the
+low frequencies of what is still missing. For the noisy image f, the result u and a Gaussian blur G,
+
+    u  becomes  u + (2G - G^2)(f - u).
+
+A sum over an aperture is then nearly linear in the input, even for a source too faint to detect.
+The price is that the noise's low frequencies return too, as a faint mottle.
 """
 
 import numpy as np
@@ -12,47 +17,67 @@ from tl1cli.pixels.block import Block, Footprint
 from tl1cli.stages import Stage
 from tl1cli.stages.residual import Residual
 
-_WIDTH = 2.7  # pixels; a narrower blur keeps smaller apertures, and more noise
-_HALO = 12
+# The standard deviation of G, in pixels. Set by judgement, for apertures of radius 5 or more: a
+# narrower blur would keep the sums in smaller ones, but would give back more noise.
+_BLUR_WIDTH = 2.7
+_HALO = 12  # pixels; about three standard deviations of G^2
 
-SPECKS_LOST = (
+_DESPECKLE_WARNING = (
     "--despeckle filled pixels whose light --keep-flux does not give back, and sharp stars may be "
     "among them; leave out --despeckle to measure those"
 )
 
 
 class KeepFlux(Stage):
+    """The stage that gives back the residual's low frequencies, in each channel of each page."""
+
     footprint = Footprint(halo=(0, _HALO, _HALO))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
+        """`result` with the residual's low frequencies added in place.
+
+        That can overshoot, to a negative count for example. So no pixel is left darker than the
+        darkest noisy pixel near it.
+        """
         if any(block.log.impulses):
-            block.log.warnings.append(SPECKS_LOST)
+            block.log.warnings.append(_DESPECKLE_WARNING)
         for page in block.pages():
             for denoised, noisy in zip(result[:, *page], block.channels[:, *page], strict=True):
                 residual = Residual(noisy, denoised)
                 residual.give_back(_low_frequencies(residual.values))
-                _lift_to(darkest_nearby(noisy), denoised)
+                _raise_to_floor(denoised, floor=darkest_nearby(noisy))
         return result
 
 
 def _low_frequencies(values: Floats) -> Floats:
-    """The filter 2G - G^2, whose pass band is flatter than that of the Gaussian G."""
-    once = gaussian(values, _WIDTH)
-    return 2 * once - gaussian(once, _WIDTH)
+    """`values` after the low-pass filter 2G - G^2, where G is a Gaussian blur.
 
-
-def _lift_to(darkest: Floats, page: Floats) -> None:
-    """Raises what lies below `darkest`, such as a negative count, in place.
-
-    The light that this takes comes from the pixels around, each in proportion to its own.
-    With p the light above `darkest` and s the shortfall below it, they give p G(s / G(p)).
+    That equals 1 - (1 - G)^2, so its gain stays near 1 over more frequencies than that of G does.
     """
-    if not (page < darkest).any():
+    blurred = gaussian(values, _BLUR_WIDTH)
+    return 2 * blurred - gaussian(blurred, _BLUR_WIDTH)
+
+
+def _raise_to_floor(page: Floats, floor: Floats) -> None:
+    """Raises each pixel that is below its `floor` up to it, in place, and keeps the local sums.
+
+    The light that this takes comes from the pixels around, each in proportion to its own surplus.
+    With p the surplus above the floor, s the shortfall below it and G a Gaussian blur,
+
+        page += s - p min(G(s / G(p)), 1).
+
+    The sum is kept unless the pixels around have too little to give, where the minimum acts.
+    """
+    if not (page < floor).any():
         return
-    light = np.nan_to_num(page - darkest)
-    positive = np.maximum(light, 0)
-    available = gaussian(positive, _WIDTH)
-    shortfall = positive - light
-    share = np.divide(shortfall, available, out=np.zeros_like(light), where=available > 0)
-    page += shortfall - positive * np.minimum(gaussian(share, _WIDTH), 1)
-    np.maximum(page, darkest, out=page)  # for rounding
+    above_floor = np.nan_to_num(page - floor)
+    surplus = np.maximum(above_floor, 0)
+    shortfall = surplus - above_floor
+    nearby_surplus = gaussian(surplus, _BLUR_WIDTH)
+    # The share of the surplus around it that each pixel asks for.
+    asked_share = np.divide(
+        shortfall, nearby_surplus, out=np.zeros_like(above_floor), where=nearby_surplus > 0
+    )
+    given_share = np.minimum(gaussian(asked_share, _BLUR_WIDTH), 1)
+    page += shortfall - surplus * given_share
+    np.maximum(page, floor, out=page)  # rounding can leave a pixel just below

@@ -1,7 +1,14 @@
-"""The steps that make the noise the same at every brightness, and part colour into planes.
+"""The stages that let a solver for noise of one level handle noise whose level varies.
 
-Denoising stabilises the variance. An operator mixes pixels linearly, which a curve would spoil, so
-restoration weighs the pixels instead.
+- Where the level varies with brightness, as that of photon noise does, denoising maps the pixels
+  through a variance-stabilising transform (`Stabilise`).
+- Where it varies with place, each pixel gets a weight in the data term (`WeighByPlace`).
+- Restoration uses weights for both (`Weigh`). Its operator, such as a blur, mixes intensities
+  linearly, which a nonlinear transform would spoil.
+
+A pixel's weight is the typical noise level over its own, so a noisier pixel weighs less.
+
+`LumaChroma` is here too. It turns RGB into the planes that the noise model and the solvers use.
 """
 
 from dataclasses import replace
@@ -16,67 +23,97 @@ from tl1cli.pixels.block import Block, Footprint
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
 from tl1cli.stages import Stage
 
-_HEAVIEST = 5  # weight: the darkest pixels would otherwise count as exact
+# Set by judgement. Photon noise vanishes at black, so the darkest pixels would count as exact.
+_MAX_BRIGHTNESS_WEIGHT = 5
+_BRIGHTNESS_BOX = 3  # pixels along each axis, whose mean stands for a pixel's true brightness
+# In pixels, set by judgement so that tiles show no seams:
+_INVERSE_HALO = 24  # for the local means by which the inverse transform corrects its bias
+_LEVEL_MAP_HALO = 32  # for the surroundings from which a place's noise level is read
 
 
 @frozen
 class Stabilise(Stage):
-    """The noise model's variance-stabilising transform, and its unbiased inverse."""
+    """Applies the noise model's variance-stabilising transform, and then its unbiased inverse.
+
+    The transforms are in noise/photons.py and noise/rician.py. `block.units.offset` tells them how
+    far the block's values are from true black.
+    """
 
     noise: NoiseModel
-    footprint = Footprint(halo=(0, 24, 24))
+    footprint = Footprint(halo=(0, _INVERSE_HALO, _INVERSE_HALO))
 
     def forward(self, block: Block) -> Block:
+        """The block after the transform."""
         assert self.noise.vst
         return replace(block, channels=self.noise.vst.forward(block.channels, block.units.offset))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
+        """The denoised `result` as intensities. The noisy pixels serve to correct its bias."""
         assert self.noise.vst
+        offset = block.units.offset
         result = result.astype(block.channels.dtype, copy=False)
         for page in block.pages():  # one at a time, since the inverse has many temporaries
-            result[:, *page] = self.noise.vst.inverse(
-                result[:, *page], block.channels[:, *page], block.units.offset, self.noise.sigma
-            )
+            denoised = result[:, *page]
+            noisy = block.channels[:, *page]
+            result[:, *page] = self.noise.vst.inverse(denoised, noisy, offset, self.noise.sigma)
         return result
 
 
 @frozen
 class WeighByPlace(Stage):
-    """Multiplies each pixel's weight by the typical noise level over the one on the map."""
+    """Multiplies each pixel's weight by the typical noise level over that of its place and page."""
 
     noise: NoiseModel
-    footprint = Footprint(halo=(0, 32, 32), alignment=(1, BLOCK, BLOCK))
+    # The level is read in squares of side BLOCK, which must lie on the same grid in every tile.
+    footprint = Footprint(halo=(0, _LEVEL_MAP_HALO, _LEVEL_MAP_HALO), alignment=(1, BLOCK, BLOCK))
 
     def forward(self, block: Block) -> Block:
-        return _weighed(block, self.noise.weights(block, first_page=block.origin[1]))
+        """The block with those weights, or as it is if the level is the same everywhere."""
+        first_page = block.origin[1]  # the origin is (t, z, y, x)
+        return _with_weights(block, self.noise.weights(block, first_page=first_page))
 
 
 @frozen
 class Weigh(WeighByPlace):
-    """And by the typical level over that of its brightness."""
+    """Weighs each pixel by the noise level of its place, and also by that of its brightness."""
 
     footprint = Footprint()
 
     def forward(self, block: Block) -> Block:
-        from scipy import ndimage
+        """The block with the weights of `WeighByPlace`, times 1 / sqrt(v) up to a cap.
+
+        v is the noise's variance at a pixel's brightness over the typical variance, as a mean over
+        the channels. It is 1 unless the noise depends on brightness.
+        """
+        from scipy import ndimage  # slow to import
 
         block = super().forward(block)
         if not (self.noise.vst and self.noise.sigma):
             return block
         # From the neighbours: a pixel weighted by its own count would be biased towards dark.
-        brightness = ndimage.uniform_filter(block.channels, (1, *[3] * len(block.shape)))
-        variance = self.noise.vst.variance(brightness, block.units.offset, self.noise.sigma)
-        return _weighed(block, 1 / np.sqrt(np.maximum(variance.mean(axis=0), _HEAVIEST**-2)))
+        box_in_channel = (1,) + (_BRIGHTNESS_BOX,) * len(block.shape)
+        brightness = ndimage.uniform_filter(block.channels, box_in_channel)
+        variances = self.noise.vst.variance(brightness, block.units.offset, self.noise.sigma)
+        min_variance = _MAX_BRIGHTNESS_WEIGHT**-2
+        weights = 1 / np.sqrt(np.maximum(variances.mean(axis=0), min_variance))
+        return _with_weights(block, weights)
 
 
-def _weighed(block: Block, weights: Floats | None) -> Block:
+def _with_weights(block: Block, weights: Floats | None) -> Block:
+    """The block with its weights multiplied by these. On either side, None stands for ones."""
     if weights is None:
         return block
-    return replace(block, weights=weights if block.weights is None else weights * block.weights)
+    if block.weights is not None:
+        weights = weights * block.weights
+    return replace(block, weights=weights)
 
 
 class LumaChroma(Stage):
-    """Most of a colour picture's detail lies in luma, so chroma can be smoothed harder."""
+    """Turns RGB into luma and two planes of chroma, and back. A single channel stays as it is.
+
+    Most of a colour picture's detail lies in luma, so chroma can be smoothed harder. The change of
+    basis is orthonormal, so white noise keeps its level.
+    """
 
     def forward(self, block: Block) -> Block:
         return replace(block, channels=to_luma_chroma(block.channels))

@@ -1,116 +1,214 @@
-"""The search for the parameters of least estimated error.
+"""Searches for the parameters of least estimated error, or *risk*, in as few trials as possible.
 
-Each trial is a solve, and the error is smooth with one valley, so every search is a descent along
-one parameter at a time: `nearest_minimum` for a number, `first_minimum` for a list of candidates.
-`thorough` and `quick` order those descents for the knee and the smoothing of a gradient penalty
-(see methods/gradient_parameters.py).
+Each trial is a solve, and the risk is smooth with one valley. So every search is a descent along
+one parameter at a time: `nearest_minimum` for a number, and `first_minimum` for a list.
+
+`thorough` and `quick` combine such descents for the two parameters of a gradient penalty, which
+methods/gradient_parameters.py turns into TL1's a and mu. Both are in units of the noise level:
+
+- The *knee* is the size of difference at which the penalty flattens: for TL1, a / sigma. A far
+  (large) knee is total variation, and suits photographs. A close one suits drawings.
+- The *smoothing* is the penalty's slope at a noise-sized difference, over mu sigma.
+
+Their risks are mean squared errors in units of sigma^2, plus an unknown constant.
 """
 
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-_Item = TypeVar("_Item")
+_Candidate = TypeVar("_Candidate")
 
+# The numbers in this file are set by judgement, unless their comment says otherwise.
 KNEES = (100, 20, 8, 4.5, 3)
-_SMOOTHING_STEP, _SMOOTHING_RANGE = 1.4, (0.08, 2.5)
-# In sigma^2. Risks this close differ by luck.
-_RISK_ERROR = 1e-3
+"""The knees that `thorough` tries in turn, from total variation to that of a clean drawing."""
+_SMOOTHING_FACTOR = 1.4  # between one trial and the next
+_SMOOTHING_RANGE = (0.08, 2.5)
+_RISK_UNCERTAINTY = 1e-3  # sigma^2; risks this close differ by chance
 
-FAR_KNEE, _MIDDLE_KNEE = KNEES[0], 10
-_MIDDLE_SMOOTHING = 0.9  # of the far knee's, on photographs
-FEW_STEPS, _MORE_STEPS = 8, 24
-# Shares of the error that the middle knee saves over the far one. Between the first two the best
-# knee moves from far to middle, and above the last the image may be piecewise constant.
-_SAVINGS, _DRAWING_SAVING = (-0.03, 0.06), 0.13
-# The cleaner a drawing's edges, the more smoothing the middle knee bears beside the far one, and
-# the closer the best knee lies. Rows, fitted on drawings: that ratio of smoothings, the best
-# knee, and its smoothing over the middle knee's.
-_CLOSE_KNEES = ((0.8, 10, 1), (0.95, 4.2, 0.84), (1.15, 3.5, 0.85), (1.32, 2.8, 0.94))
-_MOST_CLOSE_SMOOTHING = 1.6  # more only slows the solver
+# The quick search tries only two knees, and stops each trial early.
+FAR_KNEE = KNEES[0]
+_MIDDLE_KNEE = 10
+_MIDDLE_SMOOTHING_RATIO = 0.9  # the middle knee's best smoothing over the far one's, on photographs
+FEW_STEPS = 8
+"""The solver's steps in a short trial, after which candidates already rank as they will finally."""
+_MANY_STEPS = 24
+# Over this range of smoothing, a trial of the middle knee goes from few steps to many.
+_SMOOTHINGS_FOR_STEPS = (0.6, 1.2)
+
+# The saving is the share of the far knee's error that the middle knee avoids.
+_SAVING_FOR_FAR_KNEE = -0.03  # up to this, the far knee is taken
+_SAVING_FOR_MIDDLE_KNEE = 0.06  # from this on, the middle one is
+_MIN_DRAWING_SAVING = 0.13  # above this, the image may be piecewise constant
+_ERROR_FALL_RATE = 3  # in `_typical_error`, which is a half at a smoothing of 1/3
+
+# For drawings. The cleaner their edges, the more smoothing the middle knee bears beside the far
+# one, and the closer the best knee lies. This table of three rows was fitted on drawings.
+_DRAWING_RATIOS = (0.8, 0.95, 1.15, 1.32)  # the middle knee's best smoothing over the far one's
+_DRAWING_KNEES = (10, 4.2, 3.5, 2.8)  # the best knee at that ratio
+_DRAWING_FACTORS = (1, 0.84, 0.85, 0.94)  # its best smoothing over the middle knee's
+_DRAWING_START_RATIO = 1.2  # the ratio at which the search starts
+_MAX_DRAWING_SMOOTHING = 1.6  # more slows the solver, for little gain
+
+
+class LineMinimum(NamedTuple):
+    """The outcome of a search along one parameter."""
+
+    argument: float
+    cost: float
+
+
+class KneeAndSmoothing(NamedTuple):
+    """The two parameters of a gradient penalty, in units of the noise level."""
+
+    knee: float
+    smoothing: float
 
 
 def nearest_minimum(
     cost: Callable[[float], float], start: float, step: float, within: tuple[float, float]
-) -> tuple[float, float]:
-    """(place, cost), going by factors of `step`. `cost` is asked again, so it should cache."""
+) -> LineMinimum:
+    """The local minimum of `cost` that lies downhill from `start`, for a positive argument.
 
-    def at(rung: float) -> float:
-        return float(start * step**rung)
+    It walks over the grid start x step^n, upwards and then downwards, while the cost falls and the
+    argument stays `within` the bounds. A parabola through the last point and its two neighbours
+    then refines the answer, which can thus lie up to half a step beyond the bounds.
 
-    rung = 0
+    `cost` is asked for the same argument more than once, so it should cache its results.
+    """
+    lowest, highest = within
+
+    def argument(exponent: float) -> float:
+        return float(start * step**exponent)
+
+    best = 0  # the exponent n
     for direction in (1, -1):
-        while within[0] <= at(rung + direction) <= within[1]:
-            if cost(at(rung + direction)) >= cost(at(rung)):
+        while lowest <= argument(best + direction) <= highest:
+            if cost(argument(best + direction)) >= cost(argument(best)):
                 break
-            rung += direction
-    offset, least = _vertex(*(cost(at(rung + side)) for side in (-1, 0, 1)))
-    return at(rung + offset), least
+            best += direction
+
+    below = cost(argument(best - 1))
+    middle = cost(argument(best))
+    above = cost(argument(best + 1))
+    vertex = _parabola_minimum(below, middle, above)
+    return LineMinimum(argument(best + vertex.argument), vertex.cost)
 
 
-def _vertex(left: float, middle: float, right: float) -> tuple[float, float]:
-    """The lowest point of the parabola through three evenly spaced values, within half a step."""
-    slope, curvature = (right - left) / 2, left - 2 * middle + right
-    offset = max(-0.5, min(0.5, -slope / curvature)) if curvature > 0 else 0.0
-    return offset, middle + offset * (slope + offset * curvature / 2)
+def _parabola_minimum(left: float, middle: float, right: float) -> LineMinimum:
+    """The lowest point, for x within +-1/2, of the parabola with these values at x = -1, 0 and 1.
+
+    The parabola is middle + slope x + curvature x^2 / 2. If it does not open upwards, x is 0.
+    """
+    slope = (right - left) / 2
+    curvature = left - 2 * middle + right
+    x = 0.0
+    if curvature > 0:
+        x = max(-0.5, min(0.5, -slope / curvature))
+    return LineMinimum(x, middle + x * (slope + x * curvature / 2))
 
 
-def first_minimum(scored: Iterator[tuple[float, _Item]]) -> tuple[float, _Item]:
-    """The last (cost, candidate) before the cost rises. Later ones are never made."""
-    best = next(scored)
-    for each in scored:
-        if each[0] >= best[0]:
+def first_minimum(scored: Iterator[tuple[float, _Candidate]]) -> tuple[float, _Candidate]:
+    """The last of some (cost, candidate) pairs before the cost stops falling.
+
+    It reads only one pair beyond that, so a lazy iterator is spared the remaining trials.
+    """
+    best_cost, best = next(scored)
+    for cost, candidate in scored:
+        if cost >= best_cost:
             break
-        best = each
-    return best
+        best_cost = cost
+        best = candidate
+    return best_cost, best
+
+
+def best_smoothing(cost: Callable[[float], float], start: float) -> LineMinimum:
+    """The smoothing of least cost near `start`, with that cost. `cost` should cache its results."""
+    return nearest_minimum(cost, start, _SMOOTHING_FACTOR, _SMOOTHING_RANGE)
 
 
 def thorough(
     risk: Callable[[float, float], float], smoothing: float, knees: Sequence[float] = KNEES
-) -> tuple[float, float]:
-    """Brings the knee closer, at its best smoothing each time, until that plainly does harm."""
-    tried: list[tuple[float, float, float]] = []
-    for knee in knees:
-        smoothing, least = best_smoothing(partial(risk, knee), smoothing)
-        tried.append((least, math.log(knee), math.log(smoothing)))
-        if least > min(tried)[0] + 2 * _RISK_ERROR:
-            break
-    # A mean of the good candidates is steadier than the luckiest, and better on average.
-    risks, *logs = np.transpose(tried)
-    weights = np.exp((risks.min() - risks) / _RISK_ERROR)
-    knee, smoothing = np.exp(np.average(logs, axis=1, weights=weights)).tolist()
-    return knee, smoothing
+) -> KneeAndSmoothing:
+    """The knee and the smoothing of least `risk(knee, smoothing)`, for any gradient penalty.
 
+    The `knees` are tried from far to close, until one is clearly worse than the best so far. Each
+    gets its own best smoothing, starting from the last one's, or at first from `smoothing`.
 
-def quick(risk: Callable[[float, float, int], float], smoothing: float) -> tuple[float, float]:
-    """For TL1, by the risk after a given number of steps.
-
-    Candidates fall into their order long before the solver would stop. Close knees are the
-    exception, so they are inferred and never tried.
+    The answer is the geometric mean of those candidates, each with the weight
+    exp(-(its risk - least risk) / _RISK_UNCERTAINTY). That is steadier than taking the one whose
+    estimate happened to be lowest, and better on average.
     """
-    far, far_risk = best_smoothing(lambda each: risk(FAR_KNEE, each, FEW_STEPS), smoothing)
-    steps = round(np.interp(far, (0.6, 1.2), (FEW_STEPS, _MORE_STEPS)))
-    saving = (far_risk - risk(_MIDDLE_KNEE, _MIDDLE_SMOOTHING * far, steps)) / _typical_error(far)
-    if saving <= _DRAWING_SAVING:
-        nearness = float(np.interp(saving, _SAVINGS, (0, 1)))
-        return FAR_KNEE * (_MIDDLE_KNEE / FAR_KNEE) ** nearness, far * _MIDDLE_SMOOTHING**nearness
+    risks = []
+    log_knees = []
+    log_smoothings = []
+    for knee in knees:
+        smoothing, knee_risk = best_smoothing(partial(risk, knee), start=smoothing)
+        risks.append(knee_risk)
+        log_knees.append(math.log(knee))
+        log_smoothings.append(math.log(smoothing))
+        if knee_risk > min(risks) + 2 * _RISK_UNCERTAINTY:
+            break
 
-    def cost(smoothing: float) -> float:  # a drawing loses less by too much than by too little
-        return risk(_MIDDLE_KNEE, smoothing, _MORE_STEPS) - _RISK_ERROR * math.log(smoothing)
-
-    middle, _ = best_smoothing(cost, 1.2 * far)
-    ratios, *columns = zip(*_CLOSE_KNEES, strict=True)
-    knee, factor = (float(np.interp(middle / far, ratios, column)) for column in columns)
-    return knee, min(factor * middle, _MOST_CLOSE_SMOOTHING)
+    weights = np.exp((np.min(risks) - np.array(risks)) / _RISK_UNCERTAINTY)
+    mean_logs = np.average([log_knees, log_smoothings], axis=1, weights=weights)
+    mean_knee, mean_smoothing = np.exp(mean_logs).tolist()
+    return KneeAndSmoothing(mean_knee, mean_smoothing)
 
 
-def best_smoothing(cost: Callable[[float], float], start: float) -> tuple[float, float]:
-    return nearest_minimum(cost, start, _SMOOTHING_STEP, _SMOOTHING_RANGE)
+def quick(risk: Callable[[float, float, int], float], smoothing: float) -> KneeAndSmoothing:
+    """TL1's knee and smoothing for a page, from a few short trials `risk(knee, smoothing, steps)`.
+
+    It finds the far knee's best smoothing, starting from `smoothing`, and then tries the middle
+    knee once. The more error that saves, the nearer the answer lies to the middle knee, on a
+    logarithmic scale. A large saving is the sign of a drawing, whose best knee is closer still.
+    """
+    far = best_smoothing(lambda each: risk(FAR_KNEE, each, FEW_STEPS), start=smoothing)
+    far_smoothing = far.argument
+
+    # Stronger smoothing takes more steps to show its effect.
+    steps = round(np.interp(far_smoothing, _SMOOTHINGS_FOR_STEPS, (FEW_STEPS, _MANY_STEPS)))
+    middle_risk = risk(_MIDDLE_KNEE, _MIDDLE_SMOOTHING_RATIO * far_smoothing, steps)
+    saving = (far.cost - middle_risk) / _typical_error(far_smoothing)
+
+    if saving <= _MIN_DRAWING_SAVING:
+        # 0 at the far knee, and 1 at the middle one.
+        position = float(np.interp(saving, (_SAVING_FOR_FAR_KNEE, _SAVING_FOR_MIDDLE_KNEE), (0, 1)))
+        return KneeAndSmoothing(
+            knee=FAR_KNEE * (_MIDDLE_KNEE / FAR_KNEE) ** position,
+            smoothing=far_smoothing * _MIDDLE_SMOOTHING_RATIO**position,
+        )
+    return _for_drawing(risk, far_smoothing)
+
+
+def _for_drawing(
+    risk: Callable[[float, float, int], float], far_smoothing: float
+) -> KneeAndSmoothing:
+    """A close knee and its smoothing, for a drawing whose far knee does best at `far_smoothing`.
+
+    Close knees converge too slowly to be ranked by short trials. So only the middle knee's best
+    smoothing is sought, and the answer is looked up by its ratio to the far knee's.
+    """
+
+    def middle_cost(smoothing: float) -> float:
+        # A near tie goes to more smoothing: a drawing loses less by too much than by too little.
+        bonus = _RISK_UNCERTAINTY * math.log(smoothing)
+        return risk(_MIDDLE_KNEE, smoothing, _MANY_STEPS) - bonus
+
+    middle_smoothing = best_smoothing(middle_cost, _DRAWING_START_RATIO * far_smoothing).argument
+    ratio = middle_smoothing / far_smoothing
+    knee = float(np.interp(ratio, _DRAWING_RATIOS, _DRAWING_KNEES))
+    factor = float(np.interp(ratio, _DRAWING_RATIOS, _DRAWING_FACTORS))
+    return KneeAndSmoothing(knee, min(factor * middle_smoothing, _MAX_DRAWING_SMOOTHING))
 
 
 def _typical_error(smoothing: float) -> float:
-    """In sigma^2, for an image whose best smoothing this is. Steadier than the risk itself."""
-    return 1 / (1 + (3 * smoothing) ** 3)
+    """A rule of thumb for the mean squared error, in sigma^2, of an image with this best smoothing.
+
+    An image that bears no smoothing keeps all its noise, for an error of 1. The more it bears, the
+    less error is left. As a divisor, this is steadier than the estimated risk itself.
+    """
+    return 1 / (1 + (_ERROR_FALL_RATE * smoothing) ** 3)

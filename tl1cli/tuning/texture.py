@@ -1,32 +1,57 @@
-"""Whether faint texture fills a picture, as membranes and granules fill a section of tissue."""
+"""Whether faint texture fills a picture, as membranes and granules fill a section of tissue.
+
+tl1-patch asks this under correlated noise, which it normally treats as stronger than it is. That
+margin smooths such texture too much, so it is then left out (see methods/patch.py).
+
+The picture is cut into blocks of 16x16 pixels. A block's *power ratio* is its power at low
+frequencies over that of the noise alone, so it is about 1 where the picture is flat.
+"""
 
 import numpy as np
 
 from tl1cli.core.penalties import Floats
 from tl1cli.noise import features
 from tl1cli.noise.features import ORDER
-from tl1cli.tuning.sure import Calibration
+from tl1cli.tuning.calibration import Calibration
 
-_COARSE = (ORDER > 0) & (ORDER <= 3)
-# The limits were chosen on SEM sections, and on grass, gravel and histology under simulated noise.
-# A block's busyness is its coarse power over the noise's. In the quietest tenth of the blocks, it
-# is about 1 if anything is flat, and over 4 if the texture is sharp and strong.
-_FAINT = (1.2, 4)
-_EVEN = 0.33  # the busyness of that tenth over the median's. Most photographs have less.
+# A mask of the 64 frequencies (k, l) of an 8x8 DCT: the nine with k + l from 1 to 3.
+_LOW_FREQUENCIES = (ORDER > 0) & (ORDER <= 3)
+
+# Bounds on the first decile of the blocks' power ratios. They were tuned on SEM sections, and on
+# grass, gravel and histology under simulated noise.
+_MIN_DECILE_RATIO = 1.2  # below this, some of the picture is flat
+_MAX_DECILE_RATIO = 4  # above this, the texture is sharp and strong
+_MIN_DECILE_OVER_MEDIAN = 0.33  # below this, the texture is uneven, as in most photographs
 
 
 def is_densely_textured(calibration: Calibration, spectrum: Floats) -> bool:
-    """Whether no part of the first plane is flat, under noise with these (8, 8) levels."""
-    if not calibration.is_enough or min(calibration.counted.shape[-2:]) < features.BLOCK:
+    """Whether the first plane is faintly and evenly textured all over, with no flat part.
+
+    `spectrum` is the (8, 8) standard deviation of that plane's noise at each DCT frequency. The
+    test goes by the smoothest tenth of the blocks: even they must have more power than noise, but
+    not far more, and not far less than the median block. It is false if the sample is too small.
+    """
+    holds_a_block = min(calibration.counted.shape[-2:]) >= features.BLOCK
+    if not (calibration.is_enough and holds_a_block):
         return False
-    cells = features.cut(calibration.planes[0].astype(np.float32))
-    # (rows, columns, 4, 64): the DCT power of each block's four cells, over the noise's.
-    power = features.power_spectra(cells) / np.square(spectrum).ravel()
-    busyness = power[..., _COARSE].mean(axis=(-2, -1))
-    if calibration.weights is not None:  # 1 over the local factor on the noise level
+    ratios = np.sort(_power_ratios(calibration, spectrum), axis=None)
+    first_decile = ratios[len(ratios) // 10]
+    median = ratios[len(ratios) // 2]
+    is_faint = _MIN_DECILE_RATIO < first_decile < _MAX_DECILE_RATIO
+    is_even = first_decile > _MIN_DECILE_OVER_MEDIAN * median
+    return bool(is_faint and is_even)
+
+
+def _power_ratios(calibration: Calibration, spectrum: Floats) -> Floats:
+    """For each (row, column) block of the first plane, its low-frequency power over the noise's.
+
+    That is the mean of (DCT coefficient / noise level)^2, over the low frequencies of the block's
+    four cells of 8x8 pixels.
+    """
+    cells = features.cut(calibration.planes[0].astype(np.float32))  # (rows, columns, 4, 64)
+    by_frequency = features.power_spectra(cells) / np.square(spectrum).ravel()
+    ratios: Floats = by_frequency[..., _LOW_FREQUENCIES].mean(axis=(-2, -1))
+    if calibration.weights is not None:  # a block's noise is the spectrum over its mean weight
         weights = features.cut(calibration.weights.astype(np.float32))
-        busyness *= np.square(weights.mean(axis=(-2, -1)))
-    ranked = np.sort(busyness, axis=None)
-    quiet = ranked[len(ranked) // 10]
-    median = ranked[len(ranked) // 2]
-    return bool(_FAINT[0] < quiet < _FAINT[1] and quiet > _EVEN * median)
+        ratios *= np.square(weights.mean(axis=(-2, -1)))
+    return ratios

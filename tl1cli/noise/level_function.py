@@ -1,4 +1,9 @@
-"""The noise level function: how the noise's variance grows with brightness (Foi et al. 2008)."""
+"""The noise level function: how the noise's variance grows with brightness (Foi et al. 2008).
+
+The function is a power law, variance = factor * (brightness - black)^power. Photon noise has the
+power 1, and its factor is the detector's gain. Speckle has a higher power. The law is fitted to a
+`Profile`, which is the variance as measured in bins of brightness.
+"""
 
 from typing import NamedTuple
 
@@ -7,83 +12,146 @@ from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
 
-_BINS = 12  # by rank, and as many by value
-_ERROR = 0.15  # of a bin's log variance
+# All of these are set by judgement.
+_BINS = 12  # of equal counts, and as many again by value
+_LOG_VARIANCE_ERROR = 0.15  # what a bin's log variance is commonly off by
+_REWEIGHTING_STEPS = 4
+
+# The grid that is searched. Photon noise comes first.
 _POWERS = np.array([1, 0.5, 1.4, 1.8])
-_OTHER_POWER = 2  # photon noise has the power 1; another must fit this many times better
-_COUNT_SLACK = 0.6  # of misfit: a variance that about equals the mean is no coincidence
-_DEPTHS = np.geomspace(2e-4, 4, 48)  # of black below the darkest bin, in spans of brightness
+_BLACK_DEPTHS = np.geomspace(2e-4, 4, 48)  # below the darkest bin, in ranges of brightness
+# Another power is taken only if its misfit, times the factor and plus the penalty, is the lowest.
+_OTHER_POWER_FACTOR = 2
+_OTHER_POWER_PENALTY = 0.15
+# Plain counts are taken even if their misfit is so much higher than the best law's. They have no
+# free parameter, so a rough fit is no coincidence.
+_COUNT_MISFIT_ALLOWANCE = 0.6
+_MAX_PIXELS_PER_PHOTON = 20  # the law of plain counts is followed down to so faint a light
 
 
 def brightness_bins(brightness: Floats) -> NDArray[np.intp]:
-    """Each cell's bin. The few bright cells of a dark field get bins of their own."""
-    ranked, steps = np.sort(brightness), np.arange(1, _BINS) / _BINS
-    by_value = ranked[0] + (ranked[-1] - ranked[0]) * steps**2
-    edges = np.sort([*by_value, *ranked[(len(ranked) * steps).astype(int)]])
+    """The bin of each value in a 1-D array of brightnesses, from 0 up and with none left empty.
+
+    Two sets of edges are merged. Those at quantiles follow the bulk of the values. Those at fixed
+    places in the range, closer at its dark end, give the few bright cells of a dark field bins of
+    their own.
+    """
+    ranked = np.sort(brightness)
+    fractions = np.arange(1, _BINS) / _BINS
+    edges_by_rank = ranked[(len(ranked) * fractions).astype(int)]
+    edges_by_value = ranked[0] + (ranked[-1] - ranked[0]) * fractions**2
+    edges = np.sort(np.concatenate([edges_by_value, edges_by_rank]))
+
     bins = np.searchsorted(edges, brightness)
-    return np.asarray(np.cumsum(np.bincount(bins) > 0)[bins] - 1)  # without the empty ones
+    is_occupied = np.bincount(bins) > 0
+    renumbered = np.cumsum(is_occupied) - 1
+    return np.asarray(renumbered[bins])
 
 
 class Profile(NamedTuple):
-    """One entry per bin of brightness."""
+    """The noise's measured variance against brightness, with one entry for each bin."""
 
     brightness: Floats
+    """The mean brightness, from the darkest bin up."""
     variance: Floats
     cells: Floats
-    """How many it rests on."""
+    """How many cells of 8x8 pixels the variance rests on. Doubtful cells count as fractions."""
 
     def misfit(self, variances: Floats) -> Floats:
-        """Of each row of predictions: a mean square near 0, with Cauchy's tails beyond."""
-        gaps = np.log(self.variance / variances) / _ERROR
-        return np.asarray(np.log1p(gaps * gaps) @ self._say / self._say.sum())
+        """How badly (..., bins) predicted variances fit the measured ones, as (...) numbers.
 
-    def factors(self, shapes: Floats) -> Floats:
-        """For each row, the factor that about minimises its misfit."""
-        gaps = np.log(self.variance / shapes)
-        weights = np.broadcast_to(self._say, gaps.shape)
-        for _ in range(4):
-            centre = (weights * gaps).sum(-1, keepdims=True) / weights.sum(-1, keepdims=True)
-            weights = self._say / (_ERROR**2 + (gaps - centre) ** 2)
-        return np.asarray(np.exp(centre))
+        It is the weighted mean over the bins of Cauchy's loss,
+
+            log(1 + (log(measured / predicted) / 0.15)^2).
+
+        That is 0 for a perfect fit, and 0.7 if every bin is off by 16%. It grows only slowly
+        beyond, so a bin that is spoilt by texture does not decide.
+        """
+        residuals = np.log(self.variance / variances) / _LOG_VARIANCE_ERROR
+        losses = np.log1p(residuals * residuals)
+        return np.asarray(losses @ self._bin_weights / self._bin_weights.sum())
+
+    def best_factors(self, curves: Floats) -> Floats:
+        """For (..., bins) curves, the (..., 1) factors c that about minimise misfit(c * curve).
+
+        log c is a robust mean of log(measured / curve), by iteratively reweighted least squares.
+        """
+        log_ratios = np.log(self.variance / curves)
+        weights = np.broadcast_to(self._bin_weights, log_ratios.shape)
+        for _ in range(_REWEIGHTING_STEPS):
+            weighted_sum = (weights * log_ratios).sum(axis=-1, keepdims=True)
+            log_factors = weighted_sum / weights.sum(axis=-1, keepdims=True)
+            residuals = log_ratios - log_factors
+            weights = self._bin_weights / (_LOG_VARIANCE_ERROR**2 + residuals**2)  # Cauchy's
+        return np.asarray(np.exp(log_factors))
 
     @property
     def even_misfit(self) -> float:
-        """That of the best single level."""
-        one_level = np.ones((1, len(self.cells)))
-        return float(self.misfit(self.factors(one_level) * one_level)[0])
+        """The misfit of the best constant variance, for noise that does not follow brightness."""
+        constant = np.ones((1, len(self.cells)))
+        return float(self.misfit(self.best_factors(constant) * constant)[0])
 
     @property
-    def _say(self) -> Floats:
+    def _bin_weights(self) -> Floats:
+        """The root of the number of cells, so that a large background does not outvote the rest."""
         return np.sqrt(self.cells)
 
 
 class NoiseLevelFunction(NamedTuple):
-    """variance = factor * (brightness - black) ** power, measured down to `darkest`."""
+    """The law variance = factor * (brightness - black)^power, in the image's own units."""
 
     factor: float
     black: float
+    """The brightness at which the variance would be 0."""
     power: float
     darkest: float
+    """The lowest brightness at which the law is known to hold. It lies above `black`."""
     is_count: bool = False
+    """Whether the pixels are plain counts, with one grey level for each photon."""
 
     @classmethod
     def of(cls, profile: Profile, step: float, zero: float) -> "NoiseLevelFunction":
-        """By a search over the power and black. Plain counts would have this `step` and `zero`."""
+        """The law that fits a profile: that of plain counts if it will do, or else the best one.
+
+        `step` is the size of one grey level, and `zero` the brightness that a stored 0 has. Plain
+        counts follow Poisson's law, variance = step * (brightness - zero).
+
+        Otherwise the power and black are searched on a grid, with the best factor for each pair.
+        """
         darkest = float(profile.brightness[0])
-        span = max(float(profile.brightness[-1]) - darkest, float(np.sqrt(profile.variance.max())))
-        shapes = (profile.brightness - darkest + span * _DEPTHS[:, None]) ** _POWERS[:, None, None]
-        factors = profile.factors(shapes)
-        misfits = profile.misfit(factors * shapes)
-        if darkest > zero:
-            as_counts = profile.misfit(step * (profile.brightness - zero))
-            # Under a photon a pixel, a cell's brightness is itself noise, and shows no law.
-            if as_counts < misfits.min() + _COUNT_SLACK or profile.brightness[-1] - zero < step:
-                return cls(step, zero, 1, zero + step / 20, is_count=True)
-        misfits[1:] = _OTHER_POWER * misfits[1:] + _ERROR
-        power, depth = np.unravel_index(misfits.argmin(), misfits.shape)
-        black = darkest - span * float(_DEPTHS[depth])
-        return cls(float(factors[power, depth, 0]), black, float(_POWERS[power]), darkest)
+        brightest = float(profile.brightness[-1])
+        # An image of one brightness has no range, so its noise level sets the scale of the search.
+        span = max(brightest - darkest, float(np.sqrt(profile.variance.max())))
+        above_black = profile.brightness - darkest + span * _BLACK_DEPTHS[:, None]
+        curves = above_black ** _POWERS[:, None, None]  # (powers, depths, bins)
+        factors = profile.best_factors(curves)
+        misfits = profile.misfit(factors * curves)  # (powers, depths)
+
+        if _fits_plain_counts(profile, step, zero, rival_misfit=misfits.min()):
+            faintest = zero + step / _MAX_PIXELS_PER_PHOTON
+            return cls(factor=step, black=zero, power=1, darkest=faintest, is_count=True)
+
+        misfits[1:] = _OTHER_POWER_FACTOR * misfits[1:] + _OTHER_POWER_PENALTY
+        best_power, best_depth = np.unravel_index(misfits.argmin(), misfits.shape)
+        return cls(
+            factor=float(factors[best_power, best_depth, 0]),
+            black=darkest - span * float(_BLACK_DEPTHS[best_depth]),
+            power=float(_POWERS[best_power]),
+            darkest=darkest,
+        )
 
     def variance(self, brightness: Floats) -> Floats:
-        above = np.maximum(brightness, self.darkest) - self.black
-        return np.asarray(self.factor * above**self.power)
+        """The noise's variance at each brightness. Below `darkest` it stays at its value there."""
+        above_black = np.maximum(brightness, self.darkest) - self.black
+        return np.asarray(self.factor * above_black**self.power)
+
+
+def _fits_plain_counts(profile: Profile, step: float, zero: float, rival_misfit: float) -> bool:
+    """Whether to take variance = step * (brightness - zero), and not a law with that misfit."""
+    if not float(profile.brightness[0]) > zero:
+        return False
+    # Under a photon a pixel, a cell's brightness is itself mostly noise, and shows no law.
+    if profile.brightness[-1] - zero < step:
+        return True
+    count_misfit = profile.misfit(step * (profile.brightness - zero))
+    return bool(count_misfit < rival_misfit + _COUNT_MISFIT_ALLOWANCE)

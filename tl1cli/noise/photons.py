@@ -1,8 +1,11 @@
-"""Stabilises noise that grows with brightness, by the integral of 1 / sigma.
+"""A variance-stabilising transform for noise that grows with brightness, and its unbiased inverse.
 
-For photon noise that is the generalised Anscombe transform (Murtagh et al. 1995). Its plain inverse
-would darken dim regions, and a denoiser lowers peaks, so `inverse` gives both losses back. It
-measures them on the image, and so keeps intensities even where the law is only roughly right.
+The transform is the integral of 1 / sigma(brightness), after which the noise has one level
+everywhere. For photon noise that is the generalised Anscombe transform (Murtagh et al. 1995).
+
+Its plain algebraic inverse would darken dim regions, since the transform is concave, and a denoiser
+also lowers peaks. So `AnscombeTransform.inverse` gives both losses back. It measures them on the
+image itself, and so keeps intensities even where the law of the noise is only roughly right.
 """
 
 import math
@@ -17,28 +20,38 @@ from tl1cli.frozen import frozen
 from tl1cli.noise.level_function import NoiseLevelFunction
 from tl1cli.pixels.sample import Sample
 
-ANSCOMBE_SHIFT = 3 / 8  # photons
-# In pixels, of the local means that measure the losses.
-_REACH = 5
-_CONTRAST_REACH = 10
-_WIDE_REACH = 13
-_LEAST_LIGHT = 0.02  # photons, so that even black takes a share of a loss
-_RELIEF_BLUR = 1.2  # keeps leftover noise out of the relief
-_FAINT_RELIEF = 0.2  # a mean square, in noise levels: weaker relief gets less than half back
+ANSCOMBE_SHIFT = 3 / 8  # photons, as in Anscombe's 2 sqrt(count + 3/8)
+
+# The rest are set by judgement: an area must keep its mean and a star its flux, with little of
+# their noise coming back. The radii are in pixels, of the local means that measure each loss.
+_BIAS_RADIUS = 5
+_DETAIL_RADIUS = 5
+_CONTRAST_RADIUS = 10
+_REMAINDER_RADIUS = 13
+_MIN_PHOTONS = 0.02  # in a weight, so that even black takes a share of a loss
+_DETAIL_BLUR = 1.2  # pixels: a Gaussian's width, which keeps leftover noise out of the detail
+_DETAIL_RIDGE = 0.2  # noise variances: detail of this mean square gets half of its loss back
 
 
 @frozen
 class Curve:
-    """One channel's noise, as a function of x = (brightness - origin) / toe.
+    """One channel's noise law and its transform, in terms of x = (brightness - origin) / toe.
 
-    Its deviation is `least` up to x = 1, and `least` x**exponent beyond. Below that toe the law is
-    unmeasured, or would stretch single photons too far.
+    The transform takes the noise's standard deviation to be `least` x^exponent for x above 1, and
+    `least` below. Down there the law is unmeasured, or would stretch single photons too far.
+
+    Here a brightness is a distance from zero: a channel's value plus its offset. The names of the
+    fields are keys of a parameter file.
     """
 
     origin: float
+    """The brightness at x = 0, which is 3/8 of a photon below black."""
     toe: float
+    """How far above `origin` the power law starts. It is the unit of x."""
     exponent: float
+    """The power by which the standard deviation grows: 1/2 for photon noise."""
     least: float
+    """The standard deviation where the power law starts, in units of brightness."""
     black: float
     """The x at which there is no light."""
     photon: float
@@ -46,112 +59,198 @@ class Curve:
 
     @classmethod
     def of(cls, law: NoiseLevelFunction, offset: float) -> "Curve":
-        signal = law.darkest - law.black
-        variance = law.factor * signal**law.power
-        photon = variance / signal
-        toe = signal + ANSCOMBE_SHIFT * photon
-        least = math.sqrt(variance * (toe / signal) ** law.power)
-        origin = law.darkest + offset - toe
-        return cls(origin, toe, law.power / 2, least, 1 - signal / toe, photon / toe)
+        """The curve of a law, with x = 1 at the darkest brightness at which that law is known.
+
+        The law was fitted to channels that have this offset. The light is shifted by 3/8 of a
+        photon, as in Anscombe's transform.
+        """
+        darkest_signal = law.darkest - law.black
+        darkest_variance = law.factor * darkest_signal**law.power
+        gain = darkest_variance / darkest_signal  # the brightness of one photon, by Poisson's law
+        toe = darkest_signal + ANSCOMBE_SHIFT * gain
+        variance_at_toe = darkest_variance * (toe / darkest_signal) ** law.power
+        return cls(
+            origin=law.darkest + offset - toe,
+            toe=toe,
+            exponent=law.power / 2,
+            least=math.sqrt(variance_at_toe),
+            black=1 - darkest_signal / toe,
+            photon=gain / toe,
+        )
 
     def x_of(self, channel: Floats, offset: float) -> Floats:
+        """A channel's values as x = (value + offset - origin) / toe."""
         return (channel + (offset - self.origin)) / self.toe
 
     def variance(self, x: Floats) -> Floats:
-        """The noise's variance, in units of `least` squared."""
+        """The noise's variance over `least`^2, which is (x - black)^(2 exponent); 0 below black.
+
+        This is the law itself, without the shift and the floor that the transform adds to it.
+        """
         return np.asarray(_at_least(x - self.black, 0) ** (2 * self.exponent))
 
     def stabilise(self, x: Floats) -> Floats:
-        """The integral of 1 / x**p, which is (x**(1 - p) - p) / (1 - p); below 1, x as it is."""
+        """The integral of 1 / x^p, with p the exponent, which is (x^(1 - p) - p) / (1 - p).
+
+        Below 1, x is returned as it is, and the two pieces meet with the same slope. The noise of
+        the result has the standard deviation `least` / `toe` at any brightness.
+        """
         power = 1 - self.exponent
         above = _at_least(x, 1)
+        # The first term is 1 where x is below 1, and the second is 0 where it is above.
         return (above**power + (power - 1)) / power + (x - above)
 
     def plain_inverse(self, stable: Floats) -> tuple[Floats, Floats]:
-        """The x that `stabilise` maps to these values, and its slope with respect to them."""
+        """The x that `stabilise` maps to these values s, and the slope dx / ds there.
+
+        Above 1, x = (1 + (1 - p)(s - 1))^(1 / (1 - p)), and its slope is x^p. Below 1, x = s.
+        """
         power = 1 - self.exponent
         above = _at_least(stable, 1)
-        root = (above - 1) * power + 1
-        x = root ** (1 / power)
-        return stable - above + x, x / root
+        base = (above - 1) * power + 1
+        x_above = base ** (1 / power)
+        x = stable - above + x_above
+        return x, x_above / base
 
-    def change(self, denoised: Floats, noisy: Floats, level: float) -> Floats:
-        """What to add to the `noisy` x, from its stabilised, denoised form and that one's noise."""
+    def denoising_change(self, denoised: Floats, noisy: Floats, level: float) -> Floats:
+        """What to add to the `noisy` x to denoise it, without changing its local mean.
+
+        `denoised` is a denoiser's result for stabilise(noisy), whose noise level was `level`. The
+        arrays are (..., h, w). The plain inverse of that result leaves a residual, which should
+        be noise alone. Three parts of it are not, and are given back:
+
+            noisy + change = plain inverse + transform's bias + lost contrast + smooth remainder
+        """
         plain, slope = self.plain_inverse(denoised)
-        # What was lost is noise and contrast, which the denoiser removed, and what the bend took.
-        lost = noisy - plain
+        residual = noisy - plain
+        # What the denoiser removed, carried back to x along the transform's tangent. The rest of
+        # the residual is due to the transform's curvature.
         removed = (self.stabilise(noisy) - denoised) * slope
-        light = np.clip((plain - self.black) / self.photon, _LEAST_LIGHT, 1)
-        lost -= _shared_out(lost - removed, light, _REACH)
 
-        # Lost contrast is a weighted regression of what was removed on the result's own relief.
-        relief = gaussian(plain, _RELIEF_BLUR) - local_mean(plain, _REACH)
-        weighted = relief / np.square(slope * level)
-        covariance = local_mean(weighted * removed, _CONTRAST_REACH)
-        energy = local_mean(weighted * relief, _CONTRAST_REACH)
-        lost -= relief * (covariance / (energy + _FAINT_RELIEF))
+        # That bias goes to the nearby pixels that hold light, and hardly any to black ones.
+        photons_up_to_one = np.clip((plain - self.black) / self.photon, _MIN_PHOTONS, 1)
+        residual -= _spread_by_weight(residual - removed, photons_up_to_one, _BIAS_RADIUS)
 
-        # The rest goes back over an area so wide that its noise averages out.
-        shares = self.variance(plain) + _LEAST_LIGHT * self.photon
-        return _shared_out(lost, shares, _WIDE_REACH) - lost
+        residual -= _lost_contrast(plain, removed, noise_variance=np.square(slope * level))
+
+        # The remainder goes back over an area so wide that its noise averages out. The noisiest
+        # pixels have lost the most, and so get the most.
+        weights = self.variance(plain) + _MIN_PHOTONS * self.photon
+        return _spread_by_weight(residual, weights, _REMAINDER_RADIUS) - residual
+
+
+def _lost_contrast(result: Floats, removed: Floats, noise_variance: Floats) -> Floats:
+    """The part of what a denoiser `removed` that is a copy of the detail in its own `result`.
+
+    A denoiser lowers a peak in proportion to its height, so the loss is c * detail, where the
+    detail is the result after a band-pass filter. Around each pixel, c is found by ridge
+    regression, with each neighbour weighted by 1 / v, its noise's variance:
+
+        c = mean(detail * removed / v) / (mean(detail^2 / v) + ridge)
+    """
+    detail = gaussian(result, _DETAIL_BLUR) - local_mean(result, _DETAIL_RADIUS)
+    weighted_detail = detail / noise_variance
+    covariance = local_mean(weighted_detail * removed, _CONTRAST_RADIUS)
+    detail_power = local_mean(weighted_detail * detail, _CONTRAST_RADIUS)
+    return detail * (covariance / (detail_power + _DETAIL_RIDGE))
+
+
+def _spread_by_weight(amounts: Floats, weights: Floats, radius: int) -> Floats:
+    """Shares each pixel's amount among its neighbours, in proportion to their positive weights.
+
+    With the local mean M, that is weights * M(amounts / M(weights)). M is symmetric, so the total
+    of the amounts is kept.
+    """
+    return weights * local_mean(amounts / local_mean(weights, radius), radius)
 
 
 def _at_least(values: Floats, least: float) -> Floats:
-    return values.clip(least, math.inf)  # much faster than `np.maximum` with a scalar
-
-
-def _shared_out(amounts: Floats, weights: Floats, reach: int) -> Floats:
-    """Each pixel's amount, spread over its neighbours by their weights. The total is kept."""
-    return weights * local_mean(amounts / local_mean(weights, reach), reach)
+    """max(values, least), by a way that is much faster than `np.maximum` with a scalar."""
+    return values.clip(least, math.inf)
 
 
 @frozen
 class AnscombeTransform:
+    """Stabilises all channels of an image, each by its own curve, to one common noise level.
+
+    `channels` are (C, ..., h, w), and `offset` is what to add to them for their distance from
+    zero. A channel without a curve has no noise, like the blank blue of a merge. It is 0 while
+    stabilised, and comes back unchanged.
+    """
+
     curves: dict[int, Curve]
-    """By channel. One without noise, such as the blank blue of a merge, is passed through."""
+    """The curve of each channel that has noise, by the channel's index."""
     count: int
+    """The number of channels, C."""
     level: float
-    """The root mean square of the curves over the sample."""
+    """The noise's root mean square over all channels of the sample. The transform is scaled so
+    that this is the same before and after it."""
 
     @classmethod
     def of(cls, laws: Sequence[NoiseLevelFunction | None], sample: Sample) -> "AnscombeTransform":
-        curves = {index: Curve.of(law, sample.offset) for index, law in enumerate(laws) if law}
-        unit = max(curve.least for curve in curves.values())  # keeps squares within float32
-        variances = cls(curves, len(laws), unit).variance(sample.channels, sample.offset, unit)
-        return cls(curves, len(laws), unit * math.sqrt(np.nanmean(variances, dtype=np.float64)))
+        """The transform for a sample's channels, from the law of each; None for a blank one."""
+        curves = {
+            index: Curve.of(law, sample.offset) for index, law in enumerate(laws) if law is not None
+        }
+        # Variances are first taken relative to a rough level, which keeps them within float32.
+        rough_level = max(curve.least for curve in curves.values())
+        rough = cls(curves, len(laws), rough_level)
+        relative_variances = rough.variance(sample.channels, sample.offset, rough_level)
+        level = rough_level * math.sqrt(np.nanmean(relative_variances, dtype=np.float64))
+        return cls(curves, len(laws), level)
 
     def forward(self, channels: Floats, offset: float) -> Floats:
-        stable = channels * 0
+        """The stabilised channels, whose noise has the same level at every brightness."""
+        stable = channels * 0  # zeros, but NaN where a pixel is hidden
         for index, curve in self.curves.items():
-            for part in slabs(channels[index]):
-                x = curve.x_of(channels[index, part], offset)
-                stable[index, part] = curve.stabilise(x) * self._unit(curve)
+            for slab in slabs(channels[index]):  # so that the temporaries stay in the cache
+                x = curve.x_of(channels[index, slab], offset)
+                stable[index, slab] = curve.stabilise(x) * self._output_scale(curve)
         return stable
 
     def inverse(self, denoised: Floats, channels: Floats, offset: float, sigma: float) -> Floats:
-        """From a denoised `forward(channels)` back to intensities, without bias."""
+        """The denoised intensities, from a denoiser's result for `forward(channels, offset)`.
+
+        `sigma` is the noise level that the denoiser was given. The result keeps the local means
+        of `channels`, as `Curve.denoising_change` explains.
+        """
         restored = channels.copy()
         for index, curve in self.curves.items():
             noisy = curve.x_of(channels[index], offset)
-            stable = denoised[index] / self._unit(curve)
-            level = curve.least / curve.toe * sigma / self.level
-            restored[index] += curve.toe * curve.change(stable, noisy, level)
-        return np.maximum(restored, darkest_nearby(channels))  # no count may fall below 0
+            stable = denoised[index] / self._output_scale(curve)
+            stable_level = curve.least / curve.toe * sigma / self.level
+            restored[index] += curve.toe * curve.denoising_change(stable, noisy, stable_level)
+        # No pixel may fall below all the input around it, so that no count becomes negative.
+        return np.maximum(restored, darkest_nearby(channels))
 
     def plain_inverse(self, stable: Floats, offset: float) -> tuple[Floats, Floats]:
-        """For the first channel: the values that `forward` maps to these, and their slope."""
+        """The values of the first channel that `forward` maps to `stable`, and d value / d stable.
+
+        This is the algebraic inverse, with no correction for bias.
+        """
         curve = self.curves[0]
-        x, slope = curve.plain_inverse(stable / self._unit(curve))
-        return x * curve.toe + (curve.origin - offset), slope * (curve.toe / self._unit(curve))
+        scale = self._output_scale(curve)
+        x, slope = curve.plain_inverse(stable / scale)
+        values = x * curve.toe + (curve.origin - offset)
+        return values, slope * (curve.toe / scale)
 
     def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
-        """The noise's variance at these brightnesses, as a multiple of sigma^2."""
-        variances = channels * 0
+        """The noise's variance at each of these brightnesses, over its mean square in the sample.
+
+        A model with the overall level `sigma` multiplies this by sigma^2. The ratio does not
+        depend on sigma, which is taken only because the Rician transform needs it.
+        """
+        variances = channels * 0  # zeros, but NaN where a pixel is hidden
         for index, curve in self.curves.items():
             x = curve.x_of(channels[index], offset)
             variances[index] = curve.variance(x) * (curve.least / self.level) ** 2
         return variances
 
-    def _unit(self, curve: Curve) -> float:
-        """The factor that brings a stabilised channel's noise to the common level."""
-        return self.level * math.sqrt(self.count / len(self.curves)) * curve.toe / curve.least
+    def _output_scale(self, curve: Curve) -> float:
+        """The factor that takes the noise of `curve.stabilise`, least / toe, to the common level.
+
+        That level is `level` sqrt(all channels / noisy channels), so that the root mean square
+        over all channels, with the blank ones, is `level`.
+        """
+        common_level = self.level * math.sqrt(self.count / len(self.curves))
+        return common_level * curve.toe / curve.least

@@ -1,7 +1,15 @@
 """Finds the regions of an image that its plan does not describe, cheaply enough for every tile.
 
-A plan rests on a sample, and on what most of that shows. Three kinds of region escape it: a quiet
-subject in loud surroundings, loud noise that the sample missed, and a picture on a plain ground.
+The plan (a noise model and the parameters for it) rests on a sample, and suits what most of that
+shows. Three kinds of region escape it, and engine/regions.py gives each a plan of its own:
+
+- a quiet region: a subject with far less noise than its surroundings, as a head in noisy air;
+- a loud region: far more noise than the sample showed, as in one dim tile of a stitched slide;
+- a busy region: a picture on a large ground that shows only noise, as on a scanner's bed.
+
+They are found from two numbers for each cell of 8x8 pixels (cell_variances.py). The fine variance
+is that of the finest detail, and stands for the noise. The total variance is that of the pixels.
+A cell is structured if its total variance is well above its fine variance.
 """
 
 import math
@@ -13,237 +21,255 @@ import numpy as np
 from tl1cli.core.blur import box_sums
 from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
-from tl1cli.noise.features import CELL
+from tl1cli.noise.cell_grid import CELL
+from tl1cli.noise.cell_variances import (
+    CellVariances,
+    dilated,
+    eroded,
+    fine_variance_of_all_rows,
+    neighbourhood_mean,
+)
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Footprint, Mask
 from tl1cli.pixels.sample import Sample
 
-# Ratios of variances. Each is beyond what real images reach within one kind of noise.
-_DESCRIBED = 1 / 6  # of the grain that the model expects
-_QUIET = 1 / 9  # of the least grain that it describes
-_LOUD = 6  # times the most grain in the sample
-_STRUCTURED = 2  # a cell's variance over its grain; white noise alone gives 1
-_PLAIN = 1.45  # between the calm and the busy cells of a ground that shows only noise
-_BUSY = 1.3  # times the latter
-_SUBJECT = 0.1  # the least share of structured cells in a quiet region; a mere ground loses nothing
-_ALIKE = 3  # times the median grain of a quiet region
-_TEXTURED = 3  # times the limit of quiet grain, for the cells that join a quiet region
-_HOLE = 3  # cells, the radius of the widest hole in it that is filled
-_GAP = (2.5, 7)  # times the grain of the calm cells
-_IN_GAP = 0.1  # cells there, for each one above it
-_EDGES = 0.6  # a share of the loud cells. Of a drawing's, 0.75 and more are structured.
-# Quantiles of the sample's cells.
-_LEAST = 0.05
-_CALM = 0.25
-_GROUND = 0.85
-_MOST = 0.98
-# A region must be solid enough to be measured by itself.
-_FEWEST_QUIET_CELLS = 16
-_SOLID_REACH = 4  # cells each way, of which
-_SOLID = 0.7  # this share must belong to it
-_SPARSE = 0.15  # below this share, cells stand out by chance
+# All numbers here are set by judgement. Each ratio of variances lies beyond what real images reach
+# within one kind of noise.
 
+# Quantiles of the sample's cells, which stand for these in a way that outliers do not move.
+_LOWEST_QUANTILE = 0.05
+_GROUND_QUANTILE = 0.25  # a cell of the ground, if there is one
+_GROUND_TOP_QUANTILE = 0.85  # the top of a ground that fills the sample
+_HIGHEST_QUANTILE = 0.98
 
-class Census(NamedTuple):
-    """Variances within each 8x8 cell of the first plane, from two of its rows; NaN if hidden."""
+# The limits.
+_MIN_DESCRIBED_RATIO = 1 / 6  # of the model's fine variance: a cell with less is not described
+_QUIET_RATIO = 1 / 9  # of the lowest fine variance that the model describes
+_LOUD_RATIO = 6  # times the highest fine variance in the sample
+_MAX_GROUND_SPREAD = 1.45  # between the ground's two quantiles, if it shows only noise
+_BUSY_RATIO = 1.3  # times the total variance at the top of such a ground
+_GAP_START = 2.5  # times the ground's fine variance
+_GAP_END = 7  # likewise
+_MAX_GAP_SHARE = 0.1  # cells within that gap, for each one above it
 
-    grain: Floats
-    """Of the finest detail, which is mostly noise."""
-    variance: Floats
-    """Of all detail."""
+# A quiet region.
+_MIN_SUBJECT_CELLS = 16  # structured ones. A mere ground loses nothing by being smoothed too much.
+_MIN_SUBJECT_SHARE = 0.1  # of the region's cells that must be structured
+_MIN_DRAWING_SHARE = 0.6  # of the other cells that are structured; drawings have 0.75 and more
+_MAX_CORE_RATIO = 3  # times the region's median fine variance, for a cell of its core
+_MAX_EXTENT_RATIO = 3  # times the quiet limit, for a textured cell that joins the region
+_MAX_HOLE_RADIUS = 3  # cells: wider holes in the region are not filled
 
-    @classmethod
-    def of(cls, channels: Floats, unit: float, row: int = CELL // 2 - 1) -> "Census":
-        """Of (C, ..., h, w) channels, over the square of `unit`. It reads `row` and the next."""
-        upper = _row_of_cells(channels, row)
-        lower = _row_of_cells(channels, row + 1)
-        scale = np.float32(1 / (2 * unit * math.sqrt(len(channels))))
-        sums = (upper + lower - 2 * upper[..., :1]) * scale
-        steps = (upper - lower) * scale
-        diagonal = steps[..., ::2] - steps[..., 1::2]  # Haar's finest coefficients
-        variance = _means(sums * sums + steps * steps) - np.square(_means(sums))
-        return cls(_means(diagonal * diagonal), variance)
-
-    @property
-    def is_structured(self) -> Mask:
-        """Where there is more than white noise."""
-        return self.variance > _STRUCTURED * self.grain
-
-    def averaged(self) -> "Census":
-        """Over each cell and its eight neighbours."""
-        return Census(_around(self.grain, 1), _around(self.variance, 1))
+# A loud or busy region must be solid enough to be measured by itself.
+_SOLID_RADIUS = 4  # cells, of the square in which marked cells are counted
+_MIN_SOLID_SHARE = 0.7  # of some such square
+_MAX_CHANCE_SHARE = 0.15  # with no more marked around it, a cell stands out by chance
 
 
 class Region(NamedTuple):
-    """Masks of cells."""
+    """A region of a tile, as two masks of (..., cell rows, cell columns)."""
 
     core: Mask
-    """Those that surely belong to it, on which it is measured."""
+    """The cells that surely belong to it, on which its noise is measured."""
     extent: Mask
-    """All that it touches."""
+    """All the cells that it touches, to which its own plan is applied."""
 
 
 @frozen
 class Limits:
-    """The bounds of what a plan describes, as variances over the square of `unit`."""
+    """The range of the cells' variances that a plan describes. Variances are in `unit`^2."""
 
     unit: float
+    """The model's sigma, or one grey level if it found no noise."""
     quiet: float
-    """A grain below this."""
+    """A cell whose fine variance is below this is quiet. 0 if none is sought."""
     loud: float = math.inf
-    """A grain above this, in cells that hold little else."""
+    """A cell whose fine variance is above this is loud."""
     busy: float = math.inf
-    """A variance above this, if the sample was plain ground."""
+    """A cell whose total variance is above this is busy. It is infinite unless the sample showed
+    nothing but an even ground."""
 
     @classmethod
     def of(cls, sample: Sample, noise: NoiseModel, *, is_whole: bool) -> "Limits | None":
-        """None if no tile can hold such a region. `is_whole` says that the sample is the image."""
-        unit = noise.sigma or sample.quantum
-        is_clean_throughout = is_whole and not noise.sigma
+        """The limits of a plan that was made on this sample, which has this noise.
+
+        `is_whole` says that the sample is the whole image. The result is None if no tile can hold
+        a region, so that none need be searched.
+        """
+        has_noise = noise.sigma != 0
+        unit = noise.sigma if has_noise else sample.quantum
+        is_clean_throughout = is_whole and not has_noise
         if is_clean_throughout or not unit or min(sample.channels.shape[-2:]) < CELL:
             return None
-        census = Census.of(sample.channels, unit).averaged()
-        grain, variance = (each[~np.isnan(each)] for each in census)
-        if not len(grain):
+        variances = CellVariances.of(sample.channels, unit).smoothed()
+        fine = variances.fine[~np.isnan(variances.fine)]
+        if not len(fine):
             return None
 
-        # Where the level follows the brightness, a dark field is far quieter than its objects,
-        # and the plan knows that.
-        may_be_quiet = noise.sigma and not noise.vst
-        quiet = _quiet_limit(grain, noise) if may_be_quiet else 0
-        loud = _LOUD * max(_quantile(grain, _MOST), 1)
-        # Across a gap, the plan is a compromise that suits neither side.
-        if not noise.vst and (gap := _gap_above_ground(grain)):
-            quiet = loud = gap
-        if is_whole:
-            has_regions = grain.max() > loud or ((grain > 0) & (grain < quiet)).any()
-            return cls(unit, quiet, loud) if has_regions else None
-        rounding = (sample.quantum / unit) ** 2
-        return cls(unit, quiet, loud, _busy_limit(variance, rounding) if noise.sigma else math.inf)
+        quiet, loud = _fine_variance_limits(fine, noise)
+        if is_whole:  # the plan has seen any picture, and these cells are all that there are
+            has_loud_cells = fine.max() > loud
+            has_quiet_cells = ((fine > 0) & (fine < quiet)).any()
+            return cls(unit, quiet, loud) if has_loud_cells or has_quiet_cells else None
+        if not has_noise:
+            return cls(unit, quiet, loud)
+        total = variances.total[~np.isnan(variances.total)]
+        busy = _busy_limit(total, min_variance=(sample.quantum / unit) ** 2)
+        return cls(unit, quiet, loud, busy)
 
     @property
     def footprint(self) -> Footprint:
-        """A picture that reaches only a little way into a tile must still be seen as solid."""
-        halo = 2 * _SOLID_REACH * CELL if self.busy < math.inf else 0
+        """The pixels that the search needs around a tile, along (pages, rows, columns).
+
+        A picture that reaches only a little way into a tile must still be seen as solid.
+        """
+        seeks_pictures = self.busy < math.inf
+        halo = 2 * _SOLID_RADIUS * CELL if seeks_pictures else 0
         return Footprint(halo=(0, halo, halo))
 
     def regions(self, channels: Floats) -> Iterator[Region]:
-        """Those of a tile: at most one that is louder or busier than the plan, and one quieter."""
+        """The regions in a tile's (C, ..., h, w) channels that lie outside these limits.
+
+        There is at most one that is loud or busy, and then one that is quiet. Each may be in
+        several pieces.
+        """
         if min(channels.shape[-2:]) < CELL:
             return
-        own = Census.of(channels, self.unit)
-        census = own.averaged()
-        if louder := self._louder_region(census):
-            yield louder
+        unsmoothed = CellVariances.of(channels, self.unit)
+        variances = unsmoothed.smoothed()
+        loud_or_busy = self._loud_or_busy_region(variances)
+        if loud_or_busy is not None:
+            yield loud_or_busy
 
-        # Blank cells, as of a label or a clipped sky, hold no noise to measure.
-        is_quiet = (census.grain < self.quiet) & (_around(own.grain == 0, 1) == 0)
-        least = max(_SUBJECT * np.count_nonzero(is_quiet), _FEWEST_QUIET_CELLS)
-        has_subject = np.count_nonzero(is_quiet & census.is_structured) >= least
-        if has_subject and not self._is_drawing(census):
+        # Blank cells, as of a label or a clipped sky, hold no noise to measure, and they pull
+        # down the smoothed variance of their neighbours.
+        is_near_blank = dilated(unsmoothed.fine == 0, 1)
+        is_quiet = (variances.fine < self.quiet) & ~is_near_blank
+        if _holds_a_subject(is_quiet, variances) and not self._is_drawing(variances):
             yield self._quiet_region(is_quiet, channels)
 
-    def _is_drawing(self, census: Census) -> bool:
-        """Whether the loud cells are edges, beside which the flat parts only seem quiet."""
-        is_loud = census.grain > self.quiet
-        edges = np.count_nonzero(is_loud & census.is_structured)
-        return bool(edges > _EDGES * np.count_nonzero(is_loud))
-
-    def _louder_region(self, census: Census) -> Region | None:
-        """Loud noise, or a picture on a plain ground, if there is a solid piece of either."""
-        is_loud = census.grain > self.loud
-        is_busy = census.variance > self.busy
-        if not _is_solid(is_busy | (is_loud & ~census.is_structured)):
+    def _loud_or_busy_region(self, variances: CellVariances) -> Region | None:
+        """The loud and the busy cells as one region, or None if they form no solid piece."""
+        is_loud = variances.fine > self.loud
+        is_busy = variances.total > self.busy
+        # An edge raises the fine variance too, so only loud cells without structure prove noise.
+        is_loud_noise = is_loud & ~variances.is_structured
+        if not _has_solid_piece(is_busy | is_loud_noise):
             return None
+
         marked = is_busy | is_loud
-        marked &= _around(marked, _SOLID_REACH) > _SPARSE
+        marked &= neighbourhood_mean(marked, _SOLID_RADIUS) > _MAX_CHANCE_SHARE
         # Between a picture's edges lies faint texture, which the ground's plan would flatten.
-        among_edges = _around(is_busy, _SOLID_REACH) > _SPARSE
-        return Region(core=_around(marked, 1) == 1, extent=marked | among_edges)
+        is_among_busy = neighbourhood_mean(is_busy, _SOLID_RADIUS) > _MAX_CHANCE_SHARE
+        return Region(core=eroded(marked, 1), extent=marked | is_among_busy)
+
+    def _is_drawing(self, variances: CellVariances) -> bool:
+        """Whether the cells above the quiet limit are mostly edges, and not stronger noise.
+
+        The flat parts of a drawing only seem quiet beside its edges, and need no other plan.
+        """
+        is_above = variances.fine > self.quiet
+        edge_count = np.count_nonzero(is_above & variances.is_structured)
+        return bool(edge_count > _MIN_DRAWING_SHARE * np.count_nonzero(is_above))
 
     def _quiet_region(self, seeds: Mask, channels: Floats) -> Region:
-        """Grown from its plainly quiet cells.
+        """The quiet region that grows from the `seeds`, which are its plainly quiet cells.
 
-        A loud neighbour raises the average, so the rim is found by each cell's own grain, from
-        all of its rows.
+        Near its rim, loud neighbours raise the smoothed variance. So it is grown by each cell's
+        own fine variance: the core through cells that are like the seeds, and the extent through
+        all that are not far above the quiet limit.
         """
         from scipy import ndimage  # slow to import
 
-        pairs = np.stack([Census.of(channels, self.unit, row).grain for row in range(0, CELL, 2)])
-        grain = np.ma.masked_invalid(pairs).mean(axis=0).filled(np.inf)
-        is_alike = (grain > 0) & (grain < _ALIKE * _quantile(grain[seeds], 1 / 2))
-        core = ndimage.binary_propagation(seeds & is_alike, mask=is_alike)
-        touched = ndimage.binary_propagation(seeds, mask=grain < _TEXTURED * self.quiet)
-        # The subject's own edges add grain, and leave narrow holes. A closing fills them.
-        closed = _around(_around(touched, _HOLE + 1) > 0, _HOLE) == 1
-        return Region(core, extent=closed)
+        fine = fine_variance_of_all_rows(channels, self.unit)
+        median_of_seeds = _quantile(fine[seeds], 1 / 2)
+        is_like_seeds = (fine > 0) & (fine < _MAX_CORE_RATIO * median_of_seeds)
+        core = ndimage.binary_propagation(seeds & is_like_seeds, mask=is_like_seeds)
+
+        connected = ndimage.binary_propagation(seeds, mask=fine < _MAX_EXTENT_RATIO * self.quiet)
+        # The subject's own edges raise the fine variance, and leave narrow holes. A closing fills
+        # them. It dilates by one cell more than it erodes, to take in the cells on the rim.
+        extent = eroded(dilated(connected, _MAX_HOLE_RADIUS + 1), _MAX_HOLE_RADIUS)
+        return Region(core, extent)
 
 
-def _quiet_limit(grain: Floats, noise: NoiseModel) -> float:
-    """A share of the least grain among the cells that the model describes.
+def _fine_variance_limits(fine: Floats, noise: NoiseModel) -> tuple[float, float]:
+    """The quiet and the loud limit, from the 1-D fine variances of the sample's cells."""
+    # The model's own noise has the variance 1 in these units, and must never count as loud.
+    loud = _LOUD_RATIO * max(_quantile(fine, _HIGHEST_QUANTILE), 1)
+    # Where the level follows the brightness, a dark field is far quieter than its objects, and
+    # the plan knows that.
+    if noise.vst:
+        return 0, loud
+    # If the cells fall into two groups, the plan is a compromise that suits neither. One limit
+    # between them then makes a region of each.
+    gap_end = _end_of_gap_above_ground(fine)
+    if gap_end:
+        return gap_end, gap_end
+    quiet = _quiet_limit(fine, noise) if noise.sigma else 0
+    return quiet, loud
 
-    Those have about the grain that it expects. Its map of levels is ignored, since that blurs a
-    region's border, and one knee cannot serve levels so far apart.
+
+def _quiet_limit(fine: Floats, noise: NoiseModel) -> float:
+    """A ninth of the lowest fine variance among the sample's cells that the model describes.
+
+    Those are the cells that are not far below the variance which it expects. `fine` is 1-D, in
+    sigma^2. The model's map of levels is ignored: it blurs a region's border, and one set of
+    parameters cannot serve levels so far apart.
     """
-    grain = grain[grain > 0]
-    if not (len(grain) and noise.finest):
+    fine = fine[fine > 0]
+    if not (len(fine) and noise.finest):
         return 0
-    # Compression removes grain, but not the coarser noise that the model describes.
-    expected = min((noise.finest / noise.sigma) ** 2, _quantile(grain, _MOST))
-    return _QUIET * _quantile(grain[grain > _DESCRIBED * expected], _LEAST)
+    # Compression removes the finest noise, so all cells may show less than the model has.
+    expected = min((noise.finest / noise.sigma) ** 2, _quantile(fine, _HIGHEST_QUANTILE))
+    described = fine[fine > _MIN_DESCRIBED_RATIO * expected]
+    return _QUIET_RATIO * _quantile(described, _LOWEST_QUANTILE)
 
 
-def _busy_limit(variance: Floats, rounding: float) -> float:
-    """Just above the cells' variances, if they are as even as mere noise's; or else infinity."""
-    calm = max(_quantile(variance, _CALM), rounding)
-    ground = max(_quantile(variance, _GROUND), rounding)
-    return _BUSY * ground if ground <= _PLAIN * calm else math.inf
+def _end_of_gap_above_ground(fine: Floats) -> float:
+    """A fine variance that parts an even ground from much louder cells, or 0 if there is none.
 
-
-def _gap_above_ground(grain: Floats) -> float:
-    """A grain that parts an even ground from much louder cells, with hardly any between; or 0."""
-    calm = _quantile(grain, _CALM)
-    above, far_above = (np.count_nonzero(grain > factor * calm) for factor in _GAP)
-    return _GAP[1] * calm if above - far_above < _IN_GAP * far_above else 0
-
-
-def _row_of_cells(channels: Floats, row: int) -> Floats:
-    """(..., rows, columns, 8): that row of each whole cell, summed over the channels."""
-    rows, columns = (length // CELL for length in channels.shape[-2:])
-    lines = channels[..., row : rows * CELL : CELL, : columns * CELL].sum(axis=0, dtype=np.float32)
-    return np.asarray(lines.reshape(*lines.shape[:-1], columns, CELL))
-
-
-def _means(values: Floats) -> Floats:
-    """Along the last axis, which is so short that a product is far quicker than `mean`."""
-    count = values.shape[-1]
-    means = values.reshape(-1, count) @ np.full(count, 1 / count, np.float32)
-    return np.asarray(means.reshape(values.shape[:-1]))
-
-
-def _around(cells: Floats | Mask, reach: int) -> Floats:
-    """The mean over a square of this radius, as far as it lies on the page and is not hidden.
-
-    It is NaN where most of the square is hidden.
+    There is one if hardly any cells lie from 2.5 to 7 times the ground's variance, compared with
+    the number above that gap. The gap's upper end is returned.
     """
-    values = cells.astype(np.float32)
-    counts = box_sums(np.ones(cells.shape[-2:], np.float32), reach)
-    is_hidden = np.isnan(values)
-    if is_hidden.any():
-        values[is_hidden] = 0
-        hidden = box_sums(is_hidden.astype(np.float32), reach)
-        counts = np.where(2 * hidden < counts, counts - hidden, np.float32(np.nan))
-    return box_sums(values, reach) / counts
+    ground = _quantile(fine, _GROUND_QUANTILE)
+    gap_end = _GAP_END * ground
+    above_gap = np.count_nonzero(fine > gap_end)
+    within_gap = np.count_nonzero(fine > _GAP_START * ground) - above_gap
+    return gap_end if within_gap < _MAX_GAP_SHARE * above_gap else 0
 
 
-def _is_solid(marked: Mask) -> bool:
-    area = (2 * _SOLID_REACH + 1) ** 2
-    return bool(
-        marked.any() and box_sums(marked.astype(np.float32), _SOLID_REACH).max() > _SOLID * area
-    )
+def _busy_limit(total: Floats, min_variance: float) -> float:
+    """A limit just above the cells' 1-D total variances, if they are as even as those of noise.
+
+    Otherwise the sample has a picture in it, which the plan knows, and the limit is infinite.
+    Variances below `min_variance`, the square of one grey level, are not told apart.
+    """
+    ground = max(_quantile(total, _GROUND_QUANTILE), min_variance)
+    top_of_ground = max(_quantile(total, _GROUND_TOP_QUANTILE), min_variance)
+    is_only_noise = top_of_ground <= _MAX_GROUND_SPREAD * ground
+    return _BUSY_RATIO * top_of_ground if is_only_noise else math.inf
+
+
+def _holds_a_subject(is_quiet: Mask, variances: CellVariances) -> bool:
+    """Whether enough of the quiet cells are structured to be a subject, and not a mere ground."""
+    needed = max(_MIN_SUBJECT_SHARE * np.count_nonzero(is_quiet), _MIN_SUBJECT_CELLS)
+    return bool(np.count_nonzero(is_quiet & variances.is_structured) >= needed)
+
+
+def _has_solid_piece(marked: Mask) -> bool:
+    """Whether the marked cells fill most of some square of 9x9 cells."""
+    if not marked.any():
+        return False
+    square_area = (2 * _SOLID_RADIUS + 1) ** 2
+    most_marked = box_sums(marked.astype(np.float32), _SOLID_RADIUS).max()
+    return bool(most_marked > _MIN_SOLID_SHARE * square_area)
 
 
 def _quantile(values: Floats, share: float) -> float:
-    """NumPy's own imports numpy.ma, which slows a short run."""
+    """That quantile of a 1-D array, rounded down to one of its values.
+
+    `np.quantile` would import numpy.ma, which slows a short run.
+    """
     rank = int(share * (len(values) - 1))
     return float(np.partition(values, rank)[rank])

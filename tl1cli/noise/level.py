@@ -1,8 +1,11 @@
-"""Checks the network's levels against the cells that hold noise and nothing else.
+"""Corrects the network's noise level and spectrum by direct statistics of the 8x8 cells.
 
-The network knows what is noise, but only roughly how much. A statistic is exact, but needs to be
-told where to look. Those here follow Ponomarenko et al. (2007): a picture lies mostly in a cell's
-low frequencies, so they can pick out the cells whose high ones give the level.
+The homogeneous cells, which hold noise and nothing else, give the level of white noise: see
+homogeneous.py, after Ponomarenko et al. (2007). In a very smooth picture, the median block of 2x2
+cells can also show that the network's spectrum is too low.
+
+Levels are in the units of `Cells`, in which the image runs from 0 to 1. A cell is live if it can
+show noise: it is not constant, and at least half of it is visible.
 """
 
 import math
@@ -12,156 +15,129 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.penalties import Floats
+from tl1cli.noise.cell_grid import (
+    ALL_FREQUENCIES,
+    AREA,
+    CELLS_PER_BLOCK,
+    HIGH,
+    LOW,
+    ORDER,
+    band_means,
+)
+from tl1cli.noise.cell_statistics import Cells
 from tl1cli.noise.clipping import variance_left
-from tl1cli.noise.features import AREA, CORNER, HIGH, LOW, ORDER, Cells, band_means
-from tl1cli.noise.level_function import Profile, brightness_bins
+from tl1cli.noise.homogeneous import chi_square_median_ratio, high_band_variance, homogeneous_cells
 
-_BALANCE = 0.96  # low band over high, in all chosen cells together
-_QUIET = 0.85  # of the noise's power: a cell whose low band has less shows no structure at all
-_LEAST_LEFT = 0.15  # of the variance; a cell with less is all but saturated
-_LIKE = (1 / 3, 9)  # times the first guess's power; beyond lie frames, insets and printed screens
-_FIRST_GUESS = 24  # cells that tell the level as well as the network does
-_BIN_GUESS = 4  # likewise, for one bin of brightness
-_CHANCE = 0.4  # noise levels: nearly three standard errors of a cell's mean against its neighbours'
-_UNCHECKED = 0.02  # the worth of a cell in a bin where none is plain
+# For `fit_white_noise`, all set by judgement.
+_MIN_VARIANCE_LEFT = 0.15  # by clipping; a cell with less is all but saturated
+# A cell's high-band power over the first guess's. Beyond these lie frames, insets and halftones.
+_MIN_POWER_RATIO = 1 / 3
+_MAX_POWER_RATIO = 9
+_GUESS_WEIGHT = 24  # cells: so many tell the level about as well as the network does
+_MIN_KURTOSIS_CELLS = 24  # with fewer, a fourth moment is mostly chance
+_MAX_SUPPORT_POWER = 0.85  # of the noise's variance: a low band with less shows no picture at all
 
-_RINGS = ((1, 2), (3, 5), (6, 8), (9, 14))  # ranges of a frequency's order
-_FEWEST_BLOCKS = 200
-# Ratios of levels. Chance stays below them, OCT scans have 1.1 to 1.15, and photographs under noise
-# of 0.1 have 1.4 and more.
-_A_LITTLE_MORE = (1.05, 1.2)
+_GAUSSIAN_KURTOSIS = 3
 
-_PREVAILING = 0.1  # of the cells; noise alone leaves half with less power below than above
-_NOISELESS = 1e-6  # a share of the power at the finest frequencies
+# For `shortfall`. The rings and the count are set by judgement.
+_RINGS = ((1, 2), (3, 5), (6, 8), (9, 14))  # the first and last frequency order of each
+_MIN_BLOCKS = 200  # for a median that is steady enough
+# Ratios of noise levels. Chance stays below the first. OCT scans have 1.1 to 1.15, and photographs
+# under noise of 0.1 have 1.4 and more.
+_MIN_SHORTFALL = 1.05
+_MAX_SHORTFALL = 1.2
 
 
-class Level(NamedTuple):
+class WhiteNoiseFit(NamedTuple):
+    """What the homogeneous cells of one plane show of its white noise."""
+
     sigma: float
+    """The noise level, as it was before any clipping."""
     support: float = 0.0
-    """The share of the cells that plainly hold this noise and nothing else; 0.25 at most."""
+    """The share of the usable cells that plainly hold this noise and nothing else. By chance,
+    even pure Gaussian noise gives only about a quarter."""
     kurtosis: float = 0.0
-    """The noise's, beyond that of a Gaussian."""
+    """The noise's excess kurtosis, which is 0 for a Gaussian; also 0 if it was not measured."""
 
 
-def white_level(cells: Cells, plane: int, sigma: float) -> Level:
-    """From a first guess. Both are before any clipping, and shares of the image's span."""
-    left = variance_left(cells.clipped.ravel())
-    usable = cells.live.ravel() & (cells.hidden.ravel() == 0) & (left > _LEAST_LEFT)
+def fit_white_noise(cells: Cells, plane: int, guess: float) -> WhiteNoiseFit:
+    """Refines a `guess` of one plane's white noise level, by its homogeneous cells.
+
+    If n such cells show the variance v, once it is corrected for clipping,
+
+        sigma^2 = (n v + 24 guess^2) / (n + 24).
+
+    So the guess stands where there are few. The kurtosis is measured only in plane 0.
+    """
+    share_left = variance_left(cells.clipped_share.ravel())  # of each cell's noise variance
+    is_whole = cells.live.ravel() & (cells.hidden_share.ravel() == 0)
+    is_usable = is_whole & (share_left > _MIN_VARIANCE_LEFT)
+
+    # Each cell's mean power in the two bands, as it was before clipping.
     power = cells.power[plane].reshape(-1, AREA)
-    structure, grain = band_means(power, LOW, HIGH) / np.maximum(left, _LEAST_LEFT)
-    least, most = (sigma * sigma * factor for factor in _LIKE)
-    is_like = (least < grain) & (grain < most)
-    chosen = _plain(structure, grain, usable & is_like, np.zeros(len(grain), np.intp))
-    if not len(chosen):
-        return Level(sigma)
-    found = float(_finest(power[chosen].sum(axis=0), len(chosen))) / left[chosen].mean()
-    variance = (len(chosen) * found + _FIRST_GUESS * sigma * sigma) / (len(chosen) + _FIRST_GUESS)
-    support = np.count_nonzero(structure[chosen] < _QUIET * variance) / np.count_nonzero(usable)
-    whole = chosen[left[chosen] == 1]
-    if plane or len(whole) < _FIRST_GUESS:
-        return Level(math.sqrt(variance), float(support))
-    second = band_means(power, ORDER >= 0)[0, whole].mean(dtype=np.float64)
-    kurtosis = cells.fourth_moment.ravel()[whole].mean(dtype=np.float64) / second**2 - 3
-    return Level(math.sqrt(variance), float(support), float(kurtosis))
+    divisor = np.maximum(share_left, _MIN_VARIANCE_LEFT)
+    low_power, high_power = band_means(power, LOW, HIGH) / divisor
+
+    min_power = guess * guess * _MIN_POWER_RATIO
+    max_power = guess * guess * _MAX_POWER_RATIO
+    is_near_guess = (min_power < high_power) & (high_power < max_power)
+    one_bin = np.zeros(len(power), np.intp)
+    chosen = homogeneous_cells(low_power, high_power, is_usable & is_near_guess, one_bin)
+    count = len(chosen)
+    if not count:
+        return WhiteNoiseFit(guess)
+
+    as_stored = float(high_band_variance(power[chosen].sum(axis=0), count))
+    measured = as_stored / share_left[chosen].mean()
+    variance = (count * measured + _GUESS_WEIGHT * guess * guess) / (count + _GUESS_WEIGHT)
+
+    supporting = np.count_nonzero(low_power[chosen] < _MAX_SUPPORT_POWER * variance)
+    support = supporting / np.count_nonzero(is_usable)
+    unclipped = chosen[share_left[chosen] == 1]
+    kurtosis = _excess_kurtosis(cells, unclipped) if plane == 0 else 0.0
+    return WhiteNoiseFit(math.sqrt(variance), float(support), kurtosis)
+
+
+def _excess_kurtosis(cells: Cells, chosen: NDArray[np.intp]) -> float:
+    """m4 / m2^2 - 3 for the first plane, with central moments averaged over the chosen cells.
+
+    `chosen` indexes the flattened cells. If they are too few, the result is 0.
+    """
+    if len(chosen) < _MIN_KURTOSIS_CELLS:
+        return 0.0
+    # By Parseval's theorem, a cell's mean power is its variance.
+    [variances] = band_means(cells.power[0].reshape(-1, AREA), ALL_FREQUENCIES)
+    second_moment = variances[chosen].mean(dtype=np.float64)
+    fourth_moment = cells.fourth_moment.ravel()[chosen].mean(dtype=np.float64)
+    return float(fourth_moment / second_moment**2 - _GAUSSIAN_KURTOSIS)
 
 
 def shortfall(cells: Cells, spectrum: Floats) -> Floats | None:
-    """(8, 8) factors that raise the first plane's levels to those of the typical block.
+    """The (8, 8) factors that raise the first plane's noise spectrum to that of its median block.
 
-    None unless that block shows just a little more than this noise, even at its lowest frequencies.
-    The picture is then so smooth that the excess is noise too, as in the speckle of OCT. SURE would
-    take it for detail, and smooth far too little. `spectrum` is in shares of the image's span.
+    `spectrum` is the noise's standard deviation at each DCT frequency. In each ring of frequencies
+    the factor is sqrt(the median over the blocks of power / spectrum^2), and at least 1.
+
+    The result is None unless the largest factor is only a little above 1. The picture is then so
+    smooth that the excess is noise too, as in the speckle of OCT. The choice of parameters would
+    take it for detail, and smooth far too little. A larger excess is the picture's own.
     """
-    is_whole = (cells.live & (cells.hidden == 0)).all(axis=-1)
-    # (blocks, 64): the mean power of a block's four cells, over the noise's.
-    power = cells.power[0, is_whole].mean(axis=-2) / np.square(spectrum).ravel()
-    if len(power) < _FEWEST_BLOCKS:
+    is_whole_block = (cells.live & (cells.hidden_share == 0)).all(axis=-1)
+    block_power = cells.power[0, is_whole_block].mean(axis=-2)  # (blocks, 64)
+    relative_power = block_power / np.square(spectrum).ravel()
+    if len(relative_power) < _MIN_BLOCKS:
         return None
+
     factors = np.ones(AREA)
     for first, last in _RINGS:
         ring = (first <= ORDER) & (last >= ORDER)
-        ranked = np.sort(power[:, ring].mean(axis=1))
-        coefficients = 4 * int(ring.sum())  # in each block's mean
-        typical_power = ranked[len(ranked) // 2] / _median_of_chi_square(coefficients)
+        ranked = np.sort(relative_power[:, ring].mean(axis=1))
+        median = ranked[len(ranked) // 2]
+        # For noise alone, a block's value is a chi-square variable, whose median is below its mean.
+        coefficients_per_block = CELLS_PER_BLOCK * int(ring.sum())
+        typical_power = median / chi_square_median_ratio(coefficients_per_block)
         factors[ring] = math.sqrt(max(typical_power, 1))
-    factors[0] = factors[1]  # a cell's mean goes with its slopes
-    least, most = _A_LITTLE_MORE
-    return factors.reshape(spectrum.shape) if least < factors.max() < most else None
+    factors[0] = factors[1]  # the power of a cell's mean is not measured, so it follows the slopes'
 
-
-def without_insets(cells: Cells) -> Cells:
-    """Where much of the image is plain noise, a drawn part such as a colour bar counts as flat."""
-    power = cells.power[0].reshape(-1, AREA)
-    structure, grain, corner = band_means(power, LOW, HIGH, CORNER)
-    live = cells.live.ravel()
-    plain = np.sort(corner[live & (structure < grain)])
-    if len(plain) <= _PREVAILING * np.count_nonzero(live):
-        return cells
-    is_drawn = live & (corner < _NOISELESS * plain[len(plain) // 2])
-    return cells.flattened(is_drawn.reshape(cells.live.shape)) if is_drawn.any() else cells
-
-
-def by_brightness(cells: Cells, levels: Floats, spectrum: Floats) -> Profile:
-    """Of the first plane, from the live cells' `levels` and their spectrum."""
-    power = cells.power[0, cells.live] / np.square(spectrum.ravel())
-    brightness = cells.brightness[cells.live].astype(np.float64)
-    structure, grain = band_means(power, LOW, HIGH)
-    usable = (cells.clipped + cells.hidden)[cells.live] == 0
-    # Where the noise has little fine grain, what the high band shows is the picture's.
-    graininess = min(np.square(spectrum.ravel())[HIGH].mean() / np.square(spectrum).mean(), 1)
-    bins = brightness_bins(brightness)
-    chosen, members = _plain(structure, grain, usable, bins), np.bincount(bins)
-    is_in_bin = np.equal.outer(range(len(members)), bins[chosen]).astype(np.float32)
-    plain, squares = is_in_bin.sum(axis=1, dtype=np.float64), np.square(levels)
-    trust = plain / (plain + _BIN_GUESS + members / _FIRST_GUESS)
-    variance, known = np.bincount(bins, squares) / members, plain > 0
-    found = _finest(is_in_bin[known] @ power[chosen], plain[known])
-    expected = is_in_bin[known] @ squares[chosen] / plain[known]
-    # JPEG can leave a bin no grain at all, which says nothing about its coarser noise.
-    ratios = np.where(found > _NOISELESS * expected, found / expected, 1)
-    variance[known] *= ratios ** (trust[known] * graininess)
-    means = np.bincount(bins, _without_chance(cells, levels)) / members
-    means[0] = min(means[0], brightness[bins == 0].mean())  # a function must reach down to it
-    return Profile(np.maximum.accumulate(means), variance, members * (_UNCHECKED + trust))
-
-
-def _without_chance(cells: Cells, levels: Floats) -> Floats:
-    """Each live cell's brightness, or its neighbours' where noise explains the difference.
-
-    Cells ranked by their own noise would suggest that an even sky has a range of brightness, over
-    which the level does not grow.
-    """
-    own = cells.brightness.astype(np.float64)
-    gaps = (own.sum(axis=-1, keepdims=True) - 4 * own)[cells.live] / 3
-    return np.asarray(own[cells.live] + gaps * (np.abs(gaps) < _CHANCE * levels))
-
-
-def _finest(sums: Floats, cells: Floats | int) -> Floats:
-    """The high band's power, from (..., 64) sums over so many cells.
-
-    By a median, since hatching raises a few frequencies.
-    """
-    ranked = np.sort(sums[..., HIGH])
-    middle = ranked.shape[-1] // 2
-    chance = _median_of_chi_square(cells)
-    return np.asarray((ranked[..., middle - 1] + ranked[..., middle]) / (2 * cells * chance))
-
-
-def _median_of_chi_square(freedom: Floats | int) -> Floats:
-    """Over its mean (Wilson and Hilferty 1931)."""
-    return np.asarray((1 - 2 / (9 * freedom)) ** 3)
-
-
-def _plain(
-    structure: Floats, grain: Floats, usable: NDArray[np.bool_], bins: NDArray[np.intp]
-) -> NDArray[np.intp]:
-    """Each bin's cells from the flattest up, while their low band stays below their high one.
-
-    A fixed limit would drop the loud cells of noise with heavy tails.
-    """
-    ranked = np.flatnonzero(usable)[np.argsort(structure[usable])]
-    ranked = ranked[np.argsort(bins[ranked].astype(np.uint8), kind="stable")]
-    own, surplus = bins[ranked], _BALANCE * grain[ranked] - structure[ranked]
-    first, running = np.searchsorted(own, own), np.cumsum(surplus, dtype=np.float64)
-    is_balanced = running > (running - surplus)[first]
-    return ranked[np.arange(len(own)) - first < np.bincount(own, is_balanced)[own]]
+    is_slight = _MIN_SHORTFALL < factors.max() < _MAX_SHORTFALL
+    return factors.reshape(spectrum.shape) if is_slight else None

@@ -1,0 +1,154 @@
+"""A map of how the noise level varies with place, which the network reads from any tile.
+
+The map stores no pixels. It keeps what the network saw in the image's sample as a whole, and runs
+the network again on whichever tile is being solved. So all tiles are judged by the same standard,
+and the map is small enough for a parameter file.
+
+The network gives a level for each cell of 8x8 pixels. The cells come in blocks of 2x2, and a cell
+is live if it can show noise: it is not constant, and at least half of it is visible.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tl1cli.core.penalties import Floats
+from tl1cli.frozen import frozen
+from tl1cli.noise.cell_grid import CELL, block_pixels
+from tl1cli.noise.cell_statistics import clip_outliers, measure_cells
+from tl1cli.noise.features import Norms, predict_noise
+from tl1cli.pixels.colour import to_luma_chroma
+from tl1cli.pixels.sample import Sample, Seen
+
+# All of these are set by judgement.
+MIN_FACTOR = 0.1  # on the noise level, so that no pixel's weight is extreme
+_MAX_FACTOR = 8  # likewise
+_BLUR_WIDTH = 5  # pixels: a standard deviation that hides the outlines of the cells
+_BLUR_REACH = 4  # blur widths, beyond which a cell has no weight
+_BASE_WEIGHT = (
+    0.01  # of any cell; a live one has 1 more, so the others take their neighbours' level
+)
+_CLIPPING_TOLERANCE = 1e-3  # of the image's typical fine detail
+_STRIP_LENGTH = 128  # pixels that are interpolated at once; only the speed depends on it
+
+
+@frozen(eq=False)
+class NetworkMap:
+    """A `LevelMap`: called with pixels, it returns the factor on the noise level at each."""
+
+    low: float
+    """The lowest value of the sample's first plane, with its offset added."""
+    high: float
+    """The highest such value."""
+    norms: Norms
+    """The sample's typical values, to which the network's features are relative."""
+    summaries: tuple[Floats, ...]
+    """What each layer of the network pooled over the sample."""
+    unit: float
+    """The noise level that gets the factor 1, as a multiple of `norms.level`."""
+    least: float
+    """The lowest factor that the map may give."""
+
+    def __call__(self, seen: Seen, page_levels: Floats) -> Floats:
+        """The (..., h, w) factors for the (C, ..., h, w) channels of a tile or a sample.
+
+        Each page is read by itself, so `page_levels` play no part. A sample keeps its factors,
+        since they are costly and are asked for several times.
+        """
+        if not isinstance(seen, Sample):
+            return self._factors(seen)
+        if self not in seen.level_maps:
+            seen.level_maps[self] = self._factors(seen)
+        return seen.level_maps[self]
+
+    def _factors(self, seen: Seen) -> Floats:
+        """Each pixel's noise level over `unit`, within bounds. Pages smaller than a cell get 1."""
+        channels = seen.channels
+        if min(channels.shape[-2:]) < CELL:
+            return np.ones(channels.shape[1:], np.float32)
+
+        # Luma is the sum of the C channels over sqrt(C), so their offset grows by sqrt(C).
+        luma_offset = seen.offset * math.sqrt(len(channels))
+        # A tile can have another offset than the sample had. Rounding then moves a clipped pixel
+        # a little, and it must still count as lying at the extreme.
+        tolerance = _CLIPPING_TOLERANCE * self.norms.level * (self.high - self.low)
+        low = self.low - luma_offset + tolerance
+        high = self.high - luma_offset - tolerance
+
+        factors = np.empty(channels.shape[1:], np.float32)
+        for page in np.ndindex(channels.shape[1:-2]):
+            as_window = channels[:, *page, None].astype(np.float32, copy=False)
+            log_factors = self._log_factors(to_luma_chroma(as_window), low, high)
+            np.exp(log_factors, out=factors[page])
+        return factors.clip(self.least, _MAX_FACTOR, out=factors)
+
+    def _log_factors(self, planes: Floats, low: float, high: float) -> Floats:
+        """log(level / `unit`) at each of the (h, w) pixels of one page's (C, 1, h, w) planes.
+
+        It is a mean of the cells' values, weighted by a Gaussian of their distance from the pixel.
+        Cells that are not live count for little. `low` and `high` are the sample's extremes.
+        """
+        span = high - low
+        # A tile may hold values far beyond any in the sample.
+        cells = measure_cells(clip_outliers(planes, low - span, high + span), low, high)
+        prediction = predict_noise(cells, self.norms, self.summaries)
+        cell_values = _as_cell_grid(prediction.levels[0, 0]) - math.log(self.unit)
+        cell_weights = _as_cell_grid(cells.live[0] + np.float32(_BASE_WEIGHT))
+
+        height, width = planes.shape[-2:]
+        log_factors = _gaussian_sums(cell_weights * cell_values, height, width)
+        log_factors /= _gaussian_sums(cell_weights, height, width)
+        return log_factors
+
+
+def _as_cell_grid(by_block: Floats) -> Floats:
+    """Lays out (block rows, block columns, 4) values as the cells lie: (2 rows, 2 columns)."""
+    rows, columns, _ = by_block.shape
+    return by_block.reshape(rows, columns, 2, 2).swapaxes(1, 2).reshape(2 * rows, 2 * columns)
+
+
+def _gaussian_sums(cell_grid: Floats, height: int, width: int) -> Floats:
+    """At each pixel of a page, the sum of the cells' values times a Gaussian of their distance.
+
+    The Gaussian is separable, so the sum is taken across and then down. It is not normalised.
+    """
+    summed_across = np.empty((len(cell_grid), width), np.float32)
+    for strip in _strips(width):
+        summed_across[:, strip.pixels] = cell_grid[:, strip.cells] @ strip.weights.T
+    page = np.empty((height, width), np.float32)
+    for strip in _strips(height):
+        np.matmul(strip.weights, summed_across[strip.cells], out=page[strip.pixels])
+    return page
+
+
+class _Strip(NamedTuple):
+    """A run of pixels along one axis, and the cells that are near enough to count for them."""
+
+    pixels: slice
+    cells: slice
+    weights: Floats
+    """(pixels, cells)."""
+
+
+@lru_cache(16)
+def _strips(length: int) -> list[_Strip]:
+    """The Gaussian weights from the cells to the pixels along an axis of this length, in strips.
+
+    A weight is exp(-d^2 / 2), where d is the distance from the cell's centre in blur widths. One
+    matrix for the whole axis would be nearly all zeros.
+    """
+    centres = block_pixels(length).reshape(-1, CELL).mean(axis=1, dtype=np.float32)
+    strips = []
+    for start in range(0, length, _STRIP_LENGTH):
+        stop = min(start + _STRIP_LENGTH, length)
+        positions = np.arange(start, stop, dtype=np.float32)
+        distances = np.abs(positions[:, None] - centres) / _BLUR_WIDTH
+        is_in_reach = distances < _BLUR_REACH
+        reached = np.flatnonzero(is_in_reach.any(axis=0))
+        cells = slice(reached[0], reached[-1] + 1)
+        bounded = distances[:, cells].clip(max=_BLUR_REACH)  # so that `exp` does not underflow
+        weights = np.exp(-np.square(bounded) / 2) * is_in_reach[:, cells]
+        strips.append(_Strip(slice(start, stop), cells, weights))
+    return strips

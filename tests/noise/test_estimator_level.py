@@ -12,6 +12,8 @@ import tl1cli
 from benchmarks import drawings
 from tests.helpers.measures import decibels
 from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
+from tl1cli.noise.measure import measure_noise
+from tl1cli.pixels.sample import Sample
 
 
 @pytest.mark.parametrize("sigma", [0.02, 0.1, 0.3])
@@ -96,3 +98,8 @@ def test_clipped_noise_in_a_colour_jpeg_is_not_photon_noise():
     stream = io.BytesIO()
     Image.fromarray(tl1cli.add_noise(data.coffee(), 0.04, seed=0)).save(stream, "jpeg", quality=95)
     assert tl1cli.solve(np.asarray(Image.open(stream)), channel_axis=-1).noise == "white"
+
+
+def test_noise_as_weak_as_the_rounding_of_float32_is_none(rng):
+    image = np.float32(rng.normal(1, 1e-6, (64, 64)))
+    assert measure_noise(Sample(image[None, None]), "white").why_none == "no noise found"

@@ -133,3 +133,11 @@ def test_the_transform_evens_photon_noise_and_inverts():
     assert anscombe.plain_inverse(anscombe.forward(counts - 3, 0), 0)[0] == pytest.approx(
         counts - 3
     )
+
+
+def test_no_count_comes_back_negative_where_the_denoiser_undershoots(rng):
+    counts = rng.poisson(20 * discs(15))[None].astype(np.float32)
+    law = NoiseLevelFunction(factor=1, black=0, power=1, darkest=0.5)
+    anscombe = AnscombeTransform.of([law], Sample(counts))
+    with_ringing = anscombe.forward(counts, 0) + np.float32(np.sin(X))
+    assert anscombe.inverse(with_ringing, counts, 0, anscombe.level).min() >= 0

@@ -32,7 +32,7 @@ TINY = 1e-30
 # The network was fitted on statistics with these numbers, so they cannot change.
 _QUARTER = 4  # pixels: the side of a quarter
 _QUARTERS_PER_BLOCK = 16
-_RING_STARTS = (1, 5, 9)  # the lowest frequency order in each of three rings
+_RING_STARTS = (1, 5, 9)  # the lowest order in each ring; DCT frequency (u, v) has order u + v
 _MAX_HIDDEN_SHARE = 1 / 2  # of a live cell's pixels
 
 # The columns of the table that `_transform_cells` returns, as in core/kernels/cells.c.

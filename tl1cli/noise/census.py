@@ -220,7 +220,7 @@ def _quiet_limit(fine: Floats, noise: NoiseModel) -> float:
     fine = fine[fine > 0]
     if not (len(fine) and noise.finest):
         return 0
-    # Compression removes the finest noise, so all cells may show less than the model has.
+    # Compression removes the finest noise, so even the highest cells may show less than the model.
     expected = min((noise.finest / noise.sigma) ** 2, _quantile(fine, _HIGHEST_QUANTILE))
     described = fine[fine > _MIN_DESCRIBED_RATIO * expected]
     return _QUIET_RATIO * _quantile(described, _LOWEST_QUANTILE)

@@ -41,7 +41,7 @@ _LUMA_EDGES = (0, 1, 2, 4, 6, 8)  # 24 rectangles, without the mean
 _CHROMA_EDGES = (0, 1, 4, 8)  # 8
 _COARSE_EDGES = (0, 1, 2, 4)  # 8, of a block's coarse 4x4 spectrum
 
-_MIN_FINE_ORDER = 4  # the lowest frequency order that counts towards the typical power
+_MIN_FINE_ORDER = 4  # the lowest u + v of the DCT frequencies (u, v) that count as fine detail
 _POWER_FLOOR = 1e-5  # of the typical power: weaker powers all give about the same feature
 _LOG_SCALE = 0.25  # brings the logarithms of powers to a size near 1
 _MAX_FITTED_CELLS = 1024  # in the largest images that the network was fitted on

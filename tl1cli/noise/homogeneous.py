@@ -3,8 +3,8 @@
 The network knows what is noise, but only roughly how much. A statistic is exact, but must be told
 where to look. Those here follow Ponomarenko et al. (2007). A picture lies mostly in the low band of
 an 8x8 cell's DCT, while white noise is as strong in the high band. So the low band picks the cells,
-and their high band gives the variance. The two bands' noise is independent, so choosing by one does
-not bias the other.
+and their high band gives the variance. The two bands' noise is independent, so ranking the cells
+by one does not bias the other.
 
 A cell is live if it can show noise: it is not constant, and at least half of it is visible.
 """

@@ -40,7 +40,7 @@ _MAX_SUPPORT_POWER = 0.85  # of the noise's variance: a low band with less shows
 _GAUSSIAN_KURTOSIS = 3
 
 # For `shortfall`. The rings and the count are set by judgement.
-_RINGS = ((1, 2), (3, 5), (6, 8), (9, 14))  # the first and last frequency order of each
+_RINGS = ((1, 2), (3, 5), (6, 8), (9, 14))  # the first and last u + v of DCT frequencies (u, v)
 _MIN_BLOCKS = 200  # for a median that is steady enough
 # Ratios of noise levels. Chance stays below the first. OCT scans have 1.1 to 1.15, and photographs
 # under noise of 0.1 have 1.4 and more.

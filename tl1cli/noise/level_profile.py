@@ -92,7 +92,7 @@ def _fineness(spectrum: Floats) -> float:
 def _brightness_of_bins(cells: Cells, levels: Floats, bins: NDArray[np.intp]) -> Floats:
     """The mean brightness of each bin's live cells, without the part that is only their noise.
 
-    The result never falls from one bin to the next.
+    The result never falls from one bin to the next, so that the first bin stays the darkest.
     """
     means = np.bincount(bins, weights=_denoised_brightness(cells, levels)) / np.bincount(bins)
     # The noise level function starts at the first bin, and must reach down to its cells.

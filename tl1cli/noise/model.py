@@ -45,7 +45,7 @@ _MIN_BLOTCHY_RATIO = 1.4  # the low band's noise level over the high band's; whi
 _MAX_SHARED_RATIO = 1.3  # between the noise levels of two pages that share a model
 _MAX_SUPPORT_DIFFERENCE = 0.3  # between such pages; a drawing among photographs differs by more
 
-# Numerical settings, on which results hardly depend.
+# Step sizes and floors, also set by judgement.
 _COMPARISON_STRIDE = 3  # pixels between those at which two models are compared
 _FREQUENCY_STEPS = 32  # in a sum over all frequencies along an axis
 _SLOPE_STEP = 0.05  # sigmas, for a finite difference

@@ -21,7 +21,8 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.settings import NoiseKind
 
 # All of these are set by judgement, for the shipped weights of the network.
-_UNCHECKED_MARGIN = 1.06  # on a level that cannot be checked; the network is fitted to err low
+# On a level that cannot be checked, as in CT and SEM images. The network is fitted to err low.
+_UNCHECKED_MARGIN = 1.06
 _MIN_SHARE_UNCOMPRESSED = 0.95  # of the finest noise's level; if less is left, it was compressed
 _MIN_HEAVY_KURTOSIS = 0.3  # an excess kurtosis that texture and chance do not explain
 # A camera smooths and compresses chroma, whose noise then lies in blotches wider than a cell. So it
@@ -56,7 +57,9 @@ def signal_independent_model(
 
     if not can_be_checked:
         spectra *= _UNCHECKED_MARGIN
-    elif not (is_white or varies):  # over clearly white noise, an excess is faint objects
+    elif not (is_white or varies):
+        # In a very smooth picture, a little more power than predicted is noise too. Not so over
+        # clearly white noise, where such an excess is faint objects.
         factors = shortfall(survey.cells, survey.level / survey.span * spectra[0])
         if factors is not None:
             spectra[0] *= factors
@@ -130,7 +133,8 @@ def _as_white(spectra: Floats, kind: NoiseKind) -> Floats:
 def _correct_levels(survey: Survey, spectra: Floats) -> tuple[float, float]:
     """Scales each of the spectra, in place, to the level that the plane's noise-only cells show.
 
-    Returns the support and the excess kurtosis of the first plane, as in `WhiteNoiseFit`.
+    Returns two figures of the first plane: the share of its cells that plainly hold only this
+    noise, which is called the support, and the noise's excess kurtosis.
     """
     guesses = _high_band_guesses(survey, spectra)
     fits = [fit_white_noise(survey.cells, plane, guess) for plane, guess in enumerate(guesses)]

@@ -218,7 +218,7 @@ def _quiet_limit(fine: Floats, noise: NoiseModel) -> float:
     parameters cannot serve levels so far apart.
     """
     fine = fine[fine > 0]
-    if not (len(fine) and noise.finest):
+    if not len(fine):
         return 0
     # Compression removes the finest noise, so even the highest cells may show less than the model.
     expected = min((noise.finest / noise.sigma) ** 2, _quantile(fine, _HIGHEST_QUANTILE))

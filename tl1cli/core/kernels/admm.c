@@ -1,81 +1,29 @@
-/* The native ADMM step: float32, reflecting boundaries, one red-black sweep per image update.
+/* The ADMM step for denoising a page or a volume: Algorithm 2 of Choudhury, Jia and Lou,
+ * "Transformed l1 Gradient Regularization for Image Denoising", whose equation numbers these are.
  *
- * The state is a float32 array of shape (depth, height + 2, fields, 2, half_size), where an image
- * has depth 1: see native_iterate.py. Each row stores its even and its odd columns apart, so that
- * the pixels of one colour are contiguous. A zero row above and below each page, and at least PAD
- * zeros after each half row, stand in for missing neighbours. In place of d it holds
- * target = d - b, which the image update reads. There may be one more field at the end: each
- * pixel's data weight less 1, or else the companion plane of a joint penalty.
+ * core/native_iterate.py is the only caller, and core/numpy_iterate.py is the twin in NumPy. The
+ * kernel works in float32 with reflecting boundaries, and differs from its twin in two ways:
+ *
+ * - In place of the transforms of eq. (13), it makes one red-black Gauss-Seidel sweep over
+ *   eq. (12). That has the same fixed points, and needs only a pixel's neighbours, so that several
+ *   steps can share one pass over the image.
+ * - In place of the closed form of eq. (9), it finds the TL1 prox by Newton's method.
+ *
+ * admm_state.h lays out the variables, admm_sweep.h updates them, and admm_prox.h has the proxes.
+ * This file copies images in and out, and binds the kernel to Python; see _admm.pyi.
  */
 #include "binding.h"
 
 #include <math.h>
-#include <stddef.h>
 
-enum { PAD = 16 }; /* the widest vector, and one cache line */
-enum { BAND_ROWS = 8, BAND_STEPS = 4 }; /* of a pass over a volume, whose rows then fit in 1 MB */
-enum Axis { X, Y, Z };
-enum Field { NOISY, IMAGE, EDGE_FIELDS };
-enum EdgeField { TARGET, DUAL, ANCHOR }; /* each has one field per axis */
-enum Prox { SOFT, FIRM, L1_MINUS_L2, TL1_MILD, TL1_STRONG, TL1_JOINT };
-enum LastField { NO_LAST_FIELD, DATA_WEIGHTS, COMPANION };
+#include "admm_state.h"
 
-typedef struct {
-    float *state;
-    int axes, depth, height, width;
-    int anchored;   /* whether d^k is stored; with one inner step it is d itself */
-    int last_field; /* an enum LastField */
-    float z_weight; /* of the penalty, and so of beta, between pages */
-    ptrdiff_t half_size, row_size, page_size;
-    /* (3, 3, 2, half_size): 1 / diagonal, by neighbours along z and y; 0 in padding */
-    float *gain;
-    float *has_right; /* (2, half_size): 1 where a pixel has a right neighbour */
-} Grid;
+/* One pass over a volume takes this many steps, on this many rows of each page at a time. The rows
+ * in use then fit in 1 MB of cache. */
+enum { BAND_STEPS = 4, BAND_ROWS = 8 };
 
-typedef struct {
-    float coupling;   /* beta / mu */
-    float blend;      /* beta / (beta + eta) */
-    float relaxation;
-    float shape;   /* TL1: threshold / a.  FIRM: the ramp's slope.  L1_MINUS_L2: alpha. */
-    float tau_rho; /* TL1 */
-    int prox, newton_steps;
-    float lowest, highest; /* of u. They enclose 0, which the padding keeps. */
-    int measures;          /* whether the norms of the last step are wanted */
-} Step;
-
-typedef struct {
-    double change, residual, removed; /* squared norms of u - previous u, D u - d and u - f */
-} Norms;
-
-static inline float *row_at(const Grid *grid, int z, int y)
-{
-    return grid->state + z * grid->page_size + (y + 1) * grid->row_size;
-}
-
-/* Where a field's even or odd columns start within a row. */
-static inline ptrdiff_t field(const Grid *grid, int index, int odd)
-{
-    return (2 * index + odd) * grid->half_size;
-}
-
-static inline ptrdiff_t edge_field(const Grid *grid, enum EdgeField kind, int axis, int odd)
-{
-    return field(grid, EDGE_FIELDS + kind * grid->axes + axis, odd);
-}
-
-static inline ptrdiff_t last_field(const Grid *grid, int odd)
-{
-    return grid->row_size + field(grid, -1, odd);
-}
-
-static inline int within(int index, int length) { return 0 <= index && index < length; }
-
-static inline int neighbours_along(int index, int length)
-{
-    return (index > 0) + (index < length - 1);
-}
-
-/* Asks for one of `parts` pieces of a row, so that fetching it overlaps with the arithmetic. */
+/* Prefetches one of `parts` equal pieces of a page's row y. Fetching a row piece by piece lets
+ * that overlap with the arithmetic. */
 static inline void prefetch_part(const Grid *grid, int y, int part, int parts)
 {
     if (!within(y, grid->height)) return;
@@ -85,14 +33,15 @@ static inline void prefetch_part(const Grid *grid, int y, int part, int parts)
         __builtin_prefetch(row + line * PAD, 0, 2);
 }
 
-/* Unrolled early, or the compiler keeps the arrays of vectors in memory. */
+/* A loop over `axis`. It is unrolled early, or the compiler keeps arrays of vectors in memory. */
 #define FOR_EACH_AXIS _Pragma("GCC unroll 3") for (int axis = 0; axis < axes; axis++)
 
 #define KERNEL_BODY "admm_sweep.h"
 #include "dispatch.h"
 
-/* A converter for "O&", from (state, axes, width, z weight, last field). The caller holds on to the
- * state. */
+/* A converter for PyArg_ParseTuple's "O&": fills a Grid, but for its tables, from the tuple
+ * (state, axes, width, z weight, last field). It refuses a state whose shape would let the kernel
+ * reach outside it. The caller must keep the state alive. */
 static int view_grid(PyObject *description, void *address)
 {
     Grid *grid = address;
@@ -104,10 +53,15 @@ static int view_grid(PyObject *description, void *address)
     const int axes = grid->axes;
     const int other_fields = EDGE_FIELDS + (grid->last_field != NO_LAST_FIELD);
     const Py_ssize_t edge_fields = state.ndim == 5 ? shape[2] - other_fields : 0;
-    int fits = state.ndim == 5 && !state.readonly && (axes == 3 || (axes == 2 && shape[0] == 1)) &&
+    int fits = state.ndim == 5 && !state.readonly &&
+               /* a volume, or one page */
+               (axes == 3 || (axes == 2 && shape[0] == 1)) &&
+               /* at least one pixel, and sizes that leave room in an int */
                within(grid->width - 1, INT_MAX / 2) && 0 < shape[0] && shape[0] < INT_MAX / 2 &&
                2 < shape[1] && shape[1] < INT_MAX / 2 &&
+               /* d - b and b for each axis, and perhaps d^k */
                (edge_fields == 2 * axes || edge_fields == 3 * axes) &&
+               /* two half rows of whole vectors, each with its padding */
                shape[3] == 2 && shape[4] % PAD == 0 && shape[4] >= (grid->width + 1) / 2 + PAD;
     if (fits) {
         grid->state = state.buf;
@@ -124,64 +78,74 @@ static int view_grid(PyObject *description, void *address)
     return fits;
 }
 
-static void fill_tables(const Grid *grid, float coupling)
+/* Fills the grid's tables, which must start out as zeros. For each column, `has_right` says whether
+ * another follows, and `gain` is 1 / (1 + beta/mu degree) for every kind of row. The degree is the
+ * number of a pixel's neighbours, of which those along z count z_weight times. */
+static void fill_tables(const Grid *grid, float beta_over_mu)
 {
     for (int x = 0; x < grid->width; x++) {
         ptrdiff_t column = field(grid, 0, x & 1) + x / 2;
-        int beside = neighbours_along(x, grid->width);
+        int along_x = neighbours_along(x, grid->width);
         grid->has_right[column] = x < grid->width - 1;
         for (int along_z = 0; along_z < (grid->depth > 1 ? 3 : 1); along_z++)
             for (int along_y = 0; along_y < 3; along_y++)
                 grid->gain[field(grid, 3 * along_z + along_y, 0) + column] =
-                    1 / (1 + coupling * (beside + along_y + grid->z_weight * along_z));
+                    1 / (1 + beta_over_mu * (along_x + along_y + grid->z_weight * along_z));
     }
 }
 
-static Norms run(const Grid *grid, const Step *step, int steps)
+/* Takes the steps with the best instruction set, and returns the squared norms of the last. */
+static SquaredNorms run(const Grid *grid, const Step *step, int steps)
 {
 #if defined(__x86_64__)
     /* Flat regions decay into denormals, which are slow. Flush them, for this call only. */
+    enum { FLUSH_TO_ZERO = 0x8000, DENORMALS_ARE_ZERO = 0x0040 };
     unsigned control = _mm_getcsr();
-    _mm_setcsr(control | 0x8040);
+    _mm_setcsr(control | FLUSH_TO_ZERO | DENORMALS_ARE_ZERO);
 #endif
-    Norms norms = PICK(sweep)(grid, step, steps);
+    SquaredNorms norms = PICK(sweep)(grid, step, steps);
 #if defined(__x86_64__)
     _mm_setcsr(control);
 #endif
     return norms;
 }
 
+/* advance(grid, steps, step, measures): takes ADMM steps in place, without Python's lock. */
 static PyObject *advance(PyObject *module, PyObject *args)
 {
     int steps;
     Grid grid;
     Step step;
-    if (!PyArg_ParseTuple(args, "O&i(fffffiiff)p", view_grid, &grid, &steps, &step.coupling,
-                          &step.blend, &step.relaxation, &step.shape, &step.tau_rho, &step.prox,
-                          &step.newton_steps, &step.lowest, &step.highest,
-                          &step.measures))
+    if (!PyArg_ParseTuple(args, "O&i(fffffiiff)p", view_grid, &grid, &steps, &step.beta_over_mu,
+                          &step.beta_tau, &step.relaxation, &step.shape, &step.tau_rho, &step.prox,
+                          &step.newton_steps, &step.lowest, &step.highest, &step.measures))
         return NULL;
+
+    /* One field for has_right and 3 x 3 for gain, with room to start them on a cache line. */
     float *tables = calloc(field(&grid, 3 * 3 + 1, 0) + PAD, sizeof(float));
     if (!tables) return PyErr_NoMemory();
-    Norms norms;
-    grid.has_right = tables + (-(uintptr_t)tables / sizeof(float)) % PAD;
+    const size_t to_next_cache_line = (-(uintptr_t)tables / sizeof(float)) % PAD;
+    grid.has_right = tables + to_next_cache_line;
     grid.gain = grid.has_right + field(&grid, 1, 0);
+
+    SquaredNorms norms;
     Py_BEGIN_ALLOW_THREADS
-    fill_tables(&grid, step.coupling);
+    fill_tables(&grid, step.beta_over_mu);
     norms = run(&grid, &step, steps);
     Py_END_ALLOW_THREADS
     free(tables);
     return Py_BuildValue("ddd", norms.change, norms.residual, norms.removed);
 }
 
-/* Every other one of `count` values: scale (to - from). */
+/* Fills a half row with the differences scale (to - from), at every other one of `count` pixels. */
 static void fill_differences(float *restrict d, const float *to, const float *from, int count,
                              float scale)
 {
     for (ptrdiff_t i = 0; i < (count + 1) / 2; i++) d[i] = scale * (to[2 * i] - from[2 * i]);
 }
 
-/* Writes all of a page's state: u = f, d = D f, b = 0, and the zeros around them. */
+/* Writes all of page z's state: line 1 of Algorithm 1, u = f and d = D f, with b = 0 and the zeros
+ * around them. `f` points at that page within the whole image, and is multiplied by `scale`. */
 static void fill_page(const Grid *grid, int z, const float *f, float scale)
 {
     const int width = grid->width;
@@ -191,10 +155,11 @@ static void fill_page(const Grid *grid, int z, const float *f, float scale)
         memset(row, 0, grid->row_size * sizeof(float));
         for (int odd = 0; odd < 2; odd++) {
             const float *here = f + odd;
-            const int count = width - odd;
+            const int count = width - odd; /* the pixels from `here` to the end of the row */
             float *restrict noisy = row + field(grid, NOISY, odd);
             float *restrict u = row + field(grid, IMAGE, odd);
             for (ptrdiff_t i = 0; i < (count + 1) / 2; i++) noisy[i] = u[i] = scale * here[2 * i];
+            /* With b = 0, the target d - b is D f. The last edge along each axis stays 0. */
             fill_differences(row + edge_field(grid, TARGET, X, odd), here + 1, here, count - 1,
                              scale);
             if (y < grid->height - 1)
@@ -208,13 +173,14 @@ static void fill_page(const Grid *grid, int z, const float *f, float scale)
     memset(row_at(grid, z, grid->height), 0, grid->row_size * sizeof(float));
 }
 
+/* Writes scale times page z's u into a plain array, with its even and odd columns interleaved. */
 static void copy_page(const Grid *grid, int z, float *restrict u, float scale)
 {
     const int width = grid->width;
     for (int y = 0; y < grid->height; y++, u += width) {
         const float *even = row_at(grid, z, y) + field(grid, IMAGE, 0);
         const float *odd = even + grid->half_size;
-        if (y + 2 < grid->height)
+        if (y + 2 < grid->height) /* rows of u lie far apart, so fetch the next but one */
             for (ptrdiff_t i = 0; i < 2 * grid->half_size; i += PAD)
                 __builtin_prefetch(even + 2 * grid->row_size + i);
         for (ptrdiff_t i = 0; i < width / 2; i++) {
@@ -225,7 +191,7 @@ static void copy_page(const Grid *grid, int z, float *restrict u, float scale)
     }
 }
 
-/* Replaces f, and leaves the rest of the state as it is. */
+/* Replaces page z's data by scale times the plain array f, and leaves u, d and b as they are. */
 static void fill_data(const Grid *grid, int z, const float *f, float scale)
 {
     const int width = grid->width;
@@ -242,7 +208,8 @@ static void fill_data(const Grid *grid, int z, const float *f, float scale)
 
 enum Transfer { START, SET_DATA, READ_IMAGE };
 
-/* Parses (grid, image, scale), and copies the image into the state or out of it. */
+/* The work of start, set_data and read_image. It parses (grid, image, scale), and copies the image
+ * page by page into the state or out of it. */
 static PyObject *transfer(PyObject *args, enum Transfer kind)
 {
     Py_buffer image;

@@ -1,29 +1,49 @@
-/* Proximal ADMM steps, fused into one pass over an image or a volume. See admm.c for the layout.
- * `axes`, `prox` and `anchored` are constants at each call, so each case gets a branch-free loop.
+/* The body of admm.c, once per instruction set: the updates of u, d and b, and their order.
+ *
+ * admm_state.h has the layout. In the loops, x counts the pixels of a half row, so that it stands
+ * for column 2 x + odd. The arguments `axes`, `prox` and `anchored` are constants at each call, so
+ * the compiler makes a loop without those branches for each case.
  */
+#include "admm_prox.h"
 
-/* One Gauss-Seidel update of a row's even or odd columns, whose neighbours all have the other
- * colour:  u = (w f + beta/mu (sum of neighbours + D^T target)) / (w + beta/mu degree),
- * where w is the pixel's data weight. With bounds, that is projected Gauss-Seidel. */
+/* Updates u on a row's even or odd columns, by one Gauss-Seidel step for eq. (12):
+ *
+ *     (w + beta/mu D^T D) u = w f + beta/mu D^T target,   with target = d - b.
+ *
+ * w is the pixel's data weight, which is 1 in the paper. With its neighbours held still, a pixel's
+ * own equation gives
+ *
+ *     u = (w f + beta/mu (sum of the neighbours' u + D^T target)) / (w + beta/mu degree),
+ *
+ * where the degree is the number of neighbours, and all terms along z count z_weight times. The
+ * result is clipped to the bounds, if there are any. With `norms`, it adds to two of them.
+ * The exact twin is ImageUpdate in core/image_update.py. */
 INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int y, int odd,
-                                  int axes, Norms *norms)
+                                  int axes, SquaredNorms *norms)
 {
     const ptrdiff_t down = grid->row_size;
     float *row = row_at(grid, z, y);
+    /* The same row in the pages before and after, or else a row of zeros. */
     const float *before = z > 0 ? row - grid->page_size : row_at(grid, 0, -1);
     const float *after = z < grid->depth - 1 ? row + grid->page_size : row_at(grid, 0, -1);
-    const int degrees = 3 * neighbours_along(z, grid->depth) + neighbours_along(y, grid->height);
-    const float *gain = grid->gain + field(grid, degrees, odd);
+
+    const int table_row = 3 * neighbours_along(z, grid->depth) + neighbours_along(y, grid->height);
+    const float *gain = grid->gain + field(grid, table_row, odd); /* 1 / (1 + beta/mu degree) */
     const float *f = row + field(grid, NOISY, odd);
     const int is_weighted = grid->last_field == DATA_WEIGHTS;
-    const float *excess = is_weighted ? row + last_field(grid, odd) : NULL; /* w - 1 */
+    const float *excess_weight = is_weighted ? row + last_field(grid, odd) : NULL; /* w - 1 */
+
+    /* The neighbours in the row lie in its other half: left[x], and on the right left[x + 1]. */
     const float *left = row + field(grid, IMAGE, !odd) + odd - 1;
     const float *target_left = row + edge_field(grid, TARGET, X, !odd) + odd - 1;
     const float *target_right = row + edge_field(grid, TARGET, X, odd);
     const float *target_below = row + edge_field(grid, TARGET, Y, odd);
-    const ptrdiff_t image = field(grid, IMAGE, odd), target_z = edge_field(grid, TARGET, Z, odd);
+    const ptrdiff_t image = field(grid, IMAGE, odd);
+    const ptrdiff_t target_z = edge_field(grid, TARGET, Z, odd);
     float *u = row + image;
-    const vec coupling = splat(step->coupling), z_weight = splat(grid->z_weight);
+
+    const vec beta_over_mu = splat(step->beta_over_mu);
+    const vec z_weight = splat(grid->z_weight);
     const int is_bounded = step->lowest > -INFINITY || step->highest < INFINITY;
     const vec lowest = splat(step->lowest), highest = splat(step->highest);
     vec change = {0}, removed = {0};
@@ -31,21 +51,26 @@ INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int
     for (ptrdiff_t x = 0, end = (grid->width + 1) / 2; x < end; x += LANES) {
         vec neighbours = (load(left + x) + load(left + x + 1)) +
                          (load(u + x - down) + load(u + x + down));
-        vec pull = (load(target_left + x) - load(target_right + x)) +
-                   (load(target_below + x - down) - load(target_below + x));
-        if (axes == 3)
-            pull += z_weight * ((load(before + image + x) + load(after + image + x)) +
-                                (load(before + target_z + x) - load(row + target_z + x)));
-        vec updated = (load(f + x) + coupling * (neighbours + pull)) * load(gain + x);
-        if (excess) {
-            vec share = load(excess + x) * load(gain + x);
+        /* D^T target: along each axis, the edge that arrives less the edge that leaves */
+        vec adjoint = (load(target_left + x) - load(target_right + x)) +
+                      (load(target_below + x - down) - load(target_below + x));
+        if (axes == 3) /* both the neighbours and the edges along z */
+            adjoint += z_weight * ((load(before + image + x) + load(after + image + x)) +
+                                   (load(before + target_z + x) - load(row + target_z + x)));
+
+        /* The formula for w = 1 */
+        vec updated = (load(f + x) + beta_over_mu * (neighbours + adjoint)) * load(gain + x);
+        if (excess_weight) { /* adds (w - 1) f to its numerator, and w - 1 to its denominator */
+            vec share = load(excess_weight + x) * load(gain + x);
             updated = (updated + share * load(f + x)) / (1 + share);
         }
         if (is_bounded) updated = minimum(highest, maximum(lowest, updated));
+
         if (norms) {
-            vec moved = updated - load(u + x), noise = updated - load(f + x);
-            change += moved * moved;
-            removed += noise * noise;
+            vec from_previous = updated - load(u + x);
+            vec from_data = updated - load(f + x);
+            change += from_previous * from_previous;
+            removed += from_data * from_data;
         }
         store(u + x, updated);
     }
@@ -55,83 +80,36 @@ INLINE void VARIANT(update_image)(const Grid *grid, const Step *step, int z, int
     }
 }
 
-/* The TL1 prox for q = tau rho < 1, without the closed form's trigonometry.
+/* Updates d and b on the edges of a row's even or odd pixels, by eqs. (16), (15) and (18).
  *
- * It shrinks |x| > 1 by h = 1 / s^2, where s = 1 + (|x| - h) / a. A Newton step on that equation
- * is h <- (s - q h) / (s^3 - q). The first, from soft thresholding's h = 1, falls a little
- * short. For a mild q, lowering it by q^2 / 5 makes up for that, and saves a second step. */
-INLINE vec VARIANT(tl1_prox)(vec x, const Step *step, enum Prox prox)
-{
-    const vec size = maximum(magnitude(x), splat(1));
-    const float q = step->tau_rho * (prox == TL1_MILD ? 1 - step->tau_rho / 5 : 1);
-    vec h = splat(1);
-    for (int i = 0; i < (prox == TL1_MILD ? 1 : step->newton_steps); i++) {
-        vec s = size * step->shape + (1 - h * step->shape);
-        h = (s - q * h) / (s * s * s - q);
-    }
-    return with_sign(size - h, x);
-}
-
-/* The prox of phi(|x| + g), where g is the size of the companion's difference on the same edge.
- * In t = |x| + g that is the plain prox, held to t >= g. Up to q = 1/4, the mild form is within
- * 1e-3 thresholds of it. */
-INLINE vec VARIANT(joint_prox)(vec x, vec g, const Step *step)
-{
-    vec total_size = VARIANT(tl1_prox)(magnitude(x) + g, step, TL1_MILD);
-    return with_sign(maximum(total_size - g, splat(0)), x);
-}
-
-/* All values are in units of the prox's threshold. */
-INLINE void VARIANT(prox)(vec x[], const Step *step, int axes, enum Prox prox)
-{
-    const vec one = splat(1), zero = {0};
-    if (prox == L1_MINUS_L2) {
-        vec size[2] = {magnitude(x[0]), magnitude(x[1])};
-        vec shrunk[2] = {maximum(size[0] - 1, zero), maximum(size[1] - 1, zero)};
-        vec length = root(shrunk[0] * shrunk[0] + shrunk[1] * shrunk[1]);
-        mask survives = length > zero, larger[2] = {size[0] >= size[1], size[0] < size[1]};
-        vec stretch = 1 + step->shape / choose(survives, length, one);
-        FOR_EACH_AXIS {
-            vec on_axis = choose(larger[axis], maximum(size[axis] - (1 - step->shape), zero), zero);
-            x[axis] = with_sign(choose(survives, shrunk[axis] * stretch, on_axis), x[axis]);
-        }
-        return;
-    }
-    FOR_EACH_AXIS {
-        if (prox == SOFT) {
-            x[axis] -= minimum(maximum(x[axis], -one), one);
-        } else if (prox == FIRM) {
-            vec size = magnitude(x[axis]);
-            x[axis] = with_sign(minimum(maximum(size - 1, zero) * step->shape, size), x[axis]);
-        } else {
-            x[axis] = VARIANT(tl1_prox)(x[axis], step, prox);
-        }
-    }
-}
-
-/* The updates of d and b on the edges that lead on from a row's even or odd pixels within their
- * page, and on those that arrive from the page before. On the first page those stay zero. */
+ * Those are the edges to the right and below, and in a volume the edge that arrives from the page
+ * before. An edge that would cross a border has D u = 0, so its d and b stay 0. With `norms`, it
+ * adds to the squared residual. The twin is NumpyIterate.advance in core/numpy_iterate.py. */
 INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, int y, int odd,
-                                  int axes, enum Prox prox, int anchored, Norms *norms)
+                                  int axes, enum Prox prox, int anchored, SquaredNorms *norms)
 {
     const Step step = *shared; /* a local copy cannot alias the stores, so it stays in registers */
     const float z_weight = grid->z_weight;
-    float *row = row_at(grid, z, y), *target[3], *dual[3], *anchor[3];
+    float *row = row_at(grid, z, y);
+    float *target[3], *dual[3], *anchor[3];
     const float *u = row + field(grid, IMAGE, odd);
-    const float *other[3] = {row + field(grid, IMAGE, !odd) + odd,
-                             y < grid->height - 1 ? u + grid->row_size : u,
-                             z > 0 ? u - grid->page_size : u};
+    /* The pixel at the edge's other end. Where y or z has none, the pixel itself stands in. */
+    const float *neighbour[3] = {row + field(grid, IMAGE, !odd) + odd,
+                                 y < grid->height - 1 ? u + grid->row_size : u,
+                                 z > 0 ? u - grid->page_size : u};
     const ptrdiff_t to_companion = last_field(grid, 0) - field(grid, IMAGE, 0);
     const float *has_right = grid->has_right + field(grid, 0, odd);
     FOR_EACH_AXIS {
-        float *owner = axis != Z ? row : z > 0 ? row - grid->page_size : row_at(grid, 0, -1);
+        /* The edge along z is stored in the page before; for the first page, in a row of zeros. */
+        float *owner = row;
+        if (axis == Z) owner = z > 0 ? row - grid->page_size : row_at(grid, 0, -1);
         target[axis] = owner + edge_field(grid, TARGET, axis, odd);
         dual[axis] = owner + edge_field(grid, DUAL, axis, odd);
         anchor[axis] = owner + edge_field(grid, ANCHOR, axis, odd);
     }
-    /* In a volume, the row that this step will reach next, fetched a little at a time. */
-    const int is_inside = axes == 3 && z + 3 < grid->depth;
-    const float *ahead = (is_inside ? row_at(grid, z + 3, y) : row) + field(grid, 0, odd);
+    /* In a volume, a row that the sweep will soon reach is prefetched, a little at a time. */
+    const int has_page_ahead = axes == 3 && z + 3 < grid->depth;
+    const float *ahead = (has_page_ahead ? row_at(grid, z + 3, y) : row) + field(grid, 0, odd);
     const ptrdiff_t field_size = field(grid, 1, 0);
     vec residual = {0};
 
@@ -139,25 +117,38 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
         if (axes == 3 && x % PAD == 0)
             for (int index = 0; index < EDGE_FIELDS + 2 * axes; index++)
                 __builtin_prefetch(ahead + index * field_size + x, 0, 2);
-        vec here = load(u + x), gradient[3], shifted[3], d[3];
+
+        vec here = load(u + x);
+        vec du[3], du_plus_b[3], d[3];
         FOR_EACH_AXIS {
-            gradient[axis] = axis == Z ? here - load(other[Z] + x) : load(other[axis] + x) - here;
-            if (axis == X) gradient[axis] *= load(has_right + x);
-            vec b = load(dual[axis] + x), old = load(target[axis] + x) + b;
-            vec push = b + step.relaxation * (gradient[axis] - old);
-            shifted[axis] = old + push;
-            d[axis] = old + step.blend * push;
-            if (anchored) d[axis] += (1 - step.blend) * (load(anchor[axis] + x) - old);
+            du[axis] = axis == Z ? here - load(neighbour[Z] + x) : load(neighbour[axis] + x) - here;
+            if (axis == X) du[axis] *= load(has_right + x);
+            vec b = load(dual[axis] + x);
+            vec old_d = load(target[axis] + x) + b;
+
+            /* D u + b. Over-relaxation puts d + r (D u - d) in place of D u. */
+            vec from_old_d = b + step.relaxation * (du[axis] - old_d);
+            du_plus_b[axis] = old_d + from_old_d;
+
+            /* xi = beta tau (D u + b) + (1 - beta tau) d^k                            eq. (16)
+             * It goes into d. Without an anchor, d^k is the old d. */
+            d[axis] = old_d + step.beta_tau * from_old_d;
+            if (anchored) d[axis] += (1 - step.beta_tau) * (load(anchor[axis] + x) - old_d);
         }
+
+        /* d = prox of tau G at xi                                                     eq. (15) */
         if (prox == TL1_JOINT)
             FOR_EACH_AXIS {
-                vec g = load(other[axis] + to_companion + x) - load(u + to_companion + x);
+                vec g = load(neighbour[axis] + to_companion + x) - load(u + to_companion + x);
                 d[axis] = VARIANT(joint_prox)(d[axis], magnitude(g), &step);
             }
         else
             VARIANT(prox)(d, &step, axes, prox);
+
         FOR_EACH_AXIS {
-            vec b = shifted[axis] - d[axis], gap = gradient[axis] - d[axis];
+            /* b = b + D u - d                                                         eq. (18) */
+            vec b = du_plus_b[axis] - d[axis];
+            vec gap = du[axis] - d[axis];
             store(dual[axis] + x, b);
             store(target[axis] + x, d[axis] - b);
             if (norms) residual += axis == Z ? z_weight * gap * gap : gap * gap;
@@ -166,13 +157,22 @@ INLINE void VARIANT(update_edges)(const Grid *grid, const Step *shared, int z, i
     if (norms) norms->residual += total(residual);
 }
 
-/* One step's work at a point of the wavefront: the red pixels there, the black ones a row and a
- * page behind, and the edges a further row behind, which by then have their final neighbours. */
+/* Does one ADMM step's work at the row (front_z, front_y) of a wavefront that crosses the image.
+ *
+ * A step must update u on the red pixels of a chessboard, then on the black ones, and then d and
+ * b. Each stage needs the one before it to be done at its neighbours, so it trails that by a row:
+ *
+ *     behind = 0   u on the red pixels, where x + y + z is even, in the front's row
+ *     behind = 1   u on the black pixels, one row behind
+ *     behind = 2   d and b on all edges, two rows behind
+ *
+ * In a volume, the last two are also one page behind. Rows outside the image are skipped. */
 INLINE void VARIANT(update_front)(const Grid *grid, const Step *step, int front_z, int front_y,
-                                  int axes, enum Prox prox, int anchored, Norms *norms)
+                                  int axes, enum Prox prox, int anchored, SquaredNorms *norms)
 {
     _Pragma("GCC unroll 1") for (int behind = 0; behind < 3; behind++) {
-        const int z = axes == 3 ? front_z - (behind > 0) : 0, y = front_y - behind;
+        const int z = axes == 3 ? front_z - (behind > 0) : 0;
+        const int y = front_y - behind;
         if (!within(z, grid->depth) || !within(y, grid->height)) continue;
         if (behind < 2)
             VARIANT(update_image)(grid, step, z, y, (z + y + behind) & 1, axes, norms);
@@ -182,19 +182,24 @@ INLINE void VARIANT(update_front)(const Grid *grid, const Step *step, int front_
     }
 }
 
-/* Each step follows two rows and two pages behind the one before, so a row goes through several
- * while it is in cache. A volume is crossed in bands of rows, since whole pages would not fit.
- * The result is that of running the steps one after the other. */
+/* Takes several ADMM steps in one pass over the image, and adds the last one's norms to `norms`.
+ *
+ * The front of step i trails that of step i - 1 by two rows, and in a volume by two pages. So a
+ * row goes through all the steps while it is in the cache, and the result is still that of taking
+ * them one after the other. A volume is crossed in bands of rows, as whole pages would not fit. */
 INLINE void VARIANT(sweep_with)(const Grid *grid, const Step *step, int steps, int axes,
-                                enum Prox prox, Norms *norms)
+                                enum Prox prox, SquaredNorms *norms)
 {
-    const int band = axes == 3 ? BAND_ROWS : 1, pages = axes == 3 ? grid->depth + 2 * steps : 1;
+    const int band = axes == 3 ? BAND_ROWS : 1;
+    const int pages = axes == 3 ? grid->depth + 2 * steps : 1;
+    /* The first front runs on beyond the image, until the last one has crossed it too. */
     for (int top = 0; top < grid->height + 2 * steps; top += band)
-        for (int front = 0; front < pages; front++)
+        for (int page = 0; page < pages; page++)
             for (int i = 0; i < steps; i++)
                 for (int row = top; row < top + band; row++) {
-                    const int z = front - 2 * i, y = row - 2 * i;
+                    const int z = page - 2 * i, y = row - 2 * i;
                     if (axes == 2) prefetch_part(grid, row + 2, i, steps);
+                    /* Three calls, so that the usual case is compiled without anchor or norms. */
                     if (grid->anchored)
                         VARIANT(update_front)(grid, step, z, y, axes, prox, 1,
                                               i == steps - 1 ? norms : NULL);
@@ -205,17 +210,18 @@ INLINE void VARIANT(sweep_with)(const Grid *grid, const Step *step, int steps, i
                 }
 }
 
-INLINE Norms VARIANT(sweep_along)(const Grid *grid, const Step *step, int steps, int axes)
+/* Makes one pass, by the copy of sweep_with that is compiled for the step's prox. */
+INLINE SquaredNorms VARIANT(sweep_along)(const Grid *grid, const Step *step, int steps, int axes)
 {
-    Norms norms = {0};
+    SquaredNorms norms = {0};
     switch (step->prox) {
     case SOFT: VARIANT(sweep_with)(grid, step, steps, axes, SOFT, &norms); break;
     case FIRM: VARIANT(sweep_with)(grid, step, steps, axes, FIRM, &norms); break;
     case L1_MINUS_L2: /* has no 3-D form */
         if (axes == 2) VARIANT(sweep_with)(grid, step, steps, axes, L1_MINUS_L2, &norms);
         break;
-    case TL1_MILD: VARIANT(sweep_with)(grid, step, steps, axes, TL1_MILD, &norms); break;
-    case TL1_STRONG: VARIANT(sweep_with)(grid, step, steps, axes, TL1_STRONG, &norms); break;
+    case TL1_ONE_STEP: VARIANT(sweep_with)(grid, step, steps, axes, TL1_ONE_STEP, &norms); break;
+    case TL1_ITERATED: VARIANT(sweep_with)(grid, step, steps, axes, TL1_ITERATED, &norms); break;
     case TL1_JOINT:
         if (axes == 2 && grid->last_field == COMPANION)
             VARIANT(sweep_with)(grid, step, steps, axes, TL1_JOINT, &norms);
@@ -224,10 +230,12 @@ INLINE Norms VARIANT(sweep_along)(const Grid *grid, const Step *step, int steps,
     return norms;
 }
 
-static Norms VARIANT(sweep)(const Grid *grid, const Step *step, int steps)
+/* Takes so many ADMM steps, and returns the squared norms of the last. A page takes them all in
+ * one pass, and a volume up to BAND_STEPS in each. */
+static SquaredNorms VARIANT(sweep)(const Grid *grid, const Step *step, int steps)
 {
     if (grid->axes == 2) return VARIANT(sweep_along)(grid, step, steps, 2);
-    Norms norms = {0};
+    SquaredNorms norms = {0};
     for (; steps > 0; steps -= BAND_STEPS)
         norms = VARIANT(sweep_along)(grid, step, steps < BAND_STEPS ? steps : BAND_STEPS, 3);
     return norms;

@@ -1,15 +1,16 @@
-/* What every kernel module needs from Python. */
+/* What every kernel needs to be a Python module, and to read NumPy arrays. */
 #pragma once
 
 #include <Python.h>
 #include <string.h>
 
-/* A converter for PyArg_ParseTuple's "O&": views a C-contiguous float32 array.
- * The caller releases the view with PyBuffer_Release. */
+/* A converter for PyArg_ParseTuple's "O&": fills a Py_buffer with a view of a C-contiguous float32
+ * array, and raises an error for any other object. If all arguments parse, the caller must release
+ * the view with PyBuffer_Release. */
 static inline int float_array(PyObject *object, void *address)
 {
     Py_buffer *view = address;
-    if (!object) { /* a later argument failed to parse */
+    if (!object) { /* Python calls again in this way if a later argument fails to parse */
         PyBuffer_Release(view);
         return 1;
     }
@@ -22,6 +23,7 @@ static inline int float_array(PyObject *object, void *address)
     return Py_CLEANUP_SUPPORTED;
 }
 
+/* Defines the extension module `name`, whose functions are in the PyMethodDef table `methods`. */
 #define KERNEL_MODULE(name, methods)                                                          \
     static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = #name,           \
                                             .m_methods = methods};                            \

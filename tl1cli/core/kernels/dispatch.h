@@ -9,8 +9,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* Always inlined, so that constant arguments remove the branches that depend on them. */
 #define INLINE static inline __attribute__((always_inline))
 
+/* The baseline, which every CPU runs. LANES is the number of floats in a vector. */
 #define LANES 4
 #define VARIANT(name) name##_baseline
 #include "vector.h"
@@ -20,6 +22,7 @@
 
 #if defined(__x86_64__)
 
+/* Functions between BEGIN_TARGET and END_TARGET may use the instruction sets that it names. */
 #define PRAGMA(text) _Pragma(#text)
 #if defined(__clang__)
 #define BEGIN_TARGET(isa) \
@@ -48,7 +51,9 @@ BEGIN_TARGET("avx512f,avx512dq,avx512bw,avx512vl,avx2,fma")
 #undef VARIANT
 END_TARGET
 
-/* TL1_SIMD=avx2 or baseline caps the choice, so that one machine can test every variant. */
+/* The floats in a vector of the best variant that this CPU runs: 16 for AVX-512, 8 for AVX2, or 4.
+ * TL1_SIMD=avx2 or baseline caps the choice, so that one machine can test every variant. Results
+ * can differ in the last bit between them. */
 static int usable_lanes(void)
 {
     const char *cap = getenv("TL1_SIMD");
@@ -64,7 +69,7 @@ static int usable_lanes(void)
 #define PICK(name) \
     (usable_lanes() == 16 ? name##_avx512 : usable_lanes() == 8 ? name##_avx2 : name##_baseline)
 
-#else
+#else /* other processors have only the baseline */
 
 static inline int usable_lanes(void) { return 4; }
 #define PICK(name) name##_baseline

@@ -1,4 +1,8 @@
-"""How many cores this process may use."""
+"""How many cores this process may use, which under a scheduler or in a container is not all.
+
+Linux limits a container through its control groups (cgroups). Each may have a quota of CPU time
+for every period, and the quota over the period is a number of cores.
+"""
 
 import math
 import os
@@ -7,34 +11,52 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+# The files of a cgroup that together hold its quota and then its period.
+_QUOTA_FILES = (
+    ("cpu.max",),  # version 2
+    ("cpu.cfs_quota_us", "cpu.cfs_period_us"),  # version 1
+)
+
 
 def usable_cpus() -> int:
     """The cores in the affinity mask (SLURM, taskset), capped by a container's CPU quota."""
-    has_affinity = hasattr(os, "sched_getaffinity")
-    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    return min(cores, cpu_quota(Path("/")) or cores)
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1  # None if it is unknown
+    quota = cpu_quota(Path("/"))
+    return cores if quota is None else min(cores, quota)
 
 
 @cache
 def cpu_quota(root: Path) -> int | None:
-    """The tightest quota of our cgroup and those above it, in version 2 or 1."""
+    """The tightest quota of this process's cgroups, rounded up to whole cores; None without any.
+
+    `root` is the folder that holds proc/ and sys/.
+    """
     quotas = []
-    for group in _cgroups(root):
-        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
-            with suppress(OSError, ValueError):  # not this version, or a quota of "max"
+    for group in _cgroup_folders(root):
+        for names in _QUOTA_FILES:
+            # The files of the other version are missing. No limit is written "max", or -1.
+            with suppress(OSError, ValueError):
                 text = " ".join((group / name).read_text() for name in names)
                 quota, period = map(int, text.split())
-                quotas += [math.ceil(quota / period)] if quota > 0 else []
+                if quota > 0:
+                    quotas.append(math.ceil(quota / period))
     return min(quotas, default=None)
 
 
-def _cgroups(root: Path) -> Iterator[Path]:
-    """A container may see its own group at the top, under whatever name the list gives it."""
+def _cgroup_folders(root: Path) -> Iterator[Path]:
+    """The folders that may limit this process's CPU time: its cgroup's, and all above that."""
     mount = root / "sys/fs/cgroup"
-    yield from (mount, mount / "cpu")
+    # A container may see its own group at the top, whatever name /proc gives it.
+    yield mount
+    yield mount / "cpu"
     with suppress(OSError, ValueError):
+        # Each line is "id:controllers:/path". In version 2, the list of controllers is empty.
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)
             if not controllers or "cpu" in controllers.split(","):
-                path = PurePosixPath(name.lstrip("/"))
-                yield from (mount / controllers / group for group in (path, *path.parents))
+                own_group = PurePosixPath(name.lstrip("/"))
+                for group in (own_group, *own_group.parents):
+                    yield mount / controllers / group

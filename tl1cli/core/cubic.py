@@ -6,7 +6,14 @@ from tl1cli.core.penalties import Floats
 
 
 def cubic_kernel(distance: Floats) -> Floats:
-    """The weight of a sample that lies so many samples away. From 2 on it is 0."""
+    """The interpolation weight of a sample at each distance, which is in units of their spacing.
+
+    With x = |distance| it is
+
+        1.5 x^3 - 2.5 x^2 + 1     below 1,
+        (x - 2)^2 (1 - x) / 2     from 1 to 2,
+        0                         beyond.
+    """
     x = np.abs(distance)
     near = (1.5 * x - 2.5) * x * x + 1
     far = np.minimum(x - 2, 0) ** 2 * (1 - x) / 2

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-_BLOCK = 31 << 20  # bytes; glibc ignores a block above 32 MB
+_BLOCK_BYTES = 31 * 2**20  # just under 32 MB, above which glibc does not adapt to a block
 
 
 def keep_freed_memory() -> None:
-    """Saves the page faults that are otherwise up to a fifth of the time for a small image.
+    """Allocates and frees one large block, after which glibc keeps freed memory for reuse.
 
     glibc hands free memory back to the system once it exceeds twice the largest block that was
-    ever freed (M_MMAP_THRESHOLD in mallopt(3)). This block is never touched, so it costs nothing.
+    ever freed (M_MMAP_THRESHOLD in mallopt(3)). Each new array then causes page faults, which take
+    up to a fifth of the time for a small image. This block is never touched, so it costs nothing.
     """
-    np.empty(_BLOCK, np.uint8)
+    np.empty(_BLOCK_BYTES, np.uint8)

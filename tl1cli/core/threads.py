@@ -1,4 +1,4 @@
-"""Runs work on threads, which pays where it is mostly C, hashing or reading."""
+"""Runs work on threads. That pays where it releases Python's lock: in C, hashing or reading."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, TypeVar
@@ -11,7 +11,9 @@ _Result = TypeVar("_Result")
 
 
 def thread_pool(threads: int) -> "ThreadPoolExecutor":
-    from concurrent.futures import ThreadPoolExecutor  # a run on one small file starts without it
+    """A pool of up to so many threads, which the caller must shut down."""
+    # Imported here, so that a run on one small file does not wait for it.
+    from concurrent.futures import ThreadPoolExecutor
 
     return ThreadPoolExecutor(threads)
 
@@ -19,7 +21,10 @@ def thread_pool(threads: int) -> "ThreadPoolExecutor":
 def on_threads(
     work: Callable[[_Item], _Result], items: Sequence[_Item], threads: int
 ) -> Iterator[_Result]:
-    """The results in the order of the items."""
+    """Yields work(item) for each item in order, computed on up to so many threads.
+
+    If an item fails, or the caller stops early, those that have not begun are cancelled.
+    """
     if threads == 1 or len(items) <= 1:
         yield from map(work, items)
         return

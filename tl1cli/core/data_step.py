@@ -1,51 +1,98 @@
-"""The data term's proximal map, for methods that alternate it with a filter."""
+"""The proximal map of the data term, for methods that alternate it with a denoising filter.
+
+The data are S f, and the operator is a blur K and then a sampling S; see operators.py.
+"""
 
 import numpy as np
 from scipy import fft
 
-from tl1cli.core.operators import Operator, Spectrum
+from tl1cli.core.operators import Blur, Operator, Sampling, Spectrum
 from tl1cli.core.penalties import Floats
 
-_SOLVED = 1e-9  # the share of the squared residual that is rounding error
+# Conjugate gradients stop once the squared residual has fallen to this share of its first value.
+# Set by judgement: in float32, what is then left is mostly rounding error.
+_SOLVED_SHARE = 1e-9
 
 
 def data_step(
     operator: Operator, f: Floats, z: Floats, trust: float, *, start: Floats, steps: int
 ) -> Floats:
-    """argmin over u of  trust |S (K u - f)|^2 + |u - z|^2.
+    """The image near z that fits the data:  argmin over u of  trust |S (K u - f)|^2 + |u - z|^2.
 
-    Without a blur that has a closed form. With one, it takes this many steps of conjugate
-    gradients from `start`, preconditioned by the solution for S = I. They run on spectra, where
-    each costs two transforms.
+    f, z and `start` are shaped like u, and `trust` is the data's weight. Without a blur there is
+    a closed form. With one, u is approached by at most `steps` of conjugate gradients from `start`.
     """
-    blur, sampling = operator.blur, operator.sampling
-    if not blur:
-        return z + sampling.pull(trust)(f - z)
-    back, gain = trust * blur.transfer.conj(), 1 / (trust * blur.power + 1)
-    # A real transform stores one of each pair of conjugates.
-    copies = np.where(2 * np.arange(gain.shape[-1]) % f.shape[-1], 2, 1).astype(f.dtype)
+    if not operator.blur:
+        return z + operator.sampling.pull(trust)(f - z)
+    equations = _NormalEquations(operator.blur, operator.sampling, trust, f)
+    u_spectrum = _conjugate_gradients(equations, fft.rfftn(start), z, steps)
+    return operator.blur.image_of(u_spectrum)
 
-    def dot(x: Spectrum, y: Spectrum) -> float:
-        return float(np.sum((x.conj() * y).real * copies, dtype=np.float64))
 
-    def data_gradient(u: Spectrum, data: Floats | float) -> Spectrum:
-        misfit = sampling.apply(blur.image_of(u * blur.transfer) - data)
-        gradient: Spectrum = back * fft.rfftn(sampling.adjoint(misfit))
+class _NormalEquations:
+    """The condition for the minimum:  (I + trust K^T S^T S K) u = z + trust K^T S^T S f.
+
+    Its vectors are the real FFTs of images. There K is a product, so applying the matrix costs
+    only the two transforms around S^T S.
+    """
+
+    def __init__(self, blur: Blur, sampling: Sampling, trust: float, f: Floats) -> None:
+        self._blur = blur
+        self._sampling = sampling
+        self._f = f
+        self._trust_times_blur_adjoint = trust * blur.transfer.conj()
+        # The inverse of the matrix for S = I, which is diagonal.
+        self.preconditioner = 1 / (trust * blur.power + 1)
+
+        # A real FFT stores one of each pair of conjugate frequencies along the last axis. Only
+        # frequency 0 and the Nyquist frequency have no partner there.
+        frequencies = np.arange(blur.power.shape[-1])
+        is_unpaired = (frequencies == 0) | (2 * frequencies == f.shape[-1])
+        self._multiplicity = np.where(is_unpaired, 1, 2).astype(f.dtype)
+
+    def apply(self, u: Spectrum) -> Spectrum:
+        """The matrix times u:  u + trust K^T S^T S K u."""
+        return u + self._data_gradient(u, data=0)
+
+    def residual(self, u: Spectrum, z: Floats) -> Spectrum:
+        """The right side less the matrix times u:  z - u - trust K^T S^T S (K u - f)."""
+        residual: Spectrum = fft.rfftn(z) - u - self._data_gradient(u, self._f)
+        return residual
+
+    def dot(self, x: Spectrum, y: Spectrum) -> float:
+        """The inner product of two images, times their number of pixels (Parseval's theorem)."""
+        return float(np.sum((x.conj() * y).real * self._multiplicity, dtype=np.float64))
+
+    def _data_gradient(self, u: Spectrum, data: Floats | float) -> Spectrum:
+        """The spectrum of trust K^T S^T S (K u - data), where `data` is an image or 0."""
+        misfit = self._sampling.apply(self._blur.image_of(u * self._blur.transfer) - data)
+        unsampled = self._sampling.adjoint(misfit)
+        gradient: Spectrum = self._trust_times_blur_adjoint * fft.rfftn(unsampled)
         return gradient
 
-    u = fft.rfftn(start)
-    residual = fft.rfftn(z) - u - data_gradient(u, f)
-    direction, size = np.zeros_like(u), 1.0
+
+def _conjugate_gradients(
+    equations: _NormalEquations, u: Spectrum, z: Floats, steps: int
+) -> Spectrum:
+    """Improves the spectrum u, in place, by at most `steps` of preconditioned conjugate gradients.
+
+    The squared norm of the residual r is taken through the preconditioner P, as r . P r.
+    """
+    residual = equations.residual(u, z)
+    direction = np.zeros_like(u)
+    previous_squared_norm = 1.0  # any will do, while the direction is 0
     for step in range(steps):
-        scaled = gain * residual
-        previous, size = size, dot(residual, scaled)
-        if not step:
-            first = size
-        if size <= _SOLVED * first:
+        preconditioned = equations.preconditioner * residual
+        squared_norm = equations.dot(residual, preconditioned)
+        if step == 0:
+            first_squared_norm = squared_norm
+        if squared_norm <= _SOLVED_SHARE * first_squared_norm:
             break
-        direction = scaled + size / previous * direction
-        curved = direction + data_gradient(direction, 0)
-        length = size / dot(direction, curved)
-        u += length * direction
-        residual -= length * curved
-    return blur.image_of(u)
+
+        direction = preconditioned + squared_norm / previous_squared_norm * direction
+        matrix_times_direction = equations.apply(direction)
+        step_length = squared_norm / equations.dot(direction, matrix_times_direction)
+        u += step_length * direction
+        residual -= step_length * matrix_times_direction
+        previous_squared_norm = squared_norm
+    return u

@@ -1,4 +1,11 @@
-"""The difference operator D, its adjoint, and the spectrum of D^T D."""
+"""The difference operator D, its adjoint, and the spectrum of D^T D.
+
+The paper (Choudhury, Jia and Lou, section 2.1) defines D for a page with periodic boundaries:
+
+    (Dx u)[i, j] = u[i, j + 1] - u[i, j]        (Dy u)[i, j] = u[i + 1, j] - u[i, j]
+
+This file adds reflecting boundaries, volumes, a factor for each axis, and second differences.
+"""
 
 from functools import reduce
 from itertools import combinations
@@ -10,75 +17,122 @@ from tl1cli.frozen import frozen
 from tl1cli.settings import Boundary
 
 Weights = tuple[float, ...]
-"""A factor on the differences along each array axis: (y, x), or (z, y, x) for a volume."""
+"""A weight for each array axis: (y, x) for a page, or (z, y, x) for a volume."""
 PLANE: Weights = (1.0, 1.0)
+"""The weights of a page whose two axes count alike."""
 
 
 @frozen
 class Differences:
-    """Forward differences, stacked from the last axis back: (dx, dy), or (dx, dy, dz).
+    """D, which maps an image to a stack of its forward differences, each of the image's shape.
 
-    Order 2 adds the pure second differences and then the mixed ones: (dx, dy, dxx, dyy, dxy).
-    The last difference along an axis wraps around ("periodic") or is zero ("reflect").
+                 page                      volume
+        order 1  (dx, dy)                  (dx, dy, dz)
+        order 2  (dx, dy, dxx, dyy, dxy)   (dx, dy, dz, dxx, dyy, dzz, dxy, dxz, dyz)
+
+    x is the last array axis, so the stack lists the axes in reverse.
     """
 
     boundary: Boundary = "reflect"
+    """The last difference along an axis is zero ("reflect"), or wraps around ("periodic")."""
     order: int = 1
     weights: Weights = PLANE
+    """The factor on each difference along an axis. There are as many as the image has axes."""
 
     def apply(self, u: Floats) -> Floats:
+        """D u, of shape (kinds of difference, *u.shape)."""
         first = {axis: self._forward(u, axis) for axis in self._axes}
         stack = list(first.values())
         if self.order == 2:
-            stack += [-self._back(first[axis], axis) for axis in self._axes]
-            stack += [self._forward(first[i], j) for i, j in combinations(self._axes, 2)]
+            # dxx = -Dx^T Dx u, which is u[i - 1] - 2 u[i] + u[i + 1]
+            for axis in self._axes:
+                stack.append(-self._forward_adjoint(first[axis], axis))
+            # dxy = Dy Dx u
+            for axis, other_axis in combinations(self._axes, 2):
+                stack.append(self._forward(first[axis], other_axis))
         return np.stack(stack)
 
     def adjoint(self, d: Floats) -> Floats:
-        parts = iter(d)
-        first = {axis: next(parts) for axis in self._axes}
+        """D^T d: the image that results from a stack shaped like D u.
+
+        For a page it is Dx^T dx + Dy^T dy. Second differences are differences of the first ones,
+        so their adjoints are folded into those beforehand:
+
+            Dx^T (dx - Dx dxx + Dy^T dxy) + Dy^T (dy - Dy dyy).
+        """
+        layers = iter(d)  # in the order of `apply`
+        first = {axis: next(layers) for axis in self._axes}
         if self.order == 2:
             for axis in self._axes:
-                first[axis] = first[axis] - self._forward(next(parts), axis)
-            for i, j in combinations(self._axes, 2):
-                first[i] += self._back(next(parts), j)
-        return reduce(np.add, (self._back(first[axis], axis) for axis in self._axes))
+                pure = next(layers)
+                first[axis] = first[axis] - self._forward(pure, axis)
+            for axis, other_axis in combinations(self._axes, 2):
+                mixed = next(layers)
+                first[axis] += self._forward_adjoint(mixed, other_axis)
+        terms = (self._forward_adjoint(first[axis], axis) for axis in self._axes)
+        return reduce(np.add, terms)
 
     def spectrum(self, shape: tuple[int, ...]) -> Floats:
-        """The eigenvalues of D^T D, in the Fourier (periodic) or the DCT-II (reflect) basis."""
-        turn = np.pi if self.boundary == "periodic" else np.pi / 2
-        along = [
-            4 * (weight * np.sin(turn * np.arange(n) / n)) ** 2
-            for weight, n in zip(self.weights, shape, strict=True)
-        ]
-        terms = first = list(np.ix_(*along))[::-1]
+        """The eigenvalues of D^T D for images of this shape, one for each frequency.
+
+        The eigenvectors are those of the FFT for periodic boundaries, and of the DCT-II for
+        reflecting ones. At frequency k of an axis of length n, Dx^T Dx has the eigenvalue
+
+            4 (weight sin(pi k / n))^2  (periodic),    4 (weight sin(pi k / 2n))^2  (reflect).
+
+        For a page, their sum is |F(Dx)|^2 + |F(Dy)|^2 in eq. (13). A second difference adds the
+        product of the eigenvalues of its two axes.
+        """
+        angle_range = np.pi if self.boundary == "periodic" else np.pi / 2
+        by_axis = []
+        for weight, length in zip(self.weights, shape, strict=True):
+            angles = angle_range * np.arange(length) / length
+            by_axis.append(4 * (weight * np.sin(angles)) ** 2)
+        broadcastable = np.ix_(*by_axis)
+
+        first = [broadcastable[axis] for axis in self._axes]
+        terms = first
         if self.order == 2:
-            terms = first + [x * x for x in first] + [x * y for x, y in combinations(first, 2)]
+            pure = [x * x for x in first]
+            mixed = [x * y for x, y in combinations(first, 2)]
+            terms = first + pure + mixed
         eigenvalues: Floats = reduce(np.add, terms)
         return eigenvalues
 
     @property
     def _axes(self) -> range:
+        """The image's array axes in the order of the stack: x, y, and then z."""
         return range(len(self.weights))[::-1]
 
     def _forward(self, u: Floats, axis: int) -> Floats:
-        """u[i + 1] - u[i]."""
+        """The forward difference along one axis: weight (u[i + 1] - u[i])."""
         result = np.empty_like(u)
-        out, u = result.swapaxes(0, axis), u.swapaxes(0, axis)
-        np.subtract(u[1:], u[:-1], out=out[:-1])
-        out[-1] = u[0] - u[-1] if self.boundary == "periodic" else 0
+        # Views with that axis first.
+        lines = u.swapaxes(0, axis)
+        out = result.swapaxes(0, axis)
+        np.subtract(lines[1:], lines[:-1], out=out[:-1])
+        if self.boundary == "periodic":
+            out[-1] = lines[0] - lines[-1]
+        else:
+            out[-1] = 0
         return self._weighted(result, axis)
 
-    def _back(self, d: Floats, axis: int) -> Floats:
-        """The adjoint of `_forward`: d[i - 1] - d[i]."""
+    def _forward_adjoint(self, d: Floats, axis: int) -> Floats:
+        """The adjoint of the forward difference along one axis: weight (d[i - 1] - d[i])."""
         result = np.empty_like(d)
-        out, d = result.swapaxes(0, axis), d.swapaxes(0, axis)
-        np.subtract(d[:-1], d[1:], out=out[1:])
-        out[0] = -d[0]
-        out[0 if self.boundary == "periodic" else -1] += d[-1]
+        # Views with that axis first.
+        lines = d.swapaxes(0, axis)
+        out = result.swapaxes(0, axis)
+        np.subtract(lines[:-1], lines[1:], out=out[1:])
+        out[0] = -lines[0]
+        if self.boundary == "periodic":
+            out[0] += lines[-1]  # the last difference leads to the first pixel
+        else:
+            out[-1] += lines[-1]  # the last difference involves no pixel, so its term is undone
         return self._weighted(result, axis)
 
     def _weighted(self, d: Floats, axis: int) -> Floats:
+        """Multiplies d, in place, by the weight of that axis."""
         if self.weights[axis] != 1:
             d *= self.weights[axis]
         return d

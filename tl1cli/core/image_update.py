@@ -1,4 +1,14 @@
-"""The image update of ADMM."""
+"""ADMM's update of the image u, for denoising: eqs. (11) to (13) of Choudhury, Jia and Lou.
+
+    u = argmin  mu/2 |u - f|^2 + beta/2 |D u - target|^2,   with target = d - b      eq. (11)
+
+At the minimum, after a division by mu,
+
+    (I + beta/mu D^T D) u = f + beta/mu D^T target.                                  eq. (12)
+
+That system is diagonal after an FFT, for the paper's periodic boundaries, or after a DCT, for
+reflecting ones. So it takes one transform there and one back.
+"""
 
 from scipy import fft
 
@@ -8,13 +18,14 @@ from tl1cli.settings import Boundary
 
 
 class ImageUpdate:
-    """u = argmin mu/2 |u - f|^2 + beta/2 |D u - target|^2, for one f and many targets.
+    """Solves eq. (11) for one f and many targets.
 
-    That is the linear system (I + beta/mu D^T D) u = f + beta/mu D^T target, which is diagonal
-    after an FFT (periodic boundaries) or a DCT (reflecting ones).
+    A data term with a weight w for each pixel, mu/2 sum of w (u - f)^2, would spoil the diagonal
+    form. So the update adds mu/2 sum of (max(w) - w) (u - previous u)^2, which tops each pixel's
+    weight up to max(w). That term vanishes at rest, so ADMM's fixed points stay as they are. With
+    m = mu max(w), the system becomes
 
-    Data weights would spoil that. So every pixel gets the largest, and is held to its last value
-    by what it lacks of it: a proximal term, which leaves the ADMM's fixed points as they are.
+        (I + beta/m D^T D) u = f + beta/m D^T target + (1 - w / max(w)) (previous u - f).
     """
 
     def __init__(
@@ -25,28 +36,47 @@ class ImageUpdate:
         beta: float,
         weights: Floats | None = None,
     ) -> None:
-        self._f = self._u = f
+        """Prepares the inverse of the system's matrix. `weights` is w, shaped like f."""
+        self._f = f
+        self._previous_u = f
         self._differences = differences
-        heaviest = 1.0 if weights is None else float(weights.max())
-        self._lack = None if weights is None else (1 - weights / heaviest).astype(f.dtype)
-        self._coupling = beta / (heaviest * mu)
-        spectrum = self._differences.spectrum(f.shape)
-        self._gain = (1 / (1 + self._coupling * spectrum)).astype(f.dtype)
+
+        max_weight = 1.0
+        self._missing_weight: Floats | None = None  # 1 - w / max(w)
+        if weights is not None:
+            max_weight = float(weights.max())
+            self._missing_weight = (1 - weights / max_weight).astype(f.dtype)
+
+        self._beta_over_mu = beta / (max_weight * mu)
+        # 1 over the denominator of eq. (13), at each frequency
+        spectrum = differences.spectrum(f.shape)
+        self._gain = (1 / (1 + self._beta_over_mu * spectrum)).astype(f.dtype)
 
     def __call__(self, target: Floats) -> Floats:
-        right_side = self._f + self._coupling * self._differences.adjoint(target)
-        if self._lack is not None:
-            right_side += self._lack * (self._u - self._f)
-        self._u = filtered(right_side, self._gain, self._differences.boundary)
-        return self._u
+        """The new u, shaped like f, for a target that is shaped like D u."""
+        # f + beta/mu D^T target                                                        eq. (12)
+        right_side = self._f + self._beta_over_mu * self._differences.adjoint(target)
+        if self._missing_weight is not None:
+            right_side += self._missing_weight * (self._previous_u - self._f)
+
+        # u = F^-1 (F right_side / (1 + beta/mu |F D|^2))                               eq. (13)
+        u = scale_frequencies(right_side, self._gain, self._differences.boundary)
+        self._previous_u = u
+        return u
 
 
-def filtered(image: Floats, gain: Floats, boundary: Boundary) -> Floats:
-    """Scales each frequency, in the basis of `Differences.spectrum`. Overwrites `image`."""
-    u: Floats
+def scale_frequencies(image: Floats, gain: Floats, boundary: Boundary) -> Floats:
+    """The image with each of its frequencies multiplied by a gain. It may overwrite `image`.
+
+    `gain` has the image's shape, in the basis of `Differences.spectrum`: that of the FFT for
+    periodic boundaries, and that of the DCT-II for reflecting ones.
+    """
+    result: Floats
     if boundary == "periodic":
-        half = fft.rfftn(image)
-        u = fft.irfftn(half * gain[..., : half.shape[-1]], s=image.shape)
+        # A real image's FFT is symmetric, so only half of the last axis is computed.
+        half_spectrum = fft.rfftn(image)
+        half_gain = gain[..., : half_spectrum.shape[-1]]
+        result = fft.irfftn(half_spectrum * half_gain, s=image.shape)
     else:
-        u = fft.idctn(fft.dctn(image, overwrite_x=True) * gain, overwrite_x=True)
-    return u
+        result = fft.idctn(fft.dctn(image, overwrite_x=True) * gain, overwrite_x=True)
+    return result

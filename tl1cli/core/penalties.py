@@ -1,8 +1,13 @@
-"""Penalties G on a stack of differences d, each with its proximal map
+"""The penalties G on an image's differences, each with its proximal map (prox).
 
-    prox(x, tau) = argmin_v  G(v) + |v - x|^2 / (2 tau).
+    G(d) = sum of phi(t) over all entries t of d                      eq. (3)
+    prox(x, tau) = argmin over v of  G(v) + |v - x|^2 / (2 tau)       eq. (7)
 
-A new gradient method is one more class here.
+d and x are stacks such as (dx, dy), of shape (kinds of difference, *image shape); see
+`Differences`. A penalty that treats each entry alike takes an array of any shape.
+
+Equation numbers are those of Choudhury, Jia and Lou, "Transformed l1 Gradient Regularization for
+Image Denoising". TL1 is their penalty, and the others are its variants and its rivals.
 """
 
 import math
@@ -18,202 +23,264 @@ Floats = NDArray[np.floating[Any]]
 
 
 class Penalty(Protocol):
+    """What the solver needs of a penalty G."""
+
     order: ClassVar[int]
-    """The highest order of differences in the stack that it expects (see `Differences`)."""
+    """1 if it expects a stack of first differences, and 2 if the second ones must follow them."""
 
     @property
     def modulus(self) -> float:
-        """The least rho that makes G + rho |d|^2 / 2 convex; infinite if there is none."""
+        """The least rho that makes G(d) + rho/2 |d|^2 convex; infinite if there is none."""
 
-    def value(self, d: Floats) -> float: ...
+    def value(self, d: Floats) -> float:
+        """G(d), summed over the whole stack."""
 
-    def prox(self, x: Floats, tau: float) -> Floats: ...
+    def prox(self, x: Floats, tau: float) -> Floats:
+        """The v, shaped like x, that minimises G(v) + |v - x|^2 / (2 tau)."""
 
 
 @frozen
 class TL1:
-    """Transformed l1: phi(t) = (a + 1) |t| / (a + |t|), between l0 (small a) and l1 (large a)."""
+    """The Transformed l1 penalty, phi(t) = (a + 1) |t| / (a + |t|), eq. (1).
+
+    `a` is in the image's units. Far below it phi is linear, as total variation is. Far above it
+    phi is flat, so a high edge costs no more than a lower one, and keeps its contrast.
+    """
 
     a: float
     order: ClassVar[int] = 1
 
     @property
     def modulus(self) -> float:
-        """rho(a) = 2 (a + 1) / a^2."""
+        """The modulus of weak convexity, rho = 2 (a + 1) / a^2, eq. (6)."""
         return 2 * self.slope / self.a
 
     @property
     def slope(self) -> float:
-        """phi'(0+)."""
+        """The slope of phi just above 0, which is (a + 1) / a."""
         return (self.a + 1) / self.a
 
     def value(self, d: Floats) -> float:
+        """The sum of phi(t) over d, with phi written as slope |t| / (1 + |t| / a)."""
         size = np.abs(d)
         return self.slope * _total(size / (1 + size / self.a))
 
     def threshold(self, tau: float) -> float:
-        """The prox is 0 up to here. It then rises from 0 if tau <= 1 / rho, and jumps otherwise."""
+        """The largest |x| that the prox sets to 0, eq. (8).
+
+        Beyond it the prox rises continuously if tau <= 1 / rho, and jumps otherwise.
+        """
         if tau * self.modulus <= 1:
             return tau * self.slope
         return math.sqrt(2 * tau * (self.a + 1)) - self.a / 2
 
     def tau_for(self, threshold: float) -> float:
-        """The inverse of `threshold`."""
+        """The tau at which the prox has this threshold: eq. (8), solved for tau."""
+        # The two branches meet at tau = 1 / rho, where the threshold is a / 2.
         if threshold <= self.a / 2:
             return threshold / self.slope
         return (threshold + self.a / 2) ** 2 / (2 * (self.a + 1))
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        """The largest root of the cubic (v - |x|) (a + v)^2 + tau a (a + 1) = 0.
+        """The closed form of eq. (9): 0 up to the threshold, and sign(x) g beyond it.
 
-        The paper writes it as 2/3 (a + |x|) cos(arccos(1 - 2 z) / 3) - 2 a / 3 + |x| / 3, with
-        z = 27 tau a (a + 1) / (4 (a + |x|)^3). That subtracts two numbers of size a, and loses
-        digits when a is large. The half-angle formula gives the same root without cancellation:
+        g is the largest root of the cubic (g - |x|) (a + g)^2 + tau a (a + 1) = 0. With
+        q = 27 tau a (a + 1) / (4 (a + |x|)^3), the paper writes it as
 
-            v = |x| - 4/3 (a + |x|) sin^2(arcsin(sqrt(z)) / 3).
+            g = 2/3 (a + |x|) cos(arccos(1 - 2 q) / 3) - 2 a / 3 + |x| / 3.
+
+        That subtracts two numbers of size a, and loses digits when a is large. The half-angle
+        formula gives the same root without cancellation:
+
+            g = |x| - 4/3 (a + |x|) sin^2(arcsin(sqrt(q)) / 3).
         """
         size = np.abs(x)
-        reach = size + self.a
-        ratio = self.a / reach
-        z = ratio * ratio * ratio * (27 / 8 * tau * self.modulus)
-        sine = np.sin(np.arcsin(np.sqrt(np.minimum(z, 1))) / 3)
-        root = size - 4 / 3 * reach * sine * sine
-        return _signed(root * (size > self.threshold(tau)), x)
+        a_plus_size = size + self.a
+        # q = 27/8 tau rho (a / (a + |x|))^3, in which no cube can overflow.
+        ratio = self.a / a_plus_size
+        q = ratio * ratio * ratio * (27 / 8 * tau * self.modulus)
+        # q exceeds 1 only below the threshold, where g is not used.
+        sine = np.sin(np.arcsin(np.sqrt(np.minimum(q, 1))) / 3)
+        g = size - 4 / 3 * a_plus_size * sine * sine
+        return _with_sign(g * (size > self.threshold(tau)), x)
 
 
 @frozen(eq=False)
 class JointTL1:
-    """phi(|t| + g) - phi(g), where g is the size of a companion plane's difference beside t.
+    """TL1 of two planes' differences together, of which one, the companion, is held still.
 
-    That is TL1 of both planes' differences together, with the companion held still. So an edge
-    costs little where the companion has one.
+    A difference t costs phi(|t| + g) - phi(g), where g is the size of the companion's difference
+    at the same place. Since phi flattens, an edge costs little where the companion has one. In
+    this way chroma takes its edges from luma.
     """
 
-    alone: TL1
+    tl1: TL1
     companion: Floats
+    """(H, W), as the image is."""
     order: ClassVar[int] = 1
 
     @property
     def modulus(self) -> float:
-        return self.alone.modulus
+        """That of TL1 alone, which holds where the companion is flat."""
+        return self.tl1.modulus
 
     def value(self, d: Floats) -> float:
-        return self.alone.value(np.abs(d) + self._sizes) - self.alone.value(self._sizes)
+        """The sum of phi(|t| + g) - phi(g) over a (2, H, W) stack."""
+        g = self._companion_sizes
+        return self.tl1.value(np.abs(d) + g) - self.tl1.value(g)
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        """In s = |t| + g it is the plain prox, held to s >= g. That is exact for tau <= 1 / rho."""
-        total = self.alone.prox(np.abs(x) + self._sizes, tau)
-        return _signed(np.maximum(total - self._sizes, 0), x)
+        """sign(x) max(TL1's prox of (|x| + g) - g, 0), for a (2, H, W) stack.
+
+        In the variable s = |t| + g the problem is TL1's own, with the bound s >= g. Clipping to
+        that bound is exact while the problem is convex, that is, for tau <= 1 / rho.
+        """
+        g = self._companion_sizes
+        joint_size = self.tl1.prox(np.abs(x) + g, tau)
+        return _with_sign(np.maximum(joint_size - g, 0), x)
 
     @cached_property
-    def _sizes(self) -> Floats:
-        """(dx, dy), with reflecting boundaries."""
+    def _companion_sizes(self) -> Floats:
+        """g: the companion's (|dx|, |dy|), which are 0 in the last column and the last row."""
         plane = self.companion
-        across = np.diff(plane, axis=1, append=plane[:, -1:])
-        down = np.diff(plane, axis=0, append=plane[-1:])
-        return np.abs([across, down])
+        dx = np.diff(plane, axis=1, append=plane[:, -1:])
+        dy = np.diff(plane, axis=0, append=plane[-1:])
+        return np.abs([dx, dy])
 
 
 @frozen
 class L1:
-    """|t|: anisotropic total variation, the limit of TL1 for large a."""
+    """phi(t) = |t|: anisotropic total variation (Rudin, Osher and Fatemi 1992).
+
+    It is the limit of TL1 for large a.
+    """
 
     order: ClassVar[int] = 1
     modulus: ClassVar[float] = 0.0
 
     def value(self, d: Floats) -> float:
+        """The sum of |t| over d."""
         return _total(np.abs(d))
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        """Soft thresholding."""
+        """Soft thresholding: sign(x) max(|x| - tau, 0)."""
         return x - np.clip(x, -tau, tau)
 
 
 @frozen
 class MCP:
-    """Minimax concave penalty: |t| - t^2 / (2 gamma) up to |t| = gamma, then gamma / 2."""
+    """The minimax concave penalty, as You, Jiao, Lu and Zeng (2019) apply it to images.
+
+    phi(t) = |t| - t^2 / (2 gamma) up to |t| = gamma, and gamma / 2 beyond.
+    """
 
     gamma: float
     order: ClassVar[int] = 1
 
     @property
     def modulus(self) -> float:
+        """rho = 1 / gamma, since phi'' = -1 / gamma below gamma."""
         return 1 / self.gamma
 
     def value(self, d: Floats) -> float:
+        """The sum of phi(t) over d."""
         size = np.minimum(np.abs(d), self.gamma)
         return _total(size * (1 - size / (2 * self.gamma)))
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        """Firm thresholding: 0 up to tau, then a line that meets the identity at gamma.
+        """Firm thresholding: 0 up to |x| = tau, x itself from gamma on, and a ramp in between.
 
-        For tau >= gamma the objective is concave below gamma, which leaves only 0 and x, at the
-        costs x^2 / (2 tau) and gamma / 2.
+        For tau >= gamma it is hard thresholding at sqrt(tau gamma). The objective is then concave
+        below gamma, which leaves only v = 0 and v = x, at the costs x^2 / (2 tau) and gamma / 2.
         """
         size = np.abs(x)
         if tau >= self.gamma:
             return x * (size > math.sqrt(tau * self.gamma))
-        return _signed(np.clip((size - tau) / (1 - tau / self.gamma), 0, size), x)
+        ramp = (size - tau) / (1 - tau / self.gamma)
+        return _with_sign(np.clip(ramp, 0, size), x)
 
 
 @frozen
 class L1MinusL2:
-    """|dx| + |dy| - alpha sqrt(dx^2 + dy^2) at each pixel."""
+    """|dx| + |dy| - alpha sqrt(dx^2 + dy^2) at each pixel (Lou, Zeng, Osher and Xin 2015).
+
+    That is anisotropic total variation less a share alpha, from 0 to 1, of the isotropic one. It
+    takes only the (2, H, W) stack of a page.
+    """
 
     alpha: float
     order: ClassVar[int] = 1
 
     @property
     def modulus(self) -> float:
+        """Infinite, since no quadratic outweighs the cone that is subtracted; 0 without it."""
         return math.inf if self.alpha else 0.0
 
     def value(self, d: Floats) -> float:
-        return _total(np.abs(d)) - self.alpha * _total(np.hypot(d[0], d[1]))
+        """The penalty, summed over all pixels."""
+        dx, dy = d
+        return _total(np.abs(d)) - self.alpha * _total(np.hypot(dx, dy))
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        """Soft-threshold, then lengthen by alpha tau (Lou and Yan 2018).
+        """Soft-thresholds each pixel's (dx, dy), then lengthens it by alpha tau (Lou and Yan 2018).
 
-        Where thresholding leaves nothing, the larger component alone may survive: along an
-        axis the penalty is (1 - alpha) |t|.
+        Where thresholding leaves nothing, the larger component alone may survive. Along an axis
+        the penalty is (1 - alpha) |t|, so that one is soft-thresholded at (1 - alpha) tau.
         """
         size = np.abs(x)
         shrunk = np.maximum(size - tau, 0)
         length = np.hypot(shrunk[0], shrunk[1])
         survives = length > 0
+        # Where nothing survives, tau stands in for the length, so as not to divide by 0.
         lengthened = shrunk * (1 + self.alpha * tau / np.where(survives, length, tau))
-        larger = np.stack([size[0] >= size[1], size[0] < size[1]])
-        on_axis = np.maximum(size - (1 - self.alpha) * tau, 0) * larger
-        return _signed(np.where(survives, lengthened, on_axis), x)
+
+        is_larger = np.stack([size[0] >= size[1], size[0] < size[1]])
+        on_axis = np.maximum(size - (1 - self.alpha) * tau, 0) * is_larger
+        return _with_sign(np.where(survives, lengthened, on_axis), x)
 
 
 @frozen
-class Log:
-    """a log(1 + |t| / a)."""
+class LogPenalty:
+    """phi(t) = a log(1 + |t| / a), which is |t| far below a, and grows ever more slowly above."""
 
     a: float
     order: ClassVar[int] = 1
 
     @property
     def modulus(self) -> float:
+        """rho = 1 / a, since phi'' is lowest at 0, where it is -1 / a."""
         return 1 / self.a
 
     def value(self, d: Floats) -> float:
+        """The sum of phi(t) over d."""
         return self.a * _total(np.log1p(np.abs(d) / self.a))
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        """The larger root of (v - |x|) (a + v) + tau a = 0, where it costs less than v = 0."""
+        """sign(x) times the larger root of (v - |x|) (a + v) + tau a = 0, or 0 if that costs less.
+
+        With s = 1 + |x| / a, the root without cancellation is
+
+            v = |x| - 2 tau / (s + sqrt(s^2 - 4 tau / a)).
+        """
         size = np.abs(x)
-        reach = 1 + size / self.a
-        discriminant = np.maximum(reach * reach - 4 * tau / self.a, 0)
-        root = np.maximum(size - 2 * tau / (reach + np.sqrt(discriminant)), 0)
-        if tau > self.a:  # not convex: the root may be only a local minimum, or none
-            root *= self.a * np.log1p(root / self.a) < root * (size - root / 2) / tau
-        return _signed(root, x)
+        s = 1 + size / self.a
+        discriminant = np.maximum(s * s - 4 * tau / self.a, 0)
+        root = np.maximum(size - 2 * tau / (s + np.sqrt(discriminant)), 0)
+        if tau > self.a:
+            # The objective is not convex, so the root may be a local minimum, or none. It beats
+            # v = 0 if its penalty is below what it saves, (x^2 - (v - |x|)^2) / (2 tau).
+            beats_zero = self.a * np.log1p(root / self.a) < root * (size - root / 2) / tau
+            root *= beats_zero
+        return _with_sign(root, x)
 
 
 @frozen
 class Curved:
-    """Another penalty on the first differences, plus curvature (|dxx| + |dyy| + 2 |dxy|)."""
+    """Another penalty on the first differences, plus curvature (|dxx| + |dyy| + 2 |dxy|).
+
+    The second differences keep slopes from turning into steps. The mixed one counts twice, for
+    dxy and dyx.
+    """
 
     first: Penalty
     curvature: float
@@ -221,32 +288,47 @@ class Curved:
 
     @property
     def modulus(self) -> float:
+        """That of the penalty on the first differences, since the added terms are convex."""
         return self.first.modulus
 
     def value(self, d: Floats) -> float:
-        first, pure, mixed = self._parts(d)
+        """The sum of both penalties, over a stack of first and second differences."""
+        first, pure, mixed = _split_by_kind(d)
         second = _total(np.abs(pure)) + 2 * _total(np.abs(mixed))
         return self.first.value(first) + self.curvature * second
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        first, pure, mixed = self._parts(x)
-        soft, weight = L1().prox, tau * self.curvature
-        parts = [self.first.prox(first, tau), soft(pure, weight), soft(mixed, 2 * weight)]
+        """The other penalty's prox on the first differences, and soft thresholding on the rest."""
+        first, pure, mixed = _split_by_kind(x)
+        threshold = tau * self.curvature
+        parts = [
+            self.first.prox(first, tau),
+            L1().prox(pure, threshold),
+            L1().prox(mixed, 2 * threshold),
+        ]
         return np.concatenate(parts)
-
-    @staticmethod
-    def _parts(stack: Floats) -> list[Floats]:
-        axes = math.isqrt(2 * len(stack)) - 1  # the stack is axes (axes + 3) / 2 long
-        return np.split(stack, [axes, 2 * axes])
 
 
 def log_tv(a: float, curvature: float) -> Curved:
-    return Curved(Log(a), curvature)
+    """The penalty of --method log-tv: logarithmic on first differences, and l1 on second ones.
+
+    It is this project's own form of the rival that the paper calls LOG+TV.
+    """
+    return Curved(LogPenalty(a), curvature)
+
+
+def _split_by_kind(stack: Floats) -> list[Floats]:
+    """Splits a stack of order 2 into its first, its pure second and its mixed differences."""
+    # A page has 2 + 2 + 1 kinds of difference, and a volume 3 + 3 + 3.
+    axes = {5: 2, 9: 3}[len(stack)]
+    return np.split(stack, [axes, 2 * axes])
 
 
 def _total(values: Floats) -> float:
+    """The sum, taken in float64 so that a large float32 image loses no digits."""
     return float(values.sum(dtype=np.float64))
 
 
-def _signed(size: Floats, sign: Floats) -> Floats:
+def _with_sign(size: Floats, sign: Floats) -> Floats:
+    """Gives each entry of `size`, in place, the sign of the same entry of `sign`."""
     return np.copysign(size, sign, out=size)

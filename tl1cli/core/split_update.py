@@ -1,86 +1,125 @@
-"""The image update of ADMM, for a model with an operator."""
+"""ADMM's update of the image u, for a model with an operator: a blur K and then a sampling S.
+
+With the data term mu/2 |S (K u - f)|^2, the system for u would not be diagonal in any transform.
+So v = K u becomes one more constraint of the ADMM, beside d = D u, with its own scaled dual b_v
+(Almeida and Figueiredo 2013). The data then act on v alone. Bounds on u are a third constraint of
+the same kind, z = u, with the dual b_z. With c = beta / beta_data, a step is
+
+    (K^T K + c D^T D + c I) u = K^T (v - b_v) + c D^T (d - b) + c (z - b_z)
+    v = argmin  mu/2 |S (v - f)|^2 + beta_data/2 |v - (K u + b_v)|^2,       b_v += K u - v
+    z = u + b_z, clipped to the bounds,                                     b_z += u - z
+
+Without bounds, c I and the terms in z are left out. The first line is diagonal after an FFT or a
+DCT, and the second has a closed form. The caller updates d and b, as it does for denoising.
+"""
 
 import numpy as np
 from scipy import fft
 
-from tl1cli.core.image_update import filtered
+from tl1cli.core.image_update import scale_frequencies
 from tl1cli.core.penalties import Floats
 from tl1cli.core.problem import Model, Scheme
 
 
 class SplitUpdate:
-    """Treats v = K u as one more constraint of the ADMM, beside d = D u, with its own dual.
-
-    The image then solves (beta_data K^T K + beta D^T D) u = beta_data K^T v + beta D^T target,
-    which is diagonal after a transform, and the data pull on v alone, in closed form (Almeida
-    and Figueiredo 2013). Bounds on u are a third constraint of the same kind.
-    """
+    """Updates u, and the variables v and z that are split off from it. All are shaped like f."""
 
     def __init__(self, f: Floats, start: Floats, model: Model, scheme: Scheme) -> None:
+        """Starts v and z from u = `start`, and prepares the inverse of the system's matrix."""
         assert model.operator
-        self._f, self._blur, self._bounds = f, model.operator.blur, model.bounds
+        self._f = f
+        self._blur = model.operator.blur
+        self._bounds = model.bounds
         self._differences = model.differences
-        self._pull = model.operator.sampling.pull(model.mu / scheme.beta_data)
-        guess = model.operator.blurred(start)
-        self._data = _Constraint(guess + self._pull(f - guess), scheme.relaxation)
-        is_bounded = np.isfinite(self._bounds).any()
-        self._within = _Constraint(start, scheme.relaxation) if is_bounded else None
+        self._beta_ratio = scheme.beta / scheme.beta_data  # c
 
-        coupling = scheme.beta / scheme.beta_data
-        prior = coupling * (self._differences.spectrum(f.shape) + (self._within is not None))
+        # The update of v takes its argument x to x + pull(f - x).
+        self._pull = model.operator.sampling.pull(model.mu / scheme.beta_data)
+        blurred = model.operator.blurred(start)
+        self._v = _SplitVariable(blurred + self._pull(f - blurred), scheme.relaxation)
+        is_bounded = np.isfinite(self._bounds).any()
+        self._z = _SplitVariable(start, scheme.relaxation) if is_bounded else None
+
+        # The eigenvalues of c D^T D, and with bounds those of c D^T D + c I.
+        eigenvalues = self._differences.spectrum(f.shape)
+        if is_bounded:
+            eigenvalues += 1
+        eigenvalues *= self._beta_ratio
+        # The gain is 1 over the eigenvalues of the whole matrix, to which K^T K is added.
         if self._blur:
-            gain = 1 / (prior[..., : self._blur.power.shape[-1]].astype(f.dtype) + self._blur.power)
-            self._data_gain = gain * self._blur.transfer.conj()
+            stored_half = eigenvalues[..., : self._blur.power.shape[-1]]  # as by a real FFT
+            self._gain = 1 / (stored_half.astype(f.dtype) + self._blur.power)
+            self._gain_with_blur_adjoint = self._gain * self._blur.transfer.conj()
         else:
-            gain = 1 / (prior.astype(f.dtype) + 1)
-        self._coupling, self._gain = coupling, gain
+            self._gain = 1 / (eigenvalues.astype(f.dtype) + 1)
 
     def __call__(self, target: Floats) -> Floats:
+        """The new u for target = d - b, a stack shaped like D u. It updates v and z too."""
         return self.given_adjoint(self._differences.adjoint(target))
 
-    def given_adjoint(self, prior: Floats) -> Floats:
-        """The update for prior = D^T target."""
-        if self._within:
-            prior = prior + self._within.target
-        u, blurred = self._solve(self._data.target, self._coupling * prior)
-        shifted = self._data.shifted(blurred)
-        self._data.move(shifted, self._pull(self._f - shifted))
-        if self._within:
-            shifted = self._within.shifted(u)
-            self._within.move(shifted, shifted.clip(*self._bounds) - shifted)
+    def given_adjoint(self, adjoint: Floats) -> Floats:
+        """The new u, for a caller that has `adjoint` = D^T (d - b). It updates v and z too."""
+        # (K^T K + c D^T D + c I) u = K^T (v - b_v) + c (D^T (d - b) + z - b_z)
+        prior_side = adjoint + self._z.target if self._z else adjoint
+        u, blurred = self._solve(self._v.target, self._beta_ratio * prior_side)
+
+        # v = x + pull(f - x), at x = K u + b_v
+        x = self._v.prox_argument(blurred)
+        self._v.update(x, shift=self._pull(self._f - x))
+
+        # z = x, clipped to the bounds, at x = u + b_z
+        if self._z:
+            x = self._z.prox_argument(u)
+            self._z.update(x, shift=x.clip(*self._bounds) - x)
         return u
 
-    def _solve(self, data: Floats, prior: Floats) -> tuple[Floats, Floats]:
-        """u and K u, for the right side K^T data + prior."""
+    def _solve(self, data_side: Floats, prior_side: Floats) -> tuple[Floats, Floats]:
+        """(u, K u), where u solves the system with the right side K^T data_side + prior_side."""
         if not self._blur:
-            u = filtered(data + prior, self._gain, self._differences.boundary)
+            u = scale_frequencies(data_side + prior_side, self._gain, self._differences.boundary)
             return u, u
-        spectrum, of_data = fft.rfftn(prior), fft.rfftn(data)
-        spectrum *= self._gain
-        spectrum += np.multiply(of_data, self._data_gain, out=of_data)
-        blurred = self._blur.image_of(np.multiply(spectrum, self._blur.transfer, out=of_data))
-        return self._blur.image_of(spectrum), blurred
+
+        # F u = gain (F prior_side + conj(F K) F data_side). The spectra are large, so all
+        # products are taken in place.
+        u_spectrum = fft.rfftn(prior_side)
+        data_spectrum = fft.rfftn(data_side)
+        u_spectrum *= self._gain
+        data_spectrum *= self._gain_with_blur_adjoint
+        u_spectrum += data_spectrum
+
+        blurred_spectrum = np.multiply(u_spectrum, self._blur.transfer, out=data_spectrum)
+        blurred = self._blur.image_of(blurred_spectrum)
+        return self._blur.image_of(u_spectrum), blurred
 
 
-class _Constraint:
-    """A variable that is to equal some function of u, and its scaled dual."""
+class _SplitVariable:
+    """A variable that ADMM is to make equal to a function of u, and its scaled dual.
+
+    The methods speak of v = K u with the dual b_v, and serve z = u in the same way.
+    """
 
     def __init__(self, value: Floats, relaxation: float) -> None:
-        self._value, self._relaxation = value, relaxation
-        self._push: Floats | float = 0.0  # minus the dual
+        self._value = value
+        self._relaxation = relaxation
+        self._minus_dual: Floats | float = 0.0  # -b_v, which `update` gets without arithmetic
 
     @property
     def target(self) -> Floats:
-        return self._value + self._push
+        """v - b_v, towards which the update of u draws K u."""
+        return self._value + self._minus_dual
 
-    def shifted(self, wanted: Floats) -> Floats:
-        """The argument of the variable's prox."""
-        shifted = wanted - self._value
-        shifted *= self._relaxation
-        shifted += self._value
-        shifted -= self._push
-        return shifted
+    def prox_argument(self, from_u: Floats) -> Floats:
+        """K u + b_v, given K u. Over-relaxation by r puts v + r (K u - v) in place of K u."""
+        x = from_u - self._value
+        x *= self._relaxation
+        x += self._value
+        x -= self._minus_dual
+        return x
 
-    def move(self, shifted: Floats, push: Floats) -> None:
-        """Takes the prox's result, shifted + push. Overwrites `shifted`."""
-        self._value, self._push = np.add(shifted, push, out=shifted), push
+    def update(self, x: Floats, shift: Floats) -> None:
+        """Sets v and b_v, given the prox's argument x and how far the prox moves it.
+
+        v = x + shift, and b_v = x - v = -shift. v takes over the memory of x.
+        """
+        self._value = np.add(x, shift, out=x)
+        self._minus_dual = shift

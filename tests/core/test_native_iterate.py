@@ -9,7 +9,7 @@ from tl1cli.core import kernels
 from tl1cli.core.admm import minimise
 from tl1cli.core.penalties import L1, MCP, TL1, L1MinusL2
 from tl1cli.core.problem import Model, Scheme
-from tl1cli.core.solver import Solver
+from tl1cli.core.solver import AdmmSolver
 from tl1cli.settings import Settings
 
 pytestmark = [
@@ -53,7 +53,7 @@ def test_backends_reach_the_same_volume(shape, coupling, options):
     f = np.random.default_rng(0).normal(0, 0.1, shape).astype(np.float32)
     f[len(f) // 2 :, :, 3:] += 0.5
     native, reference = (
-        Solver.of(Settings(mu=25, tol_outer=1e-6, backend=name, **options), (coupling, 1, 1))(f)
+        AdmmSolver.of(Settings(mu=25, tol_outer=1e-6, backend=name, **options), (coupling, 1, 1))(f)
         for name in ("native", "numpy")
     )
     np.testing.assert_allclose(native.image, reference.image, atol=1e-4)
@@ -66,12 +66,12 @@ def test_steps_stay_stable_where_flat_pages_differ(coupling, beta):
     f = np.random.default_rng(0).normal(0, 0.01, (6, 12, 12))
     f[::2] += 1
     settings = Settings(method="tv", mu=20, beta=beta, tol_outer=1e-4, max_outer=2000)
-    assert Solver.of(settings, (coupling, 1, 1))(f).record.converged
+    assert AdmmSolver.of(settings, (coupling, 1, 1))(f).record.converged
 
 
 def test_the_weight_multiplies_the_penalty_between_pages():
     f = np.float32([0, 1]).reshape(2, 1, 1)
-    solver = Solver.of(Settings(a=1, mu=25, tol_outer=1e-6), (3, 1, 1))
+    solver = AdmmSolver.of(Settings(a=1, mu=25, tol_outer=1e-6), (3, 1, 1))
     (low, high), record = solver(f, history=True)
     gap = (high - low).item()
     assert 25 * low.item() == pytest.approx(3 * 2 / (1 + gap) ** 2, rel=1e-3)
@@ -82,7 +82,7 @@ def test_the_weight_multiplies_the_penalty_between_pages():
 @pytest.mark.parametrize("shape", [(23, 40), (21, 27, 10)], ids=str)
 def test_steps_fused_into_one_pass_equal_single_steps(shape):
     f = np.random.default_rng(0).normal(0, 0.1, shape)
-    solver = Solver.of(Settings(a=1, mu=25), (1,) * len(shape)).for_exactly(8)
+    solver = AdmmSolver.of(Settings(a=1, mu=25), (1,) * len(shape)).with_untested_steps(8)
     fused, single = solver(f), solver(f, history=True)
     np.testing.assert_allclose(fused.image, single.image, atol=1e-6)
     assert fused.record.norms == pytest.approx(single.record.norms, rel=1e-4)

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 from tests.helpers.operators import dense, weights_for
-from tl1cli.core.solver import Solver
+from tl1cli.core.solver import AdmmSolver
 from tl1cli.errors import UsageError
 from tl1cli.settings import Settings
 
@@ -16,14 +16,14 @@ VOLUME = np.random.default_rng(0).random((4, 5, 6))
 def test_weighted_tv_matches_a_dual_least_squares_solver():
     matrix, mu = dense(VOLUME.shape, "reflect", 1), 12
     dual = optimize.lsq_linear(matrix.T, VOLUME.ravel(), bounds=(-1 / mu, 1 / mu), method="bvls")
-    solver = Solver.of(Settings(method="tv", mu=mu, **TIGHT), weights_for(VOLUME.shape))
+    solver = AdmmSolver.of(Settings(method="tv", mu=mu, **TIGHT), weights_for(VOLUME.shape))
     np.testing.assert_allclose(solver(VOLUME).image.ravel(), -dual.fun, atol=1e-6)
 
 
 def test_a_weight_of_zero_leaves_the_pages_to_themselves():
     settings = Settings(a=2, mu=20, **TIGHT)
-    pages = [Solver.of(settings)(page).image for page in VOLUME]
-    np.testing.assert_allclose(Solver.of(settings, (0, 1, 1))(VOLUME).image, pages, atol=1e-6)
+    pages = [AdmmSolver.of(settings)(page).image for page in VOLUME]
+    np.testing.assert_allclose(AdmmSolver.of(settings, (0, 1, 1))(VOLUME).image, pages, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -31,4 +31,4 @@ def test_a_weight_of_zero_leaves_the_pages_to_themselves():
 )
 def test_a_method_without_a_3d_form_says_so(model):
     with pytest.raises(UsageError, match="no 3-D form"):
-        Solver.of(Settings(mu=20, **model), (1, 1, 1))
+        AdmmSolver.of(Settings(mu=20, **model), (1, 1, 1))

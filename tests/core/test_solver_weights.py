@@ -6,7 +6,7 @@ from scipy.optimize import lsq_linear
 
 from tests.helpers.operators import dense
 from tl1cli.core import kernels
-from tl1cli.core.solver import Solver
+from tl1cli.core.solver import AdmmSolver
 from tl1cli.settings import Settings
 
 BACKENDS = ["numpy", "native"] if kernels.available() else ["numpy"]
@@ -28,7 +28,7 @@ def test_weighted_tv_matches_a_dense_solve_of_its_dual(backend, max_inner, shape
         matrix[: f.size] /= 1.5  # `dense` stretches x, which the kernel cannot
     dual = lsq_linear((matrix / roots).T, roots * f.ravel(), (-1, 1), "bvls", tol=1e-12).x
     settings = Settings(method="tv", mu=20, tol_outer=1e-7, backend=backend, max_inner=max_inner)
-    found = Solver.of(settings, axes).weighted(weights)(f).image
+    found = AdmmSolver.of(settings, axes).with_data_weights(weights)(f).image
     np.testing.assert_allclose(found.ravel(), f.ravel() - matrix.T @ dual / roots**2, atol=2e-4)
 
 
@@ -36,9 +36,9 @@ def test_weighted_tv_matches_a_dense_solve_of_its_dual(backend, max_inner, shape
 def test_an_even_weight_is_a_factor_on_mu(backend):
     f, _ = problem((9, 21))
     weighted, plain = (
-        Solver.of(Settings(a=2, mu=mu, tol_outer=1e-6, backend=backend)) for mu in (10, 25)
+        AdmmSolver.of(Settings(a=2, mu=mu, tol_outer=1e-6, backend=backend)) for mu in (10, 25)
     )
-    found = weighted.weighted(np.full(f.shape, 2.5))(f, history=True)
+    found = weighted.with_data_weights(np.full(f.shape, 2.5))(f, history=True)
     wanted = plain(f, history=True)
     np.testing.assert_allclose(found.image, wanted.image, atol=1e-4)
     assert found.record.history[-1].objective == pytest.approx(

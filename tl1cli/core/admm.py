@@ -1,65 +1,63 @@
-"""The proximal ADMM loop (Algorithms 1 and 2 of the paper), for either backend."""
+"""The loops of the proximal ADMM, for any backend.
+
+They are Algorithms 1 and 2 of Choudhury, Jia and Lou, "Transformed l1 Gradient Regularization for
+Image Denoising":
+
+    u = f, d = D u
+    for each outer step k:                             Algorithm 1
+        d^k = d, b = 0
+        for each inner step:                           Algorithm 2
+            update u, d and b                          eq. (10); see numpy_iterate.py
+            stop if u changed by less than tol_inner   see stopping.py
+        stop if u changed by less than tol_outer
+
+`Scheme.paper` runs them as published, except that they never stop at the first inner step. As
+printed, the very first one returns f and passes both tests, so that the output is the input.
+
+By default, b is carried over from one outer step to the next, since a reset stalls short of the
+stationary point. One inner step is then enough, and the two loops become one. The paper's proof
+of convergence (Theorem 3.6) assumes exact inner solves, so it covers neither form strictly.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
 from tl1cli.core.penalties import Floats
-from tl1cli.core.problem import DualTest, Iterate, Model, Norms, Scheme, norm
+from tl1cli.core.problem import Iterate, Model, Scheme, StepNorms, norm
 from tl1cli.core.record import OuterStep
-from tl1cli.frozen import frozen
+from tl1cli.core.stopping import StopTest
 
-# With one inner step, the stop test runs once per this many outer steps. The native kernel
-# takes them in one pass over the image.
 STEPS_PER_TEST = 8
-_ROUNDED_STEPS = 256  # a dual residual of so many times the floats' resolution counts as 0
+"""With one inner step, the stop test runs once per this many outer steps. The native kernel takes
+them in one pass over the image, while each row is in the cache."""
 
 
 class Convergence(NamedTuple):
+    """How a solve ended."""
+
     outer_iterations: int
     inner_iterations: int
+    """ADMM steps, summed over the outer steps."""
     converged: bool
-    norms: Norms  # of the last outer step
+    norms: StepNorms
+    """Those of the last outer step."""
     history: tuple[OuterStep, ...] = ()
+    """One entry for each outer step, if that was asked for."""
 
 
-class Solved(NamedTuple):
+class AdmmResult(NamedTuple):
+    """The last u of a solve, and how the solve ended."""
+
     image: Floats
     record: Convergence
 
 
-@frozen
-class StopTest:
-    """By default, the change and the residual are both measured against |u - f|, the noise
-    removed so far, which ignores the image's scale and offset. The paper measures the change
-    alone, against max(1, |u|).
-    """
+class _Progress(NamedTuple):
+    """The outer and inner steps taken so far, and the norms of the latest outer step."""
 
-    rounding: float
-    """A step this small is rounding error, and no tolerance can ask for less."""
-    paper: bool = False
-
-    def relative(self, norms: Norms) -> tuple[float, float]:
-        """(change, residual)"""
-        yardstick = self._yardstick(norms) or 1
-        return norms.change / yardstick, norms.residual / yardstick
-
-    def passes(self, norms: Norms, tolerance: float) -> bool:
-        if not tolerance:
-            return False
-        error = norms.change if self.paper else max(norms.change, norms.residual)
-        return error <= max(tolerance * self._yardstick(norms), self.rounding)
-
-    def passes_dual(self, norms: Norms, test: DualTest | None, resolution: float) -> bool:
-        """A change below the `resolution` of the floats may be a step that was rounded away."""
-        if test is None:
-            return True
-        dual_residual = test.stiffness * max(norms.change, resolution)
-        return dual_residual <= max(test.tolerance * norms.removed, _ROUNDED_STEPS * resolution)
-
-    def _yardstick(self, norms: Norms) -> float:
-        return max(1, norms.previous) if self.paper else norms.removed
+    outer: int
+    inner: int
+    norms: StepNorms
 
 
 def minimise(
@@ -70,84 +68,97 @@ def minimise(
     native: bool,
     history: bool = False,
     start: Floats | None = None,
-) -> Solved:
-    """Takes outer steps until the stop test passes or `max_outer` is reached.
+) -> AdmmResult:
+    """Minimises the model for the data f, a (H, W) plane or a (Z, H, W) volume: Algorithm 1.
 
-    They begin at u = f, or at `start`.
+    It takes outer steps from u = f, or from `start`, until the stop test passes or `max_outer` is
+    reached. `native` asks for the C kernels. `history` records every outer step, which is slower,
+    but does not change where the run stops.
     """
-    iterate = _iterate(f, model, scheme, native, f if start is None else start)
-    # Under a huge beta, steps are that small because u can hardly move, not because it arrived.
-    mobility = min(1, 30 * model.mu / scheme.beta)
-    is_tested = scheme.tol_outer or scheme.max_inner > 1
-    last_bit = float(np.finfo(f.dtype).eps) * norm(f) if is_tested else 0
-    rounding = 8 * last_bit * mobility
-    stop = StopTest(max(rounding, scheme.negligible * f.size**0.5), scheme.paper)
+    iterate = _new_iterate(f, model, scheme, native, f if start is None else start)
+    stop = StopTest.of(f, model, scheme)
     if scheme.max_inner == 1 and not scheme.paper:
-        steps = _single_steps(iterate, scheme, 1 if history else STEPS_PER_TEST)
+        steps = _single_loop(iterate, scheme, stride=1 if history else STEPS_PER_TEST)
         test_every = STEPS_PER_TEST
     else:
-        steps = _nested_steps(iterate, scheme, stop)
+        steps = _nested_loops(iterate, scheme, stop)
         test_every = 1
 
-    dual_test = scheme.dual_test
     entries = []
+    converged = False
     for outer, inner, norms in steps:
         if history:
             objective = model.objective(iterate.image(), f)
-            entries.append(OuterStep(outer, inner, objective, *stop.relative(norms)))
-        is_due = (
-            outer % test_every == 0 and outer >= scheme.min_outer
-        ) or outer == scheme.max_outer
-        # The very first image update returns f, which would pass any test of the change.
-        is_settled = is_due and inner > 1 and stop.passes(norms, scheme.tol_outer)
-        converged = is_settled and stop.passes_dual(norms, dual_test, resolution=last_bit / 8)
-        if converged or (is_settled and dual_test and not dual_test.delays_stop):
-            break
+            change, residual = stop.relative(norms)
+            entries.append(OuterStep(outer, inner, objective, change, residual))
+
+        is_due = outer % test_every == 0 and outer >= scheme.min_outer
+        is_last = outer == scheme.max_outer
+        # From d = D f and b = 0 the first ADMM step returns f, which would pass as no change.
+        is_tested = (is_due or is_last) and inner > 1
+        if is_tested and stop.passes(norms, scheme.tol_outer):
+            converged = stop.passes_dual(norms, scheme.dual_test)
+            waits_for_dual = scheme.dual_test is not None and scheme.dual_test.delays_stop
+            if converged or not waits_for_dual:
+                break
+
     record = Convergence(outer, inner, converged, norms, tuple(entries))
-    return Solved(iterate.image(), record)
+    return AdmmResult(iterate.image(), record)
 
 
-def _iterate(f: Floats, model: Model, scheme: Scheme, native: bool, start: Floats) -> Iterate:
-    # Imported here: the kernels may not be built, and SciPy loads slowly.
-    if native and model.operator:
-        from tl1cli.core.quantisation import Quantisation
-
-        if isinstance(model.operator.sampling, Quantisation):
-            from tl1cli.core.quantised_iterate import QuantisedIterate
-
-            return QuantisedIterate(f, model, scheme, start)
-        from tl1cli.core.stencil_iterate import StencilIterate
-
-        return StencilIterate(f, model, scheme, start)
-    if native:
-        from tl1cli.core.native_iterate import NativeIterate
-
-        return NativeIterate(f, model, scheme, start)
-    from tl1cli.core.numpy_iterate import NumpyIterate
-
-    return NumpyIterate(f, model, scheme, start)
-
-
-_Steps = Iterator[tuple[int, int, Norms]]  # outer and inner steps so far, and the latest norms
-
-
-def _single_steps(iterate: Iterate, scheme: Scheme, stride: int) -> _Steps:
-    """Outer steps of one ADMM step each, `stride` at a time."""
-    for done in range(0, scheme.max_outer, stride):
+def _single_loop(iterate: Iterate, scheme: Scheme, stride: int) -> Iterator[_Progress]:
+    """Takes up to `max_outer` outer steps of one ADMM step each, and yields after each `stride`."""
+    done = 0
+    while done < scheme.max_outer:
         steps = min(stride, scheme.max_outer - done)
-        yield done + steps, done + steps, iterate.advance(steps)
+        norms = iterate.advance(steps)
+        done += steps
+        yield _Progress(outer=done, inner=done, norms=norms)
 
 
-def _nested_steps(iterate: Iterate, scheme: Scheme, stop: StopTest) -> _Steps:
-    """Outer steps that each solve their proximal subproblem by ADMM."""
+def _nested_loops(iterate: Iterate, scheme: Scheme, stop: StopTest) -> Iterator[_Progress]:
+    """Takes up to `max_outer` outer steps, each a run of Algorithm 2, and yields after each.
+
+    In the norms that it yields, the change is that over the whole outer step, |u^(k+1) - u^k|.
+    """
     inner_total = 0
     u = iterate.image()
     for outer in range(1, scheme.max_outer + 1):
         iterate.begin_outer_step()
-        for inner in range(scheme.max_inner):
+        for inner in range(1, scheme.max_inner + 1):
             norms = iterate.advance(1)
             inner_total += 1
-            if inner > 0 and stop.passes(norms, scheme.tol_inner):
+            # The first update of u comes before any of d, so it cannot yet feel the new d^k.
+            if inner > 1 and stop.passes(norms, scheme.tol_inner):
                 break
-        previous, u = u, iterate.image()
-        yield outer, inner_total, norms._replace(change=norm(u - previous), previous=norm(previous))
+        previous = u
+        u = iterate.image()
+        outer_norms = norms._replace(change=norm(u - previous), previous=norm(previous))
+        yield _Progress(outer, inner_total, outer_norms)
+
+
+def _new_iterate(f: Floats, model: Model, scheme: Scheme, native: bool, start: Floats) -> Iterate:
+    """The variables of a solve, in NumPy or else for the kernel that covers the model's operator.
+
+    Each class is imported only here, since the kernels may not be built, and SciPy loads slowly.
+    """
+    if not native:
+        from tl1cli.core.numpy_iterate import NumpyIterate
+
+        return NumpyIterate(f, model, scheme, start)
+
+    if not model.operator:
+        from tl1cli.core.native_iterate import NativeIterate
+
+        return NativeIterate(f, model, scheme, start)
+
+    from tl1cli.core.quantisation import Quantisation
+
+    if isinstance(model.operator.sampling, Quantisation):
+        from tl1cli.core.quantised_iterate import QuantisedIterate
+
+        return QuantisedIterate(f, model, scheme, start)
+
+    from tl1cli.core.stencil_iterate import StencilIterate
+
+    return StencilIterate(f, model, scheme, start)

@@ -1,70 +1,145 @@
-"""The ADMM step in C. kernels/admm.c describes the state's layout."""
+"""The ADMM step for denoising, taken by the C kernel. numpy_iterate.py is its twin in NumPy.
+
+This file sets up the kernel's arguments. kernels/admm.c says how the kernel's step differs from
+the paper's, and kernels/admm_state.h how its state array is laid out.
+"""
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from tl1cli.core.kernels import _admm
 from tl1cli.core.penalties import L1, MCP, TL1, Floats, JointTL1, L1MinusL2, Penalty
-from tl1cli.core.problem import Model, Norms, Scheme
+from tl1cli.core.problem import Model, Scheme, StepNorms
 
-_PAD = 16
-_PIXEL_FIELDS = 2  # f and u; the target, the dual and the anchor follow, with a field per axis
-# (largest tau rho, Newton steps that bring the TL1 prox within 3e-4 thresholds of the exact one)
-_NEWTON_STEPS = ((1 / 7, 1), (0.5, 2), (0.9, 4), (1.0, 9))
-_MOST_FOR_JOINT = 1 / 4  # tau rho; the joint prox takes one Newton step
+_PAD = 16  # floats in the widest vector, and in a cache line; PAD in kernels/admm_state.h
+_PIXEL_FIELDS = 2  # f and u, with which each row of the state begins
+
+# The Newton steps that bring the kernel's TL1 prox within 3e-4 thresholds of the closed form, by
+# the largest tau rho for which they do. tests/core/test_native_iterate.py compares the two.
+_NEWTON_STEPS_BY_MAX_TAU_RHO = {1 / 7: 1, 0.5: 2, 0.9: 4, 1.0: 9}
+_MAX_JOINT_TAU_RHO = 1 / 4  # the joint prox takes one step, which up to here is within 1e-3
 
 
-class _Prox(IntEnum):
-    SOFT, FIRM, L1_MINUS_L2, TL1_MILD, TL1_STRONG, TL1_JOINT = range(6)
+class _ProxKind(IntEnum):
+    """`enum Prox` in kernels/admm_state.h."""
+
+    SOFT = 0
+    FIRM = 1
+    L1_MINUS_L2 = 2
+    TL1_ONE_STEP = 3
+    TL1_ITERATED = 4
+    TL1_JOINT = 5
 
 
 class _LastField(IntEnum):
-    NONE, DATA_WEIGHTS, COMPANION = range(3)
+    """`enum LastField` in kernels/admm_state.h: what the optional last field of a row holds."""
+
+    NONE = 0
+    DATA_WEIGHTS = 1
+    COMPANION = 2
+
+
+class _KernelProx(NamedTuple):
+    """A penalty's prox, as the kernel takes it."""
+
+    kind: _ProxKind
+    threshold: float
+    """In the image's units. It is the unit of all values in the kernel."""
+    shape: float = 0
+    """TL1: threshold / a. MCP: the slope of its ramp. l1-l2: alpha."""
+    tau_rho: float = 0
+    """For TL1 only."""
+    newton_steps: int = 0
+    """For TL1 only."""
 
 
 class NativeIterate:
-    """Works in float32 and in units of the prox's threshold, so the image's scale is no matter."""
+    """The variables of a solve, in one float32 array that the kernel updates in place.
+
+    They are held in units of the prox's threshold, so the image's scale does not matter. The model
+    must have reflecting boundaries, first differences only, and no operator.
+    """
 
     def __init__(self, f: Floats, model: Model, scheme: Scheme, start: Floats) -> None:
+        """Starts from u = `start`, d = D u and b = 0."""
         tau = 1 / (scheme.beta + scheme.eta)
-        self._unit, prox = _describe_prox(model.penalty, tau)
-        bounds = (bound / self._unit for bound in model.bounds)
-        self._step = (scheme.beta / model.mu, scheme.beta * tau, scheme.relaxation, *prox, *bounds)
+        prox = _kernel_prox(model.penalty, tau)
+        self._unit = prox.threshold
         self._shape = f.shape
-        self._edge_fields = (3 if scheme.max_inner > 1 else 2) * f.ndim
-        kind, last_field = _last_field(model, self._unit)
-        self._state = _empty_state(f.shape, _PIXEL_FIELDS + self._edge_fields + bool(kind))
-        self._grid = (self._state, f.ndim, f.shape[-1], model.weights[0], kind)
+        floor, ceiling = model.bounds
+        # The members of `Step` in kernels/admm_state.h.
+        self._step = (
+            scheme.beta / model.mu,
+            scheme.beta * tau,
+            scheme.relaxation,
+            prox.shape,
+            prox.tau_rho,
+            prox.kind,
+            prox.newton_steps,
+            floor / self._unit,
+            ceiling / self._unit,
+        )
+
+        # Each axis has a field for d - b and one for b. Nested loops need a third, for d^k.
+        fields_per_axis = 3 if scheme.max_inner > 1 else 2
+        self._edge_fields = fields_per_axis * f.ndim
+        fields = _PIXEL_FIELDS + self._edge_fields
+        last_kind, last_values = _last_field(model, self._unit)
+        if last_values is not None:
+            fields += 1
+        self._state = _empty_state(f.shape, fields)
+        z_weight = model.weights[0]  # ignored for a page
+        self._grid = (self._state, f.ndim, f.shape[-1], z_weight, last_kind)
+
+        # This takes `start` as the data too.
         _admm.start(self._grid, np.ascontiguousarray(start, np.float32), 1 / self._unit)
         if start is not f:
             self.set_data(f)
-        if last_field is not None:
-            for odd in (0, 1):
-                half = last_field[..., odd::2]
-                self._state[:, 1:-1, -1, odd, : half.shape[-1]] = half
+        if last_values is not None:
+            self._fill_last_field(last_values)
 
     def set_data(self, f: Floats) -> None:
-        """Replaces f, and goes on from the present u, d and b."""
+        """Replaces the data f, so that later steps go on from the present u, d and b."""
         _admm.set_data(self._grid, np.ascontiguousarray(f, np.float32), 1 / self._unit)
 
     def begin_outer_step(self) -> None:
-        edges = self._state[:, :, _PIXEL_FIELDS : _PIXEL_FIELDS + self._edge_fields]
-        target, dual, anchor = np.split(edges, 3, axis=2)
+        """Sets the anchor d^k = d. The state holds target = d - b, so that is target + b."""
+        edge_fields = self._state[:, :, _PIXEL_FIELDS : _PIXEL_FIELDS + self._edge_fields]
+        target, dual, anchor = np.split(edge_fields, 3, axis=2)
         np.add(target, dual, out=anchor)
 
-    def advance(self, steps: int, *, measures: bool = True) -> Norms:
-        squares = _admm.advance(self._grid, steps, self._step, measures)
-        return Norms(*(self._unit * math.sqrt(square) for square in squares))
+    def advance(self, steps: int, *, measures: bool = True) -> StepNorms:
+        """Takes so many ADMM steps, and returns the norms of the last, in the image's units.
+
+        Without `measures`, the kernel may save that work, and leave the norms at 0.
+        """
+        squared_norms = _admm.advance(self._grid, steps, self._step, measures)
+        change, residual, removed = (self._unit * math.sqrt(each) for each in squared_norms)
+        return StepNorms(change, residual, removed)
 
     def image(self, out: Floats | None = None) -> Floats:
+        """A float32 copy of the current u, in the image's units. It goes into `out`, if given."""
         u = np.empty(self._shape, np.float32) if out is None else out
         _admm.read_image(self._grid, u, self._unit)
         return u
 
+    def _fill_last_field(self, values: Floats) -> None:
+        """Copies values shaped like f into each row's last field, even and odd columns apart."""
+        last_field = self._state[:, 1:-1, -1]  # without the zero rows around each page
+        for parity in (0, 1):
+            columns = values[..., parity::2]
+            last_field[:, :, parity, : columns.shape[-1]] = columns
+
 
 def _last_field(model: Model, unit: float) -> tuple[_LastField, Floats | None]:
+    """The kind and the values of the extra field that the model needs at each pixel, if any.
+
+    A joint penalty needs its companion plane, in the kernel's unit. Data weights w are stored as
+    w - 1, so that the zeros of the padding stand for a weight of 1. There is no room for both.
+    """
     if isinstance(model.penalty, JointTL1):
         assert model.data_weights is None
         return _LastField.COMPANION, model.penalty.companion * (1 / unit)
@@ -73,32 +148,50 @@ def _last_field(model: Model, unit: float) -> tuple[_LastField, Floats | None]:
     return _LastField.NONE, None
 
 
-def _describe_prox(penalty: Penalty, tau: float) -> tuple[float, tuple[float, float, int, int]]:
-    """The threshold, and the kernel's (shape, tau rho, prox, Newton steps) in that unit."""
+def _kernel_prox(penalty: Penalty, tau: float) -> _KernelProx:
+    """Describes the prox of tau times the penalty for the kernel. tau must be below 1 / rho."""
     match penalty:
         case TL1(a):
-            threshold, tau_rho = penalty.threshold(tau), tau * penalty.modulus
-            steps = next(steps for most, steps in _NEWTON_STEPS if tau_rho <= most)
-            prox = _Prox.TL1_MILD if steps == 1 else _Prox.TL1_STRONG
-            return threshold, (threshold / a, tau_rho, prox, steps)
-        case JointTL1(alone):
-            threshold, (shape, tau_rho, _, _) = _describe_prox(alone, tau)
-            assert tau_rho <= _MOST_FOR_JOINT
-            return threshold, (shape, tau_rho, _Prox.TL1_JOINT, 1)
+            threshold = penalty.threshold(tau)
+            tau_rho = tau * penalty.modulus
+            steps = _newton_steps(tau_rho)
+            kind = _ProxKind.TL1_ONE_STEP if steps == 1 else _ProxKind.TL1_ITERATED
+            return _KernelProx(kind, threshold, threshold / a, tau_rho, steps)
+        case JointTL1(tl1):
+            prox = _kernel_prox(tl1, tau)
+            assert prox.tau_rho <= _MAX_JOINT_TAU_RHO
+            return prox._replace(kind=_ProxKind.TL1_JOINT, newton_steps=1)
         case MCP(gamma):
-            return tau, (1 / (1 - tau / gamma), 0, _Prox.FIRM, 0)
+            return _KernelProx(_ProxKind.FIRM, threshold=tau, shape=1 / (1 - tau / gamma))
         case L1MinusL2(alpha):
-            return tau, (alpha, 0, _Prox.L1_MINUS_L2, 0)
+            return _KernelProx(_ProxKind.L1_MINUS_L2, threshold=tau, shape=alpha)
         case L1():
-            return tau, (0, 0, _Prox.SOFT, 0)
+            return _KernelProx(_ProxKind.SOFT, threshold=tau)
     raise TypeError(f"no kernel for {penalty}")
 
 
+def _newton_steps(tau_rho: float) -> int:
+    """How many Newton steps the TL1 prox needs: the more, the nearer it is to having a jump."""
+    for max_tau_rho, steps in _NEWTON_STEPS_BY_MAX_TAU_RHO.items():
+        if tau_rho <= max_tau_rho:
+            return steps
+    raise ValueError(f"no kernel for the TL1 prox at tau rho = {tau_rho}")
+
+
 def _empty_state(image_shape: tuple[int, ...], fields: int) -> Floats:
-    """Uninitialised, with every half row starting on a cache line."""
-    depth, height, width = (1, *image_shape)[-3:]
-    shape = (depth, height + 2, fields, 2, _PAD * (math.ceil(width / 2 / _PAD) + 1))
+    """An uninitialised state array, of shape (depth, height + 2, fields, 2, half_size).
+
+    A page has depth 1, and gets an extra row above and below. A half row holds the even or the odd
+    columns of one field, and starts on a cache line.
+    """
+    depth = image_shape[0] if len(image_shape) == 3 else 1
+    height, width = image_shape[-2:]
+    # Whole vectors for the columns, and one more for the zeros after them.
+    half_size = _PAD * (math.ceil(width / 2 / _PAD) + 1)
+    shape = (depth, height + 2, fields, 2, half_size)
+
     size = math.prod(shape)
     memory = np.empty(size + _PAD, np.float32)
-    start = -memory.ctypes.data // memory.itemsize % _PAD
-    return memory[start : start + size].reshape(shape)
+    address_in_floats = memory.ctypes.data // memory.itemsize
+    to_next_cache_line = -address_in_floats % _PAD
+    return memory[to_next_cache_line : to_next_cache_line + size].reshape(shape)

@@ -1,4 +1,12 @@
-"""What is minimised, how, and what a backend must offer to do it."""
+"""What is minimised (`Model`), with which constants (`Scheme`), and by what (`Iterate`).
+
+The model is eq. (4) of Choudhury, Jia and Lou, "Transformed l1 Gradient Regularization for Image
+Denoising". Their scheme splits off d = D u, eq. (5), and takes outer steps k = 0, 1, ...:
+
+    (u, d) <- argmin  mu/2 |u - f|^2 + G(d) + eta/2 |d - d^k|^2   subject to d = D u.      (P)
+
+For eta > rho each such subproblem is convex, and inner steps of ADMM solve it.
+"""
 
 import math
 from dataclasses import field, replace
@@ -17,123 +25,172 @@ if TYPE_CHECKING:  # it needs SciPy, which loads slowly
 
 @frozen
 class Model:
-    """minimise over u:  mu/2 sum w (u - f)^2 + G(D u).
+    """The objective for one plane or volume:  mu/2 sum of w (u - f)^2  +  G(D u).
 
-    With an operator, the data term is  mu/2 |S (K u - f)|^2.
+    With w = 1 that is eq. (4). With an operator, which is a blur K and then a sampling S, the data
+    term is mu/2 |S (K u - f)|^2.
     """
 
     penalty: Penalty
+    """G."""
     mu: float
     boundary: Boundary = "reflect"
     weights: Weights = PLANE
-    """Of the penalty along each axis of the image, so their number says whether it is a volume.
-    With an operator they scale the differences instead, since mixed ones have no one axis."""
+    """The penalty's weight along each axis, as in c phi(dz). Three of them mean a volume.
+
+    With an operator they scale the differences instead, as in phi(c dz), since a mixed second
+    difference belongs to no one axis."""
     operator: "Operator | None" = None
     """None is the identity, which denoises. One with a blur needs periodic boundaries."""
     floor: float | None = None
     """The least value allowed in u. Only a model with an operator can have one."""
     ceiling: float | None = None
-    """The greatest, likewise. For the kernels, floor and ceiling must enclose 0."""
+    """The greatest value allowed in u. For the kernels, floor and ceiling must enclose 0."""
     data_weights: Floats | None = field(default=None, compare=False)
     """w, positive and shaped like f; None for 1 everywhere. An operator has its own, in S."""
 
     @property
     def bounds(self) -> tuple[float, float]:
+        """(floor, ceiling), with an infinity in place of one that is not set."""
         floor = -math.inf if self.floor is None else self.floor
         ceiling = math.inf if self.ceiling is None else self.ceiling
         return floor, ceiling
 
     @property
     def differences(self) -> Differences:
-        """With the weights' roots, which gives each axis a beta in proportion to its weight."""
-        factors = tuple(map(math.sqrt, self.weights)) if self._is_weighted else self.weights
+        """The operator D of the constraint d = D u.
+
+        Where the penalty along an axis has the weight c, its differences are scaled by sqrt(c).
+        Both the penalty and the constraint then count c times, so one tau serves all axes.
+        """
+        factors = self.weights
+        if self._has_weighted_penalty:
+            factors = tuple(math.sqrt(weight) for weight in self.weights)
         return Differences(self.boundary, self.penalty.order, factors)
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        """Of G, for a stack like D u."""
-        if not self._is_weighted:
+        """The prox of G, with its weights along the axes, for a stack shaped like D u.
+
+        Along an axis of weight c, `differences` gives d = sqrt(c) t for a difference t. So the
+        penalty is c phi(d / sqrt(c)), and its prox is sqrt(c) prox(x / sqrt(c), tau).
+        """
+        if not self._has_weighted_penalty:
             return self.penalty.prox(x, tau)
-        roots = np.array(self.differences.weights[::-1], x.dtype).reshape(-1, *[1] * (x.ndim - 1))
-        return roots * self.penalty.prox(x / np.where(roots > 0, roots, 1), tau)
+        in_stack_order = self.differences.weights[::-1]
+        image_axes = tuple(range(1, x.ndim))
+        roots = np.expand_dims(np.array(in_stack_order, x.dtype), image_axes)
+        divisors = np.where(roots > 0, roots, 1)  # pages that are not coupled have c = 0
+        return roots * self.penalty.prox(x / divisors, tau)
 
     def objective(self, u: Floats, f: Floats) -> float:
+        """The data term plus the penalty at u, computed in float64. The bounds are not checked."""
         u = u.astype(np.float64)
         misfit = self.operator.misfit(u, f) if self.operator else u - f
-        squares = misfit**2 if self.data_weights is None else self.data_weights * misfit**2
-        return self.mu / 2 * float(np.sum(squares)) + self._penalty_of(u)
+        squares = misfit**2
+        if self.data_weights is not None:
+            squares = self.data_weights * squares
+        data_term = self.mu / 2 * float(np.sum(squares))
+        return data_term + self._penalty_term(u)
 
-    def _penalty_of(self, u: Floats) -> float:
-        if not self._is_weighted:
+    def _penalty_term(self, u: Floats) -> float:
+        """G(D u): the penalty of the differences along each axis, times that axis's weight."""
+        if not self._has_weighted_penalty:
             return self.penalty.value(self.differences.apply(u))
-        plain = replace(self.differences, weights=(1,) * u.ndim).apply(u)
-        return float(np.dot(self.weights[::-1], [*map(self.penalty.value, plain)]))
+        unscaled = replace(self.differences, weights=(1,) * u.ndim)
+        by_axis = [self.penalty.value(differences) for differences in unscaled.apply(u)]
+        in_stack_order = self.weights[::-1]
+        return float(np.dot(in_stack_order, by_axis))
 
     @property
-    def _is_weighted(self) -> bool:
+    def _has_weighted_penalty(self) -> bool:
+        """Whether the `weights` apply to the penalty, and are not all 1."""
         return not self.operator and any(weight != 1 for weight in self.weights)
 
 
 class DualTest(NamedTuple):
-    """A bound on ADMM's dual residual, which is (beta + eta) D'(d - previous d).
+    """A second condition for convergence, for runs whose beta or eta is unusually large.
 
-    The larger beta and eta are, the shorter is each step, however far away the solution lies. So
-    the change counts that much more (Boyd et al. 2011, section 3.3).
+    The larger those are, the shorter is each step, however far away the solution lies. ADMM's dual
+    residual, (beta + eta) D^T (d - previous d), allows for that (Boyd et al. 2011, section 3.3).
+    The test takes the change of u, times the stiffness, in its place.
     """
 
     stiffness: float
-    """beta + eta, over their usual sum for this model."""
+    """beta + eta, over their default sum for this model: how many times shorter the steps are."""
     tolerance: float
-    """For the change times the stiffness."""
+    """The most that stiffness |u - previous u| may be, as a share of |u - f|."""
     delays_stop: bool
-    """If not, the run stops at `tol_outer` all the same, but has not converged."""
+    """Whether the run goes on until it passes. If not, it may stop without having converged."""
 
 
 @frozen(kw_only=True)
 class Scheme:
-    """The constants of the proximal ADMM."""
+    """The constants of the proximal ADMM: the inputs of Algorithms 1 and 2, and a few more."""
 
     eta: float
-    """Weight of the outer proximal term eta/2 |d - d^k|^2."""
+    """The weight of the outer proximal term, eta/2 |d - d^k|^2."""
     beta: float
-    """Weight of the constraint D u = d."""
+    """The weight of the constraint D u = d."""
     beta_data: float = 1.0
-    """Weight of the constraint K u = v, in a model with an operator."""
+    """The weight of the constraint K u = v, in a model with an operator."""
     negligible: float = 0.0
-    """A step whose root mean square is below this passes any tolerance but 0."""
+    """A step whose root mean square per pixel is below this passes any tolerance but 0."""
     tol_outer: float
+    """The paper's epsilon_out; see `StopTest`. With 0, the run takes all `max_outer` steps."""
     tol_inner: float
+    """The paper's epsilon_in. With 0, each outer step takes all `max_inner` steps."""
     dual_test: DualTest | None = None
     """None if the steps have their usual length, for which `tol_outer` is enough."""
     min_outer: int = 0
+    """The run does not stop before this many outer steps, unless `max_outer` is lower."""
     max_outer: int
+    """The paper's K_max."""
     max_inner: int
+    """The paper's L_max."""
     relaxation: float = 1.0
+    """r: the updates of d and b take d + r (D u - d) in place of D u. The paper has r = 1, and
+    over-relaxation, r > 1, takes fewer steps (Boyd et al. 2011)."""
     paper: bool = False
-    """Reset the dual at each outer step, and stop by the published test."""
+    """Whether b is reset at each outer step, and the stop test is the published one."""
 
 
-class Norms(NamedTuple):
-    """Euclidean norms after an ADMM step."""
+class StepNorms(NamedTuple):
+    """Euclidean norms over the whole image after a step, in the image's units."""
 
-    change: float  # u - previous u
-    residual: float  # D u - d
-    removed: float  # u - f
-    previous: float = 0.0  # previous u; only the paper's stop test needs it
+    change: float
+    """|u - previous u|."""
+    residual: float
+    """|D u - d|, which is ADMM's primal residual."""
+    removed: float
+    """|u - f|, the noise that has been removed so far."""
+    previous: float = 0.0
+    """|previous u|. Only the paper's stop test needs it."""
+
+
+Norms = StepNorms
 
 
 class Iterate(Protocol):
-    """The variables u, d and b of one solve, which start at some u (f, as a rule), D u and 0."""
+    """The variables u, d and b of one solve, and the ADMM step that updates them.
+
+    They start at some image u (f, as a rule), d = D u and b = 0. Each backend has its own class.
+    """
 
     def begin_outer_step(self) -> None:
-        """Centres the proximal term on the current d. With one inner step that is implied."""
+        """Takes the current d as d^k, the anchor of the proximal term.
 
-    def advance(self, steps: int) -> Norms:
-        """Takes ADMM steps, and measures the last."""
+        With one inner step the anchor is always the current d, and this need not be called.
+        """
+
+    def advance(self, steps: int) -> StepNorms:
+        """Takes so many ADMM steps, eq. (10), and returns the norms of the last."""
 
     def image(self) -> Floats:
         """The current u. Later steps leave the returned array alone."""
 
 
 def norm(values: Floats) -> float:
+    """The Euclidean norm of all entries, summed in float64 without a float64 copy."""
     flat = values.reshape(-1)
-    return float(np.sqrt(np.einsum("i,i", flat, flat, dtype=np.float64)))
+    sum_of_squares = np.einsum("i,i", flat, flat, dtype=np.float64)
+    return float(np.sqrt(sum_of_squares))

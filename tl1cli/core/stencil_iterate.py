@@ -1,103 +1,185 @@
-"""The ADMM step for a model with an operator, with the differences' half of it in C."""
+"""The ADMM step for a model with an operator, with the updates of d and b in C.
+
+`SplitUpdate` updates u, by SciPy's transforms. The kernel in kernels/stencil.c does the rest of
+the step: eqs. (15), (16) and (18) of Choudhury, Jia and Lou. numpy_iterate.py is the twin in NumPy.
+
+The kernel sees the image as one flat array, with a rim of one pixel on every side that holds what
+lies beyond the boundary. Each kind of difference is then the same stencil at every pixel:
+
+    (D u)[i] = sum over k of  taps[k] u[i + offsets[k]].
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from tl1cli.core.kernels import _stencil
 from tl1cli.core.penalties import L1, TL1, Curved, Floats, Penalty
-from tl1cli.core.problem import Model, Norms, Scheme, norm
+from tl1cli.core.problem import Model, Scheme, StepNorms, norm
 from tl1cli.core.split_update import SplitUpdate
 
-_TAPS, _CHUNK = 4, 1024  # as in kernels/stencil.c
-_Stencil = tuple[list[int], list[float], float, float, float, float]
+# As in kernels/stencil.c.
+_TAPS = 4  # the most pixels in a difference, which a mixed second one has
+_CHUNK = 1024  # the kernel works on whole chunks of this many floats
+
+
+class _Stencil(NamedTuple):
+    """One kind of difference in the flat array. Taps that it does not need are 0."""
+
+    offsets: list[int]
+    taps: list[float]
+
+
+class _Shrinkage(NamedTuple):
+    """The TL1 prox on one kind of difference. With 1 / a = 0 it is soft thresholding."""
+
+    threshold: float
+    inverse_a: float = 0
+
+
+class _Update(NamedTuple):
+    """The constants for updating one kind of difference: `Update` in kernels/stencil.c."""
+
+    offsets: list[int]
+    taps: list[float]
+    relaxation: float
+    beta_tau: float
+    threshold: float
+    inverse_a: float
 
 
 class StencilIterate:
-    """Takes the steps of `NumpyIterate`, in float32: for TL1 or L1, plain or curved, with one
-    inner step and beta + eta above 3 rho.
+    """The variables of a solve, in float32. It takes the same steps as `NumpyIterate`.
 
-    The kernel's arrays have a rim of one pixel, which holds what lies beyond the boundary.
+    The penalty must be TL1 or L1, with or without second differences. The scheme must have one
+    inner step, and beta + eta of at least 3 rho.
     """
 
     def __init__(self, f: Floats, model: Model, scheme: Scheme, start: Floats) -> None:
-        self._f, self._u = f, start
+        """Starts from u = `start`, d = D u and b = 0."""
+        self._f = f
+        self._u = start
         self._update_image = SplitUpdate(f, start, model, scheme)
-        self._wraps = model.boundary == "periodic"
-        self._shape, self._core = tuple(n + 2 for n in f.shape), (np.s_[1:-1],) * f.ndim
-        size = math.prod(self._shape)
-        first = int(np.ravel_multi_index((1,) * f.ndim, self._shape))
-        self._span = first, first + math.ceil((size - 2 * first) / _CHUNK) * _CHUNK
 
-        stencils = _stencils(model, self._shape)
+        self._padded_shape = tuple(length + 2 for length in f.shape)
+        self._interior = (slice(1, -1),) * f.ndim
+        # The lines that the rim repeats, before the first line and after the last, along any axis.
+        self._rim_sources = [-2, 1] if model.boundary == "periodic" else [1, -2]
+        self._span = _interior_span(self._padded_shape)
+
+        stencils = _stencils(model, self._padded_shape)
         tau = 1 / (scheme.beta + scheme.eta)
-        proxes = _proxes(model.penalty, tau, f.ndim)
-        self._stencils = [
-            (*stencil, scheme.relaxation, scheme.beta * tau, *prox)
-            for stencil, prox in zip(stencils, proxes, strict=True)
+        shrinkages = _shrinkages(model.penalty, tau, f.ndim)
+        self._updates = [
+            _Update(*stencil, scheme.relaxation, scheme.beta * tau, *shrinkage)
+            for stencil, shrinkage in zip(stencils, shrinkages, strict=True)
         ]
-        self._padded, self._inside, self._pull = np.zeros((3, size + _CHUNK), np.float32)
-        self._d, self._b = np.zeros((2, len(stencils), size + _CHUNK), np.float32)
-        self._as_image(self._inside)[self._core] = 1
-        # A step that neither relaxes nor shrinks sets d = D u.
-        self._step_differences([(*stencil, 1, 1, 0, 0) for stencil in stencils])
+
+        # Flat arrays, with room for the last chunk to run over. d and b have one for each stencil.
+        length = math.prod(self._padded_shape) + _CHUNK
+        self._padded_u, self._is_interior, self._adjoint = np.zeros((3, length), np.float32)
+        self._d, self._b = np.zeros((2, len(stencils), length), np.float32)
+        self._as_image(self._is_interior)[self._interior] = 1
+
+        # From d = b = 0, an update that neither relaxes nor shrinks sets d = D u and leaves b = 0.
+        copying = [
+            _Update(*stencil, relaxation=1, beta_tau=1, threshold=0, inverse_a=0)
+            for stencil in stencils
+        ]
+        self._update_differences(copying)
 
     def begin_outer_step(self) -> None:
-        """Implied, with one inner step."""
+        """Does nothing: with one inner step, the anchor d^k is always the current d."""
 
-    def advance(self, steps: int) -> Norms:
+    def advance(self, steps: int) -> StepNorms:
+        """Takes so many ADMM steps, eq. (10), and returns the norms of the last."""
         for _ in range(steps):
             previous = self._u
-            self._u = self._update_image.given_adjoint(self._as_image(self._pull)[self._core])
-            residual = self._step_differences(self._stencils)
-        return Norms(norm(self._u - previous), residual, norm(self._u - self._f))
+            adjoint = self._as_image(self._adjoint)[self._interior]  # D^T (d - b)
+            self._u = self._update_image.given_adjoint(adjoint)
+            residual = self._update_differences(self._updates)
+        return StepNorms(
+            change=norm(self._u - previous), residual=residual, removed=norm(self._u - self._f)
+        )
 
     def image(self) -> Floats:
+        """The current u. Each step makes a new array, so this needs no copy."""
         return self._u
 
-    def _step_differences(self, stencils: list[_Stencil]) -> float:
-        """Leaves D^T (d - b) in the core of `_pull`, and returns |D u - d|."""
-        padded, pull = self._as_image(self._padded), self._as_image(self._pull)
-        sources = [-2, 1] if self._wraps else [1, -2]  # of the first and the last line
-        padded[self._core] = self._u
+    def _update_differences(self, updates: list[_Update]) -> float:
+        """Updates d and b from the current u, and returns the residual |D u - d|.
+
+        It leaves D^T (d - b), which the next update of u needs, in the interior of `_adjoint`.
+        """
+        self._pad_u()
+        self._adjoint.fill(0)
+        squared_residuals = [
+            _stencil.step(
+                self._padded_u, self._is_interior, d, b, self._adjoint, self._span, update
+            )
+            for d, b, update in zip(self._d, self._b, updates, strict=True)
+        ]
+        self._fold_rim_of_adjoint()
+        return math.sqrt(sum(squared_residuals))
+
+    def _pad_u(self) -> None:
+        """Copies u into its flat array, and fills the rim by wrapping around or by reflecting."""
+        padded = self._as_image(self._padded_u)
+        padded[self._interior] = self._u
         for axis in range(padded.ndim):
             lines = padded.swapaxes(0, axis)
-            lines[[0, -1]] = lines[sources]
-        self._pull.fill(0)
-        squares = sum(
-            _stencil.step(self._padded, self._inside, d, b, self._pull, self._span, stencil)
-            for d, b, stencil in zip(self._d, self._b, stencils, strict=True)
-        )
-        for axis in range(pull.ndim):
-            lines = pull.swapaxes(0, axis)
-            lines[sources[0]] += lines[0]
-            lines[sources[1]] += lines[-1]
-        return math.sqrt(squares)
+            lines[[0, -1]] = lines[self._rim_sources]
 
-    def _as_image(self, field: Floats) -> Floats:
-        return field[:-_CHUNK].reshape(self._shape)
+    def _fold_rim_of_adjoint(self) -> None:
+        """Adds each line of the rim to the line that it repeats, which is the padding's adjoint."""
+        adjoint = self._as_image(self._adjoint)
+        source_of_first, source_of_last = self._rim_sources
+        for axis in range(adjoint.ndim):
+            lines = adjoint.swapaxes(0, axis)
+            lines[source_of_first] += lines[0]
+            lines[source_of_last] += lines[-1]
+
+    def _as_image(self, flat: Floats) -> Floats:
+        """A view of one of the flat arrays, in the shape of the image with its rim."""
+        return flat[:-_CHUNK].reshape(self._padded_shape)
 
 
-def _stencils(model: Model, shape: tuple[int, ...]) -> list[tuple[list[int], list[float]]]:
-    """Each kind of difference as (offsets, taps), read off its response to one pixel."""
-    impulse = np.pad(np.ones((1,) * len(shape)), 2)
-    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+def _interior_span(padded_shape: tuple[int, ...]) -> tuple[int, int]:
+    """The flat (start, stop) that covers every pixel within the rim, in whole chunks."""
+    first_pixel = (1,) * len(padded_shape)
+    start = int(np.ravel_multi_index(first_pixel, padded_shape))
+    # As many floats follow the last pixel as precede the first.
+    length = math.prod(padded_shape) - 2 * start
+    return start, start + math.ceil(length / _CHUNK) * _CHUNK
+
+
+def _stencils(model: Model, padded_shape: tuple[int, ...]) -> list[_Stencil]:
+    """The stencil of each kind of difference in D u, read off D's response to a single pixel."""
+    axes = len(padded_shape)
+    centre = 2  # differences reach one pixel, so their response stays clear of the boundary
+    impulse = np.pad(np.ones((1,) * axes), centre)
+    strides = [math.prod(padded_shape[axis + 1 :]) for axis in range(axes)]
     stencils = []
     for response in model.differences.apply(impulse):
-        offsets, taps = (2 - np.argwhere(response)) @ strides, response[response != 0]
+        # The difference at a place p responds if it reads the pixel at the offset centre - p.
+        places = np.argwhere(response)
+        offsets = (centre - places) @ strides
+        taps = response[response != 0]
         unused = [0] * (_TAPS - len(taps))
-        stencils.append((offsets.tolist() + unused, taps.tolist() + unused))
+        stencils.append(_Stencil(offsets.tolist() + unused, taps.tolist() + unused))
     return stencils
 
 
-def _proxes(penalty: Penalty, tau: float, axes: int) -> list[tuple[float, float]]:
-    """(threshold, 1 / a) for each kind of difference."""
+def _shrinkages(penalty: Penalty, tau: float, axes: int) -> list[_Shrinkage]:
+    """The prox of tau times the penalty on each kind of difference, in the order of D u's stack."""
     match penalty:
         case L1():
-            return [(tau, 0)] * axes
+            return [_Shrinkage(threshold=tau)] * axes
         case TL1(a):
-            return [(penalty.threshold(tau), 1 / a)] * axes
+            return [_Shrinkage(penalty.threshold(tau), inverse_a=1 / a)] * axes
         case Curved(first, curvature):
-            pure, mixed = (tau * curvature, 0), (2 * tau * curvature, 0)
-            return [*_proxes(first, tau, axes), *[pure] * axes, *[mixed] * math.comb(axes, 2)]
+            pure = [_Shrinkage(threshold=tau * curvature)] * axes
+            mixed = [_Shrinkage(threshold=2 * tau * curvature)] * math.comb(axes, 2)
+            return _shrinkages(first, tau, axes) + pure + mixed
     raise TypeError(f"no kernel for {penalty}")

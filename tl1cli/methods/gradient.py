@@ -2,68 +2,90 @@
 
     mu/2 sum of w (u - f)^2 over all pixels + sum of phi(t) over all differences t
 
-The weight w is 1, unless the noise varies with place: then it goes as 1 over the level.
+The weight w is 1, unless the noise varies with place: then it goes as 1 over the noise level.
 The model and its solver are those of Choudhury, Jia and Lou, "Transformed l1 Gradient
-Regularization for Image Denoising". Total variation (Rudin, Osher and Fatemi 1992) is its limit.
+Regularization for Image Denoising", eq. (4). Total variation (Rudin, Osher and Fatemi 1992) is its
+limit for large a.
+
+The *knee* is a in noise levels. A far knee suits shaded pictures, and a close one flat regions.
+This file runs the solver of core/ on each plane of a block. gradient_parameters.py chooses a and
+mu, and gradient_volumes.py has what a volume needs besides.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
 
 from tl1cli.core import kernels
-from tl1cli.core.admm import STEPS_PER_TEST, Convergence
-from tl1cli.core.blur import gaussian
-from tl1cli.core.differences import PLANE, Weights
+from tl1cli.core.admm import STEPS_PER_TEST
 from tl1cli.core.penalties import Floats
-from tl1cli.core.problem import Scheme
-from tl1cli.core.solver import Solver as Admm
+from tl1cli.core.solver import AdmmSolver, check_has_3d_form
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.frozen import frozen
-from tl1cli.methods import Case, Link, LossyCase, Method, Solver, Trial
-from tl1cli.methods import gradient_parameters as parameters
-from tl1cli.noise.model import NoiseModel
+from tl1cli.methods import Case, Link, LossyCase, Method, Solver, Trial, gradient_volumes
+from tl1cli.methods.gradient_parameters import (
+    at_half_size,
+    choose_for_halved_chroma,
+    choose_for_plane,
+    given_by_plane,
+)
+from tl1cli.methods.gradient_trials import trial_solver
+from tl1cli.methods.gradient_volumes import axis_weights
+from tl1cli.methods.gradient_warnings import convergence_warnings
 from tl1cli.pixels.block import WHOLE, Block, Footprint
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
-from tl1cli.stages.finishing import KeepBrightness
-from tl1cli.tuning.sure import Pieces, Sure
+from tl1cli.tuning.sure import Pieces
 
-_HALO = 24
+# Tiles. The halos are in pixels, and set by judgement: wide enough that no seam shows, and thin in
+# a volume, where they cost the most.
+_PAGE_HALO = 24
 _VOLUME_HALO = 6
-_RED_BLACK = 2  # the kernel's pattern, which a tile must keep
-# Chroma has less detail than luma, so a given mu smooths it this much harder.
-_CHROMA_SMOOTHING = 1.85
-# The pilot's pieces are not the tiles, so a tile may miss the tolerance by this factor.
-_PILOT_SLACK = 1.5
-_FIXED_SLACK = 6  # the same for other images, which are doubted only if far from converged
-_HARD_EDGE_KNEE = 15  # in noise levels; beyond it, TL1 is total variation
-_START_BLUR = 0.55  # pages, at a coupling of 1; a little less within a page
-# A knee in noise levels, and the factor on the tolerance there. A page with a far knee has its
-# final PSNR, within 0.01 dB on real noise, long before it has converged. A drawing keeps gaining.
-_PAGE_SLACK = ((5, 1), (10, 4))
-_GENTLER = (1, 0.55)  # shares of the smoothing
+_CHESSBOARD = 2  # the period of the kernel's red-black pattern, which a tile must keep
+_VOLUME_TILE_SIZE = 1.6  # times a page's tile; chosen to keep within the budget for memory
+_VOLUME_TILE_ELONGATION = 2  # the kernel is faster on long rows
+
+# The pilot is a solve of some pieces of the image, which sets the steps for its tiles. All four
+# numbers are set by judgement.
+_PILOT_PIECE_SIDE = 64  # pixels
+_PILOT_PIECE_COUNT = 25
+_TILE_TOLERANCE_FACTOR = 1.5  # the pieces are not the tiles, which may miss the tolerance by this
+_FIT_TOLERANCE_FACTOR = 6  # the images of a fit differ more, and are warned of only beyond this
+
+_MAX_FLAT_KNEE = 15  # noise levels; set by judgement: beyond it, TL1 acts as total variation
+
+# The factor on a page's tolerance, at two knees and linear in between. With a far knee, a page has
+# its final PSNR long before it has converged: measured on real noise, within 0.01 dB. A drawing,
+# whose knee is close, keeps gaining.
+_EARLY_STOP_KNEES = (5, 10)
+_EARLY_STOP_FACTORS = (1, 4)
+
+# The shares of the smoothing that are tried with a last blur. A still lower one won on none of 100
+# images.
+_SMOOTHING_SHARES = (1, 0.55)
 
 
 @frozen
 class Gradient(Method):
+    """A gradient method, with its own model for each plane."""
+
     planes: tuple[Settings | None, ...]
     """Each plane's complete settings, before --strength; None if it has nothing to remove."""
     steps: tuple[int, ...] = ()
-    """For the tiles of one image: each plane's least count of ADMM steps."""
+    """Each plane's least count of outer steps, as the pilot found it; empty without a pilot."""
     slack: float = 1.0
-    """Above 1, a volume starts from a blurred copy, and stops at this multiple of the tolerance."""
+    """A factor on a volume's tolerance. Above 1, the volume also starts from a blurred copy."""
     is_fixed: bool = False
-    """Whether it takes exactly those `steps`, whatever the test for stopping says."""
+    """Whether it takes exactly those `steps`, whatever the stop test says."""
 
     @classmethod
     def check(cls, settings: Settings, *, is_volume: bool, restores: bool) -> None:
+        """Raises UsageError for a penalty that cannot restore, or for what has no 3-D form."""
         if restores and settings.method not in ("tl1", "tv"):
             raise UsageError(
                 f"--method {settings.method} only denoises; use one of tl1, tv, tl1-patch, auto"
@@ -71,259 +93,277 @@ class Gradient(Method):
         if is_volume and settings.paper:
             raise UsageError("--paper has no 3-D form; leave it out, or use --no-volume")
         if is_volume:
-            Admm.of(parameters.guess(Settings(method=settings.method), sigma=1), (1, *PLANE))
+            check_has_3d_form(settings.method)
 
     @classmethod
     def as_given(cls, settings: Settings, planes: int, link: Link | None) -> Self | None:
-        """A whole model applies to the stored pixels, unless a kind of noise says otherwise."""
+        """The method for a model that is given in full, and so applies to the stored pixels.
+
+        It is None if a parameter is open, or if --noise names a kind that must be stabilised.
+        """
         if not settings.is_complete or settings.noise in ("poisson", "rician"):
             return None
-        return cls(settings, None, link, _by_plane(settings, planes))
+        return cls(settings, None, link, given_by_plane(settings, planes))
 
     @classmethod
     def find_link(cls, case: Case, settings: Settings) -> Link:
-        return parameters.find_coupling(case, settings, _keeping_brightness(case.noise))
+        """The coupling between a volume's pages that has the least estimated error."""
+        return gradient_volumes.find_coupling(case, settings)
 
     @classmethod
     def tuned(cls, case: Case, settings: Settings, link: Link | None) -> Self:
-        def complete(plane: int, given: Settings, sigma: float) -> Settings | None:
-            if given.is_complete:
-                return given
-            if not sigma:  # a given mu asks for smoothing all the same, and sets its own scale
-                return parameters.guess(given, 1 / given.mu, 1) if given.mu else None
-            if not case.for_search.is_enough:
-                return parameters.guess(given, sigma)
-            estimate = Sure(case.for_search, case.noise, plane)
-            return parameters.least_sure(estimate, sigma, given, _weights(link))
+        """The method with each plane's open parameters chosen by SURE, luma's first."""
+        weights = axis_weights(link)
+        given_luma, *given_chroma = given_by_plane(settings, len(case.noise.levels))
+        luma = choose_for_plane(case, 0, given_luma, weights)
+        method = cls(settings, case.noise, link, planes=(luma,))
 
-        levels = case.noise.levels
-        by_plane = _by_plane(settings, len(levels))
-        # Each plane is searched only when it is asked for.
-        planes = map(complete, range(len(levels)), by_plane, levels)
-        found = cls(settings, case.noise, link, (next(planes),))
-        chroma = found._coarse_chroma(case) or planes
-        found = replace(found, planes=(*found.planes, *chroma))
+        chroma: Sequence[Settings | None]
+        if method._can_search_halved_chroma(case):
+            chroma = choose_for_halved_chroma(case, settings)
+        else:
+            chroma = [
+                choose_for_plane(case, plane, given, weights)
+                for plane, given in enumerate(given_chroma, start=1)
+            ]
+        method = replace(method, planes=(luma, *chroma))
+
         # A close knee converges slowly, which in a volume costs minutes.
-        is_open = not (settings.mu or settings.tol_outer is not None)
-        if link and link.coupling and is_open and found.suits_flat_regions and found.planes[0]:
-            slack = parameters.slack(case.stack_sure(), found.planes[0], _weights(link))
-            return replace(found, slack=slack)
-        return found
-
-    def _coarse_chroma(self, case: Case) -> list[Settings]:
-        """The chroma's settings, if this is a photograph's luma and they can be found quickly."""
-        if self.suits_flat_regions or not (self.may_halve_chroma and case.has_smooth_chroma):
-            return []
-        half = case.for_search.halved()
-        if not half.is_enough:
-            return []
-        return parameters.for_coarse_chroma(half, case.noise, self.settings)
+        is_coupled = link is not None and link.coupling > 0
+        may_stop_early = settings.mu is None and settings.tol_outer is None
+        if is_coupled and may_stop_early and luma and method.suits_flat_regions:
+            slack = gradient_volumes.tolerance_factor(case.stack_sure(), luma, weights)
+            return replace(method, slack=slack)
+        return method
 
     @classmethod
     def restorers(cls, settings: Settings, case: LossyCase) -> tuple[Solver, Solver | None]:
-        from tl1cli.methods.gradient_restoration import GradientRestorer
+        """Its two solvers for a model with an operator: for shaded pictures, and for flat ones."""
+        from tl1cli.methods.gradient_restoration import GradientRestorer  # SciPy loads slowly
 
         shaded = GradientRestorer.of(settings, case)
         return shaded, replace(shaded, is_flat=True)
 
     @property
     def is_idle(self) -> bool:
+        """Whether every plane is left alone, for want of noise or for a strength of 0."""
         return not any(self._at_strength.planes)
 
     @property
     def knee(self) -> float:
-        """Luma's `a`, in noise levels."""
-        return self._knee(0) or math.inf
+        """Luma's a, in noise levels; infinite if it has no a, or its noise level is unknown."""
+        knee = self._knee(0)
+        return math.inf if knee is None else knee
 
     @property
     def suits_flat_regions(self) -> bool:
-        return self.knee < _HARD_EDGE_KNEE
+        """Whether luma's knee came out close enough for TL1 to differ from total variation."""
+        return self.knee < _MAX_FLAT_KNEE
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        """A variance-stabilising transform keeps the brightness by itself."""
-        is_strong = self.link and self.link.coupling >= parameters.STRONG_COUPLING
-        if is_strong and self.noise and not self.noise.vst:
-            return (_keeping_brightness(self.noise),)
+        """The stage that gives strongly coupled pages their own brightness back, if needed.
+
+        The inverse of a variance-stabilising transform (vst) already keeps the brightness.
+        """
+        is_strongly_coupled = self.link and self.link.coupling >= gradient_volumes.STRONG_COUPLING
+        if is_strongly_coupled and self.noise and not self.noise.vst:
+            return (gradient_volumes.brightness_stage(self.noise),)
         return ()
 
     @property
     def footprint(self) -> Footprint:
-        if any(admm.model.boundary == "periodic" for admm in self._solvers.values()):
-            return Footprint(halo=(WHOLE,) * 3)
+        """The halo and alignment of its tiles, along (z, y, x).
+
+        Periodic boundaries join opposite edges, so they need the image in one piece.
+        """
+        if any(solver.model.boundary == "periodic" for solver in self._solvers.values()):
+            return Footprint(halo=(WHOLE, WHOLE, WHOLE))
         if not self.link:
-            return Footprint((0, _HALO, _HALO), (1, _RED_BLACK, _RED_BLACK))
-        along = round(_VOLUME_HALO * math.sqrt(self.link.coupling))
-        halo = (along, _VOLUME_HALO, _VOLUME_HALO)
-        return Footprint(halo, (_RED_BLACK,) * 3, size=1.6, elongation=2)
+            return Footprint((0, _PAGE_HALO, _PAGE_HALO), alignment=(1, _CHESSBOARD, _CHESSBOARD))
+        # As in diffusion, the reach along z grows with the root of the coupling.
+        halo_in_pages = round(_VOLUME_HALO * math.sqrt(self.link.coupling))
+        return Footprint(
+            halo=(halo_in_pages, _VOLUME_HALO, _VOLUME_HALO),
+            alignment=(_CHESSBOARD, _CHESSBOARD, _CHESSBOARD),
+            size=_VOLUME_TILE_SIZE,
+            elongation=_VOLUME_TILE_ELONGATION,
+        )
 
     @property
     def parameters(self) -> dict[str, Any]:
-        plane, admm = next(iter(self._solvers.items()))
-        model = self._at_strength.planes[plane]
-        assert model
-        scheme = {"eta": admm.scheme.eta, "beta": admm.scheme.beta}
-        return {"method": model.method, "backend": kernels.name(admm.native)} | model.model | scheme
+        """The model and the solver's constants for the first plane that is smoothed."""
+        plane = min(self._solvers)
+        solver = self._solvers[plane]
+        settings = self._at_strength.planes[plane]
+        assert settings
+        return {
+            "method": settings.method,
+            "backend": kernels.name(solver.native),
+            **settings.model,
+            "eta": solver.scheme.eta,
+            "beta": solver.scheme.beta,
+        }
 
     def gentler(self) -> Iterator[Self]:
-        return (self._smoothed(repeat(share)) for share in _GENTLER)
+        """Yields the method, and then a copy with a larger mu, to be tried with a last blur."""
+        for share in _SMOOTHING_SHARES:
+            yield self._with_smoothing_scaled([share] * len(self.planes))
 
     def for_luma(self) -> Self:
+        """A copy for blocks that hold only the first plane."""
         return replace(self, planes=self.planes[:1])
 
     def for_halved_chroma(self) -> Self:
-        planes = tuple(plane and parameters.halved(plane) for plane in self.planes)
-        # A step reaches twice as far.
-        steps = tuple(STEPS_PER_TEST * math.ceil(n / 2 / STEPS_PER_TEST) for n in self.steps)
+        """A copy that denoises the chroma at half its height and width, to the same effect."""
+        planes = tuple(at_half_size(plane) if plane else None for plane in self.planes)
+        # A step reaches twice as far, so half as many do. They are rounded up to whole passes.
+        passes = [math.ceil(count / 2 / STEPS_PER_TEST) for count in self.steps]
+        steps = tuple(STEPS_PER_TEST * count for count in passes)
         return replace(super().for_halved_chroma(), planes=planes, steps=steps)
 
     def linked(self, link: Link) -> Self:
-        relief = 1 if self.settings.mu else link.relief
-        return replace(self._smoothed(repeat(relief)), link=link)
+        """A page's method, for a volume: the link rescales its smoothing, unless mu was given."""
+        factor = link.smoothing_ratio if self.settings.mu is None else 1
+        return replace(self._with_smoothing_scaled([factor] * len(self.planes)), link=link)
 
     def gains_by_link(self, case: Case) -> bool:
+        """Whether luma, with the parameters that were chosen, does better for being coupled."""
         luma = self.planes[0]
-        if not (self.link and self.link.coupling and luma):
+        if self.link is None or self.link.coupling == 0 or luma is None:
             return False
-        return parameters.coupling_holds(self.link, case.stack_sure(), luma)
+        return gradient_volumes.coupling_helps(self.link, case.stack_sure(), luma)
 
     def trial(self) -> Trial:
-        """It repeats the step counts of its first call."""
+        """The method at strength 1, as a function for SURE to run.
+
+        Its first call stops by the stop test, and later calls repeat each plane's count of steps.
+        Otherwise SURE would take a difference in steps for a response to its probe.
+        """
         solvers = {
-            plane: parameters.trial_solver(settings, _weights(self.link))
+            plane: trial_solver(settings, axis_weights(self.link))
             for plane, settings in enumerate(self.planes)
             if settings
         }
 
-        def denoise(noisy: Floats, weights: Floats | None) -> Floats:
+        def denoise(noisy: Floats, data_weights: Floats | None) -> Floats:
             result = noisy.copy()
-            for plane, admm in solvers.items():
-                result[plane], record = admm.weighted(weights)(noisy[plane])
-                solvers[plane] = admm.for_exactly(record.outer_iterations)
+            for plane, solver in solvers.items():
+                result[plane], record = solver.with_data_weights(data_weights)(noisy[plane])
+                solvers[plane] = solver.with_untested_steps(record.outer_iterations)
             return result
 
         return denoise
 
     def for_tiles(self, sample: Callable[[], Sample]) -> Self:
-        """Tiles that stopped early would show seams, so a pilot run sets the count for all."""
-        shown = sample()
-        weights = self.noise.weights(shown) if self.noise else None
-        pilot = Pieces.of(shown, weights, side=64, count=25).stabilised(self.noise)
+        """A copy with a least count of steps for each plane, found by a pilot solve on the sample.
+
+        Tiles that each stopped by their own test, some early and some late, would show seams.
+        """
+        sampled = sample()
+        data_weights = self.noise.weights(sampled) if self.noise else None
+        pilot = Pieces.of(
+            sampled, data_weights, side=_PILOT_PIECE_SIDE, count=_PILOT_PIECE_COUNT
+        ).stabilised(self.noise)
+
         steps = [0] * len(pilot.planes)
-        for plane, admm in replace(self, steps=())._solvers.items():
+        without_pilot = replace(self, steps=())
+        for plane, solver in without_pilot._solvers.items():
             noisy = pilot.planes[plane]
-            _, record = admm.weighted(pilot.weights)(noisy, start=self._start(noisy))
+            _, record = solver.with_data_weights(pilot.weights)(noisy, start=self._start(noisy))
             steps[plane] = record.outer_iterations
         return replace(self, steps=tuple(steps))
 
     def fixed(self, sample: Sample) -> Self:
-        """The test for stopping looks at a whole tile, so the pilot's count takes its place."""
+        """A copy that always takes the pilot's count of steps, for all images like the sample.
+
+        The stop test looks at a whole tile, so with it a pixel would depend on distant ones.
+        """
         return replace(self.for_tiles(lambda: sample), is_fixed=True)
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
+        """The block's planes, each denoised by itself. Records and warnings go to its log."""
         planes = list(block.channels)
-        for plane, admm in self._solvers.items():
-            with np.errstate(over="ignore", invalid="ignore"):
-                planes[plane], record = admm.weighted(block.weights)(
-                    planes[plane], history=block.log.keeps_history, start=self._start(planes[plane])
+        for plane, solver in self._solvers.items():
+            noisy = planes[plane]
+            weighted_solver = solver.with_data_weights(block.weights)
+            with np.errstate(over="ignore", invalid="ignore"):  # the norms will show an overflow
+                planes[plane], record = weighted_solver(
+                    noisy, history=block.log.keeps_history, start=self._start(noisy)
                 )
             if not math.isfinite(sum(record.norms)):
                 raise ImageError("the solver overflowed; its parameters are too extreme")
             block.log.solves.append((plane, record))
-            block.log.warnings += _warnings(admm, record, is_fixed=self.is_fixed)
+            block.log.warnings += convergence_warnings(solver, record, is_fixed=self.is_fixed)
         return np.stack(planes, dtype=block.channels.dtype)
 
     @cached_property
     def _at_strength(self) -> Self:
-        return self._smoothed(self.settings.strengths(len(self.planes)))
+        """A copy with --strength and --chroma-strength applied to each plane's mu."""
+        return self._with_smoothing_scaled(self.settings.strengths(len(self.planes)))
 
     @cached_property
-    def _solvers(self) -> dict[int, Admm]:
-        solvers = {}
-        for plane, settings in enumerate(self._at_strength.planes):
-            if settings:
-                solvers[plane] = self._solver(settings, plane)
-        return solvers
+    def _solvers(self) -> dict[int, AdmmSolver]:
+        """The solver of each plane that is smoothed at this strength, by the plane's index."""
+        return {
+            plane: self._solver(settings, plane)
+            for plane, settings in enumerate(self._at_strength.planes)
+            if settings
+        }
 
-    def _solver(self, settings: Settings, plane: int) -> Admm:
-        admm = Admm.of(settings, _weights(self.link)).after(0, self._slack(plane))
+    def _solver(self, settings: Settings, plane: int) -> AdmmSolver:
+        """One plane's solver, which stops by its test, after the pilot's steps, or just at them."""
+        solver = AdmmSolver.of(settings, axis_weights(self.link))
+        solver = solver.with_looser_tolerance(self._tolerance_factor(plane))
         if self.is_fixed:
             is_weighted = bool(self.noise and self.noise.level_map)
-            return admm.in_step(self.steps[plane], _FIXED_SLACK, is_weighted=is_weighted)
-        return admm.after(self.steps[plane], _PILOT_SLACK) if self.steps else admm
+            solver = solver.with_looser_tolerance(_FIT_TOLERANCE_FACTOR)
+            return solver.with_fixed_steps(self.steps[plane], is_weighted=is_weighted)
+        if self.steps:
+            solver = solver.with_looser_tolerance(_TILE_TOLERANCE_FACTOR)
+            return solver.with_min_steps(self.steps[plane])
+        return solver
+
+    def _tolerance_factor(self, plane: int) -> float:
+        """How many times the solver's own tolerance is enough for a plane.
+
+        For a page, if the user set nothing of the model or the solver, it grows with the knee.
+        Otherwise it is `slack`, which only a volume has above 1.
+        """
+        knee = self._knee(plane)
+        if self.link is None and knee is not None and self.settings.allows_shortcuts:
+            return float(np.interp(knee, _EARLY_STOP_KNEES, _EARLY_STOP_FACTORS))
+        return self.slack
 
     def _knee(self, plane: int) -> float | None:
-        """Its `a` in noise levels, if it has both."""
+        """A plane's a over its noise level; None if it lacks either."""
         settings = self.planes[plane]
         sigma = self.noise.levels[plane] if self.noise else 0
-        return settings.a / sigma if settings and settings.a and sigma else None
+        if settings is None or settings.a is None or sigma == 0:
+            return None
+        return settings.a / sigma
 
-    def _slack(self, plane: int) -> float:
-        knee = self._knee(plane)
-        if self.link or not (knee and self.settings.allows_shortcuts):
-            return self.slack
-        return float(np.interp(knee, *np.transpose(_PAGE_SLACK)))
+    def _can_search_halved_chroma(self, case: Case) -> bool:
+        """Whether chroma's parameters can be sought at half size, as a photograph's can."""
+        if self.suits_flat_regions or not self.may_halve_chroma:
+            return False
+        return case.has_smooth_chroma and case.halved_for_search.is_enough
 
     def _start(self, noisy: Floats) -> Floats | None:
-        """A close knee takes many steps over the noise's peaks, which a blur removes at once."""
-        if self.slack == 1 or not self.link:
+        """The first u: a blurred copy for a volume with `slack`, and else None, which means f."""
+        if self.link is None or self.slack == 1:
             return None
-        pages = np.arange(len(noisy), dtype=noisy.dtype)
-        variance = self.link.coupling * _START_BLUR**2
-        along = np.exp(-np.square(pages - pages[:, None]) / (2 * variance))
-        along = np.where(along > 1e-3, along, 0)  # denormal numbers would be slow
-        mixed = (along / along.sum(axis=1, keepdims=True)) @ noisy.reshape(len(noisy), -1)
-        return gaussian(mixed.reshape(noisy.shape), 0.8 * _START_BLUR)
+        return gradient_volumes.blurred_start(noisy, self.link.coupling)
 
-    def _smoothed(self, factors: Iterable[float]) -> Self:
-        """With each plane's mu divided by its factor. A factor of 0 leaves the plane alone."""
-        planes = (
-            replace(plane, mu=plane.mu / factor) if plane and plane.mu and factor else None
-            for plane, factor in zip(self.planes, factors, strict=False)
-        )
+    def _with_smoothing_scaled(self, factors: Sequence[float]) -> Self:
+        """A copy with each plane's mu divided by its factor. With 0, the plane is left alone."""
+        planes: list[Settings | None] = []
+        for settings, factor in zip(self.planes, factors, strict=True):
+            if settings is None or settings.mu is None or factor == 0:
+                planes.append(None)
+            else:
+                planes.append(replace(settings, mu=settings.mu / factor))
         return replace(self, planes=tuple(planes))
 
 
 METHOD = Gradient
-
-
-def _by_plane(settings: Settings, count: int) -> tuple[Settings, ...]:
-    chroma = replace(settings, mu=settings.mu and settings.mu / _CHROMA_SMOOTHING)
-    return (settings, chroma, chroma)[:count]
-
-
-def _weights(link: Link | None) -> Weights:
-    return (link.coupling, *PLANE) if link else PLANE
-
-
-def _keeping_brightness(noise: NoiseModel) -> KeepBrightness:
-    return KeepBrightness(float(noise.by_frequency()[0, 0, 0]))
-
-
-def _warnings(admm: Admm, record: Convergence, *, is_fixed: bool) -> list[str]:
-    scheme = admm.scheme
-    rho = admm.model.penalty.modulus
-    warnings = []
-    if scheme.eta <= rho and 0 < rho < math.inf:
-        warnings.append(
-            f"eta = {scheme.eta:.4g} is not above rho = {rho:.4g}, "
-            "so convergence is no longer guaranteed"
-        )
-    if not record.converged:
-        warnings.append(_why_not_converged(scheme, record, is_fixed=is_fixed))
-    return warnings
-
-
-def _why_not_converged(scheme: Scheme, record: Convergence, *, is_fixed: bool) -> str:
-    where = f"at the cap of {scheme.max_outer} outer iterations"
-    advice = "raise --max-outer or --tol-outer"
-    if is_fixed:
-        where = f"in the {scheme.max_outer} steps that were fitted"
-        advice = "fit again with a lower --tol-outer"
-    elif record.outer_iterations < scheme.max_outer:
-        where = "where --tol-outer stopped it"
-        advice = "lower --tol-outer"
-    if test := scheme.dual_test:
-        where += f", since --beta and --eta make each step {test.stiffness:.3g} times shorter"
-        advice = f"lower those, or {advice}"
-    return f"not converged {where}; {advice}"

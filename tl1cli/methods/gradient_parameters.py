@@ -1,208 +1,236 @@
 """Chooses the parameters of a gradient method that the user left open.
 
-Good parameters scale with the noise, so the search runs over two numbers in units of sigma:
+Good parameters scale with the noise level sigma, so the search runs over two numbers in its units:
 
-- the knee, where the penalty flattens (a, or gamma). Photographs want it far out, where the
-  penalty is nearly TV. Piecewise-constant images want it close to the noise.
-- the smoothing, the penalty's slope at a noise-sized difference, divided by mu. Measured there,
-  its best value hardly moves with the knee, so the two can be searched in turn.
+- The *knee*, a / sigma, is where the penalty flattens. Photographs want it far out, where the
+  penalty is nearly total variation. Piecewise-constant images want it close to the noise.
+- The *smoothing*, phi'(t) / (mu sigma), says how hard a difference t of the size of the noise is
+  shrunk. Measured there, its best value hardly moves with the knee, so the two can be searched in
+  turn.
 
-A volume has a third: the coupling, which weighs the differences between its pages.
+The search (tuning/search.py) minimises the *risk*, which is SURE's estimate of the mean squared
+error, from trial solves on pieces of the image (gradient_trials.py).
 """
 
 import math
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
 from tl1cli.core.differences import PLANE, Weights
 from tl1cli.core.penalties import Floats
-from tl1cli.core.solver import Solver
-from tl1cli.methods import LEAST_GAIN, STRONGEST_COUPLING, Case, Link, coupling_of
-from tl1cli.noise.model import NoiseModel
-from tl1cli.settings import Backend, Settings
-from tl1cli.stages.finishing import KeepBrightness
+from tl1cli.methods import Case
+from tl1cli.methods.gradient_trials import trial_risk
+from tl1cli.settings import Settings
 from tl1cli.tuning import search
-from tl1cli.tuning.sure import Calibration, Sure
+from tl1cli.tuning.sure import Sure
 
-_SAFE_KNEE = 20
-_USUAL_SMOOTHING = 0.55
-_CHROMA_SMOOTHING = 1.5  # where the search starts
-# Blotches that are wider than a cell are not measured, so SURE smooths too little. This factor
-# makes up for it; PolyU's photographs would like more, and high-ISO ones less.
+# For when nothing can be searched. They are set by judgement, among what photographs get: a knee of
+# 20 or more, and a smoothing from 0.2 to 0.8.
+_DEFAULT_KNEE = 20
+DEFAULT_SMOOTHING = 0.55
+
+# The t at which the smoothing is measured, in noise levels: a difference of two noisy pixels that
+# must still be removed. Set by judgement, a little above their standard deviation of sqrt(2).
+_NOISE_SIZED_DIFFERENCE = 1.8
+
+# How the rivals' parameters map to a knee and a smoothing. These are set by judgement. The search
+# for the smoothing makes up for an error in a slope.
+_GAMMA_OVER_A = 2  # MCP then bends over the same range as TL1
+_DEFAULT_ALPHA = 0.5
+_SLOPE_LOST_PER_ALPHA = 0.8  # by the l2 term of l1-l2
+_SLOPE_PER_CURVATURE = 3.3  # what the second differences of log-tv add
+_DEFAULT_CURVATURE = 0.12
+_CURVATURES = (0.02, _DEFAULT_CURVATURE, 0.4)  # each gets a search of its own
+
+# Chroma has less detail than luma, and bears more smoothing. Both are set by judgement.
+_LUMA_MU_OVER_CHROMA_MU = 1.85  # for a mu that the user gives
+_FIRST_CHROMA_SMOOTHING = 1.5  # where the search at half size starts
+# Blotches of chroma noise that are wider than 8 pixels are not measured, so SURE smooths too
+# little. This factor makes up for it. PolyU's photographs would like more, and high-ISO ones less.
 _BLOTCH_MARGIN = 1.25
-_CURVATURES = (0.02, 0.12, 0.4)
-_NOISE_SIZED = 1.8  # a difference of two noisy pixels that smoothing must still remove
-_MOST_STEPS = 96
-_POLISHED = 0.28  # a share of the noise that is let through
-_MOST_SLACK = 8
-_WEAKEST_COUPLING = 0.1
-_WEAK_COUPLING = 0.7
-STRONG_COUPLING = 1.5
-"""From here on, pages are given back their own brightness."""
+
+# The smoothing at which a search starts; see `_first_smoothing`.
+_SCORE_SCALE = 16  # a squared difference, in sigma^2, at which the score has fallen to 1 / e
+_FLAT_IMAGE_SMOOTHING = 0.91  # fitted on photographs
+_SMOOTHING_DECAY = 2.6  # fitted on photographs
 
 
-def complete(given: Settings, sigma: float, knee: float, smoothing: float) -> Settings:
-    """Fills in the open parameters from a knee and a smoothing in units of sigma."""
-    a = given.a or knee * sigma
-    size = _NOISE_SIZED * sigma
-    chosen: dict[str, float] = {}
-    match given.method:
-        case "tl1":
-            chosen = {"a": a}
-            slope = a / (a + size) * (a + 1) / (a + size)
-        case "mcp":  # gamma = 2 a bends over the same range as TL1
-            gamma = given.gamma or 2 * a
-            chosen = {"gamma": gamma}
-            slope = (gamma / (gamma + size)) ** 2
-        case "log-tv":
-            curvature = _CURVATURES[1] if given.curvature is None else given.curvature
-            chosen = {"a": a, "curvature": curvature}
-            slope = a / (a + size) + 3.3 * curvature
-        case "l1-l2":
-            chosen = {"alpha": 0.5}
-            slope = 1 - 0.8 * (0.5 if given.alpha is None else given.alpha)
-        case _:
-            slope = 1
-    chosen["mu"] = slope / (smoothing * sigma)
-    open_values = {name: value for name, value in chosen.items() if getattr(given, name) is None}
-    return replace(given, **open_values)  # type: ignore[arg-type]
+def given_by_plane(settings: Settings, count: int) -> tuple[Settings, ...]:
+    """The user's settings for each of one or three planes. A given mu is lowered for chroma."""
+    chroma = settings
+    if settings.mu is not None:
+        chroma = replace(settings, mu=settings.mu / _LUMA_MU_OVER_CHROMA_MU)
+    return (settings, chroma, chroma)[:count]
 
 
-def guess(given: Settings, sigma: float, smoothing: float = _USUAL_SMOOTHING) -> Settings:
-    """The usual parameters, for when no risk can be estimated."""
-    return complete(given, sigma, _SAFE_KNEE, smoothing)
+def choose_for_plane(case: Case, plane: int, given: Settings, weights: Weights) -> Settings | None:
+    """One plane's complete settings: the given ones, and the rest chosen for the least risk.
 
-
-def least_sure(estimate: Sure, sigma: float, given: Settings, weights: Weights = PLANE) -> Settings:
-    """The completion of `given` with the least estimated error."""
-    # What the user fixed makes candidates coincide, and the search then skips that direction.
-    risk_of = cache(lambda settings, steps: _risk(settings, estimate, weights, steps))
-    start = _first_smoothing(estimate.noisy, sigma) * math.hypot(*PLANE) / math.hypot(*weights)
-
-    def least_risk(given: Settings) -> Settings:
-        @cache
-        def risk(knee: float, smoothing: float, steps: int | None = None) -> float:
-            return risk_of(complete(given, sigma, knee, smoothing), steps)
-
-        if complete(given, sigma, 1, 1) == complete(given, sigma, 2, 1):  # no knee to choose
-            found = search.thorough(risk, start, knees=[_SAFE_KNEE])
-        elif given.method == "tl1" and not given.mu and weights == PLANE:
-            found = search.quick(risk, start)
-        else:
-            found = search.thorough(risk, start)
-        return complete(given, sigma, *found)
-
-    if given.method == "log-tv" and given.curvature is None:
-        found = [least_risk(replace(given, curvature=curvature)) for curvature in _CURVATURES]
-        return min(found, key=lambda settings: risk_of(settings, None))
-    return least_risk(given)
-
-
-def for_coarse_chroma(half: Calibration, noise: NoiseModel, given: Settings) -> list[Settings]:
-    """Both chroma planes' settings, from one search at half the size, where they will be solved.
-
-    A photograph's chroma has no edges sharp enough for a close knee.
+    It is None if the plane has no noise, and no mu was given. `weights` are those of the penalty
+    along each axis.
     """
-    estimate = Sure(half, noise.halved(), plane=1)
+    if given.is_complete:
+        return given
+    sigma = case.noise.levels[plane]
+    if sigma == 0:
+        if given.mu is None:
+            return None
+        # A given mu asks for smoothing all the same, and 1 / mu is the only scale for the knee.
+        return with_default_knee(given, sigma=1 / given.mu)
+    if not case.for_search.is_enough:  # too few pixels for SURE
+        return with_default_knee(given, sigma)
+    return _least_risk(Sure(case.for_search, case.noise, plane), sigma, given, weights)
+
+
+def choose_for_halved_chroma(case: Case, given: Settings) -> list[Settings]:
+    """The settings of both chroma planes of a photograph, from one search at half the size.
+
+    That is the size at which they will be solved, but the settings are those for the full size.
+    Such chroma has no edges sharp enough for a close knee, so only the smoothing is sought: on the
+    first chroma plane, for both.
+    """
+    sure = Sure(case.halved_for_search, case.noise.halved(), plane=1)
 
     def at_full_size(plane: int, smoothing: float) -> Settings:
-        return complete(given, noise.levels[plane], search.FAR_KNEE, smoothing)
+        return completed(given, case.noise.levels[plane], search.FAR_KNEE, smoothing)
 
     @cache
     def risk(smoothing: float) -> float:
-        return _risk(halved(at_full_size(1, smoothing)), estimate, steps=search.FEW_STEPS)
+        candidate = at_half_size(at_full_size(1, smoothing))
+        return trial_risk(candidate, sure, steps=search.FEW_STEPS)
 
-    smoothing, _ = search.best_smoothing(risk, _CHROMA_SMOOTHING)
+    smoothing, _ = search.best_smoothing(risk, _FIRST_CHROMA_SMOOTHING)
     return [at_full_size(plane, _BLOTCH_MARGIN * smoothing) for plane in (1, 2)]
 
 
-def halved(settings: Settings) -> Settings:
-    """For half the size. A region keeps a quarter of its area and half of its outline."""
-    return replace(settings, mu=settings.mu and 2 * settings.mu)
+def at_half_size(settings: Settings) -> Settings:
+    """The settings that do the same to a copy of half the height and width: mu is doubled.
+
+    The data term goes with a region's area, of which a quarter is left. The penalty goes with its
+    outline, of which half is left.
+    """
+    if settings.mu is None:
+        return settings
+    return replace(settings, mu=2 * settings.mu)
 
 
-def find_coupling(case: Case, given: Settings, keep: KeepBrightness) -> Link:
-    """The coupling of least SURE. The voxel size bounds it loosely: optics blur more along z."""
-    estimate = case.stack_sure()
-    sigma = case.noise.levels[0]
-    start = max(coupling_of(case.spacing), _WEAKEST_COUPLING)
-    most = STRONGEST_COUPLING
-    if case.spacing:
-        most = min(2 * math.sqrt(coupling_of(case.spacing)), most)
-    plain = Settings(method="tv", backend=given.backend)  # has no knee, and settles soonest
+def with_default_knee(
+    given: Settings, sigma: float, smoothing: float = DEFAULT_SMOOTHING
+) -> Settings:
+    """The given settings, completed without a search: with a far knee, which suits most images."""
+    return completed(given, sigma, _DEFAULT_KNEE, smoothing)
 
+
+def completed(given: Settings, sigma: float, knee: float, smoothing: float) -> Settings:
+    """The given settings, with their open parameters set from a knee and a smoothing.
+
+        a = knee sigma,    mu = phi'(t) / (smoothing sigma),
+
+    where t is a difference of the size of the noise. Whatever the user gave is kept.
+    """
+    parameters = _penalty_parameters(given, knee * sigma)
+    if given.mu is None:
+        slope = _slope(given.method, parameters, _NOISE_SIZED_DIFFERENCE * sigma)
+        parameters["mu"] = slope / (smoothing * sigma)
+    return replace(given, **parameters)
+
+
+def _penalty_parameters(given: Settings, default_a: float) -> dict[str, Any]:
+    """The parameters of the method's penalty, by name: as given, or else for a knee at that a."""
+    a = default_a if given.a is None else given.a
+    match given.method:
+        case "tl1":
+            return {"a": a}
+        case "mcp":
+            return {"gamma": _GAMMA_OVER_A * a if given.gamma is None else given.gamma}
+        case "log-tv":
+            curvature = _DEFAULT_CURVATURE if given.curvature is None else given.curvature
+            return {"a": a, "curvature": curvature}
+        case "l1-l2":
+            return {"alpha": _DEFAULT_ALPHA if given.alpha is None else given.alpha}
+        case _:  # total variation
+            return {}
+
+
+def _slope(method: str, parameters: dict[str, float], t: float) -> float:
+    """phi'(t), the slope of the method's penalty at a difference t > 0, or a stand-in for it.
+
+    It is exact for TL1, where it is a (a + 1) / (a + t)^2, and for total variation, where it is 1.
+    """
+    match method:
+        case "tl1":
+            a = parameters["a"]
+            return a / (a + t) * (a + 1) / (a + t)
+        case "mcp":
+            # Its true slope is 0 from gamma on, which would make mu 0. This one has TL1's form.
+            gamma = parameters["gamma"]
+            return (gamma / (gamma + t)) ** 2
+        case "log-tv":
+            a = parameters["a"]
+            return a / (a + t) + _SLOPE_PER_CURVATURE * parameters["curvature"]
+        case "l1-l2":
+            return 1 - _SLOPE_LOST_PER_ALPHA * parameters["alpha"]
+        case _:  # total variation
+            return 1
+
+
+def _least_risk(sure: Sure, sigma: float, given: Settings, weights: Weights) -> Settings:
+    """The completion of `given` that has the least risk on one plane, whose noise level is sigma.
+
+    It searches the knee and the smoothing. For log-tv without a given curvature, it does so for
+    each of a few curvatures, and takes the best.
+    """
+
+    # What the user fixed makes candidates coincide, and the cache then spares their solves.
     @cache
-    def risk(weight: float, smoothing: float) -> float:
-        solver = trial_solver(guess(plain, sigma, smoothing), (weight, *PLANE))
-        solver = solver.weighted(estimate.weights).for_exactly(round(10 + 2 * weight))
-        results = []
-        for each in (estimate.noisy, estimate.nudged):
-            image = solver(each).image
-            results.append(keep.restored(image, each) if weight >= STRONG_COUPLING else image)
-        return estimate(*results)
+    def risk_of(candidate: Settings, steps: int | None) -> float:
+        return trial_risk(candidate, sure, weights, steps)
 
-    alone, risk_alone = search.best_smoothing(lambda each: risk(0, each), _USUAL_SMOOTHING)
+    # In a volume more differences act on each pixel, so each needs less smoothing.
+    start = _first_smoothing(sure.noisy, sigma) * math.hypot(*PLANE) / math.hypot(*weights)
 
-    @cache
-    def best(weight: float) -> tuple[float, float]:
-        usual = alone * (1 + weight * weight / 2) ** -0.25
-        return search.best_smoothing(lambda smoothing: risk(weight, smoothing), usual)
+    def searched(partial: Settings) -> Settings:
+        """The completion of these settings by the best knee and smoothing."""
 
-    weight, least = search.nearest_minimum(
-        lambda weight: best(weight)[1], start, 2, (_WEAKEST_COUPLING, most)
-    )
-    if best(start)[1] - least < LEAST_GAIN / 2:  # within the estimate's own error
-        weight = start
-        least = best(weight)[1]
-    weight = min(weight, most)
-    if least > risk_alone - (LEAST_GAIN if weight < _WEAK_COUPLING else 0):
-        return Link(0)
-    return Link(weight, relief=best(weight)[0] / alone)
+        @cache
+        def risk(knee: float, smoothing: float, steps: int | None = None) -> float:
+            return risk_of(completed(partial, sigma, knee, smoothing), steps)
 
+        if not _has_open_knee(partial):
+            knee, smoothing = search.thorough(risk, start, knees=[_DEFAULT_KNEE])
+        elif partial.method == "tl1" and partial.mu is None and weights == PLANE:
+            knee, smoothing = search.quick(risk, start)
+        else:
+            knee, smoothing = search.thorough(risk, start)
+        return completed(partial, sigma, knee, smoothing)
 
-def coupling_holds(link: Link, estimate: Sure, chosen: Settings) -> bool:
-    """A weak coupling helps total variation, but may only harm a drawing's close knee."""
-    if link.coupling >= _WEAK_COUPLING or not chosen.mu:
-        return True
-    alone = replace(chosen, mu=chosen.mu * link.relief)
-    linked = _risk(chosen, estimate, (link.coupling, *PLANE))
-    return linked < _risk(alone, estimate, (0, *PLANE)) - LEAST_GAIN
+    if given.method == "log-tv" and given.curvature is None:
+        candidates = [searched(replace(given, curvature=curvature)) for curvature in _CURVATURES]
+        return min(candidates, key=lambda candidate: risk_of(candidate, None))
+    return searched(given)
 
 
-def slack(estimate: Sure, chosen: Settings, weights: Weights) -> float:
-    """A factor on the tolerance. A result that keeps much noise need not be polished."""
-    left = estimate.let_through(*_trial(chosen, estimate, weights))
-    return min(max((left / _POLISHED) ** 2, 1), _MOST_SLACK)
-
-
-def _risk(
-    settings: Settings, estimate: Sure, weights: Weights = PLANE, steps: int | None = None
-) -> float:
-    """The estimated error of the solved model, or of the image after that many steps."""
-    return estimate(*_trial(settings, estimate, weights, steps))
-
-
-def _trial(
-    settings: Settings, estimate: Sure, weights: Weights, steps: int | None = None
-) -> tuple[Floats, Floats]:
-    solver = trial_solver(settings, weights).weighted(estimate.weights)
-    image, record = (solver.for_exactly(steps) if steps else solver)(estimate.noisy)
-    return image, solver.for_exactly(record.outer_iterations)(estimate.nudged).image
-
-
-def trial_solver(settings: Settings, weights: Weights = PLANE) -> Solver:
-    """A solver of the model alone: solver options must not sway the choice of what is solved."""
-    backend: Backend = "numpy" if settings.backend == "numpy" else "auto"
-    plain = Settings(
-        method=settings.method, backend=backend, max_outer=_MOST_STEPS, **settings.model
-    )
-    return Solver.of(plain, weights)
+def _has_open_knee(given: Settings) -> bool:
+    """Whether the method's penalty has a knee, a or gamma, which the user has not given."""
+    return any(name in ("a", "gamma") and value is None for name, value in given.model.items())
 
 
 def _first_smoothing(noisy: Floats, sigma: float) -> float:
-    """A fit on photographs to the share of differences that the noise does not explain."""
-    differences = np.diff(noisy[..., ::2, :]) / sigma
-    explained = float(np.mean(np.exp(-differences * differences / 16))) * math.sqrt(1.25)
-    return 0.91 * math.exp(-2.6 * math.sqrt(max(1 - explained, 0)))
+    """A first guess at a plane's best smoothing, which is the lower the more detail it has.
+
+    Each horizontal difference t, in noise levels, scores exp(-t^2 / 16). The mean score, over that
+    of pure noise, is the share of the differences that noise explains. The guess falls
+    exponentially with the root of the share that is left.
+    """
+    every_other_row = noisy[..., ::2, :]
+    differences = np.diff(every_other_row) / sigma
+    mean_score = float(np.mean(np.exp(-differences * differences / _SCORE_SCALE)))
+
+    # For Gaussian t of variance v, the mean of exp(-t^2 / s) is 1 / sqrt(1 + 2 v / s).
+    variance_in_pure_noise = 2
+    explained = mean_score * math.sqrt(1 + 2 * variance_in_pure_noise / _SCORE_SCALE)
+    unexplained = max(1 - explained, 0)
+    return _FLAT_IMAGE_SMOOTHING * math.exp(-_SMOOTHING_DECAY * math.sqrt(unexplained))

@@ -1,0 +1,177 @@
+"""What a gradient method needs for a volume: the coupling of its pages, and a way to stop sooner.
+
+A volume's penalty is phi(dx) + phi(dy) + coupling phi(dz). The coupling is chosen for the least
+*risk*, which is SURE's estimate of the mean squared error in units of sigma^2. The *smoothing* and
+the *knee* are 1 / mu and a, scaled to the noise as gradient_parameters.py describes.
+"""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from tl1cli.core.blur import gaussian
+from tl1cli.core.differences import PLANE, Weights
+from tl1cli.core.penalties import Floats
+from tl1cli.methods import LEAST_GAIN, STRONGEST_COUPLING, Case, Link, coupling_of
+from tl1cli.methods.gradient_parameters import DEFAULT_SMOOTHING, with_default_knee
+from tl1cli.methods.gradient_trials import trial_results, trial_risk, trial_solver
+from tl1cli.noise.model import NoiseModel
+from tl1cli.settings import Settings
+from tl1cli.stages.finishing import KeepBrightness
+from tl1cli.tuning import search
+from tl1cli.tuning.sure import Sure
+
+# The search for the coupling. All of these are set by judgement.
+_MIN_COUPLING = 0.1  # the least that is tried, apart from none
+_COUPLING_STEP = 2  # the factor between the couplings that are tried
+_WEAK_COUPLING = 0.7  # below it, a coupling must gain LEAST_GAIN to be kept
+STRONG_COUPLING = 1.5
+"""From here on, the coupling evens out flicker and flashes, so pages get their brightness back."""
+_MAX_OVER_ROOT_OF_VOXEL_COUPLING = 2  # a loose bound, since optics blur more along z
+_RISK_ERROR = LEAST_GAIN / 2  # in sigma^2; risks that differ by less are taken as equal
+_TRIAL_STEPS = 10  # without coupling
+_TRIAL_STEPS_PER_COUPLING = 2  # strongly coupled pages take longer to settle
+
+# Stopping sooner. These were found by trial: on a large, noisy stack they took a third of the
+# steps, at the same PSNR.
+_MAX_NOISE_SHARE_AT_FULL_ACCURACY = 0.28  # of the noise's amplitude, left in the result
+_MAX_TOLERANCE_FACTOR = 8
+_START_BLUR_IN_PAGES = 0.55  # a standard deviation, at a coupling of 1
+_START_BLUR_IN_PIXELS = 0.8 * _START_BLUR_IN_PAGES
+
+_MIN_BLUR_WEIGHT = 1e-3  # lower ones are dropped, since denormal numbers would be slow
+
+
+def axis_weights(link: Link | None) -> Weights:
+    """The penalty's weight along each axis: (coupling, 1, 1), or (1, 1) for a single page."""
+    return (link.coupling, *PLANE) if link else PLANE
+
+
+def brightness_stage(noise: NoiseModel) -> KeepBrightness:
+    """The stage that gives pages back their local brightness, where noise does not explain it."""
+    luma_spectrum = noise.by_frequency()[0]
+    level_at_lowest_frequency = float(luma_spectrum[0, 0])
+    return KeepBrightness(level_at_lowest_frequency)
+
+
+def find_coupling(case: Case, given: Settings) -> Link:
+    """The link with the coupling of least risk; its coupling is 0 if the pages do better alone.
+
+    The search starts from the coupling that the voxel's shape suggests, and gives each candidate
+    its own best smoothing. It runs total variation on luma, whatever the method, since that has no
+    knee to choose and settles soonest.
+    """
+    sure = case.stack_sure()
+    keep_brightness = brightness_stage(case.noise)
+    total_variation = Settings(method="tv", backend=given.backend)
+
+    @cache
+    def risk(coupling: float, smoothing: float) -> float:
+        settings = with_default_knee(total_variation, case.noise.levels[0], smoothing)
+        return _coupled_risk(settings, coupling, sure, keep_brightness)
+
+    smoothing_alone, risk_alone = search.best_smoothing(
+        lambda smoothing: risk(0, smoothing), DEFAULT_SMOOTHING
+    )
+
+    @cache
+    def best_smoothing_and_risk(coupling: float) -> tuple[float, float]:
+        # More differences act on each pixel, so each needs less smoothing.
+        first_guess = smoothing_alone * (1 + coupling * coupling / 2) ** -0.25
+        return search.best_smoothing(lambda smoothing: risk(coupling, smoothing), first_guess)
+
+    def risk_at_best_smoothing(coupling: float) -> float:
+        _, least_risk = best_smoothing_and_risk(coupling)
+        return least_risk
+
+    start = max(coupling_of(case.spacing), _MIN_COUPLING)
+    max_coupling = _max_coupling(case)
+    coupling, coupled_risk = search.nearest_minimum(
+        risk_at_best_smoothing, start, _COUPLING_STEP, (_MIN_COUPLING, max_coupling)
+    )
+    # A gain within the estimate's own error is no reason to leave the start.
+    if risk_at_best_smoothing(start) - coupled_risk < _RISK_ERROR:
+        coupling = start
+        coupled_risk = risk_at_best_smoothing(start)
+    coupling = min(coupling, max_coupling)
+
+    needed_gain = LEAST_GAIN if coupling < _WEAK_COUPLING else 0
+    if coupled_risk > risk_alone - needed_gain:
+        return Link(coupling=0)
+    smoothing, _ = best_smoothing_and_risk(coupling)
+    return Link(coupling, smoothing_ratio=smoothing / smoothing_alone)
+
+
+def _max_coupling(case: Case) -> float:
+    """The upper bound of the search: 2 sqrt(the voxel's coupling), if the voxel's size is known."""
+    if case.spacing is None:
+        return STRONGEST_COUPLING
+    by_voxel = _MAX_OVER_ROOT_OF_VOXEL_COUPLING * math.sqrt(coupling_of(case.spacing))
+    return min(by_voxel, STRONGEST_COUPLING)
+
+
+def _coupled_risk(
+    settings: Settings, coupling: float, sure: Sure, keep_brightness: KeepBrightness
+) -> float:
+    """The risk of a model after a few steps at this coupling, with the pages' brightness kept.
+
+    As in the real run, only strongly coupled pages get their brightness back.
+    """
+    steps = round(_TRIAL_STEPS + _TRIAL_STEPS_PER_COUPLING * coupling)
+    solver = trial_solver(settings, (coupling, *PLANE))
+    solver = solver.with_data_weights(sure.weights).with_untested_steps(steps)
+
+    def denoise(noisy: Floats) -> Floats:
+        denoised = solver(noisy).image
+        if coupling >= STRONG_COUPLING:
+            return keep_brightness.restored(denoised, noisy)
+        return denoised
+
+    return sure(denoise(sure.noisy), denoise(sure.nudged))
+
+
+def coupling_helps(link: Link, sure: Sure, chosen: Settings) -> bool:
+    """Whether the link also lowers the risk of the chosen model, by LEAST_GAIN, against no link.
+
+    The link was found with total variation. A weak one that helps there may still harm a drawing's
+    close knee, so it is tried again. A stronger one is taken on trust.
+    """
+    if link.coupling >= _WEAK_COUPLING or chosen.mu is None:
+        return True
+    for_pages_alone = replace(chosen, mu=chosen.mu * link.smoothing_ratio)
+    coupled_risk = trial_risk(chosen, sure, (link.coupling, *PLANE))
+    risk_alone = trial_risk(for_pages_alone, sure, (0, *PLANE))
+    return coupled_risk < risk_alone - LEAST_GAIN
+
+
+def tolerance_factor(sure: Sure, chosen: Settings, weights: Weights) -> float:
+    """How many times the solver's own tolerance is enough for the chosen model, from 1 to 8.
+
+    A result that keeps much of the noise need not be solved to full accuracy. The factor grows
+    with the variance of the noise that a trial lets through.
+    """
+    from_noisy, from_nudged = trial_results(chosen, sure, weights)
+    noise_share = sure.let_through(from_noisy, from_nudged)  # a root mean square
+    factor = (noise_share / _MAX_NOISE_SHARE_AT_FULL_ACCURACY) ** 2
+    return min(max(factor, 1), _MAX_TOLERANCE_FACTOR)
+
+
+def blurred_start(noisy: Floats, coupling: float) -> Floats:
+    """A (Z, H, W) volume after a slight Gaussian blur, for the solver to start from.
+
+    From the noisy volume, a close knee spends most of its steps on the noise's peaks, which a blur
+    removes at once. The blur's variance along z is in proportion to the coupling.
+    """
+    # Along z, the blur is a (Z, Z) matrix whose rows sum to 1, also at the first and last page.
+    pages = np.arange(len(noisy), dtype=noisy.dtype)
+    distances = pages - pages[:, None]
+    variance = coupling * _START_BLUR_IN_PAGES**2
+    weights = np.exp(-np.square(distances) / (2 * variance))
+    weights = np.where(weights > _MIN_BLUR_WEIGHT, weights, 0)
+    weights = weights / weights.sum(axis=1, keepdims=True)
+
+    one_row_per_page = noisy.reshape(len(noisy), -1)
+    blurred_along_z = (weights @ one_row_per_page).reshape(noisy.shape)
+    return gaussian(blurred_along_z, _START_BLUR_IN_PIXELS)

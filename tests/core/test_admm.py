@@ -140,6 +140,17 @@ def test_steps_that_are_rounded_away_have_not_converged(backend):
     assert not result.converged
 
 
+def test_the_short_steps_of_a_tiny_a_are_not_mistaken_for_rounding_error(backend):
+    f = np.float32(noisy(photo(32), 0.1))
+    with pytest.warns(ConvergenceWarning, match="cap of 50"):
+        tl1cli.denoise(f, a=1e-4, mu=25, max_outer=50, backend=backend)
+
+
+def test_a_tolerance_below_rounding_error_is_met_at_rounding_error(backend):
+    f = np.float32(noisy(photo(32), 0.1))
+    assert tl1cli.solve(f, a=1, mu=25, tol_outer=1e-9, backend=backend).converged
+
+
 def test_eta_defaults_to_just_above_rho_and_warns_below():
     f = noisy(photo(32), 0.1)
     assert tl1cli.solve(f, a=1, mu=25).eta == pytest.approx(4.4)

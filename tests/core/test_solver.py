@@ -1,4 +1,4 @@
-"""The solver on three axes."""
+"""The solver on three axes, and with extreme settings."""
 
 import numpy as np
 import pytest
@@ -18,6 +18,23 @@ def test_weighted_tv_matches_a_dual_least_squares_solver():
     dual = optimize.lsq_linear(matrix.T, VOLUME.ravel(), bounds=(-1 / mu, 1 / mu), method="bvls")
     solver = AdmmSolver.of(Settings(method="tv", mu=mu, **TIGHT), weights_for(VOLUME.shape))
     np.testing.assert_allclose(solver(VOLUME).image.ravel(), -dual.fun, atol=1e-6)
+
+
+def test_a_flat_image_converges_under_a_large_beta(backend):
+    """Nothing is removed from it, so no tolerance that is a share of |u - f| can be met."""
+    solver = AdmmSolver.of(Settings(a=1, mu=25, beta=500, backend=backend))
+    assert solver(np.full((16, 16), 0.3, np.float32)).record.converged
+
+
+def test_a_huge_eta_gets_the_same_tolerance_as_a_large_one():
+    large, huge = (AdmmSolver.of(Settings(a=1, mu=25, eta=eta)) for eta in (1e3, 1e100))
+    assert huge.scheme.tol_outer == large.scheme.tol_outer
+
+
+def test_l1_minus_l2_stops_although_its_prox_keeps_jumping(backend):
+    f = np.random.default_rng(0).normal(0, 0.1, (32, 32))
+    solver = AdmmSolver.of(Settings(method="l1-l2", alpha=0.5, mu=15, backend=backend))
+    assert solver(f).record.converged
 
 
 def test_a_weight_of_zero_leaves_the_pages_to_themselves():

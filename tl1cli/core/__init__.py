@@ -1,4 +1,4 @@
-"""The numerical methods, on plain arrays. Nothing here knows of files, colour or noise models.
+"""The numerical methods, on plain arrays.
 
 At the centre is the solver of Choudhury, Jia and Lou, "Transformed l1 Gradient Regularization for
 Image Denoising". "The paper", and every bare equation number, refers to it. The code keeps its

@@ -49,7 +49,7 @@ _MAX_BETA_OVER_MU_FOR_FAST = 1.5
 SAFE_RELAXATION = 1.5
 """Stable for a page at every ratio of beta to mu that was tried."""
 _MAX_COUPLING_FOR_SAFE = 1.5  # of a volume's pages
-_STRONG_COUPLING_RELAXATION = 1.2
+_STRONG_COUPLING_RELAXATION = 1.2  # with the safe one, flat pages of unlike tones never settle
 
 
 def scheme_for(model: Model, settings: Settings) -> Scheme:

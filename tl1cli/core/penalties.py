@@ -8,6 +8,9 @@ d and x are stacks such as (dx, dy), of shape (kinds of difference, *image shape
 
 Equation numbers are those of Choudhury, Jia and Lou, "Transformed l1 Gradient Regularization for
 Image Denoising". TL1 is their penalty, and the others are its variants and its rivals.
+
+To add a gradient method, write its class here, name it in solver.py and in settings.py, and give it
+a rule for its parameters in methods/gradient_parameters.py.
 """
 
 import math

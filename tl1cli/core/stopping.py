@@ -22,7 +22,7 @@ from tl1cli.frozen import frozen
 # separate rounding error from progress, and are set by judgement.
 _ROUNDING_ERROR = 8  # a step up to this size may be rounding error alone
 _LOST_CHANGE = 1 / 8  # a step up to this size may be rounded away, and show as no change at all
-_ZERO_DUAL_RESIDUAL = 32  # a dual residual up to this size counts as 0
+_ZERO_DUAL_RESIDUAL = 32  # a dual residual up to this size counts as 0, as a flat image needs
 
 # From this beta / mu on, a step as small as rounding error may only mean that u can hardly move,
 # as under a tiny a. The allowance for rounding then falls as 1 / beta. Set by judgement.

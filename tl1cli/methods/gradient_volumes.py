@@ -34,8 +34,8 @@ _RISK_ERROR = LEAST_GAIN / 2  # in sigma^2; risks that differ by less are taken 
 _TRIAL_STEPS = 10  # without coupling
 _TRIAL_STEPS_PER_COUPLING = 2  # strongly coupled pages take longer to settle
 
-# Stopping sooner. These were found by trial: on a large, noisy stack they took a third of the
-# steps, at the same PSNR.
+# Stopping sooner. These are set by judgement. On a large, noisy stack they were measured to take
+# a third of the steps, at the same PSNR.
 _MAX_NOISE_SHARE_AT_FULL_ACCURACY = 0.28  # of the noise's amplitude, left in the result
 _MAX_TOLERANCE_FACTOR = 8
 _START_BLUR_IN_PAGES = 0.55  # a standard deviation, at a coupling of 1
@@ -105,7 +105,10 @@ def find_coupling(case: Case, given: Settings) -> Link:
 
 
 def _max_coupling(case: Case) -> float:
-    """The upper bound of the search: 2 sqrt(the voxel's coupling), if the voxel's size is known."""
+    """The upper bound of the search: 2 sqrt(the voxel's coupling), if the voxel's size is known.
+
+    So thick slices stay loosely coupled, however alike those of the sample are.
+    """
     if case.spacing is None:
         return STRONGEST_COUPLING
     by_voxel = _MAX_OVER_ROOT_OF_VOXEL_COUPLING * math.sqrt(coupling_of(case.spacing))

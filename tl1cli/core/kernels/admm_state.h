@@ -17,7 +17,7 @@
  * colour of a chessboard are thus contiguous. A zero row above and below each page, and at least
  * PAD zeros after each half row, stand in for the neighbours and edges that a border lacks.
  *
- * All values are in units of the prox's threshold.
+ * All but the data weights are in units of the prox's threshold.
  */
 #pragma once
 
@@ -39,7 +39,7 @@ typedef struct {
     float z_weight; /* of the penalty, and so of beta, between pages */
     ptrdiff_t half_size, row_size, page_size; /* in floats */
     /* (3, 3, 2, half_size): 1 over the diagonal of I + beta/mu D^T D, for a row with 0, 1 or 2
-     * neighbours along z and along y. It is 0 in the padding, which so stays 0. */
+     * neighbours along z and along y. It is 0 in the padding, which keeps u at 0 there. */
     float *gain;
     float *has_right; /* (2, half_size): 1 where a pixel has a right neighbour, and else 0 */
 } Grid;

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tl1cli
+from benchmarks.drawings import label_map
 from benchmarks.phantoms import three_phases
 from tests.helpers.measures import decibels
 from tests.helpers.pictures import noisy
@@ -27,6 +28,16 @@ def test_a_given_model_is_minimised_with_the_weight_of_the_spacing(spacing, weig
     result = solve_volume(stack, method="tv", mu=20, spacing=spacing, tol_outer=1e-5)
     assert result.coupling == weight
     np.testing.assert_allclose(result.image, abs(stack - weight / 20), atol=1e-4)
+
+
+def test_a_moving_drawing_gains_by_a_weak_coupling():
+    scene = label_map(4)
+    clean = np.stack([scene[10:106, shift : shift + 96] for shift in range(0, 18, 3)])
+    stack = np.float32(noisy(clean, 0.1))
+    linked = tl1cli.solve(stack, volume=True)
+    alone = np.stack([tl1cli.denoise(page) for page in stack])
+    assert 0 < linked.coupling < 0.7
+    assert decibels(linked.image, clean) > decibels(alone, clean) + 0.3
 
 
 def test_no_axis_is_favoured():

@@ -227,13 +227,6 @@ class Gradient(Method):
         factor = link.smoothing_ratio if self.settings.mu is None else 1
         return replace(self._with_smoothing_scaled([factor] * len(self.planes)), link=link)
 
-    def gains_by_link(self, case: Case) -> bool:
-        """Whether luma, with the parameters that were chosen, does better for being coupled."""
-        luma = self.planes[0]
-        if self.link is None or self.link.coupling == 0 or luma is None:
-            return False
-        return gradient_volumes.coupling_helps(self.link, case.stack_sure(), luma)
-
     def trial(self) -> Trial:
         """The method at strength 1, as a function for SURE to run.
 

@@ -6,7 +6,6 @@ the *knee* are 1 / mu and a, scaled to the noise as gradient_parameters.py descr
 """
 
 import math
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -16,7 +15,7 @@ from tl1cli.core.differences import PLANE, Weights
 from tl1cli.core.penalties import Floats
 from tl1cli.methods import LEAST_GAIN, STRONGEST_COUPLING, Case, Link, coupling_of
 from tl1cli.methods.gradient_parameters import DEFAULT_SMOOTHING, with_default_knee
-from tl1cli.methods.gradient_trials import trial_results, trial_risk, trial_solver
+from tl1cli.methods.gradient_trials import trial_results, trial_solver
 from tl1cli.noise.model import NoiseModel
 from tl1cli.settings import Settings
 from tl1cli.stages.finishing import KeepBrightness
@@ -133,20 +132,6 @@ def _coupled_risk(
         return denoised
 
     return sure(denoise(sure.noisy), denoise(sure.nudged))
-
-
-def coupling_helps(link: Link, sure: Sure, chosen: Settings) -> bool:
-    """Whether the link also lowers the risk of the chosen model, by LEAST_GAIN, against no link.
-
-    The link was found with total variation. A weak one that helps there may still harm a drawing's
-    close knee, so it is tried again. A stronger one is taken on trust.
-    """
-    if link.coupling >= _WEAK_COUPLING or chosen.mu is None:
-        return True
-    for_pages_alone = replace(chosen, mu=chosen.mu * link.smoothing_ratio)
-    coupled_risk = trial_risk(chosen, sure, (link.coupling, *PLANE))
-    risk_alone = trial_risk(for_pages_alone, sure, (0, *PLANE))
-    return coupled_risk < risk_alone - LEAST_GAIN
 
 
 def tolerance_factor(sure: Sure, chosen: Settings, weights: Weights) -> float:

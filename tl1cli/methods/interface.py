@@ -176,5 +176,5 @@ class Method(Solver):
         return replace(self, link=link)
 
     def gains_by_link(self, case: Case) -> bool:
-        """Whether it does better with its link than on each page alone. By default, if coupled."""
+        """Whether its pages are coupled. `find_link` couples them only where that pays."""
         return self.link is not None and self.link.coupling > 0

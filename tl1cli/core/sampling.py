@@ -1,8 +1,10 @@
 """Where to look, when a measurement cannot afford to read all the data.
 
-The picks depend only on the sizes, so the same image always gives the same sample.
+No pick depends on the pixels' values, and random picks have a fixed seed. So the same image always
+gives the same sample.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any, TypeVar
 
@@ -13,6 +15,7 @@ _Item = TypeVar("_Item")
 _Array = TypeVar("_Array", bound=NDArray[Any])
 
 _GOLDEN_RATIO_STEP = 0.618034  # (sqrt(5) - 1) / 2
+_SEED = 0
 
 
 def midpoints(total: int, count: int) -> list[int]:
@@ -23,6 +26,12 @@ def midpoints(total: int, count: int) -> list[int]:
 def evenly_spaced(items: Sequence[_Item], count: int) -> list[_Item]:
     """`count` of the items, in order. Items repeat if there are fewer than that."""
     return [items[index] for index in midpoints(len(items), count)]
+
+
+def first_to_last(total: int, count: int) -> list[int]:
+    """Up to `count` different indices, evenly spaced from 0 to `total` - 1 with both included."""
+    indices = np.linspace(0, total - 1, count).astype(int)
+    return sorted(set(indices.tolist()))
 
 
 def spread_out(total: int, count: int) -> NDArray[np.intp]:
@@ -43,9 +52,23 @@ def stride_for(total: int, most: int) -> int:
     return total // most + 1
 
 
+def smallest_stride(total: int, most: int) -> int:
+    """The smallest step that takes at most `most` of `total` items, of which there must be some.
+
+    It is one less than `stride_for` where `most` divides `total`, and otherwise the same.
+    """
+    return math.ceil(total / most)
+
+
 def thinned(values: _Array, most: int) -> _Array:
     """A view of at most `most` entries along the first axis, at equal steps."""
     return values[:: stride_for(len(values), most)]  # type: ignore[return-value]
+
+
+def thinned_to_at_least(values: _Array, least: int) -> _Array:
+    """A view of `least` to 2 * `least` entries along the first axis, or all if it has fewer."""
+    step = max(len(values) // least, 1)
+    return values[::step]  # type: ignore[return-value]
 
 
 def thinned_pixels(values: _Array, about: int) -> _Array:
@@ -55,6 +78,29 @@ def thinned_pixels(values: _Array, about: int) -> _Array:
     """
     odd_step = len(values) // about | 1
     return values[::odd_step]  # type: ignore[return-value]
+
+
+def random_picks(
+    total: int, count: int, rng: "np.random.Generator | None" = None
+) -> NDArray[np.intp]:
+    """Up to `count` different indices below `total`, in random order.
+
+    They are drawn from a fixed seed, unless `rng` is given.
+    """
+    if rng is None:
+        rng = np.random.default_rng(_SEED)
+    return rng.permutation(total)[:count]
+
+
+def random_within_mask(pages: int, mask: NDArray[np.bool_], count: int) -> NDArray[np.intp]:
+    """`count` sorted flat indices into a stack of shape (pages, *mask.shape), all within the mask.
+
+    They are drawn from a fixed seed, with replacement.
+    """
+    rng = np.random.default_rng(_SEED)
+    index_in_page = rng.choice(np.flatnonzero(mask), count)
+    page = rng.integers(pages, size=count)
+    return np.sort(page * mask.size + index_in_page)
 
 
 def centred_spans(length: int, side: int, count: int) -> list[slice]:

@@ -1,6 +1,11 @@
-"""Rician noise: the magnitude of a complex signal with Gaussian noise, as in MRI.
+"""Rician noise: that of the magnitude of a complex signal with Gaussian noise, as in MRI.
 
-It has the level sigma in bright tissue and 0.66 sigma in air, which it lifts to 1.25 sigma.
+A magnitude is |nu + sigma (n_1 + i n_2)|, for a signal nu and standard normal n_1 and n_2. In
+bright tissue its mean is nu and its standard deviation is sigma. In air, where nu = 0, its standard
+deviation is only 0.66 sigma, and its mean is 1.25 sigma. That bias is called the noise floor.
+
+This file has the moments of that law, the tests for a floor, the fit of sigma, and the transform
+that removes the floor. Throughout, a value plus `offset` is its magnitude.
 """
 
 from functools import cache
@@ -14,18 +19,34 @@ from tl1cli.noise.level_function import Profile
 from tl1cli.noise.survey import Survey
 from tl1cli.pixels.sample import Sample
 
-# The mean hardly moves below this signal, in sigmas, so its inverse would magnify leftover noise.
-_FAINTEST = 1.0
-_LEAST_AIR = 0.05  # a share of the cells
-_LIKE_AIR = 0.3  # how far a brightness may be from air's mean, as a share of that
-_AGREES = 0.12  # how far the two estimates of sigma may differ, likewise
-_HIGHEST_FLOOR = 12  # air's mean over its deviation: 1.9 for one coil, and 11 for 32
-_LOWEST_COIL_FLOOR = 2.3  # two coils give 2.7
-_DARKEST = (0.02, 0.12)  # the quantiles of that ratio between which all must be air
-_FLAT = 1.4  # how much those may differ
-_BRIGHT = 0.9  # a quantile
-_TISSUE = 3  # times air's ratio
-_AIR_VARIANCE = (0.3, 0.8)  # over that of tissue; it is about a half for any number of coils
+# The SNR of a place is its mean magnitude over its standard deviation. Derived: in air, that is 1.9
+# for one coil. For a sum of squares it is 2.7 with two coils, and 11 with 32.
+_MIN_AIR_SNR = 1
+_MIN_COIL_AIR_SNR = 2.3
+_MAX_AIR_SNR = 12
+
+_DARKEST_CELL_SHARE = 0.05  # of an image, which is taken for its air. Set by judgement.
+
+# The test for several coils. All of these are set by judgement.
+_AIR_QUANTILES = (0.02, 0.12)  # of the SNR. All places between them must be air.
+_MAX_AIR_SNR_SPREAD = 1.4  # the ratio of those two quantiles; a real sum of squares needs over 1.2
+_TISSUE_QUANTILE = 0.9  # of the SNR
+_MIN_TISSUE_CONTRAST = 3  # tissue's SNR over that of air
+# Air's variance over that of tissue, which is about a half for any number of coils.
+_MIN_AIR_VARIANCE_RATIO = 0.3
+_MAX_AIR_VARIANCE_RATIO = 0.8
+
+# The search for sigma. Derived: air, which has the least noise, has sigma / 1.53.
+_MAX_SIGMA_OVER_DEVIATION = 1.6
+_SIGMA_CANDIDATES = 400
+# When the mean of air may replace the fitted sigma. All of these are set by judgement.
+_AIR_BRIGHTNESS_TOLERANCE = 0.3  # how far a bin may be from air's expected mean, as a share of it
+_MIN_AIR_CELL_SHARE = 0.05
+_MAX_SIGMA_DISAGREEMENT = 0.12  # between the two estimates, as a share of the fitted one
+
+# In sigmas. The mean magnitude hardly changes below this signal, so its exact inverse would magnify
+# what is left of the noise. Set by judgement.
+_MIN_EXACT_SIGNAL = 1.0
 
 COIL_FLOOR = (
     "looks like a sum of squares over several coils; most of that noise floor stays, so dim values "
@@ -33,8 +54,8 @@ COIL_FLOOR = (
 )
 
 
-class _Moments(NamedTuple):
-    """Signals, and the mean and variance of their magnitudes, for sigma = 1."""
+class RicianMoments(NamedTuple):
+    """Rising signals nu, and the mean and variance of their magnitudes, for sigma = 1."""
 
     signal: Floats
     mean: Floats
@@ -42,82 +63,152 @@ class _Moments(NamedTuple):
 
 
 @cache
-def rician_moments() -> _Moments:
-    from scipy.special import i0e, i1e
+def rician_moments() -> RicianMoments:
+    """The table of the Rician law's moments, for signals from 0 to 1000 sigmas.
 
-    signal = np.concatenate([np.linspace(0, 5, 101), np.geomspace(5.2, 1000, 60)])
-    quarter = signal**2 / 4
-    mean = np.sqrt(np.pi / 2) * ((1 + 2 * quarter) * i0e(quarter) + 2 * quarter * i1e(quarter))
-    return _Moments(signal, mean, 2 + signal**2 - mean**2)
+    With q = nu^2 / 4, and I_0 and I_1 the modified Bessel functions,
 
-
-def has_floor(sample: Sample, *, is_scan: bool) -> bool:
-    """Whether its darkest part looks like air in magnitude MRI. In a scan, less will do."""
-    if not (survey := Survey.of(sample.planes)):
-        return False
-    air = survey.brightness <= np.quantile(survey.brightness, _LEAST_AIR)
-    height = np.mean(survey.brightness[air] + sample.offset) / np.mean(survey.levels[air])
-    return bool(1 < height < _HIGHEST_FLOOR and (is_scan or survey.odds("rician") > 0))
-
-
-def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bool:
-    """Whether the darkest of these places are air that lies too high for one coil's noise.
-
-    A sum of squares follows the noncentral chi law. In air, its mean over its deviation is the same
-    everywhere, and its variance is half of that in tissue. If no place is bright enough to show
-    that, it must be known that these are magnitudes.
+        mean = sqrt(pi / 2) exp(-q) ((1 + 2 q) I_0(q) + 2 q I_1(q)),
+        variance = 2 + nu^2 - mean^2.
     """
-    is_noisy = variance > 0
-    if not is_noisy.any():
-        return False
-    variance = variance[is_noisy]
-    ratios = brightness[is_noisy] / np.sqrt(variance)
-    low, high, bright = np.quantile(ratios, [*_DARKEST, _BRIGHT])
-    if low < _LOWEST_COIL_FLOOR or high > min(_FLAT * low, _HIGHEST_FLOOR):
-        return False
-    if bright < _TISSUE * high:
-        return is_known
-    share = variance[ratios < _FLAT * high].mean() / variance[ratios >= bright].mean()
-    return bool(_AIR_VARIANCE[0] < share < _AIR_VARIANCE[1])
+    from scipy.special import i0e, i1e  # exp(-q) I(q), which does not overflow
 
-
-def rician_sigma(profile: Profile, offset: float) -> float:
-    """The sigma whose variance at each brightness fits the profile best."""
-    air_mean = rician_moments().mean[0]
-    brightness = profile.brightness + offset
-    deviations = np.sqrt(profile.variance)
-    sigmas = np.geomspace(deviations.min(), 1.6 * deviations.max(), 400)[:, None]
-    predicted = sigmas**2 * variance_share(brightness / sigmas)
-    sigma = float(sigmas[profile.misfit(predicted).argmin(), 0])
-    # The mean of air gives it more exactly, and removing the floor needs that.
-    air = profile.cells * (np.abs(brightness / air_mean / sigma - 1) < _LIKE_AIR)
-    if air.sum() <= _LEAST_AIR * profile.cells.sum():
-        return sigma
-    from_air = float(np.average(brightness, weights=air) / air_mean)
-    return from_air if abs(from_air / sigma - 1) < _AGREES else sigma
+    dim_signals = np.linspace(0, 5, 101)  # closely spaced, since the curves bend here
+    bright_signals = np.geomspace(5.2, 1000, 60)
+    signal = np.concatenate([dim_signals, bright_signals])
+    q = signal**2 / 4
+    mean = np.sqrt(np.pi / 2) * ((1 + 2 * q) * i0e(q) + 2 * q * i1e(q))
+    variance = 2 + signal**2 - mean**2
+    return RicianMoments(signal, mean, variance)
 
 
 def variance_share(magnitude: Floats) -> Floats:
-    """The variance at a mean magnitude, both for sigma = 1 (Koay and Basser 2006)."""
+    """The variance of a magnitude as a share of sigma^2, given its mean in units of sigma.
+
+    This is the factor xi of Koay and Basser (2006). It rises from 0.43 in air to 1 in tissue.
+    """
     table = rician_moments()
     return np.asarray(np.interp(magnitude, table.mean, table.variance))
 
 
+def has_floor(sample: Sample, *, is_scan: bool) -> bool:
+    """Whether the darkest 5% of the image look like the air of magnitude MRI.
+
+    Their mean over their noise level must be one that air can have, with any number of coils.
+    Unless the file's format `is_scan`, the noise network must also think the noise is Rician.
+    """
+    survey = Survey.of(sample.planes)  # the brightness and noise level of each small cell
+    if survey is None:
+        return False
+    is_darkest = survey.brightness <= np.quantile(survey.brightness, _DARKEST_CELL_SHARE)
+    mean_magnitude = np.mean(survey.brightness[is_darkest] + sample.offset)
+    snr = mean_magnitude / np.mean(survey.levels[is_darkest])
+    has_snr_of_air = _MIN_AIR_SNR < snr < _MAX_AIR_SNR
+    return bool(has_snr_of_air and (is_scan or survey.odds("rician") > 0))
+
+
+def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bool:
+    """Whether the darkest of some places are air that is too bright for the noise of one coil.
+
+    The two flat arrays give each place's mean magnitude and noise variance. A sum of squares over
+    several coils follows the noncentral chi law, so in its air
+
+    - the SNR is the same everywhere, and higher than one coil would give, and
+    - the variance is about half of that in tissue.
+
+    If no place is bright enough to show the second, the answer is `is_known`: whether the values
+    are known to be MRI magnitudes.
+    """
+    has_noise = variance > 0
+    if not has_noise.any():
+        return False
+    variance = variance[has_noise]
+    snr = brightness[has_noise] / np.sqrt(variance)
+    air_low, air_high, tissue_snr = np.quantile(snr, [*_AIR_QUANTILES, _TISSUE_QUANTILE])
+
+    is_out_of_range = air_low < _MIN_COIL_AIR_SNR or air_high > _MAX_AIR_SNR
+    is_uneven = air_high > _MAX_AIR_SNR_SPREAD * air_low
+    if is_out_of_range or is_uneven:
+        return False
+
+    lacks_tissue = tissue_snr < _MIN_TISSUE_CONTRAST * air_high
+    if lacks_tissue:
+        return is_known
+
+    is_air = snr < _MAX_AIR_SNR_SPREAD * air_high
+    is_tissue = snr >= tissue_snr
+    variance_ratio = variance[is_air].mean() / variance[is_tissue].mean()
+    return bool(_MIN_AIR_VARIANCE_RATIO < variance_ratio < _MAX_AIR_VARIANCE_RATIO)
+
+
+def rician_sigma(profile: Profile, offset: float) -> float:
+    """The sigma of the complex noise, from the variance that was measured at each brightness.
+
+    It is first fitted to those variances. The mean of air, which is 1.25 sigma, gives it more
+    exactly, and removing the floor needs that. So that estimate is returned instead, if enough of
+    the image is as bright as air should be, and the two roughly agree.
+    """
+    magnitudes = profile.brightness + offset
+    fitted_sigma = _sigma_from_variances(profile, magnitudes)
+
+    air_mean_in_sigmas = rician_moments().mean[0]
+    relative_to_air = magnitudes / air_mean_in_sigmas / fitted_sigma
+    is_air = np.abs(relative_to_air - 1) < _AIR_BRIGHTNESS_TOLERANCE
+    air_cells = profile.cells * is_air  # how many cells of air each bin of brightness holds
+    if air_cells.sum() <= _MIN_AIR_CELL_SHARE * profile.cells.sum():
+        return fitted_sigma
+
+    sigma_from_air = float(np.average(magnitudes, weights=air_cells) / air_mean_in_sigmas)
+    both_agree = abs(sigma_from_air / fitted_sigma - 1) < _MAX_SIGMA_DISAGREEMENT
+    return sigma_from_air if both_agree else fitted_sigma
+
+
+def _sigma_from_variances(profile: Profile, magnitudes: Floats) -> float:
+    """The sigma for which sigma^2 xi(magnitude / sigma) fits the profile's variances best.
+
+    `magnitudes` has the mean magnitude of each of the profile's bins. The search is over a grid.
+    """
+    deviations = np.sqrt(profile.variance)
+    highest = _MAX_SIGMA_OVER_DEVIATION * deviations.max()
+    candidates = np.geomspace(deviations.min(), highest, _SIGMA_CANDIDATES)
+    sigmas = candidates[:, None]
+    predicted_variances = sigmas**2 * variance_share(magnitudes / sigmas)  # (candidates, bins)
+    return float(candidates[profile.misfit(predicted_variances).argmin()])
+
+
 @frozen
 class RicianTransform:
-    """Maps a denoised mean back to the signal. Smoothing air too hard costs nothing."""
+    """Removes the noise floor after denoising. It takes the place of a stabilising transform.
+
+    A denoiser estimates the mean magnitude, and `inverse` maps that to the signal.
+    """
 
     def forward(self, channels: Floats, offset: float) -> Floats:
+        """An unchanged copy, since the variance of magnitudes needs no stabilising.
+
+        Only air has much less noise than sigma, and it does no harm to smooth air too hard.
+        """
         return channels.copy()
 
     def inverse(
         self, denoised: Floats, channels: Floats, offset: float, sigma: float | Floats
     ) -> Floats:
-        signal, mean, _ = rician_moments()
-        floor = mean - signal * np.minimum(signal / _FAINTEST, 1) ** 2
-        magnitude = np.maximum(denoised + offset, mean[0] * sigma)
-        lift = sigma * np.interp(magnitude / sigma, mean, floor)
-        return np.asarray(np.maximum(magnitude - lift, 0) - offset, denoised.dtype)
+        """The signal nu whose mean magnitude is `denoised`, in the same shape, type and units.
+
+        `sigma` is one level, or one for each pixel. Anything as dark as air, or darker, gives no
+        signal. Below nu = sigma the result is sigma (nu / sigma)^3 instead of nu, which keeps
+        leftover noise in air near 0. The noisy `channels` are not needed.
+        """
+        table = rician_moments()
+        damping = np.minimum(table.signal / _MIN_EXACT_SIGNAL, 1) ** 2
+        # The bias is interpolated, not the signal itself, so that it holds beyond the table's end.
+        bias_table = table.mean - table.signal * damping
+
+        mean_of_air = table.mean[0] * sigma
+        magnitude = np.maximum(denoised + offset, mean_of_air)
+        bias = sigma * np.interp(magnitude / sigma, table.mean, bias_table)
+        return np.asarray(np.maximum(magnitude - bias, 0) - offset, denoised.dtype)
 
     def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
+        """The noise's variance at these brightnesses, as a multiple of sigma^2."""
         return np.asarray(variance_share((channels + offset) / sigma), channels.dtype)

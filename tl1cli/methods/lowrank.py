@@ -1,7 +1,7 @@
-"""tl1-lowrank: the TL1 prox on the singular values of a series, which is many pages of one scene.
+"""tl1-lowrank as a method of the engine: the TL1 prox on the singular values of a series.
 
-It joins the first axis of its blocks, whose pages may be 2-D or 3-D. The numerics, with their
-papers, are in core/lowrank/.
+A series is many pages of one scene, such as the frames of a movie. It runs along the first axis of
+a block, and its pages may be 2-D or 3-D. The numerics, with their papers, are in core/lowrank/.
 """
 
 from dataclasses import replace
@@ -19,47 +19,70 @@ from tl1cli.settings import Settings
 from tl1cli.stages import Stage
 from tl1cli.stages.finishing import PutBack
 
-_TILE_SIZE = 5  # with its halo, about 300 MB at the peak
-_CELL = 64  # pixels. Against whole pages, this loses up to 0.3 dB, and 32 up to 0.8.
+# As a multiple of the usual tile of a page. With its halo, a tile takes about 300 MB at the peak.
+_TILE_SIZE = 5
+# In pixels. Measured against whole pages, this side loses up to 0.3 dB, and 32 loses up to 0.8.
+_FIXED_CELL_SIDE = 64
 _NO_SERIES = "its pages do not look like one scene, so texture may be lost; try --method auto"
 
 
 @frozen
 class LowRank(Method):
-    """A block has one channel, or two for the real and the imaginary part. Gaps stay NaN."""
+    """The denoiser of a series. It has no parameters to search for: all follow from the noise.
+
+    A block has one channel, or two for a real and an imaginary part. Hidden samples stay NaN.
+    """
 
     groupings = SERIES
 
     axes: int
-    """Of a block: 3 for a series of pages, and 4 for one of volumes."""
+    """How many axes a block's channel has: 3 for a series of pages, and 4 for one of volumes."""
     is_one_scene: bool
+    """Whether the sample's pages looked like one scene. If not, the result gets a warning."""
     is_fixed: bool = False
-    """Whether it works in cells. Its components are those of all that it solves at once."""
+    """Whether it solves small cells on a fixed grid, instead of the largest tiles that fit."""
 
     @classmethod
     def tuned(cls, case: Case, settings: Settings, link: Link | None) -> Self:
+        """The method for this case's noise, with a note of whether any box shows one scene."""
         boxes = [as_box(channels, case.sample.offset) for channels in case.sample.boxes]
-        return cls(settings, case.noise, link, boxes[0].ndim, any(map(lowrank.is_series, boxes)))
+        is_one_scene = any(lowrank.is_series(box) for box in boxes)
+        return cls(settings, case.noise, link, axes=boxes[0].ndim, is_one_scene=is_one_scene)
 
     @property
     def footprint(self) -> Footprint:
-        halo = lowrank.HALO[self.axes]
-        usual = Footprint(halo, lowrank.ALIGNMENT[self.axes], _TILE_SIZE, pages=lowrank.MOST_PAGES)
+        """The tiles that it asks for: as long as possible along the series, and with a halo."""
+        footprint = Footprint(
+            halo=lowrank.HALO[self.axes],
+            alignment=lowrank.ALIGNMENT[self.axes],
+            size=_TILE_SIZE,
+            pages=lowrank.MAX_PAGES,
+        )
         if not self.is_fixed:
-            return usual
-        return replace(usual, alignment=(*usual.alignment[:-2], 1, 1), cell=_CELL)
+            return footprint
+        # The cells' own grid takes the place of any alignment along Y and X.
+        alignment = (*footprint.alignment[:-2], 1, 1)
+        return replace(footprint, alignment=alignment, cell=_FIXED_CELL_SIDE)
 
     def fixed(self, sample: Sample) -> Self:
+        """A copy whose result at a pixel depends only on nearby pixels, as a stored fit needs.
+
+        Principal components come from all that is solved at once, so this copy works in cells.
+        """
         return replace(self, is_fixed=True)
 
     @property
     def stages(self) -> tuple[Stage, ...]:
-        """A weak run is a diluted one: to assume less noise would let nearly all of it pass."""
+        """For a strength below 1, a stage that puts back the share 1 - strength of what is removed.
+
+        To assume less noise instead would lift nearly all of it above the threshold.
+        """
         strength = self.settings.strength
         return (PutBack(1 - strength),) if strength < 1 else ()
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """What the result reports: the method's name, its backend and any warning."""
         return {
             "method": self.settings.method,
             "backend": kernels.name(kernels.serve(self.settings)),
@@ -67,23 +90,30 @@ class LowRank(Method):
         }
 
     def trial(self) -> Trial:
-        return replace(self, settings=self.trial_settings)._filter
+        """The denoiser at strength 1 and normal effort, for SURE to estimate its error."""
+        return replace(self, settings=self.trial_settings)._denoise
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
-        return self._filter(block.channels, block.weights, block.units.offset)
+        """The block's denoised channels. One thread does the work."""
+        return self._denoise(block.channels, block.weights, block.offset)
 
-    def _filter(self, planes: Floats, weights: Floats | None, offset: float = 0) -> Floats:
+    def _denoise(self, channels: Floats, weights: Floats | None, offset: float = 0) -> Floats:
+        """Denoises (C, N, Y, X) or (C, N, Z, Y, X) channels, whose noise has been stabilised.
+
+        The noise level at each sample is the model's, divided by the sample's weight. A value plus
+        `offset` is its distance from zero, which only complex data needs.
+        """
         assert self.noise
-        result = lowrank.denoise(
-            as_box(planes, offset),
-            self.noise.levels[0],
-            weights,
-            self.noise.correlation,
-            strength=max(self.settings.strength, 1),
+        denoised = lowrank.denoise(
+            as_box(channels, offset),
+            sigma=self.noise.levels[0],
+            weights=weights,
+            correlation=self.noise.correlation,
+            strength=max(self.settings.strength, 1),  # a lower one is left to `stages`
             effort=self.settings.effort,
             native=kernels.serve(self.settings),
         )
-        return as_channels(result, offset)
+        return as_channels(denoised, offset)
 
 
 METHOD = LowRank

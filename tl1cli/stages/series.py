@@ -1,6 +1,14 @@
-"""The stages for a series, which has many samples of each place and so needs no halo."""
+"""The stages around the denoiser of a series, which is many pages of one scene.
 
-from collections.abc import Callable
+A stage's `forward` prepares a block for the denoiser, and its `inverse` takes the result back. The
+stages for a single page must read a halo of pixels around a tile, to take local means. A series has
+many samples of each place, so these need none.
+
+A block's channels are (C, N, Y, X) or (C, N, Z, Y, X), for N pages. C is 1, or 2 for complex data.
+A value plus the block's `offset` is its distance from zero.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,87 +20,136 @@ from tl1cli.pixels.block import Block, Footprint, Mask
 from tl1cli.stages import Stage
 from tl1cli.stages.whitening import Stabilise, WeighByPlace
 
-_BEND_SAMPLES = 50_000
-_BEND_BINS = 16
-_BEND_STEPS = 1024
+# The measurement of the Anscombe inverse's bias. All of these are set by judgement.
+_MAX_BIAS_SAMPLES = 50_000
+_BIAS_BINS = 16  # of brightness, each with an equal share of those samples
+_BIAS_TABLE_SIZE = 1024  # entries, so many that a look-up need not interpolate
 
 
 class WeighSeries(WeighByPlace):
+    """Weights each sample by 1 over the relative noise level of its page and its place."""
+
     footprint = Footprint()
 
 
 class ZeroWhereConstant(Stage):
-    """For a noise map: constant pages and voxels have no noise."""
+    """Sets a noise map to 0 on constant pages and at constant voxels, which have no noise."""
 
     def inverse(self, result: Floats, block: Block) -> Floats:
-        from tl1cli.core.lowrank.pages import Pages, as_box  # most images start sooner without it
+        # Imported here, since most images are no series and start sooner without it.
+        from tl1cli.core.lowrank.pages import NoisyPages, as_box
 
-        return result * Pages(as_box(block.channels, block.units.offset)).noisy
+        pages = NoisyPages(as_box(block.channels, block.offset))
+        return result * pages.has_noise
 
 
 class StabiliseSeries(Stabilise):
-    """Takes the inverse's bias from all pages at once. One page's would bring its noise back."""
+    """The variance-stabilising transform of photon or Rician noise, and its unbiased inverse."""
 
     footprint = Footprint()
 
     def inverse(self, result: Floats, block: Block) -> Floats:
+        """Turns the denoised, stabilised `result` into the block's own units, in place.
+
+        Hidden samples, constant ones and outliers come back from the denoiser unchanged. They get
+        the block's exact values, except that an outlier loses the Rician floor like its neighbours.
+        """
         vst = self.noise.vst
-        # Hidden samples, constant ones and outliers come back from the method as they were.
+        # Unlike a test by !=, this is False at NaN.
         is_changed = np.abs(result - self.forward(block).channels) > 0
         if isinstance(vst, RicianTransform):
             _remove_floor(result, block, vst, self.noise.sigma)
-            # An outlier has the floor too: it goes wherever both page and voxel have noise.
-            in_page = is_changed.any(axis=tuple(range(2, result.ndim)), keepdims=True)
-            in_voxel = is_changed.any(axis=1, keepdims=True)
-            is_changed = np.asarray(in_page & in_voxel)
+            is_changed = _in_changed_page_and_voxel(is_changed)
         elif isinstance(vst, AnscombeTransform) and is_changed.any():
             _restore_intensities(result, block, vst, is_changed)
         np.copyto(result, block.channels, where=~is_changed)
         return result
 
 
+def _in_changed_page_and_voxel(is_changed: Mask) -> Mask:
+    """True at each sample whose page has changed somewhere, and whose voxel has on some page.
+
+    Those are the samples that have noise, outliers among them. Both masks have a block's shape.
+    """
+    spatial_axes = tuple(range(2, is_changed.ndim))
+    page_has_changed = is_changed.any(axis=spatial_axes, keepdims=True)
+    voxel_has_changed = is_changed.any(axis=1, keepdims=True)
+    return np.asarray(page_has_changed & voxel_has_changed)
+
+
 def _remove_floor(result: Floats, block: Block, vst: RicianTransform, sigma: float) -> None:
-    """Turns mean magnitudes into signals, in place, with each page's and place's own sigma."""
+    """Turns denoised MRI magnitudes into signals, in place, by subtracting their Rician bias.
+
+    The bias depends on the noise level at each sample, which is `sigma` over the block's weight.
+    """
     for page in block.pages():
         local_sigma = sigma if block.weights is None else sigma / block.weights[page]
         noisy = block.channels[:, *page]
-        result[:, *page] = vst.inverse(result[:, *page], noisy, block.units.offset, local_sigma)
+        result[:, *page] = vst.inverse(result[:, *page], noisy, block.offset, local_sigma)
 
 
 def _restore_intensities(
     result: Floats, block: Block, vst: AnscombeTransform, is_denoised: Mask
 ) -> None:
-    """Turns stabilised values into intensities, in place: the plain inverse, plus its bias."""
-    offset = block.units.offset
-    picked = np.flatnonzero(is_denoised)
-    picked = picked[spread_out(len(picked), _BEND_SAMPLES)]
-    bend = _bend(vst, result.take(picked), block.channels.take(picked), offset)
-    darkest = np.fmin.reduce(block.channels, axis=None)  # no count may fall below 0
+    """Turns denoised, stabilised values into intensities, in place, so that their means hold.
+
+    An intensity is the transform's algebraic inverse, plus the bias by which that is too dark. The
+    bias is measured on denoised samples from all pages at once. Measured on each page alone, as for
+    a single image, it would bring that page's noise back.
+    """
+    picks = np.flatnonzero(is_denoised)
+    picks = picks[spread_out(len(picks), _MAX_BIAS_SAMPLES)]
+    bias = _measure_bias(vst, result.take(picks), block.channels.take(picks), block.offset)
+    darkest = np.fmin.reduce(block.channels, axis=None)  # a floor, so that no count falls below 0
     for page in block.pages():
         stable = np.nan_to_num(result[:, *page])
-        plain, _ = vst.plain_inverse(stable, offset)
-        result[:, *page] = np.maximum(plain + bend(stable), darkest)
+        biased, _ = vst.plain_inverse(stable, block.offset)
+        result[:, *page] = np.maximum(biased + bias.at(stable), darkest)
 
 
-def _bend(
+class _BiasTable(NamedTuple):
+    """The bias at the stabilised values `first`, `first + step`, and so on."""
+
+    first: float
+    step: float
+    biases: Floats
+
+    def at(self, stable: Floats) -> Floats:
+        """The entry at or below each stabilised value, or the nearest end of the table.
+
+        This is far quicker than interpolating.
+        """
+        positions = ((stable - self.first) / self.step).clip(0, len(self.biases) - 1)
+        return np.asarray(self.biases.take(positions.astype(np.intp)))
+
+
+def _measure_bias(
     vst: AnscombeTransform, denoised: Floats, noisy: Floats, offset: float
-) -> Callable[[Floats], Floats]:
-    """By how much the plain inverse of a denoised value is too dark, from these samples.
+) -> _BiasTable:
+    """By how much the algebraic inverse g of the transform f is too dark, at each stabilised value.
 
-    The transform's bend takes that from the noise. It is measured at each brightness, so that means
-    hold even where the law is only rough.
+    The two flat arrays hold the same samples: as denoised, stabilised values d, and as noisy
+    intensities y. Since g is convex, g(d) lies below the mean of y. The gap is the mean of what a
+    first-order expansion of g around d leaves of y = g(f(y)):
+
+        remainder = y - g(d) - g'(d) (f(y) - d).
+
+    The linear term has zero mean, so taking it off removes most of the noise and keeps the gap. The
+    remainders are averaged in bins of d, and interpolated between those. Since the bias is thus
+    measured and not derived, means hold even where the noise's law is only roughly right.
     """
-    plain, slope = vst.plain_inverse(denoised, offset)
-    removed = (vst.forward(noisy[None], offset)[0] - denoised) * slope
-    bends = noisy - plain - removed
-    bins = np.array_split(np.argsort(denoised), min(_BEND_BINS, len(denoised)))
-    knots = [float(denoised[part].mean(dtype=float)) for part in bins]
-    means = [bends[part].mean(dtype=float) for part in bins]
-    steps, step = np.linspace(knots[0], knots[-1], _BEND_STEPS, retstep=True)
-    table = np.interp(steps, knots, means).astype(np.float32)  # far quicker than interpolating
+    biased, slope = vst.plain_inverse(denoised, offset)
+    stable_noisy = vst.forward(noisy[None], offset)[0]
+    linear_term = (stable_noisy - denoised) * slope
+    remainders = noisy - biased - linear_term
 
-    def look_up(stable: Floats) -> Floats:
-        index = ((stable - knots[0]) / float(step or 1)).clip(0, _BEND_STEPS - 1)
-        return np.asarray(table.take(index.astype(np.intp)))
+    bins = np.array_split(np.argsort(denoised), min(_BIAS_BINS, len(denoised)))
+    bin_centres = [float(denoised[members].mean(dtype=float)) for members in bins]
+    bin_biases = [remainders[members].mean(dtype=float) for members in bins]
 
-    return look_up
+    first = bin_centres[0]
+    grid, step = np.linspace(first, bin_centres[-1], _BIAS_TABLE_SIZE, retstep=True)
+    biases = np.interp(grid, bin_centres, bin_biases).astype(np.float32)
+    if step == 0:  # all samples have one value, so any step finds the same bias
+        return _BiasTable(first, 1.0, biases)
+    return _BiasTable(first, float(step), biases)

@@ -1,4 +1,4 @@
-"""Series that break the rule of one noise for each sample: copies, strays and blanks."""
+"""Series that break the rule of one noise for each sample: copies, gross outliers, blanks."""
 
 from itertools import product
 
@@ -77,13 +77,13 @@ def test_auto_still_takes_a_series_with_such_faults():
     assert tl1cli.solve(series, method="auto", volume=True).method == "tl1-lowrank"
 
 
-def test_bright_beads_that_bleach_in_a_dark_field_are_no_strays():
+def test_bright_beads_that_bleach_in_a_dark_field_are_no_gross_outliers():
     beads = np.zeros((128, 128))
     beads[[20, 60, 100], [90, 30, 70]] = 20_000
     beads = ndimage.gaussian_filter(beads, 1.3)
     clean = 2 + beads * np.exp(-np.arange(40) / 15)[:, None, None]
     counts = np.random.default_rng(0).poisson(clean).astype(np.float32)
-    assert faults.strays(counts) is None
+    assert faults.gross_outliers(counts) is None
     error = denoised(counts) - clean
     assert rms(error[:, beads > 200]) < 0.6 * rms((counts - clean)[:, beads > 200])
 
@@ -106,8 +106,8 @@ def test_blank_frames_leak_no_warning(tl1, blank, flags):
     assert "Warning" not in tl1("denoise a.tif -j 1", flags).err
 
 
-def test_a_stray_is_found_among_mostly_blank_pages():
+def test_a_gross_outlier_is_found_among_mostly_blank_pages():
     series = NOISY["white"].copy()
     series[10:] = 0
     series[4, 20, 20] = 1e9
-    assert np.argwhere(faults.strays(series)).tolist() == [[4, 20, 20]]
+    assert np.argwhere(faults.gross_outliers(series)).tolist() == [[4, 20, 20]]

@@ -1,56 +1,99 @@
-"""The global and the local form together, on noise of unit variance.
+"""Separates the noise of a series from its signal, by the global and the local form in turn.
 
-Each step explains part of what the steps before it left:
+The series is (N, Z, Y, X), for N pages, and its noise has unit variance. `valid` is the (Z, Y, X)
+mask of the voxels that have noise, and the series is 0 elsewhere.
 
-1. the components of the whole box that are strong or widespread, which are filtered as images;
+Each step takes some signal out of the residual that the steps before it left:
+
+1. the principal components of the whole series that are strong or widespread, filtered as images;
 2. what is of low rank within a wide window, such as a cell or a bundle of fibres;
 3. outliers, which are kept as they are;
 4. what is of low rank within a narrow window: single voxels that differ from their neighbours;
-5. components of the whole box that no window showed.
+5. faint principal components of the whole residual, which no window showed.
+
+What remains is the noise.
 """
 
 import numpy as np
 
 from tl1cli.core.lowrank import rare
 from tl1cli.core.lowrank.components import filter_components, is_widespread, principal_components
-from tl1cli.core.lowrank.local import heaviness, shrink_windows
-from tl1cli.core.lowrank.windows import Correlation, Mask, Windows
+from tl1cli.core.lowrank.correlation import Correlation
+from tl1cli.core.lowrank.local import heavy_tail_factor, shrink_windows
+from tl1cli.core.lowrank.windows import Mask, Windows
 from tl1cli.core.penalties import Floats
 from tl1cli.settings import Effort
 
-# Singular values, in units of the largest that noise would have.
-_STRONG, _CLEAR = 1.3, 1.02
-_MOST_FAINT = 12  # components
+# All of these are set by judgement.
+# Singular values, as multiples of the largest that noise alone would have.
+_MIN_STRONG_VALUE = 1.3  # above it, a component is known well enough to be filtered as an image
+_MIN_FAINT_VALUE = 1.02  # below it, a component may be noise that passes by chance
+_MAX_FAINT_COMPONENTS = 12  # in step 1 and in step 5, since each costs a run of tl1-patch
 
-_WIDE_FREQUENCIES = 28
-_NARROW_VOXELS = 16
+_WIDE_WINDOW_FREQUENCIES = 28  # the lowest ones of a window's DCT, in which step 2 seeks signal
+_NARROW_WINDOW_VOXELS = 16
 
 
-def removed(
-    noisy: Floats, live: Mask, correlation: Correlation, effort: Effort, *, native: bool
+def separate_noise(
+    noisy: Floats, valid: Mask, correlation: Correlation, effort: Effort, *, native: bool
 ) -> Floats:
-    """The noise that is found in a (N, Z, Y, X) series, which is 0 wherever it is not `live`."""
-    sizes, vectors = principal_components(noisy, live, correlation)
-    chosen = sizes > _STRONG
-    for rank in np.flatnonzero(~chosen & (sizes > _CLEAR))[:_MOST_FAINT]:
-        chosen[rank] = is_widespread(noisy, vectors[:, rank], live)
-    strong = vectors[:, chosen]
-    residual = noisy - filter_components(noisy, strong, live, correlation, effort, native=native)
+    """The noise that is found in a series: the series less its signal, and 0 where not `valid`.
 
-    wide = Windows.wide(live.shape, overlap=True)
-    events = shrink_windows(residual, wide, _WIDE_FREQUENCIES, correlation)
-    residual -= events
-    residual *= live
-    rare.restore_height(events, residual)
-    del events
-    residual[rare.outliers(residual, live)] = 0
+    The effort "fast" stops after step 3. `native` chooses the C kernels over NumPy.
+    """
+    # Step 1
+    main = _main_components(noisy, valid, correlation)
+    residual = noisy - filter_components(noisy, main, valid, correlation, effort, native=native)
 
-    if effort != "fast":
-        narrow = Windows(live.shape, _NARROW_VOXELS, overlap=effort == "best")
-        level = heaviness(residual, narrow)
-        residual -= shrink_windows(residual, narrow, narrow.size, correlation, level)
-        residual *= live
-        faint = principal_components(residual, live, correlation)[1][:, :_MOST_FAINT]
-        residual -= filter_components(residual, faint, live, correlation, effort, native=native)
+    # Steps 2 and 3. What is left out of the noise stays in the result.
+    _subtract_wide_windows(residual, valid, correlation)
+    residual[rare.outliers(residual, valid)] = 0
+    if effort == "fast":
+        return np.asarray(residual)
 
+    # Step 4
+    _subtract_narrow_windows(residual, valid, correlation, overlap=effort == "best")
+
+    # Step 5
+    faint = principal_components(residual, valid, correlation).vectors[:, :_MAX_FAINT_COMPONENTS]
+    residual -= filter_components(residual, faint, valid, correlation, effort, native=native)
     return np.asarray(residual)
+
+
+def _main_components(noisy: Floats, valid: Mask, correlation: Correlation) -> Floats:
+    """The (N, K) vectors of the principal components that are strong, or faint but widespread.
+
+    A faint component that shows only in a few spots is left to the windows that hold those.
+    """
+    singular_values, vectors = principal_components(noisy, valid, correlation)
+    is_chosen = singular_values > _MIN_STRONG_VALUE
+    is_faint = ~is_chosen & (singular_values > _MIN_FAINT_VALUE)
+    for index in np.flatnonzero(is_faint)[:_MAX_FAINT_COMPONENTS]:
+        is_chosen[index] = is_widespread(noisy, vectors[:, index], valid)
+    return vectors[:, is_chosen]
+
+
+def _subtract_wide_windows(residual: Floats, valid: Mask, correlation: Correlation) -> None:
+    """Takes out of the residual, in place, the local events that wide windows find in it.
+
+    The part of their height that the shrinkage left behind is taken out too.
+    """
+    windows = Windows.wide(valid.shape)
+    events = shrink_windows(residual, windows, _WIDE_WINDOW_FREQUENCIES, correlation)
+    residual -= events
+    residual *= valid
+    rare.restore_height(events, residual)
+
+
+def _subtract_narrow_windows(
+    residual: Floats, valid: Mask, correlation: Correlation, *, overlap: bool
+) -> None:
+    """Takes out of the residual, in place, the signal that narrow windows find in it.
+
+    Signal is sought at all frequencies, and the threshold is raised if the noise has heavy tails.
+    """
+    windows = Windows(valid.shape, _NARROW_WINDOW_VOXELS, overlap=overlap)
+    all_frequencies = windows.voxel_count
+    noise_level = heavy_tail_factor(residual, windows)
+    residual -= shrink_windows(residual, windows, all_frequencies, correlation, noise_level)
+    residual *= valid

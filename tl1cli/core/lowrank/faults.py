@@ -1,6 +1,13 @@
-"""Finds what breaks the rule that every sample of a series has noise of its own, of a like size.
+"""Finds what breaks the assumption that every sample of a series has its own noise, of like size.
 
-That is a sample that is far too large, and a page that was copied or computed from other pages.
+Either of these two faults would spoil the noise's estimate for the whole series:
+
+- A gross outlier is a sample that is far too large, as after a division by a dead pixel. Beside it,
+  single precision loses all the noise.
+- A copy is a page that repeats another, or was interpolated from others. Its noise is shared
+  between pages, and so looks like signal.
+
+A series is (N, ...), with its N pages along the first axis.
 """
 
 from collections.abc import Iterator
@@ -13,117 +20,183 @@ from tl1cli.core.lowrank.windows import Mask
 from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import thinned_pixels
 
-_GLANCE = 1024  # voxels
-_TAIL = 50  # a page's range leaves out one in so many of its values, at each end
-_STRAY = 10  # times that range: a sample this large would be a principal component by itself
-_SPOT = 4  # voxels of 3 x 3. If so many vary alike, they are a small, bright object.
-_BRIGHTEST = 1e4  # times a page's range: beside more, single precision would lose the noise
+# All of these are set by judgement.
+_SAMPLED_VOXELS = 1024  # of each page, roughly
 
-_RUN = 32  # pages that are compared at once
+_TRIMMED_ONE_IN = 50  # a page's range leaves out one in so many of its values, at each end
+# How far a sample may lie from its voxel's median, as multiples of a range.
+_USUAL_LIMIT = 10  # a sample beyond it would be a principal component by itself
+_HIGHEST_LIMIT = 1e4  # beside a sample beyond it, single precision would lose the noise
+# If so many of 3 x 3 pixels vary widely, they are a small, bright object such as a bleaching bead.
+_MIN_OBJECT_PIXELS = 4
+
+_PAGES_PER_RUN = 32  # consecutive pages that are regressed on each other
 # A series with fewer different pages is more likely a clean pattern that blinks than a noisy one.
-_FEWEST_PAGES = 4
-_VOXELS_PER_PAGE = 4  # with fewer, a regression explains any page
-_COPIED = 0.02  # of the variance that noise of its own would leave a page
-_RIDGE = 1e-12  # keeps a matrix with copies invertible
+_MIN_DIFFERENT_PAGES = 4
+_MIN_VOXELS_PER_PAGE = 4  # of a run. With fewer, a regression explains any page.
+_MAX_COPY_RESIDUAL = 0.02  # as a share of the residual that a page's own noise would leave
+_RIDGE = 1e-12  # relative to the diagonal. It keeps a Gram matrix with exact copies invertible.
 
 
 class Copy(NamedTuple):
-    """A page whose noise is a weighted sum of that of others."""
+    """A page whose noise is that of other pages: the sum of weights[k] * series[sources[k]]."""
 
     page: int
     sources: NDArray[np.intp]
     weights: Floats
 
 
-def strays(series: Floats) -> Mask | None:
-    """The samples that lie farther from their voxel's median than any signal could take them.
+def gross_outliers(series: Floats) -> Mask | None:
+    """The mask of the samples that lie further from their voxel's median than signal could.
 
-    `series` is (N, ...), and NaN where it is hidden. None if there are no strays.
+    `series` is (N, ..., Y, X), and NaN where it is hidden. The result has its shape, or is None if
+    there is no such sample. The median is taken along the series, and the limit is ten times the
+    range of values on the sample's page, or more within a small, bright object.
     """
-    extents = np.nan_to_num(np.fmax.reduce(series) - np.fmin.reduce(series))  # of each voxel
-    if not extents.any():
+    voxel_ranges = np.nan_to_num(np.fmax.reduce(series) - np.fmin.reduce(series))
+    if not voxel_ranges.any():
         return None
-    ranges = _ranges(_glance(series, extents > 0))
-    if not ranges.any():
+    page_ranges = _trimmed_ranges(_some_voxels(series, voxel_ranges > 0))
+    if not page_ranges.any():
         return None
-    usual = np.median(ranges[ranges > 0])
-    if not (suspects := extents > _STRAY * usual).any():
+    usual_range = np.median(page_ranges[page_ranges > 0])  # blank pages do not count
+
+    # A quick test, which spares most series the medians. No limit is lower than this one.
+    is_suspect = voxel_ranges > _USUAL_LIMIT * usual_range
+    if not is_suspect.any():
         return None
+
+    limits = _outlier_limits(
+        page_ranges=np.maximum(page_ranges, usual_range),
+        object_ranges=_ranges_of_objects(voxel_ranges)[is_suspect],
+    )
+    suspects = series[:, is_suspect]  # (N, voxels)
+    is_beyond = abs(suspects - np.nanmedian(suspects, axis=0)) > limits
+    # If most samples of a voxel are outliers then its median is one too, so none can be trusted.
+    is_broken_voxel = is_beyond.mean(axis=0) > 1 / 2
+    is_beyond[:, is_broken_voxel] = True
+    if not is_beyond.any():
+        return None
+
+    is_outlier = np.zeros(series.shape, bool)
+    is_outlier[:, is_suspect] = is_beyond
+    return is_outlier
+
+
+def _ranges_of_objects(voxel_ranges: Floats) -> Floats:
+    """The fourth largest of the ranges in the 3 x 3 pixels around each voxel.
+
+    It is large within a small object whose brightness changes, but not at a lone faulty pixel.
+    """
     from scipy.ndimage import rank_filter
 
-    # A sample may go as far as its page's range allows, or as its neighbours go too.
-    of_page = np.maximum(ranges, usual)[:, None]
-    of_neighbours = rank_filter(extents, 3 * 3 - _SPOT, size=3, axes=(-2, -1), mode="constant")
-    reach = np.clip(_STRAY * of_neighbours[suspects], _STRAY * of_page, _BRIGHTEST * of_page)
-    values = series[:, suspects]
-    is_far = abs(values - np.nanmedian(values, axis=0)) > reach
-    is_far[:, is_far.mean(axis=0) > 1 / 2] = True  # that voxel's median is a stray too
-    found = np.zeros(series.shape, bool)
-    found[:, suspects] = is_far
-    return found if is_far.any() else None
+    rank_from_smallest = 3 * 3 - _MIN_OBJECT_PIXELS
+    return np.asarray(
+        rank_filter(voxel_ranges, rank_from_smallest, size=3, axes=(-2, -1), mode="constant")
+    )
 
 
-def copies(series: Floats, live: Mask) -> list[Copy]:
-    """The repeated and interpolated pages of a finite series. A source may be a later copy."""
-    glance = _glance(series, live)
-    found = list(_repeated(series, glance))
-    is_own = np.ones(len(series), bool)
-    is_own[[copy.page for copy in found]] = False
-    if is_own.sum() < _FEWEST_PAGES:
+def _outlier_limits(page_ranges: Floats, object_ranges: Floats) -> Floats:
+    """The (N, voxels) distances from a voxel's median, beyond which a sample is a gross outlier.
+
+    Each is a multiple of the larger of two ranges: that of its page, (N,), and that of the object
+    around its voxel, (voxels,). It is capped at a far higher multiple of the page's range.
+    """
+    lowest = _USUAL_LIMIT * page_ranges[:, None]
+    highest = _HIGHEST_LIMIT * page_ranges[:, None]
+    return np.asarray(np.clip(_USUAL_LIMIT * object_ranges, lowest, highest))
+
+
+def _trimmed_ranges(pages: Floats) -> Floats:
+    """The range of each row of (N, voxels) values, without the 2% at either end.
+
+    NaN does not count, and a row that holds nothing else has the range 0.
+    """
+    ranked = np.sort(pages, axis=1)  # NaN goes last
+    counts = np.isfinite(ranked).sum(axis=1)
+    trimmed = counts // _TRIMMED_ONE_IN
+    rows = np.arange(len(ranked))
+    lowest = ranked[rows, trimmed]
+    highest = ranked[rows, counts - 1 - trimmed]
+    return np.asarray(np.nan_to_num(highest - lowest))
+
+
+def _some_voxels(series: Floats, mask: Mask) -> Floats:
+    """The (N, voxels) values of about a thousand voxels, spread evenly over those in the mask."""
+    picks = thinned_pixels(np.flatnonzero(mask), _SAMPLED_VOXELS)
+    return series.reshape(len(series), -1)[:, picks]
+
+
+def copies(series: Floats, valid: Mask) -> list[Copy]:
+    """The pages of a finite series that repeat another, and then those computed from nearby ones.
+
+    `valid` is the mask of the voxels that have noise, in the shape of a page. A copy's source may
+    itself be a copy that comes later in the list, so copies must be rebuilt from last to first.
+    The list is empty if too few pages differ.
+    """
+    sampled = _some_voxels(series, valid)
+    found = list(_repeated_pages(series, sampled))
+    is_original = np.ones(len(series), bool)
+    is_original[[copy.page for copy in found]] = False
+    if is_original.sum() < _MIN_DIFFERENT_PAGES:
         return []
-    centred = glance - glance.mean(axis=1, keepdims=True, dtype=np.float64)
-    for start in range(0, max(len(series) - _RUN // 2, 1), _RUN // 2):  # the runs overlap
-        while copy := _computed(centred, start + np.flatnonzero(is_own[start : start + _RUN])):
+
+    centred = sampled - sampled.mean(axis=1, keepdims=True, dtype=np.float64)
+    # Runs overlap by half, so that a page lies in some run together with both of its neighbours.
+    half_run = _PAGES_PER_RUN // 2
+    for first in range(0, max(len(series) - half_run, 1), half_run):
+        # One copy at a time: once it is set aside, its sources no longer look like copies of it.
+        while True:
+            candidates = first + np.flatnonzero(is_original[first : first + _PAGES_PER_RUN])
+            copy = _computed_page(centred, candidates)
+            if copy is None:
+                break
             found.append(copy)
-            is_own[copy.page] = False
+            is_original[copy.page] = False
     return found
 
 
-def _glance(series: Floats, live: Mask) -> Floats:
-    """(N, voxels): some of the live voxels."""
-    voxels = np.flatnonzero(live)
-    return series.reshape(len(series), -1)[:, thinned_pixels(voxels, _GLANCE)]
+def _repeated_pages(series: Floats, sampled: Floats) -> Iterator[Copy]:
+    """The pages that equal an earlier one exactly, each with the first such page as its source.
 
-
-def _ranges(pages: Floats) -> Floats:
-    """The range of each of these (N, voxels) pages, without its tails. NaN does not count."""
-    ranked = np.sort(pages, axis=1)  # NaN goes last
-    counts = np.isfinite(ranked).sum(axis=1)
-    tail = counts // _TAIL
-    each = np.arange(len(ranked))
-    return np.asarray(np.nan_to_num(ranked[each, counts - 1 - tail] - ranked[each, tail]))
-
-
-def _repeated(series: Floats, glance: Floats) -> Iterator[Copy]:
-    first_with: dict[bytes, int] = {}
-    for page, values in enumerate(glance):
-        first = first_with.setdefault(values.tobytes(), page)
-        if first != page and np.array_equal(series[first], series[page]):
-            yield Copy(page, np.array([first]), np.ones(1))
-
-
-def _computed(centred: Floats, pages: NDArray[np.intp]) -> Copy | None:
-    """The page that the others predict best, if that is better than their own noise would allow.
-
-    With P the inverse of the pages' Gram matrix, page j is predicted with the weights -P_jk / P_jj,
-    which leaves 1 / P_jj of its sum of squares.
+    Pages are looked up by their (N, voxels) `sampled` values, and only then compared in full.
     """
-    has_enough_voxels = centred.shape[1] > _VOXELS_PER_PAGE * len(pages)
-    if len(pages) <= _FEWEST_PAGES or not has_enough_voxels:
+    first_page_with: dict[bytes, int] = {}
+    for page, values in enumerate(sampled):
+        first = first_page_with.setdefault(values.tobytes(), page)
+        if first != page and np.array_equal(series[first], series[page]):
+            yield Copy(page, sources=np.array([first]), weights=np.ones(1))
+
+
+def _computed_page(centred: Floats, pages: NDArray[np.intp]) -> Copy | None:
+    """The one of these pages that the others predict best, if noise of its own would forbid that.
+
+    `centred` is (N, voxels), and each of its rows has zero mean. With P the inverse of the pages'
+    Gram matrix, the least-squares prediction of page j from the others has the weights
+    -P_jk / P_jj, and leaves a residual sum of squares (RSS) of 1 / P_jj. Noise cannot be predicted,
+    so a page whose RSS is far below that of the other pages' noise was computed from them.
+    """
+    has_enough_voxels = centred.shape[1] > _MIN_VOXELS_PER_PAGE * len(pages)
+    if len(pages) <= _MIN_DIFFERENT_PAGES or not has_enough_voxels:
         return None
     gram = centred[pages] @ centred[pages].T
-    squares = gram.diagonal()
-    if not squares.all():
+    sums_of_squares = gram.diagonal()
+    if not sums_of_squares.all():  # a constant page would make the matrix singular
         return None
-    precision = np.linalg.inv(gram + _RIDGE * np.diag(squares))
-    residuals = 1 / precision.diagonal()  # sums of squares, like all below
-    best = residuals.argmin()
-    others = np.arange(len(pages)) != best
-    weights = -precision[best, others] * residuals[best]
-    # Taking the best page out of P leaves each other page's residual without its help: its noise.
-    noise = 1 / (precision.diagonal()[others] - np.square(weights) / residuals[best])
-    # A prediction brings its sources' noise along. The median guards against their own signal.
-    expected = min(np.square(weights) @ noise, np.median(noise))
-    if residuals[best] < _COPIED * expected:
-        return Copy(pages[best], pages[others], weights)
+    precision = np.linalg.inv(gram + _RIDGE * np.diag(sums_of_squares))
+
+    rss = 1 / precision.diagonal()
+    best = rss.argmin()
+    is_other = np.arange(len(pages)) != best
+    weights = -precision[best, is_other] * rss[best]
+
+    # Without the best page j, the diagonal of P would be P_kk - P_jk^2 / P_jj. One over that is
+    # each other page's RSS when j does not help to predict it, which measures that page's noise.
+    noise_of_others = 1 / (precision.diagonal()[is_other] - np.square(weights) / rss[best])
+    # A prediction of an independent page would bring the noise of its sources into the residual.
+    # The median caps that, since a source with signal of its own seems noisier than it is.
+    noise_of_prediction = np.square(weights) @ noise_of_others
+    expected_rss = min(noise_of_prediction, np.median(noise_of_others))
+    if rss[best] < _MAX_COPY_RESIDUAL * expected_rss:
+        return Copy(pages[best], sources=pages[is_other], weights=weights)
     return None

@@ -1,32 +1,35 @@
-"""tl1-lowrank on one box of a series, and whether its pages are a series at all."""
+"""tl1-lowrank on one box of a series, which is N pages of one scene.
 
-import math
+This file brings the box to the form that the low-rank steps in combined.py assume: pages of zero
+mean, whose noise has unit variance. The noise that they find is scaled back and subtracted.
+"""
 
 import numpy as np
 
-from tl1cli.core.lowrank.combined import removed
-from tl1cli.core.lowrank.pages import Box, Pages, without_strays
-from tl1cli.core.lowrank.windows import Correlation
+from tl1cli.core.lowrank.combined import separate_noise
+from tl1cli.core.lowrank.correlation import Correlation
+from tl1cli.core.lowrank.pages import Box, NoisyPages
+from tl1cli.core.lowrank.windows import Mask
 from tl1cli.core.penalties import Floats
-from tl1cli.settings import LEAST_PAGES, Effort
+from tl1cli.settings import Effort
 
-MOST_PAGES = 512
-"""In a box. More gain little, and cost more for each sample."""
+MAX_PAGES = 512
+"""The most pages that a box should have. More gain little, and cost more for each sample."""
 
-# By the number of a box's axes, the series first.
+# The keys are the number of a box's axes. The values are for (N, Y, X) and for (N, Z, Y, X).
 HALO = {3: (16, 12, 12), 4: (16, 6, 6, 6)}
+"""How far a tile must read beyond what it writes. Within a page, that is one wide window."""
 ALIGNMENT = {3: (1, 12, 12), 4: (1, 3, 3, 3)}
+"""Tiles that start at multiples of this have their wide windows on one grid."""
 
-_RESOLUTION = 1e-6  # of a page's largest value: fainter noise is the rounding of single precision
-_PARTS = 6  # of the series, whose means are compared
-_DETAIL = (1, 3)  # the blurs, in pixels, whose difference is compared
-_ALIKE = 0.15  # a correlation
-_CHANCE = 5  # what chance adds to that, times the root of the number of pixels
+# As a share of a page's largest magnitude. Derived: single precision has about seven digits, so
+# fainter noise cannot be told from its rounding.
+_MIN_RELATIVE_SIGMA = 1e-6
 
 
 def denoise(
     box: Box,
-    level: float,
+    sigma: float,
     weights: Floats | None = None,
     correlation: Correlation | None = None,
     *,
@@ -34,57 +37,43 @@ def denoise(
     effort: Effort = "normal",
     native: bool = True,
 ) -> Box:
-    """The box without its noise, whose deviation at each sample is `level` / `weights`.
+    """The denoised box: (N, Y, X) or (N, Z, Y, X), real or complex, with NaN at hidden samples.
 
-    A strength above 1 assumes that much more noise.
+    The noise's standard deviation at each sample is `sigma` / `weights`, in the units of the box.
+    `weights` has the shape of the box, and None stands for 1. A `strength` above 1 assumes that
+    many times more noise. `native` chooses the C kernels over NumPy.
+
+    If there is no noise to remove, the box itself is returned.
     """
-    pages = Pages(box)
-    if not (level and pages.may_show_noise):
+    pages = NoisyPages(box)
+    if sigma == 0 or not pages.may_show_noise:
         return box
-    shares = (pages.live / pages.live.sum()).astype(np.float32)
-    white = pages.values - np.tensordot(pages.values, shares, 3)[:, None, None, None]
-    white *= pages.live
-    least = [_RESOLUTION * max(page.max(), -page.min()) for page in white]
+    series = _centred_pages(pages.values, pages.valid)
+    rounding_levels = [_MIN_RELATIVE_SIGMA * max(page.max(), -page.min()) for page in series]
 
-    def deviations(page: int) -> Floats:
-        own = 1 if weights is None else weights[pages.numbers[page]]
-        return np.asarray(np.maximum(level / own, least[page]), np.float32)
+    def noise_levels(index: int) -> Floats:
+        """The standard deviations on one page. They are worked out anew, to save memory."""
+        page_weights = 1 if weights is None else weights[pages.page_indices[index]]
+        return np.asarray(np.maximum(sigma / page_weights, rounding_levels[index]), np.float32)
 
-    if all(deviations(page).max() <= least[page] for page in range(len(white))):
-        return box
-    for page, values in enumerate(white):
-        values /= deviations(page) * strength
-    noise = removed(white, pages.live, correlation or Correlation(), effort, native=native)
-    for page, values in enumerate(noise):
-        values *= deviations(page) * strength
-    return pages.without(noise)
-
-
-def is_series(sample: Box) -> bool:
-    """Whether these are many pages of one scene: distant pages have their detail in one place."""
-    from scipy.ndimage import gaussian_filter
-
-    if len(sample) < LEAST_PAGES:
-        return False
-    pages, _ = without_strays(abs(sample) if np.iscomplexobj(sample) else sample)
-    parts = np.array_split(pages, _PARTS)
-    means = np.stack([_mean_of_shown(part) for part in parts])
-    live = np.ptp(means, axis=0) > 0  # a mask's rim is the same on any pages
-    if not live.any():
-        return False
-    fine, coarse = (
-        gaussian_filter(means * live, blur, axes=(-2, -1))[:, live]
-        / gaussian_filter(live.astype(float), blur, axes=(-2, -1))[live]
-        for blur in _DETAIL
+    has_only_rounding = all(
+        noise_levels(index).max() <= rounding for index, rounding in enumerate(rounding_levels)
     )
-    # The root keeps a shared frame or label from outweighing the rest.
-    details = np.sign(fine - coarse) * np.sqrt(abs(fine - coarse))
-    sizes = np.linalg.norm(details, axis=1, keepdims=True)
-    details /= np.where(sizes > 0, sizes, 1)
-    distant = abs(details @ details.T)[np.triu_indices(_PARTS, 2)]
-    return bool(np.median(distant) > _ALIKE + _CHANCE / math.sqrt(live.sum()))
+    if has_only_rounding:
+        return box
+
+    for index, page in enumerate(series):
+        page /= noise_levels(index) * strength
+    noise = separate_noise(series, pages.valid, correlation or Correlation(), effort, native=native)
+    for index, page in enumerate(noise):
+        page *= noise_levels(index) * strength
+    return pages.box_without(noise)
 
 
-def _mean_of_shown(pages: Box) -> Floats:
-    shown = np.isfinite(pages)
-    return np.asarray(pages.sum(0, np.float64, where=shown) / np.maximum(shown.sum(axis=0), 1))
+def _centred_pages(series: Floats, valid: Mask) -> Floats:
+    """A (N, Z, Y, X) series less each page's mean over the valid voxels, and 0 at the others."""
+    averaging_weights = (valid / valid.sum()).astype(np.float32)
+    page_means = np.tensordot(series, averaging_weights, 3)
+    centred = series - page_means[:, None, None, None]
+    centred *= valid
+    return np.asarray(centred)

@@ -1,4 +1,9 @@
-"""Between a box as it is stored, and the real, finite (N, Z, Y, X) array that is worked on."""
+"""Converts between a box of a series as it is stored, and the array that the numerics work on.
+
+A stored box may be complex, and may have hidden samples, blank pages and masked voxels. The working
+array is real and finite, its shape is (N, Z, Y, X) with Z = 1 for 2-D pages, and each of its pages
+has noise of its own.
+"""
 
 from typing import Any
 
@@ -10,14 +15,22 @@ from tl1cli.core.lowrank.windows import Mask
 from tl1cli.core.penalties import Floats
 
 Box = NDArray[Any]
-"""(N, Y, X) or (N, Z, Y, X), real or complex. Samples that are not finite are hidden."""
+"""N pages as (N, Y, X) or (N, Z, Y, X), real or complex. Samples that are not finite are hidden."""
 
-_PHASE_BLUR = 3  # pixels: wide enough for the phase not to follow the noise
-_FEWEST_VOXELS = 4
+_ALONG_SERIES = (0,)
+_WITHIN_PAGE = (1, 2, 3)
+
+# Both are set by judgement.
+_PHASE_BLUR = 3  # a Gaussian's width in pixels: wide enough for the phase not to follow the noise
+_MIN_VALID_VOXELS = 4  # with fewer, noise cannot be told from signal
 
 
 def as_box(channels: Floats, offset: float) -> Box:
-    """One channel as it is, or two as complex numbers, which `offset` counts from zero."""
+    """A block's one channel as it is, or its two channels as one complex array.
+
+    A value plus `offset` is its distance from zero. The phase of a complex number depends on where
+    zero lies, so the offset is added to both of its parts.
+    """
     if len(channels) == 1:
         return np.asarray(channels[0])
     real, imaginary = (channels + offset).astype(np.float32, copy=False)
@@ -25,123 +38,172 @@ def as_box(channels: Floats, offset: float) -> Box:
 
 
 def as_channels(box: Box, offset: float) -> Floats:
-    """The inverse of `as_box`."""
-    return np.stack([box.real, box.imag]) - offset if np.iscomplexobj(box) else box[None]
+    """The inverse of `as_box`: one channel for a real box, and two for a complex one."""
+    if np.iscomplexobj(box):
+        return np.asarray(np.stack([box.real, box.imag]) - offset)
+    return box[None]
 
 
-class Pages:
-    """The samples of a box that have noise of their own.
+class NoisyPages:
+    """The pages of a box that have noise of their own, as a real and finite array.
 
-    Constant pages and voxels (masked, padded, saturated) are left out, and so are copied pages.
-    Hidden samples and strays are filled in, and come back as they were.
+    - Constant pages are left out, and so are copies of other pages.
+    - Voxels that are constant along the series (masked, padded or saturated) are marked as invalid.
+    - Hidden samples and gross outliers are filled in.
+    - A complex page becomes two real ones, once its smooth phase is taken off. That phase changes
+      from page to page in diffusion MRI, which would raise the rank (Cordero-Grande et al. 2019).
 
-    A complex page becomes two real ones, once its smooth phase is taken off: that phase changes
-    from page to page in diffusion MRI, which would raise the rank (Cordero-Grande et al. 2019).
+    `box_without` undoes all of this.
     """
+
+    valid: Mask
+    """(Z, Y, X): the voxels that have noise."""
+    values: Floats
+    """(pages, Z, Y, X), in single precision. It may share the box's memory."""
+    page_indices: NDArray[np.intp]
+    """For each page of `values`, the page of the box that it comes from."""
 
     def __init__(self, box: Box) -> None:
         self._box = box
-        series, shown = without_strays(box if box.ndim == 4 else box[:, None])
-        is_whole = bool(shown.all())
-        self.live: Mask = _varies(series, (0,))
-        """(Z, Y, X): the voxels that have noise."""
-        self._kept = _varies(series if self.live.all() else series * _or_nan(self.live), (1, 2, 3))
-        self._changed = None if is_whole and self.live.all() else (shown & self.live)[self._kept]
-        if not self._kept.all():
-            series = series[self._kept]
-            shown = shown[self._kept]
-            self.live &= _varies(series, (0,)) if len(series) else False
-        if not is_whole and self.live.any():
-            series = _filled(series, shown)
+        series, is_known = hide_gross_outliers(box if box.ndim == 4 else box[:, None])
+        all_known = bool(is_known.all())
 
-        numbers = np.flatnonzero(self._kept)
-        self._phase = None
+        # Set aside the constant voxels and pages.
+        self.valid = _varies(series, _ALONG_SERIES)
+        self._is_kept = _pages_that_vary(series, self.valid)
+        self._may_change: Mask | None = None  # of the kept pages' samples; None if all may
+        if not (all_known and self.valid.all()):
+            self._may_change = (is_known & self.valid)[self._is_kept]
+        if not self._is_kept.all():
+            series = series[self._is_kept]
+            is_known = is_known[self._is_kept]
+            # A masked voxel may have varied only because a blank page has another value.
+            self.valid &= _varies(series, _ALONG_SERIES) if len(series) else False
+        page_indices = np.flatnonzero(self._is_kept)
+
+        # Make the rest finite and real.
+        if not all_known and self.valid.any():
+            series = _with_gaps_filled(series, is_known)
+        self._phase: Box | None = None
         if np.iscomplexobj(series):
             self._phase = _smooth_phase(series)
-            numbers = numbers.repeat(2)
-        self._all_values = self._real(series)
-        self._copies = faults.copies(self._all_values, self.live) if self.live.any() else []
-        self._own = np.delete(np.arange(len(numbers)), [copy.page for copy in self._copies])
-        self.values = self._all_values[self._own] if self._copies else self._all_values
-        """(N, Z, Y, X). May be the box's own memory."""
-        self.numbers = numbers[self._own]
-        """The page of the box that each of `values` comes from."""
+            series = _as_real_pages(series * self._phase.conj())
+            page_indices = page_indices.repeat(2)
+        self._with_copies = series.astype(np.float32, copy=False)
+
+        # Set aside the copies.
+        self._copies = faults.copies(self._with_copies, self.valid) if self.valid.any() else []
+        copied_pages = [copy.page for copy in self._copies]
+        self._originals = np.delete(np.arange(len(page_indices)), copied_pages)
+        self.values = self._with_copies[self._originals] if self._copies else self._with_copies
+        self.page_indices = page_indices[self._originals]
 
     @property
     def may_show_noise(self) -> bool:
-        return len(self.values) > 1 and self.live.sum() >= _FEWEST_VOXELS
+        """Whether enough pages and voxels remain for noise to be told from signal."""
+        return len(self.values) > 1 and self.valid.sum() >= _MIN_VALID_VOXELS
 
     @property
-    def noisy(self) -> Mask:
-        """True at the samples of the box that have noise."""
-        return np.asarray(self._kept[:, None, None, None] & self.live).reshape(self._box.shape)
+    def has_noise(self) -> Mask:
+        """In the shape of the box: True at the valid voxels of the pages that are not constant."""
+        mask = self._is_kept[:, None, None, None] & self.valid
+        return np.asarray(mask).reshape(self._box.shape)
 
-    def _real(self, series: Box) -> Floats:
-        if self._phase is not None:
-            turned = series * self._phase.conj()
-            series = np.stack([turned.real, turned.imag], axis=1).reshape(-1, *self.live.shape)
-        return series.astype(np.float32, copy=False)
+    def box_without(self, noise: Floats) -> Box:
+        """A copy of the box from which this noise is subtracted. `noise` may be overwritten.
 
-    def without(self, noise: Floats) -> Box:
-        """The box less this noise of `values`, which may be overwritten."""
+        `noise` has the shape of `values`. A copied page loses what its sources lose. Constant pages
+        and voxels, hidden samples and gross outliers come back as they were.
+        """
         if self._copies:
-            own = noise
-            noise = np.zeros_like(self._all_values)
-            noise[self._own] = own
-            for page, sources, weights in reversed(self._copies):
-                noise[page] = np.tensordot(weights, noise[sources], 1)
-        values = np.subtract(self._all_values, noise, out=noise)
-        series: Box = values
+            noise = self._extended_to_copies(noise)
+        denoised: Box = np.subtract(self._with_copies, noise, out=noise)
         if self._phase is not None:
-            series = (values[::2] + 1j * values[1::2]) * self._phase
-        result = self._box.copy().reshape(-1, *self.live.shape)
-        if self._changed is not None:
-            series = np.where(self._changed, series, result[self._kept])
-        result[self._kept] = series
+            denoised = _as_complex_pages(denoised) * self._phase
+
+        result = self._box.copy().reshape(-1, *self.valid.shape)
+        if self._may_change is not None:
+            denoised = np.where(self._may_change, denoised, result[self._is_kept])
+        result[self._is_kept] = denoised
         return result.reshape(self._box.shape)
 
+    def _extended_to_copies(self, noise: Floats) -> Floats:
+        """The noise of `values`, with a page for each copy: the weighted sum of its sources."""
+        extended = np.zeros_like(self._with_copies)
+        extended[self._originals] = noise
+        for copy in reversed(self._copies):  # a source may be a copy that is later in the list
+            extended[copy.page] = np.tensordot(copy.weights, extended[copy.sources], 1)
+        return extended
 
-def nearest(known: Mask) -> tuple[NDArray[np.intp], ...]:
-    """An index that gives each voxel the value of the nearest known one."""
+
+def nearest_known(is_known: Mask) -> tuple[NDArray[np.intp], ...]:
+    """An index such that `image[index]` has, at each voxel, the value of the nearest known one."""
     from scipy.ndimage import distance_transform_edt
 
-    return tuple(distance_transform_edt(~known, return_distances=False, return_indices=True))
+    return tuple(distance_transform_edt(~is_known, return_distances=False, return_indices=True))
 
 
-def without_strays(series: Box) -> tuple[Box, Mask]:
-    """The series with NaN at strays and at all that is not finite, and where it has none."""
-    shown = np.isfinite(series)
-    if not shown.all():
-        series = np.where(shown, series, np.nan)
-    strays = faults.strays(abs(series) if np.iscomplexobj(series) else series)
-    if strays is None:
-        return series, shown
-    return np.where(strays, np.nan, series), shown & ~strays
+def hide_gross_outliers(series: Box) -> tuple[Box, Mask]:
+    """The series with NaN at its gross outliers and infinities, and the mask of what is not NaN.
 
-
-def _or_nan(mask: Mask) -> Floats:
-    return np.where(mask, np.float32(1), np.float32(np.nan))
+    A complex series is judged by its magnitudes. The given array is not changed.
+    """
+    is_finite = np.isfinite(series)
+    if not is_finite.all():
+        series = np.where(is_finite, series, np.nan)
+    is_outlier = faults.gross_outliers(abs(series) if np.iscomplexobj(series) else series)
+    if is_outlier is None:
+        return series, is_finite
+    return np.where(is_outlier, np.nan, series), is_finite & ~is_outlier
 
 
 def _varies(series: Box, axes: tuple[int, ...]) -> Mask:
+    """Whether the values along these axes are not all equal. NaN does not count."""
     if np.iscomplexobj(series):
         return _varies(series.real, axes) | _varies(series.imag, axes)
     return np.asarray(np.fmax.reduce(series, axes) > np.fmin.reduce(series, axes))
 
 
-def _filled(series: Box, shown: Mask) -> Box:
-    """A hidden sample departs from its voxel's mean as the nearest shown one of its page does."""
-    filled: Box = np.where(shown, series, 0)
-    counts = shown.sum(axis=0)
-    mean = (filled.sum(axis=0) / np.maximum(counts, 1)).astype(filled.dtype)
-    for page, known in zip(filled, shown, strict=True):
-        if (~known & (counts > 0)).any():
-            np.copyto(page, mean + (page - mean)[nearest(known)], where=~known & (counts > 0))
+def _pages_that_vary(series: Box, valid: Mask) -> Mask:
+    """For each page of a (N, Z, Y, X) series, whether its valid voxels are not all equal."""
+    if valid.all():
+        return _varies(series, _WITHIN_PAGE)
+    nan_where_invalid = np.where(valid, np.float32(1), np.float32(np.nan))
+    return _varies(series * nan_where_invalid, _WITHIN_PAGE)
+
+
+def _with_gaps_filled(series: Box, is_known: Mask) -> Box:
+    """A copy of a (N, Z, Y, X) series, with a plausible value for each sample that is not known.
+
+    That value is its voxel's mean along the series, plus the amount by which the nearest known
+    sample of its page departs from its own voxel's mean. A voxel that no page shows becomes 0.
+    """
+    filled: Box = np.where(is_known, series, 0)
+    known_counts = is_known.sum(axis=0)
+    has_mean = known_counts > 0
+    voxel_means = (filled.sum(axis=0) / np.maximum(known_counts, 1)).astype(filled.dtype)
+    for page, is_known_here in zip(filled, is_known, strict=True):
+        is_gap = ~is_known_here & has_mean
+        if is_gap.any():
+            nearest_departures = (page - voxel_means)[nearest_known(is_known_here)]
+            np.copyto(page, voxel_means + nearest_departures, where=is_gap)
     return filled
 
 
 def _smooth_phase(series: Box) -> Box:
+    """exp(i phi), where phi is the phase of a complex series after a blur along Y and X."""
     from scipy.ndimage import gaussian_filter
 
     blurred = gaussian_filter(series, _PHASE_BLUR, axes=(2, 3))
     return np.asarray(np.exp(1j * np.angle(blurred)), np.complex64)
+
+
+def _as_real_pages(series: Box) -> Floats:
+    """N complex pages as 2 N real ones: the real part of each, followed by its imaginary part."""
+    pairs = np.stack([series.real, series.imag], axis=1)
+    return pairs.reshape(-1, *series.shape[1:])
+
+
+def _as_complex_pages(series: Floats) -> Box:
+    """The inverse of `_as_real_pages`: each pair of real pages as one complex page."""
+    return np.asarray(series[::2] + 1j * series[1::2])

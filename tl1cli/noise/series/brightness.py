@@ -1,155 +1,266 @@
-"""How a series' noise depends on brightness: as photons do, as magnitudes do, or not at all.
+"""Finds how the noise of a series depends on brightness, by choosing among three laws:
 
-Samples are only compared within one page of one window. So noise that varies with place, as in
-parallel MRI, or from band to band, is not taken for noise that grows with brightness.
+    constant  variance = c
+    photons   variance = c (signal - black)
+    Rician    variance = sigma^2 xi(signal / sigma), that of MRI magnitudes (see noise/rician.py)
+
+The data are small windows of the series, which a low-rank fit has split into signal and residual.
+Each page of each window gets its own factor c or sigma, so samples are compared only within that.
+Thus noise that varies with place, as in parallel MRI, or from band to band, is not taken for noise
+that grows with brightness.
+
+Throughout, `zero` is the value that stands for no signal at all.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tl1cli.core.lowrank.windows import Mask
 from tl1cli.core.penalties import Floats
+from tl1cli.core.sampling import random_picks
 from tl1cli.noise.level_function import NoiseLevelFunction
 from tl1cli.noise.photons import ANSCOMBE_SHIFT
 from tl1cli.noise.rician import is_coil_floor, variance_share
 
-_RANGE = (0.01, 0.999)  # the quantiles of brightness that count as darkest and brightest
-_LEAST_LIGHT = 1e-3  # photons
-_DEPTHS = np.geomspace(0.002, 2, 16)  # of black below the darkest, as shares of the range
-_MOST_ROWS = 800  # pages of windows that a law is fitted to
-# Gains in twice the log-likelihood. The second is for each sample, and so says what matters.
-_SIGNIFICANT = 30
-_MATERIAL = 0.002
+# The fit of a law. All of these are set by judgement.
+_MAX_ROWS = 800  # pages of windows that a law is fitted to. It bounds the time taken.
+_RICIAN_ROUNDS = 3  # of the fixed-point iteration for sigma
+_DARKEST_QUANTILE = 0.01  # of the fitted signal
+_BRIGHTEST_QUANTILE = 0.999
+# The black levels that are tried: how far each lies below the darkest, as a share of that range.
+_BLACK_DEPTHS = np.geomspace(0.002, 2, 16)
+_MIN_PHOTONS = 1e-3  # the faintest signal down to which the photon law may be extended
+# By how much one law's deviance must be below another's, for it to count as better.
+_MIN_DEVIANCE_GAP = 30  # rules out chance
+_MIN_DEVIANCE_GAP_PER_SAMPLE = 0.002  # rules out a dependence too weak to matter
 
-_AIR_RATIO = 1.91  # the Rayleigh law's mean over its deviation
-_AIR_SKEW = 0.63
-_AIR_TOLERANCE = 0.15  # on either
-_DARK = 2.3  # deviations
-_LEAST_SAMPLES = 100  # of air in a window
-_LEAST_AIR = 0.03  # a share of the windows
-_LEAST_VALUES = 20  # in air. A few photons have nearly the same moments, but fewer values.
-_RICIAN_ROUNDS = 3
-_ABOVE_FLOOR = 4  # deviations: a brighter magnitude's noise no longer grows
+# Derived: where there is no signal (in air), magnitudes follow the Rayleigh law.
+_RAYLEIGH_MEAN_OVER_DEVIATION = 1.91  # sqrt(pi / (4 - pi))
+_RAYLEIGH_SKEWNESS = 0.63
+# The test for air. All of these are set by judgement.
+_RAYLEIGH_TOLERANCE = 0.15  # on either of those two
+_MAX_AIR_BRIGHTNESS = 2.3  # in standard deviations of the window's noise; air itself has 1.91
+_MIN_AIR_SAMPLES = 100  # in a window, for their moments to mean something
+_MIN_AIR_VALUES = 20  # distinct ones. A few photons have nearly the same moments, but fewer values.
+_MIN_AIR_WINDOW_SHARE = 0.03
+# In standard deviations. Above this brightness, the variance of a magnitude hardly grows any more.
+_MIN_TISSUE_BRIGHTNESS = 4
 
 
-class Evidence(NamedTuple):
-    """A low-rank fit of some windows, as (windows, voxels, pages). `live` has one page."""
+class FittedWindows(NamedTuple):
+    """Some windows of a series with their low-rank fit, as (windows, voxels, pages) arrays."""
 
     noisy: Floats
     signal: Floats
     variance: Floats
-    """Of the noise, from each sample alone."""
-    live: Mask
+    """A rough estimate of the noise's variance, from each sample's own residual."""
+    valid: Mask
+    """(windows, voxels, 1): the voxels that have noise, as masked ones do not."""
 
 
 class _Rows(NamedTuple):
-    """A row for each page of each window."""
+    """(rows, voxels) arrays, in which a row is one page of one window.
+
+    A `law` is an array of the same shape: the variance at each sample, up to a factor for each row.
+    """
 
     signal: Floats
     variance: Floats
     counted: Mask
+    """The samples that take part in a fit."""
 
     @classmethod
-    def of(cls, sample: list[Evidence]) -> "_Rows":
-        size = sample[0].live.shape[1]
-        alike = [part for part in sample if part.live.shape[1] == size]
-        total = sum(part.signal.size for part in alike) // size
-        chosen = np.random.default_rng(0).permutation(total)[:_MOST_ROWS]
-        columns = ((p.signal, p.variance, np.broadcast_to(p.live, p.signal.shape)) for p in alike)
-        signal, variance, live = (
-            np.concatenate([each.mT.reshape(-1, size) for each in column])[chosen]
-            for column in zip(*columns, strict=True)
-        )
-        return cls(signal, variance, live & (variance.sum(axis=1, keepdims=True) > 0))
+    def of(cls, windows: list[FittedWindows]) -> "_Rows":
+        """A bounded number of rows, picked at random. Valid voxels count if their row has noise."""
+        voxel_count = windows[0].valid.shape[1]
+        windows = [part for part in windows if part.valid.shape[1] == voxel_count]
+        row_count = sum(part.signal.size for part in windows) // voxel_count
+        picks = random_picks(row_count, _MAX_ROWS)
 
-    def scales(self, law: Floats) -> Floats:
-        """The factor by which each row's variance exceeds the law."""
+        def picked_rows(arrays: list[NDArray[Any]]) -> NDArray[Any]:
+            all_rows = np.concatenate([array.mT.reshape(-1, voxel_count) for array in arrays])
+            return all_rows[picks]
+
+        signal = picked_rows([part.signal for part in windows])
+        variance = picked_rows([part.variance for part in windows])
+        valid = picked_rows([np.broadcast_to(part.valid, part.signal.shape) for part in windows])
+        row_has_noise = variance.sum(axis=1, keepdims=True) > 0
+        return cls(signal, variance, counted=valid & row_has_noise)
+
+    def means(self, values: Floats) -> Floats:
+        """The mean of each row of `values` over its counted samples, or 0 if it has none."""
         counts = np.maximum(self.counted.sum(axis=1), 1)
-        return np.asarray((self.variance / law * self.counted).sum(axis=1) / counts)
+        return np.asarray((values * self.counted).sum(axis=1) / counts)
+
+    def factors(self, law: Floats) -> Floats:
+        """Each row's maximum-likelihood factor on the law: the mean of variance / law."""
+        return self.means(self.variance / law)
+
+    def deviance(self, law: Floats) -> float:
+        """How badly a law fits: -2 log-likelihood of Gaussian residuals, up to a constant.
+
+        That is the sum over the counted samples of log(c law) + variance / (c law). With each row's
+        best factor c, the second terms add up to the number of samples, so they are left out.
+        """
+        factors = self.factors(law)
+        factors = np.where(factors > 0, factors, 1)  # a row without counted samples has 0
+        log_variances = np.log(law * factors[:, None])
+        return float(np.vdot(log_variances, self.counted))
+
+    def constant_law(self) -> Floats:
+        """The law of a variance that is the same at any brightness."""
+        return np.ones_like(self.signal)
 
     def rician_law(self, zero: float) -> Floats:
-        """A magnitude's variance as a share of sigma^2, with each row's own sigma."""
-        law = np.ones_like(self.signal)
+        """The law xi: each magnitude's variance as a share of its row's sigma^2.
+
+        It depends on the magnitude in units of sigma, and sigma^2 is the row's factor on this very
+        law. So the two are found by a fixed-point iteration (Koay and Basser 2006).
+        """
+        law = self.constant_law()
         for _ in range(_RICIAN_ROUNDS):
-            sigmas = np.sqrt(self.scales(law))[:, None]
-            law = variance_share((self.signal - zero) / np.where(sigmas > 0, sigmas, 1))
+            sigmas = np.sqrt(self.factors(law))[:, None]
+            magnitudes_in_sigmas = (self.signal - zero) / np.where(sigmas > 0, sigmas, 1)
+            law = variance_share(magnitudes_in_sigmas)
         return law
 
-    def cost(self, law: Floats) -> float:
-        """Twice the negative log-likelihood, when each row has its own factor."""
-        scales = self.scales(law)
-        logs = np.log(law * np.where(scales > 0, scales, 1)[:, None])
-        return float(np.vdot(logs, self.counted))
+
+def photon_law(
+    windows: list[FittedWindows], zero: float, *, is_known: bool
+) -> NoiseLevelFunction | None:
+    """The law variance = gain (signal - black) that fits best, or None if it is not photon noise.
+
+    Unless the noise `is_known` to be that of photons, this law must fit clearly better than a
+    constant variance, and than the Rician law if the values could be magnitudes.
+    """
+    rows = _Rows.of(windows)
+    rival_laws = []
+    if not is_known:
+        rival_laws.append(rows.constant_law())
+        may_be_magnitudes = all(part.noisy.min() >= zero for part in windows)
+        if may_be_magnitudes:
+            rival_laws.append(rows.rician_law(zero))
+    return _fit_photon_law(rows, zero, rival_laws)
 
 
-def photon_law(sample: list[Evidence], zero: float, *, is_known: bool) -> NoiseLevelFunction | None:
-    """A variance that is linear in brightness, if it `is_known` or fits better than the others."""
-    rows = _Rows.of(sample)
-    rivals = [np.ones_like(rows.signal)]
-    if all(part.noisy.min() >= zero for part in sample):
-        rivals.append(rows.rician_law(zero))
-    return _photon_law(rows, zero, [] if is_known else rivals)
+def _fit_photon_law(
+    rows: _Rows, zero: float, rival_laws: list[Floats]
+) -> NoiseLevelFunction | None:
+    """Fits variance = gain (signal - black) to the rows. The gain is the median of their factors.
 
-
-def _photon_law(rows: _Rows, zero: float, rivals: list[Floats]) -> NoiseLevelFunction | None:
+    The result is None if the rows show no range of brightness, or if one of the rival laws fits
+    better or nearly as well.
+    """
     if not rows.counted.any():
         return None
-    darkest, brightest = np.quantile(rows.signal[rows.counted], _RANGE).tolist()
+    quantiles = (_DARKEST_QUANTILE, _BRIGHTEST_QUANTILE)
+    darkest, brightest = np.quantile(rows.signal[rows.counted], quantiles).tolist()
     if brightest <= darkest:
         return None
-    signal = np.maximum(rows.signal, darkest)
-    blacks = (darkest - (brightest - darkest) * _DEPTHS).tolist()
-    costs = {black: rows.cost(signal - black) for black in blacks}
-    if zero < darkest:  # no offset and no read noise: preferred unless the data speak against it
-        costs[zero] = rows.cost(signal - zero) - _SIGNIFICANT
-    black = min(costs, key=costs.__getitem__)
-    margin = max(_SIGNIFICANT, _MATERIAL * rows.counted.sum())
-    if any(rows.cost(law) < rows.cost(signal - black) + margin for law in rivals):
+    signal = np.maximum(rows.signal, darkest)  # above any black that is tried
+    black = _best_black(rows, signal, darkest, brightest, zero)
+    law = signal - black
+
+    required_gap = max(_MIN_DEVIANCE_GAP, _MIN_DEVIANCE_GAP_PER_SAMPLE * rows.counted.sum())
+    deviance = rows.deviance(law)
+    if any(rows.deviance(rival) < deviance + required_gap for rival in rival_laws):
         return None
-    gain = float(np.median(rows.scales(signal - black)[rows.counted.any(axis=1)]))
-    # The law holds for half the way from the darkest signal down to the transform's origin.
-    reach = max((darkest - black - ANSCOMBE_SHIFT * gain) / 2, _LEAST_LIGHT * gain)
-    return NoiseLevelFunction(gain, black, power=1, darkest=black + reach)
+
+    is_counted_row = rows.counted.any(axis=1)
+    gain = float(np.median(rows.factors(law)[is_counted_row]))
+    # Noisy samples reach below the darkest signal. So the law is extended half of the way from
+    # there down to the origin of the Anscombe transform, which lies 3/8 of a photon below black.
+    halfway_above_black = (darkest - black - ANSCOMBE_SHIFT * gain) / 2
+    lowest_signal = black + max(halfway_above_black, _MIN_PHOTONS * gain)
+    return NoiseLevelFunction(gain, black, power=1, darkest=lowest_signal)
 
 
-def is_rician(sample: list[Evidence], zero: float) -> bool:
-    """Whether some windows show air with Rayleigh's law, and bright ones show even noise."""
-    if any(part.noisy[part.live[..., 0]].min() < zero for part in sample):
+def _best_black(
+    rows: _Rows, signal: Floats, darkest: float, brightest: float, zero: float
+) -> float:
+    """The black level for which the law `signal - black` has the least deviance, by a grid search.
+
+    The grid lies below the `darkest` signal. `zero` is tried too, and wins unless another level is
+    clearly better, since it stands for pure counts without an offset or read noise.
+    """
+    candidates: list[float] = (darkest - (brightest - darkest) * _BLACK_DEPTHS).tolist()
+    deviances = {black: rows.deviance(signal - black) for black in candidates}
+    if zero < darkest:
+        deviances[zero] = rows.deviance(signal - zero) - _MIN_DEVIANCE_GAP
+    return min(deviances, key=lambda black: deviances[black])
+
+
+def is_rician(windows: list[FittedWindows], zero: float) -> bool:
+    """Whether the noise is that of MRI magnitudes. All of these must hold:
+
+    - No valid sample lies below zero.
+    - Some windows show air, whose values have the moments of the Rayleigh law.
+    - In bright tissue the noise does not grow with brightness, as that of photons would.
+    """
+    if any(part.noisy[part.valid[..., 0]].min() < zero for part in windows):
         return False
-    air = [values for part in sample for values in _air(part, zero)]
-    if len(air) <= _LEAST_AIR * sum(len(part.noisy) for part in sample):
+
+    air_by_window = [air for part in windows for air in _air_samples(part, zero)]
+    window_count = sum(len(part.noisy) for part in windows)
+    if len(air_by_window) <= _MIN_AIR_WINDOW_SHARE * window_count:
         return False
-    skew = np.median([np.mean((values - values.mean()) ** 3) / values.std() ** 3 for values in air])
-    rows = _Rows.of(sample)
-    deviations = np.sqrt(rows.scales(np.ones_like(rows.signal)))[:, None]
-    bright = rows._replace(counted=rows.counted & (rows.signal - zero > _ABOVE_FLOOR * deviations))
-    is_even = _photon_law(bright, zero, [np.ones_like(rows.signal)]) is None
-    return bool(abs(skew - _AIR_SKEW) < _AIR_TOLERANCE and is_even)
+    skewness = np.median([_skewness(air) for air in air_by_window])
+    has_rayleigh_skewness = abs(skewness - _RAYLEIGH_SKEWNESS) < _RAYLEIGH_TOLERANCE
+
+    return bool(has_rayleigh_skewness and not _grows_in_tissue(_Rows.of(windows), zero))
 
 
-def _air(part: Evidence, zero: float) -> Iterator[Floats]:
-    """The dark samples of each window in which they have the spread of Rayleigh's law."""
-    windows = zip(part.noisy - zero, part.variance, part.live[..., 0], strict=True)
-    for noisy, variance, live in windows:
-        # Dark voxels are chosen on some pages and judged on the others, to be fair.
-        is_dark = noisy[:, ::2].mean(axis=1) < _DARK * np.sqrt(variance[live].mean())
-        air = noisy[is_dark & live, 1::2].ravel()
-        is_ample = len(air) >= _LEAST_SAMPLES and len(np.unique(air)) >= _LEAST_VALUES
-        if is_ample and abs(air.mean() / air.std() - _AIR_RATIO) < _AIR_TOLERANCE:
-            yield air
+def _air_samples(part: FittedWindows, zero: float) -> Iterator[Floats]:
+    """For each window that shows air, the magnitudes of its dark voxels as a flat array.
+
+    They count as air if they are many and varied, and their mean over their standard deviation is
+    that of the Rayleigh law.
+    """
+    windows = zip(part.noisy - zero, part.variance, part.valid[..., 0], strict=True)
+    for magnitudes, variance, valid in windows:
+        # Dark voxels are chosen on the even pages and judged on the odd ones. On the same pages,
+        # the choice would favour low values of the noise.
+        deviation = np.sqrt(variance[valid].mean())
+        is_dark = magnitudes[:, ::2].mean(axis=1) < _MAX_AIR_BRIGHTNESS * deviation
+        dark = magnitudes[is_dark & valid, 1::2].ravel()
+        if len(dark) < _MIN_AIR_SAMPLES or len(np.unique(dark)) < _MIN_AIR_VALUES:
+            continue
+        mean_over_deviation = dark.mean() / dark.std()
+        if abs(mean_over_deviation - _RAYLEIGH_MEAN_OVER_DEVIATION) < _RAYLEIGH_TOLERANCE:
+            yield dark
 
 
-def has_coil_floor(sample: list[Evidence], zero: float, *, is_known: bool) -> bool:
-    """`is_coil_floor`, by the mean brightness and variance of each page of each window."""
-    rows = _Rows.of(sample)
-    counts = np.maximum(rows.counted.sum(axis=1), 1)
-    means = (rows.signal * rows.counted).sum(axis=1) / counts
-    return is_coil_floor(means - zero, rows.scales(np.ones_like(rows.signal)), is_known=is_known)
+def _skewness(values: Floats) -> float:
+    """The third central moment, over the cube of the standard deviation."""
+    return float(np.mean((values - values.mean()) ** 3) / values.std() ** 3)
 
 
-def rician_variance(sample: list[Evidence], zero: float) -> float:
-    """The mean of sigma^2, which dark magnitudes show only in part (Koay and Basser 2006)."""
-    rows = _Rows.of(sample)
-    return float(rows.scales(rows.rician_law(zero)).mean())
+def _grows_in_tissue(rows: _Rows, zero: float) -> bool:
+    """Whether the photon law beats a constant variance, on the samples far above the noise."""
+    deviations = np.sqrt(rows.means(rows.variance))[:, None]
+    is_tissue = rows.signal - zero > _MIN_TISSUE_BRIGHTNESS * deviations
+    tissue = rows._replace(counted=rows.counted & is_tissue)
+    return _fit_photon_law(tissue, zero, rival_laws=[rows.constant_law()]) is not None
+
+
+def has_coil_floor(windows: list[FittedWindows], zero: float, *, is_known: bool) -> bool:
+    """Whether air is too bright for one MRI coil, as it is in a sum of squares over several.
+
+    The test is `is_coil_floor`, on the mean brightness and variance of each page of each window.
+    `is_known` says that the values are known to be MRI magnitudes.
+    """
+    rows = _Rows.of(windows)
+    magnitudes = rows.means(rows.signal) - zero
+    return is_coil_floor(magnitudes, rows.means(rows.variance), is_known=is_known)
+
+
+def rician_variance(windows: list[FittedWindows], zero: float) -> float:
+    """The variance sigma^2 of the complex noise behind these magnitudes, as a mean over the rows.
+
+    Dark magnitudes show only a part of it, which the Rician law corrects (Koay and Basser 2006).
+    """
+    rows = _Rows.of(windows)
+    return float(rows.factors(rows.rician_law(zero)).mean())

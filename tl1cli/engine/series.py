@@ -17,7 +17,7 @@ from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.regions import Region
 from tl1cli.settings import LEAST_PAGES
 
-# Two for each of the six groups that `is_series` compares. Set by judgement: each must be read.
+# Two for each of the six groups that `is_series` compares, and so few to read. Set by judgement.
 _MAX_TESTED_PAGES = 12
 
 

@@ -65,7 +65,7 @@ class LowRank(Method):
         return replace(footprint, alignment=alignment, cell=_FIXED_CELL_SIDE)
 
     def fixed(self, sample: Sample) -> Self:
-        """A copy whose result at a pixel depends only on nearby pixels, as a stored fit needs.
+        """A copy whose result at a pixel depends only on nearby pixels, as `tl1 fit` promises.
 
         Principal components come from all that is solved at once, so this copy works in cells.
         """

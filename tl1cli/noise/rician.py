@@ -20,7 +20,8 @@ from tl1cli.noise.survey import Survey
 from tl1cli.pixels.sample import Sample
 
 # The SNR of a place is its mean magnitude over its standard deviation. Derived: in air, that is 1.9
-# for one coil. For a sum of squares it is 2.7 with two coils, and 11 with 32.
+# for one coil. For a sum of squares it is 2.7 with two coils, and 11 with 32. These limits leave
+# a margin around those figures.
 _MIN_AIR_SNR = 1
 _MIN_COIL_AIR_SNR = 2.3
 _MAX_AIR_SNR = 12
@@ -95,7 +96,8 @@ def has_floor(sample: Sample, *, is_scan: bool) -> bool:
     """Whether the darkest 5% of the image look like the air of magnitude MRI.
 
     Their mean over their noise level must be one that air can have, with any number of coils.
-    Unless the file's format `is_scan`, the noise network must also think the noise is Rician.
+    `is_scan` says that the file has a format for medical scans, and then that is enough. Otherwise
+    the network that estimates the noise must also find it more likely Rician than not.
     """
     survey = Survey.of(sample.planes)  # the brightness and noise level of each small cell
     if survey is None:

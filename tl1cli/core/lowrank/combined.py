@@ -90,7 +90,8 @@ def _subtract_narrow_windows(
 ) -> None:
     """Takes out of the residual, in place, the signal that narrow windows find in it.
 
-    Signal is sought at all frequencies, and the threshold is raised if the noise has heavy tails.
+    Signal is sought at all frequencies. The threshold is raised if the noise has heavy tails, since
+    in a series of few photons much of the noise would otherwise pass it.
     """
     windows = Windows(valid.shape, _NARROW_WINDOW_VOXELS, overlap=overlap)
     all_frequencies = windows.voxel_count

@@ -124,7 +124,7 @@ def filter_components(
     full_effort_count = _MAX_FULL_EFFORT_COMPONENTS if is_2d or effort == "best" else 0
 
     for index, image in enumerate(images):
-        # The zeros outside the mask would look like an edge, so they take their neighbours' values.
+        # In a masked scan, the zeros outside would look like an edge. They take the nearest value.
         filled = image if nearest_valid is None else image[nearest_valid]
         own_effort = effort if index < full_effort_count else "fast"
         image[:] = valid * _patch_filter(filled, spectrum, own_effort, native=native)

@@ -70,8 +70,10 @@ def outliers(residual: Floats, valid: Mask) -> Mask:
 
     The residual is summed over boxes of several sizes. Wherever the magnitude of a sum passes a
     threshold, all of that box is marked. The threshold is 5.4 standard deviations of such a sum of
-    unit Gaussian noise. If the measured tail of the sums is heavier, as it is for single photons,
-    the threshold rises in proportion. `valid` is the (Z, Y, X) mask of the voxels that have noise.
+    unit Gaussian noise. If the measured tail of the sums is heavier, as it is for single photons
+    and for correlated noise, the threshold rises in proportion.
+
+    `valid` is the (Z, Y, X) mask of the voxels that have noise.
     """
     is_outlier = np.zeros(residual.shape, bool)
     picks = random_within_mask(len(residual), valid, _TAIL_SAMPLE_SIZE)

@@ -197,7 +197,7 @@ def is_rician(windows: list[FittedWindows], zero: float) -> bool:
     """Whether the noise is that of MRI magnitudes. All of these must hold:
 
     - No valid sample lies below zero.
-    - Some windows show air, whose values have the moments of the Rayleigh law.
+    - Some windows show air, with the Rayleigh law's ratio of mean to deviation, and its skewness.
     - In bright tissue the noise does not grow with brightness, as that of photons would.
     """
     if any(part.noisy[part.valid[..., 0]].min() < zero for part in windows):

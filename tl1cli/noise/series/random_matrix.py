@@ -32,7 +32,7 @@ _MAX_RUNS_PER_MAP = 2  # bounds the time taken. The map is the same for all page
 _MAP_BLUR = 0.7  # a Gaussian's width, in steps between windows
 _MIN_RELATIVE_LEVEL = 1e-12  # where a box shows no noise. Weights are 1 over the map.
 
-_RICIAN_PAGES = 8  # at least so many, if there are, give the brightness at each place
+_RICIAN_PAGES = 8  # a thinned series of at least this length gives each place's brightness
 _RICIAN_ROUNDS = 6  # of the fixed-point iteration for sigma
 _BRIGHTNESS_BOX_SIDE = 3  # pixels, of a local mean that lowers the noise of a page
 _CORRECTION_BOX_SIDE = 7  # voxels, of a local mean that makes the correction as smooth as the map

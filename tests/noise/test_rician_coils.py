@@ -7,7 +7,7 @@ from skimage import data
 
 import tl1cli
 from tests.helpers.pictures import gaussian
-from tests.helpers.series import denoised, scene, solved
+from tests.helpers.series import denoised, measured, scene, solved
 
 # From Python 3.12 on, a fork warns of the threads that pytest's own workers have.
 pytestmark = pytest.mark.filterwarnings("error", "ignore:This process .* is multi-threaded")
@@ -54,3 +54,9 @@ def test_an_outlier_loses_the_rician_floor_as_its_neighbours_do():
     scan = magnitudes(1, SCAN)
     scan[5, 2, 3, 3] = 200  # in air
     assert denoised(scan, noise="rician")[5, 2, 3, 3] == pytest.approx(199, abs=0.5)
+
+
+def test_2d_pages_may_come_from_a_camera_so_only_named_magnitudes_have_such_a_floor():
+    pages = magnitudes(8, SCAN[:, 0].repeat(2, 1).repeat(2, 2))
+    assert measured(pages, "rician").keeps_floor
+    assert not measured(pages).keeps_floor

@@ -111,3 +111,15 @@ def test_a_gross_outlier_is_found_among_mostly_blank_pages():
     series[10:] = 0
     series[4, 20, 20] = 1e9
     assert np.argwhere(faults.gross_outliers(series)).tolist() == [[4, 20, 20]]
+
+
+def test_no_sample_of_a_broken_voxel_is_trusted_not_even_its_median():
+    series = NOISY["white"][:23].copy()
+    series[:, 20, 20] *= 1e8
+    assert faults.gross_outliers(series)[:, 20, 20].all()
+
+
+def test_two_quiet_pages_that_share_a_strong_signal_are_no_copies():
+    series = NOISY["white"].copy()
+    series[:2] = 1000 * gaussian((48, 48), 3) + 2 * gaussian((2, 48, 48), 4)
+    assert not faults.copies(series[:, None], EVERYWHERE)

@@ -6,6 +6,7 @@ import pytest
 from tests.helpers.measures import rms
 from tests.helpers.pictures import gaussian
 from tests.helpers.series import CLEAN, NOISY, SIGMA, solved
+from tl1cli.core.lowrank.pages import NoisyPages
 
 
 def test_hidden_and_constant_samples_are_kept_and_do_no_harm():
@@ -31,3 +32,12 @@ def test_complex_pages_may_each_have_their_own_phase():
     assert result.dtype == np.complex64
     assert np.median(levels) == pytest.approx(SIGMA, rel=0.05)
     assert rms(result - clean) < 0.3 * rms(series - clean)
+
+
+def test_a_blank_page_does_not_make_masked_voxels_look_noisy():
+    series = NOISY.copy()
+    series[:, :10] = 0
+    series[5] = 1
+    valid = NoisyPages(series).valid[0]
+    assert not valid[:10].any()
+    assert valid[10:].all()

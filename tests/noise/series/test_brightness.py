@@ -39,3 +39,15 @@ def test_rician_noise_is_recognised_and_its_floor_removed():
     error = result.image[..., 0] - 7 - clean
     assert abs(error[:, :16].mean()) < 0.03  # from 0.125
     assert abs(error[:, 16:].mean()) < 0.003
+
+
+def test_a_dark_ground_with_only_some_traits_of_air_is_not_rician(rng):
+    """Both grounds have many values, and the Rayleigh law's ratio of mean to deviation."""
+    clean = 100 * scene()
+    without_skew = clean + rng.uniform(-0.95, 0.95, clean.shape)
+    without_skew[:, :16] += 1.05 - clean[:, :16]
+    assert measured(without_skew).kind != "rician"
+
+    clean[:, :16] = 3.5
+    photons = rng.poisson(clean) + rng.uniform(0, 0.1, clean.shape)
+    assert measured(photons).kind == "poisson"

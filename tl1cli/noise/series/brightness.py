@@ -75,8 +75,7 @@ class _Rows(NamedTuple):
     @classmethod
     def of(cls, windows: list[FittedWindows]) -> "_Rows":
         """A bounded number of rows, picked at random. Valid voxels count if their row has noise."""
-        voxel_count = windows[0].valid.shape[1]
-        windows = [part for part in windows if part.valid.shape[1] == voxel_count]
+        voxel_count = windows[0].valid.shape[1]  # the same in all, as a sample's boxes are alike
         row_count = sum(part.signal.size for part in windows) // voxel_count
         picks = random_picks(row_count, _MAX_ROWS)
 

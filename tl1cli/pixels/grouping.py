@@ -1,19 +1,27 @@
-"""The ways in which an image's pixels can be grouped for a solve."""
+"""The ways in which an image's pages can be grouped for a solve.
+
+A page is one 2-D picture, and a stack is a run of pages along Z. An image has a stack for each time
+point. A series shows one scene many times over, as a movie or a diffusion scan does. A plan holds
+all that is chosen before a solve: the noise model, the method and its parameters.
+"""
 
 from enum import Enum
 
 
 class Grouping(Enum):
-    """Which pages are solved together, and which share their parameters."""
+    """Which pages are solved together, and which share their parameters.
+
+    Parameter files store these values, so they cannot change.
+    """
 
     PAGE = "page"
-    """One page, whose parameters are all chosen."""
+    """One page, whose plan is complete."""
     PAGES_ALONE = "pages alone"
     """Each page gets a plan of its own."""
     PAGES_SHARING = "pages that share parameters"
-    """Each page gets a plan, which takes the stack's parameters unless the page plainly differs."""
+    """Each page gets a plan, which takes the stack's parameters unless the page clearly differs."""
     UNRELATED_PAGES = "unrelated pages"
-    """Pages alone, since they were meant for a volume but tell nothing about each other."""
+    """Each page is solved alone, though a volume was intended: they show nothing in common."""
     VOLUME = "volume"
     """Each stack is solved in three dimensions."""
     SERIES_OF_STACKS = "series of stacks"
@@ -25,6 +33,7 @@ class Grouping(Enum):
 
     @property
     def is_series(self) -> bool:
+        """Whether several pictures of one scene are solved together."""
         return self in SERIES
 
     @property
@@ -34,7 +43,7 @@ class Grouping(Enum):
 
     @property
     def plans_each_page(self) -> bool:
-        """Whether a page needs a plan of its own before it can be solved."""
+        """Whether each page still needs a plan of its own before it can be solved."""
         return self is not Grouping.PAGE and not self.joins_pages
 
 

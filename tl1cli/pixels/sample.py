@@ -1,4 +1,8 @@
-"""A part of an image or a stack, of bounded size, on which every automatic choice is made."""
+"""A part of an image or a stack, of bounded size, on which every automatic choice is made.
+
+A sample is made of N windows of h x w pixels, which engine/sampler.py spreads over the image. In a
+volume each window is a box of several pages. The statistics that many choices need are cached here.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,13 +21,16 @@ from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Block
 from tl1cli.pixels.clipping import Clipping
 from tl1cli.pixels.colour import to_luma_chroma
-from tl1cli.pixels.regions import everything
+from tl1cli.pixels.regions import Region, everything
 
-_NOISE_PIXELS = 400_000
-_ROWS = 32
-_SQUARES_PER_PICK = 32  # this bounds the cost of their spectra
-_ROWS_PER_PROBE = 8
-_MOST_HIDDEN = 0.75  # of a square
+# These bound the cost of a statistic, and are set by judgement.
+_NOISE_PIXELS = 400_000  # about how many of a volume's pixels its noise is measured on
+_MAX_QUANTUM_ROWS = 32  # the rows of each window in which the step between grey levels is sought
+_SQUARES_PER_BUSY_PICK = 32  # one busy square is picked for each area of this many squares
+_VARIATION_ROW_STEP = 8  # one row in this many is read to tell how busy a square is
+
+# A square with this share of hidden pixels is not searched for spectral peaks. Set by judgement.
+_MAX_HIDDEN_SHARE = 0.75
 
 
 @frozen
@@ -31,129 +38,194 @@ class Sample:
     """The whole of a small image, or windows spread over a large one. Hidden pixels are NaN."""
 
     channels: Floats
-    """(C, N, h, w), as stored. Of a volume, (C, pages, N, h, w): boxes in place of windows.
-    A series of volumes has one axis more."""
+    """(C, N, h, w), in the units of a block, with RGB still as RGB. For a volume it is
+    (C, pages, N, h, w), and for a series of volumes (C, T, Z, N, h, w)."""
     offset: float = 0.0
-    """What to add to a value for its distance from zero."""
+    """The number to add to a value, to get its distance from the real zero."""
     origins: tuple[tuple[int, ...], ...] = ()
     """Where each window starts in the image, as (t, z, y, x)."""
     guide: Floats | None = None
-    """As a block's, in the shape of the channels."""
+    """The blocks' guides to the noise (see `Block.guide`), in the shape of the channels."""
     level_maps: dict[Any, Floats] = field(default_factory=dict, init=False, compare=False)
-    """The maps of the noise that have been read from it, by their readers. They are costly."""
+    """A cache of the maps of the noise level that were measured on the sample, which are costly.
+    The key is the object that measured the map."""
 
     @classmethod
     def of(cls, blocks: Sequence[Block]) -> "Sample":
-        """From blocks in the same units. Any that a stage has shrunk far more are left out."""
-        usual = np.max([block.shape for block in blocks], axis=0)
-        blocks = [block for block in blocks if (2 * np.array(block.shape) > usual).all()] or blocks
+        """The sample that has these blocks for its windows, in float32. They must share units.
+
+        All are cropped to the shape that they have in common, from their first corner.
+        """
+        blocks = _without_shrunken(blocks)
         common = everything(np.min([block.shape for block in blocks], axis=0))
-
-        def stacked(arrays: Sequence[Floats]) -> Floats:
-            return np.stack([each[:, *common] for each in arrays], -3, dtype=np.float32)
-
-        channels = stacked([block.channels for block in blocks])
+        channels = _stacked_windows([block.channels for block in blocks], common)
         guides = [block.guide for block in blocks if block.guide is not None]
+        guide = _stacked_windows(guides, common) if guides else None
         origins = tuple(block.origin for block in blocks)
-        return cls(channels, blocks[0].offset, origins, stacked(guides) if guides else None)
+        return cls(channels, blocks[0].offset, origins, guide)
 
     @property
     def pages(self) -> "Sample":
-        """Of a volume's boxes, enough pages to measure the noise on, each as a window."""
+        """The sample as (C, N, h, w) windows: itself, or for a volume some pages of its boxes."""
+        is_2d = self.channels.ndim == 4
         # A sample that cached itself would live on until the next garbage collection.
-        return self if self.channels.ndim == 4 else self._some_pages
+        return self if is_2d else self._some_pages
 
     @cached_property
     def _some_pages(self) -> "Sample":
-        count, depth, *slices, boxes, height, width = self.channels.shape
-        middle = [length // 2 for length in slices]  # of each volume in a series, one will do
-        stride = min(math.ceil(depth * boxes * height * width / _NOISE_PIXELS), depth)
+        """Evenly spaced pages of each box as windows, enough of them to measure the noise on."""
+        channel_count, depth, *inner_axes, box_count, height, width = self.channels.shape
+        # Only a series of volumes has an inner axis, Z. The middle slice of each volume will do.
+        middle_slice = [length // 2 for length in inner_axes]
+        pixel_count = depth * box_count * height * width
+        stride = min(math.ceil(pixel_count / _NOISE_PIXELS), depth)
+        first_page = stride // 2
 
-        def windows(array: Floats) -> Floats:
-            return array[:, stride // 2 :: stride, *middle].reshape(count, -1, height, width)
+        def as_windows(array: Floats) -> Floats:
+            picked = array[:, first_page::stride, *middle_slice]  # (C, pages, N, h, w)
+            return picked.reshape(channel_count, -1, height, width)
 
-        picked = range(stride // 2, depth, stride)
-        origins = tuple((t, z + page, *rest) for page in picked for t, z, *rest in self.origins)
-        guide = None if self.guide is None else windows(self.guide)
-        return Sample(windows(self.channels), self.offset, origins, guide)
+        origins = tuple(
+            (t, z + page, *corner)
+            for page in range(first_page, depth, stride)
+            for t, z, *corner in self.origins
+        )
+        guide = None if self.guide is None else as_windows(self.guide)
+        return Sample(as_windows(self.channels), self.offset, origins, guide)
 
     def of_windows(self, indices: NDArray[np.intp]) -> "Sample":
-        """With only these of its windows or boxes, and no guide."""
+        """A sample of only these windows or boxes, without the guide."""
         origins = tuple(self.origins[index] for index in indices)
         return Sample(self.channels.take(indices, axis=-3), self.offset, origins)
 
     @property
     def boxes(self) -> Floats:
-        """The channels of each window or box, along the first axis."""
+        """(N, C, ..., h, w): a view of the channels that can be iterated window by window."""
         return np.moveaxis(self.channels, -3, 0)
 
     @cached_property
     def planes(self) -> Floats:
-        """(C, N, h, w), with RGB as luma and chroma."""
+        """The channels in the same shape, with RGB turned into luma and chroma."""
         return to_luma_chroma(self.channels)
 
     @cached_property
     def spectral_peaks(self) -> Floats:
-        """For a few squares of all channels, the height of the sharpest spectral peak."""
-        squares = _some_squares(reduce(np.add, self.channels), local_spectra.SIDE)
+        """For each of a few squares of a 2-D sample, how far its sharpest spectral peak stands out.
+
+        A high peak shows a periodic pattern, such as a crystal lattice. The channels are summed.
+        """
+        squares = _pick_squares(reduce(np.add, self.channels), local_spectra.SIDE)
         return lattices.peak_heights(squares)
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
-        return (
-            float(np.fmin.reduce(self.channels, axis=None)),
-            float(np.fmax.reduce(self.channels, axis=None)),
-        )
+        """The lowest and the highest value of all channels. Both are NaN if nothing is visible."""
+        lowest = float(np.fmin.reduce(self.channels, axis=None))
+        highest = float(np.fmax.reduce(self.channels, axis=None))
+        return lowest, highest
 
     @property
     def spread(self) -> float:
-        """From the lowest value to the highest; 0 if nothing is visible."""
-        low, high = self.extremes
-        return high - low if high > low else 0.0
+        """The highest value less the lowest; 0 if nothing is visible."""
+        lowest, highest = self.extremes
+        return highest - lowest if highest > lowest else 0.0
 
     @cached_property
     def quantum(self) -> float:
-        """The smallest step between the values of a few rows: one grey level, if rounded."""
-        rows = self.channels[..., :: stride_for(self.channels.shape[-2], _ROWS), :]
-        steps = np.diff(np.sort(rows.reshape(len(rows), -1)))
-        return float(steps.min(initial=self.spread, where=steps > 0))
+        """The smallest gap between two different values of a channel, in a few of its rows.
+
+        For data that were rounded, this is one grey level. If those rows show no gap, the result is
+        the sample's spread.
+        """
+        row_step = stride_for(self.channels.shape[-2], _MAX_QUANTUM_ROWS)
+        rows = self.channels[..., ::row_step, :]
+        values_by_channel = rows.reshape(len(rows), -1)
+        gaps = np.diff(np.sort(values_by_channel))
+        return float(gaps.min(initial=self.spread, where=gaps > 0))
 
     @cached_property
     def clipped(self) -> Floats:
-        """(N, h, w): the share of each pixel's channels that are clipped."""
+        """(N, h, w): the share of each pixel's channels that are clipped, from 0 to 1."""
         clipping = Clipping.of(self.channels)
         if not clipping.is_found:
             return np.zeros(self.channels.shape[1:], np.float32)
         is_clipped = clipping.marks(self.channels)
-        share: Floats = reduce(np.add, is_clipped.view(np.uint8)) * np.float32(1 / len(is_clipped))
-        return share
+        clipped_channels: NDArray[np.uint8] = reduce(np.add, is_clipped.view(np.uint8))
+        return clipped_channels * np.float32(1 / len(self.channels))
 
 
 Seen = Block | Sample
-"""Stored channels (C, ..., h, w), with their offset and any guide."""
+"""A block or a sample. Both have `channels` of shape (C, ..., h, w), an `offset` and a `guide`."""
 
 
-def _some_squares(windows: Floats, side: int) -> Floats:
-    """Squares from (N, h, w) windows, without gaps: some evenly spread, and the busiest few."""
-    if min(windows.shape[1:]) < side:
-        margins = [(max(side - length, 0) + 1) // 2 for length in windows.shape[1:]]
-        windows = np.pad(windows, [(0, 0), *((margin, margin) for margin in margins)], "mean")
-    half = side // 2
-    grid = sliding_window_view(windows, (side, side), axis=(1, 2))[:, ::half, ::half]
+def _without_shrunken(blocks: Sequence[Block]) -> Sequence[Block]:
+    """The blocks that are over half as long as the longest on every axis; all, if none is.
 
-    # A small crystal in a large field is likely to lie in one of the busiest squares.
-    _, rows, columns, _, _ = grid.shape
-    probes = windows[:, : (rows + 1) * half : _ROWS_PER_PROBE, : (columns + 1) * half]
-    probes = probes.reshape(len(windows), rows + 1, -1, columns + 1, half)
-    quarters = np.abs(np.diff(probes)).sum(axis=2).sum(axis=-1)
-    halves = quarters[:, :-1] + quarters[:, 1:]
-    activity = np.fmax(halves[..., :-1] + halves[..., 1:], 0).ravel()  # 0 if it has a gap
+    A stage that drops repeated rows and columns can shrink one block far more than the others,
+    which would then all be cropped to its size.
+    """
+    longest = np.max([block.shape for block in blocks], axis=0)
+    large = [block for block in blocks if (2 * np.array(block.shape) > longest).all()]
+    return large if large else blocks
 
-    count = max(windows.size // (_SQUARES_PER_PICK * side * side), 1)
-    picks = {*np.argsort(activity)[-count:], *spread_out(len(activity), 2 * count + 1)}
-    squares = grid[np.unravel_index(sorted(picks), grid.shape[:3])]
+
+def _stacked_windows(arrays: Sequence[Floats], crop: Region) -> Floats:
+    """(C, ..., N, h, w) in float32, from the same crop of each of N (C, ..., Y, X) arrays."""
+    return np.stack([array[:, *crop] for array in arrays], axis=-3, dtype=np.float32)
+
+
+def _pick_squares(windows: Floats, side: int) -> Floats:
+    """(count, side, side) squares without NaN, from (N, h, w) windows.
+
+    The candidates overlap by half their side. About a third of the picks are the busiest, since a
+    small crystal in a large field is likely to lie in one of those. The rest are evenly spread.
+    """
+    windows = _padded_to(windows, side)
+    hop = side // 2
+    # (N, rows, columns, side, side)
+    candidates = sliding_window_view(windows, (side, side), axis=(1, 2))[:, ::hop, ::hop]
+    grid_shape = candidates.shape[:3]
+    variation = _horizontal_variation(windows, grid_shape, hop).ravel()
+
+    busy_count = max(windows.size // (_SQUARES_PER_BUSY_PICK * side * side), 1)
+    busiest = np.argsort(variation)[-busy_count:]
+    evenly_spread = spread_out(len(variation), 2 * busy_count + 1)
+    picks = sorted({*busiest, *evenly_spread})
+    return _without_gaps(candidates[np.unravel_index(picks, grid_shape)])
+
+
+def _padded_to(windows: Floats, side: int) -> Floats:
+    """(N, h, w) windows, padded on both sides with their means until h and w reach `side`."""
+    if min(windows.shape[1:]) >= side:
+        return windows
+    shortfalls = [max(side - length, 0) for length in windows.shape[1:]]
+    above, left = (math.ceil(shortfall / 2) for shortfall in shortfalls)
+    return np.pad(windows, [(0, 0), (above, above), (left, left)], mode="mean")
+
+
+def _horizontal_variation(windows: Floats, grid_shape: tuple[int, ...], hop: int) -> Floats:
+    """(N, rows, columns): for each square of a grid, the sum of |steps| along a few of its rows.
+
+    The squares have a side of 2 * hop, and start every `hop` pixels. So each is made of four
+    quarters that it shares with its neighbours, and each quarter is summed only once. A square gets
+    0 if those rows have a hidden pixel.
+    """
+    window_count, rows, columns = grid_shape
+    quarter_rows = rows + 1
+    quarter_columns = columns + 1
+    lines = windows[:, : quarter_rows * hop : _VARIATION_ROW_STEP, : quarter_columns * hop]
+    lines_by_quarter = lines.reshape(window_count, quarter_rows, -1, quarter_columns, hop)
+    quarters = np.abs(np.diff(lines_by_quarter)).sum(axis=2).sum(axis=-1)
+    halves = quarters[:, :-1] + quarters[:, 1:]  # each quarter and the one below it
+    squares = halves[..., :-1] + halves[..., 1:]  # each half and the one to its right
+    return np.asarray(np.fmax(squares, 0))  # fmax turns NaN into 0
+
+
+def _without_gaps(squares: Floats) -> Floats:
+    """The (count, side, side) squares that show enough, with NaN replaced by each one's mean."""
     if not np.isnan(squares).any():
         return squares
-    squares = squares[np.isnan(squares).mean(axis=(1, 2)) < _MOST_HIDDEN]
-    means = np.nanmean(squares, axis=(1, 2), keepdims=True)
-    return np.asarray(np.where(np.isnan(squares), means, squares))
+    hidden_shares = np.isnan(squares).mean(axis=(1, 2))
+    usable = squares[hidden_shares < _MAX_HIDDEN_SHARE]
+    means = np.nanmean(usable, axis=(1, 2), keepdims=True)
+    return np.asarray(np.where(np.isnan(usable), means, usable))

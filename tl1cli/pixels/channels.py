@@ -1,7 +1,10 @@
 """Whether three channels are the colours of one picture, or three pictures stored as RGB.
 
-Luma and chroma suit channels that share their edges and have noise of one size. In a merge of
+Luma and chroma suit channels that share their edges and have noise of one level. In a merge of
 three stains, or with green alone, they would only spread each channel's noise over the others.
+
+The image is cut into bins of 4x4 pixels. Differences within a bin show the noise, and differences
+between the means of neighbouring bins show the edges.
 """
 
 from collections.abc import Sequence
@@ -11,63 +14,95 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.sampling import stride_for
-from tl1cli.pixels.block import Pixels, is_number
+from tl1cli.pixels.stored import Pixels
 
-_BIN = 4  # pixels each way. Their means show edges through the noise.
-_MOST_BINS = 4000
-_STRONGEST = 0.1  # the share of steps that count as edges
-# Each limit is about where the two ways score alike, on photographs and on merges.
-_UNEQUAL_GRAIN = 2.3
-_LIKE_COLOURS = 0.45  # a share in chroma. Unrelated channels put 2/3 there, photographs under 1/4.
-_PLAIN_EDGES = 5.5  # times the median step's energy. The strongest of noise reach 3.5.
+# These three are set by judgement.
+_BIN_SIDE = 4  # pixels. A bin's mean has a quarter of the noise level, so that edges show.
+_BIN_BUDGET = 4000  # about how many bins are read at most, which bounds the cost
+_EDGE_SHARE = 0.1  # this share of the steps between bins, the strongest, count as edges
+
+# The next limits lie about where luma and chroma score the same as separate channels do, on
+# photographs and on merges of stains.
+# The noise level of the noisiest channel, over that of the least noisy.
+_MAX_NOISE_RATIO = 2.3
+# The share of energy in chroma. Unrelated channels put 2/3 there, and photographs under 1/4.
+_MAX_CHROMA_SHARE = 0.45
+# The mean energy of the edges, over that of the median step. Noise alone reaches 3.5.
+_MIN_EDGE_ENERGY_RATIO = 5.5
 
 
 def are_one_picture(windows: Sequence[Pixels]) -> bool:
-    """Of (Z, Y, X, 3) windows. In doubt, they are."""
-    bins = _bins(windows)
+    """Whether the channels of (Z, Y, X, 3) windows should be denoised as luma and chroma.
+
+    They should not if their noise levels differ widely, or if they share neither their noise nor
+    their edges. Where the windows show too little to tell, the answer is yes.
+    """
+    bins = _sample_bins(windows)
     if not bins.size:
         return True
-    grain = bins[..., 0, 0] - bins[..., 0, 1] - bins[..., 1, 0] + bins[..., 1, 1]
-    grain = _known(grain)
-    means = bins.mean(axis=(-2, -1))
-    steps = _known(np.diff(means, axis=-1))
-    if not (grain.any() and steps.any()):
+    # The diagonal Haar detail of each bin's first 2x2 pixels, which is mostly noise.
+    haar_detail = bins[..., 0, 0] - bins[..., 0, 1] - bins[..., 1, 0] + bins[..., 1, 1]
+    noise = _known_in_all_channels(haar_detail)
+    bin_means = bins.mean(axis=(-2, -1))
+    steps = _known_in_all_channels(np.diff(bin_means, axis=-1))
+    if not (noise.any() and steps.any()):
         return True
 
-    sizes = np.abs(grain).mean(axis=1)
-    if sizes.max() > _UNEQUAL_GRAIN * sizes.min():
+    noise_levels = np.abs(noise).mean(axis=1)  # in proportion to each channel's sigma
+    if noise_levels.max() > _MAX_NOISE_RATIO * noise_levels.min():
         return False
-    if _chroma_share(grain) < _LIKE_COLOURS:  # as cameras and renderers make noise
+    # Cameras and renderers make noise that the channels share.
+    if _chroma_share(noise) < _MAX_CHROMA_SHARE:
         return True
+    edges = _clear_edges(steps)
+    return edges is None or _chroma_share(edges) < _MAX_CHROMA_SHARE
+
+
+def _clear_edges(steps: NDArray[Any]) -> NDArray[Any] | None:
+    """The strongest tenth of (3, count) steps; None if noise alone could have made them.
+
+    A step's strength is its energy: the sum of its squares over the channels.
+    """
     energy = np.square(steps).sum(axis=0)
-    order = np.argsort(energy)
-    edges = order[int((1 - _STRONGEST) * len(order)) :]
-    are_plain = energy[edges].mean() > _PLAIN_EDGES * energy[order[len(order) // 2]]
-    return not are_plain or _chroma_share(steps[:, edges]) < _LIKE_COLOURS
+    weakest_first = np.argsort(energy)
+    count = len(energy)
+    strongest = weakest_first[int((1 - _EDGE_SHARE) * count) :]
+    median_energy = energy[weakest_first[count // 2]]
+    if energy[strongest].mean() > _MIN_EDGE_ENERGY_RATIO * median_energy:
+        return steps[:, strongest]
+    return None
 
 
-def _bins(windows: Sequence[Pixels]) -> NDArray[np.float64]:
-    """(3, rows, columns, 4, 4): some rows of bins from each window's middle page. NaN if hidden."""
-    rows = []
+def _sample_bins(windows: Sequence[Pixels]) -> NDArray[np.float64]:
+    """(3, rows, columns, 4, 4): evenly spaced rows of bins from the middle page of each window.
+
+    Hidden values are NaN. The rows of all windows are stacked, and cut to the shortest.
+    """
+    bins_by_window = []
     for window in windows:
         page = window.at(len(window.values) // 2)
-        height, width = (length // _BIN for length in page.values.shape[:2])
-        stride = stride_for(len(windows) * height * width, _MOST_BINS)
-        lines = np.add.outer(np.arange(0, height, stride) * _BIN, range(_BIN)).ravel()
-        part = page.at(np.s_[lines, : width * _BIN])
-        values = np.where(part.visible_samples & is_number(part.values), part.values, np.nan)
-        rows.append(values.reshape(len(lines) // _BIN, _BIN, width, _BIN, 3))
-    width = min(each.shape[2] for each in rows)
-    joined = np.concatenate([each[:, :, :width] for each in rows], dtype=np.float64)
-    return joined.transpose(4, 0, 2, 1, 3)
+        bin_rows, bin_columns = (length // _BIN_SIDE for length in page.values.shape[:2])
+        row_step = stride_for(len(windows) * bin_rows * bin_columns, _BIN_BUDGET)
+        tops = np.arange(0, bin_rows, row_step) * _BIN_SIDE
+        pixel_rows = np.add.outer(tops, range(_BIN_SIDE)).ravel()
+        values = page.at(np.s_[pixel_rows, : bin_columns * _BIN_SIDE]).values_or_nan()
+        bins_by_window.append(values.reshape(len(tops), _BIN_SIDE, bin_columns, _BIN_SIDE, 3))
+    fewest_columns = min(bins.shape[2] for bins in bins_by_window)
+    cropped = [bins[:, :, :fewest_columns] for bins in bins_by_window]
+    stacked = np.concatenate(cropped, dtype=np.float64)  # (rows, 4, columns, 4, 3)
+    return stacked.transpose(4, 0, 2, 1, 3)
 
 
-def _known(values: NDArray[Any]) -> NDArray[Any]:
-    """(3, count): those that all channels have."""
-    values = values.reshape(3, -1)
-    return values[:, ~np.isnan(values.sum(axis=0))]
+def _known_in_all_channels(values: NDArray[Any]) -> NDArray[Any]:
+    """(3, count): the places of a (3, ...) array at which no channel is NaN."""
+    by_channel = values.reshape(3, -1)
+    has_nan = np.isnan(by_channel.sum(axis=0))
+    return by_channel[:, ~has_nan]
 
 
-def _chroma_share(values: NDArray[Any]) -> float:
-    """Of the energy of (3, count) differences."""
-    return float(1 - 3 * np.square(values.mean(axis=0)).sum() / np.square(values).sum())
+def _chroma_share(differences: NDArray[Any]) -> float:
+    """The share of the energy of (3, count) RGB differences that lies in chroma, from 0 to 1."""
+    # Luma is (R + G + B) / sqrt(3), so its square is 3 times that of the channels' mean.
+    luma_energy = 3 * np.square(differences.mean(axis=0)).sum()
+    total_energy = np.square(differences).sum()
+    return float(1 - luma_energy / total_energy)

@@ -1,6 +1,10 @@
 """Constant fill: the value that padding, registration or a stripped skull leaves around the data.
 
-It is no measurement, so it is kept as it is and left out of account.
+Fill is no measurement, so it is hidden: it is kept as it is, and affects no other pixel. It is
+recognised as one value that covers whole areas, while the rest of the image is noisy. The flat
+areas of a clean drawing, and the zeros among sparse photon counts, are not fill.
+
+The search reads only some rows and columns, joined end to end into one long profile.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,43 +14,66 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.pixels.block import Mask, Pixels
+from tl1cli.pixels.stored import Mask, Pixels
 
-_EVERY = 16  # the rows and columns that are looked at
-_RUN = 8  # equal pixels in a row, or in a patch, that noise does not make
-_LONG_RUN = 24  # nor noise of which half is clipped
-_THICK = 5
-_LEAST_SHARE = 0.005  # of the pixels, for fill to be worth finding
-_MOST_FILLS = 2  # such as a border, and a burnt-out area
-# If more than this share of the data comes near the fill's value, fill is told by its patches.
-_FEW_NEAR = 0.002
-# If more than this share has that value, the data dwell on it, as on zero photons.
-_MOST_STRAYS = 0.15
-_LEAST_TURNS = 0.25  # of the data's pixels are peaks or dips: 2/3 in white noise, none on a slope
+# All of these are set by judgement. Lengths are in pixels.
+_LINE_SPACING = 16  # between the rows, and between the columns, that are read of a single page
+_PAGES_PER_SPACING = 3  # the spacing grows by that much for every so many pages of a window
+_MAX_FILLS = 2  # different values, such as those of a border and of a burnt-out area
+
+# What makes a value a candidate:
+_MIN_FILL_RUN = 24  # equal pixels in a row. Even noise of which half is clipped makes fewer.
+_MIN_FILL_SHARE = 0.005  # of the profile, in such runs. Less fill is not worth finding.
+
+# What the rest of the profile, the data, must be like:
+_MIN_FLAT_RUN = 8  # equal pixels in a row, which noise does not make, so that they are not data
+# The share of the data that has the candidate's value. With more it is a level that measurements
+# often take, such as zero photons.
+_MAX_STRAY_SHARE = 0.15
+# The share of the data that are local maxima or minima: 2/3 in white noise, and none on a slope.
+_MIN_TURNING_SHARE = 0.25
+# They count only in runs of data of this length, which strokes on blank paper and photons in the
+# dark do not reach.
+_MIN_DATA_RUN = 16
+
+# Which pixels of the fill's value are marked:
+_MAX_NEAR_SHARE = 0.002  # if more of the data come near that value, only patches of it are fill
+_MIN_PATCH_AREA = 8  # connected pixels
+_MIN_FILL_WIDTH = 5  # a dead row or column is thinner than this,
+_MIN_DEAD_LINE_LENGTH = 24  # and at least this long
 
 
 class NoData(NamedTuple):
+    """A stored value that stands for "no data", and the rules for which pixels it marks."""
+
     value: NDArray[Any] | float
-    """As stored; one for each of its channels, or for all."""
+    """The stored value: one for each of `channels`, or one for all of them."""
     channels: slice
-    """It marks a pixel of these where all have it."""
+    """The channels that it applies to. A pixel is fill only if all of them have the value."""
     in_patches: bool = False
-    """Whether a few pixels of this value, among others, are measurements after all."""
+    """Whether only connected patches of the value are fill, while stray pixels of it are data."""
     spares_lines: bool = False
-    """Whether thin lines of it are no fill."""
+    """Whether long, thin lines of the value are left unmarked, as dead rows or columns."""
 
     def marks(self, values: NDArray[Any]) -> Mask:
+        """(Z, Y, X): which pixels of (Z, Y, X, C) stored values are fill."""
         planes = np.moveaxis(values[..., self.channels], -1, 0)
-        wanted = np.broadcast_to(self.value, len(planes))
-        marked = np.asarray(reduce(np.logical_and, map(np.equal, planes, wanted)))
-        if self.in_patches and marked.any():
-            marked = np.stack([_patches(page) for page in marked])
-        if self.spares_lines and marked.any():
-            marked = marked & ~_thin_lines(marked)
-        return marked
+        value_by_plane = np.broadcast_to(self.value, len(planes))
+        # Plane by plane, since NumPy is slow to reduce along a short last axis.
+        matches = (plane == value for plane, value in zip(planes, value_by_plane, strict=True))
+        is_fill = np.asarray(reduce(np.logical_and, matches))
+        if self.in_patches and is_fill.any():
+            is_fill = np.stack([_large_patches(page) for page in is_fill])
+        if self.spares_lines and is_fill.any():
+            is_fill = is_fill & ~_thin_lines(is_fill)
+        return is_fill
 
     def avoid(self, results: NDArray[Any], given: NDArray[Any]) -> None:
-        """Moves the results that would pass for no data by one level, towards their inputs."""
+        """Keeps denoised measurements from taking the no-data value, by changing them in place.
+
+        A result that has the value, while its input in `given` does not, moves towards that input
+        by the smallest step of its type.
+        """
         clashes = (results == self.value) & (given != self.value)
         if results.dtype.kind == "f":
             results[clashes] = np.nextafter(results[clashes], given[clashes])
@@ -55,92 +82,170 @@ class NoData(NamedTuple):
 
 
 def hide(pixels: Pixels, fills: Sequence[NoData]) -> Pixels:
-    """Of (Z, Y, X, C) pixels."""
+    """The (Z, Y, X, C) pixels with each fill masked in its channels. The input is not changed."""
     visible = None
     for fill in fills:
-        if (marked := fill.marks(pixels.values)).any():
-            visible = pixels.visible_samples.copy() if visible is None else visible
-            visible[..., fill.channels] &= ~marked[..., None]
+        is_fill = fill.marks(pixels.values)
+        if not is_fill.any():
+            continue
+        if visible is None:
+            visible = pixels.visible_samples.copy()
+        visible[..., fill.channels] &= ~is_fill[..., None]
     return pixels if visible is None else pixels._replace(visible=visible)
 
 
 def find_fills(windows: Sequence[Pixels], channels: slice) -> Iterator[NoData]:
-    """Each value that covers whole areas of these windows, and gives way at once to noise."""
-    lines = _lines([window.of_channels(channels) for window in windows])
-    for _ in range(_MOST_FILLS):
-        if not (fill := _widest_fill(lines, channels)):
+    """Yields the fills that these channels of (Z, Y, X, C) windows show, the commonest first."""
+    profile = _joined_lines([window.of_channels(channels) for window in windows])
+    for _ in range(_MAX_FILLS):
+        fill = _commonest_fill(profile, channels)
+        if fill is None:
             return
         yield fill
-        lines[(lines == fill.value).all(axis=-1)] = np.nan
+        # It is hidden from the search for the next.
+        has_value = (profile == fill.value).all(axis=-1)
+        profile[has_value] = np.nan
 
 
-def _widest_fill(lines: NDArray[np.float64], channels: slice) -> NoData | None:
-    repeats = (lines[1:] == lines[:-1]).all(axis=-1)
-    flat = lines[_in_runs(repeats, _LONG_RUN)]
-    if len(flat) < _LEAST_SHARE * len(lines):
+def _commonest_fill(profile: NDArray[np.float64], channels: slice) -> NoData | None:
+    """The commonest value in the constant runs of a (length, C) profile, if that value is fill.
+
+    It is fill if the data, which are all known pixels outside constant runs, seldom take it, and
+    are noisy. `channels` is only passed on to the result.
+    """
+    equals_next = (profile[1:] == profile[:-1]).all(axis=-1)
+    value = _commonest_run_value(profile, equals_next)
+    if value is None:
         return None
-    is_flat = _in_runs(repeats, _RUN)
-    _, firsts, counts = np.unique(flat[:, 0], return_index=True, return_counts=True)
-    value = flat[firsts[counts.argmax()]]
-    is_equal = (lines == value).all(axis=-1)
-    is_data = ~is_flat & ~np.isnan(lines[:, 0])
-    size = np.count_nonzero(is_data)
-    if counts.max() < _LEAST_SHARE * len(lines) or not size:
+
+    first_channel = profile[:, 0]
+    is_data = ~_in_runs(equals_next, _MIN_FLAT_RUN) & ~np.isnan(first_channel)
+    data_count = np.count_nonzero(is_data)
+    if data_count == 0:
         return None
-    strays = np.count_nonzero(is_equal & is_data) / size
-    # Strokes on blank paper are too short to count, and so are photons in the dark.
-    is_solid = _in_runs(is_data[1:] & is_data[:-1], 2 * _RUN)
-    steps = np.diff(lines[:, 0])
-    turns = np.count_nonzero((steps[1:] * steps[:-1] < 0) & is_solid[1:-1]) / size
-    if strays > _MOST_STRAYS or turns < _LEAST_TURNS:
+    has_value = (profile == value).all(axis=-1)
+    stray_share = np.count_nonzero(has_value & is_data) / data_count
+    turning_share = _count_turning_points(first_channel, is_data) / data_count
+    if stray_share > _MAX_STRAY_SHARE or turning_share < _MIN_TURNING_SHARE:
         return None
-    grain = np.median(np.abs(steps[is_data[1:] & is_data[:-1]]))
-    is_near = np.abs(lines[is_data, 0] - value[0]) <= grain
-    return NoData(value, channels, in_patches=bool(is_near.mean() > _FEW_NEAR))
+
+    # Where the data come near the value, some of them will equal it by chance.
+    in_patches = _share_near(value[0], first_channel, is_data) > _MAX_NEAR_SHARE
+    return NoData(value, channels, in_patches=in_patches)
 
 
-def _lines(windows: Sequence[Pixels]) -> NDArray[np.float64]:
-    """(length, C): some rows and columns, the outermost among them, with NaN between and hidden."""
-    found = []
+def _commonest_run_value(
+    profile: NDArray[np.float64], equals_next: Mask
+) -> NDArray[np.float64] | None:
+    """The (C,) value that has the most pixels in long constant runs; None if it has too few.
+
+    `equals_next` says of each pixel of the (length, C) profile, but the last, whether the next is
+    equal to it. Values are told apart by their first channel.
+    """
+    min_count = _MIN_FILL_SHARE * len(profile)
+    in_long_runs = profile[_in_runs(equals_next, _MIN_FILL_RUN)]
+    if len(in_long_runs) < min_count:
+        return None
+    _, first_places, counts = np.unique(in_long_runs[:, 0], return_index=True, return_counts=True)
+    commonest = counts.argmax()
+    if counts[commonest] < min_count:
+        return None
+    return np.asarray(in_long_runs[first_places[commonest]])
+
+
+def _count_turning_points(values: NDArray[np.float64], is_data: Mask) -> int:
+    """How many of the 1-D values are strict local maxima or minima, within long runs of data."""
+    in_long_run = _in_runs(is_data[1:] & is_data[:-1], _MIN_DATA_RUN)
+    steps = np.diff(values)
+    changes_direction = steps[1:] * steps[:-1] < 0  # for all but the first and the last value
+    return int(np.count_nonzero(changes_direction & in_long_run[1:-1]))
+
+
+def _share_near(level: float, values: NDArray[np.float64], is_data: Mask) -> float:
+    """The share of the data among 1-D values that lie within the noise of `level`.
+
+    The noise is taken as the median size of the steps between neighbouring data.
+    """
+    both_are_data = is_data[1:] & is_data[:-1]
+    median_step = np.median(np.abs(np.diff(values)[both_are_data]))
+    is_near = np.abs(values[is_data] - level) <= median_step
+    return float(is_near.mean())
+
+
+def _joined_lines(windows: Sequence[Pixels]) -> NDArray[np.float64]:
+    """(length, C): some rows and columns of every page of the windows, joined end to end.
+
+    Hidden pixels are NaN, and a NaN follows each line, so that no run goes on into the next.
+    """
+    lines = []
     for window in windows:
-        # Registration fills only some pages, so all are looked at, each in other places.
-        every = _EVERY * (len(window.values) // 3 + 1)
-        for z, axis in np.ndindex(len(window.values), 2):
-            length = window.values.shape[1 + axis]
-            picks = sorted({0, *range(z * _EVERY % every, length, every), length - 1})
-            part = window.at(z).at((slice(None),) * axis + (picks,))
-            lines = part.values.astype(np.float64)
-            if (hidden := part.hidden()) is not None:
-                lines[hidden] = np.nan
-            lines = lines.swapaxes(0, axis)
-            ended = np.concatenate([lines, np.full_like(lines[:, :1], np.nan)], axis=1)
-            found.append(ended.reshape(-1, lines.shape[-1]))
-    return np.concatenate(found)
+        depth, height, width = window.values.shape[:3]
+        # Registration leaves fill on only some pages. So all are read, but more sparsely, and
+        # each in other places than the page before.
+        spacing = _LINE_SPACING * (depth // _PAGES_PER_SPACING + 1)
+        for z in range(depth):
+            page = window.at(z)
+            first = z * _LINE_SPACING % spacing
+            rows = page.at(_line_indices(height, first, spacing))
+            columns = page.at(np.s_[:, _line_indices(width, first, spacing)])
+            lines.append(_end_to_end(_floats_with_nan(rows)))
+            lines.append(_end_to_end(_floats_with_nan(columns).swapaxes(0, 1)))
+    return np.concatenate(lines)
 
 
-def _in_runs(joins_next: Mask, length: int) -> Mask:
-    """The pixels in runs of at least this length."""
-    if np.count_nonzero(joins_next) < length - 1:
+def _line_indices(length: int, first: int, spacing: int) -> list[int]:
+    """Evenly spaced indices along an axis, and its two ends, where a thin border would lie."""
+    return sorted({0, *range(first, length, spacing), length - 1})
+
+
+def _floats_with_nan(pixels: Pixels) -> NDArray[np.float64]:
+    """The values in float64, with NaN in all the channels of a hidden pixel."""
+    values = pixels.values.astype(np.float64)
+    hidden = pixels.hidden()
+    if hidden is not None:
+        values[hidden] = np.nan
+    return values
+
+
+def _end_to_end(lines: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Joins (count, length, C) lines into one of (count * (length + 1), C), with NaN after each."""
+    separators = np.full_like(lines[:, :1], np.nan)
+    return np.concatenate([lines, separators], axis=1).reshape(-1, lines.shape[-1])
+
+
+def _in_runs(joins_next: Mask, min_length: int) -> Mask:
+    """A mask of the n pixels of a line that lie in runs of at least `min_length`.
+
+    `joins_next` has n - 1 entries, and says of each pixel whether the next is in the same run.
+    """
+    if np.count_nonzero(joins_next) < min_length - 1:  # a shortcut for most noisy images
         return np.zeros(len(joins_next) + 1, bool)
-    sizes = np.diff(np.flatnonzero(np.concatenate([[True], ~joins_next, [True]])))
-    return np.repeat(sizes >= length, sizes)
+    is_run_boundary = np.concatenate([[True], ~joins_next, [True]])
+    run_lengths = np.diff(np.flatnonzero(is_run_boundary))
+    return np.repeat(run_lengths >= min_length, run_lengths)
 
 
-def _thin_lines(marked: Mask) -> Mask:
-    """The long, thin rows and columns of (Z, Y, X) marks that have data on both sides."""
-    from scipy import ndimage
+def _thin_lines(is_fill: Mask) -> Mask:
+    """The long, thin rows and columns of a (Z, Y, X) mask that have data on both sides.
 
-    # The fill goes on beyond the border, so the tip of a wedge that lies along it is not thin.
-    padded = np.pad(marked, ((0, 0), (_THICK, _THICK), (_THICK, _THICK)), constant_values=True)
-    thick = ndimage.grey_opening(padded, (1, _THICK, _THICK))[:, _THICK:-_THICK, _THICK:-_THICK]
-    thin = marked & ~thick
-    down = ndimage.grey_opening(thin, (1, _LONG_RUN, 1))
-    across = ndimage.grey_opening(thin, (1, 1, _LONG_RUN))
-    return np.asarray(down | across)
-
-
-def _patches(marked: Mask) -> Mask:
+    A morphological opening keeps only those parts of a mask that a given rectangle fits into.
+    """
     from scipy import ndimage  # slow to import
 
-    labels, _ = ndimage.label(marked)
-    return np.asarray(marked & (np.bincount(labels.ravel()) >= _RUN)[labels])
+    width = _MIN_FILL_WIDTH
+    # The fill goes on beyond the border, so the tip of a wedge that lies along it is not thin.
+    padded = np.pad(is_fill, ((0, 0), (width, width), (width, width)), constant_values=True)
+    is_wide = ndimage.grey_opening(padded, (1, width, width))[:, width:-width, width:-width]
+    is_thin = is_fill & ~is_wide
+    in_column = ndimage.grey_opening(is_thin, (1, _MIN_DEAD_LINE_LENGTH, 1))
+    in_row = ndimage.grey_opening(is_thin, (1, 1, _MIN_DEAD_LINE_LENGTH))
+    return np.asarray(in_column | in_row)
+
+
+def _large_patches(is_fill: Mask) -> Mask:
+    """The (Y, X) mask without its 4-connected patches of fewer than `_MIN_PATCH_AREA` pixels."""
+    from scipy import ndimage  # slow to import
+
+    labels, _ = ndimage.label(is_fill)
+    is_large = np.bincount(labels.ravel()) >= _MIN_PATCH_AREA  # by label
+    return np.asarray(is_fill & is_large[labels])

@@ -1,46 +1,112 @@
-"""Whether the order of a stack's pages means anything."""
+"""Whether the order of a stack's pages means anything.
+
+Slices and frames change by degrees, so neighbouring pages are more alike than distant ones. In a
+stack of particles or of unrelated pictures they are not, and it must not be solved as a volume.
+
+Pages are compared by the means of cells of 8x8 pixels, which keep the picture and little of the
+noise. A cell is 2x2 bins of 4x4 pixels, and one starts at every bin, so cells overlap.
+"""
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from tl1cli.core.penalties import Floats
-from tl1cli.pixels.block import Pixels
+from tl1cli.pixels.stored import Pixels
 
-_BIN = 4  # pixels; a cell is 2 x 2 bins, and cells overlap
-_NEAR = 0.5  # neighbours' difference over distant pages', beyond noise, if pages are in order
-_MARGIN = 0.8  # standard deviations, beyond the highest that chance gives among the cells
+# All are set by judgement.
+_BIN_SIDE = 4  # pixels
+_MIN_PAGES = 4  # with fewer, hardly any pages are distant
+# The change between neighbouring pages, over that between distant ones, both without the noise.
+# It is near 0 for slices, and near 1 for pages in random order.
+_MAX_ORDERED_RATIO = 0.5
+# How far a cell's change must exceed the largest that noise would give among all the cells, in
+# standard deviations.
+_SIGNIFICANCE_MARGIN = 0.8
+
+
+class _CellChanges(NamedTuple):
+    """For each cell, mean squared differences of its mean between pages, in stored units."""
+
+    near: Floats
+    """Between neighbouring pages."""
+    far: Floats
+    """Between pages that are two or more apart, with every distance counting equally."""
+    noise: Floats
+    """What noise alone would give."""
 
 
 def are_separate_items(boxes: Sequence[Pixels]) -> bool:
     """Whether pages differ by more than noise, and neighbours about as much as distant pages do.
 
-    That marks particles or unrelated pictures, where slices and frames change by degrees. Pages are
-    compared by the means of cells, which keep the picture and little of the noise.
+    `boxes` are (Z, Y, X, C) parts of the stack, all of one shape. Only the cells that change by
+    more than noise count, and the test is sum(near - noise) > sum(far - noise) / 2 over those.
     """
-    depth, *sides, _ = boxes[0].values.shape
-    if depth < 4 or min(sides) < 2 * _BIN:
+    depth, *page_shape, _ = boxes[0].values.shape
+    if depth < _MIN_PAGES or min(page_shape) < 2 * _BIN_SIDE:
         return False
-    near, far, grain = np.concatenate([_differences(box) for box in boxes], axis=1)
-    # Wilson and Hilferty's bound on a chi-square. Neighbouring differences share a page.
-    spread, highest = math.sqrt(1 / (3 * (depth - 1))), math.sqrt(2 * math.log(len(near))) + _MARGIN
-    differs = near > grain * (1 - spread**2 + highest * spread) ** 3
-    return bool(np.sum((near - grain)[differs]) > _NEAR * np.sum((far - grain)[differs]))
+    near, far, noise = np.concatenate([_cell_changes(box) for box in boxes], axis=1)
+    is_changing = near > noise * _largest_chance_ratio(depth, cell_count=len(near))
+    near_change = np.sum((near - noise)[is_changing])
+    far_change = np.sum((far - noise)[is_changing])
+    return bool(near_change > _MAX_ORDERED_RATIO * far_change)
 
 
-def _differences(box: Pixels) -> Floats:
-    """(3, cells): mean squares between neighbouring pages, between distant ones, and of noise."""
-    depth, rows, columns = np.floor_divide(box.values.shape[:3], (1, _BIN, _BIN))
+def _largest_chance_ratio(depth: int, cell_count: int) -> float:
+    """The ratio near / noise that noise alone is unlikely to exceed in any of the cells.
+
+    The ratio is about chi-square with k degrees of freedom, over k. By Wilson and Hilferty's
+    approximation, its quantile at z standard deviations is (1 - s**2 + z s)**3, s**2 = 2 / (9 k).
+    """
+    # Successive differences share a page, so the depth - 1 of them have only k = 2/3 (depth - 1).
+    s = math.sqrt(1 / (3 * (depth - 1)))
+    # The largest of n standard normal values is about sqrt(2 ln n).
+    z = math.sqrt(2 * math.log(cell_count)) + _SIGNIFICANCE_MARGIN
+    return (1 - s**2 + z * s) ** 3
+
+
+def _cell_changes(box: Pixels) -> _CellChanges:
+    """How each cell of the first channel changes through a box. It is NaN if a pixel is hidden."""
+    bins = _bin_means(box)
+    # (4, pages, rows, columns): the four bins of each cell.
+    cell_bins = np.stack([bins[:, :-1, :-1], bins[:, :-1, 1:], bins[:, 1:, :-1], bins[:, 1:, 1:]])
+    cell_means = cell_bins.mean(axis=0)
+
+    def mean_squared_change(distance: int) -> Floats:
+        changes = cell_means[distance:] - cell_means[:-distance]
+        return np.asarray(np.square(changes).mean(axis=0))
+
+    near = mean_squared_change(1)
+    far = np.mean([mean_squared_change(distance) for distance in range(2, len(bins))], axis=0)
+    return _CellChanges(near.ravel(), far.ravel(), _change_from_noise(cell_bins).ravel())
+
+
+def _change_from_noise(cell_bins: Floats) -> Floats:
+    """(rows, columns): the variance that noise gives to the change of a cell's mean between pages.
+
+    `cell_bins` is (4, pages, rows, columns). The estimate comes from the scatter among a cell's
+    bins, which unlike that among pixels also shows noise that neighbouring pixels share.
+    """
+    bin_changes = np.diff(cell_bins, axis=1)
+    # Four values of variance v have a sample variance of 3v/4, and their mean has variance v/4.
+    variance = bin_changes.var(axis=0).mean(axis=0) / 3
+    # A cell whose estimate is low by chance would seem to change, so none may be below the median.
+    known_count = np.count_nonzero(~np.isnan(variance))
+    median = np.sort(variance, axis=None)[known_count // 2]  # NaN sorts last
+    return np.asarray(np.maximum(variance, median))
+
+
+def _bin_means(box: Pixels) -> Floats:
+    """(pages, rows, columns): the first channel's mean in each whole bin; NaN if any is hidden."""
     values = box.values[..., 0].astype(np.float64)
-    if (hidden := box.hidden()) is not None:
+    hidden = box.hidden()
+    if hidden is not None:
         values[hidden] = np.nan
-    cut = values[:, : rows * _BIN, : columns * _BIN]
-    bins = cut.reshape(depth, rows, _BIN, columns, _BIN).mean(axis=(2, 4))
-    cells = np.stack([bins[:, :-1, :-1], bins[:, :-1, 1:], bins[:, 1:, :-1], bins[:, 1:, 1:]])
-    means = cells.mean(axis=0)
-    near, *far = (np.square(means[n:] - means[:-n]).mean(axis=0) for n in range(1, depth))
-    # The scatter of a cell's bins shows even noise that neighbouring pixels share.
-    grain = np.diff(cells, axis=1).var(axis=0).mean(axis=0) / 3
-    typical = np.sort(grain, axis=None)[np.count_nonzero(~np.isnan(grain)) // 2]
-    return np.reshape([near, np.mean(far, axis=0), np.maximum(grain, typical)], (3, -1))
+    depth, height, width = values.shape
+    rows = height // _BIN_SIDE
+    columns = width // _BIN_SIDE
+    whole_bins = values[:, : rows * _BIN_SIDE, : columns * _BIN_SIDE]
+    by_bin = whole_bins.reshape(depth, rows, _BIN_SIDE, columns, _BIN_SIDE)
+    return np.asarray(by_bin.mean(axis=(2, 4)))

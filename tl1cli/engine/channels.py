@@ -1,41 +1,61 @@
-"""A file's channels, by number and by name."""
+"""A file's channels by number and by name, as --channels and messages refer to them."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from tl1cli.errors import ImageError
 
-_RGB = ("red", "green", "blue")
-_MOST_NUMBERS = 8  # in a message
-_MOST_NAMES = 64
+_RGB_NAMES = ("red", "green", "blue")
+# A message lists at most this many channels one by one, and otherwise gives their range.
+_MAX_LISTED_NUMBERS = 8
+_MAX_LISTED_NAMES = 64
 
 
 class Channels(NamedTuple):
-    """They count from 0: through a page's own samples, and then along the file's channel axis."""
+    """The channels of a file, and which of them one of its images holds.
+
+    Channels count from 0: first through the samples of a page, such as R, G and B, and then along
+    the file's channel axis. A file with such an axis gives an image for each place along it.
+    """
 
     total: int
+    """How many channels the file has."""
     held: range
-    """Those that one image holds. A file with a channel axis gives an image for each."""
+    """The numbers of those that this image holds."""
     names: tuple[str, ...] = ()
-    """One for each of the file's channels, or none."""
+    """A name for each of the file's channels, or none at all."""
 
     def numbers_of(self, wanted: Sequence[int | str], *, is_rgb: bool) -> set[int]:
-        """The channels that these numbers and names stand for. Case does not matter in a name."""
-        names = self.names or (_RGB if is_rgb and self.total == len(_RGB) else ())
+        """The numbers of the channels that the user gave by number or by name, in any letter case.
+
+        An RGB file without names has "red", "green" and "blue". Raises ImageError for a channel
+        that the file lacks.
+        """
+        names = self.names
+        if not names and is_rgb and self.total == len(_RGB_NAMES):
+            names = _RGB_NAMES
         numbers = set()
-        for each in wanted:
-            found = [n for n, name in enumerate(names) if name.casefold() == str(each).casefold()]
-            if isinstance(each, int) and each < self.total:
-                found = [each]  # a name such as "488" counts only if it is no channel's number
-            if not found:
-                raise ImageError(f"it has no channel {each!r}, only {listed(self.total, names)}")
-            numbers.update(found)
+        for channel in wanted:
+            # A name such as "488" counts only if it is no channel's number.
+            if isinstance(channel, int) and channel < self.total:
+                numbers.add(channel)
+                continue
+            wanted_name = str(channel).casefold()
+            matches = [n for n, name in enumerate(names) if name.casefold() == wanted_name]
+            if not matches:
+                raise ImageError(f"it has no channel {channel!r}, only {listed(self.total, names)}")
+            numbers.update(matches)
         return numbers
 
 
 def listed(total: int, names: Sequence[str]) -> str:
-    """Channels in a message, such as "2 channels: 0 (DAPI), 1 (GFP)"."""
-    each = [f"{number} ({name})" for number, name in enumerate(names)] or map(str, range(total))
-    most = _MOST_NAMES if names else _MOST_NUMBERS
-    shown = ", ".join(each) if total <= most else f"0 to {total - 1}"
-    return f"{total} channel{'' if total == 1 else 's'}: {shown}"
+    """A file's channels in words for a message, such as "2 channels: 0 (DAPI), 1 (GFP)"."""
+    max_listed = _MAX_LISTED_NAMES if names else _MAX_LISTED_NUMBERS
+    if total > max_listed:
+        listing = f"0 to {total - 1}"
+    elif names:
+        listing = ", ".join(f"{number} ({name})" for number, name in enumerate(names))
+    else:
+        listing = ", ".join(str(number) for number in range(total))
+    noun = "channel" if total == 1 else "channels"
+    return f"{total} {noun}: {listing}"

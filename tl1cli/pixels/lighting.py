@@ -1,7 +1,13 @@
-"""The light that falls on a page, as its bare paper shows it.
+"""The light that falls on a printed page, as its bare paper shows it.
 
-As in Retinex (Land and McCann 1971), lighting changes gently and what is printed changes at once.
-So the paper is the large bright region that no sharp edge crosses, once the print is taken off.
+The model is that of Retinex (Land and McCann 1971): brightness = lighting * reflectance, where the
+lighting is smooth, and bare paper has the same reflectance everywhere. The estimate has four steps:
+
+1. Average the page in square cells, to a grid of at most 500 along its longer side.
+2. Take the print off, which leaves the background. A cell's tone is its brightness over that of
+   the background: about 1 on bare paper, and lower where there is ink.
+3. Find which of the background is paper. pixels/bare_paper.py has steps 2 and 3.
+4. Smooth the paper's log brightness, and continue it beneath the pictures.
 """
 
 import math
@@ -9,86 +15,104 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
 from tl1cli.core.blur import gaussian
 from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Mask, Pixels, Zero
+from tl1cli.pixels.bare_paper import STROKE_WIDTH, find_paper, sharp_edges, without_print
+from tl1cli.pixels.stored import Mask, Pixels
+from tl1cli.pixels.units import Zero
 
-# All were chosen on simulated pages other than those of benchmarks/scans.py. What tells a page from
-# a photograph was chosen with the benchmarks' photographs in view too.
-_SMALLEST_CELL = 2  # pixels
-_CELLS = 500  # along the page's longer side, at most. The lengths below are in cells.
-_STROKE = 9  # anything darker and narrower than this is print
-_SMOOTHING = (48, 16, 5, 1.5)  # widths. The wide ones reach where there is no paper.
-_NEIGHBOUR_SHARE = 0.03  # the weight of a wider estimate beside the paper that a narrow one sees
-_DARKEST = 0.04  # of the brightest paper; nothing is brightened by more than 1 over this
-_LEAST_EDGE = 0.06  # a change in log brightness over three cells
-_OVER_GRAIN = 6  # that change, over its median on the page
-_SHARPNESS = 0.55  # that change, over the one across a stroke's width
-_INK = 0.85  # a cell under this share of its paper's brightness holds print
-_LEAST_PAPER = 0.2  # of the page
-_LEAST_TYPICAL_TONE = 0.7  # with less, it is light print on a dark ground
-_MOST_ROUGHNESS = 0.03  # pages have under 0.02, and most photographs far more
-_SPARSEST_PRINT = 0.1  # percent of the paper
-_ONE_SIDED = 4  # how much further its tones reach towards dark than towards light
-_LEAST_INKED = 0.02  # of a further part of the paper
-_LEAST_FURTHER_PAPER = 0.05  # of the page
-_DEEPEST_HARD_SHADOW = 0.35  # of the main paper's brightness
-# For recommending --flatten:
-_PLAINLY_PAPER = 0.65  # of the page
-_PLAINLY_SMOOTH = 0.025
-_PLAINLY_PRINT = 2  # percent of the paper
-_UNEVEN = 0.8  # the dimmest paper's brightness, over the brightest's
+# The limits were chosen on simulated pages, other than those of benchmarks/scans.py. Those that
+# tell a page from a photograph were chosen with the benchmarks' photographs in view too.
+
+# The estimate:
+_MIN_CELL_SIDE = 2  # pixels
+_MAX_CELLS = 500  # along the page's longer side
+_MIN_BACKGROUND = 0.04  # over the brightest background, so that no gain exceeds 25
+_MAX_INK_TONE = 0.85  # a cell with a lower tone holds print
+# The standard deviations of the Gaussians, in cells. The wide ones reach where there is no paper.
+_SMOOTHING_WIDTHS = (48, 16, 5, 1.5)
+_COARSER_WEIGHT = 0.03  # of the previous estimate, where a neighbourhood full of paper weighs 1
+
+# What an image must show, to be flattened as a page:
+_MIN_PAPER_SHARE = 0.2  # of the image
+_MIN_PRINT_PERCENT = 0.1  # of the paper's cells
+_MIN_MEDIAN_TONE = 0.7  # with less, it is light print on a dark ground
+_MIN_TAIL_RATIO = 4  # how far the tones reach below their median, over how far they reach above it
+_ROUGHNESS_PERCENTILE = 75
+_MAX_ROUGHNESS = 0.03  # pages have under 0.02, and most photographs far more
+
+# What it must show for `tl1 inspect` to recommend --flatten, which is stricter:
+_CLEAR_PAGE_MIN_PAPER_SHARE = 0.65
+_CLEAR_PAGE_MIN_PRINT_PERCENT = 2
+_CLEAR_PAGE_MAX_ROUGHNESS = 0.025
+_DIM_PERCENTILE = 2  # of the paper's brightness
+_BRIGHT_PERCENTILE = 98
+_MIN_EVEN_RATIO = 0.8  # the dim paper's brightness, over the bright paper's
 
 
 @frozen(eq=False)
 class Lighting:
+    """The lighting of one page, on a coarse grid of square cells."""
+
     levels: Floats
-    """(C, rows, columns): the brightness of bare paper in each cell, as if nothing lay on it."""
-    cell: int
-    """Its side, in pixels."""
+    """(C, rows, columns): the brightness that bare paper would have in each cell, in stored units
+    from the real zero."""
+    cell_side: int
+    """The side of a cell, in pixels."""
     is_paper: Mask
+    """(rows, columns): the cells that show paper, with or without text on it."""
     tones: Floats
-    """For each cell of paper, its brightness over that of bare paper."""
+    """1-D: the brightness of each cell of paper, over its brightness without print."""
     roughness: float
-    """How much the levels' logarithm varies over short distances, in most of the paper."""
+    """How far the log levels stray from smooth: see `_roughness`."""
 
     @classmethod
     def of(cls, page: Pixels, zero: Zero) -> Self | None:
-        """From (Y, X, C) pixels. None unless they show print on light paper."""
-        cell = max(math.ceil(max(page.values.shape[:2]) / _CELLS), _SMALLEST_CELL)
-        cells = _cell_means(page, zero, cell)
-        # Closing takes off the print, and opening takes off bright specks.
-        size = (1, _STROKE, _STROKE)
-        bare = ndimage.grey_opening(ndimage.grey_closing(cells, size), size)
-        if not bare.max() > 0:
+        """The lighting of (Y, X, C) pixels; None unless they show print on light paper."""
+        longer_side = max(page.values.shape[:2])
+        cell_side = max(math.ceil(longer_side / _MAX_CELLS), _MIN_CELL_SIDE)
+        cells = _cell_means(page, zero, cell_side)
+
+        background = without_print(cells)
+        brightest = background.max()
+        if not brightest > 0:
             return None
-        bare = np.maximum(bare, _DARKEST * bare.max())
-        log_bare = np.log(bare)
-        brightness = bare.mean(axis=0)
-        tones = cells.mean(axis=0) / brightness
-        is_paper = _find_paper(_sharp_edges(log_bare), brightness, is_inked=tones < _INK)
-        if is_paper.mean() < _LEAST_PAPER or not _is_print(tones[is_paper], _SPARSEST_PRINT):
+        background = np.maximum(background, _MIN_BACKGROUND * brightest)
+        log_background = np.log(background)
+        grey_background = background.mean(axis=0)
+        tones = cells.mean(axis=0) / grey_background
+
+        is_edge = sharp_edges(log_background)
+        is_paper = find_paper(is_edge, grey_background, is_inked=tones < _MAX_INK_TONE)
+        if is_paper.mean() < _MIN_PAPER_SHARE:
             return None
-        log_levels = _spread(log_bare, is_paper)
-        detail = np.abs(log_levels - gaussian(log_levels, _STROKE)).max(axis=0)
-        roughness = float(np.percentile(detail[is_paper], 75))
-        if roughness > _MOST_ROUGHNESS:
+        paper_tones = tones[is_paper]
+        if not _shows_print(paper_tones, _MIN_PRINT_PERCENT):
             return None
-        return cls(np.exp(log_levels), cell, is_paper, tones[is_paper], roughness)
+
+        log_levels = _smoothed_and_continued(log_background, is_paper)
+        roughness = _roughness(log_levels, is_paper)
+        if roughness > _MAX_ROUGHNESS:
+            return None
+        return cls(np.exp(log_levels), cell_side, is_paper, paper_tones, roughness)
 
     @property
     def is_plainly_page(self) -> bool:
-        """Whether it plainly is a printed page: mostly smooth paper, with much print."""
-        is_smooth_paper = self.is_paper.mean() > _PLAINLY_PAPER and self.roughness < _PLAINLY_SMOOTH
-        return bool(is_smooth_paper and _is_print(self.tones, _PLAINLY_PRINT))
+        """Whether the image is beyond doubt a printed page: mostly smooth paper, and much print."""
+        is_mostly_paper = self.is_paper.mean() > _CLEAR_PAGE_MIN_PAPER_SHARE
+        is_smooth = self.roughness < _CLEAR_PAGE_MAX_ROUGHNESS
+        if not (is_mostly_paper and is_smooth):
+            return False
+        return _shows_print(self.tones, _CLEAR_PAGE_MIN_PRINT_PERCENT)
 
     @property
     def is_uneven(self) -> bool:
-        dimmest, brightest = np.percentile(self.levels.mean(axis=0)[self.is_paper], [2, 98])
-        return bool(dimmest < _UNEVEN * brightest)
+        """Whether the dimmest paper is so much darker than the brightest that flattening helps."""
+        paper_levels = self.levels.mean(axis=0)[self.is_paper]
+        dim, bright = np.percentile(paper_levels, [_DIM_PERCENTILE, _BRIGHT_PERCENTILE])
+        return bool(dim < _MIN_EVEN_RATIO * bright)
 
     @property
     def white(self) -> float:
@@ -96,125 +120,91 @@ class Lighting:
         return float(self.levels[:, self.is_paper].max())
 
     def gains(self, rows: slice, width: int) -> Floats:
-        """(Y, X, C): the factors that make the paper white in these rows of pixels."""
-        gains = np.moveaxis(self.white / self.levels, 0, -1)
-        for axis, pixels in enumerate((np.arange(rows.start, rows.stop), np.arange(width))):
-            gains = _interpolated(gains, (pixels + 0.5) / self.cell - 0.5, axis)
-        return gains
+        """(Y, X, C): the factors white / level, for these rows of a page that is `width` wide.
+
+        They are interpolated bilinearly between the centres of the cells.
+        """
+        cell_gains = np.moveaxis(self.white / self.levels, 0, -1)
+        y = self._in_cells(np.arange(rows.start, rows.stop))
+        x = self._in_cells(np.arange(width))
+        row_gains = _interpolated(cell_gains, y, axis=0)
+        return _interpolated(row_gains, x, axis=1)
+
+    def _in_cells(self, pixel_indices: NDArray[np.int_]) -> Floats:
+        """The centres of these pixels as fractional cell indices, whole at a cell's centre."""
+        return (pixel_indices + 0.5) / self.cell_side - 0.5
 
 
-def _is_print(tones: Floats, percent: float) -> bool:
-    """Whether at least this percentage of the cells has ink.
+def _cell_means(page: Pixels, zero: Zero, cell_side: int) -> Floats:
+    """(C, rows, columns): the mean of each cell of (Y, X, C) pixels, counted from the real zero.
 
-    Texture and noise would lighten as much as they darken.
+    Hidden pixels count as black, so that they are taken off like print. The cells of the last row
+    and column may be smaller than the others.
     """
-    darkest, typical, lightest = np.percentile(tones, [percent, 50, 100 - percent])
-    is_one_sided = typical - darkest > _ONE_SIDED * (lightest - typical)
-    return bool(is_one_sided and darkest < _INK and typical > _LEAST_TYPICAL_TONE)
-
-
-def _cell_means(page: Pixels, zero: Zero, cell: int) -> Floats:
-    """(C, rows, columns) of real brightness. Hidden pixels count as black, like print."""
     hidden = page.hidden()
     values = page.values
     if hidden is not None:
         values = np.where(hidden[..., None], zero.stored, values)
     height, width = values.shape[:2]
-    bands = [
-        values[top : top + cell].mean(axis=0, dtype=np.float32) for top in range(0, height, cell)
+    # (rows, X, C). One band of rows at a time, so that the page is never whole in float32.
+    band_means = [
+        values[top : top + cell_side].mean(axis=0, dtype=np.float32)
+        for top in range(0, height, cell_side)
     ]
-    lefts = np.arange(0, width, cell)
-    means = np.add.reduceat(bands, lefts, axis=1) / np.diff(lefts, append=width)[:, None]
-    return np.asarray(zero.direction * (np.moveaxis(means, -1, 0) - zero.stored), np.float32)
+    cell_lefts = np.arange(0, width, cell_side)
+    cell_widths = np.diff(cell_lefts, append=width)
+    means = np.add.reduceat(band_means, cell_lefts, axis=1) / cell_widths[:, None]
+    brightness = zero.direction * (np.moveaxis(means, -1, 0) - zero.stored)
+    return np.asarray(brightness, np.float32)
 
 
-def _sharp_edges(log_bare: Floats) -> Mask:
-    """The cells at and beside an edge, from the (C, rows, columns) log brightness without print.
+def _shows_print(tones: Floats, percent: float) -> bool:
+    """Whether the tones are those of dark print on light paper, in at least `percent` of the cells.
 
-    Across a printed edge, most of the change happens within three cells. Across a shadow's, it
-    goes on over a stroke's width.
+    Ink only darkens, so the tones must have a long dark tail and a short light one. Texture and
+    noise would lighten as much as they darken.
     """
-
-    def change_within(side: int) -> Floats:
-        return np.asarray(ndimage.morphological_gradient(log_bare, (1, side, side)).max(axis=0))
-
-    near = change_within(3)
-    least = max(_LEAST_EDGE, _OVER_GRAIN * float(np.median(near)))
-    is_strong = near > least
-    is_sudden = near > _SHARPNESS * change_within(_STROKE)
-    return np.asarray(ndimage.maximum_filter(is_strong & is_sudden, 3))
+    dark, median, light = np.percentile(tones, [percent, 50, 100 - percent])
+    is_one_sided = median - dark > _MIN_TAIL_RATIO * (light - median)
+    has_ink = dark < _MAX_INK_TONE
+    has_light_ground = median > _MIN_MEDIAN_TONE
+    return bool(is_one_sided and has_ink and has_light_ground)
 
 
-def _find_paper(is_edge: Mask, bare: Floats, is_inked: Mask) -> Mask:
-    """The region between edges that holds the most light, and any others like it.
+def _smoothed_and_continued(values: Floats, is_known: Mask) -> Floats:
+    """(C, rows, columns) values, smoothed where the 2-D mask holds, and continued over the rest.
 
-    `bare` is each cell's brightness without its print.
+    This is normalised convolution from coarse to fine, starting from the mean of the known values.
+    With the mask m, a small weight c, and each Gaussian blur G in turn:
+
+        estimate = (G(m * values) + c * estimate) / (G(m) + c)
+
+    So the coarser estimate remains wherever the narrower blur reaches no known value.
     """
-    labels, count = ndimage.label(~is_edge & ~_pictures(is_edge, bare))
-    if not count:
-        return np.zeros(is_edge.shape, bool)
-    regions = np.arange(1, count + 1)
-    areas = ndimage.sum_labels(np.ones(labels.shape), labels, regions)
-    brightness = ndimage.mean(bare, labels, regions)
-    main = np.argmax(areas * brightness)
-
-    # A hard shadow or a wide picture cuts the paper in two. Each part has print, and a margin.
-    is_printed_paper = (
-        (areas > _LEAST_FURTHER_PAPER * labels.size)
-        & (brightness > _DEEPEST_HARD_SHADOW * brightness[main])
-        & (ndimage.mean(is_inked, labels, regions) > _LEAST_INKED)
-        & np.isin(regions, labels[_rim(labels.shape)])
-    )
-    is_printed_paper[main] = True
-    return np.isin(labels, regions[is_printed_paper])
-
-
-def _pictures(is_edge: Mask, bare: Floats) -> Mask:
-    """What lies within an outline, and is darker than its surroundings.
-
-    An outline has gaps, as where a white sky meets the paper. So it need only be on three sides.
-    """
-    outlines, _ = ndimage.label(ndimage.maximum_filter(is_edge, _STROKE))
-    is_picture = np.zeros(is_edge.shape, bool)
-    for label, box in enumerate(ndimage.find_objects(outlines), 1):
-        is_near = outlines[box] == label
-        is_inside = _sides_with(is_near & is_edge[box]) >= 3
-        around = bare[box][is_near & ~is_inside]
-        # A page on a desk has an outline too, but is the brighter.
-        if is_inside.any() and around.size and bare[box][is_inside].mean() < around.mean():
-            is_picture[box] |= is_inside
-    return is_picture
-
-
-def _sides_with(marks: Mask) -> NDArray[np.int_]:
-    """For each cell, in how many of the four directions a mark lies."""
-    count = np.zeros(marks.shape, int)
-    for axis in (0, 1):
-        count += np.logical_or.accumulate(marks, axis)
-        count += np.flip(np.logical_or.accumulate(np.flip(marks, axis), axis), axis)
-    return count
-
-
-def _rim(shape: tuple[int, ...]) -> Mask:
-    is_rim = np.ones(shape, bool)
-    is_rim[1:-1, 1:-1] = False
-    return is_rim
-
-
-def _spread(values: Floats, is_known: Mask) -> Floats:
-    """(C, ...) smoothed where they are known, and continued over the rest, from coarse to fine."""
-    known = is_known.astype(np.float32)
+    mask = is_known.astype(np.float32)
     estimate = values[:, is_known].mean(axis=1)[:, None, None]
-    for width in _SMOOTHING:
-        total = gaussian(known * values, width) + _NEIGHBOUR_SHARE * estimate
-        estimate = total / (gaussian(known, width) + _NEIGHBOUR_SHARE)
+    for width in _SMOOTHING_WIDTHS:
+        weighted_sum = gaussian(mask * values, width) + _COARSER_WEIGHT * estimate
+        total_weight = gaussian(mask, width) + _COARSER_WEIGHT
+        estimate = weighted_sum / total_weight
     return np.asarray(estimate)
 
 
-def _interpolated(values: Floats, places: Floats, axis: int) -> Floats:
-    """Linearly, at these fractional indices along an axis. Beyond its ends they stay level."""
-    places = places.clip(0, values.shape[axis] - 1)
-    below = places.astype(int)
-    low, high = (values.take(index, axis, mode="clip") for index in (below, below + 1))
-    shares = np.float32(places - below).reshape(-1, *[1] * (values.ndim - axis - 1))
-    return np.asarray(low + shares * (high - low))
+def _roughness(log_levels: Floats, is_paper: Mask) -> float:
+    """The upper quartile, over the paper, of |log levels - their blur| in the strongest channel.
+
+    Real lighting hardly varies over a stroke's width, whereas a photograph's background does.
+    """
+    detail = np.abs(log_levels - gaussian(log_levels, STROKE_WIDTH)).max(axis=0)
+    return float(np.percentile(detail[is_paper], _ROUGHNESS_PERCENTILE))
+
+
+def _interpolated(values: Floats, indices: Floats, axis: int) -> Floats:
+    """The values at fractional indices along an axis: linear between, and constant beyond, them."""
+    inside = indices.clip(0, values.shape[axis] - 1)
+    below = inside.astype(int)
+    lower_values = values.take(below, axis, mode="clip")
+    upper_values = values.take(below + 1, axis, mode="clip")
+    later_axes = values.ndim - axis - 1
+    fractions = (inside - below).astype(np.float32).reshape((-1,) + (1,) * later_axes)
+    return np.asarray(lower_values + fractions * (upper_values - lower_values))

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-_FEWEST_PIXELS = 4  # fewer can share an extreme by chance
-# Unclipped values thin out towards an extreme, so twice as many as at the next value is plain.
-_PILE_RATIO = 2
+# Both limits are set by judgement.
+_MIN_CLIPPED_COUNT = 4  # fewer values can share an extreme by chance
+# The count at an extreme must exceed this multiple of the count at the next level. Values that
+# were not clipped thin out towards an extreme, so their ratio is about 1 or less.
+_MIN_PILE_RATIO = 2
 
 
 class Clipping(NamedTuple):
@@ -22,7 +24,7 @@ class Clipping(NamedTuple):
 
     @classmethod
     def of(cls, values: NDArray[Any]) -> "Clipping":
-        """From values of any shape. NaN is passed over."""
+        """The clipping that an array of any shape shows, in its own units. NaN is ignored."""
         if not values.size:
             return cls()
         lowest = _piled_extreme(values, np.fmin)
@@ -34,20 +36,27 @@ class Clipping(NamedTuple):
 
     @property
     def is_found(self) -> bool:
+        """Whether either end was clipped."""
         return self != Clipping()
 
     def marks(self, values: NDArray[Any]) -> NDArray[np.bool_]:
-        """Which of the values lie at a clipping level."""
+        """A mask of the values that lie at a clipping level."""
         return np.asarray((values == self.low) | (values == self.high))
 
 
 def _piled_extreme(values: NDArray[Any], outermost: np.ufunc) -> float | None:
-    """The extreme that np.fmin or np.fmax finds, if values pile up at it."""
+    """The lowest or the highest value, if far more values equal it than equal the next level.
+
+    `outermost` is np.fmin for the lowest, or np.fmax for the highest.
+    """
     extreme = outermost.reduce(values, axis=None)
     at_extreme = values == extreme
     count = np.count_nonzero(at_extreme)
-    if count < _FEWEST_PIXELS:
+    if count < _MIN_CLIPPED_COUNT:
         return None
     others = values[~at_extreme]
-    count_at_next = np.count_nonzero(others == outermost.reduce(others)) if others.size else 0
-    return float(extreme) if count > _PILE_RATIO * count_at_next else None
+    if not others.size:  # a constant image is all one pile
+        return float(extreme)
+    next_level = outermost.reduce(others)
+    count_at_next = np.count_nonzero(others == next_level)
+    return float(extreme) if count > _MIN_PILE_RATIO * count_at_next else None

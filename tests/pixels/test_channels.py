@@ -6,6 +6,8 @@ import pytest
 import tl1cli
 from tests.helpers.measures import decibels
 from tests.helpers.pictures import colour_photo, noisy, photo, to_bytes
+from tl1cli.pixels.channels import are_one_picture
+from tl1cli.pixels.stored import Pixels
 
 CLEAN = 0.1 + 0.8 * photo(160)
 PICTURE = noisy(CLEAN, 0.06)
@@ -43,3 +45,15 @@ def test_a_merge_goes_channel_by_channel_and_a_photograph_does_not():
 
     assert lead(np.dstack([CLEAN, CLEAN.T, CLEAN[::-1]])) == 0
     assert lead(colour_photo()) > 1
+
+
+def test_without_edges_only_unequal_noise_separates_the_channels(rng):
+    noise = rng.normal(0, 0.03, (1, 128, 128, 3))
+    assert are_one_picture([Pixels(0.5 + noise)])
+    assert not are_one_picture([Pixels(0.5 + noise * [1, 1, 0.2])])
+
+
+def test_shared_noise_marks_a_photograph_whose_edges_are_all_colour(rng):
+    colourful = np.dstack([CLEAN, CLEAN.T, CLEAN[::-1]])[None]
+    shared_noise = rng.normal(0, 0.03, (1, *CLEAN.shape, 1))
+    assert are_one_picture([Pixels(colourful + shared_noise)])

@@ -8,6 +8,8 @@ from scipy import ndimage
 import tl1cli
 from tests.helpers.pictures import DISC, SHADING, noisy, photo, to_bytes
 from tests.helpers.science import save_scaled
+from tl1cli.pixels.no_data import find_fills, hide
+from tl1cli.pixels.stored import Pixels
 
 Y, X = np.indices((64, 64))
 
@@ -94,3 +96,30 @@ def test_no_measurement_becomes_the_no_data_value(rng, dtype):
     np.testing.assert_array_equal(tl1cli.denoise(image, no_data=0) == 0, image == 0)
     with pytest.raises(ValueError, match="--no-data is for denoise and deblur"):
         tl1cli.upscale(image, 2, no_data=0)
+
+
+def hidden_as_fill(image):
+    pixels = Pixels(image[None, ..., None])
+    fills = list(find_fills([pixels], slice(None)))
+    return ~hide(pixels, fills).visible_samples[0, ..., 0]
+
+
+def test_darkness_beside_a_few_photons_is_no_fill(rng):
+    assert not hidden_as_fill(np.where(X < 30, 0, rng.poisson(1.2, X.shape))).any()
+
+
+def test_a_flat_area_of_a_clean_picture_is_no_fill():
+    assert not hidden_as_fill(np.where(X < 30, 0, 100 + X + Y)).any()
+
+
+def test_blank_paper_around_small_marks_is_no_fill(rng):
+    is_mark = (X % 32 < 6) & (Y % 32 < 6)
+    assert not hidden_as_fill(np.where(is_mark, rng.integers(0, 200, X.shape), 255)).any()
+
+
+def test_data_that_equal_the_fill_by_chance_stay_visible(rng):
+    image = np.where(X < 30, 0, rng.normal(0, 8, X.shape).round())
+    hidden = hidden_as_fill(image)
+    assert hidden[:, :30].all()
+    assert (image[:, 35:] == 0).any()
+    assert not hidden[:, 35:].any()

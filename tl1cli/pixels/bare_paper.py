@@ -21,7 +21,7 @@ STROKE_WIDTH = 9
 # A sharp edge is judged by its step: the range of log brightness within a small square.
 _STEP_WIDTH = 3  # that square's side
 _MIN_EDGE_STEP = 0.06  # about 6% of the brightness
-_MIN_STEP_OVER_MEDIAN = 6  # the page's median step shows its noise and its grain
+_MIN_STEP_OVER_MEDIAN = 6  # raises that limit on a page whose median step shows noise or texture
 _MIN_EDGE_SHARPNESS = 0.55  # the step, over the range within a square of a stroke's width
 
 # A region beside the main one is paper too, if it passes all of these:

@@ -23,7 +23,7 @@ _EDGE_SHARE = 0.1  # this share of the steps between bins, the strongest, count 
 
 # The next limits lie about where luma and chroma score the same as separate channels do, on
 # photographs and on merges of stains.
-# The noise level of the noisiest channel, over that of the least noisy.
+# The noise level of the noisiest channel, over that of the least noisy. Green alone exceeds it.
 _MAX_NOISE_RATIO = 2.3
 # The share of energy in chroma. Unrelated channels put 2/3 there, and photographs under 1/4.
 _MAX_CHROMA_SHARE = 0.45
@@ -51,9 +51,11 @@ def are_one_picture(windows: Sequence[Pixels]) -> bool:
     noise_levels = np.abs(noise).mean(axis=1)  # in proportion to each channel's sigma
     if noise_levels.max() > _MAX_NOISE_RATIO * noise_levels.min():
         return False
-    # Cameras and renderers make noise that the channels share.
+    # Cameras and renderers make noise that the channels share. That marks a photograph even if
+    # its edges are mostly colour, as in a close-up of fruit.
     if _chroma_share(noise) < _MAX_CHROMA_SHARE:
         return True
+    # Without clear edges, the strongest steps are noise, and would look like unrelated channels.
     edges = _clear_edges(steps)
     return edges is None or _chroma_share(edges) < _MAX_CHROMA_SHARE
 

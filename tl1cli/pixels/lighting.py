@@ -200,7 +200,10 @@ def _roughness(log_levels: Floats, is_paper: Mask) -> float:
 
 
 def _interpolated(values: Floats, indices: Floats, axis: int) -> Floats:
-    """The values at fractional indices along an axis: linear between, and constant beyond, them."""
+    """The values at fractional indices along an axis, by linear interpolation.
+
+    Indices beyond either end get the value at that end.
+    """
     inside = indices.clip(0, values.shape[axis] - 1)
     below = inside.astype(int)
     lower_values = values.take(below, axis, mode="clip")

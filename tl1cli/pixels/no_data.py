@@ -18,7 +18,7 @@ from tl1cli.pixels.stored import Mask, Pixels
 
 # All of these are set by judgement. Lengths are in pixels.
 _LINE_SPACING = 16  # between the rows, and between the columns, that are read of a single page
-_PAGES_PER_SPACING = 3  # the spacing grows by that much for every so many pages of a window
+_PAGES_PER_SPACING = 3  # in a window of many pages, it is multiplied by 1 + pages // this
 _MAX_FILLS = 2  # different values, such as those of a border and of a burnt-out area
 
 # What makes a value a candidate:

@@ -23,12 +23,12 @@ _MIN_PAGES = 4  # with fewer, hardly any pages are distant
 # It is near 0 for slices, and near 1 for pages in random order.
 _MAX_ORDERED_RATIO = 0.5
 # How far a cell's change must exceed the largest that noise would give among all the cells, in
-# standard deviations.
+# standard deviations. Without it, more stacks of one still scene would pass for separate items.
 _SIGNIFICANCE_MARGIN = 0.8
 
 
 class _CellChanges(NamedTuple):
-    """For each cell, mean squared differences of its mean between pages, in stored units."""
+    """For each cell, the mean squared change of its mean stored value from one page to another."""
 
     near: Floats
     """Between neighbouring pages."""

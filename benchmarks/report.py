@@ -15,7 +15,7 @@ from PIL import Image
 
 import tl1cli
 from benchmarks.common import SAMPLES, at_most, noisy, print_table, read
-from tl1cli.report.run import Entry, write_report
+from tl1cli.report.run import ReportEntry, write_report
 
 FILES = 5000
 
@@ -35,7 +35,7 @@ def main() -> None:
     rows = []
     for doubtful in arguments.doubtful:
         path, start = arguments.output / f"{doubtful}-doubtful.html", time.monotonic()
-        entries = [Entry(row(number, number < doubtful), *pair) for number in range(FILES)]
+        entries = [ReportEntry(row(number, number < doubtful), *pair) for number in range(FILES)]
         write_report(path, entries, command="denoise", cores=arguments.jobs)
         seconds, page = f"{time.monotonic() - start:.0f}", path.read_bytes()
         pictured = page.count(b'alt="overview"')

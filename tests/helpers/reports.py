@@ -10,7 +10,7 @@ import tifffile
 from PIL import Image
 
 from tests.helpers.pictures import box_and_bar, noisy, to_bytes
-from tl1cli.report.run import Entry, write_report
+from tl1cli.report.run import ReportEntry, write_report
 
 AWKWARD_NAME = '<b>&"x".png'
 CLEAN = box_and_bar()
@@ -50,7 +50,7 @@ def entry(name, before, after, tiff=None, **row):
     files = [io.BytesIO(), io.BytesIO()]
     for file, pixels in zip(files, (before, after), strict=True):
         tifffile.imwrite(file, pixels, **tiff or {})
-    return Entry({"file": name, "status": "ok", **row}, *(file.getvalue() for file in files))
+    return ReportEntry({"file": name, "status": "ok", **row}, *(file.getvalue() for file in files))
 
 
 def report(*entries, command="denoise", **options):

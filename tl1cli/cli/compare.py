@@ -101,7 +101,7 @@ def compare(
     from tl1cli.cli.request import check_request, gather_inputs
     from tl1cli.report.compare.for_papers import figure_files, latex_table
     from tl1cli.study.cases import CaseReader
-    from tl1cli.study.compare import COLUMNS, Comparison, Scene
+    from tl1cli.study.compare import COLUMNS, ComparedScene, Comparison
     from tl1cli.study.search import Search
     from tl1cli.study.store import Store
     from tl1cli.tasks.sources import check_sigma_on_files
@@ -122,7 +122,7 @@ def compare(
     check_request(inputs=images, tables=tables)
     check_sigma_on_files(levels[-1], images, data_range=data_range, max_pixels=max_pixels)
 
-    scenes = [Scene(image, level) for image in images for level in levels]
+    scenes = [ComparedScene(image, level) for image in images for level in levels]
     try:
         with terminal.ProgressBar(len(scenes) * len(methods), "result", quiet=quiet) as bar:
             results = comparison.measure(scenes, cores=jobs, progress=bar.update)
@@ -152,14 +152,14 @@ def _split(values: Sequence[str]) -> list[str]:
 
 
 def _marks(region: str | None, profiles: Sequence[str]) -> "Marks":
-    from tl1cli.report.compare.marks import Line, Marks, Region
+    from tl1cli.report.compare.marks import EnlargedRegion, Line, Marks
 
     def numbers(text: str, flag: str, example: str) -> list[int]:
         if len(parts := _split([text])) != 4 or not all(part.isdecimal() for part in parts):
             raise UsageError(f"{flag} takes four whole numbers, not {text!r}; try {flag} {example}")
         return [int(part) for part in parts]
 
-    box = None if region is None else Region(*numbers(region, "--region", "20,40,64,64"))
+    box = None if region is None else EnlargedRegion(*numbers(region, "--region", "20,40,64,64"))
     if box and not (box.width and box.height):
         raise UsageError(f"--region {region} is empty; it is X,Y,WIDTH,HEIGHT")
     return Marks(box, tuple(Line(*numbers(text, "--profile", "15,70,60,70")) for text in profiles))

@@ -150,7 +150,7 @@ def _warn_if_large(jobs: Sequence[Job]) -> None:
 def _write_report(
     path: Path, batch: RecordedRun, lots: Sequence[Lot], task: SolveTask, given: SolveOptions
 ) -> None:
-    from tl1cli.report.run import Entry, Slices, write_report
+    from tl1cli.report.run import ReportEntry, Slices, write_report
 
     volumes = {
         jobs[len(jobs) // 2].output: Slices([(j.image.source, j.output) for j in jobs], series)
@@ -158,7 +158,7 @@ def _write_report(
         if series
     }
     entries = [
-        Entry(
+        ReportEntry(
             outcome.row,
             job.image.source,
             None if outcome.row["status"] == "failed" else job.target or outcome.draft,

@@ -86,8 +86,8 @@ class Account(NamedTuple):
     """How many rows it leaves out, since their files failed or nothing records their making."""
 
 
-class _Run(NamedTuple):
-    """The rows that one version made with the same settings."""
+class _RunRows(NamedTuple):
+    """The rows of a CSV that one version of tl1 made with the same command and settings."""
 
     rows: Sequence[Row]
     version: str
@@ -114,7 +114,7 @@ def account_of(rows: Sequence[Row]) -> Account:
     for number, ((version, recorded), members) in enumerate(groups.items()):
         command, _, listed = recorded.partition(" ")
         settings = dict(re.findall(r"(\w+)=(.*?)(?= \w+=|$)", listed))
-        run = _Run(members, version, command or "denoise", settings)
+        run = _RunRows(members, version, command or "denoise", settings)
         sentences += [f"{each}." for each in _sentences(run, is_further=number > 0)]
     if any(row.get("noise") or row.get("mu") for members in groups.values() for row in members):
         sentences.append("For a file with several channels or pages, the figures are those of one.")
@@ -123,7 +123,7 @@ def account_of(rows: Sequence[Row]) -> Account:
     return Account(paragraph, references, len(rows) - sum(map(len, groups.values())))
 
 
-def _sentences(run: _Run, *, is_further: bool) -> Iterator[str]:
+def _sentences(run: _RunRows, *, is_further: bool) -> Iterator[str]:
     program = f"tl1 version {run.version}" if run.version else "tl1 (version not recorded)"
     count = len(run.rows)
     images = f"{count} {'further ' if is_further else ''}image{'s were' if count > 1 else ' was'}"
@@ -145,7 +145,7 @@ def _sentences(run: _Run, *, is_further: bool) -> Iterator[str]:
         yield f"The settings were: {', '.join(shown)}"
 
 
-def _corrections(run: _Run) -> Iterator[str]:
+def _corrections(run: _RunRows) -> Iterator[str]:
     """What happened before the solve."""
     if channels := run.settings.get("channels"):
         yield f"Only the channels {channels} were changed"
@@ -163,7 +163,7 @@ def _corrections(run: _Run) -> Iterator[str]:
         yield f"Outlying pixels ({filled} in all) were replaced from their neighbours"
 
 
-def _noise(run: _Run) -> Iterator[str]:
+def _noise(run: _RunRows) -> Iterator[str]:
     rows = run.solved
     if levels := _span(rows, "sigma"):
         source = "was estimated from the images"
@@ -186,7 +186,7 @@ def _noise(run: _Run) -> Iterator[str]:
         yield "The bias of the Rician noise floor was corrected"
 
 
-def _methods(run: _Run) -> Iterator[str]:
+def _methods(run: _RunRows) -> Iterator[str]:
     rows = run.solved
     for method, count in Counter(str(row["method"]) for row in rows).most_common():
         own = [row for row in rows if row["method"] == method]
@@ -199,7 +199,7 @@ def _methods(run: _Run) -> Iterator[str]:
         yield f"The solver stopped before it had converged{_in(capped, len(rows))}"
 
 
-def _choice(run: _Run) -> Iterator[str]:
+def _choice(run: _RunRows) -> Iterator[str]:
     """How the parameters were arrived at."""
     settings = run.settings
     if not settings:
@@ -230,13 +230,13 @@ def _choice(run: _Run) -> Iterator[str]:
     yield f"{what} were chosen automatically{each}{how}"
 
 
-def _form_one_volume(run: _Run) -> bool:
+def _form_one_volume(run: _RunRows) -> bool:
     """The slices of a volume share the hash of all their inputs, and so their parameters."""
     hashes = {row.get("input_hash") for row in run.rows}
     return len(hashes) == 1 and None not in hashes
 
 
-def _finishing(run: _Run) -> Iterator[str]:
+def _finishing(run: _RunRows) -> Iterator[str]:
     """What happened after the solve."""
     settings = run.settings
     keeps_flux = settings.get("keep_flux") == "true"

@@ -17,13 +17,17 @@ _FONT_SIZE = 15
 _LINE_HEIGHT = 19
 
 
-class Picture(NamedTuple):
+class CaptionedPicture(NamedTuple):
+    """One picture of a sheet, with the text that goes with it."""
+
     image: Unit
     caption: Sequence[str]
     """Its lines. Empty ones are left out."""
 
 
-def draw_sheet(title: str, rows: Sequence[Sequence[Picture]], scale: Scale | None) -> bytes:
+def draw_sheet(
+    title: str, rows: Sequence[Sequence[CaptionedPicture]], scale: Scale | None
+) -> bytes:
     """All pictures have one size. Given the `scale` of their values, the first sets the greys."""
     first = rows[0][0].image
     display = Display.stretched([first]) if scale else Display(0, 1, first.shape[2] == 3)

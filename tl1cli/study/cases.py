@@ -29,7 +29,9 @@ _PAGES_PER_STACK = 8
 
 
 @frozen
-class Case:
+class StudyCase:
+    """A noisy image with its clean original, on which parameters are tuned or judged."""
+
     clean: Unit
     noisy: NDArray[Any]
     """(H, W, C) in its stored type, so that results are rounded as `tl1 denoise` rounds them."""
@@ -38,7 +40,7 @@ class Case:
     visible: NDArray[np.bool_] | None = None
 
     @classmethod
-    def of(cls, clean: Page, noisy: Page) -> "Case":
+    def of(cls, clean: Page, noisy: Page) -> "StudyCase":
         """From two pages, as they are displayed."""
         clean, noisy = clean.displayed(), noisy.displayed()
         pixels = np.atleast_3d(noisy.pixels)
@@ -84,7 +86,7 @@ class Case:
         """The root mean square of the noise."""
         return float(10 ** (-metrics.psnr(self.unit(self.noisy), self.clean) / 20))
 
-    def excerpt(self) -> "Case":
+    def excerpt(self) -> "StudyCase":
         """A bounded stand-in for the search: evenly spread pieces of a large image, joined."""
         pieces = np.ix_(*map(_bands, self.clean.shape[:2]))
         if np.isnan(self.clean[pieces]).all():
@@ -101,21 +103,21 @@ class CaseReader:
     data_range: float | None = None
     max_pixels: int = DEFAULT_MAX_PIXELS
 
-    def with_noise(self, clean: Input, sigma: float) -> Iterator[Case]:
+    def with_noise(self, clean: Input, sigma: float) -> Iterator[StudyCase]:
         """With the very noise that `tl1 add-noise --float` adds."""
         for index, page in self._pages(clean):
             unit = page.scale.to_unit(page.pixels, np.float32)
             noisy = add_noise(unit, sigma, seed=seed_for(self.seed, clean.name, index))
-            yield Case.of(page, replace(page.with_pixels(noisy), full_scale=None))
+            yield StudyCase.of(page, replace(page.with_pixels(noisy), full_scale=None))
 
-    def paired(self, clean: Input, noisy: Input) -> Iterator[Case]:
+    def paired(self, clean: Input, noisy: Input) -> Iterator[StudyCase]:
         noisy.readable()
         count = self.page_count(clean)
         try:
             if (other_count := self.page_count(noisy)) != count:
                 raise ImageError(f"it has {other_count} page(s), not {count}")
             for (_, page), (_, partner) in zip(self._pages(clean), self._pages(noisy), strict=True):
-                yield Case.of(page, partner)
+                yield StudyCase.of(page, partner)
         except ImageError as error:
             raise ImageError(f"paired with {noisy.path}: {error}") from None
 

@@ -17,9 +17,9 @@ from tl1cli.core.solver import Solver
 from tl1cli.frozen import frozen
 from tl1cli.report.compare.figures import Figures
 from tl1cli.report.compare.marks import Marks
-from tl1cli.report.compare.page import Section, render
+from tl1cli.report.compare.page import SceneSection, render
 from tl1cli.settings import Method, Settings
-from tl1cli.study.cases import Case, CaseReader
+from tl1cli.study.cases import CaseReader, StudyCase
 from tl1cli.study.illustration import figures_of
 from tl1cli.study.search import Search
 from tl1cli.study.store import Store
@@ -34,8 +34,8 @@ _DIGITS = 6
 _TIGHTENING = 5
 
 
-class Scene(NamedTuple):
-    """One image at one noise level."""
+class ComparedScene(NamedTuple):
+    """One image at one noise level, on which the methods are compared."""
 
     image: Input
     sigma: float
@@ -43,10 +43,10 @@ class Scene(NamedTuple):
 
 @dataclass
 class Results:
-    rows: dict[Scene, list[Row]]
+    rows: dict[ComparedScene, list[Row]]
     """One row per method, in the order that was asked for."""
     reused: int = 0
-    figures: dict[Scene, Figures] = field(default_factory=dict)
+    figures: dict[ComparedScene, Figures] = field(default_factory=dict)
     failures: dict[tuple[Path, str], None] = field(default_factory=dict)
     """Each image and cause, once and in order."""
 
@@ -55,9 +55,9 @@ class Results:
         return [row for rows in self.rows.values() for row in rows]
 
     @property
-    def sections(self) -> list[Section]:
+    def sections(self) -> list[SceneSection]:
         return [
-            Section(scene.image.label, scene.sigma, rows, self.figures.get(scene))
+            SceneSection(scene.image.label, scene.sigma, rows, self.figures.get(scene))
             for scene, rows in self.rows.items()
         ]
 
@@ -70,7 +70,9 @@ class Comparison:
     marks: Marks
     store: Store
 
-    def measure(self, scenes: Sequence[Scene], *, cores: int | None, progress: Progress) -> Results:
+    def measure(
+        self, scenes: Sequence[ComparedScene], *, cores: int | None, progress: Progress
+    ) -> Results:
         tasks = [(scene, method) for scene in scenes for method in self.methods]
         with closing(run_tasks(self._measure, tasks, cores=cores, progress=progress)) as finished:
             outcomes = dict(finished)
@@ -102,13 +104,13 @@ class Comparison:
     def page(self, results: Results) -> bytes:
         return render(results.sections, list(results.failures), asdict(self.search))
 
-    def _measure(self, task: tuple[Scene, Method], share: Share) -> tuple[Row, bool]:
+    def _measure(self, task: tuple[ComparedScene, Method], share: Share) -> tuple[Row, bool]:
         scene, method = task
         slot = (scene.image.label, scene.sigma, method)
         recipe = (self._recipe(scene), self.search)
         return self.store.remember(slot, recipe, lambda: self._tune(scene, method, share))
 
-    def _tune(self, scene: Scene, method: Method, share: Share) -> Row:
+    def _tune(self, scene: ComparedScene, method: Method, share: Share) -> Row:
         case = self._case(scene)
         excerpt = case.excerpt()
         self.search.check(excerpt)
@@ -127,7 +129,7 @@ class Comparison:
             row[f"ssim{suffix}"] = ssim and round(ssim, _DIGITS)
         return row
 
-    def _draw(self, task: tuple[Scene, Sequence[Settings]], share: Share) -> Figures:
+    def _draw(self, task: tuple[ComparedScene, Sequence[Settings]], share: Share) -> Figures:
         scene, tuned = task
 
         def compute() -> Figures:
@@ -139,10 +141,10 @@ class Comparison:
         slot, recipe = (scene.image.label, scene.sigma), (self._recipe(scene), tuned, self.marks)
         return self.store.remember(slot, recipe, compute)[0]
 
-    def _case(self, scene: Scene) -> Case:
+    def _case(self, scene: ComparedScene) -> StudyCase:
         return next(self.reader.with_noise(*scene))
 
-    def _recipe(self, scene: Scene) -> object:
+    def _recipe(self, scene: ComparedScene) -> object:
         """All that decides the noisy image."""
         image = scene.image
         return content_hash(image), image.name, image.dataset, scene.sigma, self.reader
@@ -156,7 +158,7 @@ def _tightened(settings: Settings) -> Settings:
     return replace(settings, tol_outer=float(f"{tolerance:.2g}"))
 
 
-def _tuned_settings(results: Results) -> Iterator[tuple[Scene, list[Settings]]]:
+def _tuned_settings(results: Results) -> Iterator[tuple[ComparedScene, list[Settings]]]:
     for scene, rows in results.rows.items():
         tuned = [
             Settings(**{name: row[name] for name in ("method", *_SETTINGS)})  # type: ignore[arg-type]

@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from tl1cli.report.compare.figures import Convergence, Figures, draw
+from tl1cli.report.compare.figures import ConvergenceCurves, Figures, draw
 from tl1cli.report.compare.marks import Marks
 from tl1cli.report.pictures import Unit
 from tl1cli.settings import Settings
-from tl1cli.study.cases import Case
+from tl1cli.study.cases import StudyCase
 
 
-def figures_of(case: Case, tuned: Sequence[Settings], marks: Marks, threads: int) -> Figures:
+def figures_of(case: StudyCase, tuned: Sequence[Settings], marks: Marks, threads: int) -> Figures:
     def images() -> Iterator[tuple[str, Unit]]:
         yield "noisy", case.unit(case.noisy)
         for settings in tuned:
@@ -21,7 +21,7 @@ def figures_of(case: Case, tuned: Sequence[Settings], marks: Marks, threads: int
     return draw(case.clean, images(), convergence, marks=marks, rgb=case.rgb)
 
 
-def _convergence(case: Case, tuned: Sequence[Settings]) -> Convergence:
+def _convergence(case: StudyCase, tuned: Sequence[Settings]) -> ConvergenceCurves:
     """Of the first channel."""
     objective, change = {}, {}
     for settings in tuned:
@@ -29,4 +29,4 @@ def _convergence(case: Case, tuned: Sequence[Settings]) -> Convergence:
         if steps := [step for step in history if step.channel == history[0].channel]:
             objective[str(settings.method)] = np.array([step.objective for step in steps])
             change[str(settings.method)] = np.array([step.change for step in steps])
-    return Convergence(objective, change)
+    return ConvergenceCurves(objective, change)

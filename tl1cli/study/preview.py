@@ -21,7 +21,7 @@ from tl1cli.formats import ImageFile, Page
 from tl1cli.pixels.regions import Region
 from tl1cli.pixels.scale import Scale
 from tl1cli.report.run.crops import Pair, around, cut, find_focus
-from tl1cli.report.sheet import Picture, draw_sheet
+from tl1cli.report.sheet import CaptionedPicture, draw_sheet
 from tl1cli.settings import MODEL_PARAMETERS
 from tl1cli.tasks import rows
 from tl1cli.tasks.preview import CropSolver, shown_page
@@ -90,9 +90,11 @@ def preview(
     results = [found[number] for number in range(len(cells))]
 
     first = results[0]
-    given = Picture(first.pair.before, ["input", _scores_text(first.row, "_input")])
+    given = CaptionedPicture(first.pair.before, ["input", _scores_text(first.row, "_input")])
     pictures = (
-        Picture(each.pair.after, [cell.label, _treatment_text(each.row), _scores_text(each.row)])
+        CaptionedPicture(
+            each.pair.after, [cell.label, _treatment_text(each.row), _scores_text(each.row)]
+        )
         for cell, each in zip(cells, results, strict=True)
     )
     lines = [[given, *(next(pictures) for _ in line)] for line in grid]

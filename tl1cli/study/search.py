@@ -9,7 +9,7 @@ from tl1cli.batch.running.work import Share
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
 from tl1cli.settings import MODEL_PARAMETERS, Method, Settings
-from tl1cli.study.cases import Case, Metric, Window
+from tl1cli.study.cases import Metric, StudyCase, Window
 from tl1cli.study.optimiser import maximise
 from tl1cli.study.space import Point, Space
 
@@ -23,7 +23,7 @@ class Search:
     trials: int
     seed: int = 0
 
-    def check(self, case: Case) -> None:
+    def check(self, case: StudyCase) -> None:
         """Raises ImageError for a case that cannot be tuned on."""
         if not case.sigma:
             raise ImageError("the noisy image is the same as the clean one")
@@ -32,7 +32,7 @@ class Search:
         except ImageError as error:
             raise ImageError(f"{error}; use --metric psnr") from None
 
-    def __call__(self, method: Method, cases: Sequence[Case], share: Share) -> Settings:
+    def __call__(self, method: Method, cases: Sequence[StudyCase], share: Share) -> Settings:
         """The one set of parameters with the best mean score."""
         done = count(1)
         with ThreadPoolExecutor(share.threads) as pool:
@@ -49,11 +49,11 @@ class Search:
             best = maximise(mean_score, space.start, trials=self.trials, seed=self.seed)
         return space.settings(best)
 
-    def _score(self, settings: Settings, case: Case) -> float:
+    def _score(self, settings: Settings, case: StudyCase) -> float:
         return min(case.score(case.denoise(settings).image, self.metric, self.window), _EXACT)
 
 
-def _automatic(method: Method, case: Case) -> Settings:
+def _automatic(method: Method, case: StudyCase) -> Settings:
     """What the method chooses when it is told the noise level."""
     solution = case.denoise(Settings(method=method, sigma=case.sigma, noise="white"))
     model = {name: getattr(solution, name) for name in MODEL_PARAMETERS[method]}

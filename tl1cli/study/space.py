@@ -20,7 +20,9 @@ _DIGITS = 4  # a trial's parameters are rounded, so that a file can state exactl
 
 
 @frozen
-class _Axis:
+class _ParameterRange:
+    """The values of one parameter that are searched, mapped to positions from 0 to 1."""
+
     low: float
     high: float
     logarithmic: bool = True
@@ -41,13 +43,13 @@ class Space:
     """The candidates around `start`, a method's automatic choice at noise level `sigma`."""
 
     def __init__(self, start: Settings, sigma: float) -> None:
-        knee = _Axis(0.3 * sigma, 300 * sigma)  # from nearly l0 to nearly TV
+        knee = _ParameterRange(0.3 * sigma, 300 * sigma)  # from nearly l0 to nearly TV
         axes = {
             "a": knee,
             "gamma": knee,
-            "alpha": _Axis(0, 1, logarithmic=False),
-            "curvature": _Axis(0.001, 10),
-            "mu": _Axis(1 / 6, 6),
+            "alpha": _ParameterRange(0, 1, logarithmic=False),
+            "curvature": _ParameterRange(0.001, 10),
+            "mu": _ParameterRange(1 / 6, 6),
         }
         self._axes = {name: axes[name] for name in MODEL_PARAMETERS[start.method]}
         self._start = start

@@ -13,7 +13,7 @@ from tl1cli.batch.running.work import Share, explain
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
 from tl1cli.settings import Method, Settings
-from tl1cli.study.cases import Case, CaseReader
+from tl1cli.study.cases import CaseReader, StudyCase
 from tl1cli.study.search import Search
 
 Means = tuple[float, float | None]
@@ -58,7 +58,7 @@ class TuneRun:
             raise ImageError("no image to tune on, so nothing was written")
         return self._judged(self.search(self.method, excerpts, share), usable, share.threads)
 
-    def _cases(self, image: Input) -> Iterator[Case]:
+    def _cases(self, image: Input) -> Iterator[StudyCase]:
         if isinstance(self.noise, References):
             return self.reader.paired(image, _noisy_partner(image, self.noise))
         return self.reader.with_noise(image, self.noise)

@@ -23,7 +23,7 @@ from tl1cli.engine.tiler import TILE_SIDE
 from tl1cli.formats import open_image, store_files
 from tl1cli.formats.science.boxes import cut, grown
 from tl1cli.formats.science.pyramid import boxes_of, shrink
-from tl1cli.formats.science.zarr.level import Level, codec_threads
+from tl1cli.formats.science.zarr.level import ZarrLevel, codec_threads
 from tl1cli.formats.science.zarr.multiscale import Multiscale, images_in
 from tl1cli.formats.science.zarr.writer import copy_all_but_pixels, placed_in
 from tl1cli.pixels.block import WHOLE
@@ -34,8 +34,8 @@ from tl1cli.tasks.series import sets_of
 from tl1cli.tasks.solve import SolveTask
 from tl1cli.tasks.sources import PageSet
 from tl1cli.tasks.store_chunks import (
-    Chunk,
     Piece,
+    StoreChunk,
     Voxels,
     judge,
     plan_each_page,
@@ -73,7 +73,7 @@ def denoise_store(
             for pages in sets_of(image.series, task.settings, Voxels(image.full).image, task.fit)
         ]
         plans = list(zip(sets, _gathered(run, plan_pages, sets), strict=True))
-        chunks: dict[str, Chunk] = {}
+        chunks: dict[str, StoreChunk] = {}
         for image in images:
             own = {pages: plan for (level, pages, *_), plan in plans if level == image.full}
             chunks |= _chunks(image, own, journal.output, run)
@@ -116,7 +116,7 @@ def _key(source: Path, task: SolveTask) -> str:
 
 def _chunks(
     image: Multiscale, plans: Mapping[PageSet, Plan], output: Path, run: Runner
-) -> dict[str, Chunk]:
+) -> dict[str, StoreChunk]:
     """The chunks by name. They are the same on every run, whatever the workers."""
     level = image.full
     positions = {
@@ -148,14 +148,16 @@ def _chunks(
         ]
     target = replace(level, store=output)
     return {
-        _name(target, box): Chunk(level, target, box, [p._replace(box=p.box + area) for p in own])
+        _name(target, box): StoreChunk(
+            level, target, box, [p._replace(box=p.box + area) for p in own]
+        )
         for slab, own in zip(slabs, pieces, strict=True)
         for area in areas
         for box in [slab + area]
     }
 
 
-def _chunk_shape(level: Level, plans: Mapping[PageSet, Plan]) -> list[int]:
+def _chunk_shape(level: ZarrLevel, plans: Mapping[PageSet, Plan]) -> list[int]:
     """A multiple of the store's files, which grows along the axes that the plans join."""
     unit = list(level.unit)
     solved = [len(level.shape) - 2, len(level.shape) - 1]
@@ -227,10 +229,10 @@ def _rebuild_levels(
         journal.complete(run, _shrink, boxes, advance)
 
 
-def _shrink(task: tuple[Level, Level, Region], share: Share) -> None:
+def _shrink(task: tuple[ZarrLevel, ZarrLevel, Region], share: Share) -> None:
     with codec_threads(share.threads):
         shrink(*task)
 
 
-def _name(level: Level, box: Region) -> str:
+def _name(level: ZarrLevel, box: Region) -> str:
     return f"{level.path} {' '.join(f'{span.start}:{span.stop}' for span in box)}"

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from tl1cli import engine
 from tl1cli.batch.running.work import Share
 from tl1cli.engine import Executor, Image, Plan, tiler
-from tl1cli.formats.science.zarr.level import Level, codec_threads
+from tl1cli.formats.science.zarr.level import ZarrLevel, codec_threads
 from tl1cli.methods.solution import Solution, merged
 from tl1cli.pixels.block import Footprint, Pixels
 from tl1cli.pixels.regions import Region, lengths, within
@@ -29,7 +29,7 @@ _HELD_BYTES = 96 << 20
 class Voxels:
     """Reads an array of a store. Decoding costs a whole chunk, so the latest ones are kept."""
 
-    def __init__(self, level: Level, needed: Region | None = None) -> None:
+    def __init__(self, level: ZarrLevel, needed: Region | None = None) -> None:
         self._level = level
         self._needed = [(needed, level[needed])] if needed else []
         self._held: list[tuple[Region, NDArray[Any]]] = []
@@ -74,22 +74,25 @@ class Piece(NamedTuple):
     plan: Plan
 
 
-class Chunk(NamedTuple):
-    """Whole files of the output, so that no two workers write to one."""
+class StoreChunk(NamedTuple):
+    """A box of an OME-Zarr output that one worker solves and writes.
 
-    source: Level
-    output: Level
+    It covers whole files of the store, so that no two workers write to the same one.
+    """
+
+    source: ZarrLevel
+    output: ZarrLevel
     box: Region
     pieces: Sequence[Piece]
 
 
-def plan_pages(task: tuple[Level, PageSet, Settings, "Fit | None"], share: Share) -> Plan:
+def plan_pages(task: tuple[ZarrLevel, PageSet, Settings, "Fit | None"], share: Share) -> Plan:
     level, pages, settings, fit = task
     with codec_threads(share.threads):
         return plan_for(Voxels(level).image(pages), settings, fit)
 
 
-def plan_each_page(task: tuple[Level, Sequence[Piece]], share: Share) -> list[Piece]:
+def plan_each_page(task: tuple[ZarrLevel, Sequence[Piece]], share: Share) -> list[Piece]:
     """A piece with its own plan for each page of these, since several chunks share the page."""
     level, pieces = task
     voxels = Voxels(level)
@@ -102,7 +105,7 @@ def plan_each_page(task: tuple[Level, Sequence[Piece]], share: Share) -> list[Pi
     return found
 
 
-def solve_chunk(chunk: Chunk, share: Share) -> dict[str, Any]:
+def solve_chunk(chunk: StoreChunk, share: Share) -> dict[str, Any]:
     """Writes the chunk, and returns the fields of its `Solution` that JSON can hold."""
     records = []
     result = np.empty(lengths(chunk.box), chunk.output.dtype)
@@ -119,7 +122,7 @@ def solve_chunk(chunk: Chunk, share: Share) -> dict[str, Any]:
     return _fields(merged(records))
 
 
-def judge(task: tuple[Level, Level, PageSet, Plan], share: Share) -> dict[str, Any]:
+def judge(task: tuple[ZarrLevel, ZarrLevel, PageSet, Plan], share: Share) -> dict[str, Any]:
     """The doubts about the middle page of the first stack."""
     source, output, pages, plan = task
     page, result = (Voxels(each).image(pages).page(pages.depth // 2) for each in (source, output))
@@ -139,7 +142,7 @@ def _fields(solution: Solution) -> dict[str, Any]:
     return {key: value for key, value in vars(solution).items() if key != "image"}
 
 
-def _with_halo(chunk: Chunk) -> Region:
+def _with_halo(chunk: StoreChunk) -> Region:
     """The box of the store that a chunk will read, but for the times around it."""
     footprint = Footprint.joint(piece.plan.footprint for piece in chunk.pieces)
     pages, box, _ = chunk.pieces[0]

@@ -8,7 +8,7 @@ import numpy as np
 from tests.helpers.files import save
 from tests.helpers.pictures import noisy, photo, to_bytes
 from tests.helpers.reports import AWKWARD_NAME, CLEAN, NOISY, Page, entry, report, report_text
-from tl1cli.report.run import Entry
+from tl1cli.report.run import ReportEntry
 
 PHOTO = 0.2 + 0.6 * photo(128)
 
@@ -33,7 +33,7 @@ def test_doubtful_files_come_first_with_the_reason_and_a_flag():
         "d": {"unchanged": "no noise found", "status": "skipped"},
     }
     others = [replace(good, row={**good.row, "file": name, **row}) for name, row in rows.items()]
-    failed = Entry({"file": "e", "status": "failed", "error": "it is cut short"}, None, None)
+    failed = ReportEntry({"file": "e", "status": "failed", "error": "it is cut short"}, None, None)
     page = report(good, failed, *others)
     assert page.every("bdi", "text") == ["e", "b", "c", "d", "a"]
     assert page.every("code", "text") == ["--strength 0.5", "--max-outer 5000", "--sigma LEVEL"]
@@ -44,7 +44,7 @@ def test_doubtful_files_come_first_with_the_reason_and_a_flag():
 def test_users_text_stays_text():
     names = [AWKWARD_NAME, "$script </table>", os.fsdecode(b"\xff.png")]
     rows = [{"file": name, "status": "failed", "error": "<i>", "method": "<i>"} for name in names]
-    page = report(*(Entry(row, None, None, ["<i>"]) for row in rows))
+    page = report(*(ReportEntry(row, None, None, ["<i>"]) for row in rows))
     assert set(page.every("bdi", "text")) == {*names[:2], "\\xff.png"}
     assert not page.every("i", "tag")
 

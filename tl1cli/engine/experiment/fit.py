@@ -8,7 +8,7 @@ import numpy as np
 
 from tl1cli.engine import parts, planner, sampler, series
 from tl1cli.engine.experiment import reach
-from tl1cli.engine.experiment.likeness import Layout, Misfit, Reading, grouping_fault
+from tl1cli.engine.experiment.likeness import Misfit, NoiseComparison, PixelLayout, grouping_fault
 from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part, Treatment
 from tl1cli.engine.planner import Plan
@@ -37,7 +37,7 @@ class Fitted(NamedTuple):
     """How many channels of the image as it is solved that makes."""
     mosaic_period: int
     treatment: Treatment
-    usual: Reading
+    usual: NoiseComparison
     """What the typical image of the fit showed."""
     typical: float
     """The stored value that is taken off, so that even the rounding of floats is the same."""
@@ -46,7 +46,7 @@ class Fitted(NamedTuple):
 @frozen
 class Fit:
     settings: Settings
-    layout: Layout
+    layout: PixelLayout
     rescale: tuple[float, float]
     """The slope and intercept of its stored values. An image with others is converted."""
     grouping: Grouping
@@ -80,7 +80,7 @@ class Fit:
         """
         planner.check(self.settings)
         self.check_guide(image.guide)
-        self.layout.check(Layout.of(image, self.settings))
+        self.layout.check(PixelLayout.of(image, self.settings))
         if fault := grouping_fault(image, self.grouping):
             raise Misfit(fault)
         named = image.file_channels._replace(names=self.layout.channel_names)
@@ -160,7 +160,7 @@ class Fit:
             blocks = [stage.forward(block) for block in blocks]
         noise = fitted.treatment.noise
         assert noise
-        reading = Reading.of(Sample.of(blocks), noise, self.settings, is_series=is_series)
+        reading = NoiseComparison.of(Sample.of(blocks), noise, self.settings, is_series=is_series)
         if not (reading and reading.differs_from(fitted.usual, noise)):
             return part
         if not blocks[0].units.quantum:
@@ -195,7 +195,7 @@ class _FittedPlan(Plan):
         """The pages of a file may differ in size or in scale, which is then checked anew."""
         if self.grouping.joins_pages:
             return self
-        self.fit.layout.check(Layout.of(page, self.settings))
+        self.fit.layout.check(PixelLayout.of(page, self.settings))
         return self if _form_of(page) == self.form else self.fit.plan(page)
 
 

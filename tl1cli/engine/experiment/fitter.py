@@ -11,7 +11,7 @@ from typing import NamedTuple, NoReturn, TypeVar
 
 from tl1cli.engine import parts, planner
 from tl1cli.engine.experiment.fit import Fit, Fitted
-from tl1cli.engine.experiment.likeness import Layout, Reading, grouping_fault
+from tl1cli.engine.experiment.likeness import NoiseComparison, PixelLayout, grouping_fault
 from tl1cli.engine.experiment.pool import MOST_MEMBERS, Member, Pool, Scene, capacity
 from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Treatment
@@ -58,7 +58,7 @@ def fit(members: Iterable[Member], settings: Settings) -> Fit:
 
 class _Candidate(NamedTuple):
     member: Member
-    layout: Layout
+    layout: PixelLayout
     image: Image
     """The first of its scene, for its shape alone. It has no source."""
 
@@ -91,7 +91,7 @@ def _candidate(member: Member, settings: Settings) -> _Candidate:
         image.left_out(settings.channels)  # refuses a channel that it lacks
         if planner.needs_series(settings):
             planner.series_grouping(image, settings)
-        layout = Layout.of(image, settings)
+        layout = PixelLayout.of(image, settings)
         return _Candidate(member, layout, replace(image, source=_closed))
 
 
@@ -187,15 +187,21 @@ def _treatment(pool: Pool, channels: slice) -> Treatment:
     return parts.with_noise(treatment, sample, pool.settings)
 
 
-def _usual_reading(pool: Pool, channels: slice, noise: NoiseModel) -> tuple[Reading, set[int]]:
+def _usual_reading(
+    pool: Pool, channels: slice, noise: NoiseModel
+) -> tuple[NoiseComparison, set[int]]:
     """What the median member shows, and the members whose noise plainly differs from that."""
     is_series = pool.grouping.is_series
     readings = {}
     for number, sample in enumerate(pool.samples_of_members(channels)):
-        if sample and (reading := Reading.of(sample, noise, pool.settings, is_series=is_series)):
+        if sample and (
+            reading := NoiseComparison.of(sample, noise, pool.settings, is_series=is_series)
+        ):
             readings[number] = reading
     if not readings:
-        return Reading(excess=1.0, coarseness=1.0, largest=0.0), set()
+        return NoiseComparison(excess=1.0, coarseness=1.0, largest=0.0), set()
     middle = (len(readings) - 1) // 2
-    usual = Reading(*(sorted(values)[middle] for values in zip(*readings.values(), strict=True)))
+    usual = NoiseComparison(
+        *(sorted(values)[middle] for values in zip(*readings.values(), strict=True))
+    )
     return usual, {number for number, each in readings.items() if each.differs_from(usual, noise)}

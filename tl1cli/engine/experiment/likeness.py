@@ -21,7 +21,7 @@ from tl1cli.settings import LEAST_PAGES, Settings
 # CT scan, whose level varies with place, within 1.25.
 _PLAINLY_OTHER = 1.5
 _PLAINLY_OTHER_WITH_MAP = 1.8
-_OTHER_GRAIN = 1.6  # a ratio of `Reading.coarseness`
+_OTHER_GRAIN = 1.6  # a ratio of `NoiseComparison.coarseness`
 _COARSEST = 3
 _OTHER_SCALE = 30  # a ratio of both the noise and the values; from 0-1 to 0-255 it is 255
 _GLANCE = np.s_[..., ::3, ::3]
@@ -31,8 +31,8 @@ class Misfit(ImageError):
     """An image is so unlike those of a fit that it cannot take their treatment."""
 
 
-class Layout(NamedTuple):
-    """What must agree for the numbers of two images to mean the same."""
+class PixelLayout(NamedTuple):
+    """The channels and full scale, which must agree for two images' values to mean the same."""
 
     channels: int
     channel_names: tuple[str, ...]
@@ -40,13 +40,13 @@ class Layout(NamedTuple):
     """The span of stored values that is 1 on the [0, 1] scale."""
 
     @classmethod
-    def of(cls, image: Image, settings: Settings) -> "Layout":
+    def of(cls, image: Image, settings: Settings) -> "PixelLayout":
         pixel = image.read((slice(0, 1),) * len(image.extent)).values
         span = Scale.of(pixel, settings.data_range or image.full_scale).span
         total, _, names = image.file_channels
         return cls(total, names, span)
 
-    def check(self, own: "Layout") -> None:
+    def check(self, own: "PixelLayout") -> None:
         """Raises Misfit unless an image with its `own` layout can take this one's treatment."""
         are_both_named = own.channel_names and self.channel_names
         has_other_names = are_both_named and own.channel_names != self.channel_names
@@ -73,8 +73,8 @@ def grouping_fault(image: Image, grouping: Grouping) -> str | None:
     return None
 
 
-class Reading(NamedTuple):
-    """What one image shows, beside the noise model of a fit."""
+class NoiseComparison(NamedTuple):
+    """How the noise of one image compares with the noise model of a fit."""
 
     excess: float
     """The noise that is measured blindly, over what the model expects at the image's brightness."""
@@ -86,7 +86,7 @@ class Reading(NamedTuple):
     @classmethod
     def of(
         cls, sample: Sample, model: NoiseModel, settings: Settings, *, is_series: bool
-    ) -> "Reading | None":
+    ) -> "NoiseComparison | None":
         """None if the sample is too blank or too small to show its noise."""
         if not sample.spread:
             return None
@@ -103,12 +103,12 @@ class Reading(NamedTuple):
         coarseness = _coarseness(own) / _coarseness(model) if found else 1.0
         return cls(found / expected, coarseness, largest)
 
-    def differs_from(self, usual: "Reading", model: NoiseModel) -> bool:
+    def differs_from(self, usual: "NoiseComparison", model: NoiseModel) -> bool:
         limit = _PLAINLY_OTHER_WITH_MAP if model.level_map else _PLAINLY_OTHER
         has_like_level = _is_within(self.excess, usual.excess, limit)
         return not (has_like_level and _is_within(self.coarseness, usual.coarseness, _OTHER_GRAIN))
 
-    def check_scale(self, usual: "Reading") -> None:
+    def check_scale(self, usual: "NoiseComparison") -> None:
         """Floats state no full scale. Raises Misfit if values and noise both show another."""
         if not (0 < self.excess < math.inf and 0 < usual.excess < math.inf and usual.largest):
             return
@@ -119,7 +119,7 @@ class Reading(NamedTuple):
                 f"they reach {usual.largest:.3g}; fit such images apart"
             )
 
-    def in_words(self, usual: "Reading") -> str:
+    def in_words(self, usual: "NoiseComparison") -> str:
         """How its noise differs, as the end of "it has ..."."""
         if not self.excess or usual.excess == math.inf:
             return "no noise, unlike the images of the fit"

@@ -11,7 +11,7 @@ import numpy as np
 
 from tl1cli.engine.choice import Choice
 from tl1cli.engine.experiment.fit import Fit, Fitted
-from tl1cli.engine.experiment.likeness import Layout, Reading
+from tl1cli.engine.experiment.likeness import NoiseComparison, PixelLayout
 from tl1cli.engine.experiment.stored_noise import noise_from, noise_table
 from tl1cli.engine.parts import Treatment
 from tl1cli.methods import STRONGEST_COUPLING, Link, Method, named_by
@@ -75,7 +75,7 @@ def fit_from(document: Table, settings: Settings) -> Fit:
     with document.table("images") as images:
         count = images.read("channels", whole(1, _MOST_CHANNELS))
         names = images.read("channel_names", list_of(text, (0, count)))
-        layout = Layout(count, names, images.read("full_scale", positive))
+        layout = PixelLayout(count, names, images.read("full_scale", positive))
         rescale = images.read("slope", number()), images.read("intercept", number())
         if not rescale[0]:
             raise images.fault("slope", "must not be 0")
@@ -164,7 +164,7 @@ def _channel_from(table: Table, settings: Settings, grouping: Grouping, count: i
         noise,
         table.read("seeks_lattices", switch),
     )
-    usual = Reading(
+    usual = NoiseComparison(
         table.read("usual_excess", number(0, math.inf)),
         table.read("usual_coarseness", positive),
         table.read("usual_largest", non_negative),

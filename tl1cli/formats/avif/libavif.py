@@ -29,7 +29,9 @@ class Data(Structure):
         return string_at(self.data, self.size) if self.size else b""
 
 
-class Image(Structure):
+class AvifImage(Structure):
+    """The leading fields of libavif's `avifImage`."""
+
     _fields_ = (
         *fields(c_uint32, "width height depth yuvFormat yuvRange yuvChromaSamplePosition"),
         ("yuvPlanes", c_void_p * 3),

@@ -66,7 +66,7 @@ def _by_libavif(
         created(lib, "avifImage", width, height, depth, layout) as pointer,
         created(lib, "avifEncoder") as coder,
     ):
-        image = cast(pointer, POINTER(libavif.Image)).contents
+        image = cast(pointer, POINTER(libavif.AvifImage)).contents
         is_exact_rgb = target.quality is None and not is_grey  # YUV would round it
         image.matrixCoefficients = libavif.IDENTITY if is_exact_rgb else libavif.BT601
         coded = metadata.cicp or (_UNSPECIFIED if metadata.icc else _SRGB)

@@ -20,8 +20,11 @@ from tl1cli.frozen import frozen
 Reviser = Callable[[bytes, Revision], bytes]
 
 
-class Kind(NamedTuple):
-    """For `a.tiff`, {name} is just that, {stem} is `a`, {type} `tiff` and {short} `tf`."""
+class SidecarKind(NamedTuple):
+    """One kind of sidecar file: how it is named, and how it is revised for the output.
+
+    In `pattern`, for `a.tiff`, {name} is just that, {stem} is `a`, {type} `tiff` and {short} `tf`.
+    """
 
     pattern: str
     revise: Reviser | None = None
@@ -52,18 +55,18 @@ _world_file = partial(_by_gdal, "revised_world_file")
 _STACK_SUFFIXES = (".mrcs", ".st", ".ali", ".preali")  # particles, and tilt series
 _NIFTI = (".nii", ".nii.gz")
 KINDS = (
-    Kind("{stem}.{short}w", _world_file),
-    Kind("{stem}.{type}w", _world_file),
-    Kind("{stem}.wld", _world_file),
-    Kind("{stem}.prj"),
-    Kind("{name}.aux.xml", partial(_by_gdal, "revised_xml")),
-    Kind("{name}.msk", partial(_by_gdal, "revised_mask")),
-    Kind("{stem}.xmp", revised_xmp),
-    Kind("{name}.xmp", revised_xmp),
+    SidecarKind("{stem}.{short}w", _world_file),
+    SidecarKind("{stem}.{type}w", _world_file),
+    SidecarKind("{stem}.wld", _world_file),
+    SidecarKind("{stem}.prj"),
+    SidecarKind("{name}.aux.xml", partial(_by_gdal, "revised_xml")),
+    SidecarKind("{name}.msk", partial(_by_gdal, "revised_mask")),
+    SidecarKind("{stem}.xmp", revised_xmp),
+    SidecarKind("{name}.xmp", revised_xmp),
     # BIDS
-    Kind("{stem}.json", _bids, _NIFTI),
-    Kind("{stem}.bval", only_beside=_NIFTI),
-    Kind("{stem}.bvec", only_beside=_NIFTI),
+    SidecarKind("{stem}.json", _bids, _NIFTI),
+    SidecarKind("{stem}.bval", only_beside=_NIFTI),
+    SidecarKind("{stem}.bvec", only_beside=_NIFTI),
 )
 
 

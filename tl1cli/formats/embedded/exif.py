@@ -4,7 +4,7 @@ import io
 import struct
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.embedded.ifd import Directory, IfdCodec, Kind, rational
+from tl1cli.formats.embedded.ifd import Directory, FieldType, IfdCodec, rational
 
 PREFIX = b"Exif\0\0"
 ORIENTATION = 274
@@ -50,10 +50,10 @@ def enlarged_tags(directory: Directory, factor: int) -> Directory:
     result.children = {tag: enlarged_tags(c, factor) for tag, c in directory.children.items()}
     for tag in directory.fields.keys() & _IN_PIXELS:
         kind, values = directory.fields[tag].kind, directory.numbers(tag)
-        if kind == Kind.RATIONAL and len(values) == 2 and values[1]:
+        if kind == FieldType.RATIONAL and len(values) == 2 and values[1]:
             result.set_numbers(tag, kind, rational(values[0] * factor / values[1]))
-        elif kind in (Kind.SHORT, Kind.LONG):
-            kind = Kind.LONG if max(values, default=0) * factor > 0xFFFF else kind
+        elif kind in (FieldType.SHORT, FieldType.LONG):
+            kind = FieldType.LONG if max(values, default=0) * factor > 0xFFFF else kind
             result.set_numbers(tag, kind, [min(value * factor, 2**32 - 1) for value in values])
     return result
 
@@ -79,7 +79,7 @@ def orientation_of(block: bytes) -> int:
         for position in range(first + 2, first + 2 + 12 * count, 12):
             tag, kind = struct.unpack_from(codec.order + "HH", block, position)
             if tag == ORIENTATION:
-                code = "I" if kind == Kind.LONG else "H"
+                code = "I" if kind == FieldType.LONG else "H"
                 (value,) = struct.unpack_from(codec.order + code, block, position + 8)
                 return int(value) if 1 <= value <= 8 else 1
     except (ImageError, struct.error, OverflowError):
@@ -93,8 +93,8 @@ def with_orientation(block: bytes, orientation: int) -> bytes:
         return block
     directory = parse(block) or Directory("<")
     old = directory.fields.get(ORIENTATION)
-    directory.set_numbers(ORIENTATION, Kind.SHORT, [orientation])
-    if old is None or old.kind != Kind.SHORT:
+    directory.set_numbers(ORIENTATION, FieldType.SHORT, [orientation])
+    if old is None or old.kind != FieldType.SHORT:
         return pack(directory)
     return block[: old.offset] + directory.data(ORIENTATION) + block[old.offset + 2 :]
 
@@ -102,5 +102,5 @@ def with_orientation(block: bytes, orientation: int) -> bytes:
 def only_orientation(block: bytes) -> bytes:
     """A block that keeps the picture upright, for when the rest of it cannot be kept."""
     directory = Directory("<")
-    directory.set_numbers(ORIENTATION, Kind.SHORT, [orientation_of(block)])
+    directory.set_numbers(ORIENTATION, FieldType.SHORT, [orientation_of(block)])
     return pack(directory)

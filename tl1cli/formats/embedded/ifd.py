@@ -16,7 +16,9 @@ DESCRIPTION = 270
 EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD, MAKER_NOTE = 34665, 34853, 40965, 37500
 
 
-class Kind(IntEnum):
+class FieldType(IntEnum):
+    """TIFF's codes for the type of a tag's values."""
+
     BYTE = 1
     ASCII = 2
     SHORT = 3
@@ -86,7 +88,7 @@ class Directory:
 
     def set_text(self, tag: int, *texts: bytes) -> None:
         """With no text, the tag is removed."""
-        entries = [Field(Kind.ASCII, text + b"\0") for text in texts]
+        entries = [Field(FieldType.ASCII, text + b"\0") for text in texts]
         self.fields.pop(tag, None)
         self.repeats[tag] = tuple(entries[1:])
         if entries:
@@ -113,7 +115,7 @@ class IfdCodec:
     def __init__(self, order: str, *, big: bool = False) -> None:
         self.order = order
         self.big = big
-        self.offset_kind = Kind.LONG8 if big else Kind.LONG
+        self.offset_kind = FieldType.LONG8 if big else FieldType.LONG
         self._offset = struct.Struct(order + ("Q" if big else "I"))
         self._count = struct.Struct(order + ("Q" if big else "H"))
         self._entry = struct.Struct(order + ("HHQ8s" if big else "HHI4s"))

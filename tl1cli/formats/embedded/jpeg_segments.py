@@ -19,7 +19,9 @@ class Segment(NamedTuple):
         return struct.pack(">BBH", 0xFF, self.marker, len(self.data) + 2) + self.data
 
 
-class Frame(NamedTuple):
+class FrameHeader(NamedTuple):
+    """What a JPEG file's start-of-frame segment says about its samples."""
+
     marker: int
     bits: int
     height: int
@@ -41,11 +43,11 @@ def read_header(stream: BinaryIO) -> list[Segment]:
     return segments
 
 
-def frame_of(segments: list[Segment]) -> Frame:
+def frame_of(segments: list[Segment]) -> FrameHeader:
     for marker, data in segments:
         if marker in _FRAME_MARKERS and len(data) >= 6:
             bits, height, width, channels = struct.unpack_from(">BHHB", data)
-            return Frame(marker, bits, height, width, channels, names=data[6::3])
+            return FrameHeader(marker, bits, height, width, channels, names=data[6::3])
     raise damaged("it has no JPEG frame header")
 
 

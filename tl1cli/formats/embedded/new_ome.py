@@ -15,7 +15,9 @@ _ROOT = '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06">'
 
 
 @frozen(kw_only=True)
-class Image:
+class OmeImage:
+    """What one `Image` element of an OME-XML document is made from."""
+
     series: Series  # for its names, steps and position
     lengths: Mapping[str, int]  # of T, C and Z, slowest first
     plane: tuple[int, ...]  # (H, W), or (H, W, samples)
@@ -25,7 +27,7 @@ class Image:
     data: str = "<MetadataOnly/>"  # the elements that say where the planes are
 
 
-def document(images: Iterable[Image]) -> str:
+def document(images: Iterable[OmeImage]) -> str:
     described = "".join(_described(number, image) for number, image in enumerate(images))
     return f'<?xml version="1.0" encoding="UTF-8"?>{_ROOT}{described}</OME>'
 
@@ -43,7 +45,7 @@ def element(name: str, stated: Mapping[str, Any], content: str = "") -> str:
     return f"<{name}{attributes}>{content}</{name}>"
 
 
-def _described(number: int, image: Image) -> str:
+def _described(number: int, image: OmeImage) -> str:
     series, lengths = image.series, image.lengths
     height, width, samples = (*image.plane, 1)[:3]
     stated: dict[str, Any] = {

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from tl1cli.formats.embedded.metadata import Revision
 
 
-class Link(NamedTuple):
-    """A file that holds some of the planes, or all of the metadata."""
+class LinkedFile(NamedTuple):
+    """A file that OME-XML refers to, which holds some of the planes or all of the metadata."""
 
     name: str
     uuid: str
@@ -37,13 +37,13 @@ def attributes(element: re.Match[bytes] | None) -> dict[str, str]:
     return {key.decode(): html.unescape(value.decode(errors="replace")) for key, _, value in found}
 
 
-def link_in(text: bytes) -> Link | None:
+def link_in(text: bytes) -> LinkedFile | None:
     """The link of one TiffData element. Without one, its planes are in the file itself."""
     element = _UUID.search(text)
     return _link(element) if element else None
 
 
-def plane_links(xml: bytes) -> list[Link]:
+def plane_links(xml: bytes) -> list[LinkedFile]:
     return list(dict.fromkeys(map(_link, _UUID.finditer(xml))))
 
 
@@ -79,9 +79,9 @@ def revised(xml: bytes, revision: Revision) -> bytes:
     return PIXELS.sub(lambda pixels: _with(pixels, _pixels_changes(pixels, revision)), xml)
 
 
-def _link(element: re.Match[bytes]) -> Link:
+def _link(element: re.Match[bytes]) -> LinkedFile:
     uuid = (element[2] or b"").strip().decode(errors="replace")
-    return Link(attributes(element).get("FileName", ""), uuid)
+    return LinkedFile(attributes(element).get("FileName", ""), uuid)
 
 
 def _relinked(xml: bytes, revision: Revision) -> bytes:

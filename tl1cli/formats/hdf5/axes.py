@@ -12,7 +12,7 @@ from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, UNKNOWN, Series, 
 from tl1cli.formats.hdf5 import cf, nexus
 from tl1cli.formats.hdf5.attributes import numbers, text, texts
 from tl1cli.formats.hdf5.index import Index
-from tl1cli.formats.hdf5.view import Layout
+from tl1cli.formats.hdf5.view import DatasetLayout
 from tl1cli.formats.npy import page_shape
 
 VOXEL_SIZE = "element_size_um"  # z, y and x, as Fiji's HDF5 plugin has them
@@ -22,12 +22,12 @@ _ACROSS = re.compile(r"[a-z]?(x|y|lon|lat)(gitude|itude)?(_\w+)?|rows?|col(umn)?
 _AXES = {"t": TIME, "time": TIME, "z": DEPTH, "c": CHANNEL, "channel": CHANNEL, "channels": CHANNEL}
 
 
-def arrangement(index: Index, path: str) -> tuple[Layout, Series]:
+def arrangement(index: Index, path: str) -> tuple[DatasetLayout, Series]:
     """How the dataset's samples form pages, and how the pages form a series."""
     data = index.node(path)
     names = _axis_names(index, path)
     is_rotated = data.ndim > 2 and _has_angles(index, path, names)
-    layout = Layout.of(data, is_unsigned=cf.is_unsigned(data))
+    layout = DatasetLayout.of(data, is_unsigned=cf.is_unsigned(data))
     if MATLAB_CLASS in data.attrs:
         layout = _of_matlab(data)
     elif names or is_rotated:
@@ -44,12 +44,12 @@ def arrangement(index: Index, path: str) -> tuple[Layout, Series]:
     return layout, series
 
 
-def _of_matlab(data: h5py.Dataset) -> Layout:
+def _of_matlab(data: h5py.Dataset) -> DatasetLayout:
     """MATLAB stores its axes in reverse, so its H x W x 3 x N is (N, 3, W, H) here."""
     rows, columns, third = data.ndim - 1, data.ndim - 2, data.ndim - 3
     if third >= 0 and data.shape[third] == 3:
-        return replace(Layout.of(data, (*range(third), rows, columns, third)), page_axes=3)
-    return Layout.of(data, (*range(columns), rows, columns))
+        return replace(DatasetLayout.of(data, (*range(third), rows, columns, third)), page_axes=3)
+    return DatasetLayout.of(data, (*range(columns), rows, columns))
 
 
 def _has_angles(index: Index, path: str, names: list[str]) -> bool:

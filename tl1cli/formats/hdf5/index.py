@@ -15,8 +15,8 @@ from tl1cli.formats.hdf5 import elsewhere
 _MOST_LISTED = 6
 
 
-class Entry(NamedTuple):
-    """A dataset that is not held open, since each open one has a cache of its own."""
+class DatasetEntry(NamedTuple):
+    """What the index knows of a dataset without holding it open, which would cost a cache."""
 
     identity: tuple[bytes, int]  # its file, and its address in that
     shape: tuple[int, ...]
@@ -34,7 +34,7 @@ class Index:
     def __init__(self, file: h5py.File) -> None:
         self.file = file
         self.links: dict[str, int] = {}  # each with its type: hard, soft or external
-        self.datasets: dict[str, Entry] = {}
+        self.datasets: dict[str, DatasetEntry] = {}
         self.broken_links: list[str] = []
         self.other_files: dict[Path, None] = {}  # that were read so far, as an ordered set
         self._paths: dict[tuple[bytes, int], list[str]] = defaultdict(list)
@@ -58,7 +58,7 @@ class Index:
         except (KeyError, RuntimeError, OSError, ValueError):  # it leads nowhere, or in a circle
             return None
 
-    def entry(self, path: str) -> Entry | None:
+    def entry(self, path: str) -> DatasetEntry | None:
         """Also for a path through a linked group, which is not among `links`."""
         if path in self.datasets:
             return self.datasets[path]
@@ -100,10 +100,10 @@ class Index:
         """One path for each dataset of two or more axes, however many links it has."""
         return [first for first, *_ in self._paths.values() if self.datasets[first].is_array]
 
-    def _entry_of(self, data: h5py.Dataset) -> Entry:
+    def _entry_of(self, data: h5py.Dataset) -> DatasetEntry:
         home = h5py.h5f.get_name(data.id)
         is_linked = home != h5py.h5f.get_name(self.file.id)
-        return Entry(
+        return DatasetEntry(
             (home, h5py.h5o.get_info(data.id).addr),
             data.shape or (),
             _type_of(data),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.formats.hdf5.index import Index
-from tl1cli.formats.hdf5.view import Layout
+from tl1cli.formats.hdf5.view import DatasetLayout
 
 _PIXEL_MASK = r"pixel_mask(_\d+)?"
 _REJECTING_BITS = 0xFFFF  # of a pixel mask; the others only describe a pixel that is sound
@@ -32,7 +32,7 @@ def image_keys(index: Index, path: str) -> Any:
 class Detector:
     """Which pixels of a dataset are to stay as they are."""
 
-    def __init__(self, index: Index, path: str, layout: Layout, warnings: list[str]) -> None:
+    def __init__(self, index: Index, path: str, layout: DatasetLayout, warnings: list[str]) -> None:
         self._layout = layout
         self._keys = image_keys(index, path)
         own_names = {posixpath.basename(link) for link in [path, *index.links_to(path)]}

@@ -18,7 +18,7 @@ from tl1cli.formats.hdf5 import axes, cf, datasets
 from tl1cli.formats.hdf5.index import Index, listed
 from tl1cli.formats.hdf5.nexus import Detector
 from tl1cli.formats.hdf5.programs import Program, program_of
-from tl1cli.formats.hdf5.view import Layout, View
+from tl1cli.formats.hdf5.view import DatasetLayout, DatasetView
 from tl1cli.formats.science.paging import PageReader
 from tl1cli.frozen import frozen
 
@@ -31,11 +31,11 @@ _FORERUNNERS = {
 
 
 @frozen
-class Part:
-    """One of the datasets that hold the image."""
+class ImageDataset:
+    """One of the HDF5 datasets that hold the image, with how its values are to be read."""
 
     path: str
-    layout: Layout
+    layout: DatasetLayout
     gaps: cf.Gaps
     rescale: tuple[float, float] | None
 
@@ -45,9 +45,11 @@ class Part:
 
 
 @frozen(eq=False)
-class Source:
+class Hdf5Source:
+    """An open HDF5 input, with the datasets that hold its image and its masks."""
+
     index: Index
-    parts: list[Part]
+    parts: list[ImageDataset]
     program: Program | None
     masks: list[str]  # the paths of the detector's, which have the size of a page
 
@@ -83,16 +85,16 @@ def read(stream: BinaryIO, max_pixels: int, dataset: Dataset | None = None) -> C
                 + ", ".join(repr(str(path)) for path in index.other_files)
             )
 
-        source = Source(index, parts, program, masks)
+        source = Hdf5Source(index, parts, program, masks)
         metadata = Metadata(native=source, native_only=("the other datasets and the attributes",))
         reader = PageReader()
         stack.callback(reader.close)
 
         @lru_cache(maxsize=2)  # each open dataset has a cache of chunks
-        def view_of(path: str) -> View:
-            return View(index.open(path), layouts[path])
+        def view_of(path: str) -> DatasetView:
+            return DatasetView(index.open(path), layouts[path])
 
-        def load(part: Part, number: int) -> Page:
+        def load(part: ImageDataset, number: int) -> Page:
             samples = reader.page(view_of(part.path), part.layout.page_axes, number)
             if samples.dtype.kind == "b":
                 samples = samples * np.uint8(255)
@@ -112,13 +114,13 @@ def read(stream: BinaryIO, max_pixels: int, dataset: Dataset | None = None) -> C
         return Contents(loaders, series, warnings, close, other_files=list(index.other_files))
 
 
-def _part(index: Index, path: str, layout: Layout, max_pixels: int) -> Part:
+def _part(index: Index, path: str, layout: DatasetLayout, max_pixels: int) -> ImageDataset:
     height, width, *bands = layout.page_shape
     check_size(width, height, max_pixels, *bands)
     if min(layout.shape) < 1 or layout.dtype.itemsize > 8:
         raise NoReader(f"an array of shape {layout.shape} and type {layout.dtype} is not an image")
     data = index.node(path)
-    return Part(path, layout, cf.Gaps.of(data, layout.dtype), cf.rescale(data))
+    return ImageDataset(path, layout, cf.Gaps.of(data, layout.dtype), cf.rescale(data))
 
 
 def _opened(stream: BinaryIO, stack: ExitStack) -> h5py.File:

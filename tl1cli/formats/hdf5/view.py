@@ -14,7 +14,9 @@ from tl1cli.pixels.regions import Region
 
 
 @frozen
-class Layout:
+class DatasetLayout:
+    """How the axes and the sample type of an HDF5 dataset are to be read as pages."""
+
     order: tuple[int, ...]  # the stored axes, sorted so that those of a page come last
     shape: tuple[int, ...]  # in that order, and without padding
     dtype: np.dtype[Any]  # which may be unsigned where the stored type is not
@@ -23,7 +25,7 @@ class Layout:
     @classmethod
     def of(
         cls, data: h5py.Dataset, order: tuple[int, ...] = (), *, is_unsigned: bool = False
-    ) -> "Layout":
+    ) -> "DatasetLayout":
         """Of the whole dataset, by default with its axes as they are stored."""
         order = order or tuple(range(data.ndim))
         dtype = data.dtype.newbyteorder("=")
@@ -41,11 +43,11 @@ class Layout:
 
 
 @frozen(eq=False)
-class View:
-    """A `ChunkedArray`, and a `Level` of a pyramid if it is given a scale."""
+class DatasetView:
+    """An HDF5 dataset as a `ChunkedArray`, and as a `PyramidLevel` if it is given a scale."""
 
     data: h5py.Dataset
-    layout: Layout
+    layout: DatasetLayout
     after_writing: Callable[[], None] = lambda: None
     scale: tuple[float, ...] = ()
     translation: tuple[float, ...] = ()

@@ -21,9 +21,9 @@ from tl1cli.formats.hdf5.axes import VOXEL_SIZE
 from tl1cli.formats.hdf5.guard import GuardedStream
 from tl1cli.formats.hdf5.index import listed
 from tl1cli.formats.hdf5.programs import Program
-from tl1cli.formats.hdf5.reader import Part, Source
+from tl1cli.formats.hdf5.reader import Hdf5Source, ImageDataset
 from tl1cli.formats.hdf5.replacing import writable
-from tl1cli.formats.hdf5.view import Layout, View
+from tl1cli.formats.hdf5.view import DatasetLayout, DatasetView
 from tl1cli.formats.science.hyperstack import alike, peek
 from tl1cli.formats.science.paging import PageReader, write_pages
 from tl1cli.formats.science.pyramid import boxes_of, shrink
@@ -31,7 +31,7 @@ from tl1cli.formats.science.pyramid import boxes_of, shrink
 
 def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
     first, pages = peek(pages)
-    source: Source | None = first.metadata.native
+    source: Hdf5Source | None = first.metadata.native
     original = Path(source.index.file.filename) if source else None
     is_of_its_kind = original is not None and original.suffix.lower() in (target.suffix, "")
     if target.suffix in OF_PROGRAMS and not is_of_its_kind:
@@ -45,14 +45,16 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
         else:
             data = _new(file, first, target)
             samples = (page.pixels for page in alike(pages, target))
-            write_pages(View(data, Layout.of(data), guarded.check), first.pixels.ndim, samples)
+            write_pages(
+                DatasetView(data, DatasetLayout.of(data), guarded.check), first.pixels.ndim, samples
+            )
 
 
 class _Copy:
     """An output that is a copy of its source."""
 
     def __init__(
-        self, file: h5py.File, source: Source, target: Target, after_writing: Callable[[], None]
+        self, file: h5py.File, source: Hdf5Source, target: Target, after_writing: Callable[[], None]
     ) -> None:
         self._file = file
         self._source = source
@@ -73,7 +75,7 @@ class _Copy:
                 f"its links to other files are copied, but not the files: {listed(outside)}"
             )
 
-    def _fill_part(self, part: Part, pages: Iterator[Page]) -> View:
+    def _fill_part(self, part: ImageDataset, pages: Iterator[Page]) -> DatasetView:
         first, pages = peek(pages)
         is_retyped = first.pixels.dtype != part.layout.dtype
         self._check_change(part, is_retyped=is_retyped, is_enlarged=first.enlargement > 1)
@@ -92,7 +94,7 @@ class _Copy:
         write_pages(view, part.layout.page_axes, samples)
         return view
 
-    def _check_change(self, part: Part, *, is_retyped: bool, is_enlarged: bool) -> None:
+    def _check_change(self, part: ImageDataset, *, is_retyped: bool, is_enlarged: bool) -> None:
         """Refuses a new size or type that the rest of the file would contradict."""
         source = self._source
         if source.program and (is_retyped or is_enlarged):
@@ -106,8 +108,12 @@ class _Copy:
         raise ImageError(f"the result cannot replace {part.path!r}: {cause}; use --format tiff")
 
     def _view(
-        self, path: str, layout: Layout, factor: int = 1, new_type: np.dtype[Any] | None = None
-    ) -> View:
+        self,
+        path: str,
+        layout: DatasetLayout,
+        factor: int = 1,
+        new_type: np.dtype[Any] | None = None,
+    ) -> DatasetView:
         """Of a dataset in the output, for pages with `factor` times as many rows and columns."""
         index = self._source.index
         shape, stored_shape = list(layout.shape), list(index.node(path).shape)
@@ -118,20 +124,20 @@ class _Copy:
         data = writable(self._file, index, path, self._target, tuple(stored_shape), new_type)
         self._written.update(index.links_to(path))
         layout = replace(layout, shape=tuple(shape), dtype=new_type or layout.dtype)
-        return View(data, layout, self._after_writing)
+        return DatasetView(data, layout, self._after_writing)
 
     def _with_own_gaps(
-        self, part: Part, pages: Iterator[NDArray[Any]], factor: int
+        self, part: ImageDataset, pages: Iterator[NDArray[Any]], factor: int
     ) -> Iterator[NDArray[Any]]:
         """Gives each gap the value that it had in the source."""
-        source = View(self._source.index.open(part.path), part.layout)
+        source = DatasetView(self._source.index.open(part.path), part.layout)
         with closing(PageReader()) as reader:
             for number, new in enumerate(pages):
                 old = reader.page(source, part.layout.page_axes, number)
                 old = old.repeat(factor, axis=0).repeat(factor, axis=1)
                 yield part.gaps.restored(new, old.reshape(new.shape))
 
-    def _rebuild_pyramid(self, program: Program, path: str, full: View) -> None:
+    def _rebuild_pyramid(self, program: Program, path: str, full: DatasetView) -> None:
         """Each level is made of the means of the one above."""
         above = replace(full, scale=program.stated_scale(path) or (1,) * len(full.shape))
         program.summarise(above)

@@ -15,7 +15,7 @@ from tl1cli.formats.common.kinds import unsupported
 from tl1cli.formats.common.page import COLOUR_BY_CHANNELS, Page, PageLoader
 from tl1cli.formats.common.target import Capacity, Target, lossy
 from tl1cli.formats.embedded import jpeg_segments
-from tl1cli.formats.embedded.jpeg_segments import START_OF_IMAGE, Frame, Segment
+from tl1cli.formats.embedded.jpeg_segments import START_OF_IMAGE, FrameHeader, Segment
 from tl1cli.formats.embedded.metadata import PORTABLE
 from tl1cli.formats.jpeg import application, scans
 from tl1cli.pixels.coefficients import Coefficients, JpegCoding, NoCoefficients
@@ -58,7 +58,7 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
     return [load]
 
 
-def _decode(data: bytes, frame: Frame) -> tuple[NDArray[Any], float]:
+def _decode(data: bytes, frame: FrameHeader) -> tuple[NDArray[Any], float]:
     """The pixels, and the mean of the first quantisation table."""
     # Without Image.open, Pillow has no limit on the size.
     with JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:

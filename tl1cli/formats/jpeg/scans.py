@@ -8,7 +8,7 @@ from typing import NamedTuple
 from PIL import JpegImagePlugin
 
 from tl1cli.formats.common.checks import damaged, truncated
-from tl1cli.formats.embedded.jpeg_segments import END_OF_IMAGE, START_OF_SCAN, Frame, Segment
+from tl1cli.formats.embedded.jpeg_segments import END_OF_IMAGE, START_OF_SCAN, FrameHeader, Segment
 
 # Within a scan, 0xFF is followed only by a stuffed zero or a restart number.
 _MARKER = re.compile(rb"\xff[^\x00\xd0-\xd7\xff]")
@@ -47,7 +47,7 @@ class Body:
             segments.append(previous)
         raise truncated()
 
-    def checked(self, frame: Frame, header: bytes) -> bytes:
+    def checked(self, frame: FrameHeader, header: bytes) -> bytes:
         """What to give the decoder. `header` is the file up to here, without its metadata."""
         if not _cover_the_image(frame, [scan.header for scan in self.scans]):
             raise truncated()
@@ -61,7 +61,7 @@ class Body:
             )
         return header + self.data
 
-    def _is_too_small(self, frame: Frame) -> bool:
+    def _is_too_small(self, frame: FrameHeader) -> bool:
         """Known without decoding: the mean of each 8x8 block takes at least one bit."""
         means = (s for s in self.scans if frame.marker not in _PROGRESSIVE or s.header[-3] == 0)
         return 8 * sum(scan.end - scan.start for scan in means) < frame.width * frame.height // 64
@@ -83,7 +83,7 @@ def _runs_dry(header: bytes, scan: memoryview) -> bool:
     return preview(b"") != preview(bait)
 
 
-def _cover_the_image(frame: Frame, scans: list[bytes]) -> bool:
+def _cover_the_image(frame: FrameHeader, scans: list[bytes]) -> bool:
     """Whether every channel gets its first two coefficients down to their last bit."""
     finished = set()
     for scan in scans:

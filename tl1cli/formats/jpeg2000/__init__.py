@@ -60,8 +60,8 @@ class _Size(NamedTuple):
         return cls(right - left, bottom - top, components, bits=(depth & 0x7F) + 1)
 
 
-class _Source(NamedTuple):
-    """What only a JPEG 2000 output keeps."""
+class _Jpeg2000Source(NamedTuple):
+    """What a JPEG 2000 output keeps of a JPEG 2000 input, and no other format can."""
 
     others: list[Box]
     bits: int
@@ -134,7 +134,7 @@ def _metadata(
             (box.content.removeprefix(boxes.XMP_ID) for box in outer if boxes.is_xmp(box)), b""
         ),
         resolution=boxes.resolution(header),
-        native=_Source(others, bits, space in (boxes.SRGB, boxes.SYCC)),
+        native=_Jpeg2000Source(others, bits, space in (boxes.SRGB, boxes.SYCC)),
         native_only=(_OTHER_BOXES,) if others else (),
     )
 
@@ -166,7 +166,7 @@ def _bits(page: Page) -> int:
     pixels = page.pixels
     if pixels.dtype.kind == "u":
         return int(page.scale.span).bit_length()
-    source: _Source | None = page.metadata.native
+    source: _Jpeg2000Source | None = page.metadata.native
     needed = max(int(pixels.max()), -1 - int(pixels.min())).bit_length() + 1
     return max(source.bits, needed) if source else 8 * pixels.itemsize
 
@@ -198,7 +198,7 @@ def _header(page: Page, bits: int) -> Iterator[Box]:
     components = page.channels + (page.alpha is not None)
     depth = bits - 1 + (0x80 if page.pixels.dtype.kind == "i" else 0)
     yield Box(b"ihdr", struct.pack(">IIH4B", height, width, components, depth, 7, 0, 0))
-    source: _Source | None = page.metadata.native
+    source: _Jpeg2000Source | None = page.metadata.native
     space = (
         boxes.SRGB if source and source.starts_with_rgb else _SPACES.get(page.colour, boxes.GREY)
     )

@@ -18,19 +18,21 @@ from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import Metadata
 from tl1cli.formats.jxl import libjxl
 from tl1cli.formats.jxl.container import boxes_for
-from tl1cli.formats.jxl.header import Header
+from tl1cli.formats.jxl.header import JxlHeader
 from tl1cli.formats.jxl.libjxl import BasicInfo, ColorEncoding, PixelFormat, buffer_of, check, lib
 
 _ICC_COLOURS = slice(16, 20)  # in a profile's header
 _PIECE_BYTES = 1 << 20
 
 
-class Source(NamedTuple):
+class JxlSource(NamedTuple):
+    """What a JPEG XL output keeps of a JPEG XL input, in libjxl's own structures."""
+
     info: BasicInfo
     encoding: ColorEncoding | None  # if the colour space is named, and not given as a profile
 
 
-def decode(data: bytes, header: Header) -> tuple[NDArray[Any], Metadata]:
+def decode(data: bytes, header: JxlHeader) -> tuple[NDArray[Any], Metadata]:
     # Lossy pixels come as linear sRGB if their own space has no name. Only floats hold those whole.
     needs_conversion = header.is_xyb and header.has_profile
     dtype = "f4" if needs_conversion else header.dtype
@@ -49,10 +51,12 @@ def decode(data: bytes, header: Header) -> tuple[NDArray[Any], Metadata]:
         _expect(decoder, libjxl.FULL_IMAGE)
     if needs_conversion:
         samples = _converted(samples, icc, own_icc, header)
-    return samples, Metadata(icc=own_icc, native=Source(info, encoding))
+    return samples, Metadata(icc=own_icc, native=JxlSource(info, encoding))
 
 
-def _converted(samples: NDArray[Any], icc: bytes, own_icc: bytes, header: Header) -> NDArray[Any]:
+def _converted(
+    samples: NDArray[Any], icc: bytes, own_icc: bytes, header: JxlHeader
+) -> NDArray[Any]:
     """From the space `icc` to the file's own, in its own type. libjxl 0.13 fails at that."""
     space, colours = ("gray", np.s_[..., 0]) if header.is_grey else ("rgb", np.s_[..., :3])
     samples[colours] = imagecodecs.cms_transform(

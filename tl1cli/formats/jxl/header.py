@@ -27,8 +27,8 @@ _ENUMERATION = ((0, 0), (1, 0), (2, 4), (18, 6))
 
 
 @frozen(kw_only=True)
-class Header:
-    """The defaults are those of the standard."""
+class JxlHeader:
+    """What the header of a JPEG XL codestream says. The defaults are those of the standard."""
 
     width: int
     height: int
@@ -81,14 +81,14 @@ class _Bits:
         return least + self.take(count)
 
 
-def header_of(codestream: bytes) -> Header:
+def header_of(codestream: bytes) -> JxlHeader:
     """Animations and CMYK are refused."""
     bits = _Bits(codestream)
     if bits.take(16) != int.from_bytes(SIGNATURE, "little"):
         raise damaged("it holds no JPEG XL codestream")
     width, height = _size(bits)
     if bits.flag():  # all else is as by default
-        return Header(width=width, height=height)
+        return JxlHeader(width=width, height=height)
     orientation = _rare_fields(bits) if bits.flag() else 1
     depth, is_float = _depth(bits)
     bits.flag()  # whether 16 bits do for the decoder's buffers
@@ -101,7 +101,7 @@ def header_of(codestream: bytes) -> Header:
     is_default_colour = bits.flag()
     has_profile = not is_default_colour and bits.flag()
     space = _RGB if is_default_colour else bits.number()
-    return Header(
+    return JxlHeader(
         width=width,
         height=height,
         orientation=orientation,

@@ -17,14 +17,14 @@ from tl1cli.formats.common.target import Target
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import Metadata
 from tl1cli.formats.jxl.container import boxes_for
-from tl1cli.formats.jxl.header import Header
+from tl1cli.formats.jxl.header import JxlHeader
 
 # It came together with the options for colour spaces, in a release that needs Python 3.12.
 _info: Any = getattr(imagecodecs, "jpegxl_info", None)
 _NEWER = "the newest imagecodecs (on Python 3.12 or later)"
 
 
-def decode(data: bytes, header: Header) -> tuple[NDArray[Any], Metadata]:
+def decode(data: bytes, header: JxlHeader) -> tuple[NDArray[Any], Metadata]:
     options: dict[str, Any] = {"keeporientation": True}
     if header.is_xyb and header.has_profile:  # it would come as linear light, and look dark
         if not _info:

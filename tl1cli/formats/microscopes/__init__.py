@@ -1,6 +1,6 @@
 """Microscopes' own formats, which are read through their libraries and never written.
 
-Each module describes its file as `Scene`s, and `scenes` turns those into pages and series.
+Each module describes its file as `MicroscopeScene`s, which `scenes` makes into pages and series.
 """
 
 import logging

@@ -22,9 +22,9 @@ from tl1cli.formats.embedded.ome import number
 from tl1cli.formats.microscopes.scenes import (
     MICROMETRES,
     NEVER_RECORDED,
-    Place,
+    AxisIndices,
+    MicroscopeScene,
     Position,
-    Scene,
     contents_of,
 )
 
@@ -35,7 +35,7 @@ _DAYS_TO_2000 = 36526  # from the day on which Windows starts its dates
 
 
 class _Tile(NamedTuple):
-    place: Place  # by the format's own letters; they need not start at zero
+    place: AxisIndices  # by the format's own letters; they need not start at zero
     left: int
     top: int
     right: int
@@ -77,7 +77,7 @@ def _scene(
     tiles: Sequence[_Tile],
     interval: float | None,
     warnings: list[str],
-) -> Scene:
+) -> MicroscopeScene:
     """The channels of a scene that have one pixel type."""
     if pixel_type not in CziReader.PIXEL_TYPES:
         raise NoReader(f"CZI pixels of the type {pixel_type} are not supported")
@@ -93,7 +93,7 @@ def _scene(
     for tile in tiles:
         by_plane[tuple(tile.place.get(axis, 0) for axis in _AXES)].append(tile)
 
-    def plane(place: Place) -> Page:
+    def plane(place: AxisIndices) -> Page:
         own = {axis: indices[axis][place[name]] for axis, name in _AXES.items()}
         with _noticing_the_end():
             samples = file.read((left, top, width, height), own, index, pixel_type=pixel_type)
@@ -118,7 +118,7 @@ def _scene(
     bits = max(number(each.findtext("ComponentBitCount")) or bits or 0 for each in described)
     scene = xml.find(f"{_IMAGE}/Dimensions/S/Scenes/Scene[@Index='{index or 0}']")
     name = "" if scene is None else scene.get("Name", "")
-    return Scene(
+    return MicroscopeScene(
         name=name or ("" if index is None else f"scene {index + 1}"),
         height=height,
         width=width,

@@ -16,7 +16,13 @@ from tl1cli.formats.common.checks import damaged, read_exactly, size_of, truncat
 from tl1cli.formats.common.contents import Contents
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, VoxelSize
-from tl1cli.formats.microscopes.scenes import MICROMETRES, Place, Position, Scene, contents_of
+from tl1cli.formats.microscopes.scenes import (
+    MICROMETRES,
+    AxisIndices,
+    MicroscopeScene,
+    Position,
+    contents_of,
+)
 
 _TILE, _WAVELENGTHS = "tile", ("emission", "excitation")
 _AXES = {1: "X", 2: "Y", 3: DEPTH, 4: TIME, 5: "emission", 6: "angle", 9: "excitation", 10: _TILE}
@@ -25,7 +31,9 @@ _NANOMETRES = 1e9  # in a metre
 _HEADER_BYTES = 8
 
 
-class _Axis(NamedTuple):
+class _LifAxis(NamedTuple):
+    """One dimension of a LIF image. `stride` is in bytes, and `origin` and `step` in `unit`."""
+
     length: int
     stride: int
     origin: float = 0
@@ -33,7 +41,7 @@ class _Axis(NamedTuple):
     unit: str = ""
 
     @classmethod
-    def of(cls, stated: dict[str, str]) -> "_Axis":
+    def of(cls, stated: dict[str, str]) -> "_LifAxis":
         length = int(stated["NumberOfElements"])
         step = float(stated["Length"]) / max(length - 1, 1)  # from the first centre to the last
         return cls(length, int(stated["BytesInc"]), float(stated["Origin"]), step, stated["Unit"])
@@ -73,16 +81,18 @@ def _named(element: Element, name: str, folder: str) -> Iterator[tuple[str, Elem
         yield from _named(child, path, f"{path}/")
 
 
-def _scene(stream: BinaryIO, name: str, element: Element, block: Any) -> Scene:
+def _scene(stream: BinaryIO, name: str, element: Element, block: Any) -> MicroscopeScene:
     described = "Data/Image/ImageDescription"
     axes = {
-        _AXES.get(int(each.attrib["DimID"]), f"axis {each.attrib['DimID']}"): _Axis.of(each.attrib)
+        _AXES.get(int(each.attrib["DimID"]), f"axis {each.attrib['DimID']}"): _LifAxis.of(
+            each.attrib
+        )
         for each in element.findall(f"{described}/Dimensions/DimensionDescription")
     }
     axes = {label: axis for label, axis in axes.items() if axis.length != 1}
-    columns = axes.pop("X", _Axis(1, 0))
+    columns = axes.pop("X", _LifAxis(1, 0))
     # A vertical section or a line scan has depth or time down its rows.
-    rows = axes.pop(next((a for a in ("Y", DEPTH, TIME) if a in axes), ""), _Axis(1, 0))
+    rows = axes.pop(next((a for a in ("Y", DEPTH, TIME) if a in axes), ""), _LifAxis(1, 0))
     channels = element.findall(f"{described}/Channels/ChannelDescription")
     channels.sort(key=lambda channel: int(channel.attrib["BytesInc"]))
     by_colour = sorted(channels, key=lambda channel: channel.attrib["ChannelTag"])
@@ -98,9 +108,9 @@ def _scene(stream: BinaryIO, name: str, element: Element, block: Any) -> Scene:
         names = [f"{spectral} {wavelength:.5g} nm" for wavelength in wavelengths]
     else:
         second = channels[min(1, len(groups) - 1)]  # its offset places the axis among the others
-        axes[CHANNEL] = _Axis(len(groups), int(second.attrib["BytesInc"]))
+        axes[CHANNEL] = _LifAxis(len(groups), int(second.attrib["BytesInc"]))
 
-    def samples(channel: Element, place: Place) -> NDArray[Any]:
+    def samples(channel: Element, place: AxisIndices) -> NDArray[Any]:
         along = (label for label in axes if spectral or label != CHANNEL)
         start = int(channel.attrib["BytesInc"]) + sum(place[a] * axes[a].stride for a in along)
         stored, strides = _sample_type(channel), (rows.stride, columns.stride)
@@ -111,16 +121,16 @@ def _scene(stream: BinaryIO, name: str, element: Element, block: Any) -> Scene:
         data = read_exactly(stream, span + stored.itemsize)
         return np.ndarray((rows.length, columns.length), stored, data, strides=strides)
 
-    def plane(place: Place) -> Page:
+    def plane(place: AxisIndices) -> Page:
         group = groups[0 if spectral else place[CHANNEL]]
         return Page.of_samples(np.stack([samples(each, place) for each in group], -1, dtype=dtype))
 
-    def position(place: Place) -> Position | None:
+    def position(place: AxisIndices) -> Position | None:
         scan = element.find("Data/Image/Attachment[@Name='TileScanInfo']")
         return None if scan is None else _tile_position(scan, place.get(_TILE, 0))
 
-    steps = (a.step_in("m") * MICROMETRES for a in (axes.get(DEPTH, _Axis(1, 0)), rows, columns))
-    return Scene(
+    steps = (a.step_in("m") * MICROMETRES for a in (axes.get(DEPTH, _LifAxis(1, 0)), rows, columns))
+    return MicroscopeScene(
         name=name,
         height=rows.length,
         width=columns.length,

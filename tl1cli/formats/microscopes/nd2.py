@@ -13,7 +13,13 @@ from tl1cli.formats.common.checks import truncated
 from tl1cli.formats.common.contents import Contents
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, VoxelSize, even_step
-from tl1cli.formats.microscopes.scenes import NEVER_RECORDED, Place, Position, Scene, contents_of
+from tl1cli.formats.microscopes.scenes import (
+    NEVER_RECORDED,
+    AxisIndices,
+    MicroscopeScene,
+    Position,
+    contents_of,
+)
 
 _POSITION = "position"
 _AXES = {"TimeLoop": TIME, "NETimeLoop": TIME, "ZStackLoop": DEPTH, "XYPosLoop": _POSITION}
@@ -44,7 +50,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
         channels = channels.reshape(stated.channelCount or 1, *shape[:2], -1)
         return np.moveaxis(channels, 0, 2).reshape(shape)
 
-    def plane(place: Place) -> Page:
+    def plane(place: AxisIndices) -> Page:
         index = 0
         for axis, length in lengths.items():
             index = index * length + place[axis]
@@ -52,7 +58,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
             return Page.of_samples(np.zeros((*shape[:2], samples), file.dtype))
         return Page.of_samples(frame(index)[:, :, place[CHANNEL], ::-1].copy())  # stored as BGR
 
-    def position(place: Place) -> Position | None:
+    def position(place: AxisIndices) -> Position | None:
         if _POSITION in loops:
             points = loops[_POSITION].parameters.points[place[_POSITION] :]
         else:
@@ -60,7 +66,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
         return (points[0].stagePositionUm.x, points[0].stagePositionUm.y) if points else None
 
     channels = file.metadata.channels or []
-    scene = Scene(
+    scene = MicroscopeScene(
         name="",
         height=stated.heightPx,
         width=stated.widthPx,

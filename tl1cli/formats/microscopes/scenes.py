@@ -14,7 +14,7 @@ from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, Series, VoxelSize
 from tl1cli.formats.embedded.metadata import Metadata
 from tl1cli.frozen import frozen
 
-Place = Mapping[str, int]  # an index on each axis
+AxisIndices = Mapping[str, int]  # an index on each axis
 Position = tuple[float, float]  # the stage's x and y, in micrometres
 MICROMETRES = 1e6  # in a metre
 NEVER_RECORDED = "some planes were never recorded, and are left black"
@@ -22,24 +22,27 @@ _SETTINGS = "the microscope's settings, time stamps and annotations"
 
 
 @frozen(kw_only=True)
-class Scene:
-    """Planes of one size and type."""
+class MicroscopeScene:
+    """The planes of one size and type that a microscope recorded as one image."""
 
     name: str
     height: int
     width: int
     axes: Mapping[str, int]
     """Lengths, slowest first. Any axis but T, C and Z, such as "tile", counts separate images."""
-    plane: Callable[[Place], Page]
+    plane: Callable[[AxisIndices], Page]
     voxel_size: VoxelSize | None = None
     interval: float | None = None
     channel_names: Sequence[str] = ()
     significant_bits: int | None = None
-    position: Callable[[Place], Position | None] = lambda _: None
+    position: Callable[[AxisIndices], Position | None] = lambda _: None
 
 
 def contents_of(
-    scenes: Sequence[Scene], max_pixels: int, lost: Iterable[str] = (), warnings: Sequence[str] = ()
+    scenes: Sequence[MicroscopeScene],
+    max_pixels: int,
+    lost: Iterable[str] = (),
+    warnings: Sequence[str] = (),
 ) -> Contents:
     """`lost` names what the file holds beside its planes and settings."""
     if any(scene.axes.get(TIME, 1) > 1 and not scene.interval for scene in scenes):
@@ -48,7 +51,7 @@ def contents_of(
     loaders: list[PageLoader] = []
     every: list[Series] = []
 
-    def load(scene: Scene, place: Place) -> Page:
+    def load(scene: MicroscopeScene, place: AxisIndices) -> Page:
         page = scene.plane(place)
         return replace(page, metadata=metadata, significant_bits=scene.significant_bits)
 

@@ -31,7 +31,9 @@ _THINNEST = 8  # pixels; a thinner image is a rule or a spacer, and shows no noi
 _ALL_ELSE = "the PDF's text, drawings and layout"
 
 
-class _Source(NamedTuple):
+class _PdfSource(NamedTuple):
+    """Where a page came from in a PDF, so that the writer can put it back."""
+
     data: bytes
     """The whole file."""
     place: int
@@ -55,7 +57,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
     def load(index: int) -> Page:
         image = images[index]
         page = decoding.decoded(image.stream)
-        source = _Source(data, index, page.pixels, page.metadata.native)
+        source = _PdfSource(data, index, page.pixels, page.metadata.native)
         metadata = replace(page.metadata, native=source, native_only=(_ALL_ELSE,))
         is_inset = image.stream.objgen not in large[image.page]
         return replace(page, metadata=metadata, is_inset=is_inset)
@@ -96,7 +98,7 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
     pdf = None
     for page in pages:
         source = page.metadata.native
-        if not isinstance(source, _Source):
+        if not isinstance(source, _PdfSource):
             raise ImageError("only a PDF can be written as a PDF; name another format")
         if pdf is None:  # anew, since the source's images are still being read
             pdf = document.opened(source.data)

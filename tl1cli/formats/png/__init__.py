@@ -14,7 +14,7 @@ from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.samples import grey_if_neutral, pack_bits
 from tl1cli.formats.common.target import Capacity, Target
 from tl1cli.formats.png import ancillary, chunks, text
-from tl1cli.formats.png.chunks import Header, Structure
+from tl1cli.formats.png.chunks import PngHeader, Structure
 
 CAPACITY = Capacity(
     bits=16,
@@ -27,13 +27,13 @@ _FLAT_SHARE = 0.8  # of the samples equal the one above, in a drawing
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Contents:
-    header = Header.unpack(read_exactly(stream, chunks.HEADER_END))
+    header = PngHeader.unpack(read_exactly(stream, chunks.HEADER_END))
     check_size(header.width, header.height, max_pixels)
     structure = Structure.read(stream)
     return Contents([lambda: _load(stream, header, structure)], warnings=structure.warnings)
 
 
-def _load(stream: BinaryIO, header: Header, structure: Structure) -> Page:
+def _load(stream: BinaryIO, header: PngHeader, structure: Structure) -> Page:
     found = structure.chunks
     sizes = text.content_sizes(found)
     try:
@@ -50,7 +50,7 @@ def _load(stream: BinaryIO, header: Header, structure: Structure) -> Page:
         full_scale = 2**header.bits - 1
         samples //= 255 // full_scale
     page = Page.of_samples(samples, full_scale=full_scale)
-    metadata = ancillary.to_metadata(found, sizes, header, Header.of(page))
+    metadata = ancillary.to_metadata(found, sizes, header, PngHeader.of(page))
     if structure.end is not None:
         trailer = trailer_after(stream, structure.end)
         metadata = replace(metadata, left_behind=metadata.left_behind + trailer)
@@ -59,7 +59,7 @@ def _load(stream: BinaryIO, header: Header, structure: Structure) -> Page:
 
 def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
     page = next(pages)
-    header = Header.of(page)
+    header = PngHeader.of(page)
     stream.write(chunks.SIGNATURE)
     chunks.write(stream, b"IHDR", header.pack())
     for chunk in ancillary.from_page(page, target):

@@ -10,7 +10,7 @@ from tl1cli.formats.common.target import Target
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import PORTABLE, Metadata, Resolution
 from tl1cli.formats.png import text
-from tl1cli.formats.png.chunks import HAS_ALPHA, PALETTE, RGB, Chunk, Header
+from tl1cli.formats.png.chunks import HAS_ALPHA, PALETTE, RGB, PngChunk, PngHeader
 
 _XMP_KEYWORD, _COMMENT_KEYWORD = b"XML:com.adobe.xmp", b"Comment"
 _MAX_PORTABLE_BYTES = 1 << 26  # a longer chunk is copied into a PNG, but never held inflated
@@ -22,7 +22,7 @@ _STORAGE = (b"tRNS", b"hIST", b"iDOT", b"acTL", b"fcTL")
 
 
 def to_metadata(
-    found: list[Chunk], sizes: list[int | None], stored: Header, expanded: Header
+    found: list[PngChunk], sizes: list[int | None], stored: PngHeader, expanded: PngHeader
 ) -> Metadata:
     """The metadata of a file with the header `stored`, to be written with the header `expanded`."""
     palette = dict(found).get(b"PLTE", b"")
@@ -41,11 +41,11 @@ def to_metadata(
                 data = _background(data, palette, stored, expanded)
             elif name == b"sBIT" and stored != expanded:
                 data = _significant_bits(data, expanded)
-            fields = _portable_fields(Chunk(name, data)) if size <= _MAX_PORTABLE_BYTES else {}
+            fields = _portable_fields(PngChunk(name, data)) if size <= _MAX_PORTABLE_BYTES else {}
         except (ValueError, IndexError, struct.error, zlib.error):
             left_behind.append(f"a damaged {name.decode()} chunk")
             continue
-        kept.append(Chunk(name, data))
+        kept.append(PngChunk(name, data))
         is_portable = bool(fields) and not fields.keys() & portable.keys()
         portable = fields | portable
         if name in _COLOUR:
@@ -57,54 +57,54 @@ def to_metadata(
     )
 
 
-def from_page(page: Page, target: Target) -> list[Chunk]:
+def from_page(page: Page, target: Target) -> list[PngChunk]:
     metadata = page.metadata
     if metadata.native is not None:
         return [_revised(chunk, page) for chunk in metadata.native]
     made = []
     if metadata.icc:
-        made.append(Chunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
+        made.append(PngChunk(b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
     if metadata.cicp:  # then the matrix, which is none for RGB, and the mark of a full range
-        made.append(Chunk(b"cICP", bytes([*metadata.cicp, 0, 1])))
+        made.append(PngChunk(b"cICP", bytes([*metadata.cicp, 0, 1])))
     if resolution := metadata.resolution:
         x, y = resolution.in_metres()
         if min(x, y) > 0 and max(x, y) < 2**31:
-            made.append(Chunk(b"pHYs", struct.pack(">II?", x, y, resolution.unit is not None)))
+            made.append(PngChunk(b"pHYs", struct.pack(">II?", x, y, resolution.unit is not None)))
         else:
             target.report_dropped([PORTABLE["resolution"]])
     if metadata.exif:
-        made.append(Chunk(b"eXIf", metadata.exif))
+        made.append(PngChunk(b"eXIf", metadata.exif))
     for keyword, value in (_XMP_KEYWORD, metadata.xmp), (_COMMENT_KEYWORD, metadata.comment):
         if value:
             made.append(text.chunk_of(keyword, value))
     return made
 
 
-def _revised(chunk: Chunk, page: Page) -> Chunk:
+def _revised(chunk: PngChunk, page: Page) -> PngChunk:
     """One of the source's own chunks, made true of the output."""
     (name, data), factor, metadata = chunk, page.enlargement, page.metadata
     if page.bilevel and name in (b"bKGD", b"sBIT"):
-        return Chunk(name, b"\1" if name == b"sBIT" else bytes([0, int.from_bytes(data) > 127]))
+        return PngChunk(name, b"\1" if name == b"sBIT" else bytes([0, int.from_bytes(data) > 127]))
     if _keyword(chunk) == _XMP_KEYWORD and metadata.xmp and metadata.xmp != text.content(chunk):
         return text.chunk_of(_XMP_KEYWORD, metadata.xmp)
     if factor == 1:
         return chunk
     if name == b"eXIf":
-        return Chunk(name, metadata.exif)
+        return PngChunk(name, metadata.exif)
     if (name, len(data), data[8:]) in ((b"pHYs", 9, b"\1"), (b"oFFs", 9, b"\0")):  # in pixels
         values = (max(-(2**31), min(n * factor, 2**31 - 1)) for n in struct.unpack(">iix", data))
-        return Chunk(name, struct.pack(">ii", *values) + data[8:])
+        return PngChunk(name, struct.pack(">ii", *values) + data[8:])
     if name == b"sCAL":  # a unit, then a pixel's width and height as text
         number = rb"(?i)\d*\.?\d+(e[-+]?\d+)?"
-        return Chunk(name, re.sub(number, lambda size: b"%r" % (float(size[0]) / factor), data))
+        return PngChunk(name, re.sub(number, lambda size: b"%r" % (float(size[0]) / factor), data))
     return chunk
 
 
-def _keyword(chunk: Chunk) -> bytes | None:
+def _keyword(chunk: PngChunk) -> bytes | None:
     return chunk.data[:80].partition(b"\0")[0] if chunk.name in text.TEXT else None
 
 
-def _portable_fields(chunk: Chunk) -> dict[str, Any]:
+def _portable_fields(chunk: PngChunk) -> dict[str, Any]:
     if chunk.name == b"eXIf":
         return {"exif": chunk.data.removeprefix(exif.PREFIX)}
     if chunk.name == b"pHYs":
@@ -117,7 +117,7 @@ def _portable_fields(chunk: Chunk) -> dict[str, Any]:
     return {name: text.content(chunk)} if name else {}
 
 
-def _background(data: bytes, palette: bytes, stored: Header, expanded: Header) -> bytes:
+def _background(data: bytes, palette: bytes, stored: PngHeader, expanded: PngHeader) -> bytes:
     if stored.colour_type == PALETTE:
         colour = struct.unpack_from("BBB", palette, 3 * data[0])
         if expanded.colour_type & RGB:
@@ -128,6 +128,6 @@ def _background(data: bytes, palette: bytes, stored: Header, expanded: Header) -
     return data
 
 
-def _significant_bits(data: bytes, expanded: Header) -> bytes:
+def _significant_bits(data: bytes, expanded: PngHeader) -> bytes:
     colour = data if expanded.colour_type & RGB else bytes([max(data)])
     return colour + bytes([expanded.bits] if expanded.colour_type & HAS_ALPHA else [])

@@ -17,19 +17,23 @@ HAS_ALPHA = 4
 _FOR_DECODER = (b"PLTE", b"tRNS")
 
 
-class Chunk(NamedTuple):
+class PngChunk(NamedTuple):
+    """One chunk of a PNG file: its four-letter name and its data, without the checksum."""
+
     name: bytes
     data: bytes
 
 
-class Header(NamedTuple):
+class PngHeader(NamedTuple):
+    """The size and sample type of a PNG image, as its IHDR chunk gives them."""
+
     width: int
     height: int
     bits: int
     colour_type: int
 
     @classmethod
-    def unpack(cls, start: bytes) -> "Header":
+    def unpack(cls, start: bytes) -> "PngHeader":
         """From the first `HEADER_END` bytes of a file."""
         if start[12:16] == b"CgBI":
             raise unsupported("Apple CgBI")
@@ -38,7 +42,7 @@ class Header(NamedTuple):
         return cls(*struct.unpack_from(">IIBB", start, 16))
 
     @classmethod
-    def of(cls, page: Page) -> "Header":
+    def of(cls, page: Page) -> "PngHeader":
         height, width = page.pixels.shape[:2]
         bits = int(page.full_scale).bit_length() if page.full_scale else page.pixels.itemsize * 8
         bits = 1 if page.bilevel else bits
@@ -53,7 +57,7 @@ class Header(NamedTuple):
 class Structure:
     """What lies between the header and the end mark."""
 
-    chunks: list[Chunk] = field(default_factory=list)  # all but IDAT
+    chunks: list[PngChunk] = field(default_factory=list)  # all but IDAT
     pixel_spans: list[tuple[int, int]] = field(default_factory=list)
     end: int | None = None  # of the end mark
     warnings: list[str] = field(default_factory=list)
@@ -75,10 +79,10 @@ class Structure:
             elif name == b"IDAT":  # libpng checks those
                 found.pixel_spans.append((start, position))
             else:
-                found._add(Chunk(name, stream.read(length)), int.from_bytes(stream.read(4)))
+                found._add(PngChunk(name, stream.read(length)), int.from_bytes(stream.read(4)))
         return found
 
-    def _add(self, chunk: Chunk, checksum: int) -> None:
+    def _add(self, chunk: PngChunk, checksum: int) -> None:
         name = chunk.name.decode()
         if name == "fdAT":  # a frame other than the still image
             raise animated("PNG")

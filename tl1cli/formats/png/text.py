@@ -4,14 +4,14 @@ import zlib
 from collections.abc import Iterator
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.png.chunks import Chunk
+from tl1cli.formats.png.chunks import PngChunk
 
 TEXT = (b"tEXt", b"zTXt", b"iTXt")
 MAX_INFLATED_BYTES = 256 << 20  # of all the chunks of a file together
 _PIECE_BYTES = 1 << 14  # inflates to at most 17 MB
 
 
-def content_sizes(found: list[Chunk]) -> list[int | None]:
+def content_sizes(found: list[PngChunk]) -> list[int | None]:
     """How long the content of each chunk is once inflated; None if it is damaged."""
     sizes: list[int | None] = []
     total = 0
@@ -32,15 +32,15 @@ def content_sizes(found: list[Chunk]) -> list[int | None]:
     return sizes
 
 
-def content(chunk: Chunk) -> bytes:
+def content(chunk: PngChunk) -> bytes:
     """What follows the keyword: a profile, or text in UTF-8."""
     data, is_compressed = _stored(chunk)
     data = b"".join(_inflated(data)) if is_compressed else data
     return as_utf8(data) if chunk.name in (b"tEXt", b"zTXt") else data
 
 
-def chunk_of(keyword: bytes, text: bytes) -> Chunk:
-    return Chunk(b"iTXt", keyword + bytes(5) + as_utf8(text.rstrip(b"\0")))
+def chunk_of(keyword: bytes, text: bytes) -> PngChunk:
+    return PngChunk(b"iTXt", keyword + bytes(5) + as_utf8(text.rstrip(b"\0")))
 
 
 def as_utf8(text: bytes) -> bytes:
@@ -50,7 +50,7 @@ def as_utf8(text: bytes) -> bytes:
         return text.decode("latin-1").encode()
 
 
-def _stored(chunk: Chunk) -> tuple[bytes, bool]:
+def _stored(chunk: PngChunk) -> tuple[bytes, bool]:
     """The content as it is stored, and whether that is compressed."""
     if chunk.name not in (*TEXT, b"iCCP"):
         return chunk.data, False

@@ -42,7 +42,9 @@ _MONTAGE = 2  # the flag for the second
 
 
 @frozen
-class _Source:
+class _MrcSource:
+    """What an MRC output keeps of an MRC input."""
+
     header: Any
     extended_header: bytes
 
@@ -77,7 +79,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
     start, page_bytes = HEADER_DTYPE.itemsize + int(header.nsymbt), width * height * dtype.itemsize
     if start + count * page_bytes > size_of(stream):
         raise truncated()
-    source = _Source(header, read_exactly(stream, int(header.nsymbt)))
+    source = _MrcSource(header, read_exactly(stream, int(header.nsymbt)))
     metadata = Metadata(native=source, native_only=("the MRC header with its origin",))
 
     def load(index: int) -> Page:
@@ -90,7 +92,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
     return Contents([partial(load, index) for index in range(count)], [series])
 
 
-def _is_tilt_series(source: _Source) -> bool:
+def _is_tilt_series(source: _MrcSource) -> bool:
     """By IMOD's type of data, or by tilt angles in the extended header."""
     header, extended = source.header, source.extended_header
     order, count = header.mode.dtype.byteorder, int(header.nz)

@@ -49,7 +49,9 @@ _COMMENT = 6  # the one kind of extension that cannot describe the voxels
 
 
 @frozen
-class _Source:
+class _NiftiSource:
+    """What a NIfTI output keeps of a NIfTI input."""
+
     header: Any
     extensions: bytes  # all that lies between the header and the voxels
 
@@ -100,7 +102,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
     start = max(header.get_data_offset(), header.single_vox_offset)
     if start + count * page_bytes > size_of(stream):
         raise truncated()
-    source = _Source(header, read_exactly(stream, start - header.sizeof_hdr))
+    source = _NiftiSource(header, read_exactly(stream, start - header.sizeof_hdr))
     metadata = Metadata(native=source, native_only=("the NIfTI header with its orientation",))
     slope, intercept = header.get_slope_inter()
     rescale = None if slope is None else rescale_of(slope, intercept)

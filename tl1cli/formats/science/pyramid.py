@@ -21,8 +21,8 @@ _PROBES, _PROBE_SAMPLES = 4, 1 << 14  # boxes of a level that show how it was ma
 _RELATED = 0.25  # a level that correlates less with the one above shows nothing
 
 
-class Level(ChunkedArray, Protocol):
-    """One array of a pyramid."""
+class PyramidLevel(ChunkedArray, Protocol):
+    """One array of a resolution pyramid, with the size and position of its voxels."""
 
     @property
     def scale(self) -> tuple[float, ...]:
@@ -39,7 +39,7 @@ def boxes_of(level: ChunkedArray) -> list[Region]:
     return cut(everything(level.shape), sides)
 
 
-def shrink(source: Level, smaller: Level, box: Region) -> None:
+def shrink(source: PyramidLevel, smaller: PyramidLevel, box: Region) -> None:
     """Fills `box` of `smaller` with the means of the voxels of `source` that each covers."""
     values = np.empty(lengths(box), smaller.dtype)
     for piece in cut(box, grown([1] * len(box), values.shape, range(len(box)), _BOX_SAMPLES)):
@@ -49,11 +49,11 @@ def shrink(source: Level, smaller: Level, box: Region) -> None:
     smaller[box] = values
 
 
-def translation_of(level: Level) -> NDArray[Any]:
+def translation_of(level: PyramidLevel) -> NDArray[Any]:
     return np.array(level.translation or [0] * len(level.shape), float)
 
 
-def _scaled_axes(source: Level, smaller: Level) -> dict[int, float]:
+def _scaled_axes(source: PyramidLevel, smaller: PyramidLevel) -> dict[int, float]:
     """The axes that are reduced, with their factors, where the scales bear those out."""
     factors = {axis: _factor(source, smaller, axis) for axis in range(len(source.shape))}
     return {
@@ -64,7 +64,7 @@ def _scaled_axes(source: Level, smaller: Level) -> dict[int, float]:
     }
 
 
-def _stated_shifts(source: Level, smaller: Level) -> list[float]:
+def _stated_shifts(source: PyramidLevel, smaller: PyramidLevel) -> list[float]:
     shifts = [0.0] * len(source.shape)
     for axis, factor in _scaled_axes(source, smaller).items() if smaller.translation else ():
         distance = smaller.translation[axis] - translation_of(source)[axis]
@@ -73,7 +73,7 @@ def _stated_shifts(source: Level, smaller: Level) -> list[float]:
     return shifts
 
 
-def measured_shifts(source: Level, smaller: Level) -> list[float]:
+def measured_shifts(source: PyramidLevel, smaller: PyramidLevel) -> list[float]:
     """Those that best give the level as it is stored: means, or each block's first or last."""
     best = _stated_shifts(source, smaller)
     if not (probe := _probe(smaller)):
@@ -101,7 +101,7 @@ def measured_shifts(source: Level, smaller: Level) -> list[float]:
     return best
 
 
-def _probe(level: Level) -> Region | None:
+def _probe(level: PyramidLevel) -> Region | None:
     """A small box in which the level is not constant: the middle one, if that will do."""
     steps = grown([1] * len(level.shape), level.shape, range(len(level.shape))[-3:], _PROBE_SAMPLES)
     for place in sorted(np.linspace(0, 1, _PROBES + 1), key=lambda place: abs(2 * place - 1)):
@@ -113,7 +113,9 @@ def _probe(level: Level) -> Region | None:
     return None
 
 
-def _reduced(source: Level, smaller: Level, box: Region, shifts: list[float]) -> NDArray[Any]:
+def _reduced(
+    source: PyramidLevel, smaller: PyramidLevel, box: Region, shifts: list[float]
+) -> NDArray[Any]:
     edges = [_edges(source, smaller, box, shifts, axis) for axis in range(len(box))]
     around = tuple(slice(int(low[0]), math.ceil(high[-1])) for low, high in edges)
     means = _window_means(source[around], around, source, smaller, box, shifts)
@@ -121,7 +123,7 @@ def _reduced(source: Level, smaller: Level, box: Region, shifts: list[float]) ->
 
 
 def _edges(
-    source: Level, smaller: Level, box: Region, shifts: list[float], axis: int
+    source: PyramidLevel, smaller: PyramidLevel, box: Region, shifts: list[float], axis: int
 ) -> tuple[NDArray[Any], NDArray[Any]]:
     """Where the windows of `box` start and end along an axis of `source`."""
     factor, length = _factor(source, smaller, axis), source.shape[axis]
@@ -132,8 +134,8 @@ def _edges(
 def _window_means(
     values: NDArray[Any],
     around: Region,
-    source: Level,
-    smaller: Level,
+    source: PyramidLevel,
+    smaller: PyramidLevel,
     box: Region,
     shifts: list[float],
 ) -> NDArray[Any]:
@@ -156,7 +158,7 @@ def _window_means(
     return values
 
 
-def _factor(source: Level, smaller: Level, axis: int) -> float:
+def _factor(source: PyramidLevel, smaller: PyramidLevel, axis: int) -> float:
     """The whole ratio of the scales if the lengths bear it out, however they were rounded."""
     factor = round(smaller.scale[axis] / source.scale[axis]) if source.scale[axis] else 0
     length, reduced = source.shape[axis], smaller.shape[axis]

@@ -135,7 +135,7 @@ def _shaped(series: Series, first: Outline) -> str:
     )
 
 
-def _ome_image(series: Series, pages: Sequence[Outline]) -> new_ome.Image:
+def _ome_image(series: Series, pages: Sequence[Outline]) -> new_ome.OmeImage:
     first = pages[series.pages[0]]
     long_axes = _long_axes(series)
     lengths = {axis: 1 for axis in IMAGEJ_AXES if axis not in long_axes} | long_axes
@@ -145,7 +145,7 @@ def _ome_image(series: Series, pages: Sequence[Outline]) -> new_ome.Image:
         for page, place in zip(series.pages, np.ndindex(*lengths.values()), strict=True):
             firsts = {f"First{axis}": index for axis, index in zip(lengths, place, strict=True)}
             runs.append({**firsts, "IFD": page, "PlaneCount": 1})
-    return new_ome.Image(
+    return new_ome.OmeImage(
         series=series,
         lengths=lengths,
         plane=first.shape,

@@ -5,18 +5,20 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
-from tl1cli.formats.embedded.ifd import Directory, Field, Kind
+from tl1cli.formats.embedded.ifd import Directory, Field, FieldType
 
 SIZES, DATA = 50838, 50839
 REGIONS = (b"roi ", b"over")
 
 
-class Block(NamedTuple):
+class ImageJBlock(NamedTuple):
+    """One kind of metadata in ImageJ's private tag, such as a slice's label or an overlay."""
+
     kind: bytes
     data: bytes
 
 
-def read(directory: Directory) -> list[Block]:
+def read(directory: Directory) -> list[ImageJBlock]:
     """The first block is a magic number, then the name and the count of each kind that follows."""
     data, sizes, order = directory.data(DATA), directory.numbers(SIZES), directory.order
     if not sizes or not data.startswith(struct.pack(order + "I", int.from_bytes(b"IJIJ"))):
@@ -26,17 +28,17 @@ def read(directory: Directory) -> list[Block]:
     for kind, count in struct.iter_unpack(order + "II", index[: len(index) // 8 * 8]):
         for _ in range(min(count, len(remaining))):
             end = position + int(remaining.pop())
-            blocks.append(Block(kind.to_bytes(4), data[position:end]))
+            blocks.append(ImageJBlock(kind.to_bytes(4), data[position:end]))
             position = end
     return blocks
 
 
-def store(directory: Directory, blocks: Sequence[Block]) -> None:
+def store(directory: Directory, blocks: Sequence[ImageJBlock]) -> None:
     index, parts = [int.from_bytes(b"IJIJ")], [block.data for block in blocks]
     for kind, members in groupby(block.kind for block in blocks):
         index += [int.from_bytes(kind), len(list(members))]
     parts.insert(0, struct.pack(f"{directory.order}{len(index)}I", *index))
-    directory.fields[DATA] = Field(Kind.BYTE, b"".join(parts))
-    directory.set_numbers(SIZES, Kind.LONG, [len(part) for part in parts])
+    directory.fields[DATA] = Field(FieldType.BYTE, b"".join(parts))
+    directory.set_numbers(SIZES, FieldType.LONG, [len(part) for part in parts])
     if not blocks:
         del directory.fields[DATA], directory.fields[SIZES]

@@ -30,8 +30,8 @@ class Plane:
     masks: list["Plane"] = field(default_factory=list)
 
 
-class Survey:
-    """One walk along the chain of directories."""
+class TiffSurvey:
+    """The planes, series and warnings that one walk along a TIFF file's directories finds."""
 
     def __init__(self, stream: BinaryIO, max_pixels: int) -> None:
         self._stream = stream

@@ -13,19 +13,19 @@ from tl1cli.formats.common.samples import read_array
 from tl1cli.formats.tiff import tags
 from tl1cli.formats.tiff.decoder import decode
 from tl1cli.formats.tiff.interpret import has_colour, to_page
-from tl1cli.formats.tiff.planes import Plane, Survey
+from tl1cli.formats.tiff.planes import Plane, TiffSurvey
 from tl1cli.formats.tiff.tags import Photometric, Tag
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Contents:
-    survey = Survey(stream, max_pixels)
+    survey = TiffSurvey(stream, max_pixels)
     reader = _Reader(stream, survey)
     loaders = [partial(reader.load, plane) for plane in survey.planes]
     return Contents(loaders, survey.series, survey.warnings)
 
 
 class _Reader:
-    def __init__(self, stream: BinaryIO, survey: Survey) -> None:
+    def __init__(self, stream: BinaryIO, survey: TiffSurvey) -> None:
         self._stream = stream
         self._survey = survey
         self._codec = survey.codec

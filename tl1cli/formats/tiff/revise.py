@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.target import Target
 from tl1cli.formats.embedded import exif, gdal
-from tl1cli.formats.embedded.ifd import Directory, Field, Kind
+from tl1cli.formats.embedded.ifd import Directory, Field, FieldType
 from tl1cli.formats.embedded.metadata import Revision
 from tl1cli.formats.tiff import description, imagej_blocks, tags
 from tl1cli.formats.tiff.tags import Native, Photometric, Tag
@@ -138,4 +138,4 @@ def _enlarge_geotiff(directory: Directory, revision: Revision) -> None:
     camera[7:9] *= factor
     for tag, numbers in zip(placing, values, strict=True):
         if len(numbers):
-            directory.set_numbers(tag, Kind.DOUBLE, numbers.tolist())
+            directory.set_numbers(tag, FieldType.DOUBLE, numbers.tolist())

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.samples import pack_bits
-from tl1cli.formats.embedded.ifd import Directory, Kind
+from tl1cli.formats.embedded.ifd import Directory, FieldType
 from tl1cli.formats.tiff import bilevel
 from tl1cli.formats.tiff.interpret import flip_chroma_sign
 from tl1cli.formats.tiff.tags import Native, Photometric, Tag
@@ -39,7 +39,7 @@ def encode(page: Page, native: Native, *, raw: bool = False) -> tuple[Directory,
         (Tag.HEIGHT, height),
         (Tag.ROWS_PER_STRIP, strips[0].stop),
     ):
-        directory.set_numbers(tag, Kind.LONG, [value])
+        directory.set_numbers(tag, FieldType.LONG, [value])
     shorts = {
         Tag.BITS: [bits] * count,
         Tag.COMPRESSION: [compression],
@@ -52,7 +52,7 @@ def encode(page: Page, native: Native, *, raw: bool = False) -> tuple[Directory,
     }
     for tag, values in shorts.items():
         if values:
-            directory.set_numbers(tag, Kind.SHORT, values)
+            directory.set_numbers(tag, FieldType.SHORT, values)
 
     def coded() -> Iterator[bytes]:
         for channels in [slice(c, c + 1) for c in range(count)] if native.planar else [slice(None)]:

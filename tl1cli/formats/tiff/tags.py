@@ -12,7 +12,7 @@ from tl1cli.formats.common.bayer import Pattern, pattern_of
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.target import Target
 from tl1cli.formats.embedded import exif, metadata
-from tl1cli.formats.embedded.ifd import Directory, Field, Kind, rational
+from tl1cli.formats.embedded.ifd import Directory, Field, FieldType, rational
 from tl1cli.formats.embedded.metadata import Metadata, Resolution
 from tl1cli.formats.tiff import description, imagej_blocks, micro_manager
 from tl1cli.frozen import frozen
@@ -137,7 +137,9 @@ class Native:
 def descriptive(directory: Directory) -> Directory:
     """The tags that still hold once the pixels are stored in another way."""
     pointers = [
-        tag for tag, entry in directory.fields.items() if entry.kind in (Kind.IFD, Kind.IFD8)
+        tag
+        for tag, entry in directory.fields.items()
+        if entry.kind in (FieldType.IFD, FieldType.IFD8)
     ]
     return directory.without([*_STORAGE, *_NOT_COPIED, *pointers])
 
@@ -197,7 +199,7 @@ def of_foreign(page: Page, target: Target) -> Directory:
     directory = descriptive(parsed).without([Tag.SUBFILE_TYPE]) if parsed else Directory("<")
     if source.exif and (parsed is None or parsed.has_broken_child or parsed.unreadable):
         target.report_dropped(["damaged EXIF data"])
-        directory.set_numbers(exif.ORIENTATION, Kind.SHORT, [exif.orientation_of(source.exif)])
+        directory.set_numbers(exif.ORIENTATION, FieldType.SHORT, [exif.orientation_of(source.exif)])
     if exif.has_thumbnail(source.exif):
         target.report_dropped(["the EXIF thumbnail"])
     for name, tag in BLOBS.items():
@@ -210,18 +212,22 @@ def of_foreign(page: Page, target: Target) -> Directory:
     if page.nodata is not None:
         directory.set_text(Tag.GDAL_NODATA, str(page.nodata).encode())
     if page.bayer:
-        directory.set_numbers(Tag.CFA_SIZE, Kind.SHORT, [2, 2])
-        directory.set_numbers(Tag.CFA_PATTERN, Kind.BYTE, list(map(_CFA_COLOURS.index, page.bayer)))
+        directory.set_numbers(Tag.CFA_SIZE, FieldType.SHORT, [2, 2])
+        directory.set_numbers(
+            Tag.CFA_PATTERN, FieldType.BYTE, list(map(_CFA_COLOURS.index, page.bayer))
+        )
     set_resolution(directory, source.resolution or Resolution(1, 1, None))  # TIFF requires one
     return directory
 
 
 def set_resolution(directory: Directory, resolution: Resolution) -> None:
     x, y, unit = resolution
-    directory.set_numbers(metadata.X_RESOLUTION, Kind.RATIONAL, rational(x))
-    directory.set_numbers(metadata.Y_RESOLUTION, Kind.RATIONAL, rational(y))
-    directory.set_numbers(metadata.RESOLUTION_UNIT, Kind.SHORT, [metadata.UNITS.index(unit) + 1])
+    directory.set_numbers(metadata.X_RESOLUTION, FieldType.RATIONAL, rational(x))
+    directory.set_numbers(metadata.Y_RESOLUTION, FieldType.RATIONAL, rational(y))
+    directory.set_numbers(
+        metadata.RESOLUTION_UNIT, FieldType.SHORT, [metadata.UNITS.index(unit) + 1]
+    )
 
 
-def blob_kind(tag: int) -> Kind:
-    return Kind.UNDEFINED if tag == Tag.ICC else Kind.BYTE
+def blob_kind(tag: int) -> FieldType:
+    return FieldType.UNDEFINED if tag == Tag.ICC else FieldType.BYTE

@@ -31,8 +31,8 @@ class Figures(TypedDict):
     notes: list[str]
 
 
-class Convergence(NamedTuple):
-    """Each iterating method's values, one per outer step."""
+class ConvergenceCurves(NamedTuple):
+    """The objective and the change of the image at each outer step, by the method's name."""
 
     objective: Mapping[str, NDArray[Any]]
     change: Mapping[str, NDArray[Any]]
@@ -41,7 +41,7 @@ class Convergence(NamedTuple):
 def draw(
     clean: Unit,
     others: Iterable[tuple[str, Unit]],
-    convergence: Convergence,
+    convergence: ConvergenceCurves,
     *,
     marks: Marks,
     rgb: bool,

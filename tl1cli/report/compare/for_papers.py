@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import PurePath
 
 from tl1cli.batch.records.table import Row, printable
-from tl1cli.report.compare.page import Section, best_methods, score_text
+from tl1cli.report.compare.page import SceneSection, best_methods, score_text
 
 _METRICS = ("ssim", "psnr")
 _SPECIAL = {sign: rf"\{sign}" for sign in "#$%&_{}"} | {
@@ -23,7 +23,7 @@ _SPECIAL = {sign: rf"\{sign}" for sign in "#$%&_{}"} | {
 _LONGEST_NAME = 80
 
 
-def latex_table(sections: Sequence[Section]) -> bytes:
+def latex_table(sections: Sequence[SceneSection]) -> bytes:
     r"""A `tabular` for \input, which needs no package."""
     methods = [_escaped(str(row["method"])) for row in sections[0].rows]
     lines = [
@@ -66,7 +66,7 @@ def _escaped(text: str) -> str:
     return "".join(_SPECIAL.get(sign, sign) for sign in printable(text))
 
 
-def figure_files(sections: Sequence[Section]) -> Iterator[tuple[PurePath, bytes]]:
+def figure_files(sections: Sequence[SceneSection]) -> Iterator[tuple[PurePath, bytes]]:
     """Each file, in a folder for its image and noise level. The names are safe in LaTeX."""
     taken = set()
     for number, (image, sigma, _, figures) in enumerate(sections, 1):

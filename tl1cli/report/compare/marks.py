@@ -13,7 +13,9 @@ _LINE_REACH = 20  # pixels on each side of the edge
 _PLATEAU = 6  # an edge is a step between the means of this many pixels
 
 
-class Region(NamedTuple):
+class EnlargedRegion(NamedTuple):
+    """The rectangle of an image that the figures show enlarged, in pixels."""
+
     x: int
     y: int
     width: int
@@ -48,12 +50,14 @@ class Line(NamedTuple):
 class Marks:
     """What the user gave; the rest is chosen from the clean image."""
 
-    region: Region | None = None
+    region: EnlargedRegion | None = None
     lines: tuple[Line, ...] = ()
 
-    def place(self, grey: NDArray[Any]) -> tuple[Region, list[Line], list[str]]:
+    def place(self, grey: NDArray[Any]) -> tuple[EnlargedRegion, list[Line], list[str]]:
         """The marks for one image, and a note on each given one that does not fit it."""
-        given: list[tuple[str, Region | Line]] = [("--profile", line) for line in self.lines]
+        given: list[tuple[str, EnlargedRegion | Line]] = [
+            ("--profile", line) for line in self.lines
+        ]
         given += [("--region", self.region)] if self.region else []
         notes = [
             f"{flag} {','.join(map(str, mark))} is not used: it does not fit in "
@@ -70,7 +74,7 @@ class Marks:
         return region, lines, notes
 
 
-def _busiest(grey: NDArray[Any]) -> Region:
+def _busiest(grey: NDArray[Any]) -> EnlargedRegion:
     """The square with the most variation."""
     side = int(np.clip(min(grey.shape) // 5, *_REGION_SIDES))
     height, width = (min(side, length) for length in grey.shape)
@@ -78,7 +82,7 @@ def _busiest(grey: NDArray[Any]) -> Region:
     variation = ndimage.uniform_filter(np.nan_to_num(sum(steps)), (height, width))
     inside = variation[height // 2 :, width // 2 :]
     y, x = _peak(inside[: grey.shape[0] - height + 1, : grey.shape[1] - width + 1])
-    return Region(x, y, width, height)
+    return EnlargedRegion(x, y, width, height)
 
 
 def _across_an_edge(grey: NDArray[Any]) -> tuple[int, int, int]:

@@ -19,8 +19,8 @@ from tl1cli.settings import MODEL_PARAMETERS
 _DECIMALS = {"ssim": 4, "psnr": 2}
 
 
-class Section(NamedTuple):
-    """One image at one noise level, with a row for each method."""
+class SceneSection(NamedTuple):
+    """The part of the comparison for one image at one noise level, with a row for each method."""
 
     image: str
     sigma: float
@@ -29,7 +29,9 @@ class Section(NamedTuple):
 
 
 def render(
-    sections: Sequence[Section], failures: Sequence[tuple[Path, str]], search: Mapping[str, object]
+    sections: Sequence[SceneSection],
+    failures: Sequence[tuple[Path, str]],
+    search: Mapping[str, object],
 ) -> bytes:
     """`search` has the metric, window, trials and seed that the page names."""
     scenes = [

@@ -7,16 +7,16 @@ from tl1cli.batch.running.work import Progress, no_progress
 from tl1cli.batch.writing.atomic import write_atomically
 from tl1cli.formats import DEFAULT_MAX_PIXELS
 from tl1cli.report.run.budget import PAGE_BYTES, draw_within
-from tl1cli.report.run.entry import Entry, Slices
+from tl1cli.report.run.entry import ReportEntry, Slices
 from tl1cli.report.run.page import render
 from tl1cli.report.run.views import Viewer
 
-__all__ = ["Entry", "Slices", "write_report"]
+__all__ = ["ReportEntry", "Slices", "write_report"]
 
 
 def write_report(
     path: Path,
-    entries: Sequence[Entry],
+    entries: Sequence[ReportEntry],
     *,
     command: str,
     data_range: float | None = None,

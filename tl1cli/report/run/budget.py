@@ -9,7 +9,7 @@ from itertools import zip_longest
 from tl1cli.batch.running.pool import run_tasks
 from tl1cli.batch.running.work import Failure, Progress, Share
 from tl1cli.report.doubts import doubts_of
-from tl1cli.report.run.entry import Entry
+from tl1cli.report.run.entry import ReportEntry
 from tl1cli.report.run.panels import apology, panel
 from tl1cli.report.run.views import Viewer
 
@@ -19,7 +19,12 @@ _GOLDEN = 0.618034
 
 
 def draw_within(
-    room: int, entries: Sequence[Entry], viewer: Viewer, *, cores: int | None, progress: Progress
+    room: int,
+    entries: Sequence[ReportEntry],
+    viewer: Viewer,
+    *,
+    cores: int | None,
+    progress: Progress,
 ) -> dict[int, str]:
     """Panels of at most `room` bytes in all, by the index of their entry."""
     wanted = _in_turn(entries)
@@ -38,11 +43,11 @@ def draw_within(
     return panels
 
 
-def _draw(viewer: Viewer, allowance: int, task: tuple[int, Entry], share: Share) -> str:
+def _draw(viewer: Viewer, allowance: int, task: tuple[int, ReportEntry], share: Share) -> str:
     return panel(viewer(task[1]), allowance)
 
 
-def _in_turn(entries: Sequence[Entry]) -> list[int]:
+def _in_turn(entries: Sequence[ReportEntry]) -> list[int]:
     """The files that should have pictures. Any first part holds every doubt, and some without."""
     kinds = defaultdict(list)
     for index, entry in enumerate(entries):

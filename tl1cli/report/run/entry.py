@@ -18,7 +18,9 @@ class Slices(NamedTuple):
 
 
 @frozen
-class Entry:
+class ReportEntry:
+    """What the report of a run is told about one file: its CSV row, input and output."""
+
     row: Row
     before: Path | bytes | None
     after: Path | bytes | None

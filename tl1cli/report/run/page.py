@@ -14,7 +14,7 @@ from tl1cli.batch.records.table import Cell, Row, utf8
 from tl1cli.formats.common.target import is_about_every_file
 from tl1cli.report.doubts import doubts_of, summarise
 from tl1cli.report.methods import account_of
-from tl1cli.report.run.entry import Entry
+from tl1cli.report.run.entry import ReportEntry
 
 # Each heading, with its keys in a row and the style of their numbers. Empty columns are left out.
 _COLUMNS = {
@@ -30,7 +30,7 @@ _COLUMNS = {
 }
 
 
-def render(command: str, entries: Sequence[Entry], panels: Mapping[int, str]) -> bytes:
+def render(command: str, entries: Sequence[ReportEntry], panels: Mapping[int, str]) -> bytes:
     """`panels` has the pictures, by the index of their entry."""
     rows = [entry.row for entry in entries]
     headings = [name for name in _COLUMNS if any(_cell(row, name) for row in rows)]
@@ -76,7 +76,7 @@ def _methods(rows: Sequence[Row]) -> str:
     return f"<details>{heading}<p>{_text(account.paragraph)}</p>{references}</details>"
 
 
-def _file(entry: Entry, headings: Sequence[str], panel: str) -> str:
+def _file(entry: ReportEntry, headings: Sequence[str], panel: str) -> str:
     row, doubts = entry.row, doubts_of(entry.row)
     notes = [
         f'<p class="doubt"><b>{title.capitalize()}:</b> {_text(reason.rstrip("."))}.'

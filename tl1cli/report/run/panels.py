@@ -7,7 +7,7 @@ import numpy as np
 from tl1cli.batch.records.table import utf8
 from tl1cli.report.pictures import Display, Unit
 from tl1cli.report.run.crops import Pair, around
-from tl1cli.report.run.views import CROP_SIDE, Section, View
+from tl1cli.report.run.views import CROP_SIDE, CrossSection, ReportView
 
 # The side of the crop and whether it is lossless, from the best to the smallest.
 _GRADES = ((CROP_SIDE, True), (256, True), *((side, False) for side in (256, 192, 128, 96, 64)))
@@ -17,7 +17,7 @@ _OVERVIEW_SIDE = 256
 _DEVIATIONS = 3  # of the difference, from mid-grey to white
 
 
-def panel(view: View, allowance: int) -> str:
+def panel(view: ReportView, allowance: int) -> str:
     """At the best grade that fits in `allowance` bytes, or else the smallest."""
     display = Display.stretched(view.whole)
     height, width, channels = view.crop.after.shape
@@ -38,7 +38,7 @@ def apology(reason: str) -> str:
     return f'<p class="note">No pictures: {escape(utf8(reason))}</p>'
 
 
-def _panel(view: View, display: Display, side: int, exact: bool) -> str:
+def _panel(view: ReportView, display: Display, side: int, exact: bool) -> str:
     (y, x), (top, left) = view.focus, view.corner
     rows = around(y - top, side, view.crop.after.shape[0])
     columns = around(x - left, side, view.crop.after.shape[1])
@@ -84,7 +84,7 @@ def _difference(crop: Pair, restored: bool, display: Display, exact: bool, size:
     return _figure(f'<img alt="{title.lower()}" {size} {image}>', title, remark)
 
 
-def _overview(view: View, display: Display, side: int, box: tuple[int, int, int, int]) -> str:
+def _overview(view: ReportView, display: Display, side: int, box: tuple[int, int, int, int]) -> str:
     height, width = view.size
     shrink = min(side, _OVERVIEW_SIDE) / max(view.size)
     size = f'width="{max(round(width * shrink), 1)}" height="{max(round(height * shrink), 1)}"'
@@ -106,7 +106,9 @@ def _overview(view: View, display: Display, side: int, box: tuple[int, int, int,
     )
 
 
-def _section(section: Section, columns: range, display: Display, exact: bool, zoom: int) -> str:
+def _section(
+    section: CrossSection, columns: range, display: Display, exact: bool, zoom: int
+) -> str:
     pair = Pair(*(image[:, columns] for image in section.pair))
     pages = len(pair.after)
     height = round(min(max(zoom * pages * section.aspect, CROP_SIDE / 6), CROP_SIDE))

@@ -12,7 +12,7 @@ from tl1cli.formats.common.series import DEPTH, TIME, Series
 from tl1cli.frozen import frozen
 from tl1cli.pixels.scale import Scale
 from tl1cli.report.run.crops import Pair, around, cut, find_focus
-from tl1cli.report.run.entry import Entry
+from tl1cli.report.run.entry import ReportEntry
 
 CROP_SIDE = 384
 _WHOLE_SIDE = 512
@@ -20,8 +20,8 @@ _FEWEST_PAGES, _MOST_PAGES = 4, 128  # in a section
 _Item = TypeVar("_Item")
 
 
-class Section(NamedTuple):
-    """One row of successive pages."""
+class CrossSection(NamedTuple):
+    """A cut through a stack: the same row of successive pages, before and after."""
 
     pair: Pair
     row: int
@@ -31,7 +31,9 @@ class Section(NamedTuple):
 
 
 @frozen(kw_only=True)
-class View:
+class ReportView:
+    """The parts of one input and its output that the report of a run shows."""
+
     size: tuple[int, int]
     """The output's height and width."""
     whole: Pair
@@ -40,7 +42,7 @@ class View:
     corner: tuple[int, int]
     focus: tuple[int, int]
     """The row and column that any smaller crop should hold."""
-    section: Section | None
+    section: CrossSection | None
     scale: Scale
     """Of the input."""
     place: str
@@ -59,7 +61,7 @@ class Viewer:
     alpha_is_data: bool
     dataset: str | None = None
 
-    def __call__(self, entry: Entry) -> View:
+    def __call__(self, entry: ReportEntry) -> ReportView:
         assert entry.before is not None
         assert entry.after is not None
         with self._open(entry.before) as source, self._open(entry.after) as result:
@@ -74,7 +76,7 @@ class Viewer:
                 pages = ((self._page(source, i), self._page(result, i)) for i in _middle(stack))
             return replace(view, section=_section(pages, series, view))
 
-    def _view(self, source: ImageFile, result: ImageFile, index: int) -> View:
+    def _view(self, source: ImageFile, result: ImageFile, index: int) -> ReportView:
         before, after = self._page(source, index), self._page(result, index)
         height, width = after.pixels.shape[:2]
         step = -(-max(height, width) // _WHOLE_SIDE)
@@ -83,7 +85,7 @@ class Viewer:
         rows, columns = around(y, CROP_SIDE, height), around(x, CROP_SIDE, width)
         places = [f"page {index + 1} of {source.page_count}"] if source.page_count > 1 else []
         places += [f"band 1 of {after.channels}"] if after.colour == "bands" else []
-        return View(
+        return ReportView(
             size=(height, width),
             whole=whole,
             crop=cut(before, after, np.array(rows), np.array(columns)),
@@ -116,7 +118,9 @@ def _middle(stack: Sequence[_Item]) -> list[_Item]:
     return [stack[place] for place in places] if len(stack) >= _FEWEST_PAGES else []
 
 
-def _section(pages: Iterable[tuple[Page, Page]], series: Series, view: View) -> Section | None:
+def _section(
+    pages: Iterable[tuple[Page, Page]], series: Series, view: ReportView
+) -> CrossSection | None:
     crop = view.crop.after
     steps = np.nan_to_num(np.abs(np.diff(crop, axis=1)))
     row = view.corner[0] + int(steps.sum(axis=(1, 2)).argmax())  # the one that crosses most
@@ -128,7 +132,7 @@ def _section(pages: Iterable[tuple[Page, Page]], series: Series, view: View) -> 
     if {line.after.shape[2] for line in lines} != {crop.shape[2]}:
         return None
     voxel = series.voxel_size if series.stack_axis == DEPTH else None
-    return Section(
+    return CrossSection(
         Pair(*map(np.concatenate, zip(*lines, strict=True))),
         row,
         "Over time" if series.stack_axis == TIME else "Cross-section",

@@ -5,7 +5,7 @@ from dataclasses import replace
 from tl1cli.formats.common.series import Series
 from tl1cli.formats.hdf5.attributes import text
 from tl1cli.formats.hdf5.programs.program import Program
-from tl1cli.formats.hdf5.view import Layout
+from tl1cli.formats.hdf5.view import DatasetLayout
 
 
 class BigDataViewer(Program):
@@ -15,13 +15,13 @@ class BigDataViewer(Program):
         "BigDataViewer opens it through an XML file: copy the input's, and name the output there"
     )
 
-    def layout(self, path: str) -> Layout:
+    def layout(self, path: str) -> DatasetLayout:
         """Java has no unsigned type, so int16 stands for uint16 unless the setup names a type."""
         data = self.index.node(path)
         setup = self.index.node(f"/{self.places[path].image}")
         stated = "" if setup is None else text(setup, "dataType")
         is_unsigned = stated.startswith("uint") if stated else data.dtype.itemsize == 2
-        return Layout.of(data, is_unsigned=is_unsigned)
+        return DatasetLayout.of(data, is_unsigned=is_unsigned)
 
     def described(self, series: Series, paths: list[str]) -> Series:
         return replace(series, name=self.places[paths[0]].image)

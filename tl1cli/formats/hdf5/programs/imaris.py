@@ -13,7 +13,7 @@ from tl1cli.formats.common.checks import damaged
 from tl1cli.formats.common.series import METRES, Series, VoxelSize, even_step
 from tl1cli.formats.hdf5.attributes import numbers, text
 from tl1cli.formats.hdf5.programs.program import Program
-from tl1cli.formats.hdf5.view import Layout, View
+from tl1cli.formats.hdf5.view import DatasetLayout, DatasetView
 from tl1cli.formats.science.pyramid import boxes_of
 
 _HISTOGRAMS = {"": 256, "1024": 1024}  # how each one's names end, and its bins
@@ -27,7 +27,7 @@ class Imaris(Program):
         r"/TimePoint (?P<time>\d+)/Channel (?P<channel>\d+)/Data"
     )
 
-    def layout(self, path: str) -> Layout:
+    def layout(self, path: str) -> DatasetLayout:
         """A dataset is padded to whole chunks. Its group has the size of the image."""
         data = self.index.node(path)
         group = self.index.node(posixpath.dirname(path))
@@ -35,7 +35,7 @@ class Imaris(Program):
         shape = tuple(int(next(iter(n), full)) for n, full in zip(stated, data.shape, strict=True))
         if any(np.greater(shape, data.shape)):
             raise damaged(f"{path!r} has the shape {data.shape}, but its image has {shape}")
-        return replace(Layout.of(data), shape=shape)
+        return replace(DatasetLayout.of(data), shape=shape)
 
     def described(self, series: Series, paths: list[str]) -> Series:
         places = [self.places[path] for path in paths]
@@ -65,7 +65,7 @@ class Imaris(Program):
             series = replace(series, interval=even_step(dict(enumerate(seconds))))
         return series
 
-    def summarise(self, level: View) -> None:
+    def summarise(self, level: DatasetView) -> None:
         """Counts each histogram that the level has anew, over the range of its samples."""
         group = level.data.parent
         present = {end: bins for end, bins in _HISTOGRAMS.items() if f"Histogram{end}" in group}
@@ -84,7 +84,7 @@ class Imaris(Program):
             _set_text(group, f"HistogramMax{end}", f"{high:.3f}")
 
 
-def _extremes(level: View) -> tuple[float, float]:
+def _extremes(level: DatasetView) -> tuple[float, float]:
     """The least and the greatest finite sample; zeros if there is none."""
     ends = []
     for box in boxes_of(level):

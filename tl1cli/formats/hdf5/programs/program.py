@@ -11,11 +11,11 @@ from typing import ClassVar, NamedTuple
 
 from tl1cli.formats.common.series import CHANNEL, DEPTH, TIME, Series
 from tl1cli.formats.hdf5.index import Index
-from tl1cli.formats.hdf5.view import Layout, View
+from tl1cli.formats.hdf5.view import DatasetLayout, DatasetView
 
 
-class Place(NamedTuple):
-    """What the path of a dataset says. Level 0 has the full size."""
+class DatasetPosition(NamedTuple):
+    """The image, time point, channel and level that a dataset's path names. Level 0 is largest."""
 
     image: str
     time: int
@@ -26,7 +26,7 @@ class Place(NamedTuple):
 class Program:
     title: ClassVar[str]
     pattern: ClassVar[str]
-    """Of a dataset's path, with a group for each field of `Place` that it has."""
+    """Of a dataset's path, with a group for each field of `DatasetPosition` that it has."""
     axis: ClassVar[str] = DEPTH
     """Along which the pages of one dataset lie."""
     remark: ClassVar[str] = ""
@@ -35,7 +35,7 @@ class Program:
     def __init__(self, index: Index) -> None:
         self.index = index
 
-    def layout(self, path: str) -> Layout:
+    def layout(self, path: str) -> DatasetLayout:
         raise NotImplementedError
 
     def described(self, series: Series, paths: list[str]) -> Series:
@@ -46,19 +46,21 @@ class Program:
         """A level's voxel in voxels of the full size; None if each level halves the one above."""
         return None
 
-    def summarise(self, level: View) -> None:
+    def summarise(self, level: DatasetView) -> None:
         """Renews what the program keeps beside a dataset that has new samples."""
 
     @cached_property
-    def places(self) -> dict[str, Place]:
+    def places(self) -> dict[str, DatasetPosition]:
         """The program's datasets in order, with those whose links are broken."""
         found = {}
         for path in [*self.index.datasets, *self.index.broken_links]:
             entry = self.index.datasets.get(path)
             is_stack = entry is None or (entry.is_array and len(entry.shape) == 3)
             if is_stack and (match := re.fullmatch(self.pattern, path)):
-                numbers = (int(match.groupdict().get(field, 0)) for field in Place._fields[1:])
-                found[path] = Place(match["image"], *numbers)
+                numbers = (
+                    int(match.groupdict().get(field, 0)) for field in DatasetPosition._fields[1:]
+                )
+                found[path] = DatasetPosition(match["image"], *numbers)
         return dict(sorted(found.items(), key=lambda item: (len(item[1].image), item[1])))
 
     def full_size_paths(self) -> list[str]:
@@ -69,7 +71,7 @@ class Program:
         levels = self._pyramids[self.places[path]._replace(level=0)]
         return levels[levels.index(path) + 1 :]
 
-    def series(self, layouts: dict[str, Layout]) -> list[Series]:
+    def series(self, layouts: dict[str, DatasetLayout]) -> list[Series]:
         """Of these datasets, whose pages follow one another."""
         every: list[Series] = []
         first_page = 0
@@ -82,7 +84,7 @@ class Program:
             first_page = pages.stop
         return every
 
-    def _images(self, layouts: dict[str, Layout]) -> Iterator[list[str]]:
+    def _images(self, layouts: dict[str, DatasetLayout]) -> Iterator[list[str]]:
         """The datasets of an image are one array, unless they differ or some are absent."""
         for _, group in groupby(layouts, key=lambda path: self.places[path].image):
             paths = list(group)
@@ -98,7 +100,7 @@ class Program:
         return {TIME: len(times), CHANNEL: len(channels)}
 
     @cached_property
-    def _pyramids(self) -> dict[Place, list[str]]:
+    def _pyramids(self) -> dict[DatasetPosition, list[str]]:
         pyramids = defaultdict(list)
         for path, place in self.places.items():
             pyramids[place._replace(level=0)].append(path)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from tl1cli.formats.common.series import METRES, TIME, Series, VoxelSize
 from tl1cli.formats.hdf5.programs.program import Program
-from tl1cli.formats.hdf5.view import Layout
+from tl1cli.formats.hdf5.view import DatasetLayout
 
 
 class Velox(Program):
@@ -15,8 +15,8 @@ class Velox(Program):
     pattern = r"/Data/Image/(?P<image>[^/]+)/Data"
     axis = TIME
 
-    def layout(self, path: str) -> Layout:
-        return Layout.of(self.index.node(path), order=(2, 0, 1))
+    def layout(self, path: str) -> DatasetLayout:
+        return DatasetLayout.of(self.index.node(path), order=(2, 0, 1))
 
     def described(self, series: Series, paths: list[str]) -> Series:
         """Beside the image lies a column of bytes for each frame, which spells out JSON."""

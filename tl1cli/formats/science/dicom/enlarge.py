@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tl1cli.formats.science.dicom.geometry import SPACINGS, Frame, decimals
+from tl1cli.formats.science.dicom.geometry import SPACINGS, FrameAttributes, decimals
 
 _OTHER_SPACINGS = (
     *("ImagePlanePixelSpacing", "ReconstructionPixelSpacing", "PresentationPixelSpacing"),
@@ -46,7 +46,7 @@ def _move_first_pixels(dataset: Any, factor: int) -> None:
     shared = dataset.get("SharedFunctionalGroupsSequence") or []
     detectors = dataset.get("DetectorInformationSequence") or []
     for index, group in [*((0, each) for each in (dataset, *shared, *detectors)), *enumerate(own)]:
-        frame = Frame(dataset, index)
+        frame = FrameAttributes(dataset, index)
         orientation = group.get("ImageOrientationPatient") or frame.numbers(
             "ImageOrientationPatient", 6
         )
@@ -56,7 +56,8 @@ def _move_first_pixels(dataset: Any, factor: int) -> None:
                 position = np.array(place.ImagePositionPatient, float)
                 place.ImagePositionPatient = decimals(position - share * diagonal)
     start, steps = (
-        Frame(dataset).numbers(key, 2) for key in ("RTImagePosition", "ImagePlanePixelSpacing")
+        FrameAttributes(dataset).numbers(key, 2)
+        for key in ("RTImagePosition", "ImagePlanePixelSpacing")
     )
     if start and steps:  # a portal image's y axis points up
         dataset.RTImagePosition = decimals(start - share * np.array([steps[1], -steps[0]]))

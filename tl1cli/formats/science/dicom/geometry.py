@@ -51,8 +51,8 @@ _VECTOR_AXES = {
 }
 
 
-class Frame:
-    """The attributes of one frame: its own, else those that all share, else the file's."""
+class FrameAttributes:
+    """The DICOM attributes of one frame: its own, else those that all share, else the file's."""
 
     def __init__(self, dataset: Any, index: int = 0) -> None:
         own = (dataset.get("PerFrameFunctionalGroupsSequence") or [])[index : index + 1]
@@ -122,7 +122,7 @@ class _Slice:
     size: VoxelSize | None
 
     @classmethod
-    def of(cls, index: int, frame: Frame) -> "_Slice":
+    def of(cls, index: int, frame: FrameAttributes) -> "_Slice":
         position = frame.numbers("ImagePositionPatient", 3)
         orientation = frame.numbers("ImageOrientationPatient", 6) or ()
         height = None
@@ -141,7 +141,7 @@ def frame_count(dataset: Any) -> int:
 
 
 def series_of_frames(dataset: Any) -> list[Series]:
-    count, first = frame_count(dataset), Frame(dataset)
+    count, first = frame_count(dataset), FrameAttributes(dataset)
     milliseconds = first.number("FrameTime")
     if count > 1 and (numbered := _by_vectors(first, count)):
         return [numbered]
@@ -149,7 +149,9 @@ def series_of_frames(dataset: Any) -> list[Series]:
         # The projections of a rotating X-ray tube, or the tiles of a slide.
         return [Series(range(count), UNKNOWN, (count,), first.voxel_size(), separate=UNKNOWN)]
     if count > 1 and not milliseconds and "PerFrameFunctionalGroupsSequence" in dataset:
-        return list(_arranged([_Slice.of(index, Frame(dataset, index)) for index in range(count)]))
+        return list(
+            _arranged([_Slice.of(index, FrameAttributes(dataset, index)) for index in range(count)])
+        )
     offsets = first.numbers("GridFrameOffsetVector", count) if count > 1 else None
     is_stack = offsets or first.number("SpacingBetweenSlices")
     axis = TIME if milliseconds or "FrameTimeVector" in dataset else DEPTH if is_stack else UNKNOWN
@@ -164,7 +166,7 @@ def series_of_files(paths: Sequence[Path]) -> list[Series]:
         try:
             dataset = pydicom.dcmread(path, stop_before_pixels=True, force=True)
             if frame_count(dataset) == 1 and dataset.get("SeriesInstanceUID"):
-                slices.append(_Slice.of(index, Frame(dataset)))
+                slices.append(_Slice.of(index, FrameAttributes(dataset)))
                 continue
         except Exception:  # reading it for its pixels reports the cause
             pass
@@ -172,7 +174,7 @@ def series_of_files(paths: Sequence[Path]) -> list[Series]:
     return [*_arranged(slices), *alone]
 
 
-def _by_vectors(frame: Frame, count: int) -> Series | None:
+def _by_vectors(frame: FrameAttributes, count: int) -> Series | None:
     vectors = {key: frame.numbers(key, count) for key in _VECTOR_AXES}
     varied = {key: values for key, values in vectors.items() if values and len(set(values)) > 1}
     if not varied:

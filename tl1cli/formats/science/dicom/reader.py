@@ -18,7 +18,7 @@ from tl1cli.formats.common.kinds import NoReader
 from tl1cli.formats.common.page import Calibration, Page, rescale_of
 from tl1cli.formats.embedded.metadata import Metadata
 from tl1cli.formats.science.dicom.codecs import plugin_for
-from tl1cli.formats.science.dicom.geometry import Frame, frame_count, series_of_frames
+from tl1cli.formats.science.dicom.geometry import FrameAttributes, frame_count, series_of_frames
 
 PIXEL_KEYWORDS = ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
 _BARE_SYNTAXES = {  # by whether types are implicit and numbers little-endian
@@ -75,7 +75,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
     if len(pixels) < (8 * count if is_compressed else get_expected_length(dataset)):
         raise truncated()
     metadata = Metadata(native=dataset, native_only=("the DICOM attributes with the position",))
-    rescales = [Frame(dataset, index).rescale for index in range(count)]
+    rescales = [FrameAttributes(dataset, index).rescale for index in range(count)]
     if len(set(rescales)) == 1:
         rescales = [rescale_of(*rescales[0])] * count
     loaders = [partial(_load, dataset, metadata, *frame) for frame in enumerate(rescales)]

@@ -3,14 +3,14 @@
 import math
 
 from tl1cli.formats.common.series import CHANNEL, DEPTH, METRES, TIME, UNKNOWN, Series, VoxelSize
-from tl1cli.formats.science.fits.header import Header
+from tl1cli.formats.science.fits.header import FitsHeader
 from tl1cli.formats.science.hyperstack import Hyperstack
 
 _TYPES = {"Z": DEPTH, "TIME": TIME, "CHANNEL": CHANNEL, "STOKES": CHANNEL}
 _UNITS = {"Angstrom" if unit == "angstrom" else unit: unit for unit in METRES}
 
 
-def series_of(header: Header, shape: tuple[int, ...], first_page: int) -> Series:
+def series_of(header: FitsHeader, shape: tuple[int, ...], first_page: int) -> Series:
     """Only lengths make a voxel size: angles on the sky and frequencies do not."""
     axes = ""
     steps = {}
@@ -31,7 +31,7 @@ def series_of(header: Header, shape: tuple[int, ...], first_page: int) -> Series
     return Series(pages, axes[:-2], shape[:-2], size, interval if time_unit == "s" else None)
 
 
-def describe(header: Header, stack: Hyperstack, axes: str) -> None:
+def describe(header: FitsHeader, stack: Hyperstack, axes: str) -> None:
     """Gives a new header the names and steps of `axes`, which are some of "TCZ"."""
     series, size = stack.series, stack.series.voxel_size
     unit = next((name for name, known in _UNITS.items() if size and known == size.unit), None)

@@ -7,7 +7,7 @@ The coordinates follow Greisen and Calabretta (2002), with the distortions of SI
 import re
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.science.fits.header import Header
+from tl1cli.formats.science.fits.header import FitsHeader
 
 _SYSTEM = re.compile(r"(?:(?:CTYPE|CRPIX|CRVAL|CDELT)[12]|(?:CD|PC)[12]_[12])([A-Z]?)")
 _MATRIX = re.compile(r"(CD|PC)(?:(\d+)_(\d+)([A-Z]?)|00(\d)00(\d))")
@@ -30,12 +30,12 @@ _AMOUNT = re.compile(
 _NO_AMOUNT = re.compile(r"SR\b|STER|BEAM|ARC|DEG|\b(MAG|MAS|K?PC)(\b|\d)|^PIX\w*$")
 
 
-def is_per_pixel(header: Header) -> bool:
+def is_per_pixel(header: FitsHeader) -> bool:
     unit = header.text("BUNIT")
     return bool(_AMOUNT.search(unit)) and not _NO_AMOUNT.search(unit)
 
 
-def enlarge(header: Header, factor: int, *, shares_values: bool = False) -> list[str]:
+def enlarge(header: FitsHeader, factor: int, *, shares_values: bool = False) -> list[str]:
     """Returns names for what had to go. With `shares_values`, values fall with a pixel's area."""
     for key in header.matching(r"C[PQ]DIS[12][A-Z]?"):
         if key.startswith("CQ") or header.text(key) != "LOOKUP":
@@ -57,14 +57,14 @@ def enlarge(header: Header, factor: int, *, shares_values: bool = False) -> list
     return ["the binning"] if header.remove(_BINNING) else []
 
 
-def enlarge_distortion_table(header: Header, factor: int) -> None:
+def enlarge_distortion_table(header: FitsHeader, factor: int) -> None:
     """Its own coordinates are the picture's pixels."""
     for axis in range(1, header.get("NAXIS") + 1):
         header[f"CRVAL{axis}"] = _position(header.number(f"CRVAL{axis}", 0), factor)
         header[f"CDELT{axis}"] = header.number(f"CDELT{axis}", 1) * factor
 
 
-def _enlarge_systems(header: Header, factor: int) -> None:
+def _enlarge_systems(header: FitsHeader, factor: int) -> None:
     """A header may have several coordinate systems, whose keywords end in a letter."""
     systems = {found[1] for key in header if (found := _SYSTEM.fullmatch(key))}
     with_cd = set()

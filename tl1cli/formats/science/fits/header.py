@@ -20,7 +20,9 @@ _CARD = 80
 _ALL_ONES = 0xFFFFFFFF
 
 
-class Header:
+class FitsHeader:
+    """A FITS header, kept as the 80-column cards that it was read as."""
+
     def __init__(self, content: bytes) -> None:
         text = content.decode("latin-1")
         cards = (text[start : start + _CARD] for start in range(0, len(text), _CARD))
@@ -82,14 +84,14 @@ class Header:
 
     def add_history(self, text: str) -> None:
         image = fits.Card("HISTORY", re.sub("[^ -~]", "?", text)).image
-        self.cards += Header(image.encode()).cards
+        self.cards += FitsHeader(image.encode()).cards
 
 
 def _keyword(card: str) -> str:
     return card[:8].partition("=")[0].strip(" \0").upper()
 
 
-def write_unit(stream: BinaryIO, header: Header, pieces: Iterable[tuple[int, bytes]]) -> None:
+def write_unit(stream: BinaryIO, header: FitsHeader, pieces: Iterable[tuple[int, bytes]]) -> None:
     """Appends a header and its data, which come as pieces with their offsets, in any order."""
     header["CHECKSUM"] = "0" * 16
     header["DATASUM"] = "0"

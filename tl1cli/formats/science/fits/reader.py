@@ -20,7 +20,7 @@ from tl1cli.formats.common.samples import read_array
 from tl1cli.formats.embedded.metadata import Metadata
 from tl1cli.formats.science.fits.axes import series_of
 from tl1cli.formats.science.fits.enlarge import BAYER_CARDS, is_per_pixel
-from tl1cli.formats.science.fits.header import BLOCK, Header
+from tl1cli.formats.science.fits.header import BLOCK, FitsHeader
 from tl1cli.formats.science.fits.side_planes import side_plane_kinds
 from tl1cli.frozen import frozen
 from tl1cli.pixels.mosaics import Mosaic
@@ -41,9 +41,9 @@ class Unit:
     holds: str | None = None  # what its pixels are, if they are no picture
 
     @property
-    def header(self) -> Header:
+    def header(self) -> FitsHeader:
         """A copy, to be changed at will."""
-        return Header(self.stored_header)
+        return FitsHeader(self.stored_header)
 
     @property
     def name(self) -> str:
@@ -68,7 +68,9 @@ class Unit:
 
 
 @frozen
-class Source:
+class FitsSource:
+    """The units of a FITS input and the stream of its bytes, from which an output is copied."""
+
     units: list[Unit]
     content: BinaryIO
 
@@ -128,7 +130,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
     lost += [f"the extension {unit.name} ({unit.holds})" for unit in units if unit.holds]
     if any(not unit.has_pixels and unit.end > unit.data_start for unit in units):
         lost.append("FITS extensions that are not images")
-    metadata = Metadata(native=Source(units, stream), native_only=tuple(lost))
+    metadata = Metadata(native=FitsSource(units, stream), native_only=tuple(lost))
     loaders: list[PageLoader] = []
     series, warnings = [], []
     for unit in units:
@@ -150,7 +152,7 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
     return Contents(loaders, series, warnings)
 
 
-def _with_inherited(unit: Unit, units: list[Unit]) -> Header:
+def _with_inherited(unit: Unit, units: list[Unit]) -> FitsHeader:
     """What a primary header without data says of the camera and the unit holds for all images."""
     header = unit.header
     if not units[0].has_pixels:
@@ -188,7 +190,7 @@ def _samples(stream: BinaryIO, unit: Unit, dtype: np.dtype[Any], index: int) -> 
     return pixels.astype(dtype.newbyteorder("=")).reshape(shape[-2:])
 
 
-def _mosaic(header: Header, shape: tuple[int, ...], warnings: list[str]) -> dict[str, Any]:
+def _mosaic(header: FitsHeader, shape: tuple[int, ...], warnings: list[str]) -> dict[str, Any]:
     """The fields of a page that name its mosaic.
 
     Cameras state the pattern from the top row, which ROWORDER may say is stored last.

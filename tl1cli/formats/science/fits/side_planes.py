@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from tl1cli.formats.science.fits.header import Header
+from tl1cli.formats.science.fits.header import FitsHeader
 
 ERRORS, VARIANCES, INVERSE_VARIANCES = "errors", "variances", "inverse variances"
 DISTORTIONS = "a distortion table"
@@ -25,7 +25,7 @@ _NAMING_CARDS = ("EXTNAME", "EXTTYPE", "HDUCLAS2", "PRODTYPE")
 _PICTURE = re.compile(r"SCI|IM|DATA|FLUX|CCD|CHIP|AMP|DET|FRAME|PRIMARY|COMPRESSED_IMAGE|$")
 
 
-def side_plane_kinds(headers: Sequence[Header]) -> list[str | None]:
+def side_plane_kinds(headers: Sequence[FitsHeader]) -> list[str | None]:
     """What each image holds, as words for a message; None for a picture."""
     names = [header.text("EXTNAME") for header in headers]
     kinds = [_kind(header) for header in headers]
@@ -38,7 +38,7 @@ def side_plane_kinds(headers: Sequence[Header]) -> list[str | None]:
     ]
 
 
-def _kind(header: Header) -> str | None:
+def _kind(header: FitsHeader) -> str | None:
     words = re.findall("[A-Z0-9]+", " ".join(map(header.text, _NAMING_CARDS)))
     words += [word.rstrip("0123456789") for word in words]
     for kind, pattern in _WORDS.items():

@@ -16,8 +16,15 @@ from tl1cli.formats.common.target import Target
 from tl1cli.formats.science import hyperstack
 from tl1cli.formats.science.fits import axes
 from tl1cli.formats.science.fits.enlarge import BAYER_CARDS, enlarge, enlarge_distortion_table
-from tl1cli.formats.science.fits.header import Header, write_unit
-from tl1cli.formats.science.fits.reader import TYPES, Source, Unit, flip_sign, loader, sign_offset
+from tl1cli.formats.science.fits.header import FitsHeader, write_unit
+from tl1cli.formats.science.fits.reader import (
+    TYPES,
+    FitsSource,
+    Unit,
+    flip_sign,
+    loader,
+    sign_offset,
+)
 from tl1cli.formats.science.fits.side_planes import (
     DISTORTIONS,
     ERRORS,
@@ -56,7 +63,7 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
             _copy(stream, unit, source)
 
 
-def _copy(stream: BinaryIO, unit: Unit, source: Source) -> None:
+def _copy(stream: BinaryIO, unit: Unit, source: FitsSource) -> None:
     source.content.seek(unit.data_start)
     length = unit.end - unit.data_start
     stream.write(unit.stored_header + source.content.read(length).ljust(length, b"\0"))
@@ -66,7 +73,9 @@ def _write_new(stream: BinaryIO, first: Page, pages: Iterator[Page], target: Tar
     stack = Hyperstack.of(pages, target)
     lengths = {name: n for name, n in zip("TCZ", stack.shape, strict=False) if n > 1}
     shape = (*lengths.values(), *stack.shape[3:])
-    header = Header(fits.PrimaryHDU(np.broadcast_to(np.uint8(0), shape)).header.tostring().encode())
+    header = FitsHeader(
+        fits.PrimaryHDU(np.broadcast_to(np.uint8(0), shape)).header.tostring().encode()
+    )
     axes.describe(header, stack, "".join(lengths))
     if first.bayer:
         header["BAYERPAT"] = first.bayer
@@ -91,14 +100,14 @@ def _rewrite(stream: BinaryIO, unit: Unit, pages: Iterator[Page], target: Target
         _write_image(stream, header, planes)
 
 
-def _enlarge_header(header: Header, page: Page, target: Target) -> None:
+def _enlarge_header(header: FitsHeader, page: Page, target: Target) -> None:
     target.report_dropped(enlarge(header, page.enlargement, shares_values=page.is_per_pixel))
     if not page.bayer and header.remove(BAYER_CARDS):
         target.report_dropped(["the Bayer pattern"])
 
 
 def _enlarge_other(
-    stream: BinaryIO, unit: Unit, source: Source, picture: Page, target: Target
+    stream: BinaryIO, unit: Unit, source: FitsSource, picture: Page, target: Target
 ) -> None:
     """A unit that is no picture. A side plane gets each of its pixels repeated."""
     header = unit.header
@@ -129,7 +138,7 @@ def _enlarged_side(page: Page, unit: Unit, picture: Page) -> Page:
     return page.times(factor ** (-2 * power)) if power else page
 
 
-def _describe_samples(header: Header, bits_key: str, page: Page, target: Target) -> None:
+def _describe_samples(header: FitsHeader, bits_key: str, page: Page, target: Target) -> None:
     """Changes only the cards that are no longer true."""
     dtype = page.pixels.dtype
     bits = -max(32, 8 * dtype.itemsize) if dtype.kind == "f" else 8 * dtype.itemsize
@@ -150,7 +159,7 @@ def _describe_samples(header: Header, bits_key: str, page: Page, target: Target)
     header.add_history(f"tl1 {target.history}".strip())
 
 
-def _stored(header: Header, dtype: str, planes: Planes) -> Planes:
+def _stored(header: FitsHeader, dtype: str, planes: Planes) -> Planes:
     """The planes as FITS stores them. At their end, the header's range of values is true again."""
     extremes, blank = [], header.get("BLANK", np.nan)
     stated = [key in header for key in _RANGE_CARDS]
@@ -166,13 +175,13 @@ def _stored(header: Header, dtype: str, planes: Planes) -> Planes:
             header[key] = extreme(values)
 
 
-def _write_image(stream: BinaryIO, header: Header, planes: Planes) -> None:
+def _write_image(stream: BinaryIO, header: FitsHeader, planes: Planes) -> None:
     stored = _stored(header, TYPES[header.get("BITPIX")], planes)
     write_unit(stream, header, ((index * plane.nbytes, plane.tobytes()) for index, plane in stored))
 
 
 def _write_compressed(
-    stream: BinaryIO, header: Header, planes: Planes, shape: tuple[int, ...]
+    stream: BinaryIO, header: FitsHeader, planes: Planes, shape: tuple[int, ...]
 ) -> None:
     """In tiles again, but without loss, whatever the source's compression was."""
     bits = header.get("ZBITPIX")
@@ -185,7 +194,7 @@ def _write_compressed(
     fits.HDUList([fits.PrimaryHDU(), hdu]).writeto(packed, output_verify="ignore")
     packed.seek(0)
     place = fits.open(packed, disable_image_compression=True)[1].fileinfo()
-    tiling = Header(packed.getvalue()[place["hdrLoc"] : place["datLoc"]])
+    tiling = FitsHeader(packed.getvalue()[place["hdrLoc"] : place["datLoc"]])
     tiling.remove(f"(?!({_TILING})$).*")
     header.remove(_TILING)
     header.cards[:0] = tiling.cards

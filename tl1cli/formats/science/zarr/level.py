@@ -26,8 +26,8 @@ def codec_threads(count: int) -> AbstractContextManager[object]:
 
 
 @frozen
-class Level:
-    """One array of a store. It holds no open file, so it can be sent to any worker."""
+class ZarrLevel:
+    """One array of an OME-Zarr store. It holds no open file, so it can be sent to any worker."""
 
     store: Path
     path: str

@@ -23,7 +23,7 @@ from tl1cli.formats.common.series import (
     Series,
     VoxelSize,
 )
-from tl1cli.formats.science.zarr.level import Level
+from tl1cli.formats.science.zarr.level import ZarrLevel
 from tl1cli.frozen import frozen
 
 LENGTH_UNITS: dict[str, LengthUnit] = {
@@ -45,12 +45,12 @@ class Multiscale:
     """One image at full resolution, and the smaller copies of it."""
 
     group: str
-    full: Level
-    reductions: tuple[tuple[Level, Level], ...]  # each smaller level, after its source
+    full: ZarrLevel
+    reductions: tuple[tuple[ZarrLevel, ZarrLevel], ...]  # each smaller level, after its source
     series: Series
 
     @property
-    def levels(self) -> list[Level]:
+    def levels(self) -> list[ZarrLevel]:
         return [self.full, *(smaller for _, smaller in self.reductions)]
 
     def check_size(self, max_pixels: int) -> None:
@@ -180,14 +180,14 @@ def _channel_names(group: Any) -> list[str]:
         return []
 
 
-def _level(store: Path, group: Any, dataset: Any) -> Level:
+def _level(store: Path, group: Any, dataset: Any) -> ZarrLevel:
     array = group.get(dataset["path"])
     if not isinstance(array, zarr.Array):
         raise _incomplete(f"it has no array {Path(group.path, dataset['path'])}")
     dtype, chunks = array.dtype.newbyteorder("="), array.chunks
     scale = _step(dataset, "scale") or (1.0,) * array.ndim
     files, translation = array.shards or chunks, _step(dataset, "translation")
-    return Level(store, array.path, array.shape, dtype, chunks, files, scale, translation)
+    return ZarrLevel(store, array.path, array.shape, dtype, chunks, files, scale, translation)
 
 
 def _step(holder: Any, kind: str) -> tuple[float, ...]:

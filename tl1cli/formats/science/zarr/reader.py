@@ -7,7 +7,7 @@ from tl1cli.formats.common.contents import Contents
 from tl1cli.formats.common.page import Page, PageLoader
 from tl1cli.formats.embedded.metadata import Metadata
 from tl1cli.formats.science.paging import PageReader
-from tl1cli.formats.science.zarr.level import Level
+from tl1cli.formats.science.zarr.level import ZarrLevel
 from tl1cli.formats.science.zarr.multiscale import images_in
 
 PAGE_AXES = 2  # y and x come last
@@ -18,7 +18,7 @@ def read(store: Path, max_pixels: int) -> Contents:
     metadata = Metadata(native=images, native_only=("the store's channel metadata and labels",))
     reader = PageReader()
 
-    def load(level: Level, index: int) -> Page:
+    def load(level: ZarrLevel, index: int) -> Page:
         return Page(reader.page(level, PAGE_AXES, index), metadata=metadata)
 
     loaders: list[PageLoader] = []

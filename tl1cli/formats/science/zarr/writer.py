@@ -154,8 +154,8 @@ def _write_collection(folder: Path, pages: Iterator[Page], target: Target) -> No
         target.report("the store has no OME-XML, which has no name for the type of its samples")
 
 
-def _ome_image(stack: Hyperstack) -> new_ome.Image:
-    return new_ome.Image(
+def _ome_image(stack: Hyperstack) -> new_ome.OmeImage:
+    return new_ome.OmeImage(
         series=replace(stack.series, channel_names=tuple(name for name, _ in _labels(stack))),
         lengths=dict(zip((TIME, CHANNEL, DEPTH), stack.shape[:3], strict=True)),
         plane=stack.shape[3:],

@@ -1,6 +1,7 @@
-"""Imports point one way: down this list."""
+"""Imports point one way, down this list, and each class name has one meaning in the package."""
 
 import ast
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -63,3 +64,12 @@ def test_every_part_has_a_layer():
     assert {
         path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")
     } == set(DEPTH)
+
+
+def test_no_class_name_is_defined_twice():
+    files_by_name = defaultdict(list)
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ClassDef):
+                files_by_name[node.name].append(path.relative_to(PACKAGE).as_posix())
+    assert {name: files for name, files in files_by_name.items() if len(files) > 1} == {}

@@ -23,7 +23,7 @@ class Job:
     target: Path | None
     """The output's absolute path. None for a stream, which only the parent process can write."""
     format: str
-    home: Path
+    output_root: Path
     """The output folder that the user named; the output itself if there is none."""
     suffix: str = ""
     """The extension that the content must suit."""
@@ -49,24 +49,25 @@ class Job:
         return self.format == "zarr"
 
     @property
-    def has_own_home(self) -> bool:
-        return self.home == self.output
+    def has_output_folder(self) -> bool:
+        """False for an output that stands alone: one named file, one beside its input, a stream."""
+        return self.output_root != self.output
 
     @property
     def metrics(self) -> Path | None:
         """The CSV that gets this job's row unless --csv names another."""
         if self.target is None:
             return None
-        if self.has_own_home:
-            return self.output.with_name(f"{self.output.name}.metrics.csv")
-        return self.home / "metrics.csv"
+        if self.has_output_folder:
+            return self.output_root / "metrics.csv"
+        return self.output.with_name(f"{self.output.name}.metrics.csv")
 
     def row(self, status: str) -> Row:
         return {"file": self.image.label, "output": str(self.output), "status": status}
 
 
-class Lot(NamedTuple):
-    """A worker's unit of work: one job, or the jobs whose files are the pages of `series`."""
+class JobGroup(NamedTuple):
+    """The jobs that a worker takes at once: one, or those whose files are the pages of `series`."""
 
     jobs: Sequence[Job]
     series: Series | None = None

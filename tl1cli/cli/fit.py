@@ -48,7 +48,7 @@ def fit(
     parameters.save(out)
     with narrator.watching(len(inputs.found.entries)):
         fitted = replace(task, parameters=parameters)
-        unlike = sum(count_strangers(lots, fitted, run, narrator) for lots in inputs.batches())
+        unlike = sum(count_strangers(groups, fitted, run, narrator) for groups in inputs.batches())
     narrator.conclude(
         "Fitted",
         inputs.found.passed_over,

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from tl1cli.batch.job import Job, Lot
+from tl1cli.batch.job import Job, JobGroup
 from tl1cli.batch.planning.destinations import Destinations
 from tl1cli.batch.planning.inputs import Found
 from tl1cli.batch.running.recorded import RecordedRun
@@ -15,7 +15,7 @@ from tl1cli.cli.findings import findings, objections
 from tl1cli.cli.narrator import Narrator, places, show_plan
 from tl1cli.cli.preparing import (
     check_sigma_of,
-    lots_of,
+    groups_of,
     paired,
     partner_locations,
     partners_in,
@@ -53,7 +53,7 @@ def launch(
         given.inputs, given.files_from, exclude=exclude, dataset=given.dataset, pdf=given.pdf
     )
     jobs = _planned_jobs(given, task, found)
-    partners = partners_in(locations, task, exclude={job.home for job in jobs})
+    partners = partners_in(locations, task, exclude={job.output_root for job in jobs})
     check_sigma_of(task, found.images)
     narrator = Narrator(quiet=given.quiet)
     run = runner(narrator, cores=given.jobs, scheduler=given.scheduler)
@@ -68,14 +68,14 @@ def launch(
         else:
             task = together.under(task, stored, fit_files[0])
         jobs = _planned_jobs(given, task, found)  # the file's settings may ask for other outputs
-    lots = lots_of(paired(jobs, partners), task, given.jobs)
+    groups = groups_of(paired(jobs, partners), task, given.jobs)
     if fit_files and not stored:
-        task = together.under(task, together.fitted_on(lots, task, run), fit_files[0])
+        task = together.under(task, together.fitted_on(groups, task, run), fit_files[0])
     if locations["guide"] and not task.guide:
-        lots = together.without_guides(lots)
+        groups = together.without_guides(groups)
     batch = RecordedRun(
         task,
-        lots,
+        groups,
         csv=given.csv,
         history=given.history,
         existing="update" if given.update else "skip" if given.skip_existing else "replace",
@@ -110,7 +110,7 @@ def launch(
     with narrator.watching(len(batch.waiting())):
         batch.run(narrator, run)
     if given.report:
-        _write_report(given.report, batch, lots, task, given)
+        _write_report(given.report, batch, groups, task, given)
     narrator.conclude(
         task.tag.capitalize(),
         found.passed_over,
@@ -148,13 +148,13 @@ def _warn_if_large(jobs: Sequence[Job]) -> None:
 
 
 def _write_report(
-    path: Path, batch: RecordedRun, lots: Sequence[Lot], task: SolveTask, given: SolveOptions
+    path: Path, batch: RecordedRun, groups: Sequence[JobGroup], task: SolveTask, given: SolveOptions
 ) -> None:
     from tl1cli.report.run import ReportEntry, Slices, write_report
 
     volumes = {
         jobs[len(jobs) // 2].output: Slices([(j.image.source, j.output) for j in jobs], series)
-        for jobs, series in lots
+        for jobs, series in groups
         if series
     }
     entries = [

@@ -107,7 +107,7 @@ class Narrator:
     def outputs(self, jobs: Sequence[Job]) -> str:
         """The sentence on where the images are."""
         written = {row["output"] for row in self.rows}
-        return places("Output", [job.home for job in jobs if str(job.output) in written])
+        return places("Output", [job.output_root for job in jobs if str(job.output) in written])
 
 
 def places(label: str, paths: Sequence[Path]) -> str:

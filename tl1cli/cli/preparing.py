@@ -1,11 +1,11 @@
-"""From the options of `denoise`, and of the commands that share them, to a task and its lots."""
+"""From the options of `denoise`, and of commands that share them, to a task and its job groups."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tl1cli.batch.job import STDOUT, Job, Lot
+from tl1cli.batch.job import STDOUT, Job, JobGroup
 from tl1cli.batch.planning.destinations import Destinations
 from tl1cli.batch.planning.inputs import Input
 from tl1cli.batch.planning.pairing import References
@@ -81,9 +81,9 @@ class InputsToRead:
             check_request(inputs=[job.image for job in jobs], images=writes)
         check_sigma_of(task, self.found.one_by_one())
 
-    def batches(self) -> Iterator[list[Lot]]:
+    def batches(self) -> Iterator[list[JobGroup]]:
         for jobs in self._jobs():
-            yield lots_of(paired(jobs, self._partners), self._task, self._cores)
+            yield groups_of(paired(jobs, self._partners), self._task, self._cores)
 
     def _jobs(self) -> Iterator[list[Job]]:
         """In batches, which do not part files that may form one volume."""
@@ -141,12 +141,12 @@ def paired(jobs: list[Job], partners: dict[str, References]) -> list[Job]:
     return jobs
 
 
-def lots_of(jobs: Sequence[Job], task: SolveTask, cores: int | None) -> list[Lot]:
+def groups_of(jobs: Sequence[Job], task: SolveTask, cores: int | None) -> list[JobGroup]:
     """Without a flag that joins files, only the DICOM files of a 4-D scan belong together."""
     is_asked = task.joins_files
     is_open = task.settings.volume is None and not task.restores
     if not (is_asked or (is_open and sum(job.format == "dicom" for job in jobs) >= LEAST_PAGES)):
-        return [Lot([job]) for job in jobs]
+        return [JobGroup([job]) for job in jobs]
     from tl1cli.batch.planning.volumes import gather_scans, gather_volumes
 
     how: Any = {"max_pixels": task.max_pixels, "threads": cores or usable_cpus()}

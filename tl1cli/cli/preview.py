@@ -70,13 +70,13 @@ def preview(
     tables = [(csv, "the CSV")] if csv else []
     check_request(inputs=[], tables=tables)
     named = InputsToRead(given, task, writes=[(out, "the sheet"), *tables])
-    lots = next(named.batches())
-    if len(lots) > 1:
+    groups = next(named.batches())
+    if len(groups) > 1:
         count = len(named.found.entries)
         raise UsageError(f"a preview shows one image, not {count}; name one file")
 
-    name = lots[0].jobs[0].image.path
-    sheet = previews.preview(lots[0], grid, box, given.jobs)
+    name = groups[0].jobs[0].image.path
+    sheet = previews.preview(groups[0], grid, box, given.jobs)
     write_atomically(out, sheet.png)
     rows = [row | {"output": str(out)} for row in sheet.rows]
     if csv == STDOUT:

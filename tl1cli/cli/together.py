@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from tl1cli.batch.job import STDOUT, Job, Lot, Outcome
+from tl1cli.batch.job import STDOUT, Job, JobGroup, Outcome
 from tl1cli.batch.records.table import Row
 from tl1cli.batch.running.run import Runner
 from tl1cli.batch.running.work import Failure, no_progress
@@ -26,30 +26,32 @@ _NAME = "parameters.toml"
 _READ: Row = {"status": "ok"}  # one row for all, since there may be very many
 
 
-def fitted_on(lots: Iterable[Lot], task: SolveTask, run: Runner) -> "Parameters":
+def fitted_on(groups: Iterable[JobGroup], task: SolveTask, run: Runner) -> "Parameters":
     """In a worker, where a codec that crashes gives a message and Ctrl-C acts at once."""
     from tl1cli.tasks.fit import fit_on, picked
 
-    with closing(run(partial(fit_on, task), [picked(lots)], progress=no_progress)) as results:
+    with closing(run(partial(fit_on, task), [picked(groups)], progress=no_progress)) as results:
         [(_, result)] = results
     if isinstance(result, Failure):
         raise Tl1Error(f"nothing could be fitted: {result.reason}")
     return cast("Parameters", result)
 
 
-def count_strangers(lots: Sequence[Lot], task: SolveTask, run: Runner, narrator: Narrator) -> int:
-    """Holds each lot to the task's fit, warns of the files that differ, and counts them."""
+def count_strangers(
+    groups: Sequence[JobGroup], task: SolveTask, run: Runner, narrator: Narrator
+) -> int:
+    """Holds each group to the task's fit, warns of the files that differ, and counts them."""
     from tl1cli.tasks.fit import objections_to
 
     count = 0
-    with closing(run(partial(objections_to, task), lots, progress=no_progress)) as results:
-        for lot, result in results:
+    with closing(run(partial(objections_to, task), groups, progress=no_progress)) as results:
+        for group, result in results:
             if isinstance(result, Failure):
                 outcome = Outcome({"status": "failed", "error": result.reason})
             else:
                 outcome = Outcome(_READ, warnings=result)
-                count += len(lot.jobs) if result else 0
-            for job in lot.jobs:
+                count += len(group.jobs) if result else 0
+            for job in group.jobs:
                 narrator.finished(job.image.path, outcome)
             narrator.progress(len(narrator.rows))
     return count
@@ -66,8 +68,10 @@ def under(task: SolveTask, parameters: "Parameters", path: Path) -> SolveTask:
     return task
 
 
-def without_guides(lots: Sequence[Lot]) -> list[Lot]:
-    return [lot._replace(jobs=[replace(job, guide=None) for job in lot.jobs]) for lot in lots]
+def without_guides(groups: Sequence[JobGroup]) -> list[JobGroup]:
+    return [
+        group._replace(jobs=[replace(job, guide=None) for job in group.jobs]) for group in groups
+    ]
 
 
 def files_beside_tables(jobs: Sequence[Job], csv: Path | None) -> list[Path]:

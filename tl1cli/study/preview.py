@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli import __version__
-from tl1cli.batch.job import Lot
+from tl1cli.batch.job import JobGroup
 from tl1cli.batch.planning.inputs import Input
 from tl1cli.batch.records.table import Row
 from tl1cli.batch.running.pool import run_tasks
@@ -73,7 +73,7 @@ class _Result(NamedTuple):
 
 
 def preview(
-    lot: Lot, grid: Sequence[Sequence[Cell]], crop: Crop | None, cores: int | None
+    group: JobGroup, grid: Sequence[Sequence[Cell]], crop: Crop | None, cores: int | None
 ) -> Sheet:
     """Raises ImageError if any cell fails. By default the crop is the busiest."""
     cells = [cell for line in grid for cell in line]
@@ -81,11 +81,11 @@ def preview(
     workers = min(cores or usable_cpus(), len(cells))
     shares = [range(first, len(cells), workers) for first in range(workers)]
     found: dict[int, _Result] = {}
-    work = partial(_solve_cells, lot, [cell.task for cell in cells], crop)
+    work = partial(_solve_cells, group, [cell.task for cell in cells], crop)
     with closing(run_tasks(work, shares, cores=workers)) as finished:
         for numbers, outcome in finished:
             if isinstance(outcome, Failure):
-                raise ImageError(f"{lot.jobs[0].image.path}: {outcome.reason}")
+                raise ImageError(f"{group.jobs[0].image.path}: {outcome.reason}")
             found |= zip(numbers, outcome, strict=True)
     results = [found[number] for number in range(len(cells))]
 
@@ -104,20 +104,20 @@ def preview(
 
 
 def _solve_cells(
-    lot: Lot, tasks: Sequence[SolveTask], crop: Crop | None, numbers: range, share: Share
+    group: JobGroup, tasks: Sequence[SolveTask], crop: Crop | None, numbers: range, share: Share
 ) -> list[_Result]:
     first = tasks[0]
     reader = Reader(first.max_pixels, first.alpha_is_data)
     results = []
     with ExitStack() as files:
-        source, file = first.opened(lot, reader, files)
+        source, file = first.opened(group, reader, files)
         index = shown_page(first, file)
         page = file.page(index)
         crop = _checked(crop, page) if crop else _busiest(page, first)
         area = _stored_area(crop, page)
         before = page.cropped(area)
-        job = lot.jobs[index if lot.series else 0]
-        scores = _Scores(first, job.reference, 0 if lot.series else index, page, crop)
+        job = group.jobs[index if group.series else 0]
+        scores = _Scores(first, job.reference, 0 if group.series else index, page, crop)
         title = _title(job.image, crop, index, file)
         is_plain = page.pixels.dtype == np.uint8 and not first.settings.data_range
         scale = None if is_plain else _displayed(before, first).scale
@@ -128,7 +128,7 @@ def _solve_cells(
             row = job.row("ok") | rows.summary([solution])
             row["seconds"] = round(time.perf_counter() - start, 4)
             row["settings"] = task.description
-            row |= {"version": __version__, "command": task.command_for(lot, job)}
+            row |= {"version": __version__, "command": task.command_for(group, job)}
             row |= scores.of(before, after)
             pair = _whole(_displayed(before, first), _displayed(after, first))
             warnings = [*(source.warnings if source else ()), *reader.warnings, *solution.warnings]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 
-from tl1cli.batch.job import Lot
+from tl1cli.batch.job import JobGroup
 from tl1cli.batch.running.work import Share, explain
 from tl1cli.engine.experiment.fit import Fit
 from tl1cli.engine.experiment.fitter import picked
@@ -24,30 +24,30 @@ __all__ = ["fit_on", "in_words", "objections_to", "picked"]
 
 
 class _Unusable(ImageError):
-    """A fault of one lot, which the fit goes on without."""
+    """A fault of one group of jobs, which the fit goes on without."""
 
-    def __init__(self, lot: Lot, error: Exception) -> None:
-        super().__init__(f"{lot.jobs[0].image.path}: {explain(error)}")
-        self.lot = lot
+    def __init__(self, group: JobGroup, error: Exception) -> None:
+        super().__init__(f"{group.jobs[0].image.path}: {explain(error)}")
+        self.group = group
 
 
-def fit_on(task: SolveTask, lots: Sequence[Lot], share: Share) -> Parameters:
-    """The treatment for lots that have been `picked`. Raises ImageError if none is of any use."""
-    usable = list(lots)
+def fit_on(task: SolveTask, groups: Sequence[JobGroup], share: Share) -> Parameters:
+    """The treatment for groups that have been `picked`. Raises ImageError if none is of any use."""
+    usable = list(groups)
     while True:
         try:
             return Parameters.fitted(_members(task, usable), task.settings)
         except _Unusable as error:
-            usable.remove(error.lot)
+            usable.remove(error.group)
             if not usable:
                 raise
 
 
-def objections_to(task: SolveTask, lot: Lot, share: Share) -> list[str]:
-    """How the lot's images differ from those of the task's fit."""
+def objections_to(task: SolveTask, group: JobGroup, share: Share) -> list[str]:
+    """How the group's images differ from those of the task's fit."""
     assert task.fit
     found = []
-    with _opened(task, lot) as file:
+    with _opened(task, group) as file:
         for scene in _scenes(task, file):
             for pages in scene:
                 found += task.fit.objections(image_of(file, pages))
@@ -74,35 +74,35 @@ def in_words(fit: Fit) -> Iterator[str]:
             yield f"channel {', '.join(each)}: {words}"
 
 
-def _members(task: SolveTask, lots: Sequence[Lot]) -> Iterator[Member]:
+def _members(task: SolveTask, groups: Sequence[JobGroup]) -> Iterator[Member]:
     """A file may hold many scenes, such as the positions of a plate. Each is a member."""
-    most_of_a_lot = math.ceil(MOST_MEMBERS / len(lots))
-    for lot in lots:
-        with _blaming(lot), _opened(task, lot) as file:
-            scenes = picked(_scenes(task, file), most_of_a_lot)
-        yield from (partial(_member, task, lot, scene) for scene in scenes)
+    most_per_group = math.ceil(MOST_MEMBERS / len(groups))
+    for group in groups:
+        with _blaming(group), _opened(task, group) as file:
+            scenes = picked(_scenes(task, file), most_per_group)
+        yield from (partial(_member, task, group, scene) for scene in scenes)
 
 
 @contextmanager
-def _member(task: SolveTask, lot: Lot, scene: Sequence[PageSet]) -> Iterator[Scene]:
-    with _blaming(lot), _opened(task, lot) as file:
+def _member(task: SolveTask, group: JobGroup, scene: Sequence[PageSet]) -> Iterator[Scene]:
+    with _blaming(group), _opened(task, group) as file:
         yield [partial(image_of, file, pages) for pages in scene]
 
 
 @contextmanager
-def _blaming(lot: Lot) -> Iterator[None]:
+def _blaming(group: JobGroup) -> Iterator[None]:
     try:
         yield
-    except _Unusable:  # of another lot, which was opened within this one
+    except _Unusable:  # of another group, which was opened within this one
         raise
     except (ImageError, OSError) as error:
-        raise _Unusable(lot, error) from None
+        raise _Unusable(group, error) from None
 
 
 @contextmanager
-def _opened(task: SolveTask, lot: Lot) -> Iterator[ImageFile]:
+def _opened(task: SolveTask, group: JobGroup) -> Iterator[ImageFile]:
     with ExitStack() as files:
-        _, file = task.opened(lot, Reader(task.max_pixels, task.alpha_is_data), files)
+        _, file = task.opened(group, Reader(task.max_pixels, task.alpha_is_data), files)
         yield file
 
 

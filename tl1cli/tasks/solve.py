@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, ClassVar
 import numpy as np
 
 from tl1cli import engine
-from tl1cli.batch.job import Job, Lot, Outcome
+from tl1cli.batch.job import Job, JobGroup, Outcome
 from tl1cli.batch.planning.inputs import Input
 from tl1cli.batch.records.params import chosen_settings
 from tl1cli.batch.records.provenance import describe
@@ -119,7 +119,7 @@ class SolveTask(ABC):
             output["dataset"] = (dataset.path,)  # as a tuple, it keeps its capitals
         return describe(self.command, chosen_settings(self.settings) | output | self.own_settings())
 
-    def command_for(self, lot: Lot, job: Job) -> str:
+    def command_for(self, group: JobGroup, job: Job) -> str:
         """The command that makes the job's output again, once its input and -o are added."""
         mask_option = "missing" if self.mask_is_missing else "mask"
         guide_option = "sigma_map" if self.guide == "sigma map" else "noise_from"
@@ -129,8 +129,8 @@ class SolveTask(ABC):
             "dataset": self.dataset,
             "max_pixels": None if self.max_pixels == DEFAULT_MAX_PIXELS else self.max_pixels,
             "history": os.devnull if self.history else None,  # with it, nothing is tiled
-            mask_option: _place_of(lot.jobs[0].mask, lot.jobs[-1].mask),
-            guide_option: _place_of(lot.jobs[0].guide, lot.jobs[-1].guide),
+            mask_option: _place_of(group.jobs[0].mask, group.jobs[-1].mask),
+            guide_option: _place_of(group.jobs[0].guide, group.jobs[-1].guide),
             **self.flags,
         }
         own_format = format_of_suffix(split_suffix(job.image.path.name)[1])
@@ -143,16 +143,16 @@ class SolveTask(ABC):
             return {}
         return chosen_settings(self.settings) | {"no_volume": self.settings.volume is False}
 
-    def __call__(self, lot: Lot, share: Share) -> list[Outcome]:
-        job = lot.jobs[0]
-        if lot.series is None and job.skip and job.target is not None:
+    def __call__(self, group: JobGroup, share: Share) -> list[Outcome]:
+        job = group.jobs[0]
+        if group.series is None and job.skip and job.target is not None:
             return [self.scored(job, Outcome(job.row("skipped")), job.target)]
         start = time.perf_counter()
         reader = Reader(self.max_pixels, self.alpha_is_data)
         executor = Executor(share.threads, share.progress, self.history)
         with ExitStack() as files:
             try:
-                source, file = self.opened(lot, reader, files)
+                source, file = self.opened(group, reader, files)
             except NoPages as reason:
                 if job.format != "pdf":
                     raise
@@ -163,34 +163,34 @@ class SolveTask(ABC):
             if source:
                 outcomes = [self._written(job, solved, source, reader)]
             else:
-                outcomes = list(self._slices(lot, solved, reader))
+                outcomes = list(self._slices(group, solved, reader))
         seconds = round((time.perf_counter() - start) / len(outcomes), 4)
         return [
             self.scored(
                 job, replace(outcome, row=outcome.row | {"seconds": seconds}), outcome.draft
             )
-            for job, outcome in zip(lot.due, outcomes, strict=True)
+            for job, outcome in zip(group.due, outcomes, strict=True)
         ]
 
     def opened(
-        self, lot: Lot, reader: Reader, files: ExitStack
+        self, group: JobGroup, reader: Reader, files: ExitStack
     ) -> tuple[ImageFile | None, ImageFile]:
-        """The lot's one file, unless it has many; and its pages as they are solved."""
-        job = lot.jobs[0]
-        if lot.series is None:
+        """The group's one file, unless it has many; and its pages as they are solved."""
+        job = group.jobs[0]
+        if group.series is None:
             source = files.enter_context(reader.open(job.image))
             file = reader.to_solve(source)
         else:
             source = None
-            file = reader.volume([job.image for job in lot.jobs], lot.series)
+            file = reader.volume([job.image for job in group.jobs], group.series)
         if job.mask or job.guide:
-            reader.additions += self._companions(lot, file, reader, files)
+            reader.additions += self._companions(group, file, reader, files)
         return source, file
 
     def _companions(
-        self, lot: Lot, file: ImageFile, reader: Reader, files: ExitStack
+        self, group: JobGroup, file: ImageFile, reader: Reader, files: ExitStack
     ) -> Iterator[Callable[[int, Page], Page]]:
-        """What adds the lot's masks, and then its guides, to a page."""
+        """What adds the group's masks, and then its guides, to a page."""
         from tl1cli.tasks.companions import Companion, Masks
         from tl1cli.tasks.guides import Guides
 
@@ -204,22 +204,24 @@ class SolveTask(ABC):
             return Guides(self.guide, job.guide, job.image, image, self.max_pixels)
 
         def of_slice(opened: Callable[[Job, ImageFile], Companion], index: int, page: Page) -> Page:
-            job = lot.jobs[index]
+            job = group.jobs[index]
             with reader.open(job.image) as own, closing(opened(job, own)) as companion:
                 return companion.added_to(0, page)
 
         # The slices of a folder have one companion between them, or one each.
         for opened, inputs in (
-            (masks, [None if self.mask_is_missing else job.mask for job in lot.jobs]),
-            (guides, [job.guide for job in lot.jobs]),
+            (masks, [None if self.mask_is_missing else job.mask for job in group.jobs]),
+            (guides, [job.guide for job in group.jobs]),
         ):
             if any(each != inputs[0] for each in inputs):
                 yield partial(of_slice, opened)
             elif inputs[0]:
-                yield files.enter_context(closing(opened(lot.jobs[0], file))).added_to
+                yield files.enter_context(closing(opened(group.jobs[0], file))).added_to
 
-    def _slices(self, lot: Lot, solved: Iterable[Solved], reader: Reader) -> Iterator[Outcome]:
-        for job, result in zip(lot.jobs, solved, strict=True):
+    def _slices(
+        self, group: JobGroup, solved: Iterable[Solved], reader: Reader
+    ) -> Iterator[Outcome]:
+        for job, result in zip(group.jobs, solved, strict=True):
             if not job.skip:
                 with reader.open(job.image) as file:
                     yield or_failed(job, partial(self._written, job, [result], file, reader))
@@ -281,7 +283,7 @@ class SolveTask(ABC):
 
 
 def _place_of(first: Input | None, last: Input | None) -> Path | None:
-    """The one file that the jobs of a lot share, or else the folder that has one for each."""
+    """The one file that the jobs of a group share, or else the folder that has one for each."""
     if first is None:
         return None
     return first.file if first == last else first.folder

@@ -11,7 +11,7 @@ import tl1cli
 from tests.helpers.commands import job_for
 from tests.helpers.files import read_rows, save, save_many
 from tests.helpers.pictures import colour_photo, like_a_camera, picture, to_bytes
-from tl1cli.batch.job import Lot
+from tl1cli.batch.job import JobGroup
 from tl1cli.batch.records.provenance import watch_inputs
 
 SHAPE = (48, 48)
@@ -77,9 +77,9 @@ def test_a_kept_output_keeps_the_record_of_its_making(tl1):
 def test_a_store_that_changes_during_its_run_gets_no_hash(tmp_path):
     (chunk := tmp_path / "a.zarr/0/c/0").parent.mkdir(parents=True)
     chunk.write_bytes(b"old")
-    lot = Lot([job_for(tmp_path / "a.zarr", tmp_path)])
-    assert watch_inputs(lot)()
-    watched = watch_inputs(lot)
+    group = JobGroup([job_for(tmp_path / "a.zarr", tmp_path)])
+    assert watch_inputs(group)()
+    watched = watch_inputs(group)
     chunk.write_bytes(b"newer")
     assert watched() is None
 

@@ -92,11 +92,11 @@ class Destinations:
         output = path.with_name(f"{stem}.{self.tag}{suffix}")
         return self._job(image, output, format, output)
 
-    def _job(self, image: Input, output: Path, format: str, home: Path) -> Job:
+    def _job(self, image: Input, output: Path, format: str, output_root: Path) -> Job:
         suffix = split_suffix(output.name)[1].lower()
         if format == "pnm" and not suffix_asked(self.format):
             suffix = ""  # a colour image that is misnamed a.pgm must not turn grey
-        return Job(image, output, output.absolute(), format, home, suffix)
+        return Job(image, output, output.absolute(), format, output_root, suffix)
 
     def format_for(self, image: Input) -> str:
         if asked := self.format or self.fallback_format:

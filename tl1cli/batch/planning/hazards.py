@@ -79,9 +79,9 @@ def check_nested_outputs(jobs: Sequence[Job]) -> None:
     Such a folder is not searched, so what it holds is not known as input. It may be earlier output,
     which a run replaces, or the user's own images, which it must not. A mark tells them apart.
     """
-    unmarked = {home for home in _nested_homes(jobs) if not _is_marked(home)}
+    unmarked = {folder for folder in _nested_output_folders(jobs) if not _is_marked(folder)}
     for job in jobs:
-        if job.home in unmarked and not job.skip and os.path.lexists(job.output):
+        if job.output_root in unmarked and not job.skip and os.path.lexists(job.output):
             raise UsageError(
                 f"{job.output} is inside an input folder and no earlier run wrote it; "
                 "move it away, or choose another folder with -o"
@@ -90,17 +90,18 @@ def check_nested_outputs(jobs: Sequence[Job]) -> None:
 
 def mark_nested_outputs(jobs: Sequence[Job]) -> None:
     """Before anything is written, so that a killed run can be repeated."""
-    for home in _nested_homes(jobs):
+    for folder in _nested_output_folders(jobs):
         with suppress(OSError):  # the jobs fail with the same cause, and report it
-            home.mkdir(parents=True, exist_ok=True)
-            (home / _MARK).touch()
+            folder.mkdir(parents=True, exist_ok=True)
+            (folder / _MARK).touch()
 
 
-def _nested_homes(jobs: Sequence[Job]) -> set[Path]:
-    pairs = {(job.image.folder, job.home) for job in jobs if not job.has_own_home}
-    return {home for folder, home in pairs if folder and folder.resolve() in home.resolve().parents}
+def _nested_output_folders(jobs: Sequence[Job]) -> set[Path]:
+    """The output folders that lie inside the input folder of one of their jobs."""
+    pairs = {(job.image.folder, job.output_root) for job in jobs if job.has_output_folder}
+    return {root for source, root in pairs if source and source.resolve() in root.resolve().parents}
 
 
-def _is_marked(home: Path) -> bool:
+def _is_marked(folder: Path) -> bool:
     """By our mark, by the CSV of `denoise`, or by the hidden files of a killed run."""
-    return os.path.lexists(home / "metrics.csv") or any(home.glob(".tl1-*"))
+    return os.path.lexists(folder / "metrics.csv") or any(folder.glob(".tl1-*"))

@@ -6,7 +6,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from tl1cli.batch.job import Job, Lot
+from tl1cli.batch.job import Job, JobGroup
 from tl1cli.core.threads import on_threads
 from tl1cli.errors import ImageError
 from tl1cli.formats import Series
@@ -17,26 +17,28 @@ from tl1cli.settings import LEAST_PAGES
 
 def gather_volumes(
     jobs: Sequence[Job], *, max_pixels: int, threads: int, whole_series: bool = False
-) -> list[Lot]:
-    """Files of one folder, format, size and type are one lot. Any other file is one by itself.
+) -> list[JobGroup]:
+    """Files of one folder, format, size and type are one group. Any other file is one by itself.
 
-    DICOM files form a lot for each volume, or with `whole_series` one for all volumes of a series.
+    DICOM files form a group for each volume, or with `whole_series` one for a whole series.
     """
     kinds = list(on_threads(partial(_kind_of_slice, max_pixels), jobs, threads))
     alike = defaultdict(list)
     for index, (job, kind) in enumerate(zip(jobs, kinds, strict=True)):
         alike[kind or index].append(job)
-    return [lot for kind, members in alike.items() for lot in _lots(members, kind, whole_series)]
+    return [
+        group for kind, members in alike.items() for group in _groups(members, kind, whole_series)
+    ]
 
 
-def gather_scans(jobs: Sequence[Job], *, max_pixels: int, threads: int) -> list[Lot]:
-    """The DICOM files of a long series are one lot, in the place of the first of them."""
+def gather_scans(jobs: Sequence[Job], *, max_pixels: int, threads: int) -> list[JobGroup]:
+    """The DICOM files of a long series are one group, in the place of the first of them."""
     slices = [job for job in jobs if job.format == "dicom"]
-    lots = gather_volumes(slices, max_pixels=max_pixels, threads=threads, whole_series=True)
-    scans = (lot for lot in lots if lot.series and lot.series.length(TIME) >= LEAST_PAGES)
-    homes = {id(job): lot for lot in scans for job in lot.jobs}
-    each = [homes.get(id(job)) or Lot([job]) for job in jobs]
-    return list({id(lot): lot for lot in each}.values())
+    groups = gather_volumes(slices, max_pixels=max_pixels, threads=threads, whole_series=True)
+    scans = (group for group in groups if group.series and group.series.length(TIME) >= LEAST_PAGES)
+    scan_of_job = {id(job): group for group in scans for job in group.jobs}
+    each = [scan_of_job.get(id(job)) or JobGroup([job]) for job in jobs]
+    return list({id(group): group for group in each}.values())
 
 
 def natural_order(name: str) -> list[str | int]:
@@ -60,16 +62,18 @@ def _kind_of_slice(max_pixels: int, job: Job) -> tuple[Hashable, ...] | None:
     return file.format, source.parent, page.pixels.shape, page.pixels.dtype, page.colour, scale
 
 
-def _lots(jobs: list[Job], kind: object, whole_series: bool) -> Iterator[Lot]:
+def _groups(jobs: list[Job], kind: object, whole_series: bool) -> Iterator[JobGroup]:
     jobs.sort(key=lambda job: natural_order(job.image.path.name))
     arrangement = [Series.plain(len(jobs))]
     if isinstance(kind, tuple) and kind[0] == "dicom":
         arrangement = module_for("dicom").series_of_files([job.image.source for job in jobs])
     for series in arrangement:
         if whole_series and (count := len(series.pages)) > 1:
-            yield Lot([jobs[index] for index in series.pages], replace(series, pages=range(count)))
+            yield JobGroup(
+                [jobs[index] for index in series.pages], replace(series, pages=range(count))
+            )
             continue
         for stack in series.stacks():
             members, count = [jobs[index] for index in stack], len(stack)
             volume = Series(range(count), series.stack_axis or UNKNOWN, (count,), series.voxel_size)
-            yield Lot(members, volume if count > 1 else None)
+            yield JobGroup(members, volume if count > 1 else None)

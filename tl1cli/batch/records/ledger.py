@@ -32,7 +32,7 @@ class Ledger:
         self._resume = resume
         self._is_stream = path == STDOUT or is_device(path)
         # The CSV of a single output needs no lock, and a Makefile's rule starts sooner without.
-        is_private = jobs[0].has_own_home and path == jobs[0].metrics
+        is_private = not jobs[0].has_output_folder and path == jobs[0].metrics
         self._is_shared = not (self._is_stream or is_private)
         self._where = Whereabouts(STDOUT if self._is_stream else path, jobs)
         self.refusal: str | None = None
@@ -97,7 +97,7 @@ class Ledger:
         return older | self._own | newer | failures
 
     def _stays(self, place: str, row: Row) -> bool:
-        is_wanted = self._resume or self._where.is_at_home(place)
+        is_wanted = self._resume or self._where.is_in_output_folder(place)
         return is_wanted and self._where.is_current(place, row)
 
     def _read(self) -> dict[str, Row]:

@@ -12,7 +12,7 @@ from functools import cache
 from itertools import chain
 from pathlib import Path
 
-from tl1cli.batch.job import Job, Lot, Outcome
+from tl1cli.batch.job import Job, JobGroup, Outcome
 from tl1cli.batch.planning.inputs import Input
 from tl1cli.batch.records.table import Cell, Columns, Row
 from tl1cli.core.cpus import usable_cpus
@@ -62,17 +62,17 @@ def _digests(source: Input | Path | bytes) -> Iterable[bytes]:
         raise FileNotFoundError(source)
 
 
-def input_hash(lot: Lot) -> str | None:
-    """Of all that the lot's outputs are made from. Each slice depends on the whole volume."""
-    return content_hash(*_sources(lot))
+def input_hash(group: JobGroup) -> str | None:
+    """Of all that the group's outputs are made from. Each slice depends on the whole volume."""
+    return content_hash(*_sources(group))
 
 
-def watch_inputs(lot: Lot) -> Callable[[], str | None]:
+def watch_inputs(group: JobGroup) -> Callable[[], str | None]:
     """`input_hash` for after the work, which may refuse a huge file at once.
 
     It is None, and so never up to date, if a file was written to in the meantime.
     """
-    files = [each.file if isinstance(each, Input) else each for each in _sources(lot)]
+    files = [each.file if isinstance(each, Input) else each for each in _sources(group)]
     paths = list(filter(None, files))
 
     def states() -> list[object]:
@@ -83,11 +83,11 @@ def watch_inputs(lot: Lot) -> Callable[[], str | None]:
         return []
 
     before = states()
-    return cache(lambda: digest if (digest := input_hash(lot)) and states() == before else None)
+    return cache(lambda: digest if (digest := input_hash(group)) and states() == before else None)
 
 
-def _sources(lot: Lot) -> Iterator[Input | Path]:
-    for job in lot.jobs:
+def _sources(group: JobGroup) -> Iterator[Input | Path]:
+    for job in group.jobs:
         yield from filter(None, (job.image, job.mask, job.guide))
         yield from (sidecar.source for sidecar in job.related.sidecars)
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-from tl1cli.batch.job import Job, Lot, Outcome
+from tl1cli.batch.job import Job, JobGroup, Outcome
 from tl1cli.batch.records import provenance
 from tl1cli.batch.records.table import Row
 from tl1cli.batch.writing.outputs import exists_already
@@ -25,13 +25,13 @@ class Resumption(NamedTuple):
     settings: str
     replace_stale: bool
 
-    def decide(self, lots: Sequence[Lot], threads: int) -> list[Lot]:
-        """The lots, with `skip`, `stale` and `rescore` set on their jobs."""
-        return list(on_threads(self._decide_lot, lots, threads))
+    def decide(self, groups: Sequence[JobGroup], threads: int) -> list[JobGroup]:
+        """The groups, with `skip`, `stale` and `rescore` set on their jobs."""
+        return list(on_threads(self._decide_group, groups, threads))
 
-    def _decide_lot(self, lot: Lot) -> Lot:
-        inputs = cache(lambda: provenance.input_hash(lot))
-        return lot._replace(jobs=[self._decide_job(job, inputs) for job in lot.jobs])
+    def _decide_group(self, group: JobGroup) -> JobGroup:
+        inputs = cache(lambda: provenance.input_hash(group))
+        return group._replace(jobs=[self._decide_job(job, inputs) for job in group.jobs])
 
     def _decide_job(self, job: Job, inputs: Callable[[], str | None]) -> Job:
         row = self.earlier(job)

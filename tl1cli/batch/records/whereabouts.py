@@ -28,8 +28,10 @@ class Whereabouts:
         self._places = {self.place(job) for job in jobs}
         self._by_folded = {folded(utf8(place)): place for place in self._places}
         self._by_label = {folded(utf8(job.image.label)): job for job in jobs}
-        homes = {job.home.parent if job.has_own_home else job.home for job in jobs}
-        self._homes = tuple(os.path.join(self._real_folder(str(home)), "") for home in homes)
+        folders = {job.output_root if job.has_output_folder else job.output.parent for job in jobs}
+        self._output_folders = tuple(
+            os.path.join(self._real_folder(str(folder)), "") for folder in folders
+        )
 
     def place(self, job: Job) -> str:
         return self._real(job.target) if job.target else f"\0{job.image.label}"
@@ -63,9 +65,9 @@ class Whereabouts:
         name = row.get("failed_input")
         return bool(name) and any(map(os.path.exists, spellings(self._absolute(str(name)))))
 
-    def is_at_home(self, place: str) -> bool:
+    def is_in_output_folder(self, place: str) -> bool:
         """Whether it is in a folder that this run writes to."""
-        return place.startswith(self._homes)
+        return place.startswith(self._output_folders)
 
     def _known(self, path: str) -> str | None:
         """The place of the job or the existing file that `path` names."""

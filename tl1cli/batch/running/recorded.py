@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Literal, Protocol
 
 from tl1cli import __version__
-from tl1cli.batch.job import STDOUT, Job, Lot, Outcome
+from tl1cli.batch.job import STDOUT, Job, JobGroup, Outcome
 from tl1cli.batch.planning.hazards import mark_nested_outputs
 from tl1cli.batch.records import provenance, whereabouts
 from tl1cli.batch.records.ledger import Ledger
@@ -37,10 +37,10 @@ class Task(Protocol):
     def description(self) -> str:
         """The command and all settings that decide its outputs, in one line."""
 
-    def command_for(self, lot: Lot, job: Job) -> str:
+    def command_for(self, group: JobGroup, job: Job) -> str:
         """The command that makes the job's output again."""
 
-    def __call__(self, lot: Lot, share: Share) -> list[Outcome]:
+    def __call__(self, group: JobGroup, share: Share) -> list[Outcome]:
         """One for each job that is due. Of a skipped job it only makes the scores."""
 
     def splits(self, job: Job) -> bool:
@@ -62,7 +62,7 @@ class RecordedRun:
     def __init__(
         self,
         task: Task,
-        lots: Sequence[Lot],
+        groups: Sequence[JobGroup],
         *,
         csv: Path | None,
         history: Path | None,
@@ -75,7 +75,7 @@ class RecordedRun:
         self._csv = csv
         self._history_path = history
         by_table = defaultdict(list)
-        for job in (job for lot in lots for job in lot.jobs):
+        for job in (job for group in groups for job in group.jobs):
             if path := csv or job.metrics:
                 by_table[path].append(job)
         resume = existing != "replace"
@@ -84,11 +84,11 @@ class RecordedRun:
         }
         self._resumption = Resumption(self._earlier, task.description, existing == "update")
         if resume:
-            lots = self._resumption.decide(lots, cores or usable_cpus())
-        self.jobs = [job for lot in lots for job in lot.jobs]
-        self._lot_of = {job.output: lot for lot in lots for job in lot.jobs}
-        self._lots = [lot for lot in lots if not all(job.skip for job in lot.jobs)]
-        self._lots += [Lot([job]) for job in self.jobs if job.rescore]
+            groups = self._resumption.decide(groups, cores or usable_cpus())
+        self.jobs = [job for group in groups for job in group.jobs]
+        self._group_of = {job.output: group for group in groups for job in group.jobs}
+        self._groups = [group for group in groups if not all(job.skip for job in group.jobs)]
+        self._groups += [JobGroup([job]) for job in self.jobs if job.rescore]
 
     def tables(self) -> Iterator[tuple[Path, str]]:
         """The CSV files to be written, as `check_writes` takes them."""
@@ -97,7 +97,7 @@ class RecordedRun:
             yield self._history_path, "the history"
 
     def waiting(self) -> list[Job]:
-        return [job for lot in self._lots for job in lot.due]
+        return [job for group in self._groups for job in group.due]
 
     def run(self, observer: Observer, run: Runner) -> None:
         """Saves the finished rows however the run ends."""
@@ -123,15 +123,15 @@ class RecordedRun:
             if job.skip and not job.rescore:
                 yield job, Outcome(job.row("skipped"))
         task = self._task
-        whole = [lot for lot in self._lots if not task.splits(lot.jobs[0])]
-        split = [lot for lot in self._lots if task.splits(lot.jobs[0])]
+        whole = [group for group in self._groups if not task.splits(group.jobs[0])]
+        split = [group for group in self._groups if task.splits(group.jobs[0])]
         yield from carry_out(partial(_with_provenance, task), whole, run, observer.progress)
-        for done, lot in enumerate(split, start=len(self.waiting()) - len(split)):
+        for done, group in enumerate(split, start=len(self.waiting()) - len(split)):
 
             def progress(fraction: float, done: int = done) -> None:
                 observer.progress(done + fraction)
 
-            [job], inputs = lot.jobs, provenance.watch_inputs(lot)
+            [job], inputs = group.jobs, provenance.watch_inputs(group)
             outcome = or_failed(job, partial(task.in_parts, job, run, progress, observer.warn))
             yield job, provenance.stamped(job, outcome, task.description, inputs)
 
@@ -147,7 +147,7 @@ class RecordedRun:
         if job.skip:
             outcome = self._resumption.skipped(job, outcome)
         else:
-            command = self._task.command_for(self._lot_of[job.output], job)
+            command = self._task.command_for(self._group_of[job.output], job)
             made_by: Row = {"version": __version__, "command": command}
             outcome = replace(outcome, row=outcome.row | made_by)
             outcome = or_failed(job, partial(self._publish, job, outcome, observer))
@@ -180,7 +180,7 @@ class RecordedRun:
             write_csv(path, self._task.history_columns, steps)
 
 
-def _with_provenance(task: Task, lot: Lot, share: Share) -> list[Outcome]:
-    inputs = provenance.watch_inputs(lot)
-    pairs = zip(lot.due, task(lot, share), strict=True)
+def _with_provenance(task: Task, group: JobGroup, share: Share) -> list[Outcome]:
+    inputs = provenance.watch_inputs(group)
+    pairs = zip(group.due, task(group, share), strict=True)
     return [provenance.stamped(job, outcome, task.description, inputs) for job, outcome in pairs]

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Protocol
 
-from tl1cli.batch.job import Job, Lot, Outcome, failed
+from tl1cli.batch.job import Job, JobGroup, Outcome, failed
 from tl1cli.batch.planning.hazards import mark_nested_outputs
 from tl1cli.batch.planning.inputs import Input
 from tl1cli.batch.running.pool import run_tasks
@@ -65,8 +65,8 @@ def write_all(
             observer.finished(job.image.path, Outcome(job.row("skipped")))
     waiting = [job for job in jobs if not job.skip]
     mark_nested_outputs(waiting)
-    lots, run = [Lot([job]) for job in waiting], runner(observer, cores=cores)
-    outcomes = carry_out(partial(_one_by_one, work), lots, run, observer.progress)
+    groups, run = [JobGroup([job]) for job in waiting], runner(observer, cores=cores)
+    outcomes = carry_out(partial(_one_by_one, work), groups, run, observer.progress)
     with leaving_no_drafts(jobs), closing(outcomes):
         for job, outcome in outcomes:
             observer.finished(
@@ -74,25 +74,29 @@ def write_all(
             )
 
 
-def _one_by_one(work: Callable[[Job, Share], Outcome], lot: Lot, share: Share) -> list[Outcome]:
-    return [work(job, share) for job in lot.due]
+def _one_by_one(
+    work: Callable[[Job, Share], Outcome], group: JobGroup, share: Share
+) -> list[Outcome]:
+    return [work(job, share) for job in group.due]
 
 
 def carry_out(
-    work: Callable[[Lot, Share], Sequence[Outcome]],
-    lots: Sequence[Lot],
+    work: Callable[[JobGroup, Share], Sequence[Outcome]],
+    groups: Sequence[JobGroup],
     run: Runner,
     progress: Progress,
 ) -> Generator[tuple[Job, Outcome], None, None]:
     """Yields the jobs as they finish, and counts them for `progress`. Closing ends the workers."""
-    if not lots:
+    if not groups:
         return
-    jobs_per_lot = sum(len(lot.due) for lot in lots) / len(lots)
-    with closing(run(work, lots, progress=lambda done: progress(done * jobs_per_lot))) as results:
-        for lot, result in results:
+    jobs_per_group = sum(len(group.due) for group in groups) / len(groups)
+    with closing(
+        run(work, groups, progress=lambda done: progress(done * jobs_per_group))
+    ) as results:
+        for group, result in results:
             if isinstance(result, Failure):
-                result = [failed(job, result.reason) for job in lot.due]
-            yield from zip(lot.due, result, strict=True)
+                result = [failed(job, result.reason) for job in group.due]
+            yield from zip(group.due, result, strict=True)
 
 
 @contextmanager

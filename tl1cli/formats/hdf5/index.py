@@ -101,10 +101,10 @@ class Index:
         return [first for first, *_ in self._paths.values() if self.datasets[first].is_array]
 
     def _entry_of(self, data: h5py.Dataset) -> DatasetEntry:
-        home = h5py.h5f.get_name(data.id)
-        is_linked = home != h5py.h5f.get_name(self.file.id)
+        file_name = h5py.h5f.get_name(data.id)
+        is_linked = file_name != h5py.h5f.get_name(self.file.id)
         return DatasetEntry(
-            (home, h5py.h5o.get_info(data.id).addr),
+            (file_name, h5py.h5o.get_info(data.id).addr),
             data.shape or (),
             _type_of(data),
             bool(is_linked or data.is_virtual or data.external),

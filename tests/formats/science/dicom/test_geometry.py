@@ -77,7 +77,7 @@ def test_directions_and_echoes_form_a_series_but_no_volume(tmp_path, maker, dept
     assert whole.jobs == jobs
     assert (whole.series.axes, whole.series.shape) == ("TZ"[:depth], (3, 2)[:depth])
     assert whole.series.separate == ("" if maker == "time" else "T")
-    assert [len(lot.jobs) for lot in gather()] == (
+    assert [len(group.jobs) for group in gather()] == (
         [3] if (maker, depth) == ("time", 1) else [depth] * 3
     )
 

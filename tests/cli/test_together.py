@@ -5,6 +5,7 @@ from pathlib import Path
 import nibabel
 import numpy as np
 import pytest
+from astropy.io import fits
 
 import tl1cli
 from tests.helpers.experiments import cells
@@ -146,3 +147,16 @@ def test_files_with_slopes_of_their_own_are_treated_alike_in_real_values(tl1):
     for other in others:
         assert np.abs(other - first).max() < 0.5  # a tenth of the noise level
         assert np.abs(other[:20]).max() < 1e-4
+
+
+def test_the_fit_for_a_mosaic_of_four_by_four_filters_can_be_used_again(tl1, rng):
+    filters = "RRGGRRGGGGBBGGBB"
+    is_red = np.tile(np.reshape(list(filters), (4, 4)) == "R", (16, 16))
+    image = rng.normal(1000 + 200 * is_red, 30).astype("u2")
+    fits.writeto("a.fits", image, fits.Header({"BAYERPAT": filters}))
+    tl1("denoise a.fits -o b.fits --together")
+    tl1("denoise a.fits -o c.fits --params b.fits.parameters.toml")
+    result = fits.getdata("c.fits")
+    assert np.array_equal(result, fits.getdata("b.fits"))
+    assert result[is_red].mean() - result[~is_red].mean() == pytest.approx(200, abs=5)
+    assert result[is_red].std() < 15

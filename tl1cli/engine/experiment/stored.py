@@ -53,6 +53,7 @@ _AXES = {"rows": -2, "columns": -1}
 _MOST_CHANNELS = 1 << 20
 _MOST_STEPS = 1000  # unless the fit was given a higher cap
 _LARGEST_ENLARGEMENT = 16
+_LONGEST_MOSAIC_PERIOD = 16
 _MOST_SLACK = 100
 
 
@@ -154,7 +155,7 @@ def _channel_from(table: Table, settings: Settings, grouping: Grouping, count: i
     together: Any = table.read("solved_together", ways)
     halves_chroma = together == _HALVED
     width = 3 if halves_chroma else together
-    period = table.read("mosaic_period", one_of(1, 2, 6))
+    period = table.read("mosaic_period", whole(1, _LONGEST_MOSAIC_PERIOD))
     with table.table("noise") as values:
         noise = noise_from(values, 1 if grouping.is_series else width, grouping)
     method = _method_from(table, settings, grouping, noise)

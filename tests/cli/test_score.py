@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
@@ -49,3 +51,18 @@ def test_strict_scoring_fails_on_a_missing_output(tl1, inputs):
     done = tl1("score --reference clean --strict", inputs, status=1)
     assert "clean/b.png: there is no image" in done.err
     assert sorted(row["status"] for row in done.rows) == ["failed", "ok"]
+
+
+def test_the_noise_maps_beside_the_outputs_are_passed_over(tl1):
+    for name in ("in/a.png", "in/b.noise.png"):  # the second only has the name of a map
+        save(name)
+    tl1("denoise in -o out --noise-map")
+    done = tl1("score out --reference in --strict")
+    assert [row["file"] for row in done.rows] == ["a.png", "b.noise.png"]
+    assert "2 noise maps passed over" in done.err
+    assert "no reference" in tl1("score out/a.noise.tif --reference in", status=1).err
+
+    Path("out/a.png").unlink()
+    assert "in/a.png: there is no image" in tl1("score out --reference in --strict", status=1).err
+    Path("out/b.noise.png").unlink()
+    assert "only noise maps" in tl1("score out --reference in", status=2).err

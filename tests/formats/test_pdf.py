@@ -281,6 +281,23 @@ def test_a_folders_pdfs_are_taken_only_on_request(tl1):
     assert [row["format"] for row in tl1("inspect in --pdf").rows] == ["pdf", "png"]
 
 
+def test_strict_scoring_notices_a_missing_pdf(tl1):
+    save("in/a.png")
+    write_pdf("in/scan.pdf", KINDS["grey"], KINDS["rgb"])
+    write_pdf("in/text.pdf", STAYING["JBIG2 is not supported"])
+    tl1("denoise in -o out --pdf")
+    rows = tl1("score out --reference in --strict --pdf").rows
+    assert [row["status"] for row in rows] == ["ok", "ok", "skipped"]
+    assert 20 < float(rows[1]["psnr"]) < 40
+
+    Path("out/text.pdf").replace("out/scan.pdf")
+    done = tl1("score out --reference in --strict --pdf", status=1)
+    assert "out/scan.pdf: the PDF has no raster image" in done.err
+    assert "in/text.pdf: there is no image" in done.err
+    Path("out/scan.pdf").unlink()
+    assert "2 PDFs were passed over" in tl1("score out --reference in --strict").err
+
+
 def test_conversions(tl1):
     write_pdf("a.pdf", KINDS["inverted"], KINDS["rgb"])
     assert "text, drawings and layout" in tl1("denoise a.pdf -o a.tif --strength 0").err

@@ -37,6 +37,7 @@ def score(
     ] = None,
     data_range: options.DataRange = None,
     alpha_is_data: options.AlphaIsData = False,
+    pdf: options.Pdf = False,
     dataset: options.Dataset = None,
     max_pixels: options.MaxPixels = DEFAULT_MAX_PIXELS,
     jobs: options.Jobs = None,
@@ -52,6 +53,7 @@ def score(
       tl1 score out/ --reference clean/ --min-psnr 30 --strict    a check for CI
     """
     from tl1cli.batch.job import STDOUT
+    from tl1cli.batch.planning.inputs import pdf_advice
     from tl1cli.batch.planning.pairing import References
     from tl1cli.batch.records.table import csv_bytes, write_csv
     from tl1cli.batch.running.run import survey
@@ -61,9 +63,9 @@ def score(
 
     _check_limits(min_psnr, min_ssim)
     Settings(data_range=data_range)  # refuses impossible values
-    found = gather_inputs(inputs, files_from, exclude=[reference], dataset=dataset)
+    found = gather_inputs(inputs, files_from, exclude=[reference], dataset=dataset, pdf=pdf)
     folders = {image.folder for image in found.images if image.folder}
-    references = References(reference, exclude=folders, dataset=dataset)
+    references = References(reference, exclude=folders, dataset=dataset, takes_pdfs=pdf)
     check_request(
         inputs=found.images,
         partners=[references],
@@ -71,7 +73,11 @@ def score(
         tables=[(csv, "the CSV")] if csv else [],
         as_json=as_json,
     )
-    used = {references.partner_or_fault(image).path for image in found.images}
+    images = [image for image in found.images if not references.is_unpaired_noise_map(image)]
+    if not images:
+        raise UsageError(f"no images to score, only noise maps such as {found.images[0].path}")
+    map_count = len(found.images) - len(images)
+    used = {references.partner_or_fault(image).path for image in images}
     unused = [image for image in references.images if image.path not in used]
     if folders and unused and not strict:
         count = terminal.counted(len(unused), "reference")
@@ -87,8 +93,8 @@ def score(
     task = ScoreTask(scorer, references, min_psnr, min_ssim)
     narrator = Narrator(quiet=quiet, json_keys=COLUMNS if as_json else None)
     try:
-        with narrator.watching(len(found.images)):
-            survey(task, found.images, narrator, cores=jobs)
+        with narrator.watching(len(images)):
+            survey(task, images, narrator, cores=jobs)
             for lone in unused if strict else ():
                 narrator.finished(lone.path, without_image(lone))
     finally:
@@ -104,7 +110,14 @@ def score(
     means = (
         f"Mean PSNR {_text(psnr, 2)} dB, SSIM {_text(similarity, 4)}" if psnr is not None else ""
     )
-    narrator.conclude("Scored", found.passed_over, means, places("CSV", [csv] if csv else []))
+    narrator.conclude(
+        "Scored",
+        found.passed_over,
+        pdf_advice(found.others | references.passed_over),
+        f"{terminal.counted(map_count, 'noise map')} passed over" if map_count else "",
+        means,
+        places("CSV", [csv] if csv else []),
+    )
 
 
 def _check_limits(min_psnr: float | None, min_ssim: float | None) -> None:

@@ -16,7 +16,8 @@ from tl1cli.batch.planning.pairing import References
 from tl1cli.batch.records.table import Row
 from tl1cli.batch.running.work import Failure, Share, attempt
 from tl1cli.errors import ImageError
-from tl1cli.formats import DEFAULT_MAX_PIXELS, Dataset, ImageFile, Page, open_image
+from tl1cli.formats import DEFAULT_MAX_PIXELS, Dataset, ImageFile, Page, is_pdf, open_image
+from tl1cli.formats.common.kinds import NoPages
 from tl1cli.frozen import frozen
 from tl1cli.pixels.block import is_number
 from tl1cli.pixels.scale import Scale
@@ -222,11 +223,24 @@ class ScoreTask:
         row: Row = dict.fromkeys(COLUMNS)
         row |= {"file": image.label, "reference": reference.label or None, "status": "failed"}
         if isinstance(result, Failure):
+            if self._has_no_raster_image(image) and self._has_no_raster_image(reference):
+                warning = "not scored: neither this PDF nor its reference has a raster image"
+                return Outcome(row | {"status": "skipped"}, [warning])
             return Outcome(row | {"error": result.reason})
         row |= {"psnr": result.psnr, "ssim": result.ssim}
         if misses := self._misses(result):
             return Outcome(row | {"error": "; ".join(misses)}, result.doubts)
         return Outcome(row | {"status": "ok"}, result.warnings)
+
+    def _has_no_raster_image(self, image: Input) -> bool:
+        """Whether it is a sound PDF with nothing to compare, which `tl1 denoise` only copies."""
+        if not is_pdf(image.path):
+            return False
+        try:
+            with image.open(self.scorer.max_pixels):
+                return False
+        except (ImageError, OSError) as error:
+            return isinstance(error, NoPages)
 
     def _misses(self, scores: Scores) -> list[str]:
         misses = []

@@ -123,11 +123,16 @@ class Found:
     @property
     def about_pdfs(self) -> str:
         """A sentence on how to take the PDFs that were passed over; empty if none were."""
-        count = sum(is_pdf(path) and not path.name.startswith(".") for path in self.others)
-        if not count:
-            return ""
-        subject, pronoun = ("1 PDF was", "it") if count == 1 else (f"{count} PDFs were", "them")
-        return f"{subject} passed over; name {pronoun}, or give --pdf to denoise or inspect"
+        return pdf_advice(self.others)
+
+
+def pdf_advice(passed_over: Iterable[Path]) -> str:
+    """A sentence on how to take the PDFs among these files; empty if there are none."""
+    count = sum(is_pdf(path) and not path.name.startswith(".") for path in passed_over)
+    if not count:
+        return ""
+    subject, pronoun = ("1 PDF was", "it") if count == 1 else (f"{count} PDFs were", "them")
+    return f"{subject} passed over; name {pronoun}, or give --pdf to denoise, inspect or score"
 
 
 def identity(path: Path) -> Identity | None:

@@ -23,14 +23,16 @@ class References:
         exclude: Iterable[Path] = (),
         role: str = "reference",
         dataset: str | None = None,
+        takes_pdfs: bool = False,
     ) -> None:
         if str(location) == STDIO:
             raise UsageError(f"a {role} cannot come from standard input; name a file or folder")
         self.location = location
         self.role = role
         own = Dataset.of_partner(dataset)
-        found = find_images([str(location)], exclude=exclude, dataset=own).images
-        candidates = _candidates(found, role)
+        found = find_images([str(location)], exclude=exclude, dataset=own, takes_pdfs=takes_pdfs)
+        self.passed_over = found.others
+        candidates = _candidates(found.images, role)
         self.images = [image for _, image in candidates]
         self._by_stem = defaultdict(list)
         for stem, image in candidates:
@@ -69,6 +71,15 @@ class References:
             return self.partner(image)
         except ImageError as error:
             return Input(Path(), "", "", b"", fault=str(error))
+
+    def is_unpaired_noise_map(self, image: Input) -> bool:
+        """Whether it was found in a folder, is named as --noise-map names its maps, and has no
+        reference of its own.
+        """
+        if image.folder is None or not _MAP_TAG.search(_stem(image.name)):
+            return False
+        one_serves_all = self.images[0].folder is None
+        return one_serves_all or self.partner_or_fault(image).fault is not None
 
 
 def _candidates(images: Iterable[Input], role: str) -> list[tuple[str, Input]]:

@@ -304,3 +304,22 @@ def test_conversions(tl1):
     assert np.array_equal(tifffile.imread("a.tif", key=0), GREY)
     assert np.array_equal(tifffile.imread("a.tif", key=1), NOISY)
     assert "only a PDF can be written as a PDF" in tl1("denoise a.tif -o b.pdf", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("content", "dpi"),
+    [
+        ("24 0 0 15.36 0 0 cm /Scan Do", (300, 300)),
+        ("0 2 -1 0 90 0 cm 18 0 0 46.08 0 0 cm /Scan Do", (200, 100)),  # turned and stretched
+        ("q 100 0 0 64 0 0 cm /Scan Do Q 10 0 0 8 0 0 cm /Scan Do", (72, 72)),
+        ("0 0 0 0 0 0 cm /Scan Do", None),
+    ],
+)
+def test_a_conversion_keeps_the_resolution_that_an_image_has_on_its_page(tl1, content, dpi):
+    write_pdf(
+        "a.pdf", KINDS["grey"], change=lambda pdf: pdf.pages[0].Contents.write(content.encode())
+    )
+    for name in ("a.tif", "a.png"):
+        tl1("denoise a.pdf --strength 0 -o", name)
+        with Image.open(name) as written:
+            assert written.info.get("dpi") == (dpi and pytest.approx(dpi, abs=0.02))

@@ -17,7 +17,7 @@ from tl1cli.formats.common.kinds import NoPages
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.series import UNKNOWN, Series
 from tl1cli.formats.common.target import Capacity, Target
-from tl1cli.formats.embedded.metadata import PORTABLE
+from tl1cli.formats.embedded.metadata import PORTABLE, Resolution
 from tl1cli.formats.pdf import decoding, document, encoding
 
 CAPACITY = Capacity(
@@ -28,6 +28,8 @@ CAPACITY = Capacity(
     full_scales=range(1, 1 << 16),
 )
 _THINNEST = 8  # pixels; a thinner image is a rule or a spacer, and shows no noise
+_LEAST_DPI = 1  # beyond these two, a resolution means nothing and may not fit a file's fields
+_MOST_DPI = 65535
 _ALL_ELSE = "the PDF's text, drawings and layout"
 
 
@@ -42,6 +44,8 @@ class _PdfSource(NamedTuple):
     """As they were read."""
     native: Any
     """That of the image's own codec."""
+    resolution: Resolution | None
+    """As the image's own codec states it, which need not agree with its size on the page."""
 
 
 def read(stream: BinaryIO, max_pixels: int) -> Contents:
@@ -52,15 +56,20 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
         _check_limits(image, max_pixels)
 
     numbers = {image.page for image in images}
-    large = {number: document.large_images(pdf.pages[number - 1]) for number in numbers}
+    sizes = {number: document.drawn_sizes(pdf.pages[number - 1]) for number in numbers}
 
     def load(index: int) -> Page:
         image = images[index]
         page = decoding.decoded(image.stream)
-        source = _PdfSource(data, index, page.pixels, page.metadata.native)
-        metadata = replace(page.metadata, native=source, native_only=(_ALL_ELSE,))
-        is_inset = image.stream.objgen not in large[image.page]
-        return replace(page, metadata=metadata, is_inset=is_inset)
+        source = _PdfSource(
+            data, index, page.pixels, page.metadata.native, page.metadata.resolution
+        )
+        size = sizes[image.page].get(image.stream.objgen)
+        resolution = _resolution_on_page(page, size) or source.resolution
+        metadata = replace(
+            page.metadata, resolution=resolution, native=source, native_only=(_ALL_ELSE,)
+        )
+        return replace(page, metadata=metadata, is_inset=not (size and size.is_large))
 
     # Only decoding shows which images can be pages. To keep them all would take too much memory.
     loaders = []
@@ -77,6 +86,16 @@ def read(stream: BinaryIO, max_pixels: int) -> Contents:
         raise NoPages("; ".join(["the PDF has no raster image to work on", *warnings[:1]]))
     series = [Series([index], UNKNOWN, (1,)) for index in range(len(loaders))]
     return Contents(loaders, series, warnings, close=pdf.close)
+
+
+def _resolution_on_page(page: Page, size: document.DrawnSize | None) -> Resolution | None:
+    if not (size and size.width and size.height):
+        return None
+    rows, columns = page.pixels.shape[:2]
+    across = round(columns / size.width, 1)  # a PDF's lengths are rounded too
+    down = round(rows / size.height, 1)
+    is_sound = all(_LEAST_DPI <= dpi <= _MOST_DPI for dpi in (across, down))
+    return Resolution(across, down, "inch") if is_sound else None
 
 
 def _check_limits(image: document.Placed, max_pixels: int) -> None:
@@ -104,7 +123,9 @@ def write(stream: BinaryIO, pages: Iterator[Page], target: Target) -> None:
             pdf = document.opened(source.data)
             images = document.images_of(pdf)
         if not np.array_equal(page.pixels, source.pixels):
-            own = replace(page, metadata=replace(page.metadata, native=source.native))
+            resolution = source.resolution and source.resolution.enlarged(page.enlargement)
+            metadata = replace(page.metadata, native=source.native, resolution=resolution)
+            own = replace(page, metadata=metadata)
             encoding.replace_data(images[source.place].stream, own, target)
     assert pdf is not None
     with pdf:

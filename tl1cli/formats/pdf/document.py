@@ -1,13 +1,14 @@
 """Opens a PDF that may safely be rewritten, and finds the raster images on its pages."""
 
 import io
+import math
 import re
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import pikepdf
-from pikepdf import Array, Dictionary, Name, Pdf, Stream
+from pikepdf import Array, Dictionary, Matrix, Name, Pdf, Stream
 
 from tl1cli.errors import ImageError
 from tl1cli.formats.common.checks import damaged
@@ -15,6 +16,7 @@ from tl1cli.formats.common.checks import damaged
 _SMALLEST_INLINE_IMAGE = 1024  # bytes; smaller ones are bullets and rules
 _LEAST_COVER = 0.4  # of its page, for an image to be a scan of the page
 _DEEPEST_FORM = 3  # within forms; a scan lies no deeper
+_POINTS_PER_INCH = 72
 # Slips that many programs make, and which qpdf mends without losing anything.
 _HARMLESS = re.compile("reported number of objects|object has offset 0|duplicated key")
 
@@ -23,6 +25,15 @@ class Placed(NamedTuple):
     stream: Stream
     page: int
     """The first that shows it, from 1."""
+
+
+class DrawnSize(NamedTuple):
+    """How large a page draws an image. Lengths are in inches, along the image's own axes."""
+
+    width: float
+    height: float
+    is_large: bool
+    """Whether it covers much of the page, as an illustration or a strip does not."""
 
 
 def opened(data: bytes) -> Pdf:
@@ -100,42 +111,51 @@ def _named(owner: Any, kind: str) -> dict[str, Stream]:
     return {name: item for name, item in items if isinstance(item, Stream)}
 
 
-def large_images(page: pikepdf.Page) -> set[tuple[int, int]]:
-    """Those that cover much of the page, as an illustration or a strip does not.
-
-    None do if its content cannot be followed.
-    """
+def drawn_sizes(page: pikepdf.Page) -> dict[tuple[int, int], DrawnSize]:
+    """The largest size at which the page draws each image; none if its content is unreadable."""
     try:
         box = pikepdf.Rectangle(Array(page.cropbox))
-        least = _LEAST_COVER * box.width * box.height
+        least_area = _LEAST_COVER * box.width * box.height
+        inches_per_unit = float(page.obj.get("/UserUnit", 1)) / _POINTS_PER_INCH
         with warnings.catch_warnings(action="ignore"):
-            return {image for image, area in _areas(page.obj, _DEEPEST_FORM) if area > least}
+            placements = list(_placements(page.obj, _DEEPEST_FORM))
     except (pikepdf.PikepdfError, TypeError, ValueError):
-        return set()
+        return {}
+    sizes = {}
+    for image, matrix in sorted(placements, key=lambda placement: _area(placement[1])):
+        width = math.hypot(matrix.a, matrix.b) * inches_per_unit
+        height = math.hypot(matrix.c, matrix.d) * inches_per_unit
+        sizes[image] = DrawnSize(width, height, is_large=_area(matrix) > least_area)
+    return sizes
 
 
-def _areas(owner: Any, depth: int) -> Iterator[tuple[tuple[int, int], float]]:
-    """Each image that a page or a form draws, with the area that it gets."""
+def _placements(owner: Any, depth: int) -> Iterator[tuple[tuple[int, int], Matrix]]:
+    """Each image that a page or a form draws, with the matrix that places its unit square."""
     objects = _named(owner, "/XObject")
-    scales = [1.0]  # the factor on areas, after those that the content has saved
+    matrices = [Matrix()]  # the current one, after those that the content has saved
     for instruction in pikepdf.parse_content_stream(owner, "q Q cm Do"):
         operator = str(instruction.operator)
         if operator == "q":
-            scales.append(scales[-1])
-        elif operator == "Q" and len(scales) > 1:
-            scales.pop()
+            matrices.append(matrices[-1])
+        elif operator == "Q" and len(matrices) > 1:
+            matrices.pop()
         elif operator == "cm":
-            scales[-1] *= _area_scale(instruction.operands)
+            matrices[-1] = _matrix(instruction.operands) @ matrices[-1]
         elif operator == "Do":
             [name] = instruction.operands
             drawn = objects.get(str(name))
             if drawn is not None and drawn.get("/Subtype") == Name.Image:
-                yield drawn.objgen, scales[-1]
+                yield drawn.objgen, matrices[-1]
             elif drawn is not None and depth:
-                scale = scales[-1] * _area_scale(drawn.get("/Matrix", (1, 0, 0, 1, 0, 0)))
-                yield from ((image, scale * area) for image, area in _areas(drawn, depth - 1))
+                of_form = _matrix(drawn.get("/Matrix", (1, 0, 0, 1, 0, 0))) @ matrices[-1]
+                for image, within_form in _placements(drawn, depth - 1):
+                    yield image, within_form @ of_form
 
 
-def _area_scale(matrix: Any) -> float:
-    a, b, c, d, _, _ = map(float, matrix)
-    return abs(a * d - b * c)
+def _matrix(numbers: Any) -> Matrix:
+    a, b, c, d, e, f = map(float, numbers)
+    return Matrix(a, b, c, d, e, f)
+
+
+def _area(matrix: Matrix) -> float:
+    return abs(matrix.a * matrix.d - matrix.b * matrix.c)

@@ -56,6 +56,8 @@ def _initialiser(cls: Any) -> Callable[..., Any]:
             if name not in named:
                 state[name] = make()
         if len(named) != count or state.keys() != names:
+            if unknown := sorted(named.keys() - names):  # such as a user's misspelt setting
+                raise TypeError(f"unknown keyword argument {', '.join(map(repr, unknown))}")
             amiss = ", ".join(sorted(names.symmetric_difference(state))) or "too many values"
             raise TypeError(f"wrong arguments for {cls.__name__}: {amiss}")
         if finish:

@@ -31,3 +31,13 @@ def test_strict_fails_on_a_doubt_even_when_the_file_is_skipped(tl1):
     error = tl1("denoise in -o out --strength 0.05 --strict --update -q", status=1).err
     assert "a.png: --strict: much noise left" in error
     assert load("out/a.png").shape == SHAPE
+
+
+@pytest.mark.parametrize("options", ["--method tv", "--method l1-l2", "--paper"])
+def test_volume_is_advised_only_where_it_would_be_accepted(tl1, options):
+    np.save("stack.npy", np.stack([picture(seed) for seed in range(5)]))
+    summary = tl1("denoise stack.npy", options).err
+    assert "1 stack went page by page" in summary
+    has_3d_form = options == "--method tv"
+    assert ("--volume" in summary) == has_3d_form
+    tl1("denoise stack.npy --volume --dry-run", options, status=0 if has_3d_form else 2)

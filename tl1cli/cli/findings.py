@@ -29,7 +29,7 @@ def findings(narrator: Narrator, task: SolveTask, *, has_report: bool) -> Iterat
     if settings.smooths:  # otherwise the user asked for the input back
         yield from summarise([row for row in rows if not found_no_noise(row)], has_report)
     if task.takes_volumes and settings.smooths:
-        yield from _about_volumes(rows, settings)
+        yield from _about_volumes(rows, task)
     if not (task.restores or task.parameters):
         yield from _unequal_treatment(rows)
     yield from _mean_scores(narrator)
@@ -58,12 +58,14 @@ def _unequal_treatment(rows: Sequence[Row]) -> Iterator[str]:
         yield f"Like images were treated differently: {counts}; to compare them, use --together"
 
 
-def _about_volumes(rows: Sequence[Row], settings: Settings) -> Iterator[str]:
+def _about_volumes(rows: Sequence[Row], task: SolveTask) -> Iterator[str]:
+    settings = task.settings
     solved = [row for row in rows if row["status"] == "ok" and not row.get("unchanged")]
     flat = [row for row in solved if row.get("coupling") is None]
     stacks = sum(bool(row.get("is_stack")) for row in flat)
     if settings.volume is None and stacks:
-        yield f"{counted(stacks, 'stack')} went page by page; --volume also uses z or time"
+        advice = "; --volume also uses z or time" if task.allows_volume else ""
+        yield f"{counted(stacks, 'stack')} went page by page{advice}"
     if settings.volume and flat:
         yield f"Not part of any volume, and done in 2-D: {counted(len(flat), 'image')}"
     elif settings.spacing and flat and flat == solved:

@@ -24,7 +24,7 @@ from tl1cli.batch.running.work import Progress, Share, explain
 from tl1cli.batch.writing.outputs import copy_draft, write_draft
 from tl1cli.engine import Executor
 from tl1cli.engine.planner import needs_series
-from tl1cli.errors import ImageError
+from tl1cli.errors import ImageError, UsageError
 from tl1cli.formats import (
     DEFAULT_MAX_PIXELS,
     Dataset,
@@ -95,6 +95,15 @@ class SolveTask(ABC):
     def joins_files(self) -> bool:
         """Whether the settings ask for a folder's single-page files to be taken as one stack."""
         return self.takes_volumes and bool(self.settings.volume or needs_series(self.settings))
+
+    @property
+    def allows_volume(self) -> bool:
+        """Whether --volume could be added to the settings. Some methods have no 3-D form."""
+        try:
+            replace(self, settings=replace(self.settings, volume=True)).check()
+        except UsageError:
+            return False
+        return True
 
     def own_settings(self) -> dict[str, object]:
         """What else decides the output, by the names of its options, and free of paths."""

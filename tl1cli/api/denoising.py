@@ -93,7 +93,8 @@ def denoise(
         channel_axis: The axis that holds the channels.
         rgb: False denoises three channels one by one. Otherwise they go as luma and chroma,
             unless they plainly are separate pictures.
-        mask: (H, W) or (Z, H, W), False at pixels to leave unchanged and out of account.
+        mask: False at pixels to leave unchanged and out of account. It has the image's shape
+            without the channels: (H, W) for a page, and (Z, H, W) for a volume.
         noise_from: A second exposure of the same scene, in the image's shape. The noise is
             measured from their difference; the two are not averaged.
         sigma_map: The noise's standard deviation at each pixel, in the image's own units, as
@@ -109,7 +110,7 @@ def denoise(
             "auto" to tell those apart. "rician" also removes the noise floor of magnitude MRI.
         despeckle: First fill hot pixels, hits, salt and pepper, and the specks of a bilevel scan.
         noise_map: For `solve`: also return the noise level that was found at each pixel.
-        effort: For "tl1-patch": "fast", "normal" or "best".
+        effort: For "tl1-patch" and "tl1-lowrank": "fast", "normal" or "best".
         volume: Denoise a (Z, H, W) stack or a time-lapse along its first axis as well.
             False takes such a stack page by page, with shared parameters.
         spacing: The voxel size, as (z, y, x) in any one unit.

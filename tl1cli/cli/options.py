@@ -64,8 +64,8 @@ Format = Annotated[
     str | None,
     option(
         FILES,
-        "Convert to png, tiff, jpeg, webp, avif, jxl, jp2, bmp, pgm, ppm, npy, nifti, dicom, "
-        "mrc, fits, hdf5 or zarr.",
+        "Convert to png, tiff, jpeg, webp, avif, jxl, jp2, j2k, bmp, gif, pbm, pgm, ppm, pnm, npy, "
+        "nifti, dicom, mrc, fits, hdf5 or zarr. Only a PDF can be written as pdf.",
         "--format",
         metavar="NAME",
     ),

@@ -76,7 +76,10 @@ class SolveOptions(SimpleNamespace):
     effort: Annotated[
         Effort | None,
         option(
-            EVERYDAY, "How hard tl1-patch works: fast, normal (default) or best.", metavar="LEVEL"
+            EVERYDAY,
+            "How hard tl1-patch works, or tl1-lowrank when denoising a series: fast, normal "
+            "(default) or best.",
+            metavar="LEVEL",
         ),
     ] = None
     volume: Annotated[

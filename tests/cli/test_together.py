@@ -6,6 +6,7 @@ import nibabel
 import numpy as np
 import pytest
 from astropy.io import fits
+from skimage import data
 
 import tl1cli
 from tests.helpers.experiments import cells
@@ -160,3 +161,13 @@ def test_the_fit_for_a_mosaic_of_four_by_four_filters_can_be_used_again(tl1, rng
     assert np.array_equal(result, fits.getdata("b.fits"))
     assert result[is_red].mean() - result[~is_red].mean() == pytest.approx(200, abs=5)
     assert result[is_red].std() < 15
+
+
+def test_the_summary_says_why_a_fit_did_not_join_the_files_into_a_volume(tl1, rng):
+    for number, scene in enumerate(
+        [data.camera()[100:, 200:], data.coins(), data.text(), data.page()]
+    ):
+        save(f"in/{number}.png", np.uint8(rng.normal(scene[:64, :64], 12).clip(0, 255)))
+    summary = tl1("denoise in -o out --volume --together").err
+    assert "the fit was made on unrelated or single pages: 4 images" in summary
+    assert "Not part of any volume" not in summary

@@ -67,7 +67,11 @@ def _about_volumes(rows: Sequence[Row], task: SolveTask) -> Iterator[str]:
         advice = "; --volume also uses z or time" if task.allows_volume else ""
         yield f"{counted(stacks, 'stack')} went page by page{advice}"
     if settings.volume and flat:
-        yield f"Not part of any volume, and done in 2-D: {counted(len(flat), 'image')}"
+        images = counted(len(flat), "image")
+        if task.fit:  # a fit for volumes refuses single pages, so this one is for pages
+            yield f"Done in 2-D, since the fit was made on unrelated or single pages: {images}"
+        else:
+            yield f"Not part of any volume, and done in 2-D: {images}"
     elif settings.spacing and flat and flat == solved:
         yield "--spacing had no effect: it is for --volume"
     if count := sum(row.get("coupling") == 0 for row in solved):

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from tl1cli.errors import ImageError
 from tl1cli.formats.common.page import Page
 from tl1cli.formats.common.target import Capacity, Target
+from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import PORTABLE
 from tl1cli.pixels.scale import Scale
 
@@ -72,6 +73,8 @@ def _fit_metadata(page: Page, capacity: Capacity, target: Target) -> Page:
     if capacity.voxel_size and any(series.voxel_size for series in target.series):
         kept += ("resolution",)
     lost = [name for name in PORTABLE if getattr(page.metadata, name) and name not in kept]
+    if "exif" in lost and exif.names_only_software(page.metadata.exif):
+        lost.remove("exif")  # another program writes the output, so nothing true is lost
     target.report_dropped(PORTABLE[name] for name in lost)
     if page.metadata.cicp and not capacity.cicp:
         target.report_dropped(["the HDR or wide-gamut colour space"])

@@ -8,6 +8,7 @@ from tl1cli.formats.embedded.ifd import Directory, FieldType, IfdCodec, rational
 
 PREFIX = b"Exif\0\0"
 ORIENTATION = 274
+_SOFTWARE = 305
 # Width, height and resolution; the same of the valid image and of the sensor; the subject's place.
 _IN_PIXELS = (256, 257, 282, 283, 40962, 40963, 41486, 41487, 37396, 41492)
 _HEADER_BYTES = 8
@@ -22,6 +23,14 @@ def parse(block: bytes) -> Directory | None:
         return codec.read(stream, first)[0]
     except ImageError:
         return None
+
+
+def names_only_software(block: bytes) -> bool:
+    """Whether all it holds is the name of the program that wrote the file, as many TIFFs do."""
+    directory = parse(block)
+    if directory is None or directory.children or directory.has_broken_child:
+        return False
+    return directory.fields.keys() == {_SOFTWARE} and not has_thumbnail(block)
 
 
 def has_thumbnail(block: bytes) -> bool:

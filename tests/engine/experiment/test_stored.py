@@ -71,7 +71,7 @@ def test_a_stored_file_still_means_the_same(name):
 
 
 def test_the_manual_names_every_key():
-    manual = (ROOT / "docs" / "parameter-files.md").read_text("utf-8")
+    manual = (ROOT / "docs/reference/parameter-files.md").read_text("utf-8")
     for name in ("cubes", "volume", "series", "photons"):
         document = tomllib.loads(text_of(name))
         [channel] = document["channel"]

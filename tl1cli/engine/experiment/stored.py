@@ -1,6 +1,7 @@
 """A `Fit` as the tables of a parameter file of version 2, and back.
 
-Users keep these files, so a key keeps its name and its meaning. docs/parameter-files.md lists them.
+Users keep these files, so a key keeps its name and its meaning.
+docs/reference/parameter-files.md lists the keys.
 """
 
 import math

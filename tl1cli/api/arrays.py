@@ -44,8 +44,6 @@ def requested(
             given["dtype"] = np.dtype(given["dtype"]).name
     if params is None:
         return Settings(**given), None
-    if unknown := given.keys() - vars(defaults):
-        Settings(**dict.fromkeys(unknown))  # refuses them, as it does without `params`
     from tl1cli.parameters import Parameters
 
     if not isinstance(params, Parameters):

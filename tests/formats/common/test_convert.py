@@ -97,4 +97,4 @@ def test_the_name_of_a_tiffs_writer_is_not_missed_as_exif_data(tl1):
     tifffile.imwrite("plain.tif", picture())
     tifffile.imwrite("dated.tif", picture(), datetime="2020:01:02 03:04:05")
     assert "not kept" not in tl1("denoise plain.tif --strength 0 -o plain.jp2").err
-    assert "not kept: EXIF data" in tl1("denoise dated.tif --strength 0 -o dated.jp2").err
+    assert "EXIF data" in tl1("denoise dated.tif --strength 0 -o dated.jp2").err

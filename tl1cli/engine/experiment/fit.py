@@ -160,14 +160,16 @@ class Fit:
             blocks = [stage.forward(block) for block in blocks]
         noise = fitted.treatment.noise
         assert noise
-        reading = NoiseComparison.of(Sample.of(blocks), noise, self.settings, is_series=is_series)
-        if not (reading and reading.differs_from(fitted.usual, noise)):
+        comparison = NoiseComparison.of(
+            Sample.of(blocks), noise, self.settings, is_series=is_series
+        )
+        if not (comparison and comparison.differs_from(fitted.usual, noise)):
             return part
         if not blocks[0].units.quantum:
-            reading.check_scale(fitted.usual)
+            comparison.check_scale(fitted.usual)
         is_one_of_many = len(fitted.numbers) < self.layout.channels
         subject = f"channel {fitted.numbers[0]}" if is_one_of_many else "it"
-        warning = f"{_STRANGER}: {subject} has {reading.in_words(fitted.usual)}"
+        warning = f"{_STRANGER}: {subject} has {comparison.in_words(fitted.usual)}"
         record = replace(part.record, doubts=UNLIKE, warnings=(*part.record.warnings, warning))
         return replace(part, record=record)
 

@@ -152,7 +152,7 @@ def _fit_channels(
             for channels in pool.channel_groups:
                 treatment = _treatment(pool, channels)
                 assert treatment.noise
-                usual, own_strays = _usual_reading(pool, channels, treatment.noise)
+                usual, own_strays = _usual_comparison(pool, channels, treatment.noise)
                 if channels.start not in pool.view.copied:
                     strays |= own_strays
                 # A mosaic's planes all come from its one channel, and a series may join many.
@@ -187,21 +187,23 @@ def _treatment(pool: Pool, channels: slice) -> Treatment:
     return parts.with_noise(treatment, sample, pool.settings)
 
 
-def _usual_reading(
+def _usual_comparison(
     pool: Pool, channels: slice, noise: NoiseModel
 ) -> tuple[NoiseComparison, set[int]]:
     """What the median member shows, and the members whose noise plainly differs from that."""
     is_series = pool.grouping.is_series
-    readings = {}
+    comparisons = {}
     for number, sample in enumerate(pool.samples_of_members(channels)):
         if sample and (
-            reading := NoiseComparison.of(sample, noise, pool.settings, is_series=is_series)
+            comparison := NoiseComparison.of(sample, noise, pool.settings, is_series=is_series)
         ):
-            readings[number] = reading
-    if not readings:
+            comparisons[number] = comparison
+    if not comparisons:
         return NoiseComparison(excess=1.0, coarseness=1.0, largest=0.0), set()
-    middle = (len(readings) - 1) // 2
+    middle = (len(comparisons) - 1) // 2
     usual = NoiseComparison(
-        *(sorted(values)[middle] for values in zip(*readings.values(), strict=True))
+        *(sorted(values)[middle] for values in zip(*comparisons.values(), strict=True))
     )
-    return usual, {number for number, each in readings.items() if each.differs_from(usual, noise)}
+    return usual, {
+        number for number, each in comparisons.items() if each.differs_from(usual, noise)
+    }

@@ -33,7 +33,7 @@ test-newest: .venv/newest/created  ## The tests, or TESTS=folder, on the newest 
 KERNEL_MODULES := blobs blur halving native_iterate penalties_joint quantisation solver_weights \
 	stencil_iterate
 KERNEL_TESTS := $(KERNEL_MODULES:%=tests/core/test_%.py) tests/core/patch \
-	tests/noise/test_features.py::test_cells_match_scipys_statistics tests/tuning/test_texture.py
+	tests/noise/test_cell_statistics.py::test_cells_match_scipys_statistics tests/tuning/test_texture.py
 
 # $(call need,COMMAND,PACKAGES)
 need = @command -v $(1) >/dev/null || \

@@ -28,7 +28,7 @@ from benchmarks.common import (
 )
 from benchmarks.judging import solve_and_judge
 from benchmarks.phantoms import three_phases
-from tl1cli.quality.doubts import AUTO, NOISE_LEFT, STRUCTURE
+from tl1cli.quality.doubts import NOISE_LEFT, STRUCTURE, TRY_AUTO
 
 SIDE, SLAB = 256, 12
 CANDIDATES = (0.5, 1, 2, 4)  # for the best strength
@@ -154,7 +154,7 @@ def measure(pairs: Pairs) -> tuple[list[Trial], dict[bool, list[float]]]:
             trials.append(trial(at))
         if method == "tl1":
             gain = run(*pair, method="auto").decibels - at(1).decibels
-            gains[at(1).suggestion == AUTO].append(gain)
+            gains[at(1).suggestion == TRY_AUTO].append(gain)
     return trials, gains
 
 

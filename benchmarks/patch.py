@@ -27,7 +27,7 @@ import tl1cli
 from benchmarks import bm3dcpu
 from benchmarks.common import SAMPLES, at_least, at_most, data_set, noisy, print_table, read
 from tl1cli.core.penalties import TL1
-from tl1cli.methods.patch import A
+from tl1cli.methods.patch import DEFAULT_A
 
 SIGMA = 25 / 255
 EFFORTS = ("fast", "normal", "best")
@@ -161,7 +161,7 @@ def shrinkage(_):
         return mean_psnr(partial(ours, sigma=SIGMA, a=a * SIGMA, mu=mu), images, SIGMA)
 
     rows = []
-    for rule, a in (("hard", 1e-6), ("TL1", A), ("soft", 1e6)):
+    for rule, a in (("hard", 1e-6), ("TL1", DEFAULT_A), ("soft", 1e6)):
         best, threshold = max((score(tuning, a, t), t) for t in np.arange(1.2, 3.25, 0.1))
         rows.append(
             [rule, f"{threshold:.1f}", f"{best:.2f}", f"{score(held_out, a, threshold):.2f}"]

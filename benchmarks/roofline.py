@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.common import median_seconds, noisy, print_table
 from tl1cli.core.admm import STEPS_PER_TEST
 from tl1cli.core.native_iterate import NativeIterate
-from tl1cli.core.solver import Solver
+from tl1cli.core.solver import AdmmSolver
 from tl1cli.settings import Settings
 
 # Per pixel and step, counted in admm_sweep.h: 9 for the image, and 18 for each of two edges.
@@ -28,7 +28,7 @@ def machine_limits():
 
 
 def kernel_nanoseconds(side, steps):
-    solver = Solver.of(Settings(a=1, mu=25))
+    solver = AdmmSolver.of(Settings(a=1, mu=25))
     image = noisy(np.zeros((side, side)), 0.1)
     iterate = NativeIterate(image, solver.model, solver.scheme, start=image)
     (seconds,) = median_seconds(lambda: iterate.advance(steps), repeats=31)

@@ -273,7 +273,7 @@ def main():
     wanted = sys.argv[1:] or [*parts, "kernel"]
     # As pip does for an install, and did for the peers; a checkout may have no bytecode.
     compileall.compile_dir(Path(tl1cli.__file__).parent, quiet=1)
-    print(f"Backend: {kernels.describe()}")
+    print(f"Backend: {kernels.describe_backend()}")
     rows = []
     for name in filter(parts.get, wanted):
         with tempfile.TemporaryDirectory() as work:

@@ -21,9 +21,9 @@ from skimage import data, transform
 import tl1cli
 from benchmarks import pictures
 from benchmarks.common import at_least, at_most, data_folder, data_set, noisy, read, run_parts
-from tl1cli.noise.stripes import simulate_stripes
-from tl1cli.stages.stripe_glance import plain_stripes
-from tl1cli.stages.stripe_pages import ArrayPage
+from tl1cli.noise.stripe_simulation import simulate_stripes
+from tl1cli.stages.stripes.pages import ArrayPage
+from tl1cli.stages.stripes.quick_test import obvious_stripe_direction
 
 LEVEL, SEED = 0.05, 2400
 
@@ -146,7 +146,7 @@ def tomography():
 def no_stripes():
     for name in "bsd68", "kodak":
         if images := data_set(name).values():
-            quiet = np.mean([not plain_stripes(page_of(image)) for image in images])
+            quiet = np.mean([not obvious_stripe_direction(page_of(image)) for image in images])
             yield f"{name}, without a warning", *at_least(100 * quiet, 90, "%")
             for direction in "auto", "rings":
                 same = sum(np.array_equal(destripe(image, direction), image) for image in images)

@@ -21,7 +21,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.errors import ImageError, UsageError
-from tl1cli.pixels.colour import to_luma
+from tl1cli.pixels.colour import bt601_luma
 from tl1cli.pixels.scale import Scale, channels_last
 
 DataRange = float | tuple[float | None, float | None] | None
@@ -253,7 +253,7 @@ class _ImagePair:
         """(h, w, C) stored values as new (C, h, w) floats on [0, 1], or as (1, h, w) luma."""
         unit = scale.to_unit(stored)
         if self._converts_to_luma:
-            return to_luma(unit)[None]
+            return bt601_luma(unit)[None]
         return np.ascontiguousarray(np.moveaxis(unit, 2, 0))
 
 

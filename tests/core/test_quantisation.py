@@ -10,7 +10,7 @@ from tl1cli.core.admm import minimise
 from tl1cli.core.operators import Operator
 from tl1cli.core.penalties import L1, TL1, JointTL1
 from tl1cli.core.problem import Model, Scheme
-from tl1cli.core.quantisation import Quantisation, from_blocks, to_blocks
+from tl1cli.core.quantisation import Quantisation, block_dct, inverse_block_dct
 
 needs_kernels = pytest.mark.skipif(not kernels.available(), reason="the kernels are not built")
 each_subsampling = pytest.mark.parametrize("subsampling", [(1, 1), (2, 2), (1, 2), (2, 1), (1, 4)])
@@ -24,9 +24,9 @@ def cells_of(subsampling=(1, 1)):
 
 def test_blocks_are_those_of_the_orthonormal_dct():
     plane = random32(16, 24)
-    blocks = to_blocks(plane)
+    blocks = block_dct(plane)
     np.testing.assert_allclose(blocks[1, 2], fft.dctn(plane[8:, 16:], norm="ortho"), atol=1e-5)
-    np.testing.assert_allclose(from_blocks(blocks), plane, atol=1e-5)
+    np.testing.assert_allclose(inverse_block_dct(blocks), plane, atol=1e-5)
 
 
 @each_subsampling

@@ -6,12 +6,12 @@ import pytest
 from tests.helpers.operators import each_operator, model_of, random, scheme_of
 from tl1cli.core import kernels
 from tl1cli.core.admm import minimise
-from tl1cli.core.penalties import L1, TL1, Curved
+from tl1cli.core.penalties import L1, TL1, WithCurvature
 
 
 @each_operator
 @pytest.mark.skipif(not kernels.available(), reason="the native backend is not built")
-@pytest.mark.parametrize("penalty", [L1(), Curved(TL1(1.2), 0.3)], ids=["L1", "curved"])
+@pytest.mark.parametrize("penalty", [L1(), WithCurvature(TL1(1.2), 0.3)], ids=["L1", "curved"])
 @pytest.mark.parametrize("instructions", ["baseline", "avx2", "best"])
 def test_the_kernel_takes_the_same_steps(shape, operator, penalty, instructions, monkeypatch):
     monkeypatch.setenv("TL1_SIMD", instructions)

@@ -12,7 +12,7 @@ from tests.helpers.pictures import noisy, photo, to_bytes
 from tests.helpers.science import level, use_small_chunks, zarr_store
 from tests.helpers.stripes import scene
 from tl1cli.engine import tiler
-from tl1cli.noise.stripes import simulate_stripes
+from tl1cli.noise.stripe_simulation import simulate_stripes
 
 CLEAN = 0.2 + 0.6 * photo(128)
 STRIPED = tl1cli.add_noise(CLEAN, stripes=0.04, seed=0)

@@ -4,8 +4,8 @@ import pytest
 from tests.helpers.pictures import noisy
 from tl1cli import engine
 from tl1cli.engine import Image
-from tl1cli.pixels.block import Pixels
 from tl1cli.pixels.regions import lengths
+from tl1cli.pixels.stored import Pixels
 from tl1cli.settings import Settings
 
 

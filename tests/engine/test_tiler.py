@@ -7,7 +7,7 @@ from skimage import data
 import tl1cli
 from tests.helpers.pictures import noisy, to_bytes
 from tl1cli.engine import tiler
-from tl1cli.pixels.block import Footprint
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.regions import within
 
 

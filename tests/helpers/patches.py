@@ -5,12 +5,14 @@ import numpy as np
 from tests.helpers.pictures import noisy
 from tl1cli.core import kernels
 from tl1cli.core.patch import denoise_planes
-from tl1cli.methods.patch import MU, A
+from tl1cli.methods.patch import DEFAULT_A, DEFAULT_MU
 
 LEVEL = 1 / 255
 
 
-def denoise(planes, sigma, native=None, a=A, mu=MU, *, effort="normal", form=denoise_planes):
+def denoise(
+    planes, sigma, native=None, a=DEFAULT_A, mu=DEFAULT_MU, *, effort="normal", form=denoise_planes
+):
     noise = np.full((len(planes), 8, 8), sigma, np.float32)
     native = kernels.available() if native is None else native
     single = planes.astype(np.float32, copy=False)

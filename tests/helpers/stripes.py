@@ -3,8 +3,8 @@
 import numpy as np
 from skimage import data
 
-from tl1cli.stages.stripe_pages import ArrayPage
-from tl1cli.stages.stripes import fit
+from tl1cli.stages.stripes.fit import fit
+from tl1cli.stages.stripes.pages import ArrayPage
 
 
 def scene():

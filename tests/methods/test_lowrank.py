@@ -13,7 +13,8 @@ from tl1cli.engine.runner import _through
 from tl1cli.engine.sampler import Window, blocks_of
 from tl1cli.pixels.regions import everything
 from tl1cli.settings import Settings
-from tl1cli.tuning.sure import Calibration, Sure
+from tl1cli.tuning.calibration import Calibration
+from tl1cli.tuning.sure import Sure
 
 
 def planned(series):

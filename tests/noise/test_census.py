@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from tl1cli.noise.census import Limits
+from tl1cli.noise.census import RegionLimits
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
 
 
 def limits_of(page, sigma):
-    return Limits.of(Sample(np.float32(page)[None, None]), NoiseModel.flat(sigma), is_whole=False)
+    return RegionLimits.of(
+        Sample(np.float32(page)[None, None]), NoiseModel.white(sigma), is_whole=False
+    )
 
 
 def regions_of(limits, page):
@@ -26,4 +28,4 @@ def test_a_blank_label_is_no_quiet_region(rng):
     page = rng.normal(0.5, 0.05, (256, 256))
     limits = limits_of(page, sigma=0.05)
     page[64:192, 64:192] = np.arange(128) // 6 % 2  # bars of black and white
-    assert regions_of(Limits(limits.unit, limits.quiet), page) == []
+    assert regions_of(RegionLimits(limits.unit, limits.quiet), page) == []

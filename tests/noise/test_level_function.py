@@ -11,7 +11,7 @@ from tests.helpers.measures import decibels
 from tests.helpers.photons import X, camera_frame, discs
 from tests.helpers.pictures import noisy, photo, to_bytes
 from tl1cli import engine
-from tl1cli.noise.level_function import NoiseLevelFunction, Profile
+from tl1cli.noise.level_function import NoiseLevelFunction, VarianceProfile
 from tl1cli.settings import Settings
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -78,5 +78,7 @@ def test_fine_bright_membranes_do_not_pass_for_a_steeper_law(test_data):
 
 
 def test_under_one_photon_a_pixel_the_law_is_that_of_counts_however_it_fits():
-    profile = Profile(np.array([0.02, 0.05, 0.1]), variance=np.full(3, 0.05), cells=np.full(3, 100))
+    profile = VarianceProfile(
+        np.array([0.02, 0.05, 0.1]), variance=np.full(3, 0.05), cells=np.full(3, 100)
+    )
     assert NoiseLevelFunction.of(profile, step=1, zero=0).is_count

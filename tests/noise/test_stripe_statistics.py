@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
+from tl1cli.noise.stripe_simulation import simulate_stripes
 from tl1cli.noise.stripe_statistics import stripe_amplitude
-from tl1cli.noise.stripes import simulate_stripes
 
 
 def test_the_amplitude_is_that_of_the_stripes_and_not_of_the_noise():

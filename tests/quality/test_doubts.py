@@ -171,7 +171,7 @@ def test_uniform_noise_and_rounded_counts_raise_no_doubt(tl1, rng):
 
 @pytest.mark.parametrize("strength", [0.5, 1])
 def test_a_code_that_was_taken_for_noise_is_never_to_be_smoothed_more(monkeypatch, rng, strength):
-    monkeypatch.setattr(parts, "measure_noise", lambda *_, **__: NoiseModel.flat(0.3))
+    monkeypatch.setattr(parts, "measure_noise", lambda *_, **__: NoiseModel.white(0.3))
     modules = np.float32(rng.random((80, 80)) < 0.5)
     code = to_bytes(ndimage.zoom(modules, 2.5, order=1, grid_mode=True, mode="nearest"))
     found = solve_and_judge(code, strength=strength)

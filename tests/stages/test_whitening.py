@@ -6,9 +6,11 @@ from tests.helpers.measures import decibels
 from tests.helpers.pictures import colour_photo, noisy
 from tl1cli.noise.model import NoiseModel
 from tl1cli.noise.photons import AnscombeTransform, Curve
-from tl1cli.pixels.block import Block, Pixels, Units
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.regions import everything
-from tl1cli.stages.whitening import Weigh
+from tl1cli.pixels.stored import Pixels
+from tl1cli.pixels.units import Units
+from tl1cli.stages.whitening import WeighByNoise
 
 
 def test_luma_and_chroma_beat_channel_by_channel():
@@ -27,6 +29,6 @@ def test_black_pixels_have_no_photon_noise_but_do_not_count_as_exact():
     counts[..., 4:] = 4
     units = Units.of(Pixels(np.moveaxis(counts, 0, -1)), 1, np.float32, None)
     block = Block(counts, units, (0, 0, 0, 0), everything((8, 8)))
-    weights = Weigh(noise).forward(block).weights
+    weights = WeighByNoise(noise).forward(block).weights
     assert weights[0, 0] == pytest.approx(5)
     assert weights[0, -1] == pytest.approx(0.5)

@@ -19,13 +19,13 @@ def bowl(best_knee, best_smoothing):
 @pytest.mark.parametrize("knee", knee_search.KNEES[:3])
 @pytest.mark.parametrize("smoothing", [0.15, 0.6, 1.7])
 def test_the_thorough_search_finds_the_bottom_from_either_side(knee, smoothing):
-    found = knee_search.thorough(bowl(knee, smoothing), 0.5)
+    found = knee_search.thorough_search(bowl(knee, smoothing), 0.5)
     assert found == pytest.approx((knee, smoothing), rel=0.01)
 
 
 def test_the_quick_search_settles_a_photograph_in_four_trials():
     risk = bowl(100, 0.45)
-    assert knee_search.quick(risk, 0.5) == pytest.approx((100, 0.45))
+    assert knee_search.quick_search(risk, 0.5) == pytest.approx((100, 0.45))
     assert risk.cache_info().misses == 4
 
 

@@ -12,7 +12,7 @@ from tl1cli.tuning.calibration import Calibration
 from tl1cli.tuning.sure import NUDGE, Sure
 
 SIGMA = 0.1
-WHITE = NoiseModel.flat(SIGMA)
+WHITE = NoiseModel.white(SIGMA)
 
 
 def sure_for(image, noise):

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli import engine
+from tl1cli.core.arrays import Mask
 from tl1cli.degradations import IDENTITY, Degradation
 from tl1cli.engine import guide
 from tl1cli.engine.image import laid_out
@@ -18,7 +19,6 @@ from tl1cli.engine.planner import needs_series
 from tl1cli.engine.tiler import thread_count
 from tl1cli.errors import ConvergenceWarning, UsageError
 from tl1cli.methods.solution import Solution
-from tl1cli.pixels.block import Mask
 from tl1cli.pixels.scale import channels_last
 from tl1cli.settings import Settings, chosen_guide
 

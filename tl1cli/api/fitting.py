@@ -19,8 +19,8 @@ from tl1cli.engine.planner import needs_series
 from tl1cli.errors import ConvergenceWarning, ImageError
 from tl1cli.frozen import frozen
 from tl1cli.parameters import Parameters
-from tl1cli.pixels.block import Pixels
 from tl1cli.pixels.regions import Region, lengths
+from tl1cli.pixels.stored import Pixels
 from tl1cli.settings import Backend, Guide, Method, Settings, chosen_guide
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.api.arrays import masked_like, solve_array
-from tl1cli.pixels.block import is_number
+from tl1cli.pixels.stored import is_number
 from tl1cli.settings import (
     Backend,
     Bayer,

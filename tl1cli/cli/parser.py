@@ -53,7 +53,7 @@ def _translated(annotation: Any) -> Any:
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"tl1 {tl1cli.__version__} (backend: {kernels.describe()})")
+        typer.echo(f"tl1 {tl1cli.__version__} (backend: {kernels.describe_backend()})")
         raise typer.Exit
 
 

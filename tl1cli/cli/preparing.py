@@ -119,7 +119,7 @@ def _check_options(given: SolveOptions) -> None:
             f"--effort has no effect on --method {settings.method}; use --method tl1-patch or auto"
         )
     if not given.scheduler:
-        kernels.serve(settings)  # refuses --backend native where it was not built
+        kernels.are_used(settings)  # refuses --backend native where it was not built
 
 
 def partners_in(

@@ -30,6 +30,7 @@ Beyond the paper:
     JPEG's artefacts        quantisation.py, quantised_iterate.py
     other denoisers         patch/ (groups of similar blocks), lowrank/ (series), stripes.py
     structure in residuals  blobs.py, lattices.py, local_spectra.py
-    tools for arrays        blur.py, cubic.py, dct.py, halving.py, robust.py, sampling.py, slabs.py
+    tools for arrays        arrays.py, blur.py, cubic.py, dct.py, halving.py, robust.py,
+                            sampling.py, slabs.py
     cores and memory        cpus.py, threads.py, heap.py
 """

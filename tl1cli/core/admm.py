@@ -22,7 +22,7 @@ of convergence (Theorem 3.6) assumes exact inner solves, so it covers neither fo
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.problem import Iterate, Model, Scheme, StepNorms, norm
 from tl1cli.core.record import OuterStep
 from tl1cli.core.stopping import StopTest

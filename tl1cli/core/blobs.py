@@ -22,8 +22,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core import kernels
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import gaussian, gaussian_reach
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 
 # These numbers were tuned on simulated spots and discs, as the most sensitive that cost flat

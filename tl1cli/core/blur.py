@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from tl1cli.core import kernels
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
 _GAUSSIAN_CUTOFF = 3  # standard deviations; the usual choice, which leaves out 0.3% of the weight
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
 
 def cubic_kernel(distance: Floats) -> Floats:

@@ -6,8 +6,8 @@ The data are S f, and the operator is a blur K and then a sampling S; see operat
 import numpy as np
 from scipy import fft
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.operators import Blur, Operator, Sampling, Spectrum
-from tl1cli.core.penalties import Floats
 
 # Conjugate gradients stop once the squared residual has fallen to this share of its first value.
 # Set by judgement: in float32, what is then left is mostly rounding error.
@@ -26,7 +26,7 @@ def data_step(
         return z + operator.sampling.pull(trust)(f - z)
     equations = _NormalEquations(operator.blur, operator.sampling, trust, f)
     u_spectrum = _conjugate_gradients(equations, fft.rfftn(start), z, steps)
-    return operator.blur.image_of(u_spectrum)
+    return operator.blur.inverse_fft(u_spectrum)
 
 
 class _NormalEquations:
@@ -65,7 +65,7 @@ class _NormalEquations:
 
     def _data_gradient(self, u: Spectrum, data: Floats | float) -> Spectrum:
         """The spectrum of trust K^T S^T S (K u - data), where `data` is an image or 0."""
-        misfit = self._sampling.apply(self._blur.image_of(u * self._blur.transfer) - data)
+        misfit = self._sampling.apply(self._blur.inverse_fft(u * self._blur.transfer) - data)
         unsampled = self._sampling.adjoint(misfit)
         gradient: Spectrum = self._trust_times_blur_adjoint * fft.rfftn(unsampled)
         return gradient

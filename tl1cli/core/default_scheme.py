@@ -86,11 +86,11 @@ def stable_relaxation(model: Model, beta: float) -> float:
     A page bears less when beta is large against mu, and a volume when its pages are strongly
     coupled.
     """
-    if model.weights == PLANE:
+    if model.axis_weights == PLANE:
         if beta < _MAX_BETA_OVER_MU_FOR_FAST * model.mu:
             return _FAST_RELAXATION
         return SAFE_RELAXATION
-    if max(model.weights) <= _MAX_COUPLING_FOR_SAFE:
+    if max(model.axis_weights) <= _MAX_COUPLING_FOR_SAFE:
         return SAFE_RELAXATION
     return _STRONG_COUPLING_RELAXATION
 
@@ -127,7 +127,7 @@ def _default_tolerance(model: Model, eta: float, beta: float, margin: float = 1)
     jitter = _JITTER * _prox_jump(model.penalty) * mu / max(beta, mu)
 
     # The squared residual has a term for each axis: two for a page, and three for a volume.
-    for_axes = math.sqrt(len(model.weights) / 2)
+    for_axes = math.sqrt(len(model.axis_weights) / 2)
     return max(wanted, jitter) * for_axes
 
 

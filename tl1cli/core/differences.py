@@ -12,13 +12,13 @@ from itertools import combinations
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
 from tl1cli.settings import Boundary
 
-Weights = tuple[float, ...]
+AxisWeights = tuple[float, ...]
 """A weight for each array axis: (y, x) for a page, or (z, y, x) for a volume."""
-PLANE: Weights = (1.0, 1.0)
+PLANE: AxisWeights = (1.0, 1.0)
 """The weights of a page whose two axes count alike."""
 
 
@@ -36,7 +36,7 @@ class Differences:
     boundary: Boundary = "reflect"
     """The last difference along an axis is zero ("reflect"), or wraps around ("periodic")."""
     order: int = 1
-    weights: Weights = PLANE
+    axis_weights: AxisWeights = PLANE
     """The factor on each difference along an axis. There are as many as the image has axes."""
 
     def apply(self, u: Floats) -> Floats:
@@ -85,7 +85,7 @@ class Differences:
         """
         angle_range = np.pi if self.boundary == "periodic" else np.pi / 2
         by_axis = []
-        for weight, length in zip(self.weights, shape, strict=True):
+        for weight, length in zip(self.axis_weights, shape, strict=True):
             angles = angle_range * np.arange(length) / length
             by_axis.append(4 * (weight * np.sin(angles)) ** 2)
         broadcastable = np.ix_(*by_axis)
@@ -102,7 +102,7 @@ class Differences:
     @property
     def _axes(self) -> range:
         """The image's array axes in the order of the stack: x, y, and then z."""
-        return range(len(self.weights))[::-1]
+        return range(len(self.axis_weights))[::-1]
 
     def _forward(self, u: Floats, axis: int) -> Floats:
         """The forward difference along one axis: weight (u[i + 1] - u[i])."""
@@ -133,6 +133,6 @@ class Differences:
 
     def _weighted(self, d: Floats, axis: int) -> Floats:
         """Multiplies d, in place, by the weight of that axis."""
-        if self.weights[axis] != 1:
-            d *= self.weights[axis]
+        if self.axis_weights[axis] != 1:
+            d *= self.axis_weights[axis]
         return d

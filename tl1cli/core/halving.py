@@ -11,7 +11,7 @@ Pages lie on the last two axes of an array.
 import numpy as np
 
 from tl1cli.core import kernels
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
 
 def halved(pages: Floats) -> Floats:

@@ -12,8 +12,8 @@ reflecting ones. So it takes one transform there and one back.
 
 from scipy import fft
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.differences import Differences
-from tl1cli.core.penalties import Floats
 from tl1cli.settings import Boundary
 
 

@@ -18,9 +18,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tl1cli.core import local_spectra
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import box_sums, gaussian
 from tl1cli.core.local_spectra import HOP, MARGIN, MIN_RING_RADIUS, NYQUIST, RADII, SIDE
-from tl1cli.core.penalties import Floats
 
 # Thresholds on `peak_heights`, set by judgement between what noise reaches, which is about 10, and
 # what lattices do.
@@ -30,7 +30,7 @@ FULL_LATTICE_PEAK_HEIGHT = 22
 """A lattice fills an image if most windows are above this. A photograph's median is below 15."""
 ANY_LATTICE_PEAK_HEIGHT = 30
 """An image may hold a lattice if any window is above this. Few photographs have such a window."""
-TO_BE_DOUBTED = 45
+DOUBTFUL_RESIDUAL_PEAK_HEIGHT = 45
 """A result is reported as doubtful if most windows of its residual are above this."""
 
 # Derived from the power of Gaussian noise in a bin, which is exponentially distributed:

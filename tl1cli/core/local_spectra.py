@@ -17,7 +17,7 @@ Windows this small are transformed faster by matrix products than by NumPy's FFT
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
 SIDE = 64
 """The side of a window, in pixels."""

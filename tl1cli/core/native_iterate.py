@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.kernels import _admm
-from tl1cli.core.penalties import L1, MCP, TL1, Floats, JointTL1, L1MinusL2, Penalty
+from tl1cli.core.penalties import L1, MCP, TL1, JointTL1, L1MinusL2, Penalty
 from tl1cli.core.problem import Model, Scheme, StepNorms
 
 _PAD = 16  # floats in the widest vector, and in a cache line; PAD in kernels/admm_state.h
@@ -91,7 +92,7 @@ class NativeIterate:
         if last_values is not None:
             fields += 1
         self._state = _empty_state(f.shape, fields)
-        z_weight = model.weights[0]  # ignored for a page
+        z_weight = model.axis_weights[0]  # ignored for a page
         self._grid = (self._state, f.ndim, f.shape[-1], z_weight, last_kind)
 
         # This takes `start` as the data too.

@@ -6,8 +6,8 @@ This is the reference for the C kernels, which the tests hold to it.
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.image_update import ImageUpdate
-from tl1cli.core.penalties import Floats
 from tl1cli.core.problem import Model, Scheme, StepNorms, norm
 from tl1cli.core.split_update import SplitUpdate
 

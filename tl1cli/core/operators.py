@@ -17,8 +17,8 @@ import numpy as np
 import scipy  # its parts load when first used, which takes long
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.cubic import cubic_kernel
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 
 Spectrum = NDArray[np.complexfloating[Any, Any]]
@@ -42,11 +42,11 @@ class Blur:
 
     def apply(self, u: Floats) -> Floats:
         """K u, the convolution with the PSF."""
-        return self.image_of(scipy.fft.rfftn(u) * self.transfer)
+        return self.inverse_fft(scipy.fft.rfftn(u) * self.transfer)
 
     def adjoint(self, v: Floats) -> Floats:
         """K^T v, the correlation with the PSF."""
-        return self.image_of(scipy.fft.rfftn(v) * self.transfer.conj())
+        return self.inverse_fft(scipy.fft.rfftn(v) * self.transfer.conj())
 
     @cached_property
     def power(self) -> Floats:
@@ -54,7 +54,7 @@ class Blur:
         power: Floats = np.abs(self.transfer) ** 2
         return power
 
-    def image_of(self, spectrum: Spectrum) -> Floats:
+    def inverse_fft(self, spectrum: Spectrum) -> Floats:
         """The array whose `rfftn` is this spectrum. The spectrum may be overwritten."""
         image: Floats = scipy.fft.irfftn(spectrum, self.shape, overwrite_x=True)
         return image

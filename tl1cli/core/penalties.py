@@ -15,14 +15,12 @@ a rule for its parameters in methods/gradient_parameters.py.
 
 import math
 from functools import cached_property
-from typing import Any, ClassVar, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
-from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
-
-Floats = NDArray[np.floating[Any]]
 
 
 class Penalty(Protocol):
@@ -278,7 +276,7 @@ class LogPenalty:
 
 
 @frozen
-class Curved:
+class WithCurvature:
     """Another penalty on the first differences, plus curvature (|dxx| + |dyy| + 2 |dxy|).
 
     The second differences keep slopes from turning into steps. The mixed one counts twice, for
@@ -312,12 +310,12 @@ class Curved:
         return np.concatenate(parts)
 
 
-def log_tv(a: float, curvature: float) -> Curved:
+def log_tv(a: float, curvature: float) -> WithCurvature:
     """The penalty of --method log-tv: logarithmic on first differences, and l1 on second ones.
 
     It is this project's own form of the rival that the paper calls LOG+TV.
     """
-    return Curved(LogPenalty(a), curvature)
+    return WithCurvature(LogPenalty(a), curvature)
 
 
 def _split_by_kind(stack: Floats) -> list[Floats]:

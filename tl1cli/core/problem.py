@@ -14,8 +14,9 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from tl1cli.core.differences import PLANE, Differences, Weights
-from tl1cli.core.penalties import Floats, Penalty
+from tl1cli.core.arrays import Floats
+from tl1cli.core.differences import PLANE, AxisWeights, Differences
+from tl1cli.core.penalties import Penalty
 from tl1cli.frozen import frozen
 from tl1cli.settings import Boundary
 
@@ -35,7 +36,7 @@ class Model:
     """G."""
     mu: float
     boundary: Boundary = "reflect"
-    weights: Weights = PLANE
+    axis_weights: AxisWeights = PLANE
     """The penalty's weight along each axis, as in c phi(dz). Three of them mean a volume.
 
     With an operator they scale the differences instead, as in phi(c dz), since a mixed second
@@ -63,9 +64,9 @@ class Model:
         Where the penalty along an axis has the weight c, its differences are scaled by sqrt(c).
         Both the penalty and the constraint then count c times, so one tau serves all axes.
         """
-        factors = self.weights
+        factors = self.axis_weights
         if self._has_weighted_penalty:
-            factors = tuple(math.sqrt(weight) for weight in self.weights)
+            factors = tuple(math.sqrt(weight) for weight in self.axis_weights)
         return Differences(self.boundary, self.penalty.order, factors)
 
     def prox(self, x: Floats, tau: float) -> Floats:
@@ -76,7 +77,7 @@ class Model:
         """
         if not self._has_weighted_penalty:
             return self.penalty.prox(x, tau)
-        in_stack_order = self.differences.weights[::-1]
+        in_stack_order = self.differences.axis_weights[::-1]
         image_axes = tuple(range(1, x.ndim))
         roots = np.expand_dims(np.array(in_stack_order, x.dtype), image_axes)
         divisors = np.where(roots > 0, roots, 1)  # pages that are not coupled have c = 0
@@ -96,15 +97,15 @@ class Model:
         """G(D u): the penalty of the differences along each axis, times that axis's weight."""
         if not self._has_weighted_penalty:
             return self.penalty.value(self.differences.apply(u))
-        unscaled = replace(self.differences, weights=(1,) * u.ndim)
+        unscaled = replace(self.differences, axis_weights=(1,) * u.ndim)
         by_axis = [self.penalty.value(differences) for differences in unscaled.apply(u)]
-        in_stack_order = self.weights[::-1]
+        in_stack_order = self.axis_weights[::-1]
         return float(np.dot(in_stack_order, by_axis))
 
     @property
     def _has_weighted_penalty(self) -> bool:
-        """Whether the `weights` apply to the penalty, and are not all 1."""
-        return not self.operator and any(weight != 1 for weight in self.weights)
+        """Whether the `axis_weights` apply to the penalty, and are not all 1."""
+        return not self.operator and any(weight != 1 for weight in self.axis_weights)
 
 
 class DualTest(NamedTuple):
@@ -165,9 +166,6 @@ class StepNorms(NamedTuple):
     """|u - f|, the noise that has been removed so far."""
     previous: float = 0.0
     """|previous u|. Only the paper's stop test needs it."""
-
-
-Norms = StepNorms
 
 
 class Iterate(Protocol):

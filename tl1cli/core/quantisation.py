@@ -10,27 +10,27 @@ from functools import cache
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.dct import dct_basis
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 
-BLOCK = 8
+BLOCK_SIDE = 8
 """The side of JPEG's blocks, in samples."""
 
 
-def to_blocks(plane: Floats) -> Floats:
+def block_dct(plane: Floats) -> Floats:
     """(H / 8, W / 8, 8, 8): the orthonormal DCT of each 8x8 block of an (H, W) plane."""
-    block_rows = len(plane) // BLOCK
-    blocks = plane.reshape(block_rows, BLOCK, -1, BLOCK).swapaxes(1, 2)
-    coefficients = blocks.reshape(-1, BLOCK**2) @ _block_basis().T
+    block_rows = len(plane) // BLOCK_SIDE
+    blocks = plane.reshape(block_rows, BLOCK_SIDE, -1, BLOCK_SIDE).swapaxes(1, 2)
+    coefficients = blocks.reshape(-1, BLOCK_SIDE**2) @ _block_basis().T
     return np.reshape(coefficients, blocks.shape)
 
 
-def from_blocks(coefficients: Floats) -> Floats:
+def inverse_block_dct(coefficients: Floats) -> Floats:
     """The (H, W) plane whose 8x8 blocks have these (H / 8, W / 8, 8, 8) DCT coefficients."""
-    pixels = coefficients.reshape(-1, BLOCK**2) @ _block_basis()
+    pixels = coefficients.reshape(-1, BLOCK_SIDE**2) @ _block_basis()
     blocks = np.reshape(pixels, coefficients.shape)
-    height = len(blocks) * BLOCK
+    height = len(blocks) * BLOCK_SIDE
     return blocks.swapaxes(1, 2).reshape(height, -1)
 
 
@@ -40,10 +40,10 @@ def _block_basis() -> Floats:
 
     One large product by this matrix is several times faster than many products of 8x8.
     """
-    return np.kron(dct_basis(BLOCK), dct_basis(BLOCK))
+    return np.kron(dct_basis(BLOCK_SIDE), dct_basis(BLOCK_SIDE))
 
 
-def repeated(plane: Floats, subsampling: tuple[int, int]) -> Floats:
+def upsampled(plane: Floats, subsampling: tuple[int, int]) -> Floats:
     """A subsampled plane at the full size, with each sample repeated over (rows, columns)."""
     if subsampling == (1, 1):
         return plane
@@ -78,7 +78,7 @@ class Quantisation:
         """
         down, across = self.subsampling
         total = sum(plane[y::down, x::across] for y, x in np.ndindex(down, across))
-        return to_blocks(np.asarray(total) / self._pixels_per_sample)
+        return block_dct(np.asarray(total) / self._pixels_per_sample)
 
     def apply(self, v: Floats) -> Floats:
         """S v: the weighted coefficients of an (H, W) plane, as (rows, columns, 8, 8)."""
@@ -125,7 +125,7 @@ class Quantisation:
         """
         from tl1cli.core.kernels import _quantisation  # the kernel may not have been built
 
-        basis = dct_basis(BLOCK)
+        basis = dct_basis(BLOCK_SIDE)
         remaining_share = self._remaining_share(trust)
         tables = np.array([basis, basis.T, remaining_share, self.half_widths], np.float32)
 
@@ -140,7 +140,7 @@ class Quantisation:
 
     def _plane_of(self, coefficients: Floats) -> Floats:
         """The full-size plane that has these coefficients, and is constant over each sample."""
-        return repeated(from_blocks(coefficients), self.subsampling)
+        return upsampled(inverse_block_dct(coefficients), self.subsampling)
 
     @property
     def _pixels_per_sample(self) -> int:

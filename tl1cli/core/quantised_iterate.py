@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.native_iterate import NativeIterate
-from tl1cli.core.penalties import Floats
-from tl1cli.core.problem import Model, Norms, Scheme, norm
+from tl1cli.core.problem import Model, Scheme, StepNorms, norm
 from tl1cli.core.quantisation import Quantisation
 
 
@@ -39,7 +39,7 @@ class QuantisedIterate:
     def begin_outer_step(self) -> None:
         """Does nothing: each outer step is one ADMM step, so there is no earlier state to keep."""
 
-    def advance(self, steps: int) -> Norms:
+    def advance(self, steps: int) -> StepNorms:
         """Takes so many steps, and returns the norms of the last.
 
         v moves at the start of a step and not at its end, since after the last it is not needed.

@@ -4,7 +4,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
 _Level = TypeVar("_Level", float, Floats)
 

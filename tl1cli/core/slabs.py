@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
 _MAX_SLAB_SIZE = 2**16  # values; set by judgement, so that a few slabs of 256 kB fit in the cache
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from tl1cli.core import kernels
 from tl1cli.core.admm import AdmmResult, minimise
+from tl1cli.core.arrays import Floats
 from tl1cli.core.default_scheme import SAFE_RELAXATION, scheme_for, stable_relaxation
-from tl1cli.core.differences import PLANE, Weights
-from tl1cli.core.penalties import L1, MCP, TL1, Floats, L1MinusL2, Penalty, log_tv
+from tl1cli.core.differences import PLANE, AxisWeights
+from tl1cli.core.penalties import L1, MCP, TL1, L1MinusL2, Penalty, log_tv
 from tl1cli.core.problem import Model, Scheme
 from tl1cli.errors import UsageError
 from tl1cli.frozen import frozen
@@ -37,7 +38,7 @@ class AdmmSolver:
     """Whether the C kernel takes the steps, or else NumPy."""
 
     @classmethod
-    def of(cls, settings: Settings, weights: Weights = PLANE) -> Self:
+    def of(cls, settings: Settings, weights: AxisWeights = PLANE) -> Self:
         """The solver for settings that hold every parameter of their method's model.
 
         `weights` are those of the penalty along each axis; three of them make it a volume's
@@ -48,7 +49,7 @@ class AdmmSolver:
         model = _model_for(settings, weights)
         scheme = scheme_for(model, settings)
         obstacle = _why_not_native(model, scheme)
-        native = kernels.serve(settings) and obstacle is None
+        native = kernels.are_used(settings) and obstacle is None
         if settings.backend == "native" and not native:
             raise UsageError(f"the native backend {obstacle} use --backend auto")
         return cls(model, scheme, native)
@@ -114,9 +115,6 @@ class AdmmSolver:
         return replace(self, scheme=scheme)
 
 
-Solver = AdmmSolver
-
-
 def check_has_3d_form(method: str) -> None:
     """Raises UsageError if this gradient method cannot denoise a volume."""
     if method in _METHODS_FOR_PAGES_ONLY:
@@ -126,7 +124,7 @@ def check_has_3d_form(method: str) -> None:
         )
 
 
-def _model_for(settings: Settings, weights: Weights) -> Model:
+def _model_for(settings: Settings, weights: AxisWeights) -> Model:
     """The model that complete settings describe. Only the paper's is periodic by default."""
     parameters = dict(settings.model)
     mu = parameters.pop("mu")
@@ -142,7 +140,7 @@ def _why_not_native(model: Model, scheme: Scheme) -> str | None:
 
     The words fill the gap in "the native backend ... use --backend auto".
     """
-    if model.weights[-2:] != PLANE:
+    if model.axis_weights[-2:] != PLANE:
         return "needs square pixels;"
     # The kernel has only the continuous branch of these proxes, where tau < 1 / rho.
     penalty = model.penalty

@@ -16,8 +16,8 @@ DCT, and the second has a closed form. The caller updates d and b, as it does fo
 import numpy as np
 from scipy import fft
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.image_update import scale_frequencies
-from tl1cli.core.penalties import Floats
 from tl1cli.core.problem import Model, Scheme
 
 
@@ -88,8 +88,8 @@ class SplitUpdate:
         u_spectrum += data_spectrum
 
         blurred_spectrum = np.multiply(u_spectrum, self._blur.transfer, out=data_spectrum)
-        blurred = self._blur.image_of(blurred_spectrum)
-        return self._blur.image_of(u_spectrum), blurred
+        blurred = self._blur.inverse_fft(blurred_spectrum)
+        return self._blur.inverse_fft(u_spectrum), blurred
 
 
 class _SplitVariable:

@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.kernels import _stencil
-from tl1cli.core.penalties import L1, TL1, Curved, Floats, Penalty
+from tl1cli.core.penalties import L1, TL1, Penalty, WithCurvature
 from tl1cli.core.problem import Model, Scheme, StepNorms, norm
 from tl1cli.core.split_update import SplitUpdate
 
@@ -178,7 +179,7 @@ def _shrinkages(penalty: Penalty, tau: float, axes: int) -> list[_Shrinkage]:
             return [_Shrinkage(threshold=tau)] * axes
         case TL1(a):
             return [_Shrinkage(penalty.threshold(tau), inverse_a=1 / a)] * axes
-        case Curved(first, curvature):
+        case WithCurvature(first, curvature):
             pure = [_Shrinkage(threshold=tau * curvature)] * axes
             mixed = [_Shrinkage(threshold=2 * tau * curvature)] * math.comb(axes, 2)
             return _shrinkages(first, tau, axes) + pure + mixed

@@ -14,7 +14,7 @@ which measures a step against the noise that has been removed so far.
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.problem import DualTest, Model, Scheme, StepNorms, norm
 from tl1cli.frozen import frozen
 

@@ -19,8 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core.admm import minimise
+from tl1cli.core.arrays import Floats
 from tl1cli.core.differences import Differences
-from tl1cli.core.penalties import L1, TL1, Floats
+from tl1cli.core.penalties import L1, TL1
 from tl1cli.core.problem import Model, Scheme
 from tl1cli.frozen import frozen
 
@@ -147,7 +148,7 @@ class _Separation:
         steepest = ndimage.maximum_filter1d(np.abs(self.slopes), _EDGE_WIDTH)
         target_dx = self.slopes / (1 + np.square(np.square(steepest / self._edge_height)))
         zeros = np.zeros_like(self.slopes)
-        differences = Differences(weights=(_START_WEIGHT_FACTOR * self.weight, 1))
+        differences = Differences(axis_weights=(_START_WEIGHT_FACTOR * self.weight, 1))
         least_squares = ImageUpdate(zeros, differences, _MU_START, beta=1)
         return least_squares(np.stack([target_dx, zeros]))
 
@@ -189,7 +190,7 @@ class _Separation:
 
     def _solve(self, penalty: StripePenalty, mu: float, steps: int, start: Floats) -> Floats:
         """s after so many ADMM steps from `start`, on penalty(dx s, w dy s) + mu/2 |s|^2."""
-        model = Model(penalty, mu, weights=(self.weight, 1))
+        model = Model(penalty, mu, axis_weights=(self.weight, 1))
         scheme = replace(_SCHEME, max_outer=steps)
         # The denoiser's data term mu/2 |s - data|^2 is the model's last term if the data are 0.
         data = np.zeros_like(self.slopes)

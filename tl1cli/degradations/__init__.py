@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Block, Pixels
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.stored import Pixels
 from tl1cli.stages import Stage
 
 DITHER_PERIOD = 32

@@ -13,8 +13,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.operators import Blur, Operator, Selection
-from tl1cli.core.penalties import Floats
 from tl1cli.degradations.borders import inside_margin, with_margin, wraps_around
 from tl1cli.degradations.detail import faintest_noise
 from tl1cli.degradations.glare import BoundedSelection, find_glare
@@ -24,9 +24,11 @@ from tl1cli.degradations.psf import check_fits, extent_of
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import WHOLE, Block, Footprint, Mask, Pixels
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.clipping import Clipping
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
+from tl1cli.pixels.footprint import WHOLE_AXIS, Footprint
+from tl1cli.pixels.stored import Pixels
 from tl1cli.settings import Boundary, Settings
 from tl1cli.stages.fill import FillHoles
 from tl1cli.tuning.holdout import Validation, hold_out
@@ -68,10 +70,10 @@ class Blurring(Lossy):
         """A tile reads as far as the blur reaches, and further. A periodic blur is not tiled."""
         is_page = self.psf.ndim == 2
         context = CONTEXT if is_page else CONTEXT // 2  # a volume's halo costs far more
-        halo = WHOLE if self.boundary == "periodic" else max(extent_of(self.psf)) + context
+        halo = WHOLE_AXIS if self.boundary == "periodic" else max(extent_of(self.psf)) + context
         if is_page:
             return Footprint((0, halo, halo), size=1)
-        return Footprint((halo, halo, halo), size=_VOLUME_TILE_SIZE, in_turn=True)
+        return Footprint((halo, halo, halo), size=_VOLUME_TILE_SIZE, one_tile_at_a_time=True)
 
     def adapt(self, pixels: Pixels, groups: list[slice]) -> Adaptation:
         """Gives each channel its PSF, and finds clipped highlights and their glare."""

@@ -11,7 +11,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.pixels.regions import Region
 
 _SPARE_LINES = 3  # in a margin, beyond the PSF's size; set by judgement

@@ -10,12 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
-from tl1cli.core.quantisation import BLOCK, from_blocks, repeated
+from tl1cli.core.arrays import Floats
+from tl1cli.core.quantisation import BLOCK_SIDE, inverse_block_dct, upsampled
 from tl1cli.degradations import Identity
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.coefficients import Coefficients, Component
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.regions import Region, everything, lengths, within
 
 WHITE = 255
@@ -65,7 +66,7 @@ class Compression(Identity):
         """The height and width in pixels of the least area with whole blocks of every component."""
         subsamplings = [each.subsampling for each in self.coefficients.components]
         down, across = zip(*subsamplings, strict=True)
-        return BLOCK * math.lcm(*down), BLOCK * math.lcm(*across)
+        return BLOCK_SIDE * math.lcm(*down), BLOCK_SIDE * math.lcm(*across)
 
     def _covering_units(self, block: Block) -> Region:
         """The block's rows and columns in the page, widened to whole coding units."""
@@ -88,13 +89,13 @@ def _decoded(component: Component, area: Region) -> Floats:
     Subsampled values are repeated to fill their pixels. Mirror images stand in for any blocks
     beyond the file's last.
     """
-    block_sides = [BLOCK * factor for factor in component.subsampling]  # in pixels
+    block_sides = [BLOCK_SIDE * factor for factor in component.subsampling]  # in pixels
     blocks = tuple(
         slice(span.start // side, span.stop // side)
         for span, side in zip(area, block_sides, strict=True)
     )
     coefficients = component.indices[blocks] * (component.steps / WHITE)
-    plane = repeated(from_blocks(coefficients), component.subsampling)
+    plane = upsampled(inverse_block_dct(coefficients), component.subsampling)
     lacking = np.subtract(lengths(area), plane.shape)
     if not lacking.any():
         return plane

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.differences import Differences
 from tl1cli.core.operators import Blur
-from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.block import Block
 

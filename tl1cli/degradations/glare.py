@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.operators import Selection
-from tl1cli.core.penalties import Floats
 from tl1cli.degradations.psf import extent_of
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Mask, Pixels
+from tl1cli.pixels.stored import Pixels
 
 _GLOW_REACH = 0.6  # beyond a lamp, as a share of the PSF's extent; set by judgement
 # A clipped area is a lamp if the brightness drops beside it by more than this multiple of what a

@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.operators import Operator, Selection
-from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import thinned
 from tl1cli.degradations.lossy import CONTEXT, Adaptation, ChannelGroup, Lossy
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Block, Footprint, Mask, Pixels, is_number
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.regions import Region, everything
+from tl1cli.pixels.stored import Pixels, is_number
 from tl1cli.tuning.holdout import Validation, hold_out
 
 # A mask looks inverted if it covers most of the image, and a picture lies under it where a blank

@@ -8,11 +8,12 @@ N and the picture's detail, and chooses the method.
 from abc import ABC, abstractmethod
 from typing import NamedTuple, Self
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.degradations import Degradation
 from tl1cli.frozen import frozen
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Block, Mask, Pixels
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.stored import Pixels
 from tl1cli.tuning.holdout import Validation
 
 CONTEXT = 32

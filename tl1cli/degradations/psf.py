@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import ndimage
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.degradations.psf_cleaning import centred, from_fft_order, without_background
 from tl1cli.errors import ImageError, UsageError
 

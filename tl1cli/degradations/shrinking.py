@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.operators import Operator, Reduction
-from tl1cli.core.penalties import Floats
 from tl1cli.degradations.lossy import CONTEXT, Lossy
 from tl1cli.errors import UsageError
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Block, Footprint, Pixels, is_number
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
+from tl1cli.pixels.stored import Pixels, is_number
 from tl1cli.tuning.holdout import Validation
 
 _SCALES = (2, 3, 4)

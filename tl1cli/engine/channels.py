@@ -43,12 +43,14 @@ class Channels(NamedTuple):
             wanted_name = str(channel).casefold()
             matches = [n for n, name in enumerate(names) if name.casefold() == wanted_name]
             if not matches:
-                raise ImageError(f"it has no channel {channel!r}, only {listed(self.total, names)}")
+                raise ImageError(
+                    f"it has no channel {channel!r}, only {channels_in_words(self.total, names)}"
+                )
             numbers.update(matches)
         return numbers
 
 
-def listed(total: int, names: Sequence[str]) -> str:
+def channels_in_words(total: int, names: Sequence[str]) -> str:
     """A file's channels in words for a message, such as "2 channels: 0 (DAPI), 1 (GFP)"."""
     max_listed = _MAX_LISTED_NAMES if names else _MAX_LISTED_NUMBERS
     if total > max_listed:

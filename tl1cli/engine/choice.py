@@ -16,8 +16,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import gaussian
-from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import spread_out
 from tl1cli.engine import sampler
 from tl1cli.engine.subject import Subject
@@ -40,7 +40,7 @@ APART = Link(0)
 # The sizes of the trials are set by judgement, as a balance of time against a steady choice.
 _BLUR_PIECE_COUNT = 20
 _BLUR_SEAM = 4  # pixels; wider than usual, since the blur carries a seam further into a piece
-# Those of `Case.stack_sure`, so that the methods reuse the same pieces.
+# Those of `Case.volume_sure`, so that the methods reuse the same pieces.
 _VOLUME_PIECE_SIDE = 32
 _VOLUME_PIECE_COUNT = 24
 # By a series' number of axes: (pages, Y, X) or (T, Z, Y, X).
@@ -154,7 +154,9 @@ def for_volume(case: Case, settings: Settings) -> Choice:
         return _as_for_a_page(case, settings, Link(coupling_of(case.spacing)))
 
     # Noise that neighbouring pages share does not average out, and SURE's probe must know that.
-    between_pages = BetweenPages.of(calibration.planes[0], calibration.counted, case.noise.finest)
+    between_pages = BetweenPages.of(
+        calibration.planes[0], calibration.counted, case.noise.finest_level
+    )
     case = replace(case, noise=replace(case.noise, between_pages=between_pages))
     if not between_pages.is_steady:  # the noise level jumps between pages, so no one model fits
         return _as_for_a_page(case, settings, APART)
@@ -163,7 +165,7 @@ def for_volume(case: Case, settings: Settings) -> Choice:
     links = [method.find_link(case, own_settings) for method, own_settings in named]
     if any(link.coupling for link in links):
         joined = for_pages(case, settings, links)
-        if joined.method.gains_by_link(case):
+        if joined.method.is_coupled:
             return joined
     return _as_for_a_page(case, settings, APART)
 

@@ -19,10 +19,10 @@ from tl1cli.methods.deblocking import Deblocker
 from tl1cli.methods.deblocking_recipes import PHOTOGRAPH
 from tl1cli.methods.solution import Solution
 from tl1cli.noise.model import NO_NOISE, TOO_SMALL
-from tl1cli.pixels.block import Pixels
 from tl1cli.pixels.coefficients import JpegCoding, NoCoefficients
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.regions import Region
+from tl1cli.pixels.stored import Pixels
 from tl1cli.settings import Settings
 
 # The sample on which the recipes are chosen. Set by judgement: it must show the kind of picture,

@@ -15,18 +15,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.engine import tiler
 from tl1cli.engine.image import Image
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import WHOLE, Footprint, Pixels, Units
 from tl1cli.pixels.columns import runs
+from tl1cli.pixels.footprint import WHOLE_AXIS, Footprint
 from tl1cli.pixels.regions import Region, lengths, within
 from tl1cli.pixels.scale import Scale
-from tl1cli.stages.stripe_pages import Box, Direction
+from tl1cli.pixels.stored import Pixels
+from tl1cli.pixels.units import Units
+from tl1cli.stages.stripes.pages import Box, Direction
 
 if TYPE_CHECKING:
-    from tl1cli.stages.stripe_removal import Stripes
+    from tl1cli.stages.stripes.removal import Stripes
 
 # These are set by judgement.
 _CACHE_BYTES = 128 * 2**20  # for the latest destriped cells
@@ -37,7 +39,7 @@ _AXIS_NAMES = {"vertical": "x", "horizontal": "y"}
 
 
 @frozen
-class StripedPage:
+class ImagePage:
     """An image of one page, as the `ReadablePage` in which stripes are looked for."""
 
     image: Image
@@ -72,15 +74,15 @@ class Destriper:
     @classmethod
     def fit(cls, image: Image, direction: Direction) -> "Destriper":
         """Measures the stripes of all the image's pages together."""
-        from tl1cli.stages import stripes  # slow to import, and few runs need it
+        from tl1cli.stages.stripes.fit import fit  # slow to import, and few runs need it
 
         stack_count, pages_per_stack = image.shape[:2]
         pages = [
-            StripedPage(image.stack(t).page(z))
+            ImagePage(image.stack(t).page(z))
             for t in range(stack_count)
             for z in range(pages_per_stack)
         ]
-        return cls(stripes.fit(pages, direction), image.shape[2:], image.full_scale)
+        return cls(fit(pages, direction), image.shape[2:], image.full_scale)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickles the fit for other processes, without the cache and its lock."""
@@ -111,10 +113,10 @@ class Destriper:
     def footprint(self) -> Footprint:
         """The context that a cell needs along (z, y, x), and the best size of a cell."""
         halo = self.stripes.halo if self.stripes else (0, 0)
-        rows, columns = (WHOLE if side is None else side for side in halo)
+        rows, columns = (WHOLE_AXIS if side is None else side for side in halo)
         return Footprint(halo=(0, rows, columns), size=_CELL_SIZE)
 
-    def of(self, image: Image) -> Image:
+    def destriped(self, image: Image) -> Image:
         """The image without its stripes. Nothing is computed until its pixels are read."""
         if not self.stripes:
             return image

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.engine.image import Image
 from tl1cli.errors import ImageError
-from tl1cli.pixels.block import Pixels, is_number
 from tl1cli.pixels.regions import Region
+from tl1cli.pixels.stored import Pixels, is_number
 from tl1cli.settings import Guide
 
 

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from tl1cli.core.arrays import Mask
 from tl1cli.engine.channels import Channels
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Mask, Pixels, Zero
 from tl1cli.pixels.mosaics import Mosaic
 from tl1cli.pixels.regions import Region, everything
 from tl1cli.pixels.scale import channels_last
+from tl1cli.pixels.stored import Pixels
+from tl1cli.pixels.units import Zero
 from tl1cli.settings import Guide
 
 Source = Callable[[int, Region], Pixels]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.degradations import Degradation
 from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part
@@ -15,10 +15,12 @@ from tl1cli.engine.runner import run
 from tl1cli.frozen import frozen
 from tl1cli.methods import Solver
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Block, Footprint, Pixels
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
+from tl1cli.pixels.stored import Pixels
 from tl1cli.stages import Stage
 from tl1cli.stages.fill import FillGaps
-from tl1cli.stages.interpolation import Interpolation
+from tl1cli.stages.interpolation import UndoSmoothEnlargement
 from tl1cli.stages.lattice import SetLatticeAside
 from tl1cli.stages.series import ZeroWhereConstant
 
@@ -66,12 +68,12 @@ class _Levels(Solver):
 
 def _for_levels(correction: Stage) -> Stage:
     """A correction whose way back adds nothing of the image to the levels."""
-    if isinstance(correction, Interpolation):
+    if isinstance(correction, UndoSmoothEnlargement):
         return _EnlargeLevels(correction.step)
     return _DropLattice() if isinstance(correction, SetLatticeAside) else correction
 
 
-class _EnlargeLevels(Interpolation):
+class _EnlargeLevels(UndoSmoothEnlargement):
     def inverse(self, result: Floats, block: Block) -> Floats:
         return self.enlarged(result, block).clip(min=0)
 

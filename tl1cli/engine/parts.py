@@ -19,21 +19,26 @@ from tl1cli.frozen import frozen
 from tl1cli.methods import Case, Link, Solver, coupling_of, named_by
 from tl1cli.methods.halved_chroma import HalvedChroma
 from tl1cli.methods.solution import Solution
-from tl1cli.noise.census import Limits
+from tl1cli.noise.census import RegionLimits
 from tl1cli.noise.description import describe
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import TOO_SMALL, NoiseModel
-from tl1cli.noise.rician import COIL_FLOOR
-from tl1cli.pixels.block import Footprint
+from tl1cli.noise.rician import COIL_FLOOR_WARNING
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.phase import is_wrapped
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage, despeckle
 from tl1cli.stages.fill import FillGaps
-from tl1cli.stages.finishing import WIDEST_BLUR, BandLimit, PutBack
+from tl1cli.stages.finishing import MAX_BLUR_WIDTH, BandLimit, PutBack
 from tl1cli.stages.flux import KeepFlux
-from tl1cli.stages.residual import KEEN, USUAL, GiveBack, shows_lattice
+from tl1cli.stages.residual import (
+    DEFAULT_SENSITIVITY,
+    KEEP_FLUX_SENSITIVITY,
+    GiveBack,
+    shows_lattice,
+)
 from tl1cli.stages.series import StabiliseSeries, WeighSeries
 from tl1cli.stages.whitening import LumaChroma, Stabilise, WeighByPlace
 
@@ -62,7 +67,7 @@ class Part:
     """None if there is nothing to solve."""
     choice: Choice | None = None
     """For denoising: what other pages may share."""
-    limits: Limits | None = None
+    limits: RegionLimits | None = None
     """A region beyond these gets a plan of its own (regions.py). None if none is sought."""
     units: FittedUnits | None = None
     """None unless it follows a fit."""
@@ -89,7 +94,7 @@ class Part:
 
 
 def blank_record(settings: Settings) -> Solution:
-    backend = kernels.name(kernels.serve(settings))
+    backend = kernels.backend_name(kernels.are_used(settings))
     return Solution(image=np.empty(0), method=settings.method, backend=backend)
 
 
@@ -176,7 +181,7 @@ def assembled(
     noise = method.noise
     hints = _about_chroma(settings, channels)
     if has_specks:
-        hints += (despeckle.HINT,)
+        hints += (despeckle.SPECKS_WARNING,)
     if method.is_idle:
         assert noise
         record = _unchanged(method.settings, noise, hints)
@@ -188,7 +193,7 @@ def assembled(
     if noise:
         record = replace(record, noise=noise.kind, sigma=noise.sigma, noise_model=describe(noise))
     record = replace(record, **method.parameters)
-    floor = (COIL_FLOOR,) if noise and noise.keeps_floor else ()
+    floor = (COIL_FLOOR_WARNING,) if noise and noise.keeps_floor else ()
     record = replace(record, warnings=(*record.warnings, *floor, *hints))
     stages = _stages(chosen, settings, channels, is_series=grouping.is_series)
     solver: Solver = method
@@ -202,14 +207,14 @@ def assembled(
     return Part(channels, record, corrections, stages, identity, solver, chosen)
 
 
-def _limits(subject: Subject, sample: Sample, noise: NoiseModel) -> Limits | None:
+def _limits(subject: Subject, sample: Sample, noise: NoiseModel) -> RegionLimits | None:
     """Regions are sought only where the user has left the noise and the model to us."""
     settings = subject.settings
     is_told = settings.sigma is not None or settings.noise == "white" or subject.image.guide
     is_blind = not (is_told or settings.gives_model or settings.paper)
     if not (is_blind and subject.grouping in (Grouping.PAGE, Grouping.VOLUME)):
         return None
-    return Limits.of(sample.pages, noise, is_whole=subject.is_sampled_whole)
+    return RegionLimits.of(sample.pages, noise, is_whole=subject.is_sampled_whole)
 
 
 def _stages(
@@ -228,7 +233,7 @@ def _stages(
         stages += _putting_back(settings)
     if chosen.blur:
         widths = (chosen.blur * math.sqrt(each) for each in settings.strengths(planes))
-        stages.append(BandLimit(tuple(min(width, WIDEST_BLUR) for width in widths)))
+        stages.append(BandLimit(tuple(min(width, MAX_BLUR_WIDTH) for width in widths)))
     if noise and noise.vst:
         stages.append(StabiliseSeries(noise) if is_series else Stabilise(noise))
     if has_floor:  # further out, they would put the floor back
@@ -263,7 +268,7 @@ def _residual_test(
     assert noise
     return GiveBack.of(
         noise,
-        KEEN if settings.keep_flux else USUAL,
+        KEEP_FLUX_SENSITIVITY if settings.keep_flux else DEFAULT_SENSITIVITY,
         strengths=method.settings.strengths(len(noise.levels)),
         seeks_lattices=treatment.shows_lattice,
         joins_pages=bool(method.link and method.link.coupling),
@@ -304,7 +309,7 @@ def _unchanged(settings: Settings, noise: NoiseModel, hints: tuple[str, ...]) ->
     why = noise.why_none or "--sigma is 0"
     if noise.sigma:  # all of it is in luma, and only chroma was to be smoothed
         why = "no noise found in its chroma"
-    suggestion = "--despeckle" if despeckle.HINT in hints else None
+    suggestion = "--despeckle" if despeckle.SPECKS_WARNING in hints else None
     record = replace(blank_record(settings), unchanged=why, suggestion=suggestion)
     if why == TOO_SMALL:
         return replace(record, warnings=(f"{why}, so left unchanged; give --sigma", *hints))

@@ -16,7 +16,7 @@ from tl1cli.engine.view import View
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.frozen import frozen
 from tl1cli.methods import named_by
-from tl1cli.pixels.block import Footprint
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.order import are_separate_items
 from tl1cli.pixels.regions import Region
@@ -66,7 +66,7 @@ class Plan:
 
     def as_solved(self, image: Image) -> Image:
         """The image as the parts see it."""
-        return series.arranged(self.view.of(image), self.grouping)
+        return series.with_series_axis_first(self.view.applied_to(image), self.grouping)
 
     def for_page(self, page: Image) -> "Plan":
         """The plan that one of the image's pages is solved by."""
@@ -182,9 +182,9 @@ def _stacks(
     if not isinstance(degradation, Identity):
         if grouping.plans_each_page:
             return Plan(settings, Grouping.PAGES_ALONE, degradation=degradation)
-        from tl1cli.engine.restoration import restoring  # it needs SciPy, which loads slowly
+        from tl1cli.engine.restoration import plan_restoration  # it needs SciPy, which loads slowly
 
-        view, restorers = restoring(image, settings, cast("Lossy", degradation), grouping)
+        view, restorers = plan_restoration(image, settings, cast("Lossy", degradation), grouping)
         return Plan(settings, grouping, restorers, view, degradation)
 
     subject = Subject(image, settings, grouping, shared.view if shared else None)

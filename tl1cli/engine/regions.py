@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.blur import local_mean
-from tl1cli.core.penalties import Floats
 from tl1cli.engine import parts
 from tl1cli.engine.image import Image
 from tl1cli.engine.parts import Part
@@ -17,10 +17,10 @@ from tl1cli.engine.planner import Plan
 from tl1cli.engine.subject import Subject
 from tl1cli.frozen import frozen
 from tl1cli.methods import Spacing
-from tl1cli.noise.census import Limits, Region
-from tl1cli.noise.features import CELL
-from tl1cli.pixels.block import Block, Mask
-from tl1cli.pixels.regions import Region as Box
+from tl1cli.noise.cell_grid import CELL
+from tl1cli.noise.census import CellRegion, RegionLimits
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.regions import Region
 from tl1cli.stages import Stage
 
 _BLEND = 2  # pixels, the reach of the local mean that hides a region's outline
@@ -32,7 +32,7 @@ class Regions(Stage):
     """Lays the results of a tile's regions over that of its plan. One is made for each tile."""
 
     plan: Plan
-    limits: Limits
+    limits: RegionLimits
     spacing: Spacing
     solve: Callable[[Block, Part], Floats]
     report: Callable[[Part], None]
@@ -53,7 +53,7 @@ class Regions(Stage):
             result[:, *box] += share * (own - result[:, *box])
         return result
 
-    def _planned(self, block: Block, region: Region) -> Part:
+    def _planned(self, block: Block, region: CellRegion) -> Part:
         """From the region's core, whose floats are taken as they are, and as corrected."""
         core = _as_pixels(region.core, block.shape)
         box = _bounds(core)
@@ -79,7 +79,7 @@ def _as_pixels(cells: Mask, shape: tuple[int, ...]) -> Mask:
     return cells
 
 
-def _bounds(marked: Mask, halo: tuple[int, ...] = (0, 0, 0)) -> Box:
+def _bounds(marked: Mask, halo: tuple[int, ...] = (0, 0, 0)) -> Region:
     """The smallest box that holds all marked pixels, and a halo."""
     spans = []
     for axis, margin in enumerate(halo[-marked.ndim :]):

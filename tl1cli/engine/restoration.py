@@ -32,7 +32,7 @@ from tl1cli.pixels.scale import check_sigma
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
 from tl1cli.stages.fill import FillHoles
-from tl1cli.stages.whitening import LumaChroma, Weigh
+from tl1cli.stages.whitening import LumaChroma, WeighByNoise
 from tl1cli.tuning.holdout import flat_wins
 
 
@@ -51,7 +51,7 @@ _MAX_VALIDATIONS = 4  # only the busiest of those windows are solved
 _MAX_NOISE_PAGES = 5  # of a volume
 
 
-def restoring(
+def plan_restoration(
     image: Image, settings: Settings, lossy: Lossy, grouping: Grouping
 ) -> tuple[View, tuple[Part, ...]]:
     """The view and the parts of the plan that restores a page or a volume.
@@ -66,7 +66,7 @@ def restoring(
     adaptation = lossy.adapt(view.hide(image.read()), image.channel_groups(group_size))
     view = replace(view, kept=adaptation.kept, warnings=adaptation.warnings)
 
-    image = view.of(image).loaded()
+    image = view.applied_to(image).loaded()
     return view, tuple(_part(image, group, settings, grouping) for group in adaptation.groups)
 
 
@@ -115,7 +115,7 @@ def _part(image: Image, group: ChannelGroup, settings: Settings, grouping: Group
     if lossy.denoise:
         noise = measure_noise(reader.noise_sample(), settings.noise, settings.sigma)
         lossy = lossy.given_noise(whole, noise)
-        stages = (FillHoles(), Weigh(noise), LumaChroma())
+        stages = (FillHoles(), WeighByNoise(noise), LumaChroma())
 
     # 2. The detail.
     guesses = detail.noise_guesses(whole, noise, is_given=bool(settings.sigma))

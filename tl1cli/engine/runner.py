@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.threads import on_threads
 from tl1cli.degradations import Identity
 from tl1cli.engine import tiler
@@ -25,11 +25,13 @@ from tl1cli.engine.view import View
 from tl1cli.errors import ImageError
 from tl1cli.methods import Spacing
 from tl1cli.methods.solution import Solution, merged
-from tl1cli.pixels.block import WHOLE, Block, Footprint, Log, Pixels, scaled
+from tl1cli.pixels.block import Block, TileLog
 from tl1cli.pixels.canvas import Canvas
+from tl1cli.pixels.footprint import WHOLE_AXIS, Footprint
 from tl1cli.pixels.grouping import Grouping
-from tl1cli.pixels.regions import Region, everything, lengths, within
-from tl1cli.pixels.ring import Ring
+from tl1cli.pixels.regions import Region, everything, lengths, scaled, within
+from tl1cli.pixels.ring_buffer import PageRingBuffer
+from tl1cli.pixels.stored import Pixels
 from tl1cli.stages import Stage
 
 MEMORY = 128 << 20
@@ -125,11 +127,11 @@ def stream(
     slabs = _slabs(layout, executor.threads)
     capacity = max(slab[-1].padded[0].stop - slab[0].padded[0].start for slab in slabs)
     with ExitStack() as files:
-        rings: dict[str, Ring] = {}
+        rings: dict[str, PageRingBuffer] = {}
 
         def keep(name: str, z: int, page: NDArray[Any], start: NDArray[Any], share: float) -> None:
             if name not in rings:
-                ring = Ring(start, capacity, int(share * memory))
+                ring = PageRingBuffer(start, capacity, int(share * memory))
                 rings[name] = files.enter_context(closing(ring))
             rings[name][(slice(z, z + 1),)] = page[None]
 
@@ -167,12 +169,12 @@ def _as_stored(solution: Solution, view: View, area: Region) -> Solution:
         warnings = (*warnings, *destriper.warnings(view.period))
         unchanged = None if destriper.stripes else solution.unchanged
         solution = replace(solution, stripes=str(destriper), unchanged=unchanged)
-    return replace(solution, image=view.back(solution.image, area), warnings=warnings)
+    return replace(solution, image=view.to_stored_layout(solution.image, area), warnings=warnings)
 
 
 def _layout(image: Image, plan: Plan, executor: Executor, box: Region) -> list[Tile]:
     is_whole = executor.history and not plan.grouping.is_series  # it has no steps to record
-    footprint = Footprint((WHOLE,) * 3) if is_whole else plan.footprint
+    footprint = Footprint((WHOLE_AXIS,) * 3) if is_whole else plan.footprint
     return tiler.split(image.extent, footprint, box)
 
 
@@ -232,7 +234,7 @@ def _solve_part(
         restores=restores,
         fitted=part.units,
     )
-    block = replace(block, core=core, log=Log(executor.history))
+    block = replace(block, core=core, log=TileLog(executor.history))
     steps = list(part.steps)
     of_regions: list[Part] = []
     if part.limits:
@@ -252,7 +254,7 @@ def _solve_part(
     if unmoved is not None:
         np.copyto(stored, given.values, where=np.moveaxis(unmoved, 0, -1))
     if isinstance(plan.settings.no_data, float):
-        plan.view.no_data[0].avoid(stored, given.values)
+        plan.view.no_data[0].move_results_off_value(stored, given.values)
     unchanged = None
     if not restores and _are_equal(stored, given.values):
         unchanged = part.record.unchanged or _TOO_FAINT
@@ -272,7 +274,7 @@ def _through(block: Block, steps: Sequence[Stage], part: Part, executor: Executo
     if not steps:
         return part.solver.solve(block, executor.threads) if part.solver else block.channels.copy()
     first, *rest = steps
-    onward = _in_tiles if WHOLE in first.footprint.halo and rest else _through
+    onward = _in_tiles if WHOLE_AXIS in first.footprint.halo and rest else _through
     return first.inverse(onward(first.forward(block), rest, part, executor), block)
 
 
@@ -286,7 +288,7 @@ def _in_tiles(block: Block, steps: Sequence[Stage], part: Part, executor: Execut
         return _through(block, steps, part, executor)
     shape = lengths(scaled(everything(block.shape), scale))
     result = np.zeros((len(block.channels), *shape), block.channels.dtype)
-    own = Executor(executor.threads if footprint.in_turn else 1)
+    own = Executor(executor.threads if footprint.one_tile_at_a_time else 1)
 
     def solve(tile: Tile) -> None:
         core = tile.core[-axes:]
@@ -296,13 +298,13 @@ def _in_tiles(block: Block, steps: Sequence[Stage], part: Part, executor: Execut
         solved = _through(piece, steps, part, own)
         result[:, *scaled(core, scale)] = solved[:, *scaled(piece.core, scale)]
 
-    threads = 1 if footprint.in_turn else executor.threads
+    threads = 1 if footprint.one_tile_at_a_time else executor.threads
     for done, _ in enumerate(on_threads(solve, tiles, threads), 1):
         executor.progress(done / len(tiles))
     return result
 
 
-def _logged(part: Part, log: Log) -> Solution:
+def _logged(part: Part, log: TileLog) -> Solution:
     records = [record for _, record in log.solves]
     return replace(
         part.record,

@@ -14,8 +14,10 @@ import numpy as np
 from tl1cli.core import kernels
 from tl1cli.core.sampling import midpoints, spread_out
 from tl1cli.engine.image import Image
-from tl1cli.pixels.block import Block, Pixels, Units, Zero
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.regions import Region, everything
+from tl1cli.pixels.stored import Pixels
+from tl1cli.pixels.units import Units, Zero
 from tl1cli.settings import Settings
 
 _WINDOW = (1, 128, 128)
@@ -139,7 +141,7 @@ def blocks_of(
     cut = [window.pixels.of_channels(channels).at(... if joins_pages else 0) for window in windows]
     middle = cut[len(cut) // 2]
     is_double = middle.values.dtype.kind == "f" and middle.values.itemsize > 4
-    is_single_solver = restores or kernels.serve(settings)
+    is_single_solver = restores or kernels.are_used(settings)
     dtype = np.float64 if settings.paper or (is_double and not is_single_solver) else np.float32
     zero = None if settings.paper else windows[0].zero  # the paper's stop test needs the offset
     units = Units.of(middle, settings.data_range or windows[0].full_scale, dtype, zero)

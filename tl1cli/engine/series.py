@@ -12,9 +12,9 @@ import numpy as np
 from tl1cli.core.sampling import first_to_last
 from tl1cli.engine import sampler
 from tl1cli.engine.image import Image
-from tl1cli.pixels.block import Pixels
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.regions import Region
+from tl1cli.pixels.stored import Pixels
 from tl1cli.settings import LEAST_PAGES
 
 # Two for each of the six groups that `is_series` compares, and so few to read. Set by judgement.
@@ -43,10 +43,10 @@ def runs_along_channels(image: Image) -> bool:
 
 def length_of(image: Image) -> int:
     """How many stacks, pages or bands the image's series would have."""
-    return arranged(image, grouping_of(image)).extent[0]
+    return with_series_axis_first(image, grouping_of(image)).extent[0]
 
 
-def arranged(image: Image, grouping: Grouping) -> Image:
+def with_series_axis_first(image: Image, grouping: Grouping) -> Image:
     """A view of the image as a single stack, whose first axis runs along the series.
 
     A series of pages has that form already. It is returned as it is, and so is an image whose
@@ -99,7 +99,7 @@ def looks_like_series(image: Image) -> bool:
         return False
     from tl1cli.core.lowrank import is_series  # most images start sooner without it
 
-    series = arranged(image, grouping_of(image))
+    series = with_series_axis_first(image, grouping_of(image))
     window = _window_with_content(series.page(length // 2))
     pages = []
     for index in first_to_last(length, _MAX_TESTED_PAGES):

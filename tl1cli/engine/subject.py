@@ -16,9 +16,9 @@ from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
 from tl1cli.stages.despeckle import Despeckle
-from tl1cli.stages.interpolation import Interpolation
+from tl1cli.stages.interpolation import UndoSmoothEnlargement
 from tl1cli.stages.lattice import SetLatticeAside
-from tl1cli.stages.repeats import Repeats
+from tl1cli.stages.repeats import DropRepeatedLines
 
 
 def needs_noise(settings: Settings) -> bool:
@@ -43,8 +43,8 @@ class Subject:
         windows = self._stored_windows if changes and not self._is_as_given else []
         view = View.fit(image, settings, windows)
         view = replace(view, copied=image.left_out(settings.channels))
-        self.view = view.destriping(image, settings, shared)
-        self.image = series.arranged(self.view.of(image), grouping)
+        self.view = view.with_destriper(image, settings, shared)
+        self.image = series.with_series_axis_first(self.view.applied_to(image), grouping)
         self._corrected: dict[int, tuple[tuple[Stage, ...], Sample]] = {}
 
     @cached_property
@@ -108,11 +108,11 @@ class Subject:
             self._is_as_given or self.grouping.is_series
         )
         if self.image.guide == "second exposure":  # first, while both exposures are as they came
-            from tl1cli.stages.difference import Difference
+            from tl1cli.stages.difference import SubtractSecondExposure
 
-            fits.append(Difference.fit)
+            fits.append(SubtractSecondExposure.fit)
         if is_misled_by_patterns:
-            fits += [Repeats.fit, Interpolation.fit]
+            fits += [DropRepeatedLines.fit, UndoSmoothEnlargement.fit]
         if self.settings.despeckle:
             fits.append(Despeckle.fit)
         stages = []

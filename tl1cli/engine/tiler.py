@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from tl1cli.core.cpus import usable_cpus
 from tl1cli.errors import UsageError
-from tl1cli.pixels.block import WHOLE, Footprint
+from tl1cli.pixels.footprint import WHOLE_AXIS, Footprint
 from tl1cli.pixels.regions import Region, everything, lengths
 
 TILE_SIDE = 1024
@@ -31,8 +31,8 @@ def split(shape: tuple[int, ...], footprint: Footprint, box: Region | None = Non
     """Tiles of nearly equal size that cover a box of the image, or all of it."""
     box = box or everything(shape)
     footprint = footprint.for_axes(len(shape))
-    if footprint.cell:
-        return within_box(_cells(shape, footprint, footprint.cell), box)
+    if footprint.grid_side:
+        return within_box(_cells(shape, footprint, footprint.grid_side), box)
 
     def spans(span: slice, side: int, alignment: int) -> list[slice]:
         length = span.stop - span.start
@@ -58,7 +58,7 @@ def within_box(tiles: Sequence[Tile], box: Region) -> list[Tile]:
 def _cells(shape: tuple[int, ...], footprint: Footprint, side: int) -> list[Tile]:
     """Tiles that start at multiples of `side` on the page, and are cut alike along other axes."""
     *leading, height, width = shape
-    column = split((*leading, side, side), replace(footprint, cell=None))
+    column = split((*leading, side, side), replace(footprint, grid_side=None))
     slabs = dict.fromkeys(tuple((span.start, span.stop) for span in t.core[:-2]) for t in column)
     rows, columns = (
         [(start, min(start + side, length)) for start in range(0, length, side)]
@@ -84,7 +84,7 @@ def _sides(shape: tuple[int, ...], footprint: Footprint) -> tuple[int, ...]:
     if math.prod(shape) <= voxels:
         return shape
     halos = [
-        length if halo == WHOLE else max(math.ceil(halo / step) * step, 1)
+        length if halo == WHOLE_AXIS else max(math.ceil(halo / step) * step, 1)
         for halo, step, length in zip(footprint.halo, footprint.alignment, shape, strict=True)
     ]
 

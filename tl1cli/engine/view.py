@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Mask
 from tl1cli.engine.image import Image
 from tl1cli.engine.sampler import Window
 from tl1cli.errors import ImageError
@@ -20,7 +21,7 @@ from tl1cli.pixels.mosaic_detection import find_mosaic
 from tl1cli.pixels.mosaics import BAYER, Mosaic, to_mosaic, to_planes
 from tl1cli.pixels.no_data import NoData, find_fills, hide
 from tl1cli.pixels.regions import Region, lengths, scaled, within
-from tl1cli.pixels.stored import Mask, Pixels
+from tl1cli.pixels.stored import Pixels
 from tl1cli.settings import Settings
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class View:
     def fit(
         cls, image: Image, settings: Settings, windows: Sequence[Window], *, seeks_fill: bool = True
     ) -> "View":
-        """The view with the image's fill and mosaic. `destriping` adds the stripes.
+        """The view with the image's fill and mosaic. `with_destriper` adds the stripes.
 
         The settings decide first, and then the file's header. What both leave open is sought in
         the windows, which are a sample of the image. There are no windows if the stored pixels are
@@ -88,7 +89,9 @@ class View:
         """How many of the image's rows or columns one of the view's stands for."""
         return self.mosaic.period if self.mosaic else 1
 
-    def destriping(self, image: Image, settings: Settings, shared: "View | None" = None) -> "View":
+    def with_destriper(
+        self, image: Image, settings: Settings, shared: "View | None" = None
+    ) -> "View":
         """This view with a step that removes the image's stripes, if the settings ask for that.
 
         `shared` is the view of the stack that the image is a page of. Its stripes are reused if
@@ -99,13 +102,13 @@ class View:
         from tl1cli.engine.destriping import Destriper  # most runs start sooner without it
 
         full_scale = image.full_scale if settings.data_range is None else settings.data_range
-        viewed = self.of(replace(image, full_scale=full_scale))
+        viewed = self.applied_to(replace(image, full_scale=full_scale))
         of_stack = shared.destriper if shared else None
         if of_stack and of_stack.shape == viewed.shape[2:]:
             return replace(self, destriper=of_stack)
         return replace(self, destriper=Destriper.fit(viewed, settings.destripe))
 
-    def of(self, image: Image) -> Image:
+    def applied_to(self, image: Image) -> Image:
         """The image as seen through this view. No pixel is read until a box of it is."""
         viewed = image.without(self.kept)
         if self.no_data:
@@ -114,7 +117,7 @@ class View:
             viewed = _as_planes(viewed, self.period)
         if not self.destriper:
             return viewed
-        destriped = self.destriper.of(viewed)
+        destriped = self.destriper.destriped(viewed)
         return _with_channels_restored(destriped, viewed, self.copied)
 
     def hide(self, pixels: Pixels) -> Pixels:
@@ -129,7 +132,7 @@ class View:
         period = self.period
         return tuple(slice(span.start // period, math.ceil(span.stop / period)) for span in area)
 
-    def back(self, values: NDArray[Any], area: Region) -> NDArray[Any]:
+    def to_stored_layout(self, values: NDArray[Any], area: Region) -> NDArray[Any]:
         """The stored layout of `area`, from the view's (..., Y, X, C) values for `covering(area)`.
 
         The planes of a mosaic are interleaved into one channel, and cropped to the area. Without a

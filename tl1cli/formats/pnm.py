@@ -24,7 +24,7 @@ from tl1cli.formats.common.samples import read_array
 from tl1cli.formats.common.target import Capacity, Target
 from tl1cli.formats.embedded.metadata import Metadata
 from tl1cli.frozen import frozen
-from tl1cli.pixels.colour import to_luma
+from tl1cli.pixels.colour import bt601_luma
 
 CAPACITY = Capacity(
     bits=16, metadata=("comment",), alpha=False, pages=True, full_scales=range(1, 65536)
@@ -171,5 +171,5 @@ def _stored(pixels: NDArray[Any], magic: bytes) -> NDArray[Any]:
     if magic == b"P4":
         return np.packbits(pixels == 0, axis=1)
     if magic == b"P5":
-        return np.rint(to_luma(pixels.astype(float))) if pixels.ndim == 3 else pixels
+        return np.rint(bt601_luma(pixels.astype(float))) if pixels.ndim == 3 else pixels
     return np.broadcast_to(np.atleast_3d(pixels), (*pixels.shape[:2], 3))

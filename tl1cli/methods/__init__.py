@@ -18,15 +18,15 @@ from typing import Final
 
 from tl1cli.methods.case import PIECE_COUNT, PIECE_SIDE, Case, LossyCase
 from tl1cli.methods.interface import Method, Solver, Trial
-from tl1cli.methods.link import LEAST_GAIN, STRONGEST_COUPLING, Link, Spacing, coupling_of
+from tl1cli.methods.link import MAX_COUPLING, MIN_LINK_GAIN, Link, Spacing, coupling_of
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.settings import Settings
 
 __all__ = [
-    "LEAST_GAIN",
+    "MAX_COUPLING",
+    "MIN_LINK_GAIN",
     "PIECE_COUNT",
     "PIECE_SIDE",
-    "STRONGEST_COUPLING",
     "Case",
     "Link",
     "LossyCase",

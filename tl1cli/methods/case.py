@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.halving import doubled, halved
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.methods.link import Spacing
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.sample import Sample
-from tl1cli.tuning.sure import Calibration, Pieces, Sure
+from tl1cli.tuning.calibration import Calibration, Pieces
+from tl1cli.tuning.sure import Sure
 
 if TYPE_CHECKING:  # these need SciPy, which loads slowly
     from tl1cli.degradations.detail import Amplitudes
@@ -72,7 +73,7 @@ class Case:
         """The pieces of `for_search` at half their height and width, for a photograph's chroma."""
         return self.for_search.halved()
 
-    def stack_sure(self, side: int = _VOLUME_PIECE_SIDE, count: int = _VOLUME_PIECE_COUNT) -> Sure:
+    def volume_sure(self, side: int = _VOLUME_PIECE_SIDE, count: int = _VOLUME_PIECE_COUNT) -> Sure:
         """SURE for a volume's grey or luma plane, on pieces that run through the sample's pages."""
         return Sure(self.calibration(side, count), self.noise)
 

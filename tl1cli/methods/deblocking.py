@@ -24,18 +24,20 @@ from numpy.typing import NDArray
 
 from tl1cli.core import kernels, patch
 from tl1cli.core.admm import Convergence, minimise
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import gaussian
 from tl1cli.core.operators import Operator
-from tl1cli.core.penalties import L1, TL1, Floats, JointTL1, Penalty
+from tl1cli.core.penalties import L1, TL1, JointTL1, Penalty
 from tl1cli.core.problem import Model, Scheme
-from tl1cli.core.quantisation import BLOCK, Quantisation, from_blocks, repeated
+from tl1cli.core.quantisation import BLOCK_SIDE, Quantisation, inverse_block_dct, upsampled
 from tl1cli.degradations.compression import MID_GREY, WHITE
 from tl1cli.frozen import frozen
 from tl1cli.methods import Solver
 from tl1cli.methods.deblocking_recipes import DRAWING, PHOTOGRAPH, PRINT, PictureRecipes, Recipe
-from tl1cli.methods.patch import MU, A
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.methods.patch import DEFAULT_A, DEFAULT_MU
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.coefficients import Coefficients
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.settings import Method, Settings
 
 # These five were tuned for PSNR, as the recipes were. The first four are for `_mixed_with_patches`.
@@ -121,7 +123,7 @@ class Deblocker(Solver):
         for luma in lumas:
             in_file = coefficients_of(luma)
             requantised = np.rint(in_file / coarse_steps) * coarse_steps
-            coarse_luma = repeated(from_blocks(requantised), self.subsamplings[0])
+            coarse_luma = upsampled(inverse_block_dct(requantised), self.subsamplings[0])
             u, _ = coarse_solver._minimised(0, coarse_luma, solved_luma=None)
             outside_by = np.maximum(np.abs(coefficients_of(u) - in_file) - steps / 2, 0)
             error += float(np.square(outside_by[..., is_held_out]).sum())
@@ -213,7 +215,12 @@ class Deblocker(Solver):
         levels = level * np.sqrt(self.steps[index] / mean_step)
         native = self._is_native
         [filtered] = patch.denoise_planes(
-            f[None], levels[None], a=A, mu=MU, native=native, effort=self.settings.effort
+            f[None],
+            levels[None],
+            a=DEFAULT_A,
+            mu=DEFAULT_MU,
+            native=native,
+            effort=self.settings.effort,
         )
         filtered = self._quantisation(index).pulled(filtered, f, _PATCH_DATA_WEIGHT, native=native)
         return u + _PATCH_SHARE * (filtered - u)
@@ -287,7 +294,7 @@ class Deblocker(Solver):
     @property
     def _is_native(self) -> bool:
         """Whether the C kernels are used."""
-        return kernels.serve(self.settings)
+        return kernels.are_used(self.settings)
 
 
 def _with_edge_discount(
@@ -313,7 +320,7 @@ def _unit_differences_within_blocks(shape: tuple[int, ...]) -> Floats:
     def zigzag(length: int) -> NDArray[np.intp]:
         """0, 1, 0, 1 and so on, but each block starts with the value at which the last ended."""
         positions = np.arange(length)
-        return (positions + positions // BLOCK) % 2
+        return (positions + positions // BLOCK_SIDE) % 2
 
     height, width = shape
     return np.add.outer(zigzag(height), zigzag(width), dtype=np.float32)

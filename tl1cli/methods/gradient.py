@@ -22,7 +22,7 @@ import numpy as np
 
 from tl1cli.core import kernels
 from tl1cli.core.admm import STEPS_PER_TEST
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.solver import AdmmSolver, check_has_3d_form
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.frozen import frozen
@@ -36,11 +36,12 @@ from tl1cli.methods.gradient_parameters import (
 from tl1cli.methods.gradient_trials import trial_solver
 from tl1cli.methods.gradient_volumes import axis_weights
 from tl1cli.methods.gradient_warnings import convergence_warnings
-from tl1cli.pixels.block import WHOLE, Block, Footprint
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import WHOLE_AXIS, Footprint
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
-from tl1cli.tuning.sure import Pieces
+from tl1cli.tuning.calibration import Pieces
 
 # Tiles. The halos are in pixels, and set by judgement: wide enough that no seam shows, and thin in
 # a volume, where they cost the most.
@@ -78,7 +79,7 @@ class Gradient(Method):
     """Each plane's complete settings, before --strength; None if it has nothing to remove."""
     steps: tuple[int, ...] = ()
     """Each plane's least count of outer steps, as the pilot found it; empty without a pilot."""
-    slack: float = 1.0
+    volume_tolerance_factor: float = 1.0
     """A factor on a volume's tolerance. Above 1, the volume also starts from a blurred copy."""
     is_fixed: bool = False
     """Whether it takes exactly those `steps`, whatever the stop test says."""
@@ -132,8 +133,10 @@ class Gradient(Method):
         is_coupled = link is not None and link.coupling > 0
         may_stop_early = settings.mu is None and settings.tol_outer is None
         if is_coupled and may_stop_early and luma and method.suits_flat_regions:
-            slack = gradient_volumes.tolerance_factor(case.stack_sure(), luma, weights)
-            return replace(method, slack=slack)
+            volume_tolerance_factor = gradient_volumes.tolerance_factor(
+                case.volume_sure(), luma, weights
+            )
+            return replace(method, volume_tolerance_factor=volume_tolerance_factor)
         return method
 
     @classmethod
@@ -178,7 +181,7 @@ class Gradient(Method):
         Periodic boundaries join opposite edges, so they need the image in one piece.
         """
         if any(solver.model.boundary == "periodic" for solver in self._solvers.values()):
-            return Footprint(halo=(WHOLE, WHOLE, WHOLE))
+            return Footprint(halo=(WHOLE_AXIS, WHOLE_AXIS, WHOLE_AXIS))
         if not self.link:
             return Footprint((0, _PAGE_HALO, _PAGE_HALO), alignment=(1, _CHESSBOARD, _CHESSBOARD))
         # As in diffusion, the reach along z grows with the root of the coupling.
@@ -199,7 +202,7 @@ class Gradient(Method):
         assert settings
         return {
             "method": settings.method,
-            "backend": kernels.name(solver.native),
+            "backend": kernels.backend_name(solver.native),
             **settings.model,
             "eta": solver.scheme.eta,
             "beta": solver.scheme.beta,
@@ -321,12 +324,12 @@ class Gradient(Method):
         """How many times the solver's own tolerance is enough for a plane.
 
         For a page, if the user set nothing of the model or the solver, it grows with the knee.
-        Otherwise it is `slack`, which only a volume has above 1.
+        Otherwise it is `volume_tolerance_factor`, which only a volume has above 1.
         """
         knee = self._knee(plane)
         if self.link is None and knee is not None and self.settings.allows_shortcuts:
             return float(np.interp(knee, _EARLY_STOP_KNEES, _EARLY_STOP_FACTORS))
-        return self.slack
+        return self.volume_tolerance_factor
 
     def _knee(self, plane: int) -> float | None:
         """A plane's a over its noise level; None if it lacks either."""
@@ -343,8 +346,8 @@ class Gradient(Method):
         return case.has_smooth_chroma and case.halved_for_search.is_enough
 
     def _start(self, noisy: Floats) -> Floats | None:
-        """The first u: a blurred copy for a volume with `slack`, and else None, which means f."""
-        if self.link is None or self.slack == 1:
+        """The first u: a blurred copy for a volume with a looser tolerance. None stands for f."""
+        if self.link is None or self.volume_tolerance_factor == 1:
             return None
         return gradient_volumes.blurred_start(noisy, self.link.coupling)
 

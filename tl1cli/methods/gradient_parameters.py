@@ -19,8 +19,8 @@ from typing import Any
 
 import numpy as np
 
-from tl1cli.core.differences import PLANE, Weights
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
+from tl1cli.core.differences import PLANE, AxisWeights
 from tl1cli.methods import Case
 from tl1cli.methods.gradient_trials import trial_risk
 from tl1cli.settings import Settings
@@ -66,7 +66,9 @@ def given_by_plane(settings: Settings, count: int) -> tuple[Settings, ...]:
     return (settings, chroma, chroma)[:count]
 
 
-def choose_for_plane(case: Case, plane: int, given: Settings, weights: Weights) -> Settings | None:
+def choose_for_plane(
+    case: Case, plane: int, given: Settings, weights: AxisWeights
+) -> Settings | None:
     """One plane's complete settings: the given ones, and the rest chosen for the least risk.
 
     It is None if the plane has no noise, and no mu was given. `weights` are those of the penalty
@@ -177,7 +179,7 @@ def _slope(method: str, parameters: dict[str, float], t: float) -> float:
             return 1
 
 
-def _least_risk(sure: Sure, sigma: float, given: Settings, weights: Weights) -> Settings:
+def _least_risk(sure: Sure, sigma: float, given: Settings, weights: AxisWeights) -> Settings:
     """The completion of `given` that has the least risk on one plane, whose noise level is sigma.
 
     It searches the knee and the smoothing. For log-tv without a given curvature, it does so for
@@ -200,11 +202,11 @@ def _least_risk(sure: Sure, sigma: float, given: Settings, weights: Weights) -> 
             return risk_of(completed(partial, sigma, knee, smoothing), steps)
 
         if not _has_open_knee(partial):
-            knee, smoothing = search.thorough(risk, start, knees=[_DEFAULT_KNEE])
+            knee, smoothing = search.thorough_search(risk, start, knees=[_DEFAULT_KNEE])
         elif partial.method == "tl1" and partial.mu is None and weights == PLANE:
-            knee, smoothing = search.quick(risk, start)
+            knee, smoothing = search.quick_search(risk, start)
         else:
-            knee, smoothing = search.thorough(risk, start)
+            knee, smoothing = search.thorough_search(risk, start)
         return completed(partial, sigma, knee, smoothing)
 
     if given.method == "log-tv" and given.curvature is None:

@@ -23,7 +23,8 @@ from scipy import fft
 
 from tl1cli.core import kernels
 from tl1cli.core.admm import Convergence, minimise
-from tl1cli.core.penalties import L1, TL1, Curved, Floats, Penalty
+from tl1cli.core.arrays import Floats
+from tl1cli.core.penalties import L1, TL1, Penalty, WithCurvature
 from tl1cli.core.problem import Model, Scheme
 from tl1cli.degradations.detail import Amplitudes
 from tl1cli.errors import ImageError
@@ -98,7 +99,7 @@ def _shaded_recipe(settings: Settings, amplitudes: Amplitudes) -> list[_Subprobl
     if settings.method == "tv":
         return [_Subproblem(L1(), _SHADED_TV_MU_FACTOR * mu, _SHADED_TOLERANCE)]
     tl1 = TL1(_SHADED_KNEE * detail if settings.a is None else settings.a)
-    penalty = Curved(tl1, _CURVATURE * tl1.slope)
+    penalty = WithCurvature(tl1, _CURVATURE * tl1.slope)
     return [_Subproblem(penalty, mu * tl1.slope, _SHADED_TOLERANCE, tl1.slope)]
 
 
@@ -180,13 +181,13 @@ class GradientRestorer(Solver):
         last = self._subproblems(self.amplitudes[0])[-1]
         penalty = last.penalty
         curvature = None
-        if isinstance(penalty, Curved):
+        if isinstance(penalty, WithCurvature):
             curvature = penalty.curvature
             penalty = penalty.first
         a = penalty.a if isinstance(penalty, TL1) else None
         return {
             "method": "tv" if a is None else "tl1",
-            "backend": kernels.name(kernels.serve(self.settings)),
+            "backend": kernels.backend_name(kernels.are_used(self.settings)),
             "a": a,
             "mu": last.mu,
             "curvature": curvature,
@@ -228,7 +229,7 @@ class GradientRestorer(Solver):
         boundary: Boundary = "periodic" if has_blur else "reflect"  # a blur is applied by FFT
         weights = _axis_weights(self.spacing, f.ndim)
         floor = self.floor(block)
-        native = kernels.serve(self.settings)
+        native = kernels.are_used(self.settings)
 
         u = f
         outer_steps = 0

@@ -5,8 +5,8 @@ nudged by a small random probe. Its estimate is called the *risk*: the mean squa
 of sigma^2, up to a constant that is the same for all candidates.
 """
 
-from tl1cli.core.differences import PLANE, Weights
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
+from tl1cli.core.differences import PLANE, AxisWeights
 from tl1cli.core.solver import AdmmSolver
 from tl1cli.settings import Backend, Settings
 from tl1cli.tuning.sure import Sure
@@ -14,7 +14,7 @@ from tl1cli.tuning.sure import Sure
 _MAX_TRIAL_STEPS = 96  # set by judgement: candidates fall into order long before they converge
 
 
-def trial_solver(settings: Settings, weights: Weights = PLANE) -> AdmmSolver:
+def trial_solver(settings: Settings, weights: AxisWeights = PLANE) -> AdmmSolver:
     """A solver of the settings' model, with the default scheme and a low cap on its steps.
 
     The user's options for the solver are dropped, since they must not sway what is solved. Only a
@@ -28,7 +28,7 @@ def trial_solver(settings: Settings, weights: Weights = PLANE) -> AdmmSolver:
 
 
 def trial_results(
-    settings: Settings, sure: Sure, weights: Weights, steps: int | None = None
+    settings: Settings, sure: Sure, weights: AxisWeights, steps: int | None = None
 ) -> tuple[Floats, Floats]:
     """The model's results for SURE's noisy sample and for its nudged copy.
 
@@ -44,7 +44,7 @@ def trial_results(
 
 
 def trial_risk(
-    settings: Settings, sure: Sure, weights: Weights = PLANE, steps: int | None = None
+    settings: Settings, sure: Sure, weights: AxisWeights = PLANE, steps: int | None = None
 ) -> float:
     """The risk of the solved model, or of the image after so many steps of the solver."""
     from_noisy, from_nudged = trial_results(settings, sure, weights, steps)

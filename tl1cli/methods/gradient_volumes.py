@@ -10,10 +10,10 @@ from functools import cache
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import gaussian
-from tl1cli.core.differences import PLANE, Weights
-from tl1cli.core.penalties import Floats
-from tl1cli.methods import LEAST_GAIN, STRONGEST_COUPLING, Case, Link, coupling_of
+from tl1cli.core.differences import PLANE, AxisWeights
+from tl1cli.methods import MAX_COUPLING, MIN_LINK_GAIN, Case, Link, coupling_of
 from tl1cli.methods.gradient_parameters import DEFAULT_SMOOTHING, with_default_knee
 from tl1cli.methods.gradient_trials import trial_results, trial_solver
 from tl1cli.noise.model import NoiseModel
@@ -25,11 +25,11 @@ from tl1cli.tuning.sure import Sure
 # The search for the coupling. All of these are set by judgement.
 _MIN_COUPLING = 0.1  # the least that is tried, apart from none
 _COUPLING_STEP = 2  # the factor between the couplings that are tried
-_WEAK_COUPLING = 0.7  # below it, a coupling must gain LEAST_GAIN to be kept
+_WEAK_COUPLING = 0.7  # below it, a coupling must gain MIN_LINK_GAIN to be kept
 STRONG_COUPLING = 1.5
 """From here on, the coupling evens out flicker and flashes, so pages get their brightness back."""
 _MAX_OVER_ROOT_OF_VOXEL_COUPLING = 2  # a loose bound, since optics blur more along z
-_RISK_ERROR = LEAST_GAIN / 2  # in sigma^2; risks that differ by less are taken as equal
+_RISK_ERROR = MIN_LINK_GAIN / 2  # in sigma^2; risks that differ by less are taken as equal
 _TRIAL_STEPS = 10  # without coupling
 _TRIAL_STEPS_PER_COUPLING = 2  # strongly coupled pages take longer to settle
 
@@ -43,7 +43,7 @@ _START_BLUR_IN_PIXELS = 0.8 * _START_BLUR_IN_PAGES
 _MIN_BLUR_WEIGHT = 1e-3  # lower ones are dropped, since denormal numbers would be slow
 
 
-def axis_weights(link: Link | None) -> Weights:
+def axis_weights(link: Link | None) -> AxisWeights:
     """The penalty's weight along each axis: (coupling, 1, 1), or (1, 1) for a single page."""
     return (link.coupling, *PLANE) if link else PLANE
 
@@ -62,7 +62,7 @@ def find_coupling(case: Case, given: Settings) -> Link:
     its own best smoothing. It runs total variation on luma, whatever the method, since that has no
     knee to choose and settles soonest.
     """
-    sure = case.stack_sure()
+    sure = case.volume_sure()
     keep_brightness = brightness_stage(case.noise)
     total_variation = Settings(method="tv", backend=given.backend)
 
@@ -96,7 +96,7 @@ def find_coupling(case: Case, given: Settings) -> Link:
         coupled_risk = risk_at_best_smoothing(start)
     coupling = min(coupling, max_coupling)
 
-    needed_gain = LEAST_GAIN if coupling < _WEAK_COUPLING else 0
+    needed_gain = MIN_LINK_GAIN if coupling < _WEAK_COUPLING else 0
     if coupled_risk > risk_alone - needed_gain:
         return Link(coupling=0)
     smoothing, _ = best_smoothing_and_risk(coupling)
@@ -109,9 +109,9 @@ def _max_coupling(case: Case) -> float:
     So thick slices stay loosely coupled, however alike those of the sample are.
     """
     if case.spacing is None:
-        return STRONGEST_COUPLING
+        return MAX_COUPLING
     by_voxel = _MAX_OVER_ROOT_OF_VOXEL_COUPLING * math.sqrt(coupling_of(case.spacing))
-    return min(by_voxel, STRONGEST_COUPLING)
+    return min(by_voxel, MAX_COUPLING)
 
 
 def _coupled_risk(
@@ -134,14 +134,14 @@ def _coupled_risk(
     return sure(denoise(sure.noisy), denoise(sure.nudged))
 
 
-def tolerance_factor(sure: Sure, chosen: Settings, weights: Weights) -> float:
+def tolerance_factor(sure: Sure, chosen: Settings, weights: AxisWeights) -> float:
     """How many times the solver's own tolerance is enough for the chosen model, from 1 to 8.
 
     A result that keeps much of the noise need not be solved to full accuracy. The factor grows
     with the variance of the noise that a trial lets through.
     """
     from_noisy, from_nudged = trial_results(chosen, sure, weights)
-    noise_share = sure.let_through(from_noisy, from_nudged)  # a root mean square
+    noise_share = sure.remaining_noise_share(from_noisy, from_nudged)  # a root mean square
     factor = (noise_share / _MAX_NOISE_SHARE_AT_FULL_ACCURACY) ** 2
     return min(max(factor, 1), _MAX_TOLERANCE_FACTOR)
 

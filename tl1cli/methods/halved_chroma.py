@@ -17,10 +17,11 @@ from typing import Any, Self
 import numpy as np
 
 from tl1cli.core import halving
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
 from tl1cli.methods import Method, Solver
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.regions import everything
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages.residual import GiveBack

@@ -16,12 +16,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
 from tl1cli.methods.case import Case, LossyCase
 from tl1cli.methods.link import Link, coupling_of
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import LOOK, Settings
@@ -175,6 +176,7 @@ class Method(Solver):
         """A copy that solves a volume with this link, from parameters that were a page's."""
         return replace(self, link=link)
 
-    def gains_by_link(self, case: Case) -> bool:
+    @property
+    def is_coupled(self) -> bool:
         """Whether its pages are coupled. `find_link` couples them only where that pays."""
         return self.link is not None and self.link.coupling > 0

@@ -11,9 +11,9 @@ from typing import NamedTuple
 Spacing = tuple[float, float, float] | None
 """The voxel size along (Z, Y, X), if it is known."""
 
-STRONGEST_COUPLING = 8.0
+MAX_COUPLING = 8.0
 """The upper bound on a coupling, which a still scene reaches. Set by judgement."""
-LEAST_GAIN = 0.004
+MIN_LINK_GAIN = 0.004
 """The fall in the mean squared error, in units of sigma^2, from which joining pages pays. Pages
 that gain less from each other gain more from parameters of their own. Set by judgement."""
 
@@ -40,4 +40,4 @@ def coupling_of(spacing: Spacing) -> float:
         return 1.0
     z, y, x = spacing
     pixel_side = math.sqrt(y * x)
-    return min(pixel_side / z, STRONGEST_COUPLING)
+    return min(pixel_side / z, MAX_COUPLING)

@@ -8,11 +8,12 @@ from dataclasses import replace
 from typing import Any, Self
 
 from tl1cli.core import kernels, lowrank
+from tl1cli.core.arrays import Floats
 from tl1cli.core.lowrank.pages import as_box, as_channels
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.methods import Case, Link, Method, Trial
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.grouping import SERIES
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import Settings
@@ -35,7 +36,7 @@ class LowRank(Method):
 
     groupings = SERIES
 
-    axes: int
+    axis_count: int
     """How many axes a block's channel has: 3 for a series of pages, and 4 for one of volumes."""
     is_one_scene: bool
     """Whether the sample's pages looked like one scene. If not, the result gets a warning."""
@@ -47,14 +48,14 @@ class LowRank(Method):
         """The method for this case's noise, with a note of whether any box shows one scene."""
         boxes = [as_box(channels, case.sample.offset) for channels in case.sample.boxes]
         is_one_scene = any(lowrank.is_series(box) for box in boxes)
-        return cls(settings, case.noise, link, axes=boxes[0].ndim, is_one_scene=is_one_scene)
+        return cls(settings, case.noise, link, axis_count=boxes[0].ndim, is_one_scene=is_one_scene)
 
     @property
     def footprint(self) -> Footprint:
         """The tiles that it asks for: as long as possible along the series, and with a halo."""
         footprint = Footprint(
-            halo=lowrank.HALO[self.axes],
-            alignment=lowrank.ALIGNMENT[self.axes],
+            halo=lowrank.HALO[self.axis_count],
+            alignment=lowrank.ALIGNMENT[self.axis_count],
             size=_TILE_SIZE,
             pages=lowrank.MAX_PAGES,
         )
@@ -62,7 +63,7 @@ class LowRank(Method):
             return footprint
         # The cells' own grid takes the place of any alignment along Y and X.
         alignment = (*footprint.alignment[:-2], 1, 1)
-        return replace(footprint, alignment=alignment, cell=_FIXED_CELL_SIDE)
+        return replace(footprint, alignment=alignment, grid_side=_FIXED_CELL_SIDE)
 
     def fixed(self, sample: Sample) -> Self:
         """A copy whose result at a pixel depends only on nearby pixels, as `tl1 fit` promises.
@@ -85,7 +86,7 @@ class LowRank(Method):
         """What the result reports: the method's name, its backend and any warning."""
         return {
             "method": self.settings.method,
-            "backend": kernels.name(kernels.serve(self.settings)),
+            "backend": kernels.backend_name(kernels.are_used(self.settings)),
             "warnings": () if self.is_one_scene else (_NO_SERIES,),
         }
 
@@ -111,7 +112,7 @@ class LowRank(Method):
             correlation=self.noise.correlation,
             strength=max(self.settings.strength, 1),  # a lower one is left to `stages`
             effort=self.settings.effort,
-            native=kernels.serve(self.settings),
+            native=kernels.are_used(self.settings),
         )
         return as_channels(denoised, offset)
 

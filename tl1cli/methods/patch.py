@@ -16,18 +16,20 @@ from typing import Any, Literal, NamedTuple, Self
 import numpy as np
 
 from tl1cli.core import kernels, patch
-from tl1cli.core.penalties import TL1, Floats
+from tl1cli.core.arrays import Floats
+from tl1cli.core.penalties import TL1
 from tl1cli.errors import UsageError
 from tl1cli.frozen import frozen
-from tl1cli.methods import LEAST_GAIN, Case, Link, LossyCase, Method, Solver, Trial
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.methods import MIN_LINK_GAIN, Case, Link, LossyCase, Method, Solver, Trial
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.settings import Settings
 from tl1cli.tuning.texture import is_densely_textured
 
 # The default a and mu, for coefficients in units of their own noise level. Those up to 2.57 noise
 # levels become 0; larger ones lose less the larger they are. Tuned on Set12.
-A = 2.0
-MU = 0.47
+DEFAULT_A = 2.0
+DEFAULT_MU = 0.47
 
 # The exponent of the margin for correlated noise, in `_with_correlation_margin`. It was chosen with
 # the benchmarks' real noise in view, and gains about 0.8 dB on a high-ISO photograph.
@@ -44,7 +46,7 @@ _TRIAL_PIECES = 4
 # cubic voxels, and much higher where things move.
 _MAX_ALIGNED_RATIO = 1.4
 # In sigma^2: how far cubes must be ahead of "moving". They have no guard against motion.
-_MIN_CUBES_GAIN = 2 * LEAST_GAIN
+_MIN_CUBES_GAIN = 2 * MIN_LINK_GAIN
 
 _FLAT = Link(coupling=0, form="flat")
 _MOVING = Link(coupling=1, form="moving")
@@ -117,7 +119,7 @@ class Patch(Method):
         image, but two runs: on the noisy pieces, and on a slightly perturbed copy of them. A form
         that joins pages has to win by a margin.
         """
-        sure = case.stack_sure(_TRIAL_SIDE, _TRIAL_PIECES)
+        sure = case.volume_sure(_TRIAL_SIDE, _TRIAL_PIECES)
         first_plane_noise = replace(case.noise, spectrum=case.noise.by_frequency()[:1])
 
         @cache
@@ -134,11 +136,11 @@ class Patch(Method):
 
         # "moving" is slow to try, and of no use where the pages are already aligned.
         denoised_by_cubes, _ = results(_CUBES)
-        if _has_aligned_pages(denoised_by_cubes) and gain(_CUBES, over=_FLAT) > LEAST_GAIN:
+        if _has_aligned_pages(denoised_by_cubes) and gain(_CUBES, over=_FLAT) > MIN_LINK_GAIN:
             return _CUBES
         if gain(_CUBES, over=_MOVING) > _MIN_CUBES_GAIN:
             return _CUBES
-        if gain(_MOVING, over=_FLAT) > LEAST_GAIN:
+        if gain(_MOVING, over=_FLAT) > MIN_LINK_GAIN:
             return _MOVING
         return _FLAT
 
@@ -190,7 +192,7 @@ class Patch(Method):
         sigma = self._reported_strength * self.noise.sigma
         a = unit_a * sigma
         mu = unit_mu * (a + 1) / (unit_a + 1) / sigma / sigma
-        backend = kernels.name(kernels.serve(self.settings))
+        backend = kernels.backend_name(kernels.are_used(self.settings))
         return {"method": self.settings.method, "backend": backend, "a": a, "mu": mu}
 
     @property
@@ -246,7 +248,7 @@ class Patch(Method):
             noise_map=noise_map,
             a=a,
             mu=mu,
-            native=kernels.serve(self.settings),
+            native=kernels.are_used(self.settings),
             effort=self.settings.effort,
         )
         for plane in np.flatnonzero(~is_filtered):
@@ -283,12 +285,12 @@ class Patch(Method):
         """
         assert self.noise
         sigma = self.noise.sigma
-        unit_a = self.settings.a / sigma if self.settings.a else A
+        unit_a = self.settings.a / sigma if self.settings.a else DEFAULT_A
         mu = self.settings.mu
         if mu:
             a = unit_a * sigma
             return unit_a, mu * sigma * sigma * (unit_a + 1) / (a + 1)
-        default_threshold = TL1(A).threshold(tau=1 / MU)
+        default_threshold = TL1(DEFAULT_A).threshold(tau=1 / DEFAULT_MU)
         return unit_a, 1 / TL1(unit_a).tau_for(default_threshold)
 
 

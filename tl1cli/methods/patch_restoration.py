@@ -19,14 +19,14 @@ import numpy as np
 from scipy import fft
 
 from tl1cli.core import kernels, patch
+from tl1cli.core.arrays import Floats
 from tl1cli.core.data_step import data_step
-from tl1cli.core.penalties import Floats
 from tl1cli.degradations.detail import Amplitudes
 from tl1cli.frozen import frozen
 from tl1cli.methods import Solver
 from tl1cli.methods.gradient_restoration import GradientRestorer
-from tl1cli.methods.patch import MU, A
-from tl1cli.pixels.block import Block, Log
+from tl1cli.methods.patch import DEFAULT_A, DEFAULT_MU
+from tl1cli.pixels.block import Block, TileLog
 from tl1cli.settings import Effort, Settings
 
 
@@ -69,7 +69,7 @@ class PatchRestorer(Solver):
         levels = self._levels()
         floor = self.pilot.floor(block)
         # The pilot stops early on purpose, so its log with any warning is dropped.
-        start = self.pilot.solve(replace(block, log=Log()), threads)
+        start = self.pilot.solve(replace(block, log=TileLog()), threads)
 
         u = previous = start
         for index, level in enumerate(levels):
@@ -91,7 +91,10 @@ class PatchRestorer(Solver):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        return {"method": "tl1-patch", "backend": kernels.name(kernels.serve(self.settings))}
+        return {
+            "method": "tl1-patch",
+            "backend": kernels.backend_name(kernels.are_used(self.settings)),
+        }
 
     @property
     def _schedule(self) -> _Schedule:
@@ -123,8 +126,10 @@ class PatchRestorer(Solver):
         # The filter takes a level for each of the 8x8 frequencies of a block's DCT.
         flat_spectra = np.tile(level.astype(np.float32)[:, None, None], (8, 8))
         denoise = patch.denoise_volume if planes.ndim == 4 else patch.denoise_planes
-        native = kernels.serve(self.settings)
-        return denoise(planes, flat_spectra, a=A, mu=MU, native=native, effort=effort)
+        native = kernels.are_used(self.settings)
+        return denoise(
+            planes, flat_spectra, a=DEFAULT_A, mu=DEFAULT_MU, native=native, effort=effort
+        )
 
     def _towards_data(
         self, block: Block, z: Floats, level: Floats, *, start: Floats, cg_steps: int

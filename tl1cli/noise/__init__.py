@@ -15,10 +15,10 @@ made from a `Sample` of the image by `measure.measure_noise`, in these steps:
 5. measure.py holds the result to what the user said with --noise and --sigma.
 
 Other ways to measure:
-    series/         from the differences between many pages of one scene
-    repeats.py      a check on the estimate, where a stack repeats one scene
-    guided.py       from a second exposure, or a given map
-    pages.py        how the noise of neighbouring pages is related
+    series/            from the differences between many pages of one scene
+    repeated_pages.py  a check on the estimate, where a stack repeats one scene
+    guided.py          from a second exposure, or a given map
+    pages.py           how the noise of neighbouring pages is related
 
 The model, and its use:
     model.py        `NoiseModel` itself; description.py puts it into words
@@ -28,7 +28,9 @@ The model, and its use:
 
 Defects that are no part of the model:
     impulses.py, hits.py, bilevel.py    hot pixels, tracks of radiation, and flipped pixels
-    stripes.py, striping.py             stripes
+    stripe_evidence.py                  stripes, from the measures of stripe_statistics.py
+    stripe_lookalikes.py                print, which can pass for stripes
 
-simulate.py adds noise to clean images. fitting/, beside the package, fits the network's weights.
+simulate.py adds noise to clean images, and stripe_simulation.py adds stripes. fitting/, beside the
+package, fits the network's weights.
 """

@@ -13,7 +13,7 @@ itself, so thin lines survive where the page has many, which they do not under a
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.pixels.block import Mask
+from tl1cli.core.arrays import Mask
 
 # (row, column) offsets of the neighbours that make up a context.
 _EIGHT_NEIGHBOURS = [(y, x) for y in (-1, 0, 1) for x in (-1, 0, 1) if (y, x) != (0, 0)]

@@ -14,8 +14,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.dct import dct_basis
-from tl1cli.core.penalties import Floats
 
 CELL = 8
 """The side of a cell, in pixels."""

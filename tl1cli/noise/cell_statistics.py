@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tl1cli.core import kernels
+from tl1cli.core.arrays import Floats
 from tl1cli.core.dct import dct_basis
-from tl1cli.core.penalties import Floats
 from tl1cli.noise.cell_grid import (
     ALL_FREQUENCIES,
     AREA,

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.blur import box_sums
-from tl1cli.core.penalties import Floats
 from tl1cli.noise.cell_grid import CELL
-from tl1cli.pixels.block import Mask
 
 _MIDDLE_ROW = CELL // 2 - 1  # the upper of a cell's two middle rows
 # A cell's total variance over its fine variance. Set by judgement: white noise gives about 1.

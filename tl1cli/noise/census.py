@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.blur import box_sums
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.noise.cell_grid import CELL
 from tl1cli.noise.cell_variances import (
@@ -30,7 +30,7 @@ from tl1cli.noise.cell_variances import (
     neighbourhood_mean,
 )
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Footprint, Mask
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.sample import Sample
 
 # All numbers here are set by judgement. Each ratio of variances lies beyond what real images reach
@@ -66,7 +66,7 @@ _MIN_SOLID_SHARE = 0.7  # of some such square
 _MAX_CHANCE_SHARE = 0.15  # with no more marked around it, a cell stands out by chance
 
 
-class Region(NamedTuple):
+class CellRegion(NamedTuple):
     """A region of a tile, as two masks of (..., cell rows, cell columns)."""
 
     core: Mask
@@ -76,7 +76,7 @@ class Region(NamedTuple):
 
 
 @frozen
-class Limits:
+class RegionLimits:
     """The range of the cells' variances that a plan describes. Variances are in `unit`^2."""
 
     unit: float
@@ -90,7 +90,7 @@ class Limits:
     nothing but an even ground."""
 
     @classmethod
-    def of(cls, sample: Sample, noise: NoiseModel, *, is_whole: bool) -> "Limits | None":
+    def of(cls, sample: Sample, noise: NoiseModel, *, is_whole: bool) -> "RegionLimits | None":
         """The limits of a plan that was made on this sample, which has this noise.
 
         `is_whole` says that the sample is the whole image. The result is None if no tile can hold
@@ -127,7 +127,7 @@ class Limits:
         halo = 2 * _SOLID_RADIUS * CELL if seeks_pictures else 0
         return Footprint(halo=(0, halo, halo))
 
-    def regions(self, channels: Floats) -> Iterator[Region]:
+    def regions(self, channels: Floats) -> Iterator[CellRegion]:
         """The regions in a tile's (C, ..., h, w) channels that lie outside these limits.
 
         There is at most one that is loud or busy, and then one that is quiet. Each may be in
@@ -148,7 +148,7 @@ class Limits:
         if _holds_a_subject(is_quiet, variances) and not self._is_drawing(variances):
             yield self._quiet_region(is_quiet, channels)
 
-    def _loud_or_busy_region(self, variances: CellVariances) -> Region | None:
+    def _loud_or_busy_region(self, variances: CellVariances) -> CellRegion | None:
         """The loud and the busy cells as one region, or None if they form no solid piece."""
         is_loud = variances.fine > self.loud
         is_busy = variances.total > self.busy
@@ -161,7 +161,7 @@ class Limits:
         marked &= neighbourhood_mean(marked, _SOLID_RADIUS) > _MAX_CHANCE_SHARE
         # Between a picture's edges lies faint texture, which the ground's plan would flatten.
         is_among_busy = neighbourhood_mean(is_busy, _SOLID_RADIUS) > _MAX_CHANCE_SHARE
-        return Region(core=eroded(marked, 1), extent=marked | is_among_busy)
+        return CellRegion(core=eroded(marked, 1), extent=marked | is_among_busy)
 
     def _is_drawing(self, variances: CellVariances) -> bool:
         """Whether the cells above the quiet limit are mostly edges, and not stronger noise.
@@ -172,7 +172,7 @@ class Limits:
         edge_count = np.count_nonzero(is_above & variances.is_structured)
         return bool(edge_count > _MIN_DRAWING_SHARE * np.count_nonzero(is_above))
 
-    def _quiet_region(self, seeds: Mask, channels: Floats) -> Region:
+    def _quiet_region(self, seeds: Mask, channels: Floats) -> CellRegion:
         """The quiet region that grows from the `seeds`, which are its plainly quiet cells.
 
         Near its rim, loud neighbours raise the smoothed variance. So it is grown by each cell's
@@ -190,7 +190,7 @@ class Limits:
         # The subject's own edges raise the fine variance, and leave narrow holes. A closing fills
         # them. It dilates by one cell more than it erodes, to take in the cells on the rim.
         extent = eroded(dilated(connected, _MAX_HOLE_RADIUS + 1), _MAX_HOLE_RADIUS)
-        return Region(core, extent)
+        return CellRegion(core, extent)
 
 
 def _fine_variance_limits(fine: Floats, noise: NoiseModel) -> tuple[float, float]:
@@ -221,7 +221,7 @@ def _quiet_limit(fine: Floats, noise: NoiseModel) -> float:
     if not len(fine):
         return 0
     # Compression removes the finest noise, so even the highest cells may show less than the model.
-    expected = min((noise.finest / noise.sigma) ** 2, _quantile(fine, _HIGHEST_QUANTILE))
+    expected = min((noise.finest_level / noise.sigma) ** 2, _quantile(fine, _HIGHEST_QUANTILE))
     described = fine[fine > _MIN_DESCRIBED_RATIO * expected]
     return _QUIET_RATIO * _quantile(described, _LOWEST_QUANTILE)
 

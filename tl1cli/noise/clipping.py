@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
 _CUTS = np.linspace(-5, 5, 1001)  # standard deviations from the mean; beyond, all or none is cut
 

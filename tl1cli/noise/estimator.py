@@ -17,14 +17,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.noise.cell_grid import CELL
 from tl1cli.noise.model import FEW_LEVELS, NO_NOISE, TOO_SMALL, NoiseModel
-from tl1cli.noise.repeats import checked_by_repeats
+from tl1cli.noise.repeated_pages import corrected_by_repeated_pages
 from tl1cli.noise.rician import RicianTransform, is_coil_floor, rician_sigma
 from tl1cli.noise.signal_dependent import detect_level_function, signal_dependent_model
 from tl1cli.noise.signal_independent import signal_independent_model
-from tl1cli.noise.survey import CLEARLY_WHITE_ODDS, DECISIVE_ODDS, Survey
+from tl1cli.noise.survey import CLEARLY_WHITE_ODDS, DECISIVE_ODDS, NoiseSurvey
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import NoiseKind
 
@@ -73,27 +73,27 @@ def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bo
 
     # Repeated pages can show noise that texture hides in a single one, even where none was found.
     if needs_level and why_none != FEW_LEVELS:
-        return checked_by_repeats(model, sample)
+        return corrected_by_repeated_pages(model, sample)
     return model
 
 
 def _noiseless(sample: Sample, reason: str) -> NoiseModel:
     """A model with a sigma of 0, and the reason for it."""
-    return replace(NoiseModel.flat(0.0, len(sample.channels)), why_none=reason)
+    return replace(NoiseModel.white(0.0, len(sample.channels)), why_none=reason)
 
 
-def _survey(planes: Floats) -> Survey | None:
+def _survey(planes: Floats) -> NoiseSurvey | None:
     """The survey of (C, N, h, w) planes, or of a quarter of their rows if that is enough.
 
     It is enough if the sample is large, and those rows clearly show white noise of one level.
     """
     strips = _representative_strips(planes)
-    partial = None if strips is None else Survey.of(strips)
+    partial = None if strips is None else NoiseSurvey.of(strips)
     if partial is not None:
         is_even_noise = min(partial.odds("noisy"), partial.odds("even")) > DECISIVE_ODDS
         if is_even_noise and partial.odds("white") > CLEARLY_WHITE_ODDS:
             return partial
-    return Survey.of(planes)
+    return NoiseSurvey.of(planes)
 
 
 def _representative_strips(planes: Floats) -> Floats | None:
@@ -117,7 +117,7 @@ def _representative_strips(planes: Floats) -> Floats | None:
     return strips if shows_range else None
 
 
-def _why_no_noise(survey: Survey, sample: Sample, kind: NoiseKind) -> str | None:
+def _why_no_noise(survey: NoiseSurvey, sample: Sample, kind: NoiseKind) -> str | None:
     """The reason why there is no noise to remove, or None if there is some.
 
     The noise must exceed the rounding of the pixels, both to grey levels and to float32. Unless
@@ -139,7 +139,9 @@ def _why_no_noise(survey: Survey, sample: Sample, kind: NoiseKind) -> str | None
     return None if exceeds_rounding and is_believed else NO_NOISE
 
 
-def _noisy_model(survey: Survey, sample: Sample, kind: NoiseKind, *, may_vary: bool) -> NoiseModel:
+def _noisy_model(
+    survey: NoiseSurvey, sample: Sample, kind: NoiseKind, *, may_vary: bool
+) -> NoiseModel:
     """The model of noise that is not Rician, with a level by brightness, by place, or constant."""
     if kind == "poisson":
         return signal_dependent_model(survey, sample)
@@ -151,12 +153,12 @@ def _noisy_model(survey: Survey, sample: Sample, kind: NoiseKind, *, may_vary: b
     return signal_independent_model(survey, sample, kind, varies=varies)
 
 
-def _varies_with_place(survey: Survey) -> bool:
+def _varies_with_place(survey: NoiseSurvey) -> bool:
     """Whether the network thinks the level uneven, and its cells differ by enough to matter."""
     return survey.odds("even") < 0 and float(np.log(survey.levels).std()) > _MAX_EVEN_SPREAD
 
 
-def _rician_model(survey: Survey, sample: Sample, *, needs_level: bool) -> NoiseModel:
+def _rician_model(survey: NoiseSurvey, sample: Sample, *, needs_level: bool) -> NoiseModel:
     """The model of a magnitude image. Its sigma is that of each part of the complex signal.
 
     The spectrum is measured as for any other noise. Sigma is then fitted to the way in which the

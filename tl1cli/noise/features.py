@@ -13,25 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.noise import network
-from tl1cli.noise.cell_grid import CELL as CELL
-from tl1cli.noise.cell_grid import ORDER as ORDER
-from tl1cli.noise.cell_grid import averaging_matrix
+from tl1cli.noise.cell_grid import ORDER, averaging_matrix
 from tl1cli.noise.cell_statistics import TINY, Cells
-
-# isort: split
-# Other modules import these from here.
-from tl1cli.noise.cell_grid import AREA as AREA
-from tl1cli.noise.cell_grid import BLOCK as BLOCK
-from tl1cli.noise.cell_grid import HIGH as HIGH
-from tl1cli.noise.cell_grid import LOW as LOW
-from tl1cli.noise.cell_grid import MIDDLE as MIDDLE
-from tl1cli.noise.cell_grid import band_levels as band_levels
-from tl1cli.noise.cell_grid import band_means as band_means
-from tl1cli.noise.cell_grid import cut as cut
-from tl1cli.noise.cell_grid import power_spectra as power_spectra
-from tl1cli.noise.cell_statistics import measure_cells as measure_cells
 
 CELL_FEATURES = 46
 BLOCK_FEATURES = 18
@@ -50,7 +35,7 @@ _MAX_FITTED_CELLS = 1024  # in the largest images that the network was fitted on
 _MIN_CHROMA_POWER = 1e-12
 
 
-class Norms(NamedTuple):
+class FeatureScales(NamedTuple):
     """The typical values of an image, to which its features are relative.
 
     They are taken over the live cells of the first plane, scaled to run from 0 to 1. The tiles of
@@ -70,7 +55,7 @@ class Norms(NamedTuple):
     """The number of live cells."""
 
     @classmethod
-    def of(cls, cells: Cells) -> "Norms":
+    def of(cls, cells: Cells) -> "FeatureScales":
         """The typical values of these cells, of which at least one must be live."""
         fine_power = (cells.power[0] @ averaging_matrix(ORDER >= _MIN_FINE_ORDER))[cells.live]
         mean_log_power = np.log(fine_power + TINY).mean()
@@ -86,7 +71,7 @@ class Norms(NamedTuple):
 
 
 def predict_noise(
-    cells: Cells, norms: Norms, summaries: tuple[Floats, ...] = ()
+    cells: Cells, norms: FeatureScales, summaries: tuple[Floats, ...] = ()
 ) -> network.Prediction:
     """Runs the network with its fitted weights on one image, as a batch of one.
 
@@ -97,8 +82,8 @@ def predict_noise(
     if not has_colour(cells):
         cells = cells._replace(power=cells.power[:1], coarse_power=cells.coarse_power[:1])
     block_is_live = np.asarray(cells.live.any(axis=-1), np.float32)[None]
-    cell_features, block_features = describe(cells, norms)
-    return network.read(weights, cell_features, block_features, block_is_live, summaries)
+    cell_features, block_features = network_inputs(cells, norms)
+    return network.forward(weights, cell_features, block_features, block_is_live, summaries)
 
 
 def has_colour(cells: Cells) -> bool:
@@ -108,7 +93,7 @@ def has_colour(cells: Cells) -> bool:
     return bool(cells.power[1:].max() > _MIN_CHROMA_POWER * cells.power[0].max())
 
 
-def describe(cells: Cells, norms: Norms) -> tuple[Floats, Floats]:
+def network_inputs(cells: Cells, norms: FeatureScales) -> tuple[Floats, Floats]:
     """The network's inputs: (N, rows, columns, 4, 46) for cells, (N, rows, columns, 18) for blocks.
 
     N is the number of windows, each with rows x columns blocks.
@@ -116,7 +101,7 @@ def describe(cells: Cells, norms: Norms) -> tuple[Floats, Floats]:
     return _cell_features(cells, norms), _block_features(cells, norms)
 
 
-def _cell_features(cells: Cells, norms: Norms) -> Floats:
+def _cell_features(cells: Cells, norms: FeatureScales) -> Floats:
     """The 46 features of each cell. All but the last eight describe the first plane."""
     brightness = cells.brightness
     features = np.zeros((*brightness.shape, CELL_FEATURES), np.float32)
@@ -144,7 +129,7 @@ def _cell_features(cells: Cells, norms: Norms) -> Floats:
     return features
 
 
-def _block_features(cells: Cells, norms: Norms) -> Floats:
+def _block_features(cells: Cells, norms: FeatureScales) -> Floats:
     """The 18 features of each block: its coarse spectra, and two facts about the whole image."""
     features = np.zeros((*cells.brightness.shape[:-1], BLOCK_FEATURES), np.float32)
     luma_power = _rectangle_means(cells.coarse_power[0], _COARSE_EDGES)
@@ -159,7 +144,7 @@ def _block_features(cells: Cells, norms: Norms) -> Floats:
     return features
 
 
-def _log_relative_power(power: Floats, norms: Norms) -> Floats:
+def _log_relative_power(power: Floats, norms: FeatureScales) -> Floats:
     """A power as a feature: 0.25 log(power / level^2 + 1e-5), with the image's typical level."""
     inverse_level = np.float32(1 / norms.level)
     feature = power * inverse_level
@@ -170,7 +155,7 @@ def _log_relative_power(power: Floats, norms: Norms) -> Floats:
     return feature
 
 
-def _log_height(brightness: Floats, black: float, norms: Norms) -> Floats:
+def _log_height(brightness: Floats, black: float, norms: FeatureScales) -> Floats:
     """A brightness as a feature: 0.5 log(1 + max(brightness - black, 0) / the typical level).
 
     The scale is twice that of a power's feature, since a brightness is an amplitude.

@@ -16,18 +16,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import gaussian
-from tl1cli.core.penalties import Floats
 from tl1cli.errors import ImageError
 from tl1cli.frozen import frozen
-from tl1cli.noise import features
+from tl1cli.noise import cell_grid
+from tl1cli.noise.cell_grid import AREA, CELL, MIDDLE, band_levels
 from tl1cli.noise.estimator import is_measurable
-from tl1cli.noise.features import AREA, CELL, MIDDLE, band_levels
-from tl1cli.noise.level_function import NoiseLevelFunction, Profile, brightness_bins
-from tl1cli.noise.model import NO_NOISE, Kind, NoiseModel, is_blotchy
+from tl1cli.noise.level_function import NoiseLevelFunction, VarianceProfile, brightness_bins
+from tl1cli.noise.model import NO_NOISE, Kind, NoiseModel, is_coarse_spectrum
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.pixels.colour import to_luma_chroma
-from tl1cli.pixels.sample import Sample, Seen
+from tl1cli.pixels.sample import BlockOrSample, Sample
 from tl1cli.settings import Guide, NoiseKind
 
 # In pixels. Derived: a Gaussian of this width averages about 450 squares of white noise, which
@@ -71,7 +71,7 @@ class GuideMap:
     """The width, in pixels, of the Gaussian that averages variances; 0 for a sigma map."""
     is_series: bool
 
-    def __call__(self, seen: Seen, page_levels: Floats) -> Floats:
+    def __call__(self, seen: BlockOrSample, page_levels: Floats) -> Floats:
         """Each pixel's factor on the model's level: sqrt(blur(observed) / blur(predicted)).
 
         Those are the variances by the guide and by the model. The shape is that of one channel. The
@@ -93,7 +93,7 @@ class GuideMap:
         return np.asarray(factors, np.float32)
 
 
-def guided(
+def measure_with_guide(
     blind: NoiseModel, sample: Sample, guide: Guide, kind: NoiseKind, *, is_series: bool
 ) -> NoiseModel:
     """The noise model that the sample's guide shows. `guide` says which sort of guide that is.
@@ -108,12 +108,12 @@ def guided(
     plane_count = len(blind.levels)
     shows_noise = sample.spread and sample.guide[is_known].any()
     if not shows_noise:
-        return replace(NoiseModel.flat(0.0, plane_count), why_none=NO_NOISE)
+        return replace(NoiseModel.white(0.0, plane_count), why_none=NO_NOISE)
     guide_rms = math.sqrt(np.mean(np.square(sample.guide[is_known], dtype=np.float64)))
 
     # First the spectrum and the growth with brightness. The guide replaces any blind map.
-    model = blind if blind.sigma else NoiseModel.flat(guide_rms, plane_count)
-    model = replace(model, level_map=None, page_levels=(), of_a_page=None)
+    model = blind if blind.sigma else NoiseModel.white(guide_rms, plane_count)
+    model = replace(model, level_map=None, page_levels=(), single_page_model=None)
     is_noise_image = guide == "second exposure"
     if is_noise_image and not is_series:  # the pages of a series show those two just as well
         model = _model_of_noise_image(model, sample, guide_rms, kind)
@@ -130,7 +130,7 @@ def guided(
     return replace(model, level_map=GuideMap(model, blur, is_series))
 
 
-def _variances(model: NoiseModel, seen: Seen) -> _Variances:
+def _variances(model: NoiseModel, seen: BlockOrSample) -> _Variances:
     """Each pixel's variance by the guide of `seen`, and by the model."""
     assert seen.guide is not None
     observed = np.square(seen.guide / model.sigma, dtype=np.float32).mean(axis=0)
@@ -181,7 +181,7 @@ def _unevenness(model: NoiseModel, sample: Sample) -> float:
 
 def _block_means(windows: Floats) -> Floats:
     """The (N, rows, columns) means of the 16x16 blocks of (N, h, w) windows."""
-    return np.asarray(features.cut(windows).mean(axis=(-2, -1)))
+    return np.asarray(cell_grid.cut(windows).mean(axis=(-2, -1)))
 
 
 def _model_of_noise_image(
@@ -196,8 +196,8 @@ def _model_of_noise_image(
     if not is_measurable(sample.channels.shape):
         return blind
     channel_count = len(sample.guide)
-    cells = features.cut(sample.guide / guide_rms).reshape(channel_count, -1, AREA)
-    brightness = features.cut(sample.channels).mean(axis=-1).reshape(channel_count, -1)
+    cells = cell_grid.cut(sample.guide / guide_rms).reshape(channel_count, -1, AREA)
+    brightness = cell_grid.cut(sample.channels).mean(axis=-1).reshape(channel_count, -1)
     is_whole = ~np.isnan(cells.sum(axis=(0, 2)) + brightness.sum(axis=0))
     cells = cells[:, is_whole]
     brightness = brightness[:, is_whole]
@@ -266,9 +266,9 @@ def _stationary_model(cells: Floats, unit: float) -> NoiseModel:
     `cells` is (C, count, 64), divided by `unit`; the model is in the image's units again. If the
     spectrum of luma is flat but for chance, the model is white and has no spectrum.
     """
-    power = features.power_spectra(to_luma_chroma(cells)).mean(axis=1, dtype=np.float64)  # (C, 64)
+    power = cell_grid.power_spectra(to_luma_chroma(cells)).mean(axis=1, dtype=np.float64)  # (C, 64)
     # A cell's mean is not measured, so it takes the power of the two lowest frequencies.
-    power[:, 0] = power[:, features.ORDER == 1].mean(axis=1)
+    power[:, 0] = power[:, cell_grid.ORDER == 1].mean(axis=1)
     spectrum = unit * np.sqrt(power).reshape(-1, CELL, CELL)  # standard deviations
     sigma = unit * math.sqrt(power.mean())
 
@@ -280,14 +280,14 @@ def _stationary_model(cells: Floats, unit: float) -> NoiseModel:
         plane_levels = unit * np.sqrt(power.mean(axis=1))
         return NoiseModel("white", sigma, tuple(plane_levels.tolist()))
 
-    kind: Kind = "camera" if is_blotchy(spectrum) else "white"
+    kind: Kind = "camera" if is_coarse_spectrum(spectrum) else "white"
     plane_levels = band_levels(spectrum, MIDDLE)
     return NoiseModel(
         kind, sigma, tuple(plane_levels.tolist()), spectrum=spectrum.astype(np.float32)
     )
 
 
-def _variance_by_brightness(brightness: Floats, variances: Floats) -> Profile | None:
+def _variance_by_brightness(brightness: Floats, variances: Floats) -> VarianceProfile | None:
     """The mean brightness and noise variance of one channel's cells, in bins of brightness.
 
     Each argument has one value for each cell. Cells without noise are left out, and the result is
@@ -300,4 +300,4 @@ def _variance_by_brightness(brightness: Floats, variances: Floats) -> Profile | 
     cell_counts = np.bincount(bins).astype(np.float64)
     mean_brightness = np.bincount(bins, weights=brightness[is_noisy]) / cell_counts
     mean_variance = np.bincount(bins, weights=variances[is_noisy]) / cell_counts
-    return Profile(mean_brightness, mean_variance, cell_counts)
+    return VarianceProfile(mean_brightness, mean_variance, cell_counts)

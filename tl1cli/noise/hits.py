@@ -14,10 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.blur import local_mean
-from tl1cli.core.penalties import Floats
 from tl1cli.core.robust import deviation_from_mad
-from tl1cli.pixels.block import Mask
 
 HALO = 48
 """The margin, in pixels, that a tile reads for the filters and the groups of pixels here."""

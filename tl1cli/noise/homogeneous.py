@@ -12,7 +12,7 @@ A cell is live if it can show noise: it is not constant, and at least half of it
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.noise.cell_grid import AREA, CORNER, HIGH, LOW, band_means
 from tl1cli.noise.cell_statistics import Cells
 

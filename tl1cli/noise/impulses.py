@@ -14,9 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.sampling import thinned
-from tl1cli.pixels.block import Mask
 from tl1cli.pixels.filling import RING, SQUARE, Places, around, fill, refine, selected
 
 HALO = 12

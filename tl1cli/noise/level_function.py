@@ -2,7 +2,7 @@
 
 The function is a power law, variance = factor * (brightness - black)^power. Photon noise has the
 power 1, and its factor is the detector's gain. Speckle has a higher power. The law is fitted to a
-`Profile`, which is the variance as measured in bins of brightness.
+`VarianceProfile`, which is the variance as measured in bins of brightness.
 """
 
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
 # All of these are set by judgement.
 _BINS = 12  # of equal counts, and as many again by value
@@ -48,7 +48,7 @@ def brightness_bins(brightness: Floats) -> NDArray[np.intp]:
     return np.asarray(renumbered[bins])
 
 
-class Profile(NamedTuple):
+class VarianceProfile(NamedTuple):
     """The noise's measured variance against brightness, with one entry for each bin."""
 
     brightness: Floats
@@ -110,7 +110,7 @@ class NoiseLevelFunction(NamedTuple):
     """Whether the pixels are plain counts, with one grey level for each photon."""
 
     @classmethod
-    def of(cls, profile: Profile, step: float, zero: float) -> "NoiseLevelFunction":
+    def of(cls, profile: VarianceProfile, step: float, zero: float) -> "NoiseLevelFunction":
         """The law that fits a profile: that of plain counts if it will do, or else the best one.
 
         `step` is the size of one grey level, and `zero` the brightness that a stored 0 has. Plain
@@ -146,7 +146,9 @@ class NoiseLevelFunction(NamedTuple):
         return np.asarray(self.factor * above_black**self.power)
 
 
-def _fits_plain_counts(profile: Profile, step: float, zero: float, rival_misfit: float) -> bool:
+def _fits_plain_counts(
+    profile: VarianceProfile, step: float, zero: float, rival_misfit: float
+) -> bool:
     """Whether to take variance = step * (brightness - zero), and not a law with that misfit."""
     if not float(profile.brightness[0]) > zero:
         return False

@@ -10,11 +10,11 @@ first plane are used: those that are not constant, and are at least half visible
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.noise.cell_grid import CELLS_PER_BLOCK, HIGH, LOW, band_means
 from tl1cli.noise.cell_statistics import Cells
 from tl1cli.noise.homogeneous import NEGLIGIBLE_POWER, high_band_variance, homogeneous_cells
-from tl1cli.noise.level_function import Profile, brightness_bins
+from tl1cli.noise.level_function import VarianceProfile, brightness_bins
 
 # Set by judgement. In a bin, the network's variance is worth as much as 4 homogeneous cells, and
 # one more for every 24 cells that it saw there.
@@ -27,7 +27,7 @@ _UNCHECKED_CELL_WEIGHT = 0.02  # what a cell counts for, in a bin without a homo
 _MAX_CHANCE_DIFFERENCE = 0.4
 
 
-def measure_profile(cells: Cells, levels: Floats, spectrum: Floats) -> Profile:
+def measure_profile(cells: Cells, levels: Floats, spectrum: Floats) -> VarianceProfile:
     """The mean brightness and the noise's variance in each bin of brightness.
 
     `levels` is the network's noise level for each live cell, and `spectrum` its (8, 8) standard
@@ -62,7 +62,7 @@ def measure_profile(cells: Cells, levels: Floats, spectrum: Floats) -> Profile:
     )
     variance[is_checked] *= ratios ** (trust[is_checked] * _fineness(spectrum))
 
-    return Profile(
+    return VarianceProfile(
         brightness=_brightness_of_bins(cells, levels, bins),
         variance=variance,
         cells=cell_counts * (_UNCHECKED_CELL_WEIGHT + trust),

@@ -54,11 +54,11 @@ def measure_noise(
     model = _held_to_kind(model, kind)
 
     if guide and sample.guide is not None:
-        from tl1cli.noise.guided import guided
+        from tl1cli.noise.guided import measure_with_guide
 
         # As "camera", the noise keeps its spectrum, but no growth with brightness is sought.
         guided_kind: NoiseKind = "camera" if kind == "auto" and not may_vary else kind
-        model = guided(model, sample, guide, guided_kind, is_series=is_series)
+        model = measure_with_guide(model, sample, guide, guided_kind, is_series=is_series)
         if guide == "second exposure":
             model = _held_to_kind(model, kind)
         if one_level:
@@ -95,7 +95,7 @@ def _held_to_sigma(measured: NoiseModel, sigma: float, kind: NoiseKind) -> Noise
     if has_structure and can_be_scaled:
         return replace(measured.scaled_to(sigma), level_map=None, page_levels=())
 
-    white = NoiseModel.flat(sigma, len(measured.levels))
+    white = NoiseModel.white(sigma, len(measured.levels))
     if kind == "rician" and sigma != 0:  # nothing was measured, but there is still a floor
         return replace(white, kind=kind, vst=RicianTransform())
     white = replace(white, support=measured.support, kurtosis=measured.kurtosis)

@@ -18,20 +18,20 @@ from typing import TYPE_CHECKING, Literal, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import local_mean
 from tl1cli.core.halving import halved_spectrum
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.noise.cell_grid import CELL, HIGH, LOW, MIDDLE, band_levels
 from tl1cli.noise.pages import BetweenPages
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.rician import RicianTransform
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
-from tl1cli.pixels.sample import Sample, Seen
+from tl1cli.pixels.sample import BlockOrSample, Sample
 from tl1cli.settings import Guide
 
 if TYPE_CHECKING:
-    from tl1cli.core.lowrank.windows import Correlation
+    from tl1cli.core.lowrank.correlation import Correlation
 
 Kind = Literal["white", "camera", "poisson", "rician"]
 
@@ -56,7 +56,7 @@ _MIN_SPECTRUM = 1e-3  # sigmas, likewise
 class LevelMap(Protocol):
     """Reads each place's factor on the noise level from the pixels, and stores no pixels."""
 
-    def __call__(self, seen: Seen, page_levels: Floats) -> Floats:
+    def __call__(self, seen: BlockOrSample, page_levels: Floats) -> Floats:
         """The factors for a tile or sample, which broadcast to (pages, ..., h, w).
 
         `page_levels` has the factor that each of its pages gets besides.
@@ -99,13 +99,13 @@ class NoiseModel:
     """The reason for a `sigma` of 0."""
     between_pages: BetweenPages = field(default_factory=BetweenPages)
     """How the noise of a volume's neighbouring pages is related."""
-    of_a_page: "NoiseModel | None" = None
+    single_page_model: "NoiseModel | None" = None
     """The model that single pages gave, if the differences of repeated pages have replaced it."""
     guide: Guide | None = None
     """What it was measured from, if not from the image alone."""
 
     @classmethod
-    def flat(cls, sigma: float, planes: int = 1) -> "NoiseModel":
+    def white(cls, sigma: float, planes: int = 1) -> "NoiseModel":
         """The model of white noise that has this one level in every plane and place."""
         return cls("white", sigma, (sigma,) * planes)
 
@@ -145,7 +145,7 @@ class NoiseModel:
             return sample
         return Sample(self.vst.forward(sample.channels, sample.offset))
 
-    def stretch(self, channels: Floats, offset: float) -> Floats:
+    def transform_slope(self, channels: Floats, offset: float) -> Floats:
         """The slope of the stabilising transform at these brightnesses, by a forward difference."""
         assert self.vst
         step = _SLOPE_STEP * self.sigma
@@ -164,7 +164,7 @@ class NoiseModel:
         relative_variance = self.vst.variance(channels, offset, self.sigma)
         return self.sigma * np.sqrt(relative_variance)
 
-    def pixel_levels(self, seen: Seen, first_page: int = 0) -> Floats:
+    def pixel_levels(self, seen: BlockOrSample, first_page: int = 0) -> Floats:
         """The noise's standard deviation at each pixel of each channel, with all of its factors."""
         # A local mean stands for the brightness: where photons are few, a pixel's count does not.
         brightness = local_mean(np.nan_to_num(seen.channels), 1) if self.vst else seen.channels
@@ -172,7 +172,7 @@ class NoiseModel:
         factors = self._place_and_page_factors(seen, first_page)
         return levels if factors is None else levels * factors
 
-    def weights(self, seen: Seen, first_page: int = 0) -> Floats | None:
+    def weights(self, seen: BlockOrSample, first_page: int = 0) -> Floats | None:
         """The (..., h, w) weights 1 / (place's factor x page's factor), which even out the noise.
 
         The result is None if the level depends on neither.
@@ -180,7 +180,7 @@ class NoiseModel:
         factors = self._place_and_page_factors(seen, first_page)
         return None if factors is None else np.broadcast_to(1 / factors, seen.channels.shape[1:])
 
-    def _place_and_page_factors(self, seen: Seen, first_page: int) -> Floats | None:
+    def _place_and_page_factors(self, seen: BlockOrSample, first_page: int) -> Floats | None:
         """level_map(place) x page_levels[page], or None if the model has neither.
 
         The result broadcasts to the (pages, ..., h, w) of one channel.
@@ -212,7 +212,7 @@ class NoiseModel:
         has_noisy_chroma = len(self.levels) >= 3 and all(self.levels)
         if not has_noisy_chroma or self.spectrum is None:
             return False
-        return is_blotchy(self.spectrum[1:2]) and is_blotchy(self.spectrum[2:3])
+        return is_coarse_spectrum(self.spectrum[1:2]) and is_coarse_spectrum(self.spectrum[2:3])
 
     def by_frequency(self) -> NDArray[np.float32]:
         """The (planes, 8, 8) spectrum, which for white noise is flat at each plane's level.
@@ -225,7 +225,7 @@ class NoiseModel:
         return np.maximum(spectrum, _MIN_SPECTRUM * self.sigma).astype(np.float32)
 
     @property
-    def finest(self) -> float:
+    def finest_level(self) -> float:
         """The first plane's noise level in the upper half of the frequencies along both axes."""
         return _root_mean_square(self.by_frequency()[0, CELL // 2 :, CELL // 2 :])
 
@@ -278,13 +278,13 @@ class NoiseModel:
         """
         if self.guide != own.guide:
             return False
-        if self.of_a_page:
+        if self.single_page_model:
             # Repeated pages showed more noise than single ones did. If by far, texture hides the
             # noise, and a page that shows less of it proves nothing. Else compare like with like.
-            texture_hides_noise = _MAX_SHARED_RATIO * self.of_a_page.sigma < self.sigma
+            texture_hides_noise = _MAX_SHARED_RATIO * self.single_page_model.sigma < self.sigma
             if texture_hides_noise and own.sigma < self.sigma:
                 return True
-            return self.of_a_page.describes(sample, own)
+            return self.single_page_model.describes(sample, own)
         if not (self.sigma and own.sigma) or len(self.levels) != len(own.levels):
             return False
 
@@ -299,7 +299,7 @@ class NoiseModel:
         return float(np.nanmean(np.square(self.deviation(subset, sample.offset), dtype=float)))
 
 
-def is_blotchy(spectra: Floats) -> bool:
+def is_coarse_spectrum(spectra: Floats) -> bool:
     """Whether the first of (planes, 8, 8) spectra is mostly coarse, as a camera's noise is.
 
     That is, its level is much higher at low frequencies than at high ones.

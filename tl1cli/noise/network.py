@@ -84,7 +84,7 @@ def shapes(cell_features: int, block_features: int) -> dict[str, tuple[int, int]
     }
 
 
-def read(
+def forward(
     weights: Weights,
     cells: Array,
     blocks: Array,
@@ -115,7 +115,7 @@ def read(
 
 
 class _ForwardPass(NamedTuple):
-    """The steps of `read`. A `state` is (blocks, 64), with the blocks of all images in one axis."""
+    """The steps of `forward`. A `state` is (blocks, 64), with all images' blocks in one axis."""
 
     weights: Weights
     live: Array

@@ -14,13 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
 from tl1cli.noise.cell_grid import CELL, block_pixels
 from tl1cli.noise.cell_statistics import clip_outliers, measure_cells
-from tl1cli.noise.features import Norms, predict_noise
+from tl1cli.noise.features import FeatureScales, predict_noise
 from tl1cli.pixels.colour import to_luma_chroma
-from tl1cli.pixels.sample import Sample, Seen
+from tl1cli.pixels.sample import BlockOrSample, Sample
 
 # All of these are set by judgement.
 MIN_FACTOR = 0.1  # on the noise level, so that no pixel's weight is extreme
@@ -42,7 +42,7 @@ class NetworkMap:
     """The lowest value of the sample's first plane, with its offset added."""
     high: float
     """The highest such value."""
-    norms: Norms
+    norms: FeatureScales
     """The sample's typical values, to which the network's features are relative."""
     summaries: tuple[Floats, ...]
     """What each layer of the network pooled over the sample."""
@@ -51,7 +51,7 @@ class NetworkMap:
     least: float
     """The lowest factor that the map may give."""
 
-    def __call__(self, seen: Seen, page_levels: Floats) -> Floats:
+    def __call__(self, seen: BlockOrSample, page_levels: Floats) -> Floats:
         """The (..., h, w) factors for the (C, ..., h, w) channels of a tile or a sample.
 
         Each page is read by itself, so `page_levels` play no part. A sample keeps its factors,
@@ -63,7 +63,7 @@ class NetworkMap:
             seen.level_maps[self] = self._factors(seen)
         return seen.level_maps[self]
 
-    def _factors(self, seen: Seen) -> Floats:
+    def _factors(self, seen: BlockOrSample) -> Floats:
         """Each pixel's noise level over `unit`, within bounds. Pages smaller than a cell get 1."""
         channels = seen.channels
         if min(channels.shape[-2:]) < CELL:

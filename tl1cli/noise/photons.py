@@ -13,8 +13,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import darkest_nearby, gaussian, local_mean
-from tl1cli.core.penalties import Floats
 from tl1cli.core.slabs import slabs
 from tl1cli.frozen import frozen
 from tl1cli.noise.level_function import NoiseLevelFunction

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
-from tl1cli.noise.level_function import Profile
-from tl1cli.noise.survey import Survey
+from tl1cli.noise.level_function import VarianceProfile
+from tl1cli.noise.survey import NoiseSurvey
 from tl1cli.pixels.sample import Sample
 
 # The SNR of a place is its mean magnitude over its standard deviation. Derived: in air, that is 1.9
@@ -49,7 +49,7 @@ _MAX_SIGMA_DISAGREEMENT = 0.12  # between the two estimates, as a share of the f
 # what is left of the noise. Set by judgement.
 _MIN_EXACT_SIGNAL = 1.0
 
-COIL_FLOOR = (
+COIL_FLOOR_WARNING = (
     "looks like a sum of squares over several coils; most of that noise floor stays, so dim values "
     "are too bright. Only the floor of one coil, or of an adaptive combination, can be removed"
 )
@@ -83,7 +83,7 @@ def rician_moments() -> RicianMoments:
     return RicianMoments(signal, mean, variance)
 
 
-def variance_share(magnitude: Floats) -> Floats:
+def relative_variance(magnitude: Floats) -> Floats:
     """The variance of a magnitude as a share of sigma^2, given its mean in units of sigma.
 
     This is the factor xi of Koay and Basser (2006). It rises from 0.43 in air to 1 in tissue.
@@ -92,21 +92,21 @@ def variance_share(magnitude: Floats) -> Floats:
     return np.asarray(np.interp(magnitude, table.mean, table.variance))
 
 
-def has_floor(sample: Sample, *, is_scan: bool) -> bool:
+def has_rician_floor(sample: Sample, *, is_medical_format: bool) -> bool:
     """Whether the darkest 5% of the image look like the air of magnitude MRI.
 
     Their mean over their noise level must be one that air can have, with any number of coils.
-    `is_scan` says that the file has a format for medical scans, and then that is enough. Otherwise
+    `is_medical_format` says that the file has a format for medical scans, and then that is enough. Otherwise
     the network that estimates the noise must also find it more likely Rician than not.
     """
-    survey = Survey.of(sample.planes)  # the brightness and noise level of each small cell
+    survey = NoiseSurvey.of(sample.planes)  # the brightness and noise level of each small cell
     if survey is None:
         return False
     is_darkest = survey.brightness <= np.quantile(survey.brightness, _DARKEST_CELL_SHARE)
     mean_magnitude = np.mean(survey.brightness[is_darkest] + sample.offset)
     snr = mean_magnitude / np.mean(survey.levels[is_darkest])
     has_snr_of_air = _MIN_AIR_SNR < snr < _MAX_AIR_SNR
-    return bool(has_snr_of_air and (is_scan or survey.odds("rician") > 0))
+    return bool(has_snr_of_air and (is_medical_format or survey.odds("rician") > 0))
 
 
 def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bool:
@@ -143,7 +143,7 @@ def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bo
     return bool(_MIN_AIR_VARIANCE_RATIO < variance_ratio < _MAX_AIR_VARIANCE_RATIO)
 
 
-def rician_sigma(profile: Profile, offset: float) -> float:
+def rician_sigma(profile: VarianceProfile, offset: float) -> float:
     """The sigma of the complex noise, from the variance that was measured at each brightness.
 
     It is first fitted to those variances. The mean of air, which is 1.25 sigma, gives it more
@@ -165,7 +165,7 @@ def rician_sigma(profile: Profile, offset: float) -> float:
     return sigma_from_air if both_agree else fitted_sigma
 
 
-def _sigma_from_variances(profile: Profile, magnitudes: Floats) -> float:
+def _sigma_from_variances(profile: VarianceProfile, magnitudes: Floats) -> float:
     """The sigma for which sigma^2 xi(magnitude / sigma) fits the profile's variances best.
 
     `magnitudes` has the mean magnitude of each of the profile's bins. The search is over a grid.
@@ -174,7 +174,7 @@ def _sigma_from_variances(profile: Profile, magnitudes: Floats) -> float:
     highest = _MAX_SIGMA_OVER_DEVIATION * deviations.max()
     candidates = np.geomspace(deviations.min(), highest, _SIGMA_CANDIDATES)
     sigmas = candidates[:, None]
-    predicted_variances = sigmas**2 * variance_share(magnitudes / sigmas)  # (candidates, bins)
+    predicted_variances = sigmas**2 * relative_variance(magnitudes / sigmas)  # (candidates, bins)
     return float(candidates[profile.misfit(predicted_variances).argmin()])
 
 
@@ -213,4 +213,4 @@ class RicianTransform:
 
     def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
         """The noise's variance at these brightnesses, as a multiple of sigma^2."""
-        return np.asarray(variance_share((channels + offset) / sigma), channels.dtype)
+        return np.asarray(relative_variance((channels + offset) / sigma), channels.dtype)

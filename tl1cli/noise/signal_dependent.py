@@ -13,12 +13,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.noise.level_function import NoiseLevelFunction
-from tl1cli.noise.model import NoiseModel, is_blotchy
+from tl1cli.noise.model import NoiseModel, is_coarse_spectrum
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.signal_independent import signal_independent_model
-from tl1cli.noise.survey import DECISIVE_ODDS, Survey
+from tl1cli.noise.survey import DECISIVE_ODDS, NoiseSurvey
 from tl1cli.pixels.sample import Sample
 
 # All of these are set by judgement, for the shipped weights of the network.
@@ -33,10 +33,10 @@ _DARK_FIELD_RATIO = 3
 _BLACK_FIELD_RATIO = 10  # few photographs reach this
 
 
-def detect_level_function(survey: Survey, sample: Sample) -> NoiseLevelFunction | None:
+def detect_level_function(survey: NoiseSurvey, sample: Sample) -> NoiseLevelFunction | None:
     """The first plane's noise level function, or None if the noise does not follow brightness."""
     network_odds = survey.odds("signal_dependent")
-    is_coarse = is_blotchy(survey.spectra_before_compression)
+    is_coarse = is_coarse_spectrum(survey.spectra_before_compression)
     # A good fit can overrule the network, but not if that is sure, and not for coarse noise.
     min_odds = 0 if is_coarse else -DECISIVE_ODDS
     if network_odds < min_odds:
@@ -50,18 +50,18 @@ def detect_level_function(survey: Survey, sample: Sample) -> NoiseLevelFunction 
     return None
 
 
-def _fit_level_function(survey: Survey, sample: Sample) -> NoiseLevelFunction:
+def _fit_level_function(survey: NoiseSurvey, sample: Sample) -> NoiseLevelFunction:
     """The law that best fits the survey's variance at each brightness."""
     return NoiseLevelFunction.of(survey.profile, step=sample.quantum, zero=-sample.offset)
 
 
-def _misfit(law: NoiseLevelFunction, survey: Survey) -> float:
+def _misfit(law: NoiseLevelFunction, survey: NoiseSurvey) -> float:
     """How badly the law fits the survey's variance at each brightness."""
     profile = survey.profile
     return float(profile.misfit(law.variance(profile.brightness)))
 
 
-def _suits_coarse_noise(law: NoiseLevelFunction, survey: Survey) -> bool:
+def _suits_coarse_noise(law: NoiseLevelFunction, survey: NoiseSurvey) -> bool:
     """Whether coarse noise should get this law: only in a black field, and if it plainly fits.
 
     Under coarse noise, a map of the level does better than a transform of each pixel, by 0.3 dB on
@@ -72,7 +72,9 @@ def _suits_coarse_noise(law: NoiseLevelFunction, survey: Survey) -> bool:
     return _is_dark_field(survey, _BLACK_FIELD_RATIO) and advantage > _MIN_DECISIVE_MISFIT
 
 
-def _is_counts_of_one_brightness(law: NoiseLevelFunction, survey: Survey, sample: Sample) -> bool:
+def _is_counts_of_one_brightness(
+    law: NoiseLevelFunction, survey: NoiseSurvey, sample: Sample
+) -> bool:
     """Whether the pixels are photon counts, although a constant variance fits them as well.
 
     One brightness shows no growth, but its noise can have both the variance and the skew of counts.
@@ -94,7 +96,7 @@ def _has_photon_skew(sample: Sample) -> bool:
     return bool(np.mean(centred**3) > np.mean(centred**2) / 2)
 
 
-def _combined_odds(law: NoiseLevelFunction, survey: Survey) -> float:
+def _combined_odds(law: NoiseLevelFunction, survey: NoiseSurvey) -> float:
     """The log odds that the noise follows this law: the network's, plus the evidence of the fit.
 
     The fit adds 2 (the constant's misfit - 2 x the law's misfit), and more for plain counts.
@@ -109,7 +111,7 @@ def _combined_odds(law: NoiseLevelFunction, survey: Survey) -> float:
     return odds + _ODDS_PER_MISFIT * advantage
 
 
-def _is_dark_field(survey: Survey, ratio: float) -> bool:
+def _is_dark_field(survey: NoiseSurvey, ratio: float) -> bool:
     """Whether the cells' brightness reaches `ratio` times farther above its median than below."""
     ranked = np.sort(survey.brightness)
     median = ranked[len(ranked) // 2]
@@ -117,7 +119,7 @@ def _is_dark_field(survey: Survey, ratio: float) -> bool:
 
 
 def signal_dependent_model(
-    survey: Survey, sample: Sample, first_plane_law: NoiseLevelFunction | None = None
+    survey: NoiseSurvey, sample: Sample, first_plane_law: NoiseLevelFunction | None = None
 ) -> NoiseModel:
     """The "poisson" model: a law for each channel, and the spectrum of the stabilised noise.
 
@@ -133,7 +135,7 @@ def signal_dependent_model(
         laws = [_law_of_channel(channel, sample) for channel in sample.channels]
         vst = AnscombeTransform.of(laws, sample)
         stable = Sample(vst.forward(sample.channels, sample.offset))
-        stable_survey = Survey.of(stable.planes) or survey
+        stable_survey = NoiseSurvey.of(stable.planes) or survey
         stable_model = signal_independent_model(stable_survey, stable, "auto", varies=False)
 
     # The laws set sigma. For coarse noise the survey's figure may raise it, but never lowers it:
@@ -147,5 +149,5 @@ def signal_dependent_model(
 
 def _law_of_channel(channel: Floats, sample: Sample) -> NoiseLevelFunction | None:
     """The law of one (N, h, w) channel of the sample, or None if that channel is blank."""
-    survey = Survey.of(channel[None])
+    survey = NoiseSurvey.of(channel[None])
     return None if survey is None else _fit_level_function(survey, sample)

@@ -1,6 +1,6 @@
 """Makes the model of noise that does not follow the brightness: a spectrum, and perhaps a map.
 
-It starts from the network's spectra in a `Survey`. Noise that is clearly white is taken as exactly
+It starts from the network's spectra in a `NoiseSurvey`. Noise that is clearly white is taken as exactly
 white. Noise that is probably white has its level checked on the cells that hold nothing else
 (level.py). Any other cannot be checked, and is given a margin.
 
@@ -12,11 +12,11 @@ import math
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.noise.cell_grid import AREA, CELL, CORNER, HIGH, MIDDLE, band_levels, band_means
 from tl1cli.noise.level import fit_white_noise, shortfall
-from tl1cli.noise.model import NoiseModel, is_blotchy
-from tl1cli.noise.survey import CLEARLY_WHITE_ODDS, Survey
+from tl1cli.noise.model import NoiseModel, is_coarse_spectrum
+from tl1cli.noise.survey import CLEARLY_WHITE_ODDS, NoiseSurvey
 from tl1cli.pixels.sample import Sample
 from tl1cli.settings import NoiseKind
 
@@ -32,7 +32,7 @@ _CHROMA_MARGIN = 1.15
 
 
 def signal_independent_model(
-    survey: Survey, sample: Sample, kind: NoiseKind, *, varies: bool
+    survey: NoiseSurvey, sample: Sample, kind: NoiseKind, *, varies: bool
 ) -> NoiseModel:
     """The model with a spectrum for each plane, and with a map if the level `varies` with place.
 
@@ -64,7 +64,7 @@ def signal_independent_model(
         if factors is not None:
             spectra[0] *= factors
 
-    is_coarse = is_blotchy(spectra)
+    is_coarse = is_coarse_spectrum(spectra)
     if is_coarse and spectra[1:].any():
         spectra[1:] = _CHROMA_MARGIN * np.maximum(spectra[1:], _MIN_CHROMA_SHARE * spectra[0])
 
@@ -79,7 +79,7 @@ def signal_independent_model(
     )
 
 
-def _white_odds(survey: Survey, kind: NoiseKind) -> float:
+def _white_odds(survey: NoiseSurvey, kind: NoiseKind) -> float:
     """The log odds that the noise is white: the network's, unless the named kind settles it."""
     if kind == "white":
         return math.inf
@@ -88,14 +88,14 @@ def _white_odds(survey: Survey, kind: NoiseKind) -> float:
     return survey.odds("white")
 
 
-def _is_compressed(survey: Survey) -> bool:
+def _is_compressed(survey: NoiseSurvey) -> bool:
     """Whether the network thinks that JPEG or the like has removed some of luma's finest noise."""
     before = band_levels(survey.spectra_before_compression, CORNER)[0]
     after = band_levels(survey.spectra_after_compression, CORNER)[0]
     return bool(after < _MIN_SHARE_UNCOMPRESSED * before)
 
 
-def _spectra_by_plane(survey: Survey) -> Floats:
+def _spectra_by_plane(survey: NoiseSurvey) -> Floats:
     """The network's spectra before compression, as a new float64 array with one for each plane.
 
     The network gives one spectrum for both planes of chroma. It is shared out between them by their
@@ -130,7 +130,7 @@ def _as_white(spectra: Floats, kind: NoiseKind) -> Floats:
     return np.multiply.outer(levels, np.ones((CELL, CELL)))
 
 
-def _correct_levels(survey: Survey, spectra: Floats) -> tuple[float, float]:
+def _correct_levels(survey: NoiseSurvey, spectra: Floats) -> tuple[float, float]:
     """Scales each of the spectra, in place, to the level that the plane's noise-only cells show.
 
     Returns two figures of the first plane: the share of its cells that plainly hold only this
@@ -143,7 +143,7 @@ def _correct_levels(survey: Survey, spectra: Floats) -> tuple[float, float]:
     return fits[0].support, fits[0].kurtosis
 
 
-def _support_under_a_map(survey: Survey, spectra: Floats) -> float:
+def _support_under_a_map(survey: NoiseSurvey, spectra: Floats) -> float:
     """The share of the first plane's cells that plainly hold only noise of the network's level.
 
     Each cell is first divided by its own predicted level. That level is not corrected.
@@ -152,6 +152,6 @@ def _support_under_a_map(survey: Survey, spectra: Floats) -> float:
     return fit_white_noise(survey.cells_at_one_level(), 0, guess).support
 
 
-def _high_band_guesses(survey: Survey, spectra: Floats) -> Floats:
+def _high_band_guesses(survey: NoiseSurvey, spectra: Floats) -> Floats:
     """Each plane's predicted noise level in the high band, in the units of `survey.cells`."""
     return survey.level / survey.span * band_levels(spectra, HIGH)

@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from tl1cli.errors import ImageError, UsageError
-from tl1cli.noise.stripes import simulate_stripes
+from tl1cli.noise.stripe_simulation import simulate_stripes
 from tl1cli.pixels.scale import Scale, check_sigma
 
 _SAMPLES_PER_CHUNK = 1 << 20  # drawn at a time, to bound memory

@@ -5,7 +5,7 @@ Arrays hold *bands*, the means of a few rows (see pixels/row_bands.py). NaN mark
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.noise.stripe_statistics import SCENE_LAG, curvature, geary_ratio, is_large_enough
 from tl1cli.pixels.columns import column_medians
 from tl1cli.pixels.row_bands import known_mean, known_median, to_bands

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.pixels.row_bands import known_median
 
 CURVATURE_VARIANCE_GAIN = 6

@@ -10,20 +10,19 @@ from functools import cached_property
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.sampling import thinned_pixels
 from tl1cli.frozen import frozen
 from tl1cli.noise import network
 from tl1cli.noise.cell_grid import CELL
 from tl1cli.noise.cell_statistics import Cells, clip_outliers, measure_cells
-from tl1cli.noise.features import Norms, has_colour, predict_noise
+from tl1cli.noise.features import FeatureScales, has_colour, predict_noise
 from tl1cli.noise.homogeneous import without_insets
-from tl1cli.noise.level_function import Profile
+from tl1cli.noise.level_function import VarianceProfile
 from tl1cli.noise.level_profile import measure_profile
-from tl1cli.noise.network_map import MIN_FACTOR
-from tl1cli.noise.network_map import NetworkMap as NetworkMap
+from tl1cli.noise.network_map import MIN_FACTOR, NetworkMap
 
-# Thresholds on `Survey.odds`, set by judgement for the shipped weights.
+# Thresholds on `NoiseSurvey.odds`, set by judgement for the shipped weights.
 DECISIVE_ODDS = 4  # about 55 to 1
 CLEARLY_WHITE_ODDS = 2.5  # about 12 to 1. In doubt, a measured spectrum costs less than a flat one.
 
@@ -34,7 +33,7 @@ _OUTLIER_DISTANCE = 30  # widths of that range, from its nearer end
 
 
 @frozen(eq=False)
-class Survey:
+class NoiseSurvey:
     """What the network finds in (C, N, h, w) planes: luma or grey, then any chroma, of N windows.
 
     `cells` and `norms` are of the values scaled to (value - low) / span. Noise levels and
@@ -42,7 +41,7 @@ class Survey:
     """
 
     cells: Cells
-    norms: Norms
+    norms: FeatureScales
     prediction: network.Prediction
     """For a batch of one image."""
     low: float
@@ -51,7 +50,7 @@ class Survey:
     """The highest such value."""
 
     @classmethod
-    def of(cls, planes: Floats) -> "Survey | None":
+    def of(cls, planes: Floats) -> "NoiseSurvey | None":
         """Surveys float32 planes, which are NaN where hidden. None if no cell can show noise."""
         low = float(np.fmin.reduce(planes[0], axis=None))
         high = float(np.fmax.reduce(planes[0], axis=None))
@@ -67,7 +66,7 @@ class Survey:
         cells = without_insets(measure_cells(planes, low, high))
         if not cells.live.any():
             return None
-        norms = Norms.of(cells)
+        norms = FeatureScales.of(cells)
         return cls(cells, norms, predict_noise(cells, norms), low, high)
 
     @property
@@ -132,11 +131,11 @@ class Survey:
         return float(self.prediction.traits[0, network.TRAITS.index(trait)])
 
     @cached_property
-    def profile(self) -> Profile:
+    def profile(self) -> VarianceProfile:
         """The variance of the first plane's noise, in bins of brightness."""
         spectrum = self.spectra_after_compression[0]
         scaled = measure_profile(self.cells, self.levels / self.span, spectrum)
-        return Profile(
+        return VarianceProfile(
             brightness=self.low + self.span * scaled.brightness,
             variance=scaled.variance * self.span**2,
             cells=scaled.cells,

@@ -24,7 +24,7 @@ Working on a large image in tiles:
     footprint.py           the halo and alignment that a step needs of a tile
     grouping.py            which pages are solved together
     canvas.py              the result, assembled from its tiles
-    ring.py                the pages of a volume that are in use
+    ring_buffer.py         the pages of a volume that are in use
 
 Finding out what the stored values are:
     clipping.py            whether they were clipped
@@ -35,6 +35,7 @@ Finding out what the stored values are:
     order.py               whether a stack's pages are slices, or separate items
     phase.py               whether the values are a wrapped phase
     columns.py             which single columns are faulty
+    row_bands.py           rows averaged into bands, in which stripes are measured
     bare_paper.py          where a photographed page shows its paper
     lighting.py            how that page is lit
 

@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from tl1cli.core.penalties import Floats
-from tl1cli.pixels.stored import Mask
+from tl1cli.core.arrays import Floats, Mask
 
 # The limits were chosen on simulated pages, other than those of benchmarks/scans.py.
 STROKE_WIDTH = 9

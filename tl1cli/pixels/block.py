@@ -7,32 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from tl1cli.core.admm import Convergence
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
-from tl1cli.pixels.footprint import WHOLE, Footprint
-from tl1cli.pixels.regions import Region, everything, lengths, scaled
-from tl1cli.pixels.stored import Mask, Pixels, index_if_present, is_number
-from tl1cli.pixels.units import Units, Zero
+from tl1cli.pixels.regions import Region, everything, lengths
+from tl1cli.pixels.stored import index_if_present
+from tl1cli.pixels.units import Units
 
 if TYPE_CHECKING:  # it needs SciPy, which loads slowly
     from tl1cli.core.operators import Operator
 
-__all__ = [
-    "WHOLE",
-    "Block",
-    "Footprint",
-    "Log",
-    "Mask",
-    "Pixels",
-    "Units",
-    "Zero",
-    "is_number",
-    "scaled",
-]
-
 
 @dataclass
-class Log:
+class TileLog:
     """What the stages and the method report on a tile. Threads may append to it."""
 
     keeps_history: bool = False
@@ -62,7 +48,7 @@ class Block:
     is unknown, and lower where it is noisier. None means 1 everywhere."""
     operator: "Operator | None" = None
     """The map from the wanted picture to these data, such as a blur. None is the identity."""
-    log: Log = field(default_factory=Log)
+    log: TileLog = field(default_factory=TileLog)
     guide: Floats | None = None
     """A map of sigma or a second exposure, in the shape of the channels. A stage replaces a second
     exposure by a scaled difference of the two, which shows the noise."""

@@ -6,7 +6,7 @@ The methods use an orthonormal basis, in which white noise stays white and keeps
     chroma 1 = (R - B) / sqrt(2)
     chroma 2 = (R - 2 G + B) / sqrt(6)
 
-JPEG and published scores define luma otherwise, by ITU-R BT.601. That is `to_luma`.
+JPEG and published scores define luma otherwise, by ITU-R BT.601. That is `bt601_luma`.
 """
 
 from typing import Any
@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
 _RGB_TO_LUMA_CHROMA = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 _BT601_WEIGHTS = (0.299, 0.587, 0.114)  # of R, G and B
@@ -31,7 +31,7 @@ def to_channels(planes: Floats) -> Floats:
     return _mix_planes(_RGB_TO_LUMA_CHROMA.T, planes)
 
 
-def to_luma(rgb: NDArray[Any]) -> NDArray[Any]:
+def bt601_luma(rgb: NDArray[Any]) -> NDArray[Any]:
     """The full-range BT.601 luma, 0.299 R + 0.587 G + 0.114 B, of (..., 3) floats."""
     return np.asarray(rgb @ np.array(_BT601_WEIGHTS, rgb.dtype))
 

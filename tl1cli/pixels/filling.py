@@ -8,7 +8,7 @@ hidden pixel, which is never used as a neighbour.
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.sampling import stride_for
 
 Places = tuple[NDArray[np.intp], ...]

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from tl1cli.frozen import frozen
 
-WHOLE = 1 << 40
+WHOLE_AXIS = 1 << 40
 """A halo so wide that it takes in all of an axis."""
 
 
@@ -29,11 +29,11 @@ class Footprint:
     """The best number of pixels in a tile, as a multiple of that in a page's usual tile."""
     elongation: int = 1
     """A tile's width, over the side of a square of the same area."""
-    in_turn: bool = False
+    one_tile_at_a_time: bool = False
     """Whether a tile takes so much memory that all threads should work on one tile at a time."""
     pages: int | None = None
     """How many pages a tile should have, for a method that always does better with more."""
-    cell: int | None = None
+    grid_side: int | None = None
     """The side of a tile in pixels, if tiles must lie on one fixed grid of squares, whichever part
     of the image is solved."""
 
@@ -61,7 +61,7 @@ class Footprint:
             alignment=tuple(math.lcm(*alignments) for alignments in alignments_by_axis),
             size=min((step.size for step in steps if step.size), default=None),
             elongation=max(step.elongation for step in steps),
-            in_turn=any(step.in_turn for step in steps),
+            one_tile_at_a_time=any(step.one_tile_at_a_time for step in steps),
             pages=max((step.pages for step in steps if step.pages), default=None),
-            cell=max((step.cell for step in steps if step.cell), default=None),
+            grid_side=max((step.grid_side for step in steps if step.grid_side), default=None),
         )

@@ -16,11 +16,11 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.blur import gaussian
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.pixels.bare_paper import STROKE_WIDTH, find_paper, sharp_edges, without_print
-from tl1cli.pixels.stored import Mask, Pixels
+from tl1cli.pixels.stored import Pixels
 from tl1cli.pixels.units import Zero
 
 # The limits were chosen on simulated pages, other than those of benchmarks/scans.py. Those that
@@ -99,7 +99,7 @@ class Lighting:
         return cls(np.exp(log_levels), cell_side, is_paper, paper_tones, roughness)
 
     @property
-    def is_plainly_page(self) -> bool:
+    def is_clearly_page(self) -> bool:
         """Whether the image is beyond doubt a printed page: mostly smooth paper, and much print."""
         is_mostly_paper = self.is_paper.mean() > _CLEAR_PAGE_MIN_PAPER_SHARE
         is_smooth = self.roughness < _CLEAR_PAGE_MAX_ROUGHNESS

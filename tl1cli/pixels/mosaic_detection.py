@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Mask
 from tl1cli.core.sampling import stride_for
 from tl1cli.pixels.mosaics import BAYER, FOUR_FILTERS, X_TRANS, Mosaic
-from tl1cli.pixels.stored import Mask, Pixels
+from tl1cli.pixels.stored import Pixels
 
 # All the limits in this file are set by judgement. These say where to look:
 _BLOCK_SIDE = 16  # pixels, which gives 64 of each site of a 2x2 cell

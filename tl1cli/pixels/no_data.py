@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.pixels.stored import Mask, Pixels
+from tl1cli.core.arrays import Mask
+from tl1cli.pixels.stored import Pixels
 
 # All of these are set by judgement. Lengths are in pixels.
 _LINE_SPACING = 16  # between the rows, and between the columns, that are read of a single page
@@ -68,7 +69,7 @@ class NoData(NamedTuple):
             is_fill = is_fill & ~_thin_lines(is_fill)
         return is_fill
 
-    def avoid(self, results: NDArray[Any], given: NDArray[Any]) -> None:
+    def move_results_off_value(self, results: NDArray[Any], given: NDArray[Any]) -> None:
         """Keeps denoised measurements from taking the no-data value, by changing them in place.
 
         A result that has the value, while its input in `given` does not, moves towards that input

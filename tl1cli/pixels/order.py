@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.pixels.stored import Pixels
 
 # All are set by judgement.

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.sampling import thinned
 
 # All of these are set by judgement. They must tell a noisy phase from text, clipped pictures,

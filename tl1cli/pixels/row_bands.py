@@ -6,7 +6,7 @@ bands, which have less noise and fewer pixels than the rows, but the same stripe
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
 BAND_ROWS = 4
 """The rows in a band. Set by judgement, well below the length of the shortest stripes."""

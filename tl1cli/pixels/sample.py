@@ -15,7 +15,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tl1cli.core import lattices, local_spectra
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.sampling import spread_out, stride_for
 from tl1cli.frozen import frozen
 from tl1cli.pixels.block import Block
@@ -154,7 +154,7 @@ class Sample:
         return clipped_channels * np.float32(1 / len(self.channels))
 
 
-Seen = Block | Sample
+BlockOrSample = Block | Sample
 """A block or a sample. Both have `channels` of shape (C, ..., h, w), an `offset` and a `guide`."""
 
 

@@ -10,9 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
-
-Mask = NDArray[np.bool_]
+from tl1cli.core.arrays import Floats, Mask
 
 # Beyond this a float is a "no data" marker such as -3.4e38, and would overflow the solver.
 # It is a NumPy scalar, since a Python float would be cast to float16 beside such pixels.

@@ -11,9 +11,9 @@ smoothing was chosen from the measured noise. Such a run is given more trust.
 import math
 from dataclasses import replace
 
-from tl1cli.core.lattices import TO_BE_DOUBTED
+from tl1cli.core.lattices import DOUBTFUL_RESIDUAL_PEAK_HEIGHT
 from tl1cli.engine import Image, Plan
-from tl1cli.engine.destriping import StripedPage
+from tl1cli.engine.destriping import ImagePage
 from tl1cli.engine.view import View
 from tl1cli.methods.gradient import Gradient
 from tl1cli.methods.solution import Solution
@@ -25,11 +25,11 @@ from tl1cli.quality.specks import keeps_specks
 from tl1cli.quality.windows import same_windows
 from tl1cli.settings import Settings
 from tl1cli.stages.lattice import SetLatticeAside, is_full_of_lattice
-from tl1cli.stages.stripe_glance import plain_stripes
+from tl1cli.stages.stripes.quick_test import obvious_stripe_direction
 
 STRUCTURE = "structure"
 NOISE_LEFT = "noise-left"
-AUTO = "--method auto"
+TRY_AUTO = "--method auto"
 
 # The limits on the evidence. Each was put just beyond what real images reach at their best
 # strength, on half of FMD and PolyU and on the small sets; benchmarks/doubts.py checks them.
@@ -68,8 +68,8 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     if part.channels.start in plan.view.copied:
         return solution
     # The page as it was solved. The result needs only to be split into the same planes.
-    page = plan.view.of(page)
-    result = View(mosaic=plan.view.mosaic).of(result)
+    page = plan.view.applied_to(page)
+    result = View(mosaic=plan.view.mosaic).applied_to(result)
 
     solution = _with_stripe_warning(solution, page, plan)
     if solution.doubts:  # from a fit, whose reason would explain any other doubt
@@ -83,7 +83,7 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     if doubt := _doubt(before, after, plan):
         return replace(solution, doubts=doubt, suggestion=advice(doubt, settings))
     if auto_would_help(plan):
-        return replace(solution, suggestion=AUTO)
+        return replace(solution, suggestion=TRY_AUTO)
     return solution
 
 
@@ -128,7 +128,7 @@ def _with_stripe_warning(solution: Solution, page: Image, plan: Plan) -> Solutio
     has_lattice = any(isinstance(stage, SetLatticeAside) for stage in plan.main_part.corrections)
     if not settings.strength or settings.destripe or has_lattice:
         return solution
-    direction = plain_stripes(StripedPage(page))
+    direction = obvious_stripe_direction(ImagePage(page))
     if not direction:
         return solution
     warning = f"has stripes, which are left in; --destripe {direction} removes them"
@@ -243,7 +243,7 @@ def _removed_lattice(before: Sample, after: Sample, plan: Plan) -> bool:
     if not plan.main_part.may_hold_lattice:
         return False
     residual = Sample(before.channels - after.channels)
-    return is_full_of_lattice(residual, TO_BE_DOUBTED)
+    return is_full_of_lattice(residual, DOUBTFUL_RESIDUAL_PEAK_HEIGHT)
 
 
 def _was_too_weak(evidence: ResidualEvidence, after: Sample, noise: NoiseModel, plan: Plan) -> bool:

@@ -15,11 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.blur import gaussian
 from tl1cli.core.halving import halved
-from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Mask
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages.residual import SPOT_WIDTH
 
@@ -111,7 +110,7 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> ResidualEvidence
     return ResidualEvidence(
         residual_score=float(np.sqrt(squared_residual_score)),
         removed_share=float(np.sqrt(removed_variance / removable_variance)),
-        fine_score=finest_level / noise.finest,
+        fine_score=finest_level / noise.finest_level,
         coarse_score=float(np.sqrt(_median(wide.of_input[flat]))),
         kurtosis=_median(_row_kurtoses(flat_squares, flat_deviations)),
         contrast=float(_median(flat_deviations) / np.ptp(squares)),
@@ -137,7 +136,7 @@ def white_noise_of(sample: Sample) -> NoiseModel | None:
     half_size_squares = halved(squares.reshape(-1, SQUARE, SQUARE))
     median_at_half_size = _median(_finest_deviations(half_size_squares))
     is_white = 2 * median_at_half_size < _MAX_LEVEL_RATIO * median
-    return NoiseModel.flat(median, len(sample.channels)) if is_even and is_white else None
+    return NoiseModel.white(median, len(sample.channels)) if is_even and is_white else None
 
 
 def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[Floats, Floats]:

@@ -18,9 +18,9 @@ from tl1cli.quality.evidence import SQUARE
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
 from tl1cli.stages.finishing import PutBack
-from tl1cli.stages.interpolation import Interpolation
+from tl1cli.stages.interpolation import UndoSmoothEnlargement
 from tl1cli.stages.lattice import SetLatticeAside
-from tl1cli.stages.repeats import Repeats
+from tl1cli.stages.repeats import DropRepeatedLines
 
 # These bound the cost, at 256x256 pixels in all.
 _WINDOWS_PER_AXIS = 4
@@ -88,7 +88,7 @@ def _corrected_alike(stage: Stage, solved: Block, given: Block, corrected: Block
     This matters only for stages whose inverse restores something. Specks, for one, are gone from
     the result already.
     """
-    if isinstance(stage, Repeats | Interpolation):
+    if isinstance(stage, DropRepeatedLines | UndoSmoothEnlargement):
         return replace(solved, channels=stage.reduced(solved.channels, given))
     if isinstance(stage, SetLatticeAside):
         lattice = given.channels - corrected.channels

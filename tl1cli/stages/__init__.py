@@ -29,14 +29,14 @@ On the result alone:
     flux.py             --keep-flux: gives back all low frequencies of what was removed
     finishing.py        a last blur, --grain, and the brightness of each page of a volume
 
---destripe runs before all stages. stripes.py is its entry point, and the other files on stripes,
-lines and rings serve it.
+--destripe runs before all stages. Its files are in stripes/.
 """
 
 from typing import Self
 
-from tl1cli.core.penalties import Floats
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.core.arrays import Floats
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.sample import Sample
 
 

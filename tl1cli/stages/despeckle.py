@@ -11,17 +11,21 @@ from typing import Self
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.frozen import frozen
 from tl1cli.noise import bilevel, hits, impulses
 from tl1cli.noise.impulses import Salt
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Block, Footprint, Mask, Units
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.filling import fill
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.sample import Sample
+from tl1cli.pixels.units import Units
 from tl1cli.stages import Stage
 
-HINT = "has specks or hot pixels, which are left in; --despeckle removes them, and stars too"
+SPECKS_WARNING = (
+    "has specks or hot pixels, which are left in; --despeckle removes them, and stars too"
+)
 
 _WARNING_FLIP_RATE = 0.002  # of a bilevel scan's pixels; by judgement, above that of clean print
 _ROUNDING_TOLERANCE = 1e-6  # derived: a few roundings of float32, on the [0, 1] scale

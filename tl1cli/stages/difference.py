@@ -17,15 +17,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import local_mean
 from tl1cli.core.dct import dct_basis
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
+from tl1cli.noise.cell_grid import CELL, HIGH
 from tl1cli.noise.estimator import is_measurable
-from tl1cli.noise.features import CELL, HIGH
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.clipping import Clipping
-from tl1cli.pixels.sample import Sample, Seen
+from tl1cli.pixels.footprint import Footprint
+from tl1cli.pixels.sample import BlockOrSample, Sample
 from tl1cli.stages import Stage
 from tl1cli.stages.same_scene import MIN_CORRELATION, correlation, shows_scene, whole_cells
 
@@ -107,7 +108,7 @@ class _ExposureMatch(NamedTuple):
 
 
 @frozen
-class Difference(Stage):
+class SubtractSecondExposure(Stage):
     """Turns a block's guide from a second exposure into a noise image. Its channels stay."""
 
     matches: tuple[_ExposureMatch, ...]
@@ -124,7 +125,7 @@ class Difference(Stage):
     footprint = Footprint(halo=(0, 2 * _DRIFT_REACH, 2 * _DRIFT_REACH))
 
     @classmethod
-    def fit(cls, blocks: Sequence[Block]) -> "Difference":
+    def fit(cls, blocks: Sequence[Block]) -> "SubtractSecondExposure":
         """Matches the two exposures in these blocks, and checks that they differ by noise alone."""
         minima = [np.fmin.reduce(_second_exposure(block), axis=None) for block in blocks]
         second_minimum = float(np.nan_to_num(np.fmin.reduce(minima)))
@@ -156,7 +157,7 @@ class Difference(Stage):
         return replace(block, guide=np.stack(noise_images))
 
 
-def _second_exposure(seen: Seen) -> Floats:
+def _second_exposure(seen: BlockOrSample) -> Floats:
     assert seen.guide is not None
     return seen.guide
 

@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
-from tl1cli.pixels.block import WHOLE, Block, Footprint
+from tl1cli.core.arrays import Floats
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import WHOLE_AXIS, Footprint
 from tl1cli.stages import Stage
 
 _NEIGHBOURHOOD = 3  # pixels along each axis: a pixel and its nearest neighbours
@@ -28,7 +29,7 @@ class FillGaps(Stage):
 class FillHoles(Stage):
     """Fills the NaN pixels smoothly, and marks them as unknown for a solver that restores them."""
 
-    footprint = Footprint(halo=(WHOLE,) * 3)  # a hole can be larger than any tile
+    footprint = Footprint(halo=(WHOLE_AXIS,) * 3)  # a hole can be larger than any tile
 
     def forward(self, block: Block) -> Block:
         """The filled block. Its weights are 1 at the known pixels, and 0 in the holes."""

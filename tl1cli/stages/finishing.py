@@ -6,14 +6,15 @@ gives each page of a volume back its own local brightness.
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import gaussian, gaussian_reach, local_mean
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.stages import Stage
 
-WIDEST_BLUR = 20
+MAX_BLUR_WIDTH = 20
 """The cap on a `BandLimit`'s width, in pixels. It only bounds the cost of an absurd --strength."""
 
 # Set by judgement: an area over which a faint change of brightness stands out of the noise.

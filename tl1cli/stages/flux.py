@@ -11,9 +11,10 @@ The price is that the noise's low frequencies return too, as a faint mottle.
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import darkest_nearby, gaussian
-from tl1cli.core.penalties import Floats
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.stages import Stage
 from tl1cli.stages.residual import Residual
 

@@ -13,11 +13,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.cubic import cubic_kernel
-from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import stride_for
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.stages import Stage
 
 _JPEG_PERIOD = 8  # pixels; the side of its blocks
@@ -47,7 +48,7 @@ _ALIGNMENT = 8
 
 
 @frozen
-class Interpolation(Stage):
+class UndoSmoothEnlargement(Stage):
     """Solves every `step`th row and column, and interpolates the change to the pixels between."""
 
     step: int
@@ -59,7 +60,7 @@ class Interpolation(Stage):
         return Footprint((0, halo, halo), (1, alignment, alignment))
 
     @classmethod
-    def fit(cls, blocks: Sequence[Block]) -> "Interpolation | None":
+    def fit(cls, blocks: Sequence[Block]) -> "UndoSmoothEnlargement | None":
         """The stage for these blocks of an image, or None unless both axes were enlarged."""
         if min(blocks[0].channels.shape[-2:]) < _MIN_SIDE or not _is_very_smooth(blocks):
             return None

@@ -10,11 +10,12 @@ enough: at that strength the denoiser also removes the lattice's defects, such a
 from dataclasses import replace
 
 from tl1cli.core import lattices
+from tl1cli.core.arrays import Floats
 from tl1cli.core.local_spectra import HOP, SIDE
-from tl1cli.core.penalties import Floats
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import NO_NOISE
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
 

@@ -13,10 +13,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.sampling import stride_for
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Block, Footprint, Mask
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
 
@@ -41,7 +42,7 @@ _Histogram = NDArray[np.intp]
 
 
 @frozen
-class Repeats(Stage):
+class DropRepeatedLines(Stage):
     """Drops each row or column that equals the one before, and repeats its result."""
 
     axes: tuple[int, ...]
@@ -55,7 +56,7 @@ class Repeats(Stage):
         return Footprint(halo=(0, halo, halo))
 
     @classmethod
-    def fit(cls, blocks: Sequence[Block]) -> "Repeats | None":
+    def fit(cls, blocks: Sequence[Block]) -> "DropRepeatedLines | None":
         """The stage for these blocks of an image, or None if they show no such enlargement.
 
         Short runs are enough by themselves. Long ones count only if dropping the repeats leaves

@@ -12,11 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core import lattices
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blobs import BlobTest
-from tl1cli.core.penalties import Floats
 from tl1cli.frozen import frozen
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
 from tl1cli.stages.lattice import SetLatticeAside
@@ -31,9 +32,9 @@ class Sensitivity(NamedTuple):
     """For the evidence of the residual alone."""
 
 
-USUAL = Sensitivity(threshold=5.0, min_score=2.3)
+DEFAULT_SENSITIVITY = Sensitivity(threshold=5.0, min_score=2.3)
 """The default. On flat ground, noise passes it less than once in a million pixels."""
-KEEN = Sensitivity(threshold=4.0, min_score=1.8)
+KEEP_FLUX_SENSITIVITY = Sensitivity(threshold=4.0, min_score=1.8)
 """For --keep-flux, where a false alarm costs less than a miss."""
 
 # The standard deviations of the matched filters, in pixels. They suit the simulated spots and discs

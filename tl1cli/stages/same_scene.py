@@ -11,10 +11,10 @@ fine half of a cell's DCT frequencies.
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
-from tl1cli.noise import features
+from tl1cli.core.arrays import Floats
+from tl1cli.noise import cell_grid
+from tl1cli.noise.cell_grid import HIGH, LOW, band_means, power_spectra
 from tl1cli.noise.estimator import is_measurable
-from tl1cli.noise.features import HIGH, LOW, band_means, power_spectra
 
 MIN_CORRELATION = 0.5
 """Of the two exposures' cell means. With less, they show no common picture. Set by judgement."""
@@ -61,8 +61,8 @@ def shows_scene(first: Floats, difference: Floats) -> bool:
 
 def whole_cells(first: Floats, second: Floats) -> tuple[Floats, Floats]:
     """The (count, 64) float64 cells of two images, at the places where neither has a NaN."""
-    first_cells = features.cut(first).reshape(-1, features.AREA)
-    second_cells = features.cut(second).reshape(-1, features.AREA)
+    first_cells = cell_grid.cut(first).reshape(-1, cell_grid.AREA)
+    second_cells = cell_grid.cut(second).reshape(-1, cell_grid.AREA)
     is_whole = ~np.isnan(first_cells + second_cells).any(axis=1)
     return first_cells[is_whole].astype(np.float64), second_cells[is_whole].astype(np.float64)
 

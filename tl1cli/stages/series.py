@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.sampling import spread_out
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.rician import RicianTransform
-from tl1cli.pixels.block import Block, Footprint, Mask
+from tl1cli.pixels.block import Block
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.stages import Stage
 from tl1cli.stages.whitening import Stabilise, WeighByPlace
 

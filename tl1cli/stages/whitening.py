@@ -3,7 +3,7 @@
 - Where the level varies with brightness, as that of photon noise does, denoising maps the pixels
   through a variance-stabilising transform (`Stabilise`).
 - Where it varies with place, each pixel gets a weight in the data term (`WeighByPlace`).
-- Restoration uses weights for both (`Weigh`). Its operator, such as a blur, mixes intensities
+- Restoration uses weights for both (`WeighByNoise`). Its operator, such as a blur, mixes intensities
   linearly, which a nonlinear transform would spoil.
 
 A pixel's weight is the typical noise level over its own, so a noisier pixel weighs less.
@@ -15,12 +15,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
-from tl1cli.noise.features import BLOCK
+from tl1cli.noise.cell_grid import BLOCK
 from tl1cli.noise.model import NoiseModel
-from tl1cli.pixels.block import Block, Footprint
+from tl1cli.pixels.block import Block
 from tl1cli.pixels.colour import to_channels, to_luma_chroma
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.stages import Stage
 
 # Set by judgement. Photon noise vanishes at black, so the darkest pixels would count as exact.
@@ -74,7 +75,7 @@ class WeighByPlace(Stage):
 
 
 @frozen
-class Weigh(WeighByPlace):
+class WeighByNoise(WeighByPlace):
     """Weighs each pixel by the noise level of its place, and also by that of its brightness."""
 
     footprint = Footprint()

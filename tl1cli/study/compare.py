@@ -13,7 +13,7 @@ from tl1cli.batch.records.provenance import content_hash
 from tl1cli.batch.records.table import Row
 from tl1cli.batch.running.pool import run_tasks
 from tl1cli.batch.running.work import Failure, Progress, Share
-from tl1cli.core.solver import Solver
+from tl1cli.core.solver import AdmmSolver
 from tl1cli.frozen import frozen
 from tl1cli.report.compare.figures import Figures
 from tl1cli.report.compare.marks import Marks
@@ -154,7 +154,7 @@ def _tightened(settings: Settings) -> Settings:
     """The solver's own tolerance leaves TV some tenths of a dB short on drawings."""
     if settings.method == "tl1-patch":
         return settings
-    tolerance = Solver.of(settings).scheme.tol_outer / _TIGHTENING
+    tolerance = AdmmSolver.of(settings).scheme.tol_outer / _TIGHTENING
     return replace(settings, tol_outer=float(f"{tolerance:.2g}"))
 
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tl1cli.core.solver import Solver
+from tl1cli.core.solver import AdmmSolver
 from tl1cli.frozen import frozen
 from tl1cli.settings import MODEL_PARAMETERS, Settings
 
@@ -72,5 +72,5 @@ class Space:
     def _charge(self, settings: Settings) -> float:
         if settings.method == "tl1-patch":  # the same penalty, on other noise-sized coefficients
             settings = replace(settings, method="tl1")
-        model = Solver.of(settings).model
+        model = AdmmSolver.of(settings).model
         return model.penalty.value(model.differences.apply(self._noise))

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tl1cli.batch.planning.inputs import Input
 from tl1cli.batch.running.work import explain
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.degradations import psf
 from tl1cli.errors import ImageError, UsageError
 from tl1cli.formats import Dataset, ImageFile, Page, VoxelSize, open_image

@@ -59,7 +59,7 @@ def options_for(page: Page) -> list[str]:
         return []
     image = _in_brightness(image_of_page(page), page)
     lighting = Lighting.of(image.read().at(0), image.zero)
-    is_print = bool(lighting and lighting.is_plainly_page)
+    is_print = bool(lighting and lighting.is_clearly_page)
     options = []
     if _has_artefacts(page):
         options.append(DEBLOCK)

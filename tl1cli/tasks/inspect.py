@@ -12,20 +12,20 @@ from tl1cli.batch.records.shell import quoted
 from tl1cli.batch.records.table import Row
 from tl1cli.batch.running.work import Share
 from tl1cli.engine import sampler
-from tl1cli.engine.destriping import StripedPage
+from tl1cli.engine.destriping import ImagePage
 from tl1cli.engine.planner import noise_samples
 from tl1cli.formats import DEFAULT_MAX_PIXELS, ImageFile, Page, Series
 from tl1cli.frozen import frozen
 from tl1cli.noise.description import describe
-from tl1cli.noise.rician import has_floor
-from tl1cli.pixels.block import is_number
+from tl1cli.noise.rician import has_rician_floor
 from tl1cli.pixels.order import are_separate_items
 from tl1cli.pixels.sample import Sample
 from tl1cli.pixels.scale import Scale
+from tl1cli.pixels.stored import is_number
 from tl1cli.quality import doubts
 from tl1cli.settings import Settings
 from tl1cli.stages import despeckle
-from tl1cli.stages.stripe_glance import plain_stripes
+from tl1cli.stages.stripes.quick_test import obvious_stripe_direction
 from tl1cli.tasks.documents import options_for
 from tl1cli.tasks.noise_map import real_step
 from tl1cli.tasks.series import Hints
@@ -58,7 +58,7 @@ class InspectTask:
             is_stack = len(stack) >= _FEWEST_SLICES and len(shapes) == 1
             if noise["sigma"]:
                 options = _joining(file, options, is_stack=is_stack and not series.is_volume)
-            if way := plain_stripes(StripedPage(image_of_page(page))):
+            if way := obvious_stripe_direction(ImagePage(image_of_page(page))):
                 options += ["--destripe", way]
             options += options_for(page)
             row: Row = {"file": image.label, "status": "ok", "format": file.format}
@@ -81,8 +81,12 @@ class InspectTask:
         samples = noise_samples(image_of_page(page), settings)
         sample = next((each for each in samples if each.spread), samples[0])
         may_ring = page.jpeg and page.jpeg.is_coarse  # ringing looks like specks
-        hints = [despeckle.HINT] if not may_ring and despeckle.has_specks(sample, noise) else []
-        options = doubts.AUTO.split() if doubts.auto_would_help(plan) else []
+        hints = (
+            [despeckle.SPECKS_WARNING]
+            if not may_ring and despeckle.has_specks(sample, noise)
+            else []
+        )
+        options = doubts.TRY_AUTO.split() if doubts.auto_would_help(plan) else []
         if hints and file.format != "fits":  # where they are likely to be stars
             options.append("--despeckle")
         if noise.sigma and _is_magnitude_mri(file, page, sample):
@@ -107,7 +111,10 @@ def _joining(file: ImageFile, options: list[str], *, is_stack: bool) -> list[str
     series = file.series[0]
     image = partial(image_of, file)
     if suggestion := Hints.of(series, Settings(), image).suggestion:
-        return [*suggestion.split(), *(word for word in options if word not in doubts.AUTO.split())]
+        return [
+            *suggestion.split(),
+            *(word for word in options if word not in doubts.TRY_AUTO.split()),
+        ]
     if not is_stack:
         return options
     boxes = sampler.without_blanks(sampler.of_volume(image(PageSet.all_of(series)[0])))
@@ -120,7 +127,7 @@ def _is_magnitude_mri(file: ImageFile, page: Page, sample: Sample) -> bool:
         return False
     if file.format == "dicom":
         return bool(page.metadata.native.get("Modality") == "MR")
-    return has_floor(sample, is_scan=file.format == "nifti")
+    return has_rician_floor(sample, is_medical_format=file.format == "nifti")
 
 
 def command(inputs: Iterable[str], options: Sequence[str]) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from tl1cli import engine
 from tl1cli.batch.job import Job
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.degradations import Degradation
 from tl1cli.degradations.blur import Blurring
 from tl1cli.degradations.holes import Holes
@@ -22,7 +22,7 @@ from tl1cli.formats import ImageFile, Page
 from tl1cli.formats.common.series import CHANNEL
 from tl1cli.frozen import frozen
 from tl1cli.methods.solution import Solution
-from tl1cli.pixels.block import Mask, is_number
+from tl1cli.pixels.stored import is_number
 from tl1cli.settings import Boundary
 from tl1cli.tasks.companions import GivenPsf, Masks
 from tl1cli.tasks.pages import Place, Solved, map_pages, solve_pages

@@ -19,8 +19,8 @@ from tl1cli.errors import ImageError
 from tl1cli.formats import DEFAULT_MAX_PIXELS, Dataset, ImageFile, Page, is_pdf, open_image
 from tl1cli.formats.common.kinds import NoPages
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import is_number
 from tl1cli.pixels.scale import Scale
+from tl1cli.pixels.stored import is_number
 
 COLUMNS = ("file", "reference", "status", "psnr", "ssim", "error")
 _DIGITS = 6

@@ -64,8 +64,8 @@ class Hints(NamedTuple):
     def of(cls, series: Series, settings: Settings, image: ImageOf) -> "Hints":
         if not settings.strength or UNKNOWN in series.separate or not is_long(series):
             return cls()
-        is_scan = series.length(TIME) > 1 and series.length(DEPTH) > 1
-        warnings = (_WEAKENS,) if is_scan else ()
+        is_medical_format = series.length(TIME) > 1 and series.length(DEPTH) > 1
+        warnings = (_WEAKENS,) if is_medical_format else ()
         # Slices seldom make a series, and `auto` has already weighed one.
         pages = PageSet.all_of(series, as_series=True)[0]
         are_slices = len(pages.starts) == 1 and series.stack_axis == DEPTH

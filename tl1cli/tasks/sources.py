@@ -18,9 +18,9 @@ from tl1cli.errors import ImageError
 from tl1cli.formats import ImageFile, Page, Series
 from tl1cli.formats.common.contents import Contents
 from tl1cli.formats.common.series import CHANNEL, TIME, UNKNOWN
-from tl1cli.pixels.block import Pixels
 from tl1cli.pixels.regions import Region, lengths
 from tl1cli.pixels.scale import check_sigma
+from tl1cli.pixels.stored import Pixels
 from tl1cli.settings import LEAST_PAGES
 
 _NOISY_ALPHA = (

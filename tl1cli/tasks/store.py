@@ -26,7 +26,7 @@ from tl1cli.formats.science.pyramid import boxes_of, shrink
 from tl1cli.formats.science.zarr.level import ZarrLevel, codec_threads
 from tl1cli.formats.science.zarr.multiscale import Multiscale, images_in
 from tl1cli.formats.science.zarr.writer import copy_all_but_pixels, placed_in
-from tl1cli.pixels.block import WHOLE
+from tl1cli.pixels.footprint import WHOLE_AXIS
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.regions import Region, everything
 from tl1cli.tasks import rows
@@ -173,7 +173,7 @@ def _chunk_shape(level: ZarrLevel, plans: Mapping[PageSet, Plan]) -> list[int]:
         unit[first] *= max(1, min(wanted, _MOST_SAMPLES // math.prod(unit)))
     for destriper in filter(None, (plan.view.destriper for plan in plans.values())):
         for axis in (-2, -1):  # or every chunk would find the stripes of whole columns again
-            if destriper.footprint.halo[axis] == WHOLE:
+            if destriper.footprint.halo[axis] == WHOLE_AXIS:
                 unit[axis] = level.shape[axis]
     unit = grown(unit, level.shape, solved, samples)
     return grown(unit, level.shape, range(len(unit)), _FLAT_SAMPLES)

@@ -13,8 +13,9 @@ from tl1cli.batch.running.work import Share
 from tl1cli.engine import Executor, Image, Plan, tiler
 from tl1cli.formats.science.zarr.level import ZarrLevel, codec_threads
 from tl1cli.methods.solution import Solution, merged
-from tl1cli.pixels.block import Footprint, Pixels
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.regions import Region, lengths, within
+from tl1cli.pixels.stored import Pixels
 from tl1cli.quality.doubts import judged
 from tl1cli.settings import Settings
 from tl1cli.tasks.series import Hints, plan_for

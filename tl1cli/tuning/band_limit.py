@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import gaussian
-from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.colour import to_channels
 from tl1cli.tuning.calibration import Pieces
@@ -69,7 +69,7 @@ class BlurSearch:
         result = noise.restore(from_noisy, pieces.channels, pieces.offset)
         # The response is small, so dividing by the transform's slope does for its costly inverse.
         stable_response = to_channels(from_nudged - from_noisy) / noise.sigma
-        response = stable_response / noise.stretch(result, pieces.offset)
+        response = stable_response / noise.transform_slope(result, pieces.offset)
 
         def risk_after_blur(width: float) -> float:
             residual = (gaussian(result, width) - pieces.channels) / noise.sigma

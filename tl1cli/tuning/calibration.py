@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core import halving
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import gaussian
-from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import spread_out
 from tl1cli.noise.clipping import variance_left
 from tl1cli.noise.model import NoiseModel
@@ -95,7 +95,7 @@ class Pieces(NamedTuple):
             return Calibration(planes, self.counted, _clipped_variance(self.clipped), self.weights)
 
         brightness = gaussian(self.channels, _BRIGHTNESS_BLUR_WIDTH)
-        squared_slope = np.square(noise.stretch(brightness, self.offset))
+        squared_slope = np.square(noise.transform_slope(brightness, self.offset))
         # Over sigma^2. It would be 1 everywhere if the transform were perfect.
         stable_variance = squared_slope * noise.vst.variance(brightness, self.offset, noise.sigma)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.pixels.block import Block
 from tl1cli.stages import Stage
 from tl1cli.stages.fill import fill_smoothly

@@ -3,7 +3,7 @@
 Each trial is a solve, and the risk is smooth with one valley. So every search is a descent along
 one parameter at a time: `nearest_minimum` for a number, and `first_minimum` for a list.
 
-`thorough` and `quick` combine such descents for the two parameters of a gradient penalty, which
+`thorough_search` and `quick_search` combine such descents for the two parameters of a gradient penalty, which
 methods/gradient_parameters.py turns into TL1's a and mu. Both are in units of the noise level:
 
 - The *knee* is the size of difference at which the penalty flattens: for TL1, a / sigma. A far
@@ -24,7 +24,7 @@ _Candidate = TypeVar("_Candidate")
 
 # The numbers in this file are set by judgement, unless their comment says otherwise.
 KNEES = (100, 20, 8, 4.5, 3)
-"""The knees that `thorough` tries in turn, from total variation to that of a clean drawing."""
+"""The knees that `thorough_search` tries in turn, from total variation's to a clean drawing's."""
 _SMOOTHING_FACTOR = 1.4  # between one trial and the next
 _SMOOTHING_RANGE = (0.08, 2.5)
 _RISK_UNCERTAINTY = 1e-3  # sigma^2; risks this close differ by chance
@@ -130,7 +130,7 @@ def best_smoothing(cost: Callable[[float], float], start: float) -> LineMinimum:
     return nearest_minimum(cost, start, _SMOOTHING_FACTOR, _SMOOTHING_RANGE)
 
 
-def thorough(
+def thorough_search(
     risk: Callable[[float, float], float], smoothing: float, knees: Sequence[float] = KNEES
 ) -> KneeAndSmoothing:
     """The knee and the smoothing of least `risk(knee, smoothing)`, for any gradient penalty.
@@ -159,7 +159,7 @@ def thorough(
     return KneeAndSmoothing(mean_knee, mean_smoothing)
 
 
-def quick(risk: Callable[[float, float, int], float], smoothing: float) -> KneeAndSmoothing:
+def quick_search(risk: Callable[[float, float, int], float], smoothing: float) -> KneeAndSmoothing:
     """TL1's knee and smoothing for a page, from a few short trials `risk(knee, smoothing, steps)`.
 
     It finds the far knee's best smoothing, starting from `smoothing`, and then tries the middle

@@ -21,12 +21,10 @@ import math
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import gaussian, local_mean
-from tl1cli.core.penalties import Floats
 from tl1cli.noise.model import NoiseModel
-from tl1cli.tuning.calibration import Calibration, Pieces
-
-__all__ = ["NUDGE", "Calibration", "Pieces", "Sure", "random_signs"]
+from tl1cli.tuning.calibration import Calibration
 
 NUDGE = 0.15
 """The step e, as a share of the noise level. Set by judgement: a nonconvex penalty makes pixels
@@ -77,7 +75,7 @@ class Sure:
         pixel_risks = residual * residual + self._scaled_probe * response
         return float(np.sum(pixel_risks * self._error_weights, dtype=np.float64))
 
-    def let_through(self, from_noisy: Floats, from_nudged: Floats) -> float:
+    def remaining_noise_share(self, from_noisy: Floats, from_nudged: Floats) -> float:
         """The share of the noise's standard deviation that a denoiser leaves in its result.
 
         The nudge is like a little more noise, so this is the root mean square of the result's

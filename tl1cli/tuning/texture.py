@@ -9,9 +9,9 @@ frequencies over that of the noise alone, so it is about 1 where the picture is 
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
-from tl1cli.noise import features
-from tl1cli.noise.features import ORDER
+from tl1cli.core.arrays import Floats
+from tl1cli.noise import cell_grid
+from tl1cli.noise.cell_grid import ORDER
 from tl1cli.tuning.calibration import Calibration
 
 # A mask of the 64 frequencies (k, l) of an 8x8 DCT: the nine with k + l from 1 to 3.
@@ -31,7 +31,7 @@ def is_densely_textured(calibration: Calibration, spectrum: Floats) -> bool:
     test goes by the smoothest tenth of the blocks: even they must have more power than noise, but
     not far more, and not far less than the median block. It is false if the sample is too small.
     """
-    holds_a_block = min(calibration.counted.shape[-2:]) >= features.BLOCK
+    holds_a_block = min(calibration.counted.shape[-2:]) >= cell_grid.BLOCK
     if not (calibration.is_enough and holds_a_block):
         return False
     ratios = np.sort(_power_ratios(calibration, spectrum), axis=None)
@@ -48,10 +48,10 @@ def _power_ratios(calibration: Calibration, spectrum: Floats) -> Floats:
     That is the mean of (DCT coefficient / noise level)^2, over the low frequencies of the block's
     four cells of 8x8 pixels.
     """
-    cells = features.cut(calibration.planes[0].astype(np.float32))  # (rows, columns, 4, 64)
-    by_frequency = features.power_spectra(cells) / np.square(spectrum).ravel()
+    cells = cell_grid.cut(calibration.planes[0].astype(np.float32))  # (rows, columns, 4, 64)
+    by_frequency = cell_grid.power_spectra(cells) / np.square(spectrum).ravel()
     ratios: Floats = by_frequency[..., _LOW_FREQUENCIES].mean(axis=(-2, -1))
     if calibration.weights is not None:  # a block's noise is the spectrum over its mean weight
-        weights = features.cut(calibration.weights.astype(np.float32))
+        weights = cell_grid.cut(calibration.weights.astype(np.float32))
         ratios *= np.square(weights.mean(axis=(-2, -1)))
     return ratios

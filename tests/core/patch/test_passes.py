@@ -8,7 +8,7 @@ from skimage.restoration import denoise_nl_means
 from tests.helpers.measures import decibels
 from tests.helpers.patches import LEVEL, assert_alike, denoise, noisy32
 from tl1cli.core.patch import ALIGNMENT, FAST_HALO, HALO, plans
-from tl1cli.methods.patch import MU, A
+from tl1cli.methods.patch import DEFAULT_A, DEFAULT_MU
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -21,7 +21,8 @@ def crop(photograph):
 
 
 @pytest.mark.parametrize(
-    ("effort", "a", "mu"), [("fast", 20, 0.6), ("normal", A, MU), ("best", A, MU)]
+    ("effort", "a", "mu"),
+    [("fast", 20, 0.6), ("normal", DEFAULT_A, DEFAULT_MU), ("best", DEFAULT_A, DEFAULT_MU)],
 )
 def test_backends_agree(instruction_sets, effort, a, mu):
     planes = noisy32(data.astronaut()[80:121, 170:220].transpose(2, 0, 1) / 255)

@@ -29,7 +29,7 @@ def available() -> bool:
     return True
 
 
-def serve(settings: Settings) -> bool:
+def are_used(settings: Settings) -> bool:
     """Whether to use the kernels: they are built, wanted, and cover these settings.
 
     It raises UsageError if the settings insist on them, and they were not built.
@@ -41,12 +41,12 @@ def serve(settings: Settings) -> bool:
     return settings.backend != "numpy" and not settings.beyond_native and available()
 
 
-def name(native: bool) -> str:
+def backend_name(native: bool) -> str:
     """A backend's name, as --backend and the CSV spell it."""
     return "native" if native else "numpy"
 
 
-def describe() -> str:
+def describe_backend() -> str:
     """The default backend and its instruction set, as `tl1 --version` names them."""
     if not available():
         return "numpy"

@@ -16,12 +16,12 @@ What remains is the noise.
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.lowrank import rare
 from tl1cli.core.lowrank.components import filter_components, is_widespread, principal_components
 from tl1cli.core.lowrank.correlation import Correlation
 from tl1cli.core.lowrank.local import heavy_tail_factor, shrink_windows
-from tl1cli.core.lowrank.windows import Mask, Windows
-from tl1cli.core.penalties import Floats
+from tl1cli.core.lowrank.windows import Windows
 from tl1cli.settings import Effort
 
 # All of these are set by judgement.

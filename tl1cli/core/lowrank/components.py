@@ -19,10 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.core import patch
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.lowrank.correlation import Correlation
 from tl1cli.core.lowrank.pages import nearest_known
-from tl1cli.core.lowrank.windows import Mask
-from tl1cli.core.penalties import Floats
 from tl1cli.settings import Effort
 
 # The defaults of tl1-patch, as in methods/patch.py.

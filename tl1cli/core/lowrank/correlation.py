@@ -11,7 +11,7 @@ from functools import reduce
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
 
 # A floor on the variance at a frequency, where white noise has 1. Zero-filled MRI has no noise at

@@ -16,8 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.lowrank.windows import Mask
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.sampling import thinned_pixels
 
 # All of these are set by judgement.

@@ -20,10 +20,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.lowrank.correlation import Correlation, dct_matrix
-from tl1cli.core.lowrank.windows import Mask, Windows, pages_last
+from tl1cli.core.lowrank.windows import Windows, pages_last
 from tl1cli.core.patch.filtering import Prox
-from tl1cli.core.penalties import TL1, Floats
+from tl1cli.core.penalties import TL1
 from tl1cli.core.sampling import random_picks
 
 # A small a brings the prox near to a hard threshold, which spares strong components. Set by

@@ -6,11 +6,10 @@ mean, whose noise has unit variance. The noise that they find is scaled back and
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.lowrank.combined import separate_noise
 from tl1cli.core.lowrank.correlation import Correlation
 from tl1cli.core.lowrank.pages import Box, NoisyPages
-from tl1cli.core.lowrank.windows import Mask
-from tl1cli.core.penalties import Floats
 from tl1cli.settings import Effort
 
 MAX_PAGES = 512

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.lowrank import faults
-from tl1cli.core.lowrank.windows import Mask
-from tl1cli.core.penalties import Floats
 
 Box = NDArray[Any]
 """N pages as (N, Y, X) or (N, Z, Y, X), real or complex. Samples that are not finite are hidden."""

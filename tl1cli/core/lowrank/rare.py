@@ -10,9 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.blur import box_sums
-from tl1cli.core.lowrank.windows import Mask
-from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import random_within_mask
 from tl1cli.core.slabs import slabs
 

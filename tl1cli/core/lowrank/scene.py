@@ -8,9 +8,8 @@ import math
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.lowrank.pages import Box, hide_gross_outliers
-from tl1cli.core.lowrank.windows import Mask
-from tl1cli.core.penalties import Floats
 from tl1cli.settings import LEAST_PAGES
 
 # All of these are set by judgement.

@@ -12,10 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.lowrank.correlation import Correlation as Correlation
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 
-Mask = NDArray[np.bool_]
 Slices = tuple[slice, ...]
 """The place of one window, along Z, Y and X."""
 

@@ -16,7 +16,7 @@ from tl1cli.engine.sampler import FittedUnits, Window
 from tl1cli.engine.view import View
 from tl1cli.errors import UsageError
 from tl1cli.frozen import frozen
-from tl1cli.pixels.block import Footprint
+from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.mosaics import Mosaic
 from tl1cli.pixels.no_data import NoData
@@ -90,7 +90,7 @@ class Fit:
 
         own = [each for each in self.channels if each.numbers[0] in named.held]
         view = self._view(image, own[0].mosaic_period if own else 1)
-        solved = series.arranged(view.of(image), self.grouping)
+        solved = series.with_series_axis_first(view.applied_to(image), self.grouping)
         if sum(each.width for each in own) != solved.shape[-1]:
             raise Misfit("its channels are not stored together as those of the fit were")
         windows = self._windows(solved)
@@ -133,7 +133,7 @@ class Fit:
         )
         mosaic = Mosaic(period, "a mosaic") if period > 1 else None
         view = View(no_data=fills, mosaic=mosaic, copied=image.left_out(self.settings.channels))
-        return view.destriping(image, self.settings)
+        return view.with_destriper(image, self.settings)
 
     def _part(self, fitted: Fitted, channels: slice, view: View) -> Part:
         settings = self.settings

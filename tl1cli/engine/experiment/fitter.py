@@ -20,7 +20,7 @@ from tl1cli.noise.model import NoiseModel
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.pixels.no_data import NoData
 from tl1cli.settings import Settings
-from tl1cli.stages.difference import Difference
+from tl1cli.stages.difference import SubtractSecondExposure
 
 _Item = TypeVar("_Item")
 
@@ -181,7 +181,9 @@ def _treatment(pool: Pool, channels: slice) -> Treatment:
     if method.noise and method.noise.guide == "second exposure":
         method = replace(method, noise=replace(method.noise, level_map=None))
     corrections = tuple(
-        stage.fixed(sample.pages) for stage in corrections if not isinstance(stage, Difference)
+        stage.fixed(sample.pages)
+        for stage in corrections
+        if not isinstance(stage, SubtractSecondExposure)
     )
     treatment = Treatment(corrections, choice._replace(method=method))
     return parts.with_noise(treatment, sample, pool.settings)

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tl1cli.engine import series
-from tl1cli.engine.channels import listed
+from tl1cli.engine.channels import channels_in_words
 from tl1cli.engine.image import Image
 from tl1cli.errors import ImageError
-from tl1cli.noise.features import HIGH, MIDDLE, band_levels
+from tl1cli.noise.cell_grid import HIGH, MIDDLE, band_levels
 from tl1cli.noise.measure import measure_noise
 from tl1cli.noise.model import TOO_SMALL, NoiseModel
 from tl1cli.pixels.grouping import Grouping
@@ -52,8 +52,8 @@ class PixelLayout(NamedTuple):
         has_other_names = are_both_named and own.channel_names != self.channel_names
         if own.channels != self.channels or has_other_names:
             raise Misfit(
-                f"it has {listed(own.channels, own.channel_names)}, "
-                f"but the parameters are for {listed(self.channels, self.channel_names)}"
+                f"it has {channels_in_words(own.channels, own.channel_names)}, "
+                f"but the parameters are for {channels_in_words(self.channels, self.channel_names)}"
             )
         if not math.isclose(own.full_scale, self.full_scale, rel_tol=1e-6):
             raise Misfit(

@@ -77,8 +77,8 @@ class Pool(Subject):
         common = View(no_data=self.view.no_data, mosaic=self.view.mosaic, copied=self.view.copied)
 
         def take(image: Image) -> list[Window]:
-            view = common.destriping(image, self.settings)  # stripes are each image's own
-            solved = series.arranged(view.of(image), self.grouping)
+            view = common.with_destriper(image, self.settings)  # stripes are each image's own
+            solved = series.with_series_axis_first(view.applied_to(image), self.grouping)
             if self.grouping.is_series:
                 return sampler.of_series(solved, self._share)
             return (sampler.of_volume if self._is_volume else _of_pages)(solved, self._share)

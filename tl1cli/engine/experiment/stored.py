@@ -15,7 +15,7 @@ from tl1cli.engine.experiment.fit import Fit, Fitted
 from tl1cli.engine.experiment.likeness import NoiseComparison, PixelLayout
 from tl1cli.engine.experiment.stored_noise import noise_from, noise_table
 from tl1cli.engine.parts import Treatment
-from tl1cli.methods import STRONGEST_COUPLING, Link, Method, named_by
+from tl1cli.methods import MAX_COUPLING, Link, Method, named_by
 from tl1cli.methods.gradient import Gradient
 from tl1cli.methods.lowrank import LowRank
 from tl1cli.methods.patch import Patch
@@ -26,10 +26,10 @@ from tl1cli.pixels.no_data import NoData
 from tl1cli.settings import Settings
 from tl1cli.stages import Stage
 from tl1cli.stages.despeckle import Despeckle
-from tl1cli.stages.finishing import WIDEST_BLUR
-from tl1cli.stages.interpolation import Interpolation
+from tl1cli.stages.finishing import MAX_BLUR_WIDTH
+from tl1cli.stages.interpolation import UndoSmoothEnlargement
 from tl1cli.stages.lattice import SetLatticeAside
-from tl1cli.stages.repeats import Repeats
+from tl1cli.stages.repeats import DropRepeatedLines
 from tl1cli.tables import (
     Rule,
     Table,
@@ -162,7 +162,7 @@ def _channel_from(table: Table, settings: Settings, grouping: Grouping, count: i
     method = _method_from(table, settings, grouping, noise)
     treatment = Treatment(
         tuple(table.tables("corrections", lambda each: _correction_from(each, width))),
-        Choice(method, table.read("last_blur", number(0, WIDEST_BLUR)), halves_chroma),
+        Choice(method, table.read("last_blur", number(0, MAX_BLUR_WIDTH)), halves_chroma),
         noise,
         table.read("seeks_lattices", switch),
     )
@@ -188,7 +188,7 @@ def _method_table(method: Method) -> Values:
         plane.model | {"steps": method.steps[index]} if plane else {}
         for index, plane in enumerate(method.planes)
     ]
-    return values | {"planes": planes, "slack": float(method.slack)}
+    return values | {"planes": planes, "slack": float(method.volume_tolerance_factor)}
 
 
 def _method_from(table: Table, settings: Settings, grouping: Grouping, noise: NoiseModel) -> Method:
@@ -201,7 +201,7 @@ def _method_from(table: Table, settings: Settings, grouping: Grouping, noise: No
         return LowRank(own, noise, Link(1), axes, table.read("is_one_scene", switch), is_fixed=True)
     link = None
     if grouping is Grouping.VOLUME:
-        link = Link(table.read("coupling", number(0, STRONGEST_COUPLING)))
+        link = Link(table.read("coupling", number(0, MAX_COUPLING)))
     if kind is Patch:
         if link:
             link = link._replace(form=table.read("form", one_of("flat", "moving", "cubes")))
@@ -229,10 +229,10 @@ def _plane_from(table: Table, settings: Settings) -> tuple[Settings | None, int]
 
 
 def _correction_table(stage: Stage) -> Values:
-    if isinstance(stage, Repeats):
+    if isinstance(stage, DropRepeatedLines):
         axes = [name for name, axis in _AXES.items() if axis in stage.axes]
         return {"kind": "repeated pixels", "repeated": axes, "longest": stage.longest}
-    if isinstance(stage, Interpolation):
+    if isinstance(stage, UndoSmoothEnlargement):
         return {"kind": "interpolated pixels", "step": stage.step}
     if isinstance(stage, SetLatticeAside):
         return {"kind": "lattice"}
@@ -252,9 +252,9 @@ def _correction_from(table: Table, width: int) -> Stage:
         axes = tuple(
             _AXES[name] for name in table.read("repeated", list_of(one_of(*_AXES), (1, 2)))
         )
-        return Repeats(axes, table.read("longest", whole(2, _LARGEST_ENLARGEMENT)))
+        return DropRepeatedLines(axes, table.read("longest", whole(2, _LARGEST_ENLARGEMENT)))
     if kind == "interpolated pixels":
-        return Interpolation(table.read("step", whole(2, _LARGEST_ENLARGEMENT)))
+        return UndoSmoothEnlargement(table.read("step", whole(2, _LARGEST_ENLARGEMENT)))
     if kind == "lattice":
         return SetLatticeAside()
     salts = table.read("salts", list_of(list_of(list_of(number(), [2]), (0, 1, 2)), [width]))

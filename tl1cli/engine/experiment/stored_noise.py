@@ -6,16 +6,17 @@ from typing import Any, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.lowrank.windows import Correlation
+from tl1cli.core.lowrank.correlation import Correlation
 from tl1cli.noise import network
-from tl1cli.noise.features import CELL, Norms
+from tl1cli.noise.cell_grid import CELL
+from tl1cli.noise.features import FeatureScales
 from tl1cli.noise.guided import GuideMap
 from tl1cli.noise.model import Kind, LevelMap, NoiseModel
+from tl1cli.noise.network_map import NetworkMap
 from tl1cli.noise.pages import BetweenPages
 from tl1cli.noise.photons import AnscombeTransform, Curve
 from tl1cli.noise.rician import RicianTransform
 from tl1cli.noise.series.random_matrix import RandomMatrixMap
-from tl1cli.noise.survey import NetworkMap
 from tl1cli.pixels.grouping import Grouping
 from tl1cli.settings import Guide
 from tl1cli.tables import (
@@ -162,7 +163,7 @@ def _network_map_from(table: Table) -> NetworkMap:
     high = table.read("high", number())
     if not low < high:
         raise table.fault("high", "must be above low")
-    norms = Norms(
+    norms = FeatureScales(
         level=table.read("level", positive),
         darkest=table.read("darkest", number()),
         brightness=table.read("brightness", number()),

@@ -6,8 +6,8 @@ zero-filling cause such correlation, as in most MRI.
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.lowrank.correlation import Correlation
-from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import smallest_stride
 from tl1cli.noise.series.window_fit import WindowFit, WindowRun
 

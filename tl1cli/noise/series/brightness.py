@@ -18,12 +18,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.lowrank.windows import Mask
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.sampling import random_picks
 from tl1cli.noise.level_function import NoiseLevelFunction
 from tl1cli.noise.photons import ANSCOMBE_SHIFT
-from tl1cli.noise.rician import is_coil_floor, variance_share
+from tl1cli.noise.rician import is_coil_floor, relative_variance
 
 # The fit of a law. All of these are set by judgement.
 _MAX_ROWS = 800  # pages of windows that a law is fitted to. It bounds the time taken.
@@ -123,7 +122,7 @@ class _Rows(NamedTuple):
         for _ in range(_RICIAN_ROUNDS):
             sigmas = np.sqrt(self.factors(law))[:, None]
             magnitudes_in_sigmas = (self.signal - zero) / np.where(sigmas > 0, sigmas, 1)
-            law = variance_share(magnitudes_in_sigmas)
+            law = relative_variance(magnitudes_in_sigmas)
         return law
 
 

@@ -16,12 +16,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tl1cli.core.arrays import Floats
 from tl1cli.core.lowrank.correlation import Correlation
-from tl1cli.core.penalties import Floats
 from tl1cli.core.sampling import smallest_stride
-from tl1cli.noise.features import CELL
+from tl1cli.noise.cell_grid import CELL
 from tl1cli.noise.level_function import NoiseLevelFunction
-from tl1cli.noise.model import NO_NOISE, NoiseModel, is_blotchy
+from tl1cli.noise.model import NO_NOISE, NoiseModel, is_coarse_spectrum
 from tl1cli.noise.photons import AnscombeTransform
 from tl1cli.noise.rician import RicianTransform
 from tl1cli.noise.series import brightness
@@ -75,7 +75,7 @@ def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bo
     if it `may_vary` at all. Two channels are the parts of complex numbers, whose noise has none.
     `needs_level` is False if the caller will set sigma itself, which spares the Rician fit of it.
     """
-    noiseless = replace(NoiseModel.flat(0.0), why_none=NO_NOISE)
+    noiseless = replace(NoiseModel.white(0.0), why_none=NO_NOISE)
     runs = pick_windows(sample)
     if not runs:
         return noiseless
@@ -160,7 +160,7 @@ def _additive_model(runs: list[WindowRun], joint: _JointFit) -> NoiseModel:
     correlation are added only where they were found.
     """
     mean_variance = np.mean([fit.page_variances().mean() for fit in joint.fits])
-    model = NoiseModel.flat(math.sqrt(mean_variance))
+    model = NoiseModel.white(math.sqrt(mean_variance))
 
     pages_differ = np.ptp(joint.page_levels) > 0
     if pages_differ:
@@ -173,7 +173,7 @@ def _additive_model(runs: list[WindowRun], joint: _JointFit) -> NoiseModel:
     if is_correlated:
         spectrum = np.float32(model.sigma) * joint.correlation.levels([1, CELL, CELL])
         model = replace(model, spectrum=spectrum, correlation=joint.correlation)
-        if is_blotchy(spectrum):
+        if is_coarse_spectrum(spectrum):
             model = replace(model, kind="camera")
     return model
 

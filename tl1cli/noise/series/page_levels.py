@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.noise.series.window_fit import WindowRun
 
 # All of these are set by judgement.

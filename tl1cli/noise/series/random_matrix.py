@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.lowrank.pages import NoisyPages, as_box, nearest_known
-from tl1cli.core.lowrank.windows import Mask, Windows, pages_last
-from tl1cli.core.penalties import Floats
+from tl1cli.core.lowrank.windows import Windows, pages_last
 from tl1cli.core.sampling import thinned_to_at_least
 from tl1cli.frozen import frozen
 from tl1cli.noise.photons import AnscombeTransform
-from tl1cli.noise.rician import RicianTransform, variance_share
-from tl1cli.pixels.sample import Seen
+from tl1cli.noise.rician import RicianTransform, relative_variance
+from tl1cli.pixels.sample import BlockOrSample
 
 # All of these are set by judgement.
 _MAX_RUN_PAGES = 32  # enough to hold a window's signal several times over
@@ -50,7 +50,7 @@ class RandomMatrixMap:
     vst: AnscombeTransform | RicianTransform | None
     """The transform that stabilises the noise, if that depends on brightness."""
 
-    def __call__(self, seen: Seen, page_levels: Floats) -> Floats:
+    def __call__(self, seen: BlockOrSample, page_levels: Floats) -> Floats:
         """The noise level at each voxel over `unit`, in the shape of one page.
 
         `seen.channels` is (C, N, Y, X) or (C, N, Z, Y, X), for N pages. The map is that of the
@@ -228,11 +228,11 @@ def _rician_sigma(deviations: Floats, pages: NoisyPages, offset: float) -> Float
     magnitudes = uniform_filter(some_pages + offset, _BRIGHTNESS_BOX_SIDE, axes=(2, 3))
     valid_share = uniform_filter(pages.valid.astype(np.float32), _CORRECTION_BOX_SIDE)
     valid_share = np.maximum(valid_share, _MIN_VALID_SHARE)
-    xi_of_air = variance_share(np.zeros(1))  # the least possible, for places with no valid voxel
+    xi_of_air = relative_variance(np.zeros(1))  # the least possible, for places with no valid voxel
 
     sigma = deviations
     for _ in range(_RICIAN_ROUNDS):
-        xi = variance_share(magnitudes / sigma).mean(axis=0)
+        xi = relative_variance(magnitudes / sigma).mean(axis=0)
         local_xi = uniform_filter(xi * pages.valid, _CORRECTION_BOX_SIDE) / valid_share
         sigma = deviations / np.sqrt(np.maximum(local_xi, xi_of_air))
     return np.asarray(sigma, np.float32)

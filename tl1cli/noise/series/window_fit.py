@@ -8,9 +8,9 @@ is valid if it has noise, as masked and saturated ones do not.
 import numpy as np
 from numpy.typing import NDArray
 
+from tl1cli.core.arrays import Floats, Mask
 from tl1cli.core.lowrank.pages import NoisyPages, as_box
-from tl1cli.core.lowrank.windows import Mask, Windows
-from tl1cli.core.penalties import Floats
+from tl1cli.core.lowrank.windows import Windows
 from tl1cli.core.sampling import random_picks
 from tl1cli.frozen import frozen
 from tl1cli.noise.series.random_matrix import centred, is_well_filled, page_runs, split_spectrum

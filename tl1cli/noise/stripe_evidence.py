@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.noise.stripe_lookalikes import is_bar_pattern
 from tl1cli.noise.stripe_statistics import (
     COARSE_SPACING,

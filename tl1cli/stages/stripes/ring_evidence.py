@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.noise.stripe_statistics import curvature
 from tl1cli.pixels import columns
 from tl1cli.pixels.row_bands import known_mean, known_median

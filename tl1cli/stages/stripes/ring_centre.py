@@ -10,8 +10,8 @@ from itertools import product
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
-from tl1cli.stages.rings import complex_offsets, fill_hidden
+from tl1cli.core.arrays import Floats
+from tl1cli.stages.stripes.polar import complex_offsets, fill_hidden
 
 # All of these are set by judgement.
 _DETAIL_BLUR = 1  # pixels: the deviation of the Gaussian blur whose residual is the detail

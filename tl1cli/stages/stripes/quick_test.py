@@ -3,17 +3,17 @@
 Ordinary runs take it, so it is kept apart from the removal of stripes, which is slow to import.
 """
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.sampling import diagonal_boxes
+from tl1cli.noise.stripe_evidence import StripeEvidence
 from tl1cli.noise.stripe_lookalikes import is_text
-from tl1cli.noise.striping import StripeEvidence
 from tl1cli.pixels.row_bands import to_bands
-from tl1cli.stages.stripe_pages import STRAIGHT_DIRECTIONS, Direction, ReadablePage, upright
+from tl1cli.stages.stripes.pages import STRAIGHT_DIRECTIONS, Direction, ReadablePage, upright
 
 _BOX_SIDE = 512  # pixels; set by judgement, to keep the test quick on a page of any size
 
 
-def plain_stripes(page: ReadablePage) -> Direction | None:
+def obvious_stripe_direction(page: ReadablePage) -> Direction | None:
     """The direction of the page's obvious stripes: "auto" if they run both ways, None if neither.
 
     It reads the mean of the channels in one box, or in two of a large page. Both must show them.

@@ -12,9 +12,9 @@ from tests.helpers.files import read
 from tests.helpers.measures import rms
 from tests.helpers.pictures import noisy, to_bytes
 from tests.helpers.stripes import destriped, page, scene
-from tl1cli.noise.stripes import simulate_stripes
-from tl1cli.stages.stripe_glance import plain_stripes
-from tl1cli.stages.stripes import fit
+from tl1cli.noise.stripe_simulation import simulate_stripes
+from tl1cli.stages.stripes.fit import fit
+from tl1cli.stages.stripes.quick_test import obvious_stripe_direction
 
 
 def typed(paper, ink, pitch=None):
@@ -40,7 +40,7 @@ def test_a_page_of_text_has_no_stripes(paper, ink, pitch, blur, sigma):
     text = noisy(ndimage.gaussian_filter(typed(paper, ink, pitch), blur), sigma)
     for image in text, text.T, np.stack([text, 0.8 * text, 1 - text]):
         assert fit([page(image)], "auto") is None
-        assert plain_stripes(page(image)) is None
+        assert obvious_stripe_direction(page(image)) is None
 
 
 def test_a_scanner_s_streaks_go_and_the_lines_of_text_stay():
@@ -53,7 +53,7 @@ def test_a_scanner_s_streaks_go_and_the_lines_of_text_stay():
 def test_stripes_that_are_half_clipped_are_no_text():
     dark = noisy(0.3 * scene() ** 4, 0.02)
     image = (dark + simulate_stripes(dark.shape, 0.05, seed=1)).clip(0)
-    assert plain_stripes(page(image)) == "vertical"
+    assert obvious_stripe_direction(page(image)) == "vertical"
     assert fit([page(image)], "auto")
 
 
@@ -92,17 +92,17 @@ WITHOUT = {
 @pytest.mark.parametrize("name", WITHOUT)
 def test_no_stripes_are_found_where_there_are_none(name, sigma):
     image = page(noisy(WITHOUT[name](), sigma))
-    assert plain_stripes(image) is None
+    assert obvious_stripe_direction(image) is None
     if (name, sigma) != ("blocky ramp", 0.04):  # under noise, its steps are faint stripes
         assert fit([image], "auto") is None
 
 
 def test_small_patches_of_noise_have_no_stripes_by_chance():
     patches = np.random.default_rng(0).normal(size=(50, 24, 24))
-    assert not any(plain_stripes(page(patch)) for patch in patches)
+    assert not any(obvious_stripe_direction(page(patch)) for patch in patches)
 
 
 def test_a_drawing_of_close_rules_has_no_stripes():
     paper = np.ones((256, 256))
     paper[:, ::10] = 0
-    assert plain_stripes(page(paper)) is None
+    assert obvious_stripe_direction(page(paper)) is None

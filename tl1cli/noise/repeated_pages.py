@@ -15,11 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
-from tl1cli.noise import features
-from tl1cli.noise.features import CELL, MIDDLE, ORDER
-from tl1cli.noise.model import Kind, NoiseModel, is_blotchy
-from tl1cli.noise.survey import Survey
+from tl1cli.core.arrays import Floats
+from tl1cli.noise import cell_grid
+from tl1cli.noise.cell_grid import CELL, MIDDLE, ORDER
+from tl1cli.noise.model import Kind, NoiseModel, is_coarse_spectrum
+from tl1cli.noise.survey import NoiseSurvey
 from tl1cli.pixels.colour import to_luma_chroma
 from tl1cli.pixels.sample import Sample
 
@@ -53,7 +53,7 @@ class _Spectra(NamedTuple):
     """Of the first page and the last."""
 
 
-def checked_by_repeats(model: NoiseModel, sample: Sample) -> NoiseModel:
+def corrected_by_repeated_pages(model: NoiseModel, sample: Sample) -> NoiseModel:
     """The model, with its level and spectrum taken from the differences between pages if need be.
 
     That happens only if the sample shows one place on several pages, and their differences have
@@ -112,7 +112,7 @@ def _difference_spectra(model: NoiseModel, sample: Sample, pages: _Pages) -> _Sp
     def compared_with_first(windows: list[int]) -> tuple[Floats, Floats]:
         """Each cell's (C, ..., 64) power in the difference, and its expected relative variance."""
         other = sample.channels[:, windows]
-        power = features.power_spectra(features.cut(_noise_image(first, other) / sample.spread))
+        power = cell_grid.power_spectra(cell_grid.cut(_noise_image(first, other) / sample.spread))
         variance = (first_variance + _relative_variances(model, other, sample.offset)) / 2
         return power, variance
 
@@ -143,13 +143,13 @@ def _relative_variances(model: NoiseModel, channels: Floats, offset: float) -> F
 
 
 def _cell_means(windows: Floats) -> Floats:
-    """The mean of each cell of (N, h, w) windows, laid out as `features.cut` lays out cells."""
-    return np.asarray(features.cut(windows).mean(axis=-1))
+    """The mean of each cell of (N, h, w) windows, laid out as `cell_grid.cut` lays out cells."""
+    return np.asarray(cell_grid.cut(windows).mean(axis=-1))
 
 
 def _looks_like_noise(planes: Floats) -> bool:
     """Whether the noise network finds noise in these planes, and that is most of luma's power."""
-    survey = Survey.of(planes)
+    survey = NoiseSurvey.of(planes)
     if survey is None or survey.odds("noisy") < 0:
         return False
     noise_power = (survey.level / survey.span) ** 2  # the cells' powers are in these units
@@ -168,7 +168,7 @@ def _with_spectrum(model: NoiseModel, power: Floats, levels: Floats, unit: float
     spectrum: NDArray[Any] = unit * np.sqrt(power).reshape(-1, CELL, CELL)  # standard deviations
     kind: Kind = model.kind
     if model.vst is None:
-        kind = "camera" if is_blotchy(spectrum) else "white"
+        kind = "camera" if is_coarse_spectrum(spectrum) else "white"
     return replace(
         model,
         kind=kind,
@@ -176,5 +176,5 @@ def _with_spectrum(model: NoiseModel, power: Floats, levels: Floats, unit: float
         levels=tuple(levels.tolist()),
         spectrum=spectrum,
         why_none=None,
-        of_a_page=model,
+        single_page_model=model,
     )

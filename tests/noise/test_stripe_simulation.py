@@ -5,7 +5,7 @@ import pytest
 
 import tl1cli
 from tl1cli.errors import UsageError
-from tl1cli.noise.stripes import simulate_stripes
+from tl1cli.noise.stripe_simulation import simulate_stripes
 
 
 @pytest.mark.parametrize(("length", "correlation"), [(math.inf, 1), (40, 0.5)])

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.pixels.columns import column_medians
 from tl1cli.pixels.row_bands import known_median
 

@@ -3,13 +3,13 @@
 `fit` takes these steps for each direction:
 
 1. It reads a sample of the pages, turned so that the stripes run down the columns. For rings that
-   is the polar form (stages/rings.py).
-2. It decides whether there are stripes at all (noise/striping.py, stages/ring_evidence.py).
+   is the polar form (stages/stripes/polar.py).
+2. It decides whether there are stripes at all (noise/stripe_evidence.py, stages/stripes/ring_evidence.py).
 3. It sets aside dead columns (pixels/columns.py), and strong lines that belong to the scene
-   (stages/lone_lines.py).
-4. It fits the layers of the stripes to the rest (stages/stripe_fit.py).
+   (stages/stripes/lone_lines.py).
+4. It fits the layers of the stripes to the rest (stages/stripes/layer_fit.py).
 
-The result removes them from any box (stages/stripe_removal.py). Images are float32 (channel, row,
+The result removes them from any box (stages/stripes/removal.py). Images are float32 (channel, row,
 column), with NaN at hidden pixels. A *band* is the mean of a few rows (pixels/row_bands.py).
 """
 
@@ -20,20 +20,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.sampling import diagonal_boxes, evenly_spaced
 from tl1cli.noise.stripe_lookalikes import is_text
 from tl1cli.noise.stripe_statistics import roughness
 from tl1cli.pixels import columns
 from tl1cli.pixels.clipping import Clipping
 from tl1cli.pixels.row_bands import BAND_ROWS, to_bands
-from tl1cli.stages.lone_lines import find_lone_lines
-from tl1cli.stages.ring_centre import find_centre
-from tl1cli.stages.ring_evidence import has_rings_throughout, strong_rings
-from tl1cli.stages.rings import Polar
-from tl1cli.stages.stripe_fit import StripeSample, fit_layers
-from tl1cli.stages.stripe_pages import STRAIGHT_DIRECTIONS, Box, Direction, ReadablePage, upright
-from tl1cli.stages.stripe_removal import Family, Stripes, hide_clipped
+from tl1cli.stages.stripes.layer_fit import StripeSample, fit_layers
+from tl1cli.stages.stripes.lone_lines import find_lone_lines
+from tl1cli.stages.stripes.pages import STRAIGHT_DIRECTIONS, Box, Direction, ReadablePage, upright
+from tl1cli.stages.stripes.polar import Polar
+from tl1cli.stages.stripes.removal import Family, Stripes, hide_clipped
+from tl1cli.stages.stripes.ring_centre import find_centre
+from tl1cli.stages.stripes.ring_evidence import has_rings_throughout, strong_rings
 
 # These bound how much of a large stack is read. They are set by judgement.
 _BOX_SIDE = 1024  # pixels, of the boxes on which the stripes' length and strength are measured

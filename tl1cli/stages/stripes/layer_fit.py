@@ -1,7 +1,7 @@
 """Fits the layers of vertical stripes to a sample of a stack.
 
 First comes a `Pattern`, with one level for each column, and then `Curtains` for the stripes that
-are left. stages/stripe_layers.py defines both. Each is fitted as offsets and as gains, and the
+are left. stages/stripes/layers.py defines both. Each is fitted as offsets and as gains, and the
 better kind is kept. Throughout, `zero` is the value that stands for no light, which gains leave
 alone; None asks for offsets.
 
@@ -14,15 +14,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.stripes import StripeLevel
 from tl1cli.frozen import frozen
+from tl1cli.noise.stripe_evidence import StripeEvidence
 from tl1cli.noise.stripe_statistics import roughness, stripe_amplitude
-from tl1cli.noise.striping import StripeEvidence
 from tl1cli.pixels.columns import column_medians, line_levels
 from tl1cli.pixels.row_bands import BAND_ROWS, known_mean
-from tl1cli.stages.stripe_gains import grows_with_light, is_smoother
-from tl1cli.stages.stripe_layers import (
+from tl1cli.stages.stripes.gains import grows_with_light, is_smoother
+from tl1cli.stages.stripes.layers import (
     Curtains,
     Layer,
     Pattern,

@@ -10,8 +10,8 @@ from skimage import data
 from tests.helpers.measures import rms
 from tests.helpers.pictures import noisy
 from tests.helpers.stripes import destriped, page, scene
-from tl1cli.noise.stripes import simulate_stripes
-from tl1cli.stages.stripes import fit
+from tl1cli.noise.stripe_simulation import simulate_stripes
+from tl1cli.stages.stripes.fit import fit
 
 SHAPE = (256, 256)
 

@@ -8,7 +8,7 @@ from skimage import data, transform
 from tests.helpers.measures import rms
 from tests.helpers.pictures import noisy
 from tests.helpers.stripes import destriped, scene
-from tl1cli.noise.stripes import simulate_stripes
+from tl1cli.noise.stripe_simulation import simulate_stripes
 
 ANGLES = np.arange(180)
 

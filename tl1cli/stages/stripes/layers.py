@@ -2,7 +2,7 @@
 
 A `Pattern` has one level for each column, the same in every row of every page, so it is solved for
 once. `Curtains` are stripes that change down a page or between pages, and are solved for in each
-box that is cleaned. stages/stripe_fit.py fits both.
+box that is cleaned. stages/stripes/layer_fit.py fits both.
 
 The stripes s of either layer add to the scene u or multiply it, as the layer's `zero` says:
 
@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.stripes import StripeLevel, separate
 from tl1cli.frozen import frozen
 from tl1cli.noise.stripe_statistics import roughness, stripe_covariance

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from tl1cli.pixels.regions import Region
 
 
-class Ring:
+class PageRingBuffer:
     """Holds any `capacity` consecutive pages of a volume, and is indexed like the whole volume.
 
     Page z lies in slot z % capacity, so writing it replaces page z - capacity. Every slot starts as

@@ -9,10 +9,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
 from tl1cli.pixels.row_bands import BAND_ROWS, to_bands
-from tl1cli.stages.ring_evidence import ARCS, dead_arcs
+from tl1cli.stages.stripes.ring_evidence import ARCS, dead_arcs
 
 # These are set by judgement.
 _RADIAL_STEP = 0.75  # pixels between radii; below 1, since rings are as fine as the pixels

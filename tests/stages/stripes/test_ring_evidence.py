@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tl1cli.stages.ring_evidence import strong_rings
+from tl1cli.stages.stripes.ring_evidence import strong_rings
 
 
 @pytest.mark.parametrize(

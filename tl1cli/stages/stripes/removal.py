@@ -1,6 +1,6 @@
 """The fitted stripes of a stack, and their removal from any box of any of its pages.
 
-stages/stripes.py has made every choice beforehand, so all boxes are treated alike. Images are
+stages/stripes/fit.py has made every choice beforehand, so all boxes are treated alike. Images are
 float32 (channel, row, column), with NaN at hidden pixels.
 """
 
@@ -8,15 +8,15 @@ import math
 
 import numpy as np
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.stripes import REACH
 from tl1cli.frozen import frozen
 from tl1cli.pixels import columns
 from tl1cli.pixels.clipping import Clipping
 from tl1cli.pixels.row_bands import known_mean
-from tl1cli.stages.rings import Polar
-from tl1cli.stages.stripe_layers import Curtains, Layer
-from tl1cli.stages.stripe_pages import Direction, upright
+from tl1cli.stages.stripes.layers import Curtains, Layer
+from tl1cli.stages.stripes.pages import Direction, upright
+from tl1cli.stages.stripes.polar import Polar
 
 _NEIGHBOURS = (-2, -1, 1, 2)  # the columns that a clipped pixel follows, counted from its own
 

@@ -6,7 +6,7 @@ the transposed image, and rings are those of its polar form.
 
 from typing import Literal, Protocol
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.frozen import frozen
 
 Direction = Literal["auto", "vertical", "horizontal", "rings"]

@@ -8,8 +8,8 @@ import pytest
 from tests.helpers.files import read
 from tests.helpers.pictures import noisy
 from tests.helpers.stripes import page, scene
-from tl1cli.noise.stripes import simulate_stripes
-from tl1cli.stages.stripe_glance import plain_stripes
+from tl1cli.noise.stripe_simulation import simulate_stripes
+from tl1cli.stages.stripes.quick_test import obvious_stripe_direction
 
 
 @pytest.mark.parametrize("length", [math.inf, 60])
@@ -25,21 +25,21 @@ def test_plain_stripes_are_named(directions, advice, length):
     stripes = [
         simulate_stripes((256, 256), 0.03, direction=d, length=length, seed=1) for d in directions
     ]
-    assert plain_stripes(page(noisy(scene() + sum(stripes), 0.01))) == advice
+    assert obvious_stripe_direction(page(noisy(scene() + sum(stripes), 0.01))) == advice
 
 
 @pytest.mark.parametrize("name", ["thermal_01.png", "thermal_10.png"])
 def test_thermal_pictures_have_plain_stripes(test_data, name):
     image = np.moveaxis(read(test_data / "fields/stripes" / name), 2, 0)
-    assert plain_stripes(page(image)) == "vertical"
+    assert obvious_stripe_direction(page(image)) == "vertical"
 
 
 def test_the_quick_look_loads_no_scipy():
     script = """
 import sys, numpy as np
-from tl1cli.stages.stripe_glance import plain_stripes
-import tl1cli.stages.stripes
-from tl1cli.stages.stripe_pages import ArrayPage
+from tl1cli.stages.stripes.quick_test import plain_stripes
+import tl1cli.stages.stripes.fit
+from tl1cli.stages.stripes.pages import ArrayPage
 image = np.random.default_rng(0).normal(size=(1, 1, 99)) + np.zeros((99, 1))
 assert plain_stripes(ArrayPage(image + np.random.default_rng(1).random(image.shape)))
 assert "scipy" not in sys.modules

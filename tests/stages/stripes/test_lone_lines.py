@@ -9,7 +9,7 @@ import tl1cli
 from tests.helpers.measures import rms
 from tests.helpers.pictures import noisy
 from tests.helpers.stripes import destriped, page, scene
-from tl1cli.noise.stripes import simulate_stripes
+from tl1cli.noise.stripe_simulation import simulate_stripes
 
 pytestmark = pytest.mark.filterwarnings("ignore:has strong lines")  # read from the solution
 

@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tl1cli.core.penalties import Floats
+from tl1cli.core.arrays import Floats
 from tl1cli.core.robust import robust_deviation
 from tl1cli.noise.stripe_statistics import CURVATURE_VARIANCE_GAIN, curvature, stripe_amplitude
 from tl1cli.pixels import columns
 from tl1cli.pixels.row_bands import to_bands
-from tl1cli.stages.stripe_fit import trial_pattern
-from tl1cli.stages.stripe_layers import additive_scale
+from tl1cli.stages.stripes.layer_fit import trial_pattern
+from tl1cli.stages.stripes.layers import additive_scale
 
 # Derived: Gaussian stripes reach five standard deviations in about one picture of a thousand.
 _MIN_STRENGTH = 5  # in standard deviations of the stripes

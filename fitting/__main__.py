@@ -1,8 +1,15 @@
 """Refits tl1cli/noise/weights.npy: python -m fitting. It needs the `fit` extra.
 
-There are three runs: a long one on pictures of most kinds; a short, gentler one with hard scans
-added; and a last one that adds what is easily mistaken: graphics which look like noise, and noise
-which looks like a picture.
+There are three runs:
+
+1. A long one on pictures of most kinds.
+2. A short, gentler one with hard scans added.
+3. One that adds what is easily mistaken: graphics which look like noise, and noise which looks like
+   a picture. On the other kinds it holds the network to its answers after the second run.
+
+The shipped weights come from the third run alone, with `--start` set to the weights file of commit
+92fab42. The first two runs do not repeat that file, so a whole fit gives a different network. Run
+the tests and the benchmarks before you keep new weights.
 """
 
 import argparse
@@ -11,59 +18,69 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from fitting import dithering, graphics, pictures, training, widening
+from fitting import distillation, training
 from fitting.batches import SEED, draw_examples, joined
+from fitting.draws import Array
+from fitting.pictures import kinds
 from tl1cli.noise import network
 
 BEFORE_LAST_RUN = Path("out/fit/before-last-run.npy")
 
-# The seeds of each run's pictures.
-PICTURES = range(3500)
-SCAN_PICTURES = range(3500, 4100)
-HELD_PICTURES = range(5000, 5650)
-HELD_SCAN_PICTURES = range(6000, 6120)
-HELD_GRAINY_PICTURES = range(6500, 6950)
-GRAPHIC_PICTURES = range(7000, 9600)
-DISGUISED_PICTURES = range(10000, 11000)
+# Each seed gives one picture. The ranges do not overlap, so no two sets share a picture.
+# For the first two runs:
+GENERAL_SEEDS = range(3500)
+SCAN_SEEDS = range(3500, 4100)
+# For the answers that the last run holds:
+HELD_GENERAL_SEEDS = range(5000, 5650)
+HELD_SCAN_SEEDS = range(6000, 6120)
+HELD_GRAPHIC_LIKE_NOISE_SEEDS = range(6500, 6950)
+# For the kinds that the last run adds:
+GRAPHIC_SEEDS = range(7000, 9600)
+DISGUISED_NOISE_SEEDS = range(10000, 11000)
 
-EPOCHS = 14
-LEARNING_RATE = 3e-3
-SCAN_EPOCHS = 3
-SCAN_LEARNING_RATE = 8e-4
-INSETS = 0.4  # of the scans
-
-GRAPHICS = {graphics.code: 0.27, graphics.tiny_type: 0.27, graphics.pixel_art: 0.26}
-GRAPHICS |= {dithering.dithered: 0.2}
-DISGUISED = {pictures.tissue: 0.35, pictures.resized: 0.4, pictures.lit: 0.25}
-EXAMPLES_PER_GRAPHIC = 10  # few, since one crop of a graphic is much like the next
+# These, and the numbers of pictures above, are set by judgement.
+FIRST_RUN_EPOCHS = 14
+FIRST_RUN_LEARNING_RATE = 3e-3
+SECOND_RUN_EPOCHS = 3
+SECOND_RUN_LEARNING_RATE = 8e-4
+SCAN_BLURRED_PART_CHANCE = 0.4  # that a large crop of a scan has a part blurred, like a face
+CROPS_PER_NEW_PICTURE = 10  # few, since one crop of a graphic is much like the next
 
 
-def fit_from_scratch():
-    """The values of a weights file after the first two runs."""
+def fit_from_scratch() -> Array:
+    """The values of a weights file after the first two runs, which start from random weights."""
     torch.manual_seed(SEED)
-    examples = draw_examples(PICTURES, pictures.SHARES)
-    values = training.fit(training.first_weights(), examples, EPOCHS, LEARNING_RATE)
-    torch.manual_seed(SEED)
-    examples = joined(examples, draw_examples(SCAN_PICTURES, pictures.SCANS, insets=INSETS))
-    return training.fit(training.unpacked(values), examples, SCAN_EPOCHS, SCAN_LEARNING_RATE)
+    examples = draw_examples(GENERAL_SEEDS, kinds.GENERAL)
+    weights = training.initial_weights()
+    values = training.fit(weights, examples, FIRST_RUN_EPOCHS, FIRST_RUN_LEARNING_RATE)
 
-
-def add_hard_kinds(values):
-    """The values of a weights file after the last run, from those before it."""
     torch.manual_seed(SEED)
-    held = joined(
-        draw_examples(HELD_PICTURES, pictures.SHARES),
-        draw_examples(HELD_SCAN_PICTURES, pictures.SCANS, insets=INSETS),
-        draw_examples(HELD_GRAINY_PICTURES, {pictures.grainy: 1}),
+    examples = joined(
+        examples,
+        draw_examples(SCAN_SEEDS, kinds.SCANS, blurred_part_chance=SCAN_BLURRED_PART_CHANCE),
     )
-    new = joined(
-        draw_examples(GRAPHIC_PICTURES, GRAPHICS, count=EXAMPLES_PER_GRAPHIC),
-        draw_examples(DISGUISED_PICTURES, DISGUISED, count=EXAMPLES_PER_GRAPHIC),
+    weights = training.unpacked(values)
+    return training.fit(weights, examples, SECOND_RUN_EPOCHS, SECOND_RUN_LEARNING_RATE)
+
+
+def add_hard_kinds(values: Array) -> Array:
+    """The values of a weights file after the last run, from the values before it."""
+    torch.manual_seed(SEED)
+    held_examples = joined(
+        draw_examples(HELD_GENERAL_SEEDS, kinds.GENERAL),
+        draw_examples(HELD_SCAN_SEEDS, kinds.SCANS, blurred_part_chance=SCAN_BLURRED_PART_CHANCE),
+        # Without these, the level of strong noise such as OCT's drifts as the codes are learnt.
+        draw_examples(HELD_GRAPHIC_LIKE_NOISE_SEEDS, kinds.GRAPHIC_LIKE_NOISE),
     )
-    return widening.widen(values, held, new)
+    new_examples = joined(
+        draw_examples(GRAPHIC_SEEDS, kinds.GRAPHICS, crops=CROPS_PER_NEW_PICTURE),
+        draw_examples(DISGUISED_NOISE_SEEDS, kinds.DISGUISED_NOISE, crops=CROPS_PER_NEW_PICTURE),
+    )
+    return distillation.fit_new_kinds(values, held_examples, new_examples)
 
 
-def main():
+def main() -> None:
+    """Makes all three runs, or only the last, and overwrites the package's weights file."""
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument(
         "--start",
@@ -73,7 +90,7 @@ def main():
     )
     start = parser.parse_args().start
     torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
+    torch.set_flush_denormal(True)  # arithmetic on denormal numbers is slow
     if start is None:
         start = BEFORE_LAST_RUN
         start.parent.mkdir(parents=True, exist_ok=True)

@@ -1,72 +1,117 @@
-"""Examples in bulk: drawn from seeds, stacked by their size, and dealt out in batches."""
+"""Examples in bulk: drawn from seeds, stacked as tensors by size, and dealt out in batches."""
 
+from collections.abc import Iterable, Sequence
 from functools import partial
-from itertools import chain
 from multiprocessing import Pool
+from typing import NamedTuple
 
 import numpy as np
 import torch
 
 from fitting.examples import Example, draw_example
-from fitting.pictures import draw_picture
+from fitting.pictures.kinds import Mix, draw_picture
+
+# For each side in pixels, all the examples of that size, as one `Example` of stacked tensors.
+ExampleSet = dict[int, Example]
+
+
+class SizeClass(NamedTuple):
+    """How the examples of one size are used."""
+
+    share: float
+    """The share of all examples that have this size."""
+    batch_size: int
+    """How many of them make a batch, before a run applies its own factor."""
+
 
 SEED = 0
-# By the side of an example: their share of all, and how many make a batch.
-SIDES = {
-    256: (0.12, 8),
-    128: (0.5, 32),
-    64: (0.22, 48),
-    32: (0.1, 64),
-    16: (0.04, 64),
-    8: (0.02, 64),
+# These are all set by judgement. The sides, in pixels, go down to a single cell, which is the
+# smallest image whose noise can be measured.
+SIZE_CLASSES = {
+    256: SizeClass(share=0.12, batch_size=8),
+    128: SizeClass(share=0.5, batch_size=32),
+    64: SizeClass(share=0.22, batch_size=48),
+    32: SizeClass(share=0.1, batch_size=64),
+    16: SizeClass(share=0.04, batch_size=64),
+    8: SizeClass(share=0.02, batch_size=64),
 }
-EXAMPLES_PER_PICTURE = 40
+CROPS_PER_PICTURE = 40
+_MIN_SIDE_FOR_BLURRED_PART = 64  # pixels
 
 
-def examples_of_picture(index, shares, count, insets):
-    """The side and the example of up to `count` crops of the picture that `index` seeds."""
-    rng = np.random.default_rng([SEED, index])
-    picture = draw_picture(rng, shares)
-    sides = rng.choice(list(SIDES), count, p=[share for share, _ in SIDES.values()])
+def examples_of_picture(
+    picture_seed: int, mix: Mix, crops: int, blurred_part_chance: float
+) -> list[tuple[int, Example]]:
+    """The side and the example of each of so many crops of the one picture that a seed gives.
+
+    Crops in which nothing could show noise are left out.
+    """
+    rng = np.random.default_rng([SEED, picture_seed])
+    picture = draw_picture(rng, mix)
+    shares = [size_class.share for size_class in SIZE_CLASSES.values()]
+    sides = rng.choice(list(SIZE_CLASSES), crops, p=shares)
     drawn = []
     for side in sides:
-        has_inset = insets > 0 and side >= 64 and rng.random() < insets
-        if example := draw_example(rng, picture, side, has_inset=has_inset):
+        may_have_blurred_part = blurred_part_chance > 0 and side >= _MIN_SIDE_FOR_BLURRED_PART
+        has_blurred_part = may_have_blurred_part and rng.random() < blurred_part_chance
+        example = draw_example(rng, picture, side, has_blurred_part=has_blurred_part)
+        if example is not None:
             drawn.append((side, example))
     return drawn
 
 
-def draw_examples(indices, shares, *, count=EXAMPLES_PER_PICTURE, insets=0):
-    """For each side, one `Example` of stacked tensors. A share of `insets` has a blurred part."""
-    draw = partial(examples_of_picture, shares=shares, count=count, insets=insets)
-    drawn = {side: [] for side in SIDES}
+def draw_examples(
+    picture_seeds: Iterable[int],
+    mix: Mix,
+    *,
+    crops: int = CROPS_PER_PICTURE,
+    blurred_part_chance: float = 0,
+) -> ExampleSet:
+    """The examples of one picture for each seed, drawn on all cores and stacked by their size.
+
+    The result does not depend on the number of cores. There must be enough seeds for every size to
+    occur. With `blurred_part_chance`, a large crop has a part whose noise is blurred away.
+    """
+    draw = partial(
+        examples_of_picture, mix=mix, crops=crops, blurred_part_chance=blurred_part_chance
+    )
+    by_side: dict[int, list[Example]] = {side: [] for side in SIZE_CLASSES}
     with Pool() as pool:
-        for side, example in chain.from_iterable(pool.imap(draw, indices)):
-            drawn[side].append(example)
-    return {
-        side: Example(*(torch.from_numpy(np.stack(part)) for part in zip(*each, strict=True)))
-        for side, each in drawn.items()
-    }
+        for of_one_picture in pool.imap(draw, picture_seeds):
+            for side, example in of_one_picture:
+                by_side[side].append(example)
+    return {side: _stacked(examples) for side, examples in by_side.items()}
 
 
-def joined(*sets):
-    """The examples of several calls of `draw_examples`, in the same form."""
-    return {
-        side: Example(*map(torch.cat, zip(*(each[side] for each in sets), strict=True)))
-        for side in SIDES
-    }
+def _stacked(examples: Sequence[Example]) -> Example:
+    """Examples of one size as one `Example` of tensors, whose first axis runs over them."""
+    arrays_by_field = zip(*examples, strict=True)
+    return Example._make(torch.from_numpy(np.stack(arrays)) for arrays in arrays_by_field)
 
 
-def shuffled_batches(examples, scale):
-    """The side and the indices of each batch of an epoch, at `scale` times the size in `SIDES`."""
-    batches = [
-        (side, chosen)
-        for side, each in examples.items()
-        for chosen in torch.randperm(len(each.live)).split(round(scale * SIDES[side][1]))
-    ]
-    return [batches[index] for index in torch.randperm(len(batches))]
+def joined(*example_sets: ExampleSet) -> ExampleSet:
+    """All the examples of several sets, as one set."""
+    result = {}
+    for side in SIZE_CLASSES:
+        stacks = [example_set[side] for example_set in example_sets]
+        tensors_by_field = zip(*stacks, strict=True)
+        result[side] = Example._make(torch.cat(tensors) for tensors in tensors_by_field)
+    return result
 
 
-def selected(examples, chosen):
+def shuffled_batches(examples: ExampleSet, size_factor: float) -> list[tuple[int, torch.Tensor]]:
+    """The batches of one epoch in random order, each as a side and indices into that side's stack.
+
+    Every example occurs once. A full batch has `size_factor` times its class's `batch_size`.
+    """
+    batches = []
+    for side, stack in examples.items():
+        batch_size = round(size_factor * SIZE_CLASSES[side].batch_size)
+        shuffled_indices = torch.randperm(len(stack.live))
+        batches += [(side, indices) for indices in shuffled_indices.split(batch_size)]
+    return [batches[position] for position in torch.randperm(len(batches))]
+
+
+def selected(stack: Example, indices: torch.Tensor) -> Example:
     """The batch at these indices of an `Example` of stacked tensors."""
-    return Example(*(part[chosen] for part in examples))
+    return Example._make(field[indices] for field in stack)

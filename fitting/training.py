@@ -1,130 +1,219 @@
-"""Fits the network to the true answers of examples."""
+"""Fits the noise network to the true answers of simulated examples, by gradient descent.
+
+A batch is an `Example` of tensors whose first axis, B, runs over images of one size. For each, the
+network answers with the log noise level of every 8x8 cell, (B, 1, rows, columns, 4); with log
+spectra, (B, 2, 2, 64), before and after JPEG, of luma and of chroma; and with the log odds of five
+traits, (B, 5), of which the first is "noisy". Only live cells, which can show noise, are scored.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
+from torch import Tensor
 from torch.nn import functional
+from torch.optim import Optimizer
 
-from fitting.batches import selected, shuffled_batches
+from fitting.batches import ExampleSet, selected, shuffled_batches
+from fitting.draws import Array
+from fitting.examples import Example
 from tl1cli.noise import features, network
 
-# Where texture leaves the level in doubt, too high a guess does more harm than too low a one.
-OVERRATING = 1.25
-WEIGHT_DECAY = 0.03
+# The matrix and the bias of each of the network's affine maps, by its name.
+Weights = dict[str, tuple[Tensor, Tensor]]
+
+# The constants of this file are all set by judgement.
+
+# The factor on the error of a level that is too high. Where texture leaves the level in doubt, too
+# high a guess does more harm than too low a one.
+_OVERESTIMATE_PENALTY = 1.25
+# Errors of a natural logarithm count by their square below these, and by their size above.
+_LEVEL_QUADRATIC_RANGE = 0.08
+_SPECTRUM_QUADRATIC_RANGE = 0.1
+# The weight of a clean image's levels. That of a noisy image's is 1 more.
+_CLEAN_IMAGE_WEIGHT = 0.3
+# The weights of the spectra's and the traits' losses, beside 1 for the levels'.
+_SPECTRA_WEIGHT = 0.6
+_TRAITS_WEIGHT = 0.06
+# The weight of the trait "noisy", beside 1 for each of the others.
+_NOISY_TRAIT_WEIGHT = 2
+# In pixels. A smaller image says too little about its noise to count in full.
+_FULL_WEIGHT_SIDE = 64
+
+# The factor on the first weights of the output maps, and of those that add a residual update or the
+# image's summary. So the network starts with answers near 0, and with layers that change little.
+_SMALL_INITIAL_GAIN = 0.2
+_WEIGHT_DECAY = 0.03
+_MAX_GRADIENT_NORM = 1
+_BATCH_SIZE_FACTOR = 2  # on the sizes in batches.py
+# The learning rate starts at this share of its peak, and would reach the peak in 1/50 of a run.
+_FIRST_RATE_SHARE = 0.01
+_WARM_UP_SLOPE = 50
+# A matrix whose shorter side is at most this, such as that of the traits, is left to Adam.
+_MAX_NARROW_MATRIX_SIDE = 16
 
 
-def read(weights, batch):
-    """The network's `Reading` of a batch of examples."""
-    live = batch.live.float().amax(-1)
-    return network.read(weights, batch.cells.float(), batch.blocks.float(), live, xp=torch)
+def predict(weights: Weights, batch: Example) -> network.Reading:
+    """The network's answers for a batch, computed by the package's own code on tensors."""
+    has_live_cell = batch.live.float().amax(-1)  # 1 or 0 for each block
+    cell_features = batch.cell_features.float()
+    block_features = batch.block_features.float()
+    return network.read(weights, cell_features, block_features, has_live_cell, xp=torch)
 
 
-def floored(log_levels, batch):
-    """Log levels with their example's floor added in quadrature, so that all below it are alike."""
-    floor = batch.floor.log().reshape(-1, 1, 1, 1, 1)
-    return torch.logaddexp(2 * log_levels, 2 * floor) / 2
+def floored(log_levels: Tensor, batch: Example) -> Tensor:
+    """log(sqrt(level**2 + floor**2)) for (B, 1, rows, columns, 4) log levels.
+
+    Each example has its own floor. All levels far below it come out alike, so that the network need
+    not tell negligible noise from none.
+    """
+    log_floor = batch.floor.log().reshape(-1, 1, 1, 1, 1)
+    return torch.logaddexp(2 * log_levels, 2 * log_floor) / 2
 
 
-def losses(weights, batch, *, by_level=True):
-    """Nearly absolute errors of logarithms, so that in doubt the answer is near the median.
+def losses(weights: Weights, batch: Example, *, weigh_by_level: bool = True) -> Tensor:
+    """The three weighted losses of a batch: those of the levels, the spectra and the traits.
 
-    A cell counts by its level, since the noisiest decide a result's error, or else all count alike.
+    Levels and spectra are scored by the smooth L1 error of their logarithms. That is nearly the
+    absolute error, so in doubt the best answer is near the median. Traits are scored by their cross
+    entropy. Spectra, and the traits after "noisy", count only in noisy images.
+
+    With `weigh_by_level`, a cell counts in proportion to its true level plus the floor, since the
+    noisiest cells decide a result's error. Otherwise all the live cells of an image count alike.
     """
     live = batch.live.float()
-    found = read(weights, batch)
-    floor = batch.floor.log().reshape(-1, 1, 1, 1, 1)
-    level = floored(found.levels, batch)
-    truth = floored(batch.levels.log(), batch)
-    errors = functional.smooth_l1_loss(level, truth, reduction="none", beta=0.08)
-    errors = errors * torch.where(level > truth, OVERRATING, 1)
-    noisy, in_colour = batch.traits[:, 0], batch.blocks[:, 0, 0, 0, -1].float()
-    say = live * (batch.levels + floor.exp()) if by_level else live
-    known = noisy[:, None] * torch.stack([torch.ones_like(noisy), in_colour / 2], 1)
-    spectra = functional.smooth_l1_loss(
-        found.spectra, batch.spectra.float(), reduction="none", beta=0.1
+    predicted = predict(weights, batch)
+    log_floor = batch.floor.log().reshape(-1, 1, 1, 1, 1)
+    predicted_levels = floored(predicted.levels, batch)
+    true_levels = floored(batch.levels.log(), batch)
+    level_errors = functional.smooth_l1_loss(
+        predicted_levels, true_levels, reduction="none", beta=_LEVEL_QUADRATIC_RANGE
     )
-    traits = functional.binary_cross_entropy_with_logits(
-        found.traits, batch.traits, reduction="none"
+    is_too_high = predicted_levels > true_levels
+    level_errors = level_errors * torch.where(is_too_high, _OVERESTIMATE_PENALTY, 1)
+
+    # These two are (B,), of 1 and 0.
+    is_noisy = batch.traits[:, 0]
+    is_colour = batch.block_features[:, 0, 0, 0, -1].float()
+    cell_weights = live * (batch.levels + log_floor.exp()) if weigh_by_level else live
+    # (B, 2): luma counts in full, and chroma by half if there is any.
+    plane_weights = is_noisy[:, None] * torch.stack([torch.ones_like(is_noisy), is_colour / 2], 1)
+
+    spectrum_errors = functional.smooth_l1_loss(
+        predicted.spectra,
+        batch.log_spectra.float(),
+        reduction="none",
+        beta=_SPECTRUM_QUADRATIC_RANGE,
     )
-    return torch.stack(
-        [
-            ((errors * say).flatten(1).sum(1) / say.flatten(1).sum(1) * (0.3 + noisy)).mean(),
-            0.6 * (spectra.mean((1, 3)) * known).sum(1).mean(),
-            0.06 * (2 * traits[:, 0] + noisy * traits[:, 1:].sum(1)).mean(),
-        ]
+    trait_errors = functional.binary_cross_entropy_with_logits(
+        predicted.traits, batch.traits, reduction="none"
     )
 
+    summed_errors = (level_errors * cell_weights).flatten(1).sum(1)
+    error_of_image = summed_errors / cell_weights.flatten(1).sum(1)
+    level_loss = (error_of_image * (_CLEAN_IMAGE_WEIGHT + is_noisy)).mean()
 
-def first_weights():
+    error_of_plane = spectrum_errors.mean((1, 3))
+    spectrum_loss = _SPECTRA_WEIGHT * (error_of_plane * plane_weights).sum(1).mean()
+
+    noisy_trait_error = _NOISY_TRAIT_WEIGHT * trait_errors[:, 0]
+    other_traits_error = is_noisy * trait_errors[:, 1:].sum(1)
+    trait_loss = _TRAITS_WEIGHT * (noisy_trait_error + other_traits_error).mean()
+    return torch.stack([level_loss, spectrum_loss, trait_loss])
+
+
+def initial_weights() -> Weights:
+    """Random first weights: normal matrices of deviation gain / sqrt(inputs), and biases of 0."""
     weights = {}
     for name, shape in network.shapes(features.CELL_FEATURES, features.BLOCK_FEATURES).items():
-        is_quiet = name.startswith(("update", "far", "spectra", "traits")) or "level" in name
-        matrix = torch.randn(shape) * (0.2 if is_quiet else 1) / shape[0] ** 0.5
-        weights[name] = matrix.requires_grad_(), torch.zeros(shape[1], requires_grad=True)
+        inputs, outputs = shape
+        starts_small = name.startswith(("update", "far", "spectra", "traits")) or "level" in name
+        gain = _SMALL_INITIAL_GAIN if starts_small else 1
+        matrix = torch.randn(shape) * gain / inputs**0.5
+        weights[name] = matrix.requires_grad_(), torch.zeros(outputs, requires_grad=True)
     return weights
 
 
-def unpacked(values):
-    """The values of a weights file, as tensors that can be fitted further."""
+def unpacked(values: Array) -> Weights:
+    """The flat values of a weights file, as tensors that can be fitted further."""
     arrays = network.unpacked(values, features.CELL_FEATURES, features.BLOCK_FEATURES)
     return {
-        name: tuple(torch.tensor(each, requires_grad=True) for each in pair)
-        for name, pair in arrays.items()
+        name: (torch.tensor(matrix, requires_grad=True), torch.tensor(bias, requires_grad=True))
+        for name, (matrix, bias) in arrays.items()
     }
 
 
-def tensors_of(weights):
+def tensors_of(weights: Weights) -> list[Tensor]:
     """Every matrix and bias, in the order of a weights file."""
     return [tensor for pair in weights.values() for tensor in pair]
 
 
-def packed(weights):
-    """The values for a weights file."""
-    arrays = [each.detach().numpy().ravel() for each in tensors_of(weights)]
+def packed(weights: Weights) -> Array:
+    """The weights as the one flat float16 array that a weights file holds."""
+    arrays = [tensor.detach().numpy().ravel() for tensor in tensors_of(weights)]
     return np.concatenate(arrays).astype(np.float16)
 
 
-def weight_of_side(side):
-    """How much a batch counts. Small examples cannot be told well."""
-    return min(side / 64, 1)
+def batch_weight(side: int) -> float:
+    """The factor, up to 1, on the loss of a batch whose images have a side of so many pixels."""
+    return min(side / _FULL_WEIGHT_SIDE, 1)
 
 
-def share_of_rate(done):
-    """The learning rate's schedule: a short rise, then a straight fall to 0 as `done` nears 1."""
-    return min(50 * done + 0.01, 1 - done)
+def learning_rate_share(progress: float) -> float:
+    """The share of the peak learning rate to use when `progress`, from 0 to 1, of a run is done.
+
+    It rises quickly, for about 2% of the run, and then falls in a straight line to 0 at the end.
+    """
+    warm_up = _WARM_UP_SLOPE * progress + _FIRST_RATE_SHARE
+    decay = 1 - progress
+    return min(warm_up, decay)
 
 
-def optimisers_of(weights, decay):
-    """Muon (Jordan et al. 2024) for the inner matrices, which it fits sooner; Adam for the rest."""
-    every = tensors_of(weights)
-    inner = [each for each in every if each.ndim == 2 and min(each.shape) > 16]
-    rest = [each for each in every if not any(each is other for other in inner)]
+def make_optimisers(weights: Weights, weight_decay: float) -> tuple[Optimizer, Optimizer]:
+    """Muon (Jordan et al. 2024) for the wide matrices, which it fits sooner, and Adam for the rest.
+
+    Muon's steps are scaled to the size of Adam's, so that one learning rate serves both. Only
+    Muon's matrices decay.
+    """
+    tensors = tensors_of(weights)
+    wide_matrices = [
+        each for each in tensors if each.ndim == 2 and min(each.shape) > _MAX_NARROW_MATRIX_SIDE
+    ]
+    # By identity, since `in` would compare the tensors' values.
+    others = [each for each in tensors if not any(each is matrix for matrix in wide_matrices)]
     return (
-        torch.optim.Muon(inner, weight_decay=decay, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.Adam(rest, fused=True),
+        torch.optim.Muon(wide_matrices, weight_decay=weight_decay, adjust_lr_fn="match_rms_adamw"),
+        torch.optim.Adam(others, fused=True),
     )
 
 
-def descend(loss, weights, optimisers, rate):
-    """Takes one step down the gradient of a loss."""
+def take_step(
+    loss: Tensor, weights: Weights, optimisers: Sequence[Optimizer], learning_rate: float
+) -> None:
+    """Moves the weights, in place, one step down the gradient of a loss, whose norm is clipped."""
     loss.backward()
-    torch.nn.utils.clip_grad_norm_(tensors_of(weights), 1)
+    torch.nn.utils.clip_grad_norm_(tensors_of(weights), _MAX_GRADIENT_NORM)
     for optimiser in optimisers:
-        optimiser.param_groups[0]["lr"] = rate
+        optimiser.param_groups[0]["lr"] = learning_rate
         optimiser.step()
         optimiser.zero_grad()
 
 
-def fit(weights, examples, epochs, rate):
-    """The values of a weights file, after so many epochs at this highest learning rate."""
-    optimisers = optimisers_of(weights, WEIGHT_DECAY)
+def fit(weights: Weights, examples: ExampleSet, epochs: int, peak_learning_rate: float) -> Array:
+    """Fits the weights in place for so many epochs, and returns them as a weights file's values.
+
+    After each epoch it prints the means of the three `losses`.
+    """
+    optimisers = make_optimisers(weights, _WEIGHT_DECAY)
     for epoch in range(epochs):
-        batches = shuffled_batches(examples, 2)
-        total = torch.zeros(3)
-        for step, (side, chosen) in enumerate(batches):
-            done = (epoch + step / len(batches)) / epochs
-            parts = losses(weights, selected(examples[side], chosen))
-            loss = parts.sum() * weight_of_side(side)
-            descend(loss, weights, optimisers, rate * share_of_rate(done))
-            total += parts.detach() / len(batches)
-        print(f"epoch {epoch + 1}: levels, spectra, traits", total.numpy().round(4), flush=True)
+        batches = shuffled_batches(examples, _BATCH_SIZE_FACTOR)
+        mean_losses = torch.zeros(3)
+        for step, (side, indices) in enumerate(batches):
+            progress = (epoch + step / len(batches)) / epochs
+            batch_losses = losses(weights, selected(examples[side], indices))
+            loss = batch_losses.sum() * batch_weight(side)
+            take_step(loss, weights, optimisers, peak_learning_rate * learning_rate_share(progress))
+            mean_losses += batch_losses.detach() / len(batches)
+        figures = mean_losses.numpy().round(4)
+        print(f"epoch {epoch + 1}: levels, spectra, traits", figures, flush=True)
     return packed(weights)

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from fitting import examples, pictures
+from fitting import examples
+from fitting.pictures.kinds import draw_picture
+from fitting.pictures.scenes import scene
 from tl1cli.noise import network
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -10,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 def test_the_weights_are_small_and_the_simulator_is_seeded():
     def draw():
         rng = np.random.default_rng(5)
-        picture = pictures.draw_picture(rng, {pictures.scene: 1})
+        picture = draw_picture(rng, {scene: 1})
         return [examples.draw_example(rng, picture, 32) for _ in range(8)]
 
     np.testing.assert_equal(first := draw(), draw())

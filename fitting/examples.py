@@ -21,6 +21,7 @@ from fitting.simulator.exposure import Exposure, NoiseSource
 from fitting.simulator.gaussian import white
 from fitting.targets import measure_targets
 from tl1cli.noise import features
+from tl1cli.noise.cell_statistics import measure_cells
 from tl1cli.pixels.colour import to_luma_chroma
 
 _JPEG_BLOCK_SIDE = 8  # pixels
@@ -37,7 +38,8 @@ class Example(NamedTuple):
     """What the network is shown of one image, and what it should answer.
 
     The fields are NumPy arrays. In a batch they are tensors, with one more axis in front. Levels
-    are multiples of the image's typical fine detail, `features.Norms.level`, like the network's.
+    are multiples of the image's typical fine detail, `features.FeatureScales.level`, like the
+    network's.
     """
 
     cell_features: Any
@@ -147,11 +149,11 @@ def _to_example(
     has_contrast = brightest > darkest  # also false if every pixel is NaN
     if not has_contrast:
         return None
-    cells = features.measure_cells(planes, darkest, brightest)
+    cells = measure_cells(planes, darkest, brightest)
     if not cells.live.any():
         return None
-    norms = features.Norms.of(cells)
-    cell_features, block_features = features.describe(cells, norms)
+    norms = features.FeatureScales.of(cells)
+    cell_features, block_features = features.network_inputs(cells, norms)
 
     # The network's unit of level. `norms` has it as a share of the image's span.
     fine_detail = norms.level * (brightest - darkest)

@@ -13,7 +13,7 @@ import numpy as np
 from fitting.draws import Array
 from fitting.simulator.exposure import Exposure
 from tl1cli.core.dct import dct_basis
-from tl1cli.noise import features
+from tl1cli.noise import cell_grid
 from tl1cli.pixels.colour import to_luma_chroma
 
 # A product with this takes a flattened 8x8 cell to its 64 orthonormal DCT coefficients.
@@ -101,8 +101,8 @@ def _cell_levels(plane_repeats: Array, is_uncovered: Array) -> Array:
 
     It is the root of the mean, over the cell's uncovered pixels, of the variance between repeats.
     """
-    variances = features.cut(plane_repeats.var(axis=0, ddof=1)[None])
-    weights = features.cut(is_uncovered.astype(np.float32)[None]) + _COVERED_PIXEL_WEIGHT
+    variances = cell_grid.cut(plane_repeats.var(axis=0, ddof=1)[None])
+    weights = cell_grid.cut(is_uncovered.astype(np.float32)[None]) + _COVERED_PIXEL_WEIGHT
     return np.sqrt((variances * weights).sum(axis=-1) / weights.sum(axis=-1))
 
 
@@ -114,7 +114,7 @@ def _relative_power(planes: Array, levels: Array, live: Array, floor: float) -> 
     noise has a power near 1. A grey image's one plane also stands in for chroma.
     """
     noise = (planes[:, :1] - planes[:, 1:2]) / np.float32(2**0.5)
-    cells = features.cut(noise)[:, live]  # (C, live cells, 64)
+    cells = cell_grid.cut(noise)[:, live]  # (C, live cells, 64)
     # The share of the floor keeps a cell without noise from dividing by 0.
     normalised = cells / (levels[live, None] + floor / 10)
     power_of_plane = np.square(normalised @ _CELL_DCT).mean(axis=1)

@@ -53,12 +53,12 @@ _WARM_UP_SLOPE = 50
 _MAX_NARROW_MATRIX_SIDE = 16
 
 
-def predict(weights: Weights, batch: Example) -> network.Reading:
+def predict(weights: Weights, batch: Example) -> network.Prediction:
     """The network's answers for a batch, computed by the package's own code on tensors."""
     has_live_cell = batch.live.float().amax(-1)  # 1 or 0 for each block
     cell_features = batch.cell_features.float()
     block_features = batch.block_features.float()
-    return network.read(weights, cell_features, block_features, has_live_cell, xp=torch)
+    return network.forward(weights, cell_features, block_features, has_live_cell, xp=torch)
 
 
 def floored(log_levels: Tensor, batch: Example) -> Tensor:

@@ -43,9 +43,8 @@ class Channels(NamedTuple):
             wanted_name = str(channel).casefold()
             matches = [n for n, name in enumerate(names) if name.casefold() == wanted_name]
             if not matches:
-                raise ImageError(
-                    f"it has no channel {channel!r}, only {channels_in_words(self.total, names)}"
-                )
+                available = channels_in_words(self.total, names)
+                raise ImageError(f"it has no channel {channel!r}, only {available}")
             numbers.update(matches)
         return numbers
 

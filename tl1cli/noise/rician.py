@@ -96,8 +96,8 @@ def has_rician_floor(sample: Sample, *, is_medical_format: bool) -> bool:
     """Whether the darkest 5% of the image look like the air of magnitude MRI.
 
     Their mean over their noise level must be one that air can have, with any number of coils.
-    `is_medical_format` says that the file has a format for medical scans, and then that is enough. Otherwise
-    the network that estimates the noise must also find it more likely Rician than not.
+    `is_medical_format` says that the file has a format for medical scans, and then that is enough.
+    Otherwise the network that estimates the noise must also find it more likely Rician than not.
     """
     survey = NoiseSurvey.of(sample.planes)  # the brightness and noise level of each small cell
     if survey is None:

@@ -1,8 +1,8 @@
 """Makes the model of noise that does not follow the brightness: a spectrum, and perhaps a map.
 
-It starts from the network's spectra in a `NoiseSurvey`. Noise that is clearly white is taken as exactly
-white. Noise that is probably white has its level checked on the cells that hold nothing else
-(level.py). Any other cannot be checked, and is given a margin.
+It starts from the network's spectra in a `NoiseSurvey`. Noise that is clearly white is taken as
+exactly white. Noise that is probably white has its level checked on the cells that hold nothing
+else (level.py). Any other cannot be checked, and is given a margin.
 
 Throughout, `spectra` is (C, 8, 8): for luma or grey and then any chroma, the noise's standard
 deviation at each DCT frequency of a cell, as a multiple of `survey.level`.

@@ -3,8 +3,8 @@
 - Where the level varies with brightness, as that of photon noise does, denoising maps the pixels
   through a variance-stabilising transform (`Stabilise`).
 - Where it varies with place, each pixel gets a weight in the data term (`WeighByPlace`).
-- Restoration uses weights for both (`WeighByNoise`). Its operator, such as a blur, mixes intensities
-  linearly, which a nonlinear transform would spoil.
+- Restoration uses weights for both (`WeighByNoise`). Its operator, such as a blur, mixes
+  intensities linearly, which a nonlinear transform would spoil.
 
 A pixel's weight is the typical noise level over its own, so a noisier pixel weighs less.
 

@@ -3,8 +3,9 @@
 Each trial is a solve, and the risk is smooth with one valley. So every search is a descent along
 one parameter at a time: `nearest_minimum` for a number, and `first_minimum` for a list.
 
-`thorough_search` and `quick_search` combine such descents for the two parameters of a gradient penalty, which
-methods/gradient_parameters.py turns into TL1's a and mu. Both are in units of the noise level:
+`thorough_search` and `quick_search` combine such descents for the two parameters of a gradient
+penalty, which methods/gradient_parameters.py turns into TL1's a and mu. Both are in units of the
+noise level:
 
 - The *knee* is the size of difference at which the penalty flattens: for TL1, a / sigma. A far
   (large) knee is total variation, and suits photographs. A close one suits drawings.

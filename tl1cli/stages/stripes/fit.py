@@ -4,7 +4,8 @@
 
 1. It reads a sample of the pages, turned so that the stripes run down the columns. For rings that
    is the polar form (stages/stripes/polar.py).
-2. It decides whether there are stripes at all (noise/stripe_evidence.py, stages/stripes/ring_evidence.py).
+2. It decides whether there are stripes at all (noise/stripe_evidence.py,
+   stages/stripes/ring_evidence.py).
 3. It sets aside dead columns (pixels/columns.py), and strong lines that belong to the scene
    (stages/stripes/lone_lines.py).
 4. It fits the layers of the stripes to the rest (stages/stripes/layer_fit.py).

@@ -29,6 +29,14 @@ def test_faint_texture_is_kept_better_without_the_margin(rng, monkeypatch):
     assert decibels(clean, found) > decibels(clean, usual) + 0.5
 
 
+@pytest.mark.parametrize("scale", [1e-24, 1e22])
+def test_texture_is_recognised_on_any_scale(rng, scale):
+    clean = gaussian_filter(data.gravel()[:256, :256] / 255, 1)
+    image = with_blotches(clean, rng)
+    plain, scaled = (tl1cli.denoise(image * s, method="tl1-patch") / s for s in (1, scale))
+    assert decibels(clean, scaled) == pytest.approx(decibels(clean, plain), abs=0.1)
+
+
 def test_a_photograph_with_flat_places_keeps_the_margin(rng, monkeypatch):
     found, usual = with_and_without_the_rule(with_blotches(photo(256), rng), monkeypatch)
     np.testing.assert_array_equal(found, usual)

@@ -7,6 +7,8 @@ The picture is cut into blocks of 16x16 pixels. A block's *power ratio* is its p
 frequencies over that of the noise alone, so it is about 1 where the picture is flat.
 """
 
+import math
+
 import numpy as np
 
 from tl1cli.core.arrays import Floats
@@ -48,8 +50,11 @@ def _power_ratios(calibration: Calibration, spectrum: Floats) -> Floats:
     That is the mean of (DCT coefficient / noise level)^2, over the low frequencies of the block's
     four cells of 8x8 pixels.
     """
-    cells = cell_grid.cut(calibration.planes[0].astype(np.float32))  # (rows, columns, 4, 64)
-    by_frequency = cell_grid.power_spectra(cells) / np.square(spectrum).ravel()
+    # In the image's own units, the squares could leave float32's range. A power of two is exact.
+    unit = 2.0 ** round(math.log2(spectrum.max()))
+    plane = (calibration.planes[0] / unit).astype(np.float32)
+    cells = cell_grid.cut(plane)  # (rows, columns, 4, 64)
+    by_frequency = cell_grid.power_spectra(cells) / np.square(spectrum / unit).ravel()
     ratios: Floats = by_frequency[..., _LOW_FREQUENCIES].mean(axis=(-2, -1))
     if calibration.weights is not None:  # a block's noise is the spectrum over its mean weight
         weights = cell_grid.cut(calibration.weights.astype(np.float32))

@@ -21,7 +21,7 @@ from tl1cli.stages.stripes.quick_test import obvious_stripe_direction
         (["vertical", "horizontal"], "auto"),
     ],
 )
-def test_plain_stripes_are_named(directions, advice, length):
+def test_obvious_stripe_direction_are_named(directions, advice, length):
     stripes = [
         simulate_stripes((256, 256), 0.03, direction=d, length=length, seed=1) for d in directions
     ]
@@ -29,7 +29,7 @@ def test_plain_stripes_are_named(directions, advice, length):
 
 
 @pytest.mark.parametrize("name", ["thermal_01.png", "thermal_10.png"])
-def test_thermal_pictures_have_plain_stripes(test_data, name):
+def test_thermal_pictures_have_obvious_stripe_direction(test_data, name):
     image = np.moveaxis(read(test_data / "fields/stripes" / name), 2, 0)
     assert obvious_stripe_direction(page(image)) == "vertical"
 
@@ -37,11 +37,11 @@ def test_thermal_pictures_have_plain_stripes(test_data, name):
 def test_the_quick_look_loads_no_scipy():
     script = """
 import sys, numpy as np
-from tl1cli.stages.stripes.quick_test import plain_stripes
+from tl1cli.stages.stripes.quick_test import obvious_stripe_direction
 import tl1cli.stages.stripes.fit
 from tl1cli.stages.stripes.pages import ArrayPage
 image = np.random.default_rng(0).normal(size=(1, 1, 99)) + np.zeros((99, 1))
-assert plain_stripes(ArrayPage(image + np.random.default_rng(1).random(image.shape)))
+assert obvious_stripe_direction(ArrayPage(image + np.random.default_rng(1).random(image.shape)))
 assert "scipy" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -99,7 +99,7 @@ dist: .venv/tools/installed  ## A source archive and a manylinux wheel in dist/,
 			--method $$method --sigma 0.05 --backend native || exit; \
 	done
 
-# docs/results.md names the others.
+# docs/development/testing.md names the others.
 BENCHMARKS ?= speed
 
 bench: .venv/bench/installed  ## Figures beside their targets
@@ -108,7 +108,7 @@ bench: .venv/bench/installed  ## Figures beside their targets
 paper: .venv/bench/installed  ## The paper's experiments, on DATA=folder or on the sample images
 	.venv/bench/bin/python -m benchmarks.paper $(if $(DATA),"$(DATA)") -o out/paper
 
-pictures: .venv/bench/installed  ## Redraw the pictures in docs/
+pictures: .venv/bench/installed  ## Redraw the pictures in docs/pictures
 	.venv/bench/bin/python -m benchmarks.pictures
 	.venv/bench/bin/python -m benchmarks.restoration_pictures
 	for name in volumes series stripes; do .venv/bench/bin/python -m benchmarks.$$name picture || exit; done

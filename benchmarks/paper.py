@@ -50,7 +50,7 @@ def main() -> None:
 
     print("Tuned for SSIM, as in the paper. SSIM (flat8) / PSNR; the best of each row in bold.")
     print_table(("Image", "sigma", "Source", *METHODS), side_by_side(sources, by_ssim, published))
-    print("For docs/results.md: the PSNRs, and TL1's lead over TV when both are tuned for PSNR.")
+    print("For docs/results/paper.md: the PSNRs, and TL1's lead over TV, both tuned for PSNR.")
     print_table(
         ("Image", "sigma", "Paper's TV", "Paper's TL1", *METHODS, "Lead"),
         digest(sources, by_ssim, by_psnr, published),

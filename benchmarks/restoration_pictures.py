@@ -1,4 +1,4 @@
-"""Redraws the pictures in docs/restoration.md: python -m benchmarks.restoration_pictures"""
+"""Redraws the pictures in docs/how-to/restore.md: python -m benchmarks.restoration_pictures"""
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont

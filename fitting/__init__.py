@@ -12,6 +12,8 @@ An example passes through these modules in turn:
     training.py      fits the network to the true answers
     distillation.py  fits it to further kinds of picture, while it keeps its other answers
 
+__main__.py runs the whole fit. draws.py has the random draws that pictures and noise share.
+
 The ranges of the random draws are set by judgement, not calibrated against instruments. A range
 should cover the real cases with room to spare, since the network fails on what it never saw.
 

@@ -1,6 +1,6 @@
 """One example to fit on: a crop of a picture, exposed and stored, as features with true answers.
 
-As in tl1cli/noise/features.py, an image is cut into rows and columns of blocks, each of 4 cells of
+As in tl1cli/noise/cell_grid.py, an image is cut into rows and columns of blocks, each of 4 cells of
 8x8 pixels. Pixel values have black at 0 and white near 1, and a noise level is a standard
 deviation.
 """

@@ -1,6 +1,6 @@
 """The answers that the network should give, measured from the repeats of a simulated exposure.
 
-As in tl1cli/noise/features.py, an image is cut into rows and columns of blocks, each of 4 cells of
+As in tl1cli/noise/cell_grid.py, an image is cut into rows and columns of blocks, each of 4 cells of
 8x8 pixels. A cell is live if it is mostly visible and not flat, so that it can show noise. A noise
 level is a standard deviation in the pixels' own units. The floor is the level below which noise
 counts as none. The first plane is luma, or the only channel of a grey image.

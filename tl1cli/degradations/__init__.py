@@ -2,7 +2,22 @@
 
 A degradation is the last stage before the method. It puts a block on the grid of the result and
 gives it its operator, and in the end it says which stored pixels take the result. Denoising is
-restoration with the `Identity`. lossy.py has the contract for blur, holes and shrinking.
+restoration with the `Identity`.
+
+    lossy.py          `Lossy`, the contract for blur, holes and shrinking
+    blur.py           deblurring
+    holes.py          inpainting
+    shrinking.py      enlarging
+    detail.py         how much detail the wanted picture has, which sets their parameters
+    compression.py    JPEG's quantisation, for --deblock
+
+Deblurring also has:
+
+    psf.py            the point spread function, from a name or an array
+    psf_cleaning.py   cleans one that comes as an array
+    borders.py        the borders of a blurred picture
+    glare.py          highlights that the sensor clipped
+    photon_counts.py  for counts, a result that is not negative and has the same total
 """
 
 from functools import cache

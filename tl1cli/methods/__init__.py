@@ -5,10 +5,23 @@ A method chooses its parameters from a sample of an image, and then solves the i
     interface.py   `Method` and `Solver`: what the engine may ask of each
     case.py        `Case` and `LossyCase`: the samples on which parameters are chosen
     link.py        `Link`: how the pages of a volume are joined
-    gradient.py    tl1, and the other penalties on differences between neighbours
-    patch.py       tl1-patch
-    lowrank.py     tl1-lowrank
     solution.py    `Solution`: a result, and the record of how it was made
+
+The denoisers:
+
+    gradient.py              tl1, and the other penalties on differences between neighbours
+    gradient_parameters.py   chooses their parameters, from the trial solves of gradient_trials.py
+    gradient_volumes.py      couples the pages of a volume for them
+    gradient_warnings.py     what to say if their solve may not have converged
+    patch.py                 tl1-patch
+    lowrank.py               tl1-lowrank
+    halved_chroma.py         lets a denoiser solve a page's chroma at half size
+
+The solvers for a degraded picture:
+
+    gradient_restoration.py  tl1 and tv for deblurring, inpainting and enlarging
+    patch_restoration.py     tl1-patch for the same
+    deblocking.py            --deblock, with the tuned parameters of deblocking_recipes.py
 
 This file is the registry, which finds a method by its name.
 """

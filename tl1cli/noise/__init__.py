@@ -32,5 +32,5 @@ Defects that are no part of the model:
     stripe_lookalikes.py                print, which can pass for stripes
 
 simulate.py adds noise to clean images, and stripe_simulation.py adds stripes. fitting/, beside the
-package, fits the network's weights.
+package, fits the network's weights, which are in weights.npy.
 """

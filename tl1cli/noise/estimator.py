@@ -9,7 +9,7 @@ certain traits (survey.py). This file decides which model those support:
 - the Rician noise of magnitude MRI, only if the user names it.
 
 A kind of noise that the user names settles those questions beforehand. Where the pages of a stack
-repeat one scene, their differences then check the result (repeats.py).
+repeat one scene, their differences then check the result (repeated_pages.py).
 """
 
 import math

@@ -2,9 +2,9 @@
 
 Two things are weighed: the network's log odds, and whether a noise level function (the "law" of
 level_function.py) fits the measured variances better than a constant does. A misfit is that of
-`Profile.misfit`: 0 for a perfect fit, and 0.7 if the variance is off by 16% at every brightness.
-`even_misfit` is that of the best constant. Coarse noise is much stronger at low frequencies than at
-high ones, as after a camera's processing.
+`VarianceProfile.misfit`: 0 for a perfect fit, and 0.7 if the variance is off by 16% at every
+brightness. `even_misfit` is that of the best constant. Coarse noise is much stronger at low
+frequencies than at high ones, as after a camera's processing.
 
 The model gets a transform for each channel, which makes the level even (photons.py).
 """

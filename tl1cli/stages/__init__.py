@@ -16,6 +16,7 @@ Before the noise is measured:
     despeckle.py        --despeckle: fills hot pixels and other impulses
     lattice.py          sets aside a periodic pattern that fills the image
     difference.py       --noise-from: isolates the noise with a second exposure
+    same_scene.py       checks that the second exposure shows the same scene
 
 Around the solver:
 
@@ -47,8 +48,8 @@ class Stage:
     def footprint(self) -> Footprint:
         """The halo and the alignment that a tile needs for this stage. The default is none.
 
-        With a halo of WHOLE, the stage gets whole rows, columns or stacks. Its output is then cut
-        into tiles again for the stages that follow.
+        With a halo of WHOLE_AXIS, the stage gets whole rows, columns or stacks. Its output is then
+        cut into tiles again for the stages that follow.
         """
         return Footprint()
 

@@ -111,7 +111,7 @@ class Despeckle(Stage):
 
 
 def has_specks(sample: Sample, noise: NoiseModel) -> bool:
-    """Whether a sample of pages has specks that stand out of its noise enough to merit HINT."""
+    """Whether a sample of pages has specks that stand out enough to merit SPECKS_WARNING."""
     if not _is_bilevel(sample):
         return any(impulses.has_impulses(windows, noise.sigma) for windows in sample.channels)
     if noise.kind == "poisson":  # counts of 0 and 1, whose lone pixels are photons

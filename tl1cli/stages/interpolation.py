@@ -89,7 +89,10 @@ class UndoSmoothEnlargement(Stage):
         return np.nan_to_num(block.channels) + self.enlarged(change, block)
 
     def reduced(self, channels: Floats, block: Block) -> Floats:
-        """Every `step`th row and column. `block` is unused; it is there to match `Repeats`."""
+        """Every `step`th row and column.
+
+        `block` is unused; it is there to match `DropRepeatedLines.reduced`.
+        """
         return np.ascontiguousarray(channels[..., :: self.step, :: self.step])
 
     def enlarged(self, values: Floats, block: Block) -> Floats:

@@ -5,7 +5,7 @@
 
 /* prox(x) / x for the TL1 penalty, where x >= 0: the factor, from 0 to 1, by which x shrinks.
  *
- * Let s = a + x and p = tau a (a + 1) / s^2. Above the threshold, equation (10) of the TL1 paper
+ * Let s = a + x and p = tau a (a + 1) / s^2. Above the threshold, equation (9) of the TL1 paper
  * can be written as in `TL1.prox` of core/penalties.py:
  *
  *     prox(x) = x - (4/3) s sin^2(t),   where sin^2(3t) = 27 p / (4 s).

@@ -41,6 +41,7 @@ SHELL_BLOCK_OR_TABLE_COMMAND = re.compile(
     r"^```sh\n(.*?)^```|\| `(tl1 [^`]+)` \|", re.MULTILINE | re.DOTALL
 )
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z-]*")
+LINE_OF_TESSERACT = re.compile(r"^tesseract .*", re.MULTILINE)
 # Inline code that is one word, and ends with a slash or an extension.
 FILE_OR_FOLDER = re.compile(r"`([\w./-]+(?:/|\.[a-z]+))`")
 LINK_TARGET = re.compile(r"\]\(([^)\s]+)\)")
@@ -209,7 +210,8 @@ def test_every_flag_that_the_pages_name_exists(tl1, monkeypatch):
         known.update(FLAG.findall(tl1(command, "--help").out))
 
     for page, text in texts.items():
-        assert set(FLAG.findall(text)) - known == set(), page
+        about_tl1 = LINE_OF_TESSERACT.sub("", text)
+        assert set(FLAG.findall(about_tl1)) - known == set(), page
 
 
 @pytest.mark.parametrize("page", MANUAL, ids=lambda page: page.relative_to(ROOT).as_posix())

@@ -117,7 +117,9 @@ def account_of(rows: Sequence[Row]) -> Account:
         run = _RunRows(members, version, command or "denoise", settings)
         sentences += [f"{each}." for each in _sentences(run, is_further=number > 0)]
     if any(row.get("noise") or row.get("mu") for members in groups.values() for row in members):
-        sentences.append("For a file with several channels or pages, the figures are those of one.")
+        sentences.append(
+            "Where a file has several channels or pages, the values given are those of one of them."
+        )
     paragraph = " ".join(sentences)
     references = [entry for citation, entry in _REFERENCES.items() if citation in paragraph]
     return Account(paragraph, references, len(rows) - sum(map(len, groups.values())))
@@ -243,7 +245,10 @@ def _finishing(run: _RunRows) -> Iterator[str]:
     gives_model = settings.keys() & {"a", "mu", "paper"}
     # The test of the residual is as old as the column `version`.
     if run.version and run.command == "denoise" and (keeps_flux or not gives_model):
-        yield "What had been removed was tested, and any spots or lattices in it were given back"
+        yield (
+            "The residual (the input less the result) was searched for spots and periodic "
+            "patterns that noise could not explain, and those were given back"
+        )
     if keeps_flux:
         yield "Local sums of intensity were kept"
     if grain := settings.get("grain"):

@@ -1,7 +1,8 @@
 """Measures an image's noise, and describes it in a `NoiseModel` that every method works from.
 
-A model has a level (sigma), which may vary with place, brightness or page, and a spectrum. It is
-made from a `Sample` of the image by `measure.measure_noise`, in these steps:
+A model has a level (the noise's standard deviation, sigma), which may vary with place, brightness
+or page, and a spectrum. `measure.measure_noise` makes it from a `Sample`, which is a set of windows
+spread over the image, in these steps:
 
 1. cell_grid.py cuts the sample into cells of 8x8 pixels, and cell_statistics.py measures each.
 2. features.py turns those statistics into the inputs of a small network, network.py. It predicts a

@@ -25,7 +25,7 @@ _ALL_TRUE = 0b11111111
 
 # Set by judgement.
 _MIN_ASSUMED_RATE = 0.002  # of flips, so that a nearly clean page loses its few specks too
-_MIN_BLANK_SHARE = 0.1  # of the pixels; a picture with less blank area, like a dither, has no rate
+_MIN_BLANK_SHARE = 0.1  # of the pixels, for the rate to be measured
 
 _PIXELS_PER_CHUNK = 1 << 22  # np.bincount copies its input to 64 bits, so this bounds memory
 
@@ -34,7 +34,7 @@ def flip_rate(bits: Mask) -> float:
     """An estimate of the probability p that a pixel of this 2-D page was flipped.
 
     It is the share of pixels that differ from their eight neighbours, among those whose neighbours
-    all agree. It is 0 if the page has too few such blank places.
+    all agree. It is 0 if such blank places are no more than a tenth of the page, as in a dither.
     """
     contexts = _contexts(bits, _EIGHT_NEIGHBOURS)
     counts = _colour_counts(contexts, bits, len(_EIGHT_NEIGHBOURS))
@@ -50,13 +50,14 @@ def find_flips(bits: Mask) -> Mask:
     rate = max(flip_rate(bits), _MIN_ASSUMED_RATE)
     max_ratio = 2 * rate * (1 - rate) / (rate**2 + (1 - rate) ** 2)
 
-    # Every round judges the original pixels, but takes their contexts from the last round's result.
+    # Every round judges the original pixels, but takes their contexts from the previous round's
+    # result, in which fewer of the neighbours are themselves flipped.
     cleaned = bits
     for neighbours in (_EIGHT_NEIGHBOURS, _EIGHT_NEIGHBOURS, _TWELVE_NEIGHBOURS):
         contexts = _contexts(cleaned, neighbours)
         counts = _colour_counts(contexts, bits, len(neighbours))
         opposite_counts = counts[:, ::-1]
-        is_rare = counts < max_ratio * opposite_counts  # by context and colour
+        is_rare = counts < max_ratio * opposite_counts  # (contexts, 2 colours)
         is_flip = np.where(bits, is_rare[:, 1][contexts], is_rare[:, 0][contexts])
         cleaned = bits ^ is_flip
 

@@ -5,8 +5,8 @@ of (block rows, block columns, 4 cells, 64 pixels). The cells of a block, the pi
 its 64 DCT frequencies are all in row-major order. The DCT is orthonormal, so white noise of
 variance v has the expected power v at every frequency.
 
-A band is a boolean mask over the 64 frequencies. A noise spectrum is an (8, 8) array with the
-noise's standard deviation at each of them.
+A power is a squared DCT coefficient, and a band is a boolean mask over the 64 frequencies. A noise
+spectrum is an (8, 8) array with the noise's standard deviation at each of them.
 """
 
 from functools import cache
@@ -44,7 +44,7 @@ def block_pixels(length: int) -> NDArray[np.intp]:
     """The indices of the 16 pixels of each block along an axis, one block after another.
 
     The last block is moved back to end at the border, so it may overlap the one before it. An axis
-    of 8 to 15 pixels has one block, whose two cells overlap.
+    of 8 to 15 pixels has one block, whose two cells overlap. `length` must be at least 8.
     """
     if length < BLOCK:
         cell_starts = [0, length - CELL]
@@ -54,7 +54,10 @@ def block_pixels(length: int) -> NDArray[np.intp]:
 
 
 def cut(windows: Floats) -> Floats:
-    """Copies (..., h, w) images into (..., block rows, block columns, 4, 64) cells."""
+    """Copies (..., h, w) images into (..., block rows, block columns, 4, 64) cells.
+
+    h and w must be at least 8. Where one is no multiple of 16, cells overlap: see `block_pixels`.
+    """
     for axis in (-2, -1):
         if windows.shape[axis] % BLOCK:
             windows = windows.take(block_pixels(windows.shape[axis]), axis)
@@ -72,7 +75,7 @@ def cut(windows: Floats) -> Floats:
 
 def power_spectra(cells: Floats) -> Floats:
     """The squared DCT coefficients of (..., 64) cells, with 0 in place of the mean's."""
-    # Without its first pixel's value, a constant cell has a power of exactly 0, despite rounding.
+    # Subtracting the first pixel gives a constant cell a power of exactly 0, despite rounding.
     return np.square((cells - cells[..., :1]) @ cell_dct_matrix())
 
 
@@ -99,7 +102,7 @@ def band_means(power: Floats, *bands: Band) -> Floats:
 
 
 def band_levels(spectra: Floats, band: Band) -> Floats:
-    """The noise level within a band: the root mean square there of each of (N, 8, 8) spectra."""
+    """The (N,) root mean squares of (N, 8, 8) noise spectra, over the frequencies of a band."""
     power = np.square(spectra, dtype=np.float64).reshape(len(spectra), -1)
     mean_power = power @ band / np.count_nonzero(band)
     return np.asarray(np.sqrt(mean_power))

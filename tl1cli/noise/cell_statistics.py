@@ -1,10 +1,12 @@
 """Measures each 8x8 cell of an image: its power spectrum, its brightness and a few moments.
 
 These statistics are all that the noise network and the checks on it see of the pixels. The values
-are first scaled to (value - low) / (high - low), where low and high are the image's extremes.
+are first scaled to (value - low) / (high - low), where low and high are the image's extremes. A
+power is a squared coefficient of the orthonormal DCT. A hidden pixel is one that is NaN.
 
 Shapes: C planes (luma or grey first, then any two of chroma), N windows of the image, and in each
-window rows x columns blocks of 4 cells (see cell_grid.py). A quarter is a 4x4 corner of a cell.
+window rows x columns blocks of 2x2 cells (see cell_grid.py). A quarter is a corner of a cell, of
+4x4 pixels, so a block has 4x4 quarters.
 """
 
 from functools import cache
@@ -53,8 +55,8 @@ class Cells(NamedTuple):
     power: Floats
     """(C, N, rows, columns, 4, 64): the squared DCT coefficients, with 0 for the mean."""
     coarse_power: Floats
-    """(C, N, rows, columns, 16): the squared DCT coefficients of the 4x4 means of each block's
-    quarters. They show frequencies that are too low for a cell."""
+    """(C, N, rows, columns, 16): the power spectrum of the 4x4 image that the means of a block's
+    quarters form. It shows frequencies that are too low for a cell."""
     brightness: Floats
     """The mean of the pixels."""
     magnitudes: Floats
@@ -115,7 +117,8 @@ def measure_cells(planes: Floats, low: float, high: float) -> Cells:
     if len(with_gaps):
         pixels[:, with_gaps] = _with_gaps_filled(pixels[:, with_gaps])
 
-    # The transform subtracts each cell's first pixel, which the means below need back.
+    # The transform subtracts each cell's first pixel, so that is kept to add back to the means.
+    # Only the first plane is shifted by `low`: chroma is centred on 0 already.
     first_pixels = pixels[..., :1].copy()
     first_pixels[0] -= low
     table = _transform_cells(pixels.reshape(-1, AREA), scale=1 / (high - low))
@@ -127,7 +130,7 @@ def measure_cells(planes: Floats, low: float, high: float) -> Cells:
     by_block = quarter_means.reshape(plane_count, -1, _QUARTERS_PER_BLOCK)
     coarse_power = np.square(by_block @ _coarse_dct_matrix())
 
-    variance = power[0] @ averaging_matrix(ALL_FREQUENCIES)  # by Parseval's theorem
+    variance = power[0] @ averaging_matrix(ALL_FREQUENCIES)  # the mean power, by Parseval
     skewness = table[0, :, _THIRD_MOMENT] / (variance * np.sqrt(variance) + TINY)
     is_live = (variance > TINY) & (hidden_share <= _MAX_HIDDEN_SHARE)
     return Cells(
@@ -146,7 +149,7 @@ def measure_cells(planes: Floats, low: float, high: float) -> Cells:
 
 
 def clip_outliers(planes: Floats, low: float, high: float) -> Floats:
-    """(C, ...) planes with the first clipped to [low, high], and chroma 0 wherever that cuts.
+    """(C, ...) planes with the first clipped to [low, high], and chroma 0 at the clipped pixels.
 
     A few extreme pixels, as of a lamp, would otherwise dominate the statistics of every plane.
     """
@@ -159,9 +162,9 @@ def clip_outliers(planes: Floats, low: float, high: float) -> Floats:
 def _transform_cells(cells: Floats, scale: float) -> Floats:
     """Overwrites (count, 64) cells with their power spectra, and returns (count, 12) statistics.
 
-    Both are of (pixel - the cell's first pixel) * scale, which is exactly 0 in a constant cell.
-    The columns are the means of the four quarters, the five `Cells.magnitudes`, the share of equal
-    neighbours, and the third and fourth central moments.
+    Both are computed from (pixel - the cell's first pixel) * scale, which is exactly 0 in a
+    constant cell. The columns are the means of the four quarters, the five `Cells.magnitudes`, the
+    share of equal neighbours, and the third and fourth central moments.
     """
     if not kernels.available():
         return _transform_cells_in_numpy(cells, scale)
@@ -229,15 +232,15 @@ def _quarter_mean_matrix() -> Floats:
 
 @cache
 def _coarse_dct_matrix() -> Floats:
-    """The (16, 16) matrix that takes the means of a block's 4x4 quarters to their 2-D DCT.
+    """The (16, 16) matrix that takes the means of a block's 16 quarters to their 4x4 DCT.
 
-    A mean of 16 pixels has a quarter of their noise level, so the DCT is multiplied by 4. White
-    noise then has the same power here as in the DCT of a cell.
+    A mean of 16 pixels has 1/4 of their noise's standard deviation, so the DCT is multiplied by 4.
+    White noise then has the same power here as in the DCT of a cell.
     """
     basis = dct_basis(4)
     matrix = _QUARTER * np.kron(basis, basis).T
-    # Its rows run over (cell row, quarter row, cell column, quarter column), but the means are
-    # stored cell by cell.
+    # The matrix's rows run over (cell row, quarter row, cell column, quarter column). The means
+    # are stored as (cell row, cell column, quarter row, quarter column), so two axes are swapped.
     by_cell = matrix.reshape(2, 2, 2, 2, _QUARTERS_PER_BLOCK).swapaxes(1, 2)
     return by_cell.reshape(_QUARTERS_PER_BLOCK, _QUARTERS_PER_BLOCK)
 

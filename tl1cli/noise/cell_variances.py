@@ -1,7 +1,8 @@
 """Two quick measures of each 8x8 cell, and means and morphology over neighbouring cells.
 
-census.py takes these of every tile, so they read only two of a cell's eight rows, and need no DCT.
-Arrays are (..., cell rows, cell columns). Pixels beyond the last whole cell are left out.
+census.py measures the whole image in this way, so for speed only two of a cell's eight rows are
+read, and there is no DCT. Arrays are (..., cell rows, cell columns), with any pages in front.
+Pixels beyond the last whole cell are left out. A hidden pixel is one that is NaN.
 """
 
 import math
@@ -28,17 +29,18 @@ class CellVariances(NamedTuple):
 
     @classmethod
     def of(cls, channels: Floats, unit: float, row: int = _MIDDLE_ROW) -> "CellVariances":
-        """Measures (C, ..., h, w) channels on this row of each cell and the next, in `unit`^2.
+        """Measures (C, ..., h, w) channels on two rows of each cell: `row` and `row` + 1.
 
         Luma is the sum of the channels over sqrt(C). For its 2x8 pixels in those rows,
 
             fine  = the mean of ((a - b - c + d) / 2)^2 over four squares [[a, b], [c, d]]
             total = the variance of all 16
 
-        White noise of level `unit` gives about 1 for both.
+        Both are divided by `unit`^2, so white noise of that standard deviation gives about 1.
         """
         upper = _row_of_each_cell(channels, row)
         lower = _row_of_each_cell(channels, row + 1)
+        # The 2 halves the sums and differences below, and sqrt(C) turns the channels' sum to luma.
         scale = np.float32(1 / (2 * unit * math.sqrt(len(channels))))
         # For each of the 8 columns, the two pixels are mean + half_difference and mean - that.
         # The cell's first pixel is subtracted, so that float32 keeps a small variance.
@@ -65,14 +67,15 @@ class CellVariances(NamedTuple):
 def fine_variance_of_all_rows(channels: Floats, unit: float) -> Floats:
     """Each cell's fine variance, averaged over those of its four pairs of rows that are visible.
 
-    It needs no help from the neighbours to be steady. It is infinite if no pair is visible.
+    With four times the pixels, it is steady without being averaged over neighbouring cells. It is
+    in `unit`^2, and infinite if every pair of rows has a hidden pixel.
     """
     by_pair = [CellVariances.of(channels, unit, row).fine for row in range(0, CELL, 2)]
     return np.asarray(np.ma.masked_invalid(np.stack(by_pair)).mean(axis=0).filled(np.inf))
 
 
 def neighbourhood_mean(cells: Floats | Mask, radius: int) -> Floats:
-    """The mean over the square of 2 radius + 1 cells around each; of a mask, the share of True.
+    """The mean in the square of side 2 radius + 1 around each cell; of a mask, the share of True.
 
     Cells that are NaN or off the page do not count. The mean is NaN if half of those on the page
     or more are NaN.

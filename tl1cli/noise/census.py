@@ -1,7 +1,8 @@
 """Finds the regions of an image that its plan does not describe, cheaply enough for every tile.
 
-The plan (a noise model and the parameters for it) rests on a sample, and suits what most of that
-shows. Three kinds of region escape it, and engine/regions.py gives each a plan of its own:
+The plan is a noise model and the denoiser's parameters for it. It is made from a sample, a set of
+windows of the image, and is then applied tile by tile. It suits what most of the sample shows.
+Three kinds of region escape it, and engine/regions.py gives each a plan of its own:
 
 - a quiet region: a subject with far less noise than its surroundings, as a head in noisy air;
 - a loud region: far more noise than the sample showed, as in one dim tile of a stitched slide;
@@ -9,7 +10,8 @@ shows. Three kinds of region escape it, and engine/regions.py gives each a plan 
 
 They are found from two numbers for each cell of 8x8 pixels (cell_variances.py). The fine variance
 is that of the finest detail, and stands for the noise. The total variance is that of the pixels.
-A cell is structured if its total variance is well above its fine variance.
+A cell is structured if its total variance is over twice its fine variance. A ground is a plain
+background, and a subject is anything that has structure. `quantum` is one grey level.
 """
 
 import math
@@ -36,17 +38,17 @@ from tl1cli.pixels.sample import Sample
 # All numbers here are set by judgement. Each ratio of variances lies beyond what real images reach
 # within one kind of noise.
 
-# Quantiles of the sample's cells, which stand for these in a way that outliers do not move.
+# Quantiles of the variances of the sample's cells. Unlike true extremes, they ignore outliers.
 _LOWEST_QUANTILE = 0.05
 _GROUND_QUANTILE = 0.25  # a cell of the ground, if there is one
 _GROUND_TOP_QUANTILE = 0.85  # the top of a ground that fills the sample
 _HIGHEST_QUANTILE = 0.98
 
 # The limits.
-_MIN_DESCRIBED_RATIO = 1 / 6  # of the model's fine variance: a cell with less is not described
+_MIN_DESCRIBED_RATIO = 1 / 6  # of the fine variance that the model expects; see `_quiet_limit`
 _QUIET_RATIO = 1 / 9  # of the lowest fine variance that the model describes
 _LOUD_RATIO = 6  # times the highest fine variance in the sample
-_MAX_GROUND_SPREAD = 1.45  # between the ground's two quantiles, if it shows only noise
+_MAX_GROUND_RATIO = 1.45  # between the ground's two quantiles, if it shows only noise
 _BUSY_RATIO = 1.3  # times the total variance at the top of such a ground
 _GAP_START = 2.5  # times the ground's fine variance
 _GAP_END = 7  # likewise
@@ -55,7 +57,7 @@ _MAX_GAP_SHARE = 0.1  # cells within that gap, for each one above it
 # A quiet region.
 _MIN_SUBJECT_CELLS = 16  # structured ones. A mere ground loses nothing by being smoothed too much.
 _MIN_SUBJECT_SHARE = 0.1  # of the region's cells that must be structured
-_MIN_DRAWING_SHARE = 0.6  # of the other cells that are structured; drawings have 0.75 and more
+_MIN_DRAWING_SHARE = 0.6  # of the non-quiet cells that are structured; drawings have 0.75 and more
 _MAX_CORE_RATIO = 3  # times the region's median fine variance, for a cell of its core
 _MAX_EXTENT_RATIO = 3  # times the quiet limit, for a textured cell that joins the region
 _MAX_HOLE_RADIUS = 3  # cells: wider holes in the region are not filled
@@ -63,7 +65,7 @@ _MAX_HOLE_RADIUS = 3  # cells: wider holes in the region are not filled
 # A loud or busy region must be solid enough to be measured by itself.
 _SOLID_RADIUS = 4  # cells, of the square in which marked cells are counted
 _MIN_SOLID_SHARE = 0.7  # of some such square
-_MAX_CHANCE_SHARE = 0.15  # with no more marked around it, a cell stands out by chance
+_MAX_CHANCE_SHARE = 0.15  # of that square: a marked cell among fewer is marked by chance
 
 
 class CellRegion(NamedTuple):
@@ -107,7 +109,9 @@ class RegionLimits:
             return None
 
         quiet, loud = _fine_variance_limits(fine, noise)
-        if is_whole:  # the plan has seen any picture, and these cells are all that there are
+        if is_whole:
+            # The sample missed no picture, so no region is busy. And it holds every cell, so it
+            # shows whether any is loud or quiet.
             has_loud_cells = fine.max() > loud
             has_quiet_cells = ((fine > 0) & (fine < quiet)).any()
             return cls(unit, quiet, loud) if has_loud_cells or has_quiet_cells else None
@@ -121,7 +125,8 @@ class RegionLimits:
     def footprint(self) -> Footprint:
         """The pixels that the search needs around a tile, along (pages, rows, columns).
 
-        A picture that reaches only a little way into a tile must still be seen as solid.
+        A margin is needed only for busy regions: a picture that reaches only a little way into a
+        tile must still fill the square that `_has_solid_piece` looks for.
         """
         seeks_pictures = self.busy < math.inf
         halo = 2 * _SOLID_RADIUS * CELL if seeks_pictures else 0
@@ -130,8 +135,8 @@ class RegionLimits:
     def regions(self, channels: Floats) -> Iterator[CellRegion]:
         """The regions in a tile's (C, ..., h, w) channels that lie outside these limits.
 
-        There is at most one that is loud or busy, and then one that is quiet. Each may be in
-        several pieces.
+        It yields at most two: first all the loud and busy cells, and then all the quiet ones. A
+        region need not be connected.
         """
         if min(channels.shape[-2:]) < CELL:
             return
@@ -175,9 +180,9 @@ class RegionLimits:
     def _quiet_region(self, seeds: Mask, channels: Floats) -> CellRegion:
         """The quiet region that grows from the `seeds`, which are its plainly quiet cells.
 
-        Near its rim, loud neighbours raise the smoothed variance. So it is grown by each cell's
-        own fine variance: the core through cells that are like the seeds, and the extent through
-        all that are not far above the quiet limit.
+        Near the region's rim, loud neighbours raise the smoothed variance. So the region is grown
+        by each cell's own fine variance: its core through connected cells below 3 times the seeds'
+        median, and its extent through those below 3 times the quiet limit.
         """
         from scipy import ndimage  # slow to import
 
@@ -194,11 +199,14 @@ class RegionLimits:
 
 
 def _fine_variance_limits(fine: Floats, noise: NoiseModel) -> tuple[float, float]:
-    """The quiet and the loud limit, from the 1-D fine variances of the sample's cells."""
+    """The quiet and the loud limit, from the 1-D fine variances of the sample's cells.
+
+    All are in `RegionLimits.unit`^2. A quiet limit of 0 means that no quiet region is sought.
+    """
     # The model's own noise has the variance 1 in these units, and must never count as loud.
     loud = _LOUD_RATIO * max(_quantile(fine, _HIGHEST_QUANTILE), 1)
-    # Where the level follows the brightness, a dark field is far quieter than its objects, and
-    # the plan knows that.
+    # A model with a variance-stabilising transform (vst) has noise that follows the brightness.
+    # It already expects a dark field to be far quieter than its objects.
     if noise.vst:
         return 0, loud
     # If the cells fall into two groups, the plan is a compromise that suits neither. One limit
@@ -213,14 +221,15 @@ def _fine_variance_limits(fine: Floats, noise: NoiseModel) -> tuple[float, float
 def _quiet_limit(fine: Floats, noise: NoiseModel) -> float:
     """A ninth of the lowest fine variance among the sample's cells that the model describes.
 
-    Those are the cells that are not far below the variance which it expects. `fine` is 1-D, in
-    sigma^2. The model's map of levels is ignored: it blurs a region's border, and one set of
-    parameters cannot serve levels so far apart.
+    The model describes a cell that has over a sixth of the fine variance which the model expects.
+    "Lowest" is the 5% quantile, and `fine` is 1-D, in sigma^2. Any map of the noise by place is
+    ignored: a map blurs a region's border, and no one set of parameters suits noise so different.
     """
     fine = fine[fine > 0]
     if not len(fine):
         return 0
-    # Compression removes the finest noise, so even the highest cells may show less than the model.
+    # `finest_level` is the model's standard deviation at the highest frequencies. Compression
+    # removes noise there, so even the noisiest cells may show less, and then they set the standard.
     expected = min((noise.finest_level / noise.sigma) ** 2, _quantile(fine, _HIGHEST_QUANTILE))
     described = fine[fine > _MIN_DESCRIBED_RATIO * expected]
     return _QUIET_RATIO * _quantile(described, _LOWEST_QUANTILE)
@@ -229,8 +238,8 @@ def _quiet_limit(fine: Floats, noise: NoiseModel) -> float:
 def _end_of_gap_above_ground(fine: Floats) -> float:
     """A fine variance that parts an even ground from much louder cells, or 0 if there is none.
 
-    There is one if hardly any cells lie from 2.5 to 7 times the ground's variance, compared with
-    the number above that gap. The gap's upper end is returned.
+    The ground's variance is the lower quartile of `fine`. There is a gap if the cells from 2.5 to 7
+    times that variance number under a tenth of those above. The gap's upper end is returned.
     """
     ground = _quantile(fine, _GROUND_QUANTILE)
     gap_end = _GAP_END * ground
@@ -240,14 +249,15 @@ def _end_of_gap_above_ground(fine: Floats) -> float:
 
 
 def _busy_limit(total: Floats, min_variance: float) -> float:
-    """A limit just above the cells' 1-D total variances, if they are as even as those of noise.
+    """The busy limit, from the 1-D total variances of the sample's cells.
 
-    Otherwise the sample has a picture in it, which the plan knows, and the limit is infinite.
-    Variances below `min_variance`, the square of one grey level, are not told apart.
+    If they are as even as those of noise alone, the limit lies just above them. Otherwise the plan
+    was made for a picture already, and the limit is infinite. Variances below `min_variance`, the
+    square of one grey level, count as that.
     """
     ground = max(_quantile(total, _GROUND_QUANTILE), min_variance)
     top_of_ground = max(_quantile(total, _GROUND_TOP_QUANTILE), min_variance)
-    is_only_noise = top_of_ground <= _MAX_GROUND_SPREAD * ground
+    is_only_noise = top_of_ground <= _MAX_GROUND_RATIO * ground
     return _BUSY_RATIO * top_of_ground if is_only_noise else math.inf
 
 
@@ -258,7 +268,7 @@ def _holds_a_subject(is_quiet: Mask, variances: CellVariances) -> bool:
 
 
 def _has_solid_piece(marked: Mask) -> bool:
-    """Whether the marked cells fill most of some square of 9x9 cells."""
+    """Whether the marked cells fill over 70% of some square of 9x9 cells."""
     if not marked.any():
         return False
     square_area = (2 * _SOLID_RADIUS + 1) ** 2

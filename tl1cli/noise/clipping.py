@@ -20,7 +20,7 @@ def variance_left(clipped_share: Floats) -> Floats:
     taken to be at one end. The result is float32, in the shape of the argument.
     """
     share_left = np.ones(np.shape(clipped_share), np.float32)
-    is_clipped = clipped_share != 0  # mostly few, so only these are looked up
+    is_clipped = clipped_share != 0  # usually few, so looking up only these saves time
     share_left[is_clipped] = np.interp(
         clipped_share[is_clipped], _CLIPPED_SHARES, _CLIPPED_VARIANCES, right=0
     )

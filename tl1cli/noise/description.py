@@ -1,4 +1,8 @@
-"""Puts a noise model into words, for the JSON, `tl1 inspect` and the report."""
+"""Puts a noise model into words, for the JSON, `tl1 inspect` and the report.
+
+A level is a standard deviation of the noise, and a spectrum holds one for each frequency of an
+orthonormal 8x8 DCT. Both are given for each plane: luma or grey first, and then any of chroma.
+"""
 
 import math
 
@@ -45,9 +49,9 @@ def _spectrum_phrase(noise: NoiseModel) -> str:
 def _neighbour_correlation(power: Floats) -> float:
     """The correlation of neighbouring pixels in a line, from its power at its n DCT frequencies.
 
-    For a variance v and a correlation r, the mean squared difference of neighbours is 2 v (1 - r).
-    Here v is the mean power. The DCT diagonalises the sum of the n - 1 squared differences, to
-    which frequency k adds its power times the eigenvalue 2 - 2 cos(pi k / n).
+    For a variance v and a correlation r, the mean squared difference of neighbours is
+    d = 2 v (1 - r), so r = 1 - d / (2 v). Here v is the mean power. The DCT diagonalises the sum of
+    the n - 1 squared differences, so d = sum over k of power[k] (2 - 2 cos(pi k / n)) / (n - 1).
     """
     if not power.any():
         return 0.0

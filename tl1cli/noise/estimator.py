@@ -10,6 +10,11 @@ certain traits (survey.py). This file decides which model those support:
 
 A kind of noise that the user names settles those questions beforehand. Where the pages of a stack
 repeat one scene, their differences then check the result (repeated_pages.py).
+
+A sample is N windows of h x w pixels. Its `channels` are the image's own, and its `planes` are
+those as luma and chroma, or grey. Its `spread` is its range of values, and its `quantum` is one
+grey level. A noise level is a standard deviation: `survey.levels` has one for each cell of the
+first plane, and `survey.level` is their root mean square.
 """
 
 import math
@@ -35,7 +40,7 @@ _STRIP_SPACING = 128  # rows, so that the strips hold a quarter of the sample
 _MIN_RANGE_SHARE = 0.8  # of the sample's range of values, which the strips must show
 
 # The weakest noise that is removed. The margins over the figures named are set by judgement.
-# In grey levels. Rounding alone leaves sqrt(1 / 12) = 0.29, which no rounded result can lose.
+# In grey levels. Rounding alone adds noise of sqrt(1 / 12) = 0.29, even to a denoised result.
 _MIN_ROUNDED_SIGMA = 0.35
 # As a share of the pixels' values. Less is float32's own rounding, whose steps are up to 1.2e-7.
 _MIN_RELATIVE_SIGMA = 4e-6
@@ -43,7 +48,7 @@ _MIN_RELATIVE_SIGMA = 4e-6
 # In grey levels, from the lowest value to the highest. Up to four values are taken for inks.
 _MIN_GREY_RANGE = 3.5
 # A standard deviation of log noise levels. Set by judgement: less makes no difference to a result.
-_MAX_EVEN_SPREAD = 0.1
+_MAX_EVEN_DEVIATION = 0.1
 
 
 def is_measurable(shape: tuple[int, ...]) -> bool:
@@ -85,7 +90,8 @@ def _noiseless(sample: Sample, reason: str) -> NoiseModel:
 def _survey(planes: Floats) -> NoiseSurvey | None:
     """The survey of (C, N, h, w) planes, or of a quarter of their rows if that is enough.
 
-    It is enough if the sample is large, and those rows clearly show white noise of one level.
+    It is enough if the sample is large, and those rows clearly show white noise of one level. The
+    result is None if every cell is constant or mostly NaN.
     """
     strips = _representative_strips(planes)
     partial = None if strips is None else NoiseSurvey.of(strips)
@@ -130,6 +136,7 @@ def _why_no_noise(survey: NoiseSurvey, sample: Sample, kind: NoiseKind) -> str |
         return FEW_LEVELS
 
     rounding_limit = 0.0 if may_be_counts else _MIN_ROUNDED_SIGMA * grey_level
+    # float32's rounding grows with the values, for which the cells' upper quartile stands.
     magnitudes = np.sort(np.abs(survey.brightness))
     upper_quartile = float(magnitudes[3 * len(magnitudes) // 4])
     precision_limit = _MIN_RELATIVE_SIGMA * upper_quartile
@@ -155,17 +162,18 @@ def _noisy_model(
 
 def _varies_with_place(survey: NoiseSurvey) -> bool:
     """Whether the network thinks the level uneven, and its cells differ by enough to matter."""
-    return survey.odds("even") < 0 and float(np.log(survey.levels).std()) > _MAX_EVEN_SPREAD
+    return survey.odds("even") < 0 and float(np.log(survey.levels).std()) > _MAX_EVEN_DEVIATION
 
 
 def _rician_model(survey: NoiseSurvey, sample: Sample, *, needs_level: bool) -> NoiseModel:
     """The model of a magnitude image. Its sigma is that of each part of the complex signal.
 
     The spectrum is measured as for any other noise. Sigma is then fitted to the way in which the
-    variance falls towards air. Where the noise is stronger than that in places, as parallel imaging
-    makes it, the model also gets a map.
+    variance falls towards the dark background (air), unless `needs_level` is False. If some places
+    are noisier than sigma, as parallel imaging makes them, the model also gets a map.
     """
-    # Luma is the sum of the C channels over sqrt(C), so their offset grows by sqrt(C).
+    # A channel's value plus the offset is a magnitude. Luma is the sum of the C channels over
+    # sqrt(C), so its offset is sqrt(C) times theirs.
     luma_offset = sample.offset * math.sqrt(len(sample.channels))
     magnitudes = survey.brightness + luma_offset
     model = replace(
@@ -181,6 +189,6 @@ def _rician_model(survey: NoiseSurvey, sample: Sample, *, needs_level: bool) -> 
     model = model.scaled_to(sigma)
     # Levels below sigma are no sign of unevenness, since Rician noise is weaker in air.
     log_excess = np.log(np.maximum(survey.levels / sigma, 1))
-    if log_excess.std() > _MAX_EVEN_SPREAD:
+    if log_excess.std() > _MAX_EVEN_DEVIATION:
         return replace(model, level_map=survey.level_map(sample.offset, floor=sigma))
     return model

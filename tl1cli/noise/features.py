@@ -5,7 +5,9 @@ logarithms relative to the image's typical power, so no feature depends on the i
 offset. The weights were fitted on these very features: to change their order, their scaling or any
 constant here, the network must be fitted again.
 
-A cell is live if it can show noise: it is not constant, and at least half of it is visible.
+A power is a squared DCT coefficient. The planes are luma or grey, and then any two of chroma. A
+block's coarse spectrum is that of its 16x16 pixels averaged down to 4x4. A cell is live if it can
+show noise: it is not constant, and at most half of its pixels are hidden (NaN).
 """
 
 from functools import cache
@@ -75,8 +77,9 @@ def predict_noise(
 ) -> network.Prediction:
     """Runs the network with its fitted weights on one image, as a batch of one.
 
-    For a tile, `norms` and `summaries` are those of the image's sample. A grey picture that is
-    stored as RGB is shown to the network as grey.
+    `summaries` are what the network's layers pool over a whole image. A tile of a large image is
+    given those, and the `norms`, of the image's sample; without them the network pools its own. A
+    grey picture that is stored as RGB is shown to the network as grey.
     """
     weights = network.fitted_weights(CELL_FEATURES, BLOCK_FEATURES)
     if not has_colour(cells):
@@ -117,7 +120,7 @@ def _cell_features(cells: Cells, norms: FeatureScales) -> Floats:
     features[..., 33] = cells.skewness
     features[..., 34] = cells.live
 
-    # The brightness, against the image's mean, its darkest pixel and its darkest cell.
+    # The brightness, against the image's mean, its darkest pixel (0) and its darkest cell.
     features[..., 35] = np.arcsinh((brightness - norms.brightness) / norms.contrast)
     features[..., 36] = _log_height(brightness, 0, norms)
     features[..., 37] = _log_height(brightness, norms.darkest, norms)
@@ -145,7 +148,7 @@ def _block_features(cells: Cells, norms: FeatureScales) -> Floats:
 
 
 def _log_relative_power(power: Floats, norms: FeatureScales) -> Floats:
-    """A power as a feature: 0.25 log(power / level^2 + 1e-5), with the image's typical level."""
+    """A power as a feature: 0.25 log(power / level^2 + 1e-5), where level is `norms.level`."""
     inverse_level = np.float32(1 / norms.level)
     feature = power * inverse_level
     feature *= inverse_level
@@ -155,12 +158,12 @@ def _log_relative_power(power: Floats, norms: FeatureScales) -> Floats:
     return feature
 
 
-def _log_height(brightness: Floats, black: float, norms: FeatureScales) -> Floats:
-    """A brightness as a feature: 0.5 log(1 + max(brightness - black, 0) / the typical level).
+def _log_height(brightness: Floats, base: float, norms: FeatureScales) -> Floats:
+    """A brightness as a feature: 0.5 log(1 + max(brightness - base, 0) / `norms.level`).
 
-    The scale is twice that of a power's feature, since a brightness is an amplitude.
+    The factor is twice that of a power's feature, since a power is the square of such a value.
     """
-    height = np.maximum(brightness - black, 0) * np.float32(1 / norms.level)
+    height = np.maximum(brightness - base, 0) * np.float32(1 / norms.level)
     return np.asarray(2 * _LOG_SCALE * np.log1p(height))
 
 
@@ -175,7 +178,7 @@ def _rectangle_matrix(edges: tuple[int, ...]) -> Floats:
     """The (frequencies, rectangles) matrix that averages a square spectrum over rectangles.
 
     Each axis of the spectrum is cut into intervals at these edges, and a rectangle is a pair of
-    intervals. The first rectangle holds only the mean, and is left out.
+    intervals. The first rectangle holds only frequency (0, 0), the mean, and is left out.
     """
     side = edges[-1]
     intervals = len(edges) - 1

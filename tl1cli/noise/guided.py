@@ -1,13 +1,16 @@
 """Measures the noise with a *guide*: a map of its level, or a second exposure of the scene.
 
 A guide has the shape and the units of the image, and NaN where it is unknown. A sigma map holds
-each pixel's standard deviation. A second exposure has by now been turned into a *noise image*, one
-realisation of the noise without the scene (stages/difference.py).
+each pixel's standard deviation. A second exposure arrives here as a *noise image*, one realisation
+of the noise without the scene (stages/difference.py).
 
 The square of either estimates each pixel's variance, so both give the overall level and its map in
 the same way. A noise image also shows the spectrum, and how the noise grows with brightness.
 
-*Cells* are squares of 8x8 pixels, each flattened to 64 values.
+A *level* is a standard deviation of the noise, and a *level function* gives its variance at each
+brightness. A *misfit* says how badly that fits the measured variances (level_function.py). A
+*sample* is N windows of the image, and its `spread` is its range of values. A *series* is many
+pages of one scene. *Cells* are squares of 8x8 pixels, each flattened to 64 values.
 """
 
 import math
@@ -30,8 +33,8 @@ from tl1cli.pixels.colour import to_luma_chroma
 from tl1cli.pixels.sample import BlockOrSample, Sample
 from tl1cli.settings import Guide, NoiseKind
 
-# In pixels. Derived: a Gaussian of this width averages about 450 squares of white noise, which
-# gives its level to 3%.
+# A Gaussian's standard deviation s, in pixels. Derived: it averages 4 pi s^2 = 450 squared values,
+# which gives the level of white noise to 3%.
 _NOISE_IMAGE_BLUR = 6
 _TINY_VARIANCE = 1e-8  # over sigma^2; turns a ratio of 0 / 0 into 1
 
@@ -68,20 +71,22 @@ class GuideMap:
     model: NoiseModel
     """The noise model without this map."""
     blur: float
-    """The width, in pixels, of the Gaussian that averages variances; 0 for a sigma map."""
+    """The standard deviation in pixels of the Gaussian that averages variances; 0 for no blur."""
     is_series: bool
+    """Whether the first axis of a channel runs over the pages of a series."""
 
     def __call__(self, seen: BlockOrSample, page_levels: Floats) -> Floats:
         """Each pixel's factor on the model's level: sqrt(blur(observed) / blur(predicted)).
 
-        Those are the variances by the guide and by the model. The shape is that of one channel. The
-        guide shows each page's level itself, so `page_levels` plays no part.
+        Those are the variances by the guide and by the model, and the blur is within each page.
+        `seen` is a tile or a sample, and the result has the shape of one of its channels. The guide
+        shows each page's level itself, so `page_levels` plays no part.
         """
         observed, predicted = _variances(self.model, seen)
         by_page: Floats | float = 1.0
         if self.is_series:
-            # A series gets a factor for each page times one for each place. Any other pattern of
-            # weights would raise its rank, which tl1-lowrank needs to be low.
+            # A series gets a factor for each page times one for each place. Other factors would
+            # raise the rank of the weighted pages x pixels matrix, which tl1-lowrank needs low.
             within_page = tuple(range(1, observed.ndim))
             by_page = _ratio(
                 observed.sum(within_page, keepdims=True), predicted.sum(within_page, keepdims=True)
@@ -115,7 +120,8 @@ def measure_with_guide(
     model = blind if blind.sigma else NoiseModel.white(guide_rms, plane_count)
     model = replace(model, level_map=None, page_levels=(), single_page_model=None)
     is_noise_image = guide == "second exposure"
-    if is_noise_image and not is_series:  # the pages of a series show those two just as well
+    # A series keeps its blind spectrum and growth, which its pages' differences show just as well.
+    if is_noise_image and not is_series:
         model = _model_of_noise_image(model, sample, guide_rms, kind)
 
     # Then the overall level.
@@ -162,7 +168,11 @@ def _unevenness(model: NoiseModel, sample: Sample) -> float:
 
     It is measured on the noise image, in blocks of 16x16 pixels. Each block's variance departs from
     the model's both truly and by chance. Chance moves neighbouring blocks independently, so the
-    covariance of neighbours' departures estimates the variance of the true departure alone.
+    covariance of neighbours' departures estimates the variance of the true departure alone:
+
+        unevenness = sqrt(that covariance / mean(observed^2)) / 2
+
+    The model is first scaled to the guide's total variance, so an overall error does not count.
     """
     if not is_measurable(sample.channels.shape):
         return 0
@@ -173,10 +183,11 @@ def _unevenness(model: NoiseModel, sample: Sample) -> float:
 
     products_down = np.sum(departures[:, 1:] * departures[:, :-1])
     products_across = np.sum(departures[..., 1:] * departures[..., :-1])
-    covariance = max(products_down + products_across, 0)
-    mean_square = 2 * np.square(observed).sum() + _TINY_VARIANCE  # twice, for the two directions
-    unevenness_of_variance = math.sqrt(covariance / mean_square)
-    return unevenness_of_variance / 2  # a square root has half the relative deviation
+    summed_covariance = max(products_down + products_across, 0)
+    # The products have about two terms for each block, one in each direction. Hence the 2.
+    summed_squares = 2 * np.square(observed).sum() + _TINY_VARIANCE
+    unevenness_of_variance = math.sqrt(summed_covariance / summed_squares)
+    return unevenness_of_variance / 2  # a level varies by half the share that its square does
 
 
 def _block_means(windows: Floats) -> Floats:
@@ -207,7 +218,8 @@ def _model_of_noise_image(
     one_level = _stationary_model(cells, guide_rms)
     if kind == "rician":
         return replace(one_level, kind=kind, vst=blind.vst, keeps_floor=blind.keeps_floor)
-    # For the coarse noise of a camera, a map does better than a transform of each pixel.
+    # "camera" noise is strongest at low frequencies. For such noise a map of the level does better
+    # than a variance-stabilising transform of each pixel.
     may_be_photons = kind == "poisson" or (kind == "auto" and one_level.kind != "camera")
     if not may_be_photons:
         return one_level
@@ -224,7 +236,7 @@ def _explains_unevenness(by_brightness: NoiseModel, one_level: NoiseModel, sampl
     """Whether growth with brightness accounts for much of the level's change from place to place.
 
     Noise that depends on the place alone also fits a level function, if the picture happens to be
-    brighter where it is noisier. But that function then leaves most of the unevenness.
+    brighter where it is noisier. But the function then leaves most of the unevenness unexplained.
     """
     limit = max(_MAX_UNEVENNESS_LEFT * _unevenness(one_level, sample), _NEGLIGIBLE_UNEVENNESS)
     return _unevenness(by_brightness, sample) < limit
@@ -237,7 +249,7 @@ def _photon_model(
 
     `cells` is (C, count, 64) of the noise image, divided by `unit`, and `brightness` is the image's
     (C, count) mean in each. Every channel gets its own noise level function. The second result is
-    the mean over the channels of the misfit of one level, less that of the function.
+    misfit(one level) - misfit(function), averaged over the channels that have noise.
     """
     variances = np.square(unit * cells.astype(np.float64)).mean(axis=-1)
     functions: list[NoiseLevelFunction | None] = []
@@ -247,13 +259,15 @@ def _photon_model(
         if profile is None:
             functions.append(None)
             continue
+        # The last two are the size of one grey level, and the value that a stored 0 has here.
         function = NoiseLevelFunction.of(profile, sample.quantum, -sample.offset)
         functions.append(function)
         misfit = float(profile.misfit(function.variance(profile.brightness)))
         misfit_gains.append(profile.even_misfit - misfit)
     vst = AnscombeTransform.of(functions, sample)
 
-    # The spectrum is to describe the noise after the transform, which gives all channels one level.
+    # The spectrum must describe the noise after the variance-stabilising transform (vst). That
+    # gives all channels one level, so each is divided by its own level here.
     channel_levels = cells.std(axis=(1, 2), keepdims=True)
     equalised = cells / np.where(channel_levels > 0, channel_levels, 1)
     stabilised = _stationary_model(equalised, unit).scaled_to(vst.level)
@@ -264,15 +278,17 @@ def _stationary_model(cells: Floats, unit: float) -> NoiseModel:
     """A model with one level everywhere, and the mean DCT spectrum of these cells of noise.
 
     `cells` is (C, count, 64), divided by `unit`; the model is in the image's units again. If the
-    spectrum of luma is flat but for chance, the model is white and has no spectrum.
+    spectrum of luma is flat but for chance, the model is white and has no spectrum. The DCT and
+    the change to luma and chroma are orthonormal, so the mean power is the variance.
     """
     power = cell_grid.power_spectra(to_luma_chroma(cells)).mean(axis=1, dtype=np.float64)  # (C, 64)
-    # A cell's mean is not measured, so it takes the power of the two lowest frequencies.
+    # The power of a cell's mean is not measured, so it takes that of frequencies (0, 1) and (1, 0).
     power[:, 0] = power[:, cell_grid.ORDER == 1].mean(axis=1)
     spectrum = unit * np.sqrt(power).reshape(-1, CELL, CELL)  # standard deviations
     sigma = unit * math.sqrt(power.mean())
 
-    # A standard deviation from n values has a relative standard error of 1 / sqrt(2 n).
+    # Each frequency has one value in each of n cells, and a standard deviation from n values has
+    # a relative standard error of 1 / sqrt(2 n).
     cell_count = cells.shape[1]
     chance_scatter = _CHANCE_ERRORS / math.sqrt(2 * cell_count)
     max_scatter = math.hypot(_NEGLIGIBLE_COLOURING, chance_scatter)

@@ -5,8 +5,9 @@ it. What gives it away is that it never went through the optics, and so falls of
 (as in van Dokkum 2001). A glint or a full stop may do so too. So `is_strewn_with_hits` first
 decides whether an image has hits at all, and only then does `find_hits` locate them.
 
-A pixel's *excess* is its value less the median around it. A *mark* is a small, sharp-edged and
-isolated group of connected pixels whose excess is far above the local noise level.
+A pixel's *excess* is its value less the median around it. The pixel is *high* if its excess is over
+4 times the local noise level, which is a standard deviation. A *mark* is a small, sharp-edged and
+isolated group of connected high pixels.
 """
 
 from typing import NamedTuple
@@ -23,19 +24,20 @@ HALO = 48
 
 # What counts as high. These three were chosen on neutron radiographs.
 _MEDIAN_WIDTH = 7  # pixels
-_CORE_THRESHOLD = 4.0  # an excess, in local noise levels
-_FRINGE_THRESHOLD = 1.5  # the same, for a pixel that touches a core
+_HIGH_THRESHOLD = 4.0  # an excess, in local noise levels
+_FRINGE_THRESHOLD = 1.5  # the same, for a pixel that touches a mark
 
 # What counts as a mark. Set by judgement, to spare the picture's own small features.
 _MAX_MARK_PIXELS = 64
 _MIN_EDGE_STEP = 0.7  # a share of the peak. A spot that is 3 pixels wide at half height has 0.45.
-_CROWDING_REACH = 7  # pixels
+_CROWDING_REACH = 7  # pixels; sets the width of the local mean that gives the share below
 _MAX_CROWDING = 0.12  # a local share of high pixels, which lettering reaches and hits do not
 
 # When an image is strewn with hits. Set by judgement, to spare photographs and drawings.
 _MAX_IMPULSE_PIXELS = 2  # a mark of more pixels is a cluster
 _MIN_CLUSTERS = 8
-_MIN_IMPULSE_SHARE = 0.15  # of the marks: hits come in all sizes, unlike drawn dots or particles
+# The share of the marks that are no clusters. Hits come in all sizes, unlike dots or particles.
+_MIN_IMPULSE_SHARE = 0.15
 _MIN_MEDIAN_HEIGHT = 8.5  # in local noise levels; most glints stand 5 to 7 high, and hits 9 to 30
 _MIN_BRIGHT_TO_DARK = 5  # a ratio of numbers of clusters: texture has both, but a hit only adds
 
@@ -54,7 +56,8 @@ class _Marks(NamedTuple):
 def is_strewn_with_hits(windows: Floats, quantum: float) -> bool:
     """Whether (N, h, w) windows of one channel have the many marks that radiation leaves.
 
-    The marks must be of mixed sizes, high, and nearly all bright. `quantum` is one grey level.
+    The marks must be of mixed sizes and far above the noise. Bright ones must far outnumber dark
+    ones, which are the marks of the negated image. `quantum` is one grey level.
     """
     image = windows.reshape(-1, windows.shape[-1])  # one below the other
     excess, noise_level = _excess_and_noise_level(image, quantum)
@@ -80,9 +83,9 @@ def find_hits(image: Floats, quantum: float) -> Mask:
     from scipy import ndimage  # slow to import
 
     excess, noise_level = _excess_and_noise_level(image, quantum)
-    cores = _find_marks(excess, noise_level).mask
-    touches_core = ndimage.maximum_filter(cores, 3)
-    return np.asarray(touches_core & (excess > _FRINGE_THRESHOLD * noise_level))
+    is_mark = _find_marks(excess, noise_level).mask
+    touches_mark = ndimage.maximum_filter(is_mark, 3)
+    return np.asarray(touches_mark & (excess > _FRINGE_THRESHOLD * noise_level))
 
 
 def _excess_and_noise_level(image: Floats, quantum: float) -> tuple[Floats, Floats]:
@@ -91,7 +94,7 @@ def _excess_and_noise_level(image: Floats, quantum: float) -> tuple[Floats, Floa
     The noise level is the local median of |excess|, smoothed and scaled to a standard deviation. It
     is at least one grey level, `quantum`. A hidden (NaN) pixel has an excess of 0.
     """
-    # For the median, hidden pixels count as the brightest, so nothing stands out beside them.
+    # In the median, hidden pixels count as the brightest, so no bright mark arises beside them.
     brightest = np.fmax.reduce(image, axis=None)
     background = _separable_median(np.where(np.isnan(image), brightest, image))
     excess = np.nan_to_num(image - background)
@@ -115,12 +118,12 @@ def _find_marks(excess: Floats, noise_level: Floats) -> _Marks:
     """
     from scipy import ndimage
 
-    is_high = excess > _CORE_THRESHOLD * noise_level
+    is_high = excess > _HIGH_THRESHOLD * noise_level
     labels, group_count = ndimage.label(is_high, np.ones((3, 3)))
     group_of_high_pixel = labels[is_high] - 1  # label 0 is the background
 
     def max_by_group(values: Floats) -> Floats:
-        """The greatest of an image's values within each group, or 0 if that is more."""
+        """For each group, the maximum of 0 and of these (h, w) values at the group's pixels."""
         maxima = np.zeros(group_count, values.dtype)
         np.maximum.at(maxima, group_of_high_pixel, values[is_high])
         return maxima

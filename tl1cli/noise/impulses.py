@@ -5,8 +5,8 @@ how far it lies beyond its neighbours. *Salt and pepper* always take the same br
 same dark one, which gives them away even in texture. Either of the two values is called a `Salt`.
 
 Both searches start from the *high-pass* image: each pixel less the mean of its four neighbours.
-Images are 2-D, with NaN where they are hidden, and noise levels are standard deviations in the
-image's units.
+A *spike* is a pixel with an extreme high-pass value. Images are 2-D, with NaN where they are
+hidden, and noise levels are standard deviations in the image's units.
 """
 
 from typing import NamedTuple
@@ -30,7 +30,7 @@ _LEVEL_STRIDE = 5  # pixels between those from which that median is taken
 
 # Thresholds, in local noise levels.
 _OUTLIER_THRESHOLD = 4.5  # beyond the neighbours
-_STRICT_OUTLIER_THRESHOLD = 9.0  # the same, for the warning, and where salt explains the impulses
+_STRICT_OUTLIER_THRESHOLD = 9.0  # the same, for the warning, and in an image that has salt
 _SALT_THRESHOLD = 3.0  # of the high-pass, at a pixel that is to prove a salt value
 _MIN_CORRECTION = 1.3  # a pixel that filling would change by less keeps its value
 
@@ -52,7 +52,7 @@ _CLUSTER_PIXELS_PER_SHARE = 150
 _WARNING_PIXELS = 120_000  # about as many are examined
 _WARNING_EXTRA_ROWS = 8  # so that a very wide image still has some rows
 _WARNING_MIN_SALT_SHARE = 1e-3
-_WARNING_MIN_LEVEL = 0.03  # times the highest spike; spares the glints of a clean photograph
+_WARNING_MIN_LEVEL = 0.03  # of the highest high-pass value; spares a clean photograph's glints
 _USUAL_QUANTILES = (0.005, 0.995)  # the range of the picture's own values
 _USUAL_STRIDE = 3  # pixels between those from which that range is taken
 _UNUSUAL_MARGIN = 3  # in noise levels beyond that range
@@ -108,9 +108,10 @@ def fill_impulses(
 ) -> Mask:
     """Fills the impulses of a 2-D image in place, and returns the mask of the filled pixels.
 
-    Small clusters of the `salts` go first, and then outliers. `quantum` is one grey level, or 0 for
-    floats. If the typical noise `level` is given, nothing is measured on the image as a whole or
-    fitted to it, so that every tile and every image is treated alike.
+    Small clusters of the `salts` are interpolated from their neighbours first, and then outliers.
+    `quantum` is one grey level, or 0 for floats. Without a typical noise `level`, one is measured,
+    and the filled values are refined by a predictor that is fitted to the image. With one, both
+    steps are skipped, so that every tile and every image is treated alike.
     """
     original = image.copy()
     is_impulse = _salt_mask(image, salts)
@@ -130,7 +131,8 @@ def fill_impulses(
     if level is None:
         refine(image, places, trusted=~is_impulse)
 
-    # Where the picture comes near the value of salt, that value is more likely its own.
+    # A pixel that filling changed by little more than the noise was probably no impulse, as where
+    # the picture itself is near the value of salt. It gets its original value back.
     corrections = np.abs(image[places] - original[places])
     noise_levels = np.maximum(_local_levels(high_pass, places), global_level)
     is_impulse[places] = corrections > _MIN_CORRECTION * noise_levels
@@ -185,7 +187,7 @@ def _global_level(high_pass: Floats) -> float:
 def _local_levels(high_pass: Floats, places: Places) -> Floats:
     """The noise level at each place: the 2/3 quantile of |high_pass| in the 7x7 square around it.
 
-    For white Gaussian noise that is about its standard deviation. Texture raises it.
+    For white Gaussian noise that is 1.08 times the standard deviation. Texture raises it.
     """
     magnitudes = np.sort(np.abs(around(high_pass, places, SQUARE)))
     return magnitudes[:, 2 * len(SQUARE) // 3]
@@ -195,7 +197,8 @@ def _outliers(image: Floats, high_pass: Floats, threshold: float, min_level: flo
     """The pixels that lie `threshold` noise levels above, or below, all their eight neighbours.
 
     Two adjacent pixels also count if each lies that far beyond all its neighbours but one. The
-    noise level is the local one, but at least `min_level`.
+    noise level is the local one, but at least `min_level`. In either case |high_pass| must exceed
+    `threshold` * `min_level`.
     """
     # Two cheap tests against the lowest limit leave few pixels whose local level is needed.
     min_limit = threshold * min_level
@@ -204,6 +207,7 @@ def _outliers(image: Floats, high_pass: Floats, threshold: float, min_level: flo
         return spikes
     values = image[spikes]
     neighbours = np.sort(around(image, spikes, RING))
+    # How far each lies above its highest neighbour or below its lowest; then likewise the second.
     beyond_all = np.maximum(values - neighbours[:, -1], neighbours[:, 0] - values)
     beyond_all_but_one = np.maximum(values - neighbours[:, -2], neighbours[:, 1] - values)
     is_candidate = beyond_all_but_one > min_limit
@@ -228,7 +232,7 @@ def _places_of(flat_indices: NDArray[np.intp], image: Floats) -> Places:
 def _salts(image: Floats, high_pass: Floats) -> list[Salt]:
     """The salt among the image's bright spikes, then the pepper among its dark ones, if any.
 
-    A spike is a pixel whose high-pass value is over half of the most extreme one of its sign.
+    The spikes here are the pixels whose high-pass value is over half the most extreme of its sign.
     """
     salts = []
     for extreme in (np.fmax, np.fmin):
@@ -246,9 +250,9 @@ def _salts(image: Floats, high_pass: Floats) -> list[Salt]:
 def _salt_value(image: Floats, high_pass: Floats, spikes: Places) -> float | None:
     """The median value of these spikes, all of one sign, if it is that of salt; otherwise None.
 
-    The spikes that have exactly this value are its *grains*. Enough of them must stand alone and
-    well above the local noise, as the pixels of print or of a saturated area do not. And hardly any
-    spike may go beyond the value.
+    The spikes that have exactly this value are its *grains*. Enough grains must have no neighbour
+    of the same value, and stand well out of the local noise; the pixels of print or of a saturated
+    area fail that. And hardly any spike may be brighter than salt, or darker than pepper.
     """
     values = image[spikes]
     if len(values) < _MIN_IMPULSES:
@@ -264,7 +268,7 @@ def _salt_value(image: Floats, high_pass: Floats, spikes: Places) -> float | Non
     has_lone_grains = np.count_nonzero(is_alone & stands_out) > needed
 
     # Sparse photon counts repeat a value too, but they have rarer, higher counts beyond it.
-    overshoots = (values - median) / high_pass[spikes]  # positive beyond it, for either sign
+    overshoots = (values - median) / high_pass[spikes]  # above 0 beyond the median, at either sign
     is_extreme = np.mean(overshoots > _BEYOND_SALT) < _MAX_SHARE_BEYOND_SALT
     return float(median) if has_lone_grains and is_extreme else None
 
@@ -273,7 +277,8 @@ def _impulse_share(has_value: Mask) -> float:
     """An estimate of the share of pixels that impulses have set to a value, from its 2-D mask.
 
     Only pixels whose left and right neighbours both lack the value are counted, so that areas in
-    which the picture itself has it are left out.
+    which the picture itself has the value are left out. Impulses strike pixels independently, so
+    their share among the counted pixels is their share among all.
     """
     is_counted = ~(has_value[:, :-2] | has_value[:, 2:])
     if not is_counted.any():

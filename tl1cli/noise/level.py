@@ -4,8 +4,10 @@ The homogeneous cells, which hold noise and nothing else, give the level of whit
 homogeneous.py, after Ponomarenko et al. (2007). In a very smooth picture, the median block of 2x2
 cells can also show that the network's spectrum is too low.
 
-Levels are in the units of `Cells`, in which the image runs from 0 to 1. A cell is live if it can
-show noise: it is not constant, and at least half of it is visible.
+A level is a standard deviation, in the units of `Cells`, in which the image runs from 0 to 1. A
+power is a squared coefficient of a cell's orthonormal DCT, and the low and high bands are its lower
+and upper frequencies. Plane 0 is luma or grey, and any others are chroma. A cell is live if it can
+show noise: it is not constant, and at most half of its pixels are hidden (NaN).
 """
 
 import math
@@ -29,8 +31,8 @@ from tl1cli.noise.clipping import variance_left
 from tl1cli.noise.homogeneous import chi_square_median_ratio, high_band_variance, homogeneous_cells
 
 # For `fit_white_noise`, all set by judgement.
-_MIN_VARIANCE_LEFT = 0.15  # by clipping; a cell with less is all but saturated
-# A cell's high-band power over the first guess's. Beyond these lie frames, insets and halftones.
+_MIN_VARIANCE_LEFT = 0.15  # the share that clipping leaves; a cell with less is all but saturated
+# A cell's high-band power over the guess^2. Beyond these limits lie frames, insets and halftones.
 _MIN_POWER_RATIO = 1 / 3
 _MAX_POWER_RATIO = 9
 _GUESS_WEIGHT = 24  # cells: so many tell the level about as well as the network does
@@ -42,8 +44,8 @@ _GAUSSIAN_KURTOSIS = 3
 # For `shortfall`. The rings and the count are set by judgement.
 _RINGS = ((1, 2), (3, 5), (6, 8), (9, 14))  # the first and last u + v of DCT frequencies (u, v)
 _MIN_BLOCKS = 200  # for a median that is steady enough
-# Ratios of noise levels. Chance stays below the first. OCT scans have 1.1 to 1.15, and photographs
-# under noise of 0.1 have 1.4 and more.
+# Limits on the largest factor. Chance stays below the first. OCT scans have 1.1 to 1.15, and
+# photographs with noise of level 0.1 have 1.4 and more.
 _MIN_SHORTFALL = 1.05
 _MAX_SHORTFALL = 1.2
 
@@ -54,7 +56,8 @@ class WhiteNoiseFit(NamedTuple):
     sigma: float
     """The noise level, as it was before any clipping."""
     support: float = 0.0
-    """The share of the usable cells that plainly hold this noise and nothing else. By chance,
+    """The share of the usable cells that plainly hold this noise and nothing else: they are
+    homogeneous, and their low band's power is under 0.85 sigma^2. That power scatters by chance, so
     even pure Gaussian noise gives only about a quarter."""
     kurtosis: float = 0.0
     """The noise's excess kurtosis, which is 0 for a Gaussian; also 0 if it was not measured."""
@@ -87,6 +90,7 @@ def fit_white_noise(cells: Cells, plane: int, guess: float) -> WhiteNoiseFit:
     if not count:
         return WhiteNoiseFit(guess)
 
+    # The variance in the pixels as they are, and then as it was before clipping.
     as_stored = float(high_band_variance(power[chosen].sum(axis=0), count))
     measured = as_stored / share_left[chosen].mean()
     variance = (count * measured + _GUESS_WEIGHT * guess * guess) / (count + _GUESS_WEIGHT)
@@ -118,9 +122,10 @@ def shortfall(cells: Cells, spectrum: Floats) -> Floats | None:
     `spectrum` is the noise's standard deviation at each DCT frequency. In each ring of frequencies
     the factor is sqrt(the median over the blocks of power / spectrum^2), and at least 1.
 
-    The result is None unless the largest factor is only a little above 1. The picture is then so
-    smooth that the excess is noise too, as in the speckle of OCT. The choice of parameters would
-    take it for detail, and smooth far too little. A larger excess is the picture's own.
+    The result is None unless there are enough blocks, and the largest factor lies between 1.05 and
+    1.2. So slight an excess means a very smooth picture, in which the excess is noise too, as in
+    the speckle of OCT. Left out of the spectrum, it would be taken for detail, and the image would
+    be smoothed far too little. A larger excess is the picture's own detail.
     """
     is_whole_block = (cells.live & (cells.hidden_share == 0)).all(axis=-1)
     block_power = cells.power[0, is_whole_block].mean(axis=-2)  # (blocks, 64)
@@ -137,7 +142,7 @@ def shortfall(cells: Cells, spectrum: Floats) -> Floats | None:
         coefficients_per_block = CELLS_PER_BLOCK * int(ring.sum())
         typical_power = median / chi_square_median_ratio(coefficients_per_block)
         factors[ring] = math.sqrt(max(typical_power, 1))
-    factors[0] = factors[1]  # the power of a cell's mean is not measured, so it follows the slopes'
+    factors[0] = factors[1]  # a cell's mean has no measured power, so it follows the first ring
 
     is_slight = _MIN_SHORTFALL < factors.max() < _MAX_SHORTFALL
     return factors.reshape(spectrum.shape) if is_slight else None

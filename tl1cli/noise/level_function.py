@@ -2,7 +2,8 @@
 
 The function is a power law, variance = factor * (brightness - black)^power. Photon noise has the
 power 1, and its factor is the detector's gain. Speckle has a higher power. The law is fitted to a
-`VarianceProfile`, which is the variance as measured in bins of brightness.
+`VarianceProfile`, which is the variance as measured in bins of brightness. *Plain counts* are
+pixels in which each photon is one grey level, so that their law has nothing left to fit.
 """
 
 from typing import NamedTuple
@@ -13,20 +14,21 @@ from numpy.typing import NDArray
 from tl1cli.core.arrays import Floats
 
 # All of these are set by judgement.
-_BINS = 12  # of equal counts, and as many again by value
+_BINS = 12  # of each of the two sets that `brightness_bins` merges
 _LOG_VARIANCE_ERROR = 0.15  # what a bin's log variance is commonly off by
-_REWEIGHTING_STEPS = 4
+_REWEIGHTING_ROUNDS = 4
 
 # The grid that is searched. Photon noise comes first.
 _POWERS = np.array([1, 0.5, 1.4, 1.8])
-_BLACK_DEPTHS = np.geomspace(2e-4, 4, 48)  # below the darkest bin, in ranges of brightness
-# Another power is taken only if its misfit, times the factor and plus the penalty, is the lowest.
+# How far black lies below the darkest bin, as a multiple of the range of brightness.
+_BLACK_DEPTHS = np.geomspace(2e-4, 4, 48)
+# To favour photon noise, any power but 1 competes with the misfit 2 * its own + 0.15.
 _OTHER_POWER_FACTOR = 2
 _OTHER_POWER_PENALTY = 0.15
 # Plain counts are taken even if their misfit is so much higher than the best law's. They have no
 # free parameter, so a rough fit is no coincidence.
 _COUNT_MISFIT_ALLOWANCE = 0.6
-_MAX_PIXELS_PER_PHOTON = 20  # the law of plain counts is followed down to so faint a light
+_MAX_PIXELS_PER_PHOTON = 20  # the law of plain counts is trusted down to 1/20 photon a pixel
 
 
 def brightness_bins(brightness: Floats) -> NDArray[np.intp]:
@@ -60,7 +62,7 @@ class VarianceProfile(NamedTuple):
     def misfit(self, variances: Floats) -> Floats:
         """How badly (..., bins) predicted variances fit the measured ones, as (...) numbers.
 
-        It is the weighted mean over the bins of Cauchy's loss,
+        It is the mean over the bins, weighted by sqrt(cells), of Cauchy's loss,
 
             log(1 + (log(measured / predicted) / 0.15)^2).
 
@@ -75,14 +77,15 @@ class VarianceProfile(NamedTuple):
         """For (..., bins) curves, the (..., 1) factors c that about minimise misfit(c * curve).
 
         log c is a robust mean of log(measured / curve), by iteratively reweighted least squares.
+        For Cauchy's loss, a residual r has its bin's weight times 1 / (0.15^2 + r^2).
         """
         log_ratios = np.log(self.variance / curves)
         weights = np.broadcast_to(self._bin_weights, log_ratios.shape)
-        for _ in range(_REWEIGHTING_STEPS):
+        for _ in range(_REWEIGHTING_ROUNDS):
             weighted_sum = (weights * log_ratios).sum(axis=-1, keepdims=True)
             log_factors = weighted_sum / weights.sum(axis=-1, keepdims=True)
             residuals = log_ratios - log_factors
-            weights = self._bin_weights / (_LOG_VARIANCE_ERROR**2 + residuals**2)  # Cauchy's
+            weights = self._bin_weights / (_LOG_VARIANCE_ERROR**2 + residuals**2)
         return np.asarray(np.exp(log_factors))
 
     @property
@@ -149,10 +152,14 @@ class NoiseLevelFunction(NamedTuple):
 def _fits_plain_counts(
     profile: VarianceProfile, step: float, zero: float, rival_misfit: float
 ) -> bool:
-    """Whether to take variance = step * (brightness - zero), and not a law with that misfit."""
-    if not float(profile.brightness[0]) > zero:
+    """Whether to take variance = step * (brightness - zero), and not the best law on the grid.
+
+    `step` is one grey level, `zero` the brightness of a stored 0, and `rival_misfit` that law's.
+    """
+    if not float(profile.brightness[0]) > zero:  # counts would have no variance there
         return False
-    # Under a photon a pixel, a cell's brightness is itself mostly noise, and shows no law.
+    # If even the brightest bin has under a photon a pixel, the measured brightness is itself
+    # mostly noise. No law can then be fitted, and counts are assumed.
     if profile.brightness[-1] - zero < step:
         return True
     count_misfit = profile.misfit(step * (profile.brightness - zero))

@@ -3,8 +3,10 @@
 The 8x8 cells are sorted into bins of brightness. The network's levels give each bin a variance, and
 the bin's homogeneous cells, which hold noise alone, correct it (see homogeneous.py).
 
-Values are in the units of `Cells`, in which the image runs from 0 to 1. Only the live cells of the
-first plane are used: those that are not constant, and are at least half visible.
+A level is a standard deviation of the noise, and the high band is the upper frequencies of a cell's
+DCT. Values are in the units of `Cells`, in which the image runs from 0 to 1. Only the live cells of
+luma or grey are used: those that are not constant, and are at most half NaN. A block is 2x2
+cells.
 """
 
 import numpy as np
@@ -36,8 +38,9 @@ def measure_profile(cells: Cells, levels: Floats, spectrum: Floats) -> VarianceP
         variance = mean(levels^2) * ratio^(trust * fineness).
 
     The ratio is the variance that the homogeneous cells show, over the network's for those cells.
-    The trust grows from 0 towards 1 with their number. The fineness is 1 for white noise, and less
-    where the noise is weak in the high band, since what that band shows is then the picture's.
+    For n such cells in a bin of m, the trust is n / (n + 4 + m / 24). The fineness is 1 for white
+    noise. It is less for noise that is weak in the high band, where the ratio is measured, since
+    that band then shows mostly the picture. The result counts the bin as m (0.02 + trust) cells.
     """
     # Divided by its spectrum, the noise is white, as the search for homogeneous cells needs it.
     whitened_power = cells.power[0, cells.live] / np.square(spectrum.ravel())
@@ -95,18 +98,19 @@ def _brightness_of_bins(cells: Cells, levels: Floats, bins: NDArray[np.intp]) ->
     The result never falls from one bin to the next, so that the first bin stays the darkest.
     """
     means = np.bincount(bins, weights=_denoised_brightness(cells, levels)) / np.bincount(bins)
-    # The noise level function starts at the first bin, and must reach down to its cells.
+    # The noise level function starts at the first bin's brightness, and must cover that bin's
+    # cells. So that brightness may not exceed their plain mean.
     brightness = cells.brightness[cells.live].astype(np.float64)
     means[0] = min(means[0], brightness[bins == 0].mean())
     return np.maximum.accumulate(means)
 
 
 def _denoised_brightness(cells: Cells, levels: Floats) -> Floats:
-    """Each live cell's brightness, or that of the rest of its block if noise explains the gap.
+    """Each live cell's brightness, or the mean of its block's other three cells if that is near.
 
-    The bins are made from the cells' noisy means. By those means, an even sky would seem to have
-    a range of brightness over which the noise does not grow. The other three cells of a block have
-    independent noise, so their mean has no such bias.
+    Near is within what noise of the cell's level explains. The bins are made from the cells' noisy
+    means, so noise alone would spread an even sky over a range of brightness, in which the variance
+    does not grow. The other three cells have independent noise, so their mean has no such bias.
     """
     own = cells.brightness.astype(np.float64)
     block_sums = own.sum(axis=-1, keepdims=True)

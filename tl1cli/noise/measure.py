@@ -7,10 +7,11 @@
     poisson    by brightness             as found
     rician     by place, with a floor    as found
 
-With --sigma, every page and place has that level, unless "poisson" or "rician" is named too.
+A level is a standard deviation of the noise, and the floor is the bias of MRI magnitudes in dark
+places. With --sigma every page and place has that level, unless "poisson" or "rician" is named too.
 
 A guide is a second exposure or a map of sigma, which the user gives with the image. What it shows
-replaces the blind estimate. A map of sigma holds whatever the kind.
+replaces the estimate from the image alone. A map of sigma is obeyed under every kind.
 """
 
 from dataclasses import replace
@@ -85,8 +86,8 @@ def _held_to_sigma(measured: NoiseModel, sigma: float, kind: NoiseKind) -> Noise
     """The model with the user's `sigma` at every place and on every page.
 
     If the measurement found more than plain white noise, it is scaled to that sigma, and keeps its
-    spectrum, its transform and the ratios between its planes. Otherwise every plane gets white
-    noise of exactly that sigma.
+    spectrum, any growth with brightness, and the ratios between the levels of its planes (luma and
+    chroma). Otherwise, or if either sigma is 0, every plane gets white noise of exactly that sigma.
     """
     # Channels that share their noise, as in a grey picture stored as RGB, put it all into luma.
     is_mostly_in_luma = min(measured.levels) < _MIN_INDEPENDENT_CHROMA * measured.levels[0]

@@ -7,8 +7,12 @@ The noise's standard deviation at a pixel is a product of four factors:
 Its correlation between pixels is given by a spectrum: the standard deviation at each of the 8x8 DCT
 frequencies of a cell of 8x8 pixels. Frequency k along an axis has k / 16 cycles per pixel.
 
-Channels are the image's own, such as RGB. Planes are what a method works on: the channels after
-any variance-stabilising transform, as luma and two of chroma, or as one of grey.
+Channels are the image's own, such as RGB. Planes are what a denoising method works on: the channels
+after any variance-stabilising transform (vst), as luma and two of chroma, or as one of grey. The
+DCT and the change to luma and chroma are orthonormal, so white noise keeps its level under both.
+
+A level is a standard deviation of the noise. A page is one 2-D image of a stack, and a series is
+many pages of one scene. A sample is a set of windows that are spread over the image.
 """
 
 import math
@@ -41,7 +45,7 @@ TOO_SMALL = "too small to measure its noise"
 FEW_LEVELS = "too few grey levels to tell noise from drawing"
 
 # Set by judgement.
-_MIN_BLOTCHY_RATIO = 1.4  # the low band's noise level over the high band's; white noise has 1
+_MIN_COARSE_RATIO = 1.4  # the low band's noise level over the high band's; white noise has 1
 _MAX_SHARED_RATIO = 1.3  # between the noise levels of two pages that share a model
 _MAX_SUPPORT_DIFFERENCE = 0.3  # between such pages; a drawing among photographs differs by more
 
@@ -67,15 +71,15 @@ class LevelMap(Protocol):
 class NoiseModel:
     """The noise of a page, a volume or a series, on the scale on which pixels run from 0 to 1.
 
-    In its methods, `channels` are (C, ..., h, w), and `offset` is what to add to them for their
-    distance from zero. `seen` is a tile or a sample, which holds both. `first_page` is the index
-    in the whole image of its first page.
+    In its methods, `channels` are (C, ..., h, w), and channels + `offset` are the intensities
+    measured from the true zero. `seen` is a tile or a sample, which holds both. `first_page` is the
+    index in the whole image of the first page of `seen`.
     """
 
     kind: Kind
     """The nearest kind of noise, as the user is told it."""
     sigma: float
-    """The noise's root mean square over the image; 0 if there is nothing to remove."""
+    """The noise's root mean square over all pixels and planes; 0 if there is nothing to remove."""
     levels: tuple[float, ...]
     """For each plane, the level of white noise that is as strong at middle frequencies, where a
     method has to tell noise from picture."""
@@ -110,7 +114,10 @@ class NoiseModel:
         return cls("white", sigma, (sigma,) * planes)
 
     def scaled_to(self, sigma: float) -> "NoiseModel":
-        """The same kind of noise at another sigma, with its levels and spectrum in proportion."""
+        """The same kind of noise at another sigma, with its levels and spectrum in proportion.
+
+        This model's own sigma must be above 0. Any `single_page_model` keeps its measured sigma.
+        """
         factor = sigma / self.sigma
         spectrum = None if self.spectrum is None else self.spectrum * np.float32(factor)
         levels = tuple(level * factor for level in self.levels)
@@ -146,7 +153,10 @@ class NoiseModel:
         return Sample(self.vst.forward(sample.channels, sample.offset))
 
     def transform_slope(self, channels: Floats, offset: float) -> Floats:
-        """The slope of the stabilising transform at these brightnesses, by a forward difference."""
+        """The slope of the stabilising transform at these brightnesses, by a forward difference.
+
+        The model must have a transform. The result is above 0, in the shape of `channels`.
+        """
         assert self.vst
         step = _SLOPE_STEP * self.sigma
         rise = self.vst.forward(channels + step, offset) - self.vst.forward(channels, offset)
@@ -166,7 +176,7 @@ class NoiseModel:
 
     def pixel_levels(self, seen: BlockOrSample, first_page: int = 0) -> Floats:
         """The noise's standard deviation at each pixel of each channel, with all of its factors."""
-        # A local mean stands for the brightness: where photons are few, a pixel's count does not.
+        # The brightness is a local mean, since where photons are few one pixel is too noisy for it.
         brightness = local_mean(np.nan_to_num(seen.channels), 1) if self.vst else seen.channels
         levels = self.deviation(brightness, seen.offset)
         factors = self._place_and_page_factors(seen, first_page)
@@ -183,7 +193,8 @@ class NoiseModel:
     def _place_and_page_factors(self, seen: BlockOrSample, first_page: int) -> Floats | None:
         """level_map(place) x page_levels[page], or None if the model has neither.
 
-        The result broadcasts to the (pages, ..., h, w) of one channel.
+        The result broadcasts to the (pages, ..., h, w) of one channel. If there are `page_levels`,
+        the first of those axes must run over consecutive pages.
         """
         page_count, *page_shape = seen.channels.shape[1:]
         if not self.page_levels:
@@ -191,7 +202,8 @@ class NoiseModel:
                 return None
             return self.level_map(seen, np.ones(page_count, np.float32))
 
-        # A page beyond those that were measured gets their median, which is put last.
+        # A page beyond those that were measured gets their median: its index is clipped to that
+        # last entry of the table.
         table = np.array([*self.page_levels, np.median(self.page_levels)], np.float32)
         by_page = table.take(first_page + np.arange(page_count), mode="clip")
         along_first_axis = by_page.reshape([page_count] + [1] * len(page_shape))
@@ -232,18 +244,19 @@ class NoiseModel:
     def level_after_blur(self, plane: int, width: float) -> float:
         """The standard deviation of a plane's noise after a Gaussian blur within the page.
 
-        Its variance is the mean over all frequencies f, in cycles per pixel, of the noise's power
-        times what the blur passes of it: exp(-(2 pi width f)^2) along each axis, `width` in pixels.
+        `width` is the Gaussian's standard deviation in pixels. The blurred noise's variance is the
+        mean over all frequencies of the noise's power times the share that the blur passes. That
+        share is exp(-(2 pi width f)^2) along each axis, for f from 0 to 1/2 cycles per pixel.
         """
         frequencies = (np.arange(_FREQUENCY_STEPS) + 0.5) / (2 * _FREQUENCY_STEPS)
-        # A product with these weights is the mean along one axis, of what the blur passes.
+        # power @ weights is the mean, along one axis, of power times the share that is passed.
         weights = np.exp(-np.square(2 * np.pi * width * frequencies)) / _FREQUENCY_STEPS
 
         if self.correlation:  # it is separable, with Y as axis 1 and X as axis 2
             share_down = self.correlation.power(1, _FREQUENCY_STEPS) @ weights
             share_across = self.correlation.power(2, _FREQUENCY_STEPS) @ weights
             return self.levels[plane] * math.sqrt(share_down * share_across)
-        if self.spectrum is None:  # both axes pass the same share, so the root is that share
+        if self.spectrum is None:  # each axis passes weights.sum(), and the root undoes the square
             return self.levels[plane] * float(weights.sum())
         cell_weights = weights @ _spectrum_interpolation(frequencies)  # of a cell's 8 frequencies
         power = np.square(self.by_frequency()[plane], dtype=float)
@@ -253,7 +266,8 @@ class NoiseModel:
         """Filters (h, w) or (pages, h, w) white noise to have the correlations of this plane's.
 
         Within a page, its Fourier transform is multiplied by spectrum / levels[plane]. So the
-        result has the level of `white` at middle frequencies.
+        result has the level of `white` at middle frequencies. Pages are correlated as
+        `between_pages` says. The `correlation` of a series is not applied.
         """
         noise = white
         if self.between_pages.correlation and white.ndim > 2:
@@ -274,13 +288,15 @@ class NoiseModel:
         """Whether this model of a stack will do for one page, whose `sample` gave the model `own`.
 
         It will if both give about the same noise level at that page's brightnesses, and have about
-        the same support.
+        the same `support`. The answer is False if their guides or numbers of planes differ, or if
+        either has no noise, unless texture may hide that page's noise.
         """
         if self.guide != own.guide:
             return False
         if self.single_page_model:
-            # Repeated pages showed more noise than single ones did. If by far, texture hides the
-            # noise, and a page that shows less of it proves nothing. Else compare like with like.
+            # This model came from differences of repeated pages, and `own` from one page. If single
+            # pages showed far less noise than the differences, texture hides it, and a low
+            # `own.sigma` proves nothing. Otherwise `own` is compared with the single pages' model.
             texture_hides_noise = _MAX_SHARED_RATIO * self.single_page_model.sigma < self.sigma
             if texture_hides_noise and own.sigma < self.sigma:
                 return True
@@ -302,11 +318,11 @@ class NoiseModel:
 def is_coarse_spectrum(spectra: Floats) -> bool:
     """Whether the first of (planes, 8, 8) spectra is mostly coarse, as a camera's noise is.
 
-    That is, its level is much higher at low frequencies than at high ones.
+    That is, its level in the lower frequencies is over 1.4 times that in the upper ones.
     """
     low_level = band_levels(spectra, LOW)[0]
     high_level = band_levels(spectra, HIGH)[0]
-    return bool(low_level > _MIN_BLOTCHY_RATIO * high_level)
+    return bool(low_level > _MIN_COARSE_RATIO * high_level)
 
 
 def _root_mean_square(spectrum: Floats) -> float:

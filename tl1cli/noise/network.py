@@ -1,4 +1,4 @@
-"""A small neural network that predicts the noise from an image's features. It draws no pixels.
+"""A small neural network that predicts the noise from an image's features. It outputs no image.
 
 The image is a grid of blocks, each of 2x2 cells of 8x8 pixels, and features.py describes both.
 
@@ -10,7 +10,8 @@ The image is a grid of blocks, each of 2x2 cells of 8x8 pixels, and features.py 
    spectra and the odds of its `TRAITS`.
 
 The same code runs on NumPy arrays to predict, and on PyTorch tensors when `python -m fitting` fits
-the weights. Shapes: B images, each of N windows, each of rows x columns blocks.
+the weights. Shapes: B images, each of N windows, each of rows x columns blocks. A noise level, or
+sigma, is a standard deviation. The first plane is luma, or grey.
 """
 
 import hashlib
@@ -95,7 +96,8 @@ def forward(
     """The network's forward pass, from the features of the `cells` and of the `blocks`.
 
     `live` is (B, N, rows, columns), with 1 for a block that can show noise and 0 for one that is
-    constant or hidden. The features have the blocks in that order. `xp` is numpy or torch.
+    constant or mostly NaN. `cells` is (..., 4, cell features) and `blocks` is (..., block
+    features), with the blocks in the order of `live`. `xp` is numpy or torch.
 
     Given `summaries` are used in place of the image's own. A tile is read with those of the whole
     image's sample, so that a cell's level depends only on the blocks near it.
@@ -103,6 +105,7 @@ def forward(
     network = _ForwardPass(weights, live, list(summaries), xp)
 
     cell_codes = network.relu(network.affine("cell", cells))
+    # "merge" reads the codes of a block's four cells as one row.
     state = network.affine("merge", cell_codes) + network.affine("block", blocks)
     for layer in range(LAYERS):
         state = state + network.update(layer, state)
@@ -149,7 +152,10 @@ class _ForwardPass(NamedTuple):
         return self.affine(f"update{layer}", self.relu(mixed))
 
     def neighbourhood_mean(self, state: Array) -> Array:
-        """The mean state of the 3x3 blocks around each block, as far as they lie in its window."""
+        """The mean state of the 3x3 blocks around each block, as far as they lie in its window.
+
+        The result is (B N, rows, columns x 64), which is the order of `state` in another shape.
+        """
         _, _, rows, columns = self.live.shape
         mean_down = self.xp.asarray(_moving_average_matrix(rows))
         mean_across = self.xp.asarray(_moving_average_matrix(columns))
@@ -172,7 +178,7 @@ class _ForwardPass(NamedTuple):
         matrix, bias = self.weights[f"attend{layer}"]
         # The logits are (B, heads, blocks), since sums along the last axis are the fastest.
         logits = matrix.T @ state.reshape(by_image).swapaxes(1, 2)
-        mask = _MASK_PENALTY * (self.live.reshape(images, 1, -1) - 1)
+        mask = _MASK_PENALTY * (self.live.reshape(images, 1, -1) - 1)  # 0 for a live block
         logits = logits + (bias[:, None] + mask)
         attention = self.xp.exp(logits - self.xp.amax(logits, 2)[..., None])
         return attention @ state.reshape(by_image) / attention.sum(2)[..., None]
@@ -216,6 +222,8 @@ def unpacked(values: Array, cell_features: int, block_features: int) -> Weights:
     remaining = values.astype(np.float32)
     weights = {}
     for name, (inputs, outputs) in shapes(cell_features, block_features).items():
-        matrix, bias, remaining = np.split(remaining, [inputs * outputs, (inputs + 1) * outputs])
+        matrix_end = inputs * outputs
+        bias_end = matrix_end + outputs
+        matrix, bias, remaining = np.split(remaining, [matrix_end, bias_end])
         weights[name] = matrix.reshape(inputs, outputs), bias
     return weights

@@ -1,11 +1,13 @@
 """A map of how the noise level varies with place, which the network reads from any tile.
 
-The map stores no pixels. It keeps what the network saw in the image's sample as a whole, and runs
-the network again on whichever tile is being solved. So all tiles are judged by the same standard,
-and the map is small enough for a parameter file.
+The map stores no pixels. It keeps what the noise network (network.py) saw in the image's sample, a
+set of windows spread over it, and runs the network again on whichever tile is being denoised. So
+all tiles are judged by the same standard, and the map is small enough for a parameter file.
 
-The network gives a level for each cell of 8x8 pixels. The cells come in blocks of 2x2, and a cell
-is live if it can show noise: it is not constant, and at least half of it is visible.
+The network gives a level, the noise's standard deviation, for each cell of 8x8 pixels in the first
+plane (luma or grey). The cells come in blocks of 2x2. A cell is live if it can show noise: it is
+not constant, and at most half of it is NaN. Adding its `offset` to a tile or a sample puts its
+values on the scale that all of them share.
 """
 
 import math
@@ -25,11 +27,10 @@ from tl1cli.pixels.sample import BlockOrSample, Sample
 # All of these are set by judgement.
 MIN_FACTOR = 0.1  # on the noise level, so that no pixel's weight is extreme
 _MAX_FACTOR = 8  # likewise
-_BLUR_WIDTH = 5  # pixels: a standard deviation that hides the outlines of the cells
+_BLUR_WIDTH = 5  # pixels: the standard deviation of a Gaussian that hides the cells' outlines
 _BLUR_REACH = 4  # blur widths, beyond which a cell has no weight
-_BASE_WEIGHT = (
-    0.01  # of any cell; a live one has 1 more, so the others take their neighbours' level
-)
+# Every cell has this weight, and a live one 1 more. So the others take their neighbours' level.
+_BASE_WEIGHT = 0.01
 _CLIPPING_TOLERANCE = 1e-3  # of the image's typical fine detail
 _STRIP_LENGTH = 128  # pixels that are interpolated at once; only the speed depends on it
 
@@ -47,7 +48,8 @@ class NetworkMap:
     summaries: tuple[Floats, ...]
     """What each layer of the network pooled over the sample."""
     unit: float
-    """The noise level that gets the factor 1, as a multiple of `norms.level`."""
+    """The noise level that gets the factor 1. Like the network's levels, it is a multiple of
+    `norms.level`, the typical size of the sample's fine detail."""
     least: float
     """The lowest factor that the map may give."""
 
@@ -69,10 +71,10 @@ class NetworkMap:
         if min(channels.shape[-2:]) < CELL:
             return np.ones(channels.shape[1:], np.float32)
 
-        # Luma is the sum of the C channels over sqrt(C), so their offset grows by sqrt(C).
+        # Luma is the sum of the C channels over sqrt(C), so its offset is sqrt(C) times theirs.
         luma_offset = seen.offset * math.sqrt(len(channels))
-        # A tile can have another offset than the sample had. Rounding then moves a clipped pixel
-        # a little, and it must still count as lying at the extreme.
+        # The network is told which pixels lie at `low` or `high`, since those may be clipped. Under
+        # another offset than the sample's, rounding moves them a little, so both limits move in.
         tolerance = _CLIPPING_TOLERANCE * self.norms.level * (self.high - self.low)
         low = self.low - luma_offset + tolerance
         high = self.high - luma_offset - tolerance
@@ -91,7 +93,7 @@ class NetworkMap:
         Cells that are not live count for little. `low` and `high` are the sample's extremes.
         """
         span = high - low
-        # A tile may hold values far beyond any in the sample.
+        # A tile may hold values far beyond the sample's, so they are clipped one span outside it.
         cells = measure_cells(clip_outliers(planes, low - span, high + span), low, high)
         prediction = predict_noise(cells, self.norms, self.summaries)
         cell_values = _as_cell_grid(prediction.levels[0, 0]) - math.log(self.unit)
@@ -104,7 +106,7 @@ class NetworkMap:
 
 
 def _as_cell_grid(by_block: Floats) -> Floats:
-    """Lays out (block rows, block columns, 4) values as the cells lie: (2 rows, 2 columns)."""
+    """Lays out (rows, columns, 4) values by block as (2 * rows, 2 * columns) values by cell."""
     rows, columns, _ = by_block.shape
     return by_block.reshape(rows, columns, 2, 2).swapaxes(1, 2).reshape(2 * rows, 2 * columns)
 

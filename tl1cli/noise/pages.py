@@ -1,7 +1,8 @@
 """Measures how the noise of one page of a volume relates to that of the next.
 
 A method that joins the pages needs to know whether their noise is independent, and whether it is
-about equally strong. Both are read from the finest diagonal detail, which is mostly noise.
+about equally strong. Both are read from the finest diagonal detail, which is mostly noise. A page
+is one slice, and a noise level is a standard deviation.
 """
 
 import math
@@ -35,9 +36,9 @@ class BetweenPages(NamedTuple):
 
         `sigma` is the noise level at the highest frequencies, or 0 if it is not known. For noise
         of level s with the correlation r, the difference of two pages has the variance
-        2 s^2 (1 - r), and that is solved for r.
+        2 s^2 (1 - r). So r = 1 - (d / s)^2, where d is that difference's level over sqrt(2).
         """
-        # (a - b - c + d) / 2 over each 2x2 pixels, which keeps the level of white noise.
+        # (a - b - c + d) / 2 for each square [[a, b], [c, d]], which keeps white noise's level.
         detail = np.diff(np.diff(stack, axis=1), axis=2) / 2
         is_usable = (counted[:, 1:, 1:] > 0) & (detail != 0)  # constant areas hold no noise
         is_shared = is_usable[1:] & is_usable[:-1]  # by each page and the next
@@ -46,7 +47,7 @@ class BetweenPages(NamedTuple):
 
         level = _deviation(detail[1:][is_shared])
         if sigma:
-            # Texture adds to the detail, and is alike in both pages: it would pass for correlation.
+            # Texture raises s but cancels in the difference, and so would pass for correlation.
             level = min(level, sigma)
         independent_level = _deviation(np.diff(detail, axis=0)[is_shared]) / math.sqrt(2)
         correlation = 1 - (independent_level / level) ** 2
@@ -57,7 +58,7 @@ class BetweenPages(NamedTuple):
 
 
 def _is_steady(detail: Floats, is_shared: NDArray[np.bool_]) -> bool:
-    """Whether the noise level changes little from page to page, in most pairs of neighbours.
+    """Whether, in 3/4 of the pairs of neighbouring pages, the noise levels are alike.
 
     `detail` is (pages, h, w). `is_shared[z]` marks the pixels on which page z is compared with page
     z + 1. If no pair has enough of them, the answer is True.

@@ -6,6 +6,9 @@ everywhere. For photon noise that is the generalised Anscombe transform (Murtagh
 Its plain algebraic inverse would darken dim regions, since the transform is concave, and a denoiser
 also lowers peaks. So `AnscombeTransform.inverse` gives both losses back. It measures them on the
 image itself, and so keeps intensities even where the law of the noise is only roughly right.
+
+That law is variance = factor * (brightness - black)^power (level_function.py), and a noise level is
+a standard deviation. Local means and blurs are within each page, over the last two axes.
 """
 
 import math
@@ -29,7 +32,7 @@ _DETAIL_RADIUS = 5
 _CONTRAST_RADIUS = 10
 _REMAINDER_RADIUS = 13
 _MIN_PHOTONS = 0.02  # in a weight, so that even black takes a share of a loss
-_DETAIL_BLUR = 1.2  # pixels: a Gaussian's width, which keeps leftover noise out of the detail
+_DETAIL_BLUR = 1.2  # pixels: the standard deviation of a blur that keeps noise out of the detail
 _DETAIL_RIDGE = 0.2  # noise variances: detail of this mean square gets half of its loss back
 
 
@@ -40,8 +43,8 @@ class Curve:
     The transform takes the noise's standard deviation to be `least` x^exponent for x above 1, and
     `least` below. Down there the law is unmeasured, or would stretch single photons too far.
 
-    Here a brightness is a distance from zero: a channel's value plus its offset. The names of the
-    fields are keys of a parameter file.
+    Here a brightness is measured from the true zero: it is a channel's value plus its offset. The
+    names of the fields are keys of a parameter file.
     """
 
     origin: float
@@ -49,7 +52,7 @@ class Curve:
     toe: float
     """How far above `origin` the power law starts. It is the unit of x."""
     exponent: float
-    """The power by which the standard deviation grows: 1/2 for photon noise."""
+    """p, the power by which the standard deviation grows: 1/2 for photon noise, and below 1."""
     least: float
     """The standard deviation where the power law starts, in units of brightness."""
     black: float
@@ -61,12 +64,13 @@ class Curve:
     def of(cls, law: NoiseLevelFunction, offset: float) -> "Curve":
         """The curve of a law, with x = 1 at the darkest brightness at which that law is known.
 
-        The law was fitted to channels that have this offset. The light is shifted by 3/8 of a
-        photon, as in Anscombe's transform.
+        The law was fitted to channel values, to which `offset` must be added. As in Anscombe's
+        transform, 3/8 of a photon is added to the signal, which is the brightness above black. So
+        `toe` is the darkest signal plus that shift, and `least`^2 is the law's variance at `toe`.
         """
         darkest_signal = law.darkest - law.black
         darkest_variance = law.factor * darkest_signal**law.power
-        gain = darkest_variance / darkest_signal  # the brightness of one photon, by Poisson's law
+        gain = darkest_variance / darkest_signal  # one photon: variance = gain * signal
         toe = darkest_signal + ANSCOMBE_SHIFT * gain
         variance_at_toe = darkest_variance * (toe / darkest_signal) ** law.power
         return cls(
@@ -95,36 +99,36 @@ class Curve:
         Below 1, x is returned as it is, and the two pieces meet with the same slope. The noise of
         the result has the standard deviation `least` / `toe` at any brightness.
         """
-        power = 1 - self.exponent
+        one_minus_p = 1 - self.exponent
         above = _at_least(x, 1)
         # The first term is 1 where x is below 1, and the second is 0 where it is above.
-        return (above**power + (power - 1)) / power + (x - above)
+        return (above**one_minus_p + (one_minus_p - 1)) / one_minus_p + (x - above)
 
     def plain_inverse(self, stable: Floats) -> tuple[Floats, Floats]:
         """The x that `stabilise` maps to these values s, and the slope dx / ds there.
 
         Above 1, x = (1 + (1 - p)(s - 1))^(1 / (1 - p)), and its slope is x^p. Below 1, x = s.
         """
-        power = 1 - self.exponent
+        one_minus_p = 1 - self.exponent
         above = _at_least(stable, 1)
-        base = (above - 1) * power + 1
-        x_above = base ** (1 / power)
+        base = (above - 1) * one_minus_p + 1
+        x_above = base ** (1 / one_minus_p)
         x = stable - above + x_above
-        return x, x_above / base
+        return x, x_above / base  # x^p = x / x^(1 - p), and base is x^(1 - p)
 
     def denoising_change(self, denoised: Floats, noisy: Floats, level: float) -> Floats:
         """What to add to the `noisy` x to denoise it, without changing its local mean.
 
         `denoised` is a denoiser's result for stabilise(noisy), whose noise level was `level`. The
-        arrays are (..., h, w). The plain inverse of that result leaves a residual, which should
-        be noise alone. Three parts of it are not, and are given back:
+        arrays are (..., h, w). The residual, noisy - plain_inverse(denoised), should be noise
+        alone. Three parts of it are not, and are given back:
 
             noisy + change = plain inverse + transform's bias + lost contrast + smooth remainder
         """
         plain, slope = self.plain_inverse(denoised)
         residual = noisy - plain
         # What the denoiser removed, carried back to x along the transform's tangent. The rest of
-        # the residual is due to the transform's curvature.
+        # the residual, residual - removed, is the bias due to the transform's curvature.
         removed = (self.stabilise(noisy) - denoised) * slope
 
         # That bias goes to the nearby pixels that hold light, and hardly any to black ones.
@@ -134,7 +138,7 @@ class Curve:
         residual -= _lost_contrast(plain, removed, noise_variance=np.square(slope * level))
 
         # The remainder goes back over an area so wide that its noise averages out. The noisiest
-        # pixels have lost the most, and so get the most.
+        # pixels have lost the most, and so get the most. The rest of the residual is the noise.
         weights = self.variance(plain) + _MIN_PHOTONS * self.photon
         return _spread_by_weight(residual, weights, _REMAINDER_RADIUS) - residual
 
@@ -143,8 +147,8 @@ def _lost_contrast(result: Floats, removed: Floats, noise_variance: Floats) -> F
     """The part of what a denoiser `removed` that is a copy of the detail in its own `result`.
 
     A denoiser lowers a peak in proportion to its height, so the loss is c * detail, where the
-    detail is the result after a band-pass filter. Around each pixel, c is found by ridge
-    regression, with each neighbour weighted by 1 / v, its noise's variance:
+    detail is the result after a band-pass filter. Around each pixel, c is found by ridge regression
+    on local means. Each neighbour is weighted by 1 / v, where v is its `noise_variance`:
 
         c = mean(detail * removed / v) / (mean(detail^2 / v) + ridge)
     """
@@ -173,9 +177,9 @@ def _at_least(values: Floats, least: float) -> Floats:
 class AnscombeTransform:
     """Stabilises all channels of an image, each by its own curve, to one common noise level.
 
-    `channels` are (C, ..., h, w), and `offset` is what to add to them for their distance from
-    zero. A channel without a curve has no noise, like the blank blue of a merge. It is 0 while
-    stabilised, and comes back unchanged.
+    `channels` are (C, ..., h, w), and channels + `offset` are measured from the true zero. A
+    channel without a curve has no noise, like the blank blue of a red and green overlay. It is 0
+    while stabilised, and comes back unchanged.
     """
 
     curves: dict[int, Curve]
@@ -188,7 +192,10 @@ class AnscombeTransform:
 
     @classmethod
     def of(cls, laws: Sequence[NoiseLevelFunction | None], sample: Sample) -> "AnscombeTransform":
-        """The transform for a sample's channels, from the law of each; None for a blank one."""
+        """The transform for the channels of a sample of the image, from the law of each.
+
+        A blank channel has None for its law. At least one channel must have a law.
+        """
         curves = {
             index: Curve.of(law, sample.offset) for index, law in enumerate(laws) if law is not None
         }
@@ -218,9 +225,10 @@ class AnscombeTransform:
         for index, curve in self.curves.items():
             noisy = curve.x_of(channels[index], offset)
             stable = denoised[index] / self._output_scale(curve)
+            # The level that the denoiser assumed, in the units of `curve.stabilise`.
             stable_level = curve.least / curve.toe * sigma / self.level
             restored[index] += curve.toe * curve.denoising_change(stable, noisy, stable_level)
-        # No pixel may fall below all the input around it, so that no count becomes negative.
+        # No pixel may fall below the input's minimum nearby (15x15), so no count becomes negative.
         return np.maximum(restored, darkest_nearby(channels))
 
     def plain_inverse(self, stable: Floats, offset: float) -> tuple[Floats, Floats]:
@@ -235,7 +243,7 @@ class AnscombeTransform:
         return values, slope * (curve.toe / scale)
 
     def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
-        """The noise's variance at each of these brightnesses, over its mean square in the sample.
+        """The noise's variance at each of these brightnesses, over `level`^2.
 
         A model with the overall level `sigma` multiplies this by sigma^2. The ratio does not
         depend on sigma, which is taken only because the Rician transform needs it.

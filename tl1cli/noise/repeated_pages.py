@@ -4,7 +4,9 @@ On a single page, texture can hide noise. Two pages of a still scene differ by n
 (second - first) / sqrt(2) is an image of pure noise at the level of one page. That level is a lower
 bound, since a fixed pattern is on both pages and cancels. So it can only raise the estimate.
 
-*Cells* are squares of 8x8 pixels. A *power* is a squared DCT coefficient of a cell, and MIDDLE is
+A *sample* is N windows of the pages, and its `spread` is its range of values. Its C channels become
+C *planes*: luma and chroma, or grey. A *level* is a standard deviation of the noise. *Cells* are
+squares of 8x8 pixels. A *power* is a squared coefficient of a cell's orthonormal DCT, and MIDDLE is
 the band of its 64 frequencies in which levels are compared.
 """
 
@@ -36,7 +38,7 @@ _MAX_DISTANT_POWER_RATIO = 1.1  # distant pages' over neighbours'; with more, th
 _MIN_NOISE_SHARE = 0.8  # of their power, that must look like noise
 
 
-class _Pages(NamedTuple):
+class _WindowIndices(NamedTuple):
     """Indices of a sample's windows. Entry i of each list is the same place, on another page."""
 
     first: list[int]
@@ -45,7 +47,7 @@ class _Pages(NamedTuple):
 
 
 class _Spectra(NamedTuple):
-    """(C, 64) mean powers of the differences between pages, over the sample's squared range."""
+    """The (planes, 64) mean powers of `_noise_image` for pairs of pages, over `spread`^2."""
 
     neighbouring: Floats
     """Of the first page and the second."""
@@ -58,7 +60,8 @@ def corrected_by_repeated_pages(model: NoiseModel, sample: Sample) -> NoiseModel
 
     That happens only if the sample shows one place on several pages, and their differences have
     clearly more noise than `model` says, do not grow with the distance between the pages, and look
-    like noise. Otherwise `model` is returned as it is.
+    like noise. Otherwise `model` is returned as it is. It must be a model of single pages, with no
+    `page_levels`: only a series has those, and a series is measured elsewhere (series/).
     """
     pages = _repeated_windows(sample)
     if not pages.first:
@@ -81,17 +84,17 @@ def corrected_by_repeated_pages(model: NoiseModel, sample: Sample) -> NoiseModel
     return _with_spectrum(model, power, levels, sample.spread)
 
 
-def _repeated_windows(sample: Sample) -> _Pages:
-    """The first, second and last window of each place that the sample shows on enough pages."""
-    windows_by_place = defaultdict(list)
-    for window, origin in enumerate(sample.origins):
+def _repeated_windows(sample: Sample) -> _WindowIndices:
+    """The first, second and last window of each place that the sample shows on 3 pages or more."""
+    indices_by_place = defaultdict(list)
+    for index, origin in enumerate(sample.origins):
         row_and_column = origin[-2:]
-        windows_by_place[row_and_column].append(window)
-    repeated = [windows for windows in windows_by_place.values() if len(windows) >= _MIN_PAGES]
-    return _Pages(
-        first=[windows[0] for windows in repeated],
-        second=[windows[1] for windows in repeated],
-        last=[windows[-1] for windows in repeated],
+        indices_by_place[row_and_column].append(index)
+    repeated = [indices for indices in indices_by_place.values() if len(indices) >= _MIN_PAGES]
+    return _WindowIndices(
+        first=[indices[0] for indices in repeated],
+        second=[indices[1] for indices in repeated],
+        last=[indices[-1] for indices in repeated],
     )
 
 
@@ -100,18 +103,25 @@ def _noise_image(first: Floats, other: Floats) -> Floats:
     return to_luma_chroma(other - first) / np.float32(2**0.5)
 
 
-def _difference_spectra(model: NoiseModel, sample: Sample, pages: _Pages) -> _Spectra | None:
+def _difference_spectra(
+    model: NoiseModel, sample: Sample, pages: _WindowIndices
+) -> _Spectra | None:
     """The mean power spectra of the pages' differences, or None if too few cells can be used.
 
-    Each cell's power is first divided by the relative variance that the model expects of it. So the
-    spectra describe the typical level, even if the usable cells are brighter or noisier than most.
+    Each cell's power is first divided by its relative variance: the model's variance there over
+    sigma^2. So the spectra describe the typical level, even if the usable cells are brighter or
+    noisier than most.
     """
     first = sample.channels[:, pages.first]
     first_variance = _relative_variances(model, first, sample.offset)
 
-    def compared_with_first(windows: list[int]) -> tuple[Floats, Floats]:
-        """Each cell's (C, ..., 64) power in the difference, and its expected relative variance."""
-        other = sample.channels[:, windows]
+    def compared_with_first(indices: list[int]) -> tuple[Floats, Floats]:
+        """Each cell's power and relative variance, in these windows' difference from the first.
+
+        The shapes are (planes, *cells, 64) and (*cells), where `cell_grid.cut` lays out the cells
+        as (windows, block rows, block columns, 4).
+        """
+        other = sample.channels[:, indices]
         power = cell_grid.power_spectra(cell_grid.cut(_noise_image(first, other) / sample.spread))
         variance = (first_variance + _relative_variances(model, other, sample.offset)) / 2
         return power, variance
@@ -119,7 +129,7 @@ def _difference_spectra(model: NoiseModel, sample: Sample, pages: _Pages) -> _Sp
     near_power, near_variance = compared_with_first(pages.second)
     far_power, far_variance = compared_with_first(pages.last)
 
-    differs = (near_power[0] + far_power[0]).sum(axis=-1) > 0  # false for hidden cells too
+    differs = (near_power[0] + far_power[0]).sum(axis=-1) > 0  # false for cells with NaN too
     is_unclipped = _cell_means(sample.clipped[pages.first]) < _MAX_CLIPPED_SHARE
     is_noisy_enough = np.minimum(near_variance, far_variance) > _MIN_RELATIVE_VARIANCE
     is_usable = differs & is_unclipped & is_noisy_enough
@@ -134,16 +144,18 @@ def _difference_spectra(model: NoiseModel, sample: Sample, pages: _Pages) -> _Sp
 def _relative_variances(model: NoiseModel, channels: Floats, offset: float) -> Floats:
     """The model's noise variance in each cell of (C, N, h, w) windows, over its sigma^2.
 
-    It is the mean over the channels, and 1 everywhere for a model that found no noise.
+    It is the mean over the channels, and 1 everywhere for a model that found no noise. The shape is
+    that of `_cell_means`.
     """
     if not model.sigma:
         return _cell_means(np.ones(channels.shape[1:], np.float32))
+    # `pixel_levels` takes the windows for pages, which is harmless without `page_levels`.
     levels = model.pixel_levels(Sample(channels, offset))
     return _cell_means(np.square(levels / model.sigma).mean(axis=0))
 
 
 def _cell_means(windows: Floats) -> Floats:
-    """The mean of each cell of (N, h, w) windows, laid out as `cell_grid.cut` lays out cells."""
+    """The mean of each cell of (N, h, w) windows, as (N, block rows, block columns, 4)."""
     return np.asarray(cell_grid.cut(windows).mean(axis=-1))
 
 
@@ -152,17 +164,18 @@ def _looks_like_noise(planes: Floats) -> bool:
     survey = NoiseSurvey.of(planes)
     if survey is None or survey.odds("noisy") < 0:
         return False
-    noise_power = (survey.level / survey.span) ** 2  # the cells' powers are in these units
+    noise_power = (survey.level / survey.span) ** 2  # the cells' powers are over span^2 too
     total_power = survey.cells.power[0, survey.cells.live].mean()
     return bool(noise_power >= _MIN_NOISE_SHARE * total_power)
 
 
 def _with_spectrum(model: NoiseModel, power: Floats, levels: Floats, unit: float) -> NoiseModel:
-    """The model with this (C, 64) power spectrum, in units of unit^2, and these C plane levels.
+    """The model with this (planes, 64) power spectrum, in unit^2, and this level for each plane.
 
-    It keeps its map and its growth with brightness, and remembers what a single page showed.
+    It keeps any map of the level and any growth with brightness (vst). The given model becomes its
+    `single_page_model`. `levels` are in the image's units.
     """
-    # A cell's mean is not measured, so it takes the power of the two lowest frequencies.
+    # The power of a cell's mean is not measured, so it takes that of frequencies (0, 1) and (1, 0).
     power = power.copy()
     power[:, 0] = power[:, ORDER == 1].mean(axis=1)
     spectrum: NDArray[Any] = unit * np.sqrt(power).reshape(-1, CELL, CELL)  # standard deviations

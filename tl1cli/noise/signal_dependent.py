@@ -6,7 +6,13 @@ level_function.py) fits the measured variances better than a constant does. A mi
 brightness. `even_misfit` is that of the best constant. Coarse noise is much stronger at low
 frequencies than at high ones, as after a camera's processing.
 
-The model gets a transform for each channel, which makes the level even (photons.py).
+A survey holds what the noise network finds in the 8x8 cells of a sample of the image. Its first
+plane is luma or grey, and its `profile` is that plane's variance at each brightness. Plain counts
+are pixels in which each photon is one grey level (`quantum`). A dark field is mostly dark with a
+few bright objects, and a black field is an extreme one.
+
+The model gets a transform for each channel, which makes the noise's standard deviation, or level,
+the same at every brightness (photons.py).
 """
 
 from dataclasses import replace
@@ -37,7 +43,7 @@ def detect_level_function(survey: NoiseSurvey, sample: Sample) -> NoiseLevelFunc
     """The first plane's noise level function, or None if the noise does not follow brightness."""
     network_odds = survey.odds("signal_dependent")
     is_coarse = is_coarse_spectrum(survey.spectra_before_compression)
-    # A good fit can overrule the network, but not if that is sure, and not for coarse noise.
+    # A good fit can overrule the network's no, unless the network is sure or the noise is coarse.
     min_odds = 0 if is_coarse else -DECISIVE_ODDS
     if network_odds < min_odds:
         return None
@@ -77,7 +83,8 @@ def _is_counts_of_one_brightness(
 ) -> bool:
     """Whether the pixels are photon counts, although a constant variance fits them as well.
 
-    One brightness shows no growth, but its noise can have both the variance and the skew of counts.
+    An image of one brightness cannot show that its noise grows. It is still taken for counts if its
+    noise has both the variance and the skew of Poisson's law.
     """
     if not law.is_count:
         return False
@@ -99,10 +106,12 @@ def _has_photon_skew(sample: Sample) -> bool:
 def _combined_odds(law: NoiseLevelFunction, survey: NoiseSurvey) -> float:
     """The log odds that the noise follows this law: the network's, plus the evidence of the fit.
 
-    The fit adds 2 (the constant's misfit - 2 x the law's misfit), and more for plain counts.
+    The fit adds 2 (the constant's misfit - 2 x the law's misfit). Plain counts add 2 more, and a
+    dark field adds 3.
     """
     odds = survey.odds("signal_dependent")
-    # Stars on an even sky say little about their own noise, but light that faint is counted.
+    # A dark field, such as stars on an even sky, has too few bright cells to show the growth. But
+    # such faint light usually has photon noise.
     if _is_dark_field(survey, _DARK_FIELD_RATIO):
         odds += _DARK_FIELD_ODDS
     advantage = survey.profile.even_misfit - _LAW_MISFIT_FACTOR * _misfit(law, survey)
@@ -129,7 +138,8 @@ def signal_dependent_model(
     if len(sample.channels) == 1:
         law = first_plane_law or _fit_level_function(survey, sample)
         vst = AnscombeTransform.of([law], sample)
-        # Stabilising one channel keeps its spectrum, so the survey serves, with its uneven level.
+        # Stabilising one channel keeps its spectrum, so no second survey is needed. The survey is
+        # of the noise before the transform, whose level varies from cell to cell.
         stable_model = signal_independent_model(survey, sample, "auto", varies=True)
     else:
         laws = [_law_of_channel(channel, sample) for channel in sample.channels]
@@ -138,8 +148,8 @@ def signal_dependent_model(
         stable_survey = NoiseSurvey.of(stable.planes) or survey
         stable_model = signal_independent_model(stable_survey, stable, "auto", varies=False)
 
-    # The laws set sigma. For coarse noise the survey's figure may raise it, but never lowers it:
-    # that figure rests on the smoothest cells, which underrate skewed noise.
+    # The laws set sigma. For coarse ("camera") noise, the sigma of `stable_model` may raise it.
+    # That one never lowers it, since it rests on the smoothest cells, which underrate skewed noise.
     sigma = vst.level
     if stable_model.kind == "camera":
         sigma = max(stable_model.sigma, vst.level)

@@ -2,10 +2,13 @@
 
 It starts from the network's spectra in a `NoiseSurvey`. Noise that is clearly white is taken as
 exactly white. Noise that is probably white has its level checked on the cells that hold nothing
-else (level.py). Any other cannot be checked, and is given a margin.
+else (level.py). Other noise cannot be checked, and its level is raised a little, as a margin.
 
 Throughout, `spectra` is (C, 8, 8): for luma or grey and then any chroma, the noise's standard
-deviation at each DCT frequency of a cell, as a multiple of `survey.level`.
+deviation at each DCT frequency of an 8x8 cell, as a multiple of `survey.level`. That is the
+network's overall noise level (a standard deviation) for luma or grey. The C images are called
+planes. `survey.cells` holds statistics of the pixels divided by their range, `survey.span`. Coarse
+noise is much stronger at low frequencies than at high ones.
 """
 
 import math
@@ -58,8 +61,8 @@ def signal_independent_model(
     if not can_be_checked:
         spectra *= _UNCHECKED_MARGIN
     elif not (is_white or varies):
-        # In a very smooth picture, a little more power than predicted is noise too. Not so over
-        # clearly white noise, where such an excess is faint objects.
+        # In a very smooth picture, power a little above the predicted spectrum is noise too, and
+        # raises it. If the noise is clearly white, such an excess is faint objects instead.
         factors = shortfall(survey.cells, survey.level / survey.span * spectra[0])
         if factors is not None:
             spectra[0] *= factors
@@ -98,9 +101,9 @@ def _is_compressed(survey: NoiseSurvey) -> bool:
 def _spectra_by_plane(survey: NoiseSurvey) -> Floats:
     """The network's spectra before compression, as a new float64 array with one for each plane.
 
-    The network gives one spectrum for both planes of chroma. It is shared out between them by their
-    power at middle frequencies, in the three quarters of the cells where that power is lowest. The
-    two factors have a mean square of 1.
+    The network gives one spectrum for both planes of chroma. Each plane gets it times the factor
+    sqrt(P / the mean P of both), where P is that plane's power at middle frequencies, averaged over
+    the three quarters of the cells in which it is lowest.
     """
     luma, chroma = survey.spectra_before_compression
     power = survey.cells.power
@@ -121,8 +124,9 @@ def _spectra_by_plane(survey: NoiseSurvey) -> Floats:
 def _as_white(spectra: Floats, kind: NoiseKind) -> Floats:
     """Flat spectra, each at the level that its plane has in the high band.
 
-    If the network found the noise white, they are scaled so that luma has exactly the network's
-    level. If the user named it white, it may be correlated, and keeps the level of its high band.
+    The high band is the upper frequencies. If it was the network that found the noise white, the
+    spectra are scaled so that luma's is 1, which is exactly `survey.level`. Noise that the user
+    named white may in truth be correlated, and keeps the level of its high band.
     """
     levels = band_levels(spectra, HIGH)
     if kind != "white":
@@ -146,7 +150,8 @@ def _correct_levels(survey: NoiseSurvey, spectra: Floats) -> tuple[float, float]
 def _support_under_a_map(survey: NoiseSurvey, spectra: Floats) -> float:
     """The share of the first plane's cells that plainly hold only noise of the network's level.
 
-    Each cell is first divided by its own predicted level. That level is not corrected.
+    The level varies with place, so each cell is first scaled from its own predicted level to the
+    overall one. Unlike `_correct_levels`, this leaves the spectra as they are.
     """
     guess = _high_band_guesses(survey, spectra)[0]
     return fit_white_noise(survey.cells_at_one_level(), 0, guess).support

@@ -1,13 +1,15 @@
 """Adds simulated noise to an image, for `tl1 add-noise` and for trials against a clean reference.
 
 The kinds are applied in this order, each only if it is asked for. With x on the [0, 1] scale, and
-n1 and n2 independent standard normal numbers for each sample:
+n1 and n2 independent standard normal numbers for each sample (one channel of one pixel):
 
     photons    x <- Poisson(photons * x) / photons
     Gaussian   x <- x + sigma * n1
     Rician     x <- sqrt(x^2 + (sigma * n2)^2)
     stripes    x <- x + the offset of its column
     impulses   x <- 0 or 1, for a random share of the samples
+
+For signed integers, photons and Rician magnitudes count from the stored 0, not from the scale's.
 """
 
 import math

@@ -2,7 +2,8 @@
 
 A survey is the evidence from which estimator.py makes a `NoiseModel`. It holds the statistics of
 the sample's 8x8 cells, and what the network predicts from them. Only live cells are reported:
-those that can show noise, since they are not constant and are at least half visible.
+those that can show noise, since they are not constant and at most half of their pixels are hidden
+(NaN). A sample is a set of windows of the image, and a noise level is a standard deviation.
 """
 
 import math
@@ -24,9 +25,10 @@ from tl1cli.noise.network_map import MIN_FACTOR, NetworkMap
 
 # Thresholds on `NoiseSurvey.odds`, set by judgement for the shipped weights.
 DECISIVE_ODDS = 4  # about 55 to 1
-CLEARLY_WHITE_ODDS = 2.5  # about 12 to 1. In doubt, a measured spectrum costs less than a flat one.
+CLEARLY_WHITE_ODDS = 2.5  # about 12 to 1. Wrongly assuming white costs more than the reverse.
 
-# Outliers are clipped, since beside them float32 would lose the rest. Set by judgement.
+# Outliers are clipped: on a scale that included them, float32 would lose the other pixels' noise.
+# Set by judgement.
 _RANGE_PIXELS = 2000  # about so many give the range of the bulk of the values
 _TAIL_ONE_IN = 100  # one value in so many lies beyond each end of that range
 _OUTLIER_DISTANCE = 30  # widths of that range, from its nearer end
@@ -122,6 +124,7 @@ class NoiseSurvey:
 
         If the network is right, the noise of each then has the overall level.
         """
+        # The network predicts log(level / `_level_unit`).
         squared_levels = np.exp(2 * self.prediction.levels[0])
         relative_variances = squared_levels * (self._level_unit / self.level) ** 2
         return self.cells._replace(power=self.cells.power / relative_variances[..., None])
@@ -144,8 +147,8 @@ class NoiseSurvey:
     def level_map(self, offset: float, floor: float | None = None) -> NetworkMap:
         """A map that gives the noise level at any pixel of the image, as a multiple of `level`.
 
-        If a noise level is given as the `floor`, the map is relative to that, and never below 1.
-        `offset` is what to add to the sample's channels for their distance from zero.
+        If a noise level is given as the `floor`, the map is a multiple of that, and never below 1.
+        The sample's channels + `offset` are its intensities measured from the true zero.
         """
         if floor is None:
             reference_level = self.level
@@ -153,7 +156,7 @@ class NoiseSurvey:
         else:
             reference_level = floor
             min_factor = 1
-        # Luma is the sum of the C channels over sqrt(C), so their offset grows by sqrt(C).
+        # Luma is the sum of the C channels over sqrt(C), so its offset is sqrt(C) times theirs.
         luma_offset = offset * math.sqrt(len(self.cells.power))
         return NetworkMap(
             low=self.low + luma_offset,
@@ -166,9 +169,10 @@ class NoiseSurvey:
 
 
 def _outlier_bounds(plane: Floats) -> tuple[float, float]:
-    """The values below and above which a pixel is an outlier; infinite if there is no telling.
+    """The values below and above which a pixel is an outlier: p1 - 30 w and p99 + 30 w.
 
-    They lie 30 times the range from the 1st to the 99th percentile beyond those percentiles.
+    p1 and p99 are the 1st and 99th percentiles of a subset of the pixels, and w = p99 - p1. The
+    bounds are infinite if w is 0, or if the subset is all NaN.
     """
     values = np.sort(thinned_pixels(plane.ravel(), _RANGE_PIXELS))
     values = values[~np.isnan(values)]

@@ -2,13 +2,18 @@
 
     minimise over s:  TL1(dx (f - s)) + w |dy s| + mu/2 |s|^2.
 
-dx is the difference between neighbouring columns, and dy that between neighbouring rows. The first
-term asks for a scene with few steps across the stripes, and the second for stripes that change
-little along their length. The last leaves to the scene whatever is much broader or stronger than a
-stripe.
+dx f, the *slope*, is the difference between neighbouring columns, and dy f that between
+neighbouring rows. TL1, the Transformed l1 penalty, sums (a + 1) |t| / (a + |t|) over the slopes t:
+it grows like |t| well below a, and levels off above. The first term asks for a scene that is flat
+in pieces along each row, and the second for stripes that change little along their length. The last
+leaves to the scene whatever is much broader or stronger than a stripe.
 
 This is the unidirectional variation of Bouali and Ladjal (2011) with TL1 in place of l1. Across
 a true edge TL1 has levelled off, so the edge does not pull on s.
+
+In the first term each slope is weighted by a *confidence* from 0 to 1, which is low where the scene
+would mask a stripe. The *amplitude* and the *roughness*, which set all scales, are defined in
+`StripeLevel`.
 """
 
 import math
@@ -30,31 +35,32 @@ REACH = 96
 
 # The constants below were tuned on simulated stripes over photographs, micrographs and sinograms.
 # They hold for an image that is divided by sqrt(amplitude * roughness); see `StripeLevel`.
-_SCENE_PENALTY = TL1(a=3)
+_SCENE_PENALTY = TL1(a=3)  # it levels off for slopes above about 3 of those units
 _WEIGHT_PER_ROW = 0.035  # w is this times the stripes' length in rows
 _MAX_WEIGHT = 1e5  # a w under which s cannot vary down a column; it stands in for infinity
 _MU_WHOLE_COLUMNS = 0.015  # for stripes that run from top to bottom
 _MU_CURTAINS = 0.024  # for stripes of a finite length
-_MU_STAIRCASE = 0.1  # for the last step, which removes the staircase from ramps
+_MU_STAIRCASE = 0.1  # for the last solve, which removes the staircase from ramps
 _MU_START = 0.05  # for the least-squares start
 _START_WEIGHT_FACTOR = 9  # times w, for the least-squares start
-_EDGE_HEIGHT = 6  # in amplitudes; a step of this height is as likely an edge as a stripe
+_EDGE_HEIGHT = 6  # in amplitudes; a slope of this height is as likely an edge as a stripe
 _EDGE_WIDTH = 3  # columns: an edge and its two flanks
 _TREND_BLUR = 3  # columns: the standard deviation of the Gaussian that gives the slopes' trend
+_STAIRCASE_WINDOW = 2 * _TREND_BLUR + 1  # columns in which the last solve looks for an edge
 _ROUGHNESS_WINDOW = 3  # columns over which the local roughness is averaged
-_HALF_CONFIDENCE_ROUGHNESS = 1.35  # a local roughness of this many medians halves the confidence
+_HALF_CONFIDENCE_ROUGHNESS = 1.35  # local over overall roughness, at which confidence is halved
 _MIN_ROUGHNESS = 0.03  # in amplitudes, so that a perfectly flat scene has a unit too
 
-# ADMM takes a fixed number of steps and has no stop test, so all boxes of a page are treated alike.
-_STEPS = 24
-_STAIRCASE_STEPS = 8
+# ADMM runs for a fixed number of iterations, so that all tiles of an image are treated alike.
+_ITERATIONS = 24
+_STAIRCASE_ITERATIONS = 8
 _SCHEME = Scheme(
-    eta=0, beta=1, relaxation=1.5, max_outer=_STEPS, max_inner=1, tol_outer=0, tol_inner=0
+    eta=0, beta=1, relaxation=1.5, max_outer=_ITERATIONS, max_inner=1, tol_outer=0, tol_inner=0
 )
 
 
 class StripeLevel(NamedTuple):
-    """The sizes of the stripes and of the scene's detail, in the units of the image."""
+    """The strengths of the stripes and of the scene's texture, in the units of the image."""
 
     amplitude: float
     """The stripes' standard deviation."""
@@ -108,18 +114,18 @@ def separate(f: Floats, level: StripeLevel, length: float) -> Floats:
 
     mu = _MU_WHOLE_COLUMNS if math.isinf(length) else _MU_CURTAINS
     stripes = problem.tl1_estimate(problem.least_squares_estimate(), mu)
-    return unit * (stripes + problem.staircase(stripes))
+    return unit * (stripes + problem.ramp_correction(stripes))
 
 
 @frozen(eq=False)
 class _Separation:
-    """The three steps of `separate`, for one scaled plane f. All arrays are (row, column)."""
+    """The three solves of `separate`, for one scaled plane f. All arrays are (row, column)."""
 
     slopes: Floats
     """dx f, or 0 where that is unknown."""
     is_known: NDArray[np.bool_]
     texture: Floats
-    """The local roughness, scaled to equal `level.roughness` where it halves the confidence."""
+    """The local mean of |dx dy f|, over `_HALF_CONFIDENCE_ROUGHNESS`."""
     level: StripeLevel
     weight: float
     """The model's w."""
@@ -148,7 +154,9 @@ class _Separation:
         steepest = ndimage.maximum_filter1d(np.abs(self.slopes), _EDGE_WIDTH)
         target_dx = self.slopes / (1 + np.square(np.square(steepest / self._edge_height)))
         zeros = np.zeros_like(self.slopes)
+        # The weights are in the order of the array's axes, (dy, dx), but a stack is (dx, dy).
         differences = Differences(axis_weights=(_START_WEIGHT_FACTOR * self.weight, 1))
+        # This minimises mu |s - zeros|^2 + |differences of s - target|^2, for a given target.
         least_squares = ImageUpdate(zeros, differences, _MU_START, beta=1)
         return least_squares(np.stack([target_dx, zeros]))
 
@@ -160,25 +168,26 @@ class _Separation:
         """
         ramp_slope = np.abs(_trend(self._scene_slopes(start)))
         confidence = self.is_known / (1 + (self.texture + ramp_slope) / self.level.roughness)
-        return self._solve(StripePenalty(self.slopes, confidence), mu, _STEPS, start)
+        return self._solve(StripePenalty(self.slopes, confidence), mu, _ITERATIONS, start)
 
-    def staircase(self, stripes: Floats) -> Floats:
-        """The further stripes that make up the staircase which TL1 has left in the scene's ramps.
+    def ramp_correction(self, stripes: Floats) -> Floats:
+        """What to add to the estimate `stripes`, so that the scene's ramps have no staircase.
 
-        TL1 favours flat pieces, so it turns a long ramp, as in a sinogram, into steps. Once the
-        trend is taken off the scene's slopes, those steps look like stripes, and a second solve
-        finds them.
+        TL1 favours flat pieces, so it turns a long ramp of the scene, as in a sinogram, into a
+        staircase. Less the ramp itself, which is the trend of the slopes, a staircase is a sawtooth
+        and looks like stripes. So the model is solved again, for the slopes less their trend.
         """
         from scipy import ndimage
 
-        steps = self._scene_slopes(stripes)
-        steps -= _trend(steps)
-        steepest = ndimage.maximum_filter1d(np.abs(steps), 2 * _TREND_BLUR + 1)
-        # Texture lowers the confidence, and a step of half an edge's height nearby halves it.
+        detrended = self._scene_slopes(stripes)
+        detrended -= _trend(detrended)
+        steepest = ndimage.maximum_filter1d(np.abs(detrended), _STAIRCASE_WINDOW)
         confidence = self.is_known / (1 + self.texture / self.level.roughness)
+        # True edges must stay: a slope of half the edge height nearby halves the confidence.
         confidence /= 1 + (2 * steepest / self._edge_height) ** 2
-        penalty = StripePenalty(steps, confidence)
-        return self._solve(penalty, _MU_STAIRCASE, _STAIRCASE_STEPS, np.zeros_like(self.slopes))
+        penalty = StripePenalty(detrended, confidence)
+        start = np.zeros_like(self.slopes)
+        return self._solve(penalty, _MU_STAIRCASE, _STAIRCASE_ITERATIONS, start)
 
     @property
     def _edge_height(self) -> float:
@@ -188,10 +197,10 @@ class _Separation:
         """dx (f - s), or 0 where that is unknown."""
         return self.is_known * (self.slopes - _dx(stripes))
 
-    def _solve(self, penalty: StripePenalty, mu: float, steps: int, start: Floats) -> Floats:
-        """s after so many ADMM steps from `start`, on penalty(dx s, w dy s) + mu/2 |s|^2."""
-        model = Model(penalty, mu, axis_weights=(self.weight, 1))
-        scheme = replace(_SCHEME, max_outer=steps)
+    def _solve(self, penalty: StripePenalty, mu: float, iterations: int, start: Floats) -> Floats:
+        """ADMM's s, from `start`, for TL1(penalty.slopes - dx s) + w |dy s| + mu/2 |s|^2."""
+        model = Model(penalty, mu, axis_weights=(self.weight, 1))  # the weights of (dy, dx)
+        scheme = replace(_SCHEME, max_outer=iterations)
         # The denoiser's data term mu/2 |s - data|^2 is the model's last term if the data are 0.
         data = np.zeros_like(self.slopes)
         return minimise(data, model, scheme, native=False, start=start).image

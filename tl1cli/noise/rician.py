@@ -5,7 +5,9 @@ bright tissue its mean is nu and its standard deviation is sigma. In air, where 
 deviation is only 0.66 sigma, and its mean is 1.25 sigma. That bias is called the noise floor.
 
 This file has the moments of that law, the tests for a floor, the fit of sigma, and the transform
-that removes the floor. Throughout, a value plus `offset` is its magnitude.
+that removes the floor. Throughout, a value plus `offset` is its magnitude. The noise of an image is
+measured in *cells* of 8x8 pixels. A `VarianceProfile` pools those into *bins* of like brightness.
+A *sum of squares* is a magnitude that combines several receiver coils, and has a higher floor.
 """
 
 from functools import cache
@@ -30,14 +32,14 @@ _DARKEST_CELL_SHARE = 0.05  # of an image, which is taken for its air. Set by ju
 
 # The test for several coils. All of these are set by judgement.
 _AIR_QUANTILES = (0.02, 0.12)  # of the SNR. All places between them must be air.
-_MAX_AIR_SNR_SPREAD = 1.4  # the ratio of those two quantiles; a real sum of squares needs over 1.2
+_MAX_AIR_SNR_SPREAD = 1.4  # the ratio of those quantiles; it exceeds 1.2 in a real sum of squares
 _TISSUE_QUANTILE = 0.9  # of the SNR
 _MIN_TISSUE_CONTRAST = 3  # tissue's SNR over that of air
 # Air's variance over that of tissue, which is about a half for any number of coils.
 _MIN_AIR_VARIANCE_RATIO = 0.3
 _MAX_AIR_VARIANCE_RATIO = 0.8
 
-# The search for sigma. Derived: air, which has the least noise, has sigma / 1.53.
+# The search for sigma. Derived: sigma is at most 1.53 times a magnitude's deviation, as in air.
 _MAX_SIGMA_OVER_DEVIATION = 1.6
 _SIGMA_CANDIDATES = 400
 # When the mean of air may replace the fitted sigma. All of these are set by judgement.
@@ -97,7 +99,7 @@ def has_rician_floor(sample: Sample, *, is_medical_format: bool) -> bool:
 
     Their mean over their noise level must be one that air can have, with any number of coils.
     `is_medical_format` says that the file has a format for medical scans, and then that is enough.
-    Otherwise the network that estimates the noise must also find it more likely Rician than not.
+    Otherwise the neural network behind `NoiseSurvey` must also find Rician noise likelier than not.
     """
     survey = NoiseSurvey.of(sample.planes)  # the brightness and noise level of each small cell
     if survey is None:
@@ -106,7 +108,7 @@ def has_rician_floor(sample: Sample, *, is_medical_format: bool) -> bool:
     mean_magnitude = np.mean(survey.brightness[is_darkest] + sample.offset)
     snr = mean_magnitude / np.mean(survey.levels[is_darkest])
     has_snr_of_air = _MIN_AIR_SNR < snr < _MAX_AIR_SNR
-    return bool(has_snr_of_air and (is_medical_format or survey.odds("rician") > 0))
+    return bool(has_snr_of_air and (is_medical_format or survey.odds("rician") > 0))  # log odds
 
 
 def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bool:
@@ -146,9 +148,9 @@ def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bo
 def rician_sigma(profile: VarianceProfile, offset: float) -> float:
     """The sigma of the complex noise, from the variance that was measured at each brightness.
 
-    It is first fitted to those variances. The mean of air, which is 1.25 sigma, gives it more
-    exactly, and removing the floor needs that. So that estimate is returned instead, if enough of
-    the image is as bright as air should be, and the two roughly agree.
+    Sigma is first fitted to those variances. But air has the mean 1.25 sigma, which gives a more
+    exact estimate, as the removal of the floor needs. That second estimate is returned if enough
+    cells are about as bright as the fitted sigma predicts for air, and the two roughly agree.
     """
     magnitudes = profile.brightness + offset
     fitted_sigma = _sigma_from_variances(profile, magnitudes)
@@ -180,9 +182,11 @@ def _sigma_from_variances(profile: VarianceProfile, magnitudes: Floats) -> float
 
 @frozen
 class RicianTransform:
-    """Removes the noise floor after denoising. It takes the place of a stabilising transform.
+    """Removes the noise floor after denoising.
 
-    A denoiser estimates the mean magnitude, and `inverse` maps that to the signal.
+    It has the interface of a variance-stabilising transform: `forward` is applied before the
+    denoiser, and `inverse` after it. A denoiser estimates the mean magnitude, and `inverse` maps
+    that to the signal.
     """
 
     def forward(self, channels: Floats, offset: float) -> Floats:
@@ -203,7 +207,8 @@ class RicianTransform:
         """
         table = rician_moments()
         damping = np.minimum(table.signal / _MIN_EXACT_SIGNAL, 1) ** 2
-        # The bias is interpolated, not the signal itself, so that it holds beyond the table's end.
+        # The table is of the bias, mean - damped signal, and not of the signal itself. Beyond its
+        # end np.interp repeats the last entry, which is right for the bias: that is nearly 0 there.
         bias_table = table.mean - table.signal * damping
 
         mean_of_air = table.mean[0] * sigma

@@ -5,7 +5,10 @@ that sign is soon unrelated further down the column, whereas a stripe keeps it. 
 two signs is their mean product: 1 if they are always equal, and 0 if they are unrelated. Signs are
 used so that a few strong edges count no more than any other pixels.
 
-Arrays hold *bands*, the means of a few rows (see pixels/row_bands.py). NaN marks hidden pixels.
+The curvature is v[x - d] - 2 v[x] + v[x + d], for a *spacing* d of columns: a fine one for thin
+stripes, and a coarse one for broad stripes. A *box* is a rectangle cut from the image. Its rows are
+*bands*, the means of a few image rows, and a *lag* is a distance in bands. A *block* is a group of
+neighbouring columns. NaN marks hidden pixels.
 """
 
 import math
@@ -28,7 +31,7 @@ from tl1cli.noise.stripe_statistics import (
 )
 from tl1cli.pixels.row_bands import to_bands
 
-# The least agreement, by the curvature's spacing. Of 150 images without stripes, none reached it.
+# The least agreement of obvious stripes, by spacing. None of 150 images without stripes reached it.
 _OBVIOUS_AGREEMENT = {FINE_SPACING: 0.2, COARSE_SPACING: 0.33}
 
 # The other thresholds must separate weaker stripes from scenes. They are set by judgement.
@@ -45,7 +48,7 @@ _MIN_BLOCKS = 4
 _MAX_BLOCKS = 16
 
 # The search for the stripes' length.
-_FIRST_LAG = SCENE_LAG // 2  # bands; the correlation here stands for the peak, without the noise
+_FIRST_LAG = SCENE_LAG // 2  # bands; it stands in for lag 0, where noise would add to the peak
 _LAG_GROWTH = 1.5  # from each lag to the next
 _MAX_LAG_SHARE = 0.75  # of a box's height; a longer lag leaves too few pairs
 _MIN_LENGTH = 8  # bands
@@ -93,7 +96,7 @@ class StripeEvidence:
 
     @property
     def is_possible(self) -> bool:
-        """Whether there is enough for a user who knows of stripes, maybe in a part of the image."""
+        """Whether there is weak evidence, maybe from a part of the image: enough if a user asks."""
         return self.mean_agreement > _POSSIBLE_AGREEMENT
 
     @property
@@ -109,7 +112,7 @@ class StripeEvidence:
 
     @property
     def runs_end_to_end(self) -> bool:
-        """Whether the top and the bottom share their stripes, given that there are any."""
+        """Whether the boxes' tops and bottoms agree, as a mean over all columns, at any spacing."""
         return any(
             self._end_to_end_agreement(spacing).mean() > _END_TO_END_AGREEMENT
             for spacing in self._signs
@@ -154,26 +157,31 @@ class StripeEvidence:
         return self._is_large_enough and is_bar_pattern(self._boxes[0])
 
     def _shows_stripes(self, spacing: int, thresholds: dict[int, float]) -> bool:
-        """Whether most blocks of columns agree by more than the spacing's threshold, and chance."""
+        """Whether three in four blocks agree down the image by more than `thresholds[spacing]`.
+
+        The agreement must also exceed chance, and must not be due to a bar code.
+        """
         if not self._is_large_enough:
             return False
         by_column = self._agreement(spacing, SCENE_LAG, flat_disagrees=True)
         pair_count = self._boxes[:, SCENE_LAG:].size
+        # The mean of n products of unrelated signs has the standard error 1 / sqrt(n).
         chance = _MIN_STANDARD_ERRORS / math.sqrt(pair_count)
         agrees = _lower_quartile_of_blocks(by_column) > max(thresholds[spacing], chance)
         return agrees and not self.is_bar_pattern
 
     def _is_evenly_spread(self, spacing: int) -> bool:
-        """Whether the lasting curvature is of a like size in all columns, not held by a few edges.
+        """Whether all columns hold some lasting curvature, and not just a few edges all of it.
 
-        That tells weak stripes from ruled paper under noise. What lasts is found by averaging the
-        bands into longer ones, twice.
+        That tells weak stripes from ruled paper under noise. The lasting curvature is the mean over
+        many bands, which `to_bands` gives if applied twice. Geary's ratio is its mean absolute
+        deviation over its standard deviation.
         """
         lasting_curvature = to_bands(to_bands(curvature(self._boxes, spacing)))
         return geary_ratio(lasting_curvature) > _MIN_GEARY_RATIO
 
     def _clearest_spacing(self) -> int:
-        """The spacing whose mean agreement is the larger multiple of its threshold."""
+        """The spacing whose mean agreement is the larger multiple of its `_LIKELY_AGREEMENT`."""
 
         def relative_agreement(spacing: int) -> float:
             return float(self._agreement(spacing, SCENE_LAG).mean() / _LIKELY_AGREEMENT[spacing])
@@ -189,10 +197,11 @@ class StripeEvidence:
         return math.sin(math.pi / 2 * agreement)
 
     def _agreement(self, spacing: int, lag: int, *, flat_disagrees: bool = False) -> Floats:
-        """For each column with known pixels, the mean product of its signs `lag` bands apart.
+        """For each column, the mean product of its signs `lag` bands apart, over all the boxes.
 
-        With `flat_disagrees`, two curvatures of exactly 0 count as -1 and not as 0. Stripes would
-        leave nothing perfectly flat, so that speaks for a drawing.
+        Columns without a known pair are dropped from the result. With `flat_disagrees`, two
+        curvatures of exactly 0 count as -1 and not as 0: stripes would leave nothing perfectly
+        flat, so flatness speaks for a drawing.
         """
         signs, is_known = self._signs[spacing]
         upper = signs[:, :-lag]
@@ -207,9 +216,11 @@ class StripeEvidence:
         return _mean_votes(vote_sums, vote_counts)
 
     def _end_to_end_agreement(self, spacing: int) -> Floats:
-        """For each column with known pixels, how well its top's majority sign matches its bottom's.
+        """For each column, how well the majority sign of its top matches that of its bottom.
 
-        That is the mean product of the two over the boxes, less what unrelated signs would give.
+        That is the mean of top * bottom over the boxes in which both ends are known, less the
+        mean(top) * mean(bottom) that unrelated signs would give. Columns that have no such box are
+        dropped from the result. A majority is -1 or 1, or 0 if it is tied or hidden.
         """
         signs, is_known = self._signs[spacing]
         end_bands = int(_END_SHARE * self._bands)
@@ -218,7 +229,8 @@ class StripeEvidence:
         has_both_ends = is_known[:, :end_bands].any(axis=1) & is_known[:, -end_bands:].any(axis=1)
         vote_sums = (top_majority * bottom_majority).sum(axis=0)
         # Chance is not 0 where one sign prevails in all columns. It does in text, since a thin
-        # stroke curves one way at its middle, and the other way at both its flanks.
+        # stroke curves one way at its middle, and the other way at both its flanks. Hidden ends
+        # count as 0 in these two means, so they make the correction smaller.
         chance = top_majority.mean() * bottom_majority.mean()
         return _mean_votes(vote_sums, has_both_ends.sum(axis=0)) - float(chance)
 
@@ -232,7 +244,10 @@ def _mean_votes(sums: NDArray[np.int32], counts: NDArray[np.int32]) -> Floats:
 
 
 def _lower_quartile_of_blocks(by_column: Floats) -> float:
-    """The value that three in four blocks of columns reach, each block taken by its mean."""
+    """The value that three in four blocks of columns reach, each block taken by its mean.
+
+    The blocks are of equal width. Columns that are left over at the end are ignored.
+    """
     columns = len(by_column)
     wanted_blocks = max(columns // _BLOCK_WIDTH, _MIN_BLOCKS)
     block_count = min(wanted_blocks, _MAX_BLOCKS, columns)

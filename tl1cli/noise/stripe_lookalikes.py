@@ -1,6 +1,8 @@
 """Recognises pictures whose own content looks like vertical stripes: bar codes, and text.
 
-Arrays hold *bands*, the means of a few rows (see pixels/row_bands.py). NaN marks hidden pixels.
+A *box* is a rectangle cut from the image. Its rows are *bands*, the means of a few image rows. A
+*block* is a group of neighbouring columns, and a *level* is a grey level. Geary's ratio is the mean
+absolute deviation over the standard deviation. NaN marks hidden pixels.
 """
 
 import numpy as np
@@ -14,12 +16,12 @@ from tl1cli.pixels.row_bands import known_mean, known_median, to_bands
 # scene. They are set by judgement.
 _BAR_BLOCKS = 6  # blocks of columns that are judged apart, so that a margin does not decide
 _MIN_BAR_GEARY_RATIO = 0.85  # two levels in equal parts give 1, and Gaussian stripes 0.8
-_MIN_BAR_CONTRAST = 0.15  # the columns' standard deviation over their mean
+_MIN_BAR_CONTRAST = 0.15  # the standard deviation of the column means, over their mean
 _FAR_LAG = 2 * SCENE_LAG  # bands
-_MAX_FAR_CHANGE = 1.6  # the change over `_FAR_LAG` bands, over that to the next band; 1 for noise
+_MAX_FAR_CHANGE = 1.6  # the change across `_FAR_LAG` bands / that across one band; 1 for noise
 
-# Pages of text, sharp or scanned, gave more than both of these. Stripes over other scenes gave
-# less of the first if they added, and less of the second if they multiplied or were clipped.
+# Pages of text, sharp or scanned, exceeded both limits. Over other scenes, additive stripes stayed
+# below the agreement, and multiplicative or clipped stripes stayed below the slope.
 _MIN_TEXTURE_AGREEMENT = 0.3  # of the signs of brightness and texture, from 0 (chance) to 1
 _MIN_TEXTURE_SLOPE = 0.22  # the change in texture for each unit of change in brightness
 _TEXT_SPACING = 3  # columns, for the curvature; set by judgement
@@ -44,8 +46,9 @@ def is_bar_pattern(box: Floats) -> bool:
     if far_change == 0:  # constant columns come from no sensor, but from a drawn bar code
         return True
     has_no_scene = far_change < _MAX_FAR_CHANGE * near_change
-    spare_contrasts = [block.std() - _MIN_BAR_CONTRAST * abs(block.mean()) for block in blocks]
-    has_contrast_of_ink = np.median(spare_contrasts) > 0
+    # Above 0 if std / |mean| exceeds the limit, but without a division by a mean of 0.
+    contrast_margins = [block.std() - _MIN_BAR_CONTRAST * abs(block.mean()) for block in blocks]
+    has_contrast_of_ink = np.median(contrast_margins) > 0
     return bool(has_no_scene and has_contrast_of_ink)
 
 
@@ -62,7 +65,7 @@ def _median_change(box: Floats, lag: int) -> float:
 
 
 def is_text(boxes: Floats) -> bool:
-    """Whether the columns of (box, band, column) differ in texture as they differ in brightness.
+    """Whether (box, band, column) shows text: its columns' texture follows their brightness.
 
     Lines of text make stripes, and so do the letters of a monospaced font. But there the texture
     comes and goes with the brightness, whereas a sensor's stripes leave the texture as it is.
@@ -70,7 +73,8 @@ def is_text(boxes: Floats) -> bool:
     A column's texture is its mean absolute change from band to band. The brightness of a box's top
     half is compared with the texture of its bottom half, and the other way round, so that no single
     object counts. Both are taken as curvatures (second differences) across the columns, which drops
-    slow changes.
+    slow changes. Their signs must agree, and the regression of texture on brightness must be steep.
+    Either direction counts, since ink may be dark or light.
     """
     if not is_large_enough(boxes):
         return False
@@ -94,7 +98,8 @@ def is_text(boxes: Floats) -> bool:
 
     # The regression slope of texture on brightness is this covariance over this variance.
     covariance = np.mean(mean * opposite_texture)
-    stripe_variance = np.mean(mean[0] * mean[1])  # of what the two halves share
+    # The product of top and bottom keeps only the variance of the brightness that runs down both.
+    stripe_variance = np.mean(mean[0] * mean[1])
     is_steep = abs(covariance) > _MIN_TEXTURE_SLOPE * stripe_variance
     return bool(signs_agree and is_steep)
 

@@ -20,8 +20,9 @@ def simulate_stripes(
 ) -> NDArray[np.floating[Any]]:
     """A read-only plane of Gaussian stripes, one pixel wide, with the standard deviation `level`.
 
-    Each column (or row) has one value. Given a `length`, the value drifts instead, as in a
-    curtain: that is the full width at half maximum of its autocorrelation, in pixels.
+    Each column (or row) has one value. Given a finite `length`, the value drifts along the
+    stripe, and its autocorrelation has that full width at half maximum, in pixels. Such stripes are
+    called curtains.
     """
     if not 0 <= level < math.inf:
         raise UsageError(

@@ -2,8 +2,9 @@
 
 Most are read from the *curvature*, the second difference across the columns. A scene's curvature
 decorrelates within a few bands down the image, whereas that of a stripe persists. A *band* is the
-mean of a few rows (see pixels/row_bands.py), and a *box* is a rectangle cut from a page. NaN marks
-hidden pixels.
+mean of a few rows (see pixels/row_bands.py), and a *box* is a rectangle cut from an image. A *lag*
+is a distance in bands. The stripes' *length* is the full width at half maximum of their
+autocorrelation down the columns. NaN marks hidden pixels.
 """
 
 import math
@@ -27,10 +28,12 @@ COARSE_SPACING = 3
 SPACINGS = (FINE_SPACING, COARSE_SPACING)
 
 _MIN_COLUMNS = 16  # fewer say too little about stripes
-# Limits on the lag of a covariance, as shares of the stripes' length, so they are still correlated.
+# Limits on the lag of a covariance, as shares of the stripes' length. Over such a lag the stripes
+# are still correlated.
 _MIN_LAG_SHARE = 1 / 8
 _MAX_LAG_SHARE = 1 / 4
-# For a covariance, curvature is capped at the lesser of these, so that edges weigh little.
+# For a covariance, |curvature| is capped at this percentile or at this many times its median,
+# whichever is less, so that edges weigh little.
 _CAP_PERCENTILE = 95
 _CAP_MEDIANS = 4
 
@@ -51,9 +54,9 @@ def is_large_enough(boxes: Floats) -> bool:
 
 
 def roughness(values: Floats) -> float:
-    """The median of |dx dy f| over (..., band, column): the size of texture and noise.
+    """The median of |dx dy f| over (..., band, column): the strength of texture and noise.
 
-    The difference down the columns cancels long stripes, so they do not count.
+    dx is the difference across the columns, and dy that down them. dy cancels long stripes.
     """
     dx_dy = np.diff(np.diff(values, axis=-1), axis=-2)
     return known_median(np.abs(dx_dy))
@@ -97,7 +100,8 @@ def stripe_amplitude(plane: Floats, length: float) -> float:
 def _covariance_lag(bands: int, length: float) -> int:
     """How many bands apart to compare stripes of this length, in a sample `bands` high.
 
-    For finite stripes it is `SCENE_LAG`, held between two shares of their length.
+    It is `SCENE_LAG`, clipped to between 1/8 and 1/4 of the length. For infinite stripes it is half
+    the height, so that the top half is compared with the bottom half.
     """
     if math.isinf(length):
         return bands // 2
@@ -108,7 +112,8 @@ def _covariance_lag(bands: int, length: float) -> int:
 def _shared_covariance(upper: Floats, lower: Floats, spacing: int) -> Floats:
     """The (channel, channel) covariance of the stripes that two (channel, ..., column) share.
 
-    It is the mean product of their curvatures, made symmetric, over the curvature's gain.
+    It is the mean product of their curvatures, made symmetric. A division by
+    `CURVATURE_VARIANCE_GAIN` turns that into the covariance of the stripes themselves.
     """
     channels = len(upper)
     pairs = np.stack([curvature(upper, spacing), curvature(lower, spacing)])
@@ -123,7 +128,10 @@ def _shared_covariance(upper: Floats, lower: Floats, spacing: int) -> Floats:
 
 
 def _cap_outliers(pairs: Floats) -> None:
-    """Scales the largest pixels of (2, channel, pixel) down to a cap, in place, keeping colours."""
+    """Caps each pixel's norm over the channels of (2, channel, pixel), in place.
+
+    All channels of a pixel are scaled alike, which keeps its colour.
+    """
     norms = np.linalg.norm(pairs, axis=1, keepdims=True)
     median, high_percentile = np.percentile(norms, [50, _CAP_PERCENTILE])
     cap = min(high_percentile, _CAP_MEDIANS * median)

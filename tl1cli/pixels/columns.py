@@ -1,10 +1,12 @@
 """Finds single bad columns, by judging each column against its neighbours.
 
-A *dead column* does not follow the scene, so it is filled. A *line* does follow the scene, at a
-level of its own. Vo, Atwood and Drakopoulos (2018) call the first an unresponsive or fluctuating
-stripe, and the second a full stripe.
+A *dead column* does not follow the scene, so it is filled. A *line* does follow the scene, but with
+an offset of its own. Vo, Atwood and Drakopoulos (2018) call the first an unresponsive or
+fluctuating stripe, and the second a full stripe.
 
-A pixel's *excess* is its value less the median of the pixels to its left and right. Planes are
+A pixel's *excess* is its value less the median of a few pixels of its row, centred on it. A
+column's *spread* is a robust deviation: the distance from its median that covers a given share of
+its rows. A line's *shoulders* are the two columns beside it, if they share its excess. Planes are
 (row, column), with NaN at hidden pixels.
 """
 
@@ -18,23 +20,24 @@ from tl1cli.core.arrays import Floats
 from tl1cli.core.robust import robust_deviation
 
 MIN_SCENE_WIDTH = 4
-"""In columns. So many odd columns side by side, or more, are taken for a part of the scene."""
+"""In columns. A feature that is at least this wide is taken for a part of the scene."""
 
 WIDE_REACH = 2 * MIN_SCENE_WIDTH
 """In columns on each side: the widest neighbourhood against which a bad column is judged."""
 
 # These must separate dead columns and lines from the thin upright things of a scene. They are set
-# by judgement. The "typical step" is the spread of the differences between nearby columns.
+# by judgement. A column's "typical step" is the spread of the differences between neighbouring
+# columns, as a median over those nearby.
 _MIN_FLUCTUATION = 6  # typical steps; a column whose excess spreads by more is dead
 _MIN_STUCK_EXCESS = 1.5  # typical steps, by which a stuck column differs from its neighbours
 _MAX_STUCK_SPREAD = 0.2  # of the spread of its neighbours' values
-_SPREAD_QUANTILE = 0.7  # a spread is the distance from the median that covers this share of rows
+_SPREAD_QUANTILE = 0.7  # the share of the rows that a spread covers, for values and for steps
 _MIN_TYPICAL_STEP = 1e-4  # of the largest spread of any column; a smaller step is only rounding
 _MIN_ROWS = 8  # a stub of a column, as in the corner of a tilted picture, looks stuck by chance
 _MIN_SHARED_EXCESS = 0.4  # a neighbour with this share of a column's excess is part of one object
 _MAX_LINE_GAPS = 0.15  # the share of the rows that a line may be missing from
 
-# Derived: both neighbours of a line exceed two standard deviations by chance once in 2,000.
+# Derived: Gaussian stripes lift both neighbours of a line this far by chance once in 2,000.
 _MIN_SHOULDER = 2  # in standard deviations of the stripes
 
 
@@ -60,20 +63,20 @@ def dead_columns(plane: Floats) -> NDArray[np.bool_]:
 
     is_dead = np.asarray(can_be_judged & (is_fluctuating | is_stuck))
     if is_dead.any():
-        # The core of a bright trace, such as a spectrum's, fluctuates too, or looks stuck if it is
-        # saturated. Only its shoulders tell it from a fault.
-        levels = steady_excess(plane, WIDE_REACH)
-        stripe_deviation = robust_deviation(levels)
+        # A thin bright object of the scene, such as a spectrum's trace, fluctuates too, or looks
+        # stuck if it is saturated. But unlike a fault it has shoulders.
+        median_excess = steady_excess(plane, WIDE_REACH)
+        stripe_deviation = robust_deviation(median_excess)
         for run in runs(np.flatnonzero(is_dead).tolist()):
-            is_dead[run] = not has_shoulders(levels, run, stripe_deviation)
+            is_dead[run] = not has_shoulders(median_excess, run, stripe_deviation)
     return is_dead
 
 
 def line_levels(plane: Floats, threshold: float) -> Floats:
     """For each column, its median excess if the column is a line, and otherwise 0.
 
-    A line is thin, the size of its median excess is above `threshold`, and in nearly all rows its
-    excess is at least half the threshold, with one sign.
+    A line is narrower than `MIN_SCENE_WIDTH`, its |median excess| is above `threshold`, and in
+    nearly all rows its excess is above half the threshold, with one sign.
     """
     excess = plane - median_across(plane)
     median = column_medians(excess)
@@ -86,9 +89,9 @@ def line_levels(plane: Floats, threshold: float) -> Floats:
 def steady_excess(plane: Floats, reach: int, share: float = 0.5) -> Floats:
     """For each column, the signed excess that it reaches in at least this share of the rows.
 
-    The excess is over the columns within `reach`. A share of 1/2 gives the median excess. A larger
-    share gives whichever value between the quantiles 1 - share and share is nearest to 0. A hidden
-    column gets 0.
+    The excess is over the columns within `reach`. `share` must be at least 1/2, which gives the
+    median excess. In general the result is the value nearest to 0 between the excess's quantiles
+    1 - share and share. A hidden column gets 0.
     """
     excess = plane - median_across(plane, reach)
     low = _column_quantiles(excess, 1 - share)
@@ -100,8 +103,8 @@ def steady_excess(plane: Floats, reach: int, share: float = 0.5) -> Floats:
 def has_shoulders(excess: Floats, line: range, stripe_deviation: float) -> bool:
     """Whether the columns on both sides of a line share its sign, by more than stripes explain.
 
-    `excess` has one value for each column. A lens spreads a line of the scene into its neighbours,
-    whereas a sensor's fault ends at its column's border.
+    `excess` has one value for each column. A lens blurs a line of the scene into its neighbours,
+    whereas a sensor's fault ends with its column. A line at the image's border gives False.
     """
     if line.start == 0 or line.stop == len(excess):
         return False
@@ -158,9 +161,10 @@ def median_across(values: Floats, reach: int = MIN_SCENE_WIDTH) -> Floats:
 
 
 def _is_thin(plane: Floats) -> NDArray[np.bool_]:
-    """For each column, whether too few columns around it share its excess to be a scene's object.
+    """For each column, whether it is too thin to be an object of the scene.
 
-    That is false in the middle of something wider, such as the gap beside a door.
+    It is thin if fewer than `MIN_SCENE_WIDTH` of the columns around it, itself included, have a
+    fair share of its median excess, with the same sign.
     """
     excess = column_medians(plane - median_across(plane, WIDE_REACH))
     reach = MIN_SCENE_WIDTH - 1

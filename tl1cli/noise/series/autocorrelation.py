@@ -1,7 +1,9 @@
 """The correlation of a series' noise between neighbouring voxels, along Z, Y and X.
 
-It is measured in the residuals that a low-rank fit leaves of small windows. Interpolation and
-zero-filling cause such correlation, as in most MRI.
+Interpolation and zero-filling cause such correlation, as in most MRI. It is measured in the
+residuals that a low-rank fit leaves of small *windows*, each of which is a few hundred voxels. A
+*series* is many images (*pages*) of one scene, and a *run* holds some windows over a few dozen
+consecutive pages.
 """
 
 import numpy as np
@@ -12,10 +14,10 @@ from tl1cli.core.sampling import smallest_stride
 from tl1cli.noise.series.window_fit import WindowFit, WindowRun
 
 # All of these are set by judgement.
-_MAX_RUNS = 3  # of pages. The correlation is taken to be the same on all pages.
+_MAX_RUNS = 3  # that are measured. The correlation is taken to be the same on all pages.
 _MAX_LAG = 5  # voxels
 _MIN_CORRELATION = 0.06  # at lag 1. Faint signal that the fit has left can give as much.
-_DECIMALS = 2  # of a correlation, so that a repeated fit can come to the very same values
+_DECIMALS = 2  # of a correlation. The caller refits until the rounded values stay the same.
 
 _SPATIAL_AXES = (1, 2, 3)  # Z, Y and X, in an array of shape (windows, Z, Y, X, pages)
 
@@ -31,7 +33,7 @@ def residual_correlation(runs: list[WindowRun], fits: list[WindowFit]) -> Correl
 
 
 def _along_axis(residuals: list[Floats], axis: int) -> tuple[float, ...]:
-    """The correlations at lags 1 to 5 along an axis, or none if that at lag 1 is negligible."""
+    """The correlations at lags 1 to 5 along an axis, or () if that at lag 1 is negligible."""
     at_first_lag = _median_correlation(residuals, axis, lag=1)
     if abs(at_first_lag) < _MIN_CORRELATION:
         return ()

@@ -4,12 +4,16 @@
     photons   variance = c (signal - black)
     Rician    variance = sigma^2 xi(signal / sigma), that of MRI magnitudes (see noise/rician.py)
 
-The data are small windows of the series, which a low-rank fit has split into signal and residual.
-Each page of each window gets its own factor c or sigma, so samples are compared only within that.
-Thus noise that varies with place, as in parallel MRI, or from band to band, is not taken for noise
-that grows with brightness.
+A *series* is many images (*pages*) of one scene. The data are small *windows* of it, which a
+low-rank fit has split into signal and residual. A *sample* is one voxel on one page. Each page of
+each window gets its own factor c or sigma, so samples are compared only with others of that page
+and window. Thus noise that varies with place, as in parallel MRI, or from page to page, is not
+taken for noise that grows with brightness.
 
-Throughout, `zero` is the value that stands for no signal at all.
+`zero` is the value that stands for no signal at all. *Black* is the fitted value at which the
+photon law's variance would be 0: a camera's offset raises it above `zero`, and read noise, which
+adds a constant variance, lowers it. In MRI, *air* is where there is no signal, and *tissue* is
+where the signal is far above the noise.
 """
 
 from collections.abc import Iterator
@@ -29,9 +33,10 @@ _MAX_ROWS = 800  # pages of windows that a law is fitted to. It bounds the time 
 _RICIAN_ROUNDS = 3  # of the fixed-point iteration for sigma
 _DARKEST_QUANTILE = 0.01  # of the fitted signal
 _BRIGHTEST_QUANTILE = 0.999
-# The black levels that are tried: how far each lies below the darkest, as a share of that range.
+# The black levels that are tried lie so far below the darkest signal, in units of the range from
+# the darkest to the brightest.
 _BLACK_DEPTHS = np.geomspace(0.002, 2, 16)
-_MIN_PHOTONS = 1e-3  # the faintest signal down to which the photon law may be extended
+_MIN_PHOTONS = 1e-3  # above black: the faintest signal down to which the photon law is extended
 # By how much one law's deviance must be below another's, for it to count as better.
 _MIN_DEVIANCE_GAP = 30  # rules out chance
 _MIN_DEVIANCE_GAP_PER_SAMPLE = 0.002  # rules out a dependence too weak to matter
@@ -61,7 +66,7 @@ class FittedWindows(NamedTuple):
 
 
 class _Rows(NamedTuple):
-    """(rows, voxels) arrays, in which a row is one page of one window.
+    """The fields of `FittedWindows` as (rows, voxels), in which a row is one page of one window.
 
     A `law` is an array of the same shape: the variance at each sample, up to a factor for each row.
     """
@@ -158,9 +163,10 @@ def _fit_photon_law(
     darkest, brightest = np.quantile(rows.signal[rows.counted], quantiles).tolist()
     if brightest <= darkest:
         return None
-    signal = np.maximum(rows.signal, darkest)  # above any black that is tried
-    black = _best_black(rows, signal, darkest, brightest, zero)
-    law = signal - black
+    # Every black that is tried lies below `darkest`, so this keeps the law above 0.
+    floored_signal = np.maximum(rows.signal, darkest)
+    black = _best_black(rows, floored_signal, darkest, brightest, zero)
+    law = floored_signal - black
 
     required_gap = max(_MIN_DEVIANCE_GAP, _MIN_DEVIANCE_GAP_PER_SAMPLE * rows.counted.sum())
     deviance = rows.deviance(law)
@@ -177,18 +183,19 @@ def _fit_photon_law(
 
 
 def _best_black(
-    rows: _Rows, signal: Floats, darkest: float, brightest: float, zero: float
+    rows: _Rows, floored_signal: Floats, darkest: float, brightest: float, zero: float
 ) -> float:
     """The black level for which the law `signal - black` has the least deviance, by a grid search.
 
-    The grid lies below the `darkest` signal. `zero` is tried too, and wins unless another level is
-    clearly better, since it stands for pure counts without an offset or read noise.
+    `floored_signal` is `rows.signal`, raised to at least `darkest`. The grid lies below that, and
+    `zero` is tried too if it does. Black = zero means pure counts without an offset or read noise.
+    That simpler law gets a head start, so it wins unless another level is clearly better.
     """
     candidates: list[float] = (darkest - (brightest - darkest) * _BLACK_DEPTHS).tolist()
-    deviances = {black: rows.deviance(signal - black) for black in candidates}
+    costs = {black: rows.deviance(floored_signal - black) for black in candidates}
     if zero < darkest:
-        deviances[zero] = rows.deviance(signal - zero) - _MIN_DEVIANCE_GAP
-    return min(deviances, key=lambda black: deviances[black])
+        costs[zero] = rows.deviance(floored_signal - zero) - _MIN_DEVIANCE_GAP
+    return min(costs, key=lambda black: costs[black])
 
 
 def is_rician(windows: list[FittedWindows], zero: float) -> bool:
@@ -208,11 +215,11 @@ def is_rician(windows: list[FittedWindows], zero: float) -> bool:
     skewness = np.median([_skewness(air) for air in air_by_window])
     has_rayleigh_skewness = abs(skewness - _RAYLEIGH_SKEWNESS) < _RAYLEIGH_TOLERANCE
 
-    return bool(has_rayleigh_skewness and not _grows_in_tissue(_Rows.of(windows), zero))
+    return bool(has_rayleigh_skewness and not _noise_grows_in_tissue(_Rows.of(windows), zero))
 
 
 def _air_samples(part: FittedWindows, zero: float) -> Iterator[Floats]:
-    """For each window that shows air, the magnitudes of its dark voxels as a flat array.
+    """For each window that shows air, its dark voxels' magnitudes on the odd pages, flattened.
 
     They count as air if they are many and varied, and their mean over their standard deviation is
     that of the Rayleigh law.
@@ -236,8 +243,12 @@ def _skewness(values: Floats) -> float:
     return float(np.mean((values - values.mean()) ** 3) / values.std() ** 3)
 
 
-def _grows_in_tissue(rows: _Rows, zero: float) -> bool:
-    """Whether the photon law beats a constant variance, on the samples far above the noise."""
+def _noise_grows_in_tissue(rows: _Rows, zero: float) -> bool:
+    """Whether the noise grows with brightness among the samples that are far above the noise.
+
+    It does if the photon law fits them clearly better than a constant variance. Rician noise does
+    not, since its variance has levelled off there.
+    """
     deviations = np.sqrt(rows.means(rows.variance))[:, None]
     is_tissue = rows.signal - zero > _MIN_TISSUE_BRIGHTNESS * deviations
     tissue = rows._replace(counted=rows.counted & is_tissue)
@@ -247,8 +258,8 @@ def _grows_in_tissue(rows: _Rows, zero: float) -> bool:
 def has_coil_floor(windows: list[FittedWindows], zero: float, *, is_known: bool) -> bool:
     """Whether air is too bright for one MRI coil, as it is in a sum of squares over several.
 
-    The test is `is_coil_floor`, on the mean brightness and variance of each page of each window.
-    `is_known` says that the values are known to be MRI magnitudes.
+    That brightness is the noise floor. The test is `is_coil_floor`, on the mean brightness and
+    variance of each row. `is_known` says that the values are known to be MRI magnitudes.
     """
     rows = _Rows.of(windows)
     magnitudes = rows.means(rows.signal) - zero

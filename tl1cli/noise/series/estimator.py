@@ -8,6 +8,11 @@ Within a small window the signal is of low rank, so the noise is what a low-rank
 3. The fits of all runs give the noise level, each page's factor on it, and its correlation.
 
 The level at each place is measured later, in each tile, by the model's `RandomMatrixMap`.
+
+A *page* is one image of the series, 2-D or 3-D, and a *box* is a part of the series. A *window* is
+a few hundred neighbouring voxels, and a *run* holds the windows of a box over a few dozen
+consecutive pages. A *level* is a standard deviation of the noise. A value plus `offset` is its
+distance from `zero`, the value that stands for no signal.
 """
 
 import math
@@ -54,7 +59,7 @@ class _JointFit(NamedTuple):
     fits: list[WindowFit]
     """One for each run."""
     page_levels: Floats
-    """The noise level of each page of the series, over that of the usual page."""
+    """The noise level of each page of the series, over that of the median page."""
     correlation: Correlation
 
 
@@ -65,15 +70,16 @@ class _BrightnessDependence(NamedTuple):
     rician_windows: list[FittedWindows] | None = None
     """If the noise is Rician, the windows on which that was tested."""
     has_coil_floor: bool = False
-    """Whether air is as bright as in a sum of squares over several MRI coils."""
+    """Whether the background is as bright as in a sum of squares over several MRI coils."""
 
 
 def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bool) -> NoiseModel:
     """The model of the noise in a sample of a series, with a sigma of 0 if it has none.
 
     `kind` is what --noise says. Under "auto", the noise is tested for a dependence on brightness,
-    if it `may_vary` at all. Two channels are the parts of complex numbers, whose noise has none.
-    `needs_level` is False if the caller will set sigma itself, which spares the Rician fit of it.
+    unless `may_vary` is False or the data are complex (two channels), whose noise has no such
+    dependence. `needs_level` is False if the caller will set sigma itself, so that the sigma of
+    Rician noise need not be fitted.
     """
     noiseless = replace(NoiseModel.white(0.0), why_none=NO_NOISE)
     runs = pick_windows(sample)
@@ -103,6 +109,7 @@ def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bo
             variance = brightness.rician_variance(dependence.rician_windows, zero)
             model = model.scaled_to(math.sqrt(variance))
 
+    # The number of voxels of correlated noise that count as one independent voxel.
     area = model.correlation.area if model.correlation else 1
     level_map = RandomMatrixMap(unit=model.levels[0], area=area, vst=model.vst)
     return replace(model, level_map=level_map, keeps_floor=dependence.has_coil_floor)
@@ -122,7 +129,8 @@ def _brightness_dependence(
         for run, fit in zip(few_runs, _fit_jointly(few_runs).fits, strict=True)
     ]
 
-    # A camera's pedestal can look like the floor of several coils, but it seldom comes in volumes.
+    # A camera's offset can look like the noise floor of several MRI coils. But cameras seldom give
+    # 3-D pages, so only those are tested, unless the data are known to be MRI.
     has_3d_pages = runs[0].sides[0] > 1
     has_coil_floor = False
     if kind == "rician" or has_3d_pages:
@@ -164,13 +172,14 @@ def _additive_model(runs: list[WindowRun], joint: _JointFit) -> NoiseModel:
 
     pages_differ = np.ptp(joint.page_levels) > 0
     if pages_differ:
-        # As factors on sigma, the levels of the pages that it was measured on have an RMS of 1.
+        # Sigma is already the RMS over the runs' pages, so the factors of those get an RMS of 1.
         measured_levels = np.concatenate([joint.page_levels[run.page_indices] for run in runs])
         factors = joint.page_levels / np.sqrt(np.square(measured_levels).mean())
         model = replace(model, page_levels=tuple(factors.tolist()))
 
     is_correlated = any(joint.correlation.lags)
     if is_correlated:
+        # The noise's level at each DCT frequency of a square of CELL x CELL pixels.
         spectrum = np.float32(model.sigma) * joint.correlation.levels([1, CELL, CELL])
         model = replace(model, spectrum=spectrum, correlation=joint.correlation)
         if is_coarse_spectrum(spectrum):
@@ -184,6 +193,7 @@ def _photon_model(runs: list[WindowRun], vst: AnscombeTransform, offset: float) 
     The pages' levels and the correlation are measured on the stabilised windows. The model's sigma
     is the root mean square of the noise before the transform, in the units of the series.
     """
+    # The transform takes and gives a leading axis of channels.
     stable_runs = [
         replace(run, matrices=vst.forward(run.matrices[None], offset)[0]) for run in runs
     ]
@@ -193,9 +203,10 @@ def _photon_model(runs: list[WindowRun], vst: AnscombeTransform, offset: float) 
         return stable_model
     sigma = _sigma_before_transform(runs, joint.fits, vst, offset)
 
-    # The transform's output is proportional to `vst.level`, which is also the level that the law
-    # predicts for the stabilised noise. Both that and the measured level are rescaled, so that the
-    # larger becomes sigma. The model then never gives less noise than the fitted law does.
+    # The stabilised noise has a measured level, `stable_model.sigma`, and a level that the photon
+    # law predicts, `vst.level`. The scale of the transform is free, and proportional to the latter.
+    # It is chosen so that the larger of the two equals sigma. The model's noise is then the law's
+    # times max(measured / predicted, 1), and so never less than the law's.
     factor = sigma / max(stable_model.sigma, vst.level)
     rescaled_vst = replace(vst, level=factor * vst.level)
     rescaled_model = stable_model.scaled_to(factor * stable_model.sigma)

@@ -1,7 +1,9 @@
-"""The noise level of each page of a series, relative to its usual page.
+"""The noise level (standard deviation) of each page of a series, relative to its median page.
 
-The bands of a spectral cube, for one, each have their own level. The input is the residual variance
-of a low-rank fit, on each page of each of some windows. Its logarithm is taken to be a sum,
+A *series* is many images (*pages*) of one scene, such as the bands of a spectral cube, which each
+have their own level. A *box* is a part of the series, and a *run* holds some small *windows* of a
+box over a few dozen consecutive pages. The input is the residual variance of a low-rank fit, on
+each page of each window. Its logarithm is taken to be a sum,
 
     log variance(window, page) = effect of the window + effect of the page + scatter,
 
@@ -17,15 +19,16 @@ from tl1cli.noise.series.window_fit import WindowRun
 
 # All of these are set by judgement.
 _MIN_RELATIVE_VARIANCE = 1e-12  # as a share of the mean. It keeps the logarithms finite.
-# A page's spread over the windows is the distance from this quantile to 1 less this quantile.
+# A page's *spread* is the range of its log variances, from this quantile of the windows to 1 less
+# this quantile.
 _LOW_QUANTILE = 0.3
-_MAX_SPREAD_RATIO = 1.6  # over the usual page's spread. A page with more has signal of its own.
+_MAX_SPREAD_RATIO = 1.6  # over the median spread. A page with more has signal of its own.
 _MIN_TOLERANCE = 0.08  # a log ratio of variances: levels within 4% of each other count as one
 _EXCEPTION_FACTOR = 4  # in tolerances: how far a page must stand out, if most have one level
 
 
 def page_levels(runs: list[WindowRun], variances: list[Floats]) -> Floats:
-    """Each page's noise level (a standard deviation) over that of the usual page.
+    """Each page's noise level (a standard deviation) over that of the median page.
 
     `variances` has a (windows, pages) array for each run. The result has an entry for each page of
     the series, up to the last one in a run. It is the geometric mean over the boxes and runs that
@@ -48,9 +51,9 @@ def page_levels(runs: list[WindowRun], variances: list[Floats]) -> Floats:
 def _page_effects(variances: Floats) -> Floats:
     """The log of each page's noise variance over the median page's, from (windows, pages) ones.
 
-    Signal that only one page has, like an unweighted volume among diffusion-weighted ones, defies a
-    low rank just as noise does. But unlike noise it comes in patches, so that the page's variance
-    spreads widely between windows. Such a page is judged by the windows where it is low.
+    A low-rank fit leaves in its residual any signal that only one page has, such as an unweighted
+    volume among diffusion-weighted ones. But unlike noise that signal comes in patches, so the page
+    has a large spread. Such a *patchy* page is judged by the windows where its variance is low.
 
     If most pages agree within the error of the measurement, all are given exactly 0, except for
     those that stand out clearly and are not patchy.
@@ -80,8 +83,8 @@ def _page_effects(variances: Floats) -> Floats:
 def _logs_without_window_effects(variances: Floats) -> Floats:
     """The logarithms of (windows, pages) variances, each less the effect of its window.
 
-    As in a median polish, a window's effect is the median over its pages of how far it lies above
-    each page's median window.
+    As in a median polish, each page's median over the windows is taken off first. A window's effect
+    is the median over the pages of what is left.
     """
     floor = _MIN_RELATIVE_VARIANCE * variances.mean()
     if floor == 0:  # no page has any noise

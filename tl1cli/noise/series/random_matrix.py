@@ -1,9 +1,10 @@
 """Tells noise from signal in windows of a series by random matrix theory, and maps the noise level.
 
-A window is a matrix M with a row for each of its voxels, and a column for each page of a run, which
-is a few dozen consecutive pages. If M is n x p and holds only noise of variance sigma^2, then the
-eigenvalues of M^T M follow the Marchenko-Pastur law: their mean is n sigma^2, and the largest is
-about (1 + sqrt(p / n))^2 times that. Eigenvalues beyond this edge belong to signal.
+A *series* is many images (*pages*) of one scene, and a *level* is the noise's standard deviation. A
+*window* is a matrix M with a row for each of some neighbouring voxels, and a column for each page
+of a *run*, which is a few dozen consecutive pages. If M is n x p and holds only noise of variance
+sigma^2, then the eigenvalues of M^T M follow the Marchenko-Pastur law: their mean is n sigma^2, and
+the largest is about (1 + sqrt(p / n))^2 times that. Eigenvalues beyond this edge belong to signal.
 
 This follows Veraart, Fieremans and Novikov (2016), "Diffusion MRI noise mapping using random matrix
 theory". A voxel is valid if it has noise, as masked and saturated ones do not.
@@ -25,23 +26,23 @@ from tl1cli.noise.rician import RicianTransform, relative_variance
 from tl1cli.pixels.sample import BlockOrSample
 
 # All of these are set by judgement.
-_MAX_RUN_PAGES = 32  # enough to hold a window's signal several times over
+_MAX_RUN_PAGES = 32  # several times the usual rank of a window's signal
 _MIN_NOISE_SHARE = 0.25  # of a window's eigenvalues, so that its variance rests on several
 
 _MAX_RUNS_PER_MAP = 2  # bounds the time taken. The map is the same for all pages.
-_MAP_BLUR = 0.7  # a Gaussian's width, in steps between windows
-_MIN_RELATIVE_LEVEL = 1e-12  # where a box shows no noise. Weights are 1 over the map.
+_MAP_BLUR = 0.7  # a Gaussian's standard deviation, in steps between windows
+_MIN_RELATIVE_LEVEL = 1e-12  # stands in for 0 where there is no noise, as callers divide by the map
 
-_RICIAN_PAGES = 8  # a thinned series of at least this length gives each place's brightness
+_RICIAN_PAGES = 8  # at least this many evenly spaced pages give each place's brightness
 _RICIAN_ROUNDS = 6  # of the fixed-point iteration for sigma
 _BRIGHTNESS_BOX_SIDE = 3  # pixels, of a local mean that lowers the noise of a page
 _CORRECTION_BOX_SIDE = 7  # voxels, of a local mean that makes the correction as smooth as the map
-_MIN_VALID_SHARE = 1e-6  # of that box. It is divided by.
+_MIN_VALID_SHARE = 1e-6  # of the voxels in that local mean; it prevents a division by 0
 
 
 @frozen
 class RandomMatrixMap:
-    """Measures the noise level at each place of a series, in whichever box of it is in hand."""
+    """Measures the noise level at each place of a series, in any tile or sample of it."""
 
     unit: float
     """The noise level that the map calls 1."""
@@ -58,11 +59,13 @@ class RandomMatrixMap:
         it is that of the complex signal's sigma.
         """
         stable = self.vst.forward(seen.channels, seen.offset) if self.vst else seen.channels
+        # The pages that have noise of their own, as real (pages, Z, Y, X), and their valid voxels.
         pages = NoisyPages(as_box(stable, seen.offset))
         levels = np.zeros(pages.valid.shape, np.float32)
         if pages.may_show_noise:
             equalised = pages.values / page_levels[pages.page_indices, None, None, None]
             levels = _level_map(equalised, pages.valid, self.area)
+        # The levels are all 0 if no noise was found, and otherwise all above 0.
         if isinstance(self.vst, RicianTransform) and levels.all():
             levels = _rician_sigma(levels, pages, seen.offset)
 
@@ -124,13 +127,13 @@ def split_spectrum(
         eigenvalue_p <= mean_p (1 + sqrt(p area / n))^2,
 
     where mean_p is the mean of those p. The noise's variance is then mean_p / n. `area` is the
-    number of voxels of correlated noise that count as one. At least a quarter count as noise.
+    number of voxels of correlated noise that count as one. p is at least a quarter of the pages.
     """
     window_count, page_count = eigenvalues.shape
     # Every p is tried at once, along the second axis.
     p = np.arange(1, page_count + 1)
     ranks = page_count - p
-    n = np.maximum(valid_counts[:, None] - 1 - ranks, 1)
+    n = np.maximum(valid_counts[:, None] - 1 - ranks, 1)  # the centring took one
     means = np.maximum(eigenvalues, 0).cumsum(axis=1) / p
     edges = means * np.square(1 + np.sqrt(p * area / n))
 
@@ -156,7 +159,7 @@ def _level_map(series: Floats, valid: Mask, area: float) -> Floats:
     valid_by_window = windows.cut(valid[..., None], windows.places)
     valid_counts = valid_by_window.sum(axis=(1, 2))
 
-    runs = _spread_runs(page_runs(len(series), valid_counts.max()))
+    runs = _runs_for_map(page_runs(len(series), valid_counts.max()))
     variances = np.zeros(len(windows.places))
     for run in runs:
         variances += _window_variances(series[run], windows, valid_by_window, area) / len(runs)
@@ -171,7 +174,7 @@ def _level_map(series: Floats, valid: Mask, area: float) -> Floats:
     return np.asarray(_interpolated(smooth_grid, windows, valid.shape), np.float32)
 
 
-def _spread_runs(runs: list[slice]) -> list[slice]:
+def _runs_for_map(runs: list[slice]) -> list[slice]:
     """The runs that a map is measured on: the middle one of each half of the list."""
     groups = np.array_split(np.arange(len(runs)), min(_MAX_RUNS_PER_MAP, len(runs)))
     return [runs[group[len(group) // 2]] for group in groups]
@@ -205,7 +208,7 @@ def _interpolated(grid: Floats, windows: Windows, shape: tuple[int, ...]) -> Flo
         centres = np.add(starts, (side - 1) / 2)
         voxels = np.arange(shape[axis])
         # Interpolating a unit vector gives one window's weight at each voxel: (windows, voxels).
-        weights = np.stack([np.interp(voxels, centres, unit) for unit in np.eye(len(centres))])
+        weights = np.stack([np.interp(voxels, centres, row) for row in np.eye(len(centres))])
         new_axis_last = np.tensordot(values, weights, (axis, 0))
         values = np.moveaxis(new_axis_last, -1, axis)
     return values
@@ -214,8 +217,9 @@ def _interpolated(grid: Floats, windows: Windows, shape: tuple[int, ...]) -> Flo
 def _rician_sigma(deviations: Floats, pages: NoisyPages, offset: float) -> Floats:
     """The (Z, Y, X) map of the complex noise's sigma, from that of the magnitudes' deviation.
 
-    A magnitude of mean m has only the share xi(m / sigma) of the variance sigma^2: 0.43 in air, and
-    1 in bright tissue. So sigma is found by Koay and Basser's (2006) fixed-point iteration,
+    A magnitude of mean m has only the share xi(m / sigma) of the variance sigma^2: 0.43 in air,
+    where there is no signal, and 1 in bright tissue. So sigma is found by Koay and Basser's (2006)
+    fixed-point iteration,
 
         sigma  <-  deviation / sqrt(xi(m / sigma)),
 

@@ -1,8 +1,10 @@
 """Picks small windows of a series, and splits each into signal of low rank and a residual.
 
-A window is a matrix with a row for each of its voxels and a column for each page of a run, which is
-a few dozen consecutive pages of the series. Arrays of windows are (windows, voxels, pages). A voxel
-is valid if it has noise, as masked and saturated ones do not.
+A *series* is many images (*pages*) of one scene, and its noise is measured on a few *boxes* cut
+from it. A *window* is a matrix M with a row for each of some neighbouring voxels, and a column for
+each page of a *run*, which is a few dozen consecutive pages. Arrays of windows are (windows,
+voxels, pages). A voxel is *valid* if it has noise, as masked and saturated ones do not. A *level*
+is a standard deviation of the noise.
 """
 
 import numpy as np
@@ -22,8 +24,8 @@ _TOTAL_SAMPLES = 500_000  # in the windows of all boxes together. It bounds the 
 _MIN_WINDOWS_PER_BOX = 8  # however long the series, since medians are taken over windows
 
 _RIDGE = 1e-12  # relative to a Gram matrix's trace. It keeps that of noiseless pages invertible.
-# Floors on the share of a sample's noise that the residual keeps, which is divided by. A sample
-# that the fit follows more closely than the first says nothing about the noise.
+# Floors on `WindowFit.freedom`, since residuals are divided by it. Below the first, the fit follows
+# a value so closely that its residual says nothing about the noise.
 _MIN_FREEDOM = 0.05
 _MIN_PAGE_FREEDOM = 1e-12
 
@@ -91,8 +93,8 @@ def _runs_of_box(
 ) -> list[WindowRun]:
     """The runs of one box, which starts at `first_page` of the series.
 
-    Its windows are drawn from those that mostly hold valid voxels. It gets an equal share of the
-    budget of samples, which is for `box_count` boxes.
+    Its windows are drawn from those with over half as many valid voxels as the fullest. The
+    `box_count` boxes get equal shares of `_TOTAL_SAMPLES`.
     """
     grid = Windows(pages.valid.shape, _WINDOW_VOXELS, overlap=False)
     valid = grid.cut(pages.valid[..., None], grid.places)
@@ -116,8 +118,8 @@ def regression_variances(run: WindowRun) -> Floats:
     """A first estimate of the (windows, pages) noise variances, which needs no rank or levels.
 
     Each page is regressed on the other pages, and what they cannot explain counts as its noise
-    (Bioucas-Dias and Nascimento 2008). With P the inverse of a window's Gram matrix, the residual
-    sum of squares of page j is 1 / P_jj, and it has (valid voxels - pages) degrees of freedom.
+    (Bioucas-Dias and Nascimento 2008). With P the inverse of a window's Gram matrix M^T M, the
+    residual sum of squares of page j is 1 / P_jj, with (valid voxels - pages) degrees of freedom.
     """
     matrices = centred(run.matrices, run.valid)
     page_count = matrices.shape[2]
@@ -141,6 +143,7 @@ def fit_low_rank(run: WindowRun, page_levels: Floats, area: float) -> WindowFit:
     matrices = centred(run.matrices, run.valid) / page_levels
     eigenvalues, eigenvectors = np.linalg.eigh(matrices.mT @ matrices)  # in rising order
     valid_counts = run.valid.sum(axis=(1, 2))
+    # For each window, how many of the smallest eigenvalues are noise.
     noise_counts = split_spectrum(eigenvalues, valid_counts, area).noise_counts
 
     # Keep the K components that are signal in any window, and zero those that are not in this one.
@@ -152,6 +155,7 @@ def fit_low_rank(run: WindowRun, page_levels: Floats, area: float) -> WindowFit:
 
     # residual = M - M V V^T, back in the units of the series
     residual = (matrices - scores @ loadings.mT) * page_levels
+    # A zeroed component has scores of 0, so any divisor will do for it.
     signal_eigenvalues = np.where(is_signal, eigenvalues[:, None, first_kept:], 1)
     freedom = _degrees_of_freedom(run.valid, scores, loadings, signal_eigenvalues)
     return WindowFit(run.matrices - residual, residual, freedom)

@@ -10,8 +10,14 @@
    (stages/stripes/lone_lines.py).
 4. It fits the layers of the stripes to the rest (stages/stripes/layer_fit.py).
 
-The result removes them from any box (stages/stripes/removal.py). Images are float32 (channel, row,
-column), with NaN at hidden pixels. A *band* is the mean of a few rows (pixels/row_bands.py).
+The result removes them from any box (stages/stripes/removal.py). The terms are:
+
+- A *page* is one 2-D image of the stack, as float32 (channel, row, column) with NaN where hidden.
+  A *box* is a rectangle of it, and a *strip* is a box that crosses all its stripes.
+- *Upright* means turned as in step 1. A *band* is the mean of a few upright rows.
+- The stripes of one direction are a *family*. It has up to two *layers*: a *pattern*, which is the
+  same in all rows and pages, and *curtains*, which change along a stripe or between pages.
+- A *dead* column does not follow the scene. The *roughness* is the strength of texture and noise.
 """
 
 import math
@@ -53,7 +59,7 @@ _MIN_LINE_BLOCKS = 3  # that hold a light line, and as many that hold a dark one
 
 # Shares of a circle, set by judgement. A scan of 180 degrees leaves half rings, which end abruptly.
 _RING_LENGTH = 1 / 6  # the length of the curtains that model rings; short enough for those ends
-_MIN_WALL_SHARE = 0.6  # clearly more than a half ring, yet noise takes little from it
+_MIN_WALL_SHARE = 0.6  # that a wall must cover: clearly over a half ring, with room for noise
 
 
 class _Boxes(NamedTuple):
@@ -105,7 +111,7 @@ def _read_boxes(pages: Sequence[ReadablePage]) -> _Boxes:
     boxes_per_page = math.ceil(max(shape) / _BOX_SIDE)
     count = min(max(len(pages), boxes_per_page), _MAX_BOXES)
     places = diagonal_boxes(shape, (_BOX_SIDE, _BOX_SIDE), count)
-    return _Boxes(np.stack(_read_spread(pages, places), axis=1), places)
+    return _Boxes(np.stack(_read_across_pages(pages, places), axis=1), places)
 
 
 def _read_strips(pages: Sequence[ReadablePage], direction: Direction) -> list[Floats]:
@@ -121,14 +127,15 @@ def _read_strips(pages: Sequence[ReadablePage], direction: Direction) -> list[Fl
         count, rows = _strip_count_and_rows(len(pages), height=shape[1], width=shape[0])
         size = (shape[0], rows)
     places = diagonal_boxes(shape, size, count)
-    return [upright(strip, direction) for strip in _read_spread(pages, places)]
+    return [upright(strip, direction) for strip in _read_across_pages(pages, places)]
 
 
 def _strip_count_and_rows(page_count: int, height: int, width: int) -> tuple[int, int]:
     """How many strips of the full width to read from upright pages, and of how many rows each.
 
-    There is one strip for each page, as far as the limits allow, and they share the budget. Very
-    wide pages exceed it, since the least count and the least height come first.
+    Pages that fit the budget are read whole. Otherwise there is one strip for each page, held
+    between `_MIN_STRIPS` and `_MAX_STRIPS`, and the strips share the budget. Very wide pages exceed
+    it, since the least count and the least height take precedence.
     """
     if page_count * height * width <= _STRIP_BUDGET:
         return page_count, height
@@ -139,8 +146,8 @@ def _strip_count_and_rows(page_count: int, height: int, width: int) -> tuple[int
     return count, max(bands_per_strip * BAND_ROWS, _MIN_STRIP_ROWS)
 
 
-def _read_spread(pages: Sequence[ReadablePage], places: list[Box]) -> list[Floats]:
-    """The pixels of each box, read from evenly spaced pages in turn."""
+def _read_across_pages(pages: Sequence[ReadablePage], places: list[Box]) -> list[Floats]:
+    """The pixels of each box, from evenly spaced pages in turn. A page may supply several."""
     chosen = evenly_spaced(pages, len(places))
     return [page.read(box) for page, box in zip(chosen, places, strict=True)]
 
@@ -182,8 +189,8 @@ def _has_stripes(sample: StripeSample, is_dead: NDArray[np.bool_]) -> bool:
     # Ruled lines are all dark or all light, whereas a sensor errs both ways, in scattered places.
     threshold = _MIN_LINE_ROUGHNESS * scene_roughness
     by_channel = [columns.line_levels(plane, threshold)[inside] for plane in sample.strips]
-    levels = np.sum(by_channel, axis=0)
-    return min(_count_blocks(levels > 0), _count_blocks(levels < 0)) >= _MIN_LINE_BLOCKS
+    offsets = np.sum(by_channel, axis=0)  # for each column; 0 unless it is a thin line
+    return min(_count_blocks(offsets > 0), _count_blocks(offsets < 0)) >= _MIN_LINE_BLOCKS
 
 
 def _count_blocks(is_line: NDArray[np.bool_]) -> int:
@@ -201,9 +208,13 @@ def _fit_family(
 ) -> Family:
     """The stripes of one straight direction, fitted without the dead columns and the scene's lines.
 
-    A lone line is a strong one with no counterparts of the other sign. If it is soft, that is broad
-    or blurred, it stays. If it is sharp, it stays unless the user named the direction, and so knows
-    of bad columns. If it is a single column, it goes. The user is told of the last two kinds.
+    A lone line is a strong one with no counterparts of the other sign, so it may be the scene's:
+
+    - A soft one (broad or blurred) is kept.
+    - A sharp one is kept unless the user named the direction, and so knows of bad columns.
+    - A single column is removed with the stripes.
+
+    The last two kinds are marked as doubtful, so that the user is told of them.
     """
     live_sample = sample.hiding(is_dead)
     lone = find_lone_lines(live_sample.strips, zero)
@@ -230,7 +241,7 @@ def _fit_rings(pages: Sequence[ReadablePage]) -> Stripes | None:
 
     has_rings = False
     is_strong_ring = np.zeros(radius_count, bool)
-    damped_slices = []
+    damped_slices = []  # in polar form, with the inner rings weakened to match the outer ones
     for page in chosen:
         channels = hide_clipped(page.read((slice(0, height), slice(0, width))), clipping)
         for bands in to_bands(polar.unwrap(channels)):
@@ -269,8 +280,8 @@ def _polar_grid_and_clipping(pages: Sequence[ReadablePage]) -> tuple[Polar, Clip
 def _walls(strips: Floats, is_strong_ring: NDArray[np.bool_]) -> NDArray[np.bool_]:
     """For each radius of (channel, band, radius), whether it lies in a tube's wall or a coating.
 
-    Those are strong lines that stand alone and go most of the way round. A line that overlaps a
-    strong ring is none, since that has both a light and a dark lobe, as only an artefact does.
+    Such walls are lone lines (see `_fit_family`) that go most of the way round. A line that touches
+    a radius in `is_strong_ring` is no wall: it has a light and a dark lobe, as only artefacts do.
     """
     lone = find_lone_lines(strips, zero=None, min_share=_MIN_WALL_SHARE)
     is_wall = lone.soft | lone.sharp

@@ -2,7 +2,8 @@
 
 Both kinds are fitted, and the results are compared by their *curvature*, the second difference
 across the columns: stripes that are left in add to it. On an even sky both kinds fit equally well,
-but a wrong gain would change every star by its own share. So gains need clear evidence.
+but a wrong gain would change each star in proportion to its brightness. So gains need clear
+evidence.
 
 Arrays are (channel, band, column), with NaN at hidden pixels. A band is the mean of a few rows.
 """
@@ -27,15 +28,15 @@ def is_smoother(new: Floats, old: Floats) -> bool:
 def grows_with_light(striped: Floats, destriped: Floats, zero: float, length: float) -> bool:
     """Whether the stripes are clearly stronger where the scene is brighter, as gains are.
 
-    `destriped` is `striped` with fitted gains divided out. They are `length` bands long, and `zero`
-    stands for no light. The gains are compared with the offsets that equal them at each stripe's
-    median brightness. A separate fit of offsets would not do, since two fits also differ in how
-    well each was estimated.
+    `destriped` is `striped` with fitted gains divided out. The stripes are `length` bands long, and
+    `zero` is the value that stands for no light. The gains must leave significantly less curvature
+    than the offsets that equal them at each stripe's median brightness. Separately fitted offsets
+    would not do, since two fits also differ in how well each was estimated.
     """
     light = np.where(destriped > zero, destriped - zero, np.nan)
-    # Gains took light * (gain - 1) from each pixel. Offsets take the same at the median light.
+    # striped - destriped is light * (gain - 1), so this is median light * (gain - 1).
     offsets = (striped - destriped) * _median_along_stripes(light, length) / light
-    drops = _curvature_drop(striped - offsets, destriped)
+    drops = _curvature_drop(striped - offsets, destriped)  # above 0 where the gains do better
     standard_error_of_sum = drops.std() * math.sqrt(drops.size)
     return bool(drops.sum() > _MIN_STANDARD_ERRORS * standard_error_of_sum)
 

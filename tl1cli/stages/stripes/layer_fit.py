@@ -1,11 +1,14 @@
 """Fits the layers of vertical stripes to a sample of a stack.
 
-First comes a `Pattern`, with one level for each column, and then `Curtains` for the stripes that
-are left. stages/stripes/layers.py defines both. Each is fitted as offsets and as gains, and the
-better kind is kept. Throughout, `zero` is the value that stands for no light, which gains leave
-alone; None asks for offsets.
+First comes a `Pattern`, which is the same in all rows and pages, and then `Curtains` for the
+stripes that are left, which change down a column or between pages (see stages/stripes/layers.py).
+Each is fitted as offsets and as gains, and the better kind is kept. Throughout, `zero` is the value
+that stands for no light, which gains leave alone; None asks for offsets.
 
-Arrays hold *bands*, the means of a few rows (see pixels/row_bands.py). NaN marks hidden pixels.
+A column's *level* is its offset, or the logarithm of its gain. The stripes' *amplitude* is the
+standard deviation of the levels, and the scene's *roughness* is the strength of its texture and
+noise. A *component* is a principal component of the stripes' colour. Arrays hold *bands*, the means
+of a few rows, and NaN marks hidden pixels.
 """
 
 import math
@@ -54,6 +57,7 @@ class StripeSample:
 
     def hiding(self, is_hidden: NDArray[np.bool_]) -> "StripeSample":
         """The sample with NaN in those columns of the page that are marked."""
+        # Subtracting an offset of NaN hides a column, and one of 0 leaves it alone.
         nan_or_zero = np.where(is_hidden, np.nan, 0).astype(self.strips.dtype)
         return self.without(Pattern(zero=None, levels=nan_or_zero[None]))
 
@@ -85,7 +89,8 @@ def fit_layers(
     runs_end_to_end = any(StripeEvidence(plane[None]).runs_end_to_end for plane in sample.strips)
     shows_in_boxes = any(each.is_likely or (is_asked_for and each.is_possible) for each in evidence)
 
-    # Stripes that are too faint to show in the boxes can only be found as a pattern.
+    # A pattern suits stripes that run through all the strips. It is also the only way to find those
+    # that are too faint to show in the boxes, since it pools whole columns.
     if runs_end_to_end or not shows_in_boxes:
         is_faint = not (shows_in_boxes or is_asked_for)
         pattern = _best_pattern(sample.strips, zero, is_faint=is_faint)
@@ -111,9 +116,9 @@ def fit_layers(
 def trial_pattern(strips: Floats, zero: float | None, length: float) -> Pattern:
     """A pattern that shows how much the layers would take from each column of the strips.
 
-    `strips` is (channel, band, column). The fit allows for all stripes of `length` bands or more,
-    so its levels also hold what curtains would take from a line that runs from end to end. It is
-    of the kind, offsets or gains, that leaves the smoother image.
+    `strips` is (channel, band, column). The amplitude is measured on all stripes of `length` bands
+    or more, curtains included. So the levels include what curtains would take from a line that runs
+    from end to end. Of offsets and gains, the kind that leaves the smoother image is returned.
     """
     offsets = _fit_pattern(strips, None, length=length)
     if zero is None:
@@ -133,8 +138,8 @@ def _best_pattern(strips: Floats, zero: float | None, *, is_faint: bool) -> Patt
         return offsets
     if grows_with_light(strips, without_gains, zero, length=math.inf):
         return gains
-    # The gains are unproven but still the better estimate, as in a tube's sinogram. So take the
-    # offsets that equal them at each column's median brightness.
+    # The stripes are not shown to grow with the light, yet the gains left the smoother image, as in
+    # a tube's sinogram. So keep that fit, but as offsets: the median that it takes from a column.
     levels = np.nan_to_num(column_medians(strips - without_gains))
     return _keeping_mean(strips, Pattern(zero=None, levels=levels))
 
@@ -144,13 +149,13 @@ def _fit_pattern(
 ) -> Pattern:
     """The pattern of offsets, or of gains if `zero` is given, in (channel, band, column).
 
-    Its levels are the stripes that the TL1 model (core/stripes.py) finds in whole columns. The
-    model's amplitude is measured on the stripes of `length` bands or more. `is_faint` says that the
-    boxes showed no stripes, which caps that amplitude.
+    Its levels are the stripes that `separate` (core/stripes.py) finds in whole columns, given the
+    amplitude of the stripes that are `length` bands long or more. `is_faint` says that the boxes
+    showed no stripes, which caps that amplitude at the roughness.
     """
     values = additive_scale(strips, zero)
-    # The TL1 model takes what is far stronger than the other stripes for an edge, so such lines
-    # are measured and subtracted first.
+    # `separate` would take a line far stronger than the other stripes for an edge of the scene, so
+    # such lines are measured and subtracted first.
     levels = np.stack([_strong_line_levels(plane) for plane in values])
     values = values - levels[:, None]
     components = principal_components(values, length)
@@ -168,9 +173,10 @@ def _strong_line_levels(plane: Floats) -> Floats:
 
 
 def _capped_at_roughness(components: tuple[StripeComponent, ...]) -> tuple[StripeComponent, ...]:
-    """The components, with no amplitude above the scene's roughness. Those left with 0 are dropped.
+    """The components with their amplitudes capped at the roughness, without those where that is 0.
 
-    Stronger stripes would not have been faint, so the rest of the amplitude is due to the scene.
+    This is for stripes too faint to show in the boxes. Stripes above the roughness would have
+    shown, so any more amplitude was measured on the scene.
     """
     capped = []
     for colour, (amplitude, scene_roughness) in components:
@@ -198,7 +204,8 @@ def _fit_curtains(boxes: Floats, zero: float | None, length: float) -> tuple[Cur
     """Curtains of `length` bands for (channel, box, band, column), and the first box without them.
 
     They are offsets, or gains if `zero` is given. Their colours and strengths come from all boxes,
-    and their bias from the first.
+    and their bias, the constant that keeps the mean, from the first. That box is returned as it is
+    before the bias is applied.
     """
     components = principal_components(additive_scale(boxes, zero), length)
     unbiased = Curtains(zero, components, length=BAND_ROWS * length)

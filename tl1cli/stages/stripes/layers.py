@@ -9,8 +9,12 @@ The stripes s of either layer add to the scene u or multiply it, as the layer's 
     f = u + s                          if zero is None: the stripes are *offsets*,
     f = zero + (u - zero) * exp(s)     otherwise: they are *gains*, and zero stands for no light.
 
-Images are (channel, row, column), with NaN at hidden pixels. A *band* is the mean of a few rows
-(see pixels/row_bands.py).
+A *level* is a value of s. To *solve* is to separate s from u by core/stripes.py, which needs the
+stripes' *amplitude* (their standard deviation) and the scene's *roughness* (the strength of its
+texture and noise).
+
+Images are (channel, row, column), with NaN at hidden pixels. A *page* is one image of a stack, a
+*box* is a rectangle of it, and a *band* is the mean of a few rows (see pixels/row_bands.py).
 """
 
 import math
@@ -64,6 +68,7 @@ class StripeComponent(NamedTuple):
     colour: tuple[float, ...]
     """A unit vector, with an entry for each channel."""
     level: StripeLevel
+    """The amplitude and the roughness along that colour."""
 
 
 @frozen
@@ -135,7 +140,8 @@ def principal_components(values: Floats, length: float) -> tuple[StripeComponent
 
     The values are on the additive scale, and the stripes are `length` bands long. The colours are
     the eigenvectors of the stripes' covariance between channels, and the amplitudes are the roots
-    of its eigenvalues. Components too weak to matter are left out.
+    of its eigenvalues. A component far weaker than the roughness, or than the strongest component
+    of its group of channels, is left out.
     """
     components = []
     for group in _channel_groups(values):
@@ -168,8 +174,9 @@ def separate_components(
 def _channel_groups(values: Floats) -> list[NDArray[np.intp]]:
     """The indices of the channels of (channel, ...), in groups that may be mixed into components.
 
-    A component is hidden wherever one of its channels is. So a channel that is mostly hidden, as
-    an empty or a clipped one is, forms a group by itself. All the others form the first group.
+    A component is hidden wherever one of its channels is. So a channel with far fewer known pixels
+    than the fullest, such as an empty or a clipped one, forms a group by itself. All the others
+    form the first group.
     """
     known_counts = np.isfinite(values).reshape(len(values), -1).sum(axis=1)
     is_mostly_known = known_counts >= _MIN_KNOWN_SHARE * known_counts.max()

@@ -1,12 +1,15 @@
 """Finds lines that run the length of an image, stand far out of its stripes, and may be scene.
 
-The stripe model would remove such a line, or a part of it. But a pin on a sinogram's axis, the
-trace of a spectrum and the rules of a table belong to the scene. A sensor with very bad columns has
-both light and dark ones, so a line is *lone* if it has no counterparts of the other sign.
+The stripe model (core/stripes.py) would remove such a line, or a part of it. But a pin on a
+sinogram's axis, the trace of a spectrum and the rules of a table belong to the scene. A sensor with
+very bad columns has both light and dark ones, so a line is *lone* if it has hardly any
+*counterparts*: lines of the other sign and of comparable strength.
 
-A column's *excess* is how far it stands out from the median of the columns around it. A line's
-*shoulders* are the columns beside it into which it fades. Planes are (band, column), where a band
-is the mean of a few rows, with NaN at hidden pixels.
+A column's *excess* is how far it stands out from the median of the columns around it. Its *offset*
+is what the stripe model would subtract from it. A line's *shoulders* are the columns beside it into
+which it fades. A *deviation* is a standard deviation. All are in the image's units, or in those of
+its logarithm if the stripes multiply. Planes are (band, column), where a band is the mean of a few
+rows, with NaN at hidden pixels.
 """
 
 import math
@@ -30,20 +33,22 @@ _MIN_STRENGTH = 5  # in standard deviations of the stripes
 _WIDTHS = (1, 2, 3, 4, 6, 8, 12)  # columns; the stripe model leaves broader things alone
 _SCENE_REACH = 16  # columns on each side, enough to see the scene behind the widest line
 _MAX_BANDS = 64  # whole lines need no more, and the search is quick
-_FULL_LOSS_SHARE = 0.5  # a line counts in full if the stripe model would remove this share of it
-_PARTS = 4  # of the height, in which stripes are measured; a half ring covers at least one
+_MIN_REMOVED_SHARE = 0.5  # a column's whole excess is at risk if its offset is this share of it
+_PARTS = 4  # stripes are measured in this many parts of the height; a half ring fills at least one
 _CURVATURE_SPACING = 2  # columns; not 1, as neighbouring radii of a polar form share their pixels
 _MIN_COUNTERPARTS = 2  # one line of the other sign may be the scene's too
 _MIN_COUNTERPART_SHARE = 0.25  # of a line's strength; a sensor's worst column is seldom further out
 _MIN_RULES = 3  # lines of one strength; two bad columns are often alike by chance
-_RULE_TOLERANCE = 0.15  # of their strength: three deviations of stripes that are 1/20 of the rules
+# The share by which rules may differ in strength. Stripes with a deviation of 1/20 of that strength
+# scatter the rules by this much at three deviations.
+_RULE_TOLERANCE = 0.15
 
 
 class LoneLines(NamedTuple):
     """For each column, whether it lies in a lone line of each kind."""
 
     soft: NDArray[np.bool_]
-    """Broad lines, and those with shoulders, as whatever has passed a lens has."""
+    """Broad lines, and lines with shoulders, which show that a lens has blurred them."""
     sharp: NDArray[np.bool_]
     """Sharp lines of two or three columns, and rules: several sharp lines of one strength."""
     single: NDArray[np.bool_]
@@ -54,7 +59,7 @@ class _Line(NamedTuple):
     span: range
     """Its columns."""
     strength: float
-    """The sum of its levels over the root of its width; negative for a dark line."""
+    """sum(excess at risk) / sqrt(width), as in `_strong_lines`; negative for a dark line."""
 
 
 def find_lone_lines(strips: Floats, zero: float | None, min_share: float = 0.5) -> LoneLines:
@@ -69,10 +74,10 @@ def find_lone_lines(strips: Floats, zero: float | None, min_share: float = 0.5) 
     planes = additive_scale(strips, pattern.zero)
 
     soft, sharp, single = np.zeros((3, strips.shape[2]), bool)
-    for plane, levels in zip(planes, pattern.levels, strict=True):
+    for plane, offsets in zip(planes, pattern.levels, strict=True):
         excess = columns.steady_excess(plane, _SCENE_REACH, min_share)
-        deviation = max(robust_deviation(levels), _stripe_deviation(plane))
-        lines = _strong_lines(levels - np.median(levels), excess, deviation)
+        deviation = max(robust_deviation(offsets), _stripe_deviation(plane))
+        lines = _strong_lines(offsets - np.median(offsets), excess, deviation)
         for line in lines:
             if not _is_lone(line, lines):
                 continue
@@ -87,11 +92,11 @@ def find_lone_lines(strips: Floats, zero: float | None, min_share: float = 0.5) 
 
 
 def _stripe_deviation(plane: Floats) -> float:
-    """The standard deviation of a plane's stripes, including those that last only a part of it.
+    """The standard deviation of a plane's stripes, including those that span only a part of it.
 
-    It is the lesser of two estimates. The scene's straight edges inflate the first, from the
-    covariance of distant bands. Its texture inflates the second, from the curvature (the second
-    difference) of the column medians of each part.
+    It is the lesser of two estimates, since the scene can inflate either. The first, from the
+    covariance of distant bands, suffers from straight edges. The second suffers from texture. It
+    comes from the second difference across the columns of each part's column medians.
     """
     from_covariance = stripe_amplitude(plane, length=len(plane) / _PARTS)
 
@@ -102,27 +107,34 @@ def _stripe_deviation(plane: Floats) -> float:
     return min(from_covariance, from_medians)
 
 
-def _strong_lines(levels: Floats, excess: Floats, stripe_deviation: float) -> list[_Line]:
+def _strong_lines(offsets: Floats, excess: Floats, stripe_deviation: float) -> list[_Line]:
     """The strong lines that the stripe model would remove, strongest first and without overlap.
 
-    For each column, `levels` is what the model would subtract, and `excess` is what the image
-    shows. Lines are found by matched filters: boxes of several widths, each with a norm of 1.
+    Both arrays have one value for each column, and the offsets have the median 0. A column's excess
+    is *at risk* as far as the model would remove it: in full if the offset is at least half of the
+    excess, and in proportion below that. A span of columns is a line if its strength,
+
+        sum(excess at risk) / sqrt(width),
+
+    is beyond `_MIN_STRENGTH` deviations of the same statistic for ordinary stripes. This is a
+    matched filter of norm 1, so independent columns give every width the same deviation.
     """
-    # The loss counts only between 0 and the excess. Beside a line the model errs the other way,
-    # which the image does not bear out.
-    at_risk = np.clip(levels / _FULL_LOSS_SHARE, np.minimum(excess, 0), np.maximum(excess, 0))
+    # Clipping to between 0 and the excess also drops offsets that the image does not show, such as
+    # those of the opposite sign which the model puts beside a line.
+    at_risk = np.clip(offsets / _MIN_REMOVED_SHARE, np.minimum(excess, 0), np.maximum(excess, 0))
     candidates = []
     for width in _WIDTHS:
-        if width > len(levels):
+        if width > len(offsets):
             break
         box_filter = np.full(width, 1 / math.sqrt(width))
-        # Broad stripes give a wide filter a larger response than independent columns would.
-        usual_response = robust_deviation(np.convolve(levels, box_filter, "valid"))
+        # Ordinary stripes are removed in full, so the unscaled offsets measure them. If they are
+        # broad, a wide filter responds by more than `stripe_deviation`.
+        usual_response = robust_deviation(np.convolve(offsets, box_filter, "valid"))
         threshold = _MIN_STRENGTH * max(usual_response, stripe_deviation)
         strengths = np.convolve(at_risk, box_filter, "valid")
         for start in np.flatnonzero(np.abs(strengths) > threshold).tolist():
             candidates.append(_Line(range(start, start + width), float(strengths[start])))
-    return _without_overlaps(candidates, column_count=len(levels))
+    return _without_overlaps(candidates, column_count=len(offsets))
 
 
 def _without_overlaps(candidates: list[_Line], column_count: int) -> list[_Line]:
@@ -151,9 +163,9 @@ def _is_rule(line: _Line, lines: list[_Line]) -> bool:
 
 
 def _with_shoulders(line: _Line, excess: Floats, stripe_deviation: float) -> slice:
-    """A line's columns, widened on each side up to and with the first that is lost in the stripes.
+    """A line's columns, and on each side those that still stand out, plus the first that does not.
 
-    A column is lost if its excess, in the line's direction, is at most the stripes' deviation.
+    A column stands out if its excess, with the line's sign, is above the stripes' deviation.
     """
     stands_out = math.copysign(1, line.strength) * excess > stripe_deviation
     last_column = len(excess) - 1

@@ -1,7 +1,10 @@
 """Maps a CT slice to polar coordinates, where its rings are vertical stripes, and back.
 
 The idea is that of Sijbers and Postnov (2004). Only the rings that are found there are mapped back
-and subtracted, so the slice itself is never resampled. NaN marks hidden pixels.
+and subtracted, so the slice itself is never resampled.
+
+Along the circle, a *band* is the mean of a few neighbouring angles, and an *arc* is one of `ARCS`
+equal parts. A *dead ring* is the ring of a dead detector element. NaN marks hidden pixels.
 """
 
 import math
@@ -64,7 +67,8 @@ class Polar:
         planes = []
         for plane in channels:
             values = ndimage.map_coordinates(fill_hidden(plane), coordinates, mode="nearest")
-            # 0 * plane is NaN at hidden pixels, and linear interpolation spreads that by one pixel.
+            # This adds 0, or NaN outside the slice and within a pixel of a hidden one: 0 * plane is
+            # NaN at hidden pixels, and linear interpolation spreads that to their neighbours.
             values += ndimage.map_coordinates(0 * plane, coordinates, order=1, cval=np.nan)
             planes.append(values)
         return np.stack(planes)
@@ -99,10 +103,10 @@ class Polar:
         return np.asarray(np.sqrt(np.minimum(radii / damped_radii, 1)))
 
     def unwrap_damped(self, channels: Floats) -> Floats:
-        """The slice as (channel, angle, radius), with its detail scaled by `damping`.
+        """The slice as (channel, angle, radius), with its slopes scaled by `damping`.
 
-        The slopes along the radius are scaled and summed up again, from 0 at the centre. Scaling
-        the values themselves would turn a constant into a ramp.
+        The differences along the radius are scaled and summed up again, from 0 at the centre.
+        Scaling the values themselves would turn a constant into a ramp.
         """
         values = self.unwrap(channels)
         slopes = np.nan_to_num(np.diff(values, prepend=values[..., :1]))
@@ -121,11 +125,12 @@ class Polar:
         slice_shape = (channels.shape[1], channels.shape[2])
         for plane, known_bands in zip(result, to_bands(self.unwrap(channels)), strict=True):
             bands = fill_hidden(known_bands)  # (band, radius); a band is the mean of a few angles
-            is_dead_arc = dead_arcs(bands)
+            is_dead_arc = dead_arcs(bands)  # (arc, radius)
             if not is_dead_arc.any():
                 continue
             is_dead_band = is_dead_arc.repeat(len(bands) // ARCS, axis=0)
             median = ndimage.median_filter(bands, size=(1, _FILL_WINDOW), mode="mirror")
+            # The median and the mask go back to the slice together, where the mask is fractional.
             by_angle = np.stack([median, is_dead_band]).repeat(BAND_ROWS, axis=1)
             fill, dead_share = self.wrap(by_angle, slice_shape)
             is_dead_pixel = dead_share > 0.5

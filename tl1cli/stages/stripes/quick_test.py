@@ -31,5 +31,6 @@ def obvious_stripe_direction(page: ReadablePage) -> Direction | None:
 
 def _has_obvious_stripes(grey: Floats, direction: Direction) -> bool:
     """Whether a (1, row, column) box has obvious stripes in this direction, and is not text."""
+    # The stripes are turned to run down the columns, and every few rows are averaged into a band.
     bands = to_bands(upright(grey, direction))
     return StripeEvidence(bands).is_obvious and not is_text(bands)

@@ -1,7 +1,11 @@
 """The fitted stripes of a stack, and their removal from any box of any of its pages.
 
-stages/stripes/fit.py has made every choice beforehand, so all boxes are treated alike. Images are
-float32 (channel, row, column), with NaN at hidden pixels.
+stages/stripes/fit.py has made every choice beforehand, so all boxes are treated alike. A *page* is
+one image of the stack, as float32 (channel, row, column) with NaN at hidden pixels, and a *box* is
+a rectangle of it. A *layer* of stripes is a fixed *pattern*, or *curtains* that are estimated anew
+in each box (stages/stripes/layers.py). An image is *upright* if it is turned so that its stripes
+run down the columns. A pixel is *clipped* if it lies at the value where the sensor saturates, at
+either end.
 """
 
 import math
@@ -56,7 +60,7 @@ class Family:
 
     @property
     def reach_across(self) -> int:
-        """The pixels of context that a box needs across the stripes, to solve and to fill."""
+        """The pixels of context that a box needs across the stripes, to remove them and to fill."""
         return REACH * len(self._curtains) + columns.WIDE_REACH
 
     @property
@@ -120,7 +124,7 @@ class Stripes:
         page_columns = origin[1] + np.arange(image.shape[2])
         dead = np.flatnonzero(np.isin(page_columns, family.dead))
         kept = np.flatnonzero(np.isin(page_columns, family.kept))
-        # None of these pixels shows the level of its stripe.
+        # Curtains are estimated without these pixels, since none of them shows its stripe truly.
         hidden = self.clipping.marks(stored)
         hidden[..., dead] = True
         hidden[..., kept] = True
@@ -140,6 +144,7 @@ class Stripes:
         """
         (family,) = self.families
         filled = polar.fill_dead_rings(hide_clipped(channels, self.clipping))
+        # The layers were fitted to rings that are damped near the centre. The division undoes that.
         rings = _polar_rings(family, polar.unwrap_damped(filled)) / polar.damping
         slice_shape = (channels.shape[1], channels.shape[2])
         cleaned = filled - polar.wrap(rings, slice_shape)
@@ -154,7 +159,7 @@ def hide_clipped(image: Floats, clipping: Clipping) -> Floats:
 def _polar_rings(family: Family, unwrapped: Floats) -> Floats:
     """What the family's layers take from (channel, angle, radius); 0 at the radii that are kept."""
     _, angle_count, radius_count = unwrapped.shape
-    # The angles close up, so each end gets its context from the other.
+    # The angle is periodic, so the first rows get their context from the last, and vice versa.
     reach = family.reach_along
     is_same_all_round = math.isinf(reach)
     margin = 0 if is_same_all_round else int(min(reach, angle_count // 2))
@@ -175,23 +180,24 @@ def _correct_clipped(result: Floats, stored: Floats, clipping: Clipping) -> None
 
     A clipped pixel shows only a part of its stripe, or none, so removing the whole stripe would
     draw stripes into a blown highlight. The pixel takes the mean of its neighbours in the row
-    instead. But it moves only inwards from its clipping level, and at most by its whole stripe.
+    instead, within limits.
     """
     clipped = np.nonzero(clipping.marks(stored))
     channel, row, column = clipped
-    level = stored[clipped]
+    clip_level = stored[clipped]
     fully_destriped = result[clipped]
 
-    result[clipped] = level  # so that a clipped neighbour counts with its stored value
+    result[clipped] = clip_level  # so that a clipped neighbour counts with its stored value
     last_column = result.shape[2] - 1
     neighbour_columns = np.clip(column + np.array(_NEIGHBOURS)[:, None], 0, last_column)
     neighbour_mean = known_mean(result[channel, row, neighbour_columns], axis=0)
 
-    is_highlight = level == clipping.high
-    lowest = np.where(is_highlight, np.minimum(level, fully_destriped), level)
-    highest = np.where(is_highlight, level, np.maximum(level, fully_destriped))
+    # A highlight may only darken, and a shadow only brighten, at most to its fully destriped value.
+    is_highlight = clip_level == clipping.high
+    lowest = np.where(is_highlight, np.minimum(clip_level, fully_destriped), clip_level)
+    highest = np.where(is_highlight, clip_level, np.maximum(clip_level, fully_destriped))
     corrected = np.clip(neighbour_mean, lowest, highest)
-    result[clipped] = np.where(np.isnan(corrected), level, corrected)
+    result[clipped] = np.where(np.isnan(corrected), clip_level, corrected)
 
 
 def _finite_or_none(pixels: float) -> int | None:

@@ -1,8 +1,9 @@
 """Finds the centre of the rings in a CT slice, which need not be the middle of the image.
 
-The candidates are the middle, and the points where the normals of the slice's fine detail meet, as
-in a Hough transform for circles. Each is scored by how much of the detail is constant along circles
-around it, and the best is refined to a fraction of a pixel. Points are arrays of (row, column).
+The *detail* is the slice after a high-pass filter, and its *normals* are the lines along its
+gradients. The candidates are the middle, and the points where many normals meet, as in a Hough
+transform for circles. Each is scored by how much of the detail is constant along circles around it,
+and the best is refined to a fraction of a pixel. Points are arrays of (row, column).
 """
 
 import math
@@ -15,19 +16,19 @@ from tl1cli.stages.stripes.polar import complex_offsets, fill_hidden
 
 # All of these are set by judgement.
 _DETAIL_BLUR = 1  # pixels: the deviation of the Gaussian blur whose residual is the detail
-_CONTRAST_WINDOW = 5  # pixels, over which the detail's local size is averaged
+_CONTRAST_WINDOW = 5  # pixels: the side of the square over which |detail| is averaged
 
 _TENSOR_BLUR = 2  # pixels: the deviation of the Gaussian that averages the structure tensor
 _VOTE_REACH = 256  # pixels; a pixel votes for centres up to this far away along either axis
 _VOTE_HALF_DISTANCE = 32  # pixels; a vote counts half as much at this distance as close by
 _VOTE_HARMONICS = (1, 2, 4)  # the higher ones narrow each vote around its normal
-_PEAK_WIDTH = 25  # pixels; of peaks in the votes that lie closer, only the highest counts
+_PEAK_WIDTH = 25  # pixels: the side of the square around a peak of the votes that it must top
 _PEAK_COUNT = 3
 
 _MIDDLE_BONUS = 2  # times the middle's score; else a round object, such as a coin, draws the centre
 _COARSE_REACH = 3  # whole pixels by which a candidate may move along either axis
 _FINE_STEPS = (0.5, 0.25, 0.125)  # pixels
-_SCORE_RADIUS = 128  # pixels around a candidate that are scored, for steps of one pixel
+_SCORE_RADIUS = 128  # pixels: half the side of the square in which moves of one pixel are scored
 _CIRCLES_PER_PIXEL = 3  # along the radius, so that a score responds to a fraction of a pixel
 
 
@@ -38,7 +39,7 @@ def find_centre(plane: Floats) -> tuple[float, float]:
     guesses = [middle, *_where_normals_meet(detail)]
     candidates = [_best_nearby(detail, guess, step=1, reach=_COARSE_REACH) for guess in guesses]
     scores = [_roundness(detail, candidate) for candidate in candidates]
-    scores[0] *= _MIDDLE_BONUS
+    scores[0] *= _MIDDLE_BONUS  # the first candidate came from the middle
     centre = candidates[int(np.argmax(scores))]
     for step in _FINE_STEPS:
         centre = _best_nearby(detail, centre, step, reach=1)
@@ -46,17 +47,18 @@ def find_centre(plane: Floats) -> tuple[float, float]:
 
 
 def _normalised_detail(plane: Floats) -> Floats:
-    """The plane's high-pass detail, divided by its local mean size plus the median of that size.
+    """The detail d = plane - blurred plane, as d / (local mean of |d| + median of that mean).
 
-    Faint rings in flat parts then count about as much as the scene's edges.
+    Faint rings in flat parts then count about as much as the scene's edges. The median keeps the
+    very flattest parts from being amplified without bound.
     """
     from scipy import ndimage
 
     filled = fill_hidden(plane)
     detail = filled - ndimage.gaussian_filter(filled, _DETAIL_BLUR)
-    local_size = ndimage.uniform_filter(np.abs(detail), _CONTRAST_WINDOW)
-    floor = max(np.median(local_size), np.finfo(local_size.dtype).tiny)
-    detail /= local_size + floor
+    local_contrast = ndimage.uniform_filter(np.abs(detail), _CONTRAST_WINDOW)
+    median_contrast = max(np.median(local_contrast), np.finfo(local_contrast.dtype).tiny)  # not 0
+    detail /= local_contrast + median_contrast
     return np.asarray(detail)
 
 
@@ -65,10 +67,11 @@ def _where_normals_meet(detail: Floats) -> Floats:
 
     A pixel whose gradient has the angle theta gives a point in the direction phi the vote
 
-        weight * (cos(2 (theta - phi)) + cos(4 (theta - phi)) + ...) / (distance + constant),
+        weight * (sum over n of cos(2 n (theta - phi))) / (distance + _VOTE_HALF_DISTANCE),
 
-    which is largest along the gradient, both ways. Each cosine is the real part of
-    exp(2 i n theta) * exp(-2 i n phi), so its sum over all pixels is a convolution.
+    for n in `_VOTE_HARMONICS`. That is largest along the gradient, both ways. Each cosine is the
+    real part of exp(2 i n theta) * exp(-2 i n phi). The first factor belongs to the pixel and the
+    second to the offset from it, so the sum over all pixels is a convolution.
     """
     from scipy import ndimage, signal
 
@@ -85,7 +88,7 @@ def _where_normals_meet(detail: Floats) -> Floats:
     falloff = 1 / (np.abs(offset) + _VOTE_HALF_DISTANCE)
 
     def harmonic(n: int) -> Floats:
-        voters = weight * (tensor / magnitude) ** n
+        voters = weight * (tensor / magnitude) ** n  # weight * exp(2 i n theta)
         kernel = falloff * direction**n
         return np.asarray(signal.fftconvolve(voters, kernel, "same").real)
 

@@ -4,6 +4,10 @@ A degradation is the last stage before the method. It puts a block on the grid o
 gives it its operator, and in the end it says which stored pixels take the result. Denoising is
 restoration with the `Identity`.
 
+A *block* is an image or a tile of it, as floats with the channels first. Its *core* is the part
+without the halo. *Stored* pixels have the file's own type and units, with the channels last.
+*Hidden* pixels are masked or not numbers.
+
     lossy.py          `Lossy`, the contract for blur, holes and shrinking
     blur.py           deblurring
     holes.py          inpainting
@@ -86,7 +90,7 @@ class Identity(Degradation):
                 values[hidden] = given.values[hidden]
             with np.errstate(over="ignore"):  # a marker such as -1e308 becomes infinite
                 return values.astype(self.dtype, order="C")
-        if self.dithers and block.units.quantum:
+        if self.dithers and block.units.quantum:  # the size of a grey level, or 0 for floats
             values += _dither_offsets(block)[..., None]
         return self._rounded(values, block, given)
 
@@ -95,8 +99,8 @@ IDENTITY = Identity()
 
 
 def _dither_offsets(block: Block) -> Floats:
-    """(Y, X): the dither for a block's core, cut from a pattern that repeats over the page."""
-    top, left = block.origin[-2:]
+    """(Y, X): the dither for a block's core, cut from a pattern that repeats over the image."""
+    top, left = block.origin[-2:]  # the block's place in the image; the core counts from there
     row_span, column_span = block.core[-2:]
     rows = (top + np.arange(row_span.start, row_span.stop)) % DITHER_PERIOD
     columns = (left + np.arange(column_span.start, column_span.stop)) % DITHER_PERIOD

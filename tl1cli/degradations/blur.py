@@ -1,8 +1,13 @@
 """Deblurring with a known point spread function (PSF).
 
-K convolves with the PSF, on a grid that has a margin around the picture (borders.py). S drops that
-margin, and weighs each pixel by its noise. Clipped highlights (glare.py) and photon counts
-(photon_counts.py) need further care.
+The data are S K x plus noise, for the sharp picture x. K convolves with the PSF, on a grid that has
+a margin around the picture (borders.py). S drops that margin, and weighs each pixel by its noise.
+`forward` puts a *block*, an image or a tile of it as floats, on that grid for the solver, and
+`inverse` crops the result. Clipped highlights (glare.py) and photon counts (photon_counts.py) need
+further care.
+
+*Stored* values are in the file's own type and units. *Hidden* pixels are masked or not numbers. A
+*page* is a 2-D image, and a *group* is the channels that are solved together, such as R, G and B.
 """
 
 import math
@@ -67,7 +72,7 @@ class Blurring(Lossy):
 
     @property
     def footprint(self) -> Footprint:
-        """A tile reads as far as the blur reaches, and further. A periodic blur is not tiled."""
+        """A tile's halo is the PSF's extent plus some context. A periodic blur is not tiled."""
         is_page = self.psf.ndim == 2
         context = CONTEXT if is_page else CONTEXT // 2  # a volume's halo costs far more
         halo = WHOLE_AXIS if self.boundary == "periodic" else max(extent_of(self.psf)) + context
@@ -76,7 +81,10 @@ class Blurring(Lossy):
         return Footprint((halo, halo, halo), size=_VOLUME_TILE_SIZE, one_tile_at_a_time=True)
 
     def adapt(self, pixels: Pixels, groups: list[slice]) -> Adaptation:
-        """Gives each channel its PSF, and finds clipped highlights and their glare."""
+        """Gives each group of channels its PSF, and finds clipped highlights and their glare.
+
+        The glare, a very bright lamp with its glow, is hidden from the solver and kept as recorded.
+        """
         stack_shape = pixels.values.shape[:-1]  # (Z, Y, X), even for a page
         if self.psf.ndim == 2:
             pixels = pixels.at(0)
@@ -84,14 +92,14 @@ class Blurring(Lossy):
         for _, psf in psf_by_group:
             check_fits(psf, pixels.values.shape[:-1])
 
-        level = _clipping_level(pixels)
-        glare = None if level is None else find_glare(pixels, level, self.psf)
+        clipping_level = _clipping_level(pixels)
+        glare = None if clipping_level is None else find_glare(pixels, clipping_level, self.psf)
         if glare is not None:
             pixels = pixels._replace(visible=pixels.visible_samples & ~glare[..., None])
 
         adapted = []
         for channels, psf in psf_by_group:
-            own = replace(self, psfs=[psf], clipping_level=level)
+            own = replace(self, psfs=[psf], clipping_level=clipping_level)
             why_unchanged = self._why_unchanged(pixels.of_channels(channels))
             adapted.append(ChannelGroup(channels, own, why_unchanged))
         return Adaptation(adapted, kept=None if glare is None else glare.reshape(stack_shape))
@@ -113,23 +121,26 @@ class Blurring(Lossy):
 
     def given_noise(self, whole: Block, noise: NoiseModel) -> Self:
         """A copy that knows whether the blur wrapped around, and whether the data are counts."""
-        levels = np.maximum(noise.levels, faintest_noise(whole)).tolist()  # for each plane
+        # The noise's standard deviation in grey, or in luma and each plane of chroma.
+        sigmas = np.maximum(noise.levels, faintest_noise(whole)).tolist()
         is_volume = len(whole.shape) == 3
 
         boundary = self.boundary
         max_size = _MAX_WRAPPING_VOXELS if is_volume else _MAX_WRAPPING_PIXELS
         if boundary is None and math.prod(whole.shape) <= max_size:
-            luma = to_luma_chroma(FillHoles().forward(whole).channels)[0]
-            if wraps_around(luma, levels[0]):
+            without_holes = FillHoles().forward(whole)
+            luma = to_luma_chroma(without_holes.channels)[0]
+            if wraps_around(luma, sigmas[0]):
                 boundary = "periodic"
 
         # A z-stack is taken to hold counts, whatever its noise.
         expects_counts = noise.kind == "poisson" or is_volume
-        counts = expects_counts and could_be_counts(whole, max(levels))
+        counts = expects_counts and could_be_counts(whole, max(sigmas))
         return replace(self, boundary=boundary, counts=counts)
 
     def validation(self, block: Block) -> Validation:
-        # A window does not wrap around even if the image does, so this blur has a margin.
+        # The block is a crop, which does not wrap around even if the image does. So this new blur
+        # leaves `boundary` unset, and gets a margin.
         return hold_out(Blurring(self.psfs), block)
 
     def forward(self, block: Block) -> Block:
@@ -156,13 +167,14 @@ class Blurring(Lossy):
     def stored(self, result: Floats, block: Block, given: Pixels) -> NDArray[Any]:
         """The result in the stored type, with no negative values unless the input had some.
 
-        Counts never have any, and keep each channel's total over its known pixels. The block is the
-        whole image here: it is cut into tiles only after its holes have been filled.
+        Counts never have any, and keep each channel's total over its known pixels. That needs the
+        whole image, which `block` is here: tiles are cut at a later stage, and joined before this.
         """
         values = block.units.to_stored(result)
         hidden = given.hidden()
         known = np.ones(values.shape[:-1], bool) if hidden is None else ~hidden
-        zero, direction = block.units.zero  # -1 if real values fall as stored ones rise
+        # A file may scale its values, as DICOM does. The light is direction * (stored - zero).
+        zero, direction = block.units.zero
         if self.counts:
             for channel in range(values.shape[-1]):
                 deblurred = values[..., channel]
@@ -181,7 +193,7 @@ def _visible_values(pixels: Pixels) -> NDArray[Any]:
 
 
 def _clipping_level(pixels: Pixels) -> float | None:
-    """The highest stored value, if pixels pile up at it. A pile at or below 0 is no highlight."""
+    """The highest stored value, if it is above 0 and pixels pile up at it; otherwise None."""
     level = Clipping.of(_visible_values(pixels)).high
     return level if 0 < level < math.inf else None
 
@@ -189,7 +201,8 @@ def _clipping_level(pixels: Pixels) -> float | None:
 def _is_clipped(block: Block, clipping_level: float) -> Mask:
     """Where all the channels of a block of grey, or of luma and chroma, are at this stored level.
 
-    All must be, since a bound on only one of them is no bound on luma.
+    For colour, the channels tested are R, G and B. All must be clipped, since a lower bound on only
+    one of them is no bound on luma.
     """
     stored = block.units.to_stored(to_channels(block.channels).copy())
     threshold = clipping_level - clipping_level * _CLIPPING_TOLERANCE

@@ -4,6 +4,8 @@ The solver convolves by FFT, and so periodically. But a real picture has receive
 its borders, not from the opposite side. So the grid gets a margin of unknown pixels, which are
 solved for with the rest (Almeida and Figueiredo 2013). Only a blur that was itself simulated by FFT
 needs none.
+
+A *line* is the pixels at one index along an axis: a row, a column, or a slice of a volume.
 """
 
 import math
@@ -15,9 +17,9 @@ from tl1cli.core.arrays import Floats
 from tl1cli.pixels.regions import Region
 
 _SPARE_LINES = 3  # in a margin, beyond the PSF's size; set by judgement
-# The mean squared step across the seam may exceed that beside it, in a picture that wraps around:
-_SEAM_CHANCE_FACTOR = 1.3  # by this factor, through chance; set by judgement
-_SEAM_DETAIL_FACTOR = 4  # and by this multiple of what is not noise. Photographs give 15 or more.
+# The two factors in the test of `wraps_around`.
+_SEAM_CHANCE_FACTOR = 1.3  # allows for chance; set by judgement
+_SEAM_DETAIL_FACTOR = 4  # photographs that do not wrap around would need 15 or more to pass
 
 
 def with_margin(planes: Floats, psf_shape: tuple[int, ...]) -> Floats:
@@ -36,7 +38,8 @@ def inside_margin(grid_shape: tuple[int, ...], picture_shape: tuple[int, ...]) -
 def _with_margin_along(planes: Floats, axis: int, psf_size: int) -> Floats:
     """The planes with a margin along one axis, half of it before them and half after.
 
-    On the periodic grid the two halves join, and fade linearly from the last line to the first.
+    On the periodic grid the two halves join, and fade linearly from the last line to the first. The
+    margin is widened until the whole length is one for which the FFT is fast.
     """
     length = planes.shape[axis]
     # The margin keeps the two borders a PSF apart. To save time it is cut short for a PSF that is
@@ -56,7 +59,11 @@ def _with_margin_along(planes: Floats, axis: int, psf_size: int) -> Floats:
 def wraps_around(plane: Floats, noise_level: float) -> bool:
     """Whether opposite borders join as smoothly as neighbouring lines do, along every axis.
 
-    They do if the blur was periodic. The seam is the step from the last line to the first.
+    They do if the blur was periodic. `seam` is the mean squared step from the last line to the
+    first, and `beside` the larger of those of the two steps next to it. With sigma the noise's
+    standard deviation `noise_level`, the test is
+
+        seam <= 1.3 beside + 4 max(beside - 2 sigma^2, 0).
     """
     for axis, length in enumerate(plane.shape):
         if length < 4:  # too short to have two lines on each side of the seam

@@ -2,7 +2,11 @@
 
 The data are the file's own quantised DCT coefficients. The pixels that a decoder gave go unused,
 since they were rounded and clipped. The solver (methods/deblocking.py) works on the file's
-components, usually Y, Cb and Cr, and this stage converts to and from those.
+components, usually Y, Cb and Cr. `forward` decodes those for it, and `inverse` turns its result
+into the image's channels.
+
+A `Block` is the image or a tile of it; JPEG's own blocks are called 8x8 blocks here. A *coding
+unit* is the least area that holds whole 8x8 blocks of every component. *Levels* are grey levels.
 """
 
 import math
@@ -56,14 +60,14 @@ class Compression(Identity):
         levels: Floats = np.einsum("ij,j...->i...", to_levels, components)
         levels += MID_GREY
         levels.clip(0, WHITE, out=levels)
-        # From grey levels to the block's floats, as in `Units.to_floats`.
+        # From grey levels to the block's floats, (level - typical level) / full scale.
         levels -= block.units.typical
         levels /= block.units.scale.span
         return levels
 
     @property
     def _coding_unit(self) -> tuple[int, int]:
-        """The height and width in pixels of the least area with whole blocks of every component."""
+        """The coding unit's height and width in pixels."""
         subsamplings = [each.subsampling for each in self.coefficients.components]
         down, across = zip(*subsamplings, strict=True)
         return BLOCK_SIDE * math.lcm(*down), BLOCK_SIDE * math.lcm(*across)
@@ -86,7 +90,7 @@ def _area_of(block: Block) -> Region:
 def _decoded(component: Component, area: Region) -> Floats:
     """A component's inverse DCT in an area of whole 8x8 blocks, as (level - 128) / 255.
 
-    Subsampled values are repeated to fill their pixels. Mirror images stand in for any blocks
+    Subsampled values are repeated to fill their pixels. Mirror images stand in for any 8x8 blocks
     beyond the file's last.
     """
     block_sides = [BLOCK_SIDE * factor for factor in component.subsampling]  # in pixels
@@ -94,6 +98,7 @@ def _decoded(component: Component, area: Region) -> Floats:
         slice(span.start // side, span.stop // side)
         for span, side in zip(area, block_sides, strict=True)
     )
+    # The file stores each coefficient as an integer index: a multiple of its quantisation step.
     coefficients = component.indices[blocks] * (component.steps / WHITE)
     plane = upsampled(inverse_block_dct(coefficients), component.subsampling)
     lacking = np.subtract(lengths(area), plane.shape)

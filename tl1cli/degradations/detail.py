@@ -6,8 +6,11 @@ if the picture's differences are white and Gaussian, the data's expected power a
 
     P(w) = sigma^2 + s^2 |H(w)|^2 / |D(w)|^2,
 
-where H is the transfer function of the blur, and D that of the gradient. Noise levels and detail
-are on the [0, 1] scale. An image's spread is its range, from the lowest value to the highest.
+where H is the transfer function of the blur, and D that of the gradient. The *noise level* sigma is
+a standard deviation. It and the detail are on the [0, 1] scale.
+
+Each *plane* (grey, or luma and two of chroma) is measured by itself, on *windows*, which are crops
+of the image. An image's *spread* is its range, from the lowest value to the highest.
 """
 
 import math
@@ -41,11 +44,11 @@ _TAPERED_SHARE = 0.15  # of a window's length, at each end
 # The correction of the noise level by the spectrum.
 _MIN_BAND_SIZE = 60  # frequencies: the mean power of fewer is too uncertain
 _MIN_CORRECTION = 1.5  # a factor on the level; a smaller disagreement changes nothing
-_MIN_SURE_SUPPORT = 0.02  # the share of the image that must show pure noise, to need no raising
+_MIN_PURE_NOISE_SHARE = 0.02  # of the image; if more shows noise alone, the level is not raised
 _MAX_RAISED_NOISE = 0.015  # of the spread: anything stronger is taken for the picture's texture
 _MIN_EXCESS_POWER = 3  # times the picture's power in a band, for the rest to count as error
 _MAX_DETAIL = 0.7  # of the windows' spread: a higher fit has taken correlated noise for detail
-_RAISING_PASSES = 2  # errors pass for detail at first, and so hide part of themselves
+_RAISING_PASSES = 2  # the first fit takes some of the errors for detail, so one pass finds too few
 
 
 class Amplitudes(NamedTuple):
@@ -56,7 +59,8 @@ class Amplitudes(NamedTuple):
     detail: float
     """The root mean square length s of the sharp picture's gradient."""
     resolved: float = 1.0
-    """The share of the frequencies at which the blurred picture stands above the noise."""
+    """Roughly the share of the frequencies at which the blurred picture stands above the noise:
+    the mean over them of the picture's power over P. It is 1 without a blur."""
 
 
 class NoiseGuess(NamedTuple):
@@ -79,15 +83,19 @@ class _Bands(NamedTuple):
 
 
 def faintest_noise(whole: Block) -> float:
-    """The least noise level that is assumed: that of rounding, or a small share of the spread."""
+    """The least noise level assumed: that of rounding, or a small share of the spread if larger.
+
+    `quantum` is the size of one grey level, or 0 for an image that is stored as floats.
+    """
     return max(_ROUNDING_DEVIATION * whole.units.quantum, _MIN_NOISE * whole.spread)
 
 
 def noise_guesses(whole: Block, noise: NoiseModel | None, *, is_given: bool) -> list[NoiseGuess]:
-    """Each plane's noise level with its bounds. They are 0 if the data are to be met exactly.
+    """Each plane's noise level, with the bounds within which `_of_blurred` may correct it.
 
-    A level that the user has given is not corrected. A measured one may be lowered. It may be
-    raised too, unless part of the image clearly shows that noise and nothing else.
+    Without a `noise` model the data are to be met exactly, and all three are 0. A level that the
+    user has given is not corrected. A measured one may be lowered. It may be raised too, unless the
+    share `noise.support` of the image, which shows that noise and nothing else, is large enough.
     """
     if noise is None:
         return [NoiseGuess(0, 0, 0)] * len(whole.channels)
@@ -95,7 +103,7 @@ def noise_guesses(whole: Block, noise: NoiseModel | None, *, is_given: bool) -> 
     levels = [max(level, faintest) for level in noise.levels]
     if is_given:
         return [NoiseGuess(level, least=level, most=level) for level in levels]
-    is_clearly_seen = noise.support > _MIN_SURE_SUPPORT and noise.sigma > faintest
+    is_clearly_seen = noise.support > _MIN_PURE_NOISE_SHARE and noise.sigma > faintest
     ceiling = 0 if is_clearly_seen else _MAX_RAISED_NOISE * whole.spread
     return [NoiseGuess(level, least=faintest, most=max(level, ceiling)) for level in levels]
 
@@ -105,7 +113,8 @@ def of_planes(
 ) -> list[Amplitudes]:
     """The amplitudes of each plane of the windows: one grey plane, or luma and two of chroma.
 
-    Both noise and detail are raised above 0, so that they are safe to divide by.
+    Both noise and detail are raised above 0, so that they are safe to divide by. `spread` is the
+    whole image's, and must be above 0. A window's weights are 0 at its unknown pixels.
     """
     found: list[Amplitudes] = []
     for plane, guess in enumerate(guesses):
@@ -141,7 +150,8 @@ def _of_sharp(windows: list[Floats], noise: float) -> Amplitudes:
 def _steps_between_known(window: Floats, axis: int) -> Floats:
     """The differences from each known pixel to the next along an axis, as a flat array.
 
-    Each is divided by the root of its distance, which for a random walk gives a step of one pixel.
+    Each is divided by the root of the distance between its two pixels. If the picture is a random
+    walk, a difference across a gap then has the same variance as one between neighbours.
     """
     lines = np.moveaxis(window, axis, -1)
     known = np.nonzero(~np.isnan(lines))  # their indices along each axis, line after line
@@ -157,9 +167,9 @@ def _steps_between_known(window: Floats, axis: int) -> Floats:
 def _of_blurred(windows: list[Floats], psf: Floats, guess: NoiseGuess) -> Amplitudes:
     """The amplitudes of blurred windows, with the noise level corrected by their spectrum.
 
-    Where the blur passes nothing, all the power is error. That shows two mistakes in the measured
-    level. Texture may have passed for noise, which makes it too high. And JPEG's rounding or a
-    wrong PSF leave errors without fine grain, which would be sharpened as if they were detail.
+    At frequencies that the blur removes, all the power is error, which gives a check on the level.
+    The measured level is too high if texture was taken for noise. It is too low if JPEG's rounding
+    or a wrong PSF left smooth errors, which it misses, and which deblurring would amplify.
     """
     bands = _pooled_spectrum(windows, psf)
     is_reliable = bands.sizes > _MIN_BAND_SIZE
@@ -172,7 +182,8 @@ def _of_blurred(windows: list[Floats], psf: Floats, guess: NoiseGuess) -> Amplit
         noise = max(weakest, guess.least)
     fit = _likeliest(bands, noise)
 
-    # Raise it if a band has much more power than the blurred picture can have there.
+    # Raise it if a band has much more power than the blurred picture can have there: to the root
+    # of the largest such excess. Bands stronger than the guess's upper bound are not counted.
     # This is for JPEG files, correlated noise and a PSF that is too wide, which gain several dB.
     max_detail = _MAX_DETAIL * max(float(np.ptp(each)) for each in windows)
     for _ in range(_RAISING_PASSES):
@@ -186,9 +197,13 @@ def _of_blurred(windows: list[Floats], psf: Floats, guess: NoiseGuess) -> Amplit
 
 
 def _pooled_spectrum(windows: list[Floats], psf: Floats) -> _Bands:
-    """The mean periodogram of windows of one shape, in bands. Frequency 0 is left out."""
+    """The mean periodogram of windows of one shape, in bands. Frequency 0 is left out.
+
+    It is divided by the sum of the squared taper, so that white noise has the power sigma^2. A band
+    without frequencies has 0 in all three arrays.
+    """
     shape = windows[0].shape
-    taper = reduce(np.multiply, np.ix_(*map(_tukey_window, shape)))
+    taper = reduce(np.multiply, np.ix_(*map(_tukey_taper, shape)))
     summed_power = sum(_squared_spectrum(window, taper) for window in windows)
     power = np.ravel(summed_power / (len(windows) * np.sum(taper**2)))[1:]
 
@@ -207,12 +222,12 @@ def _pooled_spectrum(windows: list[Floats], psf: Floats) -> _Bands:
 
 
 def _squared_spectrum(window: Floats, taper: Floats) -> Floats:
-    """|rfftn|^2 of a window, less its mean and tapered so that its borders add no power."""
+    """|rfftn((window - its mean) taper)|^2. The taper keeps the borders from adding power."""
     spectrum = fft.rfftn((window - window.mean()) * taper)
     return np.asarray(np.square(np.abs(spectrum), dtype=np.float64))
 
 
-def _tukey_window(length: int) -> Floats:
+def _tukey_taper(length: int) -> Floats:
     """Weights that are 1 in the middle, and fall to 0 as a squared sine towards each end."""
     positions = (np.arange(length) + 0.5) / length  # of the pixels' centres, from 0 to 1
     from_nearer_end = 0.5 - np.abs(positions - 0.5)
@@ -224,7 +239,8 @@ def _likeliest(bands: _Bands, noise: float) -> Amplitudes:
     """The amplitudes with the detail of highest likelihood, given the noise level.
 
     A grid search minimises Whittle's negative log likelihood, which is the sum over frequencies of
-    log P + (observed power) / P, with P the expected power at the top of this file.
+    log P + (observed power) / P, with P the expected power at the top of this file. Each band
+    counts once for each of its frequencies. `noise` must be above 0.
     """
     expected = 1 + _DETAIL_TO_NOISE**2 * bands.unit_power  # P / sigma^2, as (candidates, bands)
     observed = bands.power / noise**2

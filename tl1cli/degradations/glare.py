@@ -3,6 +3,9 @@
 A clipped pixel says only that the light was at least so bright, so it enters the data term as a
 lower bound. A lamp that is brighter than that by orders of magnitude has a glow which no prior can
 explain. The lamp and its glow, together the glare, stay as they were recorded.
+
+The *clipping level* is the pixel value at which the sensor saturates. A PSF's *extent* is the
+length along each axis over which it spreads all but its faint tails.
 """
 
 import math
@@ -30,7 +33,7 @@ _MIN_POINT_LAMP_DROP = 0.4
 
 @frozen(eq=False)
 class BoundedSelection(Selection):
-    """A selection in which the data at some pixels are only lower bounds.
+    """A `Selection`, which weighs each pixel's datum, where some data are only lower bounds.
 
     Those pixels have a weight of 0 in `weights`. So only `pull` heeds them, while `apply` and
     `adjoint` take them as unknown.
@@ -40,20 +43,25 @@ class BoundedSelection(Selection):
     """The weight of each pixel that is a bound, and 0 at the others."""
 
     def pull(self, trust: float) -> Callable[[Floats], Floats]:
-        """As for a `Selection`, but a bound moves only a guess that lies below it, where r > 0."""
+        """The map from the residual r = data - guess to the move of the guess towards the data.
+
+        A pixel of weight w moves by r w^2 / (w^2 + 1 / trust). A bound does so only where r > 0,
+        since a guess above a lower bound already agrees with it.
+        """
         towards_data = super().pull(trust)
         towards_bounds = Selection(self.bound_weights).pull(trust)
         return lambda r: towards_data(r) + towards_bounds(np.maximum(r, 0))
 
 
 def find_glare(pixels: Pixels, clipping_level: float, psf: Floats) -> Mask | None:
-    """The mask of the lamps and their glow in (Y, X, C) or (Z, Y, X, C) pixels, or None.
+    """The mask of the lamps and their glow in (Y, X, C) or (Z, Y, X, C) pixels; None if no lamp.
 
     A lamp is a connected area of clipped pixels, beside which the brightness drops more steeply
-    than the blur allows for a scene within the sensor's range.
+    than the blur allows for a scene within the sensor's range. The drop is the mean over the area's
+    *rim*, the unclipped pixels that touch it. The glow is a box around each pixel of a lamp.
     """
     brightness = pixels.values.max(axis=-1)
-    hidden = pixels.hidden()
+    hidden = pixels.hidden()  # masked or not numbers; None if there are none
     if hidden is not None:
         brightness = np.where(hidden, 0, brightness)
     is_clipped = brightness == clipping_level
@@ -64,8 +72,9 @@ def find_glare(pixels: Pixels, clipping_level: float, psf: Floats) -> Mask | Non
     if not rim.any():
         return None
 
-    # From here on, arrays have one entry for each label.
+    # `drops`, `is_point` and `is_lamp` have one entry for each label.
     drops = _mean_by_area(clipping_level - brightness[rim], rim, labels, area_count)
+    # The drop in one pixel across a blurred edge from the clipping level to the darkest value.
     edge_drop = (clipping_level - brightness.min()) * _edge_slope(psf)
     extent = extent_of(psf)
     is_point = np.bincount(labels.ravel()) <= math.prod(extent)  # no larger than a point's image
@@ -81,7 +90,8 @@ def find_glare(pixels: Pixels, clipping_level: float, psf: Floats) -> Mask | Non
 def _mean_by_area(values: Floats, rim: Mask, labels: NDArray[Any], area_count: int) -> Floats:
     """For each label from 0 up, the mean of the values at the rim pixels that touch its area.
 
-    `values` has one entry for each true pixel of `rim`.
+    `values` has one entry for each true pixel of `rim`. A pixel that touches several areas counts
+    for that of the highest label. An area without a rim gets 0.
     """
     touched_labels = ndimage.maximum_filter(labels, 3)[rim]
     sums = np.bincount(touched_labels, weights=values, minlength=area_count + 1)

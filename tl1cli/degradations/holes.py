@@ -1,4 +1,9 @@
-"""Inpainting: A keeps the known pixels and drops the missing ones. There is no blur."""
+"""Inpainting: the operator keeps the known pixels and drops the missing ones. There is no blur.
+
+A *block* is an image or a tile of it, as floats, and its *core* is the part without the halo. Its
+weights are 0 in the holes. `forward` prepares a block for the solver, and `inverse` takes the
+result back. *Hidden* pixels are those that a mask covers, or that are not numbers.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -42,7 +47,7 @@ class Holes(Lossy):
         return Adaptation(adapted, warnings=self._warnings(pixels))
 
     def forward(self, block: Block) -> Block:
-        """The part of the block that needs solving. Its weights, 0 in the holes, become S."""
+        """The part of the block that needs solving, with the operator diag(weights)."""
         block = block.cut(self._region_to_solve(block))
         assert block.weights is not None
         return replace(block, operator=Operator(Selection(block.weights)))
@@ -54,7 +59,7 @@ class Holes(Lossy):
         return pasted
 
     def validation(self, block: Block) -> Validation:
-        # With `denoise` the whole window is solved, and not only the surroundings of its holes.
+        # With `denoise` the whole block is solved, and not only the surroundings of its holes.
         return hold_out(Holes(denoise=True), block)
 
     def stored(self, result: Floats, block: Block, given: Pixels) -> NDArray[Any]:
@@ -80,7 +85,10 @@ class Holes(Lossy):
         return "no pixel is missing"
 
     def _warnings(self, pixels: Pixels) -> tuple[str, ...]:
-        """A warning if the mask looks inverted. Truly missing pixels are few, or else blank."""
+        """A warning if the mask looks inverted: it covers most pixels, and they have many values.
+
+        Pixels that are truly missing are few, or else filled with a nearly constant value.
+        """
         if self.missing is None:
             return ()
         share = self.missing.mean()

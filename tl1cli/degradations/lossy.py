@@ -3,6 +3,9 @@
 x is the picture that is wanted, and y the data. K is a blur, S a sampling that drops or shrinks
 pixels (core/operators.py), and N the noise. A subclass describes A. engine/restoration.py measures
 N and the picture's detail, and chooses the method.
+
+A *block* is an image or a tile of it, as floats. `forward` prepares one for the solver, and
+`inverse` takes the solver's result back.
 """
 
 from abc import ABC, abstractmethod
@@ -17,8 +20,8 @@ from tl1cli.pixels.stored import Pixels
 from tl1cli.tuning.holdout import Validation
 
 CONTEXT = 32
-"""In pixels of the result, and set by judgement. So far beyond the operator's own reach, the edge
-of a tile has no visible effect."""
+"""What a tile's halo needs beyond the operator's own reach, so that no seam shows. It is in pixels
+of the result, and set by judgement."""
 
 
 class ChannelGroup(NamedTuple):

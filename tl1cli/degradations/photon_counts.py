@@ -1,4 +1,9 @@
-"""What deblurring owes to photon counts: a result that is not negative, and has the same total."""
+"""What deblurring owes to photon counts: a result that is not negative, and has the same total.
+
+*Light* is a value measured from that of 0 photons. *Stored* values are in the file's own units, in
+which light = direction (stored - zero), with a direction of 1 or -1. For the floats of a `Block`,
+light = value + offset. A *noise level* is a standard deviation, in those floats.
+"""
 
 from typing import Any
 
@@ -16,8 +21,8 @@ _MIN_REPORTED_LOSS = 0.005  # of a channel's total; set by judgement
 
 
 def could_be_counts(whole: Block, noise_level: float) -> bool:
-    """Whether the image has a positive total, and goes below zero only by its noise."""
-    light = np.nan_to_num(whole.channels + whole.units.offset)  # measured from the real zero
+    """Whether the total light is positive, and no 3x3 (or 3x3x3) mean lies far below zero."""
+    light = np.nan_to_num(whole.channels + whole.units.offset)
     neighbourhood = (1, *[3] * len(whole.shape))  # within each channel
     darkest = ndimage.uniform_filter(light, neighbourhood).min()
     has_light = light.sum(dtype=np.float64) > 0
@@ -33,7 +38,7 @@ def with_given_total(result: Floats, given: NDArray[Any], block: Block) -> NDArr
     zero, direction = block.units.zero
     light = _scaled_to_total(direction * (result - zero), direction * (given - zero))
     stored = zero + direction * light
-    if block.units.quantum:
+    if block.units.quantum:  # the size of a grey level, or 0 for floats
         stored = _rounded_keeping_total(stored)
     block.log.warnings += _overflow_warnings(stored, light.sum(), block.units.scale)
     return stored
@@ -49,7 +54,7 @@ def _scaled_to_total(values: Floats, given: NDArray[Any]) -> NDArray[np.float64]
 
 
 def _rounded_keeping_total(values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Whole numbers with the same sum: the values with the largest remainders are rounded up.
+    """Whole numbers that add up to the values' rounded sum. The largest fractions are rounded up.
 
     Rounding each to the nearest would erase a background of less than half a count.
     """

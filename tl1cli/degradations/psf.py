@@ -1,7 +1,7 @@
 """Point spread functions (PSFs), from a name such as "gaussian:1.5" or from an array.
 
 A prepared PSF is float32, has as many axes as the image, sums to 1, and has its origin at index
-size // 2 along each axis.
+size // 2 along each axis. The axes are (y, x), or (z, y, x) for a stack of 2-D *pages*.
 """
 
 import math
@@ -57,8 +57,8 @@ def resampled(psf: Floats, steps: Sequence[float]) -> Floats:
 def check_fits(psf: Floats, shape: tuple[int, ...]) -> None:
     """Raises ImageError if the PSF is larger than an image of this shape.
 
-    A bead is often recorded over more pages than the specimen. So in depth it is enough that most
-    of the light fits.
+    A measured PSF, the image of a bead, often has more pages than the specimen. So in depth it is
+    enough that some run of as many pages as the image has holds most of the PSF's light.
     """
     fits = all(size <= length for size, length in zip(psf.shape[-2:], shape[-2:], strict=True))
     if fits and len(shape) == 3:
@@ -73,13 +73,13 @@ def check_fits(psf: Floats, shape: tuple[int, ...]) -> None:
 
 
 def extent_of(psf: Floats) -> tuple[int, ...]:
-    """Along each axis, the length in pixels over which the PSF spreads all but its faint tails."""
+    """Along each axis, the length in pixels that holds the middle 90% of the sum of |PSF|."""
     extent = []
     for axis in range(psf.ndim):
         profile = np.abs(psf).swapaxes(0, axis).sum(tuple(range(1, psf.ndim)))
         share_so_far = np.cumsum(profile) / profile.sum()
         is_between_tails = (share_so_far > _TAIL_SHARE) & (share_so_far < 1 - _TAIL_SHARE)
-        extent.append(1 + int(is_between_tails.sum()))
+        extent.append(1 + int(is_between_tails.sum()))  # with the pixel that reaches the far tail
     return tuple(extent)
 
 
@@ -150,7 +150,7 @@ def _gaussian(sigmas: list[float]) -> Floats:
 
 def _disk(radius: float) -> Floats:
     """An antialiased disk: each pixel counts the points of a fine grid in it that are covered."""
-    reach = math.ceil(radius - 0.5)
+    reach = math.ceil(radius - 0.5)  # the last pixel touched, as pixel k begins at k - 1/2
     centres = np.arange(-reach, reach + 1)
     within_pixel = (np.arange(_DISK_SUBSAMPLES) + 0.5) / _DISK_SUBSAMPLES - 0.5
     covered = np.zeros((len(centres), len(centres)))
@@ -173,7 +173,10 @@ def _streak(length: float, angle: float) -> Floats:
 
 
 def _linear_shares(positions: Floats) -> Floats:
-    """(pixels, points): each point's linear weights on the pixels of an axis centred on 0."""
+    """(pixels, points): the weight max(1 - distance, 0) of each point on each pixel of an axis.
+
+    The pixels lie at the integers around 0, as far out on both sides as any point needs.
+    """
     reach = math.ceil(np.abs(positions).max() - 1e-9)  # cos(90 degrees) is not exactly 0 in floats
     pixels = np.arange(-reach, reach + 1)
     return np.asarray(np.maximum(1 - np.abs(pixels[:, None] - positions), 0))

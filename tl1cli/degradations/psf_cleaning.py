@@ -3,6 +3,9 @@
 Such an array may be in the order of an FFT, stand on a noisy background, or be off centre. An exact
 kernel has none of these faults, and must come through with the same blur. The thresholds that tell
 the two apart are set by judgement.
+
+A PSF's *origin* is the pixel that stands for no shift. A *profile* is its maximum over all axes but
+one, less the least such value. *Noise* is a standard deviation.
 """
 
 import math
@@ -19,18 +22,20 @@ from tl1cli.core.robust import robust_deviation
 _MIN_ENDS_TO_MIDDLE = 4  # the brightness at both ends of an axis, over that in its middle third
 _MAX_ASYMMETRY = 0.1  # of the peak, in a profile that is symmetric about its first pixel
 
-# The background. The rim is the outermost ring of pixels. A bound is the sum of its two parts.
-_MAX_RISE_IN_LEVELS = 0.2  # from the rim to the next ring, in multiples of the rim's level
-_MAX_RISE_IN_NOISE = 0.5  # and of its noise
-_MIN_PEAK_IN_LEVELS = 0.01  # above the rim, likewise
+# The background is the median of the rim, the outermost ring of pixels. Each of two bounds is a
+# multiple of the background plus a multiple of the rim's noise.
+_MAX_RISE_IN_BACKGROUNDS = 0.2  # from the rim to the next ring
+_MAX_RISE_IN_NOISE = 0.5
+_MIN_PEAK_IN_BACKGROUNDS = 0.01  # above the background
 _MIN_PEAK_IN_NOISE = 10
 _HALO_THRESHOLD = 3  # for the mean of a neighbourhood, in standard deviations of that mean
-_CORE_THRESHOLD = 6  # for a single pixel, in noise levels
+_CORE_THRESHOLD = 6  # for a single pixel, in multiples of the noise
 
 # The origin.
 _FAINT_SHARE = 0.1  # of the peak: so much is taken off before the centre of mass is found
 _MIN_SPOT_SYMMETRY = 0.8  # the cosine between a spot and its mirror image
-# In pixels. It is above 1/2, since a spot in an array of even size may lie between two pixels.
+# In pixels; a centre nearer than this to the array's middle does not move the origin. It is above
+# 1/2, since a spot in an array of even size may lie between two pixels.
 _MIN_SHIFT = 0.75
 
 
@@ -43,7 +48,8 @@ def from_fft_order(psf: Floats) -> Floats:
     for axis, size in enumerate(psf.shape):
         profile = np.moveaxis(psf, axis, 0).reshape(size, -1).max(axis=1)
         profile = profile - profile.min()
-        # A tightly cut spot has no dark middle, and is known by its symmetry instead.
+        # In FFT order, the array's middle holds the far tails, and is dark. A tightly cropped spot
+        # has no dark tails, and is known by its symmetry about the first pixel instead.
         is_cut_spot = peaks_in_corner and _is_symmetric_about_start(profile)
         if is_cut_spot or _is_bright_only_at_ends(profile):
             psf = np.fft.fftshift(psf, axis)
@@ -70,23 +76,23 @@ def _is_symmetric_about_start(profile: Floats) -> bool:
 
 
 def without_background(psf: Floats) -> Floats:
-    """The PSF less the level of its rim, and 0 wherever only noise is left.
+    """The PSF less the median of its outermost pixels (the rim), and 0 where only noise is left.
 
-    It is returned as it is unless the rim is background: level with the next ring, and well below
-    the peak. The tail of a tightly cut PSF still rises inwards, and a box has no peak.
+    It is returned as it is unless the rim is background: about as bright as the next ring, and well
+    below the peak. A tightly cropped PSF fails the first test, and a uniform box the second.
     """
     rings = _ring_numbers(psf.shape)
     rim = psf[rings == 0]
     if not rim.size:
         return psf
-    level = np.median(rim)
+    background = np.median(rim)
     noise = robust_deviation(rim)
-    above: Floats = psf - level
+    above: Floats = psf - background
 
     rise = np.median(above[rings == 1])
-    is_level = rise <= _MAX_RISE_IN_LEVELS * abs(level) + _MAX_RISE_IN_NOISE * noise
-    has_peak = above.max() > _MIN_PEAK_IN_LEVELS * abs(level) + _MIN_PEAK_IN_NOISE * noise
-    if not (is_level and has_peak):
+    is_flat = rise <= _MAX_RISE_IN_BACKGROUNDS * abs(background) + _MAX_RISE_IN_NOISE * noise
+    has_peak = above.max() > _MIN_PEAK_IN_BACKGROUNDS * abs(background) + _MIN_PEAK_IN_NOISE * noise
+    if not (is_flat and has_peak):
         return psf
     return _without_noise(above, noise) if noise else above
 
@@ -105,7 +111,7 @@ def _ring_numbers(shape: tuple[int, ...]) -> NDArray[np.intp]:
 
 
 def _without_noise(psf: Floats, noise: float) -> Floats:
-    """The PSF where it stands above noise of this level, and 0 elsewhere, by hysteresis.
+    """The PSF where it stands above the noise, and 0 elsewhere, by hysteresis.
 
     The mean of 3 pixels along each axis finds a faint halo that no single pixel shows. A connected
     part of that halo is kept if it holds a bright pixel.
@@ -119,17 +125,21 @@ def _without_noise(psf: Floats, noise: float) -> Floats:
 
 
 def centred(psf: Floats) -> Floats:
-    """The PSF, cropped to its light and padded with zeros so that its origin is at size // 2.
+    """The PSF, cropped to its nonzero pixels and padded so that its origin is at size // 2.
 
-    A spot has its origin at its centre, so that deblurring does not move the picture. A trail of
-    camera shake has no such point, and keeps the middle of its array, unless it lies wholly to one
-    side of that. Every position here is an array with one index for each axis.
+    The origin is the array's middle, as suits an irregular trail of camera shake. In two cases it
+    moves to the centre of mass of the bright part, so that deblurring does not shift the picture:
+
+    - The PSF is symmetric about that centre, as a spot or a straight streak is.
+    - Along some axis, all its nonzero pixels lie to one side of the middle.
+
+    Every position here is an array with one index for each axis.
     """
-    lit = np.argwhere(psf)
-    first_lit = lit.min(axis=0)
-    last_lit = lit.max(axis=0)
+    nonzero = np.argwhere(psf)
+    first_nonzero = nonzero.min(axis=0)
+    last_nonzero = nonzero.max(axis=0)
     middle = np.array(psf.shape) // 2
-    is_to_one_side = (middle < first_lit).any() or (middle > last_lit).any()
+    is_to_one_side = (middle < first_nonzero).any() or (middle > last_nonzero).any()
 
     bright = np.maximum(psf - _FAINT_SHARE * psf.max(), 0)
     centre = np.array(ndimage.center_of_mass(bright))
@@ -138,8 +148,8 @@ def centred(psf: Floats) -> Floats:
         is_near_middle = np.abs(centre - middle) < _MIN_SHIFT
         origin = np.where(is_near_middle, middle, np.rint(centre)).astype(int)
 
-    first = np.minimum(first_lit, origin)
-    last = np.maximum(last_lit, origin)
+    first = np.minimum(first_nonzero, origin)
+    last = np.maximum(last_nonzero, origin)
     cropped = psf[tuple(map(slice, first, last + 1))]
     # The origin is at size // 2 if as many pixels lie before it as after it, or one more.
     before = origin - first
@@ -150,7 +160,7 @@ def centred(psf: Floats) -> Floats:
 
 
 def _is_symmetric_about(psf: Floats, centre: Floats) -> bool:
-    """Whether the PSF is much like its mirror image psf(2 centre - x), as a spot is."""
+    """Whether the PSF and its mirror image psf(2 centre - x) have a high cosine similarity."""
     mirrored = ndimage.affine_transform(
         psf, -np.ones(psf.ndim), 2 * centre, order=1, mode="grid-constant"
     )

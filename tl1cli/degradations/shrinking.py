@@ -1,4 +1,8 @@
-"""Enlarging: A shrinks the wanted picture to the data, by antialiased bicubic resizing."""
+"""Enlarging: the operator shrinks the wanted picture to the data, by antialiased bicubic resizing.
+
+A *block* is an image or a tile of it, as (C, Y, X) floats. `forward` prepares one for the solver,
+on the *fine grid*, which is that of the result.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -21,7 +25,7 @@ _SCALES = (2, 3, 4)
 # flat regions must therefore win by up to this share of the error. With a narrower margin for
 # every picture, Set5's butterfly lost 1.8 dB; with a wide one, drawings lost 10 dB or more.
 _MAX_MARGIN = 0.2
-_MAX_FLAT_STEP = 1e-5  # of a window's range: neighbours this close are equal but for rounding
+_MAX_FLAT_STEP = 1e-5  # of a block's range: neighbours this close are equal but for rounding
 
 
 @frozen(eq=False)
@@ -40,21 +44,26 @@ class Shrinking(Lossy):
 
     @property
     def footprint(self) -> Footprint:
-        """Tiles are cut from the input, so they are made smaller to give the usual size."""
+        """Tiles are cut from the input, with 1 / scale^2 of the usual pixels, as they then grow."""
         halo = CONTEXT // 2  # in input pixels, each of which is at least 2 of the result's
         return Footprint(halo=(0, halo, halo), size=self.scale**-2)
 
     def forward(self, block: Block) -> Block:
         """The block on the fine grid, as the planes of least norm that shrink exactly to it.
 
-        Those planes stand for the data (see `Operator.misfit`), and are also the first guess.
+        The solver needs the data in the result's shape, and shrinks these planes to get them back.
+        They are also its first guess.
         """
         reduction = Reduction(self.scale)
         enlarged = np.stack([reduction.least_norm(plane) for plane in block.channels])
         return replace(block, channels=enlarged, weights=None, operator=Operator(reduction))
 
     def validation(self, block: Block) -> Validation:
-        """The window, halved once more. The error is that of enlarging it to what it was."""
+        """The problem of enlarging a half-sized copy of the block to what it was, for any factor.
+
+        Two solvers are compared on it, by their summed absolute errors. That for flat regions must
+        win by a margin, which falls to 0 as the share of equal neighbours rises to 1.
+        """
         to_even_sides = [(0, 0), *((0, length % 2) for length in block.shape)]
         truth = np.pad(block.channels, to_even_sides, "edge")
         halved = np.stack([Reduction(2).apply(plane) for plane in truth])

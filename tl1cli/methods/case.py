@@ -2,7 +2,11 @@
 
 A denoiser is judged by SURE, Stein's estimate of its error without the clean image. That takes
 many trial runs, so they are made on a *calibration*: small square pieces of the sample, laid side
-by side as one image, with their noise stabilised. See tuning/sure.py.
+by side as one image, with their noise stabilised so that it does not depend on the brightness. See
+tuning/sure.py.
+
+A *page* is a 2-D image. Its *planes* are one of grey, or luma and two of chroma. A *noise level* is
+a standard deviation.
 """
 
 from dataclasses import field
@@ -34,7 +38,7 @@ _SEARCH_PIECE_COUNT = 32
 _VOLUME_PIECE_SIDE = 32
 _VOLUME_PIECE_COUNT = 24
 
-# The root mean square of smooth chroma's fine band, in noise levels. It lies between camera
+# The bound on the root mean square in `has_smooth_chroma`, in noise levels. It lies between camera
 # photographs, which mostly have about 0.1, and pixel art whose colours pass for noise, from 0.5 up.
 _MAX_FINE_CHROMA = 0.3
 
@@ -81,8 +85,9 @@ class Case:
     def has_smooth_chroma(self) -> bool:
         """Whether a colour page's chroma would lose little by being solved at half its size.
 
-        Its fine band is what halving and doubling remove. The test is on that band's root mean
-        square over both planes of chroma, each in units of its own noise level.
+        The fine band is what is lost when the chroma is halved and enlarged again. The test is on
+        its root mean square over both planes of chroma, each in units of its own noise level. Those
+        levels must be above 0.
         """
         calibration = self.for_search
         noise_levels = np.reshape(self.noise.levels[1:], (2, 1, 1))
@@ -99,7 +104,7 @@ class LossyCase(NamedTuple):
     """What a restorer is chosen on, for an image that is blurred, has holes or is too small."""
 
     amplitudes: list["Amplitudes"]
-    """The size of the noise and of the picture's detail, for each plane."""
+    """For each plane, the noise level and the root mean square of the sharp picture's gradient."""
     degradation: "Lossy"
     spacing: Spacing = None
     is_trial: bool = False

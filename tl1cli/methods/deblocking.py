@@ -5,13 +5,15 @@ of each. That leaves blocks and ringing. Here each component (luma, or a plane o
 
     minimise  TL1(D u) + mu/2 sum of w (C u - c)^2   with  |C u - c| <= Q / 2,  black <= u <= white
 
-D takes the differences between neighbouring pixels, and C is the 8x8 block DCT after any
-subsampling. c = C f are the file's coefficients, Q their steps, and m is the mean of Q. The weight
-w falls with Q, since a coarser step leaves a larger error. Luma goes first, and chroma then takes
-its edges. Bredies and Holler (2012) solve the same with total variation, and without the squares.
+D takes the differences t between neighbouring pixels, and TL1 sums (a + 1) |t| / (a + |t|). C is
+the 8x8 block DCT after any subsampling. c = C f are the file's coefficients, Q their quantisation
+*steps*, and m is the mean of Q. The weight w falls with Q, since a coarser step leaves a larger
+error. Luma goes first, and chroma's edges are then made cheap where luma has edges. Bredies and
+Holler (2012) solve the same with total variation, and without the term in mu.
 
 All planes have the picture's full size, and are on the [0, 1] scale less mid grey. An `index` is
-that of a component. The tuned parameters of the model are in deblocking_recipes.py.
+that of a component. A `Block` is an image or a tile of it, not one of JPEG's 8x8 blocks. A *recipe*
+is a set of tuned parameters for one kind of picture, from deblocking_recipes.py.
 """
 
 import math
@@ -51,8 +53,8 @@ _INTERVAL_EXPONENT = 0.2  # the power of m in `Recipe.interval_factor`
 # The trial that chooses the recipes.
 _HELD_OUT_PERIOD = 3  # one frequency in so many is held out
 _COARSENING = 3  # times the step; it is odd, so that a coarse interval is made of whole true ones
-# The trial is coarser than the file, which favours flat regions. With the error of the recipes for
-# photographs divided by this, no photograph that they were tuned on is taken for anything else.
+# The trial is coarser than the file, which favours the recipes for flat regions. So the error of
+# PHOTOGRAPH is divided by this, with which it wins on every photograph that it was tuned on.
 _PHOTOGRAPH_ADVANTAGE = 1.25
 
 # The sigma of the last blur, in pixels.
@@ -95,7 +97,7 @@ class Deblocker(Solver):
         )
 
     def fitted_to(self, blocks: Sequence[Block]) -> Self:
-        """A copy with the recipes that do best in a cross-validation on these windows' luma."""
+        """A copy with the recipes of least `_held_out_error` on the luma of these sample tiles."""
         lumas = [block.channels[0] for block in blocks]
         # Default settings, since the choice must not change with the strength.
         trial_settings = Settings(backend=self.settings.backend, method=self._gradient_method)
@@ -115,7 +117,8 @@ class Deblocker(Solver):
         """
         steps = self.steps[0]
         down, across = np.indices(steps.shape)
-        is_held_out = (down + 2 * across) % _HELD_OUT_PERIOD == 1  # diagonals; never the mean
+        # Every third diagonal of the 8x8 frequencies, which leaves out the mean at (0, 0).
+        is_held_out = (down + 2 * across) % _HELD_OUT_PERIOD == 1
         coarse_steps = np.where(is_held_out, _COARSENING * steps, steps)
         coarse_solver = replace(self, steps=(coarse_steps,))
         coefficients_of = self._quantisation(0).coefficients
@@ -172,7 +175,7 @@ class Deblocker(Solver):
     ) -> tuple[Floats, Convergence]:
         """The ADMM's (H, W) solution for a component whose standard decoding is f, and its record.
 
-        `solved_luma` is given for chroma, which takes its edges from it.
+        `solved_luma` is given for chroma, whose edges cost less where that luma has edges.
         """
         recipe = self._recipe(index)
         base_penalty, mu = self._penalty_and_mu(index)
@@ -184,13 +187,15 @@ class Deblocker(Solver):
         scheme = self._scheme(index, mu, rho=penalty.modulus)
         start = gaussian(f, recipe.start_blur)
         u, record = minimise(f, model, scheme, native=self._is_native, start=start)
-        # So few iterations leave u a little outside the intervals, so it is projected onto them.
+        # So few iterations leave u a little outside the intervals. With a trust of 0 in the data f,
+        # `pulled` is the projection onto them.
         return quantisation.pulled(u, f, trust=0, native=self._is_native), record
 
     def _scheme(self, index: int, mu: float, rho: float) -> Scheme:
         """The ADMM's constants, for a model with this mu and a penalty of weak convexity rho."""
         recipe = self._recipe(index)
-        # A recipe's weights are in units of slope / m, and mu = recipe.mu slope / (m strength).
+        # A recipe's weights are in units of slope / m, for the penalty's slope at 0. That unit is
+        # recovered here from mu = recipe.mu slope / (m strength).
         weight_unit = mu * self._strength(index) / recipe.mu
         return Scheme(
             eta=_ETA_OVER_RHO * rho,
@@ -206,17 +211,18 @@ class Deblocker(Solver):
     def _mixed_with_patches(self, index: int, f: Floats, u: Floats) -> Floats:
         """A weighted mean of the model's solution u, and of tl1-patch on the standard decoding f.
 
-        tl1-patch takes the quantisation errors for noise, whose level at each DCT frequency is
-        0.1 m^0.7 sqrt(Q / m) times the strength. Its result is moved back into the intervals.
-        The two methods make different errors, so the mean beats both on a photograph.
+        tl1-patch, a filter like BM3D, takes the quantisation errors for noise whose standard
+        deviation at each DCT frequency is 0.1 m^0.7 sqrt(Q / m) times the strength. Its result is
+        moved a little towards f, and into the intervals. The two methods make different errors, so
+        the mean beats both on a photograph.
         """
         mean_step = self._mean_step(index)
-        level = self._strength(index) * _PATCH_NOISE_FACTOR * mean_step**_PATCH_NOISE_EXPONENT
-        levels = level * np.sqrt(self.steps[index] / mean_step)
+        sigma = self._strength(index) * _PATCH_NOISE_FACTOR * mean_step**_PATCH_NOISE_EXPONENT
+        sigma_by_frequency = sigma * np.sqrt(self.steps[index] / mean_step)
         native = self._is_native
         [filtered] = patch.denoise_planes(
             f[None],
-            levels[None],
+            sigma_by_frequency[None],
             a=DEFAULT_A,
             mu=DEFAULT_MU,
             native=native,
@@ -246,7 +252,8 @@ class Deblocker(Solver):
     def _quantisation(self, index: int) -> Quantisation:
         """A component's data term: each coefficient's weight w, and the interval that holds it.
 
-        A recipe may allow only the middle part of each of the file's intervals.
+        w = (m / Q)^weight_exponent. Of each of the file's intervals, only the middle share
+        min(interval_factor m^0.2, 1) is allowed.
         """
         recipe = self._recipe(index)
         steps = self.steps[index]
@@ -300,11 +307,15 @@ class Deblocker(Solver):
 def _with_edge_discount(
     penalty: TL1 | L1, discount: float, shape: tuple[int, ...], solved_luma: Floats | None
 ) -> Penalty:
-    """The penalty, made cheaper where true edges are likely: see `Recipe.edge_discount`.
+    """The penalty phi, made cheaper where true edges are likely.
 
-    `JointTL1` charges less where a companion plane has a difference. Chroma's companion is the
-    solved luma. Luma's has differences everywhere but at the seams of the blocks. Total variation
-    is left as it is, since its slope is the same for any size of difference.
+    Under `JointTL1` a difference t costs phi(|t| + g) - phi(g), where g is the size of a companion
+    plane's difference at the same place. As phi flattens, a larger g makes t cheaper.
+
+        chroma:  g = discount |the solved luma's difference|
+        luma:    g = discount a within an 8x8 block, and 0 across a seam, so that seams cost most
+
+    Total variation is linear, so g would cancel, and it is returned as it is.
     """
     if not isinstance(penalty, TL1) or discount == 0:
         return penalty

@@ -2,6 +2,7 @@
 
 Throughout, Q is the 8x8 table of a component's quantisation steps on the [0, 1] scale, and m is
 their mean. The parameters are given relative to m, so that one recipe serves every JPEG quality.
+phi is the TL1 penalty (a + 1) |t| / (a + |t|) on a difference t between neighbouring pixels.
 """
 
 import math
@@ -84,4 +85,4 @@ PHOTOGRAPH = PictureRecipes(
         edge_discount=6,
     ),
 )
-"""For shading and texture, which are at their best long before the minimum with its flat areas."""
+"""For shading and texture. It stops after few steps, since the true minimum flattens them."""

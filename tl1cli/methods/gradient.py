@@ -2,14 +2,22 @@
 
     mu/2 sum of w (u - f)^2 over all pixels + sum of phi(t) over all differences t
 
+f is the noisy image and u the result. For TL1 (transformed l1), phi(t) = (a + 1) |t| / (a + |t|).
 The weight w is 1, unless the noise varies with place: then it goes as 1 over the noise level.
 The model and its solver are those of Choudhury, Jia and Lou, "Transformed l1 Gradient
 Regularization for Image Denoising", eq. (4). Total variation (Rudin, Osher and Fatemi 1992) is its
 limit for large a.
 
-The *knee* is a in noise levels. A far knee suits shaded pictures, and a close one flat regions.
-This file runs the solver of core/ on each plane of a block. gradient_parameters.py chooses a and
-mu, and gradient_volumes.py has what a volume needs besides.
+This file runs the solver of core/ on each *plane* (grey, or luma and two of chroma) of a *block*,
+which is an image or a tile of it. gradient_parameters.py chooses a and mu, by SURE: an estimate of
+the error that needs no clean image. gradient_volumes.py has what a volume needs besides.
+
+- The *noise level* is the noise's standard deviation, and the *knee* is a over it. A far (large)
+  knee suits shaded pictures, and a close (small) one flat regions.
+- The *smoothing* is in proportion to 1 / mu.
+- A *page* is a 2-D image. A volume's `link` has the *coupling*, the weight of the penalty on the
+  differences between its pages. A lone page has no link.
+- *Steps* are outer iterations of the solver.
 """
 
 import math
@@ -66,8 +74,8 @@ _MAX_FLAT_KNEE = 15  # noise levels; set by judgement: beyond it, TL1 acts as to
 _EARLY_STOP_KNEES = (5, 10)
 _EARLY_STOP_FACTORS = (1, 4)
 
-# The shares of the smoothing that are tried with a last blur, under photon noise. The lower gains
-# up to 0.5 dB on FMD's micrographs, and a still lower one won on none of 100 images.
+# Factors on the smoothing, for a result that is then blurred slightly (tuning/band_limit.py). The
+# lower gains up to 0.5 dB on FMD's micrographs, and a still lower one won on none of 100 images.
 _SMOOTHING_SHARES = (1, 0.55)
 
 
@@ -129,7 +137,7 @@ class Gradient(Method):
             ]
         method = replace(method, planes=(luma, *chroma))
 
-        # A close knee converges slowly, which in a volume costs minutes.
+        # With a close knee the solver converges slowly, which in a volume costs minutes.
         is_coupled = link is not None and link.coupling > 0
         may_stop_early = settings.mu is None and settings.tol_outer is None
         if is_coupled and may_stop_early and luma and method.suits_flat_regions:
@@ -160,14 +168,15 @@ class Gradient(Method):
 
     @property
     def suits_flat_regions(self) -> bool:
-        """Whether luma's knee came out close enough for TL1 to differ from total variation."""
+        """Whether luma's knee is small enough for TL1 to differ from total variation."""
         return self.knee < _MAX_FLAT_KNEE
 
     @property
     def stages(self) -> tuple[Stage, ...]:
         """The stage that gives strongly coupled pages their own brightness back, if needed.
 
-        The inverse of a variance-stabilising transform (vst) already keeps the brightness.
+        Strong coupling evens out flicker between pages. If the noise has a variance-stabilising
+        transform (vst), no stage is needed, since its inverse keeps the brightness.
         """
         is_strongly_coupled = self.link and self.link.coupling >= gradient_volumes.STRONG_COUPLING
         if is_strongly_coupled and self.noise and not self.noise.vst:
@@ -220,21 +229,23 @@ class Gradient(Method):
     def for_halved_chroma(self) -> Self:
         """A copy that denoises the chroma at half its height and width, to the same effect."""
         planes = tuple(at_half_size(plane) if plane else None for plane in self.planes)
-        # A step reaches twice as far, so half as many do. They are rounded up to whole passes.
+        # On pixels twice as large, half as many steps are enough. The kernel takes STEPS_PER_TEST
+        # steps in one pass over the image, so the count is rounded up to whole passes.
         passes = [math.ceil(count / 2 / STEPS_PER_TEST) for count in self.steps]
         steps = tuple(STEPS_PER_TEST * count for count in passes)
         return replace(super().for_halved_chroma(), planes=planes, steps=steps)
 
     def linked(self, link: Link) -> Self:
-        """A page's method, for a volume: the link rescales its smoothing, unless mu was given."""
+        """A copy of a page's method for a volume. The link rescales mu, unless mu was given."""
         factor = link.smoothing_ratio if self.settings.mu is None else 1
         return replace(self._with_smoothing_scaled([factor] * len(self.planes)), link=link)
 
     def trial(self) -> Trial:
         """The method at strength 1, as a function for SURE to run.
 
-        Its first call stops by the stop test, and later calls repeat each plane's count of steps.
-        Otherwise SURE would take a difference in steps for a response to its probe.
+        The function's first call runs until the stop test passes, and later calls repeat each
+        plane's count of steps. SURE compares the results for an input and for a perturbed copy,
+        and they must differ by that perturbation alone.
         """
         solvers = {
             plane: trial_solver(settings, axis_weights(self.link))
@@ -308,7 +319,11 @@ class Gradient(Method):
         }
 
     def _solver(self, settings: Settings, plane: int) -> AdmmSolver:
-        """One plane's solver, which stops by its test, after the pilot's steps, or just at them."""
+        """One plane's solver. Without a pilot, it runs until its stop test passes.
+
+        With a pilot it takes at least the pilot's steps, and if `is_fixed` exactly those. The test
+        then only decides whether to warn.
+        """
         solver = AdmmSolver.of(settings, axis_weights(self.link))
         solver = solver.with_looser_tolerance(self._tolerance_factor(plane))
         if self.is_fixed:
@@ -321,7 +336,7 @@ class Gradient(Method):
         return solver
 
     def _tolerance_factor(self, plane: int) -> float:
-        """How many times the solver's own tolerance is enough for a plane.
+        """The factor, 1 or more, by which a plane's solve loosens the tolerance of the stop test.
 
         For a page, if the user set nothing of the model or the solver, it grows with the knee.
         Otherwise it is `volume_tolerance_factor`, which only a volume has above 1.
@@ -340,13 +355,19 @@ class Gradient(Method):
         return settings.a / sigma
 
     def _can_search_halved_chroma(self, case: Case) -> bool:
-        """Whether chroma's parameters can be sought at half size, as a photograph's can."""
+        """Whether chroma's parameters can be sought at half size, as a photograph's can.
+
+        Luma must have a far knee, and chroma coarse noise, little fine detail and enough pixels.
+        """
         if self.suits_flat_regions or not self.may_halve_chroma:
             return False
         return case.has_smooth_chroma and case.halved_for_search.is_enough
 
     def _start(self, noisy: Floats) -> Floats | None:
-        """The first u: a blurred copy for a volume with a looser tolerance. None stands for f."""
+        """The solver's first u: a blurred copy for a volume that stops early, or None for f.
+
+        `tuned` lets only coupled pages stop early, so the coupling is above 0 here.
+        """
         if self.link is None or self.volume_tolerance_factor == 1:
             return None
         return gradient_volumes.blurred_start(noisy, self.link.coupling)

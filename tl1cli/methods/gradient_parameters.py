@@ -1,15 +1,18 @@
 """Chooses the parameters of a gradient method that the user left open.
 
-Good parameters scale with the noise level sigma, so the search runs over two numbers in its units:
+The method minimises mu/2 |u - f|^2 + the sum of phi(t) over the differences t between neighbours.
+For TL1, phi(t) = (a + 1) |t| / (a + |t|). Each *plane* (grey, or luma and two of chroma) has its
+own parameters. Good ones scale with the *noise level*, the noise's standard deviation sigma, so the
+search runs over two numbers in its units:
 
-- The *knee*, a / sigma, is where the penalty flattens. Photographs want it far out, where the
-  penalty is nearly total variation. Piecewise-constant images want it close to the noise.
+- The *knee*, a / sigma, is where the penalty flattens. Photographs want a far (large) knee, which
+  is nearly total variation. Piecewise-constant images want a close (small) one.
 - The *smoothing*, phi'(t) / (mu sigma), says how hard a difference t of the size of the noise is
   shrunk. Measured there, its best value hardly moves with the knee, so the two can be searched in
   turn.
 
 The search (tuning/search.py) minimises the *risk*, which is SURE's estimate of the mean squared
-error, from trial solves on pieces of the image (gradient_trials.py).
+error without the clean image, from trial solves on pieces of the image (gradient_trials.py).
 """
 
 import math
@@ -80,7 +83,7 @@ def choose_for_plane(
     if sigma == 0:
         if given.mu is None:
             return None
-        # A given mu asks for smoothing all the same, and 1 / mu is the only scale for the knee.
+        # A given mu asks for smoothing even without noise. 1 / mu stands in for sigma, to set a.
         return with_default_knee(given, sigma=1 / given.mu)
     if not case.for_search.is_enough:  # too few pixels for SURE
         return with_default_knee(given, sigma)
@@ -90,9 +93,9 @@ def choose_for_plane(
 def choose_for_halved_chroma(case: Case, given: Settings) -> list[Settings]:
     """The settings of both chroma planes of a photograph, from one search at half the size.
 
-    That is the size at which they will be solved, but the settings are those for the full size.
-    Such chroma has no edges sharp enough for a close knee, so only the smoothing is sought: on the
-    first chroma plane, for both.
+    The settings returned are for the full size, and `at_half_size` converts them for the solve.
+    A photograph's chroma has no sharp edges, so the knee is fixed as far. Only the smoothing is
+    sought: on the first chroma plane, for both.
     """
     sure = Sure(case.halved_for_search, case.noise.halved(), plane=1)
 
@@ -141,7 +144,7 @@ def completed(given: Settings, sigma: float, knee: float, smoothing: float) -> S
 
 
 def _penalty_parameters(given: Settings, default_a: float) -> dict[str, Any]:
-    """The parameters of the method's penalty, by name: as given, or else for a knee at that a."""
+    """The penalty's parameters by name: as given, or else from `default_a` and the constants."""
     a = default_a if given.a is None else given.a
     match given.method:
         case "tl1":
@@ -186,12 +189,14 @@ def _least_risk(sure: Sure, sigma: float, given: Settings, weights: AxisWeights)
     each of a few curvatures, and takes the best.
     """
 
-    # What the user fixed makes candidates coincide, and the cache then spares their solves.
+    # With a given mu, every smoothing completes to the same settings. The cache solves them once.
+    # `steps` is the solver's count of iterations, or None to leave that to its stop test.
     @cache
     def risk_of(candidate: Settings, steps: int | None) -> float:
         return trial_risk(candidate, sure, weights, steps)
 
-    # In a volume more differences act on each pixel, so each needs less smoothing.
+    # In a volume, the weights are (coupling, 1, 1) in place of a page's PLANE = (1, 1). More
+    # differences then act on each pixel, so the first guess is lowered by the ratio of the norms.
     start = _first_smoothing(sure.noisy, sigma) * math.hypot(*PLANE) / math.hypot(*weights)
 
     def searched(partial: Settings) -> Settings:
@@ -221,11 +226,11 @@ def _has_open_knee(given: Settings) -> bool:
 
 
 def _first_smoothing(noisy: Floats, sigma: float) -> float:
-    """A first guess at a plane's best smoothing, which is the lower the more detail it has.
+    """A first guess at a plane's best smoothing, which is lower if it has many edges or texture.
 
-    Each horizontal difference t, in noise levels, scores exp(-t^2 / 16). The mean score, over that
-    of pure noise, is the share of the differences that noise explains. The guess falls
-    exponentially with the root of the share that is left.
+    Each horizontal difference t, in noise levels, scores exp(-t^2 / 16). The mean score, divided by
+    that of pure noise, is taken as the share of the differences that noise explains. The guess is
+    0.91 exp(-2.6 sqrt(1 - that share)).
     """
     every_other_row = noisy[..., ::2, :]
     differences = np.diff(every_other_row) / sigma

@@ -3,16 +3,18 @@
     minimise over u:  mu/2 |A u - f|^2 + sum phi(D u)
 
 by the paper's proximal ADMM (core/admm.py). D takes differences, and phi is |t| for tv, or the
-paper's (a + 1) |t| / (a + |t|) for tl1. `a` is the knee, beyond which that penalty levels off.
+paper's (a + 1) |t| / (a + |t|) for tl1. `a` is the *knee*, beyond which that penalty flattens. A
+*plane* is grey, or luma or one of two of chroma.
 
-There are two recipes. A shaded picture takes one solve, with a far knee. A picture of flat regions
-needs a close knee, whose objective has poor local minima. So it takes a few subproblems with ever
-closer knees, each starting from the last result: graduated non-convexity (Blake and Zisserman
-1987).
+There are two recipes. A shaded picture takes one solve with a large a, which is nearly convex. A
+picture of flat regions needs a small a, with which the objective has poor local minima. So it takes
+a few subproblems with ever smaller a, each starting from the last result: graduated non-convexity
+(Blake and Zisserman 1987).
 
-Every constant is relative to a plane's noise level sigma and its detail s (degradations/detail.py),
-so that the image's scale does not matter. Unless a comment gives a source, it is an empirical
-choice, whose results benchmarks/restoration.py measures.
+So that the image's scale does not matter, the constants are relative to a plane's two `Amplitudes`:
+the standard deviation sigma of its *noise*, and its *detail* s, the root mean square length of the
+sharp picture's gradient. Unless a comment gives a source, a constant is an empirical choice, whose
+results benchmarks/restoration.py measures.
 """
 
 import math
@@ -38,8 +40,10 @@ class _Knee(NamedTuple):
     """The TL1 model of one subproblem for flat regions."""
 
     a: float
+    """In the image's units."""
     edge_cost: float
-    """The most that one difference can cost, (a + 1) / mu, in units of sigma^2."""
+    """(a + 1) / (mu sigma^2). As phi rises towards a + 1, this is the most that one difference can
+    cost, where a pixel's misfit of sigma costs 1/2."""
 
 
 # Shaded pictures.
@@ -51,8 +55,8 @@ _SHADED_TOLERANCE = 0.08  # such a picture is at its best well before the solver
 
 # Flat regions.
 _FLAT_TV_MU = 0.4  # in units of s / sigma^2
-_FLAT_KNEES = (_Knee(2, 10.0), _Knee(0.6, 8.0), _Knee(0.25, 6.0))  # with a in units of s
-_FLAT_TOLERANCE = 0.004  # they keep gaining as the solver converges
+_FLAT_KNEES = ((2, 10.0), (0.6, 8.0), (0.25, 6.0))  # (a / s, edge cost) for each subproblem
+_FLAT_TOLERANCE = 0.004  # flat regions keep gaining as the solver converges
 
 # When to stop. Counts are of outer steps.
 _MIN_STEPS = 16
@@ -61,10 +65,10 @@ _MAX_PREPARING_STEPS = 96  # a subproblem that only gives the next its start nee
 _MAX_TRIAL_STEPS = 24
 _MAX_TRIAL_SUBPROBLEMS = 2
 _TRIAL_TOLERANCE = 0.05
-# In units of s. The tolerance is relative to |u - f|, or to this if the first guess f was closer.
+# In units of s. The tolerance is a share of the root mean square of u - f, or of this if larger.
 _MIN_YARDSTICK = 0.1
 
-# ADMM. rho is the penalty's modulus of weak convexity, which is 0 for tv.
+# ADMM. rho is the least number for which phi(t) + rho/2 t^2 is convex; it is 0 for tv.
 _ETA_OVER_RHO = 1.1  # the paper needs eta > rho, to make each outer step convex
 _BETA = 2.0  # in units of the penalty's slope over s
 _MIN_BETA_OVER_RHO = 6
@@ -88,11 +92,14 @@ class _Subproblem(NamedTuple):
 
 
 def _shaded_recipe(settings: Settings, amplitudes: Amplitudes) -> list[_Subproblem]:
-    """The one subproblem for a shaded picture, with mu in proportion to s / sigma^2.
+    """The one subproblem for a shaded picture, with mu ~ s / (sigma^2 sqrt(resolved)).
 
-    That is the weight for Gaussian noise and a Laplacian prior whose scale is s. It is raised where
-    a blur leaves few frequencies above the noise. tl1 adds second differences, which are not in the
-    paper, and keep slopes from turning into steps.
+    s / sigma^2 is the weight for Gaussian noise and a Laplacian prior whose scale is s. `resolved`
+    is the share of the frequencies that a blur leaves above the noise, and 1 without a blur.
+
+    For tl1, mu is multiplied by the penalty's slope at 0, so that small differences weigh against
+    the data as if that slope were 1. tl1 also adds second differences, which are not in the paper,
+    and keep ramps from turning into staircases.
     """
     noise, detail, resolved = amplitudes
     mu = _SHADED_MU * detail / noise**2 / math.sqrt(resolved)
@@ -104,19 +111,25 @@ def _shaded_recipe(settings: Settings, amplitudes: Amplitudes) -> list[_Subprobl
 
 
 def _flat_recipe(settings: Settings, amplitudes: Amplitudes) -> list[_Subproblem]:
-    """The subproblems for flat regions: TV, and for tl1 then its penalty with ever closer knees."""
+    """The subproblems for flat regions: first TV, and for tl1 then TL1 with ever smaller a.
+
+    If the user gives a, the sequence keeps its knees above that a, and then ends at it.
+    """
     variance = amplitudes.noise**2
     tv = _Subproblem(L1(), _FLAT_TV_MU * amplitudes.detail / variance, _FLAT_TOLERANCE)
     if settings.method == "tv":
         return [tv]
 
-    knees = [_Knee(a * amplitudes.detail, edge_cost) for a, edge_cost in _FLAT_KNEES]
-    if settings.a is not None:  # the sequence then ends at the given knee
-        # With a far knee the penalty is TV times its slope. This cost then gives TV's result.
+    knees = [_Knee(a_over_s * amplitudes.detail, cost) for a_over_s, cost in _FLAT_KNEES]
+    if settings.a is not None:
+        # For a large a, phi(t) is about |t| (a + 1) / a. So TL1 acts as TV with the data weight
+        # mu a / (a + 1) = a / (edge_cost sigma^2), and this edge cost makes that equal to tv.mu.
         cost_like_tv = settings.a / tv.mu / variance
+        # For a small a that cost is so low that noise would be kept as edges. So it is raised to
+        # at least the cost of the last built-in knee.
         given = _Knee(settings.a, max(knees[-1].edge_cost, cost_like_tv))
-        farther = [knee for knee in knees if knee.a > given.a]
-        knees = [*farther, given]
+        larger = [knee for knee in knees if knee.a > given.a]
+        knees = [*larger, given]
 
     subproblems = [tv]
     for a, edge_cost in knees:
@@ -126,9 +139,10 @@ def _flat_recipe(settings: Settings, amplitudes: Amplitudes) -> list[_Subproblem
 
 
 def _axis_weights(spacing: Spacing, axes: int) -> tuple[float, ...]:
-    """The factor on the differences along each axis, of which the largest is 1.
+    """The factors on the differences along (y, x) or (z, y, x), of which the largest is 1.
 
-    In a volume they go as 1 over the voxel's size, since pages far apart say less of each other.
+    In a volume each goes as 1 over the voxel's size along its axis, which turns a difference into
+    a slope. `spacing` is that size, or None if it is unknown.
     """
     if axes == 2:
         return (1.0, 1.0)
@@ -168,9 +182,10 @@ class GradientRestorer(Solver):
         return planes
 
     def floor(self, block: Block) -> float | None:
-        """The least value allowed: the real zero in the block's units, for one plane of counts.
+        """The least value allowed in the result: that of 0 photons, for one plane of counts.
 
-        There is none for colour, since a bound on its channels is no bound on luma or chroma alone.
+        A block's value plus its offset is the light, so 0 photons is -offset. Other data get None.
+        So does colour, since a bound on R, G and B is no bound on luma or chroma alone.
         """
         has_floor = self.counts and len(block.channels) == 1
         return -block.units.offset if has_floor else None
@@ -196,7 +211,8 @@ class GradientRestorer(Solver):
     def _subproblems(self, amplitudes: Amplitudes) -> list[_Subproblem]:
         """A plane's recipe, with the user's settings applied.
 
-        --mu and --tol-outer hold for the last subproblem. --strength divides every mu.
+        --mu and --tol-outer hold for the last subproblem. --strength, which must be above 0,
+        divides every mu. A trial takes only the first subproblems, and stops each early.
         """
         settings = self.settings
         recipe = _flat_recipe if self.is_flat else _shaded_recipe
@@ -249,7 +265,8 @@ class GradientRestorer(Solver):
         """The ADMM's constants, with one inner step for each outer step.
 
         eta weighs the proximal term, beta the constraint d = D u, and beta_data the constraint
-        v = K u, where K is the blur or else the identity.
+        v = K u, where K is the blur or else the identity. The multiples of rho, mu and beta that
+        set or bound them are empirical.
         """
         rho = subproblem.penalty.modulus
         usual_beta = _BETA * subproblem.slope / detail

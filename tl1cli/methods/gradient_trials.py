@@ -2,7 +2,10 @@
 
 SURE (tuning/sure.py) needs a denoiser's results for two inputs: a noisy sample, and a copy that is
 nudged by a small random probe. Its estimate is called the *risk*: the mean squared error in units
-of sigma^2, up to a constant that is the same for all candidates.
+of the noise's variance, up to a constant that is the same for all candidates.
+
+An argument `weights` has the penalty's weight along each axis, (y, x) or (z, y, x). `sure.weights`
+has each pixel's weight in the data term. *Steps* are outer iterations of the solver.
 """
 
 from tl1cli.core.arrays import Floats
@@ -17,8 +20,8 @@ _MAX_TRIAL_STEPS = 96  # set by judgement: candidates fall into order long befor
 def trial_solver(settings: Settings, weights: AxisWeights = PLANE) -> AdmmSolver:
     """A solver of the settings' model, with the default scheme and a low cap on its steps.
 
-    The user's options for the solver are dropped, since they must not sway what is solved. Only a
-    wish for NumPy is kept. `weights` are those of the penalty along each axis.
+    The user's options for the solver, such as --beta, are dropped, so that they cannot change which
+    parameters are chosen. Only --backend numpy is kept.
     """
     backend: Backend = "numpy" if settings.backend == "numpy" else "auto"
     model_only = Settings(
@@ -46,6 +49,6 @@ def trial_results(
 def trial_risk(
     settings: Settings, sure: Sure, weights: AxisWeights = PLANE, steps: int | None = None
 ) -> float:
-    """The risk of the solved model, or of the image after so many steps of the solver."""
+    """The risk of the model's result after so many `steps`; with None, the solver stops itself."""
     from_noisy, from_nudged = trial_results(settings, sure, weights, steps)
     return sure(from_noisy, from_nudged)

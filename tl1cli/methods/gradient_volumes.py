@@ -1,8 +1,11 @@
 """What a gradient method needs for a volume: the coupling of its pages, and a way to stop sooner.
 
-A volume's penalty is phi(dx) + phi(dy) + coupling phi(dz). The coupling is chosen for the least
-*risk*, which is SURE's estimate of the mean squared error in units of sigma^2. The *smoothing* and
-the *knee* are 1 / mu and a, scaled to the noise as gradient_parameters.py describes.
+A volume is a stack of 2-D *pages*, and its penalty on the differences between neighbours is
+phi(dx) + phi(dy) + coupling phi(dz). The coupling is chosen for the least *risk*: the mean squared
+error as SURE estimates it without the clean image, in units of the noise's variance sigma^2.
+
+The *smoothing* is in proportion to 1 / (mu sigma), where mu weighs the data term. The *knee* is the
+size of difference at which phi flattens, over sigma. *Steps* are iterations of the solver.
 """
 
 import math
@@ -24,7 +27,7 @@ from tl1cli.tuning.sure import Sure
 
 # The search for the coupling. All of these are set by judgement.
 _MIN_COUPLING = 0.1  # the least that is tried, apart from none
-_COUPLING_STEP = 2  # the factor between the couplings that are tried
+_COUPLING_FACTOR = 2  # between one coupling that is tried and the next
 _WEAK_COUPLING = 0.7  # below it, a coupling must gain MIN_LINK_GAIN to be kept
 STRONG_COUPLING = 1.5
 """From here on, the coupling evens out flicker and flashes, so pages get their brightness back."""
@@ -37,30 +40,36 @@ _TRIAL_STEPS_PER_COUPLING = 2  # strongly coupled pages take longer to settle
 # a third of the steps, at the same PSNR.
 _MAX_NOISE_SHARE_AT_FULL_ACCURACY = 0.28  # of the noise's amplitude, left in the result
 _MAX_TOLERANCE_FACTOR = 8
-_START_BLUR_IN_PAGES = 0.55  # a standard deviation, at a coupling of 1
-_START_BLUR_IN_PIXELS = 0.8 * _START_BLUR_IN_PAGES
+# The standard deviations of the blur in `blurred_start`.
+_START_BLUR_IN_PAGES = 0.55  # along z, at a coupling of 1
+_START_BLUR_IN_PIXELS = 0.8 * _START_BLUR_IN_PAGES  # along y and x; a little less, by judgement
 
-_MIN_BLUR_WEIGHT = 1e-3  # lower ones are dropped, since denormal numbers would be slow
+# Where the Gaussian is cut off, as a share of its peak. Any small share would do: the aim is to
+# drop the far tail, which underflows to denormal numbers that are slow to multiply.
+_MIN_BLUR_WEIGHT = 1e-3
 
 
 def axis_weights(link: Link | None) -> AxisWeights:
-    """The penalty's weight along each axis: (coupling, 1, 1), or (1, 1) for a single page."""
+    """The penalty's weights along (z, y, x): (coupling, 1, 1). A lone page has PLANE = (1, 1)."""
     return (link.coupling, *PLANE) if link else PLANE
 
 
 def brightness_stage(noise: NoiseModel) -> KeepBrightness:
-    """The stage that gives pages back their local brightness, where noise does not explain it."""
-    luma_spectrum = noise.by_frequency()[0]
-    level_at_lowest_frequency = float(luma_spectrum[0, 0])
-    return KeepBrightness(level_at_lowest_frequency)
+    """The stage that gives each page back the local brightness that coupling has evened out.
+
+    It adds back the local mean of noisy - denoised, where that mean is too large to be noise.
+    """
+    luma_spectrum = noise.by_frequency()[0]  # (8, 8): a standard deviation for each DCT frequency
+    sigma_at_lowest_frequency = float(luma_spectrum[0, 0])  # the part that a local mean passes
+    return KeepBrightness(sigma_at_lowest_frequency)
 
 
 def find_coupling(case: Case, given: Settings) -> Link:
     """The link with the coupling of least risk; its coupling is 0 if the pages do better alone.
 
-    The search starts from the coupling that the voxel's shape suggests, and gives each candidate
-    its own best smoothing. It runs total variation on luma, whatever the method, since that has no
-    knee to choose and settles soonest.
+    The search starts from a pixel's side over the distance between pages (`coupling_of`), and gives
+    each candidate its own best smoothing. It runs total variation on luma, whatever the method,
+    since that has no knee to choose and settles soonest.
     """
     sure = case.volume_sure()
     keep_brightness = brightness_stage(case.noise)
@@ -77,7 +86,8 @@ def find_coupling(case: Case, given: Settings) -> Link:
 
     @cache
     def best_smoothing_and_risk(coupling: float) -> tuple[float, float]:
-        # More differences act on each pixel, so each needs less smoothing.
+        # More differences act on each pixel, so each needs less smoothing. The factor is a rule of
+        # thumb: the root of |(1, 1)| / |(coupling, 1, 1)|, the norms of the axes' weights.
         first_guess = smoothing_alone * (1 + coupling * coupling / 2) ** -0.25
         return search.best_smoothing(lambda smoothing: risk(coupling, smoothing), first_guess)
 
@@ -88,7 +98,7 @@ def find_coupling(case: Case, given: Settings) -> Link:
     start = max(coupling_of(case.spacing), _MIN_COUPLING)
     max_coupling = _max_coupling(case)
     coupling, coupled_risk = search.nearest_minimum(
-        risk_at_best_smoothing, start, _COUPLING_STEP, (_MIN_COUPLING, max_coupling)
+        risk_at_best_smoothing, start, _COUPLING_FACTOR, (_MIN_COUPLING, max_coupling)
     )
     # A gain within the estimate's own error is no reason to leave the start.
     if risk_at_best_smoothing(start) - coupled_risk < _RISK_ERROR:
@@ -104,9 +114,10 @@ def find_coupling(case: Case, given: Settings) -> Link:
 
 
 def _max_coupling(case: Case) -> float:
-    """The upper bound of the search: 2 sqrt(the voxel's coupling), if the voxel's size is known.
+    """The search's upper bound: 2 sqrt(pixel's side / distance between pages), up to MAX_COUPLING.
 
-    So thick slices stay loosely coupled, however alike those of the sample are.
+    So thick slices stay loosely coupled, however alike those of the sample are. If the voxel's size
+    is unknown, only MAX_COUPLING applies.
     """
     if case.spacing is None:
         return MAX_COUPLING
@@ -117,7 +128,7 @@ def _max_coupling(case: Case) -> float:
 def _coupled_risk(
     settings: Settings, coupling: float, sure: Sure, keep_brightness: KeepBrightness
 ) -> float:
-    """The risk of a model after a few steps at this coupling, with the pages' brightness kept.
+    """The risk of the settings' model after a few steps at this coupling.
 
     As in the real run, only strongly coupled pages get their brightness back.
     """
@@ -135,10 +146,10 @@ def _coupled_risk(
 
 
 def tolerance_factor(sure: Sure, chosen: Settings, weights: AxisWeights) -> float:
-    """How many times the solver's own tolerance is enough for the chosen model, from 1 to 8.
+    """The factor, from 1 to 8, by which the chosen model's solve may loosen its tolerance.
 
-    A result that keeps much of the noise need not be solved to full accuracy. The factor grows
-    with the variance of the noise that a trial lets through.
+    A result that keeps much of the noise need not be solved to full accuracy. The factor is
+    (share / 0.28)^2, for the share of the noise's standard deviation that a trial lets through.
     """
     from_noisy, from_nudged = trial_results(chosen, sure, weights)
     noise_share = sure.remaining_noise_share(from_noisy, from_nudged)  # a root mean square
@@ -149,8 +160,9 @@ def tolerance_factor(sure: Sure, chosen: Settings, weights: AxisWeights) -> floa
 def blurred_start(noisy: Floats, coupling: float) -> Floats:
     """A (Z, H, W) volume after a slight Gaussian blur, for the solver to start from.
 
-    From the noisy volume, a close knee spends most of its steps on the noise's peaks, which a blur
-    removes at once. The blur's variance along z is in proportion to the coupling.
+    With a small knee, phi is nearly flat at the noise's highest peaks, so the solver needs many
+    steps to wear them down. A blur lowers them at once. Its variance along z is in proportion to
+    the coupling, which must be above 0.
     """
     # Along z, the blur is a (Z, Z) matrix whose rows sum to 1, also at the first and last page.
     pages = np.arange(len(noisy), dtype=noisy.dtype)
@@ -162,4 +174,4 @@ def blurred_start(noisy: Floats, coupling: float) -> Floats:
 
     one_row_per_page = noisy.reshape(len(noisy), -1)
     blurred_along_z = (weights @ one_row_per_page).reshape(noisy.shape)
-    return gaussian(blurred_along_z, _START_BLUR_IN_PIXELS)
+    return gaussian(blurred_along_z, _START_BLUR_IN_PIXELS)  # along y and x only

@@ -1,4 +1,9 @@
-"""What to tell the user about a gradient method's solve that may not have converged."""
+"""What to tell the user about a gradient method's solve that may not have converged.
+
+eta weighs the ADMM's proximal term, and beta its constraint. rho is the least number for which the
+penalty plus rho/2 t^2 is convex. A large beta or eta shortens each step, so that a short step does
+not prove convergence. Such a run has a second stop test, the *dual test*, which allows for that.
+"""
 
 import math
 
@@ -11,7 +16,7 @@ def convergence_warnings(solver: AdmmSolver, record: Convergence, *, is_fixed: b
     """The warnings for one solve: that eta breaks the paper's condition, or that it stopped short.
 
     Theorem 3.6 of Choudhury, Jia and Lou needs eta > rho. `is_fixed` says that the count of steps
-    came from a fit.
+    was set in advance, by `tl1 fit`.
     """
     scheme = solver.scheme
     rho = solver.model.penalty.modulus

@@ -1,4 +1,4 @@
-"""Solves a page's chroma at half its height and width, where the chroma's noise is coarse.
+"""Solves a 2-D image's chroma at half its height and width, where the chroma's noise is coarse.
 
 A camera smooths and subsamples chroma, so that little of its noise or its detail is as fine as a
 pixel. The half-sized copy costs a quarter as much, and its blotches go in fewer steps. So:
@@ -7,6 +7,10 @@ pixel. The half-sized copy costs a quarter as much, and its blotches go in fewer
 2. Chroma is halved, and denoised at that size.
 3. Chroma is enlarged again. Of the fine detail that halving took, what stands out of the noise is
    added back, so that coloured edges stay sharp (`rebuild` in core/halving.py).
+
+A *block* is an image or a tile of it, with three planes: luma and two of chroma. After each solve,
+`GiveBack.inverse` tests the *residual*, noisy - denoised, and adds back any faint spots or periodic
+pattern that it finds there. A *noise level* is a standard deviation.
 """
 
 from collections.abc import Callable
@@ -53,7 +57,7 @@ class HalvedChroma(Solver):
     def footprint(self) -> Footprint:
         """What luma needs of a tile, but aligned to a grid that is twice as coarse.
 
-        The halved tile then starts on the method's own grid. Luma's halo is wide enough for it too.
+        The halved tile then has the alignment that the method needs. Luma's halo serves chroma too.
         """
         size_limit = Footprint(size=_MAX_TILE_SIZE)
         for_luma = Footprint.joint([self._for_luma.footprint, self.luma_test.footprint, size_limit])
@@ -79,7 +83,7 @@ class HalvedChroma(Solver):
         result = np.empty(block.channels.shape, block.channels.dtype)
         result[:1] = luma
         for plane in (1, 2):
-            # A pixel's noise level is the plane's, divided by the pixel's weight.
+            # At half size. A pixel's noise level is the plane's, divided by the pixel's weight.
             thresholds = _FINE_DETAIL_THRESHOLD * chroma_strength * noise.levels[plane] / weights
             noisy = block.channels[plane]
             noisy_half = half.channels[plane]
@@ -102,9 +106,10 @@ class HalvedChroma(Solver):
 
 
 def _halved_block(block: Block, denoised_luma: Floats) -> Block:
-    """A block of luma and chroma at half its height and width, with this (Y, X) luma for its own.
+    """The block at half its height and width, with the (Y, X) denoised luma in place of the noisy.
 
-    The solve of the chroma leaves that luma as it is, but can use it to find similar patches.
+    The solve of the chroma leaves that luma as it is, but can use it to find similar patches. The
+    new block's `core`, the part whose result is wanted, is all of it.
     """
     full_sized = [denoised_luma, block.channels[1], block.channels[2]]
     planes = np.stack([halving.halved(plane) for plane in full_sized])

@@ -8,7 +8,9 @@ For each image the engine calls, in this order:
 4. `footprint` and `for_tiles`, to cut the image into tiles, and `solve` on each.
 
 A method sees *planes*: one for a grey image, or luma and two of chroma for colour. Their noise has
-been stabilised, so that it no longer depends on the brightness.
+been stabilised, so that it does not depend on the brightness. A *block* is an image or a tile of
+it, a *page* is a 2-D image, and a `Link` says how strongly a volume's pages are smoothed together.
+A *last blur* is a slight Gaussian blur of the result, under photon noise (tuning/band_limit.py).
 """
 
 from abc import ABC, abstractmethod
@@ -165,7 +167,8 @@ class Method(Solver):
     def for_halved_chroma(self) -> Self:
         """A copy for three planes of half the height and width, of which it denoises the chroma.
 
-        Luma gets the strength 0, which leaves it as it is. The noise model becomes the half's.
+        Luma gets the strength 0, which leaves it as it is. The noise model becomes that of the
+        halved planes.
         """
         assert self.noise
         _, chroma_strength, _ = self.settings.strengths(3)

@@ -1,8 +1,8 @@
-"""How the pages of a volume are joined.
+"""How the pages of a volume, its 2-D slices or frames, are joined.
 
-A gradient method penalises phi(dx) + phi(dy) + coupling phi(dz). So the *coupling* is the weight of
-the differences between pages: about 1 for cubic voxels, less for thick slices or for motion, and
-more for a time-lapse of a still scene.
+A gradient method penalises the differences between neighbours by phi(dx) + phi(dy) + coupling
+phi(dz). So the *coupling* is the weight of the differences between pages: about 1 for cubic voxels,
+less for thick slices or for motion, and more for a time-lapse of a still scene.
 """
 
 import math
@@ -24,8 +24,8 @@ class Link(NamedTuple):
     coupling: float
     """The weight of the differences between pages; 0 if they tell nothing about each other."""
     smoothing_ratio: float = 1.0
-    """The best smoothing with this link, over the best for a page alone. To carry a page's
-    parameters over to the volume, its mu is divided by this."""
+    """The best mu (the data term's weight) for a page alone, over the best with this link. To carry
+    a page's parameters over to the volume, its mu is divided by this."""
     form: str | None = None
     """Which way to join pages, for a method that has several."""
 
@@ -33,8 +33,8 @@ class Link(NamedTuple):
 def coupling_of(spacing: Spacing) -> float:
     """The coupling that a voxel's shape suggests: a pixel's side over the distance between pages.
 
-    That turns a difference between pages into one over a pixel's length. The side is the geometric
-    mean of the pixel's two. The result is capped, and is 1 if the spacing is unknown.
+    With this factor, the same slope counts alike along z and within a page. The side is the
+    geometric mean of the pixel's two. The result is capped, and is 1 if the spacing is unknown.
     """
     if spacing is None:
         return 1.0

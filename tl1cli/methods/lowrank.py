@@ -1,7 +1,10 @@
 """tl1-lowrank as a method of the engine: the TL1 prox on the singular values of a series.
 
 A series is many pages of one scene, such as the frames of a movie. It runs along the first axis of
-a block, and its pages may be 2-D or 3-D. The numerics, with their papers, are in core/lowrank/.
+a block's channel, and its pages may be 2-D or 3-D. A *block* is the series or a tile of it, and a
+*box* is the same as one real or complex array. Pages of one scene make a matrix of low rank, so its
+small singular values are noise, which the proximal map (prox) of the TL1 penalty sets to 0. The
+numerics, with their papers, are in core/lowrank/.
 """
 
 from dataclasses import replace
@@ -31,7 +34,7 @@ _NO_SERIES = "its pages do not look like one scene, so texture may be lost; try 
 class LowRank(Method):
     """The denoiser of a series. It has no parameters to search for: all follow from the noise.
 
-    A block has one channel, or two for a real and an imaginary part. Hidden samples stay NaN.
+    A block has one channel, or two for a real and an imaginary part. Masked voxels stay NaN.
     """
 
     groupings = SERIES
@@ -41,7 +44,7 @@ class LowRank(Method):
     is_one_scene: bool
     """Whether the sample's pages looked like one scene. If not, the result gets a warning."""
     is_fixed: bool = False
-    """Whether it solves small cells on a fixed grid, instead of the largest tiles that fit."""
+    """Whether its tiles are small squares on a fixed grid (cells), or else as large as fit."""
 
     @classmethod
     def tuned(cls, case: Case, settings: Settings, link: Link | None) -> Self:
@@ -76,7 +79,7 @@ class LowRank(Method):
     def stages(self) -> tuple[Stage, ...]:
         """For a strength below 1, a stage that puts back the share 1 - strength of what is removed.
 
-        To assume less noise instead would lift nearly all of it above the threshold.
+        Lowering the threshold instead would let nearly all the noise's singular values through.
         """
         strength = self.settings.strength
         return (PutBack(1 - strength),) if strength < 1 else ()
@@ -101,8 +104,8 @@ class LowRank(Method):
     def _denoise(self, channels: Floats, weights: Floats | None, offset: float = 0) -> Floats:
         """Denoises (C, N, Y, X) or (C, N, Z, Y, X) channels, whose noise has been stabilised.
 
-        The noise level at each sample is the model's, divided by the sample's weight. A value plus
-        `offset` is its distance from zero, which only complex data needs.
+        The noise's standard deviation at a voxel is the model's, divided by the voxel's weight. A
+        block's values are centred, and adding `offset` undoes that, as a complex phase needs.
         """
         assert self.noise
         denoised = lowrank.denoise(

@@ -1,7 +1,12 @@
 """tl1-patch: TL1 shrinkage of groups of similar blocks, after BM3D (Dabov et al. 2007).
 
-The filter is in core/patch/. This file turns the settings and the noise model into its arguments,
-and chooses one of three *forms* for a volume:
+The filter is in core/patch/. Its first pass shrinks each transform coefficient x of a group by the
+*prox* of TL1, argmin over y of (a + 1) |y| / (a + |y|) + mu/2 (y - x)^2. A *noise level* is a
+standard deviation, and a *spectrum* has one for each frequency of the 8x8 DCT. *Planes* are one of
+grey, or luma and two of chroma. A `Block` is an image or a tile of it, not one of the small blocks.
+
+This file turns the settings and the noise model into the filter's arguments. For a volume, a stack
+of 2-D *pages*, it chooses one of three *forms*, which a `Link` names:
 
     "flat"     each page alone
     "moving"   each page with its neighbours, which are first aligned with it
@@ -68,7 +73,10 @@ _PAGE_FOOTPRINT = Footprint(
 def _denoise_each_page(
     planes: Floats, noise: Floats, noise_map: Floats | None, **options: Any
 ) -> Floats:
-    """Denoises each page of a (C, Z, H, W) volume as a picture of its own."""
+    """Denoises each page of a (C, Z, H, W) volume as a picture of its own.
+
+    `noise` is the (C, 8, 8) spectrum, and `noise_map` a (Z, H, W) factor on it.
+    """
     pages = []
     for z in range(planes.shape[1]):
         page_map = None if noise_map is None else noise_map[z]
@@ -117,7 +125,7 @@ class Patch(Method):
 
         The error is Stein's unbiased estimate (SURE), in units of sigma^2. It needs no clean
         image, but two runs: on the noisy pieces, and on a slightly perturbed copy of them. A form
-        that joins pages has to win by a margin.
+        that joins pages must be ahead by a least gain.
         """
         sure = case.volume_sure(_TRIAL_SIDE, _TRIAL_PIECES)
         first_plane_noise = replace(case.noise, spectrum=case.noise.by_frequency()[:1])
@@ -159,7 +167,7 @@ class Patch(Method):
 
     @classmethod
     def restorers(cls, settings: Settings, case: LossyCase) -> tuple[Solver, Solver | None]:
-        """Its solver for deblurring, inpainting and upscaling, which starts from a gradient one.
+        """Its solver for deblurring, inpainting and upscaling, which starts from tl1's result.
 
         It has no second solver for pictures that are made of flat regions.
         """
@@ -185,7 +193,8 @@ class Patch(Method):
     def parameters(self) -> dict[str, Any]:
         """What a run reports, with the first pass's a and mu on the image's [0, 1] scale.
 
-        This inverts the formulas of `_a_and_mu_in_noise_units`, for the assumed noise level.
+        With sigma the noise level times the strength, and (a', mu') in units of sigma, they are
+        a = a' sigma and mu = mu' (a + 1) / ((a' + 1) sigma^2).
         """
         assert self.noise
         unit_a, unit_mu = self._a_and_mu_in_noise_units
@@ -199,7 +208,8 @@ class Patch(Method):
     def form(self) -> str:
         """The name of the form in which it solves a volume.
 
-        If no trial has chosen one, joined pages are "moving", which guards against unrelated ones.
+        If no trial has chosen one, coupled pages take "moving", the form that is safe even if the
+        pages turn out to be unrelated.
         """
         assert self.link
         if self.link.form:
@@ -213,7 +223,7 @@ class Patch(Method):
     def trial(self) -> Trial:
         """Its filter at strength 1 and the normal effort, on which SURE compares methods and forms.
 
-        The fast effort would rank the forms otherwise on text.
+        On text, the fast effort would rank the forms differently from the normal one.
         """
         return replace(self, settings=self.trial_settings)._filter
 
@@ -276,12 +286,13 @@ class Patch(Method):
     def _a_and_mu_in_noise_units(self) -> tuple[float, float]:
         """The first pass's (a', mu'), for coefficients that have been divided by sigma.
 
-        The user's a and mu are on the image's [0, 1] scale. Their prox does to x what that of
+        The user's a and mu are on the image's [0, 1] scale. With
 
-            a' = a / sigma   and   mu' = mu sigma^2 (a' + 1) / (a + 1)
+            a' = a / sigma   and   mu' = mu sigma^2 (a' + 1) / (a + 1),
 
-        does to x / sigma. Without a given a, a' is the default. Without a given mu, mu' is that
-        which keeps the default threshold.
+        prox(x; a, mu) = sigma prox(x / sigma; a', mu'). Without a given a, a' is the default.
+        Without a given mu, mu' keeps the default threshold: the largest |x| that the prox sets to
+        0. `TL1` takes tau = 1 / mu.
         """
         assert self.noise
         sigma = self.noise.sigma
@@ -314,7 +325,7 @@ def _mean_difference(volume: Floats, axis: int) -> np.floating[Any]:
 def _with_correlation_margin(spectrum: Floats) -> Floats:
     """(C, 8, 8) noise levels by DCT frequency, raised by a factor that grows with the correlation.
 
-    For each plane the factor is a power of the highest level over the root mean square level, so
+    For each plane this factor, the *margin*, is (highest level / root mean square level)^0.55, so
     white noise is left as it is. The filter takes the blocks of a group to have independent noise.
     But matching finds blocks whose noise is alike, the more so the more it is correlated (Mäkinen,
     Azzari and Foi 2020), and that noise would pass for signal.
@@ -325,11 +336,12 @@ def _with_correlation_margin(spectrum: Floats) -> Floats:
 
 
 def _levels_under_texture(spectrum: Floats) -> Floats:
-    """The (8, 8) noise levels to assume for a densely textured plane: flatter, and with no margin.
+    """The (8, 8) noise levels to assume under dense texture: 0.95 peak (spectrum / peak)^0.6.
 
-    The texture decides the matches there, and the margin for correlated noise would cost up to
-    1 dB. With no flat place to show the noise, the fall of its spectrum is a guess. A flatter one
-    costs little if the guess was right, and removes the fine grain if it was too steep.
+    Blocks are matched by their texture there, not by their noise. So the factor of
+    `_with_correlation_margin` is not needed, and would cost up to 1 dB. The exponent flattens the
+    spectrum, whose fall with frequency is a guess where no flat area shows the noise alone. That
+    costs little if the guess was right, and removes fine noise that too steep a guess would leave.
     """
     peak = spectrum.max()
     flatter_shape = (spectrum / peak) ** _TEXTURED_EXPONENT

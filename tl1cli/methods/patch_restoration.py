@@ -1,14 +1,19 @@
 """tl1-patch for deblurring, inpainting and enlarging.
 
 This is half-quadratic splitting with a denoiser for the prior (Zhang et al. 2017), plus momentum.
-With an operator A, data f and their noise level sigma, each round takes two steps:
+With an operator A, and data f whose noise has the standard deviation sigma, each round takes two
+steps:
 
     z = the patch filter of  u + momentum (u - previous u),  for white noise of the round's level
     u = argmin over u of  trust |A u - f|^2 + |u - z|^2,  trust = level^2 / (lambda sigma^2)
 
-The level falls from round to round. No convergence theorem covers this. The constants are empirical
-choices, whose results benchmarks/restoration.py measures; s is a plane's detail
-(degradations/detail.py).
+The *level* is the standard deviation of the noise that the filter is told to remove, and it falls
+from round to round. The first u is the *pilot*, a rough result of the gradient method. No
+convergence theorem covers this.
+
+Each plane (grey, or luma and two of chroma) has its own sigma and its own *detail* s, the root mean
+square length of the sharp picture's gradient. The constants are empirical choices, whose results
+benchmarks/restoration.py measures.
 """
 
 import math
@@ -35,7 +40,8 @@ class _Schedule(NamedTuple):
 
     rounds: int
     full_rounds: int
-    """How many, at the end, use the full filter. The early ones only have to get close."""
+    """How many rounds, at the end, filter at more than the fast effort, unless the user asks for
+    that one. The early rounds only have to get close."""
     first_level: float
     """The filter's noise level in the first round, in units of s."""
     momentum: float
@@ -64,18 +70,18 @@ class PatchRestorer(Solver):
     """Gives the start. Its errors differ from the filter's, so the result keeps a share of it."""
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
-        """The restored planes, in the block's shape."""
+        """The restored planes, in the block's shape: the last u, with a share of the pilot."""
         schedule = self._schedule
         levels = self._levels()
-        floor = self.pilot.floor(block)
+        floor = self.pilot.floor(block)  # the value of 0 photons, if the data are counts
         # The pilot stops early on purpose, so its log with any warning is dropped.
         start = self.pilot.solve(replace(block, log=TileLog()), threads)
 
         u = previous = start
-        for index, level in enumerate(levels):
+        for index, plane_levels in enumerate(levels):
             rounds_left = schedule.rounds - index  # this one included
             effort = self._effort(rounds_left)
-            z = self._filter(u + schedule.momentum * (u - previous), level, effort)
+            z = self._filter(u + schedule.momentum * (u - previous), plane_levels, effort)
             if floor is not None:
                 z = np.maximum(z, floor)
 
@@ -83,10 +89,11 @@ class PatchRestorer(Solver):
             if rounds_left == 1 and not self.exact:
                 u = z  # a last data step would put noise back
             else:
-                # As the level falls so does the trust, and the system takes fewer steps to solve.
-                cg_steps = math.ceil(_FIRST_CG_STEPS * level[0] / levels[0, 0])
+                # A lower trust makes the system better conditioned, so the count of steps falls in
+                # proportion to the first plane's level.
+                cg_steps = math.ceil(_FIRST_CG_STEPS * plane_levels[0] / levels[0, 0])
                 with fft.set_workers(threads):
-                    u = self._towards_data(block, z, level, start=u, cg_steps=cg_steps)
+                    u = self._towards_data(block, z, plane_levels, start=u, cg_steps=cg_steps)
         return u + schedule.pilot_share * (start - u)
 
     @property
@@ -102,7 +109,7 @@ class PatchRestorer(Solver):
 
     @property
     def _sigmas(self) -> Floats:
-        """The noise level that is assumed in each plane's data. --strength scales it."""
+        """sigma for each plane, times --strength."""
         return np.array([each.noise * self.settings.strength for each in self.amplitudes])
 
     def _levels(self) -> Floats:
@@ -116,15 +123,18 @@ class PatchRestorer(Solver):
         return np.geomspace(first, last, self._schedule.rounds)
 
     def _effort(self, rounds_left: int) -> Effort:
-        """The filter's effort: fast in the early rounds, and the user's own in the last."""
+        """The filter's effort: fast in the early rounds, then normal, and the user's in the last.
+
+        A user's "fast" holds for all rounds. `rounds_left` includes the present one.
+        """
         if self.settings.effort == "fast" or rounds_left > self._schedule.full_rounds:
             return "fast"
         return self.settings.effort if rounds_left == 1 else "normal"
 
-    def _filter(self, planes: Floats, level: Floats, effort: Effort) -> Floats:
+    def _filter(self, planes: Floats, plane_levels: Floats, effort: Effort) -> Floats:
         """(C, Y, X) or (C, Z, Y, X) planes, denoised for white noise with a level for each."""
-        # The filter takes a level for each of the 8x8 frequencies of a block's DCT.
-        flat_spectra = np.tile(level.astype(np.float32)[:, None, None], (8, 8))
+        # The filter takes a level for each of the 8x8 frequencies of a patch's DCT.
+        flat_spectra = np.tile(plane_levels.astype(np.float32)[:, None, None], (8, 8))
         denoise = patch.denoise_volume if planes.ndim == 4 else patch.denoise_planes
         native = kernels.are_used(self.settings)
         return denoise(
@@ -132,14 +142,14 @@ class PatchRestorer(Solver):
         )
 
     def _towards_data(
-        self, block: Block, z: Floats, level: Floats, *, start: Floats, cg_steps: int
+        self, block: Block, z: Floats, plane_levels: Floats, *, start: Floats, cg_steps: int
     ) -> Floats:
         """For each plane f of the block, argmin over u of  trust |A u - f|^2 + |u - z|^2.
 
-        Behind a blur it is approximated by so many steps of conjugate gradients from `start`.
+        If A has a blur, it is approximated by `cg_steps` of conjugate gradients from `start`.
         """
         assert block.operator
-        trusts = ((level / self._sigmas) ** 2 / _PRIOR_WEIGHT).tolist()
+        trusts = ((plane_levels / self._sigmas) ** 2 / _PRIOR_WEIGHT).tolist()
         planes = [
             data_step(block.operator, f, z[plane], trust, start=start[plane], steps=cg_steps)
             for plane, (f, trust) in enumerate(zip(block.channels, trusts, strict=True))

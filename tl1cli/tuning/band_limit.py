@@ -1,11 +1,15 @@
 """Chooses the width of a last Gaussian blur for images with photon noise, by its estimated error.
 
 Optics pass no detail beyond some frequency. So whatever a denoiser leaves there is noise, or its
-own staircase artefacts. A slight blur removes both, and lets the denoiser smooth less. Where edges
-are sharp, the best width is 0. `BandLimit` in stages/finishing.py applies the blur.
+own staircase artefacts. A slight blur removes both, and lets the denoiser smooth less. The blur's
+*width* is its standard deviation in pixels, and is best 0 where edges are sharp. `BandLimit` in
+stages/finishing.py applies the blur, along y and x.
 
-The blur acts on intensities, after the variance-stabilising transform is undone. So the error is
-estimated there too: by Monte Carlo SURE (see tuning/sure.py), with each pixel's own variance.
+*Channels* are the image's own intensities, such as RGB. The denoiser works on *planes*: the
+channels after a variance-stabilising transform, as luma and chroma. The blur acts on channels, so
+the error, or *risk*, is estimated there too, by Monte Carlo SURE (tuning/sure.py). That takes two
+runs: on the noisy image, and on a copy that is *nudged* by NUDGE times a random *probe* with the
+noise's covariance. sigma is the noise's root mean square over the whole image.
 """
 
 from collections.abc import Callable
@@ -38,19 +42,20 @@ class BestBlur(NamedTuple):
 class BlurSearch:
     """Finds the best last blur for any number of denoisers, on the same pieces and the same probe.
 
-    Their risks can therefore be compared with each other.
+    Their risks can therefore be compared with each other. The noise model must have a transform.
     """
 
     def __init__(self, pieces: Pieces, noise: NoiseModel) -> None:
         self._pieces = pieces
         self._noise = noise
-        # SURE's probe is unit_probe times each pixel's own noise level.
-        pixel_levels = noise.deviation(pieces.channels, pieces.offset)
+        # The probe is unit_probe times the noise's standard deviation at each value's brightness.
+        deviations = noise.deviation(pieces.channels, pieces.offset)
         unit_probe = _unit_probe(pieces.channels.shape, noise)
-        nudged = pieces.channels + NUDGE * pixel_levels * unit_probe
+        nudged = pieces.channels + NUDGE * deviations * unit_probe
         self._stable_noisy = noise.stabilise(pieces.channels, pieces.offset)
         self._stable_nudged = noise.stabilise(nudged, pieces.offset)
-        self._scaled_probe = 2 / NUDGE * (pixel_levels / noise.sigma) * unit_probe
+        # 2 n / NUDGE in the formula of `__call__`.
+        self._scaled_probe = 2 / NUDGE * (deviations / noise.sigma) * unit_probe
 
     def __call__(self, denoise: Callable[[Floats, Floats | None], Floats]) -> BestBlur:
         """The blur G of least risk after `denoise`, which takes stabilised planes and weights.
@@ -60,14 +65,16 @@ class BlurSearch:
 
             (G u - f)^2 + 2 n G(u_nudged - u) / NUDGE.
 
-        The blur is linear, so two runs of the denoiser serve for every width.
+        The blur is linear, so two runs of the denoiser serve for every width. Widths are tried from
+        0 upwards, until the risk stops falling.
         """
         noise = self._noise
         pieces = self._pieces
         from_noisy = denoise(self._stable_noisy, pieces.weights)
         from_nudged = denoise(self._stable_nudged, pieces.weights)
         result = noise.restore(from_noisy, pieces.channels, pieces.offset)
-        # The response is small, so dividing by the transform's slope does for its costly inverse.
+        # The response is u_nudged - u. It is small, so it is brought back to intensities by
+        # dividing by the transform's slope, which costs less than a second exact inverse.
         stable_response = to_channels(from_nudged - from_noisy) / noise.sigma
         response = stable_response / noise.transform_slope(result, pieces.offset)
 
@@ -81,22 +88,27 @@ class BlurSearch:
 
 
 def _unit_probe(shape: tuple[int, ...], noise: NoiseModel) -> Floats:
-    """Random (C, ..., h, w) channels that are correlated like the noise, with a level of about 1.
+    """Random (C, ..., h, w) channels with the noise's correlations, and a deviation of about 1.
 
-    The noise model describes luma and chroma, so the values are drawn there and turned into
-    channels. Those then share as much of them as they share of the noise. At the end all channels
-    are brought to one standard deviation, since the caller applies each one's own level.
+    Each plane gets independent values that simulate its noise, divided by sigma. Since sigma is the
+    root mean square of all planes' noise, their overall standard deviation is about 1. The change
+    to channels is orthonormal, and keeps that. It also correlates R, G and B as the noise does: if
+    luma is noisier than chroma, they move together.
+
+    Last, each channel is scaled to that overall deviation. So the caller's factor, which follows
+    from the brightness, alone decides how large the probe is in each channel.
     """
-    signs = random_signs(shape)
+    signs = random_signs(shape)  # white, with a standard deviation of 1
+    # `correlated` gives them a plane's spectrum, relative to that plane's entry in `noise.levels`.
     planes = [
-        level / noise.sigma * noise.correlated(signs[plane], plane)
-        for plane, level in enumerate(noise.levels)
+        plane_sigma / noise.sigma * noise.correlated(signs[plane], plane)
+        for plane, plane_sigma in enumerate(noise.levels)
     ]
     channels = to_channels(np.stack(planes))
-    common_level = channels.std()
+    overall_deviation = channels.std()
 
-    def at_common_level(channel: Floats) -> Floats:
-        own_level = channel.std()
-        return channel * (common_level / own_level) if own_level else channel  # all 0 if blank
+    def rescaled(channel: Floats) -> Floats:
+        own_deviation = channel.std()
+        return channel * (overall_deviation / own_deviation) if own_deviation else channel
 
-    return np.stack([at_common_level(channel) for channel in channels])
+    return np.stack([rescaled(channel) for channel in channels])

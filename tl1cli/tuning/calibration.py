@@ -5,7 +5,11 @@ run of a solver covers them all. Pixels at the mosaic's seams have unrelated nei
 errors are not counted. A volume's pieces go through its pages, and make a stack of mosaics.
 
 `Pieces` is that mosaic in the image's own channels. `Calibration` is the same as a denoiser sees
-it: as luma and chroma, with the noise's variance stabilised. tuning/sure.py estimates errors on it.
+it: as luma and chroma, after any transform that makes the noise's variance independent of the
+brightness (*stabilises* it). tuning/sure.py estimates errors on it, by SURE.
+
+The pieces are cut from *windows*, the larger rectangles that a `Sample` has read of the image. A
+*page* is a 2-D slice. *Hidden* pixels are masked or NaN. A *noise level* is a standard deviation.
 """
 
 import math
@@ -27,7 +31,7 @@ from tl1cli.stages.fill import fill_gaps
 _MIN_COUNTED_PIXELS = 1000  # with fewer, an estimate of the error is worse than a guess
 _MAX_VOLUME_COST = 8  # the pixels in a volume's pieces, as a multiple of those in a page's
 _MAX_SHORT_STACK = 8  # pages; a stack this short cannot spare its first and last from the count
-_MIN_SIDE_IN_SEAMS = 4  # a piece no wider than so many seams would lose half of itself to them
+_MIN_SIDE_IN_SEAMS = 4  # times `seam`; on a shorter side, half or more would go uncounted
 _BLANK_TEST_STRIDE = 3  # pixels; a few of them are enough to tell a blank piece from a noisy one
 _BRIGHTNESS_BLUR_WIDTH = 2  # pixels; enough to keep a pixel's own noise out of its brightness
 _CLIPPING_CELL = 8  # pixels; the side of the squares over which the clipped share is taken
@@ -46,7 +50,7 @@ class Pieces(NamedTuple):
     weights: Floats | None
     """(..., h, w): the typical noise level over each pixel's own. None if all have the same."""
     offset: float
-    """What to add to a value of `channels` for its distance from true black."""
+    """What to add to a value of `channels`, which are centred, so that 0 means no light."""
 
     @classmethod
     def of(
@@ -55,14 +59,14 @@ class Pieces(NamedTuple):
         """A mosaic of up to `count` squares of `side` pixels, from the windows of a sample.
 
         The sample's channels are (C, ..., windows, height, width), and `weights` has the shape of
-        one channel. Pixels within `seam` of a square's border are not counted. A sample that is one
-        window, and no larger than the mosaic would be, is taken whole.
+        one channel. Pixels within `seam` (at least 1) of a square's border are not counted. A
+        sample that is one window, and no larger than the mosaic would be, is taken whole.
         """
         # The channels and the maps that go with them are stacked, so that all are cut alike.
         maps = [sample.clipped] if weights is None else [sample.clipped, weights]
         layers = np.concatenate([sample.channels, maps])
         is_stack = layers.ndim > 4
-        if is_stack:  # each piece goes through all the pages, so there must be fewer
+        if is_stack:  # a piece goes through all pages, so a deep stack gets fewer, to cap the cost
             depth = layers.shape[1]
             count = min(count, math.ceil(_MAX_VOLUME_COST * count / depth))
         mosaic, off_seams = _mosaic(layers, side, count, seam)
@@ -96,7 +100,8 @@ class Pieces(NamedTuple):
 
         brightness = gaussian(self.channels, _BRIGHTNESS_BLUR_WIDTH)
         squared_slope = np.square(noise.transform_slope(brightness, self.offset))
-        # Over sigma^2. It would be 1 everywhere if the transform were perfect.
+        # g^2 times the noise's variance at this brightness, over sigma^2. It would be 1 everywhere
+        # if the transform were perfect.
         stable_variance = squared_slope * noise.vst.variance(brightness, self.offset, noise.sigma)
 
         error_weights = self.counted / squared_slope.mean(axis=0)
@@ -127,7 +132,7 @@ class Calibration(NamedTuple):
         return bool(self.counted.sum() >= _MIN_COUNTED_PIXELS)
 
     def halved(self) -> "Calibration":
-        """The calibration sample at half its height and width, for chroma that is solved so."""
+        """The calibration sample at half its height and width, to tune chroma at that size."""
         return Calibration(
             halving.halved(self.planes),
             halving.halved(self.counted),
@@ -139,7 +144,8 @@ class Calibration(NamedTuple):
 def _mosaic(layers: Floats, side: int, count: int, seam: int) -> tuple[Floats, Floats]:
     """A (..., h, w) mosaic of (..., windows, height, width) layers, and its (h, w) mask.
 
-    The mask is 0 along the seams and 1 elsewhere. `Pieces.of` explains the other arguments.
+    Layers are arrays that are all cut alike, such as the channels and pages. The mask is 0 along
+    the seams and 1 elsewhere. `Pieces.of` explains the other arguments.
     """
     *leading_axes, windows, height, width = layers.shape
     if windows == 1 and height * width <= count * side**2:
@@ -167,6 +173,7 @@ def _pick_squares(layers: Floats, side: int, count: int) -> Floats:
 
     some_pixels = grid[0, ..., ::_BLANK_TEST_STRIDE, ::_BLANK_TEST_STRIDE]
     some_pixels = some_pixels.reshape(windows, rows, columns, -1)
+    # fmax and fmin skip NaN.
     varies = np.fmax.reduce(some_pixels, axis=-1) > np.fmin.reduce(some_pixels, axis=-1)
     is_eligible = varies if varies.any() else np.ones_like(varies)
 
@@ -211,8 +218,9 @@ def _clipped_variance(clipped: Floats) -> Floats:
 
         (1 - c) sqrt(v(p) / (1 - p)).
 
-    So a clipped pixel gets 0, as it does not respond to the noise. The others get a little less
-    than 1, since the noise that is left to them lacks one tail. This is an approximation.
+    So a clipped pixel gets 0, as it does not respond to the noise. v(p) / (1 - p) shares the cell's
+    surviving variance among its other pixels, whose noise lacks one tail. Taking the root of that
+    is an approximation, not a derived result.
     """
     if not clipped.any():
         return np.ones_like(clipped)

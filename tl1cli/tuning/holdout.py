@@ -2,6 +2,9 @@
 
 Denoising compares methods by Stein's unbiased risk estimate (SURE). That sees only the error which
 passes through the operator, and none in a hole, so restoration chooses this way instead.
+
+A *block* is a piece of the image. Its `channels` are its planes (grey, or luma and chroma), and its
+`weights` those of its pixels in the data term, with 0 where a pixel is unknown.
 """
 
 from collections.abc import Callable, Iterable
@@ -37,7 +40,8 @@ def hold_out(degradation: Stage, block: Block) -> Validation:
     """The problem of predicting a random share of the block's known pixels from the others.
 
     The error is the sum over those pixels of weight * |K u - data|, for the result u and the
-    degradation's blur K, if it has one.
+    degradation's blur K, if it has one. `degradation.forward` gives a block its operator, and may
+    pad it. The new block's `core` is then the part without that padding.
     """
     assert block.weights is not None
     is_held_out = np.random.default_rng(0).random(block.shape) < _HELD_OUT_SHARE
@@ -50,7 +54,7 @@ def hold_out(degradation: Stage, block: Block) -> Validation:
     def error(result: Floats) -> float:
         assert problem.operator
         blurred = np.stack([problem.operator.blurred(plane) for plane in result])
-        predicted = blurred[:, *problem.core]  # without any margin that the degradation added
+        predicted = blurred[:, *problem.core]
         return float(np.abs(held_out_weights * (predicted - block.channels)).sum())
 
     return Validation(problem, error)
@@ -59,7 +63,8 @@ def hold_out(degradation: Stage, block: Block) -> Validation:
 def flat_wins(shaded: Solve, flat: Solve, validations: Iterable[Validation]) -> bool:
     """Whether the solver for flat regions has less error in all than that for shaded pictures.
 
-    It is given up once it is clearly behind, so that a photograph costs only one validation.
+    Each error of `shaded` is first lowered by the validation's margin. The comparison ends once
+    `flat` is clearly behind, so that a photograph costs only one validation.
     """
     shaded_error = 0.0
     flat_error = 0.0

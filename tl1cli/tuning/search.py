@@ -4,14 +4,16 @@ Each trial is a solve, and the risk is smooth with one valley. So every search i
 one parameter at a time: `nearest_minimum` for a number, and `first_minimum` for a list.
 
 `thorough_search` and `quick_search` combine such descents for the two parameters of a gradient
-penalty, which methods/gradient_parameters.py turns into TL1's a and mu. Both are in units of the
-noise level:
+penalty. methods/gradient_parameters.py turns them into the a of TL1, (a + 1) |t| / (a + |t|), and
+the data term's weight mu. Both are relative to the noise's standard deviation sigma:
 
 - The *knee* is the size of difference at which the penalty flattens: for TL1, a / sigma. A far
-  (large) knee is total variation, and suits photographs. A close one suits drawings.
+  (large) knee is total variation, and suits photographs. A close (small) one suits *drawings*,
+  which are piecewise constant.
 - The *smoothing* is the penalty's slope at a noise-sized difference, over mu sigma.
 
-Their risks are mean squared errors in units of sigma^2, plus an unknown constant.
+Their risks are mean squared errors in units of sigma^2, plus an unknown constant. *Steps* are the
+solver's iterations in a trial.
 """
 
 import math
@@ -46,11 +48,11 @@ _SAVING_FOR_MIDDLE_KNEE = 0.06  # from this on, the middle one is
 _MIN_DRAWING_SAVING = 0.13  # above this, the image may be piecewise constant
 _ERROR_FALL_RATE = 3  # in `_typical_error`, which is a half at a smoothing of 1/3
 
-# For drawings. The cleaner their edges, the more smoothing the middle knee bears beside the far
-# one, and the closer the best knee lies. This table of three rows was fitted on drawings.
+# A look-up table, fitted on drawings. The cleaner a drawing's edges, the higher its ratio in the
+# first row, and the smaller its best knee.
 _DRAWING_RATIOS = (0.8, 0.95, 1.15, 1.32)  # the middle knee's best smoothing over the far one's
 _DRAWING_KNEES = (10, 4.2, 3.5, 2.8)  # the best knee at that ratio
-_DRAWING_FACTORS = (1, 0.84, 0.85, 0.94)  # its best smoothing over the middle knee's
+_DRAWING_FACTORS = (1, 0.84, 0.85, 0.94)  # that knee's best smoothing over the middle knee's
 _DRAWING_START_RATIO = 1.2  # the ratio at which the search starts
 _MAX_DRAWING_SMOOTHING = 1.6  # more slows the solver, for little gain
 
@@ -63,7 +65,7 @@ class LineMinimum(NamedTuple):
 
 
 class KneeAndSmoothing(NamedTuple):
-    """The two parameters of a gradient penalty, in units of the noise level."""
+    """The two parameters of a gradient penalty, as defined at the top of this file."""
 
     knee: float
     smoothing: float
@@ -76,7 +78,8 @@ def nearest_minimum(
 
     It walks over the grid start x step^n, upwards and then downwards, while the cost falls and the
     argument stays `within` the bounds. A parabola through the last point and its two neighbours
-    then refines the answer, which can thus lie up to half a step beyond the bounds.
+    then refines n by up to 1/2, so the answer can lie a little beyond the bounds. The cost returned
+    is the parabola's value there, not a trial's.
 
     `cost` is asked for the same argument more than once, so it should cache its results.
     """
@@ -161,11 +164,12 @@ def thorough_search(
 
 
 def quick_search(risk: Callable[[float, float, int], float], smoothing: float) -> KneeAndSmoothing:
-    """TL1's knee and smoothing for a page, from a few short trials `risk(knee, smoothing, steps)`.
+    """TL1's knee and smoothing for a 2-D image, from short trials `risk(knee, smoothing, steps)`.
 
-    It finds the far knee's best smoothing, starting from `smoothing`, and then tries the middle
-    knee once. The more error that saves, the nearer the answer lies to the middle knee, on a
-    logarithmic scale. A large saving is the sign of a drawing, whose best knee is closer still.
+    It finds the best smoothing for the far knee (100), starting from `smoothing`, and then tries
+    the middle knee (10) once. The *saving* is the fall in risk, as a share of the typical error.
+    The larger it is, the nearer the answer lies to the middle knee, on a logarithmic scale. A very
+    large saving is the sign of a drawing, whose best knee is smaller still.
     """
     far = best_smoothing(lambda each: risk(FAR_KNEE, each, FEW_STEPS), start=smoothing)
     far_smoothing = far.argument
@@ -190,8 +194,9 @@ def _for_drawing(
 ) -> KneeAndSmoothing:
     """A close knee and its smoothing, for a drawing whose far knee does best at `far_smoothing`.
 
-    Close knees converge too slowly to be ranked by short trials. So only the middle knee's best
-    smoothing is sought, and the answer is looked up by its ratio to the far knee's.
+    With a close knee, the solver converges too slowly for short trials to rank candidates. So only
+    the middle knee's best smoothing is sought, and the answer is looked up in a table, by the ratio
+    of that smoothing to `far_smoothing`.
     """
 
     def middle_cost(smoothing: float) -> float:
@@ -209,7 +214,7 @@ def _for_drawing(
 def _typical_error(smoothing: float) -> float:
     """A rule of thumb for the mean squared error, in sigma^2, of an image with this best smoothing.
 
-    An image that bears no smoothing keeps all its noise, for an error of 1. The more it bears, the
-    less error is left. As a divisor, this is steadier than the estimated risk itself.
+    An image whose best smoothing is 0 keeps all its noise, for an error of 1. The higher the best
+    smoothing, the less error is left. As a divisor, this is steadier than the estimated risk.
     """
     return 1 / (1 + (_ERROR_FALL_RATE * smoothing) ** 3)

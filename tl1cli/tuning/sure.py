@@ -13,7 +13,9 @@ Monte Carlo SURE (Ramani, Blu and Unser 2008) takes the trace from a second run.
 
     trace(C du/df)  is about  n . (denoise(f + e n) - denoise(f)) / e.
 
-f + e n is called the *nudged* image. Both runs are on a small sample (tuning/calibration.py).
+f + e n is called the *nudged* image. Both runs are on one *plane* (grey, luma or one of chroma) of
+a small sample of the image (tuning/calibration.py). A *noise level* is a standard deviation, and
+sigma is the plane's.
 """
 
 import hashlib
@@ -30,16 +32,16 @@ NUDGE = 0.15
 """The step e, as a share of the noise level. Set by judgement: a nonconvex penalty makes pixels
 jump, which a tiny step would never see."""
 
-# Noise that grows towards the lowest frequency of its 8x8 spectrum goes on growing below that,
-# where it is not measured, and SURE would smooth too little. So the probe is scaled by this power
-# of the lowest frequency's level over the typical one. It is set by judgement, and is needed
-# above all by wide-field and electron micrographs.
+# Noise that grows towards the lowest frequency of its 8x8 DCT spectrum goes on growing below that,
+# where it is not measured, and SURE would favour too little smoothing. So the probe is scaled by
+# this power of (the level at the lowest frequency / sigma), if that is above 1. It is set by
+# judgement, and is needed above all by wide-field and electron micrographs.
 _COARSE_NOISE_EXPONENT = 0.3
 
 # For heavy-tailed noise. These are set by judgement, to tell its outliers from the picture's edges.
 _BACKGROUND_BLUR_WIDTH = 2  # pixels; a pixel's distance from this blur is the guess at its noise
 _MAX_OUTLIER = 6  # noise levels; a larger distance is taken for the picture's, and capped
-_CROWDING_REACH = 4  # pixels; the radius of the local mean of the squared distances
+_CROWDING_REACH = 4  # pixels; the squared distances are averaged twice over a box of this radius
 _MAX_LOCAL_VARIANCE = 2  # sigma^2; outliers come singly, so a higher mean is of edges, as in print
 
 
@@ -60,7 +62,7 @@ class Sure:
         self._error_weights = calibration.counted / max(calibration.counted.sum(), 1)
         probe = _probe(calibration, noise, plane, self._sigma)
         self.nudged: Floats = self.noisy + NUDGE * self._sigma * probe
-        self._scaled_probe = probe * (2 / NUDGE)
+        self._scaled_probe = probe * (2 / NUDGE)  # 2 n / NUDGE in the formula of `__call__`
 
     def __call__(self, from_noisy: Floats, from_nudged: Floats) -> float:
         """The estimated mean squared error over sigma^2, plus a constant (1 for white noise).
@@ -88,7 +90,9 @@ class Sure:
 def _probe(calibration: Calibration, noise: NoiseModel, plane: int, sigma: float) -> Floats:
     """Random values with the covariance of one plane's noise, in its shape and in units of `sigma`.
 
-    They start as signs, get the noise's correlations, and are then scaled to each pixel's level.
+    They start as random signs, and are filtered to have the noise's correlations. They are then
+    scaled for, in turn: clipped or very dark pixels, noise too coarse to be measured, a level that
+    varies with place, and heavy tails.
     """
     noisy = calibration.planes[plane]
     correlated_signs = noise.correlated(random_signs(noisy.shape), plane)
@@ -125,10 +129,11 @@ def _stein_kernel(noisy: Floats, kurtosis: float) -> Floats:
 
     which is that distribution's Stein kernel. Without it, SURE would take the outliers for detail
     that is worth keeping. x is unknown, so a pixel's distance from its blurred surroundings stands
-    in for it, within limits that keep the picture's own edges from counting as outliers.
+    in for it, with two limits that keep the picture's own edges from counting as outliers.
     """
     distance = noisy - gaussian(noisy, _BACKGROUND_BLUR_WIDTH)
     squared_noise = np.minimum(np.square(distance), _MAX_OUTLIER**2)
+    # Where large distances crowd together, they are scaled down to _MAX_LOCAL_VARIANCE on average.
     crowding = local_mean(squared_noise, _CROWDING_REACH) / _MAX_LOCAL_VARIANCE
     squared_noise /= np.maximum(crowding, 1)
     tail_weight = kurtosis / (3 * kurtosis + 6)

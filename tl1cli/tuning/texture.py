@@ -1,7 +1,8 @@
 """Whether faint texture fills a picture, as membranes and granules fill a section of tissue.
 
-tl1-patch asks this under correlated noise, which it normally treats as stronger than it is. That
-margin smooths such texture too much, so it is then left out (see methods/patch.py).
+tl1-patch normally treats correlated noise as stronger than it is. That would smooth such texture
+too much, so it first asks this file (see methods/patch.py). Only the first plane, grey or luma, of
+a sample of the picture is tested.
 
 The picture is cut into blocks of 16x16 pixels. A block's *power ratio* is its power at low
 frequencies over that of the noise alone, so it is about 1 where the picture is flat.
@@ -45,10 +46,10 @@ def is_densely_textured(calibration: Calibration, spectrum: Floats) -> bool:
 
 
 def _power_ratios(calibration: Calibration, spectrum: Floats) -> Floats:
-    """For each (row, column) block of the first plane, its low-frequency power over the noise's.
+    """(rows, columns): each block's power at low frequencies, over that of the noise.
 
-    That is the mean of (DCT coefficient / noise level)^2, over the low frequencies of the block's
-    four cells of 8x8 pixels.
+    A block is four *cells* of 8x8 pixels. The ratio is the mean of (coefficient / spectrum)^2 over
+    the low frequencies of their orthonormal DCTs.
     """
     # In the image's own units, the squares could leave float32's range. A power of two is exact.
     unit = 2.0 ** round(math.log2(spectrum.max()))

@@ -10,6 +10,10 @@ symbols:
     d     the variable that is to be D u   beta  the weight of the constraint D u = d
     b     the scaled dual variable         tau   1 / (beta + eta), the step size of the prox
     phi   the penalty on one difference    rho   the penalty's modulus of weak convexity
+    G     the sum of phi over all of d
+
+TL1 is the Transformed l1 penalty, and a prox is a proximal map. A *page* is a 2-D image, alone or
+as one slice of a volume.
 
 To follow the paper, read these in order:
 

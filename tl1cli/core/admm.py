@@ -11,11 +11,14 @@ Image Denoising":
             stop if u changed by less than tol_inner   see stopping.py
         stop if u changed by less than tol_outer
 
+Here f is the noisy image, u its estimate, D the forward differences, d the variable that is to
+equal D u, and b the scaled dual of that constraint. An inner step is one ADMM step.
+
 `Scheme.paper` runs them as published, except that they never stop at the first inner step. As
 printed, the very first one returns f and passes both tests, so that the output is the input.
 
-By default, b is carried over from one outer step to the next, since a reset stalls short of the
-stationary point. One inner step is then enough, and the two loops become one. The paper's proof
+By default, b is carried over from one outer step to the next, since resetting it stalls u short of
+the stationary point. One inner step is then enough, and the two loops become one. The paper's proof
 of convergence (Theorem 3.6) assumes exact inner solves, so it covers neither form strictly.
 """
 
@@ -69,7 +72,7 @@ def minimise(
     history: bool = False,
     start: Floats | None = None,
 ) -> AdmmResult:
-    """Minimises the model for the data f, a (H, W) plane or a (Z, H, W) volume: Algorithm 1.
+    """Minimises the model for the data f, an (H, W) page or a (Z, H, W) volume: Algorithm 1.
 
     It takes outer steps from u = f, or from `start`, until the stop test passes or `max_outer` is
     reached. `native` asks for the C kernels. `history` records every outer step, which is slower,
@@ -97,6 +100,7 @@ def minimise(
         # From d = D f and b = 0 the first ADMM step returns f, which would pass as no change.
         is_tested = (is_due or is_last) and inner > 1
         if is_tested and stop.passes(norms, scheme.tol_outer):
+            # A large beta or eta shortens every step, so such a run must pass a second test too.
             converged = stop.passes_dual(norms, scheme.dual_test)
             waits_for_dual = scheme.dual_test is not None and scheme.dual_test.delays_stop
             if converged or not waits_for_dual:
@@ -107,7 +111,10 @@ def minimise(
 
 
 def _single_loop(iterate: Iterate, scheme: Scheme, stride: int) -> Iterator[_Progress]:
-    """Takes up to `max_outer` outer steps of one ADMM step each, and yields after each `stride`."""
+    """Takes up to `max_outer` outer steps of one ADMM step each.
+
+    It yields after every `stride` steps, with the norms of the last of them alone.
+    """
     done = 0
     while done < scheme.max_outer:
         steps = min(stride, scheme.max_outer - done)
@@ -128,7 +135,8 @@ def _nested_loops(iterate: Iterate, scheme: Scheme, stop: StopTest) -> Iterator[
         for inner in range(1, scheme.max_inner + 1):
             norms = iterate.advance(1)
             inner_total += 1
-            # The first update of u comes before any of d, so it cannot yet feel the new d^k.
+            # d^k reaches u only through d, which is updated after u. So the first change of u
+            # says nothing about this outer step.
             if inner > 1 and stop.passes(norms, scheme.tol_inner):
                 break
         previous = u

@@ -1,13 +1,17 @@
 """Finds spots and small discs in a residual, which is the noisy image less its denoised result.
 
-A Gaussian blur is the matched filter for a blob of its own width. So each pixel gets a
+Arrays hold 2-D *pages* on their last two axes, and every blur stays within a page. A *width* is the
+standard deviation of a Gaussian, in pixels.
+
+A Gaussian blur is the matched filter for a blob of the same width. So each pixel gets a
 
     score = |blurred residual| / (standard deviation of the blurred noise).
 
 A denoiser often removes only half of a faint blob, and that half scores too little by itself. So
-the half that was kept counts as well. A pixel's *prominence* is how far the result there rises
-above the highest point of a ring around it, in the same standard deviations. Flat ground, slopes,
-edges and corners have none. Where the blurred residual is negative, the same holds for dark blobs.
+the half that stayed in the result counts as well. A pixel's *prominence* is how far the result
+there rises above the highest point of a ring around it, in the same standard deviations. Flat
+ground, slopes, edges and corners have none. Where the blurred residual is negative, the blob is
+dark, and prominence is how far the result lies below the lowest point of the ring.
 
     evidence = score + _PROMINENCE_WEIGHT x prominence
 
@@ -26,12 +30,12 @@ from tl1cli.core.arrays import Floats
 from tl1cli.core.blur import gaussian, gaussian_reach
 from tl1cli.frozen import frozen
 
-# These numbers were tuned on simulated spots and discs, as the most sensitive that cost flat
-# drawings about 0.05 dB.
+# These numbers were tuned on simulated spots and discs, to find as many as possible at a cost of
+# about 0.05 dB of PSNR on flat drawings.
 _PROMINENCE_WEIGHT = 1.5
 # In standard deviations of the blurred noise:
-_MAX_CONTRAST = 120  # with the ring; at this, a stroke of text or drawing has no prominence left
-_CONFIDENCE_RAMP = 0.7  # confidence rises from 0 to 1 over this, so that the result has no jumps
+_MAX_CONTRAST = 120  # a pixel that differs this much from its ring has no prominence
+_CONFIDENCE_RAMP = 0.7  # the margin over the thresholds at which the mask, rising from 0, reaches 1
 # In widths of the matched filter:
 _RING_RADIUS = 3  # of the ring that prominence is measured against
 _MASK_RADIUS = 1.4  # of the disc that is marked around each pixel that passes
@@ -47,10 +51,10 @@ _FOUR_NEIGHBOURS: Offsets = np.array([(0, -1, 0), (0, 1, 0), (0, 0, -1), (0, 0, 
 
 @frozen
 class BlobTest:
-    """The test for blobs of one size, in one plane such as luma.
+    """The test for blobs of one size, in one channel such as luma.
 
     Its methods take the `residual` and the denoised `result` as (..., Y, X) arrays. `weights` holds
-    the typical noise level over each pixel's own, or is None if the level is the same everywhere.
+    (typical noise sigma) / (the pixel's noise sigma), or is None if sigma is the same everywhere.
     """
 
     width: float
@@ -63,13 +67,14 @@ class BlobTest:
     """The score that a blob must exceed, however prominent it is in the result."""
     joins_pages: bool = False
     """Whether the pages were denoised together. The ring then also has a point in an earlier and
-    in a later page, so that a blob which is in every page has no prominence. All the pages helped
-    to denoise it, and the residual of one would only give it noise back."""
+    in a later page, so that a blob which is in every page has no prominence. Such a blob was
+    estimated from all the pages, so one page's residual there is only noise."""
 
     def found_in(self, residual: Floats, result: Floats, weights: Floats | None) -> Floats:
         """The part of the residual that is blobs: a Gaussian blur of `mask` times `residual`.
 
-        The blur takes out most of the noise that lies on the blobs, and keeps their sum.
+        The blur takes out most of the noise that lies on the blobs, and keeps their total
+        brightness. The caller adds the answer, which is shaped like `residual`, to the result.
         """
         mask = self.mask(residual, result, weights)
         width = _OUTPUT_BLUR_WIDTH * self.width
@@ -94,8 +99,8 @@ class BlobTest:
         if weights is not None:
             weights = np.broadcast_to(weights, result.shape).reshape(stack_shape)
 
-        # The ring follows the first axis. A step along it is one page in a volume, and a whole
-        # volume of pages in a (T, Z, Y, X) series.
+        # The ring's two points in other pages lie along the first axis of `result`. One step along
+        # that axis is 1 page of the stack for a volume, and Z pages for a (T, Z, Y, X) series.
         pages_per_step = page_count // len(result) if self.joins_pages else 0
         ring = _ring_offsets(_RING_RADIUS * self.width, pages_per_step)
         disc = _disc_offsets(_MASK_RADIUS * self.width)
@@ -119,7 +124,7 @@ class BlobTest:
 
         # Only the few pixels whose score is high enough need the rest of the test.
         candidates = np.nonzero(np.abs(blurred) * scales > self.min_score)
-        places = np.array(candidates)
+        places = np.array(candidates)  # (3, N)
         scale = scales[candidates]
         score = np.abs(blurred[candidates]) * scale
         prominence = _prominence(result, places, np.sign(blurred[candidates]), scale, ring)
@@ -172,8 +177,8 @@ def _prominence(
 
         prominence = max(0, min(scale min(d), _MAX_CONTRAST - scale max(d))).
 
-    The second term is for strokes of text and drawings. They have lost too little to matter, and
-    their prominence would let any chance excess of noise pass for a blob.
+    The second term excludes strokes of high contrast, as in text and drawings. Denoising takes
+    little from a stroke, and with a stroke's prominence any peak of noise would pass for a blob.
     """
     # The centre is the mean of the four neighbours, so that a lone pixel has no prominence.
     centre = sum(result[*_shifted(places, step, result.shape)] / 4 for step in _FOUR_NEIGHBOURS)
@@ -183,7 +188,7 @@ def _prominence(
     for offset in ring:
         ring_points = _shifted(places, offset, result.shape)
         rise = sign * (centre - result[*ring_points])
-        # At a border, a point of the ring can fall on the place itself. It is left out, as is NaN.
+        # A ring point that was clipped onto the place itself is left out. So is a rise of NaN.
         is_elsewhere = (ring_points != places).any(axis=0)
         np.fmin(min_rise, rise, out=min_rise, where=is_elsewhere)
         np.fmax(max_rise, rise, out=max_rise, where=is_elsewhere)
@@ -195,8 +200,8 @@ def _prominence(
 def _rows_near(is_marked: NDArray[np.bool_], reach: int) -> NDArray[np.intp]:
     """The indices of the rows that lie within `reach` of a marked one.
 
-    If all unmarked rows are 0, a blur of that reach gives the same on these rows, taken together
-    without the others, as on the whole page.
+    If all unmarked rows are 0, these rows can be cut out, joined, and blurred with a kernel of
+    radius `reach`. They come out as they would from a blur of the whole page.
     """
     marked_in_reach = np.convolve(is_marked, np.ones(2 * reach + 1))  # longer by `reach` each end
     return np.flatnonzero(marked_in_reach[reach : reach + len(is_marked)])

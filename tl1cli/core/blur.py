@@ -1,7 +1,8 @@
 """Blurs, sums and minima over each pixel's neighbourhood.
 
-All of them work on (..., Y, X) arrays, within each page, and keep the shape. The *width* of a
-Gaussian is its standard deviation, and the *reach* of a filter is its radius, both in pixels.
+All of them take (..., Y, X) arrays and keep the shape. They filter along the last two axes only, so
+each 2-D *page* is filtered by itself. The *width* of a Gaussian is its standard deviation, and the
+*reach* of a filter is its radius, both in pixels.
 
 The linear filters are symmetric and separable. Each is given by the *taps* of its 1-D kernel from
 the centre outwards, so that the taps (3, 2, 1) stand for the kernel (1, 2, 3, 2, 1).
@@ -22,8 +23,9 @@ def local_mean(values: Floats, reach: int) -> Floats:
 
     That is a triangular kernel, which extends 2 reach pixels to each side.
     """
-    # A box of side n m is a box of side n convolved with a comb of m teeth that lie n apart. So the
-    # triangle is a short triangle convolved with a triangular comb, which have far fewer taps.
+    # A box of side n m is a box of side n convolved with a comb of m teeth that lie n apart. Taken
+    # twice, the short box becomes a short triangle, and the comb gets teeth of height m, ..., 1.
+    # Those two have far fewer nonzero taps than the whole triangle, and fewest if n is near m.
     side = 2 * reach + 1
     short_side = max(n for n in range(1, math.isqrt(side) + 1) if side % n == 0)
     teeth = side // short_side
@@ -55,7 +57,10 @@ def gaussian_reach(width: float) -> int:
 
 
 def box_sums(values: Floats, reach: int) -> Floats:
-    """The sum over the square of side 2 reach + 1 around each pixel, with zeros beyond the page."""
+    """The sum over the square of side 2 reach + 1 around each pixel, with zeros beyond the page.
+
+    A reach of 0 returns `values` itself, not a copy.
+    """
     if not reach:
         return values
     return _filtered(values, np.ones(reach + 1), mirrors=False)
@@ -92,10 +97,10 @@ def _filtered(values: Floats, taps: Floats, *, mirrors: bool) -> Floats:
     if values.dtype == np.float32 and values.size and kernels.available():
         from tl1cli.core.kernels import _blur
 
-        height, width = values.shape[-2:]
+        rows, columns = values.shape[-2:]
         result = np.empty(values.shape, np.float32)
         pages = np.ascontiguousarray(values)
-        _blur.blur(pages, result, taps.astype(np.float32), height, width, mirrors)
+        _blur.blur(pages, result, taps.astype(np.float32), rows, columns, mirrors)
         return result
 
     from scipy import ndimage  # slow to import

@@ -1,6 +1,7 @@
 """The proximal map of the data term, for methods that alternate it with a denoising filter.
 
-The data are S f, and the operator is a blur K and then a sampling S; see operators.py.
+The image u was recorded through a periodic blur K and then a sampling S, which drops, weighs or
+averages pixels; see operators.py. The data are held as an image f, of which only S f counts.
 """
 
 import numpy as np
@@ -19,8 +20,9 @@ def data_step(
 ) -> Floats:
     """The image near z that fits the data:  argmin over u of  trust |S (K u - f)|^2 + |u - z|^2.
 
-    f, z and `start` are shaped like u, and `trust` is the data's weight. Without a blur there is
-    a closed form. With one, u is approached by at most `steps` of conjugate gradients from `start`.
+    f, z and `start` are shaped like u, and `trust` > 0 is the data's weight. Without a blur there
+    is a closed form, which `Sampling.pull` gives as the move u - z. With a blur, u is approached by
+    at most `steps` iterations of conjugate gradients from `start`.
     """
     if not operator.blur:
         return z + operator.sampling.pull(trust)(f - z)
@@ -32,8 +34,8 @@ def data_step(
 class _NormalEquations:
     """The condition for the minimum:  (I + trust K^T S^T S K) u = z + trust K^T S^T S f.
 
-    Its vectors are the real FFTs of images. There K is a product, so applying the matrix costs
-    only the two transforms around S^T S.
+    Its vectors are the real FFTs of images. There K multiplies by the transfer function H, and K^T
+    by its conjugate, so applying the matrix costs only the two transforms around S^T S.
     """
 
     def __init__(self, blur: Blur, sampling: Sampling, trust: float, f: Floats) -> None:
@@ -41,11 +43,12 @@ class _NormalEquations:
         self._sampling = sampling
         self._f = f
         self._trust_times_blur_adjoint = trust * blur.transfer.conj()
-        # The inverse of the matrix for S = I, which is diagonal.
+        # 1 / (trust |H|^2 + 1): the exact inverse of the matrix if S were the identity.
         self.preconditioner = 1 / (trust * blur.power + 1)
 
         # A real FFT stores one of each pair of conjugate frequencies along the last axis. Only
-        # frequency 0 and the Nyquist frequency have no partner there.
+        # frequency 0 and the Nyquist frequency have no partner there, so `dot` counts the others
+        # twice.
         frequencies = np.arange(blur.power.shape[-1])
         is_unpaired = (frequencies == 0) | (2 * frequencies == f.shape[-1])
         self._multiplicity = np.where(is_unpaired, 1, 2).astype(f.dtype)
@@ -55,12 +58,18 @@ class _NormalEquations:
         return u + self._data_gradient(u, data=0)
 
     def residual(self, u: Spectrum, z: Floats) -> Spectrum:
-        """The right side less the matrix times u:  z - u - trust K^T S^T S (K u - f)."""
+        """The right side less the matrix times u:  z - u - trust K^T S^T S (K u - f).
+
+        z is an image, while u and the result are spectra.
+        """
         residual: Spectrum = fft.rfftn(z) - u - self._data_gradient(u, self._f)
         return residual
 
     def dot(self, x: Spectrum, y: Spectrum) -> float:
-        """The inner product of two images, times their number of pixels (Parseval's theorem)."""
+        """The inner product of the images with these spectra, times their number of pixels.
+
+        That is Parseval's theorem. The factor cancels, since only ratios of such products are used.
+        """
         return float(np.sum((x.conj() * y).real * self._multiplicity, dtype=np.float64))
 
     def _data_gradient(self, u: Spectrum, data: Floats | float) -> Spectrum:

@@ -14,7 +14,7 @@ def dct_basis(side: int) -> NDArray[np.float32]:
     """The (side, side) matrix B of the orthonormal DCT-II.
 
     Row k is cos(pi k (n + 1/2) / side) over the positions n, scaled to unit length, so row 0 is
-    constant. A square block X has the coefficients B X B', and the inverse of B is its transpose.
+    constant. A square block X has the coefficients B X B^T, and the inverse of B is B^T.
     The array is cached, so it must not be written to.
     """
     frequency, position = np.indices((side, side))

@@ -1,11 +1,12 @@
 """Reduces pages to half their height and width, and enlarges them again.
 
-That is one level of a Laplacian pyramid (Burt and Adelson 1983). It splits a page into two bands:
+That is one step of a Laplacian pyramid (Burt and Adelson 1983). It splits a page into two bands of
+spatial frequency:
 
     half = halved(page)                 the coarse band
     fine = page - doubled(half)         the fine band
 
-Pages lie on the last two axes of an array.
+A *page* is a 2-D image, on the last two axes of an array. A *level* is a noise standard deviation.
 """
 
 import numpy as np
@@ -35,11 +36,11 @@ def halved_map(factors: Floats | None) -> Floats | None:
 
 
 def halved_spectrum(levels: Floats) -> Floats:
-    """The approximate noise spectrum of the halved planes, from that of the full-sized ones.
+    """The approximate noise spectrum of halved pages, from that of the full-sized ones.
 
-    Both are (C, 8, 8): each plane's standard deviation at each frequency of an 8x8 DCT. Halving
-    stretches the lowest 4x4 frequencies over the whole range, and a mean of four pixels has half
-    their standard deviation.
+    Both are (C, 8, 8): each channel's level at each frequency of an orthonormal 8x8 DCT. Halving
+    stretches the lowest 4x4 frequencies over the whole range. It also halves the levels, as a mean
+    of four pixels does to white noise.
     """
     lowest = levels[:, :4, :4]
     stretched = lowest.repeat(2, axis=1).repeat(2, axis=2)
@@ -73,11 +74,14 @@ def _doubled_along(values: Floats, axis: int) -> Floats:
     return pairs.reshape(doubled_shape)
 
 
-def rebuild(page: Floats, half: Floats, denoised: Floats, limits: Floats, out: Floats) -> None:
+def rebuild(
+    page: Floats, half: Floats, denoised: Floats, half_thresholds: Floats, out: Floats
+) -> None:
     """Writes to `out` a denoised page: its denoised coarse band, plus its thresholded fine band.
 
     `page` is the noisy (Y, X) page, `half` is `halved(page)`, and `denoised` is that half after
-    denoising. `limits` holds the thresholds, which are above 0, at the half's size. Then
+    denoising. `half_thresholds` holds a threshold above 0 for each pixel of the half, which serves
+    for the four pixels of the page that it stands for. Then
 
         fine = page - doubled(half)
         out  = doubled(denoised) + fine max(1 - threshold^2 / fine^2, 0).
@@ -89,13 +93,15 @@ def rebuild(page: Floats, half: Floats, denoised: Floats, limits: Floats, out: F
     if out.dtype == np.float32 and kernels.available():
         from tl1cli.core.kernels import _halving
 
-        page, half, denoised, limits = (
-            np.ascontiguousarray(each, np.float32) for each in (page, half, denoised, limits)
+        page, half, denoised, half_thresholds = (
+            np.ascontiguousarray(each, np.float32)
+            for each in (page, half, denoised, half_thresholds)
         )
-        _halving.rebuild(page, half, denoised, limits, out, height, width)
+        _halving.rebuild(page, half, denoised, half_thresholds, out, height, width)
         return
 
     fine = page - doubled(half, page.shape)
-    thresholds = limits.repeat(2, axis=0).repeat(2, axis=1)[:height, :width]
+    thresholds = half_thresholds.repeat(2, axis=0).repeat(2, axis=1)[:height, :width]
+    # min(threshold^2 / fine^2, 1), without a division by 0
     removed_share = np.square(thresholds / np.maximum(np.abs(fine), thresholds))
     out[:] = doubled(denoised, page.shape) + fine * (1 - removed_share)

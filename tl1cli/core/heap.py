@@ -10,6 +10,7 @@ def keep_freed_memory() -> None:
 
     glibc hands free memory back to the system once it exceeds twice the largest block that was
     ever freed (M_MMAP_THRESHOLD in mallopt(3)). Each new array then causes page faults, which take
-    up to a fifth of the time for a small image. This block is never touched, so it costs nothing.
+    up to a fifth of the time for a small image. Freeing this block raises that limit to 62 MB. The
+    block is never written to, so it costs nothing.
     """
     np.empty(_BLOCK_BYTES, np.uint8)

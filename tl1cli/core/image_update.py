@@ -2,7 +2,8 @@
 
     u = argmin  mu/2 |u - f|^2 + beta/2 |D u - target|^2,   with target = d - b      eq. (11)
 
-At the minimum, after a division by mu,
+f is the noisy image, D takes its differences, d is the variable that is to equal D u, and b is the
+scaled dual of that constraint. At the minimum, after a division by mu,
 
     (I + beta/mu D^T D) u = f + beta/mu D^T target.                                  eq. (12)
 
@@ -22,8 +23,8 @@ class ImageUpdate:
 
     A data term with a weight w for each pixel, mu/2 sum of w (u - f)^2, would spoil the diagonal
     form. So the update adds mu/2 sum of (max(w) - w) (u - previous u)^2, which tops each pixel's
-    weight up to max(w). That term vanishes at rest, so ADMM's fixed points stay as they are. With
-    m = mu max(w), the system becomes
+    weight up to max(w). That term vanishes once u stops changing, so ADMM's fixed points stay as
+    they are. With m = mu max(w), and f as the first previous u, the system becomes
 
         (I + beta/m D^T D) u = f + beta/m D^T target + (1 - w / max(w)) (previous u - f).
     """
@@ -47,8 +48,8 @@ class ImageUpdate:
             max_weight = float(weights.max())
             self._missing_weight = (1 - weights / max_weight).astype(f.dtype)
 
-        self._beta_over_mu = beta / (max_weight * mu)
-        # 1 over the denominator of eq. (13), at each frequency
+        self._beta_over_mu = beta / (max_weight * mu)  # beta / m, if there are weights
+        # The gain at each frequency is 1 over the matrix's eigenvalue: the denominator of eq. (13).
         spectrum = differences.spectrum(f.shape)
         self._gain = (1 / (1 + self._beta_over_mu * spectrum)).astype(f.dtype)
 
@@ -59,7 +60,7 @@ class ImageUpdate:
         if self._missing_weight is not None:
             right_side += self._missing_weight * (self._previous_u - self._f)
 
-        # u = F^-1 (F right_side / (1 + beta/mu |F D|^2))                               eq. (13)
+        # u = F^-1 (F right_side / (1 + beta/mu |F D|^2)), with F the FFT or DCT        eq. (13)
         u = scale_frequencies(right_side, self._gain, self._differences.boundary)
         self._previous_u = u
         return u

@@ -8,7 +8,10 @@ windows that overlap by half (core/local_spectra.py), and their power spectra ar
 - `in_image` and `in_residual` extract one: they keep the frequencies whose power is far above the
   *floor*, which is the smooth spectrum beneath the peaks, and transform those back.
 
-Frequencies are in *bins*, which are cycles per window.
+A *page* is a 2-D image, on the last two axes of an array, and its *shading* is its slow variation.
+Frequencies are in *bins*, which are cycles per window. A window's spectrum is a (41, 72) array: a
+half plane of frequencies, with MARGIN redundant bins on every side. RADII holds each bin's distance
+from frequency 0, and a *ring* is the bins at about one such distance.
 """
 
 from collections.abc import Callable
@@ -36,14 +39,14 @@ DOUBTFUL_RESIDUAL_PEAK_HEIGHT = 45
 # Derived from the power of Gaussian noise in a bin, which is exponentially distributed:
 _PEAK_POWER_RATIO = 16  # a peak's power over the floor; noise exceeds it once in e^16, or 9 million
 _MEAN_OVER_GEOMETRIC_MEAN = 1.781  # e to the power of Euler's constant
-# Derived: the mean square of 64x64 values of unit noise is 1, with a standard error of about 0.02.
+# Derived: the mean square of 64x64 values of unit noise is 1, plus two standard errors of 0.02.
 _MIN_RESIDUAL_VARIANCE = 1.04
 
 # The rest are set by judgement.
 _EXTRACTION_ROUNDS = 2  # the second finds weaker peaks, as those of a crystal of many grains
-_SHADING_BLUR_WIDTH = 8  # pixels; wide enough to leave out every period that is sought
+_SHADING_BLUR_SIGMA = 8  # pixels; wide enough to leave out every period that is sought
 _MIN_FREQUENCY = 5  # bins; periods over 13 pixels count as shading, which every denoiser keeps
-_FLOOR_BLUR_WIDTH = 5  # bins; far wider than a peak
+_FLOOR_BLUR_SIGMA = 5  # bins; far wider than a peak
 # Steps (vertical, horizontal) to eight bins around a bin, just beyond the flanks of a peak there.
 _NEIGHBOUR_STEPS = ((0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3), (-4, 0), (-3, 3))
 _RING_DISTANCE = 6  # bins, from a ring to the two that it is compared with
@@ -62,7 +65,7 @@ def peak_heights(windows: Floats) -> Floats:
     points in the spectrum, and many small ones make a ring. The higher of the two scores counts.
     """
     centred = windows - windows.mean(axis=(1, 2), keepdims=True)
-    # With the transform's own sine taper this makes a Hann window, whose peaks leak less.
+    # The transform applies this sine taper once more. That makes a Hann window, which leaks less.
     centred *= local_spectra.TAPER / _largest_magnitudes(centred)
     power = local_spectra.power(local_spectra.forward(centred))
     return np.maximum(_point_heights(power), _RING_HEIGHT_SCALE * _ring_heights(power))
@@ -71,8 +74,8 @@ def peak_heights(windows: Floats) -> Floats:
 def _point_heights(power: Floats) -> Floats:
     """For each power spectrum, the largest ratio of a bin to the strongest of eight around it.
 
-    A straight edge makes a ridge in the spectrum. One of the eight then lies on the ridge too, so
-    the edge does not count as a peak. Nor do the bins of the lowest frequencies.
+    A straight edge makes a ridge in the spectrum. For a bin on the ridge, one of the eight lies on
+    it too, so the ratio stays low. Bins below `_MIN_FREQUENCY` are left out.
     """
     rows, columns = RADII.shape
 
@@ -96,7 +99,7 @@ def _ring_heights(power: Floats) -> Floats:
 
     A ring is compared with the stronger of two, `_RING_DISTANCE` further in and further out.
     """
-    profile = local_spectra.ring_means(power)
+    profile = local_spectra.ring_means(power)  # (N, rings), whose radii are one bin apart
     inner = profile[:, : -2 * _RING_DISTANCE]
     middle = profile[:, _RING_DISTANCE:-_RING_DISTANCE]
     outer = profile[:, 2 * _RING_DISTANCE :]
@@ -107,15 +110,15 @@ def _ring_heights(power: Floats) -> Floats:
 def in_image(pages: Floats) -> Floats:
     """The periodic part of (..., Y, X) pages, in their shape and units. NaN pixels are allowed.
 
-    It is 0 far from any window with a spectral peak. Each round adds the periodic part of what the
-    earlier rounds have left.
+    It is 0 outside the windows that have a spectral peak and their neighbours. Each round adds the
+    periodic part of what the earlier rounds have left.
     """
     lattice = np.zeros(pages.shape, pages.dtype)
     for page in np.ndindex(pages.shape[:-2]):
-        detail = np.nan_to_num(pages[page] - _shading(pages[page]))
-        is_selected = _has_peak_nearby(_windows(detail))
+        unshaded = np.nan_to_num(pages[page] - _shading(pages[page]))
+        is_selected = _has_peak_nearby(_windows(unshaded))
         for _ in range(_EXTRACTION_ROUNDS):
-            lattice[page] += _periodic_part(detail - lattice[page], is_selected, _falling_floor)
+            lattice[page] += _periodic_part(unshaded - lattice[page], is_selected, _falling_floor)
     return lattice
 
 
@@ -134,16 +137,16 @@ def in_residual(pages: Floats, levels: Floats | float) -> Floats:
 
 
 def _local_floor(log_power: Floats) -> Floats:
-    """The floor as the local mean of the log power, which a narrow peak hardly lifts."""
-    return gaussian(log_power, _FLOOR_BLUR_WIDTH)
+    """The log floor as a blur of each spectrum's log power, which a narrow peak hardly lifts."""
+    return gaussian(log_power, _FLOOR_BLUR_SIGMA)
 
 
 def _falling_floor(log_power: Floats) -> Floats:
-    """The local floor, capped by the lowest mean log power of any ring up to the bin's radius.
+    """`_local_floor`, capped by the lowest mean log power of any ring up to the bin's radius.
 
     Many small crystals make a ring so broad that the local floor rises with it. The cap stays
-    beneath such a ring, because the power of pictures and noise does not grow with frequency. That
-    of a residual does grow, so this floor is only for images.
+    beneath such a ring. It relies on the background's power not growing with frequency, which holds
+    for pictures and noise. A residual lacks the low frequencies, so this floor is only for images.
     """
     profile = local_spectra.ring_means(log_power)
     lowest_so_far = np.minimum.accumulate(profile, axis=1)
@@ -159,9 +162,9 @@ def _shading(page: Floats) -> Floats:
     """
     is_known = ~np.isnan(page)
     if is_known.all():
-        return gaussian(page, _SHADING_BLUR_WIDTH)
-    known_share = gaussian(is_known.astype(page.dtype), _SHADING_BLUR_WIDTH)
-    blurred_with_zeros = gaussian(np.nan_to_num(page), _SHADING_BLUR_WIDTH)
+        return gaussian(page, _SHADING_BLUR_SIGMA)
+    known_share = gaussian(is_known.astype(page.dtype), _SHADING_BLUR_SIGMA)
+    blurred_with_zeros = gaussian(np.nan_to_num(page), _SHADING_BLUR_SIGMA)
     return blurred_with_zeros / np.where(is_known, known_share, 1)
 
 
@@ -201,8 +204,8 @@ def _has_peak_nearby(windows: Floats) -> NDArray[np.bool_]:
 def _periodic_part(page: Floats, is_selected: NDArray[np.bool_], log_floor: LogFloor) -> Floats:
     """The periodic part of a (Y, X) page: its selected windows, filtered and overlap-added.
 
-    `is_selected` is a (rows, columns) mask of the page's `_windows`. Their tapers add up to 1 where
-    they overlap, so the sum needs no normalising.
+    `is_selected` is a (rows, columns) mask of the page's `_windows`. Each window is tapered twice,
+    and the squared tapers add up to 1 where they overlap, so the sum needs no normalising.
     """
     windows = _windows(page)
     rows, columns = is_selected.shape
@@ -213,8 +216,8 @@ def _periodic_part(page: Floats, is_selected: NDArray[np.bool_], log_floor: LogF
         top = HOP * row
         for left, pattern in zip(HOP * selected_columns, patterns, strict=True):
             padded_sum[top : top + SIDE, left : left + SIDE] += pattern
-    height, width = page.shape
-    return padded_sum[HOP : HOP + height, HOP : HOP + width]
+    page_height, page_width = page.shape
+    return padded_sum[HOP : HOP + page_height, HOP : HOP + page_width]
 
 
 def _filtered_to_peaks(windows: Floats, log_floor: LogFloor) -> Floats:
@@ -226,7 +229,7 @@ def _filtered_to_peaks(windows: Floats, log_floor: LogFloor) -> Floats:
     scale = _largest_magnitudes(windows)
     spectra = local_spectra.forward(windows / scale)
     power = local_spectra.power(spectra)
-    # A mean of logarithms gives the geometric mean of the power, which is below its mean.
+    # A mean of logarithms gives the geometric mean. The factor turns that into noise's mean power.
     floor = _MEAN_OVER_GEOMETRIC_MEAN * np.exp(log_floor(np.log(power)))
     gain = np.clip(2 * power / (_PEAK_POWER_RATIO * floor) - 1, 0, 1)
     gain *= RADII >= _MIN_FREQUENCY

@@ -52,7 +52,10 @@ def _tapered_dft(frequencies: NDArray[np.intp]) -> Spectra:
 
 
 def _ring_averaging_matrix() -> Floats:
-    """The (bin, ring) matrix that takes a flattened spectrum to its mean over each ring."""
+    """The (bin, ring) matrix that takes a flattened spectrum to its mean over each ring.
+
+    A ring is the bins whose distance from frequency 0 is within `_RING_HALF_WIDTH` of its radius.
+    """
     ring_radii = np.arange(MIN_RING_RADIUS, NYQUIST + 1, dtype=np.float32)
     bin_radii = RADII.astype(np.float32).reshape(-1, 1)
     is_in_ring = np.abs(bin_radii - ring_radii) < _RING_HALF_WIDTH
@@ -78,10 +81,11 @@ def inverse(spectra: Spectra) -> Floats:
 
     So `inverse(forward(x))` is TAPER^2 x. The spectra's margins are not read.
     """
-    inner = np.s_[MARGIN:-MARGIN]
+    inner = np.s_[MARGIN:-MARGIN]  # k from 0 to 32, and l from -32 to 31
     along_x = spectra[:, inner, inner] @ _HORIZONTAL_DFT[:, inner].conj().T  # (N, k, x)
     # Each k between 0 and NYQUIST also stands for -k, which adds the same real part.
     along_x[:, 1:-1] *= 2
+    # The inverse DFT's factor of 1 / SIDE, for both axes at once.
     vertical_inverse = _VERTICAL_DFT[:, inner].conj() / SIDE**2  # (y, k)
     return np.asarray((vertical_inverse @ along_x).real)
 

@@ -2,6 +2,14 @@
 
 This file sets up the kernel's arguments. kernels/admm.c says how the kernel's step differs from
 the paper's, and kernels/admm_state.h how its state array is laid out.
+
+f is the noisy image, u its estimate, d the variable that is to equal u's differences D u, and b the
+scaled dual. The *prox* is the penalty's proximal map, with the step size tau = 1 / (beta + eta),
+and its *threshold* is the magnitude up to which it gives 0. rho is the penalty's modulus of weak
+convexity; at tau rho = 1 the prox begins to have a jump.
+
+The state holds each row of pixels as several *fields*, each with one value for every column: f, u,
+then the *edge fields* (d - b, b and perhaps d^k, for each axis), and an optional last field.
 """
 
 import math
@@ -18,8 +26,8 @@ from tl1cli.core.problem import Model, Scheme, StepNorms
 _PAD = 16  # floats in the widest vector, and in a cache line; PAD in kernels/admm_state.h
 _PIXEL_FIELDS = 2  # f and u, with which each row of the state begins
 
-# The Newton steps that bring the kernel's TL1 prox within 3e-4 thresholds of the closed form, by
-# the largest tau rho for which they do. tests/core/test_native_iterate.py compares the two.
+# Up to each tau rho, so many Newton steps bring the kernel's TL1 prox within 3e-4 thresholds of the
+# closed form. tests/core/test_native_iterate.py compares the two.
 _NEWTON_STEPS_BY_MAX_TAU_RHO = {1 / 7: 1, 0.5: 2, 0.9: 4, 1.0: 9}
 _MAX_JOINT_TAU_RHO = 1 / 4  # the joint prox takes one step, which up to here is within 1e-3
 
@@ -50,7 +58,7 @@ class _KernelProx(NamedTuple):
     threshold: float
     """In the image's units. It is the unit of all values in the kernel."""
     shape: float = 0
-    """TL1: threshold / a. MCP: the slope of its ramp. l1-l2: alpha."""
+    """The form of the prox. TL1: threshold / a. MCP: the slope of its ramp. l1-l2: alpha."""
     tau_rho: float = 0
     """For TL1 only."""
     newton_steps: int = 0
@@ -69,10 +77,10 @@ class NativeIterate:
         tau = 1 / (scheme.beta + scheme.eta)
         prox = _kernel_prox(model.penalty, tau)
         self._unit = prox.threshold
-        self._shape = f.shape
+        self._image_shape = f.shape
         floor, ceiling = model.bounds
         # The members of `Step` in kernels/admm_state.h.
-        self._step = (
+        self._step_constants = (
             scheme.beta / model.mu,
             scheme.beta * tau,
             scheme.relaxation,
@@ -86,16 +94,16 @@ class NativeIterate:
 
         # Each axis has a field for d - b and one for b. Nested loops need a third, for d^k.
         fields_per_axis = 3 if scheme.max_inner > 1 else 2
-        self._edge_fields = fields_per_axis * f.ndim
-        fields = _PIXEL_FIELDS + self._edge_fields
+        self._edge_field_count = fields_per_axis * f.ndim
+        fields = _PIXEL_FIELDS + self._edge_field_count
         last_kind, last_values = _last_field(model, self._unit)
         if last_values is not None:
             fields += 1
         self._state = _empty_state(f.shape, fields)
-        z_weight = model.axis_weights[0]  # ignored for a page
+        z_weight = model.axis_weights[0]  # of (z, y, x); the kernel ignores it for a 2-D image
         self._grid = (self._state, f.ndim, f.shape[-1], z_weight, last_kind)
 
-        # This takes `start` as the data too.
+        # This sets f = `start` as well as u.
         _admm.start(self._grid, np.ascontiguousarray(start, np.float32), 1 / self._unit)
         if start is not f:
             self.set_data(f)
@@ -107,8 +115,11 @@ class NativeIterate:
         _admm.set_data(self._grid, np.ascontiguousarray(f, np.float32), 1 / self._unit)
 
     def begin_outer_step(self) -> None:
-        """Sets the anchor d^k = d. The state holds target = d - b, so that is target + b."""
-        edge_fields = self._state[:, :, _PIXEL_FIELDS : _PIXEL_FIELDS + self._edge_fields]
+        """Sets the anchor d^k = d. The state holds target = d - b, so that is target + b.
+
+        Only a scheme with several inner steps has fields for the anchor, and may call this.
+        """
+        edge_fields = self._state[:, :, _PIXEL_FIELDS : _PIXEL_FIELDS + self._edge_field_count]
         target, dual, anchor = np.split(edge_fields, 3, axis=2)
         np.add(target, dual, out=anchor)
 
@@ -117,19 +128,20 @@ class NativeIterate:
 
         Without `measures`, the kernel may save that work, and leave the norms at 0.
         """
-        squared_norms = _admm.advance(self._grid, steps, self._step, measures)
+        squared_norms = _admm.advance(self._grid, steps, self._step_constants, measures)
         change, residual, removed = (self._unit * math.sqrt(each) for each in squared_norms)
         return StepNorms(change, residual, removed)
 
     def image(self, out: Floats | None = None) -> Floats:
         """A float32 copy of the current u, in the image's units. It goes into `out`, if given."""
-        u = np.empty(self._shape, np.float32) if out is None else out
+        u = np.empty(self._image_shape, np.float32) if out is None else out
         _admm.read_image(self._grid, u, self._unit)
         return u
 
     def _fill_last_field(self, values: Floats) -> None:
         """Copies values shaped like f into each row's last field, even and odd columns apart."""
-        last_field = self._state[:, 1:-1, -1]  # without the zero rows around each page
+        # (depth, height, 2, half_size), without the rows of zeros above and below
+        last_field = self._state[:, 1:-1, -1]
         for parity in (0, 1):
             columns = values[..., parity::2]
             last_field[:, :, parity, : columns.shape[-1]] = columns
@@ -138,8 +150,9 @@ class NativeIterate:
 def _last_field(model: Model, unit: float) -> tuple[_LastField, Floats | None]:
     """The kind and the values of the extra field that the model needs at each pixel, if any.
 
-    A joint penalty needs its companion plane, in the kernel's unit. Data weights w are stored as
-    w - 1, so that the zeros of the padding stand for a weight of 1. There is no room for both.
+    A joint penalty needs its companion, the image whose edges it follows, divided by `unit`. Data
+    weights w are stored as w - 1, so that the zeros of the padding stand for a weight of 1. There
+    is no room for both.
     """
     if isinstance(model.penalty, JointTL1):
         assert model.data_weights is None
@@ -182,8 +195,8 @@ def _newton_steps(tau_rho: float) -> int:
 def _empty_state(image_shape: tuple[int, ...], fields: int) -> Floats:
     """An uninitialised state array, of shape (depth, height + 2, fields, 2, half_size).
 
-    A page has depth 1, and gets an extra row above and below. A half row holds the even or the odd
-    columns of one field, and starts on a cache line.
+    A 2-D image has depth 1. Each slice gets an extra row above and below. The last two axes hold a
+    field's even columns and then its odd ones, and each such half row starts on a cache line.
     """
     depth = image_shape[0] if len(image_shape) == 3 else 1
     height, width = image_shape[-2:]

@@ -2,6 +2,10 @@
 
 The paper is Choudhury, Jia and Lou, "Transformed l1 Gradient Regularization for Image Denoising".
 This is the reference for the C kernels, which the tests hold to it.
+
+f is the noisy image, u its estimate, D the forward differences, and G the penalty on them. d is the
+variable that is to equal D u, and b is the scaled dual of that constraint, whose weight is beta.
+eta is the weight that holds d near the *anchor* d^k, its value at the start of the outer step.
 """
 
 import numpy as np

@@ -6,7 +6,10 @@
     enlarging     none       `Reduction`
 
 The two are kept apart because each is easy to invert by itself: K is diagonal after an FFT, and S
-has the closed form of `Sampling.pull`. Every array is one plane: a page or a volume.
+has the closed form of `Sampling.pull`.
+
+A *plane* is one channel of an image: a 2-D *page*, or a volume. u is the plane that is sought, and
+f is a plane of the same shape for which S f gives the data. PSF stands for point spread function.
 """
 
 from collections.abc import Callable
@@ -72,8 +75,9 @@ class Sampling(Protocol):
     def pull(self, trust: float) -> Callable[[Floats], Floats]:
         """The map from a residual r to  argmin over x of  trust |S (x - r)|^2 + |x|^2.
 
-        With r = f - v, this x is how far the data move a guess v: the data term's proximal map at
-        v is v + x. The more the data are trusted, the nearer S x comes to S r.
+        r and x are planes. With r = f - v, this x is how far the data move a guess v: the data
+        term's proximal map at v is v + x. `trust` > 0 is the data's weight against the guess, and
+        the larger it is, the nearer S x comes to S r.
         """
 
 
@@ -106,7 +110,7 @@ class Reduction:
     scale: int
 
     def apply(self, v: Floats) -> Floats:
-        """S v: an (H, W) page, shrunk to (H / scale, W / scale)."""
+        """S v: an (H, W) page, shrunk to (H / scale, W / scale). `scale` must divide H and W."""
         height, width = v.shape
         down = _axis_reduction(height // self.scale, self.scale).matrix
         across = _axis_reduction(width // self.scale, self.scale).matrix
@@ -132,6 +136,7 @@ class Reduction:
         height, width = samples.shape
         down = _axis_reduction(height, self.scale).eigenvalues
         across = _axis_reduction(width, self.scale).eigenvalues
+        # S is separable, so the eigenvalues of S S^T are the products of those of its two axes.
         spectrum = scipy.fft.dctn(samples)
         spectrum /= np.outer(down, across) + damping
         return self.adjoint(scipy.fft.idctn(spectrum))
@@ -167,7 +172,8 @@ def _axis_reduction(sample_count: int, scale: int) -> _AxisReduction:
     matrix = scipy.sparse.csr_array((entries, (rows, columns)), (sample_count, pixel_count))
     matrix.eliminate_zeros()
 
-    # The DCT makes M M^T diagonal, so a signal with 1 at every frequency brings out the diagonal.
+    # M M^T multiplies each DCT coefficient by its eigenvalue. So apply it to a signal whose
+    # coefficients are all 1, and the result's coefficients are the eigenvalues.
     every_frequency = scipy.fft.idct(np.ones(sample_count))
     eigenvalues = scipy.fft.dct(matrix @ (matrix.T @ every_frequency))
     return _AxisReduction(matrix, eigenvalues)
@@ -194,8 +200,5 @@ class Operator:
         return self.blur.adjoint(v) if self.blur else v
 
     def misfit(self, u: Floats, f: Floats) -> Floats:
-        """A u - data, which is S (K u - f).
-
-        The solvers hold the data as a plane f of u's shape, for which S f gives the samples.
-        """
+        """A u - data, which is S (K u - f)."""
         return self.sampling.apply(self.blurred(u) - f)

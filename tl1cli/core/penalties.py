@@ -3,8 +3,9 @@
     G(d) = sum of phi(t) over all entries t of d                      eq. (3)
     prox(x, tau) = argmin over v of  G(v) + |v - x|^2 / (2 tau)       eq. (7)
 
-d and x are stacks such as (dx, dy), of shape (kinds of difference, *image shape); see
-`Differences`. A penalty that treats each entry alike takes an array of any shape.
+d and x are stacks of shape (kinds of difference, *image shape). That is (dx, dy) for a *page*, or
+2-D image, and (dx, dy, dz) for a volume: dx, along the last array axis, comes first. A penalty that
+treats each entry alike takes an array of any shape. The step size tau is above 0.
 
 Equation numbers are those of Choudhury, Jia and Lou, "Transformed l1 Gradient Regularization for
 Image Denoising". TL1 is their penalty, and the others are its variants and its rivals.
@@ -63,8 +64,8 @@ class TL1:
 
     def value(self, d: Floats) -> float:
         """The sum of phi(t) over d, with phi written as slope |t| / (1 + |t| / a)."""
-        size = np.abs(d)
-        return self.slope * _total(size / (1 + size / self.a))
+        magnitude = np.abs(d)
+        return self.slope * _total(magnitude / (1 + magnitude / self.a))
 
     def threshold(self, tau: float) -> float:
         """The largest |x| that the prox sets to 0, eq. (8).
@@ -90,29 +91,29 @@ class TL1:
 
             g = 2/3 (a + |x|) cos(arccos(1 - 2 q) / 3) - 2 a / 3 + |x| / 3.
 
-        That subtracts two numbers of size a, and loses digits when a is large. The half-angle
+        That subtracts two numbers near 2 a / 3, and loses digits when a is large. The half-angle
         formula gives the same root without cancellation:
 
             g = |x| - 4/3 (a + |x|) sin^2(arcsin(sqrt(q)) / 3).
         """
-        size = np.abs(x)
-        a_plus_size = size + self.a
-        # q = 27/8 tau rho (a / (a + |x|))^3, in which no cube can overflow.
-        ratio = self.a / a_plus_size
+        magnitude = np.abs(x)
+        a_plus_magnitude = magnitude + self.a
+        # With rho = 2 (a + 1) / a^2, q = 27/8 tau rho (a / (a + |x|))^3, which cannot overflow.
+        ratio = self.a / a_plus_magnitude
         q = ratio * ratio * ratio * (27 / 8 * tau * self.modulus)
         # q exceeds 1 only below the threshold, where g is not used.
         sine = np.sin(np.arcsin(np.sqrt(np.minimum(q, 1))) / 3)
-        g = size - 4 / 3 * a_plus_size * sine * sine
-        return _with_sign(g * (size > self.threshold(tau)), x)
+        g = magnitude - 4 / 3 * a_plus_magnitude * sine * sine
+        return _with_sign(g * (magnitude > self.threshold(tau)), x)
 
 
 @frozen(eq=False)
 class JointTL1:
-    """TL1 of two planes' differences together, of which one, the companion, is held still.
+    """TL1 of an image's differences together with those of a fixed second image, its companion.
 
-    A difference t costs phi(|t| + g) - phi(g), where g is the size of the companion's difference
-    at the same place. Since phi flattens, an edge costs little where the companion has one. In
-    this way chroma takes its edges from luma.
+    A difference t costs phi(|t| + c) - phi(c), where c is the magnitude of the companion's
+    difference at the same place. Since phi flattens, an edge costs little where the companion has
+    one. In this way chroma takes its edges from luma.
     """
 
     tl1: TL1
@@ -126,23 +127,23 @@ class JointTL1:
         return self.tl1.modulus
 
     def value(self, d: Floats) -> float:
-        """The sum of phi(|t| + g) - phi(g) over a (2, H, W) stack."""
-        g = self._companion_sizes
-        return self.tl1.value(np.abs(d) + g) - self.tl1.value(g)
+        """The sum of phi(|t| + c) - phi(c) over a (2, H, W) stack."""
+        c = self._companion_magnitudes
+        return self.tl1.value(np.abs(d) + c) - self.tl1.value(c)
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        """sign(x) max(TL1's prox of (|x| + g) - g, 0), for a (2, H, W) stack.
+        """sign(x) max(TL1's prox of (|x| + c) - c, 0), for a (2, H, W) stack.
 
-        In the variable s = |t| + g the problem is TL1's own, with the bound s >= g. Clipping to
+        In the variable s = |t| + c the problem is TL1's own, with the bound s >= c. Clipping to
         that bound is exact while the problem is convex, that is, for tau <= 1 / rho.
         """
-        g = self._companion_sizes
-        joint_size = self.tl1.prox(np.abs(x) + g, tau)
-        return _with_sign(np.maximum(joint_size - g, 0), x)
+        c = self._companion_magnitudes
+        s = self.tl1.prox(np.abs(x) + c, tau)
+        return _with_sign(np.maximum(s - c, 0), x)
 
     @cached_property
-    def _companion_sizes(self) -> Floats:
-        """g: the companion's (|dx|, |dy|), which are 0 in the last column and the last row."""
+    def _companion_magnitudes(self) -> Floats:
+        """c: the companion's (|dx|, |dy|), which are 0 in the last column and the last row."""
         plane = self.companion
         dx = np.diff(plane, axis=1, append=plane[:, -1:])
         dy = np.diff(plane, axis=0, append=plane[-1:])
@@ -185,8 +186,8 @@ class MCP:
 
     def value(self, d: Floats) -> float:
         """The sum of phi(t) over d."""
-        size = np.minimum(np.abs(d), self.gamma)
-        return _total(size * (1 - size / (2 * self.gamma)))
+        magnitude = np.minimum(np.abs(d), self.gamma)
+        return _total(magnitude * (1 - magnitude / (2 * self.gamma)))
 
     def prox(self, x: Floats, tau: float) -> Floats:
         """Firm thresholding: 0 up to |x| = tau, x itself from gamma on, and a ramp in between.
@@ -194,11 +195,11 @@ class MCP:
         For tau >= gamma it is hard thresholding at sqrt(tau gamma). The objective is then concave
         below gamma, which leaves only v = 0 and v = x, at the costs x^2 / (2 tau) and gamma / 2.
         """
-        size = np.abs(x)
+        magnitude = np.abs(x)
         if tau >= self.gamma:
-            return x * (size > math.sqrt(tau * self.gamma))
-        ramp = (size - tau) / (1 - tau / self.gamma)
-        return _with_sign(np.clip(ramp, 0, size), x)
+            return x * (magnitude > math.sqrt(tau * self.gamma))
+        ramp = (magnitude - tau) / (1 - tau / self.gamma)
+        return _with_sign(np.clip(ramp, 0, magnitude), x)
 
 
 @frozen
@@ -225,18 +226,18 @@ class L1MinusL2:
     def prox(self, x: Floats, tau: float) -> Floats:
         """Soft-thresholds each pixel's (dx, dy), then lengthens it by alpha tau (Lou and Yan 2018).
 
-        Where thresholding leaves nothing, the larger component alone may survive. Along an axis
-        the penalty is (1 - alpha) |t|, so that one is soft-thresholded at (1 - alpha) tau.
+        Where thresholding leaves neither component, the larger one alone may survive. With the
+        other at 0 the penalty is (1 - alpha) |t|, so it is soft-thresholded at (1 - alpha) tau.
         """
-        size = np.abs(x)
-        shrunk = np.maximum(size - tau, 0)
+        magnitude = np.abs(x)
+        shrunk = np.maximum(magnitude - tau, 0)
         length = np.hypot(shrunk[0], shrunk[1])
         survives = length > 0
         # Where nothing survives, tau stands in for the length, so as not to divide by 0.
         lengthened = shrunk * (1 + self.alpha * tau / np.where(survives, length, tau))
 
-        is_larger = np.stack([size[0] >= size[1], size[0] < size[1]])
-        on_axis = np.maximum(size - (1 - self.alpha) * tau, 0) * is_larger
+        is_larger = np.stack([magnitude[0] >= magnitude[1], magnitude[0] < magnitude[1]])
+        on_axis = np.maximum(magnitude - (1 - self.alpha) * tau, 0) * is_larger
         return _with_sign(np.where(survives, lengthened, on_axis), x)
 
 
@@ -263,21 +264,22 @@ class LogPenalty:
 
             v = |x| - 2 tau / (s + sqrt(s^2 - 4 tau / a)).
         """
-        size = np.abs(x)
-        s = 1 + size / self.a
+        magnitude = np.abs(x)
+        s = 1 + magnitude / self.a
         discriminant = np.maximum(s * s - 4 * tau / self.a, 0)
-        root = np.maximum(size - 2 * tau / (s + np.sqrt(discriminant)), 0)
+        root = np.maximum(magnitude - 2 * tau / (s + np.sqrt(discriminant)), 0)
         if tau > self.a:
-            # The objective is not convex, so the root may be a local minimum, or none. It beats
-            # v = 0 if its penalty is below what it saves, (x^2 - (v - |x|)^2) / (2 tau).
-            beats_zero = self.a * np.log1p(root / self.a) < root * (size - root / 2) / tau
+            # The objective is not convex, so the root v may be only a local minimum, or no minimum.
+            # It beats 0 if phi(v) is below what it saves in the quadratic term, which is
+            # (x^2 - (v - |x|)^2) / (2 tau) = v (|x| - v / 2) / tau.
+            beats_zero = self.a * np.log1p(root / self.a) < root * (magnitude - root / 2) / tau
             root *= beats_zero
         return _with_sign(root, x)
 
 
 @frozen
 class WithCurvature:
-    """Another penalty on the first differences, plus curvature (|dxx| + |dyy| + 2 |dxy|).
+    """Another penalty on the first differences, plus `curvature` times |dxx| + |dyy| + 2 |dxy|.
 
     The second differences keep slopes from turning into steps. The mixed one counts twice, for
     dxy and dyx.
@@ -319,7 +321,7 @@ def log_tv(a: float, curvature: float) -> WithCurvature:
 
 
 def _split_by_kind(stack: Floats) -> list[Floats]:
-    """Splits a stack of order 2 into its first, its pure second and its mixed differences."""
+    """Splits a stack of order 2 into its first (dx), pure (dxx) and mixed (dxy) differences."""
     # A page has 2 + 2 + 1 kinds of difference, and a volume 3 + 3 + 3.
     axes = {5: 2, 9: 3}[len(stack)]
     return np.split(stack, [axes, 2 * axes])
@@ -330,6 +332,6 @@ def _total(values: Floats) -> float:
     return float(values.sum(dtype=np.float64))
 
 
-def _with_sign(size: Floats, sign: Floats) -> Floats:
-    """Gives each entry of `size`, in place, the sign of the same entry of `sign`."""
-    return np.copysign(size, sign, out=size)
+def _with_sign(magnitude: Floats, sign: Floats) -> Floats:
+    """Gives each entry of `magnitude`, in place, the sign of the same entry of `sign`."""
+    return np.copysign(magnitude, sign, out=magnitude)

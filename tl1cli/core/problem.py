@@ -5,7 +5,9 @@ Denoising". Their scheme splits off d = D u, eq. (5), and takes outer steps k = 
 
     (u, d) <- argmin  mu/2 |u - f|^2 + G(d) + eta/2 |d - d^k|^2   subject to d = D u.      (P)
 
-For eta > rho each such subproblem is convex, and inner steps of ADMM solve it.
+f is the noisy image, u its estimate, D the forward differences, and G the sum of a penalty phi over
+all differences. For eta above rho, the modulus of G's weak convexity, each such subproblem is
+convex. Inner steps of ADMM solve it, with b as the scaled dual of d = D u.
 """
 
 import math
@@ -26,7 +28,7 @@ if TYPE_CHECKING:  # it needs SciPy, which loads slowly
 
 @frozen
 class Model:
-    """The objective for one plane or volume:  mu/2 sum of w (u - f)^2  +  G(D u).
+    """The objective for one 2-D image or volume:  mu/2 sum of w (u - f)^2  +  G(D u).
 
     With w = 1 that is eq. (4). With an operator, which is a blur K and then a sampling S, the data
     term is mu/2 |S (K u - f)|^2.
@@ -37,14 +39,15 @@ class Model:
     mu: float
     boundary: Boundary = "reflect"
     axis_weights: AxisWeights = PLANE
-    """The penalty's weight along each axis, as in c phi(dz). Three of them mean a volume.
+    """The penalty's weight c along each axis, as in c phi(dz), in array order: (y, x) or (z, y, x).
+    The stack D u has the reverse order, (dx, dy, dz).
 
     With an operator they scale the differences instead, as in phi(c dz), since a mixed second
     difference belongs to no one axis."""
     operator: "Operator | None" = None
     """None is the identity, which denoises. One with a blur needs periodic boundaries."""
     floor: float | None = None
-    """The least value allowed in u. Only a model with an operator can have one."""
+    """The least value allowed in u. The NumPy backend heeds the bounds only with an operator."""
     ceiling: float | None = None
     """The greatest value allowed in u. For the kernels, floor and ceiling must enclose 0."""
     data_weights: Floats | None = field(default=None, compare=False)
@@ -62,7 +65,8 @@ class Model:
         """The operator D of the constraint d = D u.
 
         Where the penalty along an axis has the weight c, its differences are scaled by sqrt(c).
-        Both the penalty and the constraint then count c times, so one tau serves all axes.
+        The squared constraint then has the weight c too, so one step size tau serves all axes.
+        With an operator, the differences are scaled by c itself.
         """
         factors = self.axis_weights
         if self._has_weighted_penalty:
@@ -70,17 +74,17 @@ class Model:
         return Differences(self.boundary, self.penalty.order, factors)
 
     def prox(self, x: Floats, tau: float) -> Floats:
-        """The prox of G, with its weights along the axes, for a stack shaped like D u.
+        """The proximal map of tau G, with its weights along the axes, for a stack shaped like D u.
 
         Along an axis of weight c, `differences` gives d = sqrt(c) t for a difference t. So the
         penalty is c phi(d / sqrt(c)), and its prox is sqrt(c) prox(x / sqrt(c), tau).
         """
         if not self._has_weighted_penalty:
             return self.penalty.prox(x, tau)
-        in_stack_order = self.differences.axis_weights[::-1]
+        in_stack_order = self.differences.axis_weights[::-1]  # sqrt(c), for (dx, dy, dz)
         image_axes = tuple(range(1, x.ndim))
         roots = np.expand_dims(np.array(in_stack_order, x.dtype), image_axes)
-        divisors = np.where(roots > 0, roots, 1)  # pages that are not coupled have c = 0
+        divisors = np.where(roots > 0, roots, 1)  # a volume of independent slices has c = 0 along z
         return roots * self.penalty.prox(x / divisors, tau)
 
     def objective(self, u: Floats, f: Floats) -> float:
@@ -111,9 +115,9 @@ class Model:
 class DualTest(NamedTuple):
     """A second condition for convergence, for runs whose beta or eta is unusually large.
 
-    The larger those are, the shorter is each step, however far away the solution lies. ADMM's dual
+    The larger beta + eta, the shorter is each step, however far away the solution lies. ADMM's dual
     residual, (beta + eta) D^T (d - previous d), allows for that (Boyd et al. 2011, section 3.3).
-    The test takes the change of u, times the stiffness, in its place.
+    This test stands in for the dual residual with stiffness |u - previous u|.
     """
 
     stiffness: float
@@ -133,9 +137,10 @@ class Scheme:
     beta: float
     """The weight of the constraint D u = d."""
     beta_data: float = 1.0
-    """The weight of the constraint K u = v, in a model with an operator."""
+    """The weight of the constraint K u = v, by which a model with an operator splits off v."""
     negligible: float = 0.0
-    """A step whose root mean square per pixel is below this passes any tolerance but 0."""
+    """A step passes any tolerance but 0 if its change and residual, over sqrt(pixels), are at most
+    this. It is in the image's units."""
     tol_outer: float
     """The paper's epsilon_out; see `StopTest`. With 0, the run takes all `max_outer` steps."""
     tol_inner: float

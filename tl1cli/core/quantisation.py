@@ -3,6 +3,8 @@
 An encoder averages groups of pixels (for chroma), takes the DCT of each 8x8 block of those means,
 and rounds each coefficient to a multiple of its step. So the file says in which interval each
 coefficient lies, and the pictures that it allows form a convex set (Bredies and Holler 2012).
+
+A *plane* is one 2-D channel, luma or chroma, and a *sample* is one of those means of pixels.
 """
 
 from collections.abc import Callable
@@ -67,7 +69,7 @@ class Quantisation:
     weights: Floats
     """(8, 8): the weight of each frequency's squared error."""
     half_widths: Floats
-    """(8, 8): the largest error allowed at each frequency; at most half of its step."""
+    """(8, 8): the largest error allowed at each frequency; at most half of its quantiser's step."""
     subsampling: tuple[int, int] = (1, 1)
     """How many rows and columns of pixels one sample stands for."""
 
@@ -85,7 +87,10 @@ class Quantisation:
         return self._root_weights * self.coefficients(v)
 
     def adjoint(self, samples: Floats) -> Floats:
-        """S' samples: the transpose of `apply`, which gives an (H, W) plane."""
+        """S^T: from weighted coefficients, as `apply` gives them, to an (H, W) plane.
+
+        The transpose of a mean of n pixels repeats the value over them, divided by n.
+        """
         return self._plane_of(self._root_weights * samples) / self._pixels_per_sample
 
     def pull(self, trust: float) -> Callable[[Floats], Floats]:
@@ -94,8 +99,10 @@ class Quantisation:
             x = argmin of  trust |S (x - r)|^2 + |x|^2   with  |C (x - r)| <= half_widths
 
         So guess + x is the prox of the data term, and `trust` is the data's weight against the
-        guess. The DCT is orthogonal, so each error e = C r is solved by itself: it shrinks to
-        e / (1 + trust weight), and is then clipped to its interval. x removes the rest of e.
+        guess. The best x is constant over each sample and the DCT is orthonormal, so that
+        |x|^2 = n |C x|^2. Then n cancels, and each error e = C r is solved by itself:
+
+            remaining = e / (1 + trust weight), clipped to +-half_width,     C x = e - remaining.
         """
         remaining_share = self._remaining_share(trust)
 
@@ -113,7 +120,7 @@ class Quantisation:
         """
         if not native:
             return guess + self.pull(trust)(f - guess)
-        # With u, v and the target all equal, the kernel's ADMM step is a single pull.
+        # With u = v = target = guess, the dual is 0, and the kernel's step is a single pull of v.
         v, target = np.array([guess, guess], np.float32)
         self.native_step(trust)(guess, f, v, target)
         return np.asarray(v)
@@ -122,6 +129,7 @@ class Quantisation:
         """The data's half of an ADMM step, in C: kernels/quantisation.c has its equations.
 
         The function takes the float32 planes (u, f, v, target), and updates the last two in place.
+        v is the copy of u on which the data act, and the target is v less the scaled dual of v = u.
         """
         from tl1cli.core.kernels import _quantisation  # the kernel may not have been built
 

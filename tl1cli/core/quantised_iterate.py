@@ -1,4 +1,8 @@
-"""The ADMM step for JPEG deblocking, whose operator is a `Quantisation`, with both halves in C."""
+"""The ADMM step for JPEG deblocking, whose operator is a `Quantisation`, with both halves in C.
+
+f is the decoded file, u its restoration, and G(D u) the penalty on u's differences. S takes the
+weighted DCT coefficients of 8x8 blocks, and the file gives an interval for each coefficient.
+"""
 
 from dataclasses import replace
 
@@ -42,18 +46,19 @@ class QuantisedIterate:
     def advance(self, steps: int) -> StepNorms:
         """Takes so many steps, and returns the norms of the last.
 
-        v moves at the start of a step and not at its end, since after the last it is not needed.
+        Each step updates v before u, since an update of v after the last u would be wasted.
         """
         for step in range(1, steps + 1):
             self._update_v_and_target(self._u, self._f, self._v, self._target)
             if not self._has_started:
-                self._target[:] = self._v  # the dual starts at 0
+                # The very first update only finds v's starting value. The dual starts at 0.
+                self._target[:] = self._v
                 self._has_started = True
             self._denoiser.set_data(self._target)
             is_last = step == steps
             norms = self._denoiser.advance(1, measures=is_last)
             self._denoiser.image(out=self._u)
-        # The denoiser measures what was removed from the target, and the caller wants it from f.
+        # The denoiser's `removed` is |u - target|, and the stop test needs |u - f|.
         return norms._replace(removed=norm(self._u - self._f))
 
     def image(self) -> Floats:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 class OuterStep:
     """The state after one outer step. `change` and `residual` are what the stop test sees.
 
-    Both are divided by |u - f|, or under --paper by max(1, |previous u|).
+    f is the noisy image, and u its estimate. Both norms are divided by |u - f|, or under --paper by
+    max(1, |previous u|).
     """
 
     iteration: int

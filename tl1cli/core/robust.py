@@ -6,7 +6,7 @@ import numpy as np
 
 from tl1cli.core.arrays import Floats
 
-_Level = TypeVar("_Level", float, Floats)
+_Deviation = TypeVar("_Deviation", float, Floats)
 
 _NORMAL_MAD = 0.6745  # the median of |x|, for a standard normal x
 
@@ -14,7 +14,7 @@ _NORMAL_MAD = 0.6745  # the median of |x|, for a standard normal x
 def robust_deviation(values: Floats, centre: float | None = None) -> float:
     """median(|values - centre|) / 0.6745, or 0 if no value is finite.
 
-    `centre` is the values' median, unless it is known.
+    Only finite values count. If `centre` is None, it is their median.
     """
     known = values[np.isfinite(values)]
     if not known.size:
@@ -23,6 +23,6 @@ def robust_deviation(values: Floats, centre: float | None = None) -> float:
     return deviation_from_mad(float(np.median(distances)))
 
 
-def deviation_from_mad(mad: _Level) -> _Level:
+def deviation_from_mad(mad: _Deviation) -> _Deviation:
     """The standard deviation of Gaussian values with this median absolute deviation."""
     return mad / _NORMAL_MAD

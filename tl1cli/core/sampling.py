@@ -37,8 +37,8 @@ def first_to_last(total: int, count: int) -> list[int]:
 def spread_out(total: int, count: int) -> NDArray[np.intp]:
     """Up to `count` indices below `total`, in order: one from each of `count` equal parts.
 
-    The place within a part advances by the golden ratio. So where the indices number the cells of
-    a grid, the picks do not line up in a few of its columns, as midpoints would.
+    Pick i lies at the fraction (0.618 i) mod 1 of its part. So where the indices number the cells
+    of a grid, the picks do not line up in a few of its columns, as midpoints would.
     """
     if total <= count:
         return np.arange(total)
@@ -48,12 +48,12 @@ def spread_out(total: int, count: int) -> NDArray[np.intp]:
 
 
 def stride_for(total: int, most: int) -> int:
-    """A step that takes at most `most` of `total` items."""
+    """A step for which items[::step] holds at most `most` of `total` items. `total` may be 0."""
     return total // most + 1
 
 
 def smallest_stride(total: int, most: int) -> int:
-    """The smallest step that takes at most `most` of `total` items, of which there must be some.
+    """The smallest step for which items[::step] holds at most `most` of `total` > 0 items.
 
     It is one less than `stride_for` where `most` divides `total`, and otherwise the same.
     """
@@ -72,11 +72,11 @@ def thinned_to_at_least(values: _Array, least: int) -> _Array:
 
 
 def thinned_pixels(values: _Array, about: int) -> _Array:
-    """A view of roughly `about` entries of a flattened image, or all if it has fewer.
+    """A view of `about` entries of a flattened image, within a factor of 2, or all if it has fewer.
 
     The step is odd, so that in an image of even width it does not return to the same few columns.
     """
-    odd_step = len(values) // about | 1
+    odd_step = (len(values) // about) | 1  # rounded up to an odd number
     return values[::odd_step]  # type: ignore[return-value]
 
 
@@ -104,7 +104,10 @@ def random_within_mask(pages: int, mask: NDArray[np.bool_], count: int) -> NDArr
 
 
 def centred_spans(length: int, side: int, count: int) -> list[slice]:
-    """`count` spans of at most `side` pixels, around the midpoints of an axis and within it."""
+    """`count` spans of `side` pixels, each centred in one of `count` equal parts of an axis.
+
+    Spans may overlap. One that would leave the axis is shifted back, and cut if the axis is short.
+    """
     last_start = max(length - side, 0)
     starts = (min(max(middle - side // 2, 0), last_start) for middle in midpoints(length, count))
     return [slice(start, min(start + side, length)) for start in starts]
@@ -113,7 +116,10 @@ def centred_spans(length: int, side: int, count: int) -> list[slice]:
 def diagonal_boxes(
     shape: tuple[int, int], size: tuple[int, int], count: int
 ) -> list[tuple[slice, slice]]:
-    """Boxes of at most this size, evenly spread from the top left of a page to its bottom right."""
+    """`count` (rows, columns) boxes, evenly spread from an image's top left to its bottom right.
+
+    `shape` is the image's (height, width). `size` is that of a box, unless the image is smaller.
+    """
     rows = centred_spans(shape[0], size[0], count)
     columns = centred_spans(shape[1], size[1], count)
     return list(zip(rows, columns, strict=True))

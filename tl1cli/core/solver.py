@@ -1,4 +1,9 @@
-"""Turns settings into a gradient model, a scheme that solves it, and a backend that runs it."""
+"""Turns settings into a gradient model, a scheme that solves it, and a backend that runs it.
+
+The *model* is the objective, mu/2 |u - f|^2 plus a penalty on the differences of u, where f is the
+noisy image. The *scheme* holds the constants of the ADMM, such as its weights beta and eta. The
+*backend* is NumPy, or the C kernel ("native"). A *page* is a 2-D image.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -30,7 +35,7 @@ _METHODS_FOR_PAGES_ONLY = ("l1-l2", "log-tv")
 
 @frozen
 class AdmmSolver:
-    """All that is needed to denoise one plane or volume. Its `with_` methods return copies."""
+    """All that is needed to denoise one page or volume. Its `with_` methods return copies."""
 
     model: Model
     scheme: Scheme
@@ -41,8 +46,9 @@ class AdmmSolver:
     def of(cls, settings: Settings, weights: AxisWeights = PLANE) -> Self:
         """The solver for settings that hold every parameter of their method's model.
 
-        `weights` are those of the penalty along each axis; three of them make it a volume's
-        solver. It raises UsageError if the method, or a backend that was asked for, cannot do that.
+        `weights` are those of the penalty along each axis: (y, x), or (z, y, x) for a volume. It
+        raises UsageError if the method has no form for a volume, or if the native backend was asked
+        for and cannot run the model.
         """
         if len(weights) > 2:
             check_has_3d_form(settings.method)
@@ -68,7 +74,7 @@ class AdmmSolver:
         """A copy whose data term is mu/2 sum of w (u - f)^2, with these weights w, if any.
 
         A pixel of weight w acts as if its mu were w mu. So the over-relaxation is lowered to what
-        is stable for the lightest pixel.
+        is stable for the least w.
         """
         if data_weights is None:
             return self
@@ -93,14 +99,15 @@ class AdmmSolver:
         return replace(self, scheme=replace(self.scheme, min_outer=outer_steps))
 
     def with_untested_steps(self, outer_steps: int) -> Self:
-        """A copy that takes just so many outer steps, without testing whether they converge."""
+        """A copy that takes exactly so many outer steps, and never reports convergence."""
         return replace(self, scheme=replace(self.scheme, max_outer=outer_steps, tol_outer=0))
 
     def with_fixed_steps(self, outer_steps: int, *, is_weighted: bool) -> Self:
-        """A copy that takes the very same steps on every image, and then tests its convergence.
+        """A copy that takes exactly so many outer steps, and then reports whether it converged.
 
-        No stop test ends either loop early. If the images will have data weights, it takes an
-        over-relaxation that is stable for any, so that `with_data_weights` does not change it.
+        No stop test ends either loop early, so every image gets the same iteration. `is_weighted`
+        says that `with_data_weights` will follow. The over-relaxation is then lowered to one that
+        is stable for all weights, so that it does not depend on an image's own.
         """
         relaxation = self.scheme.relaxation
         if is_weighted:
@@ -140,9 +147,10 @@ def _why_not_native(model: Model, scheme: Scheme) -> str | None:
 
     The words fill the gap in "the native backend ... use --backend auto".
     """
-    if model.axis_weights[-2:] != PLANE:
+    if model.axis_weights[-2:] != PLANE:  # the weights along y and x must both be 1
         return "needs square pixels;"
-    # The kernel has only the continuous branch of these proxes, where tau < 1 / rho.
+    # The kernel has these penalties' proximal maps only where they are continuous. That needs
+    # beta + eta above the penalty's modulus of weak convexity.
     penalty = model.penalty
     if isinstance(penalty, TL1 | MCP) and scheme.beta + scheme.eta <= penalty.modulus:
         return f"needs --beta plus --eta above {penalty.modulus:.4g}; raise them, or"

@@ -1,9 +1,10 @@
 """ADMM's update of the image u, for a model with an operator: a blur K and then a sampling S.
 
-With the data term mu/2 |S (K u - f)|^2, the system for u would not be diagonal in any transform.
-So v = K u becomes one more constraint of the ADMM, beside d = D u, with its own scaled dual b_v
-(Almeida and Figueiredo 2013). The data then act on v alone. Bounds on u are a third constraint of
-the same kind, z = u, with the dual b_z. With c = beta / beta_data, a step is
+As in denoising, the ADMM has the constraint d = D u on u's differences, with the weight beta and
+the scaled dual b. But with the data term mu/2 |S (K u - f)|^2, the system for u would not be
+diagonal in any transform. So v = K u becomes a second constraint, with the weight beta_data and the
+dual b_v (Almeida and Figueiredo 2013). The data then act on v alone. Bounds on u are a third
+constraint, z = u, with the weight beta and the dual b_z. With c = beta / beta_data, a step is
 
     (K^T K + c D^T D + c I) u = K^T (v - b_v) + c D^T (d - b) + c (z - b_z)
     v = argmin  mu/2 |S (v - f)|^2 + beta_data/2 |v - (K u + b_v)|^2,       b_v += K u - v
@@ -33,7 +34,7 @@ class SplitUpdate:
         self._differences = model.differences
         self._beta_ratio = scheme.beta / scheme.beta_data  # c
 
-        # The update of v takes its argument x to x + pull(f - x).
+        # The closed form for v is x + pull(f - x), where x = K u + b_v.
         self._pull = model.operator.sampling.pull(model.mu / scheme.beta_data)
         blurred = model.operator.blurred(start)
         self._v = _SplitVariable(blurred + self._pull(f - blurred), scheme.relaxation)
@@ -45,7 +46,8 @@ class SplitUpdate:
         if is_bounded:
             eigenvalues += 1
         eigenvalues *= self._beta_ratio
-        # The gain is 1 over the eigenvalues of the whole matrix, to which K^T K is added.
+        # The gain is 1 over the eigenvalues of the whole matrix. Those of K^T K are the blur's
+        # power spectrum, or 1 without a blur.
         if self._blur:
             stored_half = eigenvalues[..., : self._blur.power.shape[-1]]  # as by a real FFT
             self._gain = 1 / (stored_half.astype(f.dtype) + self._blur.power)
@@ -79,8 +81,8 @@ class SplitUpdate:
             u = scale_frequencies(data_side + prior_side, self._gain, self._differences.boundary)
             return u, u
 
-        # F u = gain (F prior_side + conj(F K) F data_side). The spectra are large, so all
-        # products are taken in place.
+        # F u = gain (F prior_side + conj(H) F data_side), with F the FFT and H the blur's transfer
+        # function. The spectra are large, so all products are taken in place.
         u_spectrum = fft.rfftn(prior_side)
         data_spectrum = fft.rfftn(data_side)
         u_spectrum *= self._gain
@@ -101,7 +103,7 @@ class _SplitVariable:
     def __init__(self, value: Floats, relaxation: float) -> None:
         self._value = value
         self._relaxation = relaxation
-        self._minus_dual: Floats | float = 0.0  # -b_v, which `update` gets without arithmetic
+        self._minus_dual: Floats | float = 0.0  # -b_v, since that is what `update` is given
 
     @property
     def target(self) -> Floats:

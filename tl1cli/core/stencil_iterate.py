@@ -1,5 +1,8 @@
 """The ADMM step for a model with an operator, with the updates of d and b in C.
 
+An operator is a blur or a sampling in the data term. u is the image, d the variable that is to
+equal its differences D u, and b the scaled dual of that constraint.
+
 `SplitUpdate` updates u, by SciPy's transforms. The kernel in kernels/stencil.c does the rest of
 the step: eqs. (15), (16) and (18) of Choudhury, Jia and Lou. numpy_iterate.py is the twin in NumPy.
 
@@ -54,7 +57,8 @@ class StencilIterate:
     """The variables of a solve, in float32. It takes the same steps as `NumpyIterate`.
 
     The penalty must be TL1 or L1, with or without second differences. The scheme must have one
-    inner step, and beta + eta of at least 3 rho.
+    inner step. The kernel finds the TL1 prox by Newton's method, which needs beta + eta of at least
+    3 rho, where rho is the penalty's modulus of weak convexity.
     """
 
     def __init__(self, f: Floats, model: Model, scheme: Scheme, start: Floats) -> None:
@@ -65,7 +69,8 @@ class StencilIterate:
 
         self._padded_shape = tuple(length + 2 for length in f.shape)
         self._interior = (slice(1, -1),) * f.ndim
-        # The lines that the rim repeats, before the first line and after the last, along any axis.
+        # Along any axis of the padded image, the indices of the lines that are copied to the rim's
+        # lines 0 and -1. The image's own first and last lines are 1 and -2.
         self._rim_sources = [-2, 1] if model.boundary == "periodic" else [1, -2]
         self._span = _interior_span(self._padded_shape)
 
@@ -156,7 +161,10 @@ def _interior_span(padded_shape: tuple[int, ...]) -> tuple[int, int]:
 
 
 def _stencils(model: Model, padded_shape: tuple[int, ...]) -> list[_Stencil]:
-    """The stencil of each kind of difference in D u, read off D's response to a single pixel."""
+    """The stencil of each kind of difference, in the order of the stack D u: (dx, dy, ...).
+
+    It is read off D's response to an image that is 1 at its centre, and 0 elsewhere.
+    """
     axes = len(padded_shape)
     centre = 2  # differences reach one pixel, so their response stays clear of the boundary
     impulse = np.pad(np.ones((1,) * axes), centre)
@@ -173,7 +181,11 @@ def _stencils(model: Model, padded_shape: tuple[int, ...]) -> list[_Stencil]:
 
 
 def _shrinkages(penalty: Penalty, tau: float, axes: int) -> list[_Shrinkage]:
-    """The prox of tau times the penalty on each kind of difference, in the order of D u's stack."""
+    """The prox of tau times the penalty on each kind of difference, in the order of the stack D u.
+
+    That is a first difference for each axis. With curvature, a pure second one (dxx) for each axis
+    follows, and then a mixed one (dxy) for each pair of axes, which counts twice, for dxy and dyx.
+    """
     match penalty:
         case L1():
             return [_Shrinkage(threshold=tau)] * axes

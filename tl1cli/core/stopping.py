@@ -4,12 +4,13 @@ The paper (Choudhury, Jia and Lou, Algorithms 1 and 2) stops each loop when
 
     |u - previous u|  <  tolerance max(1, |previous u|).
 
-That depends on the image's scale and offset, and a small change does not yet mean that d = D u.
-So the default test is
+Here u is the estimate of the noisy image f. That test depends on the image's scale and offset, and
+a small change does not yet mean that ADMM's variable d equals u's differences D u. So the default
+test is
 
     max(|u - previous u|, |D u - d|)  <=  tolerance |u - f|,
 
-which measures a step against the noise that has been removed so far.
+which measures a step's *change* and *residual* against the noise that has been removed so far.
 """
 
 import numpy as np
@@ -24,8 +25,9 @@ _ROUNDING_ERROR = 8  # a step up to this size may be rounding error alone
 _LOST_CHANGE = 1 / 8  # a step up to this size may be rounded away, and show as no change at all
 _ZERO_DUAL_RESIDUAL = 32  # a dual residual up to this size counts as 0, as a flat image needs
 
-# From this beta / mu on, a step as small as rounding error may only mean that u can hardly move,
-# as under a tiny a. The allowance for rounding then falls as 1 / beta. Set by judgement.
+# When the constraint's weight beta far exceeds the data's weight mu, as under a tiny TL1 scale a, u
+# takes tiny steps even far from the solution. So beyond this ratio the allowance for rounding error
+# falls as mu / beta. Set by judgement.
 _STIFF_BETA_OVER_MU = 30
 
 
@@ -36,7 +38,7 @@ class StopTest:
     negligible: float
     """A step of this norm passes any tolerance but 0, since rounding may keep it from falling."""
     last_bit: float
-    """eps |f|, where eps is the relative spacing of the image's floats."""
+    """eps |f|, where eps is the relative spacing of the image's floats; 0 if no test is due."""
     paper: bool = False
     """Whether to apply the published test."""
 
@@ -63,7 +65,9 @@ class StopTest:
     def passes_dual(self, norms: StepNorms, test: DualTest | None) -> bool:
         """Whether stiffness |u - previous u| <= tolerance |u - f|; true if there is no such test.
 
-        A step that was rounded away proves nothing, so the change counts as at least that large.
+        The left side stands in for ADMM's dual residual. The stiffness is how many times a large
+        beta + eta has shortened the steps. A very short step can round to no change at all, so the
+        change counts as at least `_LOST_CHANGE` last bits.
         """
         if test is None:
             return True
@@ -73,7 +77,7 @@ class StopTest:
         return dual_residual <= allowed
 
     def relative(self, norms: StepNorms) -> tuple[float, float]:
-        """A step's change and its residual, on the scale on which they meet the tolerance."""
+        """A step's change and residual, over the norm of which the tolerance is a share."""
         reference = self._reference_norm(norms)
         if reference == 0:  # u is still f
             return norms.change, norms.residual

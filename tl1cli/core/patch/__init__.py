@@ -12,7 +12,8 @@ Start with passes.py, which holds the algorithm. The other files are:
     native.py       matching and filtering by the C kernel
     time_lapse.py   the use of neighbouring pages, whose motion motion.py finds
 
-Each form comes with the halo that a tile needs, and the alignment at which it must start.
+A large image is denoised in tiles. For each entry point, a HALO says how many pixels a tile must
+read beyond those that it writes, and it must start at a multiple of the ALIGNMENT.
 """
 
 from tl1cli.core.patch.forms import denoise_frames, denoise_planes, denoise_volume

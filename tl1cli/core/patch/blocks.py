@@ -1,10 +1,12 @@
 """The geometry of block matching in BM3D (Dabov et al. 2007), which both backends share.
 
-Everything works on a *stack* of pages, (Z, H, W). A picture is a stack of one page.
+Everything works on a *stack* of 2-D pages, (Z, H, W). A picture is a stack of one page. Its values
+are in units of the noise's standard deviation, so squared distances are in noise variances.
 
 A *block* is a small square or cube of the stack, and is located by its first corner. *Reference*
 blocks lie on a regular grid. The blocks around a reference are its *candidates*, and the ones that
-are most like it form its *group*, with the reference itself first.
+are most like it form its *group*, with the reference itself first. Candidates are tried in *runs*
+of RUN_LENGTH, each one row below the last. A *pass* finds and filters the groups of all references.
 """
 
 import math
@@ -25,8 +27,8 @@ Triple = tuple[int, int, int]
 HAAR_SIZE = 16  # blocks in a Haar transform; a group's size is a multiple of this
 RUN_LENGTH = 4  # candidates, one below the other, whose distances are summed together
 
-# Added to a squared distance, in noise variances. Only their order matters: the reference must come
-# first in its own group even if other blocks equal it, or pixels could be left uncovered.
+# Added to a squared distance. The first must be the smaller, so that the reference comes first in
+# its own group even if other blocks equal it. Otherwise pixels could be left in no group.
 _REFERENCE_BIAS = 0.5
 _CANDIDATE_BIAS = 1
 
@@ -46,7 +48,7 @@ class BlockSearch:
     dense_radius: float = math.inf
     """Beyond this radius only half of the candidates are tried, so a wide search costs less."""
     page_radius: int = 0
-    """The disc becomes an ellipsoid that reaches this many pages on each side."""
+    """Candidates also lie in this many pages on each side, in discs that shrink as an ellipsoid."""
     overlap_penalty: float = 0.0
     """Added to a squared distance for each pixel shared with the reference, in noise variances."""
     margin: int = 0
@@ -56,7 +58,7 @@ class BlockSearch:
 
     @property
     def steps(self) -> Triple:
-        """The grid's spacing on each axis. Squares are one page deep, so each page has a grid."""
+        """The grid's spacing along (z, y, x). For squares it is 1 along z, to cover every page."""
         page_step = min(self.step, self.block[0])
         return page_step, self.step, self.step
 
@@ -82,7 +84,8 @@ class BlockSearch:
     def _run_starts(self, z: int) -> list[Triple]:
         """The offset of the top of each run that is tried, z pages from the reference.
 
-        The page cuts the ellipsoid in a disc. Each column of that disc is rounded to whole runs.
+        The ellipsoid's half-axis along z is page_radius + 1, so that even the farthest page cuts it
+        in a disc and not a point. The height of each column of that disc is rounded to whole runs.
         """
         relative_depth = z / (self.page_radius + 1)
         disc_radius = self.radius * (1 - relative_depth**2) ** 0.5
@@ -98,7 +101,10 @@ class BlockSearch:
         return starts
 
     def _is_tried(self, y: int, x: int) -> bool:
-        """Whether the run whose top is at this offset is tried. Of distant runs, half are."""
+        """Whether the run whose top is at this offset from the reference is tried.
+
+        All runs within `dense_radius` are, and beyond it those on a checkerboard of runs.
+        """
         middle_y = y + (RUN_LENGTH - 1) / 2
         is_near = math.hypot(x, middle_y) < self.dense_radius
         is_on_checkerboard = (x + y // RUN_LENGTH) % 2 == 0
@@ -114,8 +120,8 @@ class BlockSearch:
     def distance_bias(self) -> Floats:
         """(candidates,): what is added to each one's squared distance, in noise variances.
 
-        A block that overlaps the reference shares its noise, so that averaging the two removes
-        less of it. Its bias therefore grows with the number of pixels that they share.
+        A block that overlaps the reference holds some of the same noise, so filtering the two
+        together removes less noise. The bias therefore grows with the number of shared pixels.
         """
         overlap_by_axis = np.maximum(self.block - np.abs(self.offsets), 0)
         shared_pixels = overlap_by_axis.prod(axis=1)

@@ -1,9 +1,16 @@
 """Collaborative filtering and aggregation (Dabov et al. 2007), in NumPy. native.py has the C twins.
 
+A *block* is a small square or cube of a (Z, H, W) stack. A *group* is a set of similar blocks,
+given as the flat indices of their first corners. A *level* is a noise standard deviation.
+
 The *spectra* of a group are a matrix, with a row for each block and a column for each frequency of
 the block's DCT. Similar blocks make that matrix sparse after a Haar transform of its columns, and
 also of low rank, whereas noise is neither. So each function here shrinks the matrix in one of
-these two senses, turns it back into blocks, and adds them up where they came from.
+these two senses, turns it back into blocks, and adds them up where they came from. The *window*
+weighs a block's pixels in that sum.
+
+Both transforms are orthonormal, so a transpose inverts them. The blocks' noise is taken to be
+independent, so the Haar transform leaves each frequency's level as it is.
 """
 
 from collections.abc import Callable
@@ -20,14 +27,17 @@ _GROUPS_PER_BATCH = 128  # so few that their coefficients stay in the cache
 
 
 class Prox(NamedTuple):
-    """The proximal map of tau times the TL1 penalty: equation (8) of the TL1 paper."""
+    """The proximal map of tau times the Transformed l1 penalty: eq. (9) of Choudhury, Jia and Lou.
+
+    It sets small values to 0, and shrinks the others less and less as they grow.
+    """
 
     penalty: TL1
     tau: float
 
     @property
     def threshold(self) -> float:
-        """The magnitude up to which the prox gives 0: equation (9)."""
+        """The magnitude up to which the prox gives 0: eq. (8)."""
         return self.penalty.threshold(self.tau)
 
     def gain(self, magnitudes: Floats) -> Floats:
@@ -85,15 +95,17 @@ def shrink_coefficients(
     """
     haar = haar_basis(groups.shape[1])
 
-    def shrink(batch: Groups, sigmas: Floats) -> tuple[Floats, Floats]:
-        coefficients = haar @ _spectra(noisy, batch, window.shape)
+    def shrink(batch_groups: Groups, sigmas: Floats) -> tuple[Floats, Floats]:
+        coefficients = haar @ _spectra(noisy, batch_groups, window.shape)
         if isinstance(rule, Prox):
             gain = rule.gain(np.divide(np.abs(coefficients), sigmas))
         else:
-            pilot_coefficients = haar @ _spectra(rule, batch, window.shape)
+            pilot_coefficients = haar @ _spectra(rule, batch_groups, window.shape)
             signal_to_noise = np.square(pilot_coefficients / sigmas)
-            gain = 1 - 1 / (1 + signal_to_noise)
-        gain[:, 0, 0] = 1  # keeping the group's mean makes the result follow any offset
+            gain = 1 - 1 / (1 + signal_to_noise)  # = p^2 / (p^2 + sigma^2)
+        # This coefficient is the group's mean. Keeping it means that a constant which is added to
+        # the input is simply added to the result.
+        gain[:, 0, 0] = 1
         variances = np.square(gain * sigmas).sum(axis=(1, 2))
         return haar.T @ (gain * coefficients), variances
 
@@ -107,14 +119,14 @@ def shrink_singular_values(
 
     With m the mean of a group's blocks and sigma the noise level, both by frequency:
 
-        (spectra - m) / sigma = U S V'   and   result = m + sigma U prox(S) V'
+        (spectra - m) / sigma = U S V^T   and   result = m + sigma U prox(S) V^T
 
-    The noise left in a group is counted in components: 1 for the mean, plus the sum of
-    (prox(s) / s)^2 over the singular values. `window` has the shape of a block.
+    In place of the variance left in a group, it counts the components that are kept: 1 for the
+    mean, plus the sum of (prox(s) / s)^2 over the singular values s. `window` has a block's shape.
     """
 
-    def shrink(batch: Groups, sigmas: Floats) -> tuple[Floats, Floats]:
-        spectra = _spectra(noisy, batch, window.shape)
+    def shrink(batch_groups: Groups, sigmas: Floats) -> tuple[Floats, Floats]:
+        spectra = _spectra(noisy, batch_groups, window.shape)
         mean = spectra.mean(axis=1, keepdims=True)
         whitened = (spectra - mean) / sigmas
         left, singular_values, right = np.linalg.svd(whitened, full_matrices=False)
@@ -140,8 +152,8 @@ def _aggregate(
 ) -> Filtered:
     """Shrinks all groups, and adds their blocks into a stack of this shape.
 
-    Each block is weighted by the window over its group's variance, so that the groups with the
-    least noise left count most.
+    Each block has the weights window / (its group's variance), so that the groups with the least
+    noise left count most.
     """
     sums, weights = np.zeros((2, np.prod(shape)), np.float32)
     variances = np.empty(len(groups), np.float32)
@@ -151,7 +163,7 @@ def _aggregate(
     for start in range(0, len(groups), _GROUPS_PER_BATCH):
         batch = slice(start, start + _GROUPS_PER_BATCH)
         spectra, variances[batch] = shrink(groups[batch], noise.sigmas(batch))
-        # These two are (blocks in the batch, pixels in a block).
+        # The inverse DCT of each block, and its weights: (blocks in the batch, pixels in a block).
         estimates = spectra.reshape(-1, window.size) @ block_basis(window.shape)
         pixel_weights = np.outer(np.repeat(1 / variances[batch], group_size), window)
         pixels = np.add.outer(groups[batch], pixel_offsets).ravel()

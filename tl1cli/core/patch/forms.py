@@ -1,14 +1,17 @@
 """The entry points of tl1-patch: for a picture, a volume and a time-lapse.
 
-Each chooses a plan from plans.py and runs the passes of passes.py. They share these arguments:
+The filter gathers similar blocks into *groups* and shrinks each group, in several *passes*
+(passes.py). Each entry point chooses a *plan* of passes from plans.py, and runs it. A *page* is a
+2-D image, and a *level* is a noise standard deviation. The entry points share these arguments:
 
     planes      float32, with the channels first. Groups are found on the first channel, which is
                 luma in a colour picture. The result has the same shape and units.
     noise       (C, 8, 8): the noise's standard deviation for each channel and each frequency of a
-                page's 8x8 DCT, in the units of the planes
+                page's 8x8 DCT, in the units of the planes. The first channel's mean is above 0.
     noise_map   shaped like one channel: a factor on the noise at each pixel; None for 1
-    a, mu       the first pass applies the prox of TL1(a) / mu to each transform coefficient,
-                which it first divides by its own noise level
+    a, mu       the first pass divides each transform coefficient by its noise level, and applies
+                the proximal map of TL1(a) / mu, where TL1 is the Transformed l1 penalty
+    effort      how much time to spend for a better result
     native      whether to use the C kernel
 """
 
@@ -27,14 +30,14 @@ from tl1cli.settings import Effort
 # Chroma is sparser than luma, so it gains from being shrunk as if its noise were this many times
 # higher. Tuned on four of scikit-image's photographs; it gains 0.05 to 0.1 dB in colour.
 _CHROMA_NOISE_FACTOR = 1.1
-# The noise level at the lowest frequency over the mean level, which is 1 for white noise. Above
-# this ratio the slower plans for correlated noise are worth their time: they gain over 1 dB on a
-# widefield micrograph. Set by judgement.
+# The ratio (level at the lowest frequency) / (mean level) is 1 for white noise. Above this limit
+# the slower plans for correlated noise are worth their time: they gain over 1 dB on a widefield
+# micrograph. Set by judgement.
 _MAX_WHITE_RATIO = 1.5
 
 # Bounds that keep every square and product within float32.
 _MAX_MAGNITUDE = 1e9  # of a, mu, their inverses, and pixels in units of the noise
-_MAX_LEVEL_RATIO = 1e6  # of any noise level to the unit, and of the unit to any level
+_MAX_LEVEL_RATIO = 1e6  # of any noise level to the first channel's mean level, or the inverse
 
 _Form = Callable[[Passes, Floats, Floats | None], Floats]
 """From the passes, (C, Z, H, W) stacks and a noise map, to the denoised stacks."""
@@ -53,8 +56,9 @@ def denoise_planes(
 ) -> Floats:
     """Denoises the (C, H, W) planes of a picture.
 
-    `only` is for a colour picture whose luma and chroma are denoised in separate calls. With
-    "chroma" the first plane is still luma, but it only serves to find the groups.
+    `only` is for a colour picture whose luma and chroma are denoised in separate calls. With "luma"
+    that is the only plane. With "chroma" the first plane is still luma, but it only serves to find
+    the groups, and is not denoised.
     """
     plan = _plan_for_picture(noise[0], effort, only)
     stacks = planes[:, None]  # a picture is a stack of one page

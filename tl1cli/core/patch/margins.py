@@ -1,4 +1,8 @@
-"""The mirrored margins that let a grid of reference blocks cover every pixel of a stack."""
+"""The mirrored margins that let a grid of reference blocks cover every pixel of a stack.
+
+A *block* is a small square or cube of a (Z, H, W) stack. The *references* are the blocks whose
+first corners lie on a regular grid, `search.steps` apart, from the padded stack's first pixel on.
+"""
 
 import numpy as np
 
@@ -18,7 +22,7 @@ class Margins:
         self._inside: list[slice] = []  # where the stack lies in the padded one
         padded_shape = []
         for length, side, step in zip(shape, search.block, search.steps, strict=True):
-            # The first block must reach the stack, so squares get no margin along z.
+            # The first block must overlap the stack. A square is 1 deep, so it has no margin in z.
             before = min(search.margin, side - 1)
             padded_length = max(length + 2 * before, side)
             padded_length += (side - padded_length) % step  # to one block plus whole steps

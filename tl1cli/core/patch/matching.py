@@ -1,8 +1,12 @@
 """Block matching (Dabov et al. 2007) in NumPy. native.py has the C twin.
 
-For each reference block R, it finds the candidates B with the least biased distance
+A *block* is a small square or cube of a (Z, H, W) stack. *Reference* blocks lie on a regular grid,
+and the *candidates* of each lie at the (z, y, x) `search.offsets` from it. The *group* of a
+reference R is the candidates B with the least
 
     sum over the block's pixels of (B - R)^2  +  the candidate's `distance_bias`.
+
+The bias is above 0, and least for R itself, so R comes first in its group.
 
 Candidates are ranked by integer *keys*. Positive floats sort like their bits, so a key is the bits
 of the float32 distance, with the candidate's number in place of the lowest ones. That carries the
@@ -21,12 +25,14 @@ _CANDIDATES_PER_BATCH = 128  # after so many, all but the best keys are dropped 
 def find_groups(guide: Floats, search: BlockSearch) -> Groups:
     """The group of each reference block of `guide`, a (Z, H, W) stack in units of the noise.
 
+    The result is (references, group size): the blocks' first corners, as flat indices into `guide`.
     References are in reading order, and a group's blocks go from the most similar to the least.
     If a tiny stack has too few blocks to fill a group, the reference is repeated.
     """
     number_bits = (len(search.offsets) - 1).bit_length()
     keys = _least_keys(guide, search, number_bits)
     candidate_numbers = keys & (2**number_bits - 1)
+    # A block that leaves the stack has an infinite distance, whose key reads as infinity or NaN.
     is_inside_stack = np.isfinite(keys.view(np.float32))
 
     _, height, width = guide.shape
@@ -40,8 +46,9 @@ def _least_keys(guide: Floats, search: BlockSearch, number_bits: int) -> NDArray
 
     One offset is tried for all references at once, by comparing the stack with a shifted copy.
     """
-    size = search.group_size
+    group_size = search.group_size
     # A border of infinite pixels puts any block that leaves the stack at an infinite distance.
+    # It is as wide as the largest offset along each axis.
     border = np.array([search.page_radius, search.reach, search.reach])
     bordered = np.pad(guide, border[:, None], constant_values=np.inf)
     distance_mask = -1 << number_bits  # all bits but the lowest `number_bits`
@@ -51,9 +58,9 @@ def _least_keys(guide: Floats, search: BlockSearch, number_bits: int) -> NDArray
         distances = _block_sums(np.square(shifted - guide), search) + search.distance_bias[number]
         high_bits = distances.ravel().view(np.int32) & distance_mask
         keys.append(high_bits | number)
-        if len(keys) == size + _CANDIDATES_PER_BATCH:
-            keys = list(np.partition(np.transpose(keys), size)[:, :size].T)
-    return np.sort(np.transpose(keys))[:, :size]
+        if len(keys) == group_size + _CANDIDATES_PER_BATCH:
+            keys = list(np.partition(np.transpose(keys), group_size)[:, :group_size].T)
+    return np.sort(np.transpose(keys))[:, :group_size]
 
 
 def _block_sums(values: Floats, search: BlockSearch) -> Floats:

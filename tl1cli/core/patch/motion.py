@@ -1,7 +1,10 @@
 """Motion between two pages in whole pixels, by exhaustive block matching.
 
-A page is cut into square *cells*. Each cell takes the move that minimises its squared distance to
-the next page, averaged with that of the neighbouring cells, plus a penalty on the move's length.
+A *page*, which is one frame of a time-lapse, is cut into square *cells*. A cell's *distance* for a
+move is its sum of squared differences from the square of the next page to which it would move. Each
+cell takes the move that minimises
+
+    the distance, averaged with its neighbours' for the same move  +  penalty sqrt(move's length).
 """
 
 import numpy as np
@@ -27,18 +30,18 @@ _MOVES_PER_AXIS = 2 * _MAX_MOVE + 1
 def find_motion(page: Floats, following: Floats) -> Moves:
     """The move that takes each cell of `page` to its best match in `following`.
 
-    Both are (H, W), denoised, and in units of the noise.
+    Both are (H, W), denoised, and divided by the standard deviation that their noise had.
     """
     distances = _with_neighbours(_distances(page, following))
     rows, columns = distances.shape[:2]
-    moves = np.indices((_MOVES_PER_AXIS, _MOVES_PER_AXIS)).reshape(2, -1) - _MAX_MOVE
-    lengths = np.hypot(moves[0], moves[1])
+    all_moves = np.indices((_MOVES_PER_AXIS, _MOVES_PER_AXIS)).reshape(2, -1) - _MAX_MOVE
+    lengths = np.hypot(all_moves[0], all_moves[1])
     costs = distances.reshape(rows, columns, -1) + _MOVE_PENALTY * np.sqrt(lengths)
-    return moves[:, costs.argmin(axis=-1)]
+    return all_moves[:, costs.argmin(axis=-1)]
 
 
 def move_back(planes: Floats, moves: Moves) -> Floats:
-    """(C, H, W) planes with the motion undone: result[y, x] = planes[y + down, x + across].
+    """A page's (C, H, W) channels, moved back: result[y, x] = planes[y + down, x + across].
 
     (down, across) is the move of the cell that holds (y, x). Beyond the page, its edge repeats.
     """
@@ -69,7 +72,8 @@ def _distances(page: Floats, following: Floats) -> _Doubles:
     padded_page = np.pad(page.astype(np.float64), to_whole_cells, "symmetric")
     cells = _window_per_cell(padded_page, _CELL_SIDE)
     for row in range(len(cells)):  # a row of cells at a time, to save memory
-        # <c, m> for every move is a cross-correlation. Since c sums to 0, m's mean drops out.
+        # <c, m> for every move is a cross-correlation. Since c sums to 0, m's mean drops out. The
+        # FFT pads c with zeros to the area's size, so the shifts that are kept do not wrap around.
         centred = cells[row] - cells[row].mean(axis=(1, 2), keepdims=True)
         cell_spectra = np.fft.rfft2(centred, (area_side, area_side))
         correlations = np.fft.irfft2(np.fft.rfft2(areas[row]) * cell_spectra.conj())
@@ -99,10 +103,10 @@ def _centred_energies(page: _Doubles) -> _Doubles:
 
     For n pixels that is the sum of their squares, less the square of their sum over n.
     """
-    return _square_sums(np.square(page)) - np.square(_square_sums(page)) / _CELL_SIDE**2
+    return _cell_sized_sums(np.square(page)) - np.square(_cell_sized_sums(page)) / _CELL_SIDE**2
 
 
-def _square_sums(page: _Doubles) -> _Doubles:
+def _cell_sized_sums(page: _Doubles) -> _Doubles:
     """The sum over a square of a cell's size, at each position where it fits in the page."""
     for _ in range(2):  # along the first axis, and then swap the two
         running_sums = np.pad(page, [(1, 0), (0, 0)]).cumsum(axis=0)

@@ -1,5 +1,8 @@
 """The C twins of the functions in matching.py and filtering.py, which have the formulas.
 
+A *block* is a small square or cube of a (Z, H, W) stack. *Reference* blocks lie on a grid, `step`
+pixels apart, and each has a *group* of similar blocks, at most `reach` pixels away along y and x.
+
 These lay out the arrays for kernels/patch.c. The two backends agree but for rounding, which can
 swap two equally near blocks and so move a few pixels slightly.
 """
@@ -36,9 +39,9 @@ def find_groups(guide: Floats, search: BlockSearch) -> Groups:
 def _bordered_and_interleaved(guide: Floats, search: BlockSearch) -> Floats:
     """The stack as the kernel reads it: in a border of infinite pixels, with each row reordered.
 
-    The border puts any block that leaves a page at an infinite distance. A row holds first the
-    pixels with x % step == 0, then those with x % step == 1, and so on. The same pixel of
-    neighbouring references thus lies side by side, and one vector load fetches it for all of them.
+    The border, along y and x, puts any block that crosses it at an infinite distance. A row holds
+    first the pixels with x % step == 0, then those with x % step == 1, and so on. Corresponding
+    pixels of neighbouring references thus lie side by side, and one vector load fetches them all.
     """
     depth, height, width = guide.shape
     reach = search.reach
@@ -77,8 +80,9 @@ def _filter(
 ) -> Filtered:
     """Has the kernel shrink and add up all groups of a (Z, H, W) stack.
 
-    `rule` is a prox, or the pilot estimate for a Wiener filter. With `low_rank` the prox acts on
-    singular values, and otherwise on transform coefficients.
+    `rule` is a proximal map, or a *pilot*: an earlier estimate of the stack, from which a Wiener
+    filter takes its gains. With `low_rank` the map acts on singular values, and otherwise on
+    transform coefficients.
     """
     if isinstance(rule, Prox):
         pilot = np.empty(0, np.float32)  # an empty pilot tells the kernel to use the prox

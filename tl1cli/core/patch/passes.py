@@ -1,17 +1,20 @@
 """The passes of tl1-patch, after the collaborative filtering of BM3D (Dabov et al. 2007).
 
-Each pass gathers similar blocks into groups, shrinks each group, and averages the results where
-they overlap. A `PassPlan` says which of these are made:
+A *block* is a small square or cube of a (Z, H, W) *stack*. For each *reference* block on a regular
+grid, a pass gathers the most similar blocks into a *group*. It shrinks each group, and averages the
+results where they overlap. A `PassPlan` says which of these passes are made:
 
-1. The first pass shrinks transform coefficients by the TL1 prox, where BM3D has a hard threshold.
+1. The first pass shrinks transform coefficients by the proximal map (prox) of the Transformed l1
+   penalty, where BM3D has a hard threshold.
 2. The Wiener pass takes that estimate as its *pilot*. It filters the noisy stack again, with gains
    that come from the pilot's coefficients.
 3. Each low-rank pass puts back part of what was removed, and shrinks singular values by the prox.
 4. Last, the lowest frequencies are replaced by those of a run at half the size.
 
-`noisy` and `estimate` are (C, Z, H, W), in units of the first channel's noise level. Groups are
-found on that channel, which is luma in a colour picture, and serve all channels. A `noise_map` is
-(Z, H, W), and multiplies the noise level at each pixel.
+A *level* is a noise standard deviation. `noisy` and `estimate` are (C, Z, H, W), in units of the
+first channel's mean level. Groups are found on a *guide* that is made from that channel, which is
+luma in a colour picture, and serve all channels. A `noise_map` is (Z, H, W), and multiplies the
+level at each pixel; None stands for 1.
 """
 
 import math
@@ -37,7 +40,7 @@ _WIENER_NOISE_FACTOR = 0.85
 # A photograph under correlated noise gains by that, and a smooth micrograph loses about as much.
 _HALF_SIZE_NOISE_FACTOR = 0.85
 # The sigma of a Gaussian, in pixels of the half. Finer detail is better estimated at the full size.
-_HALF_SIZE_BLUR = 1.3
+_HALF_SIZE_BLUR_SIGMA = 1.3
 # The low-rank prox, in units of the largest singular value that noise alone would have.
 _LOW_RANK_A = 1.0
 _LOW_RANK_THRESHOLD = 1.05
@@ -56,10 +59,11 @@ class _Matches(NamedTuple):
     """(groups,): the noise map at the centre of each group's reference block."""
 
     def thinned(self) -> Self:
-        """About half of the groups: those whose references lie on a checkerboard, or at its rim.
+        """About half of the groups: a checkerboard of the grid of references, and the grid's rim.
 
         That is enough for chroma, which has little detail: it costs 0.02 dB on Kodak, and saves a
-        quarter of the time. All are kept if blocks overlap too little for half to cover the stack.
+        quarter of the time. All are kept if references overlap by less than half of their side,
+        since a checkerboard would then leave gaps.
         """
         if 2 * self.search.step > self.search.block[-1]:
             return self
@@ -102,7 +106,7 @@ class Passes:
         """The estimate of the clean stacks after all the passes of the plan.
 
         If `variance_out` is given, in the shape of `noisy`, it is filled with the variance of the
-        noise that the Wiener pass lets through at each pixel.
+        noise that the Wiener pass lets through at each pixel. That needs a plan with such a pass.
         """
         plan = self._plan
         estimate = np.empty(noisy.shape, np.float32)  # each pass overwrites it
@@ -157,7 +161,8 @@ class Passes:
             )
             matches.average(filtered, out=estimate[channel])
             if variance_out is not None:
-                # From a sum over the group to a mean per pixel, and back to the true noise level.
+                # Each variance is a sum over the group's coefficients, and so over its pixels, as
+                # the transforms are orthonormal. Take the mean, and undo the factor on `levels`.
                 pixels_per_group = search.group_size * math.prod(search.block)
                 variances = filtered.variances / pixels_per_group / _WIENER_NOISE_FACTOR**2
                 variance_out[channel] = matches.margins.per_pixel(np.asarray(variances, np.float32))
@@ -168,10 +173,11 @@ class Passes:
     ) -> None:
         """Refines `estimate` by shrinking the singular values of its groups.
 
-        The input is estimate + share (noisy - estimate), which has back a share of the lost detail
-        and is taken to have that share of the noise. By the Marchenko-Pastur law, an m x n matrix
-        of white noise with level sigma has singular values up to about sigma (sqrt(m) + sqrt(n)).
-        The groups are divided by that bound, which is the unit of the prox.
+        The input is estimate + share (noisy - estimate), which restores some of the lost detail.
+        Its noise is taken to be sigma = share times the original level. A group is a matrix of m
+        blocks by n pixels, and by the Marchenko-Pastur law such a matrix of white noise has
+        singular values up to about sigma (sqrt(m) + sqrt(n)). That bound is passed on as the level
+        by which the groups are divided, so that the prox sees noise end at a singular value of 1.
         """
         search, share = low_rank
         matches = self._match(self._guide(noisy, estimate), noise_map, search)
@@ -195,13 +201,14 @@ class Passes:
         Noise that is wider than a block looks like signal to the passes, and stays as faint
         blotches. At half the size it fits in a block. This gains 0.2 dB on real micrographs.
         """
-        # A mean of 2 x 2 pixels halves white noise. The passes expect it at a level of 1.
+        # A mean of 2 x 2 pixels halves white noise, and the passes expect a level of about 1. So
+        # both the pixels and their levels are doubled for the run.
         scale = 2
         levels = halving.halved_spectrum(self._levels) * np.float32(scale * _HALF_SIZE_NOISE_FACTOR)
         passes = Passes(levels, plan, self._prox, native=self._native)
         half_map = halving.halved_map(noise_map)
         half_estimate = passes.denoise(scale * halving.halved(noisy), half_map) / scale
-        correction = gaussian(half_estimate - halving.halved(estimate), _HALF_SIZE_BLUR)
+        correction = gaussian(half_estimate - halving.halved(estimate), _HALF_SIZE_BLUR_SIGMA)
         estimate += halving.doubled(correction, estimate.shape)
 
     @property

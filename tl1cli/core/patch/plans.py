@@ -1,8 +1,11 @@
 """The tuned numbers of tl1-patch: which passes each effort makes, on each kind of data.
 
-passes.py says what the passes do, and `BlockSearch` what the numbers of a search mean. Unless a
-comment says otherwise, they were tuned for PSNR against time: on Set12 and crops of BSD68, Kodak
-and FMD for pictures, and on the benchmarks' volumes for cubes.
+A *pass* finds similar blocks for each *reference* block on a grid, and filters them together.
+passes.py says how, and `BlockSearch` what the numbers of a search mean. The *effort* is the user's
+choice between time and quality.
+
+Unless a comment says otherwise, the numbers were tuned for PSNR against time: on Set12 and crops of
+BSD68, Kodak and FMD for pictures, and on the benchmarks' volumes for cubes.
 """
 
 from dataclasses import replace
@@ -17,7 +20,7 @@ class LowRankPass(NamedTuple):
 
     search: BlockSearch
     noisy_share: float
-    """The share of what has been removed so far that is put back before it."""
+    """The pass filters estimate + noisy_share (noisy - estimate)."""
 
 
 class PassPlan(NamedTuple):
@@ -33,8 +36,8 @@ class PassPlan(NamedTuple):
     first_noise_factor: float = 1.0
     """Multiplies the noise level in the first pass, and so its threshold."""
     guide_noisy_share: float = 0.15
-    """The passes after the first match blocks on the estimate, with this share of what was removed
-    put back. That restores faint detail which the estimate lost."""
+    """The passes after the first match blocks on estimate + this share of (noisy - estimate), which
+    restores faint detail that the estimate lost."""
     keeps_luma: bool = False
     """Whether the first channel is left as it is, and only serves to find the groups."""
 
@@ -45,7 +48,7 @@ _FIRST = BlockSearch(
     (1, 8, 8), step=4, group_size=16, radius=16, dense_radius=6, overlap_penalty=0.2, margin=4
 )
 _WIENER = replace(_FIRST, radius=14, overlap_penalty=0.05, margin=2)
-# Its references do not overlap, so there are a quarter as many.
+# With a step of 8, references do not overlap, and there are a quarter as many as with a step of 4.
 _SPARSE = BlockSearch(
     (1, 8, 8), step=8, group_size=16, radius=6, dense_radius=0, overlap_penalty=0.3, kaiser_beta=1
 )
@@ -68,8 +71,8 @@ PICTURE: dict[Effort, PassPlan] = {
 }
 
 # Pictures with correlated noise. Nearby blocks share such noise, so matches are sought farther off.
-# Its spectrum is close to the picture's, so the first pass must shrink less, and leave more to the
-# Wiener pass.
+# The noise has much the same spectrum as the picture, so the first pass must shrink less, and leave
+# more to the Wiener pass.
 _WIDE_SEARCH = PassPlan(
     first=replace(_FIRST, overlap_penalty=0.5, radius=20),
     wiener=replace(_WIENER, overlap_penalty=0.2, radius=18),
@@ -88,8 +91,8 @@ CORRELATED: dict[Effort, PassPlan] = {
     "best": _FINE_GRID._replace(first_noise_factor=0.88, half_size=_FINE_GRID),
 }
 
-# The luma of a camera's photographs, which are large and are seldom measured on. These plans were
-# chosen on PolyU, high-ISO crops and Kodak, as the quickest that score as those above do.
+# The luma of a camera's photographs, which are large, and seldom used for measurements. These plans
+# were chosen on PolyU, high-ISO crops and Kodak, as the quickest that score as CORRELATED does.
 _SPARSE_WIDE = replace(_SPARSE, radius=16, overlap_penalty=0.5)
 CORRELATED_LUMA: dict[Effort, PassPlan] = {
     "fast": PassPlan(first=replace(_SPARSE_WIDE, radius=8), wiener=None, first_noise_factor=0.72),
@@ -107,8 +110,8 @@ CORRELATED_LUMA: dict[Effort, PassPlan] = {
     "best": CORRELATED["best"],
 }
 
-# Chroma alone, grouped by luma. It mostly comes at half the size, where these small blocks span
-# about what luma's do.
+# Chroma alone, with groups that are found on luma. Chroma is mostly denoised at half the size,
+# where these small blocks cover about as much of the scene as 8x8 blocks do at the full size.
 _SMALL = BlockSearch(
     (1, 4, 4),
     step=4,
@@ -150,7 +153,7 @@ VOLUME: dict[Effort, PassPlan] = {
 }
 
 # For an image that is solved in tiles. All are in pixels, and the triples are along (z, y, x).
-# A tile must start at a multiple of the alignment, so that it has the whole image's references.
+# A tile must start at a multiple of the alignment, so that its grids match the whole image's.
 # Derived: the least common multiple of the steps above, and for frames of motion.py's cells.
 ALIGNMENT = 8
 VOLUME_ALIGNMENT = (12, 12, 12)

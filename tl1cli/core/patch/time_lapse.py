@@ -3,10 +3,12 @@
 1. Each page is denoised alone, and the motion from page to page is found in the results.
 2. The noisy pages around each page are moved back along that motion. Their mean has less noise
    than one page, and is denoised in turn.
-3. That second estimate replaces the first as far as noise explains how the two differ. So whatever
-   appears, deforms or is unrelated stays as the page alone has it.
+3. That second estimate replaces the first where the two differ by no more than the noise that is
+   left in the first. Where things appear, deform or are unrelated, the first estimate stays.
 
-All values are in units of the first channel's noise level.
+A *page* is one frame. `passes` is the denoiser for a single page, which it takes as (C, 1, H, W).
+Motion is found for square *cells* of pixels. All values are in units of the first channel's noise
+standard deviation, and a `noise_map` multiplies that at each pixel.
 """
 
 from itertools import pairwise
@@ -23,9 +25,9 @@ class _AgreementTest(NamedTuple):
     """A local test of whether two estimates of a page differ by no more than their noise."""
 
     width: int
-    """In pixels: the width of the neighbourhood."""
+    """In pixels: the side of the box with which `_local_mean` averages."""
     max_ratio: float
-    """The mean squared difference that noise explains, in variances of the page's own estimate."""
+    """The largest (mean squared difference) / (variance of the first estimate) that is noise."""
 
 
 # The numbers below are set by judgement. They must let a still or steadily moving scene gain from
@@ -59,6 +61,7 @@ def denoise(passes: Passes, noisy: Floats, noise_map: Floats | None) -> Floats:
     displacements = _displacements(estimate[0])
     for page in range(page_count):
         neighbours = _pages_around(page, page_count)
+        # The difference of two displacements is the motion from this page to the other.
         total = _aligned_sum(noisy, neighbours, displacements - displacements[page])
         # A sum of n pages has sqrt(n) times their noise, and the passes expect a level of 1.
         # Dividing by sqrt(n) once more afterwards makes the sum a mean.
@@ -71,7 +74,8 @@ def denoise(passes: Passes, noisy: Floats, noise_map: Floats | None) -> Floats:
 def _displacements(pages: Floats) -> motion.Moves:
     """(T, 2, cell rows, cell columns): the motion since the first of these denoised pages.
 
-    It is the running sum of the moves from each page to the next, at each place in the grid.
+    It is in pixels, as (down, across): the running sum of the moves from each page to the next. The
+    sum is taken at a fixed cell, and does not follow the content as that moves to other cells.
     """
     moves = [motion.find_motion(page, following) for page, following in pairwise(pages)]
     no_move = np.zeros_like(moves[0])
@@ -100,7 +104,8 @@ def _accepted_change(change: Floats, variance: Floats) -> Floats:
 
         min(1, explained / observed),
 
-    where both are local mean squares. The change is scaled by the square of the least weight.
+    where `observed` is the local mean of change^2, and `explained` is the most that noise would
+    make of that mean. The change is scaled by the square of the least weight.
     """
     change = change - _local_mean(change, _BRIGHTNESS_WIDTH)
     weight = np.ones_like(change)
@@ -112,7 +117,7 @@ def _accepted_change(change: Floats, variance: Floats) -> Floats:
 
 
 def _local_mean(planes: Floats, width: int) -> Floats:
-    """Each (C, H, W) plane under a box filter of `width` pixels, twice, which makes a triangle."""
+    """Each channel of (C, H, W), averaged twice over a box of side `width`: a triangular blur."""
     from scipy.ndimage import uniform_filter  # SciPy loads slowly
 
     size = (1, width, width)

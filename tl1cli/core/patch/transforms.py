@@ -1,8 +1,9 @@
 """The orthonormal transforms in which a group of blocks is sparse, and the noise in them.
 
-As in BM3D (Dabov et al. 2007), each block is transformed by itself, here by a DCT, and a Haar
-transform then runs across the blocks of the group. Each basis is a matrix with one basis function
-in each row, so its transpose is its inverse.
+A *block* is a small square or cube of pixels, of shape (z, y, x), and a *group* is a set of similar
+blocks. As in BM3D (Dabov et al. 2007), each block is transformed by itself, here by a DCT, and a
+Haar transform then runs across the blocks of the group. Each basis is an orthonormal matrix with
+one basis function in each row, so its transpose is its inverse.
 """
 
 from functools import cache, reduce
@@ -38,9 +39,9 @@ def haar_basis(size: int) -> Floats:
 def block_noise(levels: Floats, block: Triple) -> Floats:
     """(C, *block): the noise's standard deviation at each frequency of a block's DCT.
 
-    `levels` is the same for the 8x8 DCT of a page, (C, 8, 8). Variances are converted from one
-    size of DCT to the other along y and along x. The noise of different pages is taken to be
-    independent, so all frequencies along z have the same level.
+    `levels` is (C, 8, 8): each channel's standard deviations in a 2-D 8x8 DCT. Variances are
+    converted from that size of DCT to the block's along y and along x, where the block has equal
+    sides of at most 8. Noise is taken to be independent along z, so all z frequencies are alike.
     """
     depth, _, side = block
     shares = _variance_shares(side)
@@ -52,10 +53,10 @@ def block_noise(levels: Floats, block: Triple) -> Floats:
 def _variance_shares(side: int) -> Floats:
     """(side, 8): the share of each 8-point DCT variance that each frequency of a shorter DCT gets.
 
-    Entry (k, j) is the squared product of the short basis function k with a piece of the 8-point
-    function j, averaged over the positions of that piece. This takes the 8-point coefficients of
-    the noise to be uncorrelated. Each row sums to 1, so white noise keeps its level.
+    Entry (k, j) is the squared inner product of the short basis function k with `side` consecutive
+    values of the 8-point function j, averaged over where those start. This takes the 8-point
+    coefficients of the noise to be uncorrelated. Each row sums to 1, so white noise is unchanged.
     """
     pieces = sliding_window_view(dct_basis(_MEASURED_SIDE), side, axis=1)  # (8, positions, side)
-    products = pieces @ dct_basis(side).T
+    products = pieces @ dct_basis(side).T  # (j, positions, k)
     return np.asarray(np.square(products).mean(axis=1).T, np.float32)

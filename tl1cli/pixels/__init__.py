@@ -39,5 +39,5 @@ Finding out what the stored values are:
     bare_paper.py          where a photographed page shows its paper
     lighting.py            how that page is lit
 
-filling.py fills scattered hidden pixels from their neighbours.
+filling.py replaces scattered bad pixels, such as hot ones, from their neighbours.
 """

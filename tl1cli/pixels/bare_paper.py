@@ -4,7 +4,8 @@ As in Retinex (Land and McCann 1971), lighting changes gradually, and what is pr
 abruptly. So once the text is taken off, the paper is the large bright region that no sharp edge
 crosses.
 
-All arrays here are on the coarse grid of pixels/lighting.py, and lengths count its cells.
+All arrays here are on a coarse grid of *cells*, each the mean of a small square of pixels, and
+lengths count cells (pixels/lighting.py). The *background* is the brightness without the print.
 """
 
 import numpy as np
@@ -21,11 +22,11 @@ STROKE_WIDTH = 9
 _STEP_WIDTH = 3  # that square's side
 _MIN_EDGE_STEP = 0.06  # about 6% of the brightness
 _MIN_STEP_OVER_MEDIAN = 6  # raises that limit on a page whose median step shows noise or texture
-_MIN_EDGE_SHARPNESS = 0.55  # the step, over the range within a square of a stroke's width
+_MIN_EDGE_SHARPNESS = 0.55  # the step, divided by the range within a square of a stroke's width
 
 # A region beside the main one is paper too, if it passes all of these:
 _MIN_REGION_AREA = 0.05  # as a share of the page
-_MIN_REGION_BRIGHTNESS = 0.35  # over that of the main region; no hard shadow is deeper
+_MIN_REGION_BRIGHTNESS = 0.35  # as a share of the main region's; no hard shadow is deeper
 _MIN_REGION_INKED_SHARE = 0.02  # of its cells
 
 # A picture's outline has gaps, as where a white sky meets the paper. So one side may be open.
@@ -61,10 +62,10 @@ def sharp_edges(log_background: Floats) -> Mask:
 
 
 def find_paper(is_edge: Mask, background: Floats, is_inked: Mask) -> Mask:
-    """A mask of the paper: the region between edges that holds the most light, and others like it.
+    """A mask of the paper: the main region, and others like it.
 
-    All arrays are (rows, columns). `background` is each cell's brightness without its print, and
-    `is_inked` says which cells hold print.
+    A region is a connected area that has neither edges nor pictures. The main one has the greatest
+    area times mean background. All arrays are (rows, columns), and `is_inked` marks the print.
     """
     labels, region_count = ndimage.label(~is_edge & ~_pictures(is_edge, background))
     if region_count == 0:
@@ -74,7 +75,8 @@ def find_paper(is_edge: Mask, background: Floats, is_inked: Mask) -> Mask:
     brightness = ndimage.mean(background, labels, regions)
     main = np.argmax(areas * brightness)
 
-    # A hard shadow or a wide picture cuts the paper in two. Each part has print, and a margin.
+    # A hard shadow or a wide picture cuts the paper in two. Each part then has print of its own,
+    # and reaches the border of the image.
     is_large = areas > _MIN_REGION_AREA * labels.size
     is_bright = brightness > _MIN_REGION_BRIGHTNESS * brightness[main]
     has_print = ndimage.mean(is_inked, labels, regions) > _MIN_REGION_INKED_SHARE
@@ -87,7 +89,8 @@ def find_paper(is_edge: Mask, background: Floats, is_inked: Mask) -> Mask:
 def _pictures(is_edge: Mask, background: Floats) -> Mask:
     """(rows, columns): the areas that lie within an outline, and are darker than those around it.
 
-    Edges that are within about a stroke's width of each other form one outline.
+    Edges that are within about a stroke's width of each other form one outline. A cell is within it
+    if the outline lies in at least three of the four directions from the cell.
     """
     outline_labels, _ = ndimage.label(ndimage.maximum_filter(is_edge, STROKE_WIDTH))
     is_picture = np.zeros(is_edge.shape, bool)

@@ -1,4 +1,9 @@
-"""A box of an image as floats, with all that the stages and the solver must know about it."""
+"""A box of an image as floats, with all that the stages and the solver must know about it.
+
+*Stages* are the steps before and after a solve. A *page* is one 2-D picture, such as a slice of a
+volume. A large image is solved in tiles, each a block with a *core*, whose result is kept, and a
+*halo* around that, which is only read. A pixel is *hidden* if it is masked or missing.
+"""
 
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -55,7 +60,10 @@ class Block:
 
     @property
     def offset(self) -> float:
-        """The number to add to a value, to get its distance from the real zero."""
+        """The number to add to a value, to get its distance from the real zero, such as no light.
+
+        The floats are centred on a typical value of the image, so their own 0 lies elsewhere.
+        """
         return self.units.offset
 
     @property

@@ -1,10 +1,12 @@
 """Whether three channels are the colours of one picture, or three pictures stored as RGB.
 
-Luma and chroma suit channels that share their edges and have noise of one level. In a merge of
-three stains, or with green alone, they would only spread each channel's noise over the others.
+Luma (brightness) and chroma (colour) suit channels that share their edges and are equally noisy. In
+a merge of three stains, or where only green holds a picture, that change of basis would only spread
+each channel's noise over the others.
 
-The image is cut into bins of 4x4 pixels. Differences within a bin show the noise, and differences
-between the means of neighbouring bins show the edges.
+The image is cut into bins of 4x4 pixels. Differences within a bin show the noise. A *step* is the
+difference between the means of two bins side by side, and the strongest steps show the edges.
+*Energy* is a sum of squares. A noise *level* is a standard deviation.
 """
 
 from collections.abc import Sequence
@@ -23,7 +25,7 @@ _EDGE_SHARE = 0.1  # this share of the steps between bins, the strongest, count 
 
 # The next limits lie about where luma and chroma score the same as separate channels do, on
 # photographs and on merges of stains.
-# The noise level of the noisiest channel, over that of the least noisy. Green alone exceeds it.
+# The noise level of the noisiest channel, divided by that of the least noisy.
 _MAX_NOISE_RATIO = 2.3
 # The share of energy in chroma. Unrelated channels put 2/3 there, and photographs under 1/4.
 _MAX_CHROMA_SHARE = 0.45
@@ -35,7 +37,8 @@ def are_one_picture(windows: Sequence[Pixels]) -> bool:
     """Whether the channels of (Z, Y, X, 3) windows should be denoised as luma and chroma.
 
     They should not if their noise levels differ widely, or if they share neither their noise nor
-    their edges. Where the windows show too little to tell, the answer is yes.
+    their edges. What the channels share lies in luma, and so has a low share of energy in chroma.
+    The windows are samples of the image. If they show too little to tell, the answer is yes.
     """
     bins = _sample_bins(windows)
     if not bins.size:
@@ -104,7 +107,8 @@ def _known_in_all_channels(values: NDArray[Any]) -> NDArray[Any]:
 
 def _chroma_share(differences: NDArray[Any]) -> float:
     """The share of the energy of (3, count) RGB differences that lies in chroma, from 0 to 1."""
-    # Luma is (R + G + B) / sqrt(3), so its square is 3 times that of the channels' mean.
+    # The basis is orthonormal, so chroma has all the energy that luma has not. Luma is
+    # (R + G + B) / sqrt(3), so its square is 3 times that of the channels' mean.
     luma_energy = 3 * np.square(differences.mean(axis=0)).sum()
     total_energy = np.square(differences).sum()
     return float(1 - luma_energy / total_energy)

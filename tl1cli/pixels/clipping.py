@@ -1,5 +1,6 @@
 """The test for clipping: whether values pile up at their lowest or their highest level.
 
+A *level* is a value that occurs in the data, and the next level is the nearest other such value.
 Going by the data's extremes, not by the type's, also finds 12-bit white in a 16-bit file.
 """
 

@@ -2,7 +2,7 @@
 
 `fill` interpolates along the local edge, with fixed weights. `refine` can then improve on that, by
 a linear prediction whose weights are fitted to the image itself. Both work in place. NaN marks a
-hidden pixel, which is never used as a neighbour.
+hidden pixel, which is never used as a neighbour. The pixels to be replaced must not be hidden.
 """
 
 import numpy as np
@@ -27,7 +27,9 @@ _PREDICTORS = np.array([offset for offset in SQUARE if 0 < offset @ offset < 6])
 # The numbers below are set by judgement.
 _INTERPOLATION_ROUNDS = 2  # the second uses the first one's values for bad neighbours
 _DIRECTION_WEIGHTS = np.array([4, 1, 4, 1])  # diagonal neighbours are further away
-_CHANGE_FLOOR = 0.3  # times the mean over the directions, so that none wins by a chance tie
+# Times the mean of (p - q)^2 over the directions, this is added to each direction's own. Otherwise
+# one whose two neighbours p and q are equal by chance would get all the weight.
+_CHANGE_FLOOR = 0.3
 _TINY = 1e-60  # prevents a division by zero on flat ground
 _MAX_EXAMPLES = 24_000  # pixels that the prediction is fitted to; this bounds the cost
 _MIN_EXAMPLES_PER_WEIGHT = 20
@@ -120,7 +122,8 @@ def _directional_means(image: Floats, places: Places) -> Floats:
     """For each place, a mean of its neighbours that follows edges and does not cross them.
 
     Each direction has two opposite neighbours, p and q. It contributes (p + q) / 2, with a weight
-    that is about inversely proportional to (p - q)^2.
+    that is about inversely proportional to (p - q)^2. The place's own value, which must be a first
+    guess, stands in for a hidden neighbour.
     """
     neighbours = around(image, places, RING)
     own_values = image[places][:, None]
@@ -148,8 +151,8 @@ def _prediction_weights(differences: Floats) -> Floats:
 def _smoothest_direction(image: Floats, places: Places) -> NDArray[np.intp]:
     """For each place, the direction (0 to 3, as in RING) along which the image changes least.
 
-    The change is the total variation of the two pixels on either side. The pixel itself is left
-    out, so a filled one is classed just as an example is.
+    The change is the total variation along four pixels, two on either side of the place. The place
+    itself is left out, so a filled pixel is classed just as a trusted one is.
     """
     near_ahead, near_behind = np.hsplit(around(image, places, RING), 2)
     far_ahead, far_behind = np.hsplit(around(image, places, 2 * RING), 2)
@@ -158,7 +161,7 @@ def _smoothest_direction(image: Floats, places: Places) -> NDArray[np.intp]:
         + np.abs(near_ahead - far_ahead)
         + np.abs(near_behind - far_behind)
     )
-    # A longer step raises the change of a slope in proportion, and that of noise not at all. The
-    # root of its length lies between the two.
+    # A diagonal step is sqrt(2) long. On a slope the change grows in proportion to that length, and
+    # in noise not at all. Dividing by the root of the length is a compromise between the two.
     step_lengths = np.hypot(RING[:_DIRECTIONS, 0], RING[:_DIRECTIONS, 1])
     return np.asarray((change / step_lengths**0.5).argmin(axis=1))

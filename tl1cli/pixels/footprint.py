@@ -18,7 +18,8 @@ WHOLE_AXIS = 1 << 40
 class Footprint:
     """The halo, alignment and size of the tiles that a stage or a method asks for.
 
-    The tuples are for the axes (z, y, x), or (t, z, y, x) in a series of volumes.
+    The tuples are for the axes (z, y, x), or (t, z, y, x) in a series of volumes. None means that
+    the step has no preference.
     """
 
     halo: tuple[int, ...] = (0, 0, 0)
@@ -26,7 +27,7 @@ class Footprint:
     alignment: tuple[int, ...] = (1, 1, 1)
     """A tile, with its halo, must start at a multiple of this many pixels."""
     size: float | None = None
-    """The best number of pixels in a tile, as a multiple of that in a page's usual tile."""
+    """The best number of pixels in a tile, as a multiple of the tiler's default, TILE_SIDE**2."""
     elongation: int = 1
     """A tile's width, over the side of a square of the same area."""
     one_tile_at_a_time: bool = False
@@ -49,7 +50,8 @@ class Footprint:
         """The footprint that satisfies several steps, which run in turn on the same tile.
 
         Its halo is the widest of theirs. The effect of a tile's edge fades with distance, so the
-        halos need not be added up.
+        halos need not be added up. Its alignment is the least common multiple. Of the other wishes,
+        the smallest size counts, and the largest of all the rest.
         """
         given = [cls(), *footprints]  # the default stands in if there are none
         axis_count = max(len(each.halo) for each in given)

@@ -8,6 +8,10 @@ lighting is smooth, and bare paper has the same reflectance everywhere. The esti
    the background: about 1 on bare paper, and lower where there is ink.
 3. Find which of the background is paper. pixels/bare_paper.py has steps 2 and 3.
 4. Smooth the paper's log brightness, and continue it beneath the pictures.
+
+The result is a *level* for each cell: the brightness that bare paper would have there. To *flatten*
+a page is to divide it by its levels. Brightness is counted from `zero.stored`, the stored value
+that means no light, and `zero.direction` is -1 if stored values fall as the light rises.
 """
 
 import math
@@ -29,7 +33,7 @@ from tl1cli.pixels.units import Zero
 # The estimate:
 _MIN_CELL_SIDE = 2  # pixels
 _MAX_CELLS = 500  # along the page's longer side
-_MIN_BACKGROUND = 0.04  # over the brightest background, so that no gain exceeds 25
+_MIN_BACKGROUND = 0.04  # as a share of the brightest background, so that no gain exceeds 25
 _MAX_INK_TONE = 0.85  # a cell with a lower tone holds print
 # The standard deviations of the Gaussians, in cells. The wide ones reach where there is no paper.
 _SMOOTHING_WIDTHS = (48, 16, 5, 1.5)
@@ -39,7 +43,7 @@ _COARSER_WEIGHT = 0.03  # of the previous estimate, where a neighbourhood full o
 _MIN_PAPER_SHARE = 0.2  # of the image
 _MIN_PRINT_PERCENT = 0.1  # of the paper's cells
 _MIN_MEDIAN_TONE = 0.7  # with less, it is light print on a dark ground
-_MIN_TAIL_RATIO = 4  # how far the tones reach below their median, over how far they reach above it
+_MIN_TAIL_RATIO = 4  # (median tone - dark percentile) / (light percentile - median tone)
 _ROUGHNESS_PERCENTILE = 75
 _MAX_ROUGHNESS = 0.03  # pages have under 0.02, and most photographs far more
 
@@ -62,9 +66,9 @@ class Lighting:
     cell_side: int
     """The side of a cell, in pixels."""
     is_paper: Mask
-    """(rows, columns): the cells that show paper, with or without text on it."""
+    """(rows, columns): the cells that show paper, with or without text on it, and no picture."""
     tones: Floats
-    """1-D: the brightness of each cell of paper, over its brightness without print."""
+    """1-D: for each cell of paper, its brightness divided by its brightness without print."""
     roughness: float
     """How far the log levels stray from smooth: see `_roughness`."""
 
@@ -116,7 +120,7 @@ class Lighting:
 
     @property
     def white(self) -> float:
-        """The level that all paper is brought to: its brightest channel where it is best lit."""
+        """The level that flattening brings all paper to: the highest of any channel on paper."""
         return float(self.levels[:, self.is_paper].max())
 
     def gains(self, rows: slice, width: int) -> Floats:
@@ -162,7 +166,8 @@ def _shows_print(tones: Floats, percent: float) -> bool:
     """Whether the tones are those of dark print on light paper, in at least `percent` of the cells.
 
     Ink only darkens, so the tones must have a long dark tail and a short light one. Texture and
-    noise would lighten as much as they darken.
+    noise would lighten as much as they darken. The tails end at the percentiles `percent` and
+    100 - `percent`.
     """
     dark, median, light = np.percentile(tones, [percent, 50, 100 - percent])
     is_one_sided = median - dark > _MIN_TAIL_RATIO * (light - median)
@@ -193,7 +198,9 @@ def _smoothed_and_continued(values: Floats, is_known: Mask) -> Floats:
 def _roughness(log_levels: Floats, is_paper: Mask) -> float:
     """The upper quartile, over the paper, of |log levels - their blur| in the strongest channel.
 
-    Real lighting hardly varies over a stroke's width, whereas a photograph's background does.
+    `log_levels` is (C, rows, columns), and a result of 0.03 means about 3%. The blur is a Gaussian
+    whose standard deviation is STROKE_WIDTH cells, the widest that a stroke of print may be. Real
+    lighting hardly varies over that distance, whereas a photograph's background does.
     """
     detail = np.abs(log_levels - gaussian(log_levels, STROKE_WIDTH)).max(axis=0)
     return float(np.percentile(detail[is_paper], _ROUGHNESS_PERCENTILE))

@@ -4,6 +4,10 @@ A pixel's contrast is its value less the mean of its four nearest neighbours. In
 that averages to zero. In a mosaic each site, or place in the repeating cell, has a mean contrast of
 its own. The scene's colour varies, so the means are taken in small square blocks, and each block
 votes on whether it shows the pattern of a known mosaic.
+
+Bayer's 2x2 cell has a red, a blue and two green filters. X-Trans has a 6x6 cell of the same three
+colours, and a polarisation camera a 2x2 cell of four polarisers. *Windows* are boxes sampled from
+the image, and their *hidden* pixels are masked or missing.
 """
 
 from collections.abc import Sequence
@@ -33,7 +37,8 @@ _MAX_X_TRANS_MISFIT = 0.5  # the norm of what the pattern leaves, over that of w
 # These say how the votes decide:
 _MIN_COLOUR_SHARE = 0.5  # of the blocks. Colours differ nearly everywhere.
 _MIN_POLARISED_SHARE = 0.1  # of the blocks. Light is polarised only in places.
-# The scatter of a pattern between blocks, in standard errors. A sensor's own pattern has about 1.
+# How much a pattern's amplitude must vary between blocks, in standard errors. A fixed pattern of
+# the sensor is the same in all blocks, and varies by about 1.
 _MIN_SCENE_SCATTER = 2
 
 # The sites of a 2x2 cell are numbered 0 1 / 2 3. Bayer's greens lie on either of its diagonals.
@@ -145,7 +150,7 @@ def _aligned_span(length: int, window_start: int, max_side: int | None) -> slice
     if max_side is not None:
         side = min(side, max_side)
     centred_start = (room - side) // 2
-    shift = -(window_start + centred_start) % X_TRANS.period
+    shift = (-(window_start + centred_start)) % X_TRANS.period  # up to the next multiple
     start = centred_start + shift
     return slice(start, start + side + rim)
 
@@ -174,7 +179,7 @@ def _is_bayer(contrast: _SiteMeans, crops: Sequence[NDArray[Any]]) -> bool:
     """
     magnitudes = np.abs(contrast.means)
     is_significant = magnitudes > _MIN_Z_SCORE * contrast.errors
-    # A shortcut, which settles nearly all images.
+    # A shortcut: in nearly all images, most blocks have no site with a significant contrast.
     if contrast.vote_share(is_significant.any(axis=0)) <= _MIN_COLOUR_SHARE:
         return False
     significant_contrast = np.where(is_significant, magnitudes, 0)
@@ -182,6 +187,7 @@ def _is_bayer(contrast: _SiteMeans, crops: Sequence[NDArray[Any]]) -> bool:
     diagonal = _SiteMeans.of(diagonal_maps, BAYER.period, _BLOCK_SIDE)
     for greens, red_and_blue in ((_MAIN_DIAGONAL, _ANTIDIAGONAL), (_ANTIDIAGONAL, _MAIN_DIAGONAL)):
         green_mismatch = np.abs(diagonal.means[greens]).mean(axis=0)
+        # It is 0 unless red or blue differs significantly from green, and the vote then fails.
         colour_contrast = significant_contrast[red_and_blue].max(axis=0)
         greens_agree = green_mismatch < _MAX_GREEN_MISMATCH * colour_contrast
         if contrast.vote_share(greens_agree) > _MIN_COLOUR_SHARE:
@@ -193,7 +199,8 @@ def _is_x_trans(contrast: _SiteMeans) -> bool:
     """Whether, in most blocks, the 3x3 site means are a multiple of the X-Trans greens' pattern.
 
     The pattern is fitted to each block by least squares, in each of its nine shifts. A block votes
-    for a shift if the amplitude is significant, and the residual is small beside it.
+    for a shift if the amplitude is significant, and the residual is small beside it. Most blocks
+    must vote for the same shift.
     """
     patterns = _x_trans_patterns()  # (shifts, sites), each of unit norm
     amplitudes = patterns @ contrast.means  # (shifts, blocks)
@@ -223,8 +230,10 @@ def _x_trans_patterns() -> NDArray[Any]:
 def _has_four_filters(contrast: _SiteMeans) -> bool:
     """Whether rows and columns both alternate in some blocks, by amounts that follow the scene.
 
-    `contrast` holds 2x2 site means. Interlacing, or a sensor's amplifiers, make only the rows or
-    only the columns alternate, or make all blocks alternate alike.
+    `contrast` holds 2x2 site means. Rows alternate if the cell's upper sites differ from its lower
+    ones, and columns if its left sites differ from its right ones. The amounts must vary between
+    blocks. This rules out interlacing and a sensor's amplifiers, which make only the rows or only
+    the columns alternate, or make all blocks alternate alike.
     """
     upper_less_lower = [1, 1, -1, -1]
     left_less_right = [1, -1, 1, -1]

@@ -53,7 +53,7 @@ def _with_whole_cells(values: NDArray[Any], period: int, axis: int) -> NDArray[A
     Each new line is a copy of the line one period before it, which has the same filters.
     """
     length = values.shape[axis]
-    missing = -length % period
+    missing = (-length) % period  # the lines up to the next multiple
     if missing == 0:
         return values
     copied_lines = np.arange(length, length + missing) - period

@@ -4,7 +4,10 @@ Fill is no measurement, so it is hidden: it is kept as it is, and affects no oth
 recognised as one value that covers whole areas, while the rest of the image is noisy. The flat
 areas of a clean drawing, and the zeros among sparse photon counts, are not fill.
 
-The search reads only some rows and columns, joined end to end into one long profile.
+The search reads only some rows and columns, joined end to end into one long *profile*. They come
+from *windows*: (Z, Y, X, C) boxes sampled from the image, of Z pages each. `Pixels` holds a box's
+stored values and its mask, and `at` indexes both as NumPy does. The *data* are the pixels of the
+profile that are neither hidden nor in a run of equal values.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,22 +22,22 @@ from tl1cli.pixels.stored import Pixels
 
 # All of these are set by judgement. Lengths are in pixels.
 _LINE_SPACING = 16  # between the rows, and between the columns, that are read of a single page
-_PAGES_PER_SPACING = 3  # in a window of many pages, it is multiplied by 1 + pages // this
+_LINE_BUDGET_IN_PAGES = 3  # a whole window gets about as many lines as this many single pages
 _MAX_FILLS = 2  # different values, such as those of a border and of a burnt-out area
 
 # What makes a value a candidate:
-_MIN_FILL_RUN = 24  # equal pixels in a row. Even noise of which half is clipped makes fewer.
+_MIN_FILL_RUN = 24  # equal pixels in a row. Noise makes shorter runs, even if half is clipped.
 _MIN_FILL_SHARE = 0.005  # of the profile, in such runs. Less fill is not worth finding.
 
 # What the rest of the profile, the data, must be like:
 _MIN_FLAT_RUN = 8  # equal pixels in a row, which noise does not make, so that they are not data
-# The share of the data that has the candidate's value. With more it is a level that measurements
+# The share of the data that has the candidate's value. With more it is one that measurements
 # often take, such as zero photons.
 _MAX_STRAY_SHARE = 0.15
 # The share of the data that are local maxima or minima: 2/3 in white noise, and none on a slope.
 _MIN_TURNING_SHARE = 0.25
-# They count only in runs of data of this length, which strokes on blank paper and photons in the
-# dark do not reach.
+# Those extrema count only in unbroken stretches of data of at least this length. Strokes on blank
+# paper, and photons in the dark, make shorter ones.
 _MIN_DATA_RUN = 16
 
 # Which pixels of the fill's value are marked:
@@ -58,10 +61,10 @@ class NoData(NamedTuple):
 
     def marks(self, values: NDArray[Any]) -> Mask:
         """(Z, Y, X): which pixels of (Z, Y, X, C) stored values are fill."""
-        planes = np.moveaxis(values[..., self.channels], -1, 0)
-        value_by_plane = np.broadcast_to(self.value, len(planes))
-        # Plane by plane, since NumPy is slow to reduce along a short last axis.
-        matches = (plane == value for plane, value in zip(planes, value_by_plane, strict=True))
+        channels = np.moveaxis(values[..., self.channels], -1, 0)
+        fill_values = np.broadcast_to(self.value, len(channels))
+        # Channel by channel, since NumPy is slow to reduce along a short last axis.
+        matches = (channel == value for channel, value in zip(channels, fill_values, strict=True))
         is_fill = np.asarray(reduce(np.logical_and, matches))
         if self.in_patches and is_fill.any():
             is_fill = np.stack([_large_patches(page) for page in is_fill])
@@ -111,8 +114,8 @@ def find_fills(windows: Sequence[Pixels], channels: slice) -> Iterator[NoData]:
 def _commonest_fill(profile: NDArray[np.float64], channels: slice) -> NoData | None:
     """The commonest value in the constant runs of a (length, C) profile, if that value is fill.
 
-    It is fill if the data, which are all known pixels outside constant runs, seldom take it, and
-    are noisy. `channels` is only passed on to the result.
+    It is fill if the data seldom take that value, and are noisy: many of them are turning points,
+    or local extrema. Otherwise the answer is None. `channels` is only passed on to the result.
     """
     equals_next = (profile[1:] == profile[:-1]).all(axis=-1)
     value = _commonest_run_value(profile, equals_next)
@@ -130,7 +133,7 @@ def _commonest_fill(profile: NDArray[np.float64], channels: slice) -> NoData | N
     if stray_share > _MAX_STRAY_SHARE or turning_share < _MIN_TURNING_SHARE:
         return None
 
-    # Where the data come near the value, some of them will equal it by chance.
+    # Where the data come near the value, some will equal it by chance. Only patches are fill then.
     in_patches = _share_near(value[0], first_channel, is_data) > _MAX_NEAR_SHARE
     return NoData(value, channels, in_patches=in_patches)
 
@@ -162,14 +165,14 @@ def _count_turning_points(values: NDArray[np.float64], is_data: Mask) -> int:
     return int(np.count_nonzero(changes_direction & in_long_run[1:-1]))
 
 
-def _share_near(level: float, values: NDArray[np.float64], is_data: Mask) -> float:
-    """The share of the data among 1-D values that lie within the noise of `level`.
+def _share_near(target: float, values: NDArray[np.float64], is_data: Mask) -> float:
+    """The share of the data among 1-D values that lie within the noise of `target`.
 
     The noise is taken as the median size of the steps between neighbouring data.
     """
     both_are_data = is_data[1:] & is_data[:-1]
     median_step = np.median(np.abs(np.diff(values)[both_are_data]))
-    is_near = np.abs(values[is_data] - level) <= median_step
+    is_near = np.abs(values[is_data] - target) <= median_step
     return float(is_near.mean())
 
 
@@ -181,12 +184,14 @@ def _joined_lines(windows: Sequence[Pixels]) -> NDArray[np.float64]:
     lines = []
     for window in windows:
         depth, height, width = window.values.shape[:3]
-        # Registration leaves fill on only some pages. So all are read, but more sparsely, and
-        # each in other places than the page before.
-        spacing = _LINE_SPACING * (depth // _PAGES_PER_SPACING + 1)
+        # Registration leaves fill on only some pages, so all are read. To bound the cost, the
+        # spacing grows with their number.
+        spacing = _LINE_SPACING * (depth // _LINE_BUDGET_IN_PAGES + 1)
         for z in range(depth):
             page = window.at(z)
-            first = z * _LINE_SPACING % spacing
+            # Where the spacing has grown, successive pages take turns at the lines that a single
+            # page would have read.
+            first = (z * _LINE_SPACING) % spacing
             rows = page.at(_line_indices(height, first, spacing))
             columns = page.at(np.s_[:, _line_indices(width, first, spacing)])
             lines.append(_end_to_end(_floats_with_nan(rows)))
@@ -229,7 +234,8 @@ def _in_runs(joins_next: Mask, min_length: int) -> Mask:
 def _thin_lines(is_fill: Mask) -> Mask:
     """The long, thin rows and columns of a (Z, Y, X) mask that have data on both sides.
 
-    A morphological opening keeps only those parts of a mask that a given rectangle fits into.
+    A morphological opening keeps only those parts of a mask that a given rectangle fits into. Fill
+    is thin where a square does not fit, and is a line where a long row or column fits into that.
     """
     from scipy import ndimage  # slow to import
 

@@ -5,6 +5,7 @@ stack of particles or of unrelated pictures they are not, and it must not be sol
 
 Pages are compared by the means of cells of 8x8 pixels, which keep the picture and little of the
 noise. A cell is 2x2 bins of 4x4 pixels, and one starts at every bin, so cells overlap.
+A *change* is a mean squared difference between pages. Only the first channel is read.
 """
 
 import math
@@ -19,7 +20,7 @@ from tl1cli.pixels.stored import Pixels
 # All are set by judgement.
 _BIN_SIDE = 4  # pixels
 _MIN_PAGES = 4  # with fewer, hardly any pages are distant
-# The change between neighbouring pages, over that between distant ones, both without the noise.
+# The change between neighbouring pages divided by that between distant ones, both less the noise.
 # It is near 0 for slices, and near 1 for pages in random order.
 _MAX_ORDERED_RATIO = 0.5
 # How far a cell's change must exceed the largest that noise would give among all the cells, in
@@ -42,7 +43,8 @@ def are_separate_items(boxes: Sequence[Pixels]) -> bool:
     """Whether pages differ by more than noise, and neighbours about as much as distant pages do.
 
     `boxes` are (Z, Y, X, C) parts of the stack, all of one shape. Only the cells that change by
-    more than noise count, and the test is sum(near - noise) > sum(far - noise) / 2 over those.
+    more than noise count, and the test is sum(near - noise) > sum(far - noise) / 2 over those. The
+    answer is False if there are no such cells, or if the boxes are too small to tell.
     """
     depth, *page_shape, _ = boxes[0].values.shape
     if depth < _MIN_PAGES or min(page_shape) < 2 * _BIN_SIDE:
@@ -57,10 +59,12 @@ def are_separate_items(boxes: Sequence[Pixels]) -> bool:
 def _largest_chance_ratio(depth: int, cell_count: int) -> float:
     """The ratio near / noise that noise alone is unlikely to exceed in any of the cells.
 
-    The ratio is about chi-square with k degrees of freedom, over k. By Wilson and Hilferty's
-    approximation, its quantile at z standard deviations is (1 - s**2 + z s)**3, s**2 = 2 / (9 k).
+    `depth` is the number of pages. The ratio is about a chi-square variable with k degrees of
+    freedom, divided by k. By Wilson and Hilferty's approximation, its quantile at z standard
+    deviations is (1 - s**2 + z s)**3, where s**2 = 2 / (9 k).
     """
     # Successive differences share a page, so the depth - 1 of them have only k = 2/3 (depth - 1).
+    # That makes s**2 = 1 / (3 (depth - 1)).
     s = math.sqrt(1 / (3 * (depth - 1)))
     # The largest of n standard normal values is about sqrt(2 ln n).
     z = math.sqrt(2 * math.log(cell_count)) + _SIGNIFICANCE_MARGIN
@@ -86,11 +90,12 @@ def _cell_changes(box: Pixels) -> _CellChanges:
 def _change_from_noise(cell_bins: Floats) -> Floats:
     """(rows, columns): the variance that noise gives to the change of a cell's mean between pages.
 
-    `cell_bins` is (4, pages, rows, columns). The estimate comes from the scatter among a cell's
-    bins, which unlike that among pixels also shows noise that neighbouring pixels share.
+    `cell_bins` is (4, pages, rows, columns). A change of the picture moves a cell's four bins about
+    alike, so the scatter among their changes is noise. Bins are used and not pixels, since noise
+    that neighbouring pixels share would not show in the scatter among pixels.
     """
     bin_changes = np.diff(cell_bins, axis=1)
-    # Four values of variance v have a sample variance of 3v/4, and their mean has variance v/4.
+    # For four values of variance v, `var` gives 3v/4 on average. Their mean has a third of that.
     variance = bin_changes.var(axis=0).mean(axis=0) / 3
     # A cell whose estimate is low by chance would seem to change, so none may be below the median.
     known_count = np.count_nonzero(~np.isnan(variance))

@@ -21,15 +21,15 @@ _MAX_PAGES = 12  # that are looked at
 _END_WIDTH = 0.02  # turns: the values this near to 0 or to 1 are an end of the range
 _TIP_SHARE = 1 / 4  # the outermost part of that width
 _MIN_END_SAMPLES = 20
-_MAX_DENSITY_RATIO = 3  # between the two ends, and of an end over its tip
+_MAX_DENSITY_RATIO = 3  # of samples per turn: one end to the other, and a whole end to its tip
 _MAX_SHARE_AT_EXTREME = 1 / 2  # of an end's samples. With more, they were clipped.
 
 _MIN_JUMP = 0.8  # turns
 _MIN_JUMP_COUNT = 20
-_MAX_STEP_RATIO = 3  # of the step round the circle at a jump, over the step before it
+_MAX_STEP_RATIO = 3  # the median arc at the jumps, divided by that at the steps before them
 # The mean resultant length of the steps is 1 for a constant step, and 0 for random angles.
 _MIN_RESULTANT_LENGTH = 0.05
-_CHANCE_MARGIN = 3  # over the root of the number of steps: what chance can add to that length
+_CHANCE_MARGIN = 3  # divided by sqrt(number of steps), it is what chance can add to that length
 
 
 def is_wrapped(series: Floats) -> bool:
@@ -38,7 +38,8 @@ def is_wrapped(series: Floats) -> bool:
     The values must fill both ends of their range, and wrap along the series, along Y or along X.
     """
     pages = thinned(series, _MAX_PAGES)
-    varies = np.fmax.reduce(pages) > np.fmin.reduce(pages)  # the fill outside a mask does not
+    # Only the pixels that vary from page to page count. That leaves out any constant padding.
+    varies = np.fmax.reduce(pages) > np.fmin.reduce(pages)
     if not varies.any():
         return False
     turns = np.where(varies, pages, np.nan)
@@ -56,6 +57,7 @@ def _fills_both_ends(turns: Floats) -> bool:
     counts = []
     for distances_to_extreme in (turns, 1 - turns):
         distances = distances_to_extreme[distances_to_extreme < _END_WIDTH]
+        # Evenly spread values would have _TIP_SHARE of the end's samples in its tip.
         share_in_tip = np.mean(distances < _TIP_SHARE * _END_WIDTH)
         thins_out = share_in_tip < _TIP_SHARE / _MAX_DENSITY_RATIO
         piles_up = np.mean(distances == 0) > _MAX_SHARE_AT_EXTREME
@@ -69,8 +71,9 @@ def _wraps_along(turns: Floats, axis: int) -> bool:
     """Whether the values jump across their range along this axis, in the way that an angle does.
 
     A step is the difference between neighbours, and its arc is its size the short way round the
-    circle. At an angle's jumps, the median arc is about as small as at the steps just before them.
-    At an edge from black to white it is far larger than in the flat region before it.
+    circle: a step of 0.95 turns has an arc of 0.05. A jump is a step across most of the range that
+    follows a smaller one. At an angle's jumps, the median arc is about as small as at the steps
+    just before them. At a picture's edges it is far larger than in the flat region before them.
     """
     steps = np.moveaxis(np.diff(turns, axis=axis), axis, 0)
     arcs = np.abs(steps - np.rint(steps))
@@ -89,7 +92,8 @@ def _wraps_along(turns: Floats, axis: int) -> bool:
 def _have_common_direction(steps: Floats) -> bool:
     """Whether a flat array of angles, in turns, clusters on the circle more than chance would.
 
-    This is the Rayleigh test, on the mean resultant length |mean(exp(2 pi i step))|.
+    This is the Rayleigh test, on the mean resultant length |mean(exp(2 pi i step))|. A constant
+    is added to its threshold, so that a slight trend among very many steps does not pass.
     """
     resultant_length = abs(np.exp(2j * np.pi * steps).mean())
     threshold = _MIN_RESULTANT_LENGTH + _CHANCE_MARGIN / math.sqrt(len(steps))

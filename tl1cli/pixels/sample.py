@@ -1,7 +1,11 @@
 """A part of an image or a stack, of bounded size, on which every automatic choice is made.
 
 A sample is made of N windows of h x w pixels, which engine/sampler.py spreads over the image. In a
-volume each window is a box of several pages. The statistics that many choices need are cached here.
+volume each window is a box of several pages (2-D slices). The statistics that many choices need are
+cached here.
+
+A window arrives as a `Block`, whose floats are on the [0, 1] scale less a typical value. A pixel is
+*hidden* if it is masked or missing.
 """
 
 import math
@@ -45,7 +49,7 @@ class Sample:
     origins: tuple[tuple[int, ...], ...] = ()
     """Where each window starts in the image, as (t, z, y, x)."""
     guide: Floats | None = None
-    """The blocks' guides to the noise (see `Block.guide`), in the shape of the channels."""
+    """A map of sigma or a second exposure, if the user gave one, in the shape of the channels."""
     level_maps: dict[Any, Floats] = field(default_factory=dict, init=False, compare=False)
     """A cache of the maps of the noise level that were measured on the sample, which are costly.
     The key is the object that measured the map."""
@@ -54,7 +58,8 @@ class Sample:
     def of(cls, blocks: Sequence[Block]) -> "Sample":
         """The sample that has these blocks for its windows, in float32. They must share units.
 
-        All are cropped to the shape that they have in common, from their first corner.
+        Blocks that are far smaller than the others are left out. The rest are cropped to the shape
+        that they have in common, from their first corner.
         """
         blocks = _without_shrunken(blocks)
         common = everything(np.min([block.shape for block in blocks], axis=0))
@@ -68,7 +73,7 @@ class Sample:
     def pages(self) -> "Sample":
         """The sample as (C, N, h, w) windows: itself, or for a volume some pages of its boxes."""
         is_2d = self.channels.ndim == 4
-        # A sample that cached itself would live on until the next garbage collection.
+        # Only the other case is cached: a sample that held itself would be a reference cycle.
         return self if is_2d else self._some_pages
 
     @cached_property
@@ -85,6 +90,7 @@ class Sample:
             picked = array[:, first_page::stride, *middle_slice]  # (C, pages, N, h, w)
             return picked.reshape(channel_count, -1, height, width)
 
+        # In the order of the reshape above: page by page, and within a page box by box.
         origins = tuple(
             (t, z + page, *corner)
             for page in range(first_page, depth, stride)
@@ -112,7 +118,8 @@ class Sample:
     def spectral_peaks(self) -> Floats:
         """For each of a few squares of a 2-D sample, how far its sharpest spectral peak stands out.
 
-        A high peak shows a periodic pattern, such as a crystal lattice. The channels are summed.
+        That is the peak's power divided by that of the frequencies around it. A high peak shows a
+        periodic pattern, such as a crystal lattice. The channels are summed first.
         """
         squares = _pick_squares(reduce(np.add, self.channels), local_spectra.SIDE)
         return lattices.peak_heights(squares)
@@ -145,7 +152,10 @@ class Sample:
 
     @cached_property
     def clipped(self) -> Floats:
-        """(N, h, w): the share of each pixel's channels that are clipped, from 0 to 1."""
+        """The share of each pixel's channels that are clipped, 0 to 1, in the shape of a channel.
+
+        A value is clipped if it is the sample's lowest or highest, and values pile up there.
+        """
         clipping = Clipping.of(self.channels)
         if not clipping.is_found:
             return np.zeros(self.channels.shape[1:], np.float32)
@@ -177,8 +187,9 @@ def _stacked_windows(arrays: Sequence[Floats], crop: Region) -> Floats:
 def _pick_squares(windows: Floats, side: int) -> Floats:
     """(count, side, side) squares without NaN, from (N, h, w) windows.
 
-    The candidates overlap by half their side. About a third of the picks are the busiest, since a
-    small crystal in a large field is likely to lie in one of those. The rest are evenly spread.
+    The candidates overlap by half their side. About a third of the picks are the busiest, which
+    vary most along their rows, since a small crystal in a large field is likely to lie in one of
+    those. The rest are evenly spread. Picks that are mostly hidden are dropped.
     """
     windows = _padded_to(windows, side)
     hop = side // 2
@@ -195,7 +206,10 @@ def _pick_squares(windows: Floats, side: int) -> Floats:
 
 
 def _padded_to(windows: Floats, side: int) -> Floats:
-    """(N, h, w) windows, padded on both sides with their means until h and w reach `side`."""
+    """(N, h, w) windows, padded equally on both sides so that h and w are at least `side`.
+
+    Each row and each column is continued by its own mean.
+    """
     if min(windows.shape[1:]) >= side:
         return windows
     shortfalls = [max(side - length, 0) for length in windows.shape[1:]]
@@ -204,16 +218,18 @@ def _padded_to(windows: Floats, side: int) -> Floats:
 
 
 def _horizontal_variation(windows: Floats, grid_shape: tuple[int, ...], hop: int) -> Floats:
-    """(N, rows, columns): for each square of a grid, the sum of |steps| along a few of its rows.
+    """(N, rows, columns): for each square of a grid, the total variation along a few of its rows.
 
     The squares have a side of 2 * hop, and start every `hop` pixels. So each is made of four
-    quarters that it shares with its neighbours, and each quarter is summed only once. A square gets
-    0 if those rows have a hidden pixel.
+    quarters that it shares with its neighbours, and |difference of adjacent pixels| is summed once
+    within each quarter. A square gets 0 if those rows have a hidden pixel. `hop` must be a multiple
+    of `_VARIATION_ROW_STEP`.
     """
     window_count, rows, columns = grid_shape
     quarter_rows = rows + 1
     quarter_columns = columns + 1
     lines = windows[:, : quarter_rows * hop : _VARIATION_ROW_STEP, : quarter_columns * hop]
+    # (N, quarter row, line in the quarter, quarter column, pixel in the line)
     lines_by_quarter = lines.reshape(window_count, quarter_rows, -1, quarter_columns, hop)
     quarters = np.abs(np.diff(lines_by_quarter)).sum(axis=2).sum(axis=-1)
     halves = quarters[:, :-1] + quarters[:, 1:]  # each quarter and the one below it
@@ -222,7 +238,7 @@ def _horizontal_variation(windows: Floats, grid_shape: tuple[int, ...], hop: int
 
 
 def _without_gaps(squares: Floats) -> Floats:
-    """The (count, side, side) squares that show enough, with NaN replaced by each one's mean."""
+    """The (count, side, side) squares that are not mostly NaN, with NaN set to each one's mean."""
     if not np.isnan(squares).any():
         return squares
     hidden_shares = np.isnan(squares).mean(axis=(1, 2))

@@ -94,7 +94,8 @@ def check_sigma(sigma: float, pixels: NDArray[Any], data_range: float | None = N
         value_range = float(finite.max()) - float(finite.min()) if finite.size else 0.0
         if value_range > _MIN_RANGE_IN_SIGMAS * sigma * scale.span:
             return
-    # Where the image's own scale has too few levels, the user probably thought of 8 bits.
+    # The hint names the image's own full scale, if that exceeds sigma. If not, as with floats, the
+    # user probably thought of 8 bits.
     levels = scale.span if scale.span > sigma else _LEVELS_OF_8_BITS
     raise UsageError(
         f"--sigma is on the [0, 1] scale, so {sigma:g} is more than the whole range; "

@@ -64,7 +64,7 @@ class Pixels(NamedTuple):
 
     @property
     def visible_samples(self) -> Mask:
-        """The mask `visible`, as a read-only view in the shape of the values."""
+        """The mask `visible` for each sample, or channel of a pixel: a read-only (..., C) view."""
         visible = np.asarray(True if self.visible is None else self.visible)
         if visible.ndim != self.values.ndim:
             visible = visible[..., None]

@@ -5,6 +5,9 @@
 `span` is the full scale, such as 255, so a difference of floats is on the [0, 1] scale. It is
 negated where real values fall as stored ones rise. `typical` is near the image's median, and
 subtracting it lets float32 keep the detail of data that lie on a large offset.
+
+*Real* values are the physical ones, such as photon counts, which a file may define by a slope and
+an intercept. `Pixels` hold stored values as (..., C). A pixel is *hidden* if masked or missing.
 """
 
 from typing import Any, NamedTuple
@@ -53,9 +56,9 @@ class Units:
     def of(
         cls, pixels: Pixels, data_range: float | None, dtype: DTypeLike, zero: Zero | None
     ) -> "Units":
-        """The units that centre these pixels on 0. `data_range` is as in `Scale.of`.
+        """The units that centre these pixels on 0. A `data_range` replaces the type's full scale.
 
-        Without a `zero` nothing is centred: black becomes 0, and the full scale 1.
+        Without a `zero` nothing is centred: the bottom of the scale becomes 0, and its top 1.
         """
         scale = Scale.of(pixels.values, data_range)
         if zero is None:
@@ -84,9 +87,10 @@ class Units:
         return floats.astype(self.dtype, copy=False)
 
     def guide_of(self, pixels: Pixels) -> Floats | None:
-        """The pixels' guide / span, as a (C, ...) array with NaN at hidden pixels.
+        """The pixels' guide / span, as (C, ...) with NaN at hidden pixels; None if they have none.
 
-        The typical value is not subtracted, since the guide may be a map of sigma.
+        A guide is a second exposure or a map of sigma, which the user gave to show the noise. Since
+        it may be the latter, the typical value is not subtracted.
         """
         if pixels.guide is None:
             return None

@@ -2,10 +2,21 @@
 
 There are two *doubts*: STRUCTURE, that some of the picture was removed, and NOISE_LEFT, that much
 of the noise was not. Both compare the residual (input less result) with the measured noise, by the
-scores of evidence.py, in which pure noise scores 1.
+*scores* of evidence.py. A score is a standard deviation within a square of 16x16 pixels, divided by
+the one that the noise model predicts, so pure noise scores 1. *Flat* squares are those in which the
+input varies least, and *busy* ones those in which it varies most. The evidence has:
+
+    residual_score    the residual's score in the busy squares
+    removed_share     the share of the noise's standard deviation that the flat squares lost
+    fine_score        the input's score in the flat squares, at the highest frequencies
+    coarse_score      the same at lower frequencies, where a picture is stronger than noise
 
 A run is *blind* if the user gave neither the noise level nor the model's parameters, so that its
 smoothing was chosen from the measured noise. Such a run is given more trust.
+
+A `Plan` holds all that was chosen for a run. Its `main_part` is for the group of channels that is
+judged, and its `view` turns stored pixels into those that are solved. `before` and `after` are the
+same few windows of the input and of the result. A noise *level* is a standard deviation.
 """
 
 import math
@@ -36,13 +47,13 @@ TRY_AUTO = "--method auto"
 # For STRUCTURE:
 _MAX_RESIDUAL_SCORE = 1.02
 _MAX_RESIDUAL_SCORE_IF_CORRELATED = 1.33  # such noise is known less exactly; from all the real sets
-_CHANCE_SCORE = 0.7  # over the root of the number of squares, this is three standard errors
+_CHANCE_SCORE = 0.7  # divided by sqrt(number of squares), this is three standard errors
 _BLIND_ALLOWANCE = 1.1  # a factor on the limit, for a blind run with a strength of up to 1
 # For NOISE_LEFT:
 _MIN_REMOVED_SHARE = 0.7
 _MIN_REMOVED_SHARE_IF_CORRELATED = 0.5
 _MAX_FINE_SCORE = 2.8
-_MIN_REMOVED_OF_FINE_SCORE = 0.5  # a run that removed more has dealt with that noise after all
+_MIN_REMOVED_OF_FINE_SCORE = 0.5  # removed_share / fine_score; with more, most of the noise went
 _MAX_COARSE_TO_FINE = 3  # a ratio of scores; with more, the flat squares hold texture and not noise
 
 # The rest are set by judgement.
@@ -50,11 +61,13 @@ _MAX_COARSE_TO_FINE = 3  # a ratio of scores; with more, the flat squares hold t
 _MAX_INK_KURTOSIS = 2.1  # Gaussian noise has 3
 _MIN_INK_CONTRAST = 0.2
 _MIN_INK_CLIPPED_SHARE = 0.05  # of the pixels; uniform noise has a low kurtosis, but no clipping
-# The range of scores that are 1 for white noise, but scatter in a small image.
+# White noise scores 1, but in a small image chance moves that within this range.
 _MIN_WHITE_SCORE = 0.75
 _MAX_WHITE_SCORE = 1.25
 _MAX_JUDGED_GRAIN = 0.7  # the share that --grain puts back; with more, rounding hides the residual
-_MIN_NATURAL_KNEE = 8  # TL1's a, in noise levels; a piecewise-constant image gets a lower one
+# The knee is the a of the transformed-l1 (TL1) penalty, divided by the noise level. It is infinite
+# if either is unknown. A piecewise-constant image gets a lower one than this.
+_MIN_NATURAL_KNEE = 8
 
 
 def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Solution:
@@ -65,19 +78,20 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
     """
     settings = plan.settings
     part = plan.main_part
-    if part.channels.start in plan.view.copied:
+    if part.channels.start in plan.view.copied:  # --channels left them out
         return solution
-    # The page as it was solved. The result needs only to be split into the same planes.
+    # The page as it was solved: with its padding hidden, a sensor's mosaic split into channels, and
+    # stripes removed. The result needs only the same split.
     page = plan.view.applied_to(page)
     result = View(mosaic=plan.view.mosaic).applied_to(result)
 
     solution = _with_stripe_warning(solution, page, plan)
-    if solution.doubts:  # from a fit, whose reason would explain any other doubt
+    if solution.doubts:  # a stored fit does not suit the image, which would explain any other doubt
         return solution
     if not _can_be_judged(page, plan):
         return solution
     before, after = same_windows(page, result, part, settings)
-    if not before.spread:  # a blank page shows nothing to judge by
+    if not before.spread:  # its values are all equal, so there is nothing to judge by
         return solution
 
     if doubt := _doubt(before, after, plan):
@@ -90,9 +104,11 @@ def judged(solution: Solution, page: Image, result: Image, plan: Plan) -> Soluti
 def advice(doubt: str, settings: Settings) -> str | None:
     """The --strength flag to try against this doubt, or None if there is none to recommend.
 
-    From 1 it goes to 2 or 0.5. If that overshoots, it goes halfway back on a log scale, to 1.4 or
-    0.71. A strength that overshoots from further out goes to 1. Any other gets no advice, so that
-    following it never leads in a circle.
+        NOISE_LEFT:   1 -> 2,     0.5 -> 0.71,   below 0.5 -> 1
+        STRUCTURE:    1 -> 0.5,   2 -> 1.4,      above 2 -> 1
+
+    0.71 and 1.4 lie halfway back to 1 on a log scale. Any other strength gets no advice, so that
+    following the advice never leads in a circle.
     """
     strength = settings.strength
     wants_more = doubt == NOISE_LEFT
@@ -110,8 +126,9 @@ def advice(doubt: str, settings: Settings) -> str | None:
 def auto_would_help(plan: Plan) -> bool:
     """Whether the default method met a natural image, on which --method auto does better.
 
-    The sign of one is that TL1's `a` was chosen far above the noise level. TL1 is then nearly total
-    variation, and tl1-patch is ahead of it. Volumes and series get no such suggestion.
+    The sign of such an image is that TL1's `a` was chosen far above the noise level. TL1 is then
+    nearly total variation, and the method tl1-patch does better. The answer is False for volumes
+    and series, and if the user gave any of the model's parameters.
     """
     choice = plan.main_part.choice
     is_default = plan.settings.method == "tl1" and not plan.settings.gives_model
@@ -136,7 +153,7 @@ def _with_stripe_warning(solution: Solution, page: Image, plan: Plan) -> Solutio
 
 
 def _can_be_judged(page: Image, plan: Plan) -> bool:
-    """Whether the run leaves a residual in luma that can be measured, in at least one square."""
+    """Whether the run leaves a residual in luma (brightness), and the page holds a whole square."""
     settings = plan.settings
     smooths_luma = bool(plan.main_part.solver and settings.strength)
     shows_residual = settings.grain <= _MAX_JUDGED_GRAIN
@@ -165,7 +182,8 @@ def _evidence_and_noise(
     """The evidence, and the noise model against which it was gathered.
 
     Measuring the noise costs more than a small solve. So a run that had no need to measure it is
-    first held against a quick estimate of white noise, which is accepted if all fits it.
+    first compared with a quick estimate of white noise. That is accepted if all the scores are then
+    near 1. The evidence is None if the windows show too little noise to judge by.
     """
     may_assume_white = not plan.main_part.noise and plan.settings.noise in ("auto", "white")
     white = white_noise_of(before) if may_assume_white else None
@@ -178,9 +196,9 @@ def _evidence_and_noise(
 
 
 def _removed_white_noise(evidence: ResidualEvidence) -> bool:
-    """Whether the flat squares held white noise, and about that much went from flat and busy ones.
+    """Whether the flat squares held white noise, and all squares lost about that much noise.
 
-    The evidence was gathered against white noise, so all four of these scores should be near 1.
+    The evidence must have been gathered against white noise. All four scores are then near 1.
     """
     of_flat_squares = (evidence.fine_score, evidence.coarse_score, evidence.removed_share)
     flat_ones_fit = all(_MIN_WHITE_SCORE < score < _MAX_WHITE_SCORE for score in of_flat_squares)
@@ -191,16 +209,18 @@ def _removed_white_noise(evidence: ResidualEvidence) -> bool:
 def _noise_to_judge_by(before: Sample, plan: Plan) -> NoiseModel:
     """A measured model of the noise on this page. A level that the user gave is not trusted.
 
-    It is the run's own model, if the run measured one of pages. Otherwise it is measured here.
+    It is the run's own model, if the run measured one and did not solve a series (many pages of one
+    scene, together). Otherwise it is measured here, on the page alone.
     """
     of_run = plan.main_part.noise
     measured_by_run = None if _is_level_given(plan) else of_run
     if measured_by_run and not plan.grouping.is_series:
         return measured_by_run
-    # A series may remove a Rician floor unasked. Only a Rician model keeps that out of the scores.
+    # A run on a series may find Rician noise by itself, and remove the bias that such noise adds.
+    # Unless the model here is Rician too, that change would count as lost structure.
     removed_floor = of_run is not None and of_run.kind == "rician"
     of_page = measure_noise(before, "rician" if removed_floor else plan.settings.noise)
-    if measured_by_run and of_page.sigma:  # a series finds noise that one page hides
+    if measured_by_run and of_page.sigma:  # a series can show more noise than one page does
         return of_page.scaled_to(max(of_page.sigma, measured_by_run.sigma))
     return of_page
 
@@ -230,6 +250,7 @@ def _took_ink_for_noise(evidence: ResidualEvidence, before: Sample) -> bool:
     """Whether even the input's flattest squares are fine black-and-white print, as in a QR code.
 
     The noise estimate then measures the print itself, so the scores cannot show that it was lost.
+    Such squares have two tones far apart, and some of the pixels are clipped to black or white.
     """
     is_two_toned = evidence.kurtosis < _MAX_INK_KURTOSIS and evidence.contrast > _MIN_INK_CONTRAST
     return bool(is_two_toned and before.clipped.mean() > _MIN_INK_CLIPPED_SHARE)
@@ -240,7 +261,7 @@ def _removed_lattice(before: Sample, after: Sample, plan: Plan) -> bool:
 
     A faint one adds too little variance to raise the scores.
     """
-    if not plan.main_part.may_hold_lattice:
+    if not plan.main_part.may_hold_lattice:  # the run sought one in the input, and found none
         return False
     residual = Sample(before.channels - after.channels)
     return is_full_of_lattice(residual, DOUBTFUL_RESIDUAL_PEAK_HEIGHT)
@@ -248,7 +269,8 @@ def _removed_lattice(before: Sample, after: Sample, plan: Plan) -> bool:
 
 def _was_too_weak(evidence: ResidualEvidence, after: Sample, noise: NoiseModel, plan: Plan) -> bool:
     """Whether the run removed too little of the measured noise from flat areas, or left specks."""
-    # A blind run at full strength that removed little has met fine texture, which more would harm.
+    # A blind run at a strength of 1 or more is trusted. If it removed little, it has met fine
+    # texture, which more smoothing would harm.
     if _is_blind(plan) and plan.settings.strength >= 1:
         return False
     min_share = _MIN_REMOVED_SHARE_IF_CORRELATED if noise.is_correlated else _MIN_REMOVED_SHARE

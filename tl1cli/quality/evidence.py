@@ -1,13 +1,16 @@
 """Measures how what was removed from an image compares with its noise, with no clean image.
 
 The *residual* is the input less the result, and should be noise. A *score* is the standard
-deviation of luma within a square of 16x16 pixels after a Gaussian blur, over the one that noise
-alone would have after that blur. So pure noise scores 1, a residual that holds structure scores
-more, and the residual of a run that left noise behind scores less. This is the test that
-stages/residual.py makes of each pixel, summed over squares.
+deviation of luma (brightness) within a square of 16x16 pixels after a Gaussian blur, divided by the
+one that noise alone would have after that blur. So pure noise scores 1, a residual that holds
+structure scores more, and the residual of a run that left noise behind scores less.
 
 The squares are ranked by the input's score. The lowest are *flat*, and show mostly noise. The
 highest are *busy*, and have the most structure to lose.
+
+A `Sample` is N windows of an image, with NaN at hidden pixels, and `planes[0]` is their (N, h, w)
+luma. A *level* is a standard deviation of noise: `noise.levels[0]` is the model's for luma, and
+`noise.sigma` that for the image as a whole.
 """
 
 import math
@@ -25,8 +28,8 @@ from tl1cli.stages.residual import SPOT_WIDTH
 SQUARE = 16
 """The side of the squares, in pixels."""
 
-# The widths of the two blurs, in pixels. Lost structure is sought with the wide one. Noise that is
-# left is sought with the narrow one, since even the best result keeps much of the coarser noise.
+# The standard deviations of the two blurs, in pixels. Lost structure is sought with the wide one.
+# Noise that is left is sought with the narrow one: even the best result keeps much coarse noise.
 _WIDE_BLUR = SPOT_WIDTH
 _NARROW_BLUR = SPOT_WIDTH / 2
 
@@ -45,17 +48,18 @@ class ResidualEvidence(NamedTuple):
     residual_score: float
     """The residual's root mean square score in the busy squares. Above 1, structure was removed."""
     removed_share: float
-    """The residual's standard deviation in the flat squares over their noise's; 1 if all went."""
+    """The residual's standard deviation in the flat squares, divided by that of their noise, both
+    after the narrow blur. It is 1 if all the noise was removed."""
     fine_score: float
-    """The input's level in the flat squares over the model's, at the highest frequencies, where a
-    picture has little and noise has as much as anywhere. It is about 1 if the model is right."""
+    """The input's level in the flat squares divided by the model's, at the highest frequencies,
+    where a picture is weakest. It is about 1 if the model is right."""
     coarse_score: float
     """The input's median score in the flat squares, after the wide blur. For noise it equals
     `fine_score`, whatever its level. For a picture it is far more."""
     kurtosis: float
     """The input's, in the median flat square: 3 for Gaussian noise, and 1 for black and white."""
     contrast: float
-    """The standard deviation in the median flat square, over the range of all the squares."""
+    """The standard deviation in the median flat square, divided by the range of all the pixels."""
     square_count: int
     """The number of squares that were measured."""
 
@@ -95,17 +99,22 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> ResidualEvidence
     busy = ranking[-int(_BUSY_SHARE * count) :]
     flat_squares = squares[flat]
     flat_deviations = np.sqrt(variances[flat])
+    # The deviations are in noise levels, and `quantum`, one grey level, is in the sample's units.
     if flat_deviations.mean() * noise.sigma < before.quantum:
         return None  # the rounding of the result hides the residual
 
     squared_residual_score = wide.of_residual[busy].mean()
-    if noise.is_correlated:  # the model often understates such noise, as the flat squares then show
+    if noise.is_correlated:
+        # The model often understates such noise. The residual then scores above 1 even in the flat
+        # squares, which have no structure to lose, so the busy ones are measured against those.
         squared_residual_score /= max(wide.of_residual[flat].mean(), 1)
 
-    # Flat squares can hold less noise than the model says. If they hold more, that is texture.
+    # The noise of the flat squares is their own variance, but at most the model's, which is 1 here.
+    # Any more than that is texture, which should stay.
     removable_variance = min(narrow.of_input[flat].mean(), 1)
     removed_variance = narrow.of_residual[flat].mean()
 
+    # Back from noise levels to the sample's units, in which the model has its own finest level.
     finest_level = _median(_finest_deviations(flat_squares)) * noise.levels[0]
     return ResidualEvidence(
         residual_score=float(np.sqrt(squared_residual_score)),
@@ -121,7 +130,8 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> ResidualEvidence
 def white_noise_of(sample: Sample) -> NoiseModel | None:
     """A quick model of white noise, or None if the noise is clearly uneven or correlated.
 
-    Each square's level is read from the finest detail of its luma, and the model has their median.
+    Each square's level is read from the Haar coefficients of its luma, and the model has their
+    median. The answer is also None if too few squares show any noise.
     """
     squares = _squares(sample.planes[0])
     levels = _finest_deviations(squares)
@@ -132,7 +142,7 @@ def white_noise_of(sample: Sample) -> NoiseModel | None:
     lower_quartile, median, upper_quartile = levels[quartile_indices].tolist()
     is_even = upper_quartile < _MAX_LEVEL_RATIO * lower_quartile
 
-    # Means of 2 x 2 pixels have half the level of white noise, and more of correlated noise.
+    # Averaging 2x2 pixels halves the level of white noise. Correlated noise keeps more than half.
     half_size_squares = halved(squares.reshape(-1, SQUARE, SQUARE))
     median_at_half_size = _median(_finest_deviations(half_size_squares))
     is_white = 2 * median_at_half_size < _MAX_LEVEL_RATIO * median
@@ -145,14 +155,17 @@ def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[
     Each pixel is divided by the model's level there, so noise has the same level all over both.
     """
     if noise.kind == "rician":
-        # The run removed the noise floor on purpose. Put back, it is no part of the residual.
+        # Rician noise raises a signal s to a mean of about sqrt(s^2 + floor^2). The run removed
+        # that bias on purpose, so it is put back here, to keep it out of the residual.
         floor = math.sqrt(math.pi / 2) * noise.sigma  # the mean magnitude of pure noise
-        magnitudes = after.channels + after.offset
-        after = Sample(np.hypot(magnitudes, floor) - after.offset)
+        signals = after.channels + after.offset  # counted from true zero
+        after = Sample(np.hypot(signals, floor) - after.offset)
 
     luma_levels: Floats | np.float32 = np.float32(noise.levels[0])
+    # Whether the level depends on brightness, on place, or on the page.
     is_uneven = noise.vst or noise.level_map or noise.page_levels
     if is_uneven:
+        # Luma's level is scaled by the root mean square, over the channels, of level / sigma.
         relative_levels = noise.pixel_levels(before) / noise.sigma
         relative_variances = np.square(relative_levels).mean(axis=0)
         relative_variances = np.maximum(relative_variances, _MIN_RELATIVE_VARIANCE)
@@ -167,10 +180,11 @@ def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[
 def _squared_scores(
     noisy: Floats, residual: Floats, is_measured: Mask, noise: NoiseModel, width: float
 ) -> _SquaredScores:
-    """The variance in each measured square after a blur of this width, over that of blurred noise.
+    """Each measured square's variance after a Gaussian blur, divided by that of blurred noise.
 
     `noisy` and `residual` are (N, h, w) in noise levels, and `is_measured` has an entry for each of
-    their squares. Each square's own mean is subtracted, so broad shading hardly counts.
+    their squares. `width` is the blur's standard deviation in pixels. Each square's own mean is
+    subtracted, so broad shading hardly counts.
     """
     blurred_noise_level = noise.level_after_blur(0, width) / noise.levels[0]
 
@@ -213,7 +227,7 @@ def _row_kurtoses(rows: Floats, deviations: Floats) -> Floats:
 
 
 def _median(values: Floats) -> float:
-    """The median, or the upper of two. NumPy's own imports numpy.ma, which slows a short run."""
+    """The median, or the upper of two middle values. `np.median` imports the slow numpy.ma."""
     return float(np.sort(values, axis=None)[values.size // 2])
 
 

@@ -2,6 +2,8 @@
 
 A nonconvex penalty that is too weak clears flat areas of all but the highest peaks of their noise.
 Those are plain to the eye, but too few to change the variances that evidence.py measures.
+
+Heights are in *noise levels*: standard deviations of the input's noise in luma (brightness).
 """
 
 import numpy as np
@@ -21,6 +23,7 @@ def keeps_specks(after: Sample, noise: NoiseModel) -> bool:
 
     A speck is a pixel that lies a few noise levels above or below four nearly equal neighbours.
     """
+    # Stabilising gives the noise the same level at every brightness. Plane 0 is luma.
     luma = noise.stabilised(after).planes[0] / noise.levels[0]  # (N, h, w), in noise levels
     centre = luma[:, 1:-1, 1:-1]
     above = luma[:, :-2, 1:-1]

@@ -3,6 +3,10 @@
 A run does more than denoise: it may fill specks, undo an enlargement, set a lattice aside, or put
 grain back. None of that is to be judged, so both samples are made to show what the denoising method
 itself was given and gave back.
+
+A *window* is a small box of the page as stored, a `Block` is the same as (C, h, w) floats, and a
+`Sample` stacks the blocks. A `Part` is the plan for channels that are solved together. Its
+`corrections` are the stages that change the input before the method sees it, each by its `forward`.
 """
 
 from dataclasses import replace
@@ -54,7 +58,7 @@ def same_windows(
 def _read_blocks(
     page: Image, result: Image, part: Part, settings: Settings
 ) -> tuple[list[Block], list[Block]]:
-    """A grid of windows of the page, and the same of the result, as floats in the page's units."""
+    """A grid of windows of the page, and the same of the result, as floats on the page's scale."""
     _, height, width = page.extent
     given = []
     solved = []
@@ -62,17 +66,17 @@ def _read_blocks(
         box = (slice(0, 1), rows, columns)
         window = Window.read(page, box)
         given.append(window)
-        # The result's values, under the page's mask and with the page's guide.
+        # The result's values, with the page's mask and any sigma map or second exposure of it.
         solved_pixels = window.pixels._replace(values=result.read(box).values)
         solved.append(window._replace(pixels=solved_pixels))
-    # The middle window of the list sets the units of all. In this order it is one of the input's,
-    # as it must be, since a result may be stored as floats.
+    # `blocks_of` scales all windows by the type and the median of the middle one. In this order,
+    # that is the input's first, as it must be, since the result may be stored in another type.
     blocks = blocks_of([*solved, *given], part.channels, settings, fitted=part.units)
     return blocks[len(solved) :], blocks[: len(solved)]
 
 
 def _window_spans(length: int) -> list[slice]:
-    """The windows' spans along an axis: evenly spread, and each a whole number of squares long.
+    """The windows' spans along an axis: evenly spread, and each a multiple of SQUARE long.
 
     An axis that is too short for separate windows gets a single span, over nearly all of it.
     """
@@ -85,8 +89,8 @@ def _window_spans(length: int) -> list[slice]:
 def _corrected_alike(stage: Stage, solved: Block, given: Block, corrected: Block) -> Block:
     """A block of the result, changed as `stage` changed the input from `given` to `corrected`.
 
-    This matters only for stages whose inverse restores something. Specks, for one, are gone from
-    the result already.
+    Only the stages that undo their change after the solve need this: the result is subsampled as
+    the input was, or loses the same lattice. Specks, by contrast, are gone from the result already.
     """
     if isinstance(stage, DropRepeatedLines | UndoSmoothEnlargement):
         return replace(solved, channels=stage.reduced(solved.channels, given))

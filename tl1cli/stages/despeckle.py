@@ -1,8 +1,16 @@
 """The stage for --despeckle, and the test behind the warning that suggests it.
 
-*Specks* are of three kinds, each with its own detector: clusters that radiation leaves
-(noise/hits.py), single impulses (noise/impulses.py), and the flipped pixels of a black-and-white
-scan (noise/bilevel.py). They are replaced before the noise is measured, and are not put back.
+*Specks* are of three kinds, each with its own detector. They are replaced before the noise is
+measured, and are not put back.
+
+- *Hits* are the clusters that radiation leaves (noise/hits.py).
+- *Impulses* are single outliers (noise/impulses.py). A *salt* is a value that they keep taking,
+  whether bright (salt) or dark (pepper).
+- *Flips* are the wrong pixels of a *bilevel*, or black-and-white, scan (noise/bilevel.py).
+
+A stage's `forward` prepares a *block*, a tile of the image, for the solver. A `Sample` is N windows
+that stand for the whole image, as (C, N, h, w). Both hold floats with NaN at hidden pixels. Adding
+their `offset` gives the distance from true zero. `quantum` is one grey level, or 0 for float files.
 """
 
 from collections.abc import Sequence
@@ -37,14 +45,15 @@ class Despeckle(Stage):
     """Fills the hits and the impulses of each page, or flips the specks of a bilevel scan back."""
 
     salts: tuple[tuple[Salt, ...], ...]
-    """For each channel, the values of its salt and pepper. They are counted from the real zero, so
-    that they hold for blocks with any offset."""
+    """For each channel, the values of its salt and pepper. They are counted from true zero, so that
+    they hold for blocks with any offset."""
     has_hits: tuple[bool, ...]
     """For each channel, whether hits are sought in it."""
     is_bilevel: bool
     """Whether the sample had only two values."""
     levels: tuple[float, ...] = ()
-    """For each channel, the noise level above which impulses stand. By default, each tile's own."""
+    """For each channel, the noise's sigma, by which impulses are judged. If this is empty, each
+    tile measures its own."""
 
     @property
     def footprint(self) -> Footprint:
@@ -61,7 +70,8 @@ class Despeckle(Stage):
         for windows in sample.channels:
             found = impulses.find_salts(windows)
             salts.append(_shifted(found, sample.offset))
-            # On a dark picture the pepper hardly shows, and the salt would pass for hits.
+            # No hits are sought among salt and pepper: on a dark picture the pepper hardly shows,
+            # and the salt alone would pass for hits.
             has_salt_and_pepper = len(found) == 2
             has_hits.append(not has_salt_and_pepper and hits.is_strewn_with_hits(windows, quantum))
         return cls(tuple(salts), tuple(has_hits), _is_bilevel(sample))
@@ -72,7 +82,10 @@ class Despeckle(Stage):
         return replace(self, levels=levels)
 
     def forward(self, block: Block) -> Block:
-        """The block without specks. Its log gets the number of pixels replaced in its core."""
+        """The block without specks. Its log gets the number of pixels that were replaced.
+
+        Only those of its core are counted, since the rest of it overlaps other tiles.
+        """
         channels = block.channels.copy()
         # A view as (pages, C, h, w), through which the copy is cleaned.
         pages = channels.reshape(len(channels), -1, *block.shape[-2:]).swapaxes(0, 1)
@@ -92,7 +105,8 @@ class Despeckle(Stage):
         for channel, image in enumerate(page):
             is_filled[channel] = self._fill_channel(image, channel, units)
 
-        # Values that the file cannot hold would make a clean drawing look noisy.
+        # Filled pixels are kept within the page's range, and rounded to whole grey levels. Values
+        # that the file cannot hold would make a clean drawing look noisy.
         values = page[is_filled].clip(low, high)
         if units.quantum:
             values = np.rint(values / units.quantum) * units.quantum
@@ -155,7 +169,7 @@ def _snapped_to_image(salts: Sequence[Salt], image: Floats) -> list[Salt]:
 
 def _is_bilevel(sample: Sample) -> bool:
     """Whether the sample has exactly two values, with all the channels of a pixel alike."""
-    if not sample.spread:
+    if not sample.spread:  # its highest value less its lowest
         return False
     low, high = sample.extremes
     few_pixels = sample.channels[..., ::_QUICK_STRIDE, ::_QUICK_STRIDE]  # these rule out most

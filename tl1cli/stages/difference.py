@@ -6,8 +6,12 @@ With s the scene, and n1 and n2 independent noise, the model is
 
 Their difference n1 - n2 has lost the scene, with whatever else is fixed, such as speckle or a
 sensor's pattern. Scaled to the variance of n1, it is a *noise image*: pure noise like that of the
-first exposure, which noise/guided.py then measures. The second exposure arrives as a block's
-`guide`, and the noise image leaves in its place.
+first exposure, which noise/guided.py then measures.
+
+A stage's `forward` prepares a *block*, a tile of the image, for the solver. The first exposure is
+the block's (C, ..., Y, X) `channels`, with NaN at hidden pixels. The second arrives as its `guide`,
+and the noise image leaves in its place. The channels plus the block's `offset` are counted from
+true zero; no offset applies to the guide. *Cells* are squares of 8x8 pixels, flattened to 64.
 """
 
 import math
@@ -62,7 +66,8 @@ class _ExposureMatch(NamedTuple):
     variance_share: float = _EQUAL_SHARE
     """var(n1) / var(n1 - n2): the part of the difference that is the first exposure's noise."""
     median_difference: float = math.inf
-    """The median of |difference| where that is not 0. Where photons are few, it is one photon."""
+    """The median of |difference| where that is not 0. Where photons are few, it is one photon.
+    It is a floor on the scale by which outliers are judged, so with the default none is clipped."""
 
     @classmethod
     def of(cls, first: Floats, second: Floats) -> "_ExposureMatch":
@@ -76,6 +81,7 @@ class _ExposureMatch(NamedTuple):
         if len(first_cells):
             # The means of 8x8 cells have little noise, and so show the scene.
             gain, shift = _fit_line(second_cells.mean(axis=1), first_cells.mean(axis=1))
+            # The shift is left out, since a constant has no high frequencies.
             share = _variance_share(first_cells, first_cells - gain * second_cells)
             match = match._replace(gain=gain, shift=shift, variance_share=share)
 
@@ -93,9 +99,10 @@ class _ExposureMatch(NamedTuple):
         return difference
 
     def noise_image(self, first: Floats, second: Floats) -> Floats:
-        """The difference of the two, scaled to the level of the first exposure's noise.
+        """The difference of the two, scaled to the variance of the first exposure's noise.
 
-        Outliers such as hot pixels are clipped, and slow changes of the light are subtracted.
+        Outliers such as hot pixels are clipped, and slow changes of the light are subtracted. The
+        result is NaN wherever the difference is.
         """
         difference = self.difference(first, second)
         for _ in range(_OUTLIER_ROUNDS):
@@ -163,7 +170,10 @@ def _second_exposure(seen: BlockOrSample) -> Floats:
 
 
 def _why_unusable(sample: Sample, differences: Floats) -> str | None:
-    """The warning for (C, N, h, w) differences that hold nothing, or more than noise; else None."""
+    """The warning for (C, N, h, w) differences that hold nothing, or more than noise; else None.
+
+    They hold nothing if they are mere rounding beside the sample's spread, its range of values.
+    """
     largest = np.fmax.reduce(np.abs(differences), axis=None)
     if sample.spread and largest < _PRECISION * sample.spread:
         return _IDENTICAL
@@ -175,7 +185,8 @@ def _why_unusable(sample: Sample, differences: Floats) -> str | None:
 def _saturation(windows: Floats) -> float:
     """The value from which pixels count as saturated, or infinity if none pile up at the maximum.
 
-    It lies just below that maximum, so that it still holds after rounding in another offset.
+    It lies just below that maximum, so that saturated pixels still reach it after the rounding that
+    a change of offset brings.
     """
     low, high = Sample(windows).extremes
     is_clipped = high > low and Clipping.of(windows).high == high
@@ -197,9 +208,10 @@ def _fit_line(x: Floats, y: Floats) -> tuple[float, float]:
 def _variance_share(first_cells: Floats, difference_cells: Floats) -> float:
     """var(n1) / var(n1 - n2), from (count, 64) cells of the first exposure and of the difference.
 
-    n1 is all that the two have in common, so their covariance is var(n1). Both moments are taken
-    over the cells' high DCT frequencies, where the scene disturbs them least.
+    Those are s + n1 and n1 - n2, so their covariance is var(n1). It and the difference's variance
+    are taken over the cells' high DCT frequencies, where the scene disturbs them least.
     """
+    # (64, frequencies): the Kronecker product is the 2-D DCT of a flattened cell.
     to_high_frequencies = np.kron(dct_basis(CELL), dct_basis(CELL))[HIGH].T
     fine_first = first_cells @ to_high_frequencies
     fine_difference = difference_cells @ to_high_frequencies
@@ -211,7 +223,10 @@ def _variance_share(first_cells: Floats, difference_cells: Floats) -> float:
 
 
 def _local_nanmean(values: Floats, reach: int) -> Floats:
-    """`local_mean` over the values that are not NaN. It is 0 where there are none nearby."""
+    """The local mean along Y and X of the values that are not NaN; 0 where none is nearby.
+
+    Its kernel is a box of radius `reach`, applied twice.
+    """
     is_known = ~np.isnan(values)
     known_share = local_mean(is_known.astype(np.float32), reach)
     mean_with_zeros = local_mean(np.where(is_known, values, 0), reach)

@@ -3,6 +3,9 @@
 There are two kinds. A *gap* is a masked or missing pixel that denoising only passes over, and whose
 result is not used, so a rough guess will do. A *hole* is a pixel that restoration solves for, and
 the guess is where the solver starts. Neither guess depends on what the file stores there.
+
+A stage's `forward` prepares a *block*, a tile of the image, for the solver. Its `channels` are
+(C, ..., Y, X), and both kinds of unknown pixel are NaN in all of them.
 """
 
 from dataclasses import replace
@@ -57,7 +60,7 @@ def fill_gaps(planes: Floats) -> Floats:
 
     nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
     sources = tuple(nearest[:, gaps])  # for each gap, the index of the nearest known pixel
-    # The gaps hold 0, so a box mean over the share of known pixels is the mean of those alone.
+    # The gaps hold 0, so a box's mean divided by its share of known pixels is the mean of those.
     known_share = ndimage.uniform_filter((~gaps).astype(planes.dtype), _NEIGHBOURHOOD)[sources]
     for plane in filled:
         plane[gaps] = ndimage.uniform_filter(plane, _NEIGHBOURHOOD)[sources] / known_share
@@ -77,7 +80,7 @@ def fill_smoothly(plane: Floats, known: NDArray[np.bool_]) -> Floats:
     if known.all() or not known.any():
         return filled
 
-    # A pixel of the half is the mean of the known pixels that it covers, and unknown if none is.
+    # At half size, a pixel is the mean of the known pixels that it covers, or unknown without any.
     known_counts = _pair_sums(known.astype(plane.dtype))
     half = fill_smoothly(_pair_sums(filled) / np.maximum(known_counts, 1), known_counts > 0)
     indices_in_half = [np.arange(length) // 2 for length in plane.shape]
@@ -92,7 +95,7 @@ def fill_smoothly(plane: Floats, known: NDArray[np.bool_]) -> Floats:
 
 
 def _pair_sums(values: Floats) -> Floats:
-    """The sums over blocks of 2 along every axis. An odd length ends in a block of 1."""
+    """The sums of neighbouring pairs along every axis. At an odd length, the last is single."""
     for axis, length in enumerate(values.shape):
         pair_starts = np.arange(0, length, 2)
         values = np.add.reduceat(values, pair_starts, axis)

@@ -1,7 +1,12 @@
 """Three stages that only touch up a result, and leave the solver's input as it is.
 
 `BandLimit` blurs it slightly, `PutBack` gives it back a share of its grain, and `KeepBrightness`
-gives each page of a volume back its own local brightness.
+gives each page (2-D slice) of a volume back its own local brightness.
+
+A stage's `inverse` is the step that runs after the solver. It gets the denoised `result` and the
+noisy `block`, a tile of the image, whose `channels` have the same shape, (C, ..., Y, X). Three
+channels are always R, G and B, since those of any other image are not solved as one block.
+`block.pages()` indexes the pages whose result is wanted. The blurs act along Y and X only.
 """
 
 import numpy as np
@@ -30,7 +35,7 @@ class BandLimit(Stage):
     """A last Gaussian blur of each page of the result. tuning/band_limit.py chooses its width."""
 
     widths: tuple[float, ...]
-    """The blur's standard deviation in pixels, for the one plane or for luma and the two chroma."""
+    """The blur's standard deviation in pixels: one for grey, or three for luma and two chroma."""
 
     @property
     def footprint(self) -> Footprint:
@@ -56,8 +61,8 @@ class BandLimit(Stage):
 class PutBack(Stage):
     """Puts back a share of what was removed, as --grain does: u becomes u + share (f - u).
 
-    f is the noisy block and u its result. Of RGB only the luma of f - u goes back, so that the
-    grain has no colour.
+    f is the noisy block and u its result. For RGB, each channel gets the mean of f - u over the
+    three channels, so that the grain has no colour.
     """
 
     share: float
@@ -67,7 +72,7 @@ class PutBack(Stage):
         removed = block.channels - result
         is_rgb = len(removed) == 3
         if is_rgb:
-            removed = removed.mean(axis=0)  # luma is what the three colours have in common
+            removed = removed.mean(axis=0)  # (..., Y, X), broadcast to each channel below
         removed *= self.share
         result += removed
         return result
@@ -91,7 +96,8 @@ class KeepBrightness(Stage):
     """
 
     sigma: float
-    """The noise level at the lowest frequency, which is the part that a local mean passes."""
+    """The noise's standard deviation at the lowest frequency, which is what a local mean passes.
+    For white noise it is the usual sigma."""
     footprint = Footprint(halo=(0, 2 * _BRIGHTNESS_REACH, 2 * _BRIGHTNESS_REACH))
 
     def inverse(self, result: Floats, block: Block) -> Floats:
@@ -103,8 +109,8 @@ class KeepBrightness(Stage):
     def restored(self, denoised: Floats, noisy: Floats) -> Floats:
         """(..., Y, X) `denoised` plus the local mean m of noisy - denoised, where m is significant.
 
-        With t the threshold of three standard errors, it adds m max(1 - (t / m)^4, 0). That is 0 up
-        to the threshold, has no jump there, and soon comes close to all of m.
+        With t three standard errors of m, it adds m max(1 - (t / m)^4, 0). That is 0 up to |m| = t,
+        has no jump there, and soon comes close to all of m. `sigma` must be above 0.
         """
         mean_residual = local_mean(noisy - denoised, _BRIGHTNESS_REACH)
         threshold = _BRIGHTNESS_THRESHOLD * self.sigma / _NOISE_REDUCTION

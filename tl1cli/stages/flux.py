@@ -1,12 +1,16 @@
 """--keep-flux: the sum of the light within an aperture stays as it was in the input.
 
-residual.py has already given back the sources that it could detect. This stage gives back all the
-low frequencies of what is still missing. For the noisy image f, the result u and a Gaussian blur G,
+A denoiser takes some light from faint sources, such as stars. residual.py has already given back
+those that it could detect. This stage gives back all the low frequencies of the *residual* f - u,
+where f is the noisy image and u the result. With G a Gaussian blur within the page,
 
     u  becomes  u + (2G - G^2)(f - u).
 
 A sum over an aperture is then nearly linear in the input, even for a source too faint to detect.
 The price is that the noise's low frequencies return too, as a faint mottle.
+
+A stage's `inverse` runs after the solver. It gets the denoised `result` and the noisy `block`, a
+tile of the image, whose `channels` have the same shape, (C, ..., Y, X).
 """
 
 import numpy as np
@@ -38,14 +42,14 @@ class KeepFlux(Stage):
         """`result` with the residual's low frequencies added in place.
 
         That can overshoot, to a negative count for example. So no pixel is left darker than the
-        darkest noisy pixel near it.
+        darkest noisy pixel in the 15x15 square around it.
         """
-        if any(block.log.impulses):
+        if any(block.log.impulses):  # the numbers of pixels that --despeckle has filled
             block.log.warnings.append(_DESPECKLE_WARNING)
         for page in block.pages():
             for denoised, noisy in zip(result[:, *page], block.channels[:, *page], strict=True):
                 residual = Residual(noisy, denoised)
-                residual.give_back(_low_frequencies(residual.values))
+                residual.give_back(_low_frequencies(residual.values))  # adds to `denoised`
                 _raise_to_floor(denoised, floor=darkest_nearby(noisy))
         return result
 
@@ -67,7 +71,9 @@ def _raise_to_floor(page: Floats, floor: Floats) -> None:
 
         page += s - p min(G(s / G(p)), 1).
 
-    The sum is kept unless the pixels around have too little to give, where the minimum acts.
+    A pixel that is short asks those around it for the share s / G(p) of their surplus, and each of
+    them gives the blur of those requests. G is symmetric, so what is given adds up to the sum of s.
+    Only where the surplus is too small, so that the minimum acts, is light added.
     """
     if not (page < floor).any():
         return
@@ -75,7 +81,6 @@ def _raise_to_floor(page: Floats, floor: Floats) -> None:
     surplus = np.maximum(above_floor, 0)
     shortfall = surplus - above_floor
     nearby_surplus = gaussian(surplus, _BLUR_WIDTH)
-    # The share of the surplus around it that each pixel asks for.
     asked_share = np.divide(
         shortfall, nearby_surplus, out=np.zeros_like(above_floor), where=nearby_surplus > 0
     )

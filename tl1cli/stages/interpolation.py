@@ -5,7 +5,12 @@ on a subsampled grid, where its noise is fine again, and the change is interpola
 
 Interpolated pixels are smoother between the original ones than at them, so the size of the second
 differences rises and falls with the period of the enlargement (Gallagher 2005). That gives the
-factor, and tells an enlargement from a blur, whose texture is no noise.
+factor. A picture that is merely blurred has no such period, and is left alone.
+
+A *block* is a tile of the image: (C, ..., Y, X) `channels`, with NaN at hidden pixels. Its *core*
+is the part whose result is wanted, and its `guide` is a map of sigma or a second exposure, if the
+user gave one. A stage's `forward` runs before the solver. Its `inverse` runs after it, and gets
+the block that `forward` got.
 """
 
 from collections.abc import Sequence
@@ -21,17 +26,19 @@ from tl1cli.pixels.block import Block
 from tl1cli.pixels.footprint import Footprint
 from tl1cli.stages import Stage
 
-_JPEG_PERIOD = 8  # pixels; the side of its blocks
+_JPEG_PERIOD = 8  # pixels; the side of the squares that it codes
 
 # The enlargements that are undone. Up to a factor of 3 the estimator finds the noise by itself, and
-# subsampling makes clean sprites look noisy. A factor near 8 cannot be told from JPEG's blocks.
+# subsampling makes clean sprites look noisy. A factor near 8 cannot be told from JPEG's grid.
 _MIN_FACTOR = 3.2
 _MAX_FACTOR = 7.2
-_MIN_FACTOR_LEFT = 1.45  # after subsampling; by judgement, with less the fine detail would alias
+# Subsampling by `step` leaves an enlargement of factor / step, which must be at least this. Set by
+# judgement: with less, the fine detail would alias.
+_MIN_FACTOR_LEFT = 1.45
 
 # A quick test for smoothness, which spares most images the search for a period. The limit is on
-# the fourth differences of adjacent pixels, over those of every fourth pixel. Noise that was
-# enlarged three to seven times has 0.04 to 0.19, and a camera's own smoothing leaves more.
+# the mean |fourth difference| of adjacent pixels, divided by that of every fourth pixel. Noise that
+# was enlarged three to seven times has 0.04 to 0.19, and a camera's own smoothing leaves more.
 _MAX_FINE_TO_COARSE = 0.2
 _COARSE_LAG = 4  # pixels
 _QUICK_LINES = 48
@@ -42,7 +49,8 @@ _MIN_FFT_LENGTH = 2048  # zero padding, to resolve a fractional period
 _MIN_PROMINENCE = 4  # a peak's height over the median of the spectrum around it
 _PEAK_SURROUNDINGS = 0.05  # cycles per pixel, to either side
 
-# Of tiles, in pixels of the subsampled grid.
+# A tile reads a halo around its core, and starts at a multiple of the alignment. Both are in pixels
+# of the subsampled grid.
 _HALO = 24
 _ALIGNMENT = 8
 
@@ -84,6 +92,7 @@ class UndoSmoothEnlargement(Stage):
         """The block's channels, plus the enlarged change that the solve made to their subsample.
 
         Enlarging the change, and not the result, keeps any detail that lies between the samples.
+        Hidden pixels count as 0, so that their NaN does not spread to their neighbours.
         """
         change = np.nan_to_num(result - self.reduced(block.channels, block))
         return np.nan_to_num(block.channels) + self.enlarged(change, block)
@@ -156,8 +165,8 @@ def _mean_fourth_difference(lines: Floats) -> float:
 def _enlargement_factor(lines: Floats) -> float | None:
     """The factor by which (blocks, lines, pixels) were enlarged along their last axis.
 
-    It is the period, in pixels, at which the size of the second differences varies most strongly.
-    The result is None if that period does not stand out, is due to JPEG, or is out of range.
+    It is the period, of up to 8 pixels, at which |second difference| varies most strongly. The
+    result is None if that period does not stand out, may be due to JPEG, or is out of range.
     """
     spectrum, fft_length = _second_difference_spectrum(lines)
 
@@ -167,7 +176,8 @@ def _enlargement_factor(lines: Floats) -> float | None:
     if not _is_prominent(spectrum, strongest_bin, fft_length):
         return None
 
-    # JPEG's blocks have a harmonic at a period of 4, which would pass for an enlargement.
+    # JPEG's 8x8 squares have a harmonic at a period of 4, which would pass for an enlargement. So
+    # the peak is rejected if the period of 8 has a clear one too, of more than half its height.
     is_jpeg_comparable = spectrum[jpeg_bin] > spectrum[strongest_bin] / 2
     if is_jpeg_comparable and _is_prominent(spectrum, jpeg_bin, fft_length):
         return None
@@ -179,8 +189,9 @@ def _enlargement_factor(lines: Floats) -> float | None:
 def _second_difference_spectrum(lines: Floats) -> tuple[Floats, int]:
     """The amplitude spectrum of |second difference| along the lines, and the length of its FFT.
 
-    Each block's lines are averaged into one profile. The blocks may differ in phase, so it is the
-    amplitudes of their profiles' spectra that are averaged.
+    `lines` is (blocks, lines, pixels). Each block's lines are averaged into one profile, which is
+    centred, tapered and zero-padded. Blocks start at different phases of the period, so it is the
+    amplitudes of their spectra that are averaged, and not the profiles.
     """
     magnitudes = np.nan_to_num(np.abs(np.diff(lines, 2)))
     profiles = magnitudes.mean(axis=1, dtype=np.float64)  # (blocks, pixels - 2)

@@ -5,6 +5,10 @@
 The lattice is the image's periodic part, as core/lattices.py extracts it. Left in, it would be
 measured as strong noise, and removed. Giving it back from the residual (residual.py) would not be
 enough: at that strength the denoiser also removes the lattice's defects, such as a missing atom.
+
+A stage's `forward` runs before the denoiser, on a *block*: a tile of the image, with (C, ..., Y, X)
+`channels`. Its `inverse` runs after the denoiser, and gets the same block. A `Sample` is a few
+windows that stand for the whole image.
 """
 
 from dataclasses import replace
@@ -19,8 +23,8 @@ from tl1cli.pixels.footprint import Footprint
 from tl1cli.pixels.sample import Sample
 from tl1cli.stages import Stage
 
-# The noise level that is measured without the lattice, over that measured with it. Set by
-# judgement: lines of type are periodic too, but taking them out leaves more than this.
+# The noise's sigma as measured without the lattice, divided by that measured with it. Set by
+# judgement: lines of type are periodic too, but taking them out leaves a higher ratio.
 _MAX_NOISE_RATIO = 0.7
 # The share of the image that must show pure noise once the lattice is out. Set by judgement,
 # between the 0.25 or so that noise gets and the 0.05 or less of what is left of a clean dither.
@@ -28,9 +32,9 @@ _MIN_NOISE_SUPPORT = 0.15
 
 
 def is_full_of_lattice(sample: Sample, min_height: float) -> bool:
-    """Whether more than half of the sample's 64x64 windows have a spectral peak above this height.
+    """Whether most of the 64x64 squares picked from a sample have a spectral peak above this.
 
-    `lattices.peak_heights` defines the height.
+    A peak's height is its power divided by that of nearby frequencies. Noise reaches about 10.
     """
     has_peak = sample.spectral_peaks > min_height
     return bool(2 * has_peak.sum() > len(has_peak))
@@ -39,21 +43,23 @@ def is_full_of_lattice(sample: Sample, min_height: float) -> bool:
 class SetLatticeAside(Stage):
     """The stage that hides a page's periodic part from the noise estimate and the denoiser."""
 
-    # Every tile must cut its windows on the same grid, and see all of those that cover its core.
+    # The lattice is extracted in squares of SIDE pixels, HOP apart. Every tile must cut them on the
+    # same grid, and read all of those that overlap the part that it writes.
     footprint = Footprint(halo=(0, SIDE, SIDE), alignment=(1, HOP, HOP))
 
     @classmethod
     def fit(cls, sample: Sample) -> "SetLatticeAside | None":
         """The stage, if a lattice fills most of the sample and misleads the estimate of its noise.
 
-        The noise is measured with the lattice and without it. Either the lattice was taken for
-        noise, or real noise shows once it is out. Otherwise the answer is None.
+        The noise is measured with the lattice and without it. The estimate was misled if sigma is
+        much lower without the lattice, or if pure noise then shows. Otherwise the answer is None.
         """
         pages = sample.pages
         if not is_full_of_lattice(pages, lattices.FULL_LATTICE_PEAK_HEIGHT):
             return None
         noise_with = measure_noise(pages, "auto")
-        # Not so if the image is too small, or has too few grey levels.
+        # `why_none` is the reason for a sigma of 0. Finding no noise is a valid measurement, but
+        # an image that is too small, or has too few grey levels, cannot be measured.
         is_measurable = noise_with.why_none in (None, NO_NOISE)
         if not is_measurable:
             return None

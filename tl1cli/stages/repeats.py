@@ -5,6 +5,11 @@ drops the repeats before the noise is measured and removed, and repeats the resu
 
 A *line* is a row (axis -2) or a column (axis -1), and a *run* is a sequence of equal lines. An
 enlargement by 3 gives runs of length 3, and one by 2.5 gives a mixture of lengths 2 and 3.
+
+A *block* is a tile of the image: (C, ..., Y, X) `channels`, with NaN at hidden pixels. Its *core*
+is the part whose result is wanted, and its `guide` is a map of sigma or a second exposure, if the
+user gave one. A stage's `forward` runs before the solver. Its `inverse` runs after it, and gets
+the block that `forward` got.
 """
 
 from collections.abc import Sequence
@@ -29,13 +34,13 @@ _MAX_RUN = 4  # lines; longer runs are more likely drawn than enlarged
 _MAX_RUN_IN_PHOTOGRAPHS = 7
 _MAX_NEW_SHARE = 0.9  # of the lines; if more differ from the one before, nothing was enlarged
 _MIN_REGULAR_SHARE = 0.95  # of the runs; the rest may be blank margins
-_MIN_REPEATED_SHARE = 0.15  # runs of two lines or more, over the regular ones
+_MIN_REPEATED_SHARE = 0.15  # runs of two lines or more, as a share of the regular runs
 _MIN_REPEATED_RUNS = 16
 _MIN_PHOTOGRAPH_TONES = 48  # a sprite has fewer grey levels
 
 _CUT_RUNS = 2  # the first and the last, which a block's edges can shorten
 _QUICK_PIXELS = 12  # of each line, that a first, quick comparison reads
-_HALO = 24  # lines that remain once the repeats are dropped
+_HALO = 24  # the lines that a tile reads around its core, counted once the repeats are dropped
 
 _Histogram = NDArray[np.intp]
 """Entry k is the number of runs of length k."""
@@ -78,7 +83,9 @@ class DropRepeatedLines(Stage):
         """The block with one line for each run, and with its core renumbered to match."""
         core = list(block.core)
         for axis, starts_run in self._run_starts_by_axis(block):
-            runs_before = np.append(0, np.cumsum(starts_run)).tolist()  # by the index of a line
+            # Entry i counts the runs that start before line i. The new core thus has the runs that
+            # start within the old one.
+            runs_before = np.append(0, np.cumsum(starts_run)).tolist()
             core[axis] = slice(runs_before[core[axis].start], runs_before[core[axis].stop])
         channels = self.reduced(block.channels, block)
         guide = None if block.guide is None else self.reduced(block.guide, block)
@@ -94,7 +101,8 @@ class DropRepeatedLines(Stage):
     def reduced(self, channels: Floats, block: Block) -> Floats:
         """An array in the shape of the block's channels, cut to one line for each of their runs.
 
-        That line is the run's maximum, so a pixel is hidden (NaN) only if it is in all its lines.
+        That line is the maximum over the run, ignoring NaN. So a pixel of it is hidden only if it
+        is hidden in every line of the run.
         """
         for axis, starts_run in self._run_starts_by_axis(block):
             channels = np.fmax.reduceat(channels, np.flatnonzero(starts_run), axis)
@@ -127,7 +135,7 @@ def _run_starts(channels: Floats, axis: int, stride: int = 1) -> Mask:
 def _run_histogram(channels: Floats, axis: int) -> _Histogram | None:
     """The number of runs of each length along `axis`, or None if hardly any line repeats."""
     line_length = channels.shape[_COLUMNS if axis == _ROWS else _ROWS]
-    # A few pixels of each line are enough to rule out most images.
+    # A few pixels of each line are enough to rule out most images. The second pass reads them all.
     for stride in (stride_for(line_length, _QUICK_PIXELS), 1):
         starts_run = _run_starts(channels, axis, stride)
         if starts_run.mean() > _MAX_NEW_SHARE:
@@ -149,9 +157,9 @@ def _enlarged_axes(histograms: dict[int, list[_Histogram | None]], max_run: int)
 def _looks_enlarged(runs: _Histogram, max_run: int) -> bool:
     """Whether these run lengths are those of an enlargement by a factor of up to `max_run`.
 
-    Such a factor gives runs of at most two lengths, k and k + 1. So nearly all runs must be
-    *regular*, which is to have the commonest such pair of lengths. And enough of the runs must be
-    longer than one line.
+    `runs[k]` counts the runs of length k. Such a factor gives at most two lengths, k and k + 1.
+    The runs that have the commonest such pair of lengths are *regular*. Nearly all runs must be
+    regular, or all but the two that a block's edges cut. And enough must be longer than one line.
     """
     total = runs.sum()
     regular = max(runs[k] + runs[k + 1] for k in range(1, max_run))
@@ -162,8 +170,11 @@ def _looks_enlarged(runs: _Histogram, max_run: int) -> bool:
 
 
 def _is_photograph(sample: Sample) -> bool:
-    """Whether luma has many tones, unlike a sprite, and similar neighbours, unlike a heat map."""
-    luma = sample.planes[0]
+    """Whether the brightness has many tones, unlike a sprite's, and is smooth, unlike a heat map's.
+
+    A tone is a distinct value. Smooth means that neighbours in a row correlate by more than 1/2.
+    """
+    luma = sample.planes[0]  # (windows, h, w)
     steps_between_tones = np.count_nonzero(np.diff(np.sort(luma, axis=None)) > 0)
     if steps_between_tones <= _MIN_PHOTOGRAPH_TONES:
         return False

@@ -4,6 +4,11 @@ The *residual* is the noisy image less its denoised result, and it should be pur
 denoiser takes a part of each faint spot, and can take a faint lattice whole. Both then stand out in
 the residual: a blob in space (core/blobs.py), and a lattice in frequency (core/lattices.py). What
 is found there moves from the residual to the result.
+
+A *blob* is a spot or a small disc, and a *lattice* is a periodic pattern. A *plane* is grey, luma
+or one of two chroma. A noise *level* is a standard deviation, and a pixel's weight is the typical
+level divided by its own. A stage's `inverse` runs after the solver. It gets the denoised `result`
+and the noisy `block`, a tile of the image, whose `channels` are (planes, ..., Y, X) too.
 """
 
 from collections.abc import Sequence
@@ -27,9 +32,9 @@ class Sensitivity(NamedTuple):
     """The two thresholds of a `BlobTest`, in standard deviations of the blurred noise."""
 
     threshold: float
-    """For the evidence of the residual and the result together."""
+    """For the blurred residual, plus a multiple of how far the blob stands out in the result."""
     min_score: float
-    """For the evidence of the residual alone."""
+    """For the blurred residual alone."""
 
 
 DEFAULT_SENSITIVITY = Sensitivity(threshold=5.0, min_score=2.3)
@@ -47,8 +52,8 @@ _JOINED_DISC_WIDTH = 2.0  # for pages that are solved together, whose tiles have
 # micrographs would otherwise pass for blobs.
 _CORRELATED_SPOT_MARGIN = 1.15
 _CORRELATED_DISC_MARGIN = 1.5
-# In pixels and pages; it covers the ring of the wider test. Only a volume needs it, since the
-# methods for pages and series ask for a wide enough halo themselves.
+# What a tile reads around itself, in pixels and pages. It covers the ring of pixels with which a
+# disc is compared. Only a volume needs it: the methods for pages and series ask for enough already.
 _VOLUME_HALO = 8
 
 
@@ -94,7 +99,8 @@ class GiveBack(Stage):
         def blob_test(plane: int, full_size_width: float, correlated_margin: float) -> BlobTest:
             """One plane's test for one size of blob, with the level of its blurred noise."""
             width = full_size_width / pixel_size
-            # A strength above 1 counts as that much more noise, or this stage would undo it.
+            # A strength above 1 raises the thresholds in proportion. Otherwise this stage would
+            # give back what the user asked to have smoothed away.
             level = max(strengths[plane], 1) * noise.level_after_blur(plane, width)
             if noise.is_correlated:
                 level *= correlated_margin
@@ -119,7 +125,7 @@ class GiveBack(Stage):
 
     @property
     def footprint(self) -> Footprint:
-        """A halo for the blobs of a volume, and the windows' halo and grid for any lattice."""
+        """What a tile needs: a halo for a volume's blobs, and a halo and a grid for any lattice."""
         for_blobs = Footprint(halo=(_VOLUME_HALO,) * 3) if self.is_volume else Footprint()
         if self.lattice_levels:
             return Footprint.joint([for_blobs, SetLatticeAside.footprint])

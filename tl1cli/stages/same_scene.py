@@ -4,8 +4,9 @@ If they do not, their difference holds some of the picture, and is no measure of
 (difference.py). Three signs of that are sought: a shift that aligns the two better, edges in the
 difference, and exposures that have nothing in common.
 
-*Cells* are squares of 8x8 pixels, each flattened to 64 values. LOW and HIGH are the coarse and the
-fine half of a cell's DCT frequencies.
+*Cells* are squares of 8x8 pixels, each flattened to 64 values. LOW and HIGH mark the coarser and
+the finer of a cell's DCT frequencies, about half each, without its mean. The DCT is orthonormal, so
+white noise has the same mean power in both. *Windows* are boxes sampled from the image.
 """
 
 import numpy as np
@@ -20,7 +21,7 @@ MIN_CORRELATION = 0.5
 """Of the two exposures' cell means. With less, they show no common picture. Set by judgement."""
 
 # These limits were put between what pairs of a still scene reach, and what moved ones do.
-_MAX_SHIFT_GAIN = 0.1  # the share of the difference's energy that a shift removes
+_MAX_SHIFT_SHARE = 0.1  # the share of the difference's energy that a shift removes
 _MAX_EDGE_RATIO = 1.8  # the difference's LOW / HIGH power in busy cells, over that in flat ones
 _MAX_LOW_TO_HIGH = 4  # the difference's LOW / HIGH power; white noise has 1
 
@@ -43,10 +44,10 @@ def shows_scene(first: Floats, difference: Floats) -> bool:
     first_cells, second_cells = whole_cells(first, second)
     if len(first_cells) < _MIN_CELLS:
         return False
-    if _gain_by_shifting(first, second) > _MAX_SHIFT_GAIN:
+    if _share_removed_by_shift(first, second) > _MAX_SHIFT_SHARE:
         return True
 
-    # The power of the difference in each cell, at low and at high frequencies.
+    # Each cell's mean power per frequency: in the difference, and in the sum, which is the scene.
     coarse, fine = band_means(power_spectra(first_cells - second_cells), LOW, HIGH)
     [scene_detail] = band_means(power_spectra(first_cells + second_cells), LOW)
     if _is_coarser_in_busy_cells(coarse, fine, scene_detail):
@@ -84,27 +85,29 @@ def _is_coarser_in_busy_cells(coarse: Floats, fine: Floats, scene_detail: Floats
     of the cells with the most detail is compared with the quarter that has the least.
     """
     flat, _, _, busy = np.array_split(np.argsort(scene_detail), 4)
-    # The two ratios are cross-multiplied, since a power may be 0.
-    ratio_in_busy = coarse[busy].sum() * fine[flat].sum()
-    ratio_in_flat = coarse[flat].sum() * fine[busy].sum()
-    return bool(ratio_in_busy > _MAX_EDGE_RATIO * ratio_in_flat)
+    # Both ratios coarse / fine are multiplied by the two denominators, since either may be 0.
+    scaled_ratio_in_busy = coarse[busy].sum() * fine[flat].sum()
+    scaled_ratio_in_flat = coarse[flat].sum() * fine[busy].sum()
+    return bool(scaled_ratio_in_busy > _MAX_EDGE_RATIO * scaled_ratio_in_flat)
 
 
-def _gain_by_shifting(first: Floats, second: Floats) -> float:
+def _share_removed_by_shift(first: Floats, second: Floats) -> float:
     """The share of the squared difference of (N, h, w) windows that the best common shift removes.
 
     With the second shifted by d, the squared difference is E(d) = |first|^2 + |second|^2 - 2 c(d),
     where c is their circular cross-correlation. So the share is 2 (max c - c(0)) / E(0). The
-    Fourier shift theorem gives c at any fraction of a pixel.
+    inverse DFT of the cross-power spectrum gives c at any fraction of a pixel. Each window's mean
+    is taken off first, and the two exposures must still differ after that.
     """
     is_known = ~np.isnan(first + second)
     first_spectra = _centred_spectra(first, is_known)
     second_spectra = _centred_spectra(second, is_known)
     cross_power = (first_spectra * second_spectra.conj()).sum(axis=0)
 
-    # All three carry the same factor h w from the transform, which cancels.
+    # max c, c(0) and E(0) all carry the same factor h w from the transform, which cancels.
     height, width = cross_power.shape
-    best_correlation = (_inverse_dft(height) @ cross_power @ _inverse_dft(width).T).real.max()
+    correlation_by_shift = (_inverse_dft(height) @ cross_power @ _inverse_dft(width).T).real
+    best_correlation = correlation_by_shift.max()
     unshifted_correlation = cross_power.real.sum()
     unshifted_energy = np.sum(np.abs(first_spectra - second_spectra) ** 2)
     return float(2 * (best_correlation - unshifted_correlation) / unshifted_energy)

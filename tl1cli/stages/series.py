@@ -4,8 +4,14 @@ A stage's `forward` prepares a block for the denoiser, and its `inverse` takes t
 stages for a single page must read a halo of pixels around a tile, to take local means. A series has
 many samples of each place, so these need none.
 
-A block's channels are (C, N, Y, X) or (C, N, Z, Y, X), for N pages. C is 1, or 2 for complex data.
-A value plus the block's `offset` is its distance from zero.
+A block is a tile of the series. Its channels are (C, N, Y, X) or (C, N, Z, Y, X), for N pages, and
+C is 1, or 2 for complex data. A *voxel* is one place (Z, Y, X), and a *sample* is its value on one
+page; a hidden sample is NaN. A value plus the block's `offset` is its distance from true zero.
+`block.pages()` indexes one 2-D slice at a time.
+
+*Stabilised* values have been through a transform, `vst`, after which the noise has one standard
+deviation at every brightness. For photon noise that is Anscombe's. For the Rician noise of MRI it
+changes nothing, but its inverse removes the *floor*: the bias by which noise raises a magnitude.
 """
 
 from typing import NamedTuple
@@ -28,7 +34,7 @@ _BIAS_TABLE_SIZE = 1024  # entries, so many that a look-up need not interpolate
 
 
 class WeighSeries(WeighByPlace):
-    """Weights each sample by 1 over the relative noise level of its page and its place."""
+    """Weights each sample by the typical noise sigma, divided by that of its page and voxel."""
 
     footprint = Footprint()
 
@@ -37,6 +43,7 @@ class ZeroWhereConstant(Stage):
     """Sets a noise map to 0 on constant pages and at constant voxels, which have no noise."""
 
     def inverse(self, result: Floats, block: Block) -> Floats:
+        """`result`, a map of the noise's sigma, with 0 wherever the block has no noise."""
         # Imported here, since most images are no series and start sooner without it.
         from tl1cli.core.lowrank.pages import NoisyPages, as_box
 
@@ -52,8 +59,9 @@ class StabiliseSeries(Stabilise):
     def inverse(self, result: Floats, block: Block) -> Floats:
         """Turns the denoised, stabilised `result` into the block's own units, in place.
 
-        Hidden samples, constant ones and outliers come back from the denoiser unchanged. They get
-        the block's exact values, except that an outlier loses the Rician floor like its neighbours.
+        The denoiser returns hidden samples, constant pages and voxels, and gross outliers as it got
+        them. These get the block's exact values back. The exception is an outlier under Rician
+        noise, which has its floor removed like the samples around it.
         """
         vst = self.noise.vst
         # Unlike a test by !=, this is False at NaN.
@@ -81,7 +89,7 @@ def _in_changed_page_and_voxel(is_changed: Mask) -> Mask:
 def _remove_floor(result: Floats, block: Block, vst: RicianTransform, sigma: float) -> None:
     """Turns denoised MRI magnitudes into signals, in place, by subtracting their Rician bias.
 
-    The bias depends on the noise level at each sample, which is `sigma` over the block's weight.
+    The bias depends on the noise's standard deviation at each sample, which is `sigma` / weight.
     """
     for page in block.pages():
         local_sigma = sigma if block.weights is None else sigma / block.weights[page]
@@ -96,15 +104,15 @@ def _restore_intensities(
 
     An intensity is the transform's algebraic inverse, plus the bias by which that is too dark. The
     bias is measured on denoised samples from all pages at once. Measured on each page alone, as for
-    a single image, it would bring that page's noise back.
+    a single image, it would bring that page's noise back. Photon counts have one channel.
     """
     picks = np.flatnonzero(is_denoised)
     picks = picks[spread_out(len(picks), _MAX_BIAS_SAMPLES)]
     bias = _measure_bias(vst, result.take(picks), block.channels.take(picks), block.offset)
-    darkest = np.fmin.reduce(block.channels, axis=None)  # a floor, so that no count falls below 0
+    darkest = np.fmin.reduce(block.channels, axis=None)  # a bound, so that no count falls below 0
     for page in block.pages():
         stable = np.nan_to_num(result[:, *page])
-        biased, _ = vst.plain_inverse(stable, block.offset)
+        biased, _slope = vst.plain_inverse(stable, block.offset)
         result[:, *page] = np.maximum(biased + bias.at(stable), darkest)
 
 
@@ -135,12 +143,13 @@ def _measure_bias(
 
         remainder = y - g(d) - g'(d) (f(y) - d).
 
-    The linear term has zero mean, so taking it off removes most of the noise and keeps the gap. The
-    remainders are averaged in bins of d, and interpolated between those. Since the bias is thus
-    measured and not derived, means hold even where the noise's law is only roughly right.
+    As d estimates the mean of f(y), the linear term has zero mean. So taking it off removes most of
+    the noise and keeps the gap. The remainders are averaged in bins of d, and interpolated between
+    those. Since the bias is measured and not derived, means hold even where the noise's law is only
+    roughly right.
     """
-    biased, slope = vst.plain_inverse(denoised, offset)
-    stable_noisy = vst.forward(noisy[None], offset)[0]
+    biased, slope = vst.plain_inverse(denoised, offset)  # g(d) and g'(d)
+    stable_noisy = vst.forward(noisy[None], offset)[0]  # f(y); `forward` needs a channel axis
     linear_term = (stable_noisy - denoised) * slope
     remainders = noisy - biased - linear_term
 

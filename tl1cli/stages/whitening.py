@@ -6,7 +6,12 @@
 - Restoration uses weights for both (`WeighByNoise`). Its operator, such as a blur, mixes
   intensities linearly, which a nonlinear transform would spoil.
 
-A pixel's weight is the typical noise level over its own, so a noisier pixel weighs less.
+The *level* is the noise's standard deviation. A pixel's weight is the image's typical level divided
+by the pixel's own, so a noisier pixel weighs less.
+
+A stage's `forward` prepares a *block* for the solver: a tile of the image, with (C, ..., Y, X)
+`channels`. Its `inverse` gets the solver's `result` and the same block, and undoes that step. Its
+`footprint` has the halo that a tile must read around itself, along (z, y, x).
 
 `LumaChroma` is here too. It turns RGB into the planes that the noise model and the solvers use.
 """
@@ -62,7 +67,7 @@ class Stabilise(Stage):
 
 @frozen
 class WeighByPlace(Stage):
-    """Multiplies each pixel's weight by the typical noise level over that of its place and page."""
+    """Multiplies each pixel's weight by typical level / level at its place and on its page."""
 
     noise: NoiseModel
     # The level is read in squares of side BLOCK, which must lie on the same grid in every tile.
@@ -83,15 +88,16 @@ class WeighByNoise(WeighByPlace):
     def forward(self, block: Block) -> Block:
         """The block with the weights of `WeighByPlace`, times 1 / sqrt(v) up to a cap.
 
-        v is the noise's variance at a pixel's brightness over the typical variance, as a mean over
-        the channels. It is 1 unless the noise depends on brightness.
+        v is the noise's variance at a pixel's brightness divided by sigma^2, and averaged over the
+        channels. It is 1 unless the noise depends on brightness, when the model has a `vst`.
         """
         from scipy import ndimage  # slow to import
 
         block = super().forward(block)
         if not (self.noise.vst and self.noise.sigma):
             return block
-        # From the neighbours: a pixel weighted by its own count would be biased towards dark.
+        # The brightness is a local mean. By a pixel's own count, those that are dark by chance
+        # would weigh more, and the result would be too dark.
         box_in_channel = (1,) + (_BRIGHTNESS_BOX,) * len(block.shape)
         brightness = ndimage.uniform_filter(block.channels, box_in_channel)
         variances = self.noise.vst.variance(brightness, block.units.offset, self.noise.sigma)

@@ -1,13 +1,16 @@
-"""Separates the noise of a series from its signal, by the global and the local form in turn.
+"""Separates the noise of a series from its signal, by global and local low-rank estimates in turn.
 
-The series is (N, Z, Y, X), for N pages, and its noise has unit variance. `valid` is the (Z, Y, X)
-mask of the voxels that have noise, and the series is 0 elsewhere.
+The series is (N, Z, Y, X): N pages, each an image or volume of the same scene. Its noise has unit
+variance, and `correlation` between neighbouring voxels. `valid` is the (Z, Y, X) mask of the voxels
+that have noise, and the series is 0 elsewhere. A window is a small region of the scene on all N
+pages, taken as a matrix of voxels by pages.
 
 Each step takes some signal out of the residual that the steps before it left:
 
-1. the principal components of the whole series that are strong or widespread, filtered as images;
-2. what is of low rank within a wide window, such as a cell or a bundle of fibres;
-3. outliers, which are kept as they are;
+1. the principal components of the whole series that are strong or widespread, each denoised as an
+   image by tl1-patch, the package's patch-based method;
+2. what is of low rank within a wide window, such as a living cell or a bundle of fibres;
+3. samples too large to be noise, which count wholly as signal;
 4. what is of low rank within a narrow window: single voxels that differ from their neighbours;
 5. faint principal components of the whole residual, which no window showed.
 
@@ -45,7 +48,7 @@ def separate_noise(
     main = _main_components(noisy, valid, correlation)
     residual = noisy - filter_components(noisy, main, valid, correlation, effort, native=native)
 
-    # Steps 2 and 3. What is left out of the noise stays in the result.
+    # Steps 2 and 3. A residual of 0 means that the sample keeps its noisy value.
     _subtract_wide_windows(residual, valid, correlation)
     residual[rare.outliers(residual, valid)] = 0
     if effort == "fast":
@@ -63,8 +66,10 @@ def separate_noise(
 def _main_components(noisy: Floats, valid: Mask, correlation: Correlation) -> Floats:
     """The (N, K) vectors of the principal components that are strong, or faint but widespread.
 
-    A faint component that shows only in a few spots is left to the windows that hold those.
+    The K vectors are orthonormal columns. A faint component that shows only in a few spots is left
+    out, for the windows over those spots to find. Only the first few faint ones are tested.
     """
+    # Strongest first, and as multiples of the largest singular value that noise would have.
     singular_values, vectors = principal_components(noisy, valid, correlation)
     is_chosen = singular_values > _MIN_STRONG_VALUE
     is_faint = ~is_chosen & (singular_values > _MIN_FAINT_VALUE)
@@ -74,9 +79,10 @@ def _main_components(noisy: Floats, valid: Mask, correlation: Correlation) -> Fl
 
 
 def _subtract_wide_windows(residual: Floats, valid: Mask, correlation: Correlation) -> None:
-    """Takes out of the residual, in place, the local events that wide windows find in it.
+    """Takes out of the residual, in place, the events: what is of low rank within wide windows.
 
-    The part of their height that the shrinkage left behind is taken out too.
+    Shrinking the singular values underestimates the events, so `rare.restore_height` also takes
+    out the part of the residual that still has their shape.
     """
     windows = Windows.wide(valid.shape)
     events = shrink_windows(residual, windows, _WIDE_WINDOW_FREQUENCIES, correlation)
@@ -90,11 +96,11 @@ def _subtract_narrow_windows(
 ) -> None:
     """Takes out of the residual, in place, the signal that narrow windows find in it.
 
-    Signal is sought at all frequencies. The threshold is raised if the noise has heavy tails, since
-    in a series of few photons much of the noise would otherwise pass it.
+    Signal is sought at all spatial frequencies. If the noise has heavy tails, as with few photons,
+    its assumed standard deviation is raised above 1, or much of it would be taken for signal.
     """
     windows = Windows(valid.shape, _NARROW_WINDOW_VOXELS, overlap=overlap)
     all_frequencies = windows.voxel_count
-    noise_level = heavy_tail_factor(residual, windows)
-    residual -= shrink_windows(residual, windows, all_frequencies, correlation, noise_level)
+    noise_sigma = heavy_tail_factor(residual, windows)
+    residual -= shrink_windows(residual, windows, all_frequencies, correlation, noise_sigma)
     residual *= valid

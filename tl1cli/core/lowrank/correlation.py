@@ -1,8 +1,9 @@
 """The correlation of a series' noise between neighbouring voxels, and its spectrum.
 
-The noise is taken to be stationary and separable: the correlation between two voxels of a page is
-the product of one autocorrelation for each of the axes Z, Y and X. Pages are independent of each
-other. Spectra are those of the orthonormal DCT-II, for noise of unit variance.
+A series is many pages, each an image or volume of the same scene, with independent noise. Within a
+page the noise is taken to be stationary and separable: the correlation between two voxels is the
+product of one autocorrelation for each of the axes Z, Y and X, which are numbered 0, 1 and 2.
+Spectra are those of the orthonormal DCT-II, for noise of unit variance.
 """
 
 import math
@@ -37,7 +38,7 @@ class Correlation:
         return math.prod(1 + 2 * squares for squares in squares_by_axis)
 
     def matrix(self, axis: int, side: int) -> Floats:
-        """The (side, side) Toeplitz matrix of the correlations within a row of voxels."""
+        """The (side, side) Toeplitz matrix of the correlations of `side` voxels along an axis."""
         by_distance = np.concatenate([[1], self.lags[axis], np.zeros(side)])
         positions = np.arange(side)
         distances = np.abs(positions[:, None] - positions)
@@ -46,14 +47,18 @@ class Correlation:
     def power(self, axis: int, side: int) -> Floats:
         """The noise's variance in each DCT coefficient of a row of `side` voxels along an axis.
 
-        That is the diagonal of D C D^T, for the DCT matrix D and the correlation matrix C.
+        That is the diagonal of D C D^T, for the DCT matrix D and the correlation matrix C. The
+        result is (side,), and at least `_MIN_POWER`.
         """
         dct = dct_matrix(side)
         covariance = dct @ self.matrix(axis, side) @ dct.T
         return np.maximum(np.diag(covariance), _MIN_POWER)
 
     def levels(self, sides: Sequence[int]) -> Floats:
-        """The noise's standard deviation in each DCT coefficient of a window of (Z, Y, X) sides."""
+        """The noise's standard deviation in each DCT coefficient of a window of (Z, Y, X) sides.
+
+        The result has the window's shape. It is the root of the product of the axes' `power`.
+        """
         powers_by_axis = [self.power(axis, side) for axis, side in enumerate(sides)]
         power = reduce(np.multiply.outer, powers_by_axis)
         return np.asarray(np.sqrt(power), np.float32)

@@ -7,7 +7,9 @@ Either of these two faults would spoil the noise's estimate for the whole series
 - A copy is a page that repeats another, or was interpolated from others. Its noise is shared
   between pages, and so looks like signal.
 
-A series is (N, ...), with its N pages along the first axis.
+A series is (N, ...): N pages, each a 2-D image or 3-D volume of the same scene. A voxel is a place
+on a page, and a sample is the value of one voxel on one page. A voxel's range is its largest sample
+less its smallest. A page's range is taken over its voxels, and without the 2% at either end.
 """
 
 from collections.abc import Iterator
@@ -29,11 +31,13 @@ _HIGHEST_LIMIT = 1e4  # beside a sample beyond it, single precision would lose t
 # If so many of 3 x 3 pixels vary widely, they are a small, bright object such as a bleaching bead.
 _MIN_OBJECT_PIXELS = 4
 
-_PAGES_PER_RUN = 32  # consecutive pages that are regressed on each other
+_PAGES_PER_RUN = 32  # a run is a group of consecutive pages that are regressed on each other
 # A series with fewer different pages is more likely a clean pattern that blinks than a noisy one.
 _MIN_DIFFERENT_PAGES = 4
-_MIN_VOXELS_PER_PAGE = 4  # of a run. With fewer, a regression explains any page.
-_MAX_COPY_RESIDUAL = 0.02  # as a share of the residual that a page's own noise would leave
+# A regression needs more than this many voxels for each page of its run, or it fits any page.
+_MIN_VOXELS_PER_PAGE = 4
+# A copy's residual sum of squares, over the least that is expected of a page with its own noise.
+_MAX_COPY_RSS_RATIO = 0.02
 _RIDGE = 1e-12  # relative to the diagonal. It keeps a Gram matrix with exact copies invertible.
 
 
@@ -48,9 +52,10 @@ class Copy(NamedTuple):
 def gross_outliers(series: Floats) -> Mask | None:
     """The mask of the samples that lie further from their voxel's median than signal could.
 
-    `series` is (N, ..., Y, X), and NaN where it is hidden. The result has its shape, or is None if
-    there is no such sample. The median is taken along the series, and the limit is ten times the
-    range of values on the sample's page, or more within a small, bright object.
+    `series` is (N, ..., Y, X), with NaN for missing samples. The result has its shape, or is None
+    if there is no outlier. The median is taken along the series. The limit is ten times the range
+    of the sample's page, or of the median page if that is more. It is higher still within a small,
+    bright object.
     """
     voxel_ranges = np.nan_to_num(np.fmax.reduce(series) - np.fmin.reduce(series))
     if not voxel_ranges.any():
@@ -60,7 +65,8 @@ def gross_outliers(series: Floats) -> Mask | None:
         return None
     usual_range = np.median(page_ranges[page_ranges > 0])  # blank pages do not count
 
-    # A quick test, which spares most series the medians. No limit is lower than this one.
+    # A quick test that saves most of the medians: a sample lies within its voxel's range of the
+    # median, and no limit is below _USUAL_LIMIT * usual_range.
     is_suspect = voxel_ranges > _USUAL_LIMIT * usual_range
     if not is_suspect.any():
         return None
@@ -71,7 +77,7 @@ def gross_outliers(series: Floats) -> Mask | None:
     )
     suspects = series[:, is_suspect]  # (N, voxels)
     is_beyond = abs(suspects - np.nanmedian(suspects, axis=0)) > limits
-    # If most samples of a voxel are outliers then its median is one too, so none can be trusted.
+    # If most samples of a voxel are outliers, its median cannot be trusted, so all are marked.
     is_broken_voxel = is_beyond.mean(axis=0) > 1 / 2
     is_beyond[:, is_broken_voxel] = True
     if not is_beyond.any():
@@ -83,7 +89,7 @@ def gross_outliers(series: Floats) -> Mask | None:
 
 
 def _ranges_of_objects(voxel_ranges: Floats) -> Floats:
-    """The fourth largest of the ranges in the 3 x 3 pixels around each voxel.
+    """For each of (..., Y, X) voxels, the fourth largest range in the 3 x 3 pixels around it.
 
     It is large within a small object whose brightness changes, but not at a lone faulty pixel.
     """
@@ -98,8 +104,8 @@ def _ranges_of_objects(voxel_ranges: Floats) -> Floats:
 def _outlier_limits(page_ranges: Floats, object_ranges: Floats) -> Floats:
     """The (N, voxels) distances from a voxel's median, beyond which a sample is a gross outlier.
 
-    Each is a multiple of the larger of two ranges: that of its page, (N,), and that of the object
-    around its voxel, (voxels,). It is capped at a far higher multiple of the page's range.
+    Each is _USUAL_LIMIT * max(page range, object range), and at most _HIGHEST_LIMIT * page range.
+    `page_ranges` is (N,). `object_ranges` is (voxels,), from `_ranges_of_objects`.
     """
     lowest = _USUAL_LIMIT * page_ranges[:, None]
     highest = _HIGHEST_LIMIT * page_ranges[:, None]
@@ -127,11 +133,11 @@ def _some_voxels(series: Floats, mask: Mask) -> Floats:
 
 
 def copies(series: Floats, valid: Mask) -> list[Copy]:
-    """The pages of a finite series that repeat another, and then those computed from nearby ones.
+    """The copies in a finite series: first exact repeats, then weighted sums of nearby pages.
 
     `valid` is the mask of the voxels that have noise, in the shape of a page. A copy's source may
     itself be a copy that comes later in the list, so copies must be rebuilt from last to first.
-    The list is empty if too few pages differ.
+    The list is empty if there is no copy, and also if fewer than four pages differ.
     """
     sampled = _some_voxels(series, valid)
     found = list(_repeated_pages(series, sampled))
@@ -144,10 +150,11 @@ def copies(series: Floats, valid: Mask) -> list[Copy]:
     # Runs overlap by half, so that a page lies in some run together with both of its neighbours.
     half_run = _PAGES_PER_RUN // 2
     for first in range(0, max(len(series) - half_run, 1), half_run):
-        # One copy at a time: once it is set aside, its sources no longer look like copies of it.
+        # If b = (a + c) / 2, then a and c can be predicted from the others too. So one copy is set
+        # aside at a time, and the rest are tested again without it.
         while True:
             candidates = first + np.flatnonzero(is_original[first : first + _PAGES_PER_RUN])
-            copy = _computed_page(centred, candidates)
+            copy = _interpolated_page(centred, candidates)
             if copy is None:
                 break
             found.append(copy)
@@ -167,16 +174,20 @@ def _repeated_pages(series: Floats, sampled: Floats) -> Iterator[Copy]:
             yield Copy(page, sources=np.array([first]), weights=np.ones(1))
 
 
-def _computed_page(centred: Floats, pages: NDArray[np.intp]) -> Copy | None:
-    """The one of these pages that the others predict best, if noise of its own would forbid that.
+def _interpolated_page(centred: Floats, pages: NDArray[np.intp]) -> Copy | None:
+    """A page that is almost exactly a weighted sum of the other `pages`, as a `Copy` of them.
 
-    `centred` is (N, voxels), and each of its rows has zero mean. With P the inverse of the pages'
-    Gram matrix, the least-squares prediction of page j from the others has the weights
-    -P_jk / P_jj, and leaves a residual sum of squares (RSS) of 1 / P_jj. Noise cannot be predicted,
-    so a page whose RSS is far below that of the other pages' noise was computed from them.
+    `centred` is (N, voxels), each of its rows has zero mean, and `pages` indexes those rows. With P
+    the inverse of the pages' Gram matrix, the least-squares prediction of page j from the others
+    has the weights w_k = -P_jk / P_jj, and leaves the residual sum of squares RSS_j = 1 / P_jj.
+    Independent noise cannot be predicted, so the page with the least RSS is a copy if that RSS is
+    far below the sum of squares of the noise.
+
+    None means that it is not, or that there are too few pages or voxels, or a constant page.
     """
+    source_count = len(pages) - 1
     has_enough_voxels = centred.shape[1] > _MIN_VOXELS_PER_PAGE * len(pages)
-    if len(pages) <= _MIN_DIFFERENT_PAGES or not has_enough_voxels:
+    if source_count < _MIN_DIFFERENT_PAGES or not has_enough_voxels:
         return None
     gram = centred[pages] @ centred[pages].T
     sums_of_squares = gram.diagonal()
@@ -189,13 +200,13 @@ def _computed_page(centred: Floats, pages: NDArray[np.intp]) -> Copy | None:
     is_other = np.arange(len(pages)) != best
     weights = -precision[best, is_other] * rss[best]
 
-    # Without the best page j, the diagonal of P would be P_kk - P_jk^2 / P_jj. One over that is
-    # each other page's RSS when j does not help to predict it, which measures that page's noise.
-    noise_of_others = 1 / (precision.diagonal()[is_other] - np.square(weights) / rss[best])
-    # A prediction of an independent page would bring the noise of its sources into the residual.
-    # The median caps that, since a source with signal of its own seems noisier than it is.
-    noise_of_prediction = np.square(weights) @ noise_of_others
-    expected_rss = min(noise_of_prediction, np.median(noise_of_others))
-    if rss[best] < _MAX_COPY_RESIDUAL * expected_rss:
+    # With the best page j left out, source k has the RSS 1 / (P_kk - w_k^2 / RSS_j). That estimates
+    # the sum of squares of its noise.
+    rss_of_sources = 1 / (precision.diagonal()[is_other] - np.square(weights) / rss[best])
+    # If page j were independent, its residual would hold its sources' noise: sum_k w_k^2 RSS_k.
+    # Signal that only one source has inflates that sum, so it is capped at the median RSS_k.
+    rss_from_source_noise = np.square(weights) @ rss_of_sources
+    expected_rss = min(rss_from_source_noise, np.median(rss_of_sources))
+    if rss[best] < _MAX_COPY_RSS_RATIO * expected_rss:
         return Copy(pages[best], sources=pages[is_other], weights=weights)
     return None

@@ -1,13 +1,15 @@
 """The local form of tl1-lowrank: the TL1 prox on the singular values of each window of a series.
 
-A window is a matrix M with a row for each of its voxels and a column for each of the N pages, as in
-Veraart et al. (2016), "Denoising of diffusion MRI using random matrix theory". With the singular
-value decomposition M = sum_k s_k u_k v_k^T, its signal is estimated as
+A series is N pages, each an image or volume of the same scene. A window is a small region of the
+scene, as a matrix M with a row for each of its voxels and a column for each page, as in Veraart et
+al. (2016), "Denoising of diffusion MRI using random matrix theory". With the singular value
+decomposition M = sum_k s_k u_k v_k^T, its signal is estimated as
 
     sum_k  gain_k u_k (s_k v_k)^T,    gain_k = prox(s_k / e) / (s_k / e),
 
-where e is the largest singular value that noise would have, and the prox is 0 up to 1. Here u_k is
-called a spatial vector, and s_k v_k a trace: the component's course along the series.
+where e is the largest singular value that noise would have. The prox is the proximal map of the
+Transformed-l1 (TL1) penalty: it is 0 up to 1, and barely shrinks large values. Here u_k is called
+a spatial vector, and s_k v_k a trace: the component's course along the series.
 
 Both are also denoised themselves, as in Yang, Ma and Buja (2014), "A sparse singular value
 decomposition method for high-dimensional data": a spatial vector is sparse in the DCT, and a trace
@@ -35,16 +37,15 @@ _PROX = Prox(_PENALTY, tau=_PENALTY.tau_for(threshold=1))
 # How far e lies beyond the Marchenko-Pastur edge, in the units of the Tracy-Widom law. Derived:
 # noise passes it in about one window of 300.
 _TRACY_WIDOM_MARGIN = 2.5
-# Derived: on that law, the margin lies about three steps above the median, if a step is the
-# distance from the median to the 84th percentile.
+# Derived: on that law, e is near median + 3 steps, where a step is 84th percentile - median.
 _STEP_QUANTILES = (0.5, 0.84)
 _STEPS_TO_MARGIN = 3
 _MAX_SCRAMBLED_WINDOWS = 128  # from which those two quantiles are taken
 
-_SQUARINGS = 5  # of a Gram matrix. More rule out more windows, and change only the time taken.
+_SQUARINGS = 5  # of a Gram matrix, in the quick test for signal. It changes only the time taken.
 
 # The Wiener filter of a singular vector. All are set by judgement.
-_OWN_POWER_SHARE = 0.2  # an entry's own square, in the estimate of its power
+_OWN_POWER_SHARE = 0.2  # the weight of an entry's own square, in the estimate of its power
 _TRACE_NEIGHBOURHOOD = 9  # pages, whose mean square makes up the rest
 _SPATIAL_NEIGHBOURHOOD = 15  # DCT coefficients of similar frequency, for the same purpose
 _NOISE_POWER = 1.3  # above the true 1, since the vectors were fitted to this very noise
@@ -55,30 +56,30 @@ def shrink_windows(
     windows: Windows,
     frequency_count: int,
     correlation: Correlation,
-    noise_level: float = 1,
+    noise_sigma: float = 1,
 ) -> Floats:
     """The signal that is of low rank within each window, in the shape of the series.
 
     Where windows overlap, their estimates are averaged with Hann weights. A window in which nothing
     stands above the noise counts as an estimate of 0. The noise is taken to have a standard
-    deviation of `noise_level`.
+    deviation of `noise_sigma`.
 
     Components are sought in the lowest `frequency_count` coefficients of a window's spatial DCT.
     That is quicker than in all, and finds fainter ones, since it leaves out most of the noise and
     little of the signal.
     """
-    by_voxel = pages_last(series)
+    by_voxel = pages_last(series)  # (Z, Y, X, N)
     taper = _hann_taper(windows.sides)[..., None]
     analysis, synthesis = _whitening_transforms(windows.sides, correlation)
-    analysis /= noise_level
-    synthesis *= noise_level * taper.reshape(-1, 1)  # so that the estimates come out weighted
+    analysis /= noise_sigma
+    synthesis *= noise_sigma * taper.reshape(-1, 1)  # so that the estimates come out weighted
 
     weighted_sums = np.zeros_like(by_voxel)
     total_weights = np.zeros_like(by_voxel[..., :1])
     for places in windows.batches(len(series)):
         for place in places:
             total_weights[place] += taper
-        matrices = windows.cut(by_voxel, places)
+        matrices = windows.cut(by_voxel, places)  # (windows, voxels, N)
         gains, noisy_traces = _detect_components(analysis[:frequency_count] @ matrices)
         with_signal = np.flatnonzero(gains.any(axis=1))
         if not len(with_signal):
@@ -96,12 +97,13 @@ def shrink_windows(
 
 
 def heavy_tail_factor(residual: Floats, windows: Windows) -> float:
-    """By what factor this noise's largest singular values exceed those of Gaussian noise, or 1.
+    """The factor, at least 1, by which e must rise because the noise has heavier tails than normal.
 
     Single photons give noise a heavy tail, which raises the singular values of small windows. It is
-    measured as in parallel analysis: random signs on the samples of some windows destroy any signal
-    of low rank, and keep the tail. The threshold that these would need lies too far out to be
-    counted, so it is extrapolated from two quantiles of their largest singular values.
+    measured as in parallel analysis: random signs on the samples of some windows of the `residual`
+    series destroy any signal of low rank, and keep the tail. Only one such window in 300 should
+    pass e. There are too few for that quantile of their largest singular values, so it is
+    extrapolated from two lower ones, and then divided by the e of unit Gaussian noise.
     """
     rng = np.random.default_rng(0)
     picks = random_picks(len(windows.places), _MAX_SCRAMBLED_WINDOWS, rng)
@@ -111,7 +113,7 @@ def heavy_tail_factor(residual: Floats, windows: Windows) -> float:
     matrices *= random_signs
 
     largest_eigenvalues = np.linalg.eigvalsh(matrices @ matrices.mT)[:, -1]
-    largest_values = np.sqrt(abs(largest_eigenvalues))
+    largest_values = np.sqrt(abs(largest_eigenvalues))  # each window's largest singular value
     largest_values = largest_values[largest_values > 0]  # masked windows hold only zeros
     if not len(largest_values):
         return 1
@@ -126,7 +128,8 @@ def _whitening_transforms(sides: list[int], correlation: Correlation) -> tuple[F
     """A window's whitening DCT (the analysis) and its inverse (the synthesis), as square matrices.
 
     The analysis takes a flattened window to its DCT coefficients, in rising order of frequency.
-    Each is divided by its own noise level, so that all have noise of unit variance.
+    The DCT is orthonormal. Each coefficient is then divided by the standard deviation of its noise,
+    so that all have noise of unit variance.
     """
     squares_by_axis = [np.square(np.arange(side) / side) for side in sides]
     squared_frequency = reduce(np.add.outer, squares_by_axis)
@@ -134,9 +137,9 @@ def _whitening_transforms(sides: list[int], correlation: Correlation) -> tuple[F
 
     separable_dct = reduce(np.kron, [dct_matrix(side) for side in sides])
     basis = separable_dct[order].astype(np.float32)
-    noise_levels = correlation.levels(sides).reshape(-1, 1)[order]
-    analysis = basis / noise_levels
-    synthesis = (basis * noise_levels).T.copy()
+    coefficient_sigmas = correlation.levels(sides).reshape(-1, 1)[order]
+    analysis = basis / coefficient_sigmas
+    synthesis = (basis * coefficient_sigmas).T.copy()
     return analysis, synthesis
 
 
@@ -147,7 +150,7 @@ def _hann_taper(sides: list[int]) -> Floats:
 
 
 def _largest_of_noise(rows: int, columns: int) -> float:
-    """A bound that the singular values of a matrix of unit Gaussian noise seldom pass.
+    """e: a bound that the singular values of a matrix of unit Gaussian noise seldom pass.
 
     The largest one lies near the Marchenko-Pastur edge, sqrt(rows) + sqrt(columns), and scatters
     around that by the Tracy-Widom law (Johnstone 2001). The bound is the edge plus a margin.
@@ -156,12 +159,13 @@ def _largest_of_noise(rows: int, columns: int) -> float:
     root_rows = math.sqrt(rows - 1 / 2)
     root_columns = math.sqrt(columns - 1 / 2)
     edge = root_rows + root_columns
+    # The eigenvalue s^2 scatters in units of edge * cbrt(...). For s, divide that by 2 * edge.
     tracy_widom_unit = math.cbrt(1 / root_rows + 1 / root_columns) / 2
     return edge + _TRACY_WIDOM_MARGIN * tracy_widom_unit
 
 
 class _Detected(NamedTuple):
-    """The K strongest components of each window. Both arrays are 0 for one that is only noise."""
+    """The K strongest components of each window. Both arrays are 0 for a component below e."""
 
     gains: Floats
     """(windows, K), from 0 to 1."""
@@ -172,12 +176,12 @@ class _Detected(NamedTuple):
 def _detect_components(coefficients: Floats) -> _Detected:
     """The components above the noise, in whitened windows of shape (windows, frequencies, N).
 
-    K is the most that any of these windows has.
+    K is the largest number of such components in any one window, and may be 0.
     """
     _, frequency_count, page_count = coefficients.shape
     threshold = _largest_of_noise(frequency_count, page_count)
 
-    # M M^T has the eigenvalues s_k^2 and the eigenvectors u_k.
+    # With M a window's coefficients, M M^T has the eigenvalues s_k^2 and the eigenvectors u_k.
     grams = coefficients @ coefficients.mT
     eigenvalues = np.zeros(grams.shape[:2], np.float32)
     eigenvectors = np.zeros_like(grams)
@@ -200,8 +204,9 @@ def _detect_components(coefficients: Floats) -> _Detected:
 def _may_have_eigenvalue_above_one(grams: Floats) -> Mask:
     """For each of these Gram matrices G, False if all of its eigenvalues are surely below 1.
 
-    The trace of G^32 is the sum of the eigenvalues' 32nd powers, so if it is below 1 then they all
-    are. Most windows hold only noise, and this rules them out at far less cost than `eigh`.
+    Five squarings give G^32, whose diagonal adds up to the sum of the eigenvalues' 32nd powers. If
+    that sum is below 1, so is every eigenvalue. Most windows hold only noise, and this rules them
+    out at far less cost than `eigh`.
     """
     power_of_gram = grams
     with np.errstate(over="ignore", invalid="ignore"):
@@ -216,8 +221,9 @@ def _denoise_vectors(
 ) -> tuple[Floats, Floats]:
     """The denoised spatial vectors and traces of windows M, given as (windows, voxels, N).
 
-    This is one round of the power method on the whitened windows A M, with a Wiener filter after
-    each product. The spatial vectors U are orthonormal, and are given as DCT coefficients at all
+    This is one round of the power method on the whitened windows A M, where A is `analysis`, with a
+    Wiener filter after each product. A product with orthonormal vectors has unit noise, as that
+    filter needs. The spatial vectors U are orthonormal, and are given as DCT coefficients at all
     frequencies: (windows, frequencies, K). The traces are (windows, N, K), like the noisy ones.
     """
     # V = orthonormalise(filter(noisy traces))

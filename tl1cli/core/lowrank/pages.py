@@ -1,8 +1,12 @@
 """Converts between a box of a series as it is stored, and the array that the numerics work on.
 
+A series is N pages, each an image or volume of the same scene, and a box is all of it or one tile.
+A voxel is a place on a page, and a sample is the value of one voxel on one page. A sample is hidden
+if it is not finite. It is known if it is neither hidden nor a gross outlier (see faults.py).
+
 A stored box may be complex, and may have hidden samples, blank pages and masked voxels. The working
 array is real and finite, its shape is (N, Z, Y, X) with Z = 1 for 2-D pages, and each of its pages
-has noise of its own.
+has noise that is independent of the others'.
 """
 
 from typing import Any
@@ -20,15 +24,15 @@ _ALONG_SERIES = (0,)
 _WITHIN_PAGE = (1, 2, 3)
 
 # Both are set by judgement.
-_PHASE_BLUR = 3  # a Gaussian's width in pixels: wide enough for the phase not to follow the noise
+_PHASE_BLUR_SIGMA = 3  # pixels: enough for the smooth phase not to follow the noise
 _MIN_VALID_VOXELS = 4  # with fewer, noise cannot be told from signal
 
 
 def as_box(channels: Floats, offset: float) -> Box:
-    """A block's one channel as it is, or its two channels as one complex array.
+    """(C, N, ...) channels as a box: one channel as it is, or two as real and imaginary parts.
 
-    A value plus `offset` is its distance from zero. The phase of a complex number depends on where
-    zero lies, so the offset is added to both of its parts.
+    The channels hold the true values less `offset`. The phase of a complex number depends on where
+    zero lies, so the offset is added back to both of its parts. A real box does not need it.
     """
     if len(channels) == 1:
         return np.asarray(channels[0])
@@ -46,7 +50,7 @@ def as_channels(box: Box, offset: float) -> Floats:
 class NoisyPages:
     """The pages of a box that have noise of their own, as a real and finite array.
 
-    - Constant pages are left out, and so are copies of other pages.
+    - Constant pages are left out, and so are copies: repeats or weighted sums of other pages.
     - Voxels that are constant along the series (masked, padded or saturated) are marked as invalid.
     - Hidden samples and gross outliers are filled in.
     - A complex page becomes two real ones, once its smooth phase is taken off. That phase changes
@@ -69,14 +73,15 @@ class NoisyPages:
 
         # Set aside the constant voxels and pages.
         self.valid = _varies(series, _ALONG_SERIES)
-        self._is_kept = _pages_that_vary(series, self.valid)
-        self._may_change: Mask | None = None  # of the kept pages' samples; None if all may
+        self._is_kept = _pages_that_vary(series, self.valid)  # (N,)
+        # The samples of the kept pages that denoising may change, or None for all of them.
+        self._may_change: Mask | None = None
         if not (all_known and self.valid.all()):
             self._may_change = (is_known & self.valid)[self._is_kept]
         if not self._is_kept.all():
             series = series[self._is_kept]
             is_known = is_known[self._is_kept]
-            # A masked voxel may have varied only because a blank page has another value.
+            # Test again: a masked voxel may have varied only by its value on a blank page.
             self.valid &= _varies(series, _ALONG_SERIES) if len(series) else False
         page_indices = np.flatnonzero(self._is_kept)
 
@@ -111,8 +116,8 @@ class NoisyPages:
     def box_without(self, noise: Floats) -> Box:
         """A copy of the box from which this noise is subtracted. `noise` may be overwritten.
 
-        `noise` has the shape of `values`. A copied page loses what its sources lose. Constant pages
-        and voxels, hidden samples and gross outliers come back as they were.
+        `noise` has the shape of `values`. A copy's noise is the weighted sum of its sources' noise.
+        Constant pages and voxels, hidden samples and gross outliers come back as they were.
         """
         if self._copies:
             noise = self._extended_to_copies(noise)
@@ -127,7 +132,7 @@ class NoisyPages:
         return result.reshape(self._box.shape)
 
     def _extended_to_copies(self, noise: Floats) -> Floats:
-        """The noise of `values`, with a page for each copy: the weighted sum of its sources."""
+        """The noise of `values`, with each copy put back as the weighted sum of its sources."""
         extended = np.zeros_like(self._with_copies)
         extended[self._originals] = noise
         for copy in reversed(self._copies):  # a source may be a copy that is later in the list
@@ -136,7 +141,10 @@ class NoisyPages:
 
 
 def nearest_known(is_known: Mask) -> tuple[NDArray[np.intp], ...]:
-    """An index such that `image[index]` has, at each voxel, the value of the nearest known one."""
+    """An index such that `image[index]` has, at each voxel, the value of the nearest known one.
+
+    `is_known` has the image's shape, and must be True somewhere.
+    """
     from scipy.ndimage import distance_transform_edt
 
     return tuple(distance_transform_edt(~is_known, return_distances=False, return_indices=True))
@@ -174,8 +182,8 @@ def _pages_that_vary(series: Box, valid: Mask) -> Mask:
 def _with_gaps_filled(series: Box, is_known: Mask) -> Box:
     """A copy of a (N, Z, Y, X) series, with a plausible value for each sample that is not known.
 
-    That value is its voxel's mean along the series, plus the amount by which the nearest known
-    sample of its page departs from its own voxel's mean. A voxel that no page shows becomes 0.
+    For a gap at voxel v it is mean[v] + page[n] - mean[n], where n is the nearest known voxel of
+    the same page, and the means are along the series. A voxel that is known on no page becomes 0.
     """
     filled: Box = np.where(is_known, series, 0)
     known_counts = is_known.sum(axis=0)
@@ -190,10 +198,13 @@ def _with_gaps_filled(series: Box, is_known: Mask) -> Box:
 
 
 def _smooth_phase(series: Box) -> Box:
-    """exp(i phi), where phi is the phase of a complex series after a blur along Y and X."""
+    """exp(i phi), where phi is the phase of a complex series after a blur along Y and X.
+
+    Both arrays are (N, Z, Y, X).
+    """
     from scipy.ndimage import gaussian_filter
 
-    blurred = gaussian_filter(series, _PHASE_BLUR, axes=(2, 3))
+    blurred = gaussian_filter(series, _PHASE_BLUR_SIGMA, axes=(2, 3))
     return np.asarray(np.exp(1j * np.angle(blurred)), np.complex64)
 
 

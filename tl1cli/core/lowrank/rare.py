@@ -1,8 +1,9 @@
 """Finds the signal that is too rare for a low rank to hold in full, such as a cell's single spike.
 
-Both steps work on the residual: what the low-rank estimate has left of the series. Whatever they
-take out of it counts as signal, and so stays in the result. Arrays are (N, Z, Y, X), for N pages,
-and the noise has unit variance.
+`restore_height` and `outliers` work on the residual: a series less its low-rank estimate. What is
+taken out of the residual counts as signal, and so stays in the result. Arrays are (N, Z, Y, X), for
+N pages: images (Z = 1) or volumes of the same scene. The noise has unit variance. A box is a small
+neighbourhood centred on a sample, and a cell is a living one.
 """
 
 import math
@@ -25,8 +26,8 @@ class _Extent(NamedTuple):
 
 # Both are set by judgement.
 _HEIGHT_FIT_EXTENT = _Extent(pages=1, voxels=49)  # about that of a cell
-# A sum of squares over that box, in noise variances. An event of this energy gets half of its lost
-# height back. A fainter one may be noise, and gets less.
+# E_0: a sum of squares over that box, in noise variances. An event of this energy gets half of its
+# lost height back. A fainter one may be noise, and gets less.
 _HALF_RESTORED_ENERGY = 12
 
 # The boxes that serve as matched filters for outliers. Set by judgement.
@@ -48,15 +49,15 @@ _TAIL_SAMPLE_SIZE = 50_000  # leaves 50 values beyond that quantile
 def restore_height(events: Floats, residual: Floats) -> None:
     """Takes out of the residual, in place, the part that has the shape of the `events`.
 
-    The events were estimated by shrinkage, which lowers them and leaves the rest of their height in
-    the residual. With e the events, r the residual, and sums over a box around each voxel of a
-    page, the least-squares factor of e in r is sum(e r) / E, where E = sum(e^2). It is damped for
-    faint events, by a constant E_0:
+    The events are local signal that has already been subtracted. They were estimated by shrinkage,
+    which lowers them and leaves the rest of their height in the residual. With e the events, r the
+    residual, and sums over a box around each voxel of a page, the least-squares factor of e in r is
+    sum(e r) / E, where E = sum(e^2). Damping it by E^2 / (E^2 + E_0^2) for faint events gives
 
-        r  <-  r - e (sum(e r) / E) E^2 / (E^2 + E_0^2).
+        r  <-  r - e sum(e r) E / (E^2 + E_0^2).
     """
     sides = _box_sides(events.shape, _HEIGHT_FIT_EXTENT)
-    for slab in slabs(events):
+    for slab in slabs(events):  # a few whole pages at a time; this box lies within one page
         e = events[slab]
         r = residual[slab]  # a view
         energy = _sums_over_box(e * e, sides)
@@ -69,13 +70,13 @@ def outliers(residual: Floats, valid: Mask) -> Mask:
 
     The residual is summed over boxes of several sizes. Wherever the magnitude of a sum passes a
     threshold, all of that box is marked. The threshold is 5.4 standard deviations of such a sum of
-    unit Gaussian noise. If the measured tail of the sums is heavier, as it is for single photons
-    and for correlated noise, the threshold rises in proportion.
+    unit Gaussian noise, or 1.65 times the measured 99.9th percentile of the magnitudes if that is
+    more, as it is for single photons and for correlated noise.
 
     `valid` is the (Z, Y, X) mask of the voxels that have noise.
     """
     is_outlier = np.zeros(residual.shape, bool)
-    picks = random_within_mask(len(residual), valid, _TAIL_SAMPLE_SIZE)
+    picks = random_within_mask(len(residual), valid, _TAIL_SAMPLE_SIZE)  # flat indices
     magnitudes = np.empty_like(residual)
     for extent in _OUTLIER_EXTENTS:
         sides = _box_sides(residual.shape, extent)
@@ -96,7 +97,7 @@ def outliers(residual: Floats, valid: Mask) -> Mask:
 def _magnitudes_of_sums(values: Floats, sides: tuple[int, ...], *, out: Floats) -> None:
     """Writes abs(_sums_over_box(values, sides)) to `out`, a few pages at a time to save memory."""
     page_reach = sides[0] // 2
-    for slab in slabs(values):
+    for slab in slabs(values):  # a slice of consecutive pages
         # The boxes of a slab reach into the pages on either side of it.
         first_read = max(slab.start - page_reach, 0)
         sums = _sums_over_box(values[first_read : slab.stop + page_reach], sides)
@@ -115,7 +116,10 @@ def _box_sides(shape: tuple[int, ...], extent: _Extent) -> tuple[int, ...]:
 
 
 def _sums_over_box(values: Floats, sides: tuple[int, ...]) -> Floats:
-    """The sum over a box of these odd sides around each sample. Beyond the borders lie zeros."""
+    """The sum over a box of odd (N, Z, Y, X) sides around each sample, with zeros past the borders.
+
+    The sides along Y and X must be equal.
+    """
     pages, depth, _, width = sides
     sums = box_sums(values, width // 2)  # along Y and X
     sums = _sums_along(sums, axis=0, reach=pages // 2)

@@ -1,7 +1,7 @@
 """Cuts a series into small windows, each of which runs through all of its pages.
 
-A series is (N, Z, Y, X), for N pages, with Z = 1 if the pages are 2-D. A window is taken as a
-matrix with a row for each voxel and a column for each page (the Casorati matrix).
+A series is (N, Z, Y, X), for N pages: images (Z = 1) or volumes of the same scene. A window is
+taken as a matrix with a row for each voxel and a column for each page (the Casorati matrix).
 """
 
 import math
@@ -17,7 +17,7 @@ from tl1cli.core.arrays import Floats
 Slices = tuple[slice, ...]
 """The place of one window, along Z, Y and X."""
 
-# The voxels in a wide window, which is to hold an object such as a cell. Set by judgement.
+# The voxels in a wide window, which is to hold an object such as a living cell. Set by judgement.
 _WIDE_VOXELS_2D = 12**2
 _WIDE_VOXELS_3D = 6**3
 
@@ -28,7 +28,7 @@ _FLOATS_PER_CACHE_LINE = 16
 class Windows:
     """A grid of equal windows of about `voxels` voxels, which covers a page of (Z, Y, X) shape.
 
-    With `overlap`, neighbouring windows share half of their side.
+    With `overlap`, neighbouring windows share half of their side, rounded down.
     """
 
     def __init__(self, shape: tuple[int, ...], voxels: int, *, overlap: bool) -> None:
@@ -54,12 +54,12 @@ class Windows:
         return cls(shape, _WIDE_VOXELS_2D if is_2d else _WIDE_VOXELS_3D, overlap=True)
 
     def cut(self, series: NDArray[Any], places: list[Slices]) -> NDArray[Any]:
-        """A (windows, voxels, N) copy of these windows of a (Z, Y, X, N) series, pages last."""
-        blocks = np.stack([series[place] for place in places])
-        return blocks.reshape(len(places), self.voxel_count, -1)
+        """A (windows, voxels, N) copy of these windows, from a series laid out as (Z, Y, X, N)."""
+        stacked = np.stack([series[place] for place in places])
+        return stacked.reshape(len(places), self.voxel_count, -1)
 
     def batches(self, pages: int) -> Iterator[list[Slices]]:
-        """All places in order, in lists whose windows hold a bounded number of samples."""
+        """All places in order, in batches of a bounded size, for a series of so many `pages`."""
         batch_size = max(_SAMPLES_PER_BATCH // (self.voxel_count * pages), 1)
         for first in range(0, len(self.places), batch_size):
             yield self.places[first : first + batch_size]
@@ -78,7 +78,8 @@ def pages_last(series: Floats) -> Floats:
 def _most_even_sides(shape: tuple[int, ...], voxels: int) -> list[int]:
     """The sides of a window of about this many voxels, as near to a cube as the shape allows.
 
-    The shortest axis is settled first, so that the longer ones can make up for what it lacks.
+    The shortest axis is settled first, so that if it is too short for a cube, the others get longer
+    sides. For 144 voxels on a 2-D page, that gives [1, 12, 12].
     """
     sides = list(shape)
     voxels_left = float(voxels)

@@ -3,13 +3,13 @@
 There are three runs:
 
 1. A long one on pictures of most kinds.
-2. A short, gentler one with hard scans added.
+2. A short one at a lower learning rate, with added medical scans whose anatomy is as fine as noise.
 3. One that adds what is easily mistaken: graphics which look like noise, and noise which looks like
-   a picture. On the other kinds it holds the network to its answers after the second run.
+   a picture. On the other kinds, the network is held to the answers that it gave after run 2.
 
 The shipped weights come from the third run alone, with `--start` set to the weights file of commit
-92fab42. The first two runs do not repeat that file, so a whole fit gives a different network. Run
-the tests and the benchmarks before you keep new weights.
+92fab42. The first two runs do not reproduce that file, so a whole fit gives a different network.
+Run the tests and the benchmarks before you keep new weights.
 """
 
 import argparse
@@ -30,7 +30,7 @@ BEFORE_LAST_RUN = Path("out/fit/before-last-run.npy")
 # For the first two runs:
 GENERAL_SEEDS = range(3500)
 SCAN_SEEDS = range(3500, 4100)
-# For the answers that the last run holds:
+# For the examples on which the last run must keep the network's answers:
 HELD_GENERAL_SEEDS = range(5000, 5650)
 HELD_SCAN_SEEDS = range(6000, 6120)
 HELD_GRAPHIC_LIKE_NOISE_SEEDS = range(6500, 6950)
@@ -69,7 +69,7 @@ def add_hard_kinds(values: Array) -> Array:
     held_examples = joined(
         draw_examples(HELD_GENERAL_SEEDS, kinds.GENERAL),
         draw_examples(HELD_SCAN_SEEDS, kinds.SCANS, blurred_part_chance=SCAN_BLURRED_PART_CHANCE),
-        # Without these, the level of strong noise such as OCT's drifts as the codes are learnt.
+        # Without these, learning matrix codes shifts the estimate of strong noise such as OCT's.
         draw_examples(HELD_GRAPHIC_LIKE_NOISE_SEEDS, kinds.GRAPHIC_LIKE_NOISE),
     )
     new_examples = joined(

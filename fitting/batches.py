@@ -1,4 +1,8 @@
-"""Examples in bulk: drawn from seeds, stacked as tensors by size, and dealt out in batches."""
+"""Examples in bulk: drawn from seeds, stacked as tensors by size, and dealt out in batches.
+
+An example is a noisy square crop of a picture, as the noise network's inputs and true answers. A
+mix gives the share of each kind of picture.
+"""
 
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -21,12 +25,12 @@ class SizeClass(NamedTuple):
     share: float
     """The share of all examples that have this size."""
     batch_size: int
-    """How many of them make a batch, before a run applies its own factor."""
+    """How many of them make a batch, before the `size_factor` of `shuffled_batches`."""
 
 
 SEED = 0
-# These are all set by judgement. The sides, in pixels, go down to a single cell, which is the
-# smallest image whose noise can be measured.
+# These are all set by judgement. The keys are sides in pixels. The smallest, 8, is that of one of
+# the network's cells, and so of the smallest image whose noise can be measured.
 SIZE_CLASSES = {
     256: SizeClass(share=0.12, batch_size=8),
     128: SizeClass(share=0.5, batch_size=32),
@@ -42,9 +46,10 @@ _MIN_SIDE_FOR_BLURRED_PART = 64  # pixels
 def examples_of_picture(
     picture_seed: int, mix: Mix, crops: int, blurred_part_chance: float
 ) -> list[tuple[int, Example]]:
-    """The side and the example of each of so many crops of the one picture that a seed gives.
+    """(side, example) for each of `crops` random crops of the one picture that a seed gives.
 
-    Crops in which nothing could show noise are left out.
+    Flat or wholly masked crops are left out. A crop of 64 pixels or more has a part whose noise is
+    blurred away, with the probability `blurred_part_chance`.
     """
     rng = np.random.default_rng([SEED, picture_seed])
     picture = draw_picture(rng, mix)
@@ -107,7 +112,8 @@ def shuffled_batches(examples: ExampleSet, size_factor: float) -> list[tuple[int
     batches = []
     for side, stack in examples.items():
         batch_size = round(size_factor * SIZE_CLASSES[side].batch_size)
-        shuffled_indices = torch.randperm(len(stack.live))
+        example_count = len(stack.live)  # every field has this length
+        shuffled_indices = torch.randperm(example_count)
         batches += [(side, indices) for indices in shuffled_indices.split(batch_size)]
     return [batches[position] for position in torch.randperm(len(batches))]
 

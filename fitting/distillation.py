@@ -5,8 +5,14 @@ The old kinds are scored against what the network said of them at the start (dis
 gives their drifts. They are not scored against the truth, because the constants of the estimator in
 tl1cli/noise/ were chosen around those answers.
 
-Batches and answers are as in training.py: for B images, log levels of (B, 1, rows, columns, 4), log
-spectra of (B, 2, 2, 64), and the log odds of five traits, of which the first is "noisy".
+For B images, the network answers with:
+
+- the log level (noise standard deviation) of each cell of 8x8 pixels, as (B, 1, rows, columns, 4);
+- log spectra, as (B, before and after JPEG, luma and chroma, 64 DCT frequencies);
+- the log odds of five yes-or-no traits of the noise, as (B, 5), of which the first is "noisy".
+
+A batch has the answers to aim for, but with plain levels, and probabilities for the traits. Its
+live cells are those that can show noise, being neither flat nor masked.
 """
 
 from collections.abc import Iterator
@@ -28,23 +34,24 @@ PEAK_LEARNING_RATE = 3e-4
 _BATCH_SIZE_FACTOR = 0.5  # on the sizes in batches.py
 
 # How much the levels, spectra and traits count: their errors on the new kinds, and their drifts on
-# the old. The trait "noisy" is what leaves a picture alone, and it can change while levels stay.
+# the old. The trait "noisy" decides whether a picture is denoised at all, and it can change even
+# while the levels stay.
 _ERROR_WEIGHTS = torch.tensor([2, 1.5, 6])
 _DRIFT_WEIGHTS = torch.tensor([30, 80, 16])
 # Further factors on the drifts of the spectra and the traits, which the progress report includes.
 _SPECTRA_DRIFT_SCALE = 0.6
 _TRAITS_DRIFT_SCALE = 0.015
-# The weight of a clean image's levels. That of a noisy image's is 1 more.
+# An image's levels have this weight, plus the probability that it is noisy.
 _CLEAN_IMAGE_WEIGHT = 0.1
 # A drift of a natural logarithm counts by its square below this, and by its size above.
 _DRIFT_QUADRATIC_RANGE = 0.005
-# Log odds beyond this hardly sway the estimator, so they are free to move while they stay beyond.
+# Log odds beyond plus or minus this count as certain, and may move freely while they stay beyond.
 _CERTAIN_LOG_ODDS = 6
 # The factor on a fall in the odds of "noisy", where the network had found noise. A fit without it
 # took noise of a third of a grey level for dither, and lowered the odds of noise in camera JPEGs.
 _MISSED_NOISE_PENALTY = 4
-# The share of the change in the weights that is kept. The whole of it cost retinal scans 0.13 dB,
-# and its last fifth adds little on the new kinds.
+# The share of the change in the weights that is kept. Keeping all of it cost retinal scans 0.13 dB,
+# and added little on the new kinds.
 _KEPT_SHARE_OF_CHANGE = 0.8
 
 _IMAGES_PER_PREDICTION = 64  # bounds the memory
@@ -59,12 +66,12 @@ def with_own_answers(weights: Weights, examples: ExampleSet) -> ExampleSet:
     answered = {}
     for side, stack in examples.items():
         with torch.no_grad():
-            # The first three fields of a reading are its levels, spectra and traits.
-            readings = [
+            # The first three fields of a prediction are its levels, spectra and traits.
+            predictions = [
                 training.predict(weights, selected(stack, indices))[:3]
                 for indices in torch.arange(len(stack.live)).split(_IMAGES_PER_PREDICTION)
             ]
-        parts_by_field = zip(*readings, strict=True)
+        parts_by_field = zip(*predictions, strict=True)
         log_levels, log_spectra, log_odds = (torch.cat(parts) for parts in parts_by_field)
         answered[side] = stack._replace(
             levels=log_levels.exp(), log_spectra=log_spectra, traits=log_odds.sigmoid()
@@ -73,7 +80,10 @@ def with_own_answers(weights: Weights, examples: ExampleSet) -> ExampleSet:
 
 
 def _smooth_abs(change: Tensor) -> Tensor:
-    """Nearly the absolute value of each element, which resists small changes as a square cannot."""
+    """The smooth L1 loss of each element: |x| - b / 2, or x**2 / (2 b) for |x| below a small b.
+
+    Unlike a square, it still pulls firmly on a small change.
+    """
     zeros = torch.zeros_like(change)
     return functional.smooth_l1_loss(change, zeros, reduction="none", beta=_DRIFT_QUADRATIC_RANGE)
 
@@ -81,15 +91,16 @@ def _smooth_abs(change: Tensor) -> Tensor:
 def drifts(weights: Weights, batch: Example) -> Tensor:
     """Three numbers: how far the levels, the spectra and the traits have moved on a batch.
 
-    The batch holds the old answers, from `with_own_answers`. Each drift is a weighted mean of the
-    nearly absolute changes of logarithms. Spectra, and the traits after "noisy", count in
-    proportion to the old probability that the image is noisy.
+    The batch holds the old answers, from `with_own_answers`. Each drift is a weighted mean of
+    `_smooth_abs(new - old)`, for log levels, log spectra or log odds. Spectra, and the four traits
+    other than "noisy", count in proportion to the old probability that the image is noisy.
     """
     predicted = training.predict(weights, batch)
     noisy_probability = batch.traits[:, 0]
-    is_colour = batch.block_features[:, 0, 0, 0, -1].float()  # 1 or 0
+    is_colour = batch.block_features[:, 0, 0, 0, -1].float()  # any block's last feature: 1 or 0
 
-    # A shift of all the cells together changes the image's level, so it counts in both terms.
+    # Half is the mean of the cells' drifts, and half the drift of their mean, so that a shift of
+    # the whole image's level costs more than scatter. `floored` makes all negligible levels alike.
     live = batch.live.flatten(1)
     old_levels = training.floored(batch.levels.log(), batch)
     level_changes = (training.floored(predicted.levels, batch) - old_levels).flatten(1)
@@ -97,6 +108,7 @@ def drifts(weights: Weights, batch: Example) -> Tensor:
     drift_of_mean = _smooth_abs((level_changes * live).sum(1) / live.sum(1))
     level_drifts = (drift_of_cells + drift_of_mean) / 2 * (_CLEAN_IMAGE_WEIGHT + noisy_probability)
 
+    # Chroma counts by half, and only in a colour image.
     spectrum_changes = _smooth_abs(predicted.spectra - batch.log_spectra)
     luma_drifts, chroma_drifts = spectrum_changes.mean((1, 3)).T
     spectrum_drifts = noisy_probability * (luma_drifts + is_colour * chroma_drifts / 2)
@@ -128,7 +140,7 @@ def _endless_batches(examples: ExampleSet) -> Iterator[tuple[int, Example]]:
 
 
 def fit_new_kinds(values: Array, old_examples: ExampleSet, new_examples: ExampleSet) -> Array:
-    """The values of a weights file, fitted further to the new examples and held on the old.
+    """The flat values of a weights file, fitted to new examples while keeping the answers on old.
 
     Each step lowers the weighted sum of the three errors and the three drifts. The result lies
     `_KEPT_SHARE_OF_CHANGE` of the way from `values` to the weights after the last step.
@@ -143,7 +155,7 @@ def fit_new_kinds(values: Array, old_examples: ExampleSet, new_examples: Example
         old_side, old_batch = next(old_batches)
         new_side, new_batch = next(new_batches)
         old_drifts = drifts(weights, old_batch) * training.batch_weight(old_side)
-        # Weighed by level, one lamp in a render would outweigh the rest of its picture.
+        # If noisier cells counted more, one lamp in a render would outweigh the rest of the image.
         new_errors = training.losses(weights, new_batch, weigh_by_level=False)
         new_errors = new_errors * training.batch_weight(new_side)
         learning_rate = PEAK_LEARNING_RATE * training.learning_rate_share(step / STEPS)

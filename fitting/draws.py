@@ -19,7 +19,7 @@ def log_uniform(rng: Rng, low: float, high: float) -> float:
 def smooth_field(rng: Rng, shape: tuple[int, ...], scale: float) -> Array:
     """A 2-D Gaussian field of mean 0 and variance near 1, with features `scale` pixels wide.
 
-    It is the bicubic interpolation of independent normal values, `scale` pixels apart.
+    It is the bicubic interpolation of independent normal values (knots), `scale` pixels apart.
     """
     height, width = shape
     spare_knots = 3  # room for the offset below, and for the fraction that int() drops
@@ -32,9 +32,9 @@ def smooth_field(rng: Rng, shape: tuple[int, ...], scale: float) -> Array:
     return np.asarray(field)
 
 
-def blurred(pixels: Array, width: float | Array) -> Array:
+def blurred(pixels: Array, sigma: float | Array) -> Array:
     """The pixels after a Gaussian blur along their last two axes.
 
-    `width` is its standard deviation in pixels: one number, or a pair for down and across.
+    `sigma` is its standard deviation in pixels: one number, or a pair for down and across.
     """
-    return ndimage.gaussian_filter(pixels, width, axes=(-2, -1), truncate=3)
+    return ndimage.gaussian_filter(pixels, sigma, axes=(-2, -1), truncate=3)

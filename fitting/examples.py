@@ -1,8 +1,13 @@
 """One example to fit on: a crop of a picture, exposed and stored, as features with true answers.
 
+A source of noise turns the clean crop into an exposure: several copies (repeats) with independent
+noise. To store them is to clip, round or compress them as a file would. The noise network sees the
+first repeat, and the differences between repeats give the true noise.
+
 As in tl1cli/noise/cell_grid.py, an image is cut into rows and columns of blocks, each of 4 cells of
 8x8 pixels. Pixel values have black at 0 and white near 1, and a noise level is a standard
-deviation.
+deviation. An image's fine detail is the typical size of its cells' high-frequency DCT coefficients,
+whether from noise or from texture.
 """
 
 from typing import Any, NamedTuple
@@ -65,12 +70,13 @@ def draw_example(
     """An example from a random crop of `side` by `side` pixels, with random noise and storage.
 
     It is None if the image is flat or masked, so that nothing in it could show noise. The odds are
-    set by judgement: most images start on JPEG's grid of blocks, as an uncropped file does.
+    set by judgement: most images start on JPEG's 8x8 grid, as an uncropped file does.
+    `has_blurred_part` blurs the noise away in a part, instead of sometimes masking a part.
     """
     source = _draw_source(rng, picture.kind)
     colour_chance = _CAMERA_COLOUR_CHANCE if source is camera else ODDS[picture.kind].colour_chance
     is_colour = rng.random() < colour_chance
-    # The margin leaves room to cut the stored image off JPEG's grid.
+    # With this margin, the final crop can start between the lines of JPEG's grid.
     clean = _augmented_crop(rng, picture, side + _JPEG_BLOCK_SIDE, is_colour)
     level = _draw_level(rng, picture.kind, source)
     exposure = source(rng, clean, level)
@@ -80,9 +86,9 @@ def draw_example(
     offsets = rng.integers(_JPEG_BLOCK_SIDE, size=2)  # pixels
     is_off_grid = rng.random() < 0.3
     top, left = offsets if is_off_grid else (0, 0)
-    window = np.s_[..., top : top + side, left : left + side]
-    exposure = exposure._replace(repeats=exposure.repeats[window])
-    stored = stored._replace(pixels=stored.pixels[window])
+    final_crop = np.s_[..., top : top + side, left : left + side]
+    exposure = exposure._replace(repeats=exposure.repeats[final_crop])
+    stored = stored._replace(pixels=stored.pixels[final_crop])
 
     if has_blurred_part:
         image = storage.with_blurred_part(rng, stored.pixels[0], stored.rounding_step)
@@ -143,7 +149,8 @@ def _to_example(
 
     It is None if the image has no live cell. Features and spectra are float16, to save memory.
     """
-    planes = to_luma_chroma(image.pixels)[:, None]  # (C, 1, h, w), as an image of one window
+    # (C, 1, h, w): luma or grey comes first. `measure_cells` takes a stack of crops, here of one.
+    planes = to_luma_chroma(image.pixels)[:, None]
     darkest = np.fmin.reduce(planes[0], axis=None)  # fmin and fmax pass over NaN
     brightest = np.fmax.reduce(planes[0], axis=None)
     has_contrast = brightest > darkest  # also false if every pixel is NaN
@@ -152,11 +159,11 @@ def _to_example(
     cells = measure_cells(planes, darkest, brightest)
     if not cells.live.any():
         return None
-    norms = features.FeatureScales.of(cells)
-    cell_features, block_features = features.network_inputs(cells, norms)
+    scales = features.FeatureScales.of(cells)
+    cell_features, block_features = features.network_inputs(cells, scales)
 
-    # The network's unit of level. `norms` has it as a share of the image's span.
-    fine_detail = norms.level * (brightest - darkest)
+    # The network's unit of level. `scales` has it as a share of brightest - darkest.
+    fine_detail = scales.level * (brightest - darkest)
     floor = max(
         _FLOOR_IN_ROUNDING_STEPS * stored.rounding_step,
         _PHOTOGRAPH_FLOOR if kind is photograph else 0,

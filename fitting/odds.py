@@ -68,7 +68,7 @@ _BODY_SOURCES = {
 }
 _NOISE_ON_ARTWORK = {white: 30, correlated: 5, varying: 6, photons: 12, speckle: 2, camera: 4}
 _DRAWING_SOURCES = {noiseless: 36, **_NOISE_ON_ARTWORK, mri_magnitude: 3, tomography: 2}
-# Half of the graphics stay clean, so that their look alone says nothing about noise.
+# About half of the graphics stay clean, so that their look alone says nothing about noise.
 _GRAPHIC_SOURCES = {noiseless: 60, **_NOISE_ON_ARTWORK}
 
 ODDS: Mapping[PictureKind, Odds] = {

@@ -1,7 +1,8 @@
 """What befalls an exposure on its way to a file: JPEG, clipping, rounding, borders and masks.
 
-Pixel values have black at 0 and white near 1. An option that is listed twice in `rng.choice` is
-twice as likely.
+An exposure is several copies (repeats) of one picture, with independent noise. What is stored
+becomes an example for fitting the noise network. Pixel values have black at 0 and white near 1. An
+option that is listed twice in `rng.choice` is twice as likely.
 """
 
 import io
@@ -63,8 +64,8 @@ def store(rng: Rng, exposure: Exposure, source: NoiseSource, kind: PictureKind) 
 
     if rng.random() < jpeg_chance:
         return _stored_in_jpeg(rng, pair, is_from_camera)
-    if exposure.count_step > 0:
-        # Whole counts need no rounding. They may saturate at white, but never below three counts.
+    if exposure.count_step > 0:  # the values are whole photon counts, times `count_step`
+        # They need no rounding. One time in three they saturate: at white, or at 3 counts if more.
         saturation = rng.choice([np.inf, np.inf, max(1, 3 * exposure.count_step)])
         return StoredPair(np.minimum(pair, saturation), rounding_step=0, is_jpeg=False)
     return _stored_losslessly(rng, pair)
@@ -110,7 +111,7 @@ def _stored_losslessly(rng: Rng, pair: Array) -> StoredPair:
     if step > 0:
         pair = np.rint(pair / step) * step
 
-    if rng.random() < 0.04:
+    if rng.random() < 0.04:  # hot pixels, which are the same in both repeats
         uniform_values = rng.random(pair.shape[2:])
         hot_share = log_uniform(rng, 1e-4, 3e-3)  # of the pixels
         hot_excess = log_uniform(rng, 0.2, 30)  # a multiple of white
@@ -119,10 +120,11 @@ def _stored_losslessly(rng: Rng, pair: Array) -> StoredPair:
 
 
 def sometimes_covered(rng: Rng, pixels: Array) -> CoveredImage:
-    """Square (C, h, w) pixels, of which a part is set to one value or to NaN, 4 times in 22.
+    """Square (C, h, w) pixels, of which a part is sometimes set to one value or to NaN.
 
-    The network must learn that such a part says nothing about the noise in the rest. The ranges are
-    set by judgement, from a thin margin to most of the image.
+    Each of four kinds of part has a chance of 1 in 22. The network must learn that such a part says
+    nothing about the noise in the rest. The ranges are set by judgement, from a thin margin to most
+    of the image.
     """
     shape = pixels.shape[1:]
     y, x = np.indices(shape) / shape[0]  # shares of the side
@@ -152,7 +154,8 @@ def sometimes_covered(rng: Rng, pixels: Array) -> CoveredImage:
 def _dead_pixels(rng: Rng, shape: tuple[int, ...]) -> Array:
     """An (h, w) mask of evenly spaced rows or columns, or else of scattered pixels.
 
-    The ranges are set by judgement, so that a typical cell keeps more than half of its pixels.
+    The ranges are set by judgement, so that a typical 8x8 cell keeps more than half of its pixels,
+    which the network needs in order to use that cell.
     """
     axis = rng.integers(2)
     spacing = rng.integers(4, 20)  # pixels
@@ -166,16 +169,16 @@ def _dead_pixels(rng: Rng, shape: tuple[int, ...]) -> Array:
 def with_blurred_part(rng: Rng, pixels: Array, rounding_step: float) -> CoveredImage:
     """(C, h, w) pixels with a part blurred until its noise is gone, as a face in a scan may be.
 
-    That part is rounded like the rest. The ranges are set by judgement, to cover 2 to 30% of the
-    image with one or a few large blobs.
+    That part is rounded to multiples of `rounding_step` like the rest, unless the step is 0. The
+    ranges are set by judgement, to cover 2 to 30% of the image with one or a few large blobs.
     """
     scale = log_uniform(rng, 0.3, 1) * pixels.shape[1]  # pixels
     field = smooth_field(rng, pixels.shape[1:], scale)
     covered_share = log_uniform(rng, 0.02, 0.3)
     is_covered = field > np.quantile(field, 1 - covered_share)
 
-    blur = log_uniform(rng, 2, 10)  # pixels
-    smooth = blurred(pixels, blur)
+    blur_sigma = log_uniform(rng, 2, 10)  # pixels
+    smooth = blurred(pixels, blur_sigma)
     if rounding_step > 0:
         smooth = np.rint(smooth / rounding_step) * rounding_step
     covered = np.where(is_covered, smooth, pixels).astype(np.float32)

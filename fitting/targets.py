@@ -1,5 +1,7 @@
 """The answers that the network should give, measured from the repeats of a simulated exposure.
 
+An exposure is several copies (repeats) of one picture, which differ only by their noise.
+
 As in tl1cli/noise/cell_grid.py, an image is cut into rows and columns of blocks, each of 4 cells of
 8x8 pixels. A cell is live if it is mostly visible and not flat, so that it can show noise. A noise
 level is a standard deviation in the pixels' own units. The floor is the level below which noise
@@ -20,7 +22,7 @@ from tl1cli.pixels.colour import to_luma_chroma
 _CELL_DCT = np.kron(dct_basis(8), dct_basis(8)).T
 
 # These constants are all set by judgement.
-# The weight that every pixel has beyond its 1 or 0, so that a wholly covered cell has a level too.
+# Added to each pixel's weight of 1 (noisy) or 0 (covered), so that a covered cell has a level too.
 _COVERED_PIXEL_WEIGHT = 1e-3
 # A share of the noise level. It bounds the log spectrum where a filter has left no noise.
 _MIN_SPECTRUM_AMPLITUDE = 0.03
@@ -48,7 +50,8 @@ class Targets(NamedTuple):
     """(2, 2, 64): the log of each DCT frequency's amplitude, over the level before JPEG. The first
     axis is before and after JPEG, and the second is the first plane and chroma."""
     traits: tuple[bool, ...]
-    """Whether each of `network.TRAITS` holds: noisy, white, even, signal dependent and Rician."""
+    """Whether each of `network.TRAITS` holds: noisy, white, even (of one level everywhere), signal
+    dependent and Rician."""
 
 
 def measure_targets(
@@ -67,6 +70,8 @@ def measure_targets(
     power_after = power_before
     if after_jpeg is not None:
         power_after = _relative_power(_to_planes(after_jpeg), levels, live, floor)
+    # Scale both so that the first plane has a mean power of 1 before JPEG. The log of an amplitude
+    # is half that of its power.
     mean_power = power_before[0].mean()
     powers = np.stack([power_before, power_after]) / (mean_power + _MIN_RELATIVE_POWER)
     log_spectra = np.log(powers + _MIN_SPECTRUM_AMPLITUDE**2) / 2
@@ -76,13 +81,13 @@ def measure_targets(
         levels[:] = overall_level  # free of each cell's sampling error
     if after_jpeg is not None:
         # Noise that compression has all but removed counts as none.
-        surviving_share = np.sqrt(powers[1, 0].mean())
+        surviving_share = np.sqrt(powers[1, 0].mean())  # of the first plane's level, after JPEG
         counted_share = min(_SURVIVAL_GAIN * surviving_share, 1)
         levels *= counted_share
         overall_level = overall_level * counted_share
 
     is_noisy = overall_level > floor
-    is_white = _is_white(log_spectra[0, 0], side=len(is_uncovered))
+    is_white = _is_white(log_spectra[0, 0], side=len(is_uncovered))  # first plane, before JPEG
     is_even = exposure.is_even or _log_level_deviation(levels, live) < _MAX_EVEN_DEVIATION
     # A dependence on the brightness shows only if the level varies, or the values are whole counts.
     shows_dependence = not is_even or exposure.count_step > 0
@@ -101,6 +106,7 @@ def _cell_levels(plane_repeats: Array, is_uncovered: Array) -> Array:
 
     It is the root of the mean, over the cell's uncovered pixels, of the variance between repeats.
     """
+    # Both are (1, rows, columns, 4, 64), with a cell's pixels along the last axis.
     variances = cell_grid.cut(plane_repeats.var(axis=0, ddof=1)[None])
     weights = cell_grid.cut(is_uncovered.astype(np.float32)[None]) + _COVERED_PIXEL_WEIGHT
     return np.sqrt((variances * weights).sum(axis=-1) / weights.sum(axis=-1))
@@ -115,17 +121,18 @@ def _relative_power(planes: Array, levels: Array, live: Array, floor: float) -> 
     """
     noise = (planes[:, :1] - planes[:, 1:2]) / np.float32(2**0.5)
     cells = cell_grid.cut(noise)[:, live]  # (C, live cells, 64)
-    # The share of the floor keeps a cell without noise from dividing by 0.
+    # A tenth of the floor, by judgement, keeps a cell without noise from dividing by 0.
     normalised = cells / (levels[live, None] + floor / 10)
     power_of_plane = np.square(normalised @ _CELL_DCT).mean(axis=1)
-    chroma_power = power_of_plane[-2:].mean(axis=0)
+    chroma_power = power_of_plane[-2:].mean(axis=0)  # the two chroma planes, or the one grey plane
     return np.stack([power_of_plane[0], chroma_power])
 
 
 def _is_white(log_spectrum: Array, side: int) -> bool:
     """Whether 64 log amplitudes, measured on an image of `side` pixels, are flat enough for white.
 
-    They are first averaged in 16 bands of 2x2 frequencies, which halves their sampling error.
+    They are those of an 8x8 DCT, row by row. They are first averaged in 16 bands of 2x2
+    frequencies, which halves their sampling error.
     """
     bands = log_spectrum.reshape(4, 2, 4, 2).mean(axis=(1, 3))
     return bool(np.std(bands) < _MAX_WHITE_DEVIATION + _WHITE_SAMPLING_ALLOWANCE / side)
@@ -139,4 +146,4 @@ def _log_level_deviation(levels: Array, live: Array) -> float:
     block_variances = np.square(levels).mean(axis=-1)
     has_live_cell = live.any(axis=-1)
     log_variances = np.log(block_variances[has_live_cell] + _MIN_VARIANCE)
-    return log_variances.std() / 2
+    return log_variances.std() / 2  # log(level) = log(variance) / 2

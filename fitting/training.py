@@ -3,7 +3,11 @@
 A batch is an `Example` of tensors whose first axis, B, runs over images of one size. For each, the
 network answers with the log noise level of every 8x8 cell, (B, 1, rows, columns, 4); with log
 spectra, (B, 2, 2, 64), before and after JPEG, of luma and of chroma; and with the log odds of five
-traits, (B, 5), of which the first is "noisy". Only live cells, which can show noise, are scored.
+yes-or-no traits, (B, 5), of which the first is "noisy". The batch has the true answers, but with
+plain levels, and 1 or 0 for the traits.
+
+A level is a standard deviation, and an image's floor is the level below which noise counts as none.
+A block is 2x2 cells. Only live cells, which are neither flat nor masked, are scored.
 """
 
 from collections.abc import Sequence
@@ -30,7 +34,7 @@ _OVERESTIMATE_PENALTY = 1.25
 # Errors of a natural logarithm count by their square below these, and by their size above.
 _LEVEL_QUADRATIC_RANGE = 0.08
 _SPECTRUM_QUADRATIC_RANGE = 0.1
-# The weight of a clean image's levels. That of a noisy image's is 1 more.
+# An image's levels have this weight, plus 1 if it is noisy.
 _CLEAN_IMAGE_WEIGHT = 0.3
 # The weights of the spectra's and the traits' losses, beside 1 for the levels'.
 _SPECTRA_WEIGHT = 0.6
@@ -40,8 +44,9 @@ _NOISY_TRAIT_WEIGHT = 2
 # In pixels. A smaller image says too little about its noise to count in full.
 _FULL_WEIGHT_SIDE = 64
 
-# The factor on the first weights of the output maps, and of those that add a residual update or the
-# image's summary. So the network starts with answers near 0, and with layers that change little.
+# The factor on the initial weights of the maps that give an answer ("spectra", "traits", "*level"),
+# add a residual update ("update*") or add the image's summary ("far*"). So the network starts with
+# answers near 0, and with layers that change little.
 _SMALL_INITIAL_GAIN = 0.2
 _WEIGHT_DECAY = 0.03
 _MAX_GRADIENT_NORM = 1
@@ -72,11 +77,11 @@ def floored(log_levels: Tensor, batch: Example) -> Tensor:
 
 
 def losses(weights: Weights, batch: Example, *, weigh_by_level: bool = True) -> Tensor:
-    """The three weighted losses of a batch: those of the levels, the spectra and the traits.
+    """The (3,) weighted losses of a batch: those of the levels, the spectra and the traits.
 
     Levels and spectra are scored by the smooth L1 error of their logarithms. That is nearly the
     absolute error, so in doubt the best answer is near the median. Traits are scored by their cross
-    entropy. Spectra, and the traits after "noisy", count only in noisy images.
+    entropy. Spectra, and the four traits other than "noisy", count only in noisy images.
 
     With `weigh_by_level`, a cell counts in proportion to its true level plus the floor, since the
     noisiest cells decide a result's error. Otherwise all the live cells of an image count alike.
@@ -92,7 +97,7 @@ def losses(weights: Weights, batch: Example, *, weigh_by_level: bool = True) -> 
     is_too_high = predicted_levels > true_levels
     level_errors = level_errors * torch.where(is_too_high, _OVERESTIMATE_PENALTY, 1)
 
-    # These two are (B,), of 1 and 0.
+    # These two are (B,), of 1 and 0. The last feature of any block says if the image is in colour.
     is_noisy = batch.traits[:, 0]
     is_colour = batch.block_features[:, 0, 0, 0, -1].float()
     cell_weights = live * (batch.levels + log_floor.exp()) if weigh_by_level else live
@@ -113,7 +118,7 @@ def losses(weights: Weights, batch: Example, *, weigh_by_level: bool = True) -> 
     error_of_image = summed_errors / cell_weights.flatten(1).sum(1)
     level_loss = (error_of_image * (_CLEAN_IMAGE_WEIGHT + is_noisy)).mean()
 
-    error_of_plane = spectrum_errors.mean((1, 3))
+    error_of_plane = spectrum_errors.mean((1, 3))  # (B, 2), for luma and chroma
     spectrum_loss = _SPECTRA_WEIGHT * (error_of_plane * plane_weights).sum(1).mean()
 
     noisy_trait_error = _NOISY_TRAIT_WEIGHT * trait_errors[:, 0]
@@ -172,8 +177,8 @@ def learning_rate_share(progress: float) -> float:
 def make_optimisers(weights: Weights, weight_decay: float) -> tuple[Optimizer, Optimizer]:
     """Muon (Jordan et al. 2024) for the wide matrices, which it fits sooner, and Adam for the rest.
 
-    Muon's steps are scaled to the size of Adam's, so that one learning rate serves both. Only
-    Muon's matrices decay.
+    A matrix is wide if both of its sides exceed 16. Muon's steps are scaled to the size of Adam's,
+    so that one learning rate serves both. `weight_decay` applies only to Muon's matrices.
     """
     tensors = tensors_of(weights)
     wide_matrices = [
@@ -190,7 +195,7 @@ def make_optimisers(weights: Weights, weight_decay: float) -> tuple[Optimizer, O
 def take_step(
     loss: Tensor, weights: Weights, optimisers: Sequence[Optimizer], learning_rate: float
 ) -> None:
-    """Moves the weights, in place, one step down the gradient of a loss, whose norm is clipped."""
+    """Moves the weights, in place, one step down a loss's gradient, after clipping its norm."""
     loss.backward()
     torch.nn.utils.clip_grad_norm_(tensors_of(weights), _MAX_GRADIENT_NORM)
     for optimiser in optimisers:

@@ -48,13 +48,13 @@ def _ramps(rng: Rng) -> Array:
 
 
 def _dithered_to_levels(rng: Rng, pixels: Array) -> Array:
-    """(C, SIDE, SIDE) pixels from 0 to 1, dithered to evenly spaced levels in each channel.
+    """(C, SIDE, SIDE) pixels from 0 to 1, dithered to evenly spaced grey levels in each channel.
 
     The number of levels is set by judgement, at 2 to 16, which is 1 to 4 bits.
     """
     steps = int(log_uniform(rng, 1, 16))  # one fewer than the levels
     in_steps = steps * pixels
-    if rng.random() < 0.4:
+    if rng.random() < 0.4:  # ordered dithering: a value of 2.3 becomes 3 at 30% of the pixels
         return np.floor(in_steps + _threshold_screen(rng)) / steps
     return error_diffused(in_steps, _diffusion_kernel(rng)) / steps
 
@@ -73,6 +73,7 @@ def _dithered_to_palette(rng: Rng, pixels: Array) -> Array:
 
     if rng.random() < 0.7:
         return from_pillow(image.quantize(palette=palette))  # by Floyd and Steinberg's kernel
+    # Ordered dithering: add the screen, and then take the nearest colour.
     screen_span = log_uniform(rng, 0.06, 0.4)  # a share of white
     screened = pixels + screen_span * (_threshold_screen(rng) - 0.5)
     return from_pillow(to_pillow(screened).quantize(palette=palette, dither=0))
@@ -84,7 +85,7 @@ def _threshold_screen(rng: Rng) -> Array:
     A tile holds each rank from 0 to n - 1 once, and a threshold is (rank + 1/2) / n. The odds are
     set by judgement: mostly Bayer's matrix of side 2 to 16, and else a dot or a random order.
     """
-    doublings = rng.choice([1, 2, 2, 3, 3, 4])
+    doublings = rng.choice([1, 2, 2, 3, 3, 4])  # Bayer's tile has the side 2**doublings
     side = rng.integers(3, 9)  # pixels, for the tiles that are not Bayer's
     match rng.integers(6):
         case 0:  # a clustered dot, whose ranks rise with the distance from its centre
@@ -129,10 +130,10 @@ def _diffusion_kernel(rng: Rng) -> Array:
 def error_diffused(values: Array, shares: Array) -> Array:
     """(C, h, w) values rounded to whole numbers, with each error passed on to later pixels.
 
-    `shares` says how much of the error each of `_NEIGHBOURS` gets; Pillow has only one such kernel.
-    The result is that of a loop over the pixels in reading order. But a whole slanted front of
-    pixels is rounded at once: each row lags so far behind the one above that no pixel of a front
-    passes an error to another.
+    `shares` says how much of the error each of `_NEIGHBOURS` gets; Pillow's own kernel is fixed.
+    The result is that of a loop over the pixels in reading order. But each front, the pixels with
+    one value of column + 3 * row, is rounded at once. An error moves at most 2 columns to the left
+    as it moves down, so it always goes to a later front.
     """
     _, height, width = values.shape
     # The padding takes the errors that leave the picture.

@@ -1,4 +1,9 @@
-"""Generated drawings: flat shapes, text, engravings, halftones and colour ramps."""
+"""Generated drawings: flat shapes, text, engravings, halftones and colour ramps.
+
+`ink` is the share of each pixel that is covered, once it is clipped to 0 to 1. `hatching` gives
+stripes from -1 to 1, and the random fields have mean 0 and a variance near 1. An option that is
+listed twice in `rng.choice` or in a `case` is twice as likely.
+"""
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
@@ -16,13 +21,13 @@ _MAX_SQUARES_ACROSS = 64  # derived: SIDE over the smallest side that `_colour_c
 def drawing(rng: Rng) -> Array:
     """A (3, SIDE, SIDE) drawing in one of several styles, most of them ink over flat colours.
 
-    `ink` is the share of each pixel that is covered, once it is clipped to 0 to 1. The ranges are
-    set by judgement, from a few large shapes to many small ones, and from sparse lines to dense.
+    The numbers are set by judgement, from a few large shapes to many small ones, and from sparse
+    lines to dense.
     """
     count = int(log_uniform(rng, 2, 600))
-    labels = dead_leaves(rng, count, min_radius=150 / count**0.5)
+    labels = dead_leaves(rng, count, min_radius=150 / count**0.5)  # each pixel's shape, 0 to count
     shapes = random_colours(rng, count + 1)[:, labels]
-    tone = 0.5 + 0.25 * power_law_field(rng, 2)  # the brightness that hatching is to render
+    tone = 0.5 + 0.25 * power_law_field(rng, exponent=2)  # the brightness that ink is to render
 
     match rng.integers(9):
         case 0 | 1:
@@ -31,11 +36,11 @@ def drawing(rng: Rng) -> Array:
             ink = _engraving(rng, tone)
         case 3:  # a halftone on every other shape, whose dots are where two hatchings cross
             screen = hatching(rng) * hatching(rng)
-            ink = (screen > 2 * tone - 1) * (labels % 2)
+            ink = (screen > 2 * tone - 1) * (labels % 2)  # 2 tone - 1 is on the screen's scale
         case 4:  # a line drawing
             line_count = int(log_uniform(rng, 10, 900))
             line_length = log_uniform(rng, 10, 150)  # pixels
-            ink = 2 * strokes(rng, line_count, line_length, width=2)
+            ink = 2 * strokes(rng, line_count, line_length, half_pixels_wide=2)
         case 5:
             return _colour_chart(rng)
         case 6:  # a smooth ramp, alone or over the shapes
@@ -74,14 +79,15 @@ def _engraving(rng: Rng, tone: Array) -> Array:
     second_lines = hatching(rng)
     lowering = rng.uniform(0, 2)
     lines = np.maximum(first_lines, second_lines - lowering)
-    # This is above 0 where the lines, from -1 to 1, exceed the tone on that scale, 2 tone - 1.
+    # This is 2 * (lines - (2 tone - 1)): ink lies where the lines exceed the tone, put on their
+    # scale of -1 to 1. The outer factor steepens its edges.
     return 2 * lines - 4 * tone + 2
 
 
 def _colour_chart(rng: Rng) -> Array:
     """(3, SIDE, SIDE) squares of random flat colours.
 
-    Their sizes are set by judgement, to lie on both sides of the network's cells of 8 pixels.
+    Their sides are set by judgement, both below and above the noise network's cells of 8 pixels.
     """
     side = rng.integers(5, 20)  # pixels
     colours = random_colours(rng, _MAX_SQUARES_ACROSS**2)
@@ -100,5 +106,5 @@ def _inked(rng: Rng, shapes: Array, ink: Array) -> Array:
         ground = np.full_like(shapes, paper_grey)
     ink_grey = rng.choice([0, 0.1, 0.3])
     pixels = ground + ink.clip(0, 1) * (ink_grey - ground)
-    blur = rng.choice([0, 0, 0.4, 0.7])  # pixels
-    return blurred(pixels, blur)
+    blur_sigma = rng.choice([0, 0, 0.4, 0.7])  # pixels
+    return blurred(pixels, blur_sigma)

@@ -1,8 +1,8 @@
 """Ink on paper whose detail is as fine and irregular as noise: matrix codes and tiny type.
 
-The network sees them both clean and noisy, so that it learns to leave the clean ones alone. `ink`
-is a 2-D array of the share of each pixel that is covered, from 0 to 1. A resampling filter may
-overshoot that range. An option that is listed twice in `rng.choice` is twice as likely.
+The noise network sees them both clean and noisy, so that it learns to leave the clean ones alone.
+`ink` is a 2-D array of the share of each pixel that is covered, from 0 to 1. A resampling filter
+may overshoot that range. An option that is listed twice in `rng.choice` is twice as likely.
 """
 
 import string
@@ -23,8 +23,8 @@ _SPACE_SHARE = 0.17  # of the characters, for words of about five letters
 def matrix_code(rng: Rng) -> Array:
     """A (3, SIDE, SIDE) sheet of random dark and light modules, as in QR codes, after resizing.
 
-    The ranges are set by judgement. Most modules are 1 to 3 pixels wide, where they look most like
-    noise, and every one of Pillow's filters occurs.
+    A module is one square or bar of the code. The ranges are set by judgement. Most modules are 1
+    to 3 pixels wide, where they look most like noise, and every one of Pillow's filters occurs.
     """
     max_module_width = rng.choice([3, 3, 9])  # pixels, like the next
     module_width = log_uniform(rng, 1, max_module_width)
@@ -38,14 +38,14 @@ def matrix_code(rng: Rng) -> Array:
     if rng.random() < 0.6:  # separate symbols, with blank zones between them
         symbol_side = int(log_uniform(rng, 20, 180))  # modules, like the next
         gap = int(log_uniform(rng, 2, 24))
-        is_dark &= ~_gaps_between_panels(rng, grid_shape, symbol_side, gap)
+        is_dark &= ~_gap_mask(rng, grid_shape, symbol_side, gap)
 
     pixels_per_module = rng.choice([1, 1, 1, 2, 3, 4])  # before the resizing
     rendered = is_dark.repeat(pixels_per_module, axis=0).repeat(pixels_per_module, axis=1)
     resampling = rng.choice([*Image.Resampling, Image.Resampling.BILINEAR])
     ink = resized_to_canvas(rendered, resampling)
-    blur = rng.choice([0, rng.uniform(0.3, 0.8)], p=[0.85, 0.15])  # pixels
-    ink = _sometimes_rotated(rng, blurred(ink, blur))
+    blur_sigma = rng.choice([0, rng.uniform(0.3, 0.8)], p=[0.85, 0.15])  # pixels
+    ink = _sometimes_rotated(rng, blurred(ink, blur_sigma))
     return _on_paper(rng, ink)
 
 
@@ -70,9 +70,10 @@ def tiny_type(rng: Rng) -> Array:
         resampling = rng.choice(list(Image.Resampling))
         ink = resized_to_canvas(page, resampling)
 
-    column_width = int(log_uniform(rng, 100, 900))  # pixels, like the next
+    # Blank lanes cut the page into square panels of text, like gutters and paragraph breaks.
+    panel_side = int(log_uniform(rng, 100, 900))  # pixels, like the next
     gap = rng.integers(40)
-    ink = ink * ~_gaps_between_panels(rng, ink.shape, column_width, gap)
+    ink = ink * ~_gap_mask(rng, ink.shape, panel_side, gap)
     return _on_paper(rng, _sometimes_rotated(rng, ink))
 
 
@@ -161,11 +162,15 @@ def _typeset(rng: Rng, glyphs: list[Array], shape: tuple[int, int]) -> Array:
     return page[:page_height] / np.float32(255)
 
 
-def _gaps_between_panels(rng: Rng, shape: tuple[int, ...], panel_side: int, gap: int) -> Array:
-    """A mask of the lanes, `gap` wide, between square panels on a grid with a random offset."""
+def _gap_mask(rng: Rng, shape: tuple[int, ...], panel_side: int, gap: int) -> Array:
+    """A boolean array of an (h, w) shape, which is True in the lanes between square panels.
+
+    The panels lie on a grid with a random offset. `panel_side` and the lanes' width, `gap`, count
+    elements of the array, which may be pixels or modules.
+    """
     period = panel_side + gap
-    offsets = rng.integers(period, size=(2, 1, 1))
-    y, x = (np.indices(shape) + offsets) % period
+    offsets = rng.integers(period, size=(2, 1, 1))  # down and across
+    y, x = (np.indices(shape) + offsets) % period  # the place within one period of the grid
     return (y >= panel_side) | (x >= panel_side)
 
 
@@ -190,7 +195,8 @@ def _on_paper(rng: Rng, ink: Array) -> Array:
     paper = np.ones((3, 1, 1))
     ink_colour = np.zeros((3, 1, 1))
     if rng.random() < 0.35:
-        ink = ink.clip(0, 1)  # black on white loses its overshoot when the picture is clipped
+        # Black on white needs no such clip, since the finished picture is clipped to 0 to 1.
+        ink = ink.clip(0, 1)
         paper = rng.uniform(0.6, 1, (3, 1, 1))
         ink_colour = rng.uniform(0, 0.4, (3, 1, 1))
     if rng.random() < 0.2:

@@ -1,4 +1,4 @@
-"""The real photographs that the network is fitted on. No benchmark scores any of them.
+"""The real photographs that the noise network is fitted on. No benchmark scores any of them.
 
 scikit-image's are CC0 or in the public domain. The wallpapers come from Debian's package
 lomiri-wallpapers-16.04, and are by those whom they name: Engelhardt's is CC0, the others CC BY 4.0.
@@ -109,7 +109,7 @@ def photograph(rng: Rng) -> Array:
     pixels = random_crop(rng, name, chosen.min_zoom, chosen.max_zoom)
 
     sharpening = rng.choice([0, rng.uniform(0, 0.8)])  # the amount of an unsharp mask
-    pixels += sharpening * (pixels - blurred(pixels, 1))
+    pixels += sharpening * (pixels - blurred(pixels, sigma=1))
 
     row_step = rng.choice([1, -1])  # -1 turns it upside down
     return pixels[:, ::row_step]

@@ -13,8 +13,8 @@ _SMOOTH_FILTERS = [each for each in Image.Resampling if each != Image.Resampling
 def pixel_art(rng: Rng) -> Array:
     """A (3, SIDE, SIDE) map of tiles, or a scene in a few flat colours, which may be enlarged.
 
-    The zooms are set by judgement. Many pictures stay at a zoom of 1, since that is also how the
-    estimator sees those whose rows and columns were merely repeated.
+    The zooms are set by judgement. Many pictures stay at a zoom of 1, since the noise estimator
+    drops repeated rows and columns, and so sees art that was enlarged by repetition at that zoom.
     """
     zoom = rng.choice([1, log_uniform(rng, 1.2, 5)], p=[0.4, 0.6])
     side = round(SIDE / zoom)  # pixels, before the enlargement
@@ -40,7 +40,8 @@ def _tile_map(rng: Rng, side: int) -> Array:
     palette = rng.random((3, colour_count))
     if rng.random() < 0.4:  # shades of nearly one hue
         hue = rng.uniform(0.4, 1, (3, 1))
-        palette = palette[0] * hue + 0.1 * palette
+        brightnesses = palette[0]  # (colour_count,)
+        palette = brightnesses * hue + 0.1 * palette
 
     is_speckled = rng.random() < 0.5
     tile_count = int(log_uniform(rng, 2, 80))
@@ -69,7 +70,7 @@ def _tile(rng: Rng, side: int, colour_count: int, is_speckled: bool) -> Array:
     if is_speckled:
         smooth_weight = rng.uniform(0, 0.7)
         field = smooth_weight * field + rng.standard_normal(field.shape)
-    thresholds = np.sort(rng.normal(0, 0.8, shade_count - 1))
+    thresholds = np.sort(rng.normal(0, 0.8, shade_count - 1))  # the field has a variance near 1
     shades = np.digitize(field, thresholds)
 
     y, x = np.indices(shades.shape)

@@ -42,14 +42,15 @@ def dead_leaves(rng: Rng, count: int, min_radius: float) -> Array:
 def warped(rng: Rng, labels: Array, min_shift: float, max_shift: float, exponent: float) -> Array:
     """The labels with irregular outlines: each pixel takes the label from a random place nearby.
 
-    The shifts down and across are power-law fields of this exponent, so a higher one gives smoother
-    outlines. The standard deviation of each lies between `min_shift` and `max_shift` pixels.
+    The shifts down and across are random fields whose amplitude spectrum falls as f**-exponent, so
+    a higher exponent gives smoother outlines. The standard deviation of each lies between
+    `min_shift` and `max_shift` pixels.
     """
     shifts = []
     for _axis in ("down", "across"):
         deviation = log_uniform(rng, min_shift, max_shift)
         shifts.append(deviation * power_law_field(rng, exponent))
-    sources = np.add([Y, X], shifts)
+    sources = np.add([Y, X], shifts)  # (2, SIDE, SIDE): the row and column that each pixel reads
     return ndimage.map_coordinates(labels, sources, order=0, mode="mirror")
 
 

@@ -1,4 +1,8 @@
-"""Generated pictures that stand in for photographs: textured shapes, seen through a lens."""
+"""Generated pictures that stand in for photographs: textured shapes, seen through a lens.
+
+`labels` gives the number of each pixel's region. Textures and random fields are (SIDE, SIDE), with
+mean 0 and a variance near 1. The size of a blur is the standard deviation of its Gaussian.
+"""
 
 import numpy as np
 
@@ -33,20 +37,20 @@ def _layout(rng: Rng, count: int) -> Array:
     min_radius = log_uniform(rng, 100, 260) / count**0.5  # pixels
     labels = dead_leaves(rng, count, min_radius)
     if rng.random() < 0.4:
-        labels = _before_landscape(rng, labels, count)
+        labels = _with_landscape_behind(rng, labels, count)
     if rng.random() < 0.6:
         labels = warped(rng, labels, min_shift=0.5, max_shift=8, exponent=1.7)
     return labels
 
 
-def _before_landscape(rng: Rng, labels: Array, count: int) -> Array:
+def _with_landscape_behind(rng: Rng, labels: Array, count: int) -> Array:
     """The labels, with all but the topmost things replaced by 2 to 4 bands, such as sky and hills.
 
-    The bands take the labels from 0 up. The ranges are set by judgement, from a nearly level
-    horizon to mountains.
+    A higher label lies on top, and `count` is the highest. The bands take the labels from 0 up. The
+    ranges are set by judgement, from a nearly level horizon to mountains.
     """
     hill_height = log_uniform(rng, 3, 40)  # pixels
-    skyline = hill_height * power_law_field(rng, 2)[0]  # one height for each column
+    skyline = hill_height * power_law_field(rng, exponent=2)[0]  # one row: a height for each column
     horizon_count = rng.integers(1, 4)
     horizon_rows = np.sort(rng.uniform(30, SIDE - 30, horizon_count))
     bands = np.digitize(Y + skyline, horizon_rows)
@@ -77,7 +81,7 @@ def _painted(rng: Rng, labels: Array, region_count: int) -> Array:
 
     tint = rng.normal(0, 0.15, (3, 1, 1))  # how much stronger the texture is in each channel
     shading_depth = 0.2 * rng.random()  # the standard deviation of the log lighting
-    shading = shading_depth * power_law_field(rng, 2.2)
+    shading = shading_depth * power_law_field(rng, exponent=2.2)
     log_brightness = log_texture * (1 + tint) + shading
     colours = random_colours(rng, region_count)
     pixels = colours[:, labels] * np.exp(log_brightness.clip(-2, 1))
@@ -114,9 +118,10 @@ def _through_lens(rng: Rng, pixels: Array) -> Array:
     pixels = blurred(pixels, lens_blur)
 
     sharpening = rng.choice([0, rng.random()])  # the amount of an unsharp mask
-    pixels += sharpening * (pixels - blurred(pixels, 1))
+    pixels += sharpening * (pixels - blurred(pixels, sigma=1))
 
     if rng.random() < 0.4:
+        # A smooth mask from 0 (in focus) to 1, which is mostly at one end or the other.
         defocused_share = (0.5 + 2 * smooth_field(rng, SHAPE, scale=200)).clip(0, 1)
         defocus_blur = log_uniform(rng, 1, 5)  # pixels
         pixels += defocused_share * (blurred(pixels, defocus_blur) - pixels)

@@ -1,6 +1,9 @@
 """Generated pictures that stand in for micrographs and for medical scans.
 
-They imitate the look of such images, and model no real anatomy.
+They imitate the look of such images, and model no real anatomy. Pixel values have black at 0 and
+white near 1. Textures and random fields are (SIDE, SIDE), with mean 0 and a variance near 1. The
+second argument of `power_law_field` is its spectrum's exponent: the higher, the smoother. The size
+of a blur is the standard deviation of its Gaussian. Y and X are each pixel's row and column.
 """
 
 import numpy as np
@@ -38,7 +41,7 @@ def _fluorescence(rng: Rng) -> Array:
     """One (SIDE, SIDE) channel of cells, filaments or points, scaled so that its peaks are near 1.
 
     It is blurred by a Gaussian point spread function, and has a wider haze of light from outside
-    the focal plane. The widths are set by judgement, from sharp to much oversampled.
+    the focal plane. The blurs are set by judgement, from sharp to much oversampled.
     """
     # One of the three structures is always there, and each of the others may be.
     has_others = rng.random(2) < 0.4
@@ -52,9 +55,9 @@ def _fluorescence(rng: Rng) -> Array:
     if has_points:
         _add_points(rng, light)
 
-    psf_width = log_uniform(rng, 0.6, 2.8)  # pixels
+    psf_sigma = log_uniform(rng, 0.6, 2.8)  # pixels
     haze_weight = rng.random()
-    light = blurred(light, psf_width) + haze_weight * blurred(light, 7)
+    light = blurred(light, psf_sigma) + haze_weight * blurred(light, sigma=7)
     peak = np.quantile(light[::2, ::2], 0.999)
     return light / (peak + _MIN_PEAK)
 
@@ -79,8 +82,8 @@ def _filaments(rng: Rng) -> Array:
     """
     count = int(log_uniform(rng, 15, 900))
     length = log_uniform(rng, 10, 90)  # pixels
-    width = rng.integers(1, 6)  # half pixels
-    lines = strokes(rng, count, length, width)
+    half_pixels_wide = rng.integers(1, 6)
+    lines = strokes(rng, count, length, half_pixels_wide)
     staining = np.exp(0.7 * smooth_field(rng, SHAPE, scale=80))
     return 2 * lines * staining
 
@@ -118,7 +121,7 @@ def body_slice(rng: Rng) -> Array:
     bend = smooth_field(rng, SHAPE, bend_scale)
     radius = _elliptical_radius(rng, 50, 170)
     is_round = rng.random() < 0.75
-    if not is_round:  # a level slab of 140 pixels
+    if not is_round:  # a horizontal slab, 140 pixels thick
         radius = np.abs(Y - SIDE / 2) / 70
     radius = radius + 0.07 * bend  # 0 in the middle, and 1 at the body's surface
 
@@ -140,8 +143,9 @@ def body_slice(rng: Rng) -> Array:
 def _organs(rng: Rng, radius: Array) -> Array:
     """(SIDE, SIDE) faintly textured tissues, each the band between two contours of a smooth field.
 
-    The field is a random one plus a multiple of `radius`. The ranges are set by judgement, from
-    irregular organs to concentric layers, and from barely visible contrasts to strong ones.
+    The field is a random one plus a multiple of `radius`, which is 0 in the middle of the body and
+    1 at its surface. The ranges are set by judgement, from irregular organs to concentric layers,
+    and from barely visible contrasts to strong ones.
     """
     exponent = rng.uniform(1.8, 3)
     irregularity = power_law_field(rng, exponent)
@@ -166,7 +170,7 @@ def _organs(rng: Rng, radius: Array) -> Array:
 def head_slices(rng: Rng) -> Array:
     """A grey (3, SIDE, SIDE) grid of heads in air, so small that their folds are as fine as noise.
 
-    The sizes are set by judgement: each head has 320 to 80 pixels, which reaches coarse MRI scans.
+    The sizes are set by judgement: a head's square is 320 to 80 pixels wide, down to coarse MRI.
     """
     heads_across = rng.integers(1, 5)
     heads = [[_head(rng) for _ in range(heads_across)] for _ in range(heads_across)]
@@ -220,7 +224,8 @@ def tissue_section(rng: Rng) -> Array:
     count = int(log_uniform(rng, 6, 150))
     labels = dead_leaves(rng, count, min_radius=120 / count**0.5)
     labels = warped(rng, labels, min_shift=3, max_shift=15, exponent=2.5)
-    membrane_window = rng.integers(2, 6)  # pixels; a membrane is where it holds two labels
+    # A pixel is membrane if a square window around it holds more than one cell's label.
+    membrane_window = rng.integers(2, 6)  # pixels
     is_membrane = ndimage.morphological_gradient(labels, membrane_window) > 0
 
     granules = _granules(rng)
@@ -244,7 +249,7 @@ def _granules(rng: Rng) -> Array:
     """
     exponent = rng.uniform(0, 1.2)
     field = power_law_field(rng, exponent)
-    granule_width = log_uniform(rng, 0.8, 2.5)  # pixels
-    field = blurred(field, granule_width)
+    granule_sigma = log_uniform(rng, 0.8, 2.5)  # pixels
+    field = blurred(field, granule_sigma)
     steepness = log_uniform(rng, 0.3, 3)  # the standard deviation of x
     return np.logaddexp(0, steepness * field / field.std())

@@ -2,6 +2,9 @@
 
 Each stage shapes the noise. It ends up correlated, dependent on the brightness, coarser in chroma
 than in luma, and stronger beside edges. No stage models a particular camera.
+
+Each picture is exposed REPEATS times, with independent noise. A variable named `blur` or `*_blur`
+is the standard deviation of a Gaussian.
 """
 
 import numpy as np
@@ -45,12 +48,13 @@ def _raw_mosaics(rng: Rng, clean: Array, sites: Array) -> Array:
     """(REPEATS, h, w) noisy readings of the sensor, in linear light with white near 1.
 
     The noise is Gaussian, of variance gain * (light + read_offset): shot noise plus read noise.
-    White balance amplifies red and blue, so their gain is higher. The ranges are set by judgement,
-    from a moderate ISO to a very high one.
+    White balance amplifies red and blue, so their gain is higher. `sites` is from `_bayer_sites`.
+    The ranges are set by judgement, from a moderate ISO to a very high one.
     """
     lens_blur = log_uniform(rng, 0.5, 2)  # pixels
     rgb = np.broadcast_to(blurred(clean, lens_blur), sites.shape)
-    linear_rgb = (rgb * 0.95 + 0.03) ** _DISPLAY_GAMMA  # lifted, so that black has some light
+    # 0 to 1 becomes 0.03 to 0.98, by judgement, so that black has some light.
+    linear_rgb = (rgb * 0.95 + 0.03) ** _DISPLAY_GAMMA
     light = (linear_rgb * sites).sum(axis=0)
 
     red_balance = rng.uniform(1.3, 2.4)  # a multiple of green's gain, like the next
@@ -66,9 +70,9 @@ def _raw_mosaics(rng: Rng, clean: Array, sites: Array) -> Array:
 def _demosaiced(rng: Rng, raw: Array, sites: Array) -> Array:
     """(REPEATS, 3, h, w) linear RGB, interpolated from (REPEATS, h, w) Bayer mosaics.
 
-    Green is interpolated bilinearly, and gets some of the fine detail of the red and blue samples.
-    Red and blue are then interpolated as differences from green. The share of that detail is drawn
-    from 0 to 1, to cover both soft and sharp algorithms.
+    Green is interpolated bilinearly. At a red or blue pixel it also gets up to half of that pixel's
+    detail, its difference from the local mean of red and blue. The share is random, to cover both
+    soft and sharp algorithms. Red and blue are then interpolated as differences from green.
     """
     is_red, is_green, is_blue = sites
     lacks_green = 1 - is_green
@@ -113,8 +117,8 @@ def _tone_mapped(rng: Rng, linear: Array) -> Array:
 def _denoised_and_sharpened(rng: Rng, luma: Array) -> Array:
     """(REPEATS, 1, h, w) luma after a camera's noise reduction, and then an unsharp mask.
 
-    The noise reduction is mostly coring, a slight blur, and perhaps a blend with a wider blur. The
-    ranges are set by judgement, from hardly any processing to that of a phone.
+    The noise reduction has three steps: usually coring, then a slight blur, and perhaps a blend
+    with a wider blur. The ranges are set by judgement, from hardly any processing to a phone's.
     """
     if rng.random() < 0.7:
         luma = _cored(rng, luma)
@@ -133,14 +137,15 @@ def _denoised_and_sharpened(rng: Rng, luma: Array) -> Array:
 
 
 def _cored(rng: Rng, luma: Array) -> Array:
-    """(REPEATS, 1, h, w) luma, less strength * t * tanh(detail / t), where t is a threshold.
+    """(REPEATS, 1, h, w) luma after coring: luma - strength * t * tanh(detail / t).
 
-    Detail well below t loses that share of itself. Detail well above it is only shifted, so more
-    noise stays beside edges. The ranges are set by judgement, to put t near the noise level.
+    The detail is luma less its blur, and t is a threshold. Detail well below t is scaled by
+    1 - strength. Detail well above t is only shifted by strength * t, so more noise stays beside
+    edges. The ranges are set by judgement, to put t near the noise's standard deviation.
     """
     blur = rng.uniform(0.7, 1.8)  # pixels
     detail = luma - blurred(luma, blur)
-    difference_deviation = (luma[0] - luma[1]).std()  # sqrt(2) times the noise level
+    difference_deviation = (luma[0] - luma[1]).std()  # of two repeats: sqrt(2) times the noise's
     relative_threshold = log_uniform(rng, 0.5, 3)
     threshold = relative_threshold * difference_deviation + _MIN_THRESHOLD
     strength = rng.uniform(0.2, 0.9)

@@ -1,7 +1,8 @@
 """Sources whose noise comes from counting: photons on a detector, and a path tracer's samples.
 
 A source takes a clean (C, h, w) picture from about 0 to 1, and returns an `Exposure` of
-(REPEATS, C, h, w) noisy copies. None of these uses `level`, since the counts decide the noise.
+(REPEATS, C, h, w) noisy copies. None of these uses `level`, the standard deviation that is asked
+for, since the counts decide the noise. An option listed twice in `rng.choice` is twice as likely.
 """
 
 import numpy as np
@@ -11,15 +12,15 @@ from fitting.simulator.exposure import REPEATS, Exposure, gamma_repeats, normal_
 from fitting.simulator.filters import filtered, random_gain, resampled
 
 _MIN_SPAN = 1e-6  # keeps an exposure that came out flat from dividing by 0
-_MAX_EVENTS = 9  # in a pixel of `rare_events`, where so many are white
+_MAX_EVENTS = 9  # the count that `rare_events` shows as white, and the most that a pixel holds
 
 
 def photons(rng: Rng, clean: Array, level: float) -> Exposure:
     """Poisson counts of mean clean * peak, divided by the peak, mostly with a detector's own noise.
 
-    One time in four the counts are variance-stabilised instead, since the estimator also shows the
-    network images in that state. The peaks are set by judgement, from under one photon at white to
-    a bright exposure.
+    One time in four the counts are variance-stabilised instead, since the noise estimator also
+    runs its network on stabilised images. The peaks are set by judgement, from under one photon at
+    white to a bright exposure.
     """
     typical_peak = log_uniform(rng, 0.5, 3000)  # photons in a white pixel
     peak = typical_peak * np.exp(rng.normal(0, 0.2, (len(clean), 1, 1)))  # for each channel
@@ -42,9 +43,10 @@ def photons(rng: Rng, clean: Array, level: float) -> Exposure:
 def _through_detector(rng: Rng, counts: Array, expected: Array) -> Array:
     """The counts with Gaussian noise of variance excess**2 * counts + read_noise**2 added.
 
-    The result may then be resampled, or have its noise alone filtered, which is its difference from
-    the (C, h, w) `expected` counts. `counts` is overwritten. The ranges are set by judgement, from
-    a nearly ideal detector to a photomultiplier or a camera with a few electrons of read noise.
+    Then signal and noise may be resampled together, or the noise alone may be filtered. The noise
+    is `counts` less their (C, h, w) mean, `expected`. `counts` is overwritten. The ranges are set
+    by judgement, from a nearly ideal detector to a photomultiplier or a camera with a few electrons
+    of read noise.
     """
     excess = rng.choice([0, rng.uniform(0.2, 0.8)])  # a share of the shot noise
     read_noise = log_uniform(rng, 0.01, 3)  # photons
@@ -85,7 +87,7 @@ def filtered_photons(rng: Rng, clean: Array, level: float) -> Exposure:
     noise = (counts / peak - clean).astype(np.float32)
 
     gain = random_gain(rng, clean.shape)
-    gain = gain / gain[0, 0]  # keeps the brightness
+    gain = gain / gain[0, 0]  # a factor of 1 at frequency 0 keeps the brightness
     is_picture_filtered = rng.random() < 0.4
     signal = filtered(clean, gain) if is_picture_filtered else clean
     return Exposure(signal + filtered(noise, gain), is_signal_dependent=True)
@@ -114,9 +116,9 @@ def path_traced(rng: Rng, clean: Array, level: float) -> Exposure:
     The channels share their paths, and so all or most of their noise. The ranges are set by
     judgement, from a preview to a nearly finished render, with lamps far brighter than white.
     """
-    gamma = rng.uniform(1, 2.2)  # undoes a display's tone curve
+    display_exponent = rng.uniform(1, 2.2)  # undoes a display's tone curve
     ambient_light = log_uniform(rng, 0.003, 0.05)  # a share of white
-    light = clean**gamma + ambient_light
+    light = clean**display_exponent + ambient_light
     if rng.random() < 0.25:  # a square lamp in view
         top, left = rng.integers(clean.shape[1], size=2)
         lamp_side = round(log_uniform(rng, 2, 24))  # pixels
@@ -125,6 +127,7 @@ def path_traced(rng: Rng, clean: Array, level: float) -> Exposure:
 
     paths = log_uniform(rng, 4, 400)  # for each pixel
     shared_factor = gamma_repeats(rng, paths, (1, *clean.shape[1:]))
-    own_share = rng.choice([0, 0, rng.uniform(0, 0.5)])  # of the shared noise's level
+    # Each channel's own noise, as a share of the shared noise's deviation, 1 / sqrt(paths).
+    own_share = rng.choice([0, 0, rng.uniform(0, 0.5)])
     own_noise = own_share * normal_repeats(rng, clean) / paths**0.5
     return Exposure(light * (shared_factor + own_noise), is_signal_dependent=True)

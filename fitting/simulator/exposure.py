@@ -1,4 +1,4 @@
-"""What every source of noise takes and returns."""
+"""What every source of noise takes and returns. A noise level is a standard deviation."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -7,8 +7,8 @@ import numpy as np
 
 from fitting.draws import Array, Rng
 
-# Set by judgement. A cell of 64 pixels then has 192 degrees of freedom, which fix the level of
-# white Gaussian noise to about 5%.
+# The number of noisy copies, set by judgement. A cell of 8x8 pixels then has 64 * 3 degrees of
+# freedom, which fix the level of white Gaussian noise to about 5%.
 REPEATS = 4
 
 
@@ -18,9 +18,9 @@ class Exposure(NamedTuple):
     repeats: Array
     """(REPEATS, C, h, w) values, with white near 1, before they are stored in a file."""
     is_even: bool = False
-    """Whether the level is known to be the same everywhere. If not, it is measured."""
+    """Whether the level is known to be the same everywhere. If not, targets.py measures that."""
     is_signal_dependent: bool = False
-    """Whether the level is a function of the brightness."""
+    """Whether the level is known to grow with the brightness."""
     is_rician: bool = False
     """Whether these are magnitudes with enough dark pixels to show a Rician floor."""
     count_step: float = 0.0

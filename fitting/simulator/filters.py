@@ -1,7 +1,7 @@
 """Random filters that correlate the noise of neighbouring pixels, as optics and processing do.
 
 All act on the last two axes. A gain is a transfer function: the factor on the amplitude of each
-frequency, laid out as the result of `rfft2` is.
+frequency, laid out as the result of `rfft2` is, with frequency 0 at [0, 0].
 """
 
 import numpy as np
@@ -26,8 +26,9 @@ def filtered(values: Array, gain: Array) -> Array:
 def random_gain(rng: Rng, shape: tuple[int, ...]) -> Array:
     """The (h, w // 2 + 1) gain of a random filter, for arrays whose shape ends in (h, w).
 
-    It is not normalised. The six families stand for common causes of correlated noise. Their ranges
-    are set by judgement, from nearly white noise to noise with little left at high frequencies.
+    It is not normalised. The six families stand for common causes of correlated noise, and the
+    first is twice as likely as each other one. Their ranges are set by judgement, from nearly white
+    noise to noise with little left at high frequencies.
     """
     # The filter acts fully along its main axis, and may act less along the other one.
     frequency = frequencies(shape)
@@ -35,16 +36,16 @@ def random_gain(rng: Rng, shape: tuple[int, ...]) -> Array:
     along_other = np.abs(frequency.imag)
     if rng.random() < 0.5:
         along_main, along_other = along_other, along_main
-    anisotropy = rng.choice([1, 1, rng.uniform(0.5, 1), rng.random()])  # 1 is isotropic
-    along_other = anisotropy * along_other
+    other_axis_share = rng.choice([1, 1, rng.uniform(0.5, 1), rng.random()])  # 1 is isotropic
+    along_other = other_axis_share * along_other
     radial = np.hypot(along_main, along_other)
 
     # Independent noises add in power, so their gains add by hypot. Cutoffs are in cycles per pixel.
     match rng.integers(7):
         case 0 | 1:  # a blur, and perhaps white noise after it
-            blur = log_uniform(rng, 0.3, 1.3)  # pixels
+            blur_sigma = log_uniform(rng, 0.3, 1.3)  # pixels
             white_gain = rng.choice([0, log_uniform(rng, 0.02, 0.5)])
-            return np.hypot(_gaussian_gain(radial, blur), white_gain)
+            return np.hypot(_gaussian_gain(radial, blur_sigma), white_gain)
         case 2:  # zero filling in MRI: a steep low-pass, whose passband is round or square
             square = np.maximum(along_main, along_other)
             distance = rng.choice([radial, square], axis=0)
@@ -65,17 +66,17 @@ def random_gain(rng: Rng, shape: tuple[int, ...]) -> Array:
         case _:  # a blur and an unsharp mask, which together favour the middle frequencies
             sharpening = log_uniform(rng, 0.3, 4)
             high_pass = 1 - np.exp(-((radial / 0.2) ** 2))
-            blur = rng.uniform(0.3, 0.9)  # pixels
-            return (1 + sharpening * high_pass) * _gaussian_gain(radial, blur)
+            blur_sigma = rng.uniform(0.3, 0.9)  # pixels
+            return (1 + sharpening * high_pass) * _gaussian_gain(radial, blur_sigma)
 
 
-def _gaussian_gain(radial_frequency: Array, width: float) -> Array:
-    """The gain of a Gaussian blur whose standard deviation is `width` pixels."""
-    return np.exp(-2 * (np.pi * width * radial_frequency) ** 2)
+def _gaussian_gain(radial_frequency: Array, sigma: float) -> Array:
+    """The gain of a Gaussian blur of `sigma` pixels, at frequencies in cycles per pixel."""
+    return np.exp(-2 * (np.pi * sigma * radial_frequency) ** 2)
 
 
 def resampled(rng: Rng, repeats: Array) -> Array:
-    """The (..., h, w) repeats, with signal and noise alike filtered or enlarged.
+    """(..., h, w) noisy copies of a picture, with signal and noise alike filtered or enlarged.
 
     Registration and resizing do that to real images. The brightness is kept. The zooms are set by
     judgement, and end about where those of `gaussian.enlarged` begin.

@@ -1,7 +1,9 @@
 """Sources of additive noise, clean + sigma * n, for an n that is Gaussian or nearly so.
 
 A source takes a clean (C, h, w) picture from about 0 to 1, and `level`, a standard deviation in the
-same units. It returns an `Exposure` of (REPEATS, C, h, w) noisy copies.
+same units. It returns an `Exposure` of (REPEATS, C, h, w) noisy copies. Noise is even if its level
+is the same everywhere. A gain is a filter's factor on the amplitude of each frequency. An option
+that is listed twice in `rng.choice` is twice as likely.
 """
 
 import numpy as np
@@ -14,8 +16,9 @@ from fitting.simulator.filters import filtered, frequencies, random_gain, resamp
 def unit_noise(rng: Rng, clean: Array, correlated_chance: float) -> Array:
     """(REPEATS, C, h, w) noise of standard deviation 1, for a (C, h, w) picture.
 
-    It is mostly Gaussian and independent between channels. With `correlated_chance` a random filter
-    correlates its neighbours. The other odds are set by judgement, to keep the exceptions rare.
+    It is mostly Gaussian and independent between channels. With the probability `correlated_chance`
+    a random filter correlates neighbouring pixels. The other odds are set by judgement, to keep the
+    exceptions rare. Only the shape of `clean` is used.
     """
     noise = normal_repeats(rng, clean)
     if rng.random() < 0.1:  # heavy tails, from a log-normal level at each pixel
@@ -23,7 +26,7 @@ def unit_noise(rng: Rng, clean: Array, correlated_chance: float) -> Array:
         noise *= np.exp(log_level_deviation * normal_repeats(rng, clean))
     is_colour = len(clean) > 1
     if is_colour and rng.random() < 0.3:  # the first channel's noise is in all of them
-        own_weight = rng.choice([0, rng.random()])
+        own_weight = rng.choice([0, rng.random()])  # at 0, all channels have the same noise
         noise = noise[:, :1] + own_weight * noise
     if rng.random() < correlated_chance:
         noise = filtered(noise, random_gain(rng, clean.shape))
@@ -33,9 +36,9 @@ def unit_noise(rng: Rng, clean: Array, correlated_chance: float) -> Array:
 def level_map(rng: Rng, shape: tuple[int, ...], unevenness: float) -> Array:
     """A smooth, positive (h, w) factor on the noise level, which is 1 for an `unevenness` of 0.
 
-    It is either exp(unevenness * field), for a random field of variance near 1, or a power of a
-    round bump, so that the level peaks or dips at one place. The scales are set by judgement, from
-    a few cells of 8 pixels to the whole picture.
+    It is either exp(unevenness * field), for a random field of variance near 1, or a power of 0.1
+    plus a Gaussian bump, so that the level peaks or dips at one place. The numbers are set by
+    judgement, for features from a few times 8 pixels to the whole picture.
     """
     scale = log_uniform(rng, 30, 300)  # pixels
     if rng.random() < 0.6:
@@ -67,7 +70,7 @@ def correlated(rng: Rng, clean: Array, level: float) -> Exposure:
     """The picture with noise that is correlated between neighbours, and even in its level.
 
     Either white noise of `level` is added and the sum is resampled, or the noise alone is filtered.
-    The cap on the latter's level is set by judgement.
+    In the second case its level is at most 0.08, by judgement.
     """
     if rng.random() < 0.3:
         noisy = clean + level * unit_noise(rng, clean, correlated_chance=0)
@@ -88,7 +91,7 @@ def varying(rng: Rng, clean: Array, level: float) -> Exposure:
         phase_span = rng.uniform(2, 6)  # radians, from black to white
         phase_at_black = rng.uniform(0, 7)  # radians
         by_brightness = np.exp(0.6 * np.sin(phase_span * clean + phase_at_black))
-        factor = factor**0.3 * by_brightness
+        factor = factor**0.3 * by_brightness  # the power weakens the dependence on place
     noise = unit_noise(rng, clean, correlated_chance=0.25)
     return Exposure(clean + level * factor * noise)
 
@@ -103,9 +106,9 @@ def blotchy(rng: Rng, clean: Array, level: float) -> Exposure:
     noise = _blotches(rng, clean)
     if len(clean) > 1:
         luma = noise.mean(axis=1, keepdims=True)
-        chroma_gain = rng.uniform(0.5, 1.3)
-        chroma_blur = log_uniform(rng, 0.5, 2.5)  # pixels
-        noise = luma + chroma_gain * blurred(noise - luma, chroma_blur)
+        chroma_weight = rng.uniform(0.5, 1.3)
+        chroma_blur_sigma = log_uniform(rng, 0.5, 2.5)  # pixels
+        noise = luma + chroma_weight * blurred(noise - luma, chroma_blur_sigma)
 
     # The level is proportional to brightness**exponent. The offset leaves some noise in black.
     exponent = rng.choice([0, rng.uniform(0.1, 0.5)])
@@ -136,8 +139,8 @@ def _blotches(rng: Rng, clean: Array) -> Array:
 def enlarged(rng: Rng, clean: Array, level: float) -> Exposure:
     """A corner of the picture, enlarged along with its white noise. One in four has no noise.
 
-    `level` holds before the enlargement, and is raised to at least 0.01. The zooms are set by
-    judgement, so that the noise is all but gone from the finer half of a cell's spectrum.
+    The noise has the level max(level, 0.01) before the enlargement. The zooms are set by judgement,
+    so that the noise is all but gone from the upper half of the frequencies.
     """
     source = rng.choice([noiseless, white, white, white])
     repeats = source(rng, clean, max(level, 0.01)).repeats

@@ -1,8 +1,8 @@
 """Sources on the border between noise and graphics, which show the network where that border is.
 
-Two give real noise that looks like dither or like a matrix code. One gives clean prints that look
-like noise. Each takes a clean (C, h, w) picture from about 0 to 1, and returns an `Exposure` of
-REPEATS copies. None of them uses `level`.
+Two give real noise that looks like dither or like a matrix code, such as a QR code. One gives clean
+prints that look like noise. Each takes a clean (C, h, w) picture from about 0 to 1, and returns an
+`Exposure` of REPEATS copies. None uses `level`, the standard deviation that is asked for.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from fitting.simulator.gaussian import noiseless, unit_noise
 
 
 def coarsely_rounded(rng: Rng, clean: Array, level: float) -> Exposure:
-    """The picture with even noise, rounded to a few grey levels.
+    """The picture with noise that is equally strong everywhere, rounded to a few grey values.
 
     It looks like dither, but the errors of neighbours do not cancel. The ranges are set by
     judgement: 2 to 5 bits, and noise of about one step.
@@ -33,14 +33,14 @@ def strong_skewed(rng: Rng, clean: Array, level: float) -> Exposure:
     The noise is the logarithm of speckle, or its negative, plus a filtered copy of itself. The
     ranges are set by judgement, to resemble raw OCT, which can look like a matrix code.
     """
-    looks = log_uniform(rng, 1, 30)  # the fewer, the more skewed
+    looks = log_uniform(rng, 1, 30)  # intensities summed in a pixel: the fewer, the more skewed
     intensity = rng.standard_gamma(looks, (REPEATS, *clean.shape), np.float32)
     log_intensity = np.log(intensity + 1e-3)  # the offset bounds the long tail
     sign = rng.choice([1, 1, -1])  # 1 keeps that tail on the dark side
     white_part = (log_intensity - log_intensity.mean()) * sign
 
     correlated_part = filtered(white_part, random_gain(rng, clean.shape))
-    correlated_weight = log_uniform(rng, 0.05, 3)  # a multiple of the white part's level
+    correlated_weight = log_uniform(rng, 0.05, 3)  # a multiple of the white part's deviation
     noise = white_part / white_part.std()
     noise = noise + correlated_weight * correlated_part / correlated_part.std()
 
@@ -52,7 +52,7 @@ def strong_skewed(rng: Rng, clean: Array, level: float) -> Exposure:
 
 
 def bilevel_print(rng: Rng, clean: Array, level: float) -> Exposure:
-    """The first channel as a print of 0 and 1 alone, which is dithered, screened or thresholded.
+    """The first channel as a print of 0 and 1 alone, which is dithered or thresholded.
 
     All the (1, h, w) repeats are the same, so even the specks count as picture, and the true noise
     is 0. Half of the prints are inverted. The ranges are set by judgement, from nearly blank pages

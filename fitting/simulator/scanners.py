@@ -1,7 +1,8 @@
 """Sources of the noise in images that are computed from echoes or projections: speckle, MRI, CT.
 
 A source takes a clean (C, h, w) picture from about 0 to 1, and `level`, a standard deviation in the
-same units. It returns an `Exposure` of (REPEATS, C, h, w) noisy copies.
+same units. It returns an `Exposure` of (REPEATS, C, h, w) noisy copies. A gain is a filter's factor
+on the amplitude of each frequency, and a level map is a smooth (h, w) factor on the noise's level.
 """
 
 import numpy as np
@@ -22,8 +23,9 @@ _MIN_ATTENUATION = 1e-6  # keeps a crop of empty air from dividing by 0
 def speckle(rng: Rng, clean: Array, level: float) -> Exposure:
     """The multiplicative noise of radar, ultrasound and OCT, on a linear or a logarithmic scale.
 
-    On the linear scale it is that of an intensity or of an amplitude. `level` is not used. The
-    looks are set by judgement, from fully developed speckle to the mean of many frames.
+    On the linear scale the picture is multiplied by the speckle's factor on the intensity, or by
+    its root, as an amplitude is. `level` is not used. The looks are set by judgement, from fully
+    developed speckle to the mean of many frames.
     """
     looks = log_uniform(rng, 1, 60)  # independent intensities, averaged in each pixel
     factor = _speckle_factor(rng, clean, looks)
@@ -38,17 +40,17 @@ def _speckle_factor(rng: Rng, clean: Array, looks: float) -> Array:
     """(REPEATS, C, h, w) factors on the intensity, which start as gamma noise of mean 1.
 
     Its variance is 1 / looks. It may be blurred by the beam, and multiplied by the coarser,
-    log-normal grain of the tissue itself. The widths are set by judgement, to at most a few pixels.
+    log-normal grain of the tissue itself. The blurs are set by judgement, to at most a few pixels.
     """
     factor = gamma_repeats(rng, looks, clean.shape)
     if rng.random() < 0.5:
-        beam_widths = rng.uniform(0.3, 1, 2)  # pixels, down and across
-        factor = blurred(factor, beam_widths)
+        beam_sigmas = rng.uniform(0.3, 1, 2)  # pixels, down and across
+        factor = blurred(factor, beam_sigmas)
     if rng.random() < 0.5:
         white_noise = normal_repeats(rng, clean)
-        grain_widths = rng.uniform(0.3, 3, 2)  # pixels, down and across
-        grain = blurred(white_noise, grain_widths)
-        relative_contrast = rng.uniform(0.15, 0.6)  # a share of the speckle's own
+        grain_sigmas = rng.uniform(0.3, 3, 2)  # pixels, down and across
+        grain = blurred(white_noise, grain_sigmas)
+        relative_contrast = rng.uniform(0.15, 0.6)  # a share of the speckle's standard deviation
         factor = factor * np.exp(relative_contrast * factor.std() * grain / grain.std())
     return factor
 
@@ -66,7 +68,8 @@ def _log_compressed(rng: Rng, clean: Array, speckle_factor: Array, looks: float)
     floor_weight = rng.integers(2)  # 0 or 1
     intensity = 10 ** (decades * clean) * speckle_factor + floor * floor_weight
 
-    # The display cuts off one decade below black. The 1e-3 keeps the logarithm finite.
+    # The display cuts off one decade below black, so it spans decades + 1. The 1e-3 keeps the
+    # logarithm finite.
     log_intensity = np.maximum(np.log10(intensity + 1e-3), -1)
     pedestal = rng.uniform(0, 0.2)  # a share of white
     return log_intensity / (decades + 1) + pedestal
@@ -75,9 +78,9 @@ def _log_compressed(rng: Rng, clean: Array, speckle_factor: Array, looks: float)
 def mri_magnitude(rng: Rng, clean: Array, level: float) -> Exposure:
     """The magnitude |clean + sigma * (n1 + i n2)| for normal n1 and n2, which is Rician noise.
 
-    sigma is `level`, capped, and often varies with place, as the g-factor of parallel imaging makes
-    it. Further coils may add their noise to the sum of squares, which raises the floor. The ranges
-    are set by judgement, for arrays of 1, 4 or 12 coils.
+    sigma starts as min(level, 0.12), and often varies with place, as the g-factor of parallel
+    imaging makes it. Further coils may add their noise to the sum of squares, which raises the mean
+    in dark places. The numbers are set by judgement, for arrays of 1, 4 or 12 coils.
     """
     sigma: float | Array = min(level, 0.12)
     if rng.random() < 0.6:
@@ -85,8 +88,8 @@ def mri_magnitude(rng: Rng, clean: Array, level: float) -> Exposure:
         sigma = sigma * level_map(rng, clean.shape[1:], unevenness)
     if rng.random() < 0.3:  # the g-factor is highest within the body
         rise_in_body = log_uniform(rng, 0.3, 3)  # a multiple of the level in the air
-        body = blurred((clean > 0.05).astype(np.float32), 4)
-        sigma = sigma * (1 + rise_in_body * body) / 2
+        body = blurred((clean > 0.05).astype(np.float32), sigma=4)  # 1 inside, and 0 in the air
+        sigma = sigma * (1 + rise_in_body * body) / 2  # the halving is by judgement
 
     noise = np.stack([normal_repeats(rng, clean), normal_repeats(rng, clean)])
     if rng.random() < 0.45:  # k-space was filtered
@@ -116,13 +119,13 @@ def tomography(rng: Rng, clean: Array, level: float) -> Exposure:
 
     window_side = int(log_uniform(rng, 10, 90))  # pixels
     attenuation = ndimage.uniform_filter(clean[0], window_side)
-    level_in_air = log_uniform(rng, 0.05, 2)  # where the densest place adds 1
+    level_in_air = log_uniform(rng, 0.05, 2)  # the densest place has this plus 1
     noise *= level_in_air + attenuation / (attenuation.max() + _MIN_ATTENUATION)
 
     max_level = log_uniform(rng, 0.01, 0.06)  # a share of white
     noise *= min(level, max_level) / noise.std()
-    blur = rng.uniform(0.3, 0.9)  # pixels
-    return Exposure(blurred(clean, blur) + noise)
+    blur_sigma = rng.uniform(0.3, 0.9)  # pixels
+    return Exposure(blurred(clean, blur_sigma) + noise)
 
 
 def _back_projected_noise(rng: Rng, clean: Array) -> Array:
@@ -133,7 +136,7 @@ def _back_projected_noise(rng: Rng, clean: Array) -> Array:
     direction varies with place. The ranges are set by judgement, from soft kernels to sharp ones,
     and from nearly isotropic noise to distinct streaks.
     """
-    frequency = frequencies(clean.shape)
+    frequency = frequencies(clean.shape)  # across + i down, in cycles per pixel
     radial = np.abs(frequency)
     cutoff = log_uniform(rng, 0.17, 0.55)  # cycles per pixel
     steepness = rng.uniform(1.6, 4)
@@ -146,9 +149,9 @@ def _back_projected_noise(rng: Rng, clean: Array) -> Array:
     angles = first_angle + np.arange(_STREAK_DIRECTIONS) * np.pi / _STREAK_DIRECTIONS
     streak_sets = []
     for angle in angles:
-        # This is exp(-concentration * sin(deviation)**2), which passes a wedge of directions.
-        deviation = np.angle(frequency) - angle
-        angular_gain = np.exp(concentration * (np.cos(2 * deviation) - 1) / 2)
+        angle_off = np.angle(frequency) - angle
+        # This passes a wedge of directions: it is 1 at `angle`, and exp(-concentration) across it.
+        angular_gain = np.exp(concentration * (np.cos(2 * angle_off) - 1) / 2)
         unevenness = rng.uniform(0.05, 0.5)  # about the standard deviation of the log level
         levels = level_map(rng, clean.shape[1:], unevenness)
         weight = rng.uniform(0.5, 1)

@@ -61,7 +61,7 @@ _PHOTOGRAPH_ADVANTAGE = 1.25
 _BLUR_AT_STRENGTH_2 = 0.6  # set by judgement, to help OCR on the ragged letters of a low quality
 _MAX_BLUR = 4  # derived: three times this must fit in the halo
 
-# The ADMM. rho is the penalty's weak convexity: equation (7) of the TL1 paper.
+# The ADMM. rho is the penalty's weak convexity: equation (6) of the TL1 paper.
 _RELAXATION = 1.5  # over-relaxation, which speeds it up; 1.7 was unstable at a large beta
 _ETA_OVER_RHO = 1.1  # above 1, so that each proximal subproblem is convex
 # With less the ADMM does not settle. Also, the C prox of `JointTL1` needs beta + eta >= 4 rho.

@@ -103,23 +103,23 @@ def drifts(weights: Weights, batch: Example) -> Tensor:
     # the whole image's level costs more than scatter. `floored` makes all negligible levels alike.
     live = batch.live.flatten(1)
     old_levels = training.floored(batch.levels.log(), batch)
-    level_changes = (training.floored(predicted.levels, batch) - old_levels).flatten(1)
+    level_changes = (training.floored(predicted.log_levels, batch) - old_levels).flatten(1)
     drift_of_cells = (_smooth_abs(level_changes) * live).sum(1) / live.sum(1)
     drift_of_mean = _smooth_abs((level_changes * live).sum(1) / live.sum(1))
     level_drifts = (drift_of_cells + drift_of_mean) / 2 * (_CLEAN_IMAGE_WEIGHT + noisy_probability)
 
     # Chroma counts by half, and only in a colour image.
-    spectrum_changes = _smooth_abs(predicted.spectra - batch.log_spectra)
+    spectrum_changes = _smooth_abs(predicted.log_spectra - batch.log_spectra)
     luma_drifts, chroma_drifts = spectrum_changes.mean((1, 3)).T
     spectrum_drifts = noisy_probability * (luma_drifts + is_colour * chroma_drifts / 2)
 
     old_log_odds = batch.traits.logit().clip(-_CERTAIN_LOG_ODDS, _CERTAIN_LOG_ODDS)
     was_certain = old_log_odds.abs() == _CERTAIN_LOG_ODDS
     # A ratio above 1 means that the new log odds lie further out on the same side.
-    is_still_certain = was_certain & (predicted.traits / old_log_odds > 1)
-    odds_changes = _smooth_abs(predicted.traits - old_log_odds) * ~is_still_certain
+    is_still_certain = was_certain & (predicted.log_odds / old_log_odds > 1)
+    odds_changes = _smooth_abs(predicted.log_odds - old_log_odds) * ~is_still_certain
     was_noisy = old_log_odds[:, 0] > 0
-    is_losing_noise = was_noisy & (predicted.traits[:, 0] < old_log_odds[:, 0])
+    is_losing_noise = was_noisy & (predicted.log_odds[:, 0] < old_log_odds[:, 0])
     noisy_drifts = odds_changes[:, 0] * torch.where(is_losing_noise, _MISSED_NOISE_PENALTY, 1)
     trait_drifts = noisy_drifts + noisy_probability * odds_changes[:, 1:].sum(1)
 

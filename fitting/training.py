@@ -89,7 +89,7 @@ def losses(weights: Weights, batch: Example, *, weigh_by_level: bool = True) -> 
     live = batch.live.float()
     predicted = predict(weights, batch)
     log_floor = batch.floor.log().reshape(-1, 1, 1, 1, 1)
-    predicted_levels = floored(predicted.levels, batch)
+    predicted_levels = floored(predicted.log_levels, batch)
     true_levels = floored(batch.levels.log(), batch)
     level_errors = functional.smooth_l1_loss(
         predicted_levels, true_levels, reduction="none", beta=_LEVEL_QUADRATIC_RANGE
@@ -105,13 +105,13 @@ def losses(weights: Weights, batch: Example, *, weigh_by_level: bool = True) -> 
     plane_weights = is_noisy[:, None] * torch.stack([torch.ones_like(is_noisy), is_colour / 2], 1)
 
     spectrum_errors = functional.smooth_l1_loss(
-        predicted.spectra,
+        predicted.log_spectra,
         batch.log_spectra.float(),
         reduction="none",
         beta=_SPECTRUM_QUADRATIC_RANGE,
     )
     trait_errors = functional.binary_cross_entropy_with_logits(
-        predicted.traits, batch.traits, reduction="none"
+        predicted.log_odds, batch.traits, reduction="none"
     )
 
     summed_errors = (level_errors * cell_weights).flatten(1).sum(1)

@@ -47,13 +47,13 @@ Weights = Mapping[str, tuple[Array, Array]]
 class Prediction(NamedTuple):
     """What the network says about B images."""
 
-    levels: Array
+    log_levels: Array
     """(B, N, rows, columns, 4): log(sigma / typical) for each cell of the first plane, where
     typical is the size of the image's fine detail, to which its features are relative."""
-    spectra: Array
+    log_spectra: Array
     """(B, 2, 2, 64): log(the noise's standard deviation at each DCT frequency / sigma). Axis 1 is
     before and after any compression; axis 2 is the first plane, and chroma."""
-    traits: Array
+    log_odds: Array
     """(B, 5): the log odds of each of `TRAITS`."""
     summaries: Sequence[Array]
     """The (B, heads, state width) summary that each layer saw, and the last one."""

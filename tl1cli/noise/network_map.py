@@ -96,7 +96,7 @@ class NetworkMap:
         # A tile may hold values far beyond the sample's, so they are clipped one span outside it.
         cells = measure_cells(clip_outliers(planes, low - span, high + span), low, high)
         prediction = predict_noise(cells, self.norms, self.summaries)
-        cell_values = _as_cell_grid(prediction.levels[0, 0]) - math.log(self.unit)
+        cell_values = _as_cell_grid(prediction.log_levels[0, 0]) - math.log(self.unit)
         cell_weights = _as_cell_grid(cells.live[0] + np.float32(_BASE_WEIGHT))
 
         height, width = planes.shape[-2:]

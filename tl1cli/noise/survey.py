@@ -84,7 +84,7 @@ class NoiseSurvey:
     @cached_property
     def levels(self) -> Floats:
         """The predicted noise level of each live cell of the first plane, as a 1-D array."""
-        log_levels = self.prediction.levels[0][self.cells.live]
+        log_levels = self.prediction.log_levels[0][self.cells.live]
         return np.asarray(np.exp(log_levels, dtype=np.float64) * self._level_unit)
 
     @cached_property
@@ -114,7 +114,7 @@ class NoiseSurvey:
     @cached_property
     def _spectra(self) -> Floats:
         """Both pairs of spectra, as (2, 2, 8, 8). Chroma's are 0 if the picture is grey."""
-        spectra: Floats = np.exp(self.prediction.spectra[0]).reshape(2, 2, CELL, CELL)
+        spectra: Floats = np.exp(self.prediction.log_spectra[0]).reshape(2, 2, CELL, CELL)
         if not has_colour(self.cells):
             spectra[:, 1] = 0
         return spectra
@@ -125,13 +125,13 @@ class NoiseSurvey:
         If the network is right, the noise of each then has the overall level.
         """
         # The network predicts log(level / `_level_unit`).
-        squared_levels = np.exp(2 * self.prediction.levels[0])
+        squared_levels = np.exp(2 * self.prediction.log_levels[0])
         relative_variances = squared_levels * (self._level_unit / self.level) ** 2
         return self.cells._replace(power=self.cells.power / relative_variances[..., None])
 
     def odds(self, trait: str) -> float:
         """The log odds, log(p / (1 - p)), that the noise has one of `network.TRAITS`."""
-        return float(self.prediction.traits[0, network.TRAITS.index(trait)])
+        return float(self.prediction.log_odds[0, network.TRAITS.index(trait)])
 
     @cached_property
     def profile(self) -> VarianceProfile:

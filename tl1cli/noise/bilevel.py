@@ -35,9 +35,10 @@ def flip_rate(bits: Mask) -> float:
 
     It is the share of pixels that differ from their eight neighbours, among those whose neighbours
     all agree. It is 0 if such blank places are no more than a tenth of the page, as in a dither.
+    It sets the threshold of `find_flips`, and decides whether the user is warned of specks.
     """
     contexts = _contexts(bits, _EIGHT_NEIGHBOURS)
-    counts = _colour_counts(contexts, bits, len(_EIGHT_NEIGHBOURS))
+    counts = _colour_counts(contexts, bits, len(_EIGHT_NEIGHBOURS))  # (contexts, 2 colours)
     blank = counts[_ALL_FALSE].sum() + counts[_ALL_TRUE].sum()
     if blank <= _MIN_BLANK_SHARE * bits.size:
         return 0.0
@@ -57,7 +58,7 @@ def find_flips(bits: Mask) -> Mask:
         contexts = _contexts(cleaned, neighbours)
         counts = _colour_counts(contexts, bits, len(neighbours))
         opposite_counts = counts[:, ::-1]
-        is_rare = counts < max_ratio * opposite_counts  # (contexts, 2 colours)
+        is_rare = counts < max_ratio * opposite_counts
         is_flip = np.where(bits, is_rare[:, 1][contexts], is_rare[:, 0][contexts])
         cleaned = bits ^ is_flip
 

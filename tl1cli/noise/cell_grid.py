@@ -102,7 +102,10 @@ def band_means(power: Floats, *bands: Band) -> Floats:
 
 
 def band_levels(spectra: Floats, band: Band) -> Floats:
-    """The (N,) root mean squares of (N, 8, 8) noise spectra, over the frequencies of a band."""
+    """The (N,) root mean squares of (N, 8, 8) noise spectra, over the frequencies of a band.
+
+    Each is the standard deviation of white noise that is as strong in that band.
+    """
     power = np.square(spectra, dtype=np.float64).reshape(len(spectra), -1)
     mean_power = power @ band / np.count_nonzero(band)
     return np.asarray(np.sqrt(mean_power))

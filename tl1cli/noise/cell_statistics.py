@@ -103,12 +103,13 @@ class Cells(NamedTuple):
 def measure_cells(planes: Floats, low: float, high: float) -> Cells:
     """The statistics of the cells of (C, N, h, w) float32 planes, which are NaN where hidden.
 
-    `low` and `high` are the extremes of the first plane. All planes are divided by high - low.
+    `low` and `high` are the extremes of the first plane, or for a tile those of the image's sample.
+    All planes are divided by high - low.
     """
     plane_count = len(planes)
     pixels = cut(planes)
     grid = pixels.shape[1:-1]  # (N, rows, columns, 4)
-    pixels = pixels.reshape(plane_count, -1, AREA)
+    pixels = pixels.reshape(plane_count, -1, AREA)  # (C, cells, 64)
 
     black_share = _share_of_true(pixels[0] <= low)
     white_share = _share_of_true(pixels[0] >= high)
@@ -122,12 +123,12 @@ def measure_cells(planes: Floats, low: float, high: float) -> Cells:
     first_pixels = pixels[..., :1].copy()
     first_pixels[0] -= low
     table = _transform_cells(pixels.reshape(-1, AREA), scale=1 / (high - low))
-    table = table.reshape(plane_count, -1, _COLUMNS)
+    table = table.reshape(plane_count, -1, _COLUMNS)  # (C, cells, 12)
     power = pixels  # the transform has overwritten them
 
     quarter_means = table[..., _QUARTER_MEANS] + first_pixels / np.float32(high - low)
     brightness = quarter_means[0] @ np.full(4, 1 / 4, np.float32)  # their mean, but faster
-    by_block = quarter_means.reshape(plane_count, -1, _QUARTERS_PER_BLOCK)
+    by_block = quarter_means.reshape(plane_count, -1, _QUARTERS_PER_BLOCK)  # (C, blocks, 16)
     coarse_power = np.square(by_block @ _coarse_dct_matrix())
 
     variance = power[0] @ averaging_matrix(ALL_FREQUENCIES)  # the mean power, by Parseval
@@ -189,7 +190,7 @@ def _transform_cells_in_numpy(cells: Floats, scale: float) -> Floats:
 
     centred = pixels - pixels.mean(axis=1, keepdims=True)
     squares = centred * centred
-    third_moment = np.einsum("ij,ij->i", squares, centred) / AREA
+    third_moment = np.einsum("ij,ij->i", squares, centred) / AREA  # a mean for each cell
     fourth_moment = np.einsum("ij,ij->i", squares, squares) / AREA
     return np.column_stack(
         [quarter_means, ring_means, direction_means, equal_share, third_moment, fourth_moment]
@@ -218,7 +219,7 @@ def _with_gaps_filled(cells: Floats) -> Floats:
 @cache
 def _inverse_distance_weights() -> Floats:
     """The (64, 64) weights 1 / distance^4 between the pixels of a cell, with 1 on the diagonal."""
-    positions = np.indices((CELL, CELL)).reshape(2, AREA)
+    positions = np.indices((CELL, CELL)).reshape(2, AREA)  # each pixel's row, and its column
     squared_distances = np.square(positions[:, None] - positions[..., None]).sum(axis=0)
     return np.asarray(1 / np.maximum(squared_distances, 1) ** 2, np.float32)
 
@@ -237,7 +238,7 @@ def _coarse_dct_matrix() -> Floats:
     A mean of 16 pixels has 1/4 of their noise's standard deviation, so the DCT is multiplied by 4.
     White noise then has the same power here as in the DCT of a cell.
     """
-    basis = dct_basis(4)
+    basis = dct_basis(4)  # (frequencies, positions), orthonormal
     matrix = _QUARTER * np.kron(basis, basis).T
     # The matrix's rows run over (cell row, quarter row, cell column, quarter column). The means
     # are stored as (cell row, cell column, quarter row, quarter column), so two axes are swapped.

@@ -81,6 +81,7 @@ def neighbourhood_mean(cells: Floats | Mask, radius: int) -> Floats:
     or more are NaN.
     """
     values = cells.astype(np.float32)
+    # `box_sums` takes zeros beyond the page, so this counts each square's cells on the page.
     counts = box_sums(np.ones(cells.shape[-2:], np.float32), radius)
     is_hidden = np.isnan(values)
     if is_hidden.any():

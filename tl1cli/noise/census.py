@@ -45,8 +45,8 @@ _GROUND_TOP_QUANTILE = 0.85  # the top of a ground that fills the sample
 _HIGHEST_QUANTILE = 0.98
 
 # The limits.
-_MIN_DESCRIBED_RATIO = 1 / 6  # of the fine variance that the model expects; see `_quiet_limit`
-_QUIET_RATIO = 1 / 9  # of the lowest fine variance that the model describes
+_MIN_DESCRIBED_RATIO = 1 / 6  # of the expected fine variance: a cell with more has that noise
+_QUIET_RATIO = 1 / 9  # of the lowest fine variance among those cells
 _LOUD_RATIO = 6  # times the highest fine variance in the sample
 _MAX_GROUND_RATIO = 1.45  # between the ground's two quantiles, if it shows only noise
 _BUSY_RATIO = 1.3  # times the total variance at the top of such a ground
@@ -205,7 +205,7 @@ def _fine_variance_limits(fine: Floats, noise: NoiseModel) -> tuple[float, float
     """
     # The model's own noise has the variance 1 in these units, and must never count as loud.
     loud = _LOUD_RATIO * max(_quantile(fine, _HIGHEST_QUANTILE), 1)
-    # A model with a variance-stabilising transform (vst) has noise that follows the brightness.
+    # A model with a `vst` has photon or Rician noise, which follows the brightness.
     # It already expects a dark field to be far quieter than its objects.
     if noise.vst:
         return 0, loud
@@ -219,20 +219,24 @@ def _fine_variance_limits(fine: Floats, noise: NoiseModel) -> tuple[float, float
 
 
 def _quiet_limit(fine: Floats, noise: NoiseModel) -> float:
-    """A ninth of the lowest fine variance among the sample's cells that the model describes.
+    """The fine variance below which a cell is quiet, from the sample's 1-D `fine`, in sigma^2.
 
-    The model describes a cell that has over a sixth of the fine variance which the model expects.
-    "Lowest" is the 5% quantile, and `fine` is 1-D, in sigma^2. Any map of the noise by place is
-    ignored: a map blurs a region's border, and no one set of parameters suits noise so different.
+    It is a ninth of the 5% quantile of the cells that have the model's noise: those with over a
+    sixth of the expected fine variance. Blank cells are left out, and if all are blank it is 0.
+
+    One variance is expected everywhere, even if the model has a map of the level by place. A quiet
+    region needs its own plan all the same, since a map blurs the region's border, and no one set of
+    parameters suits noise so different.
     """
     fine = fine[fine > 0]
     if not len(fine):
         return 0
     # `finest_level` is the model's standard deviation at the highest frequencies. Compression
-    # removes noise there, so even the noisiest cells may show less, and then they set the standard.
+    # removes noise there, so all cells may show far less. Capping the expected variance at their
+    # 98% quantile makes sure that the noisiest of them still pass the test below.
     expected = min((noise.finest_level / noise.sigma) ** 2, _quantile(fine, _HIGHEST_QUANTILE))
-    described = fine[fine > _MIN_DESCRIBED_RATIO * expected]
-    return _QUIET_RATIO * _quantile(described, _LOWEST_QUANTILE)
+    of_noisy_cells = fine[fine > _MIN_DESCRIBED_RATIO * expected]
+    return _QUIET_RATIO * _quantile(of_noisy_cells, _LOWEST_QUANTILE)
 
 
 def _end_of_gap_above_ground(fine: Floats) -> float:

@@ -17,7 +17,8 @@ def variance_left(clipped_share: Floats) -> Floats:
     """The share of Gaussian noise's variance that survives, if this share of the pixels is clipped.
 
     It falls from 1 without clipping, through 0.34 where half are clipped, to 0. All clipping is
-    taken to be at one end. The result is float32, in the shape of the argument.
+    taken to be at one end. The result is float32, in the shape of the argument. It is used to
+    correct a measured variance for clipping, and to tell SURE how much noise clipped places hold.
     """
     share_left = np.ones(np.shape(clipped_share), np.float32)
     is_clipped = clipped_share != 0  # usually few, so looking up only these saves time

@@ -14,7 +14,8 @@ repeat one scene, their differences then check the result (repeated_pages.py).
 A sample is N windows of h x w pixels. Its `channels` are the image's own, and its `planes` are
 those as luma and chroma, or grey. Its `spread` is its range of values, and its `quantum` is one
 grey level. A noise level is a standard deviation: `survey.levels` has one for each cell of the
-first plane, and `survey.level` is their root mean square.
+first plane, and `survey.level` is their root mean square. Those and `survey.brightness` are in the
+sample's units. `survey.odds` gives log odds, so a trait is more likely than not above 0.
 """
 
 import math
@@ -36,7 +37,7 @@ from tl1cli.settings import NoiseKind
 # To save time, a large sample is first surveyed on strips of rows. Set by judgement.
 _LARGE_SAMPLE = 200_000  # pixels
 _STRIP_HEIGHT = 32  # rows
-_STRIP_SPACING = 128  # rows, so that the strips hold a quarter of the sample
+_STRIP_SPACING = 128  # rows, so that the strips hold about a quarter of the sample
 _MIN_RANGE_SHARE = 0.8  # of the sample's range of values, which the strips must show
 
 # The weakest noise that is removed. The margins over the figures named are set by judgement.
@@ -88,7 +89,7 @@ def _noiseless(sample: Sample, reason: str) -> NoiseModel:
 
 
 def _survey(planes: Floats) -> NoiseSurvey | None:
-    """The survey of (C, N, h, w) planes, or of a quarter of their rows if that is enough.
+    """The survey of (C, N, h, w) planes, or of about a quarter of their rows if that is enough.
 
     It is enough if the sample is large, and those rows clearly show white noise of one level. The
     result is None if every cell is constant or mostly NaN.
@@ -105,7 +106,9 @@ def _survey(planes: Floats) -> NoiseSurvey | None:
 def _representative_strips(planes: Floats) -> Floats | None:
     """Evenly spaced strips of (C, N, h, w) planes, each as a window: (C, N x strips, 32, w).
 
-    The result is None if the sample is small, or if the strips miss much of its range of values.
+    A window gets round(h / 128) strips, which hold roughly a quarter of its rows. The result is
+    None if the sample is small, if its windows have only 64 rows or fewer, or if the strips miss a
+    fifth or more of the first plane's range of values.
     """
     plane_count, _, height, width = planes.shape
     strip_count = round(height / _STRIP_SPACING)
@@ -115,7 +118,7 @@ def _representative_strips(planes: Floats) -> Floats | None:
     centres = (np.arange(strip_count) + 0.5) * height / strip_count
     tops = (centres - _STRIP_HEIGHT / 2).astype(int)
     aligned_tops = tops // CELL * CELL  # so that the cells stay on the grid of JPEG's blocks
-    rows = np.add.outer(aligned_tops, range(_STRIP_HEIGHT))
+    rows = np.add.outer(aligned_tops, range(_STRIP_HEIGHT))  # (strips, 32)
     strips = planes.take(rows, axis=2).reshape(plane_count, -1, _STRIP_HEIGHT, width)
 
     # A few bright spots between the strips may be all that shows photon noise.
@@ -175,7 +178,7 @@ def _rician_model(survey: NoiseSurvey, sample: Sample, *, needs_level: bool) -> 
     # A channel's value plus the offset is a magnitude. Luma is the sum of the C channels over
     # sqrt(C), so its offset is sqrt(C) times theirs.
     luma_offset = sample.offset * math.sqrt(len(sample.channels))
-    magnitudes = survey.brightness + luma_offset
+    magnitudes = survey.brightness + luma_offset  # each cell's mean, in the order of `levels`
     model = replace(
         signal_independent_model(survey, sample, "auto", varies=False),
         kind="rician",
@@ -185,10 +188,11 @@ def _rician_model(survey: NoiseSurvey, sample: Sample, *, needs_level: bool) -> 
     if not needs_level:
         return model
 
-    sigma = rician_sigma(survey.profile, luma_offset)
+    sigma = rician_sigma(survey.profile, luma_offset)  # from the variance at each brightness
     model = model.scaled_to(sigma)
     # Levels below sigma are no sign of unevenness, since Rician noise is weaker in air.
     log_excess = np.log(np.maximum(survey.levels / sigma, 1))
     if log_excess.std() > _MAX_EVEN_DEVIATION:
+        # The map holds each place's level over sigma, and is never below 1.
         return replace(model, level_map=survey.level_map(sample.offset, floor=sigma))
     return model

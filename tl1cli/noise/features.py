@@ -84,6 +84,7 @@ def predict_noise(
     weights = network.fitted_weights(CELL_FEATURES, BLOCK_FEATURES)
     if not has_colour(cells):
         cells = cells._replace(power=cells.power[:1], coarse_power=cells.coarse_power[:1])
+    # (1 image, N windows, rows, columns): 1 for a block that has any live cell.
     block_is_live = np.asarray(cells.live.any(axis=-1), np.float32)[None]
     cell_features, block_features = network_inputs(cells, norms)
     return network.forward(weights, cell_features, block_features, block_is_live, summaries)
@@ -105,11 +106,15 @@ def network_inputs(cells: Cells, norms: FeatureScales) -> tuple[Floats, Floats]:
 
 
 def _cell_features(cells: Cells, norms: FeatureScales) -> Floats:
-    """The 46 features of each cell. All but the last eight describe the first plane."""
+    """The 46 features of each cell. All but the last eight describe the first plane.
+
+    Both `cells` and `norms` are on the scale on which the image's sample runs from 0 to 1.
+    """
     brightness = cells.brightness
     features = np.zeros((*brightness.shape, CELL_FEATURES), np.float32)
 
-    # The spectrum, and what shows whether the noise is Gaussian, rounded or clipped.
+    # The spectrum, and what shows whether the noise is Gaussian, rounded or clipped. The five
+    # `magnitudes` are means of |DCT coefficient| or |difference|, so their squares are like powers.
     luma_power = _rectangle_means(cells.power[0], _LUMA_EDGES)
     features[..., :24] = _log_relative_power(luma_power, norms)
     features[..., 24:29] = _log_relative_power(np.square(cells.magnitudes), norms)
@@ -183,6 +188,6 @@ def _rectangle_matrix(edges: tuple[int, ...]) -> Floats:
     side = edges[-1]
     intervals = len(edges) - 1
     interval_of = np.digitize(np.arange(side), edges) - 1
-    rectangle_of = np.add.outer(interval_of * intervals, interval_of).ravel()
+    rectangle_of = np.add.outer(interval_of * intervals, interval_of).ravel()  # by frequency
     masks = [rectangle_of == rectangle for rectangle in range(1, intervals**2)]
     return averaging_matrix(*masks)

@@ -129,7 +129,7 @@ def measure_with_guide(
 
     # Last the map. Windows may have missed a place that differs, so only a page that was sampled
     # whole can do without one.
-    is_whole_page = not is_series and len(sample.origins) == 1
+    is_whole_page = not is_series and len(sample.origins) == 1  # a single window
     if is_noise_image and is_whole_page and _unevenness(model, sample) < _NEGLIGIBLE_UNEVENNESS:
         return model
     blur = _NOISE_IMAGE_BLUR if is_noise_image else 0
@@ -140,6 +140,7 @@ def _variances(model: NoiseModel, seen: BlockOrSample) -> _Variances:
     """Each pixel's variance by the guide of `seen`, and by the model."""
     assert seen.guide is not None
     observed = np.square(seen.guide / model.sigma, dtype=np.float32).mean(axis=0)
+    # `pixel_levels` gives (C, ..., h, w) standard deviations, in the same units as the guide.
     predicted = np.square(model.pixel_levels(seen) / model.sigma, dtype=np.float32).mean(axis=0)
     is_known = ~np.isnan(observed + predicted)
     return _Variances(np.where(is_known, observed, 0), np.where(is_known, predicted, 0))
@@ -192,6 +193,7 @@ def _unevenness(model: NoiseModel, sample: Sample) -> float:
 
 def _block_means(windows: Floats) -> Floats:
     """The (N, rows, columns) means of the 16x16 blocks of (N, h, w) windows."""
+    # The last two axes of the cut are a block's 4 cells and their 64 pixels.
     return np.asarray(cell_grid.cut(windows).mean(axis=(-2, -1)))
 
 
@@ -207,6 +209,7 @@ def _model_of_noise_image(
     if not is_measurable(sample.channels.shape):
         return blind
     channel_count = len(sample.guide)
+    # `cells` is (C, count, 64), and `brightness` is (C, count).
     cells = cell_grid.cut(sample.guide / guide_rms).reshape(channel_count, -1, AREA)
     brightness = cell_grid.cut(sample.channels).mean(axis=-1).reshape(channel_count, -1)
     is_whole = ~np.isnan(cells.sum(axis=(0, 2)) + brightness.sum(axis=0))
@@ -267,7 +270,7 @@ def _photon_model(
     vst = AnscombeTransform.of(functions, sample)
 
     # The spectrum must describe the noise after the variance-stabilising transform (vst). That
-    # gives all channels one level, so each is divided by its own level here.
+    # gives all channels one level, `vst.level`, so each is divided by its own level here.
     channel_levels = cells.std(axis=(1, 2), keepdims=True)
     equalised = cells / np.where(channel_levels > 0, channel_levels, 1)
     stabilised = _stationary_model(equalised, unit).scaled_to(vst.level)
@@ -284,7 +287,7 @@ def _stationary_model(cells: Floats, unit: float) -> NoiseModel:
     power = cell_grid.power_spectra(to_luma_chroma(cells)).mean(axis=1, dtype=np.float64)  # (C, 64)
     # The power of a cell's mean is not measured, so it takes that of frequencies (0, 1) and (1, 0).
     power[:, 0] = power[:, cell_grid.ORDER == 1].mean(axis=1)
-    spectrum = unit * np.sqrt(power).reshape(-1, CELL, CELL)  # standard deviations
+    spectrum = unit * np.sqrt(power).reshape(-1, CELL, CELL)  # (C, 8, 8) standard deviations
     sigma = unit * math.sqrt(power.mean())
 
     # Each frequency has one value in each of n cells, and a standard deviation from n values has
@@ -297,7 +300,7 @@ def _stationary_model(cells: Floats, unit: float) -> NoiseModel:
         return NoiseModel("white", sigma, tuple(plane_levels.tolist()))
 
     kind: Kind = "camera" if is_coarse_spectrum(spectrum) else "white"
-    plane_levels = band_levels(spectrum, MIDDLE)
+    plane_levels = band_levels(spectrum, MIDDLE)  # root mean squares over the middle frequencies
     return NoiseModel(
         kind, sigma, tuple(plane_levels.tolist()), spectrum=spectrum.astype(np.float32)
     )

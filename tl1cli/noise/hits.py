@@ -135,6 +135,7 @@ def _find_marks(excess: Floats, noise_level: Floats) -> _Marks:
     steepest_drop = excess - ndimage.minimum_filter(excess, footprint=four_neighbours)
     is_sharp = max_by_group(steepest_drop) > _MIN_EDGE_STEP * max_by_group(excess)
 
+    # The share of high pixels nearby, under a triangular kernel that extends twice the reach.
     crowding = local_mean(is_high.astype(np.float32), _CROWDING_REACH)
     is_isolated = max_by_group(crowding) < _MAX_CROWDING
 

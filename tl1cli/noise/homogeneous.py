@@ -87,7 +87,7 @@ def without_insets(cells: Cells) -> Cells:
     by their power in the corner band, which is under a millionth of the median among the cells that
     look like noise. If few cells look like noise, the image may be clean, and nothing is changed.
     """
-    power = cells.power[0].reshape(-1, AREA)
+    power = cells.power[0].reshape(-1, AREA)  # (cells, 64), of luma or grey
     low_power, high_power, corner_power = band_means(power, LOW, HIGH, CORNER)
     is_live = cells.live.ravel()
     looks_like_noise = is_live & (low_power < high_power)

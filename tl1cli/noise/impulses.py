@@ -99,7 +99,10 @@ def has_impulses(windows: Floats, sigma: float) -> bool:
 
 
 def typical_level(windows: Floats) -> float:
-    """The noise level of (N, h, w) windows, by the robust estimate that `fill_impulses` uses."""
+    """The noise level of (N, h, w) windows, by the robust estimate that `fill_impulses` uses.
+
+    It is measured once on a sample, and passed to that function as the `level` of every tile.
+    """
     return _global_level(_high_pass(_stacked(windows)))
 
 
@@ -189,7 +192,7 @@ def _local_levels(high_pass: Floats, places: Places) -> Floats:
 
     For white Gaussian noise that is 1.08 times the standard deviation. Texture raises it.
     """
-    magnitudes = np.sort(np.abs(around(high_pass, places, SQUARE)))
+    magnitudes = np.sort(np.abs(around(high_pass, places, SQUARE)))  # (places, 49)
     return magnitudes[:, 2 * len(SQUARE) // 3]
 
 
@@ -206,7 +209,7 @@ def _outliers(image: Floats, high_pass: Floats, threshold: float, min_level: flo
     if not len(spikes[0]):
         return spikes
     values = image[spikes]
-    neighbours = np.sort(around(image, spikes, RING))
+    neighbours = np.sort(around(image, spikes, RING))  # (spikes, 8), from lowest to highest
     # How far each lies above its highest neighbour or below its lowest; then likewise the second.
     beyond_all = np.maximum(values - neighbours[:, -1], neighbours[:, 0] - values)
     beyond_all_but_one = np.maximum(values - neighbours[:, -2], neighbours[:, 1] - values)
@@ -263,7 +266,7 @@ def _salt_value(image: Floats, high_pass: Floats, spikes: Places) -> float | Non
     if len(grains[0]) <= needed:
         return None
 
-    is_alone = (around(image, grains, RING) != median).all(axis=1)
+    is_alone = (around(image, grains, RING) != median).all(axis=1)  # over the eight neighbours
     stands_out = np.abs(high_pass[grains]) > _SALT_THRESHOLD * _local_levels(high_pass, grains)
     has_lone_grains = np.count_nonzero(is_alone & stands_out) > needed
 

@@ -77,7 +77,7 @@ def fit_white_noise(cells: Cells, plane: int, guess: float) -> WhiteNoiseFit:
     is_usable = is_whole & (share_left > _MIN_VARIANCE_LEFT)
 
     # Each cell's mean power in the two bands, as it was before clipping.
-    power = cells.power[plane].reshape(-1, AREA)
+    power = cells.power[plane].reshape(-1, AREA)  # (cells, 64)
     divisor = np.maximum(share_left, _MIN_VARIANCE_LEFT)
     low_power, high_power = band_means(power, LOW, HIGH) / divisor
 
@@ -127,6 +127,7 @@ def shortfall(cells: Cells, spectrum: Floats) -> Floats | None:
     the speckle of OCT. Left out of the spectrum, it would be taken for detail, and the image would
     be smoothed far too little. A larger excess is the picture's own detail.
     """
+    # The last axis of `live`, and the last but one of `power`, runs over a block's four cells.
     is_whole_block = (cells.live & (cells.hidden_share == 0)).all(axis=-1)
     block_power = cells.power[0, is_whole_block].mean(axis=-2)  # (blocks, 64)
     relative_power = block_power / np.square(spectrum).ravel()

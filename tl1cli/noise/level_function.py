@@ -90,8 +90,11 @@ class VarianceProfile(NamedTuple):
 
     @property
     def even_misfit(self) -> float:
-        """The misfit of the best constant variance, for noise that does not follow brightness."""
-        constant = np.ones((1, len(self.cells)))
+        """The misfit of the best constant variance.
+
+        A law must beat this for the noise to count as growing with brightness.
+        """
+        constant = np.ones((1, len(self.cells)))  # (1 curve, bins)
         return float(self.misfit(self.best_factors(constant) * constant)[0])
 
     @property
@@ -127,7 +130,7 @@ class NoiseLevelFunction(NamedTuple):
         span = max(brightest - darkest, float(np.sqrt(profile.variance.max())))
         above_black = profile.brightness - darkest + span * _BLACK_DEPTHS[:, None]
         curves = above_black ** _POWERS[:, None, None]  # (powers, depths, bins)
-        factors = profile.best_factors(curves)
+        factors = profile.best_factors(curves)  # (powers, depths, 1)
         misfits = profile.misfit(factors * curves)  # (powers, depths)
 
         if _fits_plain_counts(profile, step, zero, rival_misfit=misfits.min()):

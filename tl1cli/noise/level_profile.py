@@ -43,6 +43,7 @@ def measure_profile(cells: Cells, levels: Floats, spectrum: Floats) -> VarianceP
     that band then shows mostly the picture. The result counts the bin as m (0.02 + trust) cells.
     """
     # Divided by its spectrum, the noise is white, as the search for homogeneous cells needs it.
+    # The result is (live cells, 64 frequencies).
     whitened_power = cells.power[0, cells.live] / np.square(spectrum.ravel())
     low_power, high_power = band_means(whitened_power, LOW, HIGH)
     is_usable = (cells.clipped_share + cells.hidden_share)[cells.live] == 0
@@ -50,7 +51,7 @@ def measure_profile(cells: Cells, levels: Floats, spectrum: Floats) -> VarianceP
     bins = brightness_bins(brightness)
     cell_counts = np.bincount(bins)
 
-    chosen = homogeneous_cells(low_power, high_power, is_usable, bins)
+    chosen = homogeneous_cells(low_power, high_power, is_usable, bins)  # indices among live cells
     # (bins, chosen cells): a product with this sums over the homogeneous cells of each bin.
     membership = np.equal.outer(range(len(cell_counts)), bins[chosen]).astype(np.float32)
     chosen_counts = membership.sum(axis=1, dtype=np.float64)
@@ -79,7 +80,7 @@ def _measured_over_predicted(power: Floats, predicted: Floats, membership: Float
     for each. `membership` is (bins, cells), with 1 where a cell is in a bin; no bin is empty.
     """
     counts = membership.sum(axis=1, dtype=np.float64)
-    measured = high_band_variance(membership @ power, counts)
+    measured = high_band_variance(membership @ power, counts)  # from each bin's summed spectrum
     mean_predicted = membership @ predicted / counts
     # JPEG can leave a bin no high frequencies at all, which says nothing about its coarser noise.
     has_fine_noise = measured > NEGLIGIBLE_POWER * mean_predicted
@@ -112,7 +113,7 @@ def _denoised_brightness(cells: Cells, levels: Floats) -> Floats:
     means, so noise alone would spread an even sky over a range of brightness, in which the variance
     does not grow. The other three cells have independent noise, so their mean has no such bias.
     """
-    own = cells.brightness.astype(np.float64)
+    own = cells.brightness.astype(np.float64)  # (..., the 4 cells of a block)
     block_sums = own.sum(axis=-1, keepdims=True)
     # The mean of the other three, less the cell's own brightness.
     gaps = (block_sums - CELLS_PER_BLOCK * own)[cells.live] / (CELLS_PER_BLOCK - 1)

@@ -84,7 +84,8 @@ class NoiseModel:
     """For each plane, the level of white noise that is as strong at middle frequencies, where a
     method has to tell noise from picture."""
     vst: AnscombeTransform | RicianTransform | None = None
-    """The variance-stabilising transform, if the noise depends on brightness."""
+    """The variance-stabilising transform, if the noise depends on brightness. The Rician one
+    changes nothing going forward, and its inverse removes the bias of dark magnitudes."""
     spectrum: NDArray[np.float32] | None = field(default=None, compare=False)
     """(planes, 8, 8): the standard deviation at each frequency, if the noise is correlated."""
     correlation: "Correlation | None" = None
@@ -126,7 +127,8 @@ class NoiseModel:
     def halved(self) -> "NoiseModel":
         """The noise that is left in the planes after each 2x2 pixels are averaged.
 
-        The result has only a spectrum and levels: no transform, map or factors for pages.
+        It serves to tune and to solve chroma at half size. The result has only a spectrum and
+        levels: no transform, map or factors for pages.
         """
         spectrum = halved_spectrum(self.by_frequency())
         levels = tuple(band_levels(spectrum, MIDDLE).tolist())
@@ -155,7 +157,8 @@ class NoiseModel:
     def transform_slope(self, channels: Floats, offset: float) -> Floats:
         """The slope of the stabilising transform at these brightnesses, by a forward difference.
 
-        The model must have a transform. The result is above 0, in the shape of `channels`.
+        Tuning uses it to convert small errors between stabilised values and intensities. The model
+        must have a transform. The result is above 0, in the shape of `channels`.
         """
         assert self.vst
         step = _SLOPE_STEP * self.sigma
@@ -171,7 +174,7 @@ class NoiseModel:
         """
         if self.vst is None:
             return np.full_like(channels, self.sigma)
-        relative_variance = self.vst.variance(channels, offset, self.sigma)
+        relative_variance = self.vst.variance(channels, offset, self.sigma)  # in sigma^2
         return self.sigma * np.sqrt(relative_variance)
 
     def pixel_levels(self, seen: BlockOrSample, first_page: int = 0) -> Floats:
@@ -185,7 +188,8 @@ class NoiseModel:
     def weights(self, seen: BlockOrSample, first_page: int = 0) -> Floats | None:
         """The (..., h, w) weights 1 / (place's factor x page's factor), which even out the noise.
 
-        The result is None if the level depends on neither.
+        A method uses them to trust noisier pixels less. The result is None if the level depends on
+        neither place nor page.
         """
         factors = self._place_and_page_factors(seen, first_page)
         return None if factors is None else np.broadcast_to(1 / factors, seen.channels.shape[1:])
@@ -220,7 +224,10 @@ class NoiseModel:
 
     @property
     def has_coarse_chroma(self) -> bool:
-        """Whether there are two planes of chroma, and the noise of both is mostly coarse."""
+        """Whether there are two planes of chroma, and the noise of both is mostly coarse.
+
+        Only such chroma may be solved at half size.
+        """
         has_noisy_chroma = len(self.levels) >= 3 and all(self.levels)
         if not has_noisy_chroma or self.spectrum is None:
             return False
@@ -238,7 +245,10 @@ class NoiseModel:
 
     @property
     def finest_level(self) -> float:
-        """The first plane's noise level in the upper half of the frequencies along both axes."""
+        """The first plane's noise level in the upper half of the frequencies along both axes.
+
+        It is what a measure of the finest detail, such as a Haar coefficient, should find in noise.
+        """
         return _root_mean_square(self.by_frequency()[0, CELL // 2 :, CELL // 2 :])
 
     def level_after_blur(self, plane: int, width: float) -> float:
@@ -247,12 +257,15 @@ class NoiseModel:
         `width` is the Gaussian's standard deviation in pixels. The blurred noise's variance is the
         mean over all frequencies of the noise's power times the share that the blur passes. That
         share is exp(-(2 pi width f)^2) along each axis, for f from 0 to 1/2 cycles per pixel.
+
+        A blurred residual is compared with this level, to tell lost structure from noise.
         """
         frequencies = (np.arange(_FREQUENCY_STEPS) + 0.5) / (2 * _FREQUENCY_STEPS)
         # power @ weights is the mean, along one axis, of power times the share that is passed.
         weights = np.exp(-np.square(2 * np.pi * width * frequencies)) / _FREQUENCY_STEPS
 
         if self.correlation:  # it is separable, with Y as axis 1 and X as axis 2
+            # `power` gives the variance at each frequency of that axis, and white noise has 1.
             share_down = self.correlation.power(1, _FREQUENCY_STEPS) @ weights
             share_across = self.correlation.power(2, _FREQUENCY_STEPS) @ weights
             return self.levels[plane] * math.sqrt(share_down * share_across)
@@ -268,6 +281,9 @@ class NoiseModel:
         Within a page, its Fourier transform is multiplied by spectrum / levels[plane]. So the
         result has the level of `white` at middle frequencies. Pages are correlated as
         `between_pages` says. The `correlation` of a series is not applied.
+
+        Tuning uses this to make the random probe of SURE, its estimate of the error, resemble the
+        image's noise.
         """
         noise = white
         if self.between_pages.correlation and white.ndim > 2:
@@ -278,7 +294,7 @@ class NoiseModel:
         height, width = noise.shape[-2:]
         down = _spectrum_interpolation(np.abs(np.fft.fftfreq(height)))
         across = _spectrum_interpolation(np.fft.rfftfreq(width))
-        fourier_spectrum = down @ self.spectrum[plane] @ across.T
+        fourier_spectrum = down @ self.spectrum[plane] @ across.T  # (h, w // 2 + 1), as rfft2
         gain = (fourier_spectrum / self.levels[plane]).astype(np.float32)
         return np.fft.irfft2(np.fft.rfft2(noise) * gain, (height, width))
 

@@ -157,7 +157,7 @@ def _can_be_judged(page: Image, plan: Plan) -> bool:
     settings = plan.settings
     smooths_luma = bool(plan.main_part.solver and settings.strength)
     shows_residual = settings.grain <= _MAX_JUDGED_GRAIN
-    return smooths_luma and shows_residual and min(page.extent[1:]) >= SQUARE
+    return smooths_luma and shows_residual and min(page.extent[1:]) >= SQUARE  # (Y, X)
 
 
 def _doubt(before: Sample, after: Sample, plan: Plan) -> str | None:
@@ -252,6 +252,8 @@ def _took_ink_for_noise(evidence: ResidualEvidence, before: Sample) -> bool:
     The noise estimate then measures the print itself, so the scores cannot show that it was lost.
     Such squares have two tones far apart, and some of the pixels are clipped to black or white.
     """
+    # `contrast` is a flat square's standard deviation over the pixels' range, and `clipped` is the
+    # share of each pixel's channels that are clipped.
     is_two_toned = evidence.kurtosis < _MAX_INK_KURTOSIS and evidence.contrast > _MIN_INK_CONTRAST
     return bool(is_two_toned and before.clipped.mean() > _MIN_INK_CLIPPED_SHARE)
 
@@ -264,6 +266,7 @@ def _removed_lattice(before: Sample, after: Sample, plan: Plan) -> bool:
     if not plan.main_part.may_hold_lattice:  # the run sought one in the input, and found none
         return False
     residual = Sample(before.channels - after.channels)
+    # Most areas must have a peak above this height: its power over that of nearby frequencies.
     return is_full_of_lattice(residual, DOUBTFUL_RESIDUAL_PEAK_HEIGHT)
 
 

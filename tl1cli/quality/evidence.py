@@ -114,7 +114,8 @@ def gather(before: Sample, after: Sample, noise: NoiseModel) -> ResidualEvidence
     removable_variance = min(narrow.of_input[flat].mean(), 1)
     removed_variance = narrow.of_residual[flat].mean()
 
-    # Back from noise levels to the sample's units, in which the model has its own finest level.
+    # Back from noise levels to the sample's units. Those are the units of `noise.finest_level`,
+    # the model's standard deviation for luma at the highest frequencies.
     finest_level = _median(_finest_deviations(flat_squares)) * noise.levels[0]
     return ResidualEvidence(
         residual_score=float(np.sqrt(squared_residual_score)),
@@ -166,7 +167,7 @@ def _in_noise_levels(before: Sample, after: Sample, noise: NoiseModel) -> tuple[
     is_uneven = noise.vst or noise.level_map or noise.page_levels
     if is_uneven:
         # Luma's level is scaled by the root mean square, over the channels, of level / sigma.
-        relative_levels = noise.pixel_levels(before) / noise.sigma
+        relative_levels = noise.pixel_levels(before) / noise.sigma  # (C, N, h, w)
         relative_variances = np.square(relative_levels).mean(axis=0)
         relative_variances = np.maximum(relative_variances, _MIN_RELATIVE_VARIANCE)
         luma_levels = luma_levels * np.sqrt(relative_variances, dtype=np.float32)
@@ -186,6 +187,7 @@ def _squared_scores(
     their squares. `width` is the blur's standard deviation in pixels. Each square's own mean is
     subtracted, so broad shading hardly counts.
     """
+    # The share of its level that the noise of luma (plane 0) keeps under this blur.
     blurred_noise_level = noise.level_after_blur(0, width) / noise.levels[0]
 
     def of_blurred(blurred: Floats) -> Floats:
@@ -206,6 +208,7 @@ def _finest_deviations(squares: Floats) -> Floats:
     (count, side^2).
     """
     groups_per_side = math.isqrt(squares[0].size) // 2
+    # (square, row of groups, top or bottom, column of groups, left or right)
     groups = squares.reshape(-1, groups_per_side, 2, groups_per_side, 2)
     top_less_bottom = groups[:, :, 0] - groups[:, :, 1]
     diagonal = (top_less_bottom[..., 0] - top_less_bottom[..., 1]) / 2
@@ -238,4 +241,5 @@ def _squares(windows: Floats) -> Floats:
     columns = width // SQUARE
     cropped = windows[:, : rows * SQUARE, : columns * SQUARE]
     grid = cropped.reshape(window_count, rows, SQUARE, columns, SQUARE)
+    # The swap gives (window, row of squares, column of squares, y in the square, x in the square).
     return grid.swapaxes(2, 3).reshape(-1, SQUARE * SQUARE)

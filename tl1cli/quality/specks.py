@@ -23,7 +23,8 @@ def keeps_specks(after: Sample, noise: NoiseModel) -> bool:
 
     A speck is a pixel that lies a few noise levels above or below four nearly equal neighbours.
     """
-    # Stabilising gives the noise the same level at every brightness. Plane 0 is luma.
+    # Stabilising gives photon noise one level at every brightness, and leaves other noise as it is.
+    # Plane 0 is luma, and `levels[0]` is its noise level after that.
     luma = noise.stabilised(after).planes[0] / noise.levels[0]  # (N, h, w), in noise levels
     centre = luma[:, 1:-1, 1:-1]
     above = luma[:, :-2, 1:-1]

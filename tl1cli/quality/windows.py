@@ -37,6 +37,7 @@ def same_windows(
     """Samples of the page before and after denoising, in the channels of `part`."""
     before, after = _read_blocks(page, result, part, settings)
     if settings.grain:
+        # --grain put back this share of what the method removed; `undone` takes it out again.
         put_back = PutBack(settings.grain)
         after = [
             replace(solved, channels=put_back.undone(solved.channels, given))
@@ -63,7 +64,7 @@ def _read_blocks(
     given = []
     solved = []
     for rows, columns in product(_window_spans(height), _window_spans(width)):
-        box = (slice(0, 1), rows, columns)
+        box = (slice(0, 1), rows, columns)  # (Z, Y, X)
         window = Window.read(page, box)
         given.append(window)
         # The result's values, with the page's mask and any sigma map or second exposure of it.

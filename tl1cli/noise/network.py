@@ -112,6 +112,7 @@ def forward(
 
     levels = network.log_levels(cell_codes, state)
     image_code = network.relu(network.affine("whole", network.summary(LAYERS, state)))
+    # (B, before or after compression, first plane or chroma, DCT frequency)
     spectra = network.affine("spectra", image_code).reshape(len(live), 2, 2, AREA)
     traits = network.affine("traits", image_code)
     return Prediction(levels, spectra, traits, network.summaries)
@@ -159,6 +160,7 @@ class _ForwardPass(NamedTuple):
         _, _, rows, columns = self.live.shape
         mean_down = self.xp.asarray(_moving_average_matrix(rows))
         mean_across = self.xp.asarray(_moving_average_matrix(columns))
+        # (B N rows, columns, 64)
         averaged_across = mean_across @ state.reshape(-1, columns, _STATE_WIDTH)
         return mean_down @ averaged_across.reshape(-1, rows, columns * _STATE_WIDTH)
 
@@ -188,6 +190,7 @@ class _ForwardPass(NamedTuple):
 
         level = cell_level(relu(skip(cell's code) + split(state))) + block_level(state)
         """
+        # (blocks, 4, cell width), and (blocks, 1, cell width) from the block.
         from_cell = self.affine("skip", cell_codes).reshape(-1, CELLS_PER_BLOCK, _CELL_WIDTH)
         from_block = self.affine("split", state)[:, None]
         decoded = self.relu(from_cell + from_block)

@@ -44,12 +44,13 @@ class NetworkMap:
     high: float
     """The highest such value."""
     norms: FeatureScales
-    """The sample's typical values, to which the network's features are relative."""
+    """The sample's typical values, to which the network's features are relative. Its `level` is
+    the typical size of fine detail, as a share of the range `high` - `low`."""
     summaries: tuple[Floats, ...]
     """What each layer of the network pooled over the sample."""
     unit: float
-    """The noise level that gets the factor 1. Like the network's levels, it is a multiple of
-    `norms.level`, the typical size of the sample's fine detail."""
+    """The noise level that gets the factor 1. Like the network's levels, it has no units: it is a
+    multiple of the typical size of fine detail."""
     least: float
     """The lowest factor that the map may give."""
 
@@ -75,12 +76,14 @@ class NetworkMap:
         luma_offset = seen.offset * math.sqrt(len(channels))
         # The network is told which pixels lie at `low` or `high`, since those may be clipped. Under
         # another offset than the sample's, rounding moves them a little, so both limits move in.
+        # `norms.level` is a share of the range, so the tolerance is in the pixels' own units.
         tolerance = _CLIPPING_TOLERANCE * self.norms.level * (self.high - self.low)
         low = self.low - luma_offset + tolerance
         high = self.high - luma_offset - tolerance
 
         factors = np.empty(channels.shape[1:], np.float32)
         for page in np.ndindex(channels.shape[1:-2]):
+            # (C, 1, h, w): the network reads a set of windows, and this page is the only one.
             as_window = channels[:, *page, None].astype(np.float32, copy=False)
             log_factors = self._log_factors(to_luma_chroma(as_window), low, high)
             np.exp(log_factors, out=factors[page])
@@ -90,12 +93,15 @@ class NetworkMap:
         """log(level / `unit`) at each of the (h, w) pixels of one page's (C, 1, h, w) planes.
 
         It is a mean of the cells' values, weighted by a Gaussian of their distance from the pixel.
-        Cells that are not live count for little. `low` and `high` are the sample's extremes.
+        Cells that are not live count for little. `low` and `high` lie just inside the sample's
+        extremes, and are in the units of `planes`, which have no offset added.
         """
         span = high - low
         # A tile may hold values far beyond the sample's, so they are clipped one span outside it.
         cells = measure_cells(clip_outliers(planes, low - span, high + span), low, high)
         prediction = predict_noise(cells, self.norms, self.summaries)
+        # `log_levels` is (images, windows, block rows, block columns, 4), here with one image of
+        # one window. `live` lacks the first axis. The levels are on the same scale as `unit`.
         cell_values = _as_cell_grid(prediction.log_levels[0, 0]) - math.log(self.unit)
         cell_weights = _as_cell_grid(cells.live[0] + np.float32(_BASE_WEIGHT))
 
@@ -108,6 +114,7 @@ class NetworkMap:
 def _as_cell_grid(by_block: Floats) -> Floats:
     """Lays out (rows, columns, 4) values by block as (2 * rows, 2 * columns) values by cell."""
     rows, columns, _ = by_block.shape
+    # The swap gives (block row, cell row in the block, block column, cell column in the block).
     return by_block.reshape(rows, columns, 2, 2).swapaxes(1, 2).reshape(2 * rows, 2 * columns)
 
 
@@ -141,6 +148,7 @@ def _strips(length: int) -> list[_Strip]:
     A weight is exp(-d^2 / 2), where d is the distance from the cell's centre in blur widths. One
     matrix for the whole axis would be nearly all zeros.
     """
+    # (cells,), in pixels. `block_pixels` lists the indices of each cell's 8 pixels in turn.
     centres = block_pixels(length).reshape(-1, CELL).mean(axis=1, dtype=np.float32)
     strips = []
     for start in range(0, length, _STRIP_LENGTH):

@@ -26,7 +26,7 @@ class BetweenPages(NamedTuple):
 
     correlation: float = 0.0
     """The correlation of the noise at one place in neighbouring pages, as resampling or a fixed
-    pattern causes it; 0 if it is slight."""
+    pattern causes it; 0 if it is slight or negative."""
     is_steady: bool = True
     """Whether neighbouring pages are about as noisy as each other."""
 

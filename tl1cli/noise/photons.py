@@ -234,7 +234,8 @@ class AnscombeTransform:
     def plain_inverse(self, stable: Floats, offset: float) -> tuple[Floats, Floats]:
         """The values of the first channel that `forward` maps to `stable`, and d value / d stable.
 
-        This is the algebraic inverse, with no correction for bias.
+        This is the algebraic inverse, with no correction for bias. It serves the code for series,
+        which measures the noise and the bias by its own means. Both results have `stable`'s shape.
         """
         curve = self.curves[0]
         scale = self._output_scale(curve)
@@ -245,8 +246,9 @@ class AnscombeTransform:
     def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
         """The noise's variance at each of these brightnesses, over `level`^2.
 
-        A model with the overall level `sigma` multiplies this by sigma^2. The ratio does not
-        depend on sigma, which is taken only because the Rician transform needs it.
+        A model with the overall level `sigma` multiplies this by sigma^2, to get each pixel's noise
+        before the transform. The ratio does not depend on sigma, which is taken only because the
+        Rician transform needs it.
         """
         variances = channels * 0  # zeros, but NaN where a pixel is hidden
         for index, curve in self.curves.items():

@@ -72,6 +72,7 @@ def corrected_by_repeated_pages(model: NoiseModel, sample: Sample) -> NoiseModel
 
     power = spectra.neighbouring
     levels = sample.spread * np.sqrt(power[:, MIDDLE].mean(axis=1, dtype=np.float64))
+    # Luma or grey decides. The model's `levels` are those of the MIDDLE band too.
     if levels[0] < _MIN_LEVEL_RATIO * model.levels[0]:
         return model
     # A scene that moves or changes, as through a volume, differs more between distant pages.
@@ -130,6 +131,7 @@ def _difference_spectra(
     far_power, far_variance = compared_with_first(pages.last)
 
     differs = (near_power[0] + far_power[0]).sum(axis=-1) > 0  # false for cells with NaN too
+    # `sample.clipped` is (N, h, w): the share of each pixel's channels that are clipped.
     is_unclipped = _cell_means(sample.clipped[pages.first]) < _MAX_CLIPPED_SHARE
     is_noisy_enough = np.minimum(near_variance, far_variance) > _MIN_RELATIVE_VARIANCE
     is_usable = differs & is_unclipped & is_noisy_enough
@@ -149,7 +151,8 @@ def _relative_variances(model: NoiseModel, channels: Floats, offset: float) -> F
     """
     if not model.sigma:
         return _cell_means(np.ones(channels.shape[1:], np.float32))
-    # `pixel_levels` takes the windows for pages, which is harmless without `page_levels`.
+    # `pixel_levels` gives the (C, N, h, w) noise levels. It takes the windows for pages, which is
+    # harmless without `page_levels`.
     levels = model.pixel_levels(Sample(channels, offset))
     return _cell_means(np.square(levels / model.sigma).mean(axis=0))
 
@@ -162,9 +165,11 @@ def _cell_means(windows: Floats) -> Floats:
 def _looks_like_noise(planes: Floats) -> bool:
     """Whether the noise network finds noise in these planes, and that is most of luma's power."""
     survey = NoiseSurvey.of(planes)
-    if survey is None or survey.odds("noisy") < 0:
+    if survey is None or survey.odds("noisy") < 0:  # log odds
         return False
-    noise_power = (survey.level / survey.span) ** 2  # the cells' powers are over span^2 too
+    # The survey's `level` is luma's noise level, and its powers are over the square of luma's range
+    # (`span`). The total is a mean over all frequencies of the cells that can show noise.
+    noise_power = (survey.level / survey.span) ** 2
     total_power = survey.cells.power[0, survey.cells.live].mean()
     return bool(noise_power >= _MIN_NOISE_SHARE * total_power)
 
@@ -178,7 +183,8 @@ def _with_spectrum(model: NoiseModel, power: Floats, levels: Floats, unit: float
     # The power of a cell's mean is not measured, so it takes that of frequencies (0, 1) and (1, 0).
     power = power.copy()
     power[:, 0] = power[:, ORDER == 1].mean(axis=1)
-    spectrum: NDArray[Any] = unit * np.sqrt(power).reshape(-1, CELL, CELL)  # standard deviations
+    # (planes, 8, 8) standard deviations
+    spectrum: NDArray[Any] = unit * np.sqrt(power).reshape(-1, CELL, CELL)
     kind: Kind = model.kind
     if model.vst is None:
         kind = "camera" if is_coarse_spectrum(spectrum) else "white"

@@ -98,6 +98,8 @@ def has_rician_floor(sample: Sample, *, is_medical_format: bool) -> bool:
     """Whether the darkest 5% of the image look like the air of magnitude MRI.
 
     Their mean over their noise level must be one that air can have, with any number of coils.
+    `tl1 inspect` recognises MRI by this.
+
     `is_medical_format` says that the file has a format for medical scans, and then that is enough.
     Otherwise the neural network behind `NoiseSurvey` must also find Rician noise likelier than not.
     """
@@ -121,7 +123,7 @@ def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bo
     - the variance is about half of that in tissue.
 
     If no place is bright enough to show the second, the answer is `is_known`: whether the values
-    are known to be MRI magnitudes.
+    are known to be MRI magnitudes. Most of such a floor stays, so the user is warned of it.
     """
     has_noise = variance > 0
     if not has_noise.any():
@@ -155,7 +157,7 @@ def rician_sigma(profile: VarianceProfile, offset: float) -> float:
     magnitudes = profile.brightness + offset
     fitted_sigma = _sigma_from_variances(profile, magnitudes)
 
-    air_mean_in_sigmas = rician_moments().mean[0]
+    air_mean_in_sigmas = rician_moments().mean[0]  # the table starts at no signal
     relative_to_air = magnitudes / air_mean_in_sigmas / fitted_sigma
     is_air = np.abs(relative_to_air - 1) < _AIR_BRIGHTNESS_TOLERANCE
     air_cells = profile.cells * is_air  # how many cells of air each bin of brightness holds
@@ -177,6 +179,7 @@ def _sigma_from_variances(profile: VarianceProfile, magnitudes: Floats) -> float
     candidates = np.geomspace(deviations.min(), highest, _SIGMA_CANDIDATES)
     sigmas = candidates[:, None]
     predicted_variances = sigmas**2 * relative_variance(magnitudes / sigmas)  # (candidates, bins)
+    # `misfit` gives each candidate a robust mean loss of log(measured / predicted) over the bins.
     return float(candidates[profile.misfit(predicted_variances).argmin()])
 
 
@@ -217,5 +220,9 @@ class RicianTransform:
         return np.asarray(np.maximum(magnitude - bias, 0) - offset, denoised.dtype)
 
     def variance(self, channels: Floats, offset: float, sigma: float) -> Floats:
-        """The noise's variance at these brightnesses, as a multiple of sigma^2."""
+        """The noise's variance at these brightnesses, as a multiple of sigma^2.
+
+        The brightnesses are taken for mean magnitudes. The noise model gets each pixel's noise
+        level from this.
+        """
         return np.asarray(relative_variance((channels + offset) / sigma), channels.dtype)

@@ -58,6 +58,7 @@ def detect_level_function(survey: NoiseSurvey, sample: Sample) -> NoiseLevelFunc
 
 def _fit_level_function(survey: NoiseSurvey, sample: Sample) -> NoiseLevelFunction:
     """The law that best fits the survey's variance at each brightness."""
+    # `step` is one grey level, and `zero` the value that stands for no light.
     return NoiseLevelFunction.of(survey.profile, step=sample.quantum, zero=-sample.offset)
 
 
@@ -148,8 +149,9 @@ def signal_dependent_model(
         stable_survey = NoiseSurvey.of(stable.planes) or survey
         stable_model = signal_independent_model(stable_survey, stable, "auto", varies=False)
 
-    # The laws set sigma. For coarse ("camera") noise, the sigma of `stable_model` may raise it.
-    # That one never lowers it, since it rests on the smoothest cells, which underrate skewed noise.
+    # The laws set sigma: `vst.level` is the root mean square noise that they predict, which the
+    # transform keeps. For coarse ("camera") noise, the sigma of `stable_model` may raise it. That
+    # one never lowers it, since it rests on the smoothest cells, which underrate skewed noise.
     sigma = vst.level
     if stable_model.kind == "camera":
         sigma = max(stable_model.sigma, vst.level)

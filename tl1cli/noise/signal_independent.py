@@ -64,7 +64,7 @@ def signal_independent_model(
         # In a very smooth picture, power a little above the predicted spectrum is noise too, and
         # raises it. If the noise is clearly white, such an excess is faint objects instead.
         factors = shortfall(survey.cells, survey.level / survey.span * spectra[0])
-        if factors is not None:
+        if factors is not None:  # (8, 8), and at least 1
             spectra[0] *= factors
 
     is_coarse = is_coarse_spectrum(spectra)
@@ -93,6 +93,7 @@ def _white_odds(survey: NoiseSurvey, kind: NoiseKind) -> float:
 
 def _is_compressed(survey: NoiseSurvey) -> bool:
     """Whether the network thinks that JPEG or the like has removed some of luma's finest noise."""
+    # `band_levels` is each plane's root mean square over a band, here the highest frequencies.
     before = band_levels(survey.spectra_before_compression, CORNER)[0]
     after = band_levels(survey.spectra_after_compression, CORNER)[0]
     return bool(after < _MIN_SHARE_UNCOMPRESSED * before)
@@ -106,10 +107,11 @@ def _spectra_by_plane(survey: NoiseSurvey) -> Floats:
     the three quarters of the cells in which it is lowest.
     """
     luma, chroma = survey.spectra_before_compression
-    power = survey.cells.power
+    power = survey.cells.power  # squared DCT coefficients, as (C, ..., 64)
     if len(power) == 1:
         return np.asarray(luma[None].astype(np.float64))
 
+    # (2 planes of chroma, cells)
     middle_power = band_means(power[1:].reshape(-1, AREA), MIDDLE).reshape(2, -1)
     ranked = np.sort(middle_power[:, survey.cells.live.ravel()])  # (2, cells that can show noise)
     kept = 3 * ranked.shape[1] // 4 + 1  # the others have the most of the picture in them
@@ -141,6 +143,7 @@ def _correct_levels(survey: NoiseSurvey, spectra: Floats) -> tuple[float, float]
     noise, which is called the support, and the noise's excess kurtosis.
     """
     guesses = _high_band_guesses(survey, spectra)
+    # A fit's `sigma` is its guess refined, in the same units.
     fits = [fit_white_noise(survey.cells, plane, guess) for plane, guess in enumerate(guesses)]
     for spectrum, fit, guess in zip(spectra, fits, guesses, strict=True):
         spectrum *= fit.sigma / guess if guess else 0  # a grey picture has no noise in chroma

@@ -53,7 +53,8 @@ def add_noise(
     check_sigma(sigma, pixels, data_range)
     scale = Scale.of(pixels, data_range)
     generator = np.random.default_rng(seed)
-    stored_sigma = sigma * scale.span  # the noise is added in the stored units
+    # The noise is added in the stored units, in which [0, 1] runs from `black` over `span`.
+    stored_sigma = sigma * scale.span
     if stripes:
         row_offsets = scale.span * _stripes_along_row(pixels.shape, stripes, generator)
 
@@ -106,7 +107,7 @@ def _stripes_along_row(
     """
     if len(shape) < 2:
         raise ImageError("stripes need an image with rows and columns")
-    by_column = simulate_stripes((1, shape[1]), level, seed=generator)[0]
+    by_column = simulate_stripes((1, shape[1]), level, seed=generator)[0]  # (columns,)
     samples_per_pixel = math.prod(shape[2:])
     return np.asarray(by_column.repeat(samples_per_pixel))
 

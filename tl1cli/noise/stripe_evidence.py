@@ -112,7 +112,10 @@ class StripeEvidence:
 
     @property
     def runs_end_to_end(self) -> bool:
-        """Whether the boxes' tops and bottoms agree, as a mean over all columns, at any spacing."""
+        """Whether the boxes' tops and bottoms agree, as a mean over all columns, at any spacing.
+
+        If they do, the stripes are taken to be infinitely long.
+        """
         return any(
             self._end_to_end_agreement(spacing).mean() > _END_TO_END_AGREEMENT
             for spacing in self._signs
@@ -120,7 +123,10 @@ class StripeEvidence:
 
     @property
     def mean_agreement(self) -> float:
-        """The agreement `SCENE_LAG` bands apart, over all columns, at the better spacing."""
+        """The agreement `SCENE_LAG` bands apart, over all columns, at the better spacing.
+
+        It also ranks an image's channels: the stripes' length is measured in the clearest one.
+        """
         means = [float(self._agreement(spacing, SCENE_LAG).mean()) for spacing in self._signs]
         return max(means, default=0)
 
@@ -174,7 +180,7 @@ class StripeEvidence:
         """Whether all columns hold some lasting curvature, and not just a few edges all of it.
 
         That tells weak stripes from ruled paper under noise. The lasting curvature is the mean over
-        many bands, which `to_bands` gives if applied twice. Geary's ratio is its mean absolute
+        16 bands, since `to_bands` averages four at a time. Geary's ratio is its mean absolute
         deviation over its standard deviation.
         """
         lasting_curvature = to_bands(to_bands(curvature(self._boxes, spacing)))

@@ -40,7 +40,7 @@ def is_bar_pattern(box: Floats) -> bool:
         return False
 
     # Down a column, a scene changes more over a long way than over a short one. Noise does not.
-    smoothed = to_bands(box.T).T  # averages a few columns at a time, which lowers the noise
+    smoothed = to_bands(box.T).T  # (band, mean of a few columns), which has less noise
     near_change = _median_change(smoothed, lag=1)
     far_change = _median_change(smoothed, lag=min(_FAR_LAG, len(box) - 1))
     if far_change == 0:  # constant columns come from no sensor, but from a drawn bar code
@@ -74,7 +74,7 @@ def is_text(boxes: Floats) -> bool:
     half is compared with the texture of its bottom half, and the other way round, so that no single
     object counts. Both are taken as curvatures (second differences) across the columns, which drops
     slow changes. Their signs must agree, and the regression of texture on brightness must be steep.
-    Either direction counts, since ink may be dark or light.
+    Either direction counts, since ink may be dark or light. Text is destriped only on request.
     """
     if not is_large_enough(boxes):
         return False

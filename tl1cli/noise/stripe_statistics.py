@@ -56,7 +56,8 @@ def is_large_enough(boxes: Floats) -> bool:
 def roughness(values: Floats) -> float:
     """The median of |dx dy f| over (..., band, column): the strength of texture and noise.
 
-    dx is the difference across the columns, and dy that down them. dy cancels long stripes.
+    dx is the difference across the columns, and dy that down them. dy cancels long stripes, so
+    this is the yardstick by which stripes and lines are judged strong or faint.
     """
     dx_dy = np.diff(np.diff(values, axis=-1), axis=-2)
     return known_median(np.abs(dx_dy))
@@ -66,7 +67,7 @@ def geary_ratio(values: Floats) -> float:
     """The mean absolute deviation of the finite values over their standard deviation.
 
     It is 1 for two levels in equal parts, 0.8 for Gaussian values, and less for a few large values
-    among many small ones. Constant values give 0.
+    among many small ones. Constant values give 0. It tells stripes from bars and from edges.
     """
     known = values[np.isfinite(values)]
     deviation = known.std()
@@ -81,6 +82,8 @@ def stripe_covariance(values: Floats, length: float) -> Floats:
     The stripes are `length` bands long, which may be infinite. Each band's curvature is multiplied
     by that of a band further down, so far that the two share their stripes and little else. Of the
     two spacings, the one that finds more variance is taken. If neither finds any, the result is 0.
+
+    The eigenvectors are the colours in which the stripes are removed.
     """
     bands = values.shape[-2]
     lag = _covariance_lag(bands, length)
@@ -92,7 +95,10 @@ def stripe_covariance(values: Floats, length: float) -> Floats:
 
 
 def stripe_amplitude(plane: Floats, length: float) -> float:
-    """The standard deviation of the stripes, `length` bands long, in one (band, column) plane."""
+    """The standard deviation of the stripes, `length` bands long, in one (band, column) plane.
+
+    A faulty column must stand out from this, to count as a line of its own.
+    """
     variance = stripe_covariance(plane[None], length).item()
     return math.sqrt(max(variance, 0))
 

@@ -79,11 +79,12 @@ class NoiseSurvey:
     @property
     def _level_unit(self) -> float:
         """The size of the typical fine detail, to which the network's levels are relative."""
-        return self.norms.level * self.span
+        return self.norms.level * self.span  # from a share of the range to the planes' units
 
     @cached_property
     def levels(self) -> Floats:
         """The predicted noise level of each live cell of the first plane, as a 1-D array."""
+        # Without its batch axis, `log_levels` is (N, block rows, block columns, 4), as `live` is.
         log_levels = self.prediction.log_levels[0][self.cells.live]
         return np.asarray(np.exp(log_levels, dtype=np.float64) * self._level_unit)
 
@@ -113,7 +114,10 @@ class NoiseSurvey:
 
     @cached_property
     def _spectra(self) -> Floats:
-        """Both pairs of spectra, as (2, 2, 8, 8). Chroma's are 0 if the picture is grey."""
+        """Both pairs of spectra, as (before or after compression, first plane or chroma, 8, 8).
+
+        Chroma's are 0 if the picture is grey.
+        """
         spectra: Floats = np.exp(self.prediction.log_spectra[0]).reshape(2, 2, CELL, CELL)
         if not has_colour(self.cells):
             spectra[:, 1] = 0
@@ -122,9 +126,11 @@ class NoiseSurvey:
     def cells_at_one_level(self) -> Cells:
         """The cells with their power divided by (their own noise level / `level`)^2.
 
-        If the network is right, the noise of each then has the overall level.
+        If the network is right, the noise of each then has the overall level. So a test for noise
+        of one level can be applied to noise that varies with place.
         """
-        # The network predicts log(level / `_level_unit`).
+        # The network predicts log(level / `_level_unit`) for each cell. `power` has two more axes:
+        # the planes first, and the 64 DCT frequencies last.
         squared_levels = np.exp(2 * self.prediction.log_levels[0])
         relative_variances = squared_levels * (self._level_unit / self.level) ** 2
         return self.cells._replace(power=self.cells.power / relative_variances[..., None])
@@ -136,7 +142,8 @@ class NoiseSurvey:
     @cached_property
     def profile(self) -> VarianceProfile:
         """The variance of the first plane's noise, in bins of brightness."""
-        spectrum = self.spectra_after_compression[0]
+        spectrum = self.spectra_after_compression[0]  # the first plane's
+        # This works on the cells' scale, from 0 to 1, and its result is scaled back.
         scaled = measure_profile(self.cells, self.levels / self.span, spectrum)
         return VarianceProfile(
             brightness=self.low + self.span * scaled.brightness,
@@ -157,7 +164,7 @@ class NoiseSurvey:
             reference_level = floor
             min_factor = 1
         # Luma is the sum of the C channels over sqrt(C), so its offset is sqrt(C) times theirs.
-        luma_offset = offset * math.sqrt(len(self.cells.power))
+        luma_offset = offset * math.sqrt(len(self.cells.power))  # `power` is (C, ...)
         return NetworkMap(
             low=self.low + luma_offset,
             high=self.high + luma_offset,

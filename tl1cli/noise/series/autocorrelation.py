@@ -28,6 +28,7 @@ def residual_correlation(runs: list[WindowRun], fits: list[WindowFit]) -> Correl
     residuals = []
     for run, fit in zip(runs[::stride], fits[::stride], strict=True):
         window_count, _, page_count = fit.residual.shape
+        # The voxels are unflattened, to (windows, Z, Y, X, pages).
         residuals.append(fit.residual.reshape(window_count, *run.sides, page_count))
     return Correlation(tuple(_along_axis(residuals, axis) for axis in _SPATIAL_AXES))
 
@@ -65,6 +66,7 @@ def _window_correlations(residual: Floats, axis: int, lag: int) -> Floats:
     """
     window_count = len(residual)
     shift_axis_second = residual.swapaxes(1, axis)
+    # a and b are (windows, all samples of the overlap).
     a = shift_axis_second[:, lag:].reshape(window_count, -1)
     b = shift_axis_second[:, :-lag].reshape(window_count, -1)
     norms = np.sqrt(np.vecdot(a, a) * np.vecdot(b, b))

@@ -84,6 +84,7 @@ class _Rows(NamedTuple):
         picks = random_picks(row_count, _MAX_ROWS)
 
         def picked_rows(arrays: list[NDArray[Any]]) -> NDArray[Any]:
+            # Each (windows, voxels, pages) array becomes (windows x pages, voxels).
             all_rows = np.concatenate([array.mT.reshape(-1, voxel_count) for array in arrays])
             return all_rows[picks]
 
@@ -120,8 +121,9 @@ class _Rows(NamedTuple):
     def rician_law(self, zero: float) -> Floats:
         """The law xi: each magnitude's variance as a share of its row's sigma^2.
 
-        It depends on the magnitude in units of sigma, and sigma^2 is the row's factor on this very
-        law. So the two are found by a fixed-point iteration (Koay and Basser 2006).
+        It depends on the mean magnitude, `signal` - `zero`, in units of sigma, and sigma^2 is the
+        row's factor on this very law. So the two are found by a fixed-point iteration (Koay and
+        Basser 2006).
         """
         law = self.constant_law()
         for _ in range(_RICIAN_ROUNDS):
@@ -179,6 +181,7 @@ def _fit_photon_law(
     # there down to the origin of the Anscombe transform, which lies 3/8 of a photon below black.
     halfway_above_black = (darkest - black - ANSCOMBE_SHIFT * gain) / 2
     lowest_signal = black + max(halfway_above_black, _MIN_PHOTONS * gain)
+    # Its `darkest` is the lowest brightness at which the law is taken to hold.
     return NoiseLevelFunction(gain, black, power=1, darkest=lowest_signal)
 
 
@@ -187,9 +190,10 @@ def _best_black(
 ) -> float:
     """The black level for which the law `signal - black` has the least deviance, by a grid search.
 
-    `floored_signal` is `rows.signal`, raised to at least `darkest`. The grid lies below that, and
-    `zero` is tried too if it does. Black = zero means pure counts without an offset or read noise.
-    That simpler law gets a head start, so it wins unless another level is clearly better.
+    `floored_signal` is `rows.signal`, raised to at least `darkest`. Every candidate must lie
+    below `darkest`, to keep the law above 0. If `zero` lies below `darkest`, it is a candidate too.
+    Black = zero means pure counts without an offset or read noise. That simpler law gets a head
+    start, so it wins unless another level is clearly better.
     """
     candidates: list[float] = (darkest - (brightest - darkest) * _BLACK_DEPTHS).tolist()
     costs = {black: rows.deviance(floored_signal - black) for black in candidates}
@@ -224,6 +228,7 @@ def _air_samples(part: FittedWindows, zero: float) -> Iterator[Floats]:
     They count as air if they are many and varied, and their mean over their standard deviation is
     that of the Rayleigh law.
     """
+    # For each window: (voxels, pages), (voxels, pages) and (voxels,).
     windows = zip(part.noisy - zero, part.variance, part.valid[..., 0], strict=True)
     for magnitudes, variance, valid in windows:
         # Dark voxels are chosen on the even pages and judged on the odd ones. On the same pages,

@@ -87,6 +87,7 @@ def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bo
         return noiseless
     zero = -sample.offset  # the value that stands for no signal
     # Statistics are taken from the windows, since the sample itself may hold gross outliers.
+    # They make one flat channel, of shape (1, values).
     in_windows = Sample(np.concatenate([run.valid_values for run in runs])[None], sample.offset)
 
     is_real = len(sample.channels) == 1
@@ -111,6 +112,7 @@ def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bo
 
     # The number of voxels of correlated noise that count as one independent voxel.
     area = model.correlation.area if model.correlation else 1
+    # `levels[0]` is the overall level of the noise, after any transform.
     level_map = RandomMatrixMap(unit=model.levels[0], area=area, vst=model.vst)
     return replace(model, level_map=level_map, keeps_floor=dependence.has_coil_floor)
 
@@ -131,7 +133,7 @@ def _brightness_dependence(
 
     # A camera's offset can look like the noise floor of several MRI coils. But cameras seldom give
     # 3-D pages, so only those are tested, unless the data are known to be MRI.
-    has_3d_pages = runs[0].sides[0] > 1
+    has_3d_pages = runs[0].sides[0] > 1  # a window's extent along Z
     has_coil_floor = False
     if kind == "rician" or has_3d_pages:
         has_coil_floor = brightness.has_coil_floor(windows, zero, is_known=kind == "rician")
@@ -179,7 +181,8 @@ def _additive_model(runs: list[WindowRun], joint: _JointFit) -> NoiseModel:
 
     is_correlated = any(joint.correlation.lags)
     if is_correlated:
-        # The noise's level at each DCT frequency of a square of CELL x CELL pixels.
+        # The noise's level at each DCT frequency of a (Z, Y, X) = (1, CELL, CELL) square.
+        # `correlation.levels` gives it for noise of unit variance.
         spectrum = np.float32(model.sigma) * joint.correlation.levels([1, CELL, CELL])
         model = replace(model, spectrum=spectrum, correlation=joint.correlation)
         if is_coarse_spectrum(spectrum):
@@ -222,7 +225,9 @@ def _sigma_before_transform(
     """
     sum_of_squares = 0.0
     for run, fit in zip(runs, stable_fits, strict=True):
+        # The algebraic inverse of the transform. Its second result is a slope.
         signal, _ = vst.plain_inverse(fit.signal, offset)
         sum_of_squares += np.square((run.matrices - signal) * run.valid).sum()
+    # A value's `freedom` is the share of its noise variance that the fit leaves in the residual.
     degrees_of_freedom = sum(fit.freedom.sum() for fit in stable_fits)
     return math.sqrt(sum_of_squares / degrees_of_freedom)

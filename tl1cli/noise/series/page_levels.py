@@ -34,7 +34,7 @@ def page_levels(runs: list[WindowRun], variances: list[Floats]) -> Floats:
     the series, up to the last one in a run. It is the geometric mean over the boxes and runs that
     hold the page, and 1 if none does.
     """
-    page_count = max(run.page_indices[-1] for run in runs) + 1
+    page_count = max(run.page_indices[-1] for run in runs) + 1  # the indices never fall
     sums_of_logs = np.zeros(page_count)
     counts = np.zeros(page_count)
     # The runs of one box have the same windows, so all of their pages can be compared.

@@ -56,8 +56,10 @@ class RandomMatrixMap:
 
         `seen.channels` is (C, N, Y, X) or (C, N, Z, Y, X), for N pages. The map is that of the
         stabilised values, once each page is divided by its entry in `page_levels`. For Rician noise
-        it is that of the complex signal's sigma.
+        it is that of the complex signal's sigma. `page_levels` are (N,) factors without units,
+        whose root mean square over the series is about 1.
         """
+        # The Rician `forward` only copies, so its result still holds the magnitudes.
         stable = self.vst.forward(seen.channels, seen.offset) if self.vst else seen.channels
         # The pages that have noise of their own, as real (pages, Z, Y, X), and their valid voxels.
         pages = NoisyPages(as_box(stable, seen.offset))
@@ -99,7 +101,7 @@ def centred(matrices: Floats, valid: Mask) -> Floats:
     """
     weights = valid.astype(np.float64)
     valid_counts = np.maximum(weights.sum(axis=1, keepdims=True), 1)
-    page_means = weights.mT @ matrices / valid_counts
+    page_means = weights.mT @ matrices / valid_counts  # (windows, 1, pages)
     differences = matrices - page_means
     if not valid.all():
         differences *= weights
@@ -156,7 +158,7 @@ def _level_map(series: Floats, valid: Mask, area: float) -> Floats:
     from scipy.ndimage import gaussian_filter
 
     windows = Windows.wide(valid.shape)
-    valid_by_window = windows.cut(valid[..., None], windows.places)
+    valid_by_window = windows.cut(valid[..., None], windows.places)  # (windows, voxels, 1)
     valid_counts = valid_by_window.sum(axis=(1, 2))
 
     runs = _runs_for_map(page_runs(len(series), valid_counts.max()))
@@ -164,7 +166,7 @@ def _level_map(series: Floats, valid: Mask, area: float) -> Floats:
     for run in runs:
         variances += _window_variances(series[run], windows, valid_by_window, area) / len(runs)
 
-    grid_shape = [len(starts) for starts in windows.starts]
+    grid_shape = [len(starts) for starts in windows.starts]  # windows along Z, Y and X
     is_measured = (is_well_filled(valid_counts) & (variances > 0)).reshape(grid_shape)
     if not is_measured.any():
         return np.zeros(valid.shape, np.float32)
@@ -185,11 +187,12 @@ def _window_variances(run: Floats, windows: Windows, valid: Mask, area: float) -
 
     `valid` is (windows, voxels, 1), and the result is (windows,).
     """
-    by_voxel = pages_last(run)
+    by_voxel = pages_last(run)  # (Z, Y, X, pages)
     variances = np.empty(len(windows.places))
     first = 0
     for places in windows.batches(len(run)):
         batch = slice(first, first + len(places))
+        # (windows, voxels, pages)
         matrices = centred(windows.cut(by_voxel, places), valid[batch])
         eigenvalues = np.linalg.eigvalsh(matrices.mT @ matrices)
         valid_counts = valid[batch].sum(axis=(1, 2))
@@ -223,20 +226,22 @@ def _rician_sigma(deviations: Floats, pages: NoisyPages, offset: float) -> Float
 
         sigma  <-  deviation / sqrt(xi(m / sigma)),
 
-    with xi averaged over a few pages and over the valid voxels nearby. A value plus `offset` is its
-    magnitude.
+    with xi averaged over a few pages and over the valid voxels nearby. `pages.values` plus `offset`
+    are the (pages, Z, Y, X) magnitudes. `deviations` is in their units, for a page whose factor in
+    `page_levels` is 1. All pages are taken to have that level here.
     """
     from scipy.ndimage import uniform_filter
 
     some_pages = thinned_to_at_least(pages.values, _RICIAN_PAGES)
-    magnitudes = uniform_filter(some_pages + offset, _BRIGHTNESS_BOX_SIDE, axes=(2, 3))
+    mean_magnitudes = uniform_filter(some_pages + offset, _BRIGHTNESS_BOX_SIDE, axes=(2, 3))
     valid_share = uniform_filter(pages.valid.astype(np.float32), _CORRECTION_BOX_SIDE)
     valid_share = np.maximum(valid_share, _MIN_VALID_SHARE)
+    # `relative_variance` is xi. It takes m / sigma, and gives air's value for anything darker.
     xi_of_air = relative_variance(np.zeros(1))  # the least possible, for places with no valid voxel
 
     sigma = deviations
     for _ in range(_RICIAN_ROUNDS):
-        xi = relative_variance(magnitudes / sigma).mean(axis=0)
+        xi = relative_variance(mean_magnitudes / sigma).mean(axis=0)
         local_xi = uniform_filter(xi * pages.valid, _CORRECTION_BOX_SIDE) / valid_share
         sigma = deviations / np.sqrt(np.maximum(local_xi, xi_of_air))
     return np.asarray(sigma, np.float32)

@@ -81,9 +81,10 @@ def pick_windows(sample: Sample) -> list[WindowRun]:
     """
     runs = []
     for box_index, channels in enumerate(sample.boxes):
+        # The pages that have noise of their own, as real (pages, Z, Y, X) `values`.
         pages = NoisyPages(as_box(channels, sample.offset))
         if pages.may_show_noise:
-            _, first_page, *_ = sample.origins[box_index]
+            _, first_page, *_ = sample.origins[box_index]  # the box's first (t, z, y, x)
             runs += _runs_of_box(pages, first_page, box_index, box_count=len(sample.origins))
     return runs
 
@@ -97,7 +98,7 @@ def _runs_of_box(
     `box_count` boxes get equal shares of `_TOTAL_SAMPLES`.
     """
     grid = Windows(pages.valid.shape, _WINDOW_VOXELS, overlap=False)
-    valid = grid.cut(pages.valid[..., None], grid.places)
+    valid = grid.cut(pages.valid[..., None], grid.places)  # (windows, voxels, 1)
     valid_counts = valid.sum(axis=(1, 2))
     candidates = np.flatnonzero(is_well_filled(valid_counts))
 
@@ -105,6 +106,7 @@ def _runs_of_box(
     window_count = max(_TOTAL_SAMPLES // (box_count * samples_per_window), _MIN_WINDOWS_PER_BOX)
     chosen = candidates[random_picks(len(candidates), window_count)]
     places = [grid.places[index] for index in chosen]
+    # From (Z, Y, X, pages) to (windows, voxels, pages).
     matrices = grid.cut(np.moveaxis(pages.values, 0, -1), places).astype(np.float64)
 
     page_indices = first_page + pages.page_indices
@@ -123,7 +125,7 @@ def regression_variances(run: WindowRun) -> Floats:
     """
     matrices = centred(run.matrices, run.valid)
     page_count = matrices.shape[2]
-    grams = matrices.mT @ matrices
+    grams = matrices.mT @ matrices  # (windows, pages, pages)
     ridge = _RIDGE * grams.trace(axis1=1, axis2=2).mean()
     if ridge == 0:  # every window is flat
         ridge = 1
@@ -171,8 +173,8 @@ def _degrees_of_freedom(
         (1 - 1 / n - sum_k u_ik^2) (1 - sum_k v_jk^2).
 
     The sums are the leverages of the voxel and of the page, and 1 / n is that of the page's mean.
-    `loadings` holds v_jk, and u_ik^2 is score_ik^2 / eigenvalue_k. The result is (windows, voxels,
-    pages), and 0 at the voxels that are not valid.
+    `loadings` holds v_jk, and u_ik^2 is score_ik^2 / eigenvalue_k. All three arrays have k on their
+    last axis. The result is (windows, voxels, pages), and 0 at the voxels that are not valid.
     """
     valid_counts = valid.sum(axis=1)  # (windows, 1)
     divisors = eigenvalues.clip(np.finfo(float).tiny)

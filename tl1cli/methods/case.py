@@ -87,11 +87,11 @@ class Case:
 
         The fine band is what is lost when the chroma is halved and enlarged again. The test is on
         its root mean square over both planes of chroma, each in units of its own noise level. Those
-        levels must be above 0.
+        levels must be above 0. Only if the test passes is the chroma solved at half size.
         """
         calibration = self.for_search
         noise_levels = np.reshape(self.noise.levels[1:], (2, 1, 1))
-        chroma = calibration.planes[1:] / noise_levels
+        chroma = calibration.planes[1:] / noise_levels  # (2, h, w)
         fine_band = chroma - doubled(halved(chroma), chroma.shape)
 
         # A weighted mean, which leaves out the seams between pieces.

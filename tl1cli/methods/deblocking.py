@@ -124,7 +124,7 @@ class Deblocker(Solver):
         coefficients_of = self._quantisation(0).coefficients
         error = 0.0
         for luma in lumas:
-            in_file = coefficients_of(luma)
+            in_file = coefficients_of(luma)  # (block rows, block columns, 8, 8)
             requantised = np.rint(in_file / coarse_steps) * coarse_steps
             coarse_luma = upsampled(inverse_block_dct(requantised), self.subsamplings[0])
             u, _ = coarse_solver._minimised(0, coarse_luma, solved_luma=None)
@@ -220,6 +220,7 @@ class Deblocker(Solver):
         sigma = self._strength(index) * _PATCH_NOISE_FACTOR * mean_step**_PATCH_NOISE_EXPONENT
         sigma_by_frequency = sigma * np.sqrt(self.steps[index] / mean_step)
         native = self._is_native
+        # The filter takes (C, H, W) planes and (C, 8, 8) deviations, here with C = 1.
         [filtered] = patch.denoise_planes(
             f[None],
             sigma_by_frequency[None],
@@ -312,10 +313,11 @@ def _with_edge_discount(
     Under `JointTL1` a difference t costs phi(|t| + g) - phi(g), where g is the size of a companion
     plane's difference at the same place. As phi flattens, a larger g makes t cheaper.
 
-        chroma:  g = discount |the solved luma's difference|
-        luma:    g = discount a within an 8x8 block, and 0 across a seam, so that seams cost most
+        chroma:  g = discount * |the solved luma's difference|
+        luma:    g = discount * a within an 8x8 block, and 0 across a seam, so that seams cost most
 
-    Total variation is linear, so g would cancel, and it is returned as it is.
+    `JointTL1` is given the (H, W) companion plane, and takes the differences g itself. Total
+    variation is linear, so g would cancel, and it is returned as it is.
     """
     if not isinstance(penalty, TL1) or discount == 0:
         return penalty
@@ -326,7 +328,11 @@ def _with_edge_discount(
 
 
 def _unit_differences_within_blocks(shape: tuple[int, ...]) -> Floats:
-    """A plane whose neighbouring pixels differ by 1 within an 8x8 block, and by 0 across a seam."""
+    """A plane whose neighbouring pixels differ by 1 within an 8x8 block, and by 0 across a seam.
+
+    The blocks start at pixel (0, 0), since `Compression` aligns tiles with JPEG's grid. They are
+    taken to be 8 pixels wide, which holds only for a component that is not subsampled.
+    """
 
     def zigzag(length: int) -> NDArray[np.intp]:
         """0, 1, 0, 1 and so on, but each block starts with the value at which the last ended."""

@@ -162,7 +162,10 @@ class Gradient(Method):
 
     @property
     def knee(self) -> float:
-        """Luma's a, in noise levels; infinite if it has no a, or its noise level is unknown."""
+        """Luma's a, in noise levels; infinite if it has no a, or its noise level is unknown.
+
+        It tells shaded pictures from flat regions, here and in quality/doubts.py.
+        """
         knee = self._knee(0)
         return math.inf if knee is None else knee
 
@@ -237,6 +240,7 @@ class Gradient(Method):
 
     def linked(self, link: Link) -> Self:
         """A copy of a page's method for a volume. The link rescales mu, unless mu was given."""
+        # The ratio is the best mu for a page alone, over the best with this link.
         factor = link.smoothing_ratio if self.settings.mu is None else 1
         return replace(self._with_smoothing_scaled([factor] * len(self.planes)), link=link)
 
@@ -327,6 +331,7 @@ class Gradient(Method):
         solver = AdmmSolver.of(settings, axis_weights(self.link))
         solver = solver.with_looser_tolerance(self._tolerance_factor(plane))
         if self.is_fixed:
+            # A `level_map` means that the noise varies with place, so that w is not 1.
             is_weighted = bool(self.noise and self.noise.level_map)
             solver = solver.with_looser_tolerance(_FIT_TOLERANCE_FACTOR)
             return solver.with_fixed_steps(self.steps[plane], is_weighted=is_weighted)

@@ -147,7 +147,8 @@ def _axis_weights(spacing: Spacing, axes: int) -> tuple[float, ...]:
     if axes == 2:
         return (1.0, 1.0)
     _, y, x = spacing or (1, 1, 1)
-    weights = (coupling_of(spacing), math.sqrt(x / y), math.sqrt(y / x))  # sqrt(x y) / each size
+    # Each is sqrt(x y) over the axis's own size. `coupling_of` is that along z, with a cap.
+    weights = (coupling_of(spacing), math.sqrt(x / y), math.sqrt(y / x))
     return tuple(weight / max(weights) for weight in weights)
 
 
@@ -280,6 +281,7 @@ class GradientRestorer(Solver):
             eta=_ETA_OVER_RHO * rho,
             beta=beta,
             beta_data=beta_data,
+            # In the image's units: a step whose root mean square is below this passes the test.
             negligible=_MIN_YARDSTICK * subproblem.tolerance * detail,
             tol_outer=subproblem.tolerance,
             tol_inner=0,

@@ -104,7 +104,7 @@ def find_coupling(case: Case, given: Settings) -> Link:
     if risk_at_best_smoothing(start) - coupled_risk < _RISK_ERROR:
         coupling = start
         coupled_risk = risk_at_best_smoothing(start)
-    coupling = min(coupling, max_coupling)
+    coupling = min(coupling, max_coupling)  # the search may end a little beyond its bounds
 
     needed_gain = MIN_LINK_GAIN if coupling < _WEAK_COUPLING else 0
     if coupled_risk > risk_alone - needed_gain:
@@ -152,7 +152,7 @@ def tolerance_factor(sure: Sure, chosen: Settings, weights: AxisWeights) -> floa
     (share / 0.28)^2, for the share of the noise's standard deviation that a trial lets through.
     """
     from_noisy, from_nudged = trial_results(chosen, sure, weights)
-    noise_share = sure.remaining_noise_share(from_noisy, from_nudged)  # a root mean square
+    noise_share = sure.remaining_noise_share(from_noisy, from_nudged)
     factor = (noise_share / _MAX_NOISE_SHARE_AT_FULL_ACCURACY) ** 2
     return min(max(factor, 1), _MAX_TOLERANCE_FACTOR)
 

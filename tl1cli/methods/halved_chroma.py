@@ -61,7 +61,7 @@ class HalvedChroma(Solver):
         """
         size_limit = Footprint(size=_MAX_TILE_SIZE)
         for_luma = Footprint.joint([self._for_luma.footprint, self.luma_test.footprint, size_limit])
-        _, row_step, column_step = for_luma.alignment
+        _, row_step, column_step = for_luma.alignment  # tiles start at multiples of these
         return replace(for_luma, alignment=(1, 2 * row_step, 2 * column_step))
 
     def for_tiles(self, sample: Callable[[], Sample]) -> Self:

@@ -110,7 +110,7 @@ class LowRank(Method):
         assert self.noise
         denoised = lowrank.denoise(
             as_box(channels, offset),
-            sigma=self.noise.levels[0],
+            sigma=self.noise.levels[0],  # the first channel's level serves for the whole box
             weights=weights,
             correlation=self.noise.correlation,
             strength=max(self.settings.strength, 1),  # a lower one is left to `stages`

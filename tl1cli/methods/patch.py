@@ -134,6 +134,7 @@ class Patch(Method):
         def results(link: Link) -> tuple[Floats, Floats]:
             """What a form makes of the noisy pieces, and of their perturbed copy."""
             denoise = cls(settings, first_plane_noise, link).trial()
+            # SURE's plane is (Z, H, W), and the filter takes and returns (1, Z, H, W).
             [from_noisy] = denoise(sure.noisy[None], sure.weights)
             [from_nudged] = denoise(sure.nudged[None], sure.weights)
             return from_noisy, from_nudged
@@ -193,14 +194,19 @@ class Patch(Method):
     def parameters(self) -> dict[str, Any]:
         """What a run reports, with the first pass's a and mu on the image's [0, 1] scale.
 
-        With sigma the noise level times the strength, and (a', mu') in units of sigma, they are
-        a = a' sigma and mu = mu' (a + 1) / ((a' + 1) sigma^2).
+        The filter works with (a', mu'), in units of the noise level that it assumes. Here that
+        level is taken as the strength times the image's overall noise level, which gives
+
+            a = a' level   and   mu = mu' (a + 1) / ((a' + 1) level^2).
+
+        For correlated noise these values are nominal: they leave out that the filter's level
+        differs by frequency, and has a margin (`_assumed_noise`).
         """
         assert self.noise
-        unit_a, unit_mu = self._a_and_mu_in_noise_units
-        sigma = self._reported_strength * self.noise.sigma
-        a = unit_a * sigma
-        mu = unit_mu * (a + 1) / (unit_a + 1) / sigma / sigma
+        relative_a, relative_mu = self._a_and_mu_in_noise_units
+        level = self._reported_strength * self.noise.sigma
+        a = relative_a * level
+        mu = relative_mu * (a + 1) / (relative_a + 1) / level / level
         backend = kernels.backend_name(kernels.are_used(self.settings))
         return {"method": self.settings.method, "backend": backend, "a": a, "mu": mu}
 
@@ -286,7 +292,8 @@ class Patch(Method):
     def _a_and_mu_in_noise_units(self) -> tuple[float, float]:
         """The first pass's (a', mu'), for coefficients that have been divided by sigma.
 
-        The user's a and mu are on the image's [0, 1] scale. With
+        sigma is the image's overall noise level, without the strength. The user's a and mu are on
+        the image's [0, 1] scale. With
 
             a' = a / sigma   and   mu' = mu sigma^2 (a' + 1) / (a + 1),
 
@@ -296,20 +303,20 @@ class Patch(Method):
         """
         assert self.noise
         sigma = self.noise.sigma
-        unit_a = self.settings.a / sigma if self.settings.a else DEFAULT_A
+        relative_a = self.settings.a / sigma if self.settings.a else DEFAULT_A
         mu = self.settings.mu
         if mu:
-            a = unit_a * sigma
-            return unit_a, mu * sigma * sigma * (unit_a + 1) / (a + 1)
+            a = relative_a * sigma
+            return relative_a, mu * sigma * sigma * (relative_a + 1) / (a + 1)
         default_threshold = TL1(DEFAULT_A).threshold(tau=1 / DEFAULT_MU)
-        return unit_a, 1 / TL1(unit_a).tau_for(default_threshold)
+        return relative_a, 1 / TL1(relative_a).tau_for(default_threshold)
 
 
 METHOD = Patch
 
 
 def _has_aligned_pages(denoised: Floats) -> bool:
-    """Whether a (Z, H, W) volume changes about as little from page to page as within a page."""
+    """Whether a (Z, H, W) volume changes not much more along Z than along the busier of H and W."""
     along_z, along_y, along_x = (_mean_difference(denoised, axis) for axis in range(3))
     within_page = np.maximum(along_y, along_x)
     return bool(along_z < _MAX_ALIGNED_RATIO * within_page)

@@ -90,7 +90,7 @@ class PatchRestorer(Solver):
                 u = z  # a last data step would put noise back
             else:
                 # A lower trust makes the system better conditioned, so the count of steps falls in
-                # proportion to the first plane's level.
+                # proportion to the first plane's level. levels[0, 0] is that level in round 0.
                 cg_steps = math.ceil(_FIRST_CG_STEPS * plane_levels[0] / levels[0, 0])
                 with fft.set_workers(threads):
                     u = self._towards_data(block, z, plane_levels, start=u, cg_steps=cg_steps)
@@ -133,7 +133,7 @@ class PatchRestorer(Solver):
 
     def _filter(self, planes: Floats, plane_levels: Floats, effort: Effort) -> Floats:
         """(C, Y, X) or (C, Z, Y, X) planes, denoised for white noise with a level for each."""
-        # The filter takes a level for each of the 8x8 frequencies of a patch's DCT.
+        # (C, 8, 8): the filter takes a level for each frequency of a patch's DCT.
         flat_spectra = np.tile(plane_levels.astype(np.float32)[:, None, None], (8, 8))
         denoise = patch.denoise_volume if planes.ndim == 4 else patch.denoise_planes
         native = kernels.are_used(self.settings)

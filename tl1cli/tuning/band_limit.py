@@ -72,6 +72,7 @@ class BlurSearch:
         pieces = self._pieces
         from_noisy = denoise(self._stable_noisy, pieces.weights)
         from_nudged = denoise(self._stable_nudged, pieces.weights)
+        # `restore` undoes `stabilise`, so the result is u: (C, ..., h, w) channels.
         result = noise.restore(from_noisy, pieces.channels, pieces.offset)
         # The response is u_nudged - u. It is small, so it is brought back to intensities by
         # dividing by the transform's slope, which costs less than a second exact inverse.
@@ -81,6 +82,7 @@ class BlurSearch:
         def risk_after_blur(width: float) -> float:
             residual = (gaussian(result, width) - pieces.channels) / noise.sigma
             pixel_risks = residual * residual + self._scaled_probe * gaussian(response, width)
+            # `counted` is 0 at the pieces' seams and masked pixels, and 1 elsewhere.
             return float(np.sum(pixel_risks * pieces.counted, dtype=np.float64))
 
         risk, width = first_minimum((risk_after_blur(width), width) for width in _WIDTHS)
@@ -99,7 +101,8 @@ def _unit_probe(shape: tuple[int, ...], noise: NoiseModel) -> Floats:
     from the brightness, alone decides how large the probe is in each channel.
     """
     signs = random_signs(shape)  # white, with a standard deviation of 1
-    # `correlated` gives them a plane's spectrum, relative to that plane's entry in `noise.levels`.
+    # `noise.levels` has each plane's standard deviation at middle frequencies. `correlated` gives
+    # the signs that plane's spectrum, divided by this level.
     planes = [
         plane_sigma / noise.sigma * noise.correlated(signs[plane], plane)
         for plane, plane_sigma in enumerate(noise.levels)

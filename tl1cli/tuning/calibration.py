@@ -98,6 +98,7 @@ class Pieces(NamedTuple):
             planes = to_luma_chroma(self.channels)
             return Calibration(planes, self.counted, _clipped_variance(self.clipped), self.weights)
 
+        # The next three are (C, ..., h, w). `vst` is the variance-stabilising transform.
         brightness = gaussian(self.channels, _BRIGHTNESS_BLUR_WIDTH)
         squared_slope = np.square(noise.transform_slope(brightness, self.offset))
         # g^2 times the noise's variance at this brightness, over sigma^2. It would be 1 everywhere
@@ -159,8 +160,8 @@ def _pick_squares(layers: Floats, side: int, count: int) -> Floats:
     """Up to `count` squares from (layers, windows, height, width), as (layers, squares, h, w).
 
     Each window is cut into a grid of squares of `side` pixels, or less where the window is smaller.
-    The picks are spread evenly over those squares whose first layer is not constant, or over all
-    of them if every one is.
+    The picks are spread evenly over those squares whose first layer varies, going by a subset of
+    their pixels, or over all of them if none does.
     """
     layer_count, windows, window_height, window_width = layers.shape
     height = min(side, window_height)
@@ -173,11 +174,11 @@ def _pick_squares(layers: Floats, side: int, count: int) -> Floats:
 
     some_pixels = grid[0, ..., ::_BLANK_TEST_STRIDE, ::_BLANK_TEST_STRIDE]
     some_pixels = some_pixels.reshape(windows, rows, columns, -1)
-    # fmax and fmin skip NaN.
+    # (windows, rows, columns). fmax and fmin skip NaN.
     varies = np.fmax.reduce(some_pixels, axis=-1) > np.fmin.reduce(some_pixels, axis=-1)
     is_eligible = varies if varies.any() else np.ones_like(varies)
 
-    eligible = np.argwhere(is_eligible)
+    eligible = np.argwhere(is_eligible)  # (squares, 3): the window, row and column of each
     window, row, column = eligible[spread_out(len(eligible), count)].T
     picked: Floats = grid[:, window, row, column]
     return picked
@@ -194,6 +195,7 @@ def _join_squares(squares: Floats, seam: int) -> tuple[Floats, Floats]:
     max_rows = max(math.isqrt(count // 2), 1)
     rows = max(n for n in range(1, max_rows + 1) if count % n == 0)
     columns = count // rows
+    # (layers, rows, height, columns, width)
     grid = squares.reshape(layer_count, rows, columns, height, width).swapaxes(2, 3)
     mosaic = grid.reshape(layer_count, rows * height, columns * width)
 

@@ -63,6 +63,8 @@ def hold_out(degradation: Stage, block: Block) -> Validation:
 def flat_wins(shaded: Solve, flat: Solve, validations: Iterable[Validation]) -> bool:
     """Whether the solver for flat regions has less error in all than that for shaded pictures.
 
+    engine/restoration.py asks this on a few crops, and gives the whole image to the winner.
+
     Each error of `shaded` is first lowered by the validation's margin. The comparison ends once
     `flat` is clearly behind, so that a photograph costs only one validation.
     """

@@ -130,7 +130,10 @@ def first_minimum(scored: Iterator[tuple[float, _Candidate]]) -> tuple[float, _C
 
 
 def best_smoothing(cost: Callable[[float], float], start: float) -> LineMinimum:
-    """The smoothing of least cost near `start`, with that cost. `cost` should cache its results."""
+    """The smoothing at the local minimum of `cost` that is downhill from `start`, and its cost.
+
+    Every search for a gradient denoiser's mu goes through this. `cost` should cache its results.
+    """
     return nearest_minimum(cost, start, _SMOOTHING_FACTOR, _SMOOTHING_RANGE)
 
 

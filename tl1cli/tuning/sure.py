@@ -55,10 +55,11 @@ class Sure:
 
     def __init__(self, calibration: Calibration, noise: NoiseModel, plane: int = 0) -> None:
         self.noisy: Floats = calibration.planes[plane]
-        self.weights = calibration.weights
+        self.weights = calibration.weights  # for the data term: sigma over each pixel's noise level
         # A plane without noise still needs a unit, so it takes the level of the whole image.
         self._sigma = noise.levels[plane] if noise.levels[plane] else noise.sigma
-        # These add up to 1, so that a weighted sum is a mean.
+        # `counted` weighs each pixel's error, and is 0 at the sample's seams and masked pixels.
+        # Scaled to add up to 1, it makes a weighted sum a mean.
         self._error_weights = calibration.counted / max(calibration.counted.sum(), 1)
         probe = _probe(calibration, noise, plane, self._sigma)
         self.nudged: Floats = self.noisy + NUDGE * self._sigma * probe
@@ -81,7 +82,10 @@ class Sure:
         """The share of the noise's standard deviation that a denoiser leaves in its result.
 
         The nudge is like a little more noise, so this is the root mean square of the result's
-        change, over NUDGE sigma. It is about 1 for a denoiser that does nothing.
+        change, over NUDGE sigma. A denoiser that does nothing gets the probe's own root mean
+        square, which is 1 for plain white noise but can differ for other kinds (see `_probe`).
+
+        methods/gradient_volumes.py stops a volume's solve sooner if this share is high.
         """
         response = (from_nudged - from_noisy) / (NUDGE * self._sigma)
         return math.sqrt(np.sum(response * response * self._error_weights, dtype=np.float64))
@@ -96,8 +100,10 @@ def _probe(calibration: Calibration, noise: NoiseModel, plane: int, sigma: float
     """
     noisy = calibration.planes[plane]
     correlated_signs = noise.correlated(random_signs(noisy.shape), plane)
+    # `relative_variance` is about 1, except at clipped or very dark pixels.
     probe: Floats = correlated_signs * np.sqrt(calibration.relative_variance)
     if noise.spectrum is not None:
+        # The spectrum is (planes, 8, 8): a noise level for each DCT frequency, the lowest first.
         coarse_excess = max(noise.spectrum[plane, 0, 0] / sigma, 1)
         probe *= coarse_excess**_COARSE_NOISE_EXPONENT
     if calibration.weights is not None:

@@ -49,15 +49,19 @@ def _power_ratios(calibration: Calibration, spectrum: Floats) -> Floats:
     """(rows, columns): each block's power at low frequencies, over that of the noise.
 
     A block is four *cells* of 8x8 pixels. The ratio is the mean of (coefficient / spectrum)^2 over
-    the low frequencies of their orthonormal DCTs.
+    the low frequencies of their orthonormal DCTs. Every block gets one, even where the sample's
+    pixels were masked and have been filled in.
     """
     # In the image's own units, the squares could leave float32's range. A power of two is exact.
     unit = 2.0 ** round(math.log2(spectrum.max()))
-    plane = (calibration.planes[0] / unit).astype(np.float32)
-    cells = cell_grid.cut(plane)  # (rows, columns, 4, 64)
+    plane = (calibration.planes[0] / unit).astype(np.float32)  # (h, w): volumes are not tested
+    cells = cell_grid.cut(plane)  # (rows, columns, 4 cells, 64 pixels)
+    # (rows, columns, 4 cells, 64 frequencies)
     by_frequency = cell_grid.power_spectra(cells) / np.square(spectrum / unit).ravel()
     ratios: Floats = by_frequency[..., _LOW_FREQUENCIES].mean(axis=(-2, -1))
-    if calibration.weights is not None:  # a block's noise is the spectrum over its mean weight
+    if calibration.weights is not None:
+        # The noise varies with place: at a pixel, its standard deviation is spectrum / weight. So
+        # the noise's power in a block is about spectrum^2 / (the block's mean weight)^2.
         weights = cell_grid.cut(calibration.weights.astype(np.float32))
         ratios *= np.square(weights.mean(axis=(-2, -1)))
     return ratios

@@ -92,7 +92,7 @@ def minimise(
     for outer, inner, norms in steps:
         if history:
             objective = model.objective(iterate.image(), f)
-            change, residual = stop.relative(norms)
+            change, residual = stop.relative(norms)  # on the scale of `tol_outer`
             entries.append(OuterStep(outer, inner, objective, change, residual))
 
         is_due = outer % test_every == 0 and outer >= scheme.min_outer

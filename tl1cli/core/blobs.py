@@ -79,9 +79,9 @@ class BlobTest:
         mask = self.mask(residual, result, weights)
         width = _OUTPUT_BLUR_WIDTH * self.width
         # To save an array, the answer overwrites the mask. Rows without a blob are 0 in both.
-        pages = mask.reshape(-1, *mask.shape[-2:])
+        pages = mask.reshape(-1, *mask.shape[-2:])  # (page, Y, X)
         residual_pages = residual.reshape(pages.shape)
-        row_has_blob = np.asarray(pages.any(axis=2))
+        row_has_blob = np.asarray(pages.any(axis=2))  # (page, Y)
         # Few rows have a blob, so only those and their neighbours are worth blurring.
         for page in np.flatnonzero(row_has_blob.any(axis=1)):
             rows = _rows_near(row_has_blob[page], gaussian_reach(width))

@@ -52,7 +52,10 @@ def gaussian(values: Floats, width: float, *, mirrors: bool = True) -> Floats:
 
 
 def gaussian_reach(width: float) -> int:
-    """How many pixels to each side `gaussian` reads, for this standard deviation."""
+    """How many pixels to each side `gaussian` reads, for this standard deviation.
+
+    A part of an image needs a margin this wide, to be blurred as it is within the whole.
+    """
     return int(_GAUSSIAN_CUTOFF * width + 0.5)
 
 
@@ -71,9 +74,11 @@ def darkest_nearby(values: Floats) -> Floats:
 
     Along each axis, a pass takes the least of a value and the two that lie `step` away. The radius
     that is covered thus grows from 0 to 1, 3 and 7 pixels.
+
+    Taken of a noisy image, it is the floor below which no pixel of the corrected result may fall.
     """
     for axis in (-2, -1):
-        minima = values.swapaxes(axis, 0)
+        minima = values.swapaxes(axis, 0)  # a view with that axis first
         for step in (1, 2, 4):
             wider = minima.copy(order="K")
             np.fmin(wider[step:], minima[:-step], out=wider[step:])

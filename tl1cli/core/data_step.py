@@ -42,6 +42,7 @@ class _NormalEquations:
         self._blur = blur
         self._sampling = sampling
         self._f = f
+        # `blur.transfer` is H and `blur.power` is |H|^2, both laid out as by `rfftn`.
         self._trust_times_blur_adjoint = trust * blur.transfer.conj()
         # 1 / (trust |H|^2 + 1): the exact inverse of the matrix if S were the identity.
         self.preconditioner = 1 / (trust * blur.power + 1)

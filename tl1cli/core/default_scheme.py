@@ -97,7 +97,7 @@ def stable_relaxation(model: Model, beta: float) -> float:
     A page with equal axis weights needs a smaller factor when beta is large against mu. Any other
     model, such as a volume's, needs one when the penalty has a large weight along some axis.
     """
-    if model.axis_weights == PLANE:
+    if model.axis_weights == PLANE:  # two axes, each of weight 1
         if beta < _MAX_BETA_OVER_MU_FOR_FAST * model.mu:
             return _FAST_RELAXATION
         return SAFE_RELAXATION
@@ -110,7 +110,7 @@ def _default_eta(model: Model) -> float:
     """An eta just above rho, which makes each outer step convex. For l1-l2, one that damps it."""
     if _prox_jump(model.penalty) > 0:
         return _DAMPING_ETA_OVER_MU * model.mu
-    return _ETA_OVER_RHO * model.penalty.modulus
+    return _ETA_OVER_RHO * model.penalty.modulus  # the modulus is rho
 
 
 def _default_beta(model: Model, eta: float) -> float:
@@ -127,7 +127,7 @@ def _default_tolerance(model: Model, eta: float, beta: float, margin: float = 1)
 
     A beta or eta that is large against mu makes the steps shorter, so u can change little and still
     be far from the solution. The tolerance falls in proportion, down to `_MIN_TOLERANCE`, and is
-    then multiplied by `margin`.
+    then multiplied by `margin`. It is kept above l1-l2's jitter, and is larger for a volume.
     """
     mu = model.mu
     shortening_by_beta = max(beta / (_MAX_BETA_OVER_MU_AT_FULL_LENGTH * mu), 1)

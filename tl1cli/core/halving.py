@@ -40,7 +40,7 @@ def halved_spectrum(levels: Floats) -> Floats:
 
     Both are (C, 8, 8): each channel's level at each frequency of an orthonormal 8x8 DCT. Halving
     stretches the lowest 4x4 frequencies over the whole range. It also halves the levels, as a mean
-    of four pixels does to white noise.
+    of four pixels does to white noise. The result is for denoising at half size.
     """
     lowest = levels[:, :4, :4]
     stretched = lowest.repeat(2, axis=1).repeat(2, axis=2)
@@ -68,6 +68,7 @@ def _doubled_along(values: Floats, axis: int) -> Floats:
     before = values.take(indices - 1, axis, mode="clip")
     after = values.take(indices + 1, axis, mode="clip")
     rise = (after - before) / 8
+    # The axis becomes (length, 2), so the reshape interleaves the two new pixels of each value.
     pairs = np.stack([values - rise, values + rise], axis)
     doubled_shape = list(values.shape)
     doubled_shape[axis] *= 2
@@ -87,7 +88,8 @@ def rebuild(
         out  = doubled(denoised) + fine max(1 - threshold^2 / fine^2, 0).
 
     That shrinkage is the non-negative garrote (Gao 1998). It removes values below the threshold
-    and hardly changes large ones, so a sharp edge stays sharp.
+    and hardly changes large ones, so a sharp edge stays sharp. Chroma that was denoised at half
+    size, to save time, returns to its full size in this way.
     """
     height, width = page.shape
     if out.dtype == np.float32 and kernels.available():

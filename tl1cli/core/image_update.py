@@ -50,7 +50,7 @@ class ImageUpdate:
 
         self._beta_over_mu = beta / (max_weight * mu)  # beta / m, if there are weights
         # The gain at each frequency is 1 over the matrix's eigenvalue: the denominator of eq. (13).
-        spectrum = differences.spectrum(f.shape)
+        spectrum = differences.spectrum(f.shape)  # the eigenvalues of D^T D, shaped like f
         self._gain = (1 / (1 + self._beta_over_mu * spectrum)).astype(f.dtype)
 
     def __call__(self, target: Floats) -> Floats:

@@ -67,7 +67,7 @@ def peak_heights(windows: Floats) -> Floats:
     centred = windows - windows.mean(axis=(1, 2), keepdims=True)
     # The transform applies this sine taper once more. That makes a Hann window, which leaks less.
     centred *= local_spectra.TAPER / _largest_magnitudes(centred)
-    power = local_spectra.power(local_spectra.forward(centred))
+    power = local_spectra.power(local_spectra.forward(centred))  # (N, 41, 72)
     return np.maximum(_point_heights(power), _RING_HEIGHT_SCALE * _ring_heights(power))
 
 
@@ -111,7 +111,8 @@ def in_image(pages: Floats) -> Floats:
     """The periodic part of (..., Y, X) pages, in their shape and units. NaN pixels are allowed.
 
     It is 0 outside the windows that have a spectral peak and their neighbours. Each round adds the
-    periodic part of what the earlier rounds have left.
+    periodic part of what the earlier rounds have left. stages/lattice.py takes the result out
+    before denoising and puts it back afterwards, so that it is not mistaken for noise.
     """
     lattice = np.zeros(pages.shape, pages.dtype)
     for page in np.ndindex(pages.shape[:-2]):
@@ -127,6 +128,7 @@ def in_residual(pages: Floats, levels: Floats | float) -> Floats:
 
     `levels` is the noise's standard deviation, for each pixel or for all. To save time, only those
     windows are transformed whose mean square is significantly above the noise's variance.
+    stages/residual.py adds the answer to the result, to give back a pattern that denoising removed.
     """
     lattice = np.zeros(pages.shape, pages.dtype)
     excess_variance = np.square(pages / levels) - _MIN_RESIDUAL_VARIANCE
@@ -148,10 +150,10 @@ def _falling_floor(log_power: Floats) -> Floats:
     beneath such a ring. It relies on the background's power not growing with frequency, which holds
     for pictures and noise. A residual lacks the low frequencies, so this floor is only for images.
     """
-    profile = local_spectra.ring_means(log_power)
+    profile = local_spectra.ring_means(log_power)  # (N, rings), from the radius MIN_RING_RADIUS on
     lowest_so_far = np.minimum.accumulate(profile, axis=1)
     nearest_radius = np.rint(RADII).astype(int).clip(MIN_RING_RADIUS, NYQUIST)
-    ring_of_bin = nearest_radius - MIN_RING_RADIUS
+    ring_of_bin = nearest_radius - MIN_RING_RADIUS  # (41, 72) indices into the profile
     return np.minimum(_local_floor(log_power), lowest_so_far[:, ring_of_bin])
 
 
@@ -187,7 +189,8 @@ def _window_sums(page: Floats) -> Floats:
     """
     padded = _padded(page)
     square_rows = len(padded) // HOP
-    strip_sums = padded.reshape(square_rows, HOP, -1).sum(axis=1)
+    strip_sums = padded.reshape(square_rows, HOP, -1).sum(axis=1)  # (square row, x)
+    # (square row, square column)
     square_sums = strip_sums.reshape(square_rows, -1, HOP).sum(axis=2)
     return np.asarray(sliding_window_view(square_sums, (2, 2)).sum(axis=(2, 3)))
 
@@ -198,6 +201,7 @@ def _has_peak_nearby(windows: Floats) -> NDArray[np.bool_]:
     The neighbours count because a window that holds only a crystal's rim has a blunt peak.
     """
     has_peak = np.array([peak_heights(row) > _EXTRACTION_PEAK_HEIGHT for row in windows])
+    # The number of such windows in the 3x3 around each.
     return box_sums(has_peak.astype(np.float32), 1) > 0
 
 
@@ -227,6 +231,7 @@ def _filtered_to_peaks(windows: Floats, log_floor: LogFloor) -> Floats:
     `_PEAK_POWER_RATIO` to 1 at all of it. The gain of the lowest frequencies is 0.
     """
     scale = _largest_magnitudes(windows)
+    # `forward` and `inverse` each apply the taper. No power is 0, so each has a logarithm.
     spectra = local_spectra.forward(windows / scale)
     power = local_spectra.power(spectra)
     # A mean of logarithms gives the geometric mean. The factor turns that into noise's mean power.

@@ -57,7 +57,7 @@ def _ring_averaging_matrix() -> Floats:
     A ring is the bins whose distance from frequency 0 is within `_RING_HALF_WIDTH` of its radius.
     """
     ring_radii = np.arange(MIN_RING_RADIUS, NYQUIST + 1, dtype=np.float32)
-    bin_radii = RADII.astype(np.float32).reshape(-1, 1)
+    bin_radii = RADII.astype(np.float32).reshape(-1, 1)  # (bin, 1)
     is_in_ring = np.abs(bin_radii - ring_radii) < _RING_HALF_WIDTH
     return np.asarray(is_in_ring / is_in_ring.sum(axis=0, dtype=np.float32))
 
@@ -87,7 +87,7 @@ def inverse(spectra: Spectra) -> Floats:
     along_x[:, 1:-1] *= 2
     # The inverse DFT's factor of 1 / SIDE, for both axes at once.
     vertical_inverse = _VERTICAL_DFT[:, inner].conj() / SIDE**2  # (y, k)
-    return np.asarray((vertical_inverse @ along_x).real)
+    return np.asarray((vertical_inverse @ along_x).real)  # (N, y, x)
 
 
 def power(spectra: Spectra) -> Floats:

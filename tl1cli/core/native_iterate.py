@@ -78,7 +78,7 @@ class NativeIterate:
         prox = _kernel_prox(model.penalty, tau)
         self._unit = prox.threshold
         self._image_shape = f.shape
-        floor, ceiling = model.bounds
+        floor, ceiling = model.bounds  # in the image's units; infinite if not set
         # The members of `Step` in kernels/admm_state.h.
         self._step_constants = (
             scheme.beta / model.mu,
@@ -120,6 +120,7 @@ class NativeIterate:
         Only a scheme with several inner steps has fields for the anchor, and may call this.
         """
         edge_fields = self._state[:, :, _PIXEL_FIELDS : _PIXEL_FIELDS + self._edge_field_count]
+        # Each is (depth, height + 2, image axes, 2, half_size).
         target, dual, anchor = np.split(edge_fields, 3, axis=2)
         np.add(target, dual, out=anchor)
 
@@ -128,6 +129,7 @@ class NativeIterate:
 
         Without `measures`, the kernel may save that work, and leave the norms at 0.
         """
+        # |u - previous u|^2, |D u - d|^2 and |u - f|^2, in the units of the state.
         squared_norms = _admm.advance(self._grid, steps, self._step_constants, measures)
         change, residual, removed = (self._unit * math.sqrt(each) for each in squared_norms)
         return StepNorms(change, residual, removed)
@@ -167,7 +169,7 @@ def _kernel_prox(penalty: Penalty, tau: float) -> _KernelProx:
     match penalty:
         case TL1(a):
             threshold = penalty.threshold(tau)
-            tau_rho = tau * penalty.modulus
+            tau_rho = tau * penalty.modulus  # the modulus is rho
             steps = _newton_steps(tau_rho)
             kind = _ProxKind.TL1_ONE_STEP if steps == 1 else _ProxKind.TL1_ITERATED
             return _KernelProx(kind, threshold, threshold / a, tau_rho, steps)

@@ -131,7 +131,8 @@ class Reduction:
     def least_norm(self, samples: Floats, damping: float = 0) -> Floats:
         """S^T (S S^T + damping)^-1 samples.
 
-        Without damping, that is the page of least norm which shrinks to the samples.
+        Without damping, that is the page of least norm which shrinks to the samples. Enlarging
+        takes it as f, and as its first guess at u.
         """
         height, width = samples.shape
         down = _axis_reduction(height, self.scale).eigenvalues

@@ -59,7 +59,10 @@ class TL1:
 
     @property
     def slope(self) -> float:
-        """The slope of phi just above 0, which is (a + 1) / a."""
+        """The slope of phi just above 0, which is (a + 1) / a.
+
+        Multiplying mu by it keeps the smoothing of small differences the same at every a.
+        """
         return (self.a + 1) / self.a
 
     def value(self, d: Floats) -> float:
@@ -77,7 +80,10 @@ class TL1:
         return math.sqrt(2 * tau * (self.a + 1)) - self.a / 2
 
     def tau_for(self, threshold: float) -> float:
-        """The tau at which the prox has this threshold: eq. (8), solved for tau."""
+        """The tau at which the prox has this threshold: eq. (8), solved for tau.
+
+        The patch and low-rank filters need it, since they choose a threshold from the noise level.
+        """
         # The two branches meet at tau = 1 / rho, where the threshold is a / 2.
         if threshold <= self.a / 2:
             return threshold / self.slope

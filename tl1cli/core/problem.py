@@ -83,6 +83,7 @@ class Model:
             return self.penalty.prox(x, tau)
         in_stack_order = self.differences.axis_weights[::-1]  # sqrt(c), for (dx, dy, dz)
         image_axes = tuple(range(1, x.ndim))
+        # (2, 1, 1) for a 2-D image, and (3, 1, 1, 1) for a volume.
         roots = np.expand_dims(np.array(in_stack_order, x.dtype), image_axes)
         divisors = np.where(roots > 0, roots, 1)  # a volume of independent slices has c = 0 along z
         return roots * self.penalty.prox(x / divisors, tau)

@@ -23,17 +23,18 @@ BLOCK_SIDE = 8
 def block_dct(plane: Floats) -> Floats:
     """(H / 8, W / 8, 8, 8): the orthonormal DCT of each 8x8 block of an (H, W) plane."""
     block_rows = len(plane) // BLOCK_SIDE
+    # (block row, block column, y, x)
     blocks = plane.reshape(block_rows, BLOCK_SIDE, -1, BLOCK_SIDE).swapaxes(1, 2)
-    coefficients = blocks.reshape(-1, BLOCK_SIDE**2) @ _block_basis().T
+    coefficients = blocks.reshape(-1, BLOCK_SIDE**2) @ _block_basis().T  # (block, 64)
     return np.reshape(coefficients, blocks.shape)
 
 
 def inverse_block_dct(coefficients: Floats) -> Floats:
     """The (H, W) plane whose 8x8 blocks have these (H / 8, W / 8, 8, 8) DCT coefficients."""
-    pixels = coefficients.reshape(-1, BLOCK_SIDE**2) @ _block_basis()
-    blocks = np.reshape(pixels, coefficients.shape)
+    pixels = coefficients.reshape(-1, BLOCK_SIDE**2) @ _block_basis()  # (block, 64)
+    blocks = np.reshape(pixels, coefficients.shape)  # (block row, block column, y, x)
     height = len(blocks) * BLOCK_SIDE
-    return blocks.swapaxes(1, 2).reshape(height, -1)
+    return blocks.swapaxes(1, 2).reshape(height, -1)  # from (block row, y, block column, x)
 
 
 @cache
@@ -116,7 +117,8 @@ class Quantisation:
     def pulled(self, guess: Floats, f: Floats, trust: float, *, native: bool) -> Floats:
         """The (H, W) guess after `pull` has moved it towards the data f, and into the intervals.
 
-        With a trust of 0 this is the projection onto the intervals.
+        With a trust of 0 this is the projection onto the intervals. Deblocking uses it to keep a
+        smoothed or filtered plane consistent with the file.
         """
         if not native:
             return guess + self.pull(trust)(f - guess)
@@ -135,6 +137,7 @@ class Quantisation:
 
         basis = dct_basis(BLOCK_SIDE)
         remaining_share = self._remaining_share(trust)
+        # (4, 8, 8): `Tables` in kernels/quantisation.c.
         tables = np.array([basis, basis.T, remaining_share, self.half_widths], np.float32)
 
         def step(u: Floats, f: Floats, v: Floats, target: Floats) -> None:

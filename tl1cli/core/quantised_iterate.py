@@ -33,6 +33,7 @@ class QuantisedIterate:
         quantisation = model.operator.sampling
         assert isinstance(quantisation, Quantisation)
         data_weight = model.mu / scheme.beta_data
+        # A function of (u, f, v, target), which overwrites the last two.
         self._update_v_and_target = quantisation.native_step(data_weight, scheme.relaxation)
         self._f = np.ascontiguousarray(f, np.float32)
         self._u, self._v, self._target = np.array([start] * 3, np.float32)

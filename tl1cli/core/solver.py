@@ -87,7 +87,10 @@ class AdmmSolver:
         )
 
     def with_looser_tolerance(self, factor: float) -> Self:
-        """A copy whose outer tolerance, and that of its dual test, are multiplied by the factor."""
+        """A copy whose outer tolerance, and that of its dual test, are multiplied by the factor.
+
+        It saves steps where the caller can accept a rougher result.
+        """
         dual_test = self.scheme.dual_test
         if dual_test:
             dual_test = dual_test._replace(tolerance=factor * dual_test.tolerance)
@@ -95,11 +98,18 @@ class AdmmSolver:
         return replace(self, scheme=scheme)
 
     def with_min_steps(self, outer_steps: int) -> Self:
-        """A copy that takes at least so many outer steps before the stop test applies."""
+        """A copy that takes at least so many outer steps before the stop test applies.
+
+        Given the steps that a trial on part of an image took, no tile of it stops sooner.
+        """
         return replace(self, scheme=replace(self.scheme, min_outer=outer_steps))
 
     def with_untested_steps(self, outer_steps: int) -> Self:
-        """A copy that takes exactly so many outer steps, and never reports convergence."""
+        """A copy that takes exactly so many outer steps, and never reports convergence.
+
+        An estimate of the error (SURE) solves a noisy image and a nudged copy in equally many
+        steps, so that the results differ by the nudge alone.
+        """
         return replace(self, scheme=replace(self.scheme, max_outer=outer_steps, tol_outer=0))
 
     def with_fixed_steps(self, outer_steps: int, *, is_weighted: bool) -> Self:

@@ -38,6 +38,7 @@ class SplitUpdate:
         self._pull = model.operator.sampling.pull(model.mu / scheme.beta_data)
         blurred = model.operator.blurred(start)
         self._v = _SplitVariable(blurred + self._pull(f - blurred), scheme.relaxation)
+        # The bounds are (floor, ceiling), and infinite where they are not set.
         is_bounded = np.isfinite(self._bounds).any()
         self._z = _SplitVariable(start, scheme.relaxation) if is_bounded else None
 

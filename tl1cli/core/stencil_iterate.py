@@ -120,6 +120,8 @@ class StencilIterate:
         """
         self._pad_u()
         self._adjoint.fill(0)
+        # Each call updates one kind of difference in place, adds its part of D^T (d - b) to
+        # `_adjoint`, and returns its part of |D u - d|^2.
         squared_residuals = [
             _stencil.step(
                 self._padded_u, self._is_interior, d, b, self._adjoint, self._span, update
@@ -134,7 +136,7 @@ class StencilIterate:
         padded = self._as_image(self._padded_u)
         padded[self._interior] = self._u
         for axis in range(padded.ndim):
-            lines = padded.swapaxes(0, axis)
+            lines = padded.swapaxes(0, axis)  # a view with that axis first
             lines[[0, -1]] = lines[self._rim_sources]
 
     def _fold_rim_of_adjoint(self) -> None:
@@ -142,7 +144,7 @@ class StencilIterate:
         adjoint = self._as_image(self._adjoint)
         source_of_first, source_of_last = self._rim_sources
         for axis in range(adjoint.ndim):
-            lines = adjoint.swapaxes(0, axis)
+            lines = adjoint.swapaxes(0, axis)  # a view with that axis first
             lines[source_of_first] += lines[0]
             lines[source_of_last] += lines[-1]
 
@@ -172,8 +174,8 @@ def _stencils(model: Model, padded_shape: tuple[int, ...]) -> list[_Stencil]:
     stencils = []
     for response in model.differences.apply(impulse):
         # The difference at a place p responds if it reads the pixel at the offset centre - p.
-        places = np.argwhere(response)
-        offsets = (centre - places) @ strides
+        places = np.argwhere(response)  # (tap, axis)
+        offsets = (centre - places) @ strides  # for each tap, in the flat array
         taps = response[response != 0]
         unused = [0] * (_TAPS - len(taps))
         stencils.append(_Stencil(offsets.tolist() + unused, taps.tolist() + unused))

@@ -77,7 +77,7 @@ class StopTest:
         return dual_residual <= allowed
 
     def relative(self, norms: StepNorms) -> tuple[float, float]:
-        """A step's change and residual, over the norm of which the tolerance is a share."""
+        """A step's change and residual, on the scale of the tolerance, for a solve's history."""
         reference = self._reference_norm(norms)
         if reference == 0:  # u is still f
             return norms.change, norms.residual

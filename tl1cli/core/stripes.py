@@ -105,7 +105,7 @@ def separate(f: Floats, level: StripeLevel, length: float) -> Floats:
     """The stripes s of the (row, column) plane f, in its shape and its units.
 
     They are about `length` rows long, which is infinite for whole columns. NaN hides a pixel of f;
-    s has a value there all the same.
+    s has a value there all the same. The stage in stages/stripes/ removes s from the image.
     """
     roughness = max(level.roughness, _MIN_ROUGHNESS * level.amplitude)
     unit = math.sqrt(level.amplitude * roughness)

@@ -150,7 +150,7 @@ class Blurring(Lossy):
         grid_shape = planes.shape[1:]
         inside = inside_margin(grid_shape, block.shape)
         weights = np.zeros(grid_shape, planes.dtype)
-        weights[inside] = block.weights
+        weights[inside] = block.weights  # 0 where hidden, and lower where noisier
 
         sampling = Selection(weights)
         if self.clipping_level is not None:  # clipped pixels are lower bounds, not measurements
@@ -194,7 +194,7 @@ def _visible_values(pixels: Pixels) -> NDArray[Any]:
 
 def _clipping_level(pixels: Pixels) -> float | None:
     """The highest stored value, if it is above 0 and pixels pile up at it; otherwise None."""
-    level = Clipping.of(_visible_values(pixels)).high
+    level = Clipping.of(_visible_values(pixels)).high  # infinite if there is no pile
     return level if 0 < level < math.inf else None
 
 
@@ -204,6 +204,6 @@ def _is_clipped(block: Block, clipping_level: float) -> Mask:
     For colour, the channels tested are R, G and B. All must be clipped, since a lower bound on only
     one of them is no bound on luma.
     """
-    stored = block.units.to_stored(to_channels(block.channels).copy())
+    stored = block.units.to_stored(to_channels(block.channels).copy())  # (..., C)
     threshold = clipping_level - clipping_level * _CLIPPING_TOLERANCE
     return np.asarray((stored > threshold).all(axis=-1))

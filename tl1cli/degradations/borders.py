@@ -70,6 +70,7 @@ def wraps_around(plane: Floats, noise_level: float) -> bool:
             return False
         lines = plane.take([-2, -1, 0, 1], axis, mode="wrap")
         squared_steps = np.square(np.diff(lines, axis=axis))
+        # A row for each of the three steps between those lines, averaged over its pixels.
         before, seam, after = squared_steps.swapaxes(0, axis).reshape(3, -1).mean(axis=1)
         beside = max(before, after)
         detail_beside = max(beside - 2 * noise_level**2, 0)  # a step has the noise of two pixels

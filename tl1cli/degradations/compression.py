@@ -57,6 +57,7 @@ class Compression(Identity):
         components = result[:, *within(self._covering_units(block), _area_of(block))]
         to_channels = _YCBCR_TO_RGB if self.coefficients.is_ycbcr else np.eye(len(components))
         to_levels = (WHITE * to_channels).astype(components.dtype)
+        # The matrix times each pixel's components, which gives (channels, Y, X).
         levels: Floats = np.einsum("ij,j...->i...", to_levels, components)
         levels += MID_GREY
         levels.clip(0, WHITE, out=levels)
@@ -99,6 +100,7 @@ def _decoded(component: Component, area: Region) -> Floats:
         for span, side in zip(area, block_sides, strict=True)
     )
     # The file stores each coefficient as an integer index: a multiple of its quantisation step.
+    # The steps are in grey levels, and the product is (block rows, block columns, 8, 8).
     coefficients = component.indices[blocks] * (component.steps / WHITE)
     plane = upsampled(inverse_block_dct(coefficients), component.subsampling)
     lacking = np.subtract(lengths(area), plane.shape)

@@ -85,7 +85,8 @@ class _Bands(NamedTuple):
 def faintest_noise(whole: Block) -> float:
     """The least noise level assumed: that of rounding, or a small share of the spread if larger.
 
-    `quantum` is the size of one grey level, or 0 for an image that is stored as floats.
+    It keeps a restoration from trusting clean data too far. It is on the [0, 1] scale, as is
+    `quantum`: the size of one grey level, or 0 for an image that is stored as floats.
     """
     return max(_ROUNDING_DEVIATION * whole.units.quantum, _MIN_NOISE * whole.spread)
 

@@ -58,11 +58,15 @@ def find_glare(pixels: Pixels, clipping_level: float, psf: Floats) -> Mask | Non
 
     A lamp is a connected area of clipped pixels, beside which the brightness drops more steeply
     than the blur allows for a scene within the sensor's range. The drop is the mean over the area's
-    *rim*, the unclipped pixels that touch it. The glow is a box around each pixel of a lamp.
+    *rim*, the unclipped pixels that touch it. An area with no more pixels than a box of the PSF's
+    extent is a point, and needs only 0.4 of that drop. The glow is a box around each lamp pixel.
+
+    Deblurring leaves the mask's pixels out of its data, and copies them to the result.
     """
-    brightness = pixels.values.max(axis=-1)
+    brightness = pixels.values.max(axis=-1)  # in stored units, as `clipping_level` is
     hidden = pixels.hidden()  # masked or not numbers; None if there are none
     if hidden is not None:
+        # As 0 they are never clipped, but they do count towards the darkest value below.
         brightness = np.where(hidden, 0, brightness)
     is_clipped = brightness == clipping_level
     labels, area_count = ndimage.label(is_clipped)  # 0 where nothing is clipped
@@ -100,13 +104,13 @@ def _mean_by_area(values: Floats, rim: Mask, labels: NDArray[Any], area_count: i
 
 
 def _edge_slope(psf: Floats) -> np.floating[Any]:
-    """The largest change from pixel to pixel across a blurred step of height 1.
+    """The slope per pixel of a blurred step of height 1, along the axis that is blurred most.
 
-    Along an axis, that is the peak of the PSF summed over the other axes. This is the least of
-    those peaks, and so belongs to the axis that is blurred most.
+    The PSF sums to 1. Along each axis, the step's steepest slope is the peak of the PSF summed over
+    the other axes. The result is the least of those peaks.
     """
     peaks: list[np.floating[Any]] = []
     for axis, size in enumerate(psf.shape):
-        line_spread = psf.swapaxes(0, axis).reshape(size, -1).sum(axis=1)
+        line_spread = psf.swapaxes(0, axis).reshape(size, -1).sum(axis=1)  # (size,)
         peaks.append(line_spread.max())
     return min(peaks)

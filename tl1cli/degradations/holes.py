@@ -94,6 +94,7 @@ class Holes(Lossy):
         share = self.missing.mean()
         if share < _MIN_INVERTED_SHARE:
             return ()
+        # The values are (Z, Y, X, C), so this samples the masked pixels of the first page.
         under_mask = thinned(pixels.values[0][self.missing], _MAX_PROBED_PIXELS)
         if len(np.unique(under_mask)) < _MIN_PICTURE_LEVELS:
             return ()

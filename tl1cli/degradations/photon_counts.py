@@ -21,7 +21,10 @@ _MIN_REPORTED_LOSS = 0.005  # of a channel's total; set by judgement
 
 
 def could_be_counts(whole: Block, noise_level: float) -> bool:
-    """Whether the total light is positive, and no 3x3 (or 3x3x3) mean lies far below zero."""
+    """Whether the total light is positive, and no 3x3 (or 3x3x3) mean lies far below zero.
+
+    Deblurring treats an image as counts only if this holds.
+    """
     light = np.nan_to_num(whole.channels + whole.units.offset)
     neighbourhood = (1, *[3] * len(whole.shape))  # within each channel
     darkest = ndimage.uniform_filter(light, neighbourhood).min()

@@ -42,7 +42,8 @@ def prepare(psf: ArrayLike | str, axes: int) -> Floats:
 def resampled(psf: Floats, steps: Sequence[float]) -> Floats:
     """A prepared PSF on another grid, by cubic spline interpolation about its origin.
 
-    `steps` are the new grid's spacing along each axis, in the PSF's own pixels.
+    `steps` are the new grid's spacing along each axis, in the PSF's own pixels. This is for
+    a PSF that was measured with another voxel size than the image's.
     """
     positions = []
     for size, step in zip(psf.shape, steps, strict=True):
@@ -73,7 +74,10 @@ def check_fits(psf: Floats, shape: tuple[int, ...]) -> None:
 
 
 def extent_of(psf: Floats) -> tuple[int, ...]:
-    """Along each axis, the length in pixels that holds the middle 90% of the sum of |PSF|."""
+    """Along each axis, the length in pixels that holds the middle 90% of the sum of |PSF|.
+
+    Deblurring takes it as the blur's size, for the halo of a tile and the glow of a lamp.
+    """
     extent = []
     for axis in range(psf.ndim):
         profile = np.abs(psf).swapaxes(0, axis).sum(tuple(range(1, psf.ndim)))

@@ -73,7 +73,7 @@ class Shrinking(Lossy):
             return float(np.abs(enlarged - truth).sum())
 
         # The more neighbours along the rows are equal, the surer it is that this is a drawing.
-        is_flat = np.abs(np.diff(truth)) <= _MAX_FLAT_STEP * np.ptp(truth)
+        is_flat = np.abs(np.diff(truth)) <= _MAX_FLAT_STEP * np.ptp(truth)  # (C, Y, X - 1)
         flat_share = float(is_flat.mean())
         return Validation(problem, absolute_error, _MAX_MARGIN * (1 - flat_share**2))
 

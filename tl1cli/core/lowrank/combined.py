@@ -58,6 +58,7 @@ def separate_noise(
     _subtract_narrow_windows(residual, valid, correlation, overlap=effort == "best")
 
     # Step 5
+    # (N, K): the strongest of the components that stand above the noise.
     faint = principal_components(residual, valid, correlation).vectors[:, :_MAX_FAINT_COMPONENTS]
     residual -= filter_components(residual, faint, valid, correlation, effort, native=native)
     return np.asarray(residual)

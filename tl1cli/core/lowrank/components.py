@@ -135,7 +135,10 @@ def filter_components(
 
 
 def _patch_filter(image: Floats, spectrum: Floats, effort: Effort, *, native: bool) -> Floats:
-    """tl1-patch on one (Z, Y, X) image. `spectrum` is the noise's sigma at each DCT frequency."""
+    """tl1-patch on one (Z, Y, X) image.
+
+    `spectrum` is (1, 8, 8): for the one channel, the noise's sigma at each frequency of a 2-D DCT.
+    """
     if len(image) == 1:  # the Z axis of length 1 serves as the axis of channels
         return patch.denoise_planes(
             image, spectrum, a=_PATCH_A, mu=_PATCH_MU, native=native, effort=effort

@@ -32,7 +32,8 @@ class Correlation:
         """How many voxels are worth one independent voxel, in an estimate of a variance.
 
         That is the sum of the squared correlation over all offsets, which is the product over the
-        axes of 1 + 2 (r_1^2 + r_2^2 + ...). It is 1 for white noise.
+        axes of 1 + 2 (r_1^2 + r_2^2 + ...). It is 1 for white noise. It tells components.py how
+        far correlation raises the singular values of noise.
         """
         squares_by_axis = [sum(r * r for r in correlations) for correlations in self.lags]
         return math.prod(1 + 2 * squares for squares in squares_by_axis)
@@ -58,6 +59,7 @@ class Correlation:
         """The noise's standard deviation in each DCT coefficient of a window of (Z, Y, X) sides.
 
         The result has the window's shape. It is the root of the product of the axes' `power`.
+        Windows are whitened by it, and tl1-patch takes it as the noise's spectrum.
         """
         powers_by_axis = [self.power(axis, side) for axis, side in enumerate(sides)]
         power = reduce(np.multiply.outer, powers_by_axis)

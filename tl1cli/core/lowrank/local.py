@@ -70,6 +70,7 @@ def shrink_windows(
     """
     by_voxel = pages_last(series)  # (Z, Y, X, N)
     taper = _hann_taper(windows.sides)[..., None]
+    # The analysis is (frequencies, voxels), and the synthesis (voxels, frequencies).
     analysis, synthesis = _whitening_transforms(windows.sides, correlation)
     analysis /= noise_sigma
     synthesis *= noise_sigma * taper.reshape(-1, 1)  # so that the estimates come out weighted
@@ -87,7 +88,7 @@ def shrink_windows(
         spatial, traces = _denoise_vectors(
             matrices[with_signal], analysis, noisy_traces[with_signal]
         )
-        # sum_k gain_k u_k (s_k v_k)^T, taken from DCT coefficients back to voxels
+        # sum_k gain_k u_k (s_k v_k)^T, taken from DCT coefficients back to (windows, voxels, N)
         estimates = synthesis @ (spatial * gains[with_signal, None]) @ traces.mT
         for index, estimate in zip(with_signal, estimates, strict=True):
             weighted_sums[places[index]] += estimate.reshape(*windows.sides, -1)
@@ -108,7 +109,7 @@ def heavy_tail_factor(residual: Floats, windows: Windows) -> float:
     rng = np.random.default_rng(0)
     picks = random_picks(len(windows.places), _MAX_SCRAMBLED_WINDOWS, rng)
     places = [windows.places[index] for index in picks]
-    matrices = windows.cut(np.moveaxis(residual, 0, -1), places)
+    matrices = windows.cut(np.moveaxis(residual, 0, -1), places)  # (windows, voxels, N)
     random_signs = 2 * rng.integers(2, size=matrices.shape, dtype=np.int8) - 1
     matrices *= random_signs
 
@@ -137,7 +138,7 @@ def _whitening_transforms(sides: list[int], correlation: Correlation) -> tuple[F
 
     separable_dct = reduce(np.kron, [dct_matrix(side) for side in sides])
     basis = separable_dct[order].astype(np.float32)
-    coefficient_sigmas = correlation.levels(sides).reshape(-1, 1)[order]
+    coefficient_sigmas = correlation.levels(sides).reshape(-1, 1)[order]  # (frequencies, 1)
     analysis = basis / coefficient_sigmas
     synthesis = (basis * coefficient_sigmas).T.copy()
     return analysis, synthesis
@@ -190,7 +191,7 @@ def _detect_components(coefficients: Floats) -> _Detected:
         grams[may_have_signal]
     )
     singular_values = np.sqrt(eigenvalues[:, ::-1].clip(0))  # the largest first
-    spatial = eigenvectors[..., ::-1]
+    spatial = eigenvectors[..., ::-1]  # (windows, frequencies, components)
 
     gains = _PROX.gain(singular_values / np.float32(threshold))
     highest_rank = min(np.count_nonzero(gains.any(axis=0)), page_count)

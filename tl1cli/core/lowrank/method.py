@@ -57,6 +57,7 @@ def denoise(
 
         It is computed at each use, which saves an array of the series' size.
         """
+        # `page_indices` leads from a page of `series` to the page of the box that it came from.
         page_weights = 1 if weights is None else weights[pages.page_indices[index]]
         return np.asarray(np.maximum(sigma / page_weights, rounding_sigmas[index]), np.float32)
 
@@ -77,7 +78,7 @@ def denoise(
 def _centred_pages(series: Floats, valid: Mask) -> Floats:
     """A (N, Z, Y, X) series less each page's mean over the valid voxels, and 0 at the others."""
     averaging_weights = (valid / valid.sum()).astype(np.float32)
-    page_means = np.tensordot(series, averaging_weights, 3)
+    page_means = np.tensordot(series, averaging_weights, 3)  # (N,)
     centred = series - page_means[:, None, None, None]
     centred *= valid
     return np.asarray(centred)

@@ -29,10 +29,11 @@ _MIN_VALID_VOXELS = 4  # with fewer, noise cannot be told from signal
 
 
 def as_box(channels: Floats, offset: float) -> Box:
-    """(C, N, ...) channels as a box: one channel as it is, or two as real and imaginary parts.
+    """(C, N, ...) channels as a box, the form that tl1-lowrank and its noise measurement take.
 
-    The channels hold the true values less `offset`. The phase of a complex number depends on where
-    zero lies, so the offset is added back to both of its parts. A real box does not need it.
+    C is 1 for real-valued data, or 2 for the real and imaginary parts of complex data. The channels
+    hold the true values less `offset`. The phase of a complex number depends on where zero lies, so
+    the offset is added back to both parts. A single channel has no phase, and is returned as it is.
     """
     if len(channels) == 1:
         return np.asarray(channels[0])
@@ -41,7 +42,7 @@ def as_box(channels: Floats, offset: float) -> Box:
 
 
 def as_channels(box: Box, offset: float) -> Floats:
-    """The inverse of `as_box`: one channel for a real box, and two for a complex one."""
+    """The inverse of `as_box`: one channel for real values, and two for complex ones."""
     if np.iscomplexobj(box):
         return np.asarray(np.stack([box.real, box.imag]) - offset)
     return box[None]
@@ -109,7 +110,10 @@ class NoisyPages:
 
     @property
     def has_noise(self) -> Mask:
-        """In the shape of the box: True at the valid voxels of the pages that are not constant."""
+        """In the shape of the box: True at the valid voxels of the pages that are not constant.
+
+        A map of the noise is set to 0 everywhere else.
+        """
         mask = self._is_kept[:, None, None, None] & self.valid
         return np.asarray(mask).reshape(self._box.shape)
 
@@ -125,7 +129,7 @@ class NoisyPages:
         if self._phase is not None:
             denoised = _as_complex_pages(denoised) * self._phase
 
-        result = self._box.copy().reshape(-1, *self.valid.shape)
+        result = self._box.copy().reshape(-1, *self.valid.shape)  # (N, Z, Y, X)
         if self._may_change is not None:
             denoised = np.where(self._may_change, denoised, result[self._is_kept])
         result[self._is_kept] = denoised
@@ -210,7 +214,7 @@ def _smooth_phase(series: Box) -> Box:
 
 def _as_real_pages(series: Box) -> Floats:
     """N complex pages as 2 N real ones: the real part of each, followed by its imaginary part."""
-    pairs = np.stack([series.real, series.imag], axis=1)
+    pairs = np.stack([series.real, series.imag], axis=1)  # (N, 2, Z, Y, X)
     return pairs.reshape(-1, *series.shape[1:])
 
 

@@ -29,6 +29,8 @@ def is_series(sample: Box) -> bool:
     The pages are averaged in six consecutive groups. The similarity of two groups is the absolute
     cosine between their details. Its median, over the pairs that are not adjacent, must pass a
     threshold. Samples that are not finite, or are gross outliers, are left out.
+
+    tl1-lowrank suits only such pages, and warns if it is given others.
     """
     if len(sample) < LEAST_PAGES:
         return False
@@ -40,7 +42,7 @@ def is_series(sample: Box) -> bool:
         return False
 
     details = _normalised_details(means, varies)
-    similarities = abs(details @ details.T)
+    similarities = abs(details @ details.T)  # (groups, groups)
     distant_pairs = np.triu_indices(_GROUPS, _MIN_GROUP_DISTANCE)
     threshold = _MIN_SIMILARITY + _CHANCE_MARGIN / math.sqrt(varies.sum())
     return bool(np.median(similarities[distant_pairs]) > threshold)

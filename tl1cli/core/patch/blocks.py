@@ -113,7 +113,7 @@ class BlockSearch:
 
     @cached_property
     def reach(self) -> int:
-        """The largest offset of a candidate along y or x."""
+        """The largest offset of a candidate along y or x: the border that matching needs."""
         return int(np.abs(self.offsets[:, 1:]).max())
 
     @cached_property

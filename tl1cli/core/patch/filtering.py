@@ -103,8 +103,8 @@ def shrink_coefficients(
             pilot_coefficients = haar @ _spectra(rule, batch_groups, window.shape)
             signal_to_noise = np.square(pilot_coefficients / sigmas)
             gain = 1 - 1 / (1 + signal_to_noise)  # = p^2 / (p^2 + sigma^2)
-        # This coefficient is the group's mean. Keeping it means that a constant which is added to
-        # the input is simply added to the result.
+        # The axes are (groups, Haar function, DCT frequency), so this is each group's mean. Keeping
+        # it means that a constant which is added to the input is simply added to the result.
         gain[:, 0, 0] = 1
         variances = np.square(gain * sigmas).sum(axis=(1, 2))
         return haar.T @ (gain * coefficients), variances
@@ -121,6 +121,9 @@ def shrink_singular_values(
 
         (spectra - m) / sigma = U S V^T   and   result = m + sigma U prox(S) V^T
 
+    The caller's levels include the factor sqrt(blocks) + sqrt(frequencies). So the singular values
+    of pure noise end near 1, and `rule` has the tau that puts its threshold just above that.
+
     In place of the variance left in a group, it counts the components that are kept: 1 for the
     mean, plus the sum of (prox(s) / s)^2 over the singular values s. `window` has a block's shape.
     """
@@ -129,12 +132,13 @@ def shrink_singular_values(
         spectra = _spectra(noisy, batch_groups, window.shape)
         mean = spectra.mean(axis=1, keepdims=True)
         whitened = (spectra - mean) / sigmas
-        left, singular_values, right = np.linalg.svd(whitened, full_matrices=False)
-        gain = rule.gain(singular_values)
+        # With K components, u is (groups, blocks, K) and v_transposed is (groups, K, frequencies).
+        u, singular_values, v_transposed = np.linalg.svd(whitened, full_matrices=False)
+        gain = rule.gain(singular_values)  # (groups, K)
         shrunk_values = gain * singular_values
-        low_rank = (left * shrunk_values[:, None]) @ right
-        components_left = 1 + np.square(gain).sum(axis=1)
-        return mean + sigmas * low_rank, components_left
+        low_rank = (u * shrunk_values[:, None]) @ v_transposed
+        components_kept = 1 + np.square(gain).sum(axis=1)
+        return mean + sigmas * low_rank, components_kept
 
     return _aggregate(shrink, noisy.shape, groups, noise, window)
 
@@ -142,7 +146,7 @@ def shrink_singular_values(
 def _spectra(stack: Floats, groups: Groups, block: tuple[int, ...]) -> Floats:
     """(groups, blocks, frequencies): the DCT of each block of these groups."""
     corners = np.unravel_index(groups, stack.shape)
-    blocks = sliding_window_view(stack, block)[corners]
+    blocks = sliding_window_view(stack, block)[corners]  # (groups, blocks, *block)
     spectra = blocks.reshape(groups.size, -1) @ block_basis(block).T
     return spectra.reshape(*groups.shape, -1)
 

@@ -111,6 +111,7 @@ def _plan_for_picture(
     """The plan that suits a picture whose first channel has these (8, 8) noise levels."""
     if only == "chroma":
         return plans.CHROMA[effort]
+    # [0, 0] is the lowest frequency, where correlated noise is strong.
     is_correlated = levels[0, 0] > _MAX_WHITE_RATIO * levels.mean()
     if not is_correlated:
         return plans.PICTURE[effort]

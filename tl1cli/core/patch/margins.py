@@ -43,16 +43,19 @@ class Margins:
         return padded[tuple(self._inside)]
 
     def per_pixel(self, per_reference: Floats) -> Floats:
-        """A (Z, H, W) stack in which each pixel has the value of the nearest reference block.
+        """A (Z, H, W) stack without margins, where each pixel has its nearest reference's value.
 
-        `per_reference` holds one value for each reference, in reading order.
+        `per_reference` is flat, with one value for each reference in reading order. Nearness is to
+        a block's centre. The Wiener pass uses this to map the variance that is left in its groups.
         """
-        values = per_reference.reshape(self.reference_counts)
+        values = per_reference.reshape(self.reference_counts)  # the (z, y, x) grid of references
+        # Each round turns one axis from references into pixels.
         axes = zip(self._inside, self._search.block, self._search.steps, strict=True)
         for axis, (inside, side, step) in enumerate(axes):
             # A reference is nearest for the `step` pixels in the middle of its block.
             middle_start = (side - step) // 2
-            positions = np.arange(inside.start, inside.stop)
+            positions = np.arange(inside.start, inside.stop)  # in the padded stack
             nearest = (positions - middle_start) // step
+            # Pixels beyond the outermost middles take the first or the last reference.
             values = values.take(nearest, axis, mode="clip")
         return values

@@ -59,6 +59,7 @@ def _least_keys(guide: Floats, search: BlockSearch, number_bits: int) -> NDArray
         high_bits = distances.ravel().view(np.int32) & distance_mask
         keys.append(high_bits | number)
         if len(keys) == group_size + _CANDIDATES_PER_BATCH:
+            # Transposed, the keys are (references, candidates). Each row keeps its least keys.
             keys = list(np.partition(np.transpose(keys), group_size)[:, :group_size].T)
     return np.sort(np.transpose(keys))[:, :group_size]
 
@@ -77,6 +78,6 @@ def _block_sums(values: Floats, search: BlockSearch) -> Floats:
 
 def _reference_corners(shape: tuple[int, ...], search: BlockSearch) -> NDArray[np.intp]:
     """(references,): their first corners in reading order, as indices into the flattened stack."""
-    grid_indices = np.indices(search.reference_counts(shape)).reshape(3, -1)
+    grid_indices = np.indices(search.reference_counts(shape)).reshape(3, -1)  # (3, references)
     corners = grid_indices * np.reshape(search.steps, (3, 1))
     return np.asarray(np.ravel_multi_index(tuple(corners), shape))

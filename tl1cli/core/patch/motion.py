@@ -34,6 +34,7 @@ def find_motion(page: Floats, following: Floats) -> Moves:
     """
     distances = _with_neighbours(_distances(page, following))
     rows, columns = distances.shape[:2]
+    # (2, moves): each (down, across), in the order of the last two axes of `distances`.
     all_moves = np.indices((_MOVES_PER_AXIS, _MOVES_PER_AXIS)).reshape(2, -1) - _MAX_MOVE
     lengths = np.hypot(all_moves[0], all_moves[1])
     costs = distances.reshape(rows, columns, -1) + _MOVE_PENALTY * np.sqrt(lengths)

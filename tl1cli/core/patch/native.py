@@ -50,6 +50,7 @@ def _bordered_and_interleaved(guide: Floats, search: BlockSearch) -> Floats:
     steps_per_row = math.ceil((width + 2 * reach) / step) + _MAX_LANES
     bordered = np.full((depth, height + 2 * reach, steps_per_row * step), np.inf, np.float32)
     bordered[:, reach : reach + height, reach : reach + width] = guide
+    # (rows of all pages, x % step, x // step)
     by_remainder = bordered.reshape(-1, steps_per_row, step).swapaxes(1, 2).copy()
     return by_remainder.reshape(bordered.shape)
 

@@ -67,7 +67,7 @@ class _Matches(NamedTuple):
         """
         if 2 * self.search.step > self.search.block[-1]:
             return self
-        is_kept = np.indices(self.margins.reference_counts).sum(axis=0) % 2 == 0
+        is_kept = np.indices(self.margins.reference_counts).sum(axis=0) % 2 == 0  # (z, y, x)
         is_kept[:, [0, -1], :] = True
         is_kept[:, :, [0, -1]] = True
         kept = is_kept.ravel()

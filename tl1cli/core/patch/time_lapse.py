@@ -46,6 +46,7 @@ _AGREEMENT_TESTS = (
 def denoise(passes: Passes, noisy: Floats, noise_map: Floats | None) -> Floats:
     """Denoises a (C, T, H, W) time-lapse by the three steps above. `noise_map` is (T, H, W)."""
     page_count = noisy.shape[1]
+    # Each page's map is a stack of its own, (1, H, W).
     page_maps = [None] * page_count if noise_map is None else list(noise_map[:, None])
 
     estimate = np.empty_like(noisy)
@@ -58,7 +59,7 @@ def denoise(passes: Passes, noisy: Floats, noise_map: Floats | None) -> Floats:
     if page_count == 1:
         return estimate
 
-    displacements = _displacements(estimate[0])
+    displacements = _displacements(estimate[0])  # found on the first channel
     for page in range(page_count):
         neighbours = _pages_around(page, page_count)
         # The difference of two displacements is the motion from this page to the other.

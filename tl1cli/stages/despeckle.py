@@ -132,7 +132,8 @@ def has_specks(sample: Sample, noise: NoiseModel) -> bool:
         return False
     _, white = sample.extremes
     is_white = sample.channels[0] == white
-    stacked_windows = is_white.reshape(-1, is_white.shape[-1])
+    stacked_windows = is_white.reshape(-1, is_white.shape[-1])  # (N h, w), as one tall page
+    # The flip rate is the estimated share of the pixels that are wrong.
     return bilevel.flip_rate(stacked_windows) > _WARNING_FLIP_RATE
 
 

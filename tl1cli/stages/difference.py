@@ -74,6 +74,7 @@ class _ExposureMatch(NamedTuple):
         """Estimates it from (N, h, w) windows of each. What they cannot show keeps its default."""
         match = cls(_saturation(first), _saturation(second))
         is_known = ~np.isnan(match.difference(first, second))
+        # Windows are measurable if they can hold one cell.
         if not (is_measurable(first.shape) and is_known.any()):
             return match
 
@@ -177,6 +178,7 @@ def _why_unusable(sample: Sample, differences: Floats) -> str | None:
     largest = np.fmax.reduce(np.abs(differences), axis=None)
     if sample.spread and largest < _PRECISION * sample.spread:
         return _IDENTICAL
+    # The channels are summed, which leaves (N, h, w).
     if shows_scene(sample.channels.sum(axis=0), differences.sum(axis=0)):
         return _MOVED
     return None
@@ -189,6 +191,7 @@ def _saturation(windows: Floats) -> float:
     a change of offset brings.
     """
     low, high = Sample(windows).extremes
+    # `Clipping.high` is the maximum if values pile up there, and infinite otherwise.
     is_clipped = high > low and Clipping.of(windows).high == high
     return high - _PRECISION * (high - low) if is_clipped else math.inf
 
@@ -209,9 +212,11 @@ def _variance_share(first_cells: Floats, difference_cells: Floats) -> float:
     """var(n1) / var(n1 - n2), from (count, 64) cells of the first exposure and of the difference.
 
     Those are s + n1 and n1 - n2, so their covariance is var(n1). It and the difference's variance
-    are taken over the cells' high DCT frequencies, where the scene disturbs them least.
+    are taken over the cells' high DCT frequencies, where the scene disturbs them least. The ratio
+    is kept between _MIN_VARIANCE_SHARE and 1.
     """
-    # (64, frequencies): the Kronecker product is the 2-D DCT of a flattened cell.
+    # The Kronecker product is the 2-D DCT of a flattened cell, with a row for each frequency. HIGH
+    # picks the finer half or so of those rows, and the transpose is (64 pixels, frequencies).
     to_high_frequencies = np.kron(dct_basis(CELL), dct_basis(CELL))[HIGH].T
     fine_first = first_cells @ to_high_frequencies
     fine_difference = difference_cells @ to_high_frequencies

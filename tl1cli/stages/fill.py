@@ -59,7 +59,8 @@ def fill_gaps(planes: Floats) -> Floats:
     from scipy import ndimage  # slow to import, and most images have no gaps
 
     nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
-    sources = tuple(nearest[:, gaps])  # for each gap, the index of the nearest known pixel
+    # `nearest` is (axis, ...), so this holds, for each gap, the index of the nearest known pixel.
+    sources = tuple(nearest[:, gaps])
     # The gaps hold 0, so a box's mean divided by its share of known pixels is the mean of those.
     known_share = ndimage.uniform_filter((~gaps).astype(planes.dtype), _NEIGHBOURHOOD)[sources]
     for plane in filled:

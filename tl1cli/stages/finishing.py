@@ -82,6 +82,8 @@ class PutBack(Stage):
 
         If r was removed at first, then share r has gone back and (1 - share) r is still missing.
         So putting back -share / (1 - share) of what is missing takes share r out again.
+
+        The checks of quality use it, to judge the denoising without the grain.
         """
         opposite = PutBack(-self.share / (1 - self.share))
         return opposite.inverse(result.copy(), block)

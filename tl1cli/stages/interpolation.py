@@ -100,7 +100,8 @@ class UndoSmoothEnlargement(Stage):
     def reduced(self, channels: Floats, block: Block) -> Floats:
         """Every `step`th row and column.
 
-        `block` is unused; it is there to match `DropRepeatedLines.reduced`.
+        `block` is unused. The checks of quality pass it, since they subsample a result by this
+        method or by `DropRepeatedLines.reduced`.
         """
         return np.ascontiguousarray(channels[..., :: self.step, :: self.step])
 
@@ -125,7 +126,7 @@ def _upsampled(samples: Floats, axis: int, step: int, length: int) -> Floats:
     sample_before, pixels_past = np.divmod(np.arange(length), step)
     t = (pixels_past / step).astype(samples.dtype)
     if axis == -2:
-        t = t[:, None]
+        t = t[:, None]  # (rows, 1), the same for every column
 
     def term(k: int) -> Floats:
         return cubic_kernel(t - k) * samples.take(sample_before + k, axis, mode="clip")

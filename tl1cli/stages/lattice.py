@@ -64,11 +64,13 @@ class SetLatticeAside(Stage):
         if not is_measurable:
             return None
 
+        # The periodic part of each window, in the shape and units of the channels.
         lattice = lattices.in_image(pages.channels)
         noise_without = measure_noise(replace(pages, channels=pages.channels - lattice), "auto")
         was_taken_for_noise = noise_without.sigma < _MAX_NOISE_RATIO * noise_with.sigma
         # A strong lattice can also hide real noise. That must show over a fair area, since what is
         # left of a clean dither or of an engraving's hatching looks a little like noise too.
+        # `support` is the share of the image that shows the noise and nothing else.
         has_real_noise = noise_without.support > _MIN_NOISE_SUPPORT
         return cls() if was_taken_for_noise or has_real_noise else None
 

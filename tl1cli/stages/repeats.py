@@ -118,7 +118,7 @@ def _run_starts(channels: Floats, axis: int, stride: int = 1) -> Mask:
 
     Every `stride`th pixel of a line is compared, in all channels and pages, where both are visible.
     """
-    lines = np.moveaxis(channels, axis, 0)[..., ::stride]
+    lines = np.moveaxis(channels, axis, 0)[..., ::stride]  # (line, C, ..., pixel)
     within_line = tuple(range(1, lines.ndim))
     current = lines[1:]
     previous = lines[:-1]

@@ -58,7 +58,11 @@ _VOLUME_HALO = 8
 
 
 def shows_lattice(sample: Sample) -> bool:
-    """Whether any window of the sample has so sharp a spectral peak that it may hold a lattice."""
+    """Whether any square picked from the sample has a spectral peak that may be a lattice's.
+
+    A peak's height is its power divided by that of nearby frequencies. An image without such a
+    peak is spared the search for a lattice in its residual.
+    """
     return bool((sample.pages.spectral_peaks > lattices.ANY_LATTICE_PEAK_HEIGHT).any())
 
 
@@ -106,7 +110,7 @@ class GiveBack(Stage):
                 level *= correlated_margin
             return BlobTest(width, level, sensitivity.threshold, sensitivity.min_score, joins_pages)
 
-        planes = range(len(noise.levels))
+        planes = range(len(noise.levels))  # a plane's level is 0 if it has no noise
         blob_tests: list[tuple[BlobTest, ...]] = []
         for plane in planes:
             is_denoised = noise.levels[plane] and strengths[plane]
@@ -148,6 +152,7 @@ class GiveBack(Stage):
                 pixel_levels = self.lattice_levels[plane] / weights
                 residual.give_back(lattices.in_residual(residual.values, pixel_levels))
             for test in tests:
+                # `found_in` returns the part of the residual that is blobs, in its shape.
                 residual.give_back(test.found_in(residual.values, denoised, block.weights))
         return result
 

@@ -36,6 +36,7 @@ def shows_scene(first: Floats, difference: Floats) -> bool:
     less the second, after their brightnesses were matched. Too little data gives False.
     """
     largest = np.fmax.reduce(np.abs(difference), axis=None)
+    # Windows are measurable if they can hold one cell.
     if not (is_measurable(first.shape) and largest > 0):
         return False
     # In units of the largest difference, squares stay within the range of float32.
@@ -102,10 +103,11 @@ def _share_removed_by_shift(first: Floats, second: Floats) -> float:
     is_known = ~np.isnan(first + second)
     first_spectra = _centred_spectra(first, is_known)
     second_spectra = _centred_spectra(second, is_known)
-    cross_power = (first_spectra * second_spectra.conj()).sum(axis=0)
+    cross_power = (first_spectra * second_spectra.conj()).sum(axis=0)  # over the windows, to (h, w)
 
     # max c, c(0) and E(0) all carry the same factor h w from the transform, which cancels.
     height, width = cross_power.shape
+    # c as (shift along Y, shift along X).
     correlation_by_shift = (_inverse_dft(height) @ cross_power @ _inverse_dft(width).T).real
     best_correlation = correlation_by_shift.max()
     unshifted_correlation = cross_power.real.sum()

@@ -48,6 +48,7 @@ class ZeroWhereConstant(Stage):
         from tl1cli.core.lowrank.pages import NoisyPages, as_box
 
         pages = NoisyPages(as_box(block.channels, block.offset))
+        # `has_noise` is a mask of the samples, which broadcasts over the channels.
         return result * pages.has_noise
 
 
@@ -112,6 +113,7 @@ def _restore_intensities(
     darkest = np.fmin.reduce(block.channels, axis=None)  # a bound, so that no count falls below 0
     for page in block.pages():
         stable = np.nan_to_num(result[:, *page])
+        # The plain inverse is the algebraic one.
         biased, _slope = vst.plain_inverse(stable, block.offset)
         result[:, *page] = np.maximum(biased + bias.at(stable), darkest)
 

@@ -42,7 +42,8 @@ class Stabilise(Stage):
     """Applies the noise model's variance-stabilising transform, and then its unbiased inverse.
 
     The transforms are in noise/photons.py and noise/rician.py. `block.units.offset` tells them how
-    far the block's values are from true black.
+    far the block's values are from true black. The Rician one changes nothing on the way in; its
+    inverse removes the bias by which noise raises a magnitude.
     """
 
     noise: NoiseModel

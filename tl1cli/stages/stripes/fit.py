@@ -182,14 +182,16 @@ def _has_stripes(sample: StripeSample, is_dead: NDArray[np.bool_]) -> bool:
     scene_roughness = roughness(sample.boxes)
     if scene_roughness == 0 or any(each.is_bar_pattern for each in evidence):
         return False
-    inside = slice(columns.WIDE_REACH, -columns.WIDE_REACH)  # leaves out where a frame would be
+    # This leaves out a few columns at each side, where a frame would be.
+    inside = slice(columns.WIDE_REACH, -columns.WIDE_REACH)
     if is_dead[inside].any():
         return True
 
     # Ruled lines are all dark or all light, whereas a sensor errs both ways, in scattered places.
     threshold = _MIN_LINE_ROUGHNESS * scene_roughness
     by_channel = [columns.line_levels(plane, threshold)[inside] for plane in sample.strips]
-    offsets = np.sum(by_channel, axis=0)  # for each column; 0 unless it is a thin line
+    # For each column, how much lighter it is than its neighbours; 0 unless it is a thin line.
+    offsets = np.sum(by_channel, axis=0)
     return min(_count_blocks(offsets > 0), _count_blocks(offsets < 0)) >= _MIN_LINE_BLOCKS
 
 
@@ -244,6 +246,7 @@ def _fit_rings(pages: Sequence[ReadablePage]) -> Stripes | None:
     damped_slices = []  # in polar form, with the inner rings weakened to match the outer ones
     for page in chosen:
         channels = hide_clipped(page.read((slice(0, height), slice(0, width))), clipping)
+        # Each channel in turn, as (band of angles, radius).
         for bands in to_bands(polar.unwrap(channels)):
             has_rings |= has_rings_throughout(bands)
             is_strong_ring |= strong_rings(bands)
@@ -255,7 +258,7 @@ def _fit_rings(pages: Sequence[ReadablePage]) -> Stripes | None:
     boxes = np.stack(damped_slices, axis=1)  # (channel, slice, band of angles, radius)
     channel_count, slice_count, band_count, _ = boxes.shape
     sample = StripeSample(
-        strips=boxes.reshape(channel_count, -1, radius_count),
+        strips=boxes.reshape(channel_count, -1, radius_count),  # the slices one below the other
         boxes=boxes,
         box_columns=np.broadcast_to(np.arange(radius_count), (slice_count, radius_count)),
         page_count=len(pages),
@@ -270,7 +273,7 @@ def _fit_rings(pages: Sequence[ReadablePage]) -> Stripes | None:
 def _polar_grid_and_clipping(pages: Sequence[ReadablePage]) -> tuple[Polar, Clipping]:
     """The polar grid around the rings' centre, and the clipping levels, from the pages' middles."""
     shape = pages[0].shape
-    (box,) = diagonal_boxes(shape, (_CENTRE_SEARCH_SIDE, _CENTRE_SEARCH_SIDE), count=1)
+    (box,) = diagonal_boxes(shape, (_CENTRE_SEARCH_SIDE, _CENTRE_SEARCH_SIDE), count=1)  # centred
     middles = np.stack([page.read(box) for page in pages], axis=1)  # (channel, page, row, column)
     row_in_box, column_in_box = find_centre(middles.mean(axis=(0, 1)))
     centre = (row_in_box + box[0].start, column_in_box + box[1].start)

@@ -21,7 +21,10 @@ _MIN_STANDARD_ERRORS = 3
 
 
 def is_smoother(new: Floats, old: Floats) -> bool:
-    """Whether `new` has less curvature across its columns than `old`, all columns together."""
+    """Whether `new` has less curvature across its columns than `old`, all columns together.
+
+    The fit of the layers uses it to compare an image without gains with one without offsets.
+    """
     return bool(_curvature_drop(old, new).sum() > 0)
 
 
@@ -45,7 +48,7 @@ def _median_along_stripes(light: Floats, length: float) -> Floats:
     """The running median over `length` bands of each column. It broadcasts against `light`."""
     from scipy import ndimage
 
-    of_whole_columns = column_medians(light)[:, None]
+    of_whole_columns = column_medians(light)[:, None]  # (channel, 1, column)
     if length >= light.shape[1]:
         return of_whole_columns
     filled = np.nan_to_num(np.where(np.isnan(light), of_whole_columns, light))

@@ -59,7 +59,7 @@ class StripeSample:
         """The sample with NaN in those columns of the page that are marked."""
         # Subtracting an offset of NaN hides a column, and one of 0 leaves it alone.
         nan_or_zero = np.where(is_hidden, np.nan, 0).astype(self.strips.dtype)
-        return self.without(Pattern(zero=None, levels=nan_or_zero[None]))
+        return self.without(Pattern(zero=None, levels=nan_or_zero[None]))  # (1, column)
 
     def without(self, pattern: Pattern) -> "StripeSample":
         """The sample with a pattern removed from its strips and its boxes."""
@@ -86,6 +86,7 @@ def fit_layers(
     """
     layers: list[Layer] = []
     evidence = sample.evidence()
+    # A channel's strips are judged as a single box, (1, band, column).
     runs_end_to_end = any(StripeEvidence(plane[None]).runs_end_to_end for plane in sample.strips)
     shows_in_boxes = any(each.is_likely or (is_asked_for and each.is_possible) for each in evidence)
 
@@ -103,8 +104,9 @@ def fit_layers(
             return tuple(layers)
 
     if length is None:
+        # The agreement measures how well distant bands show the same stripes.
         clearest_channel = max(evidence, key=lambda each: each.mean_agreement)
-        length = clearest_channel.length
+        length = clearest_channel.length  # in bands; infinite if the stripes outlast the boxes
     if math.isinf(length) and layers and sample.page_count == 1:
         return tuple(layers)  # in one page, whole columns that the pattern left are the scene's
     curtains = _best_curtains(sample.boxes, zero, length)
@@ -119,6 +121,8 @@ def trial_pattern(strips: Floats, zero: float | None, length: float) -> Pattern:
     `strips` is (channel, band, column). The amplitude is measured on all stripes of `length` bands
     or more, curtains included. So the levels include what curtains would take from a line that runs
     from end to end. Of offsets and gains, the kind that leaves the smoother image is returned.
+
+    It serves the search for lines of the scene, which the layers must spare (lone_lines.py).
     """
     offsets = _fit_pattern(strips, None, length=length)
     if zero is None:
@@ -156,12 +160,12 @@ def _fit_pattern(
     values = additive_scale(strips, zero)
     # `separate` would take a line far stronger than the other stripes for an edge of the scene, so
     # such lines are measured and subtracted first.
-    levels = np.stack([_strong_line_levels(plane) for plane in values])
+    levels = np.stack([_strong_line_levels(plane) for plane in values])  # (channel, column)
     values = values - levels[:, None]
     components = principal_components(values, length)
     if is_faint:
         components = _capped_at_roughness(components)
-    levels += separate_components(values, components, math.inf).mean(axis=1)
+    levels += separate_components(values, components, math.inf).mean(axis=1)  # over the bands
     return _keeping_mean(strips, Pattern(zero, levels))
 
 
@@ -208,7 +212,7 @@ def _fit_curtains(boxes: Floats, zero: float | None, length: float) -> tuple[Cur
     before the bias is applied.
     """
     components = principal_components(additive_scale(boxes, zero), length)
-    unbiased = Curtains(zero, components, length=BAND_ROWS * length)
+    unbiased = Curtains(zero, components, length=BAND_ROWS * length)  # in rows
     first_box = boxes[:, 0]
     destriped = without_levels(first_box, unbiased.levels(first_box), zero)
     bias = _change_of_mean(first_box, destriped, zero)

@@ -112,6 +112,7 @@ class Curtains:
         """The curtains s of (channel, band, column), in that shape: offsets, or logs of gains."""
         values = additive_scale(bands, self.zero)
         stripes = separate_components(values, self.components, self.length / BAND_ROWS)
+        # The bias as (channel, 1, 1), or as (1, 1, 1) if it is one number.
         return stripes + np.array(self.bias, stripes.dtype).reshape(-1, 1, 1)
 
 
@@ -147,7 +148,7 @@ def principal_components(values: Floats, length: float) -> tuple[StripeComponent
     for group in _channel_groups(values):
         eigenvalues, eigenvectors = np.linalg.eigh(stripe_covariance(values[group], length))
         amplitudes = np.sqrt(eigenvalues.clip(0)).tolist()
-        # Each row is an eigenvector, with zeros for the channels outside the group.
+        # (component, channel): the eigenvectors, with zeros for the channels outside the group.
         colours = (eigenvectors.T @ np.eye(len(values))[group]).tolist()
         for amplitude, colour in zip(amplitudes, colours, strict=True):
             scene_roughness = roughness(_projected(values, colour))
@@ -166,7 +167,7 @@ def separate_components(
     """
     stripes = np.zeros(values.shape, values.dtype)
     for colour, level in components:
-        plane = separate(_projected(values, colour), level, length)
+        plane = separate(_projected(values, colour), level, length)  # its stripes, (band, column)
         stripes += np.multiply.outer(np.array(colour, plane.dtype), plane)
     return stripes
 
@@ -202,7 +203,7 @@ def _at_rows(band_levels: Floats, rows: NDArray[np.intp], dtype: np.dtype[np.flo
     last_band = band_levels.shape[1] - 1
     position = np.clip((rows - first_middle) / BAND_ROWS, 0, last_band)  # in bands
     band_above = position.astype(np.intp)
-    fraction = (position - band_above).astype(dtype)[:, None]
+    fraction = (position - band_above).astype(dtype)[:, None]  # (row, 1)
     change_to_next = np.diff(band_levels, axis=1, append=band_levels[:, -1:])
     return np.asarray(band_levels[:, band_above] + fraction * change_to_next[:, band_above])
 

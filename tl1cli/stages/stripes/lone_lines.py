@@ -69,12 +69,13 @@ def find_lone_lines(strips: Floats, zero: float | None, min_share: float = 0.5) 
     stripes cannot be gains. Soft and sharp lines are marked together with their shoulders.
     """
     while strips.shape[1] > _MAX_BANDS:
-        strips = to_bands(strips)
+        strips = to_bands(strips)  # averages a few bands into one
     pattern = trial_pattern(strips, zero, length=strips.shape[1] / _PARTS)
     planes = additive_scale(strips, pattern.zero)
 
     soft, sharp, single = np.zeros((3, strips.shape[2]), bool)
     for plane, offsets in zip(planes, pattern.levels, strict=True):
+        # For each column, the signed excess that it reaches in `min_share` of the bands.
         excess = columns.steady_excess(plane, _SCENE_REACH, min_share)
         deviation = max(robust_deviation(offsets), _stripe_deviation(plane))
         lines = _strong_lines(offsets - np.median(offsets), excess, deviation)
@@ -101,8 +102,9 @@ def _stripe_deviation(plane: Floats) -> float:
     from_covariance = stripe_amplitude(plane, length=len(plane) / _PARTS)
 
     parts = np.array_split(plane, min(_PARTS, len(plane)))
-    medians = np.stack([columns.column_medians(part) for part in parts])
+    medians = np.stack([columns.column_medians(part) for part in parts])  # (part, column)
     curvature_deviation = robust_deviation(curvature(medians, _CURVATURE_SPACING).ravel())
+    # A second difference multiplies the variance of independent columns by this gain, 6.
     from_medians = curvature_deviation / math.sqrt(CURVATURE_VARIANCE_GAIN)
     return min(from_covariance, from_medians)
 

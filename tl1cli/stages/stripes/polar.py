@@ -63,6 +63,7 @@ class Polar:
         angle_count, radius_count = self.shape
         angle, radius = np.ogrid[:angle_count, :radius_count]
         offset = _RADIAL_STEP * radius * np.exp(2j * np.pi * angle / angle_count)  # x + i y
+        # (2, angle, radius): each point's row and column in the slice.
         coordinates = np.stack([self.centre[0] + offset.imag, self.centre[1] + offset.real])
         planes = []
         for plane in channels:
@@ -76,12 +77,13 @@ class Polar:
     def wrap(self, polar_planes: Floats, slice_shape: tuple[int, int]) -> Floats:
         """(plane, angle, radius) as (plane, row, column) in a slice of this shape, by splines.
 
-        It is the inverse of `unwrap`. A NaN is taken for the nearest known value.
+        It undoes `unwrap`, up to interpolation. A NaN is taken for the nearest known value.
         """
         from scipy import ndimage
 
         offset = complex_offsets(slice_shape, self.centre)
         angle_index = np.angle(offset) / (2 * np.pi) % 1 * self.shape[0]
+        # (2, row, column): each pixel's angle and radius, as indices into `padded`.
         coordinates = np.stack([angle_index + _SPLINE_MARGIN, np.abs(offset) / _RADIAL_STEP])
         padded = np.pad(polar_planes, ((0, 0), (_SPLINE_MARGIN, _SPLINE_MARGIN), (0, 0)), "wrap")
         planes = [
@@ -107,6 +109,8 @@ class Polar:
 
         The differences along the radius are scaled and summed up again, from 0 at the centre.
         Scaling the values themselves would turn a constant into a ramp.
+
+        Rings are fitted and solved for in this form, where one amplitude suits all radii.
         """
         values = self.unwrap(channels)
         slopes = np.nan_to_num(np.diff(values, prepend=values[..., :1]))
@@ -130,7 +134,8 @@ class Polar:
                 continue
             is_dead_band = is_dead_arc.repeat(len(bands) // ARCS, axis=0)
             median = ndimage.median_filter(bands, size=(1, _FILL_WINDOW), mode="mirror")
-            # The median and the mask go back to the slice together, where the mask is fractional.
+            # The median and the mask go back to the slice together, as (2, angle, radius). The
+            # interpolation makes the mask fractional.
             by_angle = np.stack([median, is_dead_band]).repeat(BAND_ROWS, axis=1)
             fill, dead_share = self.wrap(by_angle, slice_shape)
             is_dead_pixel = dead_share > 0.5

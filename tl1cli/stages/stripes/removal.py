@@ -61,6 +61,7 @@ class Family:
     @property
     def reach_across(self) -> int:
         """The pixels of context that a box needs across the stripes, to remove them and to fill."""
+        # Each solve for curtains sees REACH columns, and a fill is allowed WIDE_REACH more.
         return REACH * len(self._curtains) + columns.WIDE_REACH
 
     @property
@@ -189,6 +190,7 @@ def _correct_clipped(result: Floats, stored: Floats, clipping: Clipping) -> None
 
     result[clipped] = clip_level  # so that a clipped neighbour counts with its stored value
     last_column = result.shape[2] - 1
+    # (neighbour, clipped pixel)
     neighbour_columns = np.clip(column + np.array(_NEIGHBOURS)[:, None], 0, last_column)
     neighbour_mean = known_mean(result[channel, row, neighbour_columns], axis=0)
 

@@ -69,7 +69,7 @@ def has_rings_throughout(bands: Floats) -> bool:
     """
     if not _can_hold_a_ring(bands):
         return False
-    curvatures = _arc_medians(curvature(bands, _CURVATURE_SPACING))
+    curvatures = _arc_medians(curvature(bands, _CURVATURE_SPACING))  # (arc, radius)
     curvatures = curvatures[:, ~_is_near_round_edge(curvatures)]
     is_visible = np.abs(curvatures) > _MIN_CURVATURE * _scene_range(bands)
     signs = np.sign(curvatures) * is_visible
@@ -88,6 +88,7 @@ def strong_rings(bands: Floats) -> NDArray[np.bool_]:
     """For each radius, whether it lies in a ring whose two lobes stand far out of the noise.
 
     The ring must hold over successive arcs. A half ring must be stronger than a nearly whole one.
+    One such ring is reason enough to fit rings, and is never kept as a wall of the object.
     """
     is_strong = np.zeros(bands.shape[1], bool)
     if not _can_hold_a_ring(bands):
@@ -141,7 +142,7 @@ def _can_hold_a_ring(bands: Floats) -> bool:
 
 def _arc_medians(bands: Floats) -> Floats:
     """(arc, radius): the median over the bands of each arc, or NaN if most of them are hidden."""
-    by_arc = bands.reshape(ARCS, -1, bands.shape[1])
+    by_arc = bands.reshape(ARCS, -1, bands.shape[1])  # (arc, band within it, radius)
     is_mostly_hidden = np.isnan(by_arc).mean(axis=1) > _MAX_HIDDEN_SHARE
     return np.where(is_mostly_hidden, np.nan, columns.column_medians(by_arc))
 
@@ -174,6 +175,7 @@ def _is_unbroken(bands: Floats, arc_count: int) -> NDArray[np.bool_]:
     spacing = _CURVATURE_SPACING
     padded = np.pad(bands, ((0, 0), (spacing, spacing)), "edge")  # so the curvature has all radii
     signs = np.nan_to_num(np.sign(curvature(padded, spacing)))
+    # (arc, band within it, radius), averaged to (arc, radius).
     mean_sign_by_arc = signs.reshape(ARCS, -1, bands.shape[1]).mean(axis=1)
     majority = np.abs(_successive_arcs(mean_sign_by_arc, arc_count).mean(axis=0))
     return np.asarray(ndimage.maximum_filter1d(majority, 2 * spacing + 1) > _MIN_MAJORITY)

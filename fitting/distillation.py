@@ -101,7 +101,7 @@ def drifts(weights: Weights, batch: Example) -> Tensor:
 
     # Half is the mean of the cells' drifts, and half the drift of their mean, so that a shift of
     # the whole image's level costs more than scatter. `floored` makes all negligible levels alike.
-    live = batch.live.flatten(1)
+    live = batch.live.flatten(1)  # (B, cells)
     old_levels = training.floored(batch.levels.log(), batch)
     level_changes = (training.floored(predicted.log_levels, batch) - old_levels).flatten(1)
     drift_of_cells = (_smooth_abs(level_changes) * live).sum(1) / live.sum(1)
@@ -110,6 +110,7 @@ def drifts(weights: Weights, batch: Example) -> Tensor:
 
     # Chroma counts by half, and only in a colour image.
     spectrum_changes = _smooth_abs(predicted.log_spectra - batch.log_spectra)
+    # The mean is over before and after JPEG, and over the frequencies. Each result is (B,).
     luma_drifts, chroma_drifts = spectrum_changes.mean((1, 3)).T
     spectrum_drifts = noisy_probability * (luma_drifts + is_colour * chroma_drifts / 2)
 
@@ -154,10 +155,12 @@ def fit_new_kinds(values: Array, old_examples: ExampleSet, new_examples: Example
     for step in range(STEPS):
         old_side, old_batch = next(old_batches)
         new_side, new_batch = next(new_batches)
+        # `batch_weight` is 1, or less for a batch of small images.
         old_drifts = drifts(weights, old_batch) * training.batch_weight(old_side)
         # If noisier cells counted more, one lamp in a render would outweigh the rest of the image.
         new_errors = training.losses(weights, new_batch, weigh_by_level=False)
         new_errors = new_errors * training.batch_weight(new_side)
+        # The share rises quickly to nearly 1, and then falls in a straight line to 0.
         learning_rate = PEAK_LEARNING_RATE * training.learning_rate_share(step / STEPS)
         loss = (_ERROR_WEIGHTS * new_errors + _DRIFT_WEIGHTS * old_drifts).sum()
         training.take_step(loss, weights, optimisers, learning_rate)

@@ -90,6 +90,7 @@ def draw_example(
     exposure = exposure._replace(repeats=exposure.repeats[final_crop])
     stored = stored._replace(pixels=stored.pixels[final_crop])
 
+    # `stored.pixels` is (2, C, h, w), the first two repeats.
     if has_blurred_part:
         image = storage.with_blurred_part(rng, stored.pixels[0], stored.rounding_step)
     else:

@@ -63,7 +63,7 @@ def measure_targets(
     lossless. `is_uncovered` is the (h, w) mask of the pixels that hold noise, and `live` is the
     (1, rows, columns, 4) mask of the live cells.
     """
-    planes = _to_planes(exposure.repeats)
+    planes = _to_planes(exposure.repeats)  # (C, repeats, h, w)
     levels = _cell_levels(planes[0], is_uncovered)
 
     power_before = _relative_power(planes, levels, live, floor)
@@ -71,7 +71,7 @@ def measure_targets(
     if after_jpeg is not None:
         power_after = _relative_power(_to_planes(after_jpeg), levels, live, floor)
     # Scale both so that the first plane has a mean power of 1 before JPEG. The log of an amplitude
-    # is half that of its power.
+    # is half that of its power. The axes are those of `Targets.log_spectra`.
     mean_power = power_before[0].mean()
     powers = np.stack([power_before, power_after]) / (mean_power + _MIN_RELATIVE_POWER)
     log_spectra = np.log(powers + _MIN_SPECTRUM_AMPLITUDE**2) / 2
@@ -90,7 +90,7 @@ def measure_targets(
     is_white = _is_white(log_spectra[0, 0], side=len(is_uncovered))  # first plane, before JPEG
     is_even = exposure.is_even or _log_level_deviation(levels, live) < _MAX_EVEN_DEVIATION
     # A dependence on the brightness shows only if the level varies, or the values are whole counts.
-    shows_dependence = not is_even or exposure.count_step > 0
+    shows_dependence = not is_even or exposure.count_step > 0  # it is 0 unless they are counts
     is_signal_dependent = exposure.is_signal_dependent and shows_dependence
     traits = (is_noisy, is_white, is_even, is_signal_dependent, exposure.is_rician)
     return Targets(levels, log_spectra, traits)
@@ -123,7 +123,7 @@ def _relative_power(planes: Array, levels: Array, live: Array, floor: float) -> 
     cells = cell_grid.cut(noise)[:, live]  # (C, live cells, 64)
     # A tenth of the floor, by judgement, keeps a cell without noise from dividing by 0.
     normalised = cells / (levels[live, None] + floor / 10)
-    power_of_plane = np.square(normalised @ _CELL_DCT).mean(axis=1)
+    power_of_plane = np.square(normalised @ _CELL_DCT).mean(axis=1)  # (C, 64)
     chroma_power = power_of_plane[-2:].mean(axis=0)  # the two chroma planes, or the one grey plane
     return np.stack([power_of_plane[0], chroma_power])
 
@@ -134,6 +134,7 @@ def _is_white(log_spectrum: Array, side: int) -> bool:
     They are those of an 8x8 DCT, row by row. They are first averaged in 16 bands of 2x2
     frequencies, which halves their sampling error.
     """
+    # The split is (band down, frequency in the band, band across, frequency in the band).
     bands = log_spectrum.reshape(4, 2, 4, 2).mean(axis=(1, 3))
     return bool(np.std(bands) < _MAX_WHITE_DEVIATION + _WHITE_SAMPLING_ALLOWANCE / side)
 

@@ -7,7 +7,8 @@ yes-or-no traits, (B, 5), of which the first is "noisy". The batch has the true 
 plain levels, and 1 or 0 for the traits.
 
 A level is a standard deviation, and an image's floor is the level below which noise counts as none.
-A block is 2x2 cells. Only live cells, which are neither flat nor masked, are scored.
+Both are multiples of the image's typical fine detail (see examples.py). A block is 2x2 cells. Only
+live cells, which are neither flat nor masked, are scored.
 """
 
 from collections.abc import Sequence
@@ -118,6 +119,7 @@ def losses(weights: Weights, batch: Example, *, weigh_by_level: bool = True) -> 
     error_of_image = summed_errors / cell_weights.flatten(1).sum(1)
     level_loss = (error_of_image * (_CLEAN_IMAGE_WEIGHT + is_noisy)).mean()
 
+    # The mean is over before and after JPEG, and over the frequencies.
     error_of_plane = spectrum_errors.mean((1, 3))  # (B, 2), for luma and chroma
     spectrum_loss = _SPECTRA_WEIGHT * (error_of_plane * plane_weights).sum(1).mean()
 

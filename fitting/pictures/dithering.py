@@ -44,6 +44,7 @@ def _ramps(rng: Rng) -> Array:
     The scale is set by judgement, from several blobs to one slope across the whole picture.
     """
     scale = log_uniform(rng, 40, 600)  # pixels
+    # Each field has mean 0 and a variance near 1.
     return 0.5 + 0.25 * np.stack([smooth_field(rng, SHAPE, scale) for _ in range(3)])
 
 
@@ -69,6 +70,7 @@ def _dithered_to_palette(rng: Rng, pixels: Array) -> Array:
     palette = image.quantize(colour_count)
     if rng.random() < 0.3:
         colour_count = int(log_uniform(rng, 8, 217))
+        # Pillow takes a palette from an image, here one row with a pixel of each colour.
         palette = to_pillow(rng.random((3, 1, colour_count))).quantize()
 
     if rng.random() < 0.7:
@@ -146,7 +148,7 @@ def error_diffused(values: Array, shares: Array) -> Array:
         y = rows[is_inside]
         x = columns[is_inside] + _REACH
 
-        unrounded = padded[:, y, x]
+        unrounded = padded[:, y, x]  # (C, pixels of the front)
         rounded = np.rint(unrounded)
         padded[:, y, x] = rounded
         error = unrounded - rounded

@@ -1,8 +1,9 @@
 """Generated drawings: flat shapes, text, engravings, halftones and colour ramps.
 
 `ink` is the share of each pixel that is covered, once it is clipped to 0 to 1. `hatching` gives
-stripes from -1 to 1, and the random fields have mean 0 and a variance near 1. An option that is
-listed twice in `rng.choice` or in a `case` is twice as likely.
+stripes from -1 to 1, and `strokes` gives lines of 0.2 to 1 on a ground of 0. The random fields have
+mean 0 and a variance near 1. An option that is listed twice in `rng.choice` or in a `case` is twice
+as likely.
 """
 
 import numpy as np
@@ -90,7 +91,8 @@ def _colour_chart(rng: Rng) -> Array:
     Their sides are set by judgement, both below and above the noise network's cells of 8 pixels.
     """
     side = rng.integers(5, 20)  # pixels
-    colours = random_colours(rng, _MAX_SQUARES_ACROSS**2)
+    colours = random_colours(rng, _MAX_SQUARES_ACROSS**2)  # (3, squares)
+    # Y and X are each pixel's row and column, so the squares are numbered row by row.
     square_of_pixel = Y // side * _MAX_SQUARES_ACROSS + X // side
     return colours[:, square_of_pixel.astype(int)]
 

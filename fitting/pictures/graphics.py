@@ -107,12 +107,13 @@ def _font_glyphs(rng: Rng, font_size: float, is_antialiased: bool) -> list[Array
 def _invented_glyphs(rng: Rng, font_size: float, is_antialiased: bool) -> list[Array]:
     """The 8-bit ink of letters made of random strokes, which stand in for other fonts and scripts.
 
-    The glyphs all have one shape. The ranges are set by judgement, from narrow letters of a few
-    strokes to square characters of up to nine.
+    The glyphs all have the same height and width. That width and the limit on a glyph's strokes are
+    drawn independently. The ranges are set by judgement: a width of a half to one font size, and
+    2 to 9 strokes.
     """
     width = round(font_size * rng.uniform(0.5, 1))  # pixels
     height = round(_GLYPH_HEIGHT * font_size)
-    fine_size = np.multiply((width, height), _SUPERSAMPLING)
+    fine_size = np.multiply((width, height), _SUPERSAMPLING)  # of the supersampled canvas
     max_strokes = rng.integers(3, 10)
     weight = log_uniform(rng, 0.05, 0.14)  # a stroke's thickness, in font sizes
     fine_thickness = max(round(_SUPERSAMPLING * font_size * weight), 3)
@@ -123,7 +124,7 @@ def _invented_glyphs(rng: Rng, font_size: float, is_antialiased: bool) -> list[A
         canvas = Image.new("L", tuple(fine_size))
         stroke_count = rng.integers(2, max_strokes + 1)
         for _ in range(stroke_count):
-            # The x and y of both ends, as shares of the glyph's width and height.
+            # (end, x or y): both ends, as shares of the glyph's width and height.
             ends = rng.choice([0.15, 0.35, 0.6, 0.8], (2, 2))
             if rng.random() < 0.7:  # most strokes are upright or level
                 axis = rng.integers(2)

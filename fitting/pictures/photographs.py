@@ -82,8 +82,8 @@ def random_crop(rng: Rng, name: str, min_zoom: float, max_zoom: float) -> Array:
 
     # Sizes and positions are (across, down), as Pillow has them.
     zoomed_size = np.multiply(image.size, zoom).astype(int)
-    crop_size = np.minimum(zoomed_size, SIDE)
-    source_size = crop_size / zoom  # in the photograph's own pixels
+    crop_size = np.minimum(zoomed_size, SIDE)  # in the result's pixels, after the zoom
+    source_size = crop_size / zoom  # the same part, in the photograph's own pixels
     room_to_move = np.maximum(image.size - source_size - 1, 0)
     top_left = rng.random(2) * room_to_move
     bottom_right = np.minimum(top_left + source_size, image.size)
@@ -91,7 +91,7 @@ def random_crop(rng: Rng, name: str, min_zoom: float, max_zoom: float) -> Array:
     filters = [Image.Resampling.LANCZOS, Image.Resampling.BICUBIC, Image.Resampling.BOX]
     resampling = int(rng.choice(filters))
     crop = image.resize(tuple(crop_size), resampling, box=(*top_left, *bottom_right))
-    pixels = np.asarray(crop, np.float32) / 255
+    pixels = np.asarray(crop, np.float32) / 255  # (height, width, 3)
 
     width, height = crop_size
     pixels = np.pad(pixels, [(0, SIDE - height), (0, SIDE - width), (0, 0)], "symmetric")

@@ -52,6 +52,7 @@ def _tile_map(rng: Rng, side: int) -> Array:
     tiles_across = side // tile_side + 1
     tile_of_place = rng.integers(len(tiles), size=(tiles_across, tiles_across))
     grid = np.stack(tiles)[tile_of_place]  # (row of tiles, column of tiles, y, x)
+    # The swap gives (row of tiles, y, column of tiles, x), which joins into (rows, columns).
     colour_indices = grid.swapaxes(1, 2).reshape(tiles_across * tile_side, -1)
     return palette[:, colour_indices[:side, :side]]
 

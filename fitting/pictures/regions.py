@@ -50,6 +50,7 @@ def warped(rng: Rng, labels: Array, min_shift: float, max_shift: float, exponent
     for _axis in ("down", "across"):
         deviation = log_uniform(rng, min_shift, max_shift)
         shifts.append(deviation * power_law_field(rng, exponent))
+    # Y and X are each pixel's own row and column.
     sources = np.add([Y, X], shifts)  # (2, SIDE, SIDE): the row and column that each pixel reads
     return ndimage.map_coordinates(labels, sources, order=0, mode="mirror")
 

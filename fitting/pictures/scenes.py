@@ -1,7 +1,8 @@
 """Generated pictures that stand in for photographs: textured shapes, seen through a lens.
 
 `labels` gives the number of each pixel's region. Textures and random fields are (SIDE, SIDE), with
-mean 0 and a variance near 1. The size of a blur is the standard deviation of its Gaussian.
+mean 0 and a variance near 1. The size of a blur is the standard deviation of its Gaussian. The
+higher the `exponent` of a random field, the smoother it is.
 """
 
 import numpy as np
@@ -39,6 +40,7 @@ def _layout(rng: Rng, count: int) -> Array:
     if rng.random() < 0.4:
         labels = _with_landscape_behind(rng, labels, count)
     if rng.random() < 0.6:
+        # Makes the outlines irregular. The shifts are standard deviations, in pixels.
         labels = warped(rng, labels, min_shift=0.5, max_shift=8, exponent=1.7)
     return labels
 
@@ -49,10 +51,12 @@ def _with_landscape_behind(rng: Rng, labels: Array, count: int) -> Array:
     A higher label lies on top, and `count` is the highest. The bands take the labels from 0 up. The
     ranges are set by judgement, from a nearly level horizon to mountains.
     """
-    hill_height = log_uniform(rng, 3, 40)  # pixels
+    hill_height = log_uniform(rng, 3, 40)  # pixels: about the skyline's standard deviation
     skyline = hill_height * power_law_field(rng, exponent=2)[0]  # one row: a height for each column
     horizon_count = rng.integers(1, 4)
+    # The horizons keep about 30 pixels from the top and the bottom, to leave room for a band.
     horizon_rows = np.sort(rng.uniform(30, SIDE - 30, horizon_count))
+    # Y is each pixel's row, so a band's label is the number of horizons above it.
     bands = np.digitize(Y + skyline, horizon_rows)
 
     replaced_share = rng.uniform(0.7, 1)  # of the things
@@ -83,7 +87,7 @@ def _painted(rng: Rng, labels: Array, region_count: int) -> Array:
     shading_depth = 0.2 * rng.random()  # the standard deviation of the log lighting
     shading = shading_depth * power_law_field(rng, exponent=2.2)
     log_brightness = log_texture * (1 + tint) + shading
-    colours = random_colours(rng, region_count)
+    colours = random_colours(rng, region_count)  # (3, region_count)
     pixels = colours[:, labels] * np.exp(log_brightness.clip(-2, 1))
 
     # Some texture lies in the hue, so that fine detail in chroma is not always noise.

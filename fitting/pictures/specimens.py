@@ -83,7 +83,7 @@ def _filaments(rng: Rng) -> Array:
     count = int(log_uniform(rng, 15, 900))
     length = log_uniform(rng, 10, 90)  # pixels
     half_pixels_wide = rng.integers(1, 6)
-    lines = strokes(rng, count, length, half_pixels_wide)
+    lines = strokes(rng, count, length, half_pixels_wide)  # each of a brightness from 0.2 to 1
     staining = np.exp(0.7 * smooth_field(rng, SHAPE, scale=80))
     return 2 * lines * staining
 
@@ -222,6 +222,7 @@ def tissue_section(rng: Rng) -> Array:
     The ranges are set by judgement, to leave no flat place where the noise could be seen alone.
     """
     count = int(log_uniform(rng, 6, 150))
+    # Each pixel's cell, from 0 to `count`: overlapping shapes, whose outlines are then bent.
     labels = dead_leaves(rng, count, min_radius=120 / count**0.5)
     labels = warped(rng, labels, min_shift=3, max_shift=15, exponent=2.5)
     # A pixel is membrane if a square window around it holds more than one cell's label.

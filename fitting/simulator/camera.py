@@ -4,7 +4,7 @@ Each stage shapes the noise. It ends up correlated, dependent on the brightness,
 than in luma, and stronger beside edges. No stage models a particular camera.
 
 Each picture is exposed REPEATS times, with independent noise. A variable named `blur` or `*_blur`
-is the standard deviation of a Gaussian.
+is the standard deviation of a Gaussian, and so is the second argument of `blurred`.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ def camera(rng: Rng, clean: Array, level: float) -> Exposure:
     """
     sites = _bayer_sites(clean.shape[1:])
     raw = _raw_mosaics(rng, clean, sites)
-    rgb = _tone_mapped(rng, _demosaiced(rng, raw, sites))
+    rgb = _tone_mapped(rng, _demosaiced(rng, raw, sites))  # (REPEATS, 3, h, w)
 
     luma = rgb.mean(axis=1, keepdims=True)
     chroma = rgb - luma
@@ -40,7 +40,7 @@ def camera(rng: Rng, clean: Array, level: float) -> Exposure:
 def _bayer_sites(shape: tuple[int, ...]) -> Array:
     """(3, h, w) masks, of 1 and 0, of the red, green and blue pixels of an RGGB mosaic."""
     is_odd_row, is_odd_column = np.indices(shape) % 2
-    channel_of_pixel = is_odd_row + is_odd_column
+    channel_of_pixel = is_odd_row + is_odd_column  # 0 is red, 1 green and 2 blue
     return np.array([channel_of_pixel == channel for channel in range(3)], np.float32)
 
 

@@ -3,6 +3,9 @@
 A source takes a clean (C, h, w) picture from about 0 to 1, and returns an `Exposure` of
 (REPEATS, C, h, w) noisy copies. None of these uses `level`, the standard deviation that is asked
 for, since the counts decide the noise. An option listed twice in `rng.choice` is twice as likely.
+
+`normal_repeats` gives standard normal values in the shape of its argument, for each copy. A gain is
+a filter's factor on the amplitude of each frequency, and `random_gain` is not normalised.
 """
 
 import numpy as np
@@ -54,7 +57,7 @@ def _through_detector(rng: Rng, counts: Array, expected: Array) -> Array:
     counts += sigma * normal_repeats(rng, expected)
 
     if rng.random() < 0.35:
-        return resampled(rng, counts)
+        return resampled(rng, counts)  # filtered or enlarged, with the brightness kept
     if rng.random() < 0.2:
         return expected + filtered(counts - expected, random_gain(rng, expected.shape))
     return counts
@@ -126,7 +129,7 @@ def path_traced(rng: Rng, clean: Array, level: float) -> Exposure:
         light[:, top : top + lamp_side, left : left + lamp_side] *= lamp_gain
 
     paths = log_uniform(rng, 4, 400)  # for each pixel
-    shared_factor = gamma_repeats(rng, paths, (1, *clean.shape[1:]))
+    shared_factor = gamma_repeats(rng, paths, (1, *clean.shape[1:]))  # (REPEATS, 1, h, w)
     # Each channel's own noise, as a share of the shared noise's deviation, 1 / sqrt(paths).
     own_share = rng.choice([0, 0, rng.uniform(0, 0.5)])
     own_noise = own_share * normal_repeats(rng, clean) / paths**0.5

@@ -20,7 +20,7 @@ def unit_noise(rng: Rng, clean: Array, correlated_chance: float) -> Array:
     a random filter correlates neighbouring pixels. The other odds are set by judgement, to keep the
     exceptions rare. Only the shape of `clean` is used.
     """
-    noise = normal_repeats(rng, clean)
+    noise = normal_repeats(rng, clean)  # standard normal
     if rng.random() < 0.1:  # heavy tails, from a log-normal level at each pixel
         log_level_deviation = rng.uniform(0.1, 0.5)
         noise *= np.exp(log_level_deviation * normal_repeats(rng, clean))
@@ -69,8 +69,8 @@ def white(rng: Rng, clean: Array, level: float) -> Exposure:
 def correlated(rng: Rng, clean: Array, level: float) -> Exposure:
     """The picture with noise that is correlated between neighbours, and even in its level.
 
-    Either white noise of `level` is added and the sum is resampled, or the noise alone is filtered.
-    In the second case its level is at most 0.08, by judgement.
+    Either white noise of `level` is added and the sum is filtered or enlarged, which changes that
+    level. Or the noise alone is filtered, and then its level is at most 0.08, by judgement.
     """
     if rng.random() < 0.3:
         noisy = clean + level * unit_noise(rng, clean, correlated_chance=0)
@@ -126,7 +126,7 @@ def _blotches(rng: Rng, clean: Array) -> Array:
     f is the radial frequency. The ranges are set by judgement: the first factor is a slow fall from
     a low frequency f0 on, and the second removes the finest frequencies, beyond f1.
     """
-    radial = np.abs(frequencies(clean.shape))
+    radial = np.abs(frequencies(clean.shape))  # (h, w // 2 + 1), as `rfft2` has them
     corner = log_uniform(rng, 0.02, 0.15)  # f0, in cycles per pixel
     exponent = rng.uniform(0.1, 0.5)  # p
     slow_fall = (1 + (radial / corner) ** 2) ** -exponent

@@ -23,6 +23,7 @@ def coarsely_rounded(rng: Rng, clean: Array, level: float) -> Exposure:
     step_count = int(log_uniform(rng, 4, 32))  # from black to white
     step = 1 / step_count
     sigma_in_steps = log_uniform(rng, 0.2, 1.5)
+    # `unit_noise` is (REPEATS, C, h, w), with a standard deviation of 1.
     noisy = clean + sigma_in_steps * step * unit_noise(rng, clean, correlated_chance=0.15)
     return Exposure(np.rint(noisy / step) * step, is_even=True)
 
@@ -39,6 +40,7 @@ def strong_skewed(rng: Rng, clean: Array, level: float) -> Exposure:
     sign = rng.choice([1, 1, -1])  # 1 keeps that tail on the dark side
     white_part = (log_intensity - log_intensity.mean()) * sign
 
+    # A random linear filter of no fixed scale, so its result is normalised below.
     correlated_part = filtered(white_part, random_gain(rng, clean.shape))
     correlated_weight = log_uniform(rng, 0.05, 3)  # a multiple of the white part's deviation
     noise = white_part / white_part.std()

@@ -91,6 +91,7 @@ def mri_magnitude(rng: Rng, clean: Array, level: float) -> Exposure:
         body = blurred((clean > 0.05).astype(np.float32), sigma=4)  # 1 inside, and 0 in the air
         sigma = sigma * (1 + rise_in_body * body) / 2  # the halving is by judgement
 
+    # (2, REPEATS, C, h, w) standard normal values.
     noise = np.stack([normal_repeats(rng, clean), normal_repeats(rng, clean)])
     if rng.random() < 0.45:  # k-space was filtered
         noise = filtered(noise, random_gain(rng, clean.shape))
@@ -101,6 +102,7 @@ def mri_magnitude(rng: Rng, clean: Array, level: float) -> Exposure:
     further_coils = rng.choice([0, 0, 3, 11])
     if further_coils > 0:
         # k coils add 2 sigma**2 times a gamma value of mean and variance k, here taken as normal.
+        # `unit_noise` has a standard deviation of 1.
         fluctuation = further_coils**0.5 * unit_noise(rng, clean, correlated_chance=0)
         power += 2 * sigma**2 * (further_coils + fluctuation).clip(0)
 

@@ -46,7 +46,7 @@ def sharp_edges(log_background: Floats) -> Mask:
 
     `log_background` is the (C, rows, columns) log brightness without print. Across the edge of a
     picture, most of the change happens within three cells. Across the soft edge of a shadow, it
-    goes on over a stroke's width.
+    goes on over a stroke's width. So the result outlines pictures, for `find_paper`.
     """
 
     def range_within(side: int) -> Floats:

@@ -45,7 +45,7 @@ def are_one_picture(windows: Sequence[Pixels]) -> bool:
         return True
     # The diagonal Haar detail of each bin's first 2x2 pixels, which is mostly noise.
     haar_detail = bins[..., 0, 0] - bins[..., 0, 1] - bins[..., 1, 0] + bins[..., 1, 1]
-    noise = _known_in_all_channels(haar_detail)
+    noise = _known_in_all_channels(haar_detail)  # (3, count), like the steps
     bin_means = bins.mean(axis=(-2, -1))
     steps = _known_in_all_channels(np.diff(bin_means, axis=-1))
     if not (noise.any() and steps.any()):
@@ -85,8 +85,9 @@ def _sample_bins(windows: Sequence[Pixels]) -> NDArray[np.float64]:
     """
     bins_by_window = []
     for window in windows:
-        page = window.at(len(window.values) // 2)
+        page = window.at(len(window.values) // 2)  # (Y, X, 3)
         bin_rows, bin_columns = (length // _BIN_SIDE for length in page.values.shape[:2])
+        # Skipping rows of bins keeps the total, over all windows, near the budget.
         row_step = stride_for(len(windows) * bin_rows * bin_columns, _BIN_BUDGET)
         tops = np.arange(0, bin_rows, row_step) * _BIN_SIDE
         pixel_rows = np.add.outer(tops, range(_BIN_SIDE)).ravel()
@@ -94,7 +95,8 @@ def _sample_bins(windows: Sequence[Pixels]) -> NDArray[np.float64]:
         bins_by_window.append(values.reshape(len(tops), _BIN_SIDE, bin_columns, _BIN_SIDE, 3))
     fewest_columns = min(bins.shape[2] for bins in bins_by_window)
     cropped = [bins[:, :, :fewest_columns] for bins in bins_by_window]
-    stacked = np.concatenate(cropped, dtype=np.float64)  # (rows, 4, columns, 4, 3)
+    stacked = np.concatenate(cropped, dtype=np.float64)
+    # From (row, y in the bin, column, x in the bin, channel) to (channel, row, column, y, x).
     return stacked.transpose(4, 0, 2, 1, 3)
 
 

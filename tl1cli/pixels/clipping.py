@@ -2,6 +2,7 @@
 
 A *level* is a value that occurs in the data, and the next level is the nearest other such value.
 Going by the data's extremes, not by the type's, also finds 12-bit white in a 16-bit file.
+A clipped pixel has lost its noise and its true value, so measurements must allow for it.
 """
 
 import math

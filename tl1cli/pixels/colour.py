@@ -40,5 +40,6 @@ def _mix_planes(matrix: Floats, planes: Floats) -> Floats:
     """The 3x3 matrix times each pixel of (3, ...) planes. A single plane is returned as it is."""
     if len(planes) == 1:
         return planes
+    # j runs over the given planes, and i over those of the result.
     mixed: Floats = np.einsum("ij,j...->i...", matrix.astype(planes.dtype), planes)
     return mixed

@@ -66,7 +66,7 @@ def dead_columns(plane: Floats) -> NDArray[np.bool_]:
         # A thin bright object of the scene, such as a spectrum's trace, fluctuates too, or looks
         # stuck if it is saturated. But unlike a fault it has shoulders.
         median_excess = steady_excess(plane, WIDE_REACH)
-        stripe_deviation = robust_deviation(median_excess)
+        stripe_deviation = robust_deviation(median_excess)  # a standard deviation, from the MAD
         for run in runs(np.flatnonzero(is_dead).tolist()):
             is_dead[run] = not has_shoulders(median_excess, run, stripe_deviation)
     return is_dead
@@ -76,7 +76,8 @@ def line_levels(plane: Floats, threshold: float) -> Floats:
     """For each column, its median excess if the column is a line, and otherwise 0.
 
     A line is narrower than `MIN_SCENE_WIDTH`, its |median excess| is above `threshold`, and in
-    nearly all rows its excess is above half the threshold, with one sign.
+    nearly all rows its excess is above half the threshold, with one sign. Destriping uses the
+    result as the offsets of such lines. It is in the plane's units, like `threshold`.
     """
     excess = plane - median_across(plane)
     median = column_medians(excess)
@@ -91,7 +92,8 @@ def steady_excess(plane: Floats, reach: int, share: float = 0.5) -> Floats:
 
     The excess is over the columns within `reach`. `share` must be at least 1/2, which gives the
     median excess. In general the result is the value nearest to 0 between the excess's quantiles
-    1 - share and share. A hidden column gets 0.
+    1 - share and share. A hidden column gets 0. The search for lines that belong to the scene uses
+    this to pass over things that span only a small part of the height.
     """
     excess = plane - median_across(plane, reach)
     low = _column_quantiles(excess, 1 - share)
@@ -103,8 +105,9 @@ def steady_excess(plane: Floats, reach: int, share: float = 0.5) -> Floats:
 def has_shoulders(excess: Floats, line: range, stripe_deviation: float) -> bool:
     """Whether the columns on both sides of a line share its sign, by more than stripes explain.
 
-    `excess` has one value for each column. A lens blurs a line of the scene into its neighbours,
-    whereas a sensor's fault ends with its column. A line at the image's border gives False.
+    `excess` has one value for each column, and `stripe_deviation` is the standard deviation of
+    ordinary stripes. A lens blurs a line of the scene into its neighbours, whereas a sensor's fault
+    ends with its column. A line at the image's border gives False.
     """
     if line.start == 0 or line.stop == len(excess):
         return False
@@ -152,7 +155,7 @@ def median_across(values: Floats, reach: int = MIN_SCENE_WIDTH) -> Floats:
     """
     no_padding = [(0, 0)] * (values.ndim - 1)
     padded = np.pad(values, [*no_padding, (reach, reach)], "edge")
-    windows = sliding_window_view(padded, 2 * reach + 1, axis=-1)
+    windows = sliding_window_view(padded, 2 * reach + 1, axis=-1)  # (..., column, neighbour)
     if np.isnan(values).any():
         # On a slope, the median of a lopsided window is not its middle value, which would look
         # like a line. So the pixel opposite each hidden one is left out too.
@@ -168,7 +171,7 @@ def _is_thin(plane: Floats) -> NDArray[np.bool_]:
     """
     excess = column_medians(plane - median_across(plane, WIDE_REACH))
     reach = MIN_SCENE_WIDTH - 1
-    nearby = sliding_window_view(np.pad(excess, reach), 2 * reach + 1)  # with the column itself
+    nearby = sliding_window_view(np.pad(excess, reach), 2 * reach + 1)  # (column, neighbour)
     own = excess[:, None]
     # This is nearby / own > _MIN_SHARED_EXCESS, without a division by 0.
     shares_excess = nearby * own > _MIN_SHARED_EXCESS * own**2

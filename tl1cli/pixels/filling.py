@@ -18,7 +18,7 @@ RING = np.array([(0, 1), (1, 1), (1, 0), (1, -1), (0, -1), (-1, -1), (-1, 0), (-
 """The (row, column) offsets of the eight neighbours. Entries d and d + 4 are opposite each other,
 and make up direction d: horizontal, diagonal, vertical, and the other diagonal."""
 SQUARE = np.indices((7, 7)).reshape(2, -1).T - 3
-"""The offsets of a 7x7 square, with its centre."""
+"""(49, 2): the (row, column) offsets of a 7x7 square, with its centre."""
 
 _DIRECTIONS = 4
 # The 20 pixels that a prediction uses: a 5x5 square without its centre and its corners.
@@ -74,7 +74,7 @@ def refine(image: Floats, places: Places, trusted: NDArray[np.bool_]) -> None:
     stride = stride_for(trusted.size, _MAX_EXAMPLES)
     examples = tuple(indices[::stride] for indices in np.nonzero(trusted))
     example_directions = _smoothest_direction(image, examples)
-    example_differences = around(image, examples, _PREDICTORS).astype(np.float64)
+    example_differences = around(image, examples, _PREDICTORS).astype(np.float64)  # (examples, 20)
     example_differences -= image[examples][:, None]
     is_usable = np.isfinite(example_differences).all(axis=1)
 
@@ -103,7 +103,8 @@ def _mirrored(indices: NDArray[np.intp], length: int) -> NDArray[np.intp]:
 def _fill_with_medians(image: Floats, places: Places) -> None:
     """Gives each place the median of its known neighbours, working inwards through clusters.
 
-    Places that only hidden pixels surround keep their values.
+    Of two middle values it takes the upper. Places that only hidden pixels surround stay as they
+    are.
     """
     original = image[places]
     image[places] = np.nan
@@ -154,6 +155,7 @@ def _smoothest_direction(image: Floats, places: Places) -> NDArray[np.intp]:
     The change is the total variation along four pixels, two on either side of the place. The place
     itself is left out, so a filled pixel is classed just as a trusted one is.
     """
+    # Each of these four is (places, directions).
     near_ahead, near_behind = np.hsplit(around(image, places, RING), 2)
     far_ahead, far_behind = np.hsplit(around(image, places, 2 * RING), 2)
     change = (

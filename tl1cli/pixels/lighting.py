@@ -88,7 +88,7 @@ class Lighting:
         grey_background = background.mean(axis=0)
         tones = cells.mean(axis=0) / grey_background
 
-        is_edge = sharp_edges(log_background)
+        is_edge = sharp_edges(log_background)  # (rows, columns), like the tones
         is_paper = find_paper(is_edge, grey_background, is_inked=tones < _MAX_INK_TONE)
         if is_paper.mean() < _MIN_PAPER_SHARE:
             return None
@@ -104,7 +104,10 @@ class Lighting:
 
     @property
     def is_clearly_page(self) -> bool:
-        """Whether the image is beyond doubt a printed page: mostly smooth paper, and much print."""
+        """Whether the image is clearly a printed page: mostly smooth paper, and much print.
+
+        `tl1 inspect` recommends --flatten only for such a page, and only if it `is_uneven`.
+        """
         is_mostly_paper = self.is_paper.mean() > _CLEAR_PAGE_MIN_PAPER_SHARE
         is_smooth = self.roughness < _CLEAR_PAGE_MAX_ROUGHNESS
         if not (is_mostly_paper and is_smooth):
@@ -113,7 +116,7 @@ class Lighting:
 
     @property
     def is_uneven(self) -> bool:
-        """Whether the dimmest paper is so much darker than the brightest that flattening helps."""
+        """Whether dim paper is so much darker than bright paper that flattening helps."""
         paper_levels = self.levels.mean(axis=0)[self.is_paper]
         dim, bright = np.percentile(paper_levels, [_DIM_PERCENTILE, _BRIGHT_PERCENTILE])
         return bool(dim < _MIN_EVEN_RATIO * bright)
@@ -126,9 +129,10 @@ class Lighting:
     def gains(self, rows: slice, width: int) -> Floats:
         """(Y, X, C): the factors white / level, for these rows of a page that is `width` wide.
 
-        They are interpolated bilinearly between the centres of the cells.
+        Flattening multiplies the brightness by them. They are interpolated bilinearly between the
+        centres of the cells.
         """
-        cell_gains = np.moveaxis(self.white / self.levels, 0, -1)
+        cell_gains = np.moveaxis(self.white / self.levels, 0, -1)  # (rows, columns, C)
         y = self._in_cells(np.arange(rows.start, rows.stop))
         x = self._in_cells(np.arange(width))
         row_gains = _interpolated(cell_gains, y, axis=0)
@@ -216,5 +220,6 @@ def _interpolated(values: Floats, indices: Floats, axis: int) -> Floats:
     lower_values = values.take(below, axis, mode="clip")
     upper_values = values.take(below + 1, axis, mode="clip")
     later_axes = values.ndim - axis - 1
+    # The trailing axes of length 1 make the fractions broadcast along `axis`.
     fractions = (inside - below).astype(np.float32).reshape((-1,) + (1,) * later_axes)
     return np.asarray(lower_values + fractions * (upper_values - lower_values))

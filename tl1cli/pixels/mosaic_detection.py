@@ -59,16 +59,20 @@ class _SiteMeans(NamedTuple):
 
     @classmethod
     def of(cls, images: Sequence[NDArray[Any]], period: int, block_side: int) -> "_SiteMeans":
-        """The means in all the whole blocks of some 2-D images, for a cell of this period."""
+        """The means in all the whole blocks of some 2-D images, for a cell of this period.
+
+        `period` and `block_side` are in pixels, and the first divides the second.
+        """
         cells_per_side = block_side // period
         samples_by_image = []
         for image in images:
-            rows, columns = (length // block_side for length in image.shape)
-            whole_blocks = image[: rows * block_side, : columns * block_side]
+            block_rows, block_columns = (length // block_side for length in image.shape)
+            whole_blocks = image[: block_rows * block_side, : block_columns * block_side]
             # Each axis is split into (block, cell in the block, site in the cell).
             split = whole_blocks.reshape(
-                rows, cells_per_side, period, columns, cells_per_side, period
+                block_rows, cells_per_side, period, block_columns, cells_per_side, period
             )
+            # (site row, site column, block row, block column, cell row, cell column)
             by_site = split.transpose(2, 5, 0, 3, 1, 4)
             samples_by_image.append(by_site.reshape(period**2, -1, cells_per_side**2))
         samples = np.concatenate(samples_by_image, axis=1)  # (sites, blocks, cells)
@@ -123,7 +127,7 @@ def _aligned_crops(
     step = stride_for(len(windows), _MAX_WINDOWS)
     crops = []
     for window, origin in zip(windows[::step], origins[::step], strict=True):
-        page = window.at(len(window.values) // 2)
+        page = window.at(len(window.values) // 2)  # (Y, X, 1)
         height, width = page.values.shape[:2]
         top, left = origin[-2:]
         rows = _aligned_span(height, top, max_side)

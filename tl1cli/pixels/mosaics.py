@@ -42,6 +42,7 @@ def to_mosaic(planes: NDArray[Any]) -> NDArray[Any]:
     """Interleaves (Z, Y, X, period**2) planes into a mosaic: (Z, period * Y, period * X)."""
     depth, height, width, site_count = planes.shape
     period = math.isqrt(site_count)
+    # (Z, Y, X, row in the cell, column in the cell)
     cells = planes.reshape(depth, height, width, period, period)
     in_pixel_order = cells.swapaxes(2, 3)  # (Z, Y, row in the cell, X, column in the cell)
     return in_pixel_order.reshape(depth, period * height, period * width)

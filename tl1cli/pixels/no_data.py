@@ -61,7 +61,7 @@ class NoData(NamedTuple):
 
     def marks(self, values: NDArray[Any]) -> Mask:
         """(Z, Y, X): which pixels of (Z, Y, X, C) stored values are fill."""
-        channels = np.moveaxis(values[..., self.channels], -1, 0)
+        channels = np.moveaxis(values[..., self.channels], -1, 0)  # (C, Z, Y, X)
         fill_values = np.broadcast_to(self.value, len(channels))
         # Channel by channel, since NumPy is slow to reduce along a short last axis.
         matches = (channel == value for channel, value in zip(channels, fill_values, strict=True))
@@ -192,6 +192,7 @@ def _joined_lines(windows: Sequence[Pixels]) -> NDArray[np.float64]:
             # Where the spacing has grown, successive pages take turns at the lines that a single
             # page would have read.
             first = (z * _LINE_SPACING) % spacing
+            # (count, X, C) and (Y, count, C). The swap below makes each column a line too.
             rows = page.at(_line_indices(height, first, spacing))
             columns = page.at(np.s_[:, _line_indices(width, first, spacing)])
             lines.append(_end_to_end(_floats_with_nan(rows)))

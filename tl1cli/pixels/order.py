@@ -49,6 +49,7 @@ def are_separate_items(boxes: Sequence[Pixels]) -> bool:
     depth, *page_shape, _ = boxes[0].values.shape
     if depth < _MIN_PAGES or min(page_shape) < 2 * _BIN_SIDE:
         return False
+    # Each is (cells,), over the cells of all the boxes.
     near, far, noise = np.concatenate([_cell_changes(box) for box in boxes], axis=1)
     is_changing = near > noise * _largest_chance_ratio(depth, cell_count=len(near))
     near_change = np.sum((near - noise)[is_changing])

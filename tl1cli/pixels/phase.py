@@ -37,7 +37,7 @@ def is_wrapped(series: Floats) -> bool:
 
     The values must fill both ends of their range, and wrap along the series, along Y or along X.
     """
-    pages = thinned(series, _MAX_PAGES)
+    pages = thinned(series, _MAX_PAGES)  # at most that many, at equal steps
     # Only the pixels that vary from page to page count. That leaves out any constant padding.
     varies = np.fmax.reduce(pages) > np.fmin.reduce(pages)
     if not varies.any():
@@ -75,7 +75,7 @@ def _wraps_along(turns: Floats, axis: int) -> bool:
     follows a smaller one. At an angle's jumps, the median arc is about as small as at the steps
     just before them. At a picture's edges it is far larger than in the flat region before them.
     """
-    steps = np.moveaxis(np.diff(turns, axis=axis), axis, 0)
+    steps = np.moveaxis(np.diff(turns, axis=axis), axis, 0)  # with that axis first
     arcs = np.abs(steps - np.rint(steps))
     is_large = np.abs(steps[1:]) > _MIN_JUMP
     follows_small_step = np.abs(steps[:-1]) < _MIN_JUMP

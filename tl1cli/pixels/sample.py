@@ -118,11 +118,12 @@ class Sample:
     def spectral_peaks(self) -> Floats:
         """For each of a few squares of a 2-D sample, how far its sharpest spectral peak stands out.
 
-        That is the peak's power divided by that of the frequencies around it. A high peak shows a
-        periodic pattern, such as a crystal lattice. The channels are summed first.
+        That is a ratio of the peak's power to that of the frequencies around it. A peak may be a
+        point or a ring. A high one shows a periodic pattern, such as a crystal lattice, which some
+        stages treat specially. The channels are summed first.
         """
         squares = _pick_squares(reduce(np.add, self.channels), local_spectra.SIDE)
-        return lattices.peak_heights(squares)
+        return lattices.peak_heights(squares)  # (count,), from (count, 64, 64)
 
     @cached_property
     def extremes(self) -> tuple[float, float]:
@@ -142,7 +143,7 @@ class Sample:
         """The smallest gap between two different values of a channel, in a few of its rows.
 
         For data that were rounded, this is one grey level. If those rows show no gap, the result is
-        the sample's spread.
+        the sample's spread. The noise estimator uses it to tell rounding from noise.
         """
         row_step = stride_for(self.channels.shape[-2], _MAX_QUANTUM_ROWS)
         rows = self.channels[..., ::row_step, :]
@@ -155,6 +156,7 @@ class Sample:
         """The share of each pixel's channels that are clipped, 0 to 1, in the shape of a channel.
 
         A value is clipped if it is the sample's lowest or highest, and values pile up there.
+        Clipping removes noise, so noise measurements and the tuner must allow for such pixels.
         """
         clipping = Clipping.of(self.channels)
         if not clipping.is_found:
@@ -200,7 +202,7 @@ def _pick_squares(windows: Floats, side: int) -> Floats:
 
     busy_count = max(windows.size // (_SQUARES_PER_BUSY_PICK * side * side), 1)
     busiest = np.argsort(variation)[-busy_count:]
-    evenly_spread = spread_out(len(variation), 2 * busy_count + 1)
+    evenly_spread = spread_out(len(variation), 2 * busy_count + 1)  # up to that many indices
     picks = sorted({*busiest, *evenly_spread})
     return _without_gaps(candidates[np.unravel_index(picks, grid_shape)])
 

@@ -90,7 +90,10 @@ class Pixels(NamedTuple):
         return np.where(is_known, self.values, np.nan)
 
     def is_blank(self) -> bool:
-        """Whether all the pixels of a (Z, Y, X, C) box are equal, apart from hidden ones."""
+        """Whether all the pixels of a (Z, Y, X, C) box are equal, apart from hidden ones.
+
+        The sampler passes over such boxes, since they show neither picture nor noise.
+        """
         # Nearly every box already varies on the sparse grid, which is much quicker to test.
         return self.at(_SPARSE_GRID)._is_constant() and self._is_constant()
 

@@ -67,7 +67,10 @@ class Units:
 
     @property
     def offset(self) -> float:
-        """The number to add to a float, to get its distance from the real zero."""
+        """The number to add to a float, to get its distance from the real zero.
+
+        Noise that depends on the brightness, such as that of photons, is a function of that sum.
+        """
         return (self.typical - self.zero.stored) / self._signed_span
 
     @property

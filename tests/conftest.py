@@ -194,7 +194,9 @@ def cluster(spawn, tmp_path):
 
     def dask(*arguments):  # in another folder, as on another machine
         command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
-        return spawn(command, cwd=tmp_path / "node", stderr=subprocess.DEVNULL)
+        # By default, Dask tries for 30 s to reach a worker that a test has killed.
+        variables = os.environ | {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "5s"}
+        return spawn(command, cwd=tmp_path / "node", stderr=subprocess.DEVNULL, env=variables)
 
     Path("node").mkdir()
     info = Path("node/scheduler.json")

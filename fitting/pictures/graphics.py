@@ -139,7 +139,7 @@ def _typeset(rng: Rng, glyphs: list[Array], shape: tuple[int, int]) -> Array:
     """The ink, from 0 to 1, of a page of this shape that is filled with random words.
 
     `glyphs` are 8-bit arrays of one height. The ranges are set by judgement, from lines that
-    overlap to loose ones, with the right margin justified or ragged.
+    overlap to loose ones. Lines are cut off at the page's edge, or on some pages at random lengths.
     """
     page_height, page_width = shape
     glyph_height = len(glyphs[0])

@@ -11,10 +11,11 @@ picture of flat regions needs a small a, with which the objective has poor local
 a few subproblems with ever smaller a, each starting from the last result: graduated non-convexity
 (Blake and Zisserman 1987).
 
-So that the image's scale does not matter, the constants are relative to a plane's two `Amplitudes`:
-the standard deviation sigma of its *noise*, and its *detail* s, the root mean square length of the
-sharp picture's gradient. Unless a comment gives a source, a constant is an empirical choice, whose
-results benchmarks/restoration.py measures.
+So that the image's scale does not matter, the constants are relative to a plane's `Amplitudes`.
+These hold the standard deviation sigma of its *noise*, its *detail* s, which is the root mean
+square length of the sharp picture's gradient, and the share of its frequencies that a blur leaves
+*resolved* above the noise (1 without a blur). Unless a comment gives a source, a constant is an
+empirical choice, whose results benchmarks/restoration.py measures.
 """
 
 import math
@@ -94,19 +95,22 @@ class _Subproblem(NamedTuple):
 def _shaded_recipe(settings: Settings, amplitudes: Amplitudes) -> list[_Subproblem]:
     """The one subproblem for a shaded picture, with mu ~ s / (sigma^2 sqrt(resolved)).
 
-    s / sigma^2 is the weight for Gaussian noise and a Laplacian prior whose scale is s. `resolved`
-    is the share of the frequencies that a blur leaves above the noise, and 1 without a blur.
-
-    For tl1, mu is multiplied by the penalty's slope at 0, so that small differences weigh against
-    the data as if that slope were 1. tl1 also adds second differences, which are not in the paper,
-    and keep ramps from turning into staircases.
+    If the noise is Gaussian and a difference t has a density of about exp(-|t| / s), the most
+    probable u minimises |A u - f|^2 / (2 sigma^2) + sum |D u| / s. So mu is about s / sigma^2.
     """
     noise, detail, resolved = amplitudes
-    mu = _SHADED_MU * detail / noise**2 / math.sqrt(resolved)
+    most_probable_mu = detail / noise**2
+    # An empirical correction: the more frequencies a blur has buried, the more the rest must count.
+    mu = _SHADED_MU * most_probable_mu / math.sqrt(resolved)
     if settings.method == "tv":
         return [_Subproblem(L1(), _SHADED_TV_MU_FACTOR * mu, _SHADED_TOLERANCE)]
+
+    # Near 0, TL1 is |t| times its slope. The other terms of the objective are multiplied by that
+    # slope too, so that small differences weigh against them as in TV.
     tl1 = TL1(_SHADED_KNEE * detail if settings.a is None else settings.a)
-    penalty = WithCurvature(tl1, _CURVATURE * tl1.slope)
+    # Beyond the paper, this adds weight x (|dxx| + |dyy| + 2 |dxy|), or ramps would become stairs.
+    curvature_weight = _CURVATURE * tl1.slope
+    penalty = WithCurvature(tl1, curvature_weight)
     return [_Subproblem(penalty, mu * tl1.slope, _SHADED_TOLERANCE, tl1.slope)]
 
 

@@ -12,8 +12,9 @@ from round to round. The first u is the *pilot*, a rough result of the gradient 
 convergence theorem covers this.
 
 Each plane (grey, or luma and two of chroma) has its own sigma and its own *detail* s, the root mean
-square length of the sharp picture's gradient. The constants are empirical choices, whose results
-benchmarks/restoration.py measures.
+square length of the sharp picture's gradient. Data that must be met *exactly* are given a sigma of
+s / 1000, so that the same two steps serve for them. The constants are empirical choices, whose
+results benchmarks/restoration.py measures.
 """
 
 import math
@@ -70,10 +71,15 @@ class PatchRestorer(Solver):
     """Gives the start. Its errors differ from the filter's, so the result keeps a share of it."""
 
     def solve(self, block: Block, threads: int = 1) -> Floats:
-        """The restored planes, in the block's shape: the last u, with a share of the pilot."""
+        """The restored planes: the last round's u, blended with a share of the pilot.
+
+        `block.channels` is (C, Y, X) or (C, Z, Y, X), and so is the result. Even for enlarging the
+        two have one shape, since the block has already been brought to the result's grid.
+        """
         schedule = self._schedule
         levels = self._levels()
-        floor = self.pilot.floor(block)  # the value of 0 photons, if the data are counts
+        # Photon counts may not fall below the value that stands for no light. Else this is None.
+        floor = self.pilot.floor(block)
         # The pilot stops early on purpose, so its log with any warning is dropped.
         start = self.pilot.solve(replace(block, log=TileLog()), threads)
 

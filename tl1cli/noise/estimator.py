@@ -60,8 +60,9 @@ def is_measurable(shape: tuple[int, ...]) -> bool:
 def estimate(sample: Sample, kind: NoiseKind, *, may_vary: bool, needs_level: bool) -> NoiseModel:
     """The noise model that a sample shows. If there is no noise, its `why_none` gives the reason.
 
-    `may_vary` allows a level that depends on place, or under "auto" on brightness. `needs_level`
-    is False if the caller will scale the model to a given sigma, so that less work will do.
+    `may_vary` allows a level that depends on place, or under "auto" on brightness. Naming "poisson"
+    or "rician" allows it in any case, since such noise is uneven by nature. `needs_level` is False
+    if the caller will scale the model to a given sigma, so that less work will do.
     """
     if not is_measurable(sample.channels.shape):
         return _noiseless(sample, TOO_SMALL)
@@ -172,19 +173,20 @@ def _rician_model(survey: NoiseSurvey, sample: Sample, *, needs_level: bool) -> 
     """The model of a magnitude image. Its sigma is that of each part of the complex signal.
 
     The spectrum is measured as for any other noise. Sigma is then fitted to the way in which the
-    variance falls towards the dark background (air), unless `needs_level` is False. If some places
-    are noisier than sigma, as parallel imaging makes them, the model also gets a map.
+    variance falls towards the dark background (air), unless `needs_level` is False. If the cells'
+    levels exceed sigma by uneven amounts, as parallel imaging makes them, the model gets a map.
     """
-    # A channel's value plus the offset is a magnitude. Luma is the sum of the C channels over
-    # sqrt(C), so its offset is sqrt(C) times theirs.
+    # The sample holds the magnitudes less `sample.offset`. The survey describes luma, which is the
+    # sum of the C channels over sqrt(C), so its offset is sqrt(C) times theirs.
     luma_offset = sample.offset * math.sqrt(len(sample.channels))
-    magnitudes = survey.brightness + luma_offset  # each cell's mean, in the order of `levels`
-    model = replace(
-        signal_independent_model(survey, sample, "auto", varies=False),
-        kind="rician",
-        vst=RicianTransform(),
-        keeps_floor=is_coil_floor(magnitudes, np.square(survey.levels), is_known=True),
-    )
+    cell_magnitudes = survey.brightness + luma_offset
+    cell_variances = np.square(survey.levels)
+
+    # The transform removes the bias that noise gives to one coil's magnitudes in air. A sum over
+    # several coils has a higher bias, most of which stays, so the model notes it for a warning.
+    has_several_coils = is_coil_floor(cell_magnitudes, cell_variances, is_known_mri=True)
+    stationary = signal_independent_model(survey, sample, "auto", varies=False)
+    model = replace(stationary, kind="rician", vst=RicianTransform(), keeps_floor=has_several_coils)
     if not needs_level:
         return model
 
@@ -194,5 +196,5 @@ def _rician_model(survey: NoiseSurvey, sample: Sample, *, needs_level: bool) -> 
     log_excess = np.log(np.maximum(survey.levels / sigma, 1))
     if log_excess.std() > _MAX_EVEN_DEVIATION:
         # The map holds each place's level over sigma, and is never below 1.
-        return replace(model, level_map=survey.level_map(sample.offset, floor=sigma))
+        return replace(model, level_map=survey.level_map(sample.offset, least_level=sigma))
     return model

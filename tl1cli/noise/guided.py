@@ -147,7 +147,10 @@ def _variances(model: NoiseModel, seen: BlockOrSample) -> _Variances:
 
 
 def _ratio(observed: Floats, predicted: Floats) -> Floats:
-    """observed / predicted. It is 1 where both are 0, so a place with no guide keeps its level."""
+    """The factor by which the guide's variance (`observed`) exceeds the model's (`predicted`).
+
+    Both are 0 where the guide is unknown. The factor is then 1, which leaves the model as it is.
+    """
     return (observed + _TINY_VARIANCE) / (predicted + _TINY_VARIANCE)
 
 

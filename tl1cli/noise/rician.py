@@ -113,7 +113,7 @@ def has_rician_floor(sample: Sample, *, is_medical_format: bool) -> bool:
     return bool(has_snr_of_air and (is_medical_format or survey.odds("rician") > 0))  # log odds
 
 
-def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bool:
+def is_coil_floor(brightness: Floats, variance: Floats, *, is_known_mri: bool) -> bool:
     """Whether the darkest of some places are air that is too bright for the noise of one coil.
 
     The two flat arrays give each place's mean magnitude and noise variance. A sum of squares over
@@ -122,8 +122,8 @@ def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bo
     - the SNR is the same everywhere, and higher than one coil would give, and
     - the variance is about half of that in tissue.
 
-    If no place is bright enough to show the second, the answer is `is_known`: whether the values
-    are known to be MRI magnitudes. Most of such a floor stays, so the user is warned of it.
+    If no place is bright enough to show the second, the answer is `is_known_mri`: whether the
+    values are known to be MRI magnitudes. Most of such a floor stays, so the user is warned of it.
     """
     has_noise = variance > 0
     if not has_noise.any():
@@ -139,7 +139,7 @@ def is_coil_floor(brightness: Floats, variance: Floats, *, is_known: bool) -> bo
 
     lacks_tissue = tissue_snr < _MIN_TISSUE_CONTRAST * air_high
     if lacks_tissue:
-        return is_known
+        return is_known_mri
 
     is_air = snr < _MAX_AIR_SNR_SPREAD * air_high
     is_tissue = snr >= tissue_snr

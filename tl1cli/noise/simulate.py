@@ -38,9 +38,10 @@ def add_noise(
     seed: int | Sequence[int] | np.random.Generator | None = None,
     data_range: float | None = None,
 ) -> NDArray[Any]:
-    """Adds `sigma * numpy.random.default_rng(seed).standard_normal(shape)` on the [0, 1] scale.
+    """A copy of the image with Gaussian noise, and with any of the other kinds that are asked for.
 
-    The result has the input's type: integers are rounded and clipped, floats are not.
+    The Gaussian noise is `sigma * numpy.random.default_rng(seed).standard_normal(shape)`, on the
+    [0, 1] scale. The result has the input's type: integers are rounded and clipped, floats are not.
 
     Args:
         photons: First draw Poisson counts, with this mean at full scale.

@@ -151,17 +151,17 @@ class NoiseSurvey:
             cells=scaled.cells,
         )
 
-    def level_map(self, offset: float, floor: float | None = None) -> NetworkMap:
+    def level_map(self, offset: float, least_level: float | None = None) -> NetworkMap:
         """A map that gives the noise level at any pixel of the image, as a multiple of `level`.
 
-        If a noise level is given as the `floor`, the map is a multiple of that, and never below 1.
+        If a `least_level` is given, the map is a multiple of that instead, and never below 1.
         The sample's channels + `offset` are its intensities measured from the true zero.
         """
-        if floor is None:
+        if least_level is None:
             reference_level = self.level
             min_factor = MIN_FACTOR
         else:
-            reference_level = floor
+            reference_level = least_level
             min_factor = 1
         # Luma is the sum of the C channels over sqrt(C), so its offset is sqrt(C) times theirs.
         luma_offset = offset * math.sqrt(len(self.cells.power))  # `power` is (C, ...)

@@ -137,7 +137,7 @@ def copies(series: Floats, valid: Mask) -> list[Copy]:
 
     `valid` is the mask of the voxels that have noise, in the shape of a page. A copy's source may
     itself be a copy that comes later in the list, so copies must be rebuilt from last to first.
-    The list is empty if there is no copy, and also if fewer than four pages differ.
+    No copy is reported unless at least four different pages remain without it.
     """
     sampled = _some_voxels(series, valid)
     found = list(_repeated_pages(series, sampled))

@@ -5,8 +5,8 @@ A voxel is a place on a page, and a sample is the value of one voxel on one page
 if it is not finite. It is known if it is neither hidden nor a gross outlier (see faults.py).
 
 A stored box may be complex, and may have hidden samples, blank pages and masked voxels. The working
-array is real and finite, its shape is (N, Z, Y, X) with Z = 1 for 2-D pages, and each of its pages
-has noise that is independent of the others'.
+array is real, and finite if any voxel has noise. Its shape is (N, Z, Y, X), with Z = 1 for 2-D
+pages, and each of its pages has noise that is independent of the others'.
 """
 
 from typing import Any
@@ -49,7 +49,7 @@ def as_channels(box: Box, offset: float) -> Floats:
 
 
 class NoisyPages:
-    """The pages of a box that have noise of their own, as a real and finite array.
+    """The pages of a box that have noise of their own, as the working array.
 
     - Constant pages are left out, and so are copies: repeats or weighted sums of other pages.
     - Voxels that are constant along the series (masked, padded or saturated) are marked as invalid.
@@ -75,10 +75,6 @@ class NoisyPages:
         # Set aside the constant voxels and pages.
         self.valid = _varies(series, _ALONG_SERIES)
         self._is_kept = _pages_that_vary(series, self.valid)  # (N,)
-        # The samples of the kept pages that denoising may change, or None for all of them.
-        self._may_change: Mask | None = None
-        if not (all_known and self.valid.all()):
-            self._may_change = (is_known & self.valid)[self._is_kept]
         if not self._is_kept.all():
             series = series[self._is_kept]
             is_known = is_known[self._is_kept]
@@ -86,7 +82,12 @@ class NoisyPages:
             self.valid &= _varies(series, _ALONG_SERIES) if len(series) else False
         page_indices = np.flatnonzero(self._is_kept)
 
-        # Make the rest finite and real.
+        # The samples of the kept pages that denoising may change, or None for all of them.
+        self._may_change: Mask | None = None
+        if not (all_known and self.valid.all()):
+            self._may_change = is_known & self.valid
+
+        # Make the rest finite and real. Without a valid voxel, there is nothing to fill gaps from.
         if not all_known and self.valid.any():
             series = _with_gaps_filled(series, is_known)
         self._phase: Box | None = None

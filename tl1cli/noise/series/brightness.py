@@ -268,7 +268,7 @@ def has_coil_floor(windows: list[FittedWindows], zero: float, *, is_known: bool)
     """
     rows = _Rows.of(windows)
     magnitudes = rows.means(rows.signal) - zero
-    return is_coil_floor(magnitudes, rows.means(rows.variance), is_known=is_known)
+    return is_coil_floor(magnitudes, rows.means(rows.variance), is_known_mri=is_known)
 
 
 def rician_variance(windows: list[FittedWindows], zero: float) -> float:

@@ -117,8 +117,9 @@ def _relative_power(planes: Array, levels: Array, live: Array, floor: float) -> 
 
     `planes` is (C, repeats, h, w). The noise is the difference of the first two repeats over
     sqrt(2). `levels` has each 8x8 cell's noise level, and `live` marks those that can show noise.
-    Each of those is divided by its level, so that all count alike in the mean, and white noise has
-    a power near 1. A grey image's one plane also stands in for chroma.
+    Each of those is divided by its level, so that all count alike in the mean. The levels are the
+    first plane's, so white noise has a power near 1 there, and chroma's power is relative to it.
+    A grey image's one plane also stands in for chroma.
     """
     noise = (planes[:, :1] - planes[:, 1:2]) / np.float32(2**0.5)
     cells = cell_grid.cut(noise)[:, live]  # (C, live cells, 64)

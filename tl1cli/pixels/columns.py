@@ -45,6 +45,7 @@ def dead_columns(plane: Floats) -> NDArray[np.bool_]:
     """For each column, whether it is dead: stuck at one value, or unrelated to its neighbours.
 
     All tests take medians or quantiles over the rows, since a thin thing in a scene ends somewhere.
+    Only a column that stands out from its neighbours is found, and never the first or the last.
     """
     excess = plane - median_across(plane)
     step_spread = _spread(np.diff(plane, append=plane[:, -1:]), _SPREAD_QUANTILE)

@@ -6,10 +6,6 @@ All parts run by default. The bm3d package takes 10 to 60 s an image, so its sco
 out/bm3d.json, and a run that was stopped goes on from there.
 """
 
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"  # "one thread" includes the BLAS
-
 import argparse
 import hashlib
 import json

@@ -4,7 +4,7 @@ Times are CPU times of whole commands, as a share of release 0.3.0's. That is bu
 released.py, and the two run in turn. It needs Linux, and an otherwise idle machine.
 """
 
-from benchmarks import released  # isort: skip (it sets the BLAS's threads, before NumPy loads)
+from benchmarks import released  # isort: skip (it sets TL1_SIMD, before the kernels load)
 
 import compileall
 import shutil

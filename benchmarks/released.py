@@ -6,7 +6,6 @@ turn, with no parameters given, and on AVX2 unless TL1_SIMD says otherwise. It n
 
 import os
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
 os.environ.setdefault("TL1_SIMD", "avx2")
 
 import subprocess

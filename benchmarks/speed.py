@@ -3,10 +3,6 @@
 Every time is a ratio of medians, taken in turn in this run. Use an otherwise idle machine.
 """
 
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"  # "one thread" includes the BLAS
-
 import compileall
 import re
 import subprocess

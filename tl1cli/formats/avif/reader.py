@@ -11,7 +11,7 @@ from PIL import AvifImagePlugin
 
 from tl1cli.formats.common import heif
 from tl1cli.formats.common.boxes import Box, content_of
-from tl1cli.formats.common.checks import animated, check_size
+from tl1cli.formats.common.checks import animated, check_size, lift_pillows_limit
 from tl1cli.formats.common.page import Page, PageLoader
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.metadata import Metadata
@@ -21,6 +21,7 @@ _TWELVE_BITS = 0x20  # in the third byte of AV1's configuration
 
 def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
     heif.check_length(data := stream.read())
+    lift_pillows_limit()
     with AvifImagePlugin.AvifImageFile(io.BytesIO(data)) as header:
         if header.n_frames > 1:
             raise animated("AVIF")

@@ -75,3 +75,10 @@ def read_exactly(stream: BinaryIO, count: int) -> bytes:
     if len(data) < count:
         raise truncated()
     return data
+
+
+def lift_pillows_limit() -> None:
+    """Turns off Pillow's own limit on the size, which must not overrule --max-pixels."""
+    from PIL import Image  # not every format needs Pillow
+
+    Image.MAX_IMAGE_PIXELS = None

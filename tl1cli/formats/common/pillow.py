@@ -4,12 +4,13 @@ from typing import Any
 
 import imageio.v3 as iio
 from numpy.typing import NDArray
-from PIL import Image
+
+from tl1cli.formats.common.checks import lift_pillows_limit
 
 
 def decode(data: bytes, *, alpha: bool) -> NDArray[Any]:
     """The first frame as RGB or RGBA. Given a name instead of bytes, imageio might open a URL."""
-    Image.MAX_IMAGE_PIXELS = None  # --max-pixels was checked, and must not be overruled
+    lift_pillows_limit()
     return iio.imread(data, plugin="pillow", index=0, mode="RGBA" if alpha else "RGB")
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import JpegImagePlugin
 
-from tl1cli.formats.common.checks import check_size, damaged, truncated
+from tl1cli.formats.common.checks import check_size, damaged, lift_pillows_limit, truncated
 from tl1cli.formats.common.kinds import unsupported
 from tl1cli.formats.common.page import COLOUR_BY_CHANNELS, Page, PageLoader
 from tl1cli.formats.common.target import Capacity, Target, lossy
@@ -60,7 +60,7 @@ def read(stream: BinaryIO, max_pixels: int) -> list[PageLoader]:
 
 def _decode(data: bytes, frame: FrameHeader) -> tuple[NDArray[Any], float]:
     """The pixels, and the mean of the first quantisation table."""
-    # Without Image.open, Pillow has no limit on the size.
+    lift_pillows_limit()
     with JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:
         image.decodermaxblock = len(data)  # arithmetic decoding cannot pause for more
         try:

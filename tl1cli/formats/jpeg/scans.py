@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from PIL import JpegImagePlugin
 
-from tl1cli.formats.common.checks import damaged, truncated
+from tl1cli.formats.common.checks import damaged, lift_pillows_limit, truncated
 from tl1cli.formats.embedded.jpeg_segments import END_OF_IMAGE, START_OF_SCAN, FrameHeader, Segment
 
 # Within a scan, 0xFF is followed only by a stuffed zero or a restart number.
@@ -76,6 +76,7 @@ def _runs_dry(header: bytes, scan: memoryview) -> bool:
 
     def preview(extra: bytes) -> bytes:
         data = b"".join([header, scan, extra, END_OF_IMAGE])
+        lift_pillows_limit()
         with JpegImagePlugin.JpegImageFile(io.BytesIO(data)) as image:
             image.draft(None, (1, 1))
             return image.tobytes()

@@ -6,10 +6,16 @@ from typing import Any, BinaryIO
 import numpy as np
 import tifffile
 from numpy.typing import NDArray
-from PIL import Image, TiffImagePlugin
+from PIL import TiffImagePlugin
 
 from tl1cli.errors import ImageError
-from tl1cli.formats.common.checks import damaged, read_exactly, size_of, truncated
+from tl1cli.formats.common.checks import (
+    damaged,
+    lift_pillows_limit,
+    read_exactly,
+    size_of,
+    truncated,
+)
 from tl1cli.formats.common.samples import turned
 from tl1cli.formats.embedded import exif
 from tl1cli.formats.embedded.jpeg_segments import END_OF_IMAGE
@@ -78,7 +84,7 @@ def _check_jpeg_ends(page: tifffile.TiffPage, stream: BinaryIO) -> None:
 def _old_jpeg(page: tifffile.TiffPage, stream: BinaryIO) -> NDArray[Any]:
     """Strips that are not JPEG files of their own (TIFF 6.0, section 22), by Pillow's libtiff."""
     stream.seek(0)
-    Image.MAX_IMAGE_PIXELS = None  # --max-pixels was checked
+    lift_pillows_limit()
     with TiffImagePlugin.TiffImageFile(stream) as image:
         image.seek(page.treeindex[0])
         orientation = int(image.tag_v2.get(exif.ORIENTATION, 1))

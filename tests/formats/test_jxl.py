@@ -13,6 +13,7 @@ from tests.helpers.formats import (
     by_numpy,
     by_pillow,
     camera_exif,
+    linear_jxl,
     noise,
     page_of,
     rewrite,
@@ -26,7 +27,7 @@ RGB = noise((10, 14, 3))
 @pytest.mark.parametrize("dtype", ["u2", "f2", "f4"])
 def test_jpeg_xl_keeps_wide_samples_and_their_colour_space(dtype):
     pixels = np.abs(noise((10, 14, 3), dtype))  # the newest imagecodecs cannot code both signs
-    source = imagecodecs.jpegxl_encode(pixels)  # marked as linear
+    source = linear_jxl(pixels)
     output, _ = rewrite(source, "jxl")
     np.testing.assert_array_equal(imagecodecs.jpegxl_decode(output), pixels, strict=True)
     assert page_of(output).metadata.icc == page_of(source).metadata.icc != b""

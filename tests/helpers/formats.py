@@ -138,3 +138,11 @@ def series_of(source):
 
 def outline(source):
     return [(series.axes, series.shape) for series in series_of(source)]
+
+
+def linear_jxl(pixels):
+    """A JPEG XL file of wide samples, which is marked as linear light."""
+    try:
+        return imagecodecs.jpegxl_encode(pixels, transfer=8)  # libjxl's code for linear
+    except TypeError:  # an older imagecodecs has no such option, and always marks them so
+        return imagecodecs.jpegxl_encode(pixels)

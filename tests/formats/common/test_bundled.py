@@ -2,7 +2,6 @@
 
 import ctypes
 
-import imagecodecs
 import numpy as np
 import pytest
 from PIL import ImageOps
@@ -14,6 +13,7 @@ from tests.helpers.formats import (
     XMP,
     by_pillow,
     camera_exif,
+    linear_jxl,
     noise,
     page_of,
     rewrite,
@@ -68,5 +68,5 @@ class TestWithoutTheLibrariesOwnFunctions:
         assert page.displayed().pixels.shape == (14, 10, 3)
 
     def test_a_colour_space_of_jpeg_xl_is_read_or_named_as_lost(self):
-        output, losses = rewrite(imagecodecs.jpegxl_encode(noise((10, 14, 3), "u2")), "png")
+        output, losses = rewrite(linear_jxl(noise((10, 14, 3), "u2")), "png")
         assert ("icc_profile" in with_pillow(output).info) != ("colour space" in losses)

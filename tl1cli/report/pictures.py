@@ -68,16 +68,12 @@ class Display:
 
     def overview(self, image: Unit, side: int = _OVERVIEW_SIDE) -> str:
         """Small and lossy, since a report holds hundreds."""
-        picture = self.picture(image)
-        picture.thumbnail((side, side))
-        return encoded(picture, "jpeg", quality=85)
+        return encoded(_reduced(self.picture(image), side), "jpeg", quality=85)
 
     def exact(self, image: Unit, side: int | None = None) -> str:
         """Lossless, but reduced if it is larger than `side`."""
         picture = self.picture(image)
-        if side:
-            picture.thumbnail((side, side))
-        return encoded(picture, "png")
+        return encoded(_reduced(picture, side) if side else picture, "png")
 
     def lossy(self, image: Unit) -> str:
         """Fine enough that noise, coloured noise too, still looks as it is."""
@@ -97,6 +93,13 @@ def data_url(content: bytes, kind: str) -> str:
 def to_bytes(values: NDArray[Any]) -> NDArray[np.uint8]:
     levels: NDArray[Any] = np.rint(255 * np.nan_to_num(values).clip(0, 1))
     return levels.astype(np.uint8)
+
+
+def _reduced(picture: Image.Image, side: int) -> Image.Image:
+    """The picture, no larger than `side`. Pillow's `thumbnail` can leave a thin one no rows."""
+    scale = min(side / max(picture.size), 1)
+    width, height = (max(round(length * scale), 1) for length in picture.size)
+    return picture.resize((width, height), reducing_gap=2)
 
 
 def encoded(picture: Image.Image, kind: str, **options: Any) -> str:

@@ -1,8 +1,8 @@
 """A second exposure, in place of the blind estimate."""
 
+import imageio.v3 as iio
 import numpy as np
 import pytest
-from PIL import Image
 from scipy import ndimage
 from skimage import data
 
@@ -116,7 +116,7 @@ def test_a_channel_of_labels_does_not_stop_the_others():
 
 def test_real_ultrasound_keeps_its_speckle(test_data):
     first, second, mean = (
-        np.asarray(Image.open(test_data / "fields/ultrasound" / folder / "scan-lines.tif"))
+        iio.imread(test_data / "fields/ultrasound" / folder / "scan-lines.tif", plugin="pillow")
         for folder in ("noisy", "second", "clean")
     )
     result = tl1cli.denoise(first, method="auto", noise_from=second)
